@@ -1,0 +1,44 @@
+# The RadarScenes measurement car (Schumann et al.): four planar radars and a yaw rate, nothing else.
+/**:
+  ros__parameters:
+    format_version: 1
+    vehicle:
+      lr_m: 1.4  # assumed
+    imu:
+      topic: /imu
+      type: sensor_msgs/msg/Imu
+      accel: ""
+      tilt_rates: false
+    radars:
+      right:
+        topic: /radar/right/points
+        type: sensor_msgs/msg/PointCloud2
+        position_m: [2.263, -0.873, 0.0]
+        yaw_deg: -85.038
+        scan_noise_mps: 0.04
+        scan_noise_deg: 0.15
+        azimuth_noise_deg: 0.7
+      front_right:
+        topic: /radar/front_right/points
+        type: sensor_msgs/msg/PointCloud2
+        position_m: [2.46, -0.7, 0.0]
+        yaw_deg: -24.992
+        scan_noise_mps: 0.04
+        scan_noise_deg: 0.15
+        azimuth_noise_deg: 0.7
+      front_left:
+        topic: /radar/front_left/points
+        type: sensor_msgs/msg/PointCloud2
+        position_m: [2.46, 0.7, 0.0]
+        yaw_deg: 24.981
+        scan_noise_mps: 0.04
+        scan_noise_deg: 0.15
+        azimuth_noise_deg: 0.7
+      left:
+        topic: /radar/left/points
+        type: sensor_msgs/msg/PointCloud2
+        position_m: [2.263, 0.873, 0.0]
+        yaw_deg: 85.027
+        scan_noise_mps: 0.04
+        scan_noise_deg: 0.15
+        azimuth_noise_deg: 0.7

@@ -1,0 +1,1 @@
+"""Profiles: one schema, one reader."""

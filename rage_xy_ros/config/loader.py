@@ -1,0 +1,149 @@
+"""Finding, merging, checking and writing profiles."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from rage_xy_ros import limits
+from rage_xy_ros.config.schema import FORMAT_VERSION, Profile
+from rage_xy_ros.config.text import read_yaml
+from rage_xy_ros.errors import UserError, nearest
+from rage_xy_ros.resources import PROFILES
+
+PLACEHOLDER = "FILL_IN"
+Tree = dict[str, Any]
+
+
+def shipped_profiles() -> list[str]:
+    return sorted(path.stem for path in PROFILES.glob("*.yaml"))
+
+
+def load_profile(name_or_file: str | Path, overrides: Mapping[str, Any] | None = None) -> Profile:
+    """Load a shipped profile by name, or a file. Overrides have dotted keys."""
+    return build_profile({"extends": str(name_or_file), **(overrides or {})}, str(name_or_file))
+
+
+def build_profile(parameters: Mapping[str, Any], origin: str) -> Profile:
+    """Check parameters, given nested or with dotted keys, against the schema."""
+    tree = _resolve(_nest(parameters, origin), origin, Path(), 0)
+    _disable(tree, origin)
+    unfilled = [name for name, value in flatten(tree) if PLACEHOLDER in str(value)]
+    if unfilled:
+        raise UserError(f"{origin}: replace {PLACEHOLDER} with a value at {', '.join(unfilled)}")
+    version = tree.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise UserError(f"{origin}: format_version: {version} is newer than this release; upgrade rage_xy_ros")
+    try:
+        return Profile.model_validate(tree)
+    except ValidationError as error:
+        raise UserError(f"{origin}: {explain(error)}") from None
+
+
+def explain(error: ValidationError) -> str:
+    """The first complaint, as key and cause."""
+    first = error.errors()[0]
+    where = ".".join(map(str, first["loc"]))
+    if first["type"] == "missing":
+        return f"{where}: missing; add it"
+    cause = first["msg"].removeprefix("Value error, ")
+    if not isinstance(first["input"], dict):
+        cause += f", but it is {str(first['input'])[:60]}"
+    return f"{where}: {cause}" if where else cause
+
+
+def dump_profile(profile: Profile) -> str:
+    """The profile with every default written out, as a ROS parameter file."""
+    tree = _nest({name: value for name, value, _ in describe(profile)}, "")
+    return yaml.safe_dump({"/**": {"ros__parameters": tree}}, sort_keys=False, default_flow_style=None, width=110)
+
+
+def describe(section: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any, str]]:
+    """Dotted key, value and description of every setting that has a value."""
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        if isinstance(value, BaseModel):
+            yield from describe(value, f"{prefix}{name}.")
+        elif isinstance(value, dict):
+            for entry, subsection in value.items():
+                yield from describe(subsection, f"{prefix}{name}.{entry}.")
+        elif value not in (None, []) and (value != 0 or name in section.model_fields_set):
+            yield prefix + name, value, field.description or ""
+
+
+def flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in tree.items():
+        if isinstance(value, dict) and value:
+            yield from flatten(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def _nest(parameters: Mapping[str, Any], origin: str) -> Tree:
+    tree: Tree = {}
+    for dotted, value in flatten(parameters):
+        *parents, leaf = dotted.split(".")
+        if len(parents) > limits.PROFILE_DEPTH:
+            raise UserError(f"{origin}: {dotted[:60]}: nested past the limit of {limits.PROFILE_DEPTH} levels")
+        branch: Any = tree
+        for parent in parents:
+            branch = branch.setdefault(parent, {}) if isinstance(branch, dict) else None
+        if not isinstance(branch, dict) or leaf in branch:
+            raise UserError(f"{origin}: {dotted}: duplicate key; keep one")
+        branch[leaf] = value
+    return tree
+
+
+def _resolve(tree: Tree, origin: str, folder: Path, depth: int) -> Tree:
+    parent = tree.pop("extends", None)
+    if parent is None:
+        return tree
+    if depth > limits.PROFILE_CHAIN:
+        raise UserError(f"{origin}: extends: more than {limits.PROFILE_CHAIN} deep; is there a loop?")
+    path = _locate(str(parent), folder)
+    return _merge(_resolve(_read(path), str(path), path.parent, depth + 1), tree)
+
+
+def _locate(name: str, folder: Path) -> Path:
+    if name in shipped_profiles():
+        return PROFILES / f"{name}.yaml"
+    path = folder / Path(name).expanduser()
+    if not path.is_file():
+        raise UserError(f"{path}: no such file or shipped profile; {nearest(name, shipped_profiles())}")
+    return path
+
+
+def _read(path: Path) -> Tree:
+    document = read_yaml(path)
+    # Whatever node name heads the file, it serves all four nodes, under any name or namespace.
+    while isinstance(document, dict) and len(document) == 1:
+        [(name, document)] = document.items()
+        if name == "ros__parameters" and isinstance(document, dict):
+            return _nest(document, str(path))
+    raise UserError(f"{path}: not a profile; put every key under one '/**:' and 'ros__parameters:'")
+
+
+def _merge(base: Tree, changes: Tree) -> Tree:
+    merged = dict(base)
+    for name, value in changes.items():
+        old = base.get(name)
+        if isinstance(old, dict) and isinstance(value, dict):
+            value = _merge(old, value)
+        elif name == "disabled" and isinstance(old, list) and isinstance(value, list):
+            value = old + value
+        merged[name] = value
+    return merged
+
+
+def _disable(tree: Tree, origin: str) -> None:
+    """Drop the radars and signals named under `disabled`: ROS YAML has no way to delete a key."""
+    names = tree.pop("disabled", [])
+    groups = [tree[group] for group in ("radars", "signals") if isinstance(tree.get(group), dict)]
+    known = [name for group in groups for name in group]
+    for name in names if isinstance(names, list) else [names]:
+        if name not in known:
+            raise UserError(f"{origin}: disabled: no radar or signal {name}; {nearest(str(name), known)}")
+        for group in groups:
+            group.pop(name, None)

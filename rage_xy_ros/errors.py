@@ -1,0 +1,30 @@
+"""Errors that a user can fix."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class UserError(Exception):
+    """Bad input. Its text is one line that names the cause and the fix."""
+
+
+def nearest(word: str, choices: Iterable[str]) -> str:
+    """A hint that names the closest choice, or all of them if none is close."""
+    known = sorted(choices)
+    close = get_close_matches(word, known, n=1)
+    return f"did you mean {close[0]}?" if close else f"choose from: {', '.join(known)}"
+
+
+def one_line(error: BaseException) -> str:
+    """What to tell the user about an expected failure."""
+    if isinstance(error, ModuleNotFoundError):
+        module = (error.name or "").partition(".")[0]
+        if module == "rclpy" or module.endswith(("_msgs", "_srvs", "_interfaces")):
+            return f"{module} is not installed: install ROS 2 and source its setup.bash"
+        if module == "rage_xy_ros":
+            return "the messages are not built: run colcon build and source install/setup.bash"
+        package = {"yaml": "PyYAML"}.get(module, module)
+        return f"{module} is not installed: run python3 -m pip install {package}"
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}; check the path and its permissions"
+    return " ".join(str(error).split())

@@ -1,0 +1,92 @@
+"""The estimator's output."""
+
+from enum import IntEnum
+from math import nan
+from typing import NamedTuple
+
+
+class Status(IntEnum):
+    OK = 0  # act on it
+    DEGRADED = 1  # usable with margin: an input is doubted or the deviation is large
+    INVALID = 2  # do not use
+
+
+class Estimate(NamedTuple):
+    """The newest state, at the centre of gravity, in SI units; x forward, y left, z up.
+
+    NaN stands for a value that the sensors at hand cannot give. The fields are the first columns of
+    estimates.csv, and docs/interfaces.md describes them.
+    """
+
+    stamp_ns: int
+    status: Status = Status.INVALID
+    lateral_status: Status = Status.INVALID
+    longitudinal_status: Status = Status.INVALID
+
+    vx: float = nan
+    vy: float = nan
+    yaw_rate: float = nan
+    ax: float = nan
+    ay: float = nan
+    sideslip: float = nan
+    vx_std: float = nan
+    vy_std: float = nan
+    yaw_rate_std: float = nan
+    ax_std: float = nan
+    ay_std: float = nan
+    sideslip_std: float = nan
+    vx_vy_covariance: float = nan
+    slope: float = nan
+    bank: float = nan
+    bias_ax: float = nan
+    bias_ay: float = nan
+    bias_yaw_rate: float = nan
+    wheel_radius_f: float = nan
+    wheel_radius_r: float = nan
+    steering_offset: float = nan
+
+    alpha_f: float = nan
+    alpha_r: float = nan
+    fz_f: float = nan
+    fz_r: float = nan
+    fy_f: float = nan
+    fy_r: float = nan
+    fy_f_std: float = nan
+    fy_r_std: float = nan
+    fx_rl: float = nan
+    fx_rr: float = nan
+    fx_rl_std: float = nan
+    fx_rr_std: float = nan
+    gamma: float = nan
+    delta_m: float = nan
+
+    pacejka_f_b: float = nan
+    pacejka_f_c: float = nan
+    pacejka_f_d: float = nan
+    pacejka_f_e: float = nan
+    pacejka_f_sh: float = nan
+    pacejka_f_sv: float = nan
+    peak_grip_f: float = nan
+    peak_grip_f_std: float = nan
+    stiffness_f: float = nan
+    stiffness_f_std: float = nan
+    peak_slip_f: float = nan
+    max_slip_f: float = nan
+
+    pacejka_r_b: float = nan
+    pacejka_r_c: float = nan
+    pacejka_r_d: float = nan
+    pacejka_r_e: float = nan
+    pacejka_r_sh: float = nan
+    pacejka_r_sv: float = nan
+    peak_grip_r: float = nan
+    peak_grip_r_std: float = nan
+    stiffness_r: float = nan
+    stiffness_r_std: float = nan
+    peak_slip_r: float = nan
+    max_slip_r: float = nan
+
+    def stale(self, stamp_ns: int) -> "Estimate":
+        """The same values, marked invalid, for when the inputs have stopped."""
+        bad = Status.INVALID
+        return self._replace(stamp_ns=stamp_ns, status=bad, lateral_status=bad, longitudinal_status=bad)

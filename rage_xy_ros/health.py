@@ -1,0 +1,41 @@
+"""A ledger of what each input delivered, and what was dropped or doubted and why."""
+
+from collections import Counter, deque
+from dataclasses import dataclass, field
+
+from rage_xy_ros.samples import SECOND
+
+_EPISODES_KEPT = 200
+
+
+@dataclass
+class Finding:
+    """One kind of trouble with one source. Notes less than a second apart form an episode."""
+
+    source: str
+    cause: str
+    detail: str = ""
+    count: int = 0
+    episodes: deque[list[int]] = field(default_factory=lambda: deque(maxlen=_EPISODES_KEPT))
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.cause} ({self.count}x): {self.detail}"
+
+
+class Health:
+    def __init__(self) -> None:
+        self.received: Counter[str] = Counter()
+        self.findings: dict[tuple[str, str], Finding] = {}
+
+    def note(self, source: str, cause: str, detail: str, stamp_ns: int | None) -> None:
+        finding = self.findings.get((source, cause))
+        if finding is None:
+            finding = self.findings[source, cause] = Finding(source, cause)
+        finding.count += 1
+        finding.detail = detail
+        if stamp_ns is None:
+            return
+        if finding.episodes and 0 <= stamp_ns - finding.episodes[-1][1] <= SECOND:
+            finding.episodes[-1][1] = stamp_ns
+        else:
+            finding.episodes.append([stamp_ns, stamp_ns])

@@ -1,0 +1,12 @@
+"""Sizes past which input is refused, so that memory and work stay bounded."""
+
+POINTS_PER_SCAN = 100_000
+RADARS = 16
+WINDOW_NODES = 200
+WAITING_SCANS = 256
+WAITING_SAMPLES = 20_000
+QUEUE_DEPTH = 200
+FILE_BYTES = 256 * 1024
+PROFILE_DEPTH = 12
+PROFILE_CHAIN = 8
+BAG_RECORD_BYTES = 256 * 1024 * 1024

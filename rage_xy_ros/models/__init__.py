@@ -1,0 +1,1 @@
+"""The physics, each equation once, as CasADi expressions."""

@@ -1,0 +1,71 @@
+"""Engine, brakes, differential and the rear wheels."""
+
+import casadi as ca
+
+from rage_xy_ros.config.schema import Drivetrain, Vehicle
+from rage_xy_ros.models.smooth import Expr, blend, lookup, ramp
+
+_FULL_ENGAGEMENT_RAD_S = 0.1
+
+
+def gear_ratio(train: Drivetrain, gear: Expr) -> Expr:
+    """Crank to axle; 0 in neutral and in any gear that the profile does not list."""
+    ratios = enumerate(train.gear_ratios, start=1)
+    return train.final_drive * sum(ratio * (ca.floor(gear + 0.5) == number) for number, ratio in ratios)
+
+
+def crank_torque(train: Drivetrain, rpm: Expr, throttle: Expr, speed: Expr) -> Expr:
+    """The engine map."""
+    clutch = ramp(speed, train.clutch_speed_mps / 2, train.clutch_speed_mps)
+    closed = clutch * lookup(rpm, train.engine_rpm, train.closed_torque_nm)
+    full = lookup(rpm, train.engine_rpm, train.full_torque_nm)
+    return blend(closed, full, lookup(throttle, train.throttle, train.throttle_share))
+
+
+def axle_torque(train: Drivetrain, crank: Expr, gear: Expr) -> Expr:
+    return crank * gear_ratio(train, gear) * train.efficiency
+
+
+def brake_torque(train: Drivetrain, pressure: Expr) -> Expr:
+    return train.brake_gain_nm_pa * pressure
+
+
+def locking_torque(train: Drivetrain, engine: Expr) -> Expr:
+    """The most torque that the differential can move between the wheels."""
+    epsilon = ca.if_else(engine > 0, train.locking_drive, train.locking_coast)
+    return ca.fmax(train.preload_nm, epsilon * ca.fabs(engine))
+
+
+def transfer_by_yaw_rate(train: Drivetrain, engine: Expr, yaw_rate: Expr) -> Expr:
+    """The paper's rule: engagement grows with the yaw rate, which also gives the sign."""
+    engagement = ramp(ca.fabs(yaw_rate), 0, _FULL_ENGAGEMENT_RAD_S)
+    return engagement * locking_torque(train, engine) * ca.sign(yaw_rate)
+
+
+def transfer_by_wheel_speeds(train: Drivetrain, engine: Expr, omega_rl: Expr, omega_rr: Expr) -> Expr:
+    """Torque flows to the slower wheel."""
+    return locking_torque(train, engine) * ca.tanh((omega_rl - omega_rr) / train.locking_slip_rad_s)
+
+
+def split_by_gamma(fx_r: Expr, gamma: Expr) -> tuple[Expr, Expr]:
+    return gamma * fx_r, (1 - gamma) * fx_r
+
+
+def wheel_moment(drive: Expr, brake: Expr, fx: Expr, radius: Expr) -> Expr:
+    """What spins one wheel up: inertia times its angular acceleration."""
+    return drive - brake - fx * radius
+
+
+def rear_force_driving(car: Vehicle, train: Drivetrain, ax: Expr, loss: Expr) -> Expr:
+    inertia = 2 * (train.wheel_inertia_front_kgm2 + train.wheel_inertia_rear_kgm2)
+    return (car.mass_kg + inertia / car.wheel_radius_m**2) * ax + loss
+
+
+def rear_force_braking(car: Vehicle, train: Drivetrain, ax: Expr, loss: Expr) -> Expr:
+    return (1 - train.brake_bias) * (car.mass_kg * ax + loss)
+
+
+def front_force(car: Vehicle, train: Drivetrain, ax: Expr, brake: Expr, rolling: Expr) -> Expr:
+    """Longitudinal force of the two undriven wheels, from their own torque balance."""
+    radius = car.wheel_radius_m
+    return -(brake + 2 * train.wheel_inertia_front_kgm2 * ax / radius) / radius - rolling

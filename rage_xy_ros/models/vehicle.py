@@ -1,0 +1,84 @@
+"""The body: kinematics, slip angles, loads, balances and losses."""
+
+import casadi as ca
+
+from rage_xy_ros.config.schema import Vehicle
+from rage_xy_ros.models.smooth import Expr
+
+G = 9.81
+_CRAWL_MPS = 1.0
+
+
+def velocity_rates(vx: Expr, vy: Expr, ax: Expr, ay: Expr, yaw_rate: Expr) -> tuple[Expr, Expr]:
+    """Point-mass model; ax and ay are true accelerations, free of gravity."""
+    return ax + yaw_rate * vy, ay - yaw_rate * vx
+
+
+def gravity_rates(gx: Expr, gy: Expr, roll_rate: Expr, pitch_rate: Expr, yaw_rate: Expr) -> tuple[Expr, Expr]:
+    """How the part of an accelerometer's reading that is due to gravity turns with the body."""
+    gz = G - (gx**2 + gy**2) / (2 * G)
+    return yaw_rate * gy - pitch_rate * gz, roll_rate * gz - yaw_rate * gx
+
+
+def acceleration_at(position: list[float], ax: Expr, ay: Expr, yaw_rate: Expr, yaw_accel: Expr) -> tuple[Expr, Expr]:
+    x, y, _ = position
+    return ax - yaw_accel * y - yaw_rate**2 * x, ay + yaw_accel * x - yaw_rate**2 * y
+
+
+def velocity_at(position: Expr, velocity: Expr, rates: Expr) -> Expr:
+    return velocity + ca.cross(rates, position)
+
+
+def travel_angle(vx: Expr, vy: Expr) -> Expr:
+    """atan(vy / |vx|), held finite at a standstill."""
+    return ca.atan(vy / ca.fmax(ca.fabs(vx), _CRAWL_MPS))
+
+
+def slip_angles(car: Vehicle, vx: Expr, vy: Expr, yaw_rate: Expr, steer: Expr) -> tuple[Expr, Expr]:
+    rolling = ca.fmin(ca.fmax(vx / _CRAWL_MPS, -1), 1)  # a steered wheel at rest does not slip
+    front = rolling * steer - travel_angle(vx, vy + car.lf_m * yaw_rate)
+    return front, -travel_angle(vx, vy - car.lr_m * yaw_rate)
+
+
+def axle_speeds(car: Vehicle, vx: Expr, vy: Expr, yaw_rate: Expr, steer: Expr) -> tuple[Expr, Expr]:
+    """Speed of each axle's centre along its wheels."""
+    return vx * ca.cos(steer) + (vy + car.lf_m * yaw_rate) * ca.sin(steer), vx
+
+
+def axle_loads(car: Vehicle, vx: Expr, ax: Expr, az: Expr = G) -> tuple[Expr, Expr]:
+    """Static load, downforce and load transfer."""
+    pressure = 0.5 * car.air_density_kgm3 * vx**2
+    per_metre = car.mass_kg / car.wheelbase_m
+    transfer = ax * car.cog_height_m
+    return (
+        per_metre * (az * car.lr_m - transfer) + pressure * car.lift_area_front_m2,
+        per_metre * (az * car.lf_m + transfer) + pressure * car.lift_area_rear_m2,
+    )
+
+
+def across_front_axle(fx_f: Expr, fy_f: Expr, steer: Expr) -> Expr:
+    """The front tyres' force along the body's y axis."""
+    return fy_f * ca.cos(steer) + fx_f * ca.sin(steer)
+
+
+def yaw_moment(car: Vehicle, front: Expr, fy_r: Expr, fx_rl: Expr, fx_rr: Expr) -> Expr:
+    return front * car.lf_m - fy_r * car.lr_m + 0.5 * (fx_rr - fx_rl) * car.track_rear_m
+
+
+def aero_drag(car: Vehicle, vx: Expr) -> Expr:
+    return 0.5 * car.air_density_kgm3 * car.drag_area_m2 * vx * ca.fabs(vx)
+
+
+def rolling_loss(car: Vehicle, load: Expr, wheel_speed: Expr) -> Expr:
+    """Opposes the rolling direction; wheel_speed is omega times radius."""
+    fade = ca.exp(-2 / ca.fmax(ca.fabs(wheel_speed), 0.05))
+    return car.rolling_resistance * load * fade * ca.sign(wheel_speed)
+
+
+def cornering_loss(fy_f: Expr, fy_r: Expr, alpha_f: Expr, alpha_r: Expr) -> Expr:
+    return fy_f * ca.sin(alpha_f) + fy_r * ca.sin(alpha_r)
+
+
+def slope_loss(car: Vehicle, gx: Expr) -> Expr:
+    """m g sin(slope), where gx = g sin(slope)."""
+    return car.mass_kg * gx

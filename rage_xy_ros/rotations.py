@@ -1,0 +1,34 @@
+"""Sensor-to-body rotations: yaw, then pitch, then roll."""
+
+from math import asin, atan2, cos, radians, sin
+
+import numpy as np
+
+from rage_xy_ros.samples import Array
+
+
+def from_euler(roll: float, pitch: float, yaw: float) -> Array:
+    cr, sr, cp, sp, cy, sy = cos(roll), sin(roll), cos(pitch), sin(pitch), cos(yaw), sin(yaw)
+    return np.array(
+        [
+            [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
+            [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
+            [-sp, cp * sr, cp * cr],
+        ]
+    )
+
+
+def from_euler_deg(roll: float, pitch: float, yaw: float) -> Array:
+    # Rounding makes right angles exact.
+    return from_euler(radians(roll), radians(pitch), radians(yaw)).round(15)
+
+
+def to_euler(rotation: Array) -> tuple[float, float, float]:
+    pitch = -asin(min(1.0, max(-1.0, rotation[2, 0])))
+    return atan2(rotation[2, 1], rotation[2, 2]), pitch, atan2(rotation[1, 0], rotation[0, 0])
+
+
+def from_quaternion(w: float, x: float, y: float, z: float) -> Array:
+    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+    rotation: Array = np.eye(3) + 2 * (w * cross + cross @ cross) / (w * w + x * x + y * y + z * z)
+    return rotation

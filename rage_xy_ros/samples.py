@@ -1,0 +1,94 @@
+"""What passes between the four stages. SI units; x forward, y left, z up; time in integer ns."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+SECOND = 1_000_000_000
+WHEELS = ("fl", "fr", "rl", "rr")
+IMU_SIGNALS = ("accel_x", "accel_y", "accel_z", "gyro_x", "gyro_y", "gyro_z")
+WHEEL_SPEEDS = tuple(f"wheel_{wheel}" for wheel in WHEELS)
+BRAKES = tuple(f"brake_{wheel}" for wheel in WHEELS)
+LOADS = tuple(f"load_{wheel}" for wheel in WHEELS)
+ENGINE = ("gear", "throttle", "engine_rpm")
+CAR_SIGNALS = ("steering", *WHEEL_SPEEDS, *ENGINE, *BRAKES, *LOADS)
+# The order is part of VehicleInput.msg: append only.
+SIGNALS = IMU_SIGNALS + CAR_SIGNALS
+SIGNAL_INDEX = {name: index for index, name in enumerate(SIGNALS)}
+
+
+@dataclass
+class Frame:
+    """One tick of the estimator's clock, with the samples that became due since the last."""
+
+    stamp_ns: int
+    signals: NDArray[np.uint8]
+    stamps_ns: NDArray[np.int64]
+    values: Array
+
+    @cached_property
+    def counts(self) -> NDArray[np.intp]:
+        return np.bincount(self.signals, minlength=len(SIGNALS))
+
+    @cached_property
+    def sums(self) -> Array:
+        return np.asarray(np.bincount(self.signals, self.values, len(SIGNALS)), dtype=float)
+
+    def mean(self, name: str) -> float | None:
+        index = SIGNAL_INDEX[name]
+        count = self.counts.item(index)
+        return self.sums.item(index) / count if count else None
+
+
+class Scan(NamedTuple):
+    """Detections in the sensor frame with the boresight along +x; Doppler is positive receding."""
+
+    radar: str
+    stamp_ns: int
+    points: Array  # 3 x n
+    doppler: Array
+    period: Array | float  # of the Doppler wrap; 0 where there is none
+
+
+class Motion(NamedTuple):
+    """The sensor's velocity, in its own frame, relative to one rigid group of detections."""
+
+    velocity: Array
+    covariance: Array
+    inliers: int
+
+
+class ScanFit(NamedTuple):
+    """A scan reduced to the motions in it, best supported first. One of them may be the road."""
+
+    radar: str
+    stamp_ns: int
+    points: int
+    motions: list[Motion]
+
+
+class MountState(IntEnum):
+    NOMINAL = 0
+    RESTORED = 1
+    LEARNING = 2
+    CALIBRATED = 3
+
+
+class Mount(NamedTuple):
+    """A radar's orientation: yaw, then pitch, then roll about the boresight."""
+
+    radar: str
+    yaw: float
+    pitch: float
+    roll: float
+    yaw_std: float
+    pitch_std: float
+    progress: float
+    state: MountState
+    confirmed_ns: int  # the last scan on a straight that agreed
