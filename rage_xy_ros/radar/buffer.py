@@ -1,0 +1,106 @@
+"""Stage two: reduces each scan to its motions and hands them on in time order, once they are due."""
+
+from bisect import insort
+from collections import deque
+from statistics import median
+
+from rage_xy_ros import limits
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.health import Health
+from rage_xy_ros.radar.doppler import MIN_POINTS, has_spread, usable_detections
+from rage_xy_ros.radar.tracker import MotionTracker
+from rage_xy_ros.samples import SECOND, WHEEL_SPEEDS, Frame, Scan, ScanFit
+from rage_xy_ros.sensors.clock import describe_offset
+from rage_xy_ros.sensors.mapping import radar_source
+from rage_xy_ros.sensors.vehicle_input import LATEST_NS, NO_STAMP
+
+_OTHER_CLOCK_NS = SECOND
+
+
+class RadarBuffer:
+    def __init__(self, profile: Profile, health: Health) -> None:
+        self._health = health
+        self._window_ns = profile.estimator.intervals * profile.estimator.step_ns
+        self._wheel_radius = profile.vehicle.wheel_radius_m
+        self._trackers = {name: MotionTracker(radar) for name, radar in profile.radars.items()}
+        self._seen: dict[str, deque[int]] = {name: deque(maxlen=8) for name in profile.radars}
+        self._waiting: list[Scan] = []
+        self._frame: Frame | None = None
+        self.inlier_share = dict.fromkeys(profile.radars, 0.0)
+
+    @property
+    def now_ns(self) -> int | None:
+        return self._frame.stamp_ns if self._frame else None
+
+    @property
+    def waiting(self) -> int:
+        return len(self._waiting)
+
+    def add(self, scan: Scan) -> list[ScanFit]:
+        self._health.received[radar_source(scan.radar)] += 1
+        if not 0 < scan.stamp_ns < LATEST_NS:
+            self._drop(scan, "no_stamp", NO_STAMP)
+        elif scan.stamp_ns in self._seen[scan.radar]:
+            self._drop(scan, "duplicate", "two scans have the same stamp; is it published twice?")
+        else:
+            self._seen[scan.radar].append(scan.stamp_ns)
+            insort(self._waiting, scan, key=lambda scan: scan.stamp_ns)
+            if len(self._waiting) > limits.WAITING_SCANS:
+                self._drop(self._waiting.pop(0), "overflow", "scans pile up with no IMU to place them; check the IMU")
+        return self._release()
+
+    def advance(self, frame: Frame) -> list[ScanFit]:
+        self._frame = frame
+        return self._release() if self._waiting else []
+
+    def _release(self) -> list[ScanFit]:
+        now_ns, waiting, fits = self.now_ns, self._waiting, []
+        if now_ns is None:
+            return []
+        while waiting and waiting[-1].stamp_ns > now_ns + _OTHER_CLOCK_NS:
+            scan = waiting.pop()
+            self._drop(scan, "off_clock", describe_offset(scan.stamp_ns - now_ns))
+        while waiting and waiting[0].stamp_ns <= now_ns:
+            scan = waiting.pop(0)
+            age_ns = now_ns - scan.stamp_ns
+            if age_ns > _OTHER_CLOCK_NS:
+                self._drop(scan, "off_clock", describe_offset(-age_ns))
+            elif age_ns > self._window_ns:
+                self._drop(scan, "expired", describe_expiry(age_ns))
+            elif fit := self.fit(scan):
+                fits.append(fit)
+        return fits
+
+    def fit(self, scan: Scan) -> ScanFit | None:
+        """The scan's motions, whatever its age."""
+        detections = usable_detections(scan)
+        count = len(detections.doppler)
+        self.inlier_share[scan.radar] = 0.0
+        if count < len(scan.doppler):
+            self._drop(scan, "bad_points", "points that are not finite or lie at the origin were left out")
+        if count < MIN_POINTS or not has_spread(detections):
+            self._drop(scan, "too_few_points", f"a scan needs {MIN_POINTS} points on different bearings")
+            return None
+        tracker = self._trackers[scan.radar]
+        motions = tracker.motions(detections, self._wheel_speed(), scan.stamp_ns)
+        if period := tracker.hidden_period(detections, motions, scan.stamp_ns):
+            fix = f"set radars.{scan.radar}.wrap_field or wrap_period_mps"
+            self._drop(scan, "aliased", f"Doppler wraps with a period near {period:.1f} m/s; {fix}")
+            return None
+        if not motions:
+            self._drop(scan, "no_consensus", "no velocity explains the scan; check doppler_field and the wrap period")
+            return None
+        self.inlier_share[scan.radar] = motions[0].inliers / count
+        return ScanFit(scan.radar, scan.stamp_ns, count, motions)
+
+    def _wheel_speed(self) -> float | None:
+        frame = self._frame
+        rates = [rate for name in WHEEL_SPEEDS if frame and (rate := frame.mean(name)) is not None]
+        return abs(median(rates)) * self._wheel_radius if rates else None
+
+    def _drop(self, scan: Scan, cause: str, detail: str) -> None:
+        self._health.note(radar_source(scan.radar), cause, detail, self.now_ns)
+
+
+def describe_expiry(age_ns: int) -> str:
+    return f"{age_ns / SECOND:.3f} s old, past the window; raise estimator.window_s or mend its time_offset_s"

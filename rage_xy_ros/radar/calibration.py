@@ -1,0 +1,165 @@
+"""Stage three: learns each radar's mount from its direction of travel on straights."""
+
+from collections import deque
+from collections.abc import Iterable
+from math import atan2, cos, degrees, hypot, radians, sin, sqrt
+from statistics import fmean, median
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Profile, Radar
+from rage_xy_ros.health import Health
+from rage_xy_ros.radar.roleq import corrected_mount
+from rage_xy_ros.radar.straight import StraightDetector
+from rage_xy_ros.rotations import from_euler
+from rage_xy_ros.samples import SECOND, Frame, Motion, Mount, MountState, ScanFit
+from rage_xy_ros.sensors.mapping import radar_source
+
+_CALIBRATED = radians(0.05)
+_SYSTEMATIC = radians(0.012)  # what averaging cannot remove: the car's own slip on a straight
+_DRIFT = radians(0.001)  # per root second
+_RESTORED = radians(0.1)
+_SMALLEST_KNOCK = radians(0.2)
+_PITCHING = radians(0.1)  # of the body on its springs
+_USELESS = radians(5)
+_CORRELATED_SCANS = 16  # the car's slip lasts about a second
+_FIRST_SCANS, _KNOCK_SCANS = 5, 12
+_ANNOUNCE_NS = SECOND // 4
+
+
+def nominal_mount(name: str, radar: Radar) -> Mount:
+    std = radians(radar.mount_std_deg)
+    angles = (radians(radar.yaw_deg), radians(radar.pitch_deg), radians(radar.roll_deg))
+    return Mount(name, *angles, std, std, 0.0, MountState.NOMINAL, 0)
+
+
+class _Angle:
+    """A running mean that ignores outliers, and starts again when they agree with each other."""
+
+    def __init__(self, value: float, std: float, known: bool) -> None:
+        self.value, self.variance, self.known = value, std**2, known
+        self.agreed = False
+        self._recent: deque[tuple[float, float]] = deque(maxlen=_KNOCK_SCANS)
+
+    @property
+    def std(self) -> float:
+        return hypot(sqrt(self.variance), _SYSTEMATIC)
+
+    def update(self, value: float, noise: float, slip: float) -> float:
+        """Take one measurement; returns the size of a knock that it reveals, else 0."""
+        self.agreed = False
+        if noise > _USELESS:
+            return 0.0
+        spread = hypot(noise, slip)
+        self._recent.append((value, spread))
+        if self.known and abs(value - self.value) < 4 * hypot(spread, self.std):
+            gain = self.variance / (self.variance + noise**2 + _CORRELATED_SCANS * slip**2)
+            self.value += gain * (value - self.value)
+            self.variance *= 1 - gain
+            self.agreed = True
+            return 0.0
+        return self._start_again()
+
+    def _start_again(self) -> float:
+        if len(self._recent) < (_KNOCK_SCANS if self.known else _FIRST_SCANS):
+            return 0.0
+        centre = median(value for value, _ in self._recent)
+        if fmean(abs(value - centre) < 3 * spread for value, spread in self._recent) < 0.8:
+            return 0.0
+        spread, knock = median(spread for _, spread in self._recent), centre - self.value
+        if self.known and abs(knock) < max(_SMALLEST_KNOCK, 3 * spread):
+            return 0.0
+        knock *= self.known
+        self.value, self.variance, self.known, self.agreed = centre, spread**2, True, True
+        return knock
+
+
+class _MountLearner:
+    """Tracks where straight travel points in the nominal body frame, as azimuth and elevation."""
+
+    def __init__(self, nominal: Mount, start: Mount) -> None:
+        self.mount = start
+        self._nominal = nominal
+        self._angles = (nominal.roll, nominal.pitch, nominal.yaw)
+        self.rotation = from_euler(*self._angles)
+        x, y, z = self.rotation @ from_euler(start.roll, start.pitch, start.yaw)[0]
+        known = start.state != MountState.NOMINAL
+        self.azimuth = _Angle(atan2(y, x), start.yaw_std, known)
+        self.elevation = _Angle(atan2(z, hypot(x, y)), start.pitch_std, known)
+        self._last_ns = 0
+
+    def age(self, stamp_ns: int) -> None:
+        seconds = min(abs(stamp_ns - self._last_ns) / SECOND, 60) if self._last_ns else 0
+        self._last_ns = stamp_ns
+        for angle in (self.azimuth, self.elevation):
+            angle.variance += _DRIFT**2 * seconds
+
+    def announce(self, stamp_ns: int) -> Mount:
+        azimuth, elevation = self.azimuth.value, self.elevation.value
+        direction = np.array([cos(elevation) * cos(azimuth), cos(elevation) * sin(azimuth), sin(elevation)])
+        roll, pitch, yaw = corrected_mount(self._angles, direction)
+        progress = min(1.0, (_CALIBRATED / self.azimuth.std) ** 2)
+        state = MountState.CALIBRATED if progress == 1 else MountState.LEARNING
+        stds = (self.azimuth.std, self.elevation.std)
+        self.mount = Mount(self._nominal.radar, yaw, pitch, roll, *stds, progress, state, stamp_ns)
+        return self.mount
+
+
+class RadarCalibration:
+    def __init__(self, profile: Profile, health: Health) -> None:
+        self._profile, self._health = profile, health
+        self._straight = StraightDetector(profile)
+        self._learners: dict[str, _MountLearner] = {}
+        self.reset()
+
+    @property
+    def mounts(self) -> list[Mount]:
+        return [learner.mount for learner in self._learners.values()]
+
+    def reset(self, saved: Iterable[Mount] = ()) -> None:
+        """Go back to the profile's mounts, or to saved ones, which a straight has yet to confirm."""
+        nominal = {name: nominal_mount(name, radar) for name, radar in self._profile.radars.items()}
+        start = nominal | {
+            mount.radar: mount._replace(
+                yaw_std=max(mount.yaw_std, _RESTORED),
+                pitch_std=max(mount.pitch_std, _RESTORED),
+                state=MountState.RESTORED,
+            )
+            for mount in saved
+        }
+        self._learners = {name: _MountLearner(nominal[name], start[name]) for name in nominal}
+
+    def advance(self, frame: Frame) -> None:
+        self._straight.advance(frame)
+
+    def add(self, fit: ScanFit) -> Mount | None:
+        """Learn from a scan; returns the radar's mount when there is news."""
+        if not self._profile.calibration.enabled:
+            return None
+        learner, radar = self._learners[fit.radar], self._profile.radars[fit.radar]
+        motion = fit.motions[0] if len(fit.motions) == 1 else max(fit.motions, key=_sharpness)
+        speed = hypot(*motion.velocity.tolist())
+        travel = self._straight.travel_angle(speed, radar.position_m)
+        if travel is None:
+            return None
+        x, y, z = (learner.rotation @ motion.velocity).tolist()
+        if degrees(atan2(hypot(y, z), x)) > self._profile.calibration.max_error_deg:
+            return None  # reversing, a flipped sign or a wrong mount: the MHE names those
+        axes = np.array([[-y / speed, x / speed, 0], [0, 0, 1]]) @ learner.rotation
+        variances = ((axes @ motion.covariance * axes).sum(axis=1) + radar.scan_noise_mps**2).tolist()
+        sideways, upwards = (hypot(sqrt(v) / speed, radians(radar.scan_noise_deg)) for v in variances)
+        learner.age(fit.stamp_ns)
+        knock = hypot(
+            learner.azimuth.update(atan2(y, x) - travel[0], sideways, travel[1]),
+            learner.elevation.update(atan2(z, hypot(x, y)), hypot(upwards, _PITCHING), 0),
+        )
+        if knock:
+            detail = f"the mount moved by {degrees(knock):.2f} degrees and is being relearned; inspect the bracket"
+            self._health.note(radar_source(fit.radar), "knocked", detail, fit.stamp_ns)
+        due = knock or abs(fit.stamp_ns - learner.mount.confirmed_ns) >= _ANNOUNCE_NS
+        return learner.announce(fit.stamp_ns) if learner.azimuth.agreed and due else None
+
+
+def _sharpness(motion: Motion) -> float:
+    """The road passes fast and is seen over a wide angle, so it gives the sharpest direction."""
+    return float(motion.velocity @ motion.velocity / np.trace(motion.covariance[:2, :2]))

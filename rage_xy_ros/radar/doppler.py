@@ -1,0 +1,108 @@
+"""Robust fits of a sensor's velocity to Doppler: v_d = -b . v for each static detection."""
+
+from math import radians
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dgesv
+
+from rage_xy_ros.config.schema import Radar
+from rage_xy_ros.samples import Array, Motion, Scan
+
+MIN_POINTS = 4
+_MIN_RANGE_M = 0.05
+_MIN_SPREAD = 1e-5  # variance of the unit bearings
+_TOP_SPEED_MPS = 110.0
+_EYE = np.eye(3)
+_RIDGE = 1e-4 * _EYE  # a direction that the scan cannot see gets a deviation of 100 m/s
+_CUTOFF = 4.685  # Tukey's, in standard deviations
+_DRAWS, _JUDGES = 160, 96
+
+Mask = NDArray[np.bool_]
+
+
+class Detections(NamedTuple):
+    bearings: Array  # 3 x n unit vectors
+    doppler: Array
+    period: Array | float
+
+    def only(self, chosen: Mask | NDArray[np.int64]) -> "Detections":
+        period = self.period[chosen] if isinstance(self.period, np.ndarray) else self.period
+        return Detections(self.bearings[:, chosen], self.doppler[chosen], period)
+
+    def residuals(self, velocity: Array) -> Array:
+        return wrap(velocity @ self.bearings + self.doppler, self.period)
+
+
+def wrap(residuals: Array, period: Array | float) -> Array:
+    """De-aliasing: the residual nearest zero among those a whole number of periods apart."""
+    if isinstance(period, np.ndarray) or period:
+        residuals -= period * np.rint(residuals / period)
+    return residuals
+
+
+def usable_detections(scan: Scan) -> Detections:
+    """Bearings of the finite detections away from the origin."""
+    points, period = scan.points, scan.period
+    with np.errstate(all="ignore"):
+        distance = np.sqrt(np.einsum("ij,ij->j", points, points))
+        good = (distance > _MIN_RANGE_M) & (distance + np.abs(scan.doppler) < 1e6)
+        if isinstance(period, np.ndarray):
+            if len(period) and (period == period[0]).all() and 0 <= period[0] < 1e6:
+                period = float(period[0])
+            else:
+                good &= (period > 0) & (period < 1e6)
+        detections = Detections(points / distance, scan.doppler, period)
+    return detections if good.all() else detections.only(good)
+
+
+def has_spread(detections: Detections) -> bool:
+    total = detections.bearings.sum(axis=1)
+    return bool(1 - total @ total / len(detections.doppler) ** 2 > _MIN_SPREAD)
+
+
+def refine(detections: Detections, start: Array, radar: Radar, reach: float) -> tuple[Motion, Mask] | None:
+    """Reweighted least squares from a start up to about `reach` m/s off. Also gives the inliers."""
+    bearings, velocity = detections.bearings, start
+    # A bearing error matters most where the sensor moves across the line of sight.
+    blur = radians(radar.azimuth_noise_deg)
+    across = np.array((blur * start[1], -blur * start[0], 0)) @ bearings
+    precision = 1 / (across * across + radar.doppler_noise_mps**2)
+    tight = precision / _CUTOFF**2
+    for closeness in (np.minimum(tight, reach**-2), tight * 0.4, tight):
+        residuals = detections.residuals(velocity)
+        weights = np.maximum(1 - residuals * residuals * closeness, 0)
+        weighted = bearings * (weights * weights * precision)
+        covariance = dgesv(weighted @ bearings.T + _RIDGE, _EYE)[2]
+        velocity = velocity - covariance @ (weighted @ residuals)
+    inliers = weights > 0
+    count = int(np.count_nonzero(inliers))
+    if count < MIN_POINTS or not velocity @ velocity < (2 * _TOP_SPEED_MPS) ** 2:
+        return None
+    return Motion(velocity, covariance, count), inliers
+
+
+def search(detections: Detections, forward: Array, speed_hint: float | None, seed: int) -> Array:
+    """The velocity with the largest consensus, by random triples over all wrap counts.
+
+    Each triple is unwrapped about a guessed speed along `forward`; the spread of bearings then
+    tells the right guess from the wrong ones.
+    """
+    rng = np.random.default_rng(seed)
+    count = len(detections.doppler)
+    speeds = rng.uniform(-_TOP_SPEED_MPS, _TOP_SPEED_MPS, _DRAWS)
+    if speed_hint is not None:
+        speeds[: _DRAWS // 4] = speed_hint
+    guesses = speeds[:, None] * forward
+    triples = detections.only(rng.integers(0, count, (_DRAWS, 3)))
+    rows = triples.bearings.transpose(1, 2, 0)
+    misfit = wrap(np.einsum("dij,dj->di", rows, guesses) + triples.doppler, triples.period)
+    columns = rows.transpose(0, 2, 1)
+    velocities = guesses - np.linalg.solve(columns @ rows + 0.01 * _RIDGE, columns @ misfit[..., None])[..., 0]
+    if not detections.bearings[2].any():
+        velocities[:, 2] = 0
+    judges = detections.only(rng.permutation(count)[:_JUDGES])
+    costs = np.minimum(judges.residuals(velocities) ** 2, 0.25).sum(axis=1)
+    best: Array = velocities[np.argmin(costs)]
+    return best

@@ -1,0 +1,58 @@
+"""Finding the rigid motions in one radar's scans: the road, and other cars."""
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Radar
+from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Mask, refine, search
+from rage_xy_ros.rotations import from_euler_deg
+from rage_xy_ros.samples import Array, Motion
+
+_MOST_MOTIONS = 3
+_LEAST_SHARE = 0.05
+_EXPLAINED = 0.8  # with this share of the scan explained, the rest is taken for clutter
+_TRACK_REACH_MPS = 3.0
+_SEARCH_REACH_MPS = 1.0
+
+
+class MotionTracker:
+    """Offers every motion it finds: the largest is not always the road, and the MHE knows best."""
+
+    def __init__(self, radar: Radar) -> None:
+        self._radar = radar
+        self._forward = from_euler_deg(radar.roll_deg, radar.pitch_deg, radar.yaw_deg)[0]
+        self._last: Array | None = None
+
+    def motions(self, detections: Detections, speed_hint: float | None, seed: int) -> list[Motion]:
+        total = len(detections.doppler)
+        least = max(MIN_POINTS, _LEAST_SHARE * total)
+        found: list[Motion] = []
+        fit = None if self._last is None else refine(detections, self._last, self._radar, _TRACK_REACH_MPS)
+        if fit is None or fit[0].inliers < 0.5 * total:
+            fits = (fit, self._search(detections, speed_hint, seed))
+            fit = max(filter(None, fits), key=lambda fit: fit[0].inliers, default=None)
+        while fit is not None and fit[0].inliers >= least:
+            motion, inliers = fit
+            found.append(motion)
+            left = len(inliers) - motion.inliers
+            if len(found) == _MOST_MOTIONS or left < max(least, (1 - _EXPLAINED) * total):
+                break
+            detections = detections.only(~inliers)
+            fit = self._search(detections, speed_hint, seed)
+        found.sort(key=lambda motion: -motion.inliers)
+        self._last = found[0].velocity if found else None
+        return found
+
+    def hidden_period(self, detections: Detections, found: list[Motion], seed: int) -> float:
+        """The period with which Doppler wraps though none is configured, or 0."""
+        best, total = found[0].inliers if found else 0, len(detections.doppler)
+        if np.any(detections.period) or best > 0.7 * total or total < 10 * MIN_POINTS:
+            return 0.0
+        low, high = detections.doppler.min(), detections.doppler.max()
+        if high - low < 5 or abs(high + low) > 0.1 * (high - low):  # wrapped values fill a band about 0
+            return 0.0
+        fit = self._search(detections._replace(period=float(high - low)), None, seed)
+        return float(high - low) if fit and fit[0].inliers > best + 0.2 * total else 0.0
+
+    def _search(self, detections: Detections, speed_hint: float | None, seed: int) -> tuple[Motion, Mask] | None:
+        start = search(detections, self._forward, speed_hint, seed)
+        return refine(detections, start, self._radar, _SEARCH_REACH_MPS)

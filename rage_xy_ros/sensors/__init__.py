@@ -1,0 +1,1 @@
+"""From messages to typed samples on one clock."""

@@ -1,0 +1,107 @@
+"""Reading values out of any message, from rclpy or rosbags alike, by path."""
+
+import re
+from collections.abc import Callable, Iterator
+from numbers import Real
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Input, Signal
+from rage_xy_ros.errors import UserError
+from rage_xy_ros.samples import SECOND
+
+Getter = Callable[[Any], Any]
+_STEP = re.compile(r"\.?([A-Za-z]\w*)|\[(\d+)\]")
+
+
+def field_names(message: Any) -> list[str]:
+    if hasattr(message, "get_fields_and_field_types"):
+        return list(message.get_fields_and_field_types())
+    return [name for name in getattr(message, "__dataclass_fields__", ()) if name[0].islower()]
+
+
+def numeric_paths(message: Any, prefix: str = "") -> Iterator[str]:
+    """Paths of the numbers in a message; an array is listed once, by its name."""
+    for name in field_names(message):
+        value = getattr(message, name)
+        if field_names(value):
+            yield from numeric_paths(value, f"{prefix}{name}.")
+        elif not isinstance(value, str):
+            yield prefix + name + ("" if isinstance(value, Real) else "[]")
+
+
+def getter(path: str) -> Getter:
+    if re.fullmatch(r"[A-Za-z]\w*(\.[A-Za-z]\w*)*", path):
+        return attrgetter(path)
+    if _STEP.sub("", path):
+        raise AttributeError(path)
+    steps = _STEP.findall(path)
+
+    def get(value: Any) -> Any:
+        for name, index in steps:
+            value = getattr(value, name) if name else value[int(index)]
+        return value
+
+    return get
+
+
+def _checked(path: str, key: str, example: Any, convert: Getter = lambda value: value) -> tuple[Getter, Any]:
+    """A getter, tried on an example, and what it gave."""
+    try:
+        get = getter(path)
+        return get, convert(get(example))
+    except (AttributeError, IndexError, TypeError, ValueError):
+        present = ", ".join(numeric_paths(example))
+        raise UserError(f"{key}: the message has no usable {path!r}; choose from: {present}") from None
+
+
+def stamp_reader(source: Input, key: str, example: Any) -> Callable[[Any, int], int]:
+    """Gives a message's time from the message and its arrival; 0 if it has none."""
+    offset = source.time_offset_ns
+    if source.stamp == "arrival":
+        return lambda _, arrival_ns: arrival_ns + offset
+    get, _ = _checked(source.stamp, f"{key}.stamp", example, _nanoseconds)
+
+    def read(message: Any, _: int) -> int:
+        stamp = _nanoseconds(get(message))
+        return stamp and stamp + offset
+
+    return read
+
+
+def _nanoseconds(stamp: Any) -> int:
+    if type(stamp) is int:
+        return stamp
+    if isinstance(stamp, float):
+        return round(stamp * SECOND) if abs(stamp) < 9e9 else 0
+    return int(stamp.sec * SECOND + stamp.nanosec)
+
+
+def signal_reader(signal: Signal, key: str, example: Any) -> Callable[[Any], float | None]:
+    """Gives the scaled value, or None from a JointState that lacks the joint."""
+    scale, offset, joint = signal.scale, signal.offset, signal.joint
+    if not joint:
+        get, _ = _checked(signal.field, f"{key}.field", example, float)
+        return lambda message: float(get(message)) * scale + offset
+    _checked("name", f"{key}.joint", example, list)
+    get, _ = _checked(signal.field, f"{key}.field", example, len)
+
+    def read(message: Any) -> float | None:
+        try:
+            return float(get(message)[message.name.index(joint)]) * scale + offset
+        except (ValueError, IndexError):
+            return None
+
+    return read
+
+
+def vector_reader(path: str, key: str, example: Any) -> Getter:
+    """Gives three numbers from a Vector3 or an array."""
+    get, value = _checked(path, key, example)
+    if hasattr(value, "z"):
+        xyz = attrgetter("x", "y", "z")
+        return lambda message: xyz(get(message))
+    _checked(path, key, example, lambda array: np.asarray(array, dtype=float).reshape(3))
+    return get

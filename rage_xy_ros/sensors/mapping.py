@@ -1,0 +1,133 @@
+"""The profile's mapping from topics to samples in SI units and body axes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, Generic, TypeVar
+
+from rage_xy_ros.config.schema import Imu, Input, Profile, Radar, Signal
+from rage_xy_ros.errors import UserError
+from rage_xy_ros.health import Health
+from rage_xy_ros.rotations import from_euler_deg
+from rage_xy_ros.samples import SIGNAL_INDEX, Scan
+from rage_xy_ros.sensors.clouds import BadMessageError, CloudDecoder
+from rage_xy_ros.sensors.fields import Getter, signal_reader, stamp_reader, vector_reader
+
+IMU = "imu"
+ACCEL_AXES, GYRO_AXES = (0, 1, 2), (3, 4, 5)
+# Source, stamp, signal indices and their values.
+Reading = tuple[str, int, tuple[int, ...], list[float]]
+Sample = TypeVar("Sample")
+
+
+class Reader(ABC, Generic[Sample]):
+    """Turns one topic's messages into samples."""
+
+    def __init__(self, source: str, settings: Input, key: str) -> None:
+        self.source, self.type, self.key = source, settings.type, key
+        self.topic = settings.topic
+        self._settings = settings
+        self._stamp: Callable[[Any, int], int] | None = None
+        self._worked = False
+
+    def read(self, message: Any, arrival_ns: int, health: Health) -> Sample | None:
+        """A mapping that has never worked is the profile's fault, and raises; later trouble is noted."""
+        try:
+            if self._stamp is None:
+                self._bind(message)
+                self._stamp = stamp_reader(self._settings, self.key, message)
+            sample = self._convert(message, self._stamp(message, arrival_ns))
+        except (UserError, IndexError, AttributeError) as error:
+            if not self._worked and not isinstance(error, BadMessageError):
+                raise
+            health.received[self.source] += 1
+            health.note(self.source, "unreadable", str(error), None)
+            return None
+        self._worked = True
+        return sample
+
+    @abstractmethod
+    def _bind(self, example: Any) -> None:
+        """Check the profile's paths against a first message."""
+
+    @abstractmethod
+    def _convert(self, message: Any, stamp_ns: int) -> Sample: ...
+
+
+class ImuReader(Reader[Reading]):
+    def __init__(self, imu: Imu) -> None:
+        super().__init__(IMU, imu, IMU)
+        self._imu = imu
+        rotation = from_euler_deg(*imu.rpy_deg)
+        self._accel_axes, self._gyro_axes = (rotation * imu.accel_scale).tolist(), (rotation * imu.gyro_scale).tolist()
+
+    def _bind(self, example: Any) -> None:
+        self._accel = vector_reader(self._imu.accel, "imu.accel", example) if self._imu.accel else None
+        self._gyro = vector_reader(self._imu.gyro, "imu.gyro", example)
+        self._flagged = hasattr(example, "linear_acceleration_covariance")
+
+    def _convert(self, message: Any, stamp_ns: int) -> Reading:
+        rates = _turn(self._gyro_axes, self._gyro(message))
+        # sensor_msgs/Imu marks a missing accelerometer with a covariance of -1.
+        if self._accel is None or (self._flagged and message.linear_acceleration_covariance[0] == -1):
+            return IMU, stamp_ns, GYRO_AXES, rates
+        return IMU, stamp_ns, ACCEL_AXES + GYRO_AXES, _turn(self._accel_axes, self._accel(message)) + rates
+
+
+def _turn(matrix: list[list[float]], vector: Any) -> list[float]:
+    x, y, z = vector
+    # Zeros are skipped so that NaN on one axis does not spread to the others.
+    return [(a and a * x) + (b and b * y) + (c and c * z) for a, b, c in matrix]
+
+
+class SignalReader(Reader[Reading]):
+    """Reads the signals that share a topic and a stamp."""
+
+    def __init__(self, signals: Mapping[str, Signal], index: Mapping[str, int], section: str) -> None:
+        self._signals = {f"{section}.{name}": signal for name, signal in signals.items()}
+        key, first = next(iter(self._signals.items()))
+        super().__init__("+".join(signals), first, key)
+        self._indices = tuple(index[name] for name in signals)
+
+    def _bind(self, example: Any) -> None:
+        self._readers: list[Getter] = [signal_reader(signal, key, example) for key, signal in self._signals.items()]
+
+    def _convert(self, message: Any, stamp_ns: int) -> Reading:
+        indices, values = self._indices, [read(message) for read in self._readers]
+        if None in values:
+            indices = tuple(index for index, value in zip(indices, values, strict=True) if value is not None)
+            values = [value for value in values if value is not None]
+        return self.source, stamp_ns, indices, values
+
+
+class RadarReader(Reader[Scan]):
+    def __init__(self, name: str, radar: Radar) -> None:
+        super().__init__(radar_source(name), radar, f"radars.{name}")
+        self._decode = CloudDecoder(name, radar)
+
+    def _bind(self, example: Any) -> None:
+        if not (hasattr(example, "point_step") or hasattr(example, "returns")):
+            raise UserError(f"{self.key}.topic: carries neither PointCloud2 nor RadarScan; choose one that does")
+
+    def _convert(self, message: Any, stamp_ns: int) -> Scan:
+        return self._decode(message, stamp_ns)
+
+
+def radar_source(name: str) -> str:
+    return f"radar_{name}"
+
+
+def signal_readers(
+    signals: Mapping[str, Signal], index: Mapping[str, int] = SIGNAL_INDEX, section: str = "signals"
+) -> list[SignalReader]:
+    groups: dict[tuple[str, str, float], dict[str, Signal]] = {}
+    for name, signal in signals.items():
+        groups.setdefault((signal.topic, signal.stamp, signal.time_offset_s), {})[name] = signal
+    return [SignalReader(group, index, section) for group in groups.values()]
+
+
+def vehicle_readers(profile: Profile) -> list[Reader[Reading]]:
+    return [ImuReader(profile.imu), *signal_readers(profile.signals)]
+
+
+def radar_readers(profile: Profile) -> list[RadarReader]:
+    return [RadarReader(name, radar) for name, radar in profile.radars.items()]

@@ -1,0 +1,98 @@
+"""Stage one: checks the IMU and the car's signals and batches them into frames."""
+
+from collections import deque
+from collections.abc import Sequence
+from math import isfinite
+
+import numpy as np
+
+from rage_xy_ros import limits
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.health import Health
+from rage_xy_ros.samples import SIGNALS, Frame
+from rage_xy_ros.sensors.clock import DataClock
+from rage_xy_ros.sensors.mapping import IMU
+
+NO_STAMP = "the stamp is zero or out of range; set its stamp to arrival if the driver gives none"
+LATEST_NS = 2**31 * 10**9  # the end of a ROS header's time
+_ABSURD = 1e12
+# Per signal: the reading above which an exact repeat means that the sensor has saturated.
+_SATURATION = {0: 12.0, 1: 12.0, 3: 1.5, 4: 1.5, 5: 1.5}
+
+_Entry = tuple[int, Sequence[int], list[float]]
+
+
+def slack_ns(step_ns: int) -> int:
+    """A sample this close to a tick counts as on it, so that jitter does not cost a whole step."""
+    return step_ns // 20
+
+
+class VehicleInput:
+    def __init__(self, profile: Profile, health: Health) -> None:
+        self._health = health
+        self._step_ns = profile.estimator.step_ns
+        self._slack_ns = slack_ns(self._step_ns)
+        self._clock = DataClock(health)
+        self._tick = 0
+        self._waiting: list[_Entry] = []
+        self._recent: dict[str, deque[_Entry]] = {}
+
+    @property
+    def now_ns(self) -> int | None:
+        return self._clock.now_ns
+
+    def add(self, source: str, stamp_ns: int, signals: Sequence[int], values: list[float]) -> Frame | None:
+        """Take the values of one message; returns a frame if it completes a step."""
+        self._health.received[source] += 1
+        if not 0 < stamp_ns < LATEST_NS:
+            self._health.note(source, "no_stamp", NO_STAMP, self.now_ns)
+            return None
+        entry = (stamp_ns, signals, values)
+        recent = self._recent.get(source) or self._recent.setdefault(source, deque(maxlen=8))
+        if entry in recent:
+            self._health.note(source, "duplicate", "the same message came twice; is it published twice?", self.now_ns)
+            return None
+        if not self._clock.admit(source, stamp_ns):
+            return None
+        self._keep(source, entry, recent)
+        recent.append(entry)
+        tick = ((self._clock.now_ns or 0) + self._slack_ns) // self._step_ns
+        return None if tick == self._tick else self._frame(tick)
+
+    def _keep(self, source: str, entry: _Entry, recent: deque[_Entry]) -> None:
+        stamp_ns, signals, values = entry
+        repeats = source == IMU and len(recent) > 1 and not set(values).isdisjoint(recent[-1][2])
+        if repeats or not abs(sum(values)) < _ABSURD:
+            sound = [i for i in range(len(values)) if self._is_sound(entry, i, recent)]
+            entry = (stamp_ns, [signals[i] for i in sound], [values[i] for i in sound])
+        if len(self._waiting) < limits.WAITING_SAMPLES:
+            self._waiting.append(entry)
+        else:
+            self._health.note(source, "overflow", "time stands still while samples pour in; check the stamps", stamp_ns)
+
+    def _is_sound(self, entry: _Entry, position: int, recent: deque[_Entry]) -> bool:
+        stamp_ns, signal, value = entry[0], entry[1][position], entry[2][position]
+        if not isfinite(value) or abs(value) >= _ABSURD:
+            self._health.note(SIGNALS[signal], "not_finite", f"reads {value}; check the sensor", stamp_ns)
+            return False
+        saturated = abs(value) > _SATURATION.get(signal, _ABSURD) and len(recent) > 1
+        if saturated and value in recent[-1][2] and value in recent[-2][2]:
+            self._health.note(SIGNALS[signal], "clipped", f"stuck at {value:.2f}; widen the sensor's range", stamp_ns)
+            return False
+        return True
+
+    def _frame(self, tick: int) -> Frame:
+        stamp_ns = tick * self._step_ns
+        waiting = self._waiting if tick > self._tick else self._waiting[-1:]
+        self._tick, self._waiting = tick, []
+        signals: list[int] = []
+        stamps: list[int] = []
+        values: list[float] = []
+        for entry in waiting:
+            if entry[0] > stamp_ns + self._slack_ns:
+                self._waiting.append(entry)
+            else:
+                signals += entry[1]
+                stamps += [entry[0]] * len(entry[1])
+                values += entry[2]
+        return Frame(stamp_ns, np.array(signals, np.uint8), np.array(stamps, np.int64), np.array(values, float))
