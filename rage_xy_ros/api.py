@@ -1,0 +1,69 @@
+"""The Python API: samples in, estimates out, with no ROS.
+
+`Estimator` chains, in one process, the four stages that the nodes run apart.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.errors import UserError, nearest
+from rage_xy_ros.estimate import Estimate, Status
+from rage_xy_ros.health import Finding
+from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.samples import SIGNAL_INDEX, Mount, Scan
+from rage_xy_ros.sensors.clouds import check_size
+from rage_xy_ros.sensors.mapping import ACCEL_AXES, GYRO_AXES, IMU
+
+__all__ = ["Estimate", "Estimator", "Finding", "Mount", "Profile", "Status", "UserError", "load_profile"]
+
+
+class Estimator:
+    """Give it samples in the order in which they arrived, already in SI units.
+
+    The profile says which sensors exist, where they sit and what car they are on; its topics, field
+    paths, scales and time offsets are not applied here.
+    """
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        self._pipeline = Pipeline(profile)
+
+    @property
+    def mounts(self) -> dict[str, Mount]:
+        """Each radar's orientation as calibrated so far."""
+        return {mount.radar: mount for mount in self._pipeline.mhe.mounts}
+
+    @property
+    def findings(self) -> list[Finding]:
+        """What has been dropped or doubted, and why."""
+        return list(self._pipeline.health.findings.values())
+
+    def add_imu(self, stamp_ns: int, accel: Sequence[float] | None, gyro: Sequence[float]) -> Estimate | None:
+        """Specific force and angular rate, forward, left, up. Returns an estimate once per step."""
+        axes = GYRO_AXES if accel is None else ACCEL_AXES + GYRO_AXES
+        values = [float(value) for value in (*(() if accel is None else accel), *gyro)]
+        if len(values) != len(axes) or len(gyro) != 3:
+            raise UserError("accel and gyro need three values each; pass None for a missing accelerometer")
+        return self._pipeline.add_reading((IMU, int(stamp_ns), axes, values))
+
+    def add_signals(self, stamp_ns: int, values: Mapping[str, float]) -> Estimate | None:
+        """Car signals by their names in the profile. Returns an estimate only while the IMU is silent."""
+        for name in values.keys() - self._profile.signals.keys():
+            raise UserError(f"the profile has no signal {name}; {nearest(name, self._profile.signals)}")
+        indices = tuple(SIGNAL_INDEX[name] for name in values)
+        return self._pipeline.add_reading(("+".join(values), int(stamp_ns), indices, [*map(float, values.values())]))
+
+    def add_scan(self, radar: str, stamp_ns: int, points: ArrayLike, doppler: ArrayLike, period: float = 0.0) -> None:
+        """n x 3 points with the boresight along +x, their range rates, and the wrap period if any."""
+        if radar not in self._profile.radars:
+            raise UserError(f"the profile has no radar {radar}; {nearest(radar, self._profile.radars)}")
+        xyz, rates = np.array(points, dtype=float), np.array(doppler, dtype=float)
+        if rates.ndim != 1 or (xyz.shape != (rates.size, 3) and xyz.size + rates.size):
+            raise UserError(f"points have shape {xyz.shape} and doppler {rates.shape}; pass n x 3 and n")
+        check_size(rates.size)
+        period = period or self._profile.radars[radar].wrap_period_mps
+        self._pipeline.add_scan(Scan(radar, int(stamp_ns), np.ascontiguousarray(xyz.reshape(-1, 3).T), rates, period))

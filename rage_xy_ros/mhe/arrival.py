@@ -1,0 +1,79 @@
+"""The arrival cost: what the measurements that have left the window still say."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from rage_xy_ros.mhe.variables import Group
+from rage_xy_ros.samples import Array
+
+
+class SolveError(ArithmeticError):
+    """The window's numbers admit no solution."""
+
+
+class Prior(NamedTuple):
+    """The cost d' information d / 2 + gradient' d, where d = (first state, parameters) - point."""
+
+    information: Array
+    gradient: Array
+    point: Array
+
+    @classmethod
+    def from_lower(cls, lower: Array, gradient: Array, point: Array) -> "Prior":
+        return cls(symmetric(lower), gradient, point)
+
+    @classmethod
+    def from_moments(cls, mean: Array, covariance: Array) -> "Prior":
+        return cls(invert(covariance), np.zeros(len(mean)), mean)
+
+    def moments(self) -> tuple[Array, Array]:
+        covariance = invert(self.information)
+        return self.point - covariance @ self.gradient, covariance
+
+    def gradient_at(self, point: Array) -> Array:
+        return self.gradient + self.information @ (point - self.point)
+
+
+class Drift:
+    """The parameters' random walk. No variance grows past the one that it started with."""
+
+    def __init__(self, parameters: Group) -> None:
+        self._initial, self._reverts = parameters.column("initial"), parameters.column("reverts")
+        self._variance, self._rate = parameters.column("std") ** 2, parameters.column("walk") ** 2
+
+    def __call__(self, prior: Prior, seconds: float) -> Prior:
+        mean, covariance = prior.moments()
+        own = np.arange(len(mean) - len(self._rate), len(mean))
+        kept = np.ones(len(mean))
+        kept[own] -= self._reverts * self._rate * seconds / (2 * self._variance)
+        room = np.maximum(1 - covariance[own, own] / self._variance, self._reverts)
+        mean[own] = self._initial + kept[own] * (mean[own] - self._initial)
+        covariance *= kept * kept[:, None]
+        covariance[own, own] += room * self._rate * seconds
+        return Prior.from_moments(mean, covariance)
+
+
+def invert(matrix: Array) -> Array:
+    factor, failed = lapack.dpotrf(matrix, lower=1)
+    if failed:
+        raise SolveError("the prior is not positive definite")
+    return symmetric(invert_factor(factor))
+
+
+def invert_factor(factor: Array) -> Array:
+    """The lower half of the inverse of the matrix with this Cholesky factor."""
+    inverse: Array = lapack.dpotri(factor, lower=1)[0]
+    return inverse
+
+
+def symmetric(lower: Array) -> Array:
+    return np.where(_lower_half(len(lower)), lower, lower.T)
+
+
+@cache
+def _lower_half(size: int) -> NDArray[np.bool_]:
+    return np.tri(size, dtype=bool)

@@ -1,0 +1,102 @@
+"""The Doppler measurement: one motion of one scan, held against the window at its own stamp."""
+
+from math import radians
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.mhe.inputs import INDEX, STALE_S
+from rage_xy_ros.mhe.kernel import Kernel, Symbols, function
+from rage_xy_ros.mhe.residuals import DOPPLER_SIZE
+from rage_xy_ros.mhe.window import Window
+from rage_xy_ros.models import vehicle
+from rage_xy_ros.models.smooth import blend, ramp
+from rage_xy_ros.rotations import from_euler
+from rage_xy_ros.samples import Array, Motion, Mount
+
+_STAMP_JITTER_S = 0.0015
+_PITCHING = radians(0.5)  # the body's, on its springs; the model has no vertical velocity
+_SOFT_LIMIT = 9.0  # of the squared distance, past which a scan's weight falls
+_SCALARS = ("when", "roll_rate", "pitch_rate", "ax", "ay", "state_turn", "yaw_std", "pitch_std", "scan_mps", "scan_rad")
+
+
+class Comparison(NamedTuple):
+    """Velocities are the sensor's, in body axes."""
+
+    distance: float  # squared, in standard deviations
+    measured: tuple[float, float]
+    predicted: tuple[float, float]
+    terms: Array  # information and pull on both ends of the step, for the window
+    alone: Array  # the same on (vx, vy, yaw rate) at the stamp, owing nothing to the estimate
+
+
+class DopplerModel:
+    def __init__(self, profile: Profile, window: Window, covariance: Array) -> None:
+        self._profile, self._window, self._covariance = profile, window, covariance
+        self._mounting: dict[str, Array] = {}
+        self._scalars, self._ends, self._spread = np.zeros(len(_SCALARS)), np.zeros((2, 3)), np.zeros((3, 3))
+        self._velocity, self._noise, self._pose = np.zeros(3), np.zeros((3, 3)), np.zeros((4, 3))
+        self._summary, self._alone = np.zeros(5), np.zeros((4, 3))
+        self._terms = np.zeros((DOPPLER_SIZE + 1, DOPPLER_SIZE))
+        self._kernel = Kernel(
+            _doppler_function(),
+            [self._velocity, self._noise, self._pose, self._ends, self._spread, self._scalars],
+            [self._summary, self._terms, self._alone],
+        )
+
+    def set_mount(self, mount: Mount) -> None:
+        rotation = from_euler(mount.roll, mount.pitch, mount.yaw)
+        self._mounting[mount.radar] = np.vstack((rotation.T, self._profile.radars[mount.radar].position_m))
+
+    def compare(
+        self, mount: Mount, motions: list[Motion], step: int, when: float, state_turn: float
+    ) -> list[Comparison]:
+        """`state_turn` is how far earlier mount errors may have turned the estimated velocity."""
+        window, radar = self._window, self._profile.radars[mount.radar]
+        inputs, state = window.inputs[step + 1], window.states[step]
+        tilting = self._profile.imu.tilt_rates and inputs[INDEX["gyro_x_age"]] < STALE_S
+        rates = (inputs[INDEX["gyro_x"]], inputs[INDEX["gyro_y"]]) if tilting else (0.0, 0.0)
+        noises = (mount.yaw_std, mount.pitch_std, radar.scan_noise_mps, radians(radar.scan_noise_deg))
+        self._scalars[:] = (when, *rates, state[3], state[4] - state[2] * state[0], state_turn, *noises)
+        self._pose[:] = self._mounting[mount.radar]
+        self._ends[:] = window.states[step : step + 2, :3]
+        self._spread[:] = self._covariance[:3, :3]
+        comparisons = []
+        for motion in motions:
+            self._velocity[:], self._noise[:] = motion.velocity, motion.covariance
+            self._kernel.run()
+            distance, x, y, expected_x, expected_y = self._summary.tolist()
+            comparisons.append(
+                Comparison(distance, (x, y), (expected_x, expected_y), self._terms.copy(), self._alone.copy())
+            )
+        return comparisons
+
+
+def _doppler_function() -> ca.Function:
+    velocity, noise, pose = ca.SX.sym("v", 3), ca.SX.sym("noise", 3, 3), ca.SX.sym("pose", 3, 4)
+    ends, spread, s = ca.SX.sym("ends", 3, 2), ca.SX.sym("spread", 3, 3), Symbols(_SCALARS)
+    rotation, position = pose[:, :3], pose[:, 3]
+    state = ca.SX.sym("state", 3)
+    model = vehicle.velocity_at(position, ca.vertcat(state[:2], 0), ca.vertcat(s.roll_rate, s.pitch_rate, state[2]))
+    slope, offset = ca.jacobian(model, state), ca.substitute(model, state, ca.SX.zeros(3))
+    measured = rotation @ velocity
+    predicted = slope @ blend(ends[:, 0], ends[:, 1], s.when) + offset
+
+    sideways, jitter = ca.vertcat(-measured[1], measured[0], 0), _STAMP_JITTER_S * ca.vertcat(s.ax, s.ay, 0)
+    turn, tilt = sideways @ sideways.T, ca.diag(ca.vertcat(0, 0, ca.sumsqr(measured)))
+    scan = rotation @ noise @ rotation.T + s.scan_mps**2 * ca.diag(ca.DM([1, 1, 25])) + jitter @ jitter.T
+    scan += turn * (s.scan_rad**2 + s.yaw_std**2) + tilt * (_PITCHING**2 + s.pitch_std**2)
+    scan[0, 0] += ca.sumsqr(measured) * (s.pitch_std**2 + s.yaw_std**2) ** 2  # the cosine of a mount error
+    doubt = slope @ ca.tril2symm(ca.tril(spread)) @ slope.T + turn * s.state_turn**2
+    distance = ca.bilin(ca.inv(scan + doubt), measured - predicted)
+
+    # Every scan repeats an uncalibrated mount's error, so each may count for only part of one.
+    lasting = turn * s.yaw_std**2 * 15 * ramp(s.yaw_std, radians(0.03), radians(0.3))
+    weighted = slope.T @ ca.inv(scan + lasting)
+    alone = ca.horzcat(weighted @ slope, weighted @ (measured - offset))
+    share = ca.horzcat((1 - s.when) * ca.SX.eye(3), s.when * ca.SX.eye(3))
+    terms = ca.fmin(1, _SOFT_LIMIT / (distance + 1e-9)) ** 2 * share.T @ ca.horzcat(alone[:, :3] @ share, alone[:, 3])
+    summary = ca.vertcat(distance, measured[:2], predicted[:2])
+    return function("doppler", [velocity, noise, pose, ends, spread, s.vector], [summary, terms, alone])

@@ -1,0 +1,172 @@
+"""Which scans to believe, which radars are at fault, and when to believe them over the estimate."""
+
+from dataclasses import dataclass, field
+from math import atan2, degrees, hypot, radians, remainder, tau
+from statistics import median
+from typing import NamedTuple
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.health import Health
+from rage_xy_ros.mhe.doppler import Comparison
+from rage_xy_ros.radar.calibration import nominal_mount
+from rage_xy_ros.samples import SECOND, Mount
+from rage_xy_ros.sensors.mapping import radar_source
+
+_GATE = 30.0  # squared standard deviations, three degrees of freedom
+_RECENT_NS = 3 * SECOND // 10
+_FAULTY_NS = SECOND
+_AT_REST_MPS = 0.06
+
+
+class Consensus(NamedTuple):
+    vx: float
+    vy: float
+    scans: list[tuple[int, Comparison]]
+
+
+@dataclass
+class _Radar:
+    mount: Mount
+    heard_ns: int = 0
+    accepted_ns: int = 0
+    refusals: int = 0
+    speed: float = 0.0
+    offers: list[Comparison] = field(default_factory=list)  # of the last scan, if it was refused
+
+
+class RadarJudge:
+    def __init__(self, profile: Profile, health: Health) -> None:
+        self._profile, self._health = profile, health
+        self._radars = {name: _Radar(nominal_mount(name, radar)) for name, radar in profile.radars.items()}
+        self._started_ns = self._suspect_ns = 0
+        self.accepted_ns = 0
+        self.mount_std = 0.0  # of the direction that the believed radars have given the estimate
+
+    @property
+    def mounts(self) -> list[Mount]:
+        return [radar.mount for radar in self._radars.values()]
+
+    def set_mount(self, mount: Mount) -> None:
+        self._radars[mount.radar].mount = mount
+
+    def mount(self, name: str) -> Mount:
+        mount = self._radars[name].mount
+        if mount.confirmed_ns < self._suspect_ns:
+            return mount._replace(yaw_std=max(mount.yaw_std, radians(self._profile.radars[name].mount_std_deg)))
+        return mount
+
+    def start(self, now_ns: int) -> None:
+        self._radars = {name: _Radar(radar.mount) for name, radar in self._radars.items()}
+        self._started_ns, self._suspect_ns, self.accepted_ns = now_ns, 0, 0
+        self.mount_std = max(mount.yaw_std for mount in self.mounts)
+
+    def suspect_mounts(self, now_ns: int) -> None:
+        """The radars left the IMU behind. A knock would look just so, until a straight says otherwise."""
+        if self._profile.calibration.enabled:
+            self._suspect_ns = now_ns
+
+    def judge(
+        self, name: str, stamp_ns: int, offers: list[Comparison], wheel_speed: float | None, anchored: bool
+    ) -> Comparison | None:
+        """The motion in a scan that is the road, if any."""
+        radar = self._radars[name]
+        radar.heard_ns = stamp_ns
+        moving = offers
+        if wheel_speed is not None and wheel_speed > 0.3:
+            moving = [offer for offer in offers if hypot(*offer.measured) > 0.1 * wheel_speed + 0.1]
+        # Offers come best supported first; a lesser one may fit only because it is vague.
+        best = next((offer for offer in moving if offer.distance < _GATE), None) if anchored else None
+        if best is None:
+            radar.refusals += 1
+            radar.offers = moving
+            if anchored:
+                self._explain(name, offers[0], stamp_ns)
+            return None
+        radar.accepted_ns, radar.refusals, radar.offers, radar.speed = stamp_ns, 0, [], hypot(*best.measured)
+        self.accepted_ns = max(self.accepted_ns, stamp_ns)
+        return best
+
+    def _explain(self, name: str, offer: Comparison, stamp_ns: int) -> None:
+        radar, key = self._radars[name], f"radars.{name}"
+        speed, expected = hypot(*offer.measured), hypot(*offer.predicted)
+        turn = degrees(remainder(atan2(*offer.predicted[::-1]) - atan2(*offer.measured[::-1]), tau))
+        cause, detail = "disagrees", f"reads {speed:.1f} m/s where {expected:.1f} is expected; run rage-xy check"
+        if radar.refusals < 8:
+            cause, detail = "outlier", "a scan did not fit the estimate and was left out"
+        elif speed < 0.2 * expected:
+            cause = "at_rest"
+            detail = (
+                f"reads {speed:.1f} m/s at {expected:.1f} m/s: traffic, or ego-compensated Doppler; map the raw field"
+            )
+        elif abs(speed - expected) < 0.1 * expected and abs(turn) > 160:
+            cause, detail = "flipped", f"Doppler has the wrong sign; negate {key}.doppler_scale"
+        elif abs(speed - expected) < 0.1 * expected and abs(turn) > 0.2:
+            cause, detail = "mount", f"points {turn:+.1f} degrees from its mount; check {key}.yaw_deg and boresight"
+        self._health.note(radar_source(name), cause, detail, stamp_ns)
+
+    def _live(self, now_ns: int) -> list[_Radar]:
+        return [radar for radar in self._radars.values() if now_ns - radar.heard_ns < _RECENT_NS]
+
+    def review(self, now_ns: int, seconds: float) -> bool:
+        """Periodic upkeep; returns whether every radar is contributing."""
+        believed = [
+            self.mount(name).yaw_std for name, radar in self._radars.items() if now_ns - radar.accepted_ns < _RECENT_NS
+        ]
+        if believed:
+            weights = [1 / (std**2 + radians(0.05) ** 2) for std in believed]
+            std = sum(w * std for w, std in zip(weights, believed, strict=True)) / sum(weights)
+            self.mount_std = max(std, self.mount_std + (std - self.mount_std) * min(1.0, 3 * seconds))
+        for name, radar in self._radars.items():
+            if now_ns - max(radar.heard_ns, self._started_ns) > _FAULTY_NS:
+                detail = f"no usable scan comes from {self._profile.radars[name].topic}"
+                self._health.note(radar_source(name), "silent", detail, now_ns)
+        return all(now_ns - radar.accepted_ns <= _FAULTY_NS for radar in self._radars.values())
+
+    def in_conflict(self, now_ns: int) -> bool:
+        """Whether most radars refuse the estimate, which is then as suspect as they are."""
+        live = self._live(now_ns)
+        refusing = sum(radar.refusals > 0 for radar in live)
+        return 2 * refusing > len(live) or (refusing > 1 and 2 * refusing == len(live))
+
+    def at_rest(self, now_ns: int) -> bool:
+        speeds = [radar.speed for radar in self._live(now_ns) if not radar.refusals]
+        return bool(speeds) and median(speeds) < _AT_REST_MPS
+
+    def consensus(self, now_ns: int, wheel_speed: float | None, patience: int) -> Consensus | None:
+        """A forward velocity that most radars keep offering in vain, or that one and the wheels agree on."""
+        live = self._live(now_ns)
+        refused = [radar for radar in live if radar.refusals >= patience]
+        best: list[tuple[int, Comparison]] = []
+        for vx in (offer.measured[0] for radar in refused for offer in radar.offers if _is_forward(offer)):
+            group = [(radar.heard_ns, offer) for radar in refused for offer in _near(radar.offers, vx)[:1]]
+            wheels_agree = wheel_speed is not None and abs(vx - wheel_speed) < 0.5 + 0.1 * wheel_speed
+            enough = len(group) > (len(live) - len(refused) if wheels_agree else len(live) / 2)
+            settled = wheels_agree or len(group) > len(self._radars) / 2 or now_ns - self._started_ns > _RECENT_NS
+            if enough and settled and len(group) > len(best):
+                best = group
+        if not best:
+            self._name_reversed(refused, now_ns)
+            return None
+        return Consensus(median(o.measured[0] for _, o in best), median(o.measured[1] for _, o in best), best)
+
+    def _name_reversed(self, refused: list[_Radar], now_ns: int) -> None:
+        for radar in refused:
+            if not self.accepted_ns and radar.refusals >= 8 and radar.offers and radar.offers[0].measured[0] < -1:
+                name = radar.mount.radar
+                detail = f"says that the car is reversing; if it is not, negate radars.{name}.doppler_scale"
+                self._health.note(radar_source(name), "flipped", detail, now_ns)
+
+    def forgive(self) -> None:
+        """The estimate has moved to the radars' consensus, so their refusals are settled."""
+        for radar in self._radars.values():
+            radar.refusals, radar.offers = 0, []
+
+
+def _is_forward(offer: Comparison) -> bool:
+    """Doppler with the wrong sign looks like reversing, so no estimate may start from reversing."""
+    vx, vy = offer.measured
+    return vx > -0.1 and abs(vy) < 0.5 * vx + 1
+
+
+def _near(offers: list[Comparison], vx: float) -> list[Comparison]:
+    return [offer for offer in offers if _is_forward(offer) and abs(offer.measured[0] - vx) < 0.5 + 0.06 * vx]

@@ -1,0 +1,1 @@
+"""Bags in, results out, with no ROS."""

@@ -1,0 +1,53 @@
+"""The four stages chained in one process, wired as the launch files wire the nodes."""
+
+from typing import Any
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.estimate import Estimate
+from rage_xy_ros.health import Health
+from rage_xy_ros.mhe.estimator import MovingHorizonEstimator
+from rage_xy_ros.radar.buffer import RadarBuffer
+from rage_xy_ros.radar.calibration import RadarCalibration
+from rage_xy_ros.samples import Scan, ScanFit
+from rage_xy_ros.sensors.mapping import Reader, Reading, radar_readers, vehicle_readers
+from rage_xy_ros.sensors.vehicle_input import VehicleInput
+
+
+class Pipeline:
+    def __init__(self, profile: Profile) -> None:
+        self.health = Health()
+        self.vehicle_input = VehicleInput(profile, self.health)
+        self.buffer = RadarBuffer(profile, self.health)
+        self.calibration = RadarCalibration(profile, self.health)
+        self.mhe = MovingHorizonEstimator(profile, self.health)
+        self.readers: dict[str, list[Reader[Any]]] = {}
+        for reader in (*vehicle_readers(profile), *radar_readers(profile)):
+            self.readers.setdefault(reader.topic, []).append(reader)
+
+    def add_message(self, topic: str, message: Any, arrival_ns: int) -> Estimate | None:
+        """Raises UserError if the first message of a topic does not fit the profile."""
+        estimate = None
+        for reader in self.readers.get(topic, ()):
+            sample = reader.read(message, arrival_ns, self.health)
+            if isinstance(sample, Scan):
+                self.add_scan(sample)
+            elif sample:
+                estimate = self.add_reading(sample) or estimate
+        return estimate
+
+    def add_reading(self, reading: Reading) -> Estimate | None:
+        frame = self.vehicle_input.add(*reading)
+        if frame is None:
+            return None
+        self.calibration.advance(frame)
+        self._pass_on(self.buffer.advance(frame))
+        return self.mhe.update(frame)
+
+    def add_scan(self, scan: Scan) -> None:
+        self._pass_on(self.buffer.add(scan))
+
+    def _pass_on(self, fits: list[ScanFit]) -> None:
+        for fit in fits:
+            self.mhe.add_fit(fit)
+            if mount := self.calibration.add(fit):
+                self.mhe.set_mount(mount)
