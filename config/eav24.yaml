@@ -46,6 +46,9 @@
       locking_drive: 0.5
       locking_coast: 0.0
 
+    calibration:
+      slip_std_deg: 0.03  # ESTIMATE: stiff slicks under downforce
+
     imu:
       topic: /vectornav/raw/imu
       type: vectornav_msgs/msg/ImuGroup

@@ -17,7 +17,7 @@
       type: sensor_msgs/msg/Imu
     estimator:
       velocity_walk: 0.03
-    radars:
+    radars:  # they report tracks, which lag in a turn
       front:
         topic: /radar/front/points
         type: sensor_msgs/msg/PointCloud2
@@ -26,6 +26,7 @@
         scan_noise_mps: 0.04
         scan_noise_deg: 0.15
         azimuth_noise_deg: 0.7
+        turn_noise_m: 0.6
       left:
         topic: /radar/left/points
         type: sensor_msgs/msg/PointCloud2
@@ -34,6 +35,7 @@
         scan_noise_mps: 0.04
         scan_noise_deg: 0.15
         azimuth_noise_deg: 0.7
+        turn_noise_m: 0.6
       right:
         topic: /radar/right/points
         type: sensor_msgs/msg/PointCloud2
@@ -42,6 +44,7 @@
         scan_noise_mps: 0.04
         scan_noise_deg: 0.15
         azimuth_noise_deg: 0.7
+        turn_noise_m: 0.6
       rear_left:
         topic: /radar/rear_left/points
         type: sensor_msgs/msg/PointCloud2
@@ -50,6 +53,7 @@
         scan_noise_mps: 0.04
         scan_noise_deg: 0.15
         azimuth_noise_deg: 0.7
+        turn_noise_m: 0.6
       rear_right:
         topic: /radar/rear_right/points
         type: sensor_msgs/msg/PointCloud2
@@ -58,6 +62,7 @@
         scan_noise_mps: 0.04
         scan_noise_deg: 0.15
         azimuth_noise_deg: 0.7
+        turn_noise_m: 0.6
     signals:
       steering:
         topic: /joint_states

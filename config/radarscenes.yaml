@@ -9,6 +9,9 @@
       type: sensor_msgs/msg/Imu
       accel: ""
       tilt_rates: false
+    estimator:
+      acceleration_walk: 1.0  # a road car, and no accelerometer to follow it
+      rear_slip_std_deg: 1.0  # it never slides
     radars:
       right:
         topic: /radar/right/points

@@ -113,6 +113,7 @@ class Radar(Input):
     azimuth_noise_deg: Number = key("Noise of one detection", 0.2, ge=0, le=10)
     scan_noise_mps: Number = key("Velocity error common to a scan", 0.02, gt=0, le=5)
     scan_noise_deg: Number = key("Direction error common to a scan", 0.035, gt=0, le=5)
+    turn_noise_m: Number = key("Velocity error per rad/s of yaw rate, for radars that track", 0.0, ge=0, le=10)
     mount_std_deg: Number = key("Uncertainty of the angles above", 1.0, gt=0, le=20)
 
     @model_validator(mode="after")
@@ -203,6 +204,8 @@ class Estimation(Section):
     step_s: Number = key("Time between states", 0.01, ge=0.002, le=0.05)
     max_iterations: int = key("Gauss-Newton iterations per update", 3, ge=1, le=50)
     velocity_walk: Number = key("Unmodelled drift of velocity, m/s per root second", 0.01, gt=0, le=5)
+    acceleration_walk: Number = key("How fast acceleration changes, m/s2 per root second", 8.0, gt=0, le=100)
+    rear_slip_std_deg: Number = key("Pull of rear slip to zero with no tyre model; 0 for none", 0.0, ge=0, le=45)
     tire_error: Number = key("Error of the tyre curve at Fy/Fz = 1", 0.04, gt=0, le=1)
     ok_std_mps: Number = key("Velocity std above which the status is degraded", 0.12, gt=0)
     invalid_std_mps: Number = key("Velocity std above which the status is invalid", 1.0, gt=0)
@@ -231,7 +234,8 @@ class Estimation(Section):
 class Calibration(Section):
     enabled: bool = key("Whether mounts are learned", True)
     min_speed_mps: Number = key("Slowest driving to learn from", 4.0, gt=0, le=100)
-    max_lateral_mps2: Number = key("Most lateral acceleration that counts as straight", 1.0, gt=0, le=10)
+    max_lateral_mps2: Number = key("Most lateral acceleration that counts as straight", 1.5, gt=0, le=10)
+    slip_std_deg: Number = key("How much the car slips on a straight, from camber and wind", 0.15, ge=0, le=2)
     max_error_deg: Number = key("A larger error is a fault and is not learned", 25.0, gt=0, le=45)
     file: str = key("Where the calibration node keeps mounts; empty for nowhere", "")
 

@@ -19,7 +19,7 @@ from rage_xy_ros.samples import Array, Motion, Mount
 _STAMP_JITTER_S = 0.0015
 _PITCHING = radians(0.5)  # the body's, on its springs; the model has no vertical velocity
 _SOFT_LIMIT = 9.0  # of the squared distance, past which a scan's weight falls
-_SCALARS = ("when", "roll_rate", "pitch_rate", "ax", "ay", "state_turn", "yaw_std", "pitch_std", "scan_mps", "scan_rad")
+_SCALARS = ("when", "roll_rate", "pitch_rate", "ax", "ay", "state_turn", "yaw_std", "pitch_std", "scan_mps", "scan_rad", "lag", "has_gyro")
 
 
 class Comparison(NamedTuple):
@@ -58,8 +58,9 @@ class DopplerModel:
         inputs, state = window.inputs[step + 1], window.states[step]
         tilting = self._profile.imu.tilt_rates and inputs[INDEX["gyro_x_age"]] < STALE_S
         rates = (inputs[INDEX["gyro_x"]], inputs[INDEX["gyro_y"]]) if tilting else (0.0, 0.0)
-        noises = (mount.yaw_std, mount.pitch_std, radar.scan_noise_mps, radians(radar.scan_noise_deg))
-        self._scalars[:] = (when, *rates, state[3], state[4] - state[2] * state[0], state_turn, *noises)
+        has_gyro = inputs[INDEX["gyro_z_age"]] < STALE_S
+        noises = (mount.yaw_std, mount.pitch_std, radar.scan_noise_mps, radians(radar.scan_noise_deg), radar.turn_noise_m)
+        self._scalars[:] = (when, *rates, state[3], state[4] - state[2] * state[0], state_turn, *noises, has_gyro)
         self._pose[:] = self._mounting[mount.radar]
         self._ends[:] = window.states[step : step + 2, :3]
         self._spread[:] = self._covariance[:3, :3]
@@ -82,12 +83,14 @@ def _doppler_function() -> ca.Function:
     model = vehicle.velocity_at(position, ca.vertcat(state[:2], 0), ca.vertcat(s.roll_rate, s.pitch_rate, state[2]))
     slope, offset = ca.jacobian(model, state), ca.substitute(model, state, ca.SX.zeros(3))
     measured = rotation @ velocity
-    predicted = slope @ blend(ends[:, 0], ends[:, 1], s.when) + offset
+    estimate = blend(ends[:, 0], ends[:, 1], s.when)
+    predicted = slope @ estimate + offset
 
     sideways, jitter = ca.vertcat(-measured[1], measured[0], 0), _STAMP_JITTER_S * ca.vertcat(s.ax, s.ay, 0)
     turn, tilt = sideways @ sideways.T, ca.diag(ca.vertcat(0, 0, ca.sumsqr(measured)))
     scan = rotation @ noise @ rotation.T + s.scan_mps**2 * ca.diag(ca.DM([1, 1, 25])) + jitter @ jitter.T
     scan += turn * (s.scan_rad**2 + s.yaw_std**2) + tilt * (_PITCHING**2 + s.pitch_std**2)
+    scan += (s.lag * estimate[2]) ** 2 * ca.SX.eye(3)
     scan[0, 0] += ca.sumsqr(measured) * (s.pitch_std**2 + s.yaw_std**2) ** 2  # the cosine of a mount error
     doubt = slope @ ca.tril2symm(ca.tril(spread)) @ slope.T + turn * s.state_turn**2
     distance = ca.bilin(ca.inv(scan + doubt), measured - predicted)
@@ -96,7 +99,11 @@ def _doppler_function() -> ca.Function:
     lasting = turn * s.yaw_std**2 * 15 * ramp(s.yaw_std, radians(0.03), radians(0.3))
     weighted = slope.T @ ca.inv(scan + lasting)
     alone = ca.horzcat(weighted @ slope, weighted @ (measured - offset))
-    share = ca.horzcat((1 - s.when) * ca.SX.eye(3), s.when * ca.SX.eye(3))
-    terms = ca.fmin(1, _SOFT_LIMIT / (distance + 1e-9)) ** 2 * share.T @ ca.horzcat(alone[:, :3] @ share, alone[:, 3])
+    # While a gyro measures the yaw rate, scans leave it alone: a tiny difference between two mounts
+    # would pass for a gyro bias.
+    free = ca.diag(ca.vertcat(1, 1, 1 - s.has_gyro))
+    pull = alone[:, 3] - alone[:, 2] * estimate[2] * s.has_gyro
+    share = ca.horzcat((1 - s.when) * free, s.when * free)
+    terms = ca.fmin(1, _SOFT_LIMIT / (distance + 1e-9)) ** 2 * share.T @ ca.horzcat(alone[:, :3] @ share, pull)
     summary = ca.vertcat(distance, measured[:2], predicted[:2])
     return function("doppler", [velocity, noise, pose, ends, spread, s.vector], [summary, terms, alone])

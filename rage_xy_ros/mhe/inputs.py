@@ -211,16 +211,17 @@ class _Inputs:
             new |= {f"held_{name}": value for name, value in zip(CURVES[axle], curve, strict=True)}
             load = new[f"fz_{axle}"]
             grip = x[f"fy_{axle}"] / load
-            misfit = grip - tire.magic_formula(alpha, curve)
+            misfit = grip - tire.magic_formula(alpha + self.p.slip_offset, curve)
             combined = ca.fabs(self.longitudinal_use(axle)) / curve[2]
-            error = quadrature(settings.tire_error * quadrature(0.35, grip, 4 * grip * combined**2), 0.5 * misfit)
+            scrub = tire.cornering_slope(curve) * 0.02 * quadrature(0.5, 3 * x.yaw_rate) / ca.fmax(x.vx, 1)  # at a crawl
+            error = quadrature(settings.tire_error * quadrature(0.35, grip, 4 * grip * combined**2), 0.5 * misfit, scrub)
             # Slip built within one step has not reached the force yet, and may be a glitch.
             steered = (new["steer"] - old.steer) * tire.cornering_slope(curve) * (axle == "f")
             jitter = quadrature(0.002, 0.2 * steered, 0.5 * grip * (1 - old[f"fz_{axle}"] / load))
             memory = 1 - self.dt / 1.0 if self.uses("correlated_tire_error") else 0.0
             std = quadrature(error * (1 - memory**2) ** 0.5, jitter)
             new[f"tire_memory_{axle}"] = memory
-            new[f"tire_weight_{axle}"] = self.live("steering") * (old.steering_age < STALE_S) * ramp(x.vx, 2, 6) / std
+            new[f"tire_weight_{axle}"] = self.live("steering") * (old.steering_age < STALE_S) * ramp(x.vx, 0.5, 1.5) / std
             excited = ramp(ca.fabs(grip) / curve[2], 0.08, 0.15) * ramp(x.vx, 6, 9) * ramp(combined, 0.6, 0.45)
             plausible = ca.fabs(misfit) < 0.1 + 0.8 * ca.fabs(grip)
             new[f"learn_{axle}"] = self.conditions.learning * excited * plausible if self.uses("tire_gating") else 1

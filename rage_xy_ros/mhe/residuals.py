@@ -1,6 +1,7 @@
 """The weighted residuals of one step, between the state `a` and the state `b` after it."""
 
 from collections.abc import Iterator
+from math import radians
 from typing import NamedTuple
 
 import casadi as ca
@@ -92,11 +93,13 @@ class _Step:
         # With no accelerometer to say otherwise, the rear axle's sideways speed changes slowly.
         blind = (self.u.accel_y_age > STALE_S) * (self.u.tire_weight_r == 0)
         yield blind * (self.rate("vy") - self.car.lr_m * self.rate("yaw_rate")) * self.dt**0.5 / 0.15
+        if (slip_std := radians(self.profile.estimator.rear_slip_std_deg)) and not self.profile.has_tire_model:
+            yield vehicle.slip_angles(self.car, self.b.vx, self.b.vy, self.b.yaw_rate, 0)[1] / slip_std
 
     def random_walks(self) -> Iterator[Expr]:
         """Per root second. Where a balance also binds a state, its walk only keeps it defined."""
-        weight = self.weight
-        walks = {"ax": 8, "ay": 8, "yaw_rate": 0.5, "fy_f": weight, "fy_r": weight, "fx_r": 1.5 * weight}
+        weight, jerk = self.weight, self.profile.estimator.acceleration_walk
+        walks = {"ax": jerk, "ay": jerk, "yaw_rate": 0.5, "fy_f": weight, "fy_r": weight, "fx_r": 1.5 * weight}
         walks |= {"fx_split": 0.15 * weight, "gamma": 0.5, "delta_m": 0.1 * weight, "omega_rl": 100, "omega_rr": 100}
         for name, walk in walks.items():
             if name in self.states:
@@ -125,7 +128,8 @@ class _Step:
             gyro_walk = vehicle.G**2 * u[f"{gyro}_variance"] * self.dt / 2
             walk = ca.sqrt(blend(0.25**2, 0.008**2 + gyro_walk, measured))
             yield (self.rate(name) - measured * rate) * self.dt**0.5 / walk
-            yield self.b[name] * self.dt**0.5 / 10  # a road is never far from level
+            # Roads are level on average. Without tilt rates, only that tells gravity from a bias.
+            yield self.b[name] * self.dt**0.5 / (10 if self.profile.imu.tilt_rates else 0.4)
 
     def wheel_odometry(self) -> Iterator[Expr]:
         when = self.u.wheel_rl_when
@@ -158,7 +162,7 @@ class _Step:
             for x, inputs in ((self.a, self.before), (self.b, u)):
                 alpha = vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, inputs.steer - self.p.steering_offset)
                 load = ca.fmax(inputs[f"fz_{axle}"], 1)
-                errors.append(x[f"fy_{axle}"] / load - tire.magic_formula(alpha[side], curve))
+                errors.append(x[f"fy_{axle}"] / load - tire.magic_formula(alpha[side] + self.p.slip_offset, curve))
             yield (errors[1] - u[f"tire_memory_{axle}"] * errors[0]) * u[f"tire_weight_{axle}"]
 
     def wheel_balances(self, train: Drivetrain) -> Iterator[Expr]:

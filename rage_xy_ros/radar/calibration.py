@@ -19,7 +19,7 @@ _CALIBRATED = radians(0.05)
 _SYSTEMATIC = radians(0.012)  # what averaging cannot remove: the car's own slip on a straight
 _DRIFT = radians(0.001)  # per root second
 _RESTORED = radians(0.1)
-_SMALLEST_KNOCK = radians(0.2)
+_OUTLIER = 4.5  # standard deviations
 _PITCHING = radians(0.1)  # of the body on its springs
 _USELESS = radians(5)
 _CORRELATED_SCANS = 16  # the car's slip lasts about a second
@@ -52,8 +52,9 @@ class _Angle:
             return 0.0
         spread = hypot(noise, slip)
         self._recent.append((value, spread))
-        if self.known and abs(value - self.value) < 4 * hypot(spread, self.std):
-            gain = self.variance / (self.variance + noise**2 + _CORRELATED_SCANS * slip**2)
+        if self.known and abs(value - self.value) < _OUTLIER * hypot(spread, self.std):
+            variance = max(noise**2, (value - self.value) ** 2 - 4 * self.variance) + _CORRELATED_SCANS * slip**2
+            gain = self.variance / (self.variance + variance)
             self.value += gain * (value - self.value)
             self.variance *= 1 - gain
             self.agreed = True
@@ -67,7 +68,7 @@ class _Angle:
         if fmean(abs(value - centre) < 3 * spread for value, spread in self._recent) < 0.8:
             return 0.0
         spread, knock = median(spread for _, spread in self._recent), centre - self.value
-        if self.known and abs(knock) < max(_SMALLEST_KNOCK, 3 * spread):
+        if self.known and abs(knock) < _OUTLIER * spread:
             return 0.0
         knock *= self.known
         self.value, self.variance, self.known, self.agreed = centre, spread**2, True, True

@@ -1,7 +1,8 @@
 """Deciding from gyro, accelerometer and steering, never from vy, whether the car runs straight."""
 
 from collections import deque
-from math import hypot
+from math import exp, hypot, radians
+from statistics import median
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.models.tire import cornering_slope
@@ -12,7 +13,8 @@ _SMOOTHING_S = 0.15
 _MEMORY_S = 0.4
 _MAX_YAW_RATE = 0.05
 _MAX_STEER = 0.03
-_ACCEL_BIAS = 0.3  # m/s2; readings well below it are more likely bias than cornering
+_GYRO_BIAS = 0.005  # rad/s; readings well below it are more likely bias than cornering
+_SETTLING_S = 2.0  # after a corner, the slip takes about this long to die away
 _SLIP_DOUBT = 0.3  # relative error of the nominal cornering stiffness
 
 
@@ -21,18 +23,20 @@ class StraightDetector:
         self._profile = profile
         self._smooth: dict[str, float] = {}
         self._heard_ns: dict[str, int] = {}
-        self._now_ns = 0
+        self._now_ns = self._straight_ns = 0
         self._history: deque[tuple[float, float]] = deque(maxlen=round(_MEMORY_S / profile.estimator.step_s))
 
     def advance(self, frame: Frame) -> None:
         if not 0 < frame.stamp_ns - self._now_ns < _MEMORY_S * SECOND:
             self._history.clear()
+            self._smooth.clear()
+            self._straight_ns = frame.stamp_ns
         self._now_ns = frame.stamp_ns
         for name in ("gyro_z", "accel_y", "steering"):
             value = frame.mean(name)
             if value is not None:
-                share = min(abs(frame.stamp_ns - self._heard_ns.get(name, 0)) / SECOND / _SMOOTHING_S, 1)
-                self._smooth[name] = share * value + (1 - share) * self._smooth.get(name, value)
+                share = min(abs(frame.stamp_ns - self._heard_ns.get(name, 0)) / SECOND / _SMOOTHING_S, 0.3)
+                self._smooth[name] = share * value + (1 - share) * self._smooth.get(name, 0)
                 self._heard_ns[name] = frame.stamp_ns
         self._history.append((abs(self._smooth.get("gyro_z", 0)), abs(self._fresh("accel_y") or 0)))
 
@@ -40,23 +44,25 @@ class StraightDetector:
         """On a straight: the small angle at which a point of the car still travels, and its doubt."""
         settings, car = self._profile.calibration, self._profile.vehicle
         yaw_rate = self._fresh("gyro_z")
-        if yaw_rate is None or speed < settings.min_speed_mps or len(self._history) < 10:
-            return None
-        if abs(self._fresh("steering") or 0) > _MAX_STEER:
+        if yaw_rate is None or speed < settings.min_speed_mps or len(self._history) != self._history.maxlen:
             return None
         most_turn, most_lateral = map(max, zip(*self._history, strict=True))
-        if most_turn > _MAX_YAW_RATE or max(most_lateral, most_turn * speed) > settings.max_lateral_mps2:
+        steered = abs(self._fresh("steering") or 0) > _MAX_STEER
+        if steered or most_turn > _MAX_YAW_RATE or max(most_lateral, most_turn * speed) > settings.max_lateral_mps2:
+            self._straight_ns = self._now_ns
             return None
-        lateral = self._fresh("accel_y")
-        if lateral is None:
-            lateral = yaw_rate * speed
+        # The accelerometer shakes and the gyro misses banking, so the milder of the two is believed.
+        turning, felt = yaw_rate * speed, self._fresh("accel_y")
+        lateral = turning if felt is None else median((turning, felt, 0))
         compliance = self._rear_compliance(speed)
-        slip = compliance * lateral**3 / (lateral**2 + _ACCEL_BIAS**2)
+        slip = compliance * lateral**3 / (lateral**2 + (_GYRO_BIAS * speed) ** 2)
         angle = yaw_rate * (position[0] + car.lr_m) / speed - slip
-        return angle, _SLIP_DOUBT * compliance * hypot(most_lateral, most_turn * speed)
+        cornering = _SLIP_DOUBT * compliance * hypot(most_lateral, most_turn * speed)
+        unsettled = 1 + 2 * exp(-(self._now_ns - self._straight_ns) / SECOND / _SETTLING_S)
+        return angle, hypot(cornering, unsettled * radians(settings.slip_std_deg))
 
     def _fresh(self, name: str) -> float | None:
-        return self._smooth[name] if abs(self._now_ns - self._heard_ns.get(name, 0)) < SECOND // 10 else None
+        return self._smooth.get(name) if abs(self._now_ns - self._heard_ns.get(name, 0)) < SECOND // 10 else None
 
     def _rear_compliance(self, speed: float) -> float:
         """Rear slip angle per m/s2 of lateral acceleration."""
