@@ -21,6 +21,7 @@
         scan_noise_mps: 0.04
         scan_noise_deg: 0.15
         azimuth_noise_deg: 0.7
+        doppler_noise_mps: 0.05
       front_right:
         topic: /radar/front_right/points
         type: sensor_msgs/msg/PointCloud2
@@ -29,6 +30,7 @@
         scan_noise_mps: 0.04
         scan_noise_deg: 0.15
         azimuth_noise_deg: 0.7
+        doppler_noise_mps: 0.05
       front_left:
         topic: /radar/front_left/points
         type: sensor_msgs/msg/PointCloud2
@@ -37,6 +39,7 @@
         scan_noise_mps: 0.04
         scan_noise_deg: 0.15
         azimuth_noise_deg: 0.7
+        doppler_noise_mps: 0.05
       left:
         topic: /radar/left/points
         type: sensor_msgs/msg/PointCloud2
@@ -45,3 +48,4 @@
         scan_noise_mps: 0.04
         scan_noise_deg: 0.15
         azimuth_noise_deg: 0.7
+        doppler_noise_mps: 0.05
