@@ -1,1 +1,1 @@
-"""Bags in, results out, with no ROS."""
+"""Bags in, results and reports out, with no ROS."""

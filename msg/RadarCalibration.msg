@@ -1,0 +1,4 @@
+# The mounts of all radars.
+
+std_msgs/Header header
+RadarMount[] mounts

@@ -1,0 +1,42 @@
+"""Writing a rosbag2 recording."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from rosbags.interfaces import Connection
+from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.typesys.store import Typestore
+
+from rage_xy_ros.bags.types import known_types
+from rage_xy_ros.errors import UserError
+
+
+class BagWriter(ExitStack):
+    def __init__(self, path: Path, storage: str = "mcap", store: Typestore | None = None) -> None:
+        super().__init__()
+        if path.exists():
+            raise UserError(f"{path}: already exists; choose another name for the new bag")
+        self._store = store or known_types()
+        self._connections: dict[str, Connection] = {}
+        self._writer = Writer(path, version=8, storage_plugin=StoragePlugin[storage.upper()])
+        self._writer.open()
+        self.callback(self._writer.close)  # also after an interruption, so that the bag stays readable
+
+    def write(self, topic: str, message: Any, arrival_ns: int) -> None:
+        self.write_raw(topic, message.__msgtype__, self._store.serialize_cdr(message, message.__msgtype__), arrival_ns)
+
+    def write_raw(self, topic: str, kind: str, data: bytes | memoryview, arrival_ns: int) -> None:
+        if topic not in self._connections:
+            self._connections[topic] = self._writer.add_connection(topic, kind, typestore=self._store)
+        self._writer.write(self._connections[topic], arrival_ns, data)
+
+
+def write_bag(
+    path: Path, messages: Iterable[tuple[str, Any, int]], storage: str = "mcap", store: Typestore | None = None
+) -> Path:
+    with BagWriter(path, storage, store) as bag:
+        for message in messages:
+            bag.write(*message)
+    return path

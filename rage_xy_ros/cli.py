@@ -1,0 +1,150 @@
+"""The `rage-xy` command. Each subcommand imports what it needs, after the threads have been limited."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable, Sequence
+from math import isfinite
+from pathlib import Path
+from typing import NoReturn
+
+from rage_xy_ros.errors import UserError
+from rage_xy_ros.process import USAGE_ERROR, guarded
+from rage_xy_ros.version import VERSION
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(USAGE_ERROR, f"{self.prog}: {message}; see {self.prog} --help\n")
+
+
+def number(low: float, high: float) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = float("nan")
+        if not (isfinite(value) and low <= value <= high):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")
+        return value
+
+    return parse
+
+
+def _run(args: argparse.Namespace) -> int:
+    from rage_xy_ros.config.loader import load_profile
+    from rage_xy_ros.offline.batch import result_folders, run_jobs
+    from rage_xy_ros.offline.run import Job
+
+    profile, workers = load_profile(args.config), int(args.jobs)
+    pairs = enumerate(zip(args.bags, result_folders(args.bags, args.out), strict=True))
+    return run_jobs(
+        [Job(bag, profile, out, args.overwrite, args.mcap, i % workers) for i, (bag, out) in pairs], workers
+    )
+
+
+def _simulate(args: argparse.Namespace) -> int:
+    from rage_xy_ros.bags.writer import write_bag
+    from rage_xy_ros.simulation.recording import record
+    from rage_xy_ros.simulation.scenario import Scenario
+
+    try:
+        errors = {name: (number(-180, 180)(yaw), number(-60, 60)(pitch)) for name, yaw, pitch in args.mount_error}
+    except argparse.ArgumentTypeError as error:
+        raise UserError(f"--mount-error: {error}") from None
+    scenario = Scenario(
+        seed=int(args.seed),
+        duration_s=args.duration,
+        mount_errors_deg=errors,
+        grip_changes=sorted(map(tuple, args.grip_change)),
+        radar_delay_s=args.delay,
+        hills_deg=args.hills,
+    )
+    write_bag(args.out, record(scenario), args.storage)
+    print(f"{args.out}: {args.duration:g} s of simulated driving; run it with --config simulator")
+    return 0
+
+
+def _init(args: argparse.Namespace) -> int:
+    from rage_xy_ros.bringup.starter import init
+
+    return init(args.bag, args.out)
+
+
+def _check(args: argparse.Namespace) -> int:
+    from rage_xy_ros.bringup.check import check
+    from rage_xy_ros.config.loader import load_profile
+
+    problems = check(args.bag, load_profile(args.config))
+    print("\n".join(problems) or "All is well: the data agree with the profile.")
+    return 1 if problems else 0
+
+
+def _report(args: argparse.Namespace) -> int:
+    from rage_xy_ros.report.page import write_report
+
+    print(write_report(args.folder))
+    return 0
+
+
+def _parser() -> Parser:
+    parser = Parser(prog="rage-xy", description="Velocity, slip angles and tyre forces from an IMU and Doppler radars.")
+    parser.add_argument("--version", action="version", version=VERSION)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, action: Callable[[argparse.Namespace], int], about: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=about, description=about)
+        added.set_defaults(action=action)
+        return added
+
+    bag, config = "a rosbag2 folder, its metadata.yaml, or one data file", "a shipped profile's name, or a file"
+    init = command("init", _init, "list a bag's topics and write a starter profile")
+    init.add_argument("bag", type=Path, metavar="BAG", help=bag)
+    init.add_argument("--out", type=Path, default=Path("profile.yaml"), metavar="FILE", help="default: profile.yaml")
+
+    check = command("check", _check, "test a profile against a bag by physics; exits 1 on any finding")
+    check.add_argument("bag", type=Path, metavar="BAG", help=bag)
+    check.add_argument("--config", required=True, metavar="NAME_OR_FILE", help=config)
+
+    run = command("run", _run, "estimate from bags")
+    run.add_argument("bags", type=Path, nargs="+", metavar="BAG", help=bag)
+    run.add_argument("--config", required=True, metavar="NAME_OR_FILE", help=config)
+    run.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="with several bags, each gets a folder in it"
+    )
+    run.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")
+    run.add_argument("--mcap", action="store_true", help="also write the outputs as the bag DIR/outputs")
+    run.add_argument(
+        "--jobs", type=number(1, 256), default=os.cpu_count() or 1, help="bags at once; default: one per core"
+    )
+
+    report = command("report", _report, "write DIR/report.html from a run's results")
+    report.add_argument("folder", type=Path, metavar="DIR")
+
+    simulate = command("simulate", _simulate, "record a simulated race car, with ground truth")
+    simulate.add_argument("--out", type=Path, required=True, metavar="BAG", help="folder to create")
+    simulate.add_argument("--duration", type=number(0.1, 86_400), default=60.0, metavar="S", help="default: 60")
+    simulate.add_argument("--seed", type=number(0, 2**32), default=0, help="draws the track, tyres and sensor errors")
+    simulate.add_argument(
+        "--mount-error", nargs=3, action="append", default=[], metavar=("RADAR", "YAW_DEG", "PITCH_DEG"),
+        help="turn front, left, right or back from its nominal mount",
+    )  # fmt: skip
+    simulate.add_argument(
+        "--grip-change", nargs=2, type=number(0, 86_400), action="append", default=[], metavar=("AT_S", "FACTOR"),
+        help="from then on, grip is this share of a dry track's",
+    )  # fmt: skip
+    simulate.add_argument(
+        "--delay", type=number(0, 10), default=0.085, metavar="S", help="of the radars; default: 0.085"
+    )
+    simulate.add_argument("--hills", type=number(0, 15), default=0.0, metavar="DEG", help="steepest slope and bank")
+    simulate.add_argument("--storage", choices=["mcap", "sqlite3"], default="mcap")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    return guarded("rage-xy", lambda: args.action(args))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,127 @@
+"""The files of a results folder. docs/interfaces.md describes their formats."""
+
+import json
+import shutil
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from math import nan
+from pathlib import Path
+from typing import Any
+
+from rage_xy_ros import wire
+from rage_xy_ros.bags.types import new_message
+from rage_xy_ros.bags.writer import BagWriter
+from rage_xy_ros.config.schema import REFERENCE_SIGNALS
+from rage_xy_ros.errors import UserError
+from rage_xy_ros.estimate import Estimate
+from rage_xy_ros.samples import Mount
+from rage_xy_ros.sensors.mapping import Reading
+
+FORMAT_VERSION = 1
+ESTIMATES, REFERENCE, PROFILE, SUMMARY = "estimates.csv", "reference.csv", "profile.yaml", "summary.json"
+REPORT, OUTPUT_BAG = "report.html", "outputs"
+_MOUNT_COLUMNS = ("yaw", "pitch", "yaw_std", "progress")
+_ROWS_PER_WRITE = 50
+
+
+def check_folder(folder: Path, bag: Path, overwrite: bool) -> None:
+    inside, source = folder.resolve(), bag.resolve()
+    if inside == source or source in inside.parents or inside / OUTPUT_BAG in (source, *source.parents):
+        raise UserError(f"{folder}: the results would mix with the bag; choose another --out")
+    if not overwrite and _earlier(folder):
+        raise UserError(f"{folder}: already holds results; choose another --out, or pass --overwrite")
+
+
+def clear_folder(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in _earlier(folder):
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def _earlier(folder: Path) -> list[Path]:
+    paths = [folder / name for name in (ESTIMATES, REFERENCE, PROFILE, SUMMARY, REPORT)]
+    ours = (folder / OUTPUT_BAG / f"{OUTPUT_BAG}.mcap").is_file()  # any other folder of that name is the user's
+    return [path for path in paths if path.is_file()] + ([folder / OUTPUT_BAG] if ours else [])
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Empty if the run was killed before it could write one."""
+    path = folder / SUMMARY
+    try:
+        summary: dict[str, Any] = json.loads(path.read_bytes()) if path.exists() else {}
+        version = summary.get("format_version", FORMAT_VERSION)
+    except (ValueError, AttributeError):
+        raise UserError(f"{path}: is not valid JSON; run the bag again") from None
+    if version != FORMAT_VERSION:
+        raise UserError(f"{path}: format_version {version} is not known to this release; upgrade rage_xy_ros")
+    return summary
+
+
+class _Table(ExitStack):
+    """Hands the system whole rows only, so that even a killed run leaves a valid file."""
+
+    def __init__(self, path: Path, columns: Iterable[str]) -> None:
+        super().__init__()
+        self._file = self.enter_context(path.open("xb", buffering=0))
+        self._rows = [",".join(columns) + "\n"]
+        self.callback(self._flush)
+        self._flush()
+
+    def _add(self, row: str) -> None:
+        self._rows.append(row.replace("nan", ""))
+        if len(self._rows) >= _ROWS_PER_WRITE:
+            self._flush()
+
+    def _flush(self) -> None:
+        data, self._rows = "".join(self._rows).encode(), []
+        while data:
+            data = data[self._file.write(data) :]
+
+
+class EstimatesTable(_Table):
+    def __init__(self, folder: Path, radars: Iterable[str]) -> None:
+        mounts = [f"radar_{name}_{column}" for name in radars for column in _MOUNT_COLUMNS]
+        super().__init__(folder / ESTIMATES, [*Estimate._fields, *mounts])
+        self._format = "%d,%d,%d,%d" + ",%.6g" * (len(Estimate._fields) - 4)
+        self._mounts: Sequence[Mount] = ()
+        self._ending = ""
+
+    def add(self, estimate: Estimate, mounts: Sequence[Mount]) -> None:
+        if mounts != self._mounts:
+            values = (getattr(mount, column) for mount in mounts for column in _MOUNT_COLUMNS)
+            self._mounts, self._ending = mounts, "".join(f",{value:.7g}" for value in values) + "\n"
+        self._add(self._format % estimate + self._ending)
+
+
+class ReferenceTable(_Table):
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder / REFERENCE, ["stamp_ns", *REFERENCE_SIGNALS])
+
+    def add(self, reading: Reading) -> None:
+        _, stamp_ns, indices, values = reading
+        row = dict(zip(indices, values, strict=True))
+        self._add(f"{stamp_ns}," + ",".join(f"{row.get(i, nan):.6g}" for i in range(len(REFERENCE_SIGNALS))) + "\n")
+
+
+class OutputBag(BagWriter):
+    """What the nodes would have published."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder / OUTPUT_BAG)
+        self._messages = {topic: new_message(f"rage_xy_ros/msg/{kind}") for topic, kind in wire.OUTPUT_TYPES.items()}
+        self._mounts: Sequence[Mount] = ()
+
+    def add(self, estimate: Estimate, reason: str, mounts: Sequence[Mount], arrival_ns: int) -> None:
+        due = [wire.STATE, wire.FORCES]
+        wire.fill_state(self._messages[wire.STATE], estimate, reason)
+        wire.fill_forces(self._messages[wire.FORCES], estimate)
+        if wire.curves_due(self._messages[wire.CURVES], estimate):
+            wire.fill_curves(self._messages[wire.CURVES], estimate)
+            due.append(wire.CURVES)
+        if mounts != self._mounts:
+            self._mounts = mounts
+            message = wire.set_stamp(self._messages[wire.CALIBRATION], estimate.stamp_ns)
+            message.mounts = [wire.fill_mount(new_message("rage_xy_ros/msg/RadarMount"), mount) for mount in mounts]
+            due.append(wire.CALIBRATION)
+        for topic in due:
+            self.write(f"/{wire.NAMESPACE}/{topic}", self._messages[topic], arrival_ns)

@@ -1,0 +1,155 @@
+"""`rage-xy run`: one bag through the four stages, into a results folder."""
+
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.config.loader import dump_profile
+from rage_xy_ros.config.schema import REFERENCE_SIGNALS, Profile
+from rage_xy_ros.errors import UserError
+from rage_xy_ros.estimate import STALE_AFTER_NS, Estimate, Status
+from rage_xy_ros.health import Health
+from rage_xy_ros.offline import results
+from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.sensors.mapping import absolute, by_topic, radar_readers, signal_readers, vehicle_readers
+from rage_xy_ros.storage import write_json
+from rage_xy_ros.version import VERSION
+
+_PREFLIGHT_MESSAGES = 1000
+_PROGRESS_EVERY = 1000
+
+
+@dataclass(frozen=True)
+class Job:
+    bag: Path
+    profile: Profile
+    out: Path
+    overwrite: bool = False
+    mcap: bool = False
+    progress_line: int = 0
+
+
+def run(job: Job) -> dict[str, Any]:
+    """Returns the summary, which is also written, even after an interruption."""
+    with Bag(job.bag) as bag, ExitStack() as files:
+        results.check_folder(job.out, bag.path, job.overwrite)
+        preflight(bag, job.profile)
+        results.clear_folder(job.out)
+        (job.out / results.PROFILE).write_text(dump_profile(job.profile), "utf-8")
+        session = _Session(job, bag, files)
+        try:
+            session.play()
+        except KeyboardInterrupt:
+            bag.warnings.append("the run was interrupted; the rows written so far are valid")
+        finally:
+            summary = session.summary()
+            write_json(job.out / results.SUMMARY, summary)
+    return summary
+
+
+def preflight(bag: Bag, profile: Profile) -> None:
+    """Refuse a profile that does not fit the bag, before anything is written."""
+    readers = by_topic([*vehicle_readers(profile), *radar_readers(profile)])
+    present = f"the bag has: {', '.join(sorted(bag.topics)) or 'no topics'}"
+    radars = [radar.topic for radar in profile.radars.values()]
+    for key, topics in (("imu.topic", [profile.imu.topic]), (f"radars.{next(iter(profile.radars))}.topic", radars)):
+        found = [name for name in map(absolute, topics) if name in bag.topics]
+        if not found:
+            raise UserError(f"{bag.path}: {key}: no topic {topics[0]}; {present}")
+        if not any(map(bag.can_decode, found)):
+            raise UserError(f"{bag.path}: does not define {bag.topics[found[0]].type}; source the workspace that does")
+    if missing := sorted(readers.keys() - bag.topics.keys()):
+        bag.warnings.append(f"no topic {', '.join(missing)}; {present}")
+    for topic, message, arrival_ns in islice(bag.messages(readers), _PREFLIGHT_MESSAGES):
+        for reader in readers[topic]:
+            reader.read(message, arrival_ns, Health())
+
+
+class _Session:
+    def __init__(self, job: Job, bag: Bag, files: ExitStack) -> None:
+        self._job, self._bag = job, bag
+        self._pipeline = Pipeline(job.profile)
+        index = {name: i for i, name in enumerate(REFERENCE_SIGNALS)}
+        readers = by_topic(signal_readers(job.profile.reference.signals, index, "reference.signals"))
+        self._references = {topic: group for topic, group in readers.items() if topic in bag.topics}
+        self._reference = files.enter_context(results.ReferenceTable(job.out)) if self._references else None
+        self._table = files.enter_context(results.EstimatesTable(job.out, job.profile.radars))
+        self._outputs = files.enter_context(results.OutputBag(job.out)) if job.mcap else None
+        self._verdicts: Counter[tuple[Status, str]] = Counter()
+        self._last: Estimate | None = None
+        self._complete = False
+
+    def play(self) -> None:
+        bag, pipeline = self._bag, self._pipeline
+        topics = (pipeline.readers.keys() | self._references.keys()) & bag.topics.keys()
+        total = sum(bag.topics[topic].count for topic in topics)
+        with tqdm(
+            total=total, desc=bag.path.name, unit="msg", position=self._job.progress_line, leave=False, mininterval=0.5
+        ) as bar:
+            for count, (topic, message, arrival_ns) in enumerate(bag.messages(topics), start=1):
+                if estimate := pipeline.add_message(topic, message, arrival_ns):
+                    self._publish(estimate, arrival_ns)
+                if topic in self._references:
+                    self._keep_reference(topic, message, arrival_ns)
+                if count % _PROGRESS_EVERY == 0:
+                    bar.update(_PROGRESS_EVERY)
+        self._complete = True
+
+    def _publish(self, estimate: Estimate, arrival_ns: int) -> None:
+        last, self._last = self._last, estimate
+        if last and estimate.stamp_ns - last.stamp_ns > 1.25 * STALE_AFTER_NS:  # as the node's watchdog would
+            self._write(last.stale(last.stamp_ns + STALE_AFTER_NS), "all inputs are silent", arrival_ns)
+        self._write(estimate, self._pipeline.mhe.reason, arrival_ns)
+
+    def _write(self, estimate: Estimate, reason: str, arrival_ns: int) -> None:
+        mounts = self._pipeline.mhe.mounts
+        self._verdicts[estimate.status, reason] += 1
+        self._table.add(estimate, mounts)
+        if self._outputs:
+            self._outputs.add(estimate, reason, mounts, arrival_ns)
+
+    def _keep_reference(self, topic: str, message: Any, arrival_ns: int) -> None:
+        for reader in self._references[topic]:
+            try:
+                reading = reader.read(message, arrival_ns, self._pipeline.health)
+            except UserError as error:  # a bad reference must not cost the estimates
+                self._pipeline.health.note("reference", "unreadable", str(error), None)
+                continue
+            if reading and self._reference:
+                self._reference.add(reading)
+
+    def summary(self) -> dict[str, Any]:
+        health = self._pipeline.health
+        return {
+            "format_version": results.FORMAT_VERSION,
+            "written_by": f"rage_xy_ros {VERSION}",
+            "bag": str(self._bag.path),
+            "complete": self._complete,
+            "messages": dict(health.received),
+            "estimates": [
+                {"status": status.name.lower(), "reason": reason, "count": count}
+                for (status, reason), count in sorted(self._verdicts.items())
+            ],
+            "warnings": list(dict.fromkeys(self._bag.warnings)),
+            "findings": [vars(finding) | {"episodes": list(finding.episodes)} for finding in health.findings.values()],
+        }
+
+
+def summary_lines(summary: dict[str, Any], out: Path) -> list[str]:
+    total = sum(entry["count"] for entry in summary["estimates"])
+    lines = [
+        f"{summary['bag']}: {sum(summary['messages'].values())} messages, {total} estimates in {out / results.ESTIMATES}"
+    ]
+    for entry in summary["estimates"]:
+        lines.append(
+            f"  {entry['count'] / total:7.2%} {entry['status']}" + (f": {entry['reason']}" if entry["reason"] else "")
+        )
+    lines += [f"  warning: {warning}" for warning in summary["warnings"]]
+    lines.append("Dropped or doubted:" if summary["findings"] else "Nothing was dropped or doubted.")
+    return lines + ["  {source}: {cause} ({count}x): {detail}".format(**finding) for finding in summary["findings"]]

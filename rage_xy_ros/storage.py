@@ -1,0 +1,130 @@
+"""Radar calibration and tyre parameters that outlive a run: versioned, written atomically, checked on return."""
+
+import json
+import os
+from collections.abc import Iterable
+from math import degrees
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+import numpy as np
+from pydantic import Field, ValidationError
+
+from rage_xy_ros import limits
+from rage_xy_ros.config.loader import explain
+from rage_xy_ros.config.schema import Pacejka, Position, Profile, Section
+from rage_xy_ros.errors import UserError
+from rage_xy_ros.rotations import from_euler, from_euler_deg
+from rage_xy_ros.samples import Mount, MountState, TireMemory
+
+_Angle = Annotated[float, Field(ge=-7, le=7)]
+_Std = Annotated[float, Field(gt=0, le=1)]
+_Saved = TypeVar("_Saved", bound=Section)
+
+
+class _SavedMount(Section):
+    topic: str
+    position_m: Position
+    nominal_yaw_deg: float
+    yaw: _Angle
+    pitch: _Angle
+    roll: _Angle
+    yaw_std: _Std
+    pitch_std: _Std
+
+
+class _SavedCalibration(Section):
+    format_version: Literal[1]
+    radars: dict[str, _SavedMount]
+
+
+class _SavedTires(Section):
+    format_version: Literal[1]
+    front: Pacejka
+    rear: Pacejka
+    covariance: list[Annotated[list[float], Field(min_length=12, max_length=12)]] = Field(min_length=12, max_length=12)
+    max_slips: list[Annotated[float, Field(ge=0, le=4)]] = Field(min_length=2, max_length=2)
+
+
+def write_json(path: Path, content: Any) -> None:
+    """A reader, or a power cut, sees the old file or the new one, never a part."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with temporary.open("w", encoding="utf-8") as file:
+            json.dump(content, file, indent=1, allow_nan=False)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _identity(profile: Profile, name: str) -> dict[str, Any]:
+    radar = profile.radars[name]
+    return {"topic": radar.topic, "position_m": radar.position_m, "nominal_yaw_deg": radar.yaw_deg}
+
+
+def save_calibration(path: Path, profile: Profile, mounts: Iterable[Mount]) -> None:
+    angles = ("yaw", "pitch", "roll", "yaw_std", "pitch_std")
+    radars = {
+        mount.radar: _identity(profile, mount.radar) | {name: getattr(mount, name) for name in angles}
+        for mount in mounts
+        if mount.state != MountState.NOMINAL
+    }
+    write_json(path, {"format_version": 1, "radars": radars})
+
+
+def load_calibration(path: Path, profile: Profile) -> list[Mount]:
+    mounts = []
+    for name, saved in _read(path, _SavedCalibration).radars.items():
+        if name not in profile.radars or any(getattr(saved, k) != v for k, v in _identity(profile, name).items()):
+            raise _refusal(path, f"radar {name} is not in this profile, or has another topic, position or yaw there")
+        radar = profile.radars[name]
+        change = from_euler_deg(radar.roll_deg, radar.pitch_deg, radar.yaw_deg).T @ from_euler(
+            saved.roll, saved.pitch, saved.yaw
+        )
+        angle = degrees(np.arccos(np.clip((np.trace(change) - 1) / 2, -1, 1)))
+        if angle > profile.calibration.max_error_deg:
+            raise _refusal(path, f"radar {name} is {angle:.0f} degrees from its mount in the profile")
+        angles = (saved.yaw, saved.pitch, saved.roll, saved.yaw_std, saved.pitch_std)
+        mounts.append(Mount(name, *angles, 0.0, MountState.RESTORED, 0))
+    return mounts
+
+
+def save_tires(path: Path, tires: TireMemory) -> None:
+    front, rear = tires.parameters.reshape(2, -1).tolist()
+    content = {
+        "front": front,
+        "rear": rear,
+        "covariance": tires.covariance.tolist(),
+        "max_slips": tires.max_slips.tolist(),
+    }
+    write_json(path, {"format_version": 1, **content})
+
+
+def load_tires(path: Path, profile: Profile) -> TireMemory:
+    saved, front, rear = _read(path, _SavedTires), profile.tires.front, profile.tires.rear
+    parameters, covariance = np.array(saved.front + saved.rear), np.array(saved.covariance)
+    if (parameters < front.lower + rear.lower).any() or (parameters > front.upper + rear.upper).any():
+        raise _refusal(path, "a parameter is outside the profile's bounds")
+    if not np.allclose(covariance, covariance.T) or np.linalg.eigvalsh(covariance).min() <= 0:
+        raise _refusal(path, "the covariance is not positive definite")
+    return TireMemory(parameters, covariance, np.array(saved.max_slips))
+
+
+def _read(path: Path, model: type[_Saved]) -> _Saved:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(limits.FILE_BYTES + 1)
+        if len(raw) > limits.FILE_BYTES:
+            raise _refusal(path, f"it is larger than the limit of {limits.FILE_BYTES} bytes")
+        return model.model_validate(json.loads(raw))
+    except ValidationError as error:
+        raise _refusal(path, explain(error)) from None
+    except (OSError, ValueError, RecursionError) as error:
+        raise _refusal(path, f"it is cut off or unreadable ({error})") from None
+
+
+def _refusal(path: Path, cause: str) -> UserError:
+    return UserError(f"{path}: refused and left as it is: {cause}; move it away to save a new one")

@@ -1,0 +1,103 @@
+"""Our samples and estimates as messages. Works on rclpy's message classes and on rosbags' alike."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from rage_xy_ros.estimate import Estimate
+from rage_xy_ros.samples import SECOND, Mount, MountState
+
+BODY_FRAME = "cog"
+NAMESPACE = "rage_xy"
+# Topic, relative to the namespace, and message.
+STATE, FORCES, CURVES, CALIBRATION = "state", "tire_forces", "pacejka", "calibration"
+OUTPUT_TYPES = {
+    STATE: "VehicleState",
+    FORCES: "TireForces",
+    CURVES: "PacejkaParameters",
+    CALIBRATION: "RadarCalibration",
+}
+
+
+def _fields(first: str, last: str) -> list[tuple[str, int]]:
+    names = Estimate._fields
+    return [(names[index], index) for index in range(names.index(first), names.index(last) + 1)]
+
+
+_STATE = _fields("vx", "steering_offset")
+_FORCES = _fields("alpha_f", "delta_m")
+_CURVE = (
+    "b",
+    "c",
+    "d",
+    "e",
+    "sh",
+    "sv",
+    "peak_grip",
+    "peak_grip_std",
+    "stiffness",
+    "stiffness_std",
+    "peak_slip",
+    "max_slip",
+)
+_FRONT, _REAR = (
+    [(name, Estimate._fields.index(f"pacejka_{axle}_b") + i) for i, name in enumerate(_CURVE)] for axle in "fr"
+)
+
+
+def set_stamp(message: Any, stamp_ns: int) -> Any:
+    stamp = message.header.stamp
+    stamp.sec, stamp.nanosec = divmod(stamp_ns, SECOND)
+    return message
+
+
+def get_stamp(message: Any) -> int:
+    stamp = message.header.stamp
+    return int(stamp.sec * SECOND + stamp.nanosec)
+
+
+def _copy(estimate: Estimate, message: Any, fields: Iterable[tuple[str, int]]) -> None:
+    for name, index in fields:
+        setattr(message, name, estimate[index])
+
+
+def _head(message: Any, estimate: Estimate) -> Any:
+    message.header.frame_id = BODY_FRAME
+    return set_stamp(message, estimate.stamp_ns)
+
+
+def fill_state(message: Any, estimate: Estimate, reason: str) -> Any:
+    message.status, message.reason = int(estimate.status), reason
+    _copy(estimate, message, _STATE)
+    return _head(message, estimate)
+
+
+def fill_forces(message: Any, estimate: Estimate) -> Any:
+    message.lateral_status, message.longitudinal_status = (
+        int(estimate.lateral_status),
+        int(estimate.longitudinal_status),
+    )
+    _copy(estimate, message, _FORCES)
+    return _head(message, estimate)
+
+
+def curves_due(last: Any, estimate: Estimate) -> bool:
+    """The curves change slowly, so they go out at 10 Hz, or at once if their status changes."""
+    return bool(abs(estimate.stamp_ns - get_stamp(last)) >= SECOND // 10 or estimate.lateral_status != last.status)
+
+
+def fill_curves(message: Any, estimate: Estimate) -> Any:
+    message.status = int(estimate.lateral_status)
+    _copy(estimate, message.front, _FRONT)
+    _copy(estimate, message.rear, _REAR)
+    return _head(message, estimate)
+
+
+def fill_mount(message: Any, mount: Mount) -> Any:
+    for name, value in mount._asdict().items():
+        setattr(message, name, int(value) if name == "state" else value)
+    return message
+
+
+def read_mount(message: Any) -> Mount:
+    mount = Mount._make(getattr(message, name) for name in Mount._fields)
+    return mount._replace(state=MountState(mount.state))
