@@ -1,0 +1,110 @@
+"""The simulated car's sensors, with biases, gain errors, vibration, clutter and traffic."""
+
+from math import radians
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from rage_xy_ros.bags.types import known_types, new_message
+from rage_xy_ros.samples import SECOND, WHEEL_SPEEDS, Array
+from rage_xy_ros.simulation.motion import Moment
+from rage_xy_ros.simulation.scenario import RADARS, Scenario
+
+_IMU_AHEAD_M = 0.35
+_GHOSTS = 0.1
+_CLOUD_FIELDS = ("x", "y", "z", "doppler", "wrap_period")
+
+
+def header(stamp_ns: int, frame: str = "") -> Any:
+    types = known_types().types
+    return types["std_msgs/msg/Header"](types["builtin_interfaces/msg/Time"](*divmod(stamp_ns, SECOND)), frame)
+
+
+def vector(values: Array) -> Any:
+    return known_types().types["geometry_msgs/msg/Vector3"](*values.tolist())
+
+
+def cloud(stamp_ns: int, frame: str, columns: dict[str, Array]) -> Any:
+    table = np.column_stack(list(columns.values())).astype("<f4")
+    fields = [
+        new_message("sensor_msgs/msg/PointField", name=n, offset=4 * i, datatype=7, count=1)
+        for i, n in enumerate(columns)
+    ]
+    sizes = {"height": 1, "width": len(table), "point_step": 4 * len(columns), "row_step": table.nbytes}
+    data = table.reshape(-1).view(np.uint8)
+    return new_message("sensor_msgs/msg/PointCloud2", header=header(stamp_ns, frame), fields=fields, data=data, **sizes)
+
+
+class Sensors:
+    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        self._scenario, self._rng = scenario, rng
+        self._imu_bias = rng.normal(0, np.repeat([0.1, 0.002], 3))
+        self._imu_noise = np.repeat([0.7, 0.008], 3)
+        self._imu_drift = np.repeat([2e-4, 5e-6], 3)
+        self._steering_offset = rng.normal(0, 0.002)
+        self._wheel_gains, self._brake_gains, self._load_gains = (
+            rng.uniform(1 - e, 1 + e, 4) for e in (0.003, 0.04, 0.03)
+        )
+
+    def imu(self, stamp_ns: int, now: Moment) -> Any:
+        car, noise = now.car, self._rng.standard_normal((2, 6))
+        force = (car.ax - _IMU_AHEAD_M * car.yaw_rate**2, car.ay + _IMU_AHEAD_M * car.yaw_accel, now.az)
+        self._imu_bias += self._imu_drift * noise[0]
+        values = (*force, *now.rates) + self._imu_bias + (0.12 + car.vx / 75) * self._imu_noise * noise[1]
+        readings = {"linear_acceleration": vector(values[:3]), "angular_velocity": vector(values[3:])}
+        return new_message("sensor_msgs/msg/Imu", header=header(stamp_ns, "imu"), **readings)
+
+    def joints(self, stamp_ns: int, now: Moment) -> Any:
+        position, velocity = np.zeros(5), np.zeros(5)
+        position[0] = now.steer + self._steering_offset + self._rng.normal(0, 1e-4)
+        speeds = now.car.omega * self._wheel_gains + self._rng.normal(0, 0.08, 4)
+        velocity[1:] = np.where(np.abs(speeds) > 0.5, speeds, 0)
+        joints = {"name": ["steering", *WHEEL_SPEEDS], "position": position, "velocity": velocity}
+        return new_message("sensor_msgs/msg/JointState", header=header(stamp_ns), **joints)
+
+    def signals(self, stamp_ns: int, now: Moment) -> Any:
+        car, rng = now.car, self._rng
+        return new_message(
+            "rage_xy_ros/msg/SimulatedSignals",
+            header=header(stamp_ns),
+            gear=car.gear,
+            throttle=now.throttle,
+            engine_rpm=car.rpm + rng.normal(0, 15),
+            brake_pressure=np.repeat(car.pressures, 2) * self._brake_gains + rng.normal(0, 8e3, 4),
+            wheel_load=car.fz * self._load_gains + rng.normal(0, 100, 4),
+        )
+
+    def truth(self, stamp_ns: int, now: Moment) -> Any:
+        car = now.car
+        motion = {"vx": car.vx, "vy": car.vy, "yaw_rate": car.yaw_rate, "steer": now.steer, "grip": now.grip}
+        forces = {"fy_f": car.fy[0] + car.fy[1], "fy_r": car.fy[2] + car.fy[3], "fx_rl": car.fx[2], "fx_rr": car.fx[3]}
+        loads = {"fz_f": car.fz[0] + car.fz[1], "fz_r": car.fz[2] + car.fz[3]}
+        return new_message("rage_xy_ros/msg/SimulatedTruth", header=header(stamp_ns), **motion, **forces, **loads)
+
+    def radar(self, name: str, stamp_ns: int, now: Moment) -> Any:
+        scenario, rng = self._scenario, self._rng
+        position, nominal_yaw, _ = RADARS[name]
+        velocity = (now.car.vx, now.car.vy, 0) + np.cross(now.rates, position)
+        count = round(scenario.points_per_scan * rng.uniform(0.75, 1.25))
+        distance = rng.uniform(4, 70, count)
+        azimuth, elevation = rng.uniform(-1.2, 1.2, count), np.minimum(rng.uniform(-0.5, 5, count) / distance, 0.3)
+        cars = int(count * sum(part for n, a, b, part in scenario.traffic if n == name and a <= now.time < b))
+        azimuth[:cars], elevation[:cars] = rng.normal(-0.1, 0.12, cars), rng.normal(0, 0.02, cars)
+        bearings = _unit(azimuth + radians(nominal_yaw), elevation)
+        doppler = -bearings @ velocity
+        doppler[:cars] *= 0.05  # they travel with us
+        doppler += rng.normal(0, 0.015) + 0.07 * rng.standard_t(4, count)
+        doppler = np.where(rng.random(count) < _GHOSTS, rng.uniform(-70, 70, count), doppler)
+        angles = np.array([*scenario.mount_deg(name, now.time), 0]) + rng.normal(0, 0.03, 3)
+        x, y, z = (bearings @ Rotation.from_euler("ZYX", angles, degrees=True).as_matrix()).T
+        seen = _unit(np.arctan2(y, x) + rng.normal(0, 0.003, count), np.arcsin(z) + rng.normal(0, 0.005, count))
+        if period := scenario.wrap_period_mps:
+            doppler -= period * np.rint(doppler / period)
+        table = np.column_stack((seen * distance[:, None], doppler, np.full(count, period)))[rng.permutation(count)]
+        return cloud(stamp_ns, f"radar_{name}", dict(zip(_CLOUD_FIELDS, table.T, strict=True)))
+
+
+def _unit(azimuth: Array, elevation: Array) -> Array:
+    flat = np.cos(elevation)
+    return np.column_stack((flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)))
