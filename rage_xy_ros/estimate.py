@@ -4,6 +4,8 @@ from enum import IntEnum
 from math import nan
 from typing import NamedTuple
 
+STALE_AFTER_NS = 80_000_000  # of silence from the IMU, after which an estimate is invalid
+
 
 class Status(IntEnum):
     OK = 0  # act on it

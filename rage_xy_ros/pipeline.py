@@ -9,7 +9,7 @@ from rage_xy_ros.mhe.estimator import MovingHorizonEstimator
 from rage_xy_ros.radar.buffer import RadarBuffer
 from rage_xy_ros.radar.calibration import RadarCalibration
 from rage_xy_ros.samples import Scan, ScanFit
-from rage_xy_ros.sensors.mapping import Reader, Reading, radar_readers, vehicle_readers
+from rage_xy_ros.sensors.mapping import Reading, by_topic, radar_readers, vehicle_readers
 from rage_xy_ros.sensors.vehicle_input import VehicleInput
 
 
@@ -20,9 +20,7 @@ class Pipeline:
         self.buffer = RadarBuffer(profile, self.health)
         self.calibration = RadarCalibration(profile, self.health)
         self.mhe = MovingHorizonEstimator(profile, self.health)
-        self.readers: dict[str, list[Reader[Any]]] = {}
-        for reader in (*vehicle_readers(profile), *radar_readers(profile)):
-            self.readers.setdefault(reader.topic, []).append(reader)
+        self.readers = by_topic([*vehicle_readers(profile), *radar_readers(profile)])
 
     def add_message(self, topic: str, message: Any, arrival_ns: int) -> Estimate | None:
         """Raises UserError if the first message of a topic does not fit the profile."""

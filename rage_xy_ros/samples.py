@@ -92,3 +92,11 @@ class Mount(NamedTuple):
     progress: float
     state: MountState
     confirmed_ns: int  # the last scan on a straight that agreed
+
+
+class TireMemory(NamedTuple):
+    """All that is known of the tyres: the twelve parameters, their covariance and the slips seen."""
+
+    parameters: Array
+    covariance: Array
+    max_slips: Array

@@ -19,7 +19,20 @@ from rage_xy_ros.samples import Array, Motion, Mount
 _STAMP_JITTER_S = 0.0015
 _PITCHING = radians(0.5)  # the body's, on its springs; the model has no vertical velocity
 _SOFT_LIMIT = 9.0  # of the squared distance, past which a scan's weight falls
-_SCALARS = ("when", "roll_rate", "pitch_rate", "ax", "ay", "state_turn", "yaw_std", "pitch_std", "scan_mps", "scan_rad", "lag", "has_gyro")
+_SCALARS = (
+    "when",
+    "roll_rate",
+    "pitch_rate",
+    "ax",
+    "ay",
+    "state_turn",
+    "yaw_std",
+    "pitch_std",
+    "scan_mps",
+    "scan_rad",
+    "lag",
+    "has_gyro",
+)
 
 
 class Comparison(NamedTuple):
@@ -59,7 +72,13 @@ class DopplerModel:
         tilting = self._profile.imu.tilt_rates and inputs[INDEX["gyro_x_age"]] < STALE_S
         rates = (inputs[INDEX["gyro_x"]], inputs[INDEX["gyro_y"]]) if tilting else (0.0, 0.0)
         has_gyro = inputs[INDEX["gyro_z_age"]] < STALE_S
-        noises = (mount.yaw_std, mount.pitch_std, radar.scan_noise_mps, radians(radar.scan_noise_deg), radar.turn_noise_m)
+        noises = (
+            mount.yaw_std,
+            mount.pitch_std,
+            radar.scan_noise_mps,
+            radians(radar.scan_noise_deg),
+            radar.turn_noise_m,
+        )
         self._scalars[:] = (when, *rates, state[3], state[4] - state[2] * state[0], state_turn, *noises, has_gyro)
         self._pose[:] = self._mounting[mount.radar]
         self._ends[:] = window.states[step : step + 2, :3]

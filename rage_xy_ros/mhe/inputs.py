@@ -175,7 +175,9 @@ class _Inputs:
         rear_brakes = drivetrain.brake_torque(train, new["brake_rl"] - old.brake_rl)
         new["shift"] = 0.6 * old.shift + ca.fabs(new["engine"] - old.engine) / 2 + ca.fabs(rear_brakes)
         std = quadrature(0.01 * weight * radius, 0.02 * new["engine"], 0.5 * new["shift"])
-        new["fx_walk"] = quadrature(0.15 * weight, 1.5 * new["shift"] / radius / self.dt**0.5, weight * (1 - old.spin_known))
+        new["fx_walk"] = quadrature(
+            0.15 * weight, 1.5 * new["shift"] / radius / self.dt**0.5, weight * (1 - old.spin_known)
+        )
         rear_wheels = ("wheel_rl", "wheel_rr")
         known = self.live(*ENGINE, "brake_rl", "brake_rr", *rear_wheels)
         new["spin_known"] = known * self.rolling(*rear_wheels)
@@ -215,15 +217,21 @@ class _Inputs:
             grip = x[f"fy_{axle}"] / load
             misfit = grip - tire.magic_formula(alpha + self.p.slip_offset, curve)
             combined = ca.fabs(self.longitudinal_use(axle)) / curve[2]
-            scrub = tire.cornering_slope(curve) * 0.02 * quadrature(0.5, 3 * x.yaw_rate) / ca.fmax(x.vx, 1)  # at a crawl
-            error = quadrature(settings.tire_error * quadrature(0.35, grip, 12 * grip * combined**2), 0.5 * misfit, scrub)
+            scrub = (
+                tire.cornering_slope(curve) * 0.02 * quadrature(0.5, 3 * x.yaw_rate) / ca.fmax(x.vx, 1)
+            )  # at a crawl
+            error = quadrature(
+                settings.tire_error * quadrature(0.35, grip, 12 * grip * combined**2), 0.5 * misfit, scrub
+            )
             # Slip built within one step has not reached the force yet, and may be a glitch.
             steered = (new["steer"] - old.steer) * tire.cornering_slope(curve) * (axle == "f")
             jitter = quadrature(0.002, 0.2 * steered, 0.5 * grip * (1 - old[f"fz_{axle}"] / load))
             memory = 1 - self.dt / 1.0 if self.uses("correlated_tire_error") else 0.0
             std = quadrature(error * (1 - memory**2) ** 0.5, jitter)
             new[f"tire_memory_{axle}"] = memory
-            new[f"tire_weight_{axle}"] = self.live("steering") * (old.steering_age < STALE_S) * ramp(x.vx, 0.5, 1.5) / std
+            new[f"tire_weight_{axle}"] = (
+                self.live("steering") * (old.steering_age < STALE_S) * ramp(x.vx, 0.5, 1.5) / std
+            )
             excited = ramp(ca.fabs(grip) / curve[2], 0.08, 0.15) * ramp(x.vx, 6, 9) * ramp(combined, 0.5, 0.35)
             plausible = ca.fabs(misfit) < 0.1 + 0.8 * ca.fabs(grip)
             new[f"learn_{axle}"] = self.conditions.learning * excited * plausible if self.uses("tire_gating") else 1

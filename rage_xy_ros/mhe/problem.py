@@ -1,7 +1,5 @@
 """The moving-horizon problem: a window, its arrival cost and its solver, moved on step by step."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -13,19 +11,11 @@ from rage_xy_ros.mhe.outputs import OUTPUTS, outputs_function
 from rage_xy_ros.mhe.residuals import build_stage
 from rage_xy_ros.mhe.solver import Solver
 from rage_xy_ros.mhe.window import Window
-from rage_xy_ros.samples import Array
+from rage_xy_ros.samples import Array, TireMemory
 
 _DRIFT_EVERY = 10  # steps; the parameters move too slowly to be worth two inversions in each
 # The paper's fixed priors, as shares of the deviations before any data.
 _FIXED_STATE_STD, _FIXED_PARAMETER_STD = 0.01, 0.005
-
-
-class TireMemory(NamedTuple):
-    """All that is known of the tyres: the twelve parameters, their covariance and the slips seen."""
-
-    parameters: Array
-    covariance: Array
-    max_slips: Array
 
 
 class Problem:

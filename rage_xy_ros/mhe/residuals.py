@@ -100,7 +100,13 @@ class _Step:
         """Per root second. Where a balance also binds a state, its walk only keeps it defined."""
         weight, jerk = self.weight, self.profile.estimator.acceleration_walk
         walks = {"ax": jerk, "ay": jerk, "yaw_rate": 0.5, "fy_f": weight, "fy_r": weight, "fx_r": self.u.fx_walk}
-        walks |= {"fx_split": 0.4 * self.u.fx_walk, "gamma": 0.5, "delta_m": 0.1 * weight, "omega_rl": 100, "omega_rr": 100}
+        walks |= {
+            "fx_split": 0.4 * self.u.fx_walk,
+            "gamma": 0.5,
+            "delta_m": 0.1 * weight,
+            "omega_rl": 100,
+            "omega_rr": 100,
+        }
         for name, walk in walks.items():
             if name in self.states:
                 yield self.rate(name) * self.dt**0.5 / walk

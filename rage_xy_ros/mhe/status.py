@@ -3,14 +3,13 @@
 from math import hypot, isfinite, nan
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.estimate import Estimate, Status
+from rage_xy_ros.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.health import Health
 from rage_xy_ros.mhe.inputs import INDEX, NEVER_S, STALE_S
 from rage_xy_ros.mhe.outputs import OUTPUTS
 from rage_xy_ros.mhe.window import Window
 from rage_xy_ros.samples import ENGINE, IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, WHEEL_SPEEDS
 
-IMU_TIMEOUT_S = 0.08
 _PROBATION_NS = SECOND // 2
 _UNCONFIRMED_NS = 3 * SECOND // 10
 _SLIDING_MPS2 = 12.0
@@ -75,7 +74,7 @@ class Grader:
     def _velocity_status(self, values: list[float], imu_ns: int, scan_ns: int) -> tuple[Status, str]:
         now_ns, settings = self._window.end_ns, self._profile.estimator
         std = max(values[_VX_STD], values[_VY_STD])
-        if now_ns - imu_ns > IMU_TIMEOUT_S * SECOND:
+        if now_ns - imu_ns > STALE_AFTER_NS:
             return Status.INVALID, "the IMU is silent"
         if not (std < settings.invalid_std_mps and isfinite(sum(values[: _VY_STD + 1]))):
             return Status.INVALID, "the velocity is too uncertain"

@@ -1,7 +1,7 @@
 """The profile's mapping from topics to samples in SI units and body axes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Generic, TypeVar
 
 from rage_xy_ros.config.schema import Imu, Input, Profile, Radar, Signal
@@ -24,7 +24,7 @@ class Reader(ABC, Generic[Sample]):
 
     def __init__(self, source: str, settings: Input, key: str) -> None:
         self.source, self.type, self.key = source, settings.type, key
-        self.topic = settings.topic
+        self.topic, self.needs_arrival = settings.topic, settings.stamp == "arrival"
         self._settings = settings
         self._stamp: Callable[[Any, int], int] | None = None
         self._worked = False
@@ -131,3 +131,15 @@ def vehicle_readers(profile: Profile) -> list[Reader[Reading]]:
 
 def radar_readers(profile: Profile) -> list[RadarReader]:
     return [RadarReader(name, radar) for name, radar in profile.radars.items()]
+
+
+def absolute(topic: str) -> str:
+    """A topic's name in a bag; a relative one is taken to be in the root namespace."""
+    return "/" + topic.lstrip("~/")
+
+
+def by_topic(readers: Iterable[Reader[Any]]) -> dict[str, list[Reader[Any]]]:
+    groups: dict[str, list[Reader[Any]]] = {}
+    for reader in readers:
+        groups.setdefault(absolute(reader.topic), []).append(reader)
+    return groups

@@ -1,0 +1,64 @@
+# Every target installs what it needs under .work/. It uses a sourced ROS 2 if there is one, else pinned wheels.
+SHELL := bash
+.SHELLFLAGS := -eo pipefail -c
+PYTHON ?= python3
+# A folder of further cases for `make accuracy` and `make test`; see docs/accuracy.md.
+CASES ?=
+
+HAVE_ROS := $(shell [ -n "$$ROS_DISTRO" ] && $(PYTHON) -c 'import rclpy' 2>/dev/null && echo $$ROS_DISTRO)
+WORK := $(CURDIR)/.work/$(or $(HAVE_ROS),wheels)
+VENV := $(WORK)/venv
+ACTIVATE := source "$(VENV)/bin/activate"
+ifeq ($(HAVE_ROS),)
+ACTIVATE += && export AMENT_PREFIX_PATH="$(VENV)" CMAKE_PREFIX_PATH="$(VENV)"
+endif
+ENV := source .work/env.bash
+COLCON := python -m colcon --log-base "$(WORK)/log"
+FOLDERS := --build-base "$(WORK)/build" --install-base "$(WORK)/install"
+BUILD := $(COLCON) build $(FOLDERS) --event-handlers console_direct- --cmake-args --no-warn-unused-cli -DPython3_EXECUTABLE="$(VENV)/bin/python"
+STAMP := .work/$(or $(HAVE_ROS),wheels)/installed
+# Prints the requirements in setup.cfg, with one extra. The package itself comes from colcon.
+REQUIREMENTS = python -c 'import configparser as c; s = c.ConfigParser(); s.read("setup.cfg"); \
+	print(s["options"]["install_requires"], s["options.extras_require"]["$(1)"])'
+
+.PHONY: build demo test lint colcon-test accuracy bench soak standins clean
+
+build: $(STAMP)
+	$(ACTIVATE) && $(BUILD) --paths .
+	@echo '$(ACTIVATE) && source "$(WORK)/install/local_setup.bash"' > .work/env.bash
+
+$(STAMP): setup.cfg requirements-ros.txt
+	$(PYTHON) -m venv $(if $(HAVE_ROS),--system-site-packages) "$(VENV)"
+	$(ACTIVATE) && $(call REQUIREMENTS,test) > "$(WORK)/requirements.txt"
+	$(ACTIVATE) && pip install -q -r "$(WORK)/requirements.txt" $(if $(HAVE_ROS),,-r requirements-ros.txt)
+	touch $@
+
+# Message packages with the names of the EAV-24's, so that tests run the eav24 profile itself.
+standins: build
+	$(ACTIVATE) && $(subst $(WORK)/install,$(WORK)/standins,$(BUILD)) --base-paths test/standins
+WITH_STANDINS := $(ENV) && source "$(WORK)/standins/local_setup.bash"
+
+demo: build
+	$(ENV) && python -m benchmarks.demo out/demo
+
+lint: build
+	$(ENV) && python -m ruff check . && python -m ruff format --check . && python -m mypy
+
+test: lint standins
+	$(WITH_STANDINS) && python -m pytest $(if $(CASES),--cases "$(CASES)") $(ARGS)
+
+colcon-test: standins
+	$(WITH_STANDINS) && $(COLCON) test $(FOLDERS) --paths . --return-code-on-test-failure --event-handlers console_direct+
+
+accuracy: build
+	$(ENV) && python -m benchmarks.accuracy $(if $(CASES),--cases "$(CASES)") $(ARGS)
+
+bench: standins
+	$(ENV) && pip install -q -r <($(call REQUIREMENTS,bench))
+	$(WITH_STANDINS) && python -m benchmarks.speed $(ARGS)
+
+soak: build
+	$(ENV) && python -m benchmarks.soak $(ARGS)
+
+clean:
+	rm -rf .work

@@ -1,0 +1,43 @@
+"""Plays a bag through the four nodes, and stops when it ends. Takes every argument of rage_xy.launch.py."""
+
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction, Shutdown
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch_ros.actions import Node
+
+from launch import LaunchContext, LaunchDescription
+
+
+def _player(context: LaunchContext) -> list[Node]:
+    given = context.launch_configurations
+    arguments = [given["bag"], "--rate", given["rate"], "--config", given["profile"]]
+    return [
+        Node(
+            package="rage_xy_ros",
+            executable="replay",
+            namespace=given["namespace"],
+            arguments=arguments + (["--record", given["record"]] if given["record"] else []),
+            output="screen",
+            on_exit=[Shutdown(reason="the bag has ended")] if given["stop_at_end"] == "true" else [],
+        )
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    nodes = PythonLaunchDescriptionSource(str(Path(__file__).with_name("rage_xy.launch.py")))
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("bag", description="A rosbag2 folder, its metadata.yaml, or one data file"),
+            DeclareLaunchArgument("profile", default_value="eav24", description="A shipped profile's name, or a file"),
+            DeclareLaunchArgument("rate", default_value="1.0", description="1 is real time"),
+            DeclareLaunchArgument("record", default_value="", description="A new bag for the outputs"),
+            DeclareLaunchArgument("stop_at_end", default_value="true", choices=["true", "false"]),
+            DeclareLaunchArgument("use_sim_time", default_value="true", description="Follow the player's /clock"),
+            DeclareLaunchArgument(
+                "calibration_file", default_value="none", description="A replay keeps none by default"
+            ),
+            IncludeLaunchDescription(nodes),
+            OpaqueFunction(function=_player),
+        ]
+    )

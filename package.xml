@@ -1,0 +1,49 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>rage_xy_ros</name>
+  <version>0.1.0</version>
+  <description>Velocity, slip angles, tyre forces and Pacejka curves from an IMU and Doppler radars.</description>
+  <maintainer email="maintainers@example.org">The rage_xy_ros maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <buildtool_depend>ament_cmake</buildtool_depend>
+  <buildtool_depend>ament_cmake_python</buildtool_depend>
+  <buildtool_depend>rosidl_default_generators</buildtool_depend>
+  <depend>std_msgs</depend>
+
+  <exec_depend>diagnostic_msgs</exec_depend>
+  <exec_depend>geometry_msgs</exec_depend>
+  <exec_depend>launch</exec_depend>
+  <exec_depend>launch_ros</exec_depend>
+  <exec_depend>rcl_interfaces</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>rosgraph_msgs</exec_depend>
+  <exec_depend>rosidl_default_runtime</exec_depend>
+  <exec_depend>sensor_msgs</exec_depend>
+  <exec_depend>sensor_msgs_py</exec_depend>
+  <exec_depend>std_srvs</exec_depend>
+
+  <exec_depend>python3-lz4</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-plotly</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-tqdm</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
+  <!-- Ubuntu lacks these or has them too old: `make build` installs the versions in setup.cfg with pip. -->
+  <exec_depend>python3-casadi-pip</exec_depend>
+  <exec_depend>python3-pointcloud2-pip</exec_depend>
+  <exec_depend version_gte="2">python3-pydantic</exec_depend>
+  <exec_depend>python3-rosbags-pip</exec_depend>
+  <exec_depend>python3-zstandard</exec_depend>
+
+  <test_depend>ament_cmake_pytest</test_depend>
+  <test_depend>ament_index_python</test_depend>
+  <test_depend>launch_testing</test_depend>
+  <test_depend>python3-psutil</test_depend>
+  <test_depend>python3-pytest</test_depend>
+
+  <member_of_group>rosidl_interface_packages</member_of_group>
+  <export>
+    <build_type>ament_cmake</build_type>
+  </export>
+</package>

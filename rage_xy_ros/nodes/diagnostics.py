@@ -1,0 +1,69 @@
+"""The health ledger as /diagnostics and log lines."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from math import inf
+from time import monotonic
+
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+
+from rage_xy_ros.health import Finding, Health
+
+LEVELS = (DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR)  # in the order of Status
+_SILENT_S = 1.0
+_REPEAT_LOG_S = 30.0
+
+
+class Diagnostics:
+    def __init__(self, node_name: str, health: Health, log: Callable[[str], object]) -> None:
+        self._node_name, self._health, self._log = node_name, health, log
+        self._topics: dict[str, str] = {}
+        self._received: Counter[str] = Counter()
+        self._counts: Counter[tuple[str, str]] = Counter()
+        self._logged: dict[tuple[str, str], float] = {}
+        self._collected = monotonic()
+        self.heard: dict[str, float] = {}
+
+    def watch(self, source: str, topic: str) -> None:
+        self._topics[source] = topic
+
+    def status(self, name: str, level: int, message: str, values: Mapping[str, object]) -> DiagnosticStatus:
+        pairs = [KeyValue(key=key, value=f"{v:.4g}" if isinstance(v, float) else str(v)) for key, v in values.items()]
+        name = f"{self._node_name}: {name}"
+        return DiagnosticStatus(
+            level=LEVELS[level], name=name, message=message or "ok", hardware_id="rage_xy", values=pairs
+        )
+
+    def collect(self) -> list[DiagnosticStatus]:
+        """One entry for each input and for each other source that has ever had a finding."""
+        now = monotonic()
+        for source, topic in self._topics.items():
+            if now - self.heard.get(source, -inf) > _SILENT_S:
+                self._health.note(source, "silent", f"nothing arrives on {topic}; check its name and type", None)
+        sources: dict[str, list[Finding]] = {source: [] for source in self._topics}
+        for finding in self._health.findings.values():
+            sources.setdefault(finding.source, []).append(finding)
+        statuses = [self._describe(source, findings, now) for source, findings in sources.items()]
+        self._received, self._collected = self._health.received.copy(), now
+        return statuses
+
+    def _describe(self, source: str, findings: list[Finding], now: float) -> DiagnosticStatus:
+        fresh = [finding for finding in findings if finding.count > self._counts[source, finding.cause]]
+        for finding in fresh:
+            key = (source, finding.cause)
+            self._counts[key] = finding.count
+            if now - self._logged.get(key, -inf) > _REPEAT_LOG_S:
+                self._logged[key] = now
+                self._log(str(finding))
+        values: dict[str, object] = {}
+        if source in self._topics:
+            total = self._health.received[source]
+            values = {
+                "topic": self._topics[source],
+                "received": total,
+                "rate_hz": (total - self._received[source]) / (now - self._collected),
+                "age_s": now - self.heard.get(source, -inf),
+            }
+        values |= {finding.cause: finding.count for finding in findings}
+        level = 2 if any(finding.cause in ("silent", "unreadable") for finding in fresh) else int(bool(fresh))
+        return self.status(source, level, "; ".join(f"{finding.cause}: {finding.detail}" for finding in fresh), values)

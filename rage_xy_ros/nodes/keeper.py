@@ -1,0 +1,47 @@
+"""Keeping what a node has learned in a file."""
+
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from time import monotonic
+from typing import Generic, TypeVar
+
+from rage_xy_ros.errors import UserError, one_line
+from rage_xy_ros.health import Health
+
+Content = TypeVar("Content")
+_SAVE_EVERY_S = 5.0
+
+
+class Keeper(Generic[Content]):
+    """An empty name keeps nothing. A file that was refused is never written over."""
+
+    def __init__(self, name: str, save: Callable[[Path, Content], None], health: Health) -> None:
+        self._path = Path(name).expanduser() if name else None
+        self._save, self._health = save, health
+        self._refusal = ""
+        self._saved = monotonic()
+        self._writer = ThreadPoolExecutor(1)  # a slow disk must not hold up the estimates
+        self._pending: Future[None] | None = None
+
+    def restore(self, load: Callable[[Path], Content]) -> Content | None:
+        try:
+            return load(self._path) if self._path and self._path.exists() else None
+        except (UserError, OSError) as error:
+            self._refusal = one_line(error)
+            self._health.note("storage", "refused", self._refusal, None)
+            return None
+
+    def keep(self, content: Content, at_once: bool = False) -> None:
+        if self._pending and self._pending.done():
+            if error := self._pending.exception():
+                self._health.note("storage", "not_saved", one_line(error), None)
+            self._pending = None
+        if self._path is None or not (at_once or (self._pending is None and monotonic() - self._saved > _SAVE_EVERY_S)):
+            return
+        self._saved = monotonic()
+        if self._refusal and self._path.exists():
+            self._health.note("storage", "refused", self._refusal, None)
+        else:
+            self._refusal = ""
+            self._pending = self._writer.submit(self._save, self._path, content)

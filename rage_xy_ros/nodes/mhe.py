@@ -1,0 +1,120 @@
+"""Frames, scan fits and mounts in; the estimates out."""
+
+from time import monotonic
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import AccelWithCovarianceStamped, TwistWithCovarianceStamped
+from std_srvs.srv import Trigger
+
+from rage_xy_ros import storage, wire
+from rage_xy_ros.estimate import STALE_AFTER_NS, Estimate, Status
+from rage_xy_ros.mhe.estimator import MovingHorizonEstimator
+from rage_xy_ros.msg import PacejkaParameters, RadarCalibration, RadarFit, TireForces, VehicleInput, VehicleState
+from rage_xy_ros.nodes.base import FITS, FRAMES, LATCHED, RELIABLE, StageNode, spin
+from rage_xy_ros.nodes.convert import StandardOutputs, read_fit, read_frame
+from rage_xy_ros.nodes.keeper import Keeper
+from rage_xy_ros.samples import SECOND
+
+_STALE_S = STALE_AFTER_NS / SECOND
+_SILENT = "all inputs are silent"
+
+
+class MheNode(StageNode):
+    idle_s = 0.005
+
+    def __init__(self) -> None:
+        super().__init__("mhe")
+        profile = self.profile
+        self._stage = MovingHorizonEstimator(profile, self.health)
+        self._keeper = Keeper(
+            profile.estimator.tire_file if profile.has_tire_model else "", storage.save_tires, self.health
+        )
+        if tires := self._keeper.restore(lambda path: storage.load_tires(path, profile)):
+            self._stage.problem.set_tires(tires)
+        self._state, self._forces, self._curves = VehicleState(), TireForces(), PacejkaParameters()
+        self._standard = StandardOutputs()
+        self._last: Estimate | None = None
+        self._published = 0.0
+        self._sequence: int | None = None
+        self._updates: list[tuple[float, int]] = []  # seconds and iterations, since the last report
+        self._state_out = self.create_publisher(VehicleState, wire.STATE, RELIABLE)
+        self._forces_out = self.create_publisher(TireForces, wire.FORCES, RELIABLE)
+        self._curves_out = self.create_publisher(PacejkaParameters, wire.CURVES, RELIABLE)
+        self._twist_out = self.create_publisher(TwistWithCovarianceStamped, "twist", RELIABLE)
+        self._accel_out = self.create_publisher(AccelWithCovarianceStamped, "accel", RELIABLE)
+        self.create_subscription(RadarCalibration, wire.CALIBRATION, self._on_calibration, LATCHED)
+        self.create_subscription(RadarFit, FITS, self._on_fit, RELIABLE)
+        self.create_subscription(VehicleInput, FRAMES, self._on_frame, RELIABLE)
+        self.create_service(Trigger, "reset", self._on_reset)
+        self.create_service(Trigger, "reset_tires", self._on_reset_tires)
+
+    def _on_calibration(self, message: RadarCalibration) -> None:
+        for mount in map(wire.read_mount, message.mounts):
+            if mount.radar in self.profile.radars:
+                self._stage.set_mount(mount)
+
+    def _on_fit(self, message: RadarFit) -> None:
+        if message.radar in self.profile.radars:
+            self._stage.add_fit(read_fit(message))
+
+    def _on_frame(self, message: VehicleInput) -> None:
+        started = monotonic()
+        estimate = self._stage.update(read_frame(message))
+        seconds = monotonic() - started
+        self._publish(estimate, self._stage.reason)
+        self._updates.append((seconds, self._stage.iterations))
+        lost = 0 if self._sequence is None else message.sequence - self._sequence - 1
+        self._sequence = message.sequence
+        if lost > 0 or seconds > self.profile.estimator.step_s:
+            detail = f"an update took {1e3 * seconds:.1f} ms and {max(lost, 0)} frames were lost; free a core"
+            self.health.note("estimator", "overrun", detail, estimate.stamp_ns)
+
+    def _publish(self, estimate: Estimate, reason: str) -> None:
+        self._state_out.publish(wire.fill_state(self._state, estimate, reason))
+        self._forces_out.publish(wire.fill_forces(self._forces, estimate))
+        if estimate.status != Status.INVALID:
+            self._standard.fill(estimate)
+            self._twist_out.publish(self._standard.twist)
+            self._accel_out.publish(self._standard.accel)
+        if wire.curves_due(self._curves, estimate):
+            self._curves_out.publish(wire.fill_curves(self._curves, estimate))
+        self._last, self._published = estimate, monotonic()
+
+    def on_idle(self, now: float) -> None:
+        if self._last and now - self._published > _STALE_S:
+            self._publish(self._last.stale(self._last.stamp_ns), _SILENT)
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._stage.reset()
+        response.success, response.message = True, "motion and biases start again; tyres and mounts are kept"
+        return response
+
+    def _on_reset_tires(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        problem = self._stage.problem
+        problem.set_tires(problem.fresh_tires)
+        self._keeper.keep(problem.tires, at_once=True)
+        response.success, response.message = True, "the tyre curves are the profile's again"
+        return response
+
+    def on_report(self) -> list[DiagnosticStatus]:
+        updates, self._updates = self._updates, []
+        if updates:
+            self._keeper.keep(self._stage.problem.tires)
+        seconds, iterations = zip(*(updates or [(0.0, 0)]), strict=True)
+        solver = {
+            "updates": len(updates),
+            "mean_ms": 1e3 * sum(seconds) / len(seconds),
+            "max_ms": 1e3 * max(seconds),
+            "mean_iterations": sum(iterations) / len(iterations),
+            "failures": self._stage.failures,
+        }
+        level, reason = (self._state.status, self._state.reason) if self._last else (Status.INVALID, _SILENT)
+        return [self.diagnostics.status("status", level, reason, {}), self.diagnostics.status("solver", 0, "", solver)]
+
+    def on_stop(self) -> None:
+        if self._last:
+            self._keeper.keep(self._stage.problem.tires, at_once=True)
+
+
+def main() -> int:
+    return spin(MheNode)

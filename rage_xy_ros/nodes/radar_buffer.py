@@ -1,0 +1,37 @@
+"""Point clouds in, scan fits out, in time order."""
+
+from diagnostic_msgs.msg import DiagnosticStatus
+
+from rage_xy_ros import limits
+from rage_xy_ros.msg import RadarFit, VehicleInput
+from rage_xy_ros.nodes.base import FITS, FRAMES, RELIABLE, StageNode, spin
+from rage_xy_ros.nodes.convert import fill_fit, read_frame
+from rage_xy_ros.radar.buffer import RadarBuffer
+from rage_xy_ros.samples import ScanFit
+from rage_xy_ros.sensors.mapping import radar_readers, radar_source
+
+
+class RadarBufferNode(StageNode):
+    def __init__(self) -> None:
+        super().__init__("radar_buffer")
+        self._stage = stage = RadarBuffer(self.profile, self.health)
+        self._message = RadarFit()
+        self._fits = self.create_publisher(RadarFit, FITS, RELIABLE)
+        self.create_subscription(VehicleInput, FRAMES, lambda m: self._publish(stage.advance(read_frame(m))), RELIABLE)
+        self.subscribe_inputs(
+            radar_readers(self.profile), lambda scan: self._publish(stage.add(scan)), limits.CLOUD_QUEUE_DEPTH
+        )
+
+    def _publish(self, fits: list[ScanFit]) -> None:
+        for fit in fits:
+            self._fits.publish(fill_fit(self._message, fit))
+
+    def on_report(self) -> list[DiagnosticStatus]:
+        status = self.diagnostics.status
+        shares = self._stage.inlier_share.items()
+        fits = [status(f"{radar_source(name)} fit", 0, "", {"inlier_share": share}) for name, share in shares]
+        return [*fits, status("queue", 0, "", {"waiting_scans": self._stage.waiting})]
+
+
+def main() -> int:
+    return spin(RadarBufferNode)

@@ -1,0 +1,71 @@
+"""Frames and scan fits in, mounts out."""
+
+from math import degrees
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from std_srvs.srv import Trigger
+
+from rage_xy_ros import storage, wire
+from rage_xy_ros.msg import RadarCalibration as CalibrationMessage
+from rage_xy_ros.msg import RadarFit, RadarMount, VehicleInput
+from rage_xy_ros.nodes.base import FITS, FRAMES, LATCHED, RELIABLE, StageNode, spin
+from rage_xy_ros.nodes.convert import read_fit, read_frame
+from rage_xy_ros.nodes.keeper import Keeper
+from rage_xy_ros.radar.calibration import RadarCalibration
+from rage_xy_ros.samples import Mount, MountState
+from rage_xy_ros.sensors.mapping import radar_source
+
+
+class RadarCalibrationNode(StageNode):
+    def __init__(self) -> None:
+        super().__init__("radar_calibration")
+        profile = self.profile
+        self._stage = RadarCalibration(profile, self.health)
+        self._keeper = Keeper[list[Mount]](
+            profile.calibration.file, lambda path, mounts: storage.save_calibration(path, profile, mounts), self.health
+        )
+        self._stage.reset(self._keeper.restore(lambda path: storage.load_calibration(path, profile)) or ())
+        self._learned = False
+        self._message = CalibrationMessage(mounts=[RadarMount() for _ in profile.radars])
+        self._mounts = self.create_publisher(CalibrationMessage, wire.CALIBRATION, LATCHED)
+        self._publish(0)
+        self.create_subscription(VehicleInput, FRAMES, lambda m: self._stage.advance(read_frame(m)), RELIABLE)
+        self.create_subscription(RadarFit, FITS, self._on_fit, RELIABLE)
+        self.create_service(Trigger, "reset_calibration", self._on_reset)
+
+    def _on_fit(self, message: RadarFit) -> None:
+        if message.radar in self.profile.radars and (mount := self._stage.add(read_fit(message))):
+            self._learned = True
+            self._publish(mount.confirmed_ns)
+
+    def _publish(self, stamp_ns: int) -> None:
+        for message, mount in zip(self._message.mounts, self._stage.mounts, strict=True):
+            wire.fill_mount(message, mount)
+        self._mounts.publish(wire.set_stamp(self._message, stamp_ns))
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._stage.reset()
+        self._publish(wire.get_stamp(self._message))
+        self._keeper.keep(self._stage.mounts, at_once=True)
+        response.success, response.message = True, "the mounts are the profile's again"
+        return response
+
+    def on_report(self) -> list[DiagnosticStatus]:
+        if self._learned:
+            self._keeper.keep(self._stage.mounts)
+        return [self._describe(mount) for mount in self._stage.mounts]
+
+    def _describe(self, mount: Mount) -> DiagnosticStatus:
+        state = mount.state.name.lower()
+        values = {f"{name}_deg": degrees(getattr(mount, name)) for name in ("yaw", "pitch", "yaw_std")}
+        level = int(self.profile.calibration.enabled and mount.state != MountState.CALIBRATED)
+        name = f"{radar_source(mount.radar)} mount"
+        return self.diagnostics.status(name, level, state, {"state": state, "progress": mount.progress, **values})
+
+    def on_stop(self) -> None:
+        if self._learned:
+            self._keeper.keep(self._stage.mounts, at_once=True)
+
+
+def main() -> int:
+    return spin(RadarCalibrationNode)

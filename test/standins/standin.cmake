@@ -1,0 +1,12 @@
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+foreach(dependency ${dependencies})
+  find_package(${dependency} REQUIRED)
+endforeach()
+include(${CMAKE_CURRENT_LIST_DIR}/../../cmake/wheels.cmake)
+# IDL, because .msg files may not have the underscores that the car's type names have.
+file(GLOB messages RELATIVE ${PROJECT_SOURCE_DIR} msg/*.idl)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES ${dependencies})
+keep_numpy_private()
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
