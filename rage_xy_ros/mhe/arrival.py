@@ -16,26 +16,21 @@ class SolveError(ArithmeticError):
 
 
 class Prior(NamedTuple):
-    """The cost d' information d / 2 + gradient' d, where d = (first state, parameters) - point."""
+    """The cost x' information x / 2 + gradient' x, on the first state and the parameters."""
 
-    information: Array
+    information: Array  # only its lower half is read
     gradient: Array
-    point: Array
-
-    @classmethod
-    def from_lower(cls, lower: Array, gradient: Array, point: Array) -> "Prior":
-        return cls(symmetric(lower), gradient, point)
 
     @classmethod
     def from_moments(cls, mean: Array, covariance: Array) -> "Prior":
-        return cls(invert(covariance), np.zeros(len(mean)), mean)
+        information = invert(covariance)
+        return cls(information, -information @ mean)
 
     def moments(self) -> tuple[Array, Array]:
-        covariance = invert(self.information)
-        return self.point - covariance @ self.gradient, covariance
-
-    def gradient_at(self, point: Array) -> Array:
-        return self.gradient + self.information @ (point - self.point)
+        factor, mean, failed = lapack.dposv(self.information, -self.gradient, lower=1)
+        if failed:
+            raise SolveError("the prior is not positive definite")
+        return mean, symmetric(invert_factor(factor))
 
 
 class Drift:

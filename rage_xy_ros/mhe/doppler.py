@@ -9,8 +9,7 @@ import numpy as np
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.mhe.inputs import INDEX, STALE_S
 from rage_xy_ros.mhe.kernel import Kernel, Symbols, function
-from rage_xy_ros.mhe.residuals import DOPPLER_SIZE
-from rage_xy_ros.mhe.window import Window
+from rage_xy_ros.mhe.window import DOPPLER_SIZE, Window
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import blend, ramp
 from rage_xy_ros.rotations import from_euler
@@ -41,8 +40,8 @@ class Comparison(NamedTuple):
     distance: float  # squared, in standard deviations
     measured: tuple[float, float]
     predicted: tuple[float, float]
-    terms: Array  # information and pull on both ends of the step, for the window
-    alone: Array  # the same on (vx, vy, yaw rate) at the stamp, owing nothing to the estimate
+    terms: Array  # Hessian and gradient on both ends of the step, for the window
+    alone: Array  # information and its vector on (vx, vy, yaw rate) at the stamp, owing nothing to the estimate
 
 
 class DopplerModel:
@@ -123,6 +122,6 @@ def _doppler_function() -> ca.Function:
     free = ca.diag(ca.vertcat(1, 1, 1 - s.has_gyro))
     pull = alone[:, 3] - alone[:, 2] * estimate[2] * s.has_gyro
     share = ca.horzcat((1 - s.when) * free, s.when * free)
-    terms = ca.fmin(1, _SOFT_LIMIT / (distance + 1e-9)) ** 2 * share.T @ ca.horzcat(alone[:, :3] @ share, pull)
+    terms = ca.fmin(1, _SOFT_LIMIT / (distance + 1e-9)) ** 2 * share.T @ ca.horzcat(alone[:, :3] @ share, -pull)
     summary = ca.vertcat(distance, measured[:2], predicted[:2])
     return function("doppler", [velocity, noise, pose, ends, spread, s.vector], [summary, terms, alone])

@@ -25,7 +25,7 @@ class Problem:
         self.window = window = Window(profile, self.states, self.parameters)
         self.stage = build_stage(profile, self.states, self.parameters)
         reach = np.r_[np.tile(self.states.column("reach"), window.steps + 1), self.parameters.column("reach")]
-        self.solver = Solver(self.stage, window, np.minimum(reach, 1e30))
+        self.solver = Solver(self.stage, window, reach)
         self._drift = Drift(self.parameters)
         self._initial = np.r_[self.states.column("initial"), self.parameters.column("initial")]
         self._stds = np.r_[self.states.column("std"), self.parameters.column("std")]
@@ -49,7 +49,7 @@ class Problem:
             ],
             [self._outputs, self._new_slips],
         )
-        self._linearised = False
+        self._solved = False
         self._shifts = 0
         self.prior = Prior.from_moments(self._initial, self.covariance)
 
@@ -87,33 +87,31 @@ class Problem:
         self.window.parameters[self._others - len(self.states) :] = tires.parameters
         self.covariance[self._others :, self._others :] = tires.covariance
         self._max_slips[:] = tires.max_slips
-        self._linearised = False
+        self._solved = False
 
     def advance(self) -> None:
         """Move the window on by one step."""
         window = self.window
         if self._settings.uses("marginalisation"):
-            if not self._linearised:
-                window.update_inputs()
-                self.solver.linearise(self.prior)
-            self.prior = self.solver.marginalised()
+            window.update_inputs()
+            self.prior = self.solver.marginalised(self.prior)
             self._shifts += 1
             if self._shifts % _DRIFT_EVERY == 0:
                 self.prior = self._drift(self.prior, _DRIFT_EVERY * self._settings.step_s)
-        elif self._linearised:
+        elif self._solved:
             point = np.concatenate((window.states[1], window.parameters))
-            self.prior = Prior(np.diag(self._fixed**-2), np.zeros(len(point)), point)
-        self._linearised = False
+            self.prior = Prior(np.diag(self._fixed**-2), -point / self._fixed**2)
+        self._solved = False
         window.shift()
         self.solver.shift()
 
     def solve(self) -> int:
         """Returns the iterations used; raises SolveError and leaves the prior alone if it fails."""
-        self._linearised = False
+        self._solved = False
         self.window.update_inputs()
         iterations = self.solver.solve(self.prior, self._settings.max_iterations)
         self.covariance[:] = self.solver.covariance().T
-        self._linearised = True
+        self._solved = True
         return iterations
 
     def outputs(self, mount_std: float) -> list[float]:

@@ -13,23 +13,13 @@ from rage_xy_ros.mhe.variables import AXLES, CURVES, Group
 from rage_xy_ros.models import drivetrain, tire, vehicle
 from rage_xy_ros.models.smooth import Expr, blend
 
-DOPPLER_SIZE = 6  # vx, vy and yaw rate of both states
-
 
 class Stage(NamedTuple):
-    """One step's cost is |residuals|^2 / 2 + z' information z / 2 - pull' z, with z = `moving`."""
+    """One step's cost is |residuals|^2 / 2. Doppler is linear in the states and is added as numbers."""
 
     variables: list[Expr]  # a, b, parameters
-    data: list[Expr]  # inputs at a, inputs at b, Doppler terms
+    inputs: list[Expr]  # at a, at b
     residuals: Expr
-    moving: Expr
-    information: Expr
-    pull: Expr
-
-    @property
-    def cost(self) -> Expr:
-        doppler = ca.dot(self.moving, self.information @ self.moving / 2 - self.pull)
-        return ca.sumsqr(self.residuals) / 2 + doppler
 
 
 def rear_wheel_forces(profile: Profile, x: Symbols) -> tuple[Expr, Expr]:
@@ -40,15 +30,8 @@ def rear_wheel_forces(profile: Profile, x: Symbols) -> tuple[Expr, Expr]:
 
 def build_stage(profile: Profile, states: Group, parameters: Group) -> Stage:
     step = _Step(profile, states, parameters)
-    doppler = ca.SX.sym("doppler", DOPPLER_SIZE, DOPPLER_SIZE + 1)
-    return Stage(
-        [step.a.vector, step.b.vector, step.p.vector],
-        [step.before.vector, step.u.vector, ca.vec(doppler)],
-        ca.vertcat(*step.residuals()),
-        ca.vertcat(step.a.vector[:3], step.b.vector[:3]),
-        doppler[:, :-1],
-        doppler[:, -1],
-    )
+    variables, inputs = [step.a.vector, step.b.vector, step.p.vector], [step.before.vector, step.u.vector]
+    return Stage(variables, inputs, ca.vertcat(*step.residuals()))
 
 
 class _Step:

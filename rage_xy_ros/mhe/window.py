@@ -6,11 +6,11 @@ from numpy.typing import NDArray
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.mhe.inputs import FIELDS, INDEX, NEVER_S, Conditions, inputs_function
 from rage_xy_ros.mhe.kernel import Kernel
-from rage_xy_ros.mhe.residuals import DOPPLER_SIZE
 from rage_xy_ros.mhe.variables import Group
 from rage_xy_ros.samples import SIGNALS, Array
 from rage_xy_ros.sensors.vehicle_input import slack_ns
 
+DOPPLER_SIZE = 6  # vx, vy and yaw rate at both ends of a step
 _AGES = slice(len(SIGNALS), 2 * len(SIGNALS))
 
 
@@ -31,7 +31,8 @@ class Window:
         self.doppler = np.zeros((self.steps, DOPPLER_SIZE + 1, DOPPLER_SIZE))
         self.conditions = np.zeros(len(Conditions._fields))
         self._samples = np.zeros((nodes, 3, len(SIGNALS)))  # count, sum of values, sum of times
-        self._changed_from = 1
+        self._changed_from = 1  # the first node whose inputs are out of date
+        self._untaken_from = 0  # the first step whose new inputs the solver has not seen
         self._delta_m = slice(states.index["delta_m"], nodes * n, n) if "delta_m" in states.index else None
         prepare = inputs_function(profile, states, parameters)
         self._prepare = {
@@ -52,6 +53,15 @@ class Window:
     def ages(self) -> Array:
         """Seconds since each signal's last sample, at the newest node."""
         return self.inputs[-1, _AGES]
+
+    @property
+    def has_changes(self) -> bool:
+        return self._untaken_from < self.steps
+
+    def take_changes(self) -> int:
+        """The first step whose inputs have changed since the last call."""
+        first, self._untaken_from = self._untaken_from, self.steps
+        return first
 
     def clear(self, end_ns: int) -> None:
         """Forget every measurement."""
@@ -74,6 +84,7 @@ class Window:
         self._samples[-1] = self.doppler[-1] = 0
         self.states[-1, 0] += self._dt * self.states[-1, 3]
         self._changed_from = max(1, min(self._changed_from - 1, self.steps))
+        self._untaken_from = max(0, self._untaken_from - 1)
 
     def locate(self, stamp_ns: int) -> tuple[int, float]:
         """The step that holds a stamp, and how far into it the stamp lies."""
@@ -94,6 +105,9 @@ class Window:
         self._changed_from = min(self._changed_from, int(nodes.min()))
 
     def update_inputs(self) -> None:
+        if self._changed_from > self.steps:
+            return
+        self._untaken_from = min(self._untaken_from, self._changed_from - 1)
         for node in range(self._changed_from, self.steps + 1):
             self._prepare[node].run()
         self._changed_from = self.steps + 1

@@ -51,7 +51,7 @@ class Sensors:
         car, noise = now.car, self._rng.standard_normal((2, 6))
         force = (car.ax - _IMU_AHEAD_M * car.yaw_rate**2, car.ay + _IMU_AHEAD_M * car.yaw_accel, now.az)
         self._imu_bias += self._imu_drift * noise[0]
-        values = (*force, *now.rates) + self._imu_bias + (0.12 + car.vx / 75) * self._imu_noise * noise[1]
+        values = np.array([*force, *now.rates]) + self._imu_bias + (0.12 + car.vx / 75) * self._imu_noise * noise[1]
         readings = {"linear_acceleration": vector(values[:3]), "angular_velocity": vector(values[3:])}
         return new_message("sensor_msgs/msg/Imu", header=header(stamp_ns, "imu"), **readings)
 
@@ -85,7 +85,7 @@ class Sensors:
     def radar(self, name: str, stamp_ns: int, now: Moment) -> Any:
         scenario, rng = self._scenario, self._rng
         position, nominal_yaw, _ = RADARS[name]
-        velocity = (now.car.vx, now.car.vy, 0) + np.cross(now.rates, position)
+        velocity = np.array([now.car.vx, now.car.vy, 0]) + np.cross(now.rates, position)
         count = round(scenario.points_per_scan * rng.uniform(0.75, 1.25))
         distance = rng.uniform(4, 70, count)
         azimuth, elevation = rng.uniform(-1.2, 1.2, count), np.minimum(rng.uniform(-0.5, 5, count) / distance, 0.3)
