@@ -8,7 +8,7 @@ from math import isfinite
 from pathlib import Path
 from typing import NoReturn
 
-from rage_xy_ros.errors import UserError
+from rage_xy_ros.errors import UserError, one_line
 from rage_xy_ros.process import USAGE_ERROR, guarded
 from rage_xy_ros.version import VERSION
 
@@ -75,8 +75,14 @@ def _check(args: argparse.Namespace) -> int:
     from rage_xy_ros.bringup.check import check
     from rage_xy_ros.config.loader import load_profile
 
-    problems = check(args.bag, load_profile(args.config))
-    print("\n".join(problems) or "All is well: the data agree with the profile.")
+    try:
+        problems, notes = check(args.bag, load_profile(args.config))
+    except UserError as error:
+        print(f"rage-xy: {one_line(error)}", file=sys.stderr)
+        return 1
+    for note in notes:
+        print(f"note: {note}")
+    print("\n".join(map(str, problems)) or "All is well: the data agree with the profile.")
     return 1 if problems else 0
 
 

@@ -87,7 +87,7 @@ class Imu(Input):
     accel_scale: Triple = key("Per axis, to m/s2 forward, left, up", [1.0, 1.0, 1.0])
     gyro_scale: Triple = key("Per axis, to rad/s forward, left, up", [1.0, 1.0, 1.0])
     rpy_deg: Triple = key("Roll, pitch and yaw of the scaled axes on the car", [0.0, 0.0, 0.0])
-    position_m: Position = key("Position from the centre of gravity", [0.0, 0.0, 0.0])
+    position_m: Position = key("Position from `vehicle.origin_m`", [0.0, 0.0, 0.0])
     tilt_rates: bool = key("Whether roll and pitch rates are measured", True)
     accel_noise_mps2: Number = key("Least noise of a sample; vibration is measured", 0.1, gt=0, le=20)
     gyro_noise_rad_s: Number = key("Least noise of a sample; vibration is measured", 0.002, gt=0, le=1)
@@ -100,7 +100,7 @@ class Imu(Input):
 
 
 class Radar(Input):
-    position_m: Position = key("Position from the centre of gravity")
+    position_m: Position = key("Position from `vehicle.origin_m`")
     yaw_deg: Number = key("Boresight, positive to the left", ge=-360, le=360)
     pitch_deg: Number = key("Boresight, positive down", 0.0, ge=-60, le=60)
     roll_deg: Number = key("About the boresight; 180 if upside down", 0.0, ge=-180, le=180)
@@ -134,6 +134,7 @@ class Vehicle(Section):
     track_front_m: Number = key("Between the front wheels", 0.0, gt=0, le=4)
     track_rear_m: Number = key("Between the rear wheels", 0.0, gt=0, le=4)
     wheel_radius_m: Number = key("Starting value; learned per axle", 0.0, ge=0.02, le=1.5)
+    origin_m: Position = key("Where sensor positions are measured from, seen from the CoG", [0.0, 0.0, 0.0])
     driven_axle: Literal["front", "rear"] = key("Longitudinal forces need `rear`", "rear")
     air_density_kgm3: Number = key("For drag and downforce", 1.2, gt=0, le=2)
     drag_area_m2: Number = key("CdA", 0.0, ge=0, le=20)
@@ -241,7 +242,7 @@ class Calibration(Section):
 
 
 class Reference(Section):
-    position_m: Position = key("Where its velocity is measured", [0.0, 0.0, 0.0])
+    position_m: Position = key("Where its velocity is measured, from the centre of gravity", [0.0, 0.0, 0.0])
     signals: dict[str, Signal] = {}
 
 
@@ -272,6 +273,10 @@ class Profile(Section):
                 for figure in (name for name in figures if not getattr(self.vehicle, name)):
                     raise ValueError(f"vehicle.{figure}: missing; signals.{user} needs it")
         return self
+
+    def lever_arm(self, sensor: Imu | Radar) -> list[float]:
+        """A sensor's position from the centre of gravity."""
+        return [a + b for a, b in zip(self.vehicle.origin_m, sensor.position_m, strict=True)]
 
     def maps(self, *names: str) -> bool:
         return all(name in self.signals for name in names)

@@ -22,6 +22,7 @@ from rage_xy_ros.sensors.vehicle_input import slack_ns
 _LONGEST_GAP_NS = SECOND // 4  # between frames; after a longer one the motion is found anew
 _REVIEW_NS = SECOND // 20
 _WAIT_FOR_RADARS_NS = SECOND // 2
+_ALARM_NS = SECOND // 4
 _WHEELS = [(INDEX[name], INDEX[f"{name}_age"]) for name in WHEEL_SPEEDS]
 
 
@@ -35,6 +36,7 @@ class MovingHorizonEstimator:
         self._monitor = SignalMonitor(profile, health)
         self._grader = Grader(profile, health, self._window)
         self._fits: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
+        self._latest: dict[str, ScanFit] = {}
         self._running = self._anchored = self._radars_complete = self._at_rest = False
         self._started_ns = self._reviewed_ns = self._imu_ns = self._failed_ns = 0
         self.iterations = self.failures = 0
@@ -125,7 +127,10 @@ class MovingHorizonEstimator:
     def _add_scan(self, fit: ScanFit) -> bool:
         step, when = self._window.locate(fit.stamp_ns)
         offers = self._doppler.compare(self._radars.mount(fit.radar), fit.motions, step, when, self._radars.mount_std)
-        road = self._radars.judge(fit.radar, fit.stamp_ns, offers, self._wheel_speed(step + 1), self._anchored)
+        self._latest[fit.radar] = fit
+        then = self._wheel_speed(step + 1)
+        wheel_speed = self._wheel_speed(-1) if then is None else then
+        road = self._radars.judge(fit.radar, fit.stamp_ns, offers, wheel_speed, self._anchored)
         if road is not None:
             self._window.doppler[step] += road.terms
             self._monitor.odometry.add(fit.stamp_ns, road.alone)
@@ -134,7 +139,7 @@ class MovingHorizonEstimator:
     def _follow_radars(self, now_ns: int) -> None:
         """Scans were refused: if the radars agree among themselves, it is the estimate that is wrong."""
         if self._anchored and self._radars.in_conflict(now_ns):
-            self._grader.doubt("the radars contradict the estimate", now_ns)
+            self._grader.alarm("the radars contradict the estimate", now_ns)
         consensus = self._radars.consensus(now_ns, self._wheel_speed(-1), patience=3 if self._anchored else 1)
         if consensus is None:
             return
@@ -145,25 +150,35 @@ class MovingHorizonEstimator:
             detail = "the estimate left the radars and was restarted from them; run rage-xy check"
             self._health.note("estimator", "restarted", detail, now_ns)
             self._radars.suspect_mounts(now_ns)
-        for stamp_ns, offer in consensus.scans:
-            self._monitor.odometry.add(stamp_ns, offer.alone)
         self._radars.forgive()
         self._anchor(consensus.vx, consensus.vy, now_ns)
 
     def _anchor(self, vx: float, vy: float, now_ns: int) -> None:
         self.problem.restart(vx, vy, 0.0)
-        self._window.conditions[:] = Conditions(speed_std=2.0)
+        self._window.conditions[:] = Conditions()
         self._anchored = True
         self._grader.doubt("the estimate has only just started", now_ns)
+        for fit in list(self._latest.values()):
+            if self._window.start_ns <= fit.stamp_ns <= now_ns:
+                self._add_scan(fit)
 
     def _review(self, now_ns: int) -> None:
         self._radars_complete = self._radars.review(now_ns, (now_ns - self._reviewed_ns) / SECOND)
-        self._at_rest = self._radars.at_rest(now_ns)
+        wheel_speed = self._wheel_speed(-1)
+        self._at_rest = self._radars.at_rest(now_ns, otherwise=wheel_speed == 0)
+        vx = self._window.states.item(-1, 0) if self._anchored else 0.0
+        shut_out = self._monitor.review(now_ns, vx, alarmed=now_ns - self._grader.alarm_ns < _ALARM_NS)
+        if shut_out:
+            self._window.remove_signals(shut_out)
+        if self._anchored and min(shut_out, default=len(SIGNALS)) < len(IMU_SIGNALS):
+            # The IMU has led the estimate and its biases astray, and the radars were right all along.
+            self._radars.suspect_mounts(0)
+            self._anchor(vx, 0.0, now_ns)
         self._grader.review(now_ns, self._monitor.blamed)
         self._reviewed_ns = now_ns
         waited = not self._anchored and now_ns - self._started_ns > _WAIT_FOR_RADARS_NS
-        if waited and (speed := self._wheel_speed(-1)) is not None:
-            self._anchor(speed, 0.0, now_ns)
+        if waited and wheel_speed is not None:
+            self._anchor(wheel_speed, 0.0, now_ns)
 
     def _wheel_speed(self, node: int) -> float | None:
         inputs = self._window.inputs[node]

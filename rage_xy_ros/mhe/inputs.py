@@ -38,7 +38,7 @@ FIELDS = (
         "fz", "fz_model", "fz_offset", "tire_weight", "tire_memory", "learn", "wheels", "wheels_weight")),
     *(f"held_{name}" for name in TIRE_PARAMETERS),
     "az", "steer", "steering_rate", "standstill", "direction", "velocity_weight",
-    "crank", "engine", "brake_f", "shift", "fx_walk", "spin_known", "spin_weight", "chassis_weight", "front_brakes_known",
+    "crank", "engine", "brake_f", "shift", "torque_gap", "torque_doubt", "tire_drift", "misfit_r", "fx_walk", "spin_known", "spin_weight", "chassis_weight", "front_brakes_known",
     "straight_weight", "delta_m_lower", "delta_m_upper",
 )
 # fmt: on
@@ -174,9 +174,10 @@ class _Inputs:
         # Sampling blurs the moment of a quick change in torque, a gear shift above all.
         rear_brakes = drivetrain.brake_torque(train, new["brake_rl"] - old.brake_rl)
         new["shift"] = 0.6 * old.shift + ca.fabs(new["engine"] - old.engine) / 2 + ca.fabs(rear_brakes)
-        std = quadrature(0.01 * weight * radius, 0.02 * new["engine"], 0.5 * new["shift"])
+        doubt = self.torque_doubt(train)
+        std = quadrature(0.01 * weight * radius, 0.02 * new["engine"], 0.5 * new["shift"], 3 * doubt * radius)
         new["fx_walk"] = quadrature(
-            0.15 * weight, 1.5 * new["shift"] / radius / self.dt**0.5, weight * (1 - old.spin_known)
+            0.15 * weight, 1.5 * new["shift"] / radius / self.dt**0.5, weight * (1 - old.spin_known), 5 * doubt
         )
         rear_wheels = ("wheel_rl", "wheel_rr")
         known = self.live(*ENGINE, "brake_rl", "brake_rr", *rear_wheels)
@@ -188,8 +189,36 @@ class _Inputs:
         )
         by_bias = 1 - new["front_brakes_known"] * self.uses("torque_balance")
         guess = by_bias * 0.3 * car.mass_kg * ca.fmin(x.ax, 0)
-        terms = (0.02 * braking, 0.5 * (new["brake_f"] - old.brake_f) / radius, 0.01 * x.fy_f, locked, guess)
+        terms = (
+            0.02 * braking,
+            0.5 * (new["brake_f"] - old.brake_f) / radius,
+            0.01 * x.fy_f,
+            locked,
+            guess,
+            3 * doubt * (x.ax < 0),
+        )
         new["chassis_weight"] = 1 / quadrature(0.01 * weight, *terms)
+
+    def torque_doubt(self, train: Drivetrain) -> Expr:
+        """The force by which engine and brakes miss the accelerometer, beyond their usual errors.
+
+        It takes their weight away at once, long before the monitor can name a faulty signal.
+        """
+        new, car = self.new, self.car
+        brakes = new["brake_f"] + drivetrain.brake_torque(train, new["brake_rl"] + new["brake_rr"])
+        brakes /= blend(1 - train.brake_bias, 1, new["front_brakes_known"])
+        loss = vehicle.aero_drag(car, self.x.vx) + self.x.fy_f * new["steer"]
+        loss += vehicle.rolling_loss(car, new["fz_f"] + new["fz_r"], self.x.vx)
+        gap = (
+            drivetrain.rear_force_driving(car, train, new["accel_x"], loss)
+            - (new["engine"] - brakes) / car.wheel_radius_m
+        )
+        new["torque_gap"] = blend(
+            self.old.torque_gap, self.live("accel_x") * self.old.spin_known * gap, min(1.0, 20 * self.dt)
+        )
+        usual = 0.06 * car.mass_kg * vehicle.G + 0.12 * (ca.fabs(new["engine"]) + brakes) / car.wheel_radius_m
+        new["torque_doubt"] = ca.fmax(ca.fabs(new["torque_gap"]) - usual - new["shift"] / car.wheel_radius_m, 0)
+        return new["torque_doubt"]
 
     def rolling(self, *wheels: str) -> Expr:
         """0 for wheels that stand or are locked: their brakes hold less than the pressure says."""
@@ -232,6 +261,10 @@ class _Inputs:
             new[f"tire_weight_{axle}"] = (
                 self.live("steering") * (old.steering_age < STALE_S) * ramp(x.vx, 0.5, 1.5) / std
             )
+            if axle == "r":
+                # How far vy has left the rear tyres behind within about one radar delay, in m/s.
+                moved = (old.tire_weight_r > 0) * (misfit - old.misfit_r) * x.vx / tire.cornering_slope(curve)
+                new["misfit_r"], new["tire_drift"] = misfit, (1 - self.dt / 0.2) * old.tire_drift + moved
             excited = ramp(ca.fabs(grip) / curve[2], 0.08, 0.15) * ramp(x.vx, 6, 9) * ramp(combined, 0.5, 0.35)
             plausible = ca.fabs(misfit) < 0.1 + 0.8 * ca.fabs(grip)
             new[f"learn_{axle}"] = self.conditions.learning * excited * plausible if self.uses("tire_gating") else 1

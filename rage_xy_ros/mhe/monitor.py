@@ -9,16 +9,15 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.health import Health
 from rage_xy_ros.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, Array, Frame
 from rage_xy_ros.sensors.units import likely_mistake
-from rage_xy_ros.sensors.witnesses import RadarMotion, Witnesses
+from rage_xy_ros.sensors.witnesses import RadarMotion, Testimony, Witnesses
 
-_STRETCH_NS = SECOND // 5
-_STRIKES = {"accel_z": 2, "gyro_z": 2, "accel_y": 2}
-_DEFAULT_STRIKES = 4  # a gear shift, a locked wheel or a flick of opposite lock is over sooner
+_STRETCH_NS = SECOND // 10
+_STRIKES = 6  # a gear shift, a locked wheel or a flick of opposite lock is over sooner
 # No car does more, whatever the witnesses say.
 _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "throttle": 1.2}
 _RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5}
 # An IMU that is wrong on one of these axes is likely wrong on its neighbours, which have no witness.
-_TAINTS = {"accel_z": IMU_SIGNALS[:5], "gyro_z": IMU_SIGNALS[3:]}
+_TAINTS = {"accel_z": IMU_SIGNALS, "gyro_z": IMU_SIGNALS[3:]}
 
 
 class RadarOdometry:
@@ -32,7 +31,8 @@ class RadarOdometry:
         self._terms += terms
         self._stamps.append(stamp_ns)
 
-    def close_stretch(self) -> RadarMotion:
+    def close_stretch(self, middle_ns: int) -> RadarMotion:
+        """Scans come late, so the speed is carried forward to the middle of the signals' stretch."""
         if not self._stamps:
             self._last = (0.0, nan)
             return RadarMotion()
@@ -41,6 +41,7 @@ class RadarOdometry:
         time = sum(self._stamps) / len(self._stamps) / SECOND
         acceleration = (speed - self._last[1]) / max(time - self._last[0], 0.05)
         self._terms, self._stamps, self._last = np.zeros((4, 3)), [], (time, speed)
+        speed += 0 if isnan(acceleration) else acceleration * (middle_ns / SECOND - time)
         return RadarMotion(speed, acceleration, yaw_rate if covariance[2, 2] < 0.04**2 else nan)
 
 
@@ -59,7 +60,6 @@ class SignalMonitor:
     def start(self, now_ns: int) -> None:
         self.odometry = RadarOdometry()
         self._sums, self._counts = np.zeros(len(SIGNALS)), np.zeros(len(SIGNALS))
-        self._earlier = np.full(len(SIGNALS), nan)
         self._stretch_ns, self.out_of_range_ns = now_ns, 0
 
     def forgive(self) -> None:
@@ -71,41 +71,52 @@ class SignalMonitor:
         """Which of a frame's samples the window may have."""
         self._sums += frame.sums
         self._counts += frame.counts
-        if frame.stamp_ns - self._stretch_ns >= _STRETCH_NS:
-            self._review(frame.stamp_ns)
-        allowed: NDArray[np.bool_] = np.abs(frame.values) < self._limits[frame.signals]
-        if not allowed.all():
-            for index in np.flatnonzero(np.abs(frame.values) >= self._ranges[frame.signals]):
+        sizes = np.abs(frame.values)
+        allowed: NDArray[np.bool_] = sizes < self._limits[frame.signals]
+        if np.count_nonzero(allowed) < len(allowed):
+            for index in np.flatnonzero(sizes >= self._ranges[frame.signals]):
                 name = SIGNALS[frame.signals[index]]
                 detail = f"reads {frame.values[index]:.4g}, which no car does; check its unit and {scale_key(name)}"
                 self._health.note(name, "out_of_range", detail, frame.stamp_ns)
                 self.out_of_range_ns = frame.stamp_ns
         return allowed
 
-    def _review(self, now_ns: int) -> None:
-        latest = self._sums / np.where(self._counts > 0, self._counts, nan)
-        # Scans come about half a stretch late, so the signals are set back by as much.
-        means = np.where(np.isnan(self._earlier), latest, (latest + self._earlier) / 2)
-        self._earlier, self._stretch_ns = latest, now_ns
+    def review(self, now_ns: int, speed: float, alarmed: bool) -> list[int]:
+        """Hear the witnesses once per stretch; returns the signals that are newly shut out.
+
+        `alarmed` says that the estimate is visibly going wrong, which shortens the IMU's trial.
+        """
+        if now_ns - self._stretch_ns < _STRETCH_NS:
+            return []
+        means = dict(zip(SIGNALS, (self._sums / np.where(self._counts > 0, self._counts, nan)).tolist(), strict=True))
+        self._stretch_ns, self.unsettled = now_ns, False
         self._sums.fill(0)
         self._counts.fill(0)
-        self.unsettled = False
-        for item in self._witnesses.hear(
-            dict(zip(SIGNALS, means.tolist(), strict=True)), self.odometry.close_stretch()
-        ):
-            name, most = item.signal, _STRIKES.get(item.signal, _DEFAULT_STRIKES)
-            self.unsettled |= not item.sound and name in ("steering", *IMU_SIGNALS)
-            self._strikes[name] = min(max(self._strikes[name] + (-1 if item.sound else 1), 0), most)
-            if self._strikes[name] == most and not isnan(item.ratio):
-                self.blamed.add(name)
-                _, cause = likely_mistake(name, item.ratio, self._profile.vehicle.wheel_radius_m)
-                detail = f"reads {item.ratio:.3g} times what the other sensors imply; likely {cause}; check {scale_key(name)}"
-                self._health.note(name, "contradicted", detail, now_ns)
-            elif not self._strikes[name]:
-                self.blamed.discard(name)
-        self._limits[:] = self._ranges
+        before = self.blamed.copy()
+        for item in self._witnesses.hear(means, self.odometry.close_stretch(now_ns - _STRETCH_NS // 2), speed):
+            self._weigh(item, alarmed, now_ns)
+        if self.blamed == before:
+            return []
+        were_open, self._limits = self._limits > 0, self._ranges.copy()
         for name in self.blamed:
             self._limits[[SIGNAL_INDEX[tainted] for tainted in _TAINTS.get(name, (name,))]] = -inf
+        return [int(index) for index in np.flatnonzero(were_open & (self._limits < 0))]
+
+    def _weigh(self, item: Testimony, alarmed: bool, now_ns: int) -> None:
+        name = item.signal
+        if item.sound:
+            self._strikes[name] = max(self._strikes[name] - 1, 0)
+            if not self._strikes[name]:
+                self.blamed.discard(name)
+            return
+        self.unsettled |= name in ("steering", *IMU_SIGNALS)
+        hasty = name == "accel_z" or (alarmed and name in IMU_SIGNALS)
+        self._strikes[name] = min(self._strikes[name] + (_STRIKES // 2 if hasty else 1), _STRIKES)
+        if self._strikes[name] == _STRIKES:
+            self.blamed.add(name)
+            _, cause = likely_mistake(name, item.ratio, self._profile.vehicle.wheel_radius_m)
+            detail = f"reads {item.ratio:.3g} times what the other sensors imply ({cause}); check {scale_key(name)}"
+            self._health.note(name, "contradicted", detail, now_ns)
 
 
 def scale_key(signal: str) -> str:

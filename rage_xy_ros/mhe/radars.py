@@ -21,7 +21,6 @@ _AT_REST_MPS = 0.06
 class Consensus(NamedTuple):
     vx: float
     vy: float
-    scans: list[tuple[int, Comparison]]
 
 
 @dataclass
@@ -128,17 +127,17 @@ class RadarJudge:
         refusing = sum(radar.refusals > 0 for radar in live)
         return 2 * refusing > len(live) or (refusing > 1 and 2 * refusing == len(live))
 
-    def at_rest(self, now_ns: int) -> bool:
+    def at_rest(self, now_ns: int, otherwise: bool) -> bool:
         speeds = [radar.speed for radar in self._live(now_ns) if not radar.refusals]
-        return bool(speeds) and median(speeds) < _AT_REST_MPS
+        return median(speeds) < _AT_REST_MPS if speeds else otherwise
 
     def consensus(self, now_ns: int, wheel_speed: float | None, patience: int) -> Consensus | None:
         """A forward velocity that most radars keep offering in vain, or that one and the wheels agree on."""
         live = self._live(now_ns)
         refused = [radar for radar in live if radar.refusals >= patience]
-        best: list[tuple[int, Comparison]] = []
+        best: list[Comparison] = []
         for vx in (offer.measured[0] for radar in refused for offer in radar.offers if _is_forward(offer)):
-            group = [(radar.heard_ns, offer) for radar in refused for offer in _near(radar.offers, vx)[:1]]
+            group = [offer for radar in refused for offer in _near(radar.offers, vx)[:1]]
             wheels_agree = wheel_speed is not None and abs(vx - wheel_speed) < 0.5 + 0.1 * wheel_speed
             enough = len(group) > (len(live) - len(refused) if wheels_agree else len(live) / 2)
             settled = wheels_agree or len(group) > len(self._radars) / 2 or now_ns - self._started_ns > _RECENT_NS
@@ -147,7 +146,8 @@ class RadarJudge:
         if not best:
             self._name_reversed(refused, now_ns)
             return None
-        return Consensus(median(o.measured[0] for _, o in best), median(o.measured[1] for _, o in best), best)
+        vx, vy = map(median, zip(*(offer.measured for offer in best), strict=True))
+        return Consensus(vx, vy)
 
     def _name_reversed(self, refused: list[_Radar], now_ns: int) -> None:
         for radar in refused:

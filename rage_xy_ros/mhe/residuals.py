@@ -98,7 +98,7 @@ class _Step:
         u, p = self.u, self.p
         yield (self.at("yaw_rate", u.gyro_z_when) + p.bias_yaw_rate - u.gyro_z) * u.gyro_z_weight
         if self.profile.imu.accel:
-            arm = self.profile.imu.position_m if self.uses("imu_lever_arm") else [0.0, 0.0, 0.0]
+            arm = self.profile.lever_arm(self.profile.imu) if self.uses("imu_lever_arm") else [0.0, 0.0, 0.0]
             ax, ay = self.at("ax", u.accel_x_when), self.at("ay", u.accel_y_when)
             ax, ay = vehicle.acceleration_at(arm, ax, ay, self.at("yaw_rate"), self.rate("yaw_rate"))
             yield (ax + p.bias_ax - u.accel_x) * u.accel_x_weight

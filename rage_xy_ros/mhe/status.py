@@ -8,11 +8,14 @@ from rage_xy_ros.health import Health
 from rage_xy_ros.mhe.inputs import INDEX, NEVER_S, STALE_S
 from rage_xy_ros.mhe.outputs import OUTPUTS
 from rage_xy_ros.mhe.window import Window
+from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.samples import ENGINE, IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, WHEEL_SPEEDS
 
 _PROBATION_NS = SECOND // 2
 _UNCONFIRMED_NS = 3 * SECOND // 10
 _SLIDING_MPS2 = 12.0
+_TIRE_DRIFT_MPS = 0.25
+_SHOCKS = {"accel_x": 20.0, "accel_y": 20.0, "gyro_z": 0.3}  # change within one step
 _TORQUE_SIGNALS = [SIGNAL_INDEX[name] for name in (*ENGINE, "brake_rl", "brake_rr", "wheel_rl", "wheel_rr")]
 _NO_LATERAL = dict.fromkeys(("alpha_f", "fy_f", "fy_r", "fy_f_std", "fy_r_std"), nan)
 _NO_LONGITUDINAL = dict.fromkeys(("fx_rl", "fx_rr", "fx_rl_std", "fx_rr_std", "gamma", "delta_m"), nan)
@@ -25,18 +28,24 @@ class Grader:
         self._mapped = [name for name in SIGNALS if name in profile.signals or name in IMU_SIGNALS]
         self._doubt_ns, self._doubt = 0, ""
         self._missing = False
-        self._started_ns = 0
+        self._started_ns = self._torques_ns = self.alarm_ns = 0
         self._heard: set[str] = set()
         self.reason = "no input yet"
         self.velocity_sound = False
 
     def start(self, now_ns: int) -> None:
-        self._started_ns, self._doubt_ns, self.velocity_sound = now_ns, 0, False
+        self._started_ns, self.velocity_sound = now_ns, False
+        self._doubt_ns = self._torques_ns = self.alarm_ns = 0
 
     def doubt(self, reason: str, now_ns: int, probation_ns: int = _PROBATION_NS) -> None:
         """Hold the status below ok for a while."""
         if now_ns + probation_ns > self._doubt_ns:
             self._doubt_ns, self._doubt = now_ns + probation_ns, reason
+
+    def alarm(self, reason: str, now_ns: int) -> None:
+        """A doubt that points at the IMU."""
+        self.alarm_ns = now_ns
+        self.doubt(reason, now_ns)
 
     def review(self, now_ns: int, blamed: set[str]) -> None:
         """Name the silent signals. One that never spoke is absent, which alone degrades nothing."""
@@ -59,11 +68,14 @@ class Grader:
         self._check_motion(values, ages)
         status, self.reason = self._velocity_status(values, imu_ns, scan_ns)
         self.velocity_sound = status == Status.OK
-        if status == Status.OK and (fault or self._missing):
-            status, self.reason = Status.DEGRADED, fault or "an input has fallen silent"
+        if self._missing:
+            fault = fault or "an input has fallen silent"
+        if status == Status.OK and fault:
+            status, self.reason = Status.DEGRADED, fault
         lateral = self._profile.has_tire_model and ages[SIGNAL_INDEX["steering"]] < STALE_S
         longitudinal = self._profile.has_rear_forces and max(ages[index] for index in _TORQUE_SIGNALS) < STALE_S
-        rear = Status.INVALID if not longitudinal else status if lateral else max(status, Status.DEGRADED)
+        rear = status if lateral and now_ns >= self._torques_ns else max(status, Status.DEGRADED)
+        rear = rear if longitudinal else Status.INVALID
         estimate = Estimate._make((now_ns, status, status if lateral else Status.INVALID, rear, *values))
         if self._profile.has_tire_model and not lateral:
             estimate = estimate._replace(**_NO_LATERAL)  # type: ignore[arg-type]
@@ -98,6 +110,15 @@ class Grader:
                 self.doubt(
                     "the gyro and the accelerometer disagree, or the car is sliding fast", now_ns, _PROBATION_NS // 2
                 )
+        if max(abs(inputs.item(INDEX[f"{name}_change"])) / most for name, most in _SHOCKS.items()) > 1:
+            self.doubt("the IMU took a shock", now_ns)
+        if abs(inputs.item(INDEX["tire_drift"])) > _TIRE_DRIFT_MPS:
+            self.alarm("the IMU and the tyres disagree", now_ns)
+        unexplained, weight = inputs.item(INDEX["torque_doubt"]), G * self._profile.vehicle.mass_kg
+        if unexplained > 0.03 * weight:
+            self._torques_ns = now_ns + _PROBATION_NS
+        if unexplained > 0.15 * weight:
+            self.doubt("engine and brakes do not explain the acceleration", now_ns)
         if hypot(vx, values[_VY]) < 0.5 and min(ages[SIGNAL_INDEX[name]] for name in WHEEL_SPEEDS) >= NEVER_S:
             shaking = inputs.item(INDEX["accel_x_variance"]) > (3 * self._profile.imu.accel_noise_mps2) ** 2
             if not has_accel or shaking or abs(inputs.item(INDEX["gyro_z"])) > 0.05:

@@ -108,7 +108,7 @@ def parameters(profile: Profile) -> Group:
 def _curve(axle: str, settings: Tire) -> list[Variable]:
     b, _, d, *_ = settings.initial
     stds = (0.25 * b, 0.15, 0.2 * d, 0.3, 0.001, 0.01)
-    walks = (0.005 * b, 0.003, 0.012 * d, 0.005, 2e-5, 3e-4)  # grip changes fastest
+    walks = (0.005 * b, 0.003, 0.015 * d, 0.005, 2e-5, 3e-4)  # grip changes fastest
     return [
         Variable(name, std, initial, walk, reach=0.25 * std, lower=lower, upper=upper)
         for name, std, walk, initial, lower, upper in zip(

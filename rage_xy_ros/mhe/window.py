@@ -104,6 +104,11 @@ class Window:
         np.add.at(flat[2 * len(SIGNALS) :], cells, since / self.step_ns - (nodes - 1))
         self._changed_from = min(self._changed_from, int(nodes.min()))
 
+    def remove_signals(self, signals: list[int]) -> None:
+        self._samples[:, :, signals] = 0
+        self.inputs[0, _AGES][signals] = NEVER_S
+        self._changed_from = 1
+
     def update_inputs(self) -> None:
         if self._changed_from > self.steps:
             return

@@ -140,7 +140,7 @@ class RadarCalibration:
         learner, radar = self._learners[fit.radar], self._profile.radars[fit.radar]
         motion = fit.motions[0] if len(fit.motions) == 1 else max(fit.motions, key=_sharpness)
         speed = hypot(*motion.velocity.tolist())
-        travel = self._straight.travel_angle(speed, radar.position_m)
+        travel = self._straight.travel_angle(speed, self._profile.lever_arm(radar))
         if travel is None:
             return None
         x, y, z = (learner.rotation @ motion.velocity).tolist()

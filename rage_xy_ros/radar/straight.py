@@ -12,7 +12,7 @@ from rage_xy_ros.samples import SECOND, Frame
 _SMOOTHING_S = 0.15
 _MEMORY_S = 0.4
 _MAX_YAW_RATE = 0.05
-_MAX_STEER = 0.03
+_MAX_STEER, _MAX_STEER_AT_1_MPS = 0.004, 3.0  # rad: an offset, and what turning needs, which falls with speed squared
 _GYRO_BIAS = 0.005  # rad/s; readings well below it are more likely bias than cornering
 _SETTLING_S = 2.0  # after a corner, the slip takes about this long to die away
 _SLIP_DOUBT = 0.3  # relative error of the nominal cornering stiffness
@@ -38,22 +38,28 @@ class StraightDetector:
                 share = min(abs(frame.stamp_ns - self._heard_ns.get(name, 0)) / SECOND / _SMOOTHING_S, 0.3)
                 self._smooth[name] = share * value + (1 - share) * self._smooth.get(name, 0)
                 self._heard_ns[name] = frame.stamp_ns
-        self._history.append((abs(self._smooth.get("gyro_z", 0)), abs(self._fresh("accel_y") or 0)))
+        self._history.append((abs(self._fresh("gyro_z") or 0), abs(self._fresh("accel_y") or 0)))
 
     def travel_angle(self, speed: float, position: list[float]) -> tuple[float, float] | None:
         """On a straight: the small angle at which a point of the car still travels, and its doubt."""
         settings, car = self._profile.calibration, self._profile.vehicle
         yaw_rate = self._fresh("gyro_z")
-        if yaw_rate is None or speed < settings.min_speed_mps or len(self._history) != self._history.maxlen:
+        felt, steer = self._fresh("accel_y"), self._fresh("steering")
+        if (
+            (yaw_rate, felt, steer) == (None, None, None)
+            or speed < settings.min_speed_mps
+            or len(self._history) != self._history.maxlen
+        ):
             return None
         most_turn, most_lateral = map(max, zip(*self._history, strict=True))
-        steered = abs(self._fresh("steering") or 0) > _MAX_STEER
+        # Gyro and accelerometer together prove a straight; steering stands in for one that is missing.
+        steered = None in (yaw_rate, felt) and abs(steer or 0) > _MAX_STEER + _MAX_STEER_AT_1_MPS / speed**2
         if steered or most_turn > _MAX_YAW_RATE or max(most_lateral, most_turn * speed) > settings.max_lateral_mps2:
             self._straight_ns = self._now_ns
             return None
         # The accelerometer shakes and the gyro misses banking, so the milder of the two is believed.
-        turning, felt = yaw_rate * speed, self._fresh("accel_y")
-        lateral = turning if felt is None else median((turning, felt, 0))
+        yaw_rate = (felt or 0) / speed if yaw_rate is None else yaw_rate
+        lateral = yaw_rate * speed if felt is None else median((yaw_rate * speed, felt, 0))
         compliance = self._rear_compliance(speed)
         slip = compliance * lateral**3 / (lateral**2 + (_GYRO_BIAS * speed) ** 2)
         angle = yaw_rate * (position[0] + car.lr_m) / speed - slip

@@ -15,6 +15,8 @@ _MISTAKES: dict[str, dict[float, str]] = {
     "load": {1 / G: "kgf, not N", G: "scaled by g twice", 1e-3: "kN, not N"},
     "engine": {2 * pi / 60: "rad/s, not rpm"},
 }
+# How far, as a logarithm, a measured ratio may lie from the mistake that it is taken for.
+_ROUGHNESS = {"wheel": 0.05, "doppler": 0.1, "engine": 0.1, "throttle": 0.3, "steering": 1.1, "brake": 1.1}
 
 
 def likely_mistake(signal: str, ratio: float, wheel_radius_m: float = 0.0) -> tuple[float, str]:
@@ -24,12 +26,11 @@ def likely_mistake(signal: str, ratio: float, wheel_radius_m: float = 0.0) -> tu
         mistakes |= {wheel_radius_m: "m/s, not rad/s", 3.6 * wheel_radius_m: "km/h, not rad/s"}
     size = abs(ratio)
     if size < 1e-8:
-        return ratio, "it reads zero"
+        return ratio, "it is stuck at zero"
     exact = min(mistakes, key=lambda known: abs(log(size / known)))
-    rough = signal == "steering" or signal.startswith("brake")
-    if abs(log(size / exact)) > (0.9 if rough else 0.05 if signal.startswith("wheel") else 0.3):
-        exact, mistakes[size] = size, "a wrong scale or a stuck sensor"
-    causes = [mistakes[exact]] if mistakes[exact] else []
+    if abs(log(size / exact)) > _ROUGHNESS.get(signal.split("_")[0], 0.8):
+        return ratio, "a wrong scale or a stuck sensor"
+    causes = [f"likely {mistakes[exact]}"] if mistakes[exact] else []
     if ratio < 0:
         causes.append("the IMU is upside down" if signal == "accel_z" else "the sign is flipped")
     return (exact if ratio > 0 else -exact), " and ".join(causes) or "a small error of scale"

@@ -45,32 +45,47 @@ class Witnesses:
         if self._train:
             self._drive = _drive_function(profile, self._train)
 
-    def hear(self, means: dict[str, float], radar: RadarMotion) -> list[Testimony]:
-        """Compare the means of a short stretch. A signal that it does not exercise is left out."""
+    def hear(self, means: dict[str, float], radar: RadarMotion, speed: float) -> list[Testimony]:
+        """Compare the means of a short stretch. A signal that it does not exercise is left out.
+
+        `speed` may be rough; it stands in for the radars' where only the size of a turn matters.
+        """
         found = [Testimony("accel_z", means["accel_z"], vehicle.G, 0.3, 5)]
+        if speed > 3:
+            found += self._turning(means, radar, speed)
         if radar.speed > 3:
             found += self._speeds(means, radar)
-            found += self._turning(means, radar)
             if self._train:
                 found += self._torques(self._train, means, radar)
         return [item for item in found if not isnan(item.measured + item.expected)]
 
     def _speeds(self, means: dict[str, float], radar: RadarMotion) -> Iterator[Testimony]:
         car = self._car
-        if abs(radar.acceleration) > 2.5:
-            yield Testimony("accel_x", means["accel_x"], radar.acceleration, 0.3, 3)
+        if abs(radar.acceleration) > 1.5:
+            slope = 1.5 / abs(radar.acceleration)
+            yield Testimony("accel_x", means["accel_x"], radar.acceleration, 0.6 - slope, 2 + slope)
         if car.wheel_radius_m:
+            # The outer wheels run faster in a turn, and all slip under load.
+            turning = 0 if isnan(means["gyro_z"]) else min(abs(means["gyro_z"]), 1) * car.track_rear_m / radar.speed
+            slack = (
+                0.05
+                + 0.3 / radar.speed
+                + turning
+                + (0.008 * abs(radar.acceleration) if abs(radar.acceleration) < 30 else 0.2)
+            )
             for name in WHEEL_SPEEDS:
-                yield Testimony(name, means[name], radar.speed / car.wheel_radius_m, 0.7, 1.4)
+                yield Testimony(name, means[name], radar.speed / car.wheel_radius_m, 1 - slack, 1 + slack)
         if self._profile.has_forces:
             front, rear = vehicle.axle_loads(car, radar.speed, 0)
-            if abs(radar.acceleration) < 8 and abs(means["gyro_z"] * radar.speed) < 5:
+            if abs(radar.acceleration) < 8 and not (
+                abs(means["gyro_z"] * radar.speed) > 5 or abs(means["accel_y"]) > 5
+            ):
                 for name, load in zip(LOADS, (front, front, rear, rear), strict=True):
                     yield Testimony(name, means[name], load / 2, 0.4, 2.2)
 
-    def _turning(self, means: dict[str, float], radar: RadarMotion) -> Iterator[Testimony]:
+    def _turning(self, means: dict[str, float], radar: RadarMotion, speed: float) -> Iterator[Testimony]:
         """Five ways to know the yaw rate; each is held against the median of all."""
-        car, speed = self._car, radar.speed
+        car = self._car
         per_yaw_rate = {"gyro_z": 1.0, "accel_y": speed, "steering": car.wheelbase_m / speed}
         rates = [means[name] / factor for name, factor in per_yaw_rate.items()] + [radar.yaw_rate]
         if car.track_front_m and car.track_rear_m:
@@ -82,7 +97,8 @@ class Witnesses:
         # Two witnesses cannot outvote each other, but the radars have been checked against themselves.
         rate = median(rates) if len(rates) > 2 else radar.yaw_rate
         agreeing = sum(0.5 < other / rate < 2 for other in rates) if rate else 0
-        if abs(rate) > 0.06 and abs(rate * speed) > 2 and (len(rates) == 2 or 2 * agreeing > len(rates)):
+        clear = abs(rate) > 0.04 and abs(rate * speed) > 1.5 and 2 * agreeing > len(rates)
+        if clear if len(rates) > 2 else len(rates) == 2 and abs(rate) > 0 and max(map(abs, rates)) > 0.12:
             yield Testimony("gyro_z", means["gyro_z"], rate, 0.4, 2.5)
             yield Testimony("accel_y", means["accel_y"], rate * speed, 0.3, 3)
             # Understeer raises the angle and oversteer lowers it, so only gross errors show.

@@ -1,0 +1,142 @@
+"""Faults of sensors and drivers, injected into the simulator's message stream."""
+
+from collections.abc import Callable, Iterable, Iterator
+from copy import deepcopy
+from dataclasses import dataclass
+from math import degrees, inf, nan
+from typing import Any
+
+import numpy as np
+
+from rage_xy_ros.samples import SECOND, Array
+from rage_xy_ros.simulation.recording import IMU, JOINTS, SIGNALS, Message, radar_topic
+from rage_xy_ros.simulation.scenario import EPOCH_NS, RADARS
+from rage_xy_ros.wire import get_stamp, set_stamp
+
+Effect = Callable[[Any], list[Any]]  # from a copy of one message to what is sent in its place
+Change = Callable[[Any], Any]
+FRONT, ALL_RADARS = (radar_topic("front"),), tuple(map(radar_topic, RADARS))
+
+
+@dataclass(frozen=True)
+class Fault:
+    topics: tuple[str, ...]
+    effect: Effect
+    culprit: str = ""  # the source and cause that a finding must name
+    cause: str = ""
+
+    def inject(self, messages: Iterable[Message], start: float = -inf, end: float = inf) -> Iterator[Message]:
+        for topic, message, arrival_ns in messages:
+            if topic in self.topics and start <= (arrival_ns - EPOCH_NS) / SECOND < end:
+                yield from ((topic, sent, arrival_ns) for sent in self.effect(deepcopy(message)))
+            else:
+                yield topic, message, arrival_ns
+
+
+def silence(_: Any) -> list[Any]:
+    return []
+
+
+def twice(message: Any) -> list[Any]:
+    return [message, message]
+
+
+def restamp(change: Callable[[int], int]) -> Effect:
+    return lambda message: [set_stamp(message, change(get_stamp(message)))]
+
+
+def field(name: str, change: Change, index: int | slice | None = None) -> Effect:
+    def effect(message: Any) -> list[Any]:
+        if index is None:
+            setattr(message, name, change(getattr(message, name)))
+        else:
+            getattr(message, name)[index] = change(getattr(message, name)[index])
+        return [message]
+
+    return effect
+
+
+def imu(change: Change, accel: str = "", gyro: str = "") -> Effect:
+    def effect(message: Any) -> list[Any]:
+        for vector, axes in ((message.linear_acceleration, accel), (message.angular_velocity, gyro)):
+            for axis in axes:
+                setattr(vector, axis, change(getattr(vector, axis)))
+        return [message]
+
+    return effect
+
+
+def cloud(change: Callable[[Array], Array]) -> Effect:
+    """`change` gets the table of x, y, z, doppler and wrap period."""
+
+    def effect(message: Any) -> list[Any]:
+        table = change(message.data.view("<f4").reshape(-1, 5).astype(float)).astype("<f4")
+        message.width, message.row_step, message.data = len(table), table.nbytes, table.reshape(-1).view(np.uint8)
+        return [message]
+
+    return effect
+
+
+def times(factor: Any) -> Change:
+    return lambda value: value * factor
+
+
+def _turned(table: Array) -> Array:
+    return np.column_stack((table[:, 1], -table[:, 0], table[:, 2:]))
+
+
+_AHEAD, _BOOT_TIME = restamp(lambda ns: ns + 37 * SECOND), restamp(lambda ns: ns - EPOCH_NS + 500 * SECOND)
+_FLIPPED, _COMPENSATED = cloud(times([1, 1, 1, -1, 1])), cloud(times([1, 1, 1, 0, 1]))
+
+# The other sensors must carry the estimate through each of these.
+SINGLE = {
+    "radar flipped": Fault(FRONT, _FLIPPED, "radar_front", "flipped"),
+    "radar ego-compensated": Fault(FRONT, _COMPENSATED, "radar_front", "at_rest"),
+    "radar turned 90 degrees": Fault(FRONT, cloud(_turned), "radar_front", "mount"),
+    "radar 37 s ahead": Fault(FRONT, _AHEAD, "radar_front", "off_clock"),
+    "radar on boot time": Fault(FRONT, _BOOT_TIME, "radar_front", "off_clock"),
+    "radar 0.3 s late": Fault(FRONT, restamp(lambda ns: ns - 3 * SECOND // 10), "radar_front", "expired"),
+    "radar stamps zero": Fault(FRONT, restamp(lambda _: 0), "radar_front", "no_stamp"),
+    "radar NaN": Fault(FRONT, cloud(times(nan)), "radar_front", "bad_points"),
+    "radar two points": Fault(FRONT, cloud(lambda table: table[:2]), "radar_front", "too_few_points"),
+    "radar twice": Fault(FRONT, twice, "radar_front", "duplicate"),
+    "radar silent": Fault(FRONT, silence, "radar_front", "silent"),
+    "steering flipped": Fault((JOINTS,), field("position", times(-1), 0), "steering", "contradicted"),
+    "steering in degrees": Fault((JOINTS,), field("position", degrees, 0), "steering", "contradicted"),
+    "steering NaN": Fault((JOINTS,), field("position", times(nan), 0), "steering", "not_finite"),
+    "wheel flipped": Fault((JOINTS,), field("velocity", times(-1), 3), "wheel_rl", "contradicted"),
+    "wheel dead": Fault((JOINTS,), field("velocity", times(0), 1), "wheel_fl", "contradicted"),
+    "wheels in km/h": Fault((JOINTS,), field("velocity", times(3.6 * 0.3085), slice(5)), "wheel_fl", "contradicted"),
+    "wheels in rpm": Fault((JOINTS,), field("velocity", times(9.549), slice(5)), "wheel_rr", "contradicted"),
+    "joints 37 s ahead": Fault((JOINTS,), _AHEAD, "steering+wheel_fl+wheel_fr+wheel_rl+wheel_rr", "off_clock"),
+    "joints silent": Fault((JOINTS,), silence, "steering", "silent"),
+    "brakes in bar": Fault((SIGNALS,), field("brake_pressure", times(1e-5)), "brake_fl", "contradicted"),
+    "brakes flipped": Fault((SIGNALS,), field("brake_pressure", times(-1)), "brake_rl", "contradicted"),
+    "loads in kgf": Fault((SIGNALS,), field("wheel_load", times(1 / 9.81)), "load_fl", "contradicted"),
+    "throttle in percent": Fault((SIGNALS,), field("throttle", times(100)), "throttle", "out_of_range"),
+    "throttle dead": Fault((SIGNALS,), field("throttle", times(0)), "throttle", "contradicted"),
+    "engine speed infinite": Fault((SIGNALS,), field("engine_rpm", times(inf)), "engine_rpm", "not_finite"),
+    "stuck in neutral": Fault((SIGNALS,), field("gear", times(0)), "gear", "contradicted"),
+    "drivetrain silent": Fault((SIGNALS,), silence, "throttle", "silent"),
+    "imu twice": Fault((IMU,), twice, "imu", "duplicate"),
+    "accel x NaN": Fault((IMU,), imu(times(nan), accel="x"), "accel_x", "not_finite"),
+    "accel y NaN": Fault((IMU,), imu(times(nan), accel="y"), "accel_y", "not_finite"),
+    "accel in g": Fault((IMU,), imu(times(1 / 9.81), accel="xyz"), "accel_z", "contradicted"),
+    "gyro NaN": Fault((IMU,), imu(times(nan), gyro="z"), "gyro_z", "not_finite"),
+}
+# With these the estimate may be poor for a while or for good, but it must never be wrong and ok.
+SEVERE = {
+    "accel x flipped": Fault((IMU,), imu(times(-1), accel="x"), "accel_x", "contradicted"),
+    "accel y flipped": Fault((IMU,), imu(times(-1), accel="y"), "accel_y", "contradicted"),
+    "gyro flipped": Fault((IMU,), imu(times(-1), gyro="z"), "gyro_z", "contradicted"),
+    "gyro dead": Fault((IMU,), imu(times(0), gyro="z"), "gyro_z", "contradicted"),
+    "gyro in degrees": Fault((IMU,), imu(degrees, gyro="xyz"), "gyro_z", "contradicted"),
+    "imu upside down": Fault((IMU,), imu(times(-1), accel="yz", gyro="yz"), "accel_z", "contradicted"),
+    "imu 37 s ahead": Fault((IMU,), _AHEAD, "imu", "off_clock"),
+    "imu silent": Fault((IMU,), silence, "gyro_z", "silent"),
+    "all radars flipped": Fault(ALL_RADARS, _FLIPPED, "radar_left", "flipped"),
+    "all radars ego-compensated": Fault(ALL_RADARS, _COMPENSATED, "radar_left", "at_rest"),
+    "all radars turned 90 degrees": Fault(ALL_RADARS, cloud(_turned), "radar_left", "mount"),
+    "all radars wrap with no period": Fault(ALL_RADARS, cloud(times([1, 1, 1, 1, 0])), "radar_left", "aliased"),
+    "all radars silent": Fault(ALL_RADARS, silence, "radar_left", "silent"),
+}

@@ -1,0 +1,83 @@
+"""Running a stream of simulated messages through the pipeline, beside its ground truth."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.estimate import Estimate, Status
+from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.samples import SECOND, Array
+from rage_xy_ros.simulation.recording import TRUTH, Message
+from rage_xy_ros.simulation.scenario import EPOCH_NS
+from rage_xy_ros.wire import get_stamp
+
+Columns = dict[str, Array]
+TRUTH_FIELDS = ("vx", "vy", "yaw_rate", "steer", "fy_f", "fy_r", "fx_rl", "fx_rr", "fz_f", "fz_r", "grip")
+
+
+def rms(error: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(error))))
+
+
+def columns(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> Columns:
+    """Rows that start with a stamp, as columns; `t` counts seconds from the simulator's start."""
+    table = np.array([((row[0] - EPOCH_NS) / SECOND, *row[1:]) for row in rows], dtype=float)
+    return dict(zip(("t", *names), table.reshape(-1, len(names) + 1).T, strict=True))
+
+
+def truth_row(message: Any) -> tuple[Any, ...]:
+    return (get_stamp(message), *(getattr(message, name) for name in TRUTH_FIELDS))
+
+
+def truth_of(messages: Iterable[Message]) -> Columns:
+    return columns(TRUTH_FIELDS, (truth_row(message) for topic, message, _ in messages if topic == TRUTH))
+
+
+@dataclass
+class Run:
+    estimates: Columns
+    truth: Columns
+
+    def __getitem__(self, name: str) -> Array:
+        return self.estimates[name]
+
+    def true(self, name: str) -> Array:
+        return np.asarray(np.interp(self["t"], self.truth["t"], self.truth[name]))
+
+    def error(self, name: str) -> Array:
+        return self[name] - self.true(name)
+
+    def between(self, start: float, end: float = np.inf) -> "Run":
+        chosen = (self["t"] >= start) & (self["t"] < end)
+        return Run({name: column[chosen] for name, column in self.estimates.items()}, self.truth)
+
+    @property
+    def velocity_error(self) -> Array:
+        return np.asarray(np.hypot(self.error("vx"), self.error("vy")))
+
+    @property
+    def ok_share(self) -> float:
+        return float(np.mean(self["status"] == Status.OK))
+
+    @property
+    def worst_ok_error(self) -> float:
+        """NaN if a NaN was marked ok."""
+        return float(np.max(self.velocity_error[self["status"] == Status.OK], initial=0))
+
+
+def play(pipeline: Pipeline, messages: Iterable[Message]) -> Run:
+    rows, truth = [], []
+    for message in messages:
+        if message[0] == TRUTH:
+            truth.append(truth_row(message[1]))
+        elif estimate := pipeline.add_message(*message):
+            rows.append((*estimate, *(angle for mount in pipeline.mhe.mounts for angle in (mount.yaw, mount.pitch))))
+    mounts = [f"radar_{mount.radar}_{angle}" for mount in pipeline.mhe.mounts for angle in ("yaw", "pitch")]
+    return Run(columns([*Estimate._fields[1:], *mounts], rows), columns(TRUTH_FIELDS, truth))
+
+
+def run(profile: Profile, messages: Iterable[Message]) -> Run:
+    return play(Pipeline(profile), messages)

@@ -1,0 +1,54 @@
+"""Each step's share of the normal equations, recomputed only when it has gone out of date."""
+
+import casadi as ca
+import numpy as np
+
+from rage_xy_ros.mhe.kernel import Kernel, function
+from rage_xy_ros.mhe.residuals import Stage
+from rage_xy_ros.mhe.window import Window
+from rage_xy_ros.samples import Array
+
+_STALE_SHARE = 0.25  # of a variable's reach
+
+
+class Linearisation:
+    """`terms[k]` holds the nonzeros of step k's Hessian (lower half) and, as one more row, its gradient.
+
+    The gradient is taken at zero, not at the present values, so that it stays valid while they move
+    a little. Most of the window has settled, and only its newest steps need CasADi at each update.
+    """
+
+    def __init__(self, stage: Stage, window: Window, reach: Array) -> None:
+        self._window = window
+        normal, self.rows, self.columns = _normal_equations(stage)
+        self.terms = np.zeros((window.steps, len(self.rows)))
+        states, inputs, n = window.states, window.inputs, window.states.shape[1]
+        self._kernels = [
+            Kernel(normal, [states[k], states[k + 1], window.parameters, inputs[k], inputs[k + 1]], [self.terms[k]])
+            for k in range(window.steps)
+        ]
+        self.variables = np.array([np.r_[k * n : (k + 2) * n, states.size : len(reach)] for k in range(window.steps)])
+        self._watched = self.variables[:, np.isfinite(reach[self.variables[0]])]
+        self._slack = _STALE_SHARE * reach[self._watched[0]]
+        self._points = np.full(self._watched.shape, np.nan)
+
+    def update(self, tolerance: float) -> None:
+        points = self._window.values[self._watched]
+        fresh = (np.abs(points - self._points) < tolerance * self._slack).all(axis=1)
+        fresh[self._window.take_changes() :] = False
+        for step in (~fresh).nonzero()[0].tolist():
+            self._kernels[step].run()
+            self._points[step] = points[step]
+
+    def shift(self) -> None:
+        self.terms[:-1], self._points[:-1] = self.terms[1:], self._points[1:]
+
+
+def _normal_equations(stage: Stage) -> tuple[ca.Function, np.ndarray, np.ndarray]:
+    variables = ca.vertcat(*stage.variables)
+    jacobian = ca.jacobian(stage.residuals, variables)
+    gradient = jacobian.T @ (stage.residuals - jacobian @ variables)
+    entries = ca.vertcat(ca.tril(jacobian.T @ jacobian), gradient.T)
+    rows, columns = entries.sparsity().get_triplet()
+    normal = function("normal", [*stage.variables, *stage.inputs], [ca.vertcat(*entries.nonzeros())])
+    return normal, np.array(rows), np.array(columns)
