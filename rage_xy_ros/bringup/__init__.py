@@ -1,0 +1,1 @@
+"""From an unknown bag to a profile that can be trusted."""

@@ -1,0 +1,65 @@
+"""`rage-xy check`: a profile held against a bag."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.bringup.advice import Advice
+from rage_xy_ros.bringup.physics import Physics
+from rage_xy_ros.bringup.timing import Timing
+from rage_xy_ros.bringup.traces import Traces, read_traces
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.errors import nearest
+from rage_xy_ros.offline.run import preflight
+from rage_xy_ros.sensors.mapping import absolute, radar_source
+
+
+def check(path: Path, profile: Profile) -> tuple[list[Advice], list[str]]:
+    """What is wrong, and notes on what the bag could not show."""
+    with Bag(path) as bag:
+        preflight(bag, profile)
+        traces = read_traces(bag, profile)
+    timing = Timing(traces, profile)
+    timing.align_clocks()
+    physics = Physics(traces, profile)
+    advice = [*_inputs(bag, traces, profile), *physics.advice()]
+    timing.align_motion()
+    notes = [warning for warning in bag.warnings if not warning.startswith("no topic")]
+    if physics.untested:
+        notes.append(f"the driving in this bag does not put these to the test: {', '.join(sorted(physics.untested))}")
+    return [*advice, *timing.advice()], notes
+
+
+def _inputs(bag: Bag, traces: Traces, profile: Profile) -> Iterator[Advice]:
+    for source in traces.sources:
+        topic = absolute(source.reader.topic)
+        for key in source.reader.keys:
+            name = key.partition(".")[2]
+            if topic not in bag.topics:
+                yield Advice(
+                    f"{key}.topic",
+                    f"the bag has no {topic} (list {name} under disabled to do without); {nearest(topic, bag.topics)}",
+                )
+            elif (
+                key.startswith("signals.")
+                and name not in traces.signals
+                and not (source.lateness != source.lateness).all()
+            ):
+                what = "joint" if profile.signals[name].joint else "field"
+                yield Advice(
+                    f"{key}.{what}", f"{topic} never gives it a finite value; rage-xy init lists what it holds"
+                )
+    for name in ("gyro_z", *(("accel_x", "accel_y") if profile.imu.accel else ())):
+        if name not in traces.signals:
+            yield Advice(f"imu.{name[:-2]}", f"{name} is never finite", '""' if name != "gyro_z" else None)
+    for name in profile.radars:
+        scans = sum(len(source.lateness) for source in traces.sources if source.reader.key == f"radars.{name}")
+        for (source_name, cause), finding in traces.health.findings.items():
+            if source_name != radar_source(name):
+                continue
+            if cause == "aliased" and finding.count > 2:
+                [period] = re.findall(r"near ([\d.]+)", finding.detail)
+                yield Advice(f"radars.{name}.wrap_period_mps", "Doppler wraps (or name its wrap_field)", float(period))
+            elif cause != "bad_points" and finding.count > max(scans, 1) / 2:
+                yield Advice(f"radars.{name}", f"most scans are unusable: {finding.detail}")

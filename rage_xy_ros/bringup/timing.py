@@ -1,0 +1,121 @@
+"""Checks of stamps: missing, on another clock, or shifted against the IMU. Each mends the traces too."""
+
+from collections.abc import Callable, Iterator
+from math import ceil
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from rage_xy_ros.bringup.advice import Advice
+from rage_xy_ros.bringup.traces import Source, Trace, Traces
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.samples import Array
+from rage_xy_ros.sensors.mapping import IMU
+
+_OTHER_CLOCK_S = 0.25
+_NOTICEABLE_S = 0.025
+_SHIFTS = np.arange(-0.35, 0.35, 0.002)
+_SPAN_S = 0.5
+
+
+def _is_radar(source: Source) -> bool:
+    return source.reader.key.startswith("radars.")
+
+
+class Timing:
+    def __init__(self, traces: Traces, profile: Profile) -> None:
+        self._traces, self._profile = traces, profile
+        self._stamped = [source for source in traces.sources if np.isfinite(source.lateness).any()]
+        self._shifts = {source.reader.key: 0.0 for source in self._stamped}
+        self._common = 0.0
+
+    def align_clocks(self) -> None:
+        """Bring every source to the clock that most of them share; in a tie, the one nearest the recorder's."""
+        lates = [float(np.nanmedian(source.lateness)) for source in self._stamped]
+        if not lates:
+            return
+        leader = max(lates, key=lambda late: (sum(abs(late - other) < 0.5 for other in lates), -abs(late)))
+        prompt = [
+            late
+            for source, late in zip(self._stamped, lates, strict=True)
+            if not _is_radar(source) and abs(late - leader) < 0.5
+        ]
+        self._common = float(np.median(prompt)) if prompt else leader
+        for source, late in zip(self._stamped, lates, strict=True):
+            if not -_OTHER_CLOCK_S / 5 < late - self._common < _OTHER_CLOCK_S * (2 if _is_radar(source) else 0.5):
+                self._shift(source, late - self._common)
+
+    def align_motion(self) -> None:
+        """Slide each radar, and the steering, against the IMU. Needs sound signs and units."""
+        signals = self._traces.signals
+        for source in self._stamped:
+            if _is_radar(source) and source.names and "accel_x" in signals:
+                [name] = source.names
+                if name in self._traces.radars:
+                    self._shift(source, _speed_shift(self._traces.radars[name], signals["accel_x"]))
+            elif "steering" in source.names and {"steering", "gyro_z"} <= signals.keys():
+                self._shift(source, _steering_shift(signals["steering"], signals["gyro_z"]))
+
+    def _shift(self, source: Source, seconds: float) -> None:
+        self._shifts[source.reader.key] += seconds
+        traces = self._traces.radars if _is_radar(source) else self._traces.signals
+        for name in source.names & traces.keys():
+            traces[name].times += seconds
+
+    def advice(self) -> Iterator[Advice]:
+        for source in self._traces.sources:
+            missing = float(np.isnan(source.lateness).mean()) if len(source.lateness) else 0
+            if missing > 0.02:
+                for key in source.reader.keys:
+                    yield Advice(f"{key}.stamp", f"{missing:.0%} of the stamps are zero", "arrival")
+        latest = 0.0
+        for source in self._stamped:
+            shift = self._shifts[source.reader.key]
+            if abs(shift) > _NOTICEABLE_S:
+                others = "the other inputs" if source.reader.source == IMU or abs(shift) > 1 else "the IMU"
+                evidence = f"its stamps are {abs(shift):.3f} s {'behind' if shift > 0 else 'ahead of'} {others}"
+                for key in source.reader.keys:
+                    yield Advice(f"{key}.time_offset_s", evidence, round(source.reader.time_offset_s + shift, 3))
+            latest = max(latest, float(np.nanpercentile(source.lateness, 95)) - shift - self._common)
+        if latest > self._profile.estimator.window_s:
+            yield Advice("estimator.window_s", f"inputs arrive up to {latest:.3f} s late", ceil(100 * latest + 4) / 100)
+
+
+def _best_shift(misfit: Callable[[float], float]) -> float:
+    """The shift that fits best, or 0 unless it is clearly better than none."""
+    misfits = np.array([misfit(shift) for shift in _SHIFTS.tolist()])
+    return float(_SHIFTS[misfits.argmin()]) if misfits.min() < 0.7 * misfit(0) else 0.0
+
+
+def _speed_shift(radar: Trace, accel: Trace) -> float:
+    """Compares how the change of speed itself changes, which neither a bias nor a slope affects."""
+    integral = cumulative_trapezoid(accel.values[:, 0], accel.times, initial=0)
+    grid = np.arange(max(radar.times[0], accel.times[0]) + 1, min(radar.times[-1], accel.times[-1]) - 1, 0.1)[:6000]
+    times = grid + _SPAN_S * np.arange(-1, 2)[:, None]
+    bend = np.array([1, -2, 1])
+    seen = bend @ np.linalg.norm(radar.at(times.ravel()), axis=1).reshape(times.shape)
+    lively = np.abs(seen) > 0.3
+    if lively.sum() < 10:
+        return 0.0
+
+    def misfit(shift: float) -> float:
+        felt: Array = bend @ np.interp(times[:, lively] + shift, accel.times, integral)
+        return float(np.percentile(np.abs(seen[lively] - felt), 70))
+
+    return _best_shift(misfit)
+
+
+def _steering_shift(steering: Trace, gyro: Trace) -> float:
+    """The car may answer the wheel late but never early, so only late steering can be proved."""
+    grid = np.arange(gyro.times[0] + 1, gyro.times[-1] - 1, 0.02)[:30_000]
+    heading = cumulative_trapezoid(gyro.values[:, 0], gyro.times, initial=0)
+    before, now, after = (np.interp(grid + step, gyro.times, heading) for step in (-0.1, 0, 0.1))
+    turning_in = before - 2 * now + after
+
+    def misfit(shift: float) -> float:
+        early, late = (np.interp(grid - shift + step, steering.times, steering.values[:, 0]) for step in (-0.05, 0.05))
+        return 1 - float(
+            (late - early) @ turning_in / (np.linalg.norm(late - early) * np.linalg.norm(turning_in) + 1e-30)
+        )
+
+    return min(_best_shift(misfit), 0.0)
