@@ -32,7 +32,7 @@ class Bag(ExitStack):
         self.path = path.parent if path.name == "metadata.yaml" else path
         self.warnings: list[str] = []
         self.topics: dict[str, Topic] = {}
-        self._stores: dict[str, Typestore] = {}
+        self._stores: dict[str, Typestore | None] = {}
         files = self._files()
         self._scratch = Path(self.enter_context(TemporaryDirectory(prefix="rage-xy-")))
         self._parts = [part for file in files if (part := self._open(file))]
@@ -101,27 +101,30 @@ class Bag(ExitStack):
             yield record
 
     def can_decode(self, topic: str) -> bool:
-        if topic not in self._stores and (store := store_for(self.topics[topic])):
-            self._stores[topic] = store
-        return topic in self._stores
+        return self._store(topic) is not None
+
+    def _store(self, topic: str) -> Typestore | None:
+        if topic not in self._stores:
+            self._stores[topic] = store_for(self.topics[topic])
+        return self._stores[topic]
+
+    def decode(self, topic: str, data: bytes) -> Any:
+        """None, with a warning, for a message that cannot be decoded."""
+        kind, store = self.topics[topic].type, self._store(topic)
+        if store is None:
+            self._warn_once(f"{topic} is left out: the bag does not define {kind}; source the workspace that does")
+            return None
+        try:
+            return store.deserialize_cdr(data, kind)
+        except Exception:  # corrupt bytes surface from the library as almost any exception
+            self._warn_once(f"{topic} holds messages that are no valid {kind}; they are left out")
+            return None
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, Any, int]]:
-        """Topic, decoded message and arrival. What cannot be decoded is left out, with a warning."""
-        decoders = {}
-        for topic in (topic for topic in topics if topic in self.topics):
-            kind = self.topics[topic].type
-            if self.can_decode(topic):
-                decoders[topic] = self._stores[topic].deserialize_cdr, kind
-            else:
-                self._warn_once(f"{topic} is left out: the bag does not define {kind}; source the workspace that does")
-        for arrival_ns, topic, data in self.records(decoders):
-            decode, kind = decoders[topic]
-            try:
-                message = decode(data, kind)
-            except Exception:  # corrupt bytes surface from the library as almost any exception
-                self._warn_once(f"{topic} holds messages that are no valid {kind}; they are left out")
-                continue
-            yield topic, message, arrival_ns
+        """Topic, decoded message and arrival."""
+        for arrival_ns, topic, data in self.records(topics):
+            if (message := self.decode(topic, data)) is not None:
+                yield topic, message, arrival_ns
 
     def _warn_once(self, warning: str) -> None:
         if warning not in self.warnings:

@@ -60,7 +60,9 @@ class DopplerModel:
 
     def set_mount(self, mount: Mount) -> None:
         rotation = from_euler(mount.roll, mount.pitch, mount.yaw)
-        self._mounting[mount.radar] = np.vstack((rotation.T, self._profile.lever_arm(self._profile.radars[mount.radar])))
+        self._mounting[mount.radar] = np.vstack(
+            (rotation.T, self._profile.lever_arm(self._profile.radars[mount.radar]))
+        )
 
     def compare(
         self, mount: Mount, motions: list[Motion], step: int, when: float, state_turn: float

@@ -164,6 +164,7 @@ class MovingHorizonEstimator:
 
     def _review(self, now_ns: int) -> None:
         self._radars_complete = self._radars.review(now_ns, (now_ns - self._reviewed_ns) / SECOND)
+        self._grader.review(now_ns, self._monitor.blamed)
         wheel_speed = self._wheel_speed(-1)
         self._at_rest = self._radars.at_rest(now_ns, otherwise=wheel_speed == 0)
         vx = self._window.states.item(-1, 0) if self._anchored else 0.0
@@ -174,7 +175,6 @@ class MovingHorizonEstimator:
             # The IMU has led the estimate and its biases astray, and the radars were right all along.
             self._radars.suspect_mounts(0)
             self._anchor(vx, 0.0, now_ns)
-        self._grader.review(now_ns, self._monitor.blamed)
         self._reviewed_ns = now_ns
         waited = not self._anchored and now_ns - self._started_ns > _WAIT_FOR_RADARS_NS
         if waited and wheel_speed is not None:

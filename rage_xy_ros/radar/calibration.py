@@ -138,7 +138,7 @@ class RadarCalibration:
         if not self._profile.calibration.enabled:
             return None
         learner, radar = self._learners[fit.radar], self._profile.radars[fit.radar]
-        motion = fit.motions[0] if len(fit.motions) == 1 else max(fit.motions, key=_sharpness)
+        motion = sharpest(fit.motions)
         speed = hypot(*motion.velocity.tolist())
         travel = self._straight.travel_angle(speed, self._profile.lever_arm(radar))
         if travel is None:
@@ -161,6 +161,8 @@ class RadarCalibration:
         return learner.announce(fit.stamp_ns) if learner.azimuth.agreed and due else None
 
 
-def _sharpness(motion: Motion) -> float:
+def sharpest(motions: list[Motion]) -> Motion:
     """The road passes fast and is seen over a wide angle, so it gives the sharpest direction."""
-    return float(motion.velocity @ motion.velocity / np.trace(motion.covariance[:2, :2]))
+    if len(motions) == 1:
+        return motions[0]
+    return max(motions, key=lambda motion: motion.velocity @ motion.velocity / np.trace(motion.covariance[:2, :2]))

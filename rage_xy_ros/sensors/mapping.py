@@ -25,6 +25,7 @@ class Reader(ABC, Generic[Sample]):
     def __init__(self, source: str, settings: Input, key: str) -> None:
         self.source, self.type, self.key = source, settings.type, key
         self.topic, self.needs_arrival = settings.topic, settings.stamp == "arrival"
+        self.keys, self.time_offset_s = [key], settings.time_offset_s
         self._settings = settings
         self._stamp: Callable[[Any, int], int] | None = None
         self._worked = False
@@ -86,6 +87,7 @@ class SignalReader(Reader[Reading]):
         self._signals = {f"{section}.{name}": signal for name, signal in signals.items()}
         key, first = next(iter(self._signals.items()))
         super().__init__("+".join(signals), first, key)
+        self.keys = list(self._signals)
         self._indices = tuple(index[name] for name in signals)
 
     def _bind(self, example: Any) -> None:

@@ -116,7 +116,8 @@ class Witnesses:
                 yield Testimony("engine_rpm", means["engine_rpm"], rpm, 0.8, 1.3)
                 yield Testimony("throttle", engine, needed, 0.45, 1.8)
             yield Testimony("gear", float(ratio > 0) + 0 * means["gear"], 1.0, 0.5, 1.5)
-        if needed < -noticeable:
+        needed -= 0 if isnan(engine) else min(engine, 0)
+        if needed < -noticeable and not abs(means["accel_y"]) > 6:  # cornering slows the car too
             shares = (train.brake_bias,) * 2 + (1 - train.brake_bias,) * 2
             for name, share in zip(BRAKES, shares, strict=True):
                 yield Testimony(name, means[name], max(share, 0.05) * -needed / 2 / train.brake_gain_nm_pa, 0.3, 2.5)
