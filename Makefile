@@ -55,7 +55,7 @@ accuracy: build
 
 bench: standins
 	$(ENV) && pip install -q -r <($(call REQUIREMENTS,bench))
-	$(WITH_STANDINS) && python -m benchmarks.speed $(ARGS)
+	$(WITH_STANDINS) && python -m benchmarks.speed $(if $(CASES),--cases "$(CASES)") $(ARGS)
 
 soak: build
 	$(ENV) && python -m benchmarks.soak $(ARGS)

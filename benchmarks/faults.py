@@ -108,7 +108,7 @@ SINGLE = {
     "wheel dead": Fault((JOINTS,), field("velocity", times(0), 1), "wheel_fl", "contradicted"),
     "wheels in km/h": Fault((JOINTS,), field("velocity", times(3.6 * 0.3085), slice(5)), "wheel_fl", "contradicted"),
     "wheels in rpm": Fault((JOINTS,), field("velocity", times(9.549), slice(5)), "wheel_rr", "contradicted"),
-    "joints 37 s ahead": Fault((JOINTS,), _AHEAD, "steering+wheel_fl+wheel_fr+wheel_rl+wheel_rr", "off_clock"),
+    "joints 37 s ahead": Fault((JOINTS,), _AHEAD, "steering..wheel_rr", "off_clock"),
     "joints silent": Fault((JOINTS,), silence, "steering", "silent"),
     "brakes in bar": Fault((SIGNALS,), field("brake_pressure", times(1e-5)), "brake_fl", "contradicted"),
     "brakes flipped": Fault((SIGNALS,), field("brake_pressure", times(-1)), "brake_rl", "contradicted"),

@@ -19,6 +19,7 @@
       lift_area_front_m2: 1.55  # ESTIMATE, as is the rear's
       lift_area_rear_m2: 2.35
       rolling_resistance: 0.015
+      pneumatic_trail_m: 0.01  # ESTIMATE
 
     tires:  # B, C, D, E, Sh, Sv of a generic slick; learning starts here
       front:

@@ -16,6 +16,7 @@
       lift_area_front_m2: 1.55
       lift_area_rear_m2: 2.35
       rolling_resistance: 0.015
+      pneumatic_trail_m: 0.01
 
     tires:
       front:

@@ -16,7 +16,7 @@ from rage_xy_ros.health import Finding
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.samples import SIGNAL_INDEX, Mount, Scan
 from rage_xy_ros.sensors.clouds import check_size
-from rage_xy_ros.sensors.mapping import ACCEL_AXES, GYRO_AXES, IMU
+from rage_xy_ros.sensors.mapping import ACCEL_AXES, GYRO_AXES, IMU, signals_source
 
 __all__ = ["Estimate", "Estimator", "Finding", "Mount", "Profile", "Status", "UserError", "load_profile"]
 
@@ -55,7 +55,9 @@ class Estimator:
         for name in values.keys() - self._profile.signals.keys():
             raise UserError(f"the profile has no signal {name}; {nearest(name, self._profile.signals)}")
         indices = tuple(SIGNAL_INDEX[name] for name in values)
-        return self._pipeline.add_reading(("+".join(values), int(stamp_ns), indices, [*map(float, values.values())]))
+        return self._pipeline.add_reading(
+            (signals_source(list(values)), int(stamp_ns), indices, [*map(float, values.values())])
+        )
 
     def add_scan(self, radar: str, stamp_ns: int, points: ArrayLike, doppler: ArrayLike, period: float = 0.0) -> None:
         """n x 3 points with the boresight along +x, their range rates, and the wrap period if any."""

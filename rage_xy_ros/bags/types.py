@@ -60,7 +60,8 @@ def parse_definitions(topic: Topic) -> dict[str, Any]:
     try:
         if not topic.is_idl:
             return dict(get_types_from_msg(topic.definition, topic.type)) if topic.definition.strip() else {}
-        files = re.split(r"^={80}\nIDL: .*\n", topic.definition, flags=re.MULTILINE)
+        plain = re.sub(r"^\s*#.*$", "", topic.definition, flags=re.MULTILINE)  # rosbags has no preprocessor
+        files = re.split(r"^={80}\nIDL: .*\n", plain, flags=re.MULTILINE)
         return {name: fields for text in files if text.strip() for name, fields in get_types_from_idl(text).items()}
     except Exception:  # a definition that cannot be parsed is as good as none
         return {}

@@ -134,6 +134,7 @@ class Vehicle(Section):
     track_front_m: Number = key("Between the front wheels", 0.0, gt=0, le=4)
     track_rear_m: Number = key("Between the rear wheels", 0.0, gt=0, le=4)
     wheel_radius_m: Number = key("Starting value; learned per axle", 0.0, ge=0.02, le=1.5)
+    pneumatic_trail_m: Number = key("How far behind the axles the lateral forces act", 0.0, ge=0, le=0.2)
     origin_m: Position = key("Where sensor positions are measured from, seen from the CoG", [0.0, 0.0, 0.0])
     driven_axle: Literal["front", "rear"] = key("Longitudinal forces need `rear`", "rear")
     air_density_kgm3: Number = key("For drag and downforce", 1.2, gt=0, le=2)

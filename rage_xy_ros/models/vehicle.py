@@ -62,7 +62,8 @@ def across_front_axle(fx_f: Expr, fy_f: Expr, steer: Expr) -> Expr:
 
 
 def yaw_moment(car: Vehicle, front: Expr, fy_r: Expr, fx_rl: Expr, fx_rr: Expr) -> Expr:
-    return front * car.lf_m - fy_r * car.lr_m + 0.5 * (fx_rr - fx_rl) * car.track_rear_m
+    aligning = car.pneumatic_trail_m * (front + fy_r)
+    return front * car.lf_m - fy_r * car.lr_m + 0.5 * (fx_rr - fx_rl) * car.track_rear_m - aligning
 
 
 def aero_drag(car: Vehicle, vx: Expr) -> Expr:

@@ -12,6 +12,7 @@ from rage_xy_ros.health import Finding, Health
 LEVELS = (DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR)  # in the order of Status
 _SILENT_S = 1.0
 _REPEAT_LOG_S = 30.0
+_STARTING_S = 5.0  # drivers may start after us
 
 
 class Diagnostics:
@@ -26,6 +27,7 @@ class Diagnostics:
 
     def watch(self, source: str, topic: str) -> None:
         self._topics[source] = topic
+        self._logged[source, "silent"] = monotonic() - _REPEAT_LOG_S + _STARTING_S
 
     def status(self, name: str, level: int, message: str, values: Mapping[str, object]) -> DiagnosticStatus:
         pairs = [KeyValue(key=key, value=f"{v:.4g}" if isinstance(v, float) else str(v)) for key, v in values.items()]

@@ -17,7 +17,14 @@ from rage_xy_ros.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.health import Health
 from rage_xy_ros.offline import results
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.sensors.mapping import absolute, by_topic, radar_readers, signal_readers, vehicle_readers
+from rage_xy_ros.sensors.mapping import (
+    absolute,
+    by_topic,
+    radar_readers,
+    signal_readers,
+    topics_by_source,
+    vehicle_readers,
+)
 from rage_xy_ros.storage import write_json
 from rage_xy_ros.version import VERSION
 
@@ -125,7 +132,7 @@ class _Session:
                 self._reference.add(reading)
 
     def summary(self) -> dict[str, Any]:
-        health = self._pipeline.health
+        health, topics = self._pipeline.health, topics_by_source(self._job.profile)
         return {
             "format_version": results.FORMAT_VERSION,
             "written_by": f"rage_xy_ros {VERSION}",
@@ -137,7 +144,10 @@ class _Session:
                 for (status, reason), count in sorted(self._verdicts.items())
             ],
             "warnings": list(dict.fromkeys(self._bag.warnings)),
-            "findings": [vars(finding) | {"episodes": list(finding.episodes)} for finding in health.findings.values()],
+            "findings": [
+                vars(finding) | {"topic": topics.get(finding.source, ""), "episodes": list(finding.episodes)}
+                for finding in health.findings.values()
+            ],
         }
 
 
@@ -152,4 +162,7 @@ def summary_lines(summary: dict[str, Any], out: Path) -> list[str]:
         )
     lines += [f"  warning: {warning}" for warning in summary["warnings"]]
     lines.append("Dropped or doubted:" if summary["findings"] else "Nothing was dropped or doubted.")
-    return lines + ["  {source}: {cause} ({count}x): {detail}".format(**finding) for finding in summary["findings"]]
+    for finding in summary["findings"]:
+        where = " on {topic}" if finding["topic"] else ""
+        lines.append(("  {source}" + where + ": {cause} ({count}x): {detail}").format(**finding))
+    return lines

@@ -49,7 +49,10 @@ class _Timeline:
         kept, outline = known[::stride], [np.zeros((2, 0))]
         for piece in np.split(kept, np.flatnonzero(np.diff(kept) > 5 * stride) + 1):  # one shape between gaps
             time, reach = self.results.time[piece], 3 * std[piece]
-            edges = (np.r_[time, time[::-1], np.nan], np.r_[centre[piece] + reach, (centre[piece] - reach)[::-1], np.nan])
+            edges = (
+                np.r_[time, time[::-1], np.nan],
+                np.r_[centre[piece] + reach, (centre[piece] - reach)[::-1], np.nan],
+            )
             outline.append(np.array(edges))
         x, y = np.hstack(outline).astype(np.float32)
         style = {"fill": "toself", "fillcolor": colour, "opacity": 0.2, "hoverinfo": "skip", "showlegend": False}

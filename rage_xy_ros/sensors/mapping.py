@@ -8,7 +8,7 @@ from rage_xy_ros.config.schema import Imu, Input, Profile, Radar, Signal
 from rage_xy_ros.errors import UserError
 from rage_xy_ros.health import Health
 from rage_xy_ros.rotations import from_euler_deg
-from rage_xy_ros.samples import SIGNAL_INDEX, Scan
+from rage_xy_ros.samples import IMU_SIGNALS, SIGNAL_INDEX, Scan
 from rage_xy_ros.sensors.clouds import BadMessageError, CloudDecoder
 from rage_xy_ros.sensors.fields import Getter, signal_reader, stamp_reader, vector_reader
 
@@ -86,7 +86,7 @@ class SignalReader(Reader[Reading]):
     def __init__(self, signals: Mapping[str, Signal], index: Mapping[str, int], section: str) -> None:
         self._signals = {f"{section}.{name}": signal for name, signal in signals.items()}
         key, first = next(iter(self._signals.items()))
-        super().__init__("+".join(signals), first, key)
+        super().__init__(signals_source(list(signals)), first, key)
         self.keys = list(self._signals)
         self._indices = tuple(index[name] for name in signals)
 
@@ -116,6 +116,17 @@ class RadarReader(Reader[Scan]):
 
 def radar_source(name: str) -> str:
     return f"radar_{name}"
+
+
+def signals_source(names: list[str]) -> str:
+    """The name under which one message's signals are counted."""
+    return "+".join(names) if len(names) < 3 else f"{names[0]}..{names[-1]}"
+
+
+def topics_by_source(profile: Profile) -> dict[str, str]:
+    readers: list[Reader[Any]] = [*vehicle_readers(profile), *radar_readers(profile)]
+    signals = dict.fromkeys(IMU_SIGNALS, profile.imu.topic) | {name: s.topic for name, s in profile.signals.items()}
+    return signals | {reader.source: reader.topic for reader in readers}
 
 
 def signal_readers(

@@ -27,6 +27,7 @@ class Scenario:
     blackouts: Sequence[tuple[float, float]] = ()  # of all radars: from, until
     traffic: Sequence[tuple[str, float, float, float]] = ()  # radar, from, until, share of the scan
     knocks: Sequence[tuple[str, float, float]] = ()  # radar, time, yaw in degrees
+    radar_positions: Mapping[str, Sequence[float]] = field(default_factory=dict)  # where they differ from RADARS
     points_per_scan: int = 300
     wrap_period_mps: float = 48.0
 

@@ -85,7 +85,9 @@ class Sensors:
     def radar(self, name: str, stamp_ns: int, now: Moment) -> Any:
         scenario, rng = self._scenario, self._rng
         position, nominal_yaw, _ = RADARS[name]
-        velocity = np.array([now.car.vx, now.car.vy, 0]) + np.cross(now.rates, position)
+        velocity = np.array([now.car.vx, now.car.vy, 0]) + np.cross(
+            now.rates, scenario.radar_positions.get(name, position)
+        )
         count = round(scenario.points_per_scan * rng.uniform(0.75, 1.25))
         distance = rng.uniform(4, 70, count)
         azimuth, elevation = rng.uniform(-1.2, 1.2, count), np.minimum(rng.uniform(-0.5, 5, count) / distance, 0.3)

@@ -1,0 +1,122 @@
+"""`make accuracy`: the estimator, the paper's formulation and a baseline, side by side."""
+
+import argparse
+import sys
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from benchmarks import cases
+from benchmarks.baseline import baseline_pipeline
+from benchmarks.runs import play
+from benchmarks.scenarios import TRIALS, Figures, missed, score
+from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.config.schema import Addition
+from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.simulation.recording import record
+
+_METHODS = ("default", "paper", "baseline")
+# Heading, format, and the figures of which the cell shows the worst.
+_COLUMNS = (
+    ("vx, m/s", ".3f", ("vx_rmse_mps",)),
+    ("vy, m/s", ".3f", ("vy_rmse_mps",)),
+    ("Sideslip, deg", ".3f", ("sideslip_rmse_deg",)),
+    ("vy beyond 3 std", ".0%", ("vy_outside_3_sigma",)),
+    ("Fy, N", ".0f", ("fy_f_rmse_n", "fy_r_rmse_n", "fy_total_rmse_n")),
+    ("Fx, N", ".0f", ("fx_rl_rmse_n", "fx_rr_rmse_n")),
+    ("Split, N", ".0f", ("fx_split_rmse_n",)),
+    ("Curve", ".3f", ("curve_f_rmse", "curve_r_rmse")),
+)
+
+
+class Outcome(NamedTuple):
+    name: str
+    figures: dict[str, Figures]  # by method
+    limits: Figures
+
+
+def _pipeline(rig: str, method: str) -> Pipeline:
+    if method == "baseline":
+        return baseline_pipeline(load_profile(rig))
+    settings = {"default": {}, "paper": {"estimator.formulation": "paper"}}
+    return Pipeline(load_profile(rig, settings.get(method, {"estimator.without": [method]})))  # type: ignore[arg-type]
+
+
+def _simulated(name: str, seed: int, methods: Sequence[str]) -> Outcome:
+    trial = TRIALS[name].seeded(seed)
+    messages = list(record(trial.scenario))
+    figures = {method: score(trial, play(_pipeline("simulator", method), messages)) for method in methods}
+    return Outcome(f"simulator: {name}", figures, trial.limits)
+
+
+def _external(folder: Path, name: str, methods: Sequence[str]) -> Outcome:
+    case, figures = cases.read_cases(folder)[name], {}
+    with TemporaryDirectory() as scratch:
+        bag = cases.make_bag(folder, name, Path(scratch, "bag"))
+        for method in methods:
+            csv = cases.estimate(_pipeline(case["rig"], method), bag, Path(scratch, method))
+            figures[method] = cases.score_csv(folder, name, csv)
+    return Outcome(name, figures, case["limits"])
+
+
+def _worst(outcomes: Iterable[Outcome], method: str, keys: Sequence[str]) -> float:
+    """Of the figures that have a limit; NaN if there is none, or if the method cannot give it."""
+    values = [outcome.figures[method][key] for outcome in outcomes for key in keys if key in outcome.limits]
+    return float(np.max(values)) if values else np.nan
+
+
+def _cell(values: Iterable[float], form: str) -> str:
+    texts = ["-" if np.isnan(value) else format(value, form) for value in values]
+    return " / ".join(texts) if set(texts) != {"-"} else ""
+
+
+def _print_table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    for row in (head, ["---"] * len(head), *rows):
+        print(f"| {' | '.join(row)} |")
+
+
+def _compare(groups: dict[str, list[Outcome]]) -> None:
+    print(f"Each cell: {' / '.join(_METHODS)}. RMS errors, the worst over seeds.\n")
+    rows = []
+    for name, group in groups.items():
+        cells = [_cell((_worst(group, method, keys) for method in _METHODS), form) for _, form, keys in _COLUMNS]
+        rows.append([name, *cells, _cell([_worst(group, "default", ["mount_yaw_max_deg"])], ".3f")])
+    _print_table(["Case", *(heading for heading, _, _ in _COLUMNS), "Radar yaw, deg"], rows)
+
+
+def _ablate(groups: dict[str, list[Outcome]], methods: Sequence[str]) -> None:
+    print("Each cell: the mean over the cases, with one addition turned off.\n")
+    rows = []
+    for method in methods:
+        means = ((np.nanmean([_worst(g, method, keys) for g in groups.values()]), form) for _, form, keys in _COLUMNS)
+        rows.append([method, *(format(mean, form.replace("3f", "4f").replace("0%", "1%")) for mean, form in means)])
+    _print_table(["Without", *(heading for heading, _, _ in _COLUMNS)], rows)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", type=Path, help="a folder of further cases")
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--ablate", action="store_true", help="turn each addition off in turn instead")
+    args = parser.parse_args()
+    methods = ("default", *get_args(Addition)) if args.ablate else _METHODS
+    with ProcessPoolExecutor() as pool:
+        jobs = [pool.submit(_simulated, name, seed, methods) for name in TRIALS for seed in range(args.seeds)]
+        jobs += [
+            pool.submit(_external, args.cases, name, methods)
+            for name in (cases.read_cases(args.cases) if args.cases else ())
+        ]
+        outcomes = [job.result() for job in jobs]
+    groups = {outcome.name: [other for other in outcomes if other.name == outcome.name] for outcome in outcomes}
+    _ablate(groups, methods) if args.ablate else _compare(groups)
+    misses = [f"{o.name}: {miss}" for o in outcomes for miss in missed(o.figures["default"], o.limits)]
+    print("\n" + ("\n".join(f"Missed: {miss}" for miss in misses) or "The default estimator meets every limit."))
+    return int(bool(misses))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

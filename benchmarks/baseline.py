@@ -1,0 +1,116 @@
+"""The plain way: robust Doppler fits, a Kalman filter and algebraic forces.
+
+To be fair it gets the same inputs, scan fits and calibration as the MHE, and it allows for the scans' delay.
+"""
+
+from collections import deque
+from math import atan2, cos, nan, radians, sin, sqrt
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.estimate import Estimate, Status
+from rage_xy_ros.models import vehicle
+from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.radar.calibration import nominal_mount
+from rage_xy_ros.rotations import from_euler
+from rage_xy_ros.samples import BRAKES, SECOND, SIGNALS, Array, Frame, Mount, ScanFit
+
+_SMOOTHING_S = 0.03
+_GATE = 25.0
+
+
+class KalmanBaseline:
+    """States: vx, vy, and an offset on each accelerometer axis that takes up both bias and gravity."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile = profile
+        self._mounts = {name: nominal_mount(name, radar) for name, radar in profile.radars.items()}
+        self._x, self._p = np.zeros(4), np.diag([1e4, 1e2, 0.1, 0.1])
+        self._held, self._smooth = dict.fromkeys(SIGNALS, 0.0), dict.fromkeys(SIGNALS, 0.0)
+        self._travelled = np.zeros(2)  # the velocity that the IMU alone has added so far
+        self._history: deque[tuple[float, ...]] = deque(maxlen=40)
+        self._fits: list[ScanFit] = []
+        self._last_ns = self._refusals = 0
+        self._yaw_accel = 0.0
+
+    @property
+    def mounts(self) -> list[Mount]:
+        return list(self._mounts.values())
+
+    def set_mount(self, mount: Mount) -> None:
+        self._mounts[mount.radar] = mount
+
+    def add_fit(self, fit: ScanFit) -> None:
+        self._fits.append(fit)
+
+    def update(self, frame: Frame) -> Estimate:
+        dt = (frame.stamp_ns - self._last_ns) / SECOND if self._last_ns else 0.01
+        self._last_ns, rate_before, share = frame.stamp_ns, self._smooth["gyro_z"], dt / (dt + _SMOOTHING_S)
+        for name in SIGNALS:
+            mean = frame.mean(name)
+            self._held[name] = self._held[name] if mean is None else mean
+            self._smooth[name] += share * (self._held[name] - self._smooth[name])
+        self._yaw_accel += share * ((self._smooth["gyro_z"] - rate_before) / dt - self._yaw_accel)
+        self._predict(dt)
+        while self._fits:
+            self._correct(self._fits.pop(0))
+        vx, vy = self._x[:2].tolist()
+        motion = {"vx": vx, "vy": vy, "yaw_rate": self._held["gyro_z"], "sideslip": atan2(vy, max(vx, 1))}
+        stds = {"vx_std": sqrt(self._p[0, 0]), "vy_std": sqrt(self._p[1, 1])}
+        return Estimate(frame.stamp_ns, Status.OK)._replace(**motion, **stds, **self._forces(vx, vy))  # type: ignore[arg-type]
+
+    def _at_cog(self, signals: dict[str, float]) -> tuple[float, float]:
+        arm = self._profile.lever_arm(self._profile.imu)
+        x, y = vehicle.acceleration_at(arm, 0, 0, signals["gyro_z"], self._yaw_accel)
+        return signals["accel_x"] - x, signals["accel_y"] - y
+
+    def _predict(self, dt: float) -> None:
+        r, has_accel = self._held["gyro_z"], bool(self._profile.imu.accel)
+        step = np.eye(4) + dt * np.array([[0, r, -1, 0], [-r * has_accel, 0, 0, -1], [0] * 4, [0] * 4])
+        moved = step @ self._x + dt * np.array([*self._at_cog(self._held), 0, 0]) * has_accel
+        self._travelled += moved[:2] - self._x[:2]
+        walks = [0.06, 0.06, 0.15, 0.15] if has_accel else [0.1, 0.15, 1.0, 0.1]
+        self._x, self._p = moved, step @ self._p @ step.T + dt * np.diag(np.square(walks))
+        self._history.append((self._last_ns, *self._travelled, r))
+
+    def _correct(self, fit: ScanFit) -> None:
+        radar, mount, past = self._profile.radars[fit.radar], self._mounts[fit.radar], np.array(self._history)
+        *then, r = (np.interp(fit.stamp_ns, past[:, 0], column) for column in past.T[1:])
+        x, y, _ = self._profile.lever_arm(radar)
+        predicted = self._x[:2] - (self._travelled - then) + (-r * y, r * x)
+        rotation = from_euler(mount.roll, mount.pitch, mount.yaw)[:2]
+        for motion in fit.motions:
+            measured = rotation @ motion.velocity
+            turn = measured[0] ** 2 * (mount.yaw_std**2 + radians(radar.scan_noise_deg) ** 2)
+            floor = np.diag([0, turn]) + (radar.scan_noise_mps**2 + (radar.turn_noise_m * r) ** 2) * np.eye(2)
+            weight: Array = np.linalg.inv(self._p[:2, :2] + rotation @ motion.covariance @ rotation.T + floor)
+            if (measured - predicted) @ weight @ (measured - predicted) < _GATE:
+                gain = self._p[:, :2] @ weight
+                self._x, self._p = self._x + gain @ (measured - predicted), self._p - gain @ self._p[:2]
+                self._refusals = 0
+                return
+        self._refusals += 1
+        self._p[[0, 1], [0, 1]] += self._refusals > 8
+
+    def _forces(self, vx: float, vy: float) -> dict[str, float]:
+        car, train, signals = self._profile.vehicle, self._profile.drivetrain, self._smooth
+        if not self._profile.has_tire_model:
+            return {}
+        (ax, ay), steer = self._at_cog(signals), self._held["steering"]
+        moment = car.yaw_inertia_kgm2 * self._yaw_accel + car.pneumatic_trail_m * car.mass_kg * ay
+        fy_f = (car.mass_kg * ay * car.lr_m + moment) / car.wheelbase_m / cos(steer)
+        fy_r = (car.mass_kg * ay * car.lf_m - moment) / car.wheelbase_m
+        fx = nan
+        if train:
+            braking = train.brake_gain_nm_pa * sum(signals[name] for name in BRAKES[:2]) / car.wheel_radius_m
+            front = braking + car.rolling_resistance * vehicle.axle_loads(car, vx, ax)[0]
+            fx = (car.mass_kg * ax + vehicle.aero_drag(car, vx) + fy_f * sin(steer) + front) / 2
+        alpha_f, alpha_r = vehicle.slip_angles(car, vx, vy, self._held["gyro_z"], steer)
+        return {"fy_f": fy_f, "fy_r": fy_r, "fx_rl": fx, "fx_rr": fx, "alpha_f": alpha_f, "alpha_r": alpha_r}
+
+
+def baseline_pipeline(profile: Profile) -> Pipeline:
+    pipeline = Pipeline(profile)
+    pipeline.mhe = KalmanBaseline(profile)  # type: ignore[assignment]
+    return pipeline

@@ -1,0 +1,40 @@
+"""Cases from outside the project: a folder with cases.json, make_bag.py and score.py."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from benchmarks.scenarios import Figures
+from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.offline.results import ESTIMATES, EstimatesTable
+from rage_xy_ros.pipeline import Pipeline
+
+
+def read_cases(folder: Path) -> dict[str, Any]:
+    """By name; each has a `rig`, which names a shipped profile, and `limits`."""
+    cases: dict[str, Any] = json.loads((folder / "cases.json").read_text("utf-8"))
+    return cases
+
+
+def make_bag(folder: Path, case: str, bag: Path) -> Path:
+    subprocess.run([sys.executable, "-B", folder / "make_bag.py", case, bag], check=True)
+    return bag
+
+
+def score_csv(folder: Path, case: str, csv: Path) -> Figures:
+    """The scorer prints one figure a line, name first, and then its verdict."""
+    done = subprocess.run([sys.executable, "-B", folder / "score.py", case, csv], capture_output=True, text=True)
+    if not done.stdout:
+        raise RuntimeError(done.stderr)
+    return {words[0]: float(words[1]) for words in map(str.split, done.stdout.splitlines()[:-1])}
+
+
+def estimate(pipeline: Pipeline, bag: Path, out: Path) -> Path:
+    out.mkdir()
+    with Bag(bag) as source, EstimatesTable(out, (mount.radar for mount in pipeline.mhe.mounts)) as table:
+        for message in source.messages(pipeline.readers):
+            if result := pipeline.add_message(*message):
+                table.add(result, pipeline.mhe.mounts)
+    return out / ESTIMATES

@@ -1,0 +1,47 @@
+"""`make demo`: a simulated lap through the four running nodes, its errors, and a report."""
+
+import shutil
+import sys
+from pathlib import Path
+
+from benchmarks.graph import Processes, listener
+from benchmarks.loopback import stay_on_loopback
+from benchmarks.runs import Run, rms, truth_of
+from rage_xy_ros import cli, wire
+from rage_xy_ros.bags.writer import write_bag
+from rage_xy_ros.simulation.recording import record
+from rage_xy_ros.simulation.scenario import Scenario
+
+_LAP = Scenario(seed=1, duration_s=30, mount_errors_deg={"front": (5, 15)})
+_SETTLED_S = 5
+
+
+def main(out: Path) -> int:
+    bag, results = out / "lap", out / "results"
+    shutil.rmtree(bag, ignore_errors=True)
+    print(f"Simulating {_LAP.duration_s:g} s, with the front radar 5 degrees off in yaw and 15 in pitch.", flush=True)
+    messages = list(record(_LAP))
+    write_bag(bag, messages)
+    print("Replaying it in real time through the four nodes, over DDS on loopback.", flush=True)
+    stay_on_loopback()
+    with listener() as ears, Processes() as processes:
+        ears.hear_outputs()
+        processes.start_nodes("simulator")
+        player = processes.start("replay", bag, "--config", "simulator")
+        ears.wait_for(lambda: player.poll() is not None, 120)
+        codes = processes.stop()
+    print(f"\nSimulated errors of the live outputs after {_SETTLED_S} s, RMS:")
+    for topic, names, unit in (
+        (wire.STATE, ("vx", "vy"), "m/s"),
+        (wire.FORCES, ("fy_f", "fy_r", "fx_rl", "fx_rr"), "N"),
+    ):
+        live = Run(ears.table(topic, *names), truth_of(messages)).between(_SETTLED_S)
+        for name in names:
+            print(f"  {name:6}{rms(live.error(name)):8.{0 if unit == 'N' else 3}f} {unit}")
+    print("\nThe same bag offline, and its report:", flush=True)
+    failed = cli.main(["run", str(bag), "--config", "simulator", "--out", str(results), "--overwrite"])
+    return failed or cli.main(["report", str(results)]) or int(any(codes.values()))
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1])))

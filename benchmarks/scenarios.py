@@ -1,0 +1,102 @@
+"""The simulated scenarios, how they are scored, and the limits that they must hold."""
+
+from dataclasses import dataclass, replace
+
+import casadi as ca
+import numpy as np
+
+from benchmarks.runs import Run, rms
+from rage_xy_ros.models.tire import PARAMETERS, magic_formula
+from rage_xy_ros.simulation import car
+from rage_xy_ros.simulation.scenario import Scenario
+
+Figures = dict[str, float]
+LIMITS = {
+    "vx_rmse_mps": 0.03,
+    "vy_rmse_mps": 0.03,
+    "vy_max_mps": 0.25,
+    "sideslip_rmse_deg": 0.045,
+    "vy_outside_3_sigma": 0.03,
+    "vy_sigma_over_rmse": 2.0,
+    **dict.fromkeys(("fy_f_rmse_n", "fy_r_rmse_n", "fx_rl_rmse_n", "fx_rr_rmse_n", "fx_split_rmse_n"), 130.0),
+    "curve_f_rmse": 0.07,
+    "curve_r_rmse": 0.07,
+    "mount_yaw_max_deg": 0.05,
+    "mount_pitch_max_deg": 0.15,
+}
+_OUTAGE_LIMITS = LIMITS | {"vx_rmse_mps": 0.06, "vy_rmse_mps": 0.05, "vy_max_mps": 0.4, "sideslip_rmse_deg": 0.09}
+
+
+@dataclass(frozen=True)
+class Trial:
+    scenario: Scenario
+    score_from_s: float = 10.0
+    curve_from_s: float = 28.0
+    mounts_from_s: float = 10.0
+
+    @property
+    def limits(self) -> Figures:
+        return _OUTAGE_LIMITS if self.scenario.blackouts else LIMITS
+
+    def seeded(self, seed: int) -> "Trial":
+        return replace(self, scenario=replace(self.scenario, seed=seed))
+
+
+_DRY = Scenario(
+    duration_s=70,
+    mount_errors_deg={"front": (-0.6, 0.4), "left": (0.4, 0.2), "right": (-0.2, -0.5), "back": (0.5, -0.8)},
+    traffic=[("front", 20, 25, 0.7), ("back", 40, 44, 1.0)],
+)
+TRIALS = {
+    "dry": Trial(_DRY),
+    "misaligned": Trial(replace(_DRY, mount_errors_deg={"front": (5, 15), "left": (3, -1), "back": (-2, 4)})),
+    "flying_start": Trial(replace(_DRY, record_from_s=26, duration_s=90), 33, 55, 33),
+    "blackouts": Trial(replace(_DRY, blackouts=[(20, 23), (39, 42), (55, 58)])),
+    "rain": Trial(replace(_DRY, grip_changes=[(30, 0.7)], duration_s=100), curve_from_s=60),
+    "hills": Trial(replace(_DRY, hills_deg=5)),
+    "knock": Trial(replace(_DRY, knocks=[("front", 21, 2.0)]), mounts_from_s=37),
+}
+
+
+def score(trial: Trial, whole: Run) -> Figures:
+    run = whole.between(trial.score_from_s)
+    sideslip = run["sideslip"] - np.arctan2(run.true("vy"), run.true("vx"))
+    vy_error = np.abs(run.error("vy"))
+    figures = {
+        "vx_rmse_mps": rms(run.error("vx")),
+        "vy_rmse_mps": rms(vy_error),
+        "vy_max_mps": float(vy_error.max()),
+        "sideslip_rmse_deg": float(np.degrees(rms(sideslip))),
+        "vy_outside_3_sigma": float(np.mean(~(vy_error <= 3 * run["vy_std"]))),
+        "vy_sigma_over_rmse": float(np.median(run["vy_std"]) / rms(vy_error)),
+        "fx_split_rmse_n": rms(run.error("fx_rr") - run.error("fx_rl")),
+    }
+    figures |= {f"{name}_rmse_n": rms(run.error(name)) for name in ("fy_f", "fy_r", "fx_rl", "fx_rr")}
+    figures |= {f"curve_{axle}_rmse": _curve_error(whole, axle, trial.curve_from_s) for axle in "fr"}
+    return figures | _mount_errors(trial.scenario, whole.between(trial.mounts_from_s))
+
+
+def _curve_error(run: Run, axle: str, start_s: float) -> float:
+    """How well the curve of three seconds ago predicts Fy / Fz at the true slip angle, in corners."""
+    lever, steer = (car.LF, run.true("steer")) if axle == "f" else (-car.LR, 0)
+    alpha = steer - np.arctan2(run.true("vy") + lever * run.true("yaw_rate"), run.true("vx"))
+    grip = run.true(f"fy_{axle}") / run.true(f"fz_{axle}")
+    rows = np.flatnonzero((run["t"] >= start_s) & (np.abs(grip) > 0.3))
+    earlier = np.searchsorted(run["t"], run["t"][rows] - 3)
+    curve = [ca.DM(run[f"pacejka_{axle}_{name}"][earlier]) for name in PARAMETERS]
+    return rms(np.array(magic_formula(ca.DM(alpha[rows]), curve)).ravel() - grip[rows])
+
+
+def _mount_errors(scenario: Scenario, run: Run) -> Figures:
+    def worst(radar: str, angle: int) -> float:
+        estimated = np.degrees(run[f"radar_{radar}_{('yaw', 'pitch')[angle]}"])
+        return float(np.abs(estimated - scenario.mount_deg(radar, scenario.duration_s)[angle]).max())
+
+    return {
+        "mount_yaw_max_deg": max(worst(radar, 0) for radar in ("front", "left", "right", "back")),
+        "mount_pitch_max_deg": max(worst(radar, 1) for radar in ("front", "back")),  # a side radar's cannot be seen
+    }
+
+
+def missed(figures: Figures, limits: Figures) -> list[str]:
+    return [f"{name} {figures[name]:.3g} > {limit}" for name, limit in limits.items() if not figures[name] <= limit]

@@ -1,0 +1,129 @@
+"""The four nodes with the eav24 profile, at the car's full rates."""
+
+import gc
+import struct
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from time import monotonic
+
+import numpy as np
+import psutil
+from diagnostic_msgs.msg import DiagnosticArray
+
+from benchmarks import eav24, hop
+from benchmarks.figures import growth_mb, line
+from benchmarks.graph import Listener, Processes, listener
+from benchmarks.loopback import stay_on_loopback
+from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.estimate import Status
+from rage_xy_ros.nodes.base import RELIABLE
+from rage_xy_ros.nodes.runtime import message_class
+from rage_xy_ros.samples import SECOND
+from rage_xy_ros.sensors.vehicle_input import slack_ns
+from rage_xy_ros.simulation.recording import TRUTH
+from rage_xy_ros.simulation.scenario import Scenario
+
+
+def _stamp_ns(data: bytes) -> int:
+    """Of a serialised message that starts with a header; decoding it whole would add to the latency."""
+    seconds, nanoseconds = struct.unpack_from("<iI", data, 4)
+    return int(seconds * SECOND + nanoseconds)
+
+
+class _Car:
+    """Publishes a bag in real time, and times each state from the IMU message that made it due."""
+
+    def __init__(self, ears: Listener, bag: Bag) -> None:
+        self._ears, self._bag, self._profile = ears, bag, load_profile("eav24")
+        topics = bag.topics.keys() - {TRUTH}
+        self.outlets = {t: ears.node.create_publisher(message_class(bag.topics[t].type), t, RELIABLE) for t in topics}
+        ears.node.create_subscription(
+            message_class("rage_xy_ros/VehicleState"), "/rage_xy/state", self._on_state, RELIABLE, raw=True
+        )
+        self.sent: Counter[str] = Counter()
+        self._due: dict[int, float] = {}
+        self.latencies_ms: list[float] = []
+        self.first_usable = 0.0
+
+    def _on_state(self, data: bytes) -> None:
+        now, due = monotonic(), self._due.pop(_stamp_ns(data), None)
+        if due:
+            self.latencies_ms.append(1e3 * (now - due))
+        if not self.first_usable and self._status(data) != Status.INVALID:
+            self.first_usable = now
+
+    def _status(self, data: bytes) -> int:
+        return int(eav24.store().deserialize_cdr(data, "rage_xy_ros/msg/VehicleState").status)  # type: ignore[attr-defined]
+
+    def drive(self, each_second: Callable[[], bool]) -> None:
+        """Until the bag ends or `each_second` says stop."""
+        step_ns, started, origin_ns, tick, seconds = self._profile.estimator.step_ns, monotonic(), 0, 0, 0
+        for arrival_ns, topic, data in self._bag.records(self.outlets):
+            origin_ns = origin_ns or arrival_ns
+            while (left := started + (arrival_ns - origin_ns) / SECOND - monotonic()) > 0:
+                self._ears.executor.spin_once(timeout_sec=left)
+            if topic == self._profile.imu.topic and (now := (_stamp_ns(data) + slack_ns(step_ns)) // step_ns) > tick:
+                tick, self._due[now * step_ns] = now, monotonic()
+            self.outlets[topic].publish(data)
+            self.sent[topic] += 1
+            if arrival_ns - origin_ns > (seconds + 1) * SECOND:
+                seconds += 1
+                if each_second():
+                    return
+
+
+def _start_up(bag: Bag) -> bool:
+    with listener() as ears, Processes() as processes:
+        car = _Car(ears, bag)
+        started = monotonic()
+        processes.start_nodes("eav24", "--log-level", "error")
+        car.drive(lambda: bool(car.first_usable))
+    seconds = car.first_usable - started
+    return line("from start to the first usable estimate", f"{seconds:.1f} s", "within 3 s", 0 < seconds < 3)
+
+
+def _steady(bag: Bag) -> bool:
+    with listener() as ears, Processes() as processes:
+        bare = hop.measure(ears)
+        car = _Car(ears, bag)
+        processes.start_nodes("eav24", "--log-level", "error")
+        ears.wait_for(lambda: all(outlet.get_subscription_count() for outlet in car.outlets.values()))
+        ears.listen(3)
+        nodes, memory = [psutil.Process(process.pid) for process in processes.running.values()], []
+        gc.freeze()
+        started, busy = monotonic(), [sum(node.cpu_times()[:2]) for node in nodes]
+        car.drive(lambda: bool(memory.append(sum(node.memory_info().rss for node in nodes) / 1e6)))  # type: ignore[func-returns-value]
+        seconds = monotonic() - started
+        cores = [(sum(node.cpu_times()[:2]) - before) / seconds for node, before in zip(nodes, busy, strict=True)]
+        ears.node.create_subscription(DiagnosticArray, "/diagnostics", ears.heard["diagnostics"].append, 100)
+        ears.listen(3)
+    received = {values["topic"]: int(values["received"]) for _, values in ears.diagnostics("") if "topic" in values}
+    sent, rate = car.sent.total(), len(car.latencies_ms) / seconds
+    lost, growth = sent - sum(received.values()), growth_mb(memory)
+    median, p99 = np.percentile(car.latencies_ms, [50, 99])
+    met = line(f"inputs lost, at {sent / seconds:.0f} messages a second", f"{lost} of {sent}", "none", lost == 0)
+    met &= line("output rate", f"{rate:.1f} Hz", "100 Hz", rate > 99.5)
+    met &= line(
+        "IMU published to state received, median / p99",
+        f"{median:.2f} / {p99:.2f} ms",
+        "under 3 / 10 ms",
+        median < 3 and p99 < 10,
+    )
+    line(
+        "  one bare rclpy hop, of the three in it",
+        f"{bare[0]:.2f} / {bare[1]:.2f} ms, {median / bare[0]:.0f} hops' worth",
+    )
+    shares = " + ".join(f"{share:.2f}" for share in cores)
+    met &= line("cores of the four nodes", f"{shares} = {sum(cores):.2f}", "under 1.2", sum(cores) < 1.2)
+    return met & line(
+        "their memory, and its growth", f"{memory[-1]:.0f} MB, {growth:+.1f} MB", "under 5 MB", growth < 5
+    )
+
+
+def measure(scratch: Path, duration_s: float) -> bool:
+    print(f"The four nodes, live for {duration_s:g} s")
+    stay_on_loopback()
+    with Bag(eav24.write(scratch / "live", Scenario(duration_s=duration_s, points_per_scan=900))) as bag:
+        return _start_up(bag) & _steady(bag)
