@@ -9,21 +9,24 @@ from benchmarks.oracle import QUIET, Snapshot, step_residuals
 from rage_xy_ros.mhe.problem import Problem
 from rage_xy_ros.samples import Array
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore")  # it lists the extras that it lacks
-    import do_mpc
+warnings.filterwarnings("ignore", module="do_mpc|casadi")  # it lists the extras that it lacks, and CasADi chides it
 
 
 class DoMpc:
     """Leaves out the bounds on delta M, which change from node to node."""
 
     def __init__(self, problem: Problem, max_iter: int) -> None:
+        import do_mpc
+
         window = problem.window
         self._nodes, n = window.states.shape
         m, width = len(window.parameters), window.inputs.shape[1]
         model = do_mpc.model.Model("discrete")
         state, step = model.set_variable("_x", "state", (n, 1)), model.set_variable("_u", "step", (n, 1))
-        slow, prior = model.set_variable("_p", "slow", (m, 1)), model.set_variable("_p", "prior", ((n + m) * (n + m + 1), 1))
+        slow, prior = (
+            model.set_variable("_p", "slow", (m, 1)),
+            model.set_variable("_p", "prior", ((n + m) * (n + m + 1), 1)),
+        )
         data = [
             model.set_variable("_tvp", name, shape)
             for name, shape in (("a", (width, 1)), ("b", (width, 1)), ("d", (6, 7)))
@@ -34,7 +37,9 @@ class DoMpc:
         self._mhe = mhe = do_mpc.estimator.MHE(model, ["slow"])
         options = QUIET | {"ipopt.max_iter": max_iter}
         mhe.set_param(n_horizon=window.steps, t_step=1, store_full_solution=False, nlpsol_opts=options)
-        mhe.set_objective(ca.sumsqr(mhe._v.cat) / 2, ca.sumsqr(ca.reshape(prior, -1, n + m).T @ ca.vertcat(state, slow, 1)) / 2)
+        mhe.set_objective(
+            ca.sumsqr(mhe._v.cat) / 2, ca.sumsqr(ca.reshape(prior, -1, n + m).T @ ca.vertcat(state, slow, 1)) / 2
+        )
         mhe.bounds["lower", "_p_est", "slow"], mhe.bounds["upper", "_p_est", "slow"] = (
             window.lower[-m:],
             window.upper[-m:],

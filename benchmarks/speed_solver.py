@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.do_mpc_peer import DoMpc
 from benchmarks.figures import line
 from benchmarks.oracle import Ipopt, Snapshot, snapshot
 from rage_xy_ros.config.loader import load_profile
@@ -79,8 +80,6 @@ def measure() -> bool:
 
 
 def _do_mpc(pipeline: Pipeline, windows: list[Snapshot], ours_ms: float) -> None:
-    from benchmarks.do_mpc_peer import DoMpc
-
     problem, times, gaps = pipeline.mhe.problem, [], []
     peer, exact = DoMpc(problem, max_iter=3), Ipopt(problem)
     for window in windows:

@@ -3,11 +3,11 @@
 import os
 from pathlib import Path
 
+from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from launch import LaunchContext, LaunchDescription
 from rage_xy_ros.config.loader import load_profile
 
 NODES = ("vehicle_input", "radar_buffer", "radar_calibration", "mhe")

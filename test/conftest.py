@@ -1,0 +1,66 @@
+from pathlib import Path
+
+import pytest
+
+from benchmarks.cases import read_cases
+from benchmarks.loopback import stay_on_loopback
+from benchmarks.runs import run
+from rage_xy_ros import cli
+from rage_xy_ros.bags.writer import write_bag
+from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.simulation.recording import record
+from support import LAP, until
+
+stay_on_loopback()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--cases", type=Path, help="a folder of reference cases to guard as well")
+
+
+def pytest_generate_tests(metafunc):
+    if "case" in metafunc.fixturenames:
+        folder = metafunc.config.getoption("--cases")
+        metafunc.parametrize("case", list(read_cases(folder)) if folder else [None])
+
+
+@pytest.fixture(scope="session")
+def cases_folder(request):
+    return request.config.getoption("--cases") or pytest.skip("no folder of reference cases; pass --cases")
+
+
+@pytest.fixture(scope="session")
+def profile():
+    return load_profile("simulator")
+
+
+@pytest.fixture(scope="session")
+def lap():
+    """A standing start, a straight, and corners at 10 to 14 s and 19 to 23 s."""
+    return list(record(LAP))
+
+
+@pytest.fixture(scope="session")
+def clean(profile, lap):
+    return run(profile, lap)
+
+
+@pytest.fixture(scope="session")
+def short_bag(lap, tmp_path_factory):
+    return write_bag(tmp_path_factory.mktemp("bags") / "short", until(lap, 4))
+
+
+@pytest.fixture(scope="session")
+def lap_bag(lap, tmp_path_factory):
+    return write_bag(tmp_path_factory.mktemp("bags") / "lap", lap)
+
+
+@pytest.fixture
+def rage_xy(capsys):
+    """Runs the command; gives its exit code and what it printed."""
+
+    def call(*arguments):
+        code = cli.main([str(argument) for argument in arguments])
+        return code, capsys.readouterr()
+
+    return call

@@ -1,0 +1,53 @@
+"""What a running graph must show, whether launch or a test started it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks import eav24
+from benchmarks.runs import Run, rms, truth_of
+from rage_xy_ros import wire
+from rage_xy_ros.bags.writer import write_bag
+from rage_xy_ros.simulation.recording import record
+from support import LAP
+
+SCENARIO = replace(LAP, record_from_s=4, duration_s=14, mount_errors_deg={"front": (5, 15)})
+SETTLED_S = 8
+
+
+def needs_ros():
+    pytest.importorskip("rclpy", reason="ROS 2 is not installed; run make test")
+    pytest.importorskip("rage_xy_ros.msg", reason="the messages are not built; run make test")
+
+
+def needs_standins():
+    pytest.importorskip("eav24_bsu_msgs.msg", reason="the stand-in messages are not built; run make test")
+
+
+def make_bag(path, car="simulator"):
+    return eav24.write(path, SCENARIO) if car == "eav24" else write_bag(path, record(SCENARIO))
+
+
+def assert_working(ears):
+    """Accuracy, rates, calibration and diagnostics, after SCENARIO was played."""
+    truth = truth_of(record(SCENARIO))
+    state = Run(ears.table(wire.STATE, "status", "vx", "vy"), truth).between(SETTLED_S)
+    forces = Run(ears.table(wire.FORCES, "fy_f", "fy_r", "fx_rl", "fx_rr"), truth).between(SETTLED_S)
+    assert rms(state.velocity_error) < 0.04 and state.ok_share > 0.9
+    assert max(rms(forces.error(name)) for name in ("fy_f", "fy_r", "fx_rl", "fx_rr")) < 160
+    seconds = SCENARIO.duration_s - SETTLED_S
+    for topic, hertz in ((wire.STATE, 100), (wire.FORCES, 100), ("twist", 100), ("accel", 100), (wire.CURVES, 10)):
+        assert np.sum(ears.table(topic)["t"] >= SETTLED_S) == pytest.approx(hertz * seconds, rel=0.1), topic
+    twist = ears.heard["twist"][-1]
+    same = next(message for message in ears.heard[wire.STATE] if message.header.stamp == twist.header.stamp)
+    assert (twist.twist.twist.linear.y, twist.twist.covariance[7]) == (
+        same.vy,
+        pytest.approx(same.vy_std**2 + 0.25 * same.status),
+    )
+    front = ears.heard[wire.CALIBRATION][-1].mounts[0]
+    assert np.degrees([front.yaw, front.pitch]) == pytest.approx([5, 15], abs=0.1) and front.state == front.CALIBRATED
+    assert int(ears.diagnostics(": imu")[-1][1]["received"]) > 2000
+    assert float(ears.diagnostics("radar_left fit")[-1][1]["inlier_share"]) > 0.7
+    assert ears.diagnostics("radar_back mount")[-1][1]["state"] == "calibrated"
+    assert ears.diagnostics("solver")[-1][1]["failures"] == "0"

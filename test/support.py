@@ -1,0 +1,44 @@
+import csv
+
+import numpy as np
+
+from benchmarks.runs import play
+from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.samples import SECOND
+from rage_xy_ros.simulation.scenario import EPOCH_NS, Scenario
+
+LAP = Scenario(seed=1, duration_s=25, mount_errors_deg={"front": (0.4, -0.5), "back": (-0.3, 1.0)})
+
+
+def ns(seconds):
+    return EPOCH_NS + round(seconds * SECOND)
+
+
+def until(messages, seconds):
+    return [message for message in messages if message[2] < ns(seconds)]
+
+
+def since(messages, seconds):
+    return [message for message in messages if message[2] >= ns(seconds)]
+
+
+def watch(profile, messages):
+    """The run, and its findings by source and cause."""
+    pipeline = Pipeline(profile)
+    return play(pipeline, messages), pipeline.health.findings
+
+
+def read_rows(path):
+    with open(path, encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def write_profile(path, body, extends="simulator"):
+    lines = [f"extends: {extends}", *body.splitlines()]
+    path.write_text("/**:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in lines), "utf-8")
+    return path
+
+
+def bearings(rng, count, planar=False):
+    azimuth, elevation = rng.uniform(-1.2, 1.2, count), rng.uniform(-0.2, 0.2, count) * (not planar)
+    return np.array([np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)])

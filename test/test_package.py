@@ -1,0 +1,105 @@
+"""The API, the layering, and that the manual and manifests match the code."""
+
+import ast
+import configparser
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from pydantic import BaseModel
+
+from rage_xy_ros.api import Estimate, Estimator, UserError
+from rage_xy_ros.bags.types import known_types
+from rage_xy_ros.config import schema
+from rage_xy_ros.samples import SIGNAL_INDEX
+from rage_xy_ros.version import VERSION
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_example_runs():
+    script = ROOT / "examples" / "feed_samples.py"
+    lines = subprocess.run(
+        [sys.executable, "-m", "examples.feed_samples"],
+        cwd=script.parents[1],
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stdout.splitlines()
+    assert lines and all(line.startswith("vx 20.00 m/s, vy 0.00") for line in lines)
+
+
+def test_the_api_explains_bad_arguments(profile):
+    estimator = Estimator(profile)
+    with pytest.raises(UserError, match="did you mean steering"):
+        estimator.add_signals(1, {"steer": 0})
+    with pytest.raises(UserError, match="did you mean front"):
+        estimator.add_scan("frnt", 1, [], [])
+    with pytest.raises(UserError, match="n x 3"):
+        estimator.add_scan("front", 1, [[1, 2]], [1])
+    with pytest.raises(UserError, match="three values"):
+        estimator.add_imu(1, (0, 0), (0, 0, 0))
+
+
+def imported_by(path):
+    nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+    plain = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    return plain | {
+        f"{node.module}.{alias.name}" for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names
+    }
+
+
+def test_only_nodes_import_ros_and_only_the_command_imports_the_simulator():
+    for path in (ROOT / "rage_xy_ros").rglob("*.py"):
+        for name in imported_by(path):
+            assert path.parent.name == "nodes" or not name.startswith(
+                ("rclpy", "rage_xy_ros.msg", "rage_xy_ros.nodes")
+            ), path
+            assert path.parent.name == "simulation" or path.name == "cli.py" or "simulation" not in name, path
+
+
+def test_the_manifests_declare_every_import():
+    settings, manifest = configparser.ConfigParser(), (ROOT / "package.xml").read_text()
+    settings.read(ROOT / "setup.cfg")
+    assert f"<version>{VERSION}</version>" in manifest
+    for path in [*(ROOT / "rage_xy_ros").rglob("*.py"), *(ROOT / "launch").glob("*.py")]:
+        for name in {name.split(".")[0] for name in imported_by(path)} - sys.stdlib_module_names - {"rage_xy_ros"}:
+            assert re.search(rf">(python3-)?{name}(-pip)?</", manifest), name
+            from_ros = re.match(r"rcl|launch|.*_(msgs|srvs)", name)
+            assert from_ros or name in settings["options"]["install_requires"].lower(), name
+
+
+def test_the_message_constants_are_the_signal_indices():
+    constants, _ = known_types().fielddefs["rage_xy_ros/msg/VehicleInput"]
+    assert {name.lower(): value for name, _, value in constants} == SIGNAL_INDEX
+
+
+def test_the_manual_names_every_key_and_column():
+    page = (ROOT / "docs" / "configuration.md").read_text("utf-8")
+    for section in (
+        value for value in vars(schema).values() if isinstance(value, type) and issubclass(value, BaseModel)
+    ):
+        for name, field in section.model_fields.items():
+            assert not field.description or f"`{name}`" in page, name
+    page = (ROOT / "docs" / "interfaces.md").read_text("utf-8")
+    for name in Estimate._fields:
+        assert re.sub(r"^pacejka_._.*", "pacejka_", name).removesuffix("_std") in page, name
+
+
+def test_the_method_page_points_at_real_code():
+    references = re.findall(r"`([\w/]+\.py)` `([\w.]+)`", (ROOT / "docs" / "method.md").read_text("utf-8"))
+    assert len(references) > 20
+    for file, name in references:
+        assert re.search(rf"(def|class) {name}\b", (ROOT / "rage_xy_ros" / file).read_text("utf-8")), name
+
+
+def test_blas_gets_one_thread_when_no_variable_is_set():
+    count = "import numpy, scipy.linalg, os; return len(os.listdir('/proc/self/task'))"
+    script = f"from rage_xy_ros.process import guarded\ndef work(): {count}\nprint(guarded('', work))"
+    environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+    assert (
+        subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True).stdout == "1\n"
+    )

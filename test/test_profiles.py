@@ -1,0 +1,96 @@
+import codecs
+
+import pytest
+import yaml
+
+from rage_xy_ros import limits
+from rage_xy_ros.config.loader import dump_profile, flatten, load_profile, shipped_profiles
+from rage_xy_ros.errors import UserError
+from rage_xy_ros.resources import PROFILES
+from support import write_profile
+
+EAV24 = "# Réglages\n" + (PROFILES / "eav24.yaml").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", shipped_profiles())
+def test_a_shipped_profile_survives_being_written_out(name, tmp_path):
+    profile = load_profile(name)
+    (tmp_path / "p.yaml").write_text(dump_profile(profile))
+    assert load_profile(tmp_path / "p.yaml") == profile
+    for _, value in flatten(yaml.safe_load(dump_profile(profile))):  # what ROS cannot hold
+        assert value not in (None, [], {}) and (not isinstance(value, list) or len(set(map(type, value))) == 1)
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [
+        codecs.BOM_UTF8 + EAV24.encode(),
+        EAV24.encode("utf-16"),
+        EAV24.encode("utf-16-be"),
+        EAV24.encode("cp1252"),
+        EAV24.replace("\n", "\r\n").encode(),
+        EAV24.replace("\n", " \t\n").encode(),
+        EAV24.replace("760.0", "760").replace("0.0003", "3e-4").replace("[0.363, 0.0, 0.0]", "[0.363,0,0]").encode(),
+        EAV24.replace("/**:", "/team/mhe:").replace('"y"', "y").encode(),
+    ],
+    ids=["bom", "utf-16", "utf-16 bare", "code page", "crlf", "trailing", "numbers", "node name"],
+)
+def test_a_profile_as_people_save_it(raw, tmp_path):
+    (tmp_path / "p.yaml").write_bytes(raw)
+    assert load_profile(tmp_path / "p.yaml") == load_profile("eav24")
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ("vehicle:\n  mass_kg: 760,5", "vehicle.mass_kg: 760,5 has a decimal comma"),
+        ("imu:\n  position_m: [0,36, 0]", "imu.position_m: looks like a decimal comma"),
+        ("vehicle:\n\tmass_kg: 760", "mass_kg: 760': a tab"),
+        ("vehicle:\n  lf_m: 1\n  lf_m: 2", "vehicle.lf_m: duplicate key"),
+        ("vehicle:\n  lf_m: 1\nvehicle.lf_m: 2", "vehicle.lf_m: duplicate key"),
+        ("vehicle:\n  mas_kg: 760", "vehicle: unknown key mas_kg; did you mean mass_kg?"),
+        ("signals.steer: {topic: /a, type: a/B, field: c}", "unknown key steer; did you mean steering?"),
+        ("vehicle.mass_kg: -1", "vehicle.mass_kg: .*greater than or equal to 1, but it is -1"),
+        ("vehicle.mass_kg: nan", "vehicle.mass_kg: .*finite"),
+        ("vehicle.mass_kg: yes", "vehicle.mass_kg: should be a number"),
+        ("vehicle.mass_kg:", "vehicle.mass_kg: .*valid number"),
+        ("vehicle.mass_kg: FILL_IN", "replace FILL_IN with a value at vehicle.mass_kg"),
+        ("drivetrain.engine_rpm: [2, 1]", "drivetrain: engine_rpm must rise"),
+        ("tires.rear.initial: [99, 1.5, 1, 0, 0, 0]", "tires.rear: each initial value"),
+        ("radars.roof: {topic: /a, type: a/B}", "radars.roof.position_m: missing"),
+        ("estimator.window_s: 60", "estimator.window_s: .*less than or equal to 2"),
+        ("disabled: [frnt]", "disabled: no radar or signal frnt; did you mean front?"),
+        ("format_version: 2", "format_version: 2 is newer"),
+        ("a: &x [1]\nb: *x", "b: ROS does not read YAML aliases"),
+        pytest.param("a: " + "[" * 5000, "nested past the limit", id="deep"),
+        pytest.param("#" * limits.FILE_BYTES, "larger than the limit", id="large"),
+        pytest.param(
+            "\n".join(f"radars.r{i}: {{topic: /a, type: a/B, position_m: [0, 0, 0], yaw_deg: 0}}" for i in range(13)),
+            "radars: .*at most 16",
+            id="radars",
+        ),
+    ],
+)
+def test_a_bad_profile_gets_one_line_with_file_key_and_cause(body, words, tmp_path):
+    with pytest.raises(UserError, match=words) as error:
+        load_profile(write_profile(tmp_path / "mine.yaml", body))
+    assert "mine.yaml" in str(error.value) and "\n" not in str(error.value)
+
+
+def test_extending_overrides_and_disables(tmp_path):
+    write_profile(tmp_path / "base.yaml", "vehicle.mass_kg: 800\ndisabled: [left]", "eav24")
+    profile = load_profile(write_profile(tmp_path / "p.yaml", "radars.front.yaw_deg: 2\ndisabled: [gear]", "base.yaml"))
+    assert (profile.vehicle.mass_kg, profile.vehicle.lf_m, profile.radars["front"].yaw_deg) == (800, 1.733, 2)
+    assert list(profile.radars) == ["front", "right", "back"] and not profile.has_rear_forces
+
+
+def test_a_loop_of_profiles_and_an_unknown_name_are_refused(tmp_path):
+    with pytest.raises(UserError, match="loop"):
+        load_profile(write_profile(tmp_path / "p.yaml", "", "p.yaml"))
+    with pytest.raises(UserError, match="did you mean eav24"):
+        load_profile("eav42")
+
+
+def test_there_is_no_default_car():
+    with pytest.raises(UserError, match=r"vehicle.lf_m: missing; signals.steering needs it"):
+        load_profile("radarscenes", {"signals.steering": {"topic": "/a", "type": "a/B", "field": "c"}})
