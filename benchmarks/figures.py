@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 
-def line(what: str, measured: str, target: str = "", met: bool = True) -> bool:
+def line(what: str, measured: str, target: str = "", met: bool | np.bool_ = True) -> bool:
     print(f"  {what:52}{measured:40}" + (f"{target}: {'met' if met else 'MISSED'}" if target else ""), flush=True)
-    return met
+    return bool(met)
 
 
 def growth_mb(sizes_mb: Sequence[float]) -> float:

@@ -37,7 +37,7 @@ def _root(hessian: Array, gradient: Array) -> Array:
     sizes, directions = np.linalg.eigh(hessian / scale / scale[:, None])
     kept = sizes > 1e-12
     roots = np.sqrt(np.where(kept, sizes, 1))
-    return np.c_[(directions * roots).T * scale, directions.T @ (gradient / scale) / roots] * kept[:, None]
+    return np.asarray(np.c_[(directions * roots).T * scale, directions.T @ (gradient / scale) / roots] * kept[:, None])
 
 
 def step_residuals(problem: Problem) -> ca.Function:

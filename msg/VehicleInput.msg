@@ -26,6 +26,7 @@ uint8 LOAD_RR=21  # N
 
 std_msgs/Header header  # the tick
 uint32 sequence  # counts up by one, so that a lost frame shows
+int64 imu_stamp_ns  # ns, the newest IMU sample so far
 # Three arrays of one length; entry i of each describes one sample.
 uint8[] signals  # one of the constants
 int64[] stamps_ns  # ns, when it was measured

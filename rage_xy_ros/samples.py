@@ -31,6 +31,7 @@ class Frame:
     signals: NDArray[np.uint8]
     stamps_ns: NDArray[np.int64]
     values: Array
+    imu_ns: int = 0  # the newest IMU sample so far, due or not
 
     @cached_property
     def counts(self) -> NDArray[np.intp]:

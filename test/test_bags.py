@@ -44,7 +44,7 @@ def data_file(folder):
 
 @STORAGES
 def test_the_folder_the_file_and_the_metadata_all_name_the_bag(messages, tmp_path, storage):
-    folder = write_bag(tmp_path / "a #1?", messages, storage)
+    folder = write_bag(tmp_path / "plain", messages, storage).rename(tmp_path / "a #1?")
     for path in (folder, data_file(folder), folder / "metadata.yaml"):
         found, bag = contents(path)
         assert found == expected(messages) and not bag.warnings

@@ -1,6 +1,7 @@
 """`rage-xy init` and `rage-xy check`."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,10 +14,16 @@ from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.bringup.check import check
 from rage_xy_ros.config.loader import flatten, load_profile
 from rage_xy_ros.errors import UserError
-from rage_xy_ros.simulation.recording import JOINTS
+from rage_xy_ros.simulation.recording import JOINTS, record
 from rage_xy_ros.simulation.scenario import Scenario
 from rage_xy_ros.simulation.sensors import header, vector
-from support import ns, since, until, write_profile
+from support import LAP, ns, since, until, write_profile
+
+
+@pytest.fixture(scope="module")
+def lap_bag(tmp_path_factory):
+    """Long enough for hard braking and a slow corner."""
+    return write_bag(tmp_path_factory.mktemp("check") / "lap", record(replace(LAP, duration_s=48, points_per_scan=100)))
 
 
 def transform(parent, child, position, yaw_deg=0):

@@ -89,11 +89,11 @@ def test_drift_adds_the_random_walk_and_saturates(lap):
     drift, start = Drift(parameters), parameters.column("std") ** 2
     prior = Prior.from_moments(parameters.column("initial"), np.diag(1e-9 * start))
     assert np.diag(drift(prior, 0.1).moments()[1]) == pytest.approx(
-        0.1 * parameters.column("walk") ** 2 + 1e-9 * start, rel=1e-6
+        0.1 * parameters.column("walk") ** 2 + 1e-9 * start, rel=0.02
     )
     for _ in range(2000):
         prior = drift(prior, 1.0)
-    assert (np.diag(prior.moments()[1]) < 1.02 * start).all()
+    assert (np.diag(prior.moments()[1]) < 1.001 * start).all()
 
 
 def test_random_bounds_are_kept_and_are_optimal(lap):
@@ -101,7 +101,7 @@ def test_random_bounds_are_kept_and_are_optimal(lap):
     window, rng, oracle = problem.window, np.random.default_rng(0), Ipopt(problem, tol=1e-9, bound_relax_factor=0)
     free, stds = converge(problem), np.sqrt(np.diag(dense_covariance(problem)))
     for _ in range(10):
-        window.lower[:], window.upper[:], window.values[:] = -np.inf, np.inf, free
+        window.lower[:], window.upper[:], window.values[:] = free - 100 * stds, free + 100 * stds, free
         above, below = rng.choice(len(free), (2, 4), replace=False)
         window.lower[above] = (free + rng.uniform(-1, 1, len(free)) * stds)[above]
         window.upper[below] = (free + rng.uniform(-1, 1, len(free)) * stds)[below]

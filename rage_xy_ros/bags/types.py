@@ -43,7 +43,7 @@ def store_for(topic: Topic) -> Typestore | None:
     pending = [topic.type]
     while pending:
         name = pending.pop()
-        definition = definitions.get(name) or known_types().fielddefs.get(name) or _installed(name)
+        definition: Any = definitions.get(name) or known_types().fielddefs.get(name) or _installed(name)
         if definition is None:
             return None
         definitions[name] = definition

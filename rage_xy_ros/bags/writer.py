@@ -18,6 +18,8 @@ class BagWriter(ExitStack):
         super().__init__()
         if path.exists():
             raise UserError(f"{path}: already exists; choose another name for the new bag")
+        if storage == "sqlite3" and set("?#%") & set(str(path)):  # rosbags puts the path into a URI as it is
+            raise UserError(f"{path}: a sqlite3 bag cannot be written to a path with ?, # or %; choose another")
         self._store = store or known_types()
         self._connections: dict[str, Connection] = {}
         self._writer = Writer(path, version=8, storage_plugin=StoragePlugin[storage.upper()])

@@ -17,5 +17,5 @@ def _text(value: object) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_text, value))}]"
     if isinstance(value, float):
-        return repr(round(value, 3) if abs(value) >= 10 else float(f"{value:.5g}") + 0.0)
+        return repr(round(float(value), 3) if abs(value) >= 10 else float(f"{value:.5g}") + 0.0)
     return str(value)

@@ -24,7 +24,7 @@ def check(path: Path, profile: Profile) -> tuple[list[Advice], list[str]]:
     timing.align_clocks()
     physics = Physics(traces, profile)
     advice = [*_inputs(bag, traces, profile), *physics.advice()]
-    timing.align_motion()
+    timing.align_motion(physics.mounts)
     notes = [warning for warning in bag.warnings if not warning.startswith("no topic")]
     if physics.untested:
         notes.append(f"the driving in this bag does not put these to the test: {', '.join(sorted(physics.untested))}")

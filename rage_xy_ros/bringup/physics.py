@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from math import atan2, degrees, hypot, radians
 
 import numpy as np
+from scipy.stats import theilslopes
 
 from rage_xy_ros.bringup.advice import Advice
 from rage_xy_ros.bringup.traces import Traces
@@ -39,14 +40,15 @@ class Physics:
     def __init__(self, traces: Traces, profile: Profile) -> None:
         self._traces, self._profile = traces, profile
         every = [*traces.signals.values(), *traces.radars.values()]
-        starts, ends = ([np.percentile(trace.times, share) for trace in every] or [0.0] for share in (0.1, 99.9))
+        starts, ends = ([float(np.percentile(trace.times, share)) for trace in every] or [0.0] for share in (0.1, 99.9))
         self._edges = np.median(starts) + np.arange(0, min(np.median(ends) - np.median(starts), 700), STRETCH_S)
         self._times = self._edges[1:] - STRETCH_S / 2
         self._means = {name: self._mean(name) for name in SIGNALS}
         self._radars = {name: trace.at(self._times) for name, trace in traces.radars.items()}
-        self._mounts: dict[str, Array] = {}
+        self.mounts: dict[str, Array] = {}
         self._factors = dict.fromkeys(SIGNALS, 1.0)  # by which each signal reads wrong
         self._evidence: dict[str, str] = {}
+        self._inexact: set[str] = set()
         self.untested = set(traces.signals) - {"gyro_x", "gyro_y"}
 
     def _mean(self, name: str) -> Array:
@@ -65,7 +67,12 @@ class Physics:
 
     def advice(self) -> list[Advice]:
         self._gravity()
-        found = [*self._doppler_units(), *self._radar_mounts(), *self._imu_heading()]
+        found = list(self._doppler_units())
+        # Rough mounts first: which stretches are straight depends on the IMU's heading, which needs them.
+        list(self._radar_mounts(np.zeros(len(self._times), bool)))
+        found += self._imu_heading()
+        self._gross_units()
+        found += self._radar_mounts(self._straight())
         for _ in range(3):
             if not self._mend_worst_signals():
                 break
@@ -128,8 +135,7 @@ class Physics:
             (speed > settings.min_speed_mps) & (lateral < np.minimum(settings.max_lateral_mps2, 0.05 * speed))
         )
 
-    def _radar_mounts(self) -> Iterator[Advice]:
-        straight = self._straight()
+    def _radar_mounts(self, straight: np.ndarray) -> Iterator[Advice]:
         precise = straight.sum() >= _LEAST_STRETCHES
         for name, velocity in self._radars.items():
             radar, key = self._profile.radars[name], f"radars.{name}"
@@ -145,7 +151,7 @@ class Physics:
             x, y, z = sign * direction / np.linalg.norm(direction)
             coarse = atan2(y, x) if hypot(y, z) > 0.5 or x < 0 else 0.0
             angles = corrected_mount((*nominal[:2], nominal[2] - coarse), from_euler(0, 0, -coarse) @ (x, y, z))
-            self._mounts[name] = sign * from_euler(*angles)
+            self.mounts[name] = sign * from_euler(*angles)
             for axis, old, new in zip(("roll", "pitch", "yaw"), nominal, angles, strict=True):
                 if abs(degrees(new - old)) > (2 * radar.mount_std_deg if precise else 20):
                     value = round((degrees(new) + 180) % 360 - 180, 2)
@@ -156,7 +162,7 @@ class Physics:
     def _radar_yaw_rate(self) -> Array:
         """By least squares over the radars, where they are far enough apart to show it."""
         rows, seen = [], []
-        for name, mount in self._mounts.items():
+        for name, mount in self.mounts.items():
             x, y, _ = self._profile.lever_arm(self._profile.radars[name])
             rows += [(1, 0, -y), (0, 1, x)]
             seen += list((self._radars[name] @ mount.T).T[:2])
@@ -196,6 +202,9 @@ class Physics:
             if name == "throttle":  # its witness speaks of torque; the signal's own range says more
                 ratio = float(np.nanmax(self._means[name])) if abs(np.nanmax(self._means[name])) < 0.05 else 0.0
             exact, cause = likely_mistake(name, ratio, self._profile.vehicle.wheel_radius_m)
+            if exact == ratio:  # no known mistake
+                self._inexact.add(name)
+                exact *= abs(ratio) > 0.05 or name not in IMU_SIGNALS  # no scale revives a dead axis
             evidence = f"{name} reads {ratio:.3g} times what the other sensors imply ({cause})"
             self._mend(
                 name,
@@ -204,25 +213,34 @@ class Physics:
             )
             for other in ("gyro_x", "gyro_y") if name == "gyro_z" and exact else ():
                 self._mend(other, abs(exact), evidence)
+                self.untested.add(f"the sign of {other}")
         return bool(faulty)
 
     def _steering_ratio(self) -> None:
-        """Steering is a kinematic part, whose gain must be 1, plus understeer."""
-        if np.nanmax(np.r_[0, self._means["throttle"]]) > 1.5:
-            self._mend("throttle", 100, "throttle exceeds 1 (likely percent)")
+        """Steering is a kinematic part, whose gain must be 1, plus understeer, which grows with speed squared."""
         speed, rate, steer = self._speed, self._means["gyro_z"], self._means["steering"]
-        usable = np.isfinite(rate + steer) & (speed > _MOVING_MPS) & (np.abs(rate) > 0.04)
-        terms = np.column_stack((self._profile.vehicle.wheelbase_m * rate / (speed + 1e-9), rate * speed))[usable]
+        usable = np.isfinite(rate + steer) & (speed > _MOVING_MPS) & (np.abs(rate) > 0.08)
         if usable.sum() < 2 * _LEAST_STRETCHES:
             return
-        # A mild pull towards neutral steer keeps the two parts apart when all corners are alike.
-        (gain, _), *_ = np.linalg.lstsq(
-            np.vstack((terms, [0, 0.1 * np.linalg.norm(terms[:, 1])])), np.r_[steer[usable], 0], rcond=None
-        )
-        if not 0.5 < gain < 2:
+        speed, ratios = speed[usable], (steer * speed)[usable] / rate[usable] / self._profile.vehicle.wheelbase_m
+        mended = self._factors["steering"] != 1
+        gain, tolerance = float(np.median(ratios)), 4.0
+        if np.percentile(speed, 90) > 1.6 * np.percentile(speed, 10):  # only then can the two parts be told apart
+            every = len(speed) // 500 + 1
+            gain, tolerance = float(theilslopes(ratios[::every], speed[::every] ** 2)[1]), 1.3 if mended else 2.0
+        if "steering" in self._inexact or not 1 / tolerance < gain < tolerance:
             self._mend(
-                "steering", gain, f"steering reads {gain:.3g} times the road wheels' angle (a wrong ratio or sign)"
+                "steering", gain, f"steering reads about {gain:.3g} times the road wheels' angle; check its ratio"
             )
+
+    def _gross_units(self) -> None:
+        """Two mistakes so large that they need no vote."""
+        if np.nanmax(np.r_[0, self._means["throttle"]]) > 1.5:
+            self._mend("throttle", 100, "throttle exceeds 1 (likely percent)")
+        felt = np.where(np.abs(self._means["accel_y"]) > 1.5, self._means["accel_y"], np.nan)
+        if 25 < _typical(np.abs(self._means["gyro_z"] * self._speed / felt)) < 130:
+            for name in IMU_SIGNALS[3:]:
+                self._mend(name, degrees(1), "the gyro reads about 57 times too much (likely degrees, not radians)")
 
     def _scale_advice(self) -> Iterator[Advice]:
         imu = self._profile.imu

@@ -45,14 +45,15 @@ class Timing:
             if not -_OTHER_CLOCK_S / 5 < late - self._common < _OTHER_CLOCK_S * (2 if _is_radar(source) else 0.5):
                 self._shift(source, late - self._common)
 
-    def align_motion(self) -> None:
+    def align_motion(self, mounts: dict[str, Array]) -> None:
         """Slide each radar, and the steering, against the IMU. Needs sound signs and units."""
         signals = self._traces.signals
         for source in self._stamped:
-            if _is_radar(source) and source.names and "accel_x" in signals:
-                [name] = source.names
-                if name in self._traces.radars:
-                    self._shift(source, _speed_shift(self._traces.radars[name], signals["accel_x"]))
+            if _is_radar(source) and source.names and {"accel_x", "gyro_z"} <= signals.keys():
+                for name in source.names & mounts.keys():
+                    own, arm = self._traces.radars[name], self._profile.lever_arm(self._profile.radars[name])
+                    in_body = Trace(own.times, own.values @ mounts[name].T)
+                    self._shift(source, _speed_shift(in_body, arm, signals["accel_x"], signals["gyro_z"]))
             elif "steering" in source.names and {"steering", "gyro_z"} <= signals.keys():
                 self._shift(source, _steering_shift(signals["steering"], signals["gyro_z"]))
 
@@ -82,25 +83,27 @@ class Timing:
 
 
 def _best_shift(misfit: Callable[[float], float]) -> float:
-    """The shift that fits best, or 0 unless it is clearly better than none."""
+    """The shift that fits best, or 0 unless it is good and clearly better than none. A misfit of 1 is total."""
     misfits = np.array([misfit(shift) for shift in _SHIFTS.tolist()])
-    return float(_SHIFTS[misfits.argmin()]) if misfits.min() < 0.7 * misfit(0) else 0.0
+    return float(_SHIFTS[misfits.argmin()]) if misfits.min() < min(0.7 * misfit(0), 0.4) else 0.0
 
 
-def _speed_shift(radar: Trace, accel: Trace) -> float:
+def _speed_shift(radar: Trace, arm: list[float], accel: Trace, gyro: Trace) -> float:
     """Compares how the change of speed itself changes, which neither a bias nor a slope affects."""
-    integral = cumulative_trapezoid(accel.values[:, 0], accel.times, initial=0)
+    rate = np.interp(accel.times, gyro.times, gyro.values[:, 0])
+    vy = np.nan_to_num(radar.at(accel.times)[:, 1] - rate * arm[0])
+    integral = cumulative_trapezoid(accel.values[:, 0] + rate * vy, accel.times, initial=0) - rate * arm[1]
     grid = np.arange(max(radar.times[0], accel.times[0]) + 1, min(radar.times[-1], accel.times[-1]) - 1, 0.1)[:6000]
     times = grid + _SPAN_S * np.arange(-1, 2)[:, None]
     bend = np.array([1, -2, 1])
-    seen = bend @ np.linalg.norm(radar.at(times.ravel()), axis=1).reshape(times.shape)
+    seen = bend @ radar.at(times.ravel())[:, 0].reshape(times.shape)
     lively = np.abs(seen) > 0.3
     if lively.sum() < 10:
         return 0.0
 
     def misfit(shift: float) -> float:
         felt: Array = bend @ np.interp(times[:, lively] + shift, accel.times, integral)
-        return float(np.percentile(np.abs(seen[lively] - felt), 70))
+        return float(np.percentile(np.abs(1 - felt / seen[lively]), 70))
 
     return _best_shift(misfit)
 

@@ -44,11 +44,11 @@ class Drift:
         mean, covariance = prior.moments()
         own = np.arange(len(mean) - len(self._rate), len(mean))
         kept = np.ones(len(mean))
-        kept[own] -= self._reverts * self._rate * seconds / (2 * self._variance)
-        room = np.maximum(1 - covariance[own, own] / self._variance, self._reverts)
+        share = -np.expm1(-self._rate * seconds / self._variance)  # of the way to the starting variance
+        kept[own] = np.sqrt(1 - self._reverts * share)
         mean[own] = self._initial + kept[own] * (mean[own] - self._initial)
         covariance *= kept * kept[:, None]
-        covariance[own, own] += room * self._rate * seconds
+        covariance[own, own] += share * np.maximum(self._variance - (1 - self._reverts) * covariance[own, own], 0)
         return Prior.from_moments(mean, covariance)
 
 

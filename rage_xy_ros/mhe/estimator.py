@@ -22,7 +22,6 @@ from rage_xy_ros.sensors.vehicle_input import slack_ns
 _LONGEST_GAP_NS = SECOND // 4  # between frames; after a longer one the motion is found anew
 _REVIEW_NS = SECOND // 20
 _WAIT_FOR_RADARS_NS = SECOND // 2
-_ALARM_NS = SECOND // 4
 _WHEELS = [(INDEX[name], INDEX[f"{name}_age"]) for name in WHEEL_SPEEDS]
 
 
@@ -38,7 +37,7 @@ class MovingHorizonEstimator:
         self._fits: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
         self._latest: dict[str, ScanFit] = {}
         self._running = self._anchored = self._radars_complete = self._at_rest = False
-        self._started_ns = self._reviewed_ns = self._imu_ns = self._failed_ns = 0
+        self._started_ns = self._reviewed_ns = self._failed_ns = 0
         self.iterations = self.failures = 0
         for mount in self.mounts:
             self.set_mount(mount)
@@ -82,7 +81,7 @@ class MovingHorizonEstimator:
             self._recover(error, now_ns)
             return Estimate(now_ns)
         values = self.problem.outputs(self._radars.mount_std)
-        estimate = self._grader.grade(values, self._imu_ns, self._radars.accepted_ns, self._fault(now_ns))
+        estimate = self._grader.grade(values, frame.imu_ns, self._radars.accepted_ns, self._fault(now_ns))
         learning = self._grader.velocity_sound and not (self._monitor.blamed or self._monitor.unsettled)
         self._window.conditions[:] = Conditions(learning, self._at_rest, estimate.vx_std)
         return estimate
@@ -95,13 +94,11 @@ class MovingHorizonEstimator:
             part.start(now_ns)
         self._running, self._anchored = True, False
         self._started_ns = self._reviewed_ns = now_ns
-        self._imu_ns = self._failed_ns = 0
+        self._failed_ns = 0
 
     def _add_samples(self, frame: Frame) -> None:
         window, signals = self._window, frame.signals
         usable = self._monitor.screen(frame)
-        if frame.counts[: len(IMU_SIGNALS)].any():
-            self._imu_ns = frame.stamp_ns
         oldest_ns = window.start_ns + slack_ns(window.step_ns)
         if len(signals) and frame.stamps_ns.min() <= oldest_ns:
             late = int(frame.stamps_ns.argmin())
@@ -168,13 +165,13 @@ class MovingHorizonEstimator:
         wheel_speed = self._wheel_speed(-1)
         self._at_rest = self._radars.at_rest(now_ns, otherwise=wheel_speed == 0)
         vx = self._window.states.item(-1, 0) if self._anchored else 0.0
-        shut_out = self._monitor.review(now_ns, vx, alarmed=now_ns - self._grader.alarm_ns < _ALARM_NS)
+        shut_out = self._monitor.review(now_ns, vx, self._grader.suspects(now_ns))
         if shut_out:
             self._window.remove_signals(shut_out)
         if self._anchored and min(shut_out, default=len(SIGNALS)) < len(IMU_SIGNALS):
             # The IMU has led the estimate and its biases astray, and the radars were right all along.
             self._radars.suspect_mounts(0)
-            self._anchor(vx, 0.0, now_ns)
+            self._anchor(vx, self._monitor.odometry.sideways, now_ns)
         self._reviewed_ns = now_ns
         waited = not self._anchored and now_ns - self._started_ns > _WAIT_FOR_RADARS_NS
         if waited and wheel_speed is not None:

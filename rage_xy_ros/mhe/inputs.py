@@ -38,8 +38,9 @@ FIELDS = (
         "fz", "fz_model", "fz_offset", "tire_weight", "tire_memory", "learn", "wheels", "wheels_weight")),
     *(f"held_{name}" for name in TIRE_PARAMETERS),
     "az", "steer", "steering_rate", "standstill", "direction", "velocity_weight",
-    "crank", "engine", "brake_f", "shift", "torque_gap", "torque_doubt", "tire_drift", "misfit_r", "fx_walk", "spin_known", "spin_weight", "chassis_weight", "front_brakes_known",
-    "straight_weight", "delta_m_lower", "delta_m_upper",
+    "crank", "engine", "brake_f", "shift", "torque_gap", "torque_doubt", "fx_walk",
+    "spin_known", "spin_weight", "chassis_weight", "front_brakes_known",
+    "tire_drift", "misfit_r", "straight_weight", "delta_m_lower", "delta_m_upper",
 )
 # fmt: on
 INDEX = {name: index for index, name in enumerate(FIELDS)}

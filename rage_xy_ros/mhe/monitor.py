@@ -1,6 +1,9 @@
 """Keeps the samples of a signal out of the window while its witnesses contradict it."""
 
+from collections import deque
+from collections.abc import Collection
 from math import inf, isnan, nan
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +29,7 @@ class RadarOdometry:
     def __init__(self) -> None:
         self._terms, self._stamps = np.zeros((4, 3)), list[int]()
         self._last = (0.0, nan)
+        self.sideways = 0.0
 
     def add(self, stamp_ns: int, terms: Array) -> None:
         self._terms += terms
@@ -37,12 +41,15 @@ class RadarOdometry:
             self._last = (0.0, nan)
             return RadarMotion()
         covariance = np.linalg.inv(self._terms[:3] + 1e-3 * np.eye(3))
-        speed, _, yaw_rate = (covariance @ self._terms[3]).tolist()
+        speed, sideways, yaw_rate = (covariance @ self._terms[3]).tolist()
+        self.sideways = sideways
         time = sum(self._stamps) / len(self._stamps) / SECOND
         acceleration = (speed - self._last[1]) / max(time - self._last[0], 0.05)
         self._terms, self._stamps, self._last = np.zeros((4, 3)), [], (time, speed)
         speed += 0 if isnan(acceleration) else acceleration * (middle_ns / SECOND - time)
-        return RadarMotion(speed, acceleration, yaw_rate if covariance[2, 2] < 0.04**2 else nan)
+        if covariance[2, 2] > 0.04**2:
+            return RadarMotion(speed, acceleration, nan, sideways)
+        return RadarMotion(speed, acceleration - yaw_rate * sideways, yaw_rate, sideways)
 
 
 class SignalMonitor:
@@ -52,6 +59,7 @@ class SignalMonitor:
         self._ranges = np.array([_RANGES[name.split("_")[0]] for name in SIGNALS], dtype=float)
         self._limits = self._ranges.copy()
         self._strikes = dict.fromkeys(SIGNALS, 0)
+        self._ratios = {name: deque[float](maxlen=4 * _STRIKES) for name in SIGNALS}
         self.blamed: set[str] = set()
         self.unsettled = False  # a signal has strikes against it, so nothing should be learned
         self.out_of_range_ns = 0
@@ -81,10 +89,10 @@ class SignalMonitor:
                 self.out_of_range_ns = frame.stamp_ns
         return allowed
 
-    def review(self, now_ns: int, speed: float, alarmed: bool) -> list[int]:
+    def review(self, now_ns: int, speed: float, suspects: Collection[str]) -> list[int]:
         """Hear the witnesses once per stretch; returns the signals that are newly shut out.
 
-        `alarmed` says that the estimate is visibly going wrong, which shortens the IMU's trial.
+        The trial is short for `suspects`, which are already doing visible harm.
         """
         if now_ns - self._stretch_ns < _STRETCH_NS:
             return []
@@ -94,7 +102,7 @@ class SignalMonitor:
         self._counts.fill(0)
         before = self.blamed.copy()
         for item in self._witnesses.hear(means, self.odometry.close_stretch(now_ns - _STRETCH_NS // 2), speed):
-            self._weigh(item, alarmed, now_ns)
+            self._weigh(item, item.signal in (*suspects, "accel_z"), now_ns)
         if self.blamed == before:
             return []
         were_open, self._limits = self._limits > 0, self._ranges.copy()
@@ -102,20 +110,22 @@ class SignalMonitor:
             self._limits[[SIGNAL_INDEX[tainted] for tainted in _TAINTS.get(name, (name,))]] = -inf
         return [int(index) for index in np.flatnonzero(were_open & (self._limits < 0))]
 
-    def _weigh(self, item: Testimony, alarmed: bool, now_ns: int) -> None:
+    def _weigh(self, item: Testimony, hasty: bool, now_ns: int) -> None:
         name = item.signal
         if item.sound:
             self._strikes[name] = max(self._strikes[name] - 1, 0)
             if not self._strikes[name]:
+                self._ratios[name].clear()
                 self.blamed.discard(name)
             return
         self.unsettled |= name in ("steering", *IMU_SIGNALS)
-        hasty = name == "accel_z" or (alarmed and name in IMU_SIGNALS)
+        self._ratios[name].append(item.ratio)
         self._strikes[name] = min(self._strikes[name] + (_STRIKES // 2 if hasty else 1), _STRIKES)
         if self._strikes[name] == _STRIKES:
             self.blamed.add(name)
-            _, cause = likely_mistake(name, item.ratio, self._profile.vehicle.wheel_radius_m)
-            detail = f"reads {item.ratio:.3g} times what the other sensors imply ({cause}); check {scale_key(name)}"
+            ratio = median(self._ratios[name])
+            _, cause = likely_mistake(name, ratio, self._profile.vehicle.wheel_radius_m)
+            detail = f"reads {ratio:.3g} times what the other sensors imply ({cause}); check {scale_key(name)}"
             self._health.note(name, "contradicted", detail, now_ns)
 
 

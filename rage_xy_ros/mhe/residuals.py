@@ -74,8 +74,9 @@ class _Step:
         for name, rate in zip(("vx", "vy"), rates, strict=True):
             yield (self.rate(name) - rate) * self.dt * self.u.velocity_weight
         # With no accelerometer to say otherwise, the rear axle's sideways speed changes slowly.
+        slip_walk = 0.15 * self.profile.estimator.acceleration_walk
         blind = (self.u.accel_y_age > STALE_S) * (self.u.tire_weight_r == 0)
-        yield blind * (self.rate("vy") - self.car.lr_m * self.rate("yaw_rate")) * self.dt**0.5 / 0.15
+        yield blind * (self.rate("vy") - self.car.lr_m * self.rate("yaw_rate")) * self.dt**0.5 / slip_walk
         if (slip_std := radians(self.profile.estimator.rear_slip_std_deg)) and not self.profile.has_tire_model:
             yield vehicle.slip_angles(self.car, self.b.vx, self.b.vy, self.b.yaw_rate, 0)[1] / slip_std
 

@@ -9,7 +9,7 @@ from rage_xy_ros.mhe.inputs import INDEX, NEVER_S, STALE_S
 from rage_xy_ros.mhe.outputs import OUTPUTS
 from rage_xy_ros.mhe.window import Window
 from rage_xy_ros.models.vehicle import G
-from rage_xy_ros.samples import ENGINE, IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, WHEEL_SPEEDS
+from rage_xy_ros.samples import BRAKES, ENGINE, IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, WHEEL_SPEEDS
 
 _PROBATION_NS = SECOND // 2
 _UNCONFIRMED_NS = 3 * SECOND // 10
@@ -28,14 +28,14 @@ class Grader:
         self._mapped = [name for name in SIGNALS if name in profile.signals or name in IMU_SIGNALS]
         self._doubt_ns, self._doubt = 0, ""
         self._missing = False
-        self._started_ns = self._torques_ns = self.alarm_ns = 0
+        self._started_ns = self._torques_ns = self._alarm_ns = 0
         self._heard: set[str] = set()
         self.reason = "no input yet"
         self.velocity_sound = False
 
     def start(self, now_ns: int) -> None:
         self._started_ns, self.velocity_sound = now_ns, False
-        self._doubt_ns = self._torques_ns = self.alarm_ns = 0
+        self._doubt_ns = self._torques_ns = self._alarm_ns = 0
 
     def doubt(self, reason: str, now_ns: int, probation_ns: int = _PROBATION_NS) -> None:
         """Hold the status below ok for a while."""
@@ -44,8 +44,12 @@ class Grader:
 
     def alarm(self, reason: str, now_ns: int) -> None:
         """A doubt that points at the IMU."""
-        self.alarm_ns = now_ns
+        self._alarm_ns = now_ns
         self.doubt(reason, now_ns)
+
+    def suspects(self, now_ns: int) -> tuple[str, ...]:
+        imu = IMU_SIGNALS if now_ns - self._alarm_ns < _PROBATION_NS // 2 else ()
+        return imu + ((*BRAKES, *ENGINE, "accel_x") if now_ns < self._torques_ns else ())
 
     def review(self, now_ns: int, blamed: set[str]) -> None:
         """Name the silent signals. One that never spoke is absent, which alone degrades nothing."""

@@ -20,13 +20,14 @@ def fill_frame(message: VehicleInput, frame: Frame) -> Any:
     message.signals = array("B", frame.signals.tobytes())
     message.stamps_ns = array("q", frame.stamps_ns.tobytes())
     message.values = array("d", frame.values.tobytes())
+    message.imu_stamp_ns = frame.imu_ns
     message.sequence = (message.sequence + 1) % 2**32
     return set_stamp(message, frame.stamp_ns)
 
 
 def read_frame(message: VehicleInput) -> Frame:
     signals, stamps = np.frombuffer(message.signals, np.uint8), np.frombuffer(message.stamps_ns, np.int64)
-    return Frame(get_stamp(message), signals, stamps, np.frombuffer(message.values))
+    return Frame(get_stamp(message), signals, stamps, np.frombuffer(message.values), message.imu_stamp_ns)
 
 
 def fill_fit(message: RadarFit, fit: ScanFit) -> Any:

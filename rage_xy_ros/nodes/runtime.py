@@ -16,8 +16,8 @@ from rclpy.signals import SignalHandlerOptions
 from rage_xy_ros.errors import UserError
 
 try:
-    from rclpy.experimental import EventsExecutor as Executor  # Jazzy and later; far cheaper per message
-except ImportError:
+    Executor = import_module("rclpy.experimental").EventsExecutor  # Jazzy and later; far cheaper per message
+except (ImportError, AttributeError):
     Executor = SingleThreadedExecutor
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)

@@ -153,9 +153,8 @@ class _Session:
 
 def summary_lines(summary: dict[str, Any], out: Path) -> list[str]:
     total = sum(entry["count"] for entry in summary["estimates"])
-    lines = [
-        f"{summary['bag']}: {sum(summary['messages'].values())} messages, {total} estimates in {out / results.ESTIMATES}"
-    ]
+    messages = sum(summary["messages"].values())
+    lines = [f"{summary['bag']}: {messages} messages, {total} estimates in {out / results.ESTIMATES}"]
     for entry in summary["estimates"]:
         lines.append(
             f"  {entry['count'] / total:7.2%} {entry['status']}" + (f": {entry['reason']}" if entry["reason"] else "")

@@ -21,6 +21,7 @@ class MotionTracker:
         self._radar = radar
         self._forward = from_euler_deg(radar.roll_deg, radar.pitch_deg, radar.yaw_deg)[0]
         self._last: Array | None = None
+        self._widest = 0.0
 
     def motions(self, detections: Detections, speed_hint: float | None, seed: int) -> list[Motion]:
         total = len(detections.doppler)
@@ -51,7 +52,10 @@ class MotionTracker:
         if high - low < 5 or abs(high + low) > 0.1 * (high - low):  # wrapped values fill a band about 0
             return 0.0
         fit = self._search(detections._replace(period=float(high - low)), None, seed)
-        return float(high - low) if fit and fit[0].inliers > best + 0.2 * total else 0.0
+        if fit is None or fit[0].inliers < best + 0.2 * total:
+            return 0.0
+        self._widest = max(self._widest, float(high - low))
+        return self._widest
 
     def _search(self, detections: Detections, speed_hint: float | None, seed: int) -> tuple[Motion, Mask] | None:
         start = search(detections, self._forward, speed_hint, seed)

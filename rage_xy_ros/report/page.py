@@ -26,7 +26,7 @@ def write_report(folder: Path) -> Path:
         _table(("Axle, at the end", "Peak grip", "Largest slip", "The peak is"), _tire_rows(results)),
         _table(("Error against the reference", "RMS", "Largest"), error_rows(results)),
     ]
-    findings = [("bag", "warning", "", warning) for warning in results.summary.get("warnings", [])]
+    findings: list[Row] = [("bag", "warning", "", warning) for warning in results.summary.get("warnings", [])]
     findings += [
         [str(item[key]) for key in ("source", "cause", "count", "detail")]
         for item in results.summary.get("findings", [])

@@ -31,7 +31,7 @@ class DataClock:
         self._health = health
         self._voters: dict[str, _Voter] = {}
         self._messages = 0
-        self._imu_ns = 0
+        self.imu_ns = 0
 
     def admit(self, source: str, stamp_ns: int) -> bool:
         """Whether a stamp is on the clock, which it may move."""
@@ -42,9 +42,9 @@ class DataClock:
             return self._stray(source, voter)
         voter.strays = 0
         if source == IMU:
-            self._imu_ns = stamp_ns
-        elif voter.imu_ns != self._imu_ns:
-            voter.imu_ns, voter.since_ns = self._imu_ns, stamp_ns
+            self.imu_ns = stamp_ns
+        elif voter.imu_ns != self.imu_ns:
+            voter.imu_ns, voter.since_ns = self.imu_ns, stamp_ns
             return True
         elif stamp_ns - voter.since_ns < _TAKEOVER_NS:
             return True
@@ -59,6 +59,7 @@ class DataClock:
                 jump = (voter.stamp_ns - self.now_ns) / SECOND
                 self._health.note("clock", "jump", f"time moved by {jump:+.3f} s", voter.stamp_ns)
             self.now_ns = voter.stamp_ns
+            self.imu_ns = self.now_ns if source == IMU else 0
             for other in self._voters.values():
                 other.strays, other.since_ns = 0, voter.stamp_ns
             return True

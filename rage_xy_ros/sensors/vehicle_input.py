@@ -95,4 +95,5 @@ class VehicleInput:
                 signals += entry[1]
                 stamps += [entry[0]] * len(entry[1])
                 values += entry[2]
-        return Frame(stamp_ns, np.array(signals, np.uint8), np.array(stamps, np.int64), np.array(values, float))
+        samples = (np.array(signals, np.uint8), np.array(stamps, np.int64), np.array(values, float))
+        return Frame(stamp_ns, *samples, self._clock.imu_ns)

@@ -11,6 +11,9 @@ from rage_xy_ros.config.schema import Drivetrain, Profile
 from rage_xy_ros.models import drivetrain, vehicle
 from rage_xy_ros.samples import BRAKES, LOADS, WHEEL_SPEEDS
 
+_SLIP_PER_MPS2 = 0.003  # rad, roughly
+_WHEEL_TOLERANCE = 0.06
+
 
 class Testimony(NamedTuple):
     """A sound signal's ratio of measured to expected lies between `low` and `high`."""
@@ -36,6 +39,7 @@ class RadarMotion(NamedTuple):
     speed: float = nan
     acceleration: float = nan
     yaw_rate: float = nan
+    sideways: float = nan
 
 
 class Witnesses:
@@ -51,6 +55,8 @@ class Witnesses:
         `speed` may be rough; it stands in for the radars' where only the size of a turn matters.
         """
         found = [Testimony("accel_z", means["accel_z"], vehicle.G, 0.3, 5)]
+        if abs(radar.sideways) > 1.5 + 0.15 * abs(radar.speed):  # in a slide, none of the rules below holds
+            speed, radar = nan, RadarMotion()
         if speed > 3:
             found += self._turning(means, radar, speed)
         if radar.speed > 3:
@@ -67,14 +73,12 @@ class Witnesses:
         if car.wheel_radius_m:
             # The outer wheels run faster in a turn, and all slip under load.
             turning = 0 if isnan(means["gyro_z"]) else min(abs(means["gyro_z"]), 1) * car.track_rear_m / radar.speed
-            slack = (
-                0.05
-                + 0.3 / radar.speed
-                + turning
-                + (0.008 * abs(radar.acceleration) if abs(radar.acceleration) < 30 else 0.2)
-            )
+            loaded = 0.008 * abs(radar.acceleration) if abs(radar.acceleration) < 30 else 0.2
+            slack = _WHEEL_TOLERANCE + 0.2 / radar.speed + turning + loaded
             for name in WHEEL_SPEEDS:
-                yield Testimony(name, means[name], radar.speed / car.wheel_radius_m, 1 - slack, 1 + slack)
+                item = Testimony(name, means[name], radar.speed / car.wheel_radius_m, 1 - slack, 1 + slack)
+                if not _WHEEL_TOLERANCE < abs(item.ratio - 1) <= slack:  # in between proves nothing either way
+                    yield item
         if self._profile.has_forces:
             front, rear = vehicle.axle_loads(car, radar.speed, 0)
             if abs(radar.acceleration) < 8 and not (
@@ -117,10 +121,12 @@ class Witnesses:
                 yield Testimony("throttle", engine, needed, 0.45, 1.8)
             yield Testimony("gear", float(ratio > 0) + 0 * means["gear"], 1.0, 0.5, 1.5)
         needed -= 0 if isnan(engine) else min(engine, 0)
-        if needed < -noticeable and not abs(means["accel_y"]) > 6:  # cornering slows the car too
+        lateral = min(40, abs(means["accel_y"]))
+        needed += car.mass_kg * lateral**2 * _SLIP_PER_MPS2 * car.wheel_radius_m  # cornering slows the car too
+        if needed < -noticeable:
             shares = (train.brake_bias,) * 2 + (1 - train.brake_bias,) * 2
             for name, share in zip(BRAKES, shares, strict=True):
-                yield Testimony(name, means[name], max(share, 0.05) * -needed / 2 / train.brake_gain_nm_pa, 0.3, 2.5)
+                yield Testimony(name, means[name], max(share, 0.05) * -needed / 2 / train.brake_gain_nm_pa, 0.2, 3)
 
 
 def _drive_function(profile: Profile, train: Drivetrain) -> ca.Function:
