@@ -15,6 +15,8 @@ NODES = ("vehicle_input", "radar_buffer", "radar_calibration", "mhe")
 
 def _nodes(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
+    if not given["profile"]:
+        raise ValueError("no profile; pass profile:=NAME_OR_FILE")
     # A bad profile stops the launch here, in one line, and not in four nodes that respawn for ever.
     profile = load_profile(given["profile"])
     calibration = given["calibration_file"]
@@ -45,7 +47,8 @@ def _nodes(context: LaunchContext) -> list[Node]:
 def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
-            DeclareLaunchArgument("profile", description="A shipped profile's name, or a file"),
+            # Required, but launch would then demand it of whoever includes a file that includes this one.
+            DeclareLaunchArgument("profile", default_value="", description="A shipped profile's name, or a file"),
             DeclareLaunchArgument("namespace", default_value="rage_xy", description="Of the nodes and their outputs"),
             DeclareLaunchArgument("use_sim_time", default_value="false", choices=["true", "false", "True", "False"]),
             DeclareLaunchArgument("log_level", default_value="info", choices=["debug", "info", "warn", "error"]),

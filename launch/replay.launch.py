@@ -18,7 +18,7 @@ def _player(context: LaunchContext) -> list[Node]:
             namespace=given["namespace"],
             arguments=arguments + (["--record", given["record"]] if given["record"] else []),
             output="screen",
-            on_exit=[Shutdown(reason="the bag has ended")] if given["stop_at_end"] == "true" else [],
+            on_exit=[Shutdown(reason="the bag has ended")] if given["stop_at_end"] == "true" else None,
         )
     ]
 
