@@ -62,12 +62,16 @@ class Survey:
         return frame, pose
 
     def table(self) -> list[str]:
-        lines = []
+        lines = [f"{sum(stream.count for stream in self.streams)} messages on {len(self.streams)} topics"]
         for stream in self.streams:
             lines.append(f"{stream.topic}  {stream.type}  {stream.count} messages  {stream.rate_hz:.1f} Hz")
             joints = f"; joints: {', '.join(stream.joints)}" if stream.joints else ""
             if stream.count:
-                lines.append(f"    {', '.join(stream.fields)}{joints}" if stream.example else "    (cannot be decoded)")
+                lines.append(
+                    f"    {', '.join(stream.fields) or '(no numbers)'}{joints}"
+                    if stream.example
+                    else "    (cannot be decoded)"
+                )
         return lines
 
 

@@ -22,6 +22,7 @@ from rage_xy_ros.sensors.vehicle_input import slack_ns
 _LONGEST_GAP_NS = SECOND // 4  # between frames; after a longer one the motion is found anew
 _REVIEW_NS = SECOND // 20
 _WAIT_FOR_RADARS_NS = SECOND // 2
+_RESTART_DOUBT_NS = 5 * SECOND  # the cause may still be there, hidden while the car runs steadily
 _WHEELS = [(INDEX[name], INDEX[f"{name}_age"]) for name in WHEEL_SPEEDS]
 
 
@@ -80,8 +81,8 @@ class MovingHorizonEstimator:
         except SolveError as error:
             self._recover(error, now_ns)
             return Estimate(now_ns)
-        values = self.problem.outputs(self._radars.mount_std)
-        estimate = self._grader.grade(values, frame.imu_ns, self._radars.accepted_ns, self._fault(now_ns))
+        ungraded = self.problem.estimate(self._radars.mount_std)
+        estimate = self._grader.grade(ungraded, frame.imu_ns, self._radars.accepted_ns, self._fault(now_ns))
         learning = self._grader.velocity_sound and not (self._monitor.blamed or self._monitor.unsettled)
         self._window.conditions[:] = Conditions(learning, self._at_rest, estimate.vx_std)
         return estimate
@@ -137,16 +138,17 @@ class MovingHorizonEstimator:
         """Scans were refused: if the radars agree among themselves, it is the estimate that is wrong."""
         if self._anchored and self._radars.in_conflict(now_ns):
             self._grader.alarm("the radars contradict the estimate", now_ns)
-        consensus = self._radars.consensus(now_ns, self._wheel_speed(-1), patience=3 if self._anchored else 1)
+        consensus = self._radars.consensus(now_ns, self._wheel_speed(-1), self._anchored)
         if consensus is None:
             return
         if self._anchored and self._radars.accepted_ns:
             unconfirmed_s = (now_ns - self._radars.accepted_ns) / SECOND
             if abs(consensus.vx - self._window.states[-1, 0]) > 5 + 20 * unconfirmed_s:
                 return  # no car changes speed so fast: the radars see traffic
-            detail = "the estimate left the radars and was restarted from them; run rage-xy check"
+            detail = "IMU and radars drifted apart: a fault of the IMU, or shifted radar stamps; run rage-xy check"
             self._health.note("estimator", "restarted", detail, now_ns)
             self._radars.suspect_mounts(now_ns)
+            self._grader.doubt("the estimate was restarted from the radars", now_ns, _RESTART_DOUBT_NS)
         self._radars.forgive()
         self._anchor(consensus.vx, consensus.vy, now_ns)
 

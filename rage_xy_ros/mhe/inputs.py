@@ -40,7 +40,7 @@ FIELDS = (
     "az", "steer", "steering_rate", "standstill", "direction", "velocity_weight",
     "crank", "engine", "brake_f", "shift", "torque_gap", "torque_doubt", "fx_walk",
     "spin_known", "spin_weight", "chassis_weight", "front_brakes_known",
-    "tire_drift", "misfit_r", "straight_weight", "delta_m_lower", "delta_m_upper",
+    "wheel_gap", "tire_drift", "misfit_r", "straight_weight", "delta_m_lower", "delta_m_upper",
 )
 # fmt: on
 INDEX = {name: index for index, name in enumerate(FIELDS)}
@@ -152,17 +152,19 @@ class _Inputs:
     def wheel_odometry(self) -> None:
         x, new = self.x, self.new
         speeds = vehicle.axle_speeds(self.car, x.vx + self.dt * x.ax, x.vy, x.yaw_rate, new["steer"])
+        gaps = []
         for axle, speed in zip(AXLES, speeds, strict=True):
             left, right = f"wheel_{axle}l", f"wheel_{axle}r"
             slip = self.longitudinal_use(axle) / _SLIP_STIFFNESS
             omega = new["direction"] * (ca.fabs(new[left]) + ca.fabs(new[right])) / 2 / (1 + clip(slip, -0.1, 0.1))
             std = quadrature(0.2, 0.002 * x.vx, 4 * slip * x.vx, 0.001 * x.ay * x.vx)
             # A locked or spinning wheel loses its say.
-            misfit = (omega * self.p[f"wheel_radius_{axle}"] - speed) / (
-                0.3 + 0.02 * ca.fabs(x.vx) + 3 * self.conditions.speed_std
-            )
+            gap = ca.fabs(omega * self.p[f"wheel_radius_{axle}"] - speed)
+            misfit = gap / (0.3 + 0.02 * ca.fabs(x.vx) + 3 * self.conditions.speed_std)
+            gaps.append(self.live(left, right) * (gap - (0.02 + ca.fabs(slip)) * ca.fabs(x.vx)))
             heard = (self.counts[left] > 0) * (self.counts[right] > 0)
             new[f"wheels_{axle}"], new[f"wheels_weight_{axle}"] = omega, heard / (std * (1 + misfit**4))
+        new["wheel_gap"] = ca.fmin(*gaps)  # m/s by which even the better axle is out, beyond its slip
 
     def torques(self, train: Drivetrain) -> None:
         x, new, old, car = self.x, self.new, self.old, self.car

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.estimate import Estimate, Status
 from rage_xy_ros.mhe import variables
 from rage_xy_ros.mhe.arrival import Drift, Prior, symmetric
 from rage_xy_ros.mhe.kernel import Kernel
@@ -114,10 +115,9 @@ class Problem:
         self._solved = True
         return iterations
 
-    def outputs(self, mount_std: float) -> list[float]:
-        """The values named by OUTPUTS, given how uncertain the radars' common direction is."""
+    def estimate(self, mount_std: float) -> Estimate:
+        """The newest state, still marked invalid, given how uncertain the radars' common direction is."""
         self._mount_std[0] = mount_std
         self._describe.run()
         self._max_slips[:] = self._new_slips
-        values: list[float] = self._outputs.tolist()
-        return values
+        return Estimate._make((self.window.end_ns, *[Status.INVALID] * 3, *self._outputs.tolist()))

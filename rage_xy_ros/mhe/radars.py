@@ -15,6 +15,7 @@ from rage_xy_ros.sensors.mapping import radar_source
 _GATE = 30.0  # squared standard deviations, three degrees of freedom
 _RECENT_NS = 3 * SECOND // 10
 _FAULTY_NS = SECOND
+_PATIENCE = 3  # refusals in a row before a radar may overrule the estimate
 _AT_REST_MPS = 0.06
 
 
@@ -131,15 +132,17 @@ class RadarJudge:
         speeds = [radar.speed for radar in self._live(now_ns) if not radar.refusals]
         return median(speeds) < _AT_REST_MPS if speeds else otherwise
 
-    def consensus(self, now_ns: int, wheel_speed: float | None, patience: int) -> Consensus | None:
+    def consensus(self, now_ns: int, wheel_speed: float | None, anchored: bool) -> Consensus | None:
         """A forward velocity that most radars keep offering in vain, or that one and the wheels agree on."""
         live = self._live(now_ns)
-        refused = [radar for radar in live if radar.refusals >= patience]
+        refused = [radar for radar in live if radar.refusals >= (_PATIENCE if anchored else 1)]
         best: list[Comparison] = []
-        for vx in (offer.measured[0] for radar in refused for offer in radar.offers if _is_forward(offer)):
+        speeds = (offer.measured[0] for radar in refused for offer in radar.offers if _is_forward(offer))
+        for vx in sorted(speeds, reverse=True):  # in a tie the fastest wins: traffic and faults read slow
             group = [offer for radar in refused for offer in _near(radar.offers, vx)[:1]]
             wheels_agree = wheel_speed is not None and abs(vx - wheel_speed) < 0.5 + 0.1 * wheel_speed
-            enough = len(group) > (len(live) - len(refused) if wheels_agree else len(live) / 2)
+            rivals = len(live) - len(refused if wheels_agree else group)
+            enough = len(group) > rivals or (len(group) == rivals and not anchored)
             settled = wheels_agree or len(group) > len(self._radars) / 2 or now_ns - self._started_ns > _RECENT_NS
             if enough and settled and len(group) > len(best):
                 best = group

@@ -57,7 +57,7 @@ class Witnesses:
         found = [Testimony("accel_z", means["accel_z"], vehicle.G, 0.3, 5)]
         if abs(radar.sideways) > 1.5 + 0.15 * abs(radar.speed):  # in a slide, none of the rules below holds
             speed, radar = nan, RadarMotion()
-        if speed > 3:
+        if speed > 1.5:
             found += self._turning(means, radar, speed)
         if radar.speed > 3:
             found += self._speeds(means, radar)
@@ -101,7 +101,7 @@ class Witnesses:
         # Two witnesses cannot outvote each other, but the radars have been checked against themselves.
         rate = median(rates) if len(rates) > 2 else radar.yaw_rate
         agreeing = sum(0.5 < other / rate < 2 for other in rates) if rate else 0
-        clear = abs(rate) > 0.04 and abs(rate * speed) > 1.5 and 2 * agreeing > len(rates)
+        clear = abs(rate) > 0.04 and abs(rate * speed) > min(1.5, 0.3 * speed) and 2 * agreeing > len(rates)
         if clear if len(rates) > 2 else len(rates) == 2 and abs(rate) > 0 and max(map(abs, rates)) > 0.12:
             yield Testimony("gyro_z", means["gyro_z"], rate, 0.4, 2.5)
             yield Testimony("accel_y", means["accel_y"], rate * speed, 0.3, 3)
