@@ -38,13 +38,13 @@ class RadarOdometry:
     def close_stretch(self, middle_ns: int) -> RadarMotion:
         """Scans come late, so the speed is carried forward to the middle of the signals' stretch."""
         if not self._stamps:
-            self._last = (0.0, nan)
             return RadarMotion()
         covariance = np.linalg.inv(self._terms[:3] + 1e-3 * np.eye(3))
         speed, sideways, yaw_rate = (covariance @ self._terms[3]).tolist()
         self.sideways = sideways
         time = sum(self._stamps) / len(self._stamps) / SECOND
-        acceleration = (speed - self._last[1]) / max(time - self._last[0], 0.05)
+        since = time - self._last[0]
+        acceleration = (speed - self._last[1]) / max(since, 0.05) if since < 0.6 else nan
         self._terms, self._stamps, self._last = np.zeros((4, 3)), [], (time, speed)
         speed += 0 if isnan(acceleration) else acceleration * (middle_ns / SECOND - time)
         if covariance[2, 2] > 0.04**2:

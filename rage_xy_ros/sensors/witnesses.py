@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from math import isnan, nan
-from statistics import median
+from statistics import median, median_high, median_low
 from typing import NamedTuple
 
 import casadi as ca
@@ -13,6 +13,8 @@ from rage_xy_ros.samples import BRAKES, LOADS, WHEEL_SPEEDS
 
 _SLIP_PER_MPS2 = 0.003  # rad, roughly
 _WHEEL_TOLERANCE = 0.06
+# Understeer raises the steering angle and oversteer lowers it, so only its gross errors show.
+_TURN_LIMITS = {"gyro_z": (0.3, 3.0), "accel_y": (0.2, 3.5), "steering": (0.1, 7.0)}
 
 
 class Testimony(NamedTuple):
@@ -88,25 +90,35 @@ class Witnesses:
                     yield Testimony(name, means[name], load / 2, 0.4, 2.2)
 
     def _turning(self, means: dict[str, float], radar: RadarMotion, speed: float) -> Iterator[Testimony]:
-        """Five ways to know the yaw rate; each is held against the median of all."""
+        """Five ways to know the yaw rate; each signal is held against the others, where they agree."""
+        per_yaw_rate = {"gyro_z": 1.0, "accel_y": speed, "steering": self._car.wheelbase_m / speed}
+        rates = {name: means[name] / factor for name, factor in per_yaw_rate.items()}
+        rates |= {"radars": radar.yaw_rate, "wheels": self._wheel_yaw_rate(means, speed)}
+        rates = {name: rate for name, rate in rates.items() if not isnan(rate)}
+        noises = {"radars": 0.06, "wheels": 0.03 + 0.004 * speed}  # below these, the two abstain
+        least = max(0.03, min(1.5, 0.3 * speed) / speed)
+        for name, (low, high) in _TURN_LIMITS.items():
+            others = {other: rate for other, rate in rates.items() if other != name}
+            if name not in rates or not others:
+                continue
+            if name == "gyro_z" and abs(rates[name]) > 5 * max(0.03, *map(abs, others.values())):
+                yield Testimony(name, means[name], median(others.values()) or 1e-6, low, high)
+                continue
+            votes = [rate for other, rate in others.items() if abs(rate) >= noises.get(other, 0)]
+            rate = min(median_low(votes), median_high(votes), key=abs) if votes else 0
+            if abs(rate) < least:
+                continue
+            agreeing = sum(1 / 3 < vote / rate < 3 for vote in votes)
+            # A lone witness cannot outvote a signal, unless it is the radars, which check each other.
+            if (agreeing > 1 and 2 * agreeing > len(votes)) or (others.keys() == {"radars"} and abs(rate) > 0.12):
+                yield Testimony(name, means[name], rate * per_yaw_rate[name], low, high)
+
+    def _wheel_yaw_rate(self, means: dict[str, float], speed: float) -> float:
         car = self._car
-        per_yaw_rate = {"gyro_z": 1.0, "accel_y": speed, "steering": car.wheelbase_m / speed}
-        rates = [means[name] / factor for name, factor in per_yaw_rate.items()] + [radar.yaw_rate]
-        if car.track_front_m and car.track_rear_m:
-            axle, track = ("f", car.track_front_m) if car.driven_axle == "rear" else ("r", car.track_rear_m)
-            left, right = means[f"wheel_{axle}l"], means[f"wheel_{axle}r"]
-            if left > 0 and right > 0 and abs(right - left) * speed < 0.5 * (right + left) * track:
-                rates.append(2 * (right - left) / (right + left) * speed / track)
-        rates = [rate for rate in rates if not isnan(rate)]
-        # Two witnesses cannot outvote each other, but the radars have been checked against themselves.
-        rate = median(rates) if len(rates) > 2 else radar.yaw_rate
-        agreeing = sum(0.5 < other / rate < 2 for other in rates) if rate else 0
-        clear = abs(rate) > 0.04 and abs(rate * speed) > min(1.5, 0.3 * speed) and 2 * agreeing > len(rates)
-        if clear if len(rates) > 2 else len(rates) == 2 and abs(rate) > 0 and max(map(abs, rates)) > 0.12:
-            yield Testimony("gyro_z", means["gyro_z"], rate, 0.4, 2.5)
-            yield Testimony("accel_y", means["accel_y"], rate * speed, 0.3, 3)
-            # Understeer raises the angle and oversteer lowers it, so only gross errors show.
-            yield Testimony("steering", means["steering"], rate * per_yaw_rate["steering"], 0.1, 7)
+        axle, track = ("f", car.track_front_m) if car.driven_axle == "rear" else ("r", car.track_rear_m)
+        left, right = means[f"wheel_{axle}l"], means[f"wheel_{axle}r"]
+        rate = 2 * (right - left) / (right + left) * speed / track if track and left > 0 and right > 0 else nan
+        return rate if abs(rate) < 1.5 else nan  # more than that is a locked wheel
 
     def _torques(self, train: Drivetrain, means: dict[str, float], radar: RadarMotion) -> Iterator[Testimony]:
         car = self._car
