@@ -101,7 +101,10 @@ class SignalMonitor:
         self._sums.fill(0)
         self._counts.fill(0)
         before = self.blamed.copy()
-        for item in self._witnesses.hear(means, self.odometry.close_stretch(now_ns - _STRETCH_NS // 2), speed):
+        heard = self._witnesses.hear(means, self.odometry.close_stretch(now_ns - _STRETCH_NS // 2), speed)
+        for name in self._strikes.keys() - self.blamed - {item.signal for item in heard}:
+            self._strikes[name] = max(self._strikes[name] - 1, 0)  # strikes must come close together
+        for item in heard:
             self._weigh(item, item.signal in (*suspects, "accel_z"), now_ns)
         if self.blamed == before:
             return []
@@ -119,6 +122,7 @@ class SignalMonitor:
                 self.blamed.discard(name)
             return
         self.unsettled |= name in ("steering", *IMU_SIGNALS)
+        hasty &= name != "accel_y" or abs(item.ratio) > 0.3  # yaw with no side force is how a spin begins
         self._ratios[name].append(item.ratio)
         self._strikes[name] = min(self._strikes[name] + (_STRIKES // 2 if hasty else 1), _STRIKES)
         if self._strikes[name] == _STRIKES:
