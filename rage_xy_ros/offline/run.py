@@ -1,5 +1,6 @@
 """`rage-xy run`: one bag through the four stages, into a results folder."""
 
+import gc
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -50,6 +51,8 @@ def run(job: Job) -> dict[str, Any]:
         results.clear_folder(job.out)
         (job.out / results.PROFILE).write_text(dump_profile(job.profile), "utf-8")
         session = _Session(job, bag, files)
+        gc.freeze()  # spares the collector from walking all that was imported, again and again
+        files.callback(gc.unfreeze)
         try:
             session.play()
         except KeyboardInterrupt:

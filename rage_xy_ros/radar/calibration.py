@@ -23,7 +23,8 @@ _OUTLIER = 4.5  # standard deviations
 _PITCHING = radians(0.1)  # of the body on its springs
 _USELESS = radians(5)
 _CORRELATED_SCANS = 16  # the car's slip lasts about a second
-_FIRST_SCANS, _KNOCK_SCANS = 5, 12
+_FIRST_SCANS = 5
+_KNOCK_SCANS = 32  # a bridge or a tunnel can fool a real radar for a second
 _ANNOUNCE_NS = SECOND // 4
 
 
