@@ -27,10 +27,11 @@ build: $(STAMP)
 	$(ACTIVATE) && $(BUILD) --paths .
 	@echo '$(ACTIVATE) && source "$(WORK)/install/local_setup.bash"' > .work/env.bash
 
+# An official ROS 2 is built against numpy 1.
 $(STAMP): setup.cfg requirements-ros.txt
 	$(PYTHON) -m venv $(if $(HAVE_ROS),--system-site-packages) "$(VENV)"
 	$(ACTIVATE) && $(call REQUIREMENTS,test) > "$(WORK)/requirements.txt"
-	$(ACTIVATE) && pip install -q -r "$(WORK)/requirements.txt" $(if $(HAVE_ROS),,-r requirements-ros.txt)
+	$(ACTIVATE) && pip install -q -r "$(WORK)/requirements.txt" $(if $(HAVE_ROS),"numpy<2",-r requirements-ros.txt)
 	touch $@
 
 # Message packages with the names of the EAV-24's, so that tests run the eav24 profile itself.

@@ -23,24 +23,27 @@
   <exec_depend>sensor_msgs_py</exec_depend>
   <exec_depend>std_srvs</exec_depend>
 
-  <exec_depend>python3-lz4</exec_depend>
+  <exec_depend>casadi-pip</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-plotly</exec_depend>
+  <exec_depend version_gte="2.5">python3-pydantic</exec_depend>
+  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
-  <!-- Ubuntu lacks these or has them too old: `make build` installs the versions in setup.cfg with pip. -->
-  <exec_depend>python3-casadi-pip</exec_depend>
-  <exec_depend>python3-pointcloud2-pip</exec_depend>
-  <exec_depend version_gte="2">python3-pydantic</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
-  <exec_depend>python3-zstandard</exec_depend>
+  <!-- rosdep has no keys for these, so the condition keeps it from failing on them. setup.cfg has every version. -->
+  <exec_depend condition="$RAGE_XY_PIP_KEYS == 1">python3-lz4-pip</exec_depend>
+  <exec_depend condition="$RAGE_XY_PIP_KEYS == 1">python3-plotly-pip</exec_depend>
+  <exec_depend condition="$RAGE_XY_PIP_KEYS == 1">python3-pointcloud2-pip</exec_depend>
+  <exec_depend condition="$RAGE_XY_PIP_KEYS == 1">python3-zstandard-pip</exec_depend>
 
   <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>ament_index_python</test_depend>
   <test_depend>launch_testing</test_depend>
+  <test_depend>python3-do-mpc-pip</test_depend>
+  <test_depend>python3-mypy</test_depend>
   <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>
+  <test_depend>python3-ruff-pip</test_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
   <export>

@@ -1,6 +1,7 @@
 """`rage-xy run` and `rage-xy simulate` as a user meets them."""
 
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -159,3 +160,15 @@ def test_a_missing_library_is_one_line(short_bag, tmp_path):
         2,
         "rage-xy: casadi is not installed: run python3 -m pip install casadi\n",
     )
+
+
+def test_an_interrupted_batch_starts_no_further_bag(lap_bag, tmp_path):
+    bags = [shutil.copytree(lap_bag, tmp_path / name) for name in "abc"]
+    arguments = ["run", *bags, "--config", "simulator", "--out", tmp_path / "out", "--jobs", "1"]
+    table = tmp_path / "out" / "a" / "estimates.csv"
+    with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE) as process:
+        while process.poll() is None and not (table.exists() and table.stat().st_size > 50_000):
+            time.sleep(0.005)
+        process.terminate()
+        assert b"Traceback" not in process.communicate()[1]
+    assert process.returncode == 130 and [path.name for path in (tmp_path / "out").iterdir()] == ["a"]

@@ -8,7 +8,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from rage_xy_ros import limits
-from rage_xy_ros.config.schema import FORMAT_VERSION, Profile
+from rage_xy_ros.config.schema import FORMAT_VERSION, UNKNOWN_AT_ZERO, Profile
 from rage_xy_ros.config.text import read_yaml
 from rage_xy_ros.errors import UserError, nearest
 from rage_xy_ros.resources import PROFILES
@@ -69,7 +69,7 @@ def describe(section: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any, s
         elif isinstance(value, dict):
             for entry, subsection in value.items():
                 yield from describe(subsection, f"{prefix}{name}.{entry}.")
-        elif value not in (None, []) and (value != 0 or name in section.model_fields_set):
+        elif value not in (None, []) and not (value == 0 and name in UNKNOWN_AT_ZERO):
             yield prefix + name, value, field.description or ""
 
 

@@ -11,6 +11,8 @@ from rage_xy_ros.samples import BRAKES, CAR_SIGNALS, ENGINE, LOADS, SECOND, WHEE
 
 FORMAT_VERSION = 1
 REFERENCE_SIGNALS = ("vx", "vy", "yaw_rate", "fy_f", "fy_r", "fx_rl", "fx_rr")
+# Vehicle figures that a profile may leave out, if it maps no signal that needs them.
+UNKNOWN_AT_ZERO = ("lf_m", "mass_kg", "yaw_inertia_kgm2", "track_front_m", "track_rear_m", "wheel_radius_m")
 Addition = Literal[
     "marginalisation",
     "gravity",
@@ -124,8 +126,6 @@ class Radar(Input):
 
 
 class Vehicle(Section):
-    """Zero stands for unknown; the profile then must not map a signal that needs the figure."""
-
     lr_m: Number = key("Centre of gravity to rear axle", gt=0, le=10)
     lf_m: Number = key("Centre of gravity to front axle", 0.0, gt=0, le=10)
     mass_kg: Number = key("With fuel", 0.0, ge=1, le=50_000)

@@ -3,13 +3,18 @@
 import multiprocessing
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
+from threading import Event
 
 from rage_xy_ros.errors import UserError, one_line
 from rage_xy_ros.offline.run import Job, run, summary_lines
 from rage_xy_ros.process import INTERRUPTED, USAGE_ERROR
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_stopping = Event()
 
 
 def result_folders(bags: Sequence[Path], out: Path) -> list[Path]:
@@ -26,7 +31,8 @@ def run_jobs(jobs: Sequence[Job], workers: int) -> int:
     """Returns the worst exit code; one bad bag does not stop the others."""
     if len(jobs) == 1:
         return _attempt(jobs[0])
-    with ProcessPoolExecutor(min(workers, len(jobs)), multiprocessing.get_context("spawn")) as pool:
+    context = multiprocessing.get_context("spawn")
+    with _interruptible(), ProcessPoolExecutor(min(workers, len(jobs)), context, _become_worker) as pool:
         try:
             return max(pool.map(_attempt, jobs))
         except KeyboardInterrupt:
@@ -36,23 +42,36 @@ def run_jobs(jobs: Sequence[Job], workers: int) -> int:
             raise
 
 
-def _interrupt(*_: object) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):  # a second signal must not cut the clean-up short
-        signal.signal(number, signal.SIG_IGN)
-    raise KeyboardInterrupt
+def _become_worker() -> None:
+    for number in _SIGNALS:
+        signal.signal(number, lambda *_: _stopping.set())
 
 
-def _attempt(job: Job) -> int:
-    previous = {number: signal.signal(number, _interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """The first signal interrupts; a second must not cut the clean-up short."""
+
+    def interrupt(*_: object) -> None:
+        if not _stopping.is_set():
+            _stopping.set()
+            raise KeyboardInterrupt
+
+    previous = {number: signal.signal(number, interrupt) for number in _SIGNALS}
     try:
-        summary = run(job)
-    except (UserError, OSError) as error:
-        print(f"rage-xy: {one_line(error)}", file=sys.stderr)
-        return USAGE_ERROR
+        yield
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+def _attempt(job: Job) -> int:
+    if _stopping.is_set():
+        return INTERRUPTED
+    try:
+        with _interruptible():
+            summary = run(job)
+    except (UserError, OSError) as error:
+        print(f"rage-xy: {one_line(error)}", file=sys.stderr)
+        return USAGE_ERROR
     print("\n".join(summary_lines(summary, job.out)), flush=True)
-    if not summary["complete"] and multiprocessing.parent_process():
-        sys.exit(INTERRUPTED)
     return 0 if summary["complete"] else INTERRUPTED
