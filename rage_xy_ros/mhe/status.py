@@ -22,11 +22,10 @@ _NO_LONGITUDINAL: dict[str, Any] = dict.fromkeys(("fx_rl", "fx_rr", "fx_rl_std",
 class Grader:
     def __init__(self, profile: Profile, health: Health, window: Window) -> None:
         self._profile, self._health, self._window = profile, health, window
-        self._mapped = [name for name in SIGNALS if name in profile.signals or name in IMU_SIGNALS]
         self._doubt_ns, self._doubt = 0, ""
         self._missing = False
         self._started_ns = self._torques_ns = self._alarm_ns = 0
-        self._heard: set[str] = set()
+        self._needed = {"gyro_z"}  # and every signal that has ever spoken
         self.reason = "no input yet"
         self.velocity_sound = False
 
@@ -45,23 +44,22 @@ class Grader:
         self.doubt(reason, now_ns)
 
     def suspects(self, now_ns: int) -> tuple[str, ...]:
+        """The signals that the latest doubts point at."""
         imu = IMU_SIGNALS if now_ns - self._alarm_ns < PROBATION_NS // 2 else ()
         return imu + ((*BRAKES, *ENGINE, "accel_x") if now_ns < self._torques_ns else ())
 
     def review(self, now_ns: int, blamed: set[str]) -> None:
         """Name the silent signals. One that never spoke is absent, which alone degrades nothing."""
-        ages, self._missing = self._window.ages.tolist(), False
-        for name in self._mapped:
-            age = ages[SIGNAL_INDEX[name]]
-            if age < STALE_S:
-                self._heard.add(name)
-            elif name in self._heard or (
-                name in (*self._profile.signals, "gyro_z") and now_ns - self._started_ns > SECOND
-            ):
-                self._missing |= name in self._heard or name == "gyro_z"
-                if not blamed:
-                    source = self._profile.signals.get(name, self._profile.imu)
-                    self._health.note(name, "silent", f"no usable sample comes from {source.topic}", now_ns)
+        live = {name for name, age in zip(SIGNALS, self._window.ages.tolist(), strict=True) if age < STALE_S}
+        self._needed |= live
+        silent = self._needed - live
+        self._missing = bool(silent)
+        if now_ns - self._started_ns > SECOND:
+            silent |= self._profile.signals.keys() - live
+        if not blamed and now_ns - self._started_ns > STALE_S * SECOND:  # what is shut out only seems silent
+            for name in sorted(silent):
+                topic = self._profile.signals.get(name, self._profile.imu).topic
+                self._health.note(name, "silent", f"no usable sample comes from {topic}", now_ns)
 
     def grade(self, estimate: Estimate, imu_ns: int, scan_ns: int, fault: str) -> Estimate:
         """`imu_ns` and `scan_ns` are the last IMU sample and the last believed scan."""

@@ -56,7 +56,7 @@ class Witnesses:
 
         `speed` may be rough; it stands in for the radars' where only the size of a turn matters.
         """
-        found = [Testimony("accel_z", means["accel_z"], vehicle.G, 0.3, 5)]
+        found = [Testimony("accel_z", means["accel_z"], vehicle.G, 0.2, 5)]
         if abs(radar.sideways) > 1.5 + 0.15 * abs(radar.speed):  # in a slide, none of the rules below holds
             speed, radar = nan, RadarMotion()
         if speed > 1.5:
