@@ -25,6 +25,7 @@ _COLUMNS = (
     ("vx, m/s", ".3f", ("vx_rmse_mps",)),
     ("vy, m/s", ".3f", ("vy_rmse_mps",)),
     ("Sideslip, deg", ".3f", ("sideslip_rmse_deg",)),
+    ("Slip angles, deg", ".3f", ("alpha_f_rmse_deg", "alpha_r_rmse_deg")),
     ("vy beyond 3 std", ".0%", ("vy_outside_3_sigma",)),
     ("Fy, N", ".0f", ("fy_f_rmse_n", "fy_r_rmse_n", "fy_total_rmse_n")),
     ("Fx, N", ".0f", ("fx_rl_rmse_n", "fx_rr_rmse_n")),

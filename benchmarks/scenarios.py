@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.runs import Run, rms
 from rage_xy_ros.models.tire import PARAMETERS, magic_formula
+from rage_xy_ros.samples import Array
 from rage_xy_ros.simulation import car
 from rage_xy_ros.simulation.scenario import Scenario
 
@@ -19,12 +20,15 @@ LIMITS = {
     "vy_outside_3_sigma": 0.03,
     "vy_sigma_over_rmse": 2.0,
     **dict.fromkeys(("fy_f_rmse_n", "fy_r_rmse_n", "fx_rl_rmse_n", "fx_rr_rmse_n", "fx_split_rmse_n"), 130.0),
+    "alpha_f_rmse_deg": 0.09,
+    "alpha_r_rmse_deg": 0.055,
     "curve_f_rmse": 0.07,
     "curve_r_rmse": 0.07,
     "mount_yaw_max_deg": 0.05,
     "mount_pitch_max_deg": 0.15,
 }
 _OUTAGE_LIMITS = LIMITS | {"vx_rmse_mps": 0.06, "vy_rmse_mps": 0.05, "vy_max_mps": 0.4, "sideslip_rmse_deg": 0.09}
+_OUTAGE_LIMITS |= {"alpha_f_rmse_deg": 0.12, "alpha_r_rmse_deg": 0.1}
 
 
 @dataclass(frozen=True)
@@ -73,13 +77,19 @@ def score(trial: Trial, whole: Run) -> Figures:
     }
     figures |= {f"{name}_rmse_n": rms(run.error(name)) for name in ("fy_f", "fy_r", "fx_rl", "fx_rr")}
     figures |= {f"curve_{axle}_rmse": _curve_error(whole, axle, trial.curve_from_s) for axle in "fr"}
+    for axle in "fr":
+        figures[f"alpha_{axle}_rmse_deg"] = float(np.degrees(rms(run[f"alpha_{axle}"] - true_slip(run, axle))))
     return figures | _mount_errors(trial.scenario, whole.between(trial.mounts_from_s))
+
+
+def true_slip(run: Run, axle: str) -> Array:
+    lever, steer = (car.LF, run.true("steer")) if axle == "f" else (-car.LR, 0)
+    return np.asarray(steer - np.arctan2(run.true("vy") + lever * run.true("yaw_rate"), run.true("vx")))
 
 
 def _curve_error(run: Run, axle: str, start_s: float) -> float:
     """How well the curve of three seconds ago predicts Fy / Fz at the true slip angle, in corners."""
-    lever, steer = (car.LF, run.true("steer")) if axle == "f" else (-car.LR, 0)
-    alpha = steer - np.arctan2(run.true("vy") + lever * run.true("yaw_rate"), run.true("vx"))
+    alpha = true_slip(run, axle)
     grip = run.true(f"fy_{axle}") / run.true(f"fz_{axle}")
     rows = np.flatnonzero((run["t"] >= start_s) & (np.abs(grip) > 0.3))
     earlier = np.searchsorted(run["t"], run["t"][rows] - 3)

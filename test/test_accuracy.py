@@ -8,7 +8,7 @@ import pytest
 from benchmarks import cases
 from benchmarks.baseline import baseline_pipeline
 from benchmarks.runs import play, rms, run
-from benchmarks.scenarios import TRIALS, missed, score
+from benchmarks.scenarios import TRIALS, missed, score, true_slip
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.estimate import Status
 from rage_xy_ros.samples import ENGINE, LOADS, WHEEL_SPEEDS
@@ -79,8 +79,7 @@ def test_wheel_radii_and_the_steering_offset_are_learned(lap):
     assert result["wheel_radius_f"][-1] == pytest.approx(0.3085, abs=0.0015)
     assert result["wheel_radius_r"][-1] == pytest.approx(0.3085, abs=0.003)
     last = result.between(24)
-    true_alpha = last.true("steer") - np.arctan2(last.true("vy") + 1.733 * last.true("yaw_rate"), last.true("vx"))
-    assert rms(last["alpha_f"] - true_alpha) < 0.001
+    assert rms(last["alpha_f"] - true_slip(last, "f")) < 0.001
 
 
 @pytest.mark.parametrize(

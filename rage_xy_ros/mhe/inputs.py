@@ -247,7 +247,7 @@ class _Inputs:
             new |= {f"held_{name}": value for name, value in zip(CURVES[axle], curve, strict=True)}
             load = new[f"fz_{axle}"]
             grip = x[f"fy_{axle}"] / load
-            misfit = grip - tire.magic_formula(alpha + self.p.slip_offset, curve)
+            misfit = grip - tire.magic_formula(alpha, curve)
             combined = ca.fabs(self.longitudinal_use(axle)) / curve[2]
             scrub = (
                 tire.cornering_slope(curve) * 0.02 * quadrature(0.5, 3 * x.yaw_rate) / ca.fmax(x.vx, 1)

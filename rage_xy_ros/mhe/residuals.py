@@ -152,7 +152,7 @@ class _Step:
             for x, inputs in ((self.a, self.before), (self.b, u)):
                 alpha = vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, inputs.steer - self.p.steering_offset)
                 load = ca.fmax(inputs[f"fz_{axle}"], 1)
-                errors.append(x[f"fy_{axle}"] / load - tire.magic_formula(alpha[side] + self.p.slip_offset, curve))
+                errors.append(x[f"fy_{axle}"] / load - tire.magic_formula(alpha[side], curve))
             yield (errors[1] - u[f"tire_memory_{axle}"] * errors[0]) * u[f"tire_weight_{axle}"]
 
     def wheel_balances(self, train: Drivetrain) -> Iterator[Expr]:

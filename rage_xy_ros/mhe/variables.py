@@ -1,7 +1,7 @@
 """What the MHE estimates, given the sensors that a profile maps."""
 
 from dataclasses import dataclass
-from math import inf, radians
+from math import inf
 
 import numpy as np
 
@@ -80,7 +80,6 @@ def parameters(profile: Profile) -> Group:
     wheels = uses("wheel_odometry") and profile.maps(*WHEEL_SPEEDS)
     torques = profile.has_rear_forces and uses("torque_balance")
     radius, weight = car.wheel_radius_m, car.mass_kg * G
-    slip = radians(max(profile.calibration.slip_std_deg, 0.01))
     bias_walk = 0.005 if uses("gravity") else 0.05  # without gravity states the bias has to follow the road
     return Group(
         [
@@ -97,8 +96,6 @@ def parameters(profile: Profile) -> Group:
             (torques, Variable("brake_gain_r", 0.05, 1.0, walk=0.01, reverts=True)),
             (torques, Variable("extra_drag", 0.015 * weight, walk=0.008 * weight, reverts=True)),
             (tires and uses("steering_offset"), Variable("steering_offset", 0.005, walk=3e-5, reach=0.005)),
-            # What is left of the radars' common yaw error; without it the tyres would blame the accelerometer.
-            (tires and uses("steering_offset"), Variable("slip_offset", 2 * slip, walk=0.2 * slip, reverts=True)),
             *((tires, variable) for variable in _curve("f", profile.tires.front)),
             *((tires, variable) for variable in _curve("r", profile.tires.rear)),
         ]
