@@ -46,17 +46,17 @@ lint: build
 	$(ENV) && python -m ruff check . && python -m ruff format --check . && python -m mypy
 
 test: lint standins
-	$(WITH_STANDINS) && python -m pytest $(if $(CASES),--cases "$(CASES)") $(ARGS)
+	$(WITH_STANDINS) && python -m pytest $(if $(CASES),--cases="$(CASES)") $(ARGS)
 
 colcon-test: standins
 	$(WITH_STANDINS) && $(COLCON) test $(FOLDERS) --paths . --return-code-on-test-failure --event-handlers console_direct+
 
 accuracy: build
-	$(ENV) && python -m benchmarks.accuracy $(if $(CASES),--cases "$(CASES)") $(ARGS)
+	$(ENV) && python -m benchmarks.accuracy $(if $(CASES),--cases="$(CASES)") $(ARGS)
 
 bench: standins
 	$(ENV) && pip install -q -r <($(call REQUIREMENTS,bench))
-	$(WITH_STANDINS) && python -m benchmarks.speed $(if $(CASES),--cases "$(CASES)") $(ARGS)
+	$(WITH_STANDINS) && python -m benchmarks.speed $(if $(CASES),--cases="$(CASES)") $(ARGS)
 
 soak: build
 	$(ENV) && python -m benchmarks.soak $(ARGS)

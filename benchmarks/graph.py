@@ -21,7 +21,7 @@ from std_srvs.srv import Trigger
 from benchmarks.runs import Columns, columns
 from rage_xy_ros import wire
 from rage_xy_ros.nodes.base import LATCHED
-from rage_xy_ros.nodes.runtime import Executor, message_class
+from rage_xy_ros.nodes.runtime import Executor, message_class, release
 
 NODES = ("vehicle_input", "radar_buffer", "radar_calibration", "mhe")
 Process = subprocess.Popen[bytes]
@@ -112,7 +112,5 @@ def listener(namespace: str = wire.NAMESPACE) -> Iterator[Listener]:
     try:
         yield Listener(node, executor, namespace)
     finally:
-        executor.remove_node(node)
-        executor.shutdown()
-        node.destroy_node()
+        release(executor, node)
         rclpy.shutdown()

@@ -26,7 +26,7 @@ def pytest_generate_tests(metafunc):
 
 @pytest.fixture(scope="session")
 def cases_folder(request):
-    return request.config.getoption("--cases") or pytest.skip("no folder of reference cases; pass --cases")
+    return request.config.getoption("--cases") or pytest.skip("no folder of reference cases; pass --cases=FOLDER")
 
 
 @pytest.fixture(scope="session")

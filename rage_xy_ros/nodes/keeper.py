@@ -32,6 +32,10 @@ class Keeper(Generic[Content]):
             self._health.note("storage", "refused", self._refusal, None)
             return None
 
+    def finish(self) -> None:
+        """Wait until what was handed over is on the disk."""
+        self._writer.shutdown()
+
     def keep(self, content: Content, at_once: bool = False) -> None:
         if self._pending and self._pending.done():
             if error := self._pending.exception():

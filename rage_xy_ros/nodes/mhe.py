@@ -114,6 +114,7 @@ class MheNode(StageNode):
     def on_stop(self) -> None:
         if self._last:
             self._keeper.keep(self._stage.problem.tires, at_once=True)
+        self._keeper.finish()
 
 
 def main() -> int:

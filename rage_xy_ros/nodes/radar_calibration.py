@@ -65,6 +65,7 @@ class RadarCalibrationNode(StageNode):
     def on_stop(self) -> None:
         if self._learned:
             self._keeper.keep(self._stage.mounts, at_once=True)
+        self._keeper.finish()
 
 
 def main() -> int:

@@ -1,5 +1,6 @@
 """Starting, spinning and stopping a node."""
 
+import faulthandler
 import gc
 import signal
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ except (ImportError, AttributeError):
     Executor = SingleThreadedExecutor
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_TEARDOWN_S = 4
 
 
 def message_class(kind: str) -> Any:
@@ -37,8 +39,14 @@ def message_class(kind: str) -> Any:
 def ros_session() -> Iterator[Event]:
     """Gives an event that a signal sets. Work in hand is never cut short, nor is the shutdown."""
     stop = Event()
+
+    def on_signal(*_: object) -> None:
+        for number in _SIGNALS:  # a second signal inside `set` would wait for ever on its lock
+            signal.signal(number, lambda *_: None)
+        stop.set()
+
     for number in _SIGNALS:
-        signal.signal(number, lambda *_: stop.set())
+        signal.signal(number, on_signal)
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -59,6 +67,14 @@ def executor_for(node: Node) -> Iterator[Any]:
     try:
         yield executor
     finally:
-        executor.remove_node(node)
-        executor.shutdown()
-        node.destroy_node()
+        # Tearing down has been seen to hang, though rarely: if it does, say where, and go.
+        faulthandler.dump_traceback_later(_TEARDOWN_S, exit=True)
+        release(executor, node)
+        faulthandler.cancel_dump_traceback_later()
+
+
+def release(executor: Any, node: Node) -> None:
+    executor.remove_node(node)
+    executor.spin_once(timeout_sec=0)  # EventsExecutor lets go of the node's handles only when it next spins
+    executor.shutdown()
+    node.destroy_node()
