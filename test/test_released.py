@@ -1,0 +1,65 @@
+"""Files that a release wrote, which every later commit must open whole. Never write them again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import yaml
+
+from rage_xy_ros import storage
+from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.bags.types import known_types, parse_definitions
+from rage_xy_ros.config.loader import describe, flatten, load_profile
+from rage_xy_ros.report.data import load_results
+from support import read_rows
+
+
+@pytest.fixture(params=sorted((Path(__file__).parent / "released").iterdir()), ids=lambda path: path.name)
+def release(request):
+    return request.param
+
+
+def test_the_profile_keeps_every_value(release):
+    written = dict(flatten(yaml.safe_load((release / "profile.yaml").read_text())["/**"]["ros__parameters"]))
+    loaded = {name: value for name, value, _ in describe(load_profile(release / "profile.yaml"))}
+    assert len(written) > 200 and written.items() <= loaded.items()
+
+
+def test_the_calibration_and_the_tyres_keep_every_value(release):
+    profile = load_profile(release / "profile.yaml")
+    radars, tires = (json.loads((release / name).read_text()) for name in ("calibration.json", "tires.json"))
+    mounts = storage.load_calibration(release / "calibration.json", profile)
+    assert [mount.radar for mount in mounts] == list(radars["radars"]) == list(profile.radars)
+    for mount in mounts:
+        for name in ("yaw", "pitch", "roll", "yaw_std", "pitch_std"):
+            assert getattr(mount, name) == radars["radars"][mount.radar][name]
+    loaded = storage.load_tires(release / "tires.json", profile)
+    assert loaded.parameters.tolist() == tires["front"] + tires["rear"]
+    assert (loaded.covariance.tolist(), loaded.max_slips.tolist()) == (tires["covariance"], tires["max_slips"])
+
+
+def test_the_results_get_a_report(release, rage_xy, tmp_path):
+    folder = shutil.copytree(release / "results", tmp_path / "results")
+    rows = read_rows(folder / "estimates.csv")
+    assert load_results(folder)["vx"][-1] == float(rows[-1]["vx"])
+    assert rage_xy("report", folder)[0] == 0 and f"{len(rows)} estimates" in (folder / "report.html").read_text("utf-8")
+
+
+def test_a_new_run_keeps_the_columns_and_the_summary(release, rage_xy, tmp_path):
+    assert rage_xy("run", release / "lap", "--config", release / "profile.yaml", "--out", tmp_path)[0] == 0
+    old, new = (read_rows(folder / "estimates.csv") for folder in (release / "results", tmp_path))
+    assert list(new[0])[: len(old[0])] == list(old[0])
+    assert [row["stamp_ns"] for row in new] == [row["stamp_ns"] for row in old]
+    old, new = (json.loads((folder / "summary.json").read_text()) for folder in (release / "results", tmp_path))
+    assert old.keys() <= new.keys() and new["messages"] == old["messages"]
+
+
+@pytest.mark.parametrize("name", ["lap", "results/outputs", "between_nodes"])
+def test_bags_of_our_messages_still_match_their_definitions(release, name):
+    with Bag(release / name) as bag:
+        assert sum(1 for _ in bag.messages(bag.topics)) == sum(topic.count for topic in bag.topics.values()) > 0
+        assert not bag.warnings
+        for topic in bag.topics.values():
+            for kind, (_, fields) in parse_definitions(topic).items():
+                assert known_types().fielddefs[kind][1] == fields, kind
