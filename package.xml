@@ -24,8 +24,8 @@
   <exec_depend>std_srvs</exec_depend>
 
   <exec_depend>casadi-pip</exec_depend>
+  <exec_depend>mcap-ros2-support</exec_depend>  <!-- rosdep's only key that brings the mcap library -->
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend version_gte="2.5">python3-pydantic</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>

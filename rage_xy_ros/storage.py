@@ -3,26 +3,28 @@
 import json
 import os
 from collections.abc import Iterable
+from dataclasses import dataclass
 from math import degrees
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
-from pydantic import Field, ValidationError
 
 from rage_xy_ros import limits
-from rage_xy_ros.config.loader import explain
-from rage_xy_ros.config.schema import Pacejka, Position, Profile, Section
+from rage_xy_ros.config.checks import InvalidError, Rule, build
+from rage_xy_ros.config.schema import Pacejka, Position, Profile
 from rage_xy_ros.errors import UserError
 from rage_xy_ros.rotations import from_euler, from_euler_deg
 from rage_xy_ros.samples import Mount, MountState, TireMemory
 
-_Angle = Annotated[float, Field(ge=-7, le=7)]
-_Std = Annotated[float, Field(gt=0, le=1)]
-_Saved = TypeVar("_Saved", bound=Section)
+_Angle = Annotated[float, Rule(ge=-7, le=7)]
+_Std = Annotated[float, Rule(gt=0, le=1)]
+_TWELVE = Rule(min_length=12, max_length=12)
+_Saved = TypeVar("_Saved")
 
 
-class _SavedMount(Section):
+@dataclass
+class _SavedMount:
     topic: str
     position_m: Position
     nominal_yaw_deg: float
@@ -33,17 +35,19 @@ class _SavedMount(Section):
     pitch_std: _Std
 
 
-class _SavedCalibration(Section):
+@dataclass
+class _SavedCalibration:
     format_version: Literal[1]
     radars: dict[str, _SavedMount]
 
 
-class _SavedTires(Section):
+@dataclass
+class _SavedTires:
     format_version: Literal[1]
     front: Pacejka
     rear: Pacejka
-    covariance: list[Annotated[list[float], Field(min_length=12, max_length=12)]] = Field(min_length=12, max_length=12)
-    max_slips: list[Annotated[float, Field(ge=0, le=4)]] = Field(min_length=2, max_length=2)
+    covariance: Annotated[list[Annotated[list[float], _TWELVE]], _TWELVE]
+    max_slips: Annotated[list[Annotated[float, Rule(ge=0, le=4)]], Rule(min_length=2, max_length=2)]
 
 
 def write_json(path: Path, content: Any) -> None:
@@ -119,9 +123,9 @@ def _read(path: Path, model: type[_Saved]) -> _Saved:
             raw = file.read(limits.FILE_BYTES + 1)
         if len(raw) > limits.FILE_BYTES:
             raise _refusal(path, f"it is larger than the limit of {limits.FILE_BYTES} bytes")
-        return model.model_validate(json.loads(raw))
-    except ValidationError as error:
-        raise _refusal(path, explain(error)) from None
+        return build(model, json.loads(raw))
+    except InvalidError as error:
+        raise _refusal(path, str(error)) from None
     except (OSError, ValueError, RecursionError) as error:
         raise _refusal(path, f"it is cut off or unreadable ({error})") from None
 

@@ -6,10 +6,10 @@ import os
 import re
 import subprocess
 import sys
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import pytest
-from pydantic import BaseModel
 
 from rage_xy_ros.api import Estimate, Estimator, UserError
 from rage_xy_ros.bags.types import known_types
@@ -79,11 +79,9 @@ def test_the_message_constants_are_the_signal_indices():
 
 def test_the_manual_names_every_key_and_column():
     page = (ROOT / "docs" / "configuration.md").read_text("utf-8")
-    for section in (
-        value for value in vars(schema).values() if isinstance(value, type) and issubclass(value, BaseModel)
-    ):
-        for name, field in section.model_fields.items():
-            assert not field.description or f"`{name}`" in page, name
+    for section in filter(is_dataclass, vars(schema).values()):
+        for field in fields(section):
+            assert not field.metadata.get("about") or f"`{field.name}`" in page, field.name
     page = (ROOT / "docs" / "interfaces.md").read_text("utf-8")
     for name in Estimate._fields:
         assert re.sub(r"^pacejka_._.*", "pacejka_", name).removesuffix("_std") in page, name

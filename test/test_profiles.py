@@ -31,9 +31,10 @@ def test_a_shipped_profile_survives_being_written_out(name, tmp_path):
         EAV24.replace("\n", "\r\n").encode(),
         EAV24.replace("\n", " \t\n").encode(),
         EAV24.replace("760.0", "760").replace("0.0003", "3e-4").replace("[0.363, 0.0, 0.0]", "[0.363,0,0]").encode(),
+        EAV24.replace("format_version: 1", 'format_version: "1"').replace("760.0", '"760"').encode(),
         EAV24.replace("/**:", "/team/mhe:").replace('"y"', "y").encode(),
     ],
-    ids=["bom", "utf-16", "utf-16 bare", "code page", "crlf", "trailing", "numbers", "node name"],
+    ids=["bom", "utf-16", "utf-16 bare", "code page", "crlf", "trailing", "numbers", "quoted", "node name"],
 )
 def test_a_profile_as_people_save_it(raw, tmp_path):
     (tmp_path / "p.yaml").write_bytes(raw)
@@ -61,6 +62,18 @@ def test_a_profile_as_people_save_it(raw, tmp_path):
         ("estimator.window_s: 60", "estimator.window_s: .*less than or equal to 2"),
         ("disabled: [frnt]", "disabled: no radar or signal frnt; did you mean front?"),
         ("format_version: 2", "format_version: 2 is newer"),
+        ('format_version: "2"', "format_version: 2 is newer"),
+        ("format_version: one", "format_version: should be 1, but it is one"),
+        ("estimator.max_iterations: 2.5", "max_iterations: should be a whole number"),
+        ("imu.position_m: 0.3", r"imu.position_m: should be a list"),
+        ("imu.position_m: [0, 0]", r"imu.position_m: .*at least 3"),
+        ("imu.position_m: [0, 0, 99]", r"imu.position_m.2: .*less than or equal to 20"),
+        ("imu.tilt_rates: maybe", "imu.tilt_rates: should be true or false"),
+        ("imu.topic: 5", "imu.topic: should be text"),
+        ("imu.topic: /a b", "imu.topic: should match"),
+        ("imu: 5", "imu: should hold keys"),
+        ("vehicle_name: car", "unknown key vehicle_name"),
+        ("output.twist_position_m: [-1, 0, 0]", "output: .*name its frame in twist_frame_id"),
         ("a: &x [1]\nb: *x", "b: ROS does not read YAML aliases"),
         pytest.param("a: " + "[" * 5000, "nested past the limit", id="deep"),
         pytest.param("#" * limits.FILE_BYTES, "larger than the limit", id="large"),
@@ -94,3 +107,9 @@ def test_a_loop_of_profiles_and_an_unknown_name_are_refused(tmp_path):
 def test_there_is_no_default_car():
     with pytest.raises(UserError, match=r"vehicle.lf_m: missing; signals.steering needs it"):
         load_profile("radarscenes", {"signals.steering": {"topic": "/a", "type": "a/B", "field": "c"}})
+
+
+def test_disabled_without_extends_asks_for_it(tmp_path):
+    (tmp_path / "p.yaml").write_text("/**:\n  ros__parameters:\n    disabled: [left]\n")
+    with pytest.raises(UserError, match=r"disabled: .*add extends: NAME_OR_FILE$"):
+        load_profile(tmp_path / "p.yaml")

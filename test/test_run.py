@@ -22,7 +22,7 @@ COMMAND = [sys.executable, "-m", "rage_xy_ros.cli"]
 
 def test_results_are_complete_deterministic_and_causal(rage_xy, lap, short_bag, tmp_path, clean):
     code, printed = rage_xy("run", short_bag, "--config", "simulator", "--out", tmp_path / "a")
-    assert code == 0 and "Nothing was dropped or doubted" in printed.out and "msg/s" in printed.err
+    assert code == 0 and "Nothing was dropped or doubted" in printed.out and not printed.err
     rows = read_rows(tmp_path / "a" / "estimates.csv")
     assert rows[0]["vx"] == "" and rows[0]["status"] == "2" and rows[-1]["status"] == "0"
     assert float(rows[-1]["vx"]) == pytest.approx(clean["vx"][len(rows) - 1], rel=1e-5)

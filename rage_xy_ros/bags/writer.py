@@ -5,12 +5,18 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from rosbags.interfaces import Connection
+from rosbags.interfaces import Connection, Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys.store import Typestore
 
 from rage_xy_ros.bags.types import known_types
 from rage_xy_ros.errors import UserError
+
+_NEVER = QosTime(0, 0)
+_LATCHED = Qos(
+    QosHistory.KEEP_LAST, 1, QosReliability.RELIABLE, QosDurability.TRANSIENT_LOCAL,
+    _NEVER, _NEVER, QosLiveliness.AUTOMATIC, _NEVER, False,
+)  # fmt: skip
 
 
 class BagWriter(ExitStack):
@@ -25,6 +31,11 @@ class BagWriter(ExitStack):
         self._writer = Writer(path, version=8, storage_plugin=StoragePlugin[storage.upper()])
         self._writer.open()
         self.callback(self._writer.close)  # also after an interruption, so that the bag stays readable
+
+    def latch(self, topic: str, kind: str) -> None:
+        """Before its first message, mark a topic as transient-local."""
+        connection = self._writer.add_connection(topic, kind, typestore=self._store, offered_qos_profiles=[_LATCHED])
+        self._connections[topic] = connection
 
     def write(self, topic: str, message: Any, arrival_ns: int) -> None:
         self.write_raw(topic, message.__msgtype__, self._store.serialize_cdr(message, message.__msgtype__), arrival_ns)

@@ -6,6 +6,7 @@ from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bringup import recognise
 from rage_xy_ros.bringup.draft import Draft, Noted, render, unknown
 from rage_xy_ros.bringup.survey import Survey, survey
+from rage_xy_ros.config.checks import about
 from rage_xy_ros.config.loader import PLACEHOLDER, flatten, load_profile
 from rage_xy_ros.config.schema import FORMAT_VERSION, Profile, Vehicle
 from rage_xy_ros.errors import UserError
@@ -51,7 +52,7 @@ def starter(found: Survey) -> Draft:
         needed += ["lf_m", "mass_kg", "yaw_inertia_kgm2"] if "steering" in signals else ["lf_m"]
     if signals.keys() - {"steering"}:
         needed += ["wheel_radius_m", "track_front_m", "track_rear_m", "driven_axle"]
-    vehicle |= {name: unknown(Vehicle.model_fields[name].description or "") for name in needed}
+    vehicle |= {name: unknown(about(Vehicle, name)) for name in needed}
     if not radars:
         radars["front"] = {key: unknown("no radar was recognised") for key in ("topic", "type", *_MOUNT_KEYS)}
     return {"format_version": FORMAT_VERSION, **sections}

@@ -1,13 +1,14 @@
 """Finding, merging, checking and writing profiles."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import is_dataclass
 from pathlib import Path
 from typing import Any
 
 import yaml
-from pydantic import BaseModel, ValidationError
 
 from rage_xy_ros import limits
+from rage_xy_ros.config.checks import InvalidError, about, build
 from rage_xy_ros.config.schema import FORMAT_VERSION, UNKNOWN_AT_ZERO, Profile
 from rage_xy_ros.config.text import read_yaml
 from rage_xy_ros.errors import UserError, nearest
@@ -33,25 +34,13 @@ def build_profile(parameters: Mapping[str, Any], origin: str) -> Profile:
     unfilled = [name for name, value in flatten(tree) if PLACEHOLDER in str(value)]
     if unfilled:
         raise UserError(f"{origin}: replace {PLACEHOLDER} with a value at {', '.join(unfilled)}")
-    version = tree.get("format_version", FORMAT_VERSION)
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise UserError(f"{origin}: format_version: {version} is newer than this release; upgrade rage_xy_ros")
+    version = str(tree.get("format_version"))
+    if version.isdecimal() and float(version) > FORMAT_VERSION:
+        raise UserError(f"{origin}: format_version: {version[:60]} is newer than this release; upgrade rage_xy_ros")
     try:
-        return Profile.model_validate(tree)
-    except ValidationError as error:
-        raise UserError(f"{origin}: {explain(error)}") from None
-
-
-def explain(error: ValidationError) -> str:
-    """The first complaint, as key and cause."""
-    first = error.errors()[0]
-    where = ".".join(map(str, first["loc"]))
-    if first["type"] == "missing":
-        return f"{where}: missing; add it"
-    cause = first["msg"].removeprefix("Value error, ")
-    if not isinstance(first["input"], dict):
-        cause += f", but it is {str(first['input'])[:60]}"
-    return f"{where}: {cause}" if where else cause
+        return build(Profile, tree)
+    except InvalidError as error:
+        raise UserError(f"{origin}: {error}") from None
 
 
 def dump_profile(profile: Profile) -> str:
@@ -60,17 +49,16 @@ def dump_profile(profile: Profile) -> str:
     return yaml.safe_dump({"/**": {"ros__parameters": tree}}, sort_keys=False, default_flow_style=None, width=110)
 
 
-def describe(section: BaseModel, prefix: str = "") -> Iterator[tuple[str, Any, str]]:
+def describe(section: object, prefix: str = "") -> Iterator[tuple[str, Any, str]]:
     """Dotted key, value and description of every setting that has a value."""
-    for name, field in type(section).model_fields.items():
-        value = getattr(section, name)
-        if isinstance(value, BaseModel):
+    for name, value in vars(section).items():
+        if is_dataclass(value):
             yield from describe(value, f"{prefix}{name}.")
         elif isinstance(value, dict):
             for entry, subsection in value.items():
                 yield from describe(subsection, f"{prefix}{name}.{entry}.")
         elif value not in (None, []) and not (value == 0 and name in UNKNOWN_AT_ZERO):
-            yield prefix + name, value, field.description or ""
+            yield prefix + name, value, about(section, name)
 
 
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -103,7 +91,7 @@ def _resolve(tree: Tree, origin: str, folder: Path, depth: int) -> Tree:
     if depth > limits.PROFILE_CHAIN:
         raise UserError(f"{origin}: extends: more than {limits.PROFILE_CHAIN} deep; is there a loop?")
     path = _locate(str(parent), folder)
-    return _merge(_resolve(_read(path), str(path), path.parent, depth + 1), tree)
+    return _merge(_resolve(read_parameters(path), str(path), path.parent, depth + 1), tree)
 
 
 def _locate(name: str, folder: Path) -> Path:
@@ -115,7 +103,7 @@ def _locate(name: str, folder: Path) -> Path:
     return path
 
 
-def _read(path: Path) -> Tree:
+def read_parameters(path: Path) -> Tree:
     document = read_yaml(path)
     # Whatever node name heads the file, it serves all four nodes, under any name or namespace.
     while isinstance(document, dict) and len(document) == 1:
@@ -143,6 +131,8 @@ def _disable(tree: Tree, origin: str) -> None:
     groups = [tree[group] for group in ("radars", "signals") if isinstance(tree.get(group), dict)]
     known = [name for group in groups for name in group]
     for name in names if isinstance(names, list) else [names]:
+        if not known:
+            raise UserError(f"{origin}: disabled: there is no radar or signal to drop; add extends: NAME_OR_FILE")
         if name not in known:
             raise UserError(f"{origin}: disabled: no radar or signal {name}; {nearest(str(name), known)}")
         for group in groups:

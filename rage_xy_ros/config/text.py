@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from rage_xy_ros import limits
+from rage_xy_ros.config.checks import TRUTH_WORDS
 from rage_xy_ros.errors import UserError
 
 _MARKS = (
@@ -19,7 +20,6 @@ _MARKS = (
 )
 _INTEGER = re.compile(r"[-+]?\d{1,30}")
 _FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def read_yaml(path: Path) -> Any:
@@ -115,7 +115,7 @@ class _Builder:
             return int(text)
         if _FLOAT.fullmatch(text):
             return float(text)
-        return None if text in ("", "~", "null") else _WORDS.get(text.lower(), text)
+        return None if text in ("", "~", "null") else TRUTH_WORDS.get(text.lower(), text)
 
     def _refuse(self, event: Any, keys: tuple[str, ...], cause: str) -> UserError:
         name = ".".join(key for key in keys if key not in ("", "/**", "ros__parameters"))

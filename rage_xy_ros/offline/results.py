@@ -110,6 +110,7 @@ class OutputBag(BagWriter):
         super().__init__(folder / OUTPUT_BAG)
         self._messages = {topic: new_message(f"rage_xy_ros/msg/{kind}") for topic, kind in wire.OUTPUT_TYPES.items()}
         self._mounts: Sequence[Mount] = ()
+        self.latch(f"/{wire.NAMESPACE}/{wire.CALIBRATION}", self._messages[wire.CALIBRATION].__msgtype__)
 
     def add(self, estimate: Estimate, reason: str, mounts: Sequence[Mount], arrival_ns: int) -> None:
         due = [wire.STATE, wire.FORCES]

@@ -71,11 +71,14 @@ def preflight(bag: Bag, profile: Profile) -> None:
     for key, topics in (("imu.topic", [profile.imu.topic]), (f"radars.{next(iter(profile.radars))}.topic", radars)):
         found = [name for name in map(absolute, topics) if name in bag.topics]
         if not found:
-            raise UserError(f"{bag.path}: {key}: no topic {topics[0]}; {present}")
+            # Damage may be why the topic is absent.
+            raise UserError("; ".join([f"{bag.path}: {key}: no topic {topics[0]}; {present}", *bag.warnings[:1]]))
         if not any(map(bag.can_decode, found)):
             raise UserError(f"{bag.path}: does not define {bag.topics[found[0]].type}; source the workspace that does")
     if missing := sorted(readers.keys() - bag.topics.keys()):
         bag.warnings.append(f"no topic {', '.join(missing)}; {present}")
+    if not next(bag.messages(readers), None):
+        raise UserError(f"{bag.path}: no message on the profile's topics can be read; {(*bag.warnings, present)[0]}")
     for topic, message, arrival_ns in islice(bag.messages(readers), _PREFLIGHT_MESSAGES):
         for reader in readers[topic]:
             reader.read(message, arrival_ns, Health())
@@ -99,9 +102,13 @@ class _Session:
         bag, pipeline = self._bag, self._pipeline
         topics = (pipeline.readers.keys() | self._references.keys()) & bag.topics.keys()
         total = sum(bag.topics[topic].count for topic in topics)
-        with tqdm(
-            total=total, desc=bag.path.name, unit="msg", position=self._job.progress_line, leave=False, mininterval=0.5
-        ) as bar:
+        style: dict[str, Any] = {
+            "unit": "msg",
+            "leave": False,
+            "mininterval": 0.5,
+            "disable": None,
+        }  # None: only on a terminal
+        with tqdm(total=total, desc=bag.path.name, position=self._job.progress_line, **style) as bar:
             for count, (topic, message, arrival_ns) in enumerate(bag.messages(topics), start=1):
                 if estimate := pipeline.add_message(topic, message, arrival_ns):
                     self._publish(estimate, arrival_ns)

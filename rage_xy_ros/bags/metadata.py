@@ -1,0 +1,27 @@
+"""metadata.yaml. The data files say all that is needed to read a bag; this only tells if something is missing."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import yaml
+
+from rage_xy_ros import limits
+
+
+class Metadata(NamedTuple):
+    files: set[str]
+    messages: int
+
+
+def read_metadata(folder: Path) -> Metadata | None:
+    """None if it is absent, too large, or not as rosbag2 writes it."""
+    try:
+        with (folder / "metadata.yaml").open("rb") as file:
+            raw = file.read(limits.BAG_METADATA_BYTES + 1)
+        if len(raw) > limits.BAG_METADATA_BYTES:
+            return None
+        # This loader leaves every value as text, so no date or number can fail in it.
+        facts = yaml.load(raw, yaml.BaseLoader)["rosbag2_bagfile_information"]
+        return Metadata({Path(name).name for name in facts["relative_file_paths"]}, int(facts["message_count"]))
+    except (OSError, yaml.YAMLError, RecursionError, KeyError, TypeError, ValueError):
+        return None
