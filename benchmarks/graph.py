@@ -20,7 +20,7 @@ from std_srvs.srv import Trigger
 
 from benchmarks.runs import Columns, columns
 from rage_xy_ros import wire
-from rage_xy_ros.nodes.base import LATCHED
+from rage_xy_ros.nodes.qos import LATCHED
 from rage_xy_ros.nodes.runtime import Executor, message_class, release
 
 NODES = ("vehicle_input", "radar_buffer", "radar_calibration", "mhe")

@@ -18,7 +18,7 @@ from benchmarks.loopback import stay_on_loopback
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.estimate import Status
-from rage_xy_ros.nodes.base import RELIABLE
+from rage_xy_ros.nodes.qos import RELIABLE
 from rage_xy_ros.nodes.runtime import message_class
 from rage_xy_ros.samples import SECOND
 from rage_xy_ros.sensors.vehicle_input import slack_ns

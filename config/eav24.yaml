@@ -50,6 +50,8 @@
     calibration:
       slip_std_deg: 0.03  # ESTIMATE: stiff slicks under downforce
 
+    # CONFIRM: the VectorNav driver publishes this topic only if a binary output's imuField (BO1.imuField, 0 by
+    # default) enables it. Enable IMUGROUP_ACCEL and IMUGROUP_ANGULARRATE there: a field left out reads zero.
     imu:
       topic: /vectornav/raw/imu
       type: vectornav_msgs/msg/ImuGroup

@@ -2,23 +2,33 @@
 
 from pathlib import Path
 
-from launch import LaunchContext, LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction, Shutdown
+from launch.events.process import ProcessExited
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
 
 def _player(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
-    arguments = [given["bag"], "--rate", given["rate"], "--config", given["profile"]]
+    options = {"rate": "rate", "config": "profile", "overrides-file": "overrides_file", "record": "record"}
+    arguments = [f"--{option}={given[name]}" for option, name in options.items() if given[name]]
+    at_end = [Shutdown(reason="the bag has ended")] if given["stop_at_end"] == "true" else []
+
+    def give_up(_: LaunchContext) -> None:
+        raise RuntimeError("the bag was not played; the player's own line above says why")
+
+    def after_exit(event: ProcessExited, later: LaunchContext) -> list[Action]:
+        return [OpaqueFunction(function=give_up)] if event.returncode and not later.is_shutdown else at_end
+
     return [
         Node(
             package="rage_xy_ros",
             executable="replay",
             namespace=given["namespace"],
-            arguments=arguments + (["--record", given["record"]] if given["record"] else []),
+            arguments=[given["bag"], *arguments],
             output="screen",
-            on_exit=[Shutdown(reason="the bag has ended")] if given["stop_at_end"] == "true" else None,
+            on_exit=after_exit,
         )
     ]
 

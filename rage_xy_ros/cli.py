@@ -4,31 +4,12 @@ import argparse
 import os
 import sys
 from collections.abc import Callable, Sequence
-from math import isfinite
 from pathlib import Path
-from typing import NoReturn
 
+from rage_xy_ros.arguments import Parser, number, path
 from rage_xy_ros.errors import UserError, one_line
-from rage_xy_ros.process import USAGE_ERROR, guarded
+from rage_xy_ros.process import guarded
 from rage_xy_ros.version import VERSION
-
-
-class Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(USAGE_ERROR, f"{self.prog}: {message}; see {self.prog} --help\n")
-
-
-def number(low: float, high: float) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        try:
-            value = float(text)
-        except ValueError:
-            value = float("nan")
-        if not (isfinite(value) and low <= value <= high):
-            raise argparse.ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")
-        return value
-
-    return parse
 
 
 def _run(args: argparse.Namespace) -> int:
@@ -103,20 +84,21 @@ def _parser() -> Parser:
         added.set_defaults(action=action)
         return added
 
-    bag, config = "a rosbag2 folder, its metadata.yaml, or one data file", "a shipped profile's name, or a file"
+    bag = "a rosbag2 folder, its metadata.yaml, one data file, or a ROS 1 bag"
+    config = "a shipped profile's name, or a file"
     init = command("init", _init, "list a bag's topics and write a starter profile")
-    init.add_argument("bag", type=Path, metavar="BAG", help=bag)
-    init.add_argument("--out", type=Path, default=Path("profile.yaml"), metavar="FILE", help="default: profile.yaml")
+    init.add_argument("bag", type=path, metavar="BAG", help=bag)
+    init.add_argument("--out", type=path, default=Path("profile.yaml"), metavar="FILE", help="default: profile.yaml")
 
     check = command("check", _check, "test a profile against a bag by physics; exits 1 on any finding")
-    check.add_argument("bag", type=Path, metavar="BAG", help=bag)
+    check.add_argument("bag", type=path, metavar="BAG", help=bag)
     check.add_argument("--config", required=True, metavar="NAME_OR_FILE", help=config)
 
     run = command("run", _run, "estimate from bags")
-    run.add_argument("bags", type=Path, nargs="+", metavar="BAG", help=bag)
+    run.add_argument("bags", type=path, nargs="+", metavar="BAG", help=bag)
     run.add_argument("--config", required=True, metavar="NAME_OR_FILE", help=config)
     run.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="with several bags, each gets a folder in it"
+        "--out", type=path, required=True, metavar="DIR", help="with several bags, each gets a folder in it"
     )
     run.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")
     run.add_argument("--mcap", action="store_true", help="also write the outputs as the bag DIR/outputs")
@@ -125,10 +107,10 @@ def _parser() -> Parser:
     )
 
     report = command("report", _report, "write DIR/report.html from a run's results")
-    report.add_argument("folder", type=Path, metavar="DIR")
+    report.add_argument("folder", type=path, metavar="DIR")
 
     simulate = command("simulate", _simulate, "record a simulated race car, with ground truth")
-    simulate.add_argument("--out", type=Path, required=True, metavar="BAG", help="folder to create")
+    simulate.add_argument("--out", type=path, required=True, metavar="BAG", help="folder to create")
     simulate.add_argument("--duration", type=number(0.1, 86_400), default=60.0, metavar="S", help="default: 60")
     simulate.add_argument("--seed", type=number(0, 2**32), default=0, help="draws the track, tyres and sensor errors")
     simulate.add_argument(

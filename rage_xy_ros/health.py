@@ -27,11 +27,11 @@ class Health:
         self.received: Counter[str] = Counter()
         self.findings: dict[tuple[str, str], Finding] = {}
 
-    def note(self, source: str, cause: str, detail: str, stamp_ns: int | None) -> None:
+    def note(self, source: str, cause: str, detail: str, stamp_ns: int | None, times: int = 1) -> None:
         finding = self.findings.get((source, cause))
         if finding is None:
             finding = self.findings[source, cause] = Finding(source, cause)
-        finding.count += 1
+        finding.count += times
         finding.detail = detail
         if stamp_ns is None:
             return

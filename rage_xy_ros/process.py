@@ -22,8 +22,23 @@ def guarded(program: str, work: Callable[[], int]) -> int:
         return work()
     except BrokenPipeError:
         return INTERRUPTED
-    except (UserError, OSError, ModuleNotFoundError) as error:
-        print(f"{program}: {one_line(error)}", file=sys.stderr)
-        return USAGE_ERROR
     except KeyboardInterrupt:
         return INTERRUPTED
+    except (UserError, OSError, MemoryError) as error:
+        line = one_line(error)
+    except Exception as error:
+        if not (line := _missing_library(error)):
+            raise
+    print(f"{program}: {line}", file=sys.stderr)
+    return USAGE_ERROR
+
+
+def _missing_library(error: Exception) -> str:
+    """A library of the wrong version may fail in any way, so every unexpected error is held against the list."""
+    from rage_xy_ros.requirements import FOR_BAGS, FOR_NODES, REQUIREMENTS, shortfall
+
+    named = (error.name or "").partition(".")[0] if isinstance(error, ImportError) else ""
+    if isinstance(error, ModuleNotFoundError) and named not in REQUIREMENTS:
+        return one_line(error)
+    loaded = [module for module in REQUIREMENTS if module in sys.modules]
+    return shortfall([named, *loaded, *FOR_NODES, *FOR_BAGS] if named in REQUIREMENTS else loaded)

@@ -6,7 +6,6 @@ from typing import Any
 from rage_xy_ros.estimate import Estimate
 from rage_xy_ros.samples import SECOND, Mount, MountState
 
-BODY_FRAME = "cog"
 NAMESPACE = "rage_xy"
 # Topic, relative to the namespace, and message.
 STATE, FORCES, CURVES, CALIBRATION = "state", "tire_forces", "pacejka", "calibration"
@@ -15,6 +14,12 @@ OUTPUT_TYPES = {
     FORCES: "TireForces",
     CURVES: "PacejkaParameters",
     CALIBRATION: "RadarCalibration",
+}
+TWIST, ACCEL, DIAGNOSTICS = "twist", "accel", "/diagnostics"
+STANDARD_TYPES = {
+    TWIST: "geometry_msgs/msg/TwistWithCovarianceStamped",
+    ACCEL: "geometry_msgs/msg/AccelWithCovarianceStamped",
+    DIAGNOSTICS: "diagnostic_msgs/msg/DiagnosticArray",
 }
 
 
@@ -60,15 +65,10 @@ def _copy(estimate: Estimate, message: Any, fields: Iterable[tuple[str, int]]) -
         setattr(message, name, estimate[index])
 
 
-def _head(message: Any, estimate: Estimate) -> Any:
-    message.header.frame_id = BODY_FRAME
-    return set_stamp(message, estimate.stamp_ns)
-
-
 def fill_state(message: Any, estimate: Estimate, reason: str) -> Any:
     message.status, message.reason = int(estimate.status), reason
     _copy(estimate, message, _STATE)
-    return _head(message, estimate)
+    return set_stamp(message, estimate.stamp_ns)
 
 
 def fill_forces(message: Any, estimate: Estimate) -> Any:
@@ -77,7 +77,7 @@ def fill_forces(message: Any, estimate: Estimate) -> Any:
         int(estimate.longitudinal_status),
     )
     _copy(estimate, message, _FORCES)
-    return _head(message, estimate)
+    return set_stamp(message, estimate.stamp_ns)
 
 
 def curves_due(last: Any, estimate: Estimate) -> bool:
@@ -89,7 +89,7 @@ def fill_curves(message: Any, estimate: Estimate) -> Any:
     message.status = int(estimate.lateral_status)
     _copy(estimate, message.front, _FRONT)
     _copy(estimate, message.rear, _REAR)
-    return _head(message, estimate)
+    return set_stamp(message, estimate.stamp_ns)
 
 
 def fill_mount(message: Any, mount: Mount) -> Any:

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
+import live
 from benchmarks.cases import read_cases
-from benchmarks.loopback import stay_on_loopback
 from benchmarks.runs import run
 from rage_xy_ros import cli
 from rage_xy_ros.bags.writer import write_bag
@@ -11,7 +11,7 @@ from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.simulation.recording import record
 from support import LAP, until
 
-stay_on_loopback()
+live.isolate()
 
 
 def pytest_addoption(parser):
@@ -64,3 +64,24 @@ def rage_xy(capsys):
         return code, capsys.readouterr()
 
     return call
+
+
+@pytest.fixture
+def graph():
+    live.needs_ros()
+    from benchmarks import graph
+
+    return graph
+
+
+@pytest.fixture
+def ears(graph):
+    with graph.listener() as ears:
+        ears.hear_outputs()
+        yield ears
+
+
+@pytest.fixture
+def processes(graph):
+    with graph.Processes() as processes:
+        yield processes

@@ -1,11 +1,13 @@
 """What a running graph must show, whether launch or a test started it."""
 
+import os
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from benchmarks import eav24
+from benchmarks.loopback import stay_on_loopback
 from benchmarks.runs import Run, rms, truth_of
 from rage_xy_ros import wire
 from rage_xy_ros.bags.writer import write_bag
@@ -14,6 +16,11 @@ from support import LAP
 
 SCENARIO = replace(LAP, record_from_s=4, duration_s=14, mount_errors_deg={"front": (5, 15)})
 SETTLED_S = 8
+
+
+def isolate():
+    stay_on_loopback()
+    os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # Humble always checks the types of a message's fields
 
 
 def needs_ros():

@@ -2,10 +2,12 @@
 
 import os
 import signal
+import sys
 import unittest
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+sys.path.append(str(Path(__file__).resolve().parent))  # launch_test loads this file from no package
 import launching  # isort: skip
 import launch_testing
 import pytest
@@ -42,6 +44,6 @@ class TestOnTheCar(unittest.TestCase):
 @launch_testing.post_shutdown_test()
 class TestAfterwards(unittest.TestCase):
     def test_clean_exits_and_the_saved_calibration(self, proc_info, scratch):
-        assert [event.returncode for event in proc_info] == [0, 0, 0, 0]
+        assert sorted(event.returncode for event in proc_info) == [-signal.SIGKILL, 0, 0, 0, 0]
         with scratch:
             assert "front" in Path(scratch.name, "c.json").read_text()

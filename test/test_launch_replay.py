@@ -1,9 +1,11 @@
 """replay.launch.py, and through it rage_xy.launch.py, under launch_testing."""
 
+import sys
 import unittest
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+sys.path.append(str(Path(__file__).resolve().parent))  # launch_test loads this file from no package
 import launching  # isort: skip
 import launch_testing
 import launch_testing.asserts
@@ -39,3 +41,4 @@ class TestAfterwards(unittest.TestCase):
         launch_testing.asserts.assertExitCodes(proc_info)
         with scratch, Bag(Path(scratch.name, "outputs")) as bag:
             assert bag.topics["/team/state"].count > 900
+            assert min(bag.topics[name].count for name in ("/team/twist", "/team/accel", "/diagnostics")) > 30

@@ -22,27 +22,6 @@ from rage_xy_ros.simulation.recording import record
 from support import since, until, write_profile
 
 
-@pytest.fixture
-def graph():
-    live.needs_ros()
-    from benchmarks import graph
-
-    return graph
-
-
-@pytest.fixture
-def ears(graph):
-    with graph.listener() as ears:
-        ears.hear_outputs()
-        yield ears
-
-
-@pytest.fixture
-def processes(graph):
-    with graph.Processes() as processes:
-        yield processes
-
-
 def replay(ears, processes, bag, config, *options):
     player = processes.start("replay", bag, "--config", config, *options)
     ears.wait_for(lambda: player.poll() is not None, 200)
@@ -77,6 +56,9 @@ def test_the_nodes_work_together(ears, processes, tmp_path, car, sim_time):
     assert json.loads(saved.read_text())["radars"]["front"]["yaw"] == pytest.approx(np.radians(5), abs=2e-3)
     with Bag(tmp_path / "outputs") as outputs:
         assert sum(1 for _ in outputs.messages(["/rage_xy/state"])) > 900
+        for topic in ("/rage_xy/twist", "/rage_xy/accel", "/diagnostics"):
+            assert sum(1 for _ in outputs.messages([topic])) > 30
+        assert outputs.topics["/rage_xy/calibration"].latched
 
 
 def test_live_and_offline_agree(ears, processes, short_bag):
@@ -207,6 +189,8 @@ def test_a_renamed_node_takes_a_params_file_and_describes_its_parameters(graph, 
         ([], "no profile"),
         (["-p", "profile:=eav24", "-p", "vehicle.mas_kg:=800.0"], "did you mean mass_kg?"),
         (["-p", "profile:=simulator", "-p", "imu.type:=acme_msgs/msg/Imu"], "install or build acme_msgs"),
+        (["-p", "profile:=simulator", "-p", "qos_overrides./imu.subscription.reliability:=sure"], "ROS refused it"),
+        (["-p", "profile:=simulator", "-p", "qos_overrides./imu.subscription.dept:=5"], "did you mean depth?"),
     ],
 )
 def test_a_node_that_cannot_start_says_why_in_one_line(graph, arguments, words):

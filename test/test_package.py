@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from rage_xy_ros import requirements
 from rage_xy_ros.api import Estimate, Estimator, UserError
 from rage_xy_ros.bags.types import known_types
 from rage_xy_ros.config import schema
@@ -67,7 +68,7 @@ def test_the_manifests_declare_every_import():
     assert f"<version>{VERSION}</version>" in manifest
     for path in [*(ROOT / "rage_xy_ros").rglob("*.py"), *(ROOT / "launch").glob("*.py")]:
         for name in {name.split(".")[0] for name in imported_by(path)} - sys.stdlib_module_names - {"rage_xy_ros"}:
-            assert re.search(rf">(python3-)?{name}(-pip)?</", manifest), name
+            assert re.search(rf">(python3-)?{name}(-pip|-ros2-support)?</", manifest), name
             from_ros = re.match(r"rcl|launch|.*_(msgs|srvs)", name)
             assert from_ros or name in settings["options"]["install_requires"].lower(), name
 
@@ -100,4 +101,28 @@ def test_blas_gets_one_thread_when_no_variable_is_set():
     environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
     assert (
         subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True).stdout == "1\n"
+    )
+
+
+def test_launch_files_import_only_launch_and_the_standard_library():
+    for path in (ROOT / "launch").glob("*.py"):
+        names = {name.split(".")[0] for name in imported_by(path)} - sys.stdlib_module_names
+        assert names and names <= {"launch", "launch_ros", "ament_index_python"}, path
+
+
+def test_the_list_of_requirements_is_that_of_setup_cfg():
+    settings = configparser.ConfigParser()
+    settings.read(ROOT / "setup.cfg")
+    assert settings["options"]["install_requires"].split() == [
+        str(item).replace("numpy>=1.21", "numpy>=1.22") for item in requirements.REQUIREMENTS.values()
+    ]
+    assert requirements.shortfall(requirements.REQUIREMENTS) == ""
+
+
+def test_a_wrong_version_gets_a_command_that_spares_the_numpy_of_ros(monkeypatch):
+    versions = {"rosbags": "0.9.23", "numpy": "1.26.4", "scipy": "1.8.0"}
+    monkeypatch.setattr(requirements.metadata, "version", versions.get)
+    monkeypatch.setenv("ROS_DISTRO", "humble")
+    assert re.fullmatch(
+        r"rosbags: .* -m pip install .*'rosbags>=0.11,<0.12' 'numpy<2'", requirements.shortfall(versions)
     )

@@ -1,10 +1,16 @@
 """`rage-xy run` and `rage-xy simulate` as a user meets them."""
 
+import fcntl
 import json
+import os
+import pty
+import re
 import shutil
 import signal
+import struct
 import subprocess
 import sys
+import termios
 import time
 
 import pytest
@@ -156,9 +162,9 @@ def test_a_missing_library_is_one_line(short_bag, tmp_path):
         capture_output=True,
         text=True,
     )
-    assert (done.returncode, done.stderr) == (
-        2,
-        "rage-xy: casadi is not installed: run python3 -m pip install casadi\n",
+    assert done.returncode == 2
+    assert re.fullmatch(
+        r"rage-xy: casadi: not installed.* -m pip install .*'casadi>=3.6.5'( 'numpy<2')?\n", done.stderr
     )
 
 
@@ -172,3 +178,21 @@ def test_an_interrupted_batch_starts_no_further_bag(lap_bag, tmp_path):
         process.terminate()
         assert b"Traceback" not in process.communicate()[1]
     assert process.returncode == 130 and [path.name for path in (tmp_path / "out").iterdir()] == ["a"]
+
+
+def test_progress_shows_on_a_terminal(short_bag, tmp_path):
+    ours, theirs = pty.openpty()
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+    subprocess.run([*COMMAND, "run", short_bag, "--config", "simulator", "--out", tmp_path], stderr=theirs, check=True)
+    os.close(theirs)
+    with open(ours, "rb", buffering=0) as terminal:
+        assert b"msg/s" in terminal.read(4096)
+
+
+def test_a_tilde_is_the_home_folder(rage_xy, short_bag, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    shutil.copytree(short_bag, tmp_path / "bag")
+    write_profile(tmp_path / "p.yaml", "output.frame_id: car/cog")
+    assert rage_xy("run", "~/bag", "--config=~/p.yaml", "--out=~/out", "--mcap")[0] == 0
+    with Bag(tmp_path / "out" / "outputs") as bag:
+        assert {message.header.frame_id for _, message, _ in bag.messages(bag.topics)} == {"car/cog"}

@@ -135,3 +135,13 @@ def test_imu_bursts_are_normal_operation(profile, lap, equal_stamps):
     result, findings = watch(profile, delayed(messages, IMU, lambda at: -(-at // burst) * burst))
     assert not findings
     assert_healthy(result.between(5))
+
+
+@pytest.mark.parametrize("silent_s", [(0, 8), (6, 6.4), (6, 9)], ids=["late start", "quick restart", "slow restart"])
+def test_no_radar_is_blamed_for_the_time_that_frames_were_absent(profile, lap, silent_s):
+    messages = Fault((IMU, JOINTS, SIGNALS), faults.silence).inject(until(lap, 11), *silent_s)
+    result, findings = watch(profile, messages)
+    of_radars = [finding for (source, _), finding in findings.items() if source.startswith("radar")]
+    assert any(finding.cause == "unplaced" for finding in of_radars)
+    assert not any("time_offset_s" in finding.detail for finding in of_radars)
+    assert_healthy(result.between(10))

@@ -1,5 +1,6 @@
 """Finding, merging, checking and writing profiles."""
 
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import is_dataclass
 from pathlib import Path
@@ -97,7 +98,7 @@ def _resolve(tree: Tree, origin: str, folder: Path, depth: int) -> Tree:
 def _locate(name: str, folder: Path) -> Path:
     if name in shipped_profiles():
         return PROFILES / f"{name}.yaml"
-    path = folder / Path(name).expanduser()
+    path = folder / os.path.expanduser(name)
     if not path.is_file():
         raise UserError(f"{path}: no such file or shipped profile; {nearest(name, shipped_profiles())}")
     return path

@@ -116,7 +116,8 @@ class MovingHorizonEstimator:
             if 0 < fit.stamp_ns - now_ns < SECOND:  # it overtook its frame on the way here
                 self._fits.append(fit)
             elif not self._window.start_ns <= fit.stamp_ns <= now_ns:
-                self._health.note(radar_source(fit.radar), "expired", describe_expiry(now_ns - fit.stamp_ns), now_ns)
+                detail = describe_expiry(abs(now_ns - fit.stamp_ns), blame_stamp=False)  # the buffer found it in time
+                self._health.note(radar_source(fit.radar), "expired", detail, now_ns)
             else:
                 refused |= not self._add_scan(fit)
         if refused:

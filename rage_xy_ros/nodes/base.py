@@ -1,29 +1,31 @@
 """What the four nodes share: the profile as parameters, input subscriptions, diagnostics and the main loop."""
 
 from array import array
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from copy import copy
 from time import monotonic
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import QoSProfile
 
-from rage_xy_ros import limits, wire
-from rage_xy_ros.config.loader import build_profile, describe
+from rage_xy_ros import wire
+from rage_xy_ros.config.loader import describe
+from rage_xy_ros.config.parameters import OVERRIDES_FILE, PROFILE, QOS_OVERRIDES, is_ours, read_settings
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.errors import UserError
 from rage_xy_ros.health import Health
 from rage_xy_ros.nodes.diagnostics import Diagnostics
+from rage_xy_ros.nodes.qos import RELIABLE, UnsupportedEventTypeError, input_qos, overriding, transport_events
 from rage_xy_ros.nodes.runtime import executor_for, message_class, ros_session
 from rage_xy_ros.sensors.mapping import Reader
 
 FRAMES, FITS = "vehicle_input", "radar_fits"
-RELIABLE = QoSProfile(depth=limits.QUEUE_DEPTH)
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _REPORT_EVERY_S = 1.0
-_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+_ROS_OWN = ("use_sim_time", "start_type_description_service")
 
 
 class StageNode(Node):
@@ -34,31 +36,57 @@ class StageNode(Node):
         self.profile = self._declare_profile()
         self.health = Health()
         self.diagnostics = Diagnostics(self.get_fully_qualified_name(), self.health, self.get_logger().warning)
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._diagnostics = self.outlet(DiagnosticArray, wire.DIAGNOSTICS, QoSProfile(depth=10))
 
     def _declare_profile(self) -> Profile:
-        """The `profile` parameter, if set, is the base; every other parameter overrides one of its keys."""
-        names = [name for name in self.get_parameters_by_prefix("") if not name.startswith(_ROS_OWN)]
-        given = {name: self.get_parameter(name).value for name in names}
-        given = {name: list(value) if isinstance(value, array) else value for name, value in given.items()}
-        base = given.pop("profile", "")
-        if not (base or given):
-            raise UserError("no profile; pass -p profile:=NAME_OR_FILE, or a --params-file whose first key is /**")
-        profile = build_profile({"extends": base, **given} if base else given, base or "parameters")
-        for name in names:
+        given = {name: p.value for name, p in self.get_parameters_by_prefix("").items() if name not in _ROS_OWN}
+        settings = read_settings({name: list(v) if isinstance(v, array) else v for name, v in given.items()})
+        if settings.warning:
+            self.get_logger().warning(settings.warning)
+        self._qos_overrides = settings.qos_overrides
+        for name in filter(is_ours, given):
             self.undeclare_parameter(name)
-        for name, value, about in (("profile", base, "A shipped profile's name, or a file"), *describe(profile)):
-            self.declare_parameter(
-                name, value, ParameterDescriptor(description=about, read_only=True), ignore_override=True
-            )
-        return profile
+        declared = [
+            (PROFILE, str(given.get(PROFILE, "")), "A shipped profile's name, or a file"),
+            (OVERRIDES_FILE, str(given.get(OVERRIDES_FILE, "")), "Parameters that go over the profile"),
+            *((name, value, "") for name, value in settings.qos_overrides.items() if name not in given),
+            *describe(settings.profile),
+        ]
+        for name, value, about in declared:
+            descriptor = ParameterDescriptor(description=about, read_only=True)
+            self.declare_parameter(name, value, descriptor, ignore_override=True)
+        return settings.profile
 
-    def subscribe_inputs(self, readers: Iterable[Reader[Any]], take: Callable[[Any], None], depth: int) -> None:
-        """Sensor-data QoS, which connects to any publisher, with a queue that outlasts a busy moment."""
-        qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+    def outlet(self, kind: Any, topic: str, qos: QoSProfile = RELIABLE) -> Any:
+        with self._overridden(topic, "publisher") as options:
+            return self.create_publisher(kind, topic, copy(qos), qos_overriding_options=options)
+
+    def listen(
+        self, kind: Any, topic: str, take: Callable[[Any], None], qos: QoSProfile = RELIABLE, **more: Any
+    ) -> Any:
+        with self._overridden(topic, "subscription") as options:
+            return self.create_subscription(kind, topic, take, copy(qos), qos_overriding_options=options, **more)
+
+    @contextmanager
+    def _overridden(self, topic: str, role: str) -> Iterator[Any]:
+        """ROS's `qos_overrides` for a topic; rclpy writes them into the QoS that it is given."""
+        prefix = f"{QOS_OVERRIDES}{self.resolve_topic_name(topic)}.{role}."
+        options = overriding(prefix, self._qos_overrides)
+        try:
+            yield options
+        except (RuntimeError, AssertionError, AttributeError, TypeError, ValueError) as error:
+            if not options.policy_kinds:
+                raise
+            raise UserError(f"{prefix[:-1]}: ROS refused it ({error or 'a wrong type'}); mend its value") from None
+
+    def subscribe_inputs(self, readers: Iterable[Reader[Any]], take: Callable[[Any], None]) -> None:
         for reader in readers:
-            kind = message_class(reader.type)
-            subscription = self.create_subscription(kind, reader.topic, self._receiver(reader, take), qos)
+            arguments = (message_class(reader.type), reader.topic, self._receiver(reader, take), input_qos(reader))
+            try:
+                subscription = self.listen(*arguments, event_callbacks=transport_events(reader, self.health))
+            except UnsupportedEventTypeError:
+                self.get_logger().warning(f"this middleware cannot count the messages lost on {reader.topic}")
+                subscription = self.listen(*arguments)
             self.diagnostics.watch(reader.source, subscription.topic_name)
 
     def _receiver(self, reader: Reader[Any], take: Callable[[Any], None]) -> Callable[[Any], None]:

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import AccelWithCovarianceStamped, TwistWithCovarianceStamped
 
-from rage_xy_ros.estimate import Estimate, Status
+from rage_xy_ros.config.schema import Output
+from rage_xy_ros.estimate import Estimate
 from rage_xy_ros.msg import RadarFit, VehicleInput
-from rage_xy_ros.samples import Frame, Motion, ScanFit
-from rage_xy_ros.wire import BODY_FRAME, get_stamp, set_stamp
+from rage_xy_ros.samples import Array, Frame, Motion, ScanFit
+from rage_xy_ros.transfer import Transfer
+from rage_xy_ros.wire import get_stamp, set_stamp
 
 _UNKNOWN = 1e6  # the variance of an axis that is not estimated
-_DOUBT = 0.5**2  # added to a degraded estimate's variances: these messages have no status
+_PLANAR = np.arange(36).reshape(6, 6)[np.ix_((0, 1, 5), (0, 1, 5))]  # x, y and yaw in a ROS covariance
 
 
 def fill_frame(message: VehicleInput, frame: Frame) -> Any:
@@ -49,17 +51,16 @@ def read_fit(message: RadarFit) -> ScanFit:
 class StandardOutputs:
     """Twist and acceleration, for consumers that know nothing of our messages."""
 
-    def __init__(self) -> None:
+    def __init__(self, output: Output) -> None:
         self.twist, self.accel = TwistWithCovarianceStamped(), AccelWithCovarianceStamped()
-        self.twist.header.frame_id = self.accel.header.frame_id = BODY_FRAME
+        self.twist.header.frame_id = self.accel.header.frame_id = output.twist_frame_id or output.frame_id
         self.twist.twist.covariance[::7] = self.accel.accel.covariance[::7] = _UNKNOWN
+        self._transfer = Transfer(output.twist_position_m)
 
-    def fill(self, e: Estimate) -> None:
-        doubt = _DOUBT * (e.status != Status.OK)
-        twist, accel = set_stamp(self.twist, e.stamp_ns).twist, set_stamp(self.accel, e.stamp_ns).accel
-        twist.twist.linear.x, twist.twist.linear.y, twist.twist.angular.z = e.vx, e.vy, e.yaw_rate
-        spread = twist.covariance
-        spread[0], spread[7], spread[35] = e.vx_std**2 + doubt, e.vy_std**2 + doubt, e.yaw_rate_std**2 + doubt / 100
-        spread[1] = spread[6] = e.vx_vy_covariance
-        accel.accel.linear.x, accel.accel.linear.y = e.ax, e.ay
-        accel.covariance[0], accel.covariance[7] = e.ax_std**2 + doubt, e.ay_std**2 + doubt
+    def fill(self, estimate: Estimate, with_yaw_rate: Array) -> None:
+        motion = self._transfer(estimate, with_yaw_rate)
+        twist, accel = set_stamp(self.twist, estimate.stamp_ns).twist, set_stamp(self.accel, estimate.stamp_ns).accel
+        twist.twist.linear.x, twist.twist.linear.y, twist.twist.angular.z = motion.velocity.tolist()
+        twist.covariance[_PLANAR] = motion.velocity_covariance
+        accel.accel.linear.x, accel.accel.linear.y = motion.acceleration.tolist()
+        accel.covariance[_PLANAR[:2, :2]] = motion.acceleration_covariance

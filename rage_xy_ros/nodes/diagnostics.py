@@ -41,7 +41,7 @@ class Diagnostics:
         now = monotonic()
         for source, topic in self._topics.items():
             if now - self.heard.get(source, -inf) > _SILENT_S:
-                self._health.note(source, "silent", f"nothing arrives on {topic}; check its name and type", None)
+                self._health.note(source, "silent", f"nothing arrives on {topic}; check its name, type and QoS", None)
         sources: dict[str, list[Finding]] = {source: [] for source in self._topics}
         for finding in self._health.findings.values():
             sources.setdefault(finding.source, []).append(finding)

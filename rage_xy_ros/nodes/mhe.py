@@ -10,9 +10,10 @@ from rage_xy_ros import storage, wire
 from rage_xy_ros.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.mhe.estimator import MovingHorizonEstimator
 from rage_xy_ros.msg import PacejkaParameters, RadarCalibration, RadarFit, TireForces, VehicleInput, VehicleState
-from rage_xy_ros.nodes.base import FITS, FRAMES, LATCHED, RELIABLE, StageNode, spin
+from rage_xy_ros.nodes.base import FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import StandardOutputs, read_fit, read_frame
 from rage_xy_ros.nodes.keeper import Keeper
+from rage_xy_ros.nodes.qos import LATCHED
 from rage_xy_ros.samples import SECOND
 
 _STALE_S = STALE_AFTER_NS / SECOND
@@ -32,19 +33,21 @@ class MheNode(StageNode):
         if tires := self._keeper.restore(lambda path: storage.load_tires(path, profile)):
             self._stage.problem.set_tires(tires)
         self._state, self._forces, self._curves = VehicleState(), TireForces(), PacejkaParameters()
-        self._standard = StandardOutputs()
+        for message in (self._state, self._forces, self._curves):
+            message.header.frame_id = profile.output.frame_id
+        self._standard = StandardOutputs(profile.output)
         self._last: Estimate | None = None
         self._published = 0.0
         self._sequence: int | None = None
         self._updates: list[tuple[float, int]] = []  # seconds and iterations, since the last report
-        self._state_out = self.create_publisher(VehicleState, wire.STATE, RELIABLE)
-        self._forces_out = self.create_publisher(TireForces, wire.FORCES, RELIABLE)
-        self._curves_out = self.create_publisher(PacejkaParameters, wire.CURVES, RELIABLE)
-        self._twist_out = self.create_publisher(TwistWithCovarianceStamped, "twist", RELIABLE)
-        self._accel_out = self.create_publisher(AccelWithCovarianceStamped, "accel", RELIABLE)
-        self.create_subscription(RadarCalibration, wire.CALIBRATION, self._on_calibration, LATCHED)
-        self.create_subscription(RadarFit, FITS, self._on_fit, RELIABLE)
-        self.create_subscription(VehicleInput, FRAMES, self._on_frame, RELIABLE)
+        self._state_out = self.outlet(VehicleState, wire.STATE)
+        self._forces_out = self.outlet(TireForces, wire.FORCES)
+        self._curves_out = self.outlet(PacejkaParameters, wire.CURVES)
+        self._twist_out = self.outlet(TwistWithCovarianceStamped, wire.TWIST)
+        self._accel_out = self.outlet(AccelWithCovarianceStamped, wire.ACCEL)
+        self.listen(RadarCalibration, wire.CALIBRATION, self._on_calibration, LATCHED)
+        self.listen(RadarFit, FITS, self._on_fit)
+        self.listen(VehicleInput, FRAMES, self._on_frame)
         self.create_service(Trigger, "reset", self._on_reset)
         self.create_service(Trigger, "reset_tires", self._on_reset_tires)
 
@@ -73,7 +76,7 @@ class MheNode(StageNode):
         self._state_out.publish(wire.fill_state(self._state, estimate, reason))
         self._forces_out.publish(wire.fill_forces(self._forces, estimate))
         if estimate.status != Status.INVALID:
-            self._standard.fill(estimate)
+            self._standard.fill(estimate, self._stage.problem.covariance[:2, 2])
             self._twist_out.publish(self._standard.twist)
             self._accel_out.publish(self._standard.accel)
         if wire.curves_due(self._curves, estimate):

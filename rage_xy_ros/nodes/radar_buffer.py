@@ -2,9 +2,8 @@
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
-from rage_xy_ros import limits
 from rage_xy_ros.msg import RadarFit, VehicleInput
-from rage_xy_ros.nodes.base import FITS, FRAMES, RELIABLE, StageNode, spin
+from rage_xy_ros.nodes.base import FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import fill_fit, read_frame
 from rage_xy_ros.radar.buffer import RadarBuffer
 from rage_xy_ros.samples import ScanFit
@@ -16,11 +15,9 @@ class RadarBufferNode(StageNode):
         super().__init__("radar_buffer")
         self._stage = stage = RadarBuffer(self.profile, self.health)
         self._message = RadarFit()
-        self._fits = self.create_publisher(RadarFit, FITS, RELIABLE)
-        self.create_subscription(VehicleInput, FRAMES, lambda m: self._publish(stage.advance(read_frame(m))), RELIABLE)
-        self.subscribe_inputs(
-            radar_readers(self.profile), lambda scan: self._publish(stage.add(scan)), limits.CLOUD_QUEUE_DEPTH
-        )
+        self._fits = self.outlet(RadarFit, FITS)
+        self.listen(VehicleInput, FRAMES, lambda m: self._publish(stage.advance(read_frame(m))))
+        self.subscribe_inputs(radar_readers(self.profile), lambda scan: self._publish(stage.add(scan)))
 
     def _publish(self, fits: list[ScanFit]) -> None:
         for fit in fits:

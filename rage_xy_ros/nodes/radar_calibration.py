@@ -8,9 +8,10 @@ from std_srvs.srv import Trigger
 from rage_xy_ros import storage, wire
 from rage_xy_ros.msg import RadarCalibration as CalibrationMessage
 from rage_xy_ros.msg import RadarFit, RadarMount, VehicleInput
-from rage_xy_ros.nodes.base import FITS, FRAMES, LATCHED, RELIABLE, StageNode, spin
+from rage_xy_ros.nodes.base import FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import read_fit, read_frame
 from rage_xy_ros.nodes.keeper import Keeper
+from rage_xy_ros.nodes.qos import LATCHED
 from rage_xy_ros.radar.calibration import RadarCalibration
 from rage_xy_ros.samples import Mount, MountState
 from rage_xy_ros.sensors.mapping import radar_source
@@ -27,10 +28,11 @@ class RadarCalibrationNode(StageNode):
         self._stage.reset(self._keeper.restore(lambda path: storage.load_calibration(path, profile)) or ())
         self._learned = False
         self._message = CalibrationMessage(mounts=[RadarMount() for _ in profile.radars])
-        self._mounts = self.create_publisher(CalibrationMessage, wire.CALIBRATION, LATCHED)
+        self._message.header.frame_id = profile.output.frame_id
+        self._mounts = self.outlet(CalibrationMessage, wire.CALIBRATION, LATCHED)
         self._publish(0)
-        self.create_subscription(VehicleInput, FRAMES, lambda m: self._stage.advance(read_frame(m)), RELIABLE)
-        self.create_subscription(RadarFit, FITS, self._on_fit, RELIABLE)
+        self.listen(VehicleInput, FRAMES, lambda m: self._stage.advance(read_frame(m)))
+        self.listen(RadarFit, FITS, self._on_fit)
         self.create_service(Trigger, "reset_calibration", self._on_reset)
 
     def _on_fit(self, message: RadarFit) -> None:

@@ -3,27 +3,28 @@
 import sys
 from collections.abc import Collection
 from contextlib import ExitStack
-from pathlib import Path
 from threading import Event
 from time import monotonic
 from typing import Any
 
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.utilities import remove_ros_args
 from rosgraph_msgs.msg import Clock
 
-from rage_xy_ros import wire
+from rage_xy_ros import limits, wire
+from rage_xy_ros.arguments import Parser, number, path
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.writer import BagWriter
-from rage_xy_ros.cli import Parser, number
-from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.config.parameters import OVERRIDES_FILE, PROFILE, read_settings
 from rage_xy_ros.errors import UserError
-from rage_xy_ros.nodes.base import LATCHED, RELIABLE
+from rage_xy_ros.nodes.qos import LATCHED, RELIABLE
 from rage_xy_ros.nodes.runtime import executor_for, message_class, ros_session
 from rage_xy_ros.samples import SECOND
 from rage_xy_ros.sensors.mapping import by_topic, radar_readers, vehicle_readers
 
 _CLOCK_EVERY_NS = SECOND // 100
+_STATIC_FRAMES = "/tf_static"  # always latched, whatever the bag says
 _WAIT_S, _SETTLE_S, _DRAIN_S = 20.0, 1.0, 0.5
 # Playing these back would mix old outputs with new ones.
 _NOT_PLAYED = ("/clock", "/rosout", "/parameter_events", "/diagnostics", f"/{wire.NAMESPACE}/")
@@ -36,8 +37,12 @@ class Replay(Node):
         self._now_ns = 0
         self._outlets: dict[str, Any] = {}
         for topic in sorted(topics):
+            recorded = bag.topics[topic]
+            # Several latched publishers become one, so its history must hold what all of them sent.
+            latched = QoSProfile(depth=limits.QUEUE_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            qos = latched if recorded.latched or topic == _STATIC_FRAMES else RELIABLE
             try:
-                self._outlets[topic] = self.create_publisher(message_class(bag.topics[topic].type), topic, RELIABLE)
+                self._outlets[topic] = self.create_publisher(message_class(recorded.type), topic, qos)
             except UserError as error:
                 self.get_logger().warning(f"{topic} is not played: {error}")
         if not self._outlets:
@@ -45,8 +50,10 @@ class Replay(Node):
         self._time = self.create_publisher(Clock, "/clock", 10)
 
     def record_to(self, writer: BagWriter) -> None:
-        for topic, name in wire.OUTPUT_TYPES.items():
-            kind, qos = f"rage_xy_ros/msg/{name}", LATCHED if topic == wire.CALIBRATION else RELIABLE
+        kinds = {topic: f"rage_xy_ros/msg/{name}" for topic, name in wire.OUTPUT_TYPES.items()} | wire.STANDARD_TYPES
+        writer.latch(self.resolve_topic_name(wire.CALIBRATION), kinds[wire.CALIBRATION])
+        for topic, kind in kinds.items():
+            qos = LATCHED if topic == wire.CALIBRATION else RELIABLE
             self.create_subscription(message_class(kind), topic, self._recorder(writer, topic, kind), qos, raw=True)
 
     def _recorder(self, writer: BagWriter, topic: str, kind: str) -> Any:
@@ -59,12 +66,13 @@ class Replay(Node):
             if origin is None:
                 self._now_ns = arrival_ns
                 self._await_listeners(executor, wait_for_all)
+            if origin is None or arrival_ns < self._now_ns:  # the recorder's clock may have been set back
                 origin = (monotonic(), arrival_ns)
             self._idle_until(executor, origin[0] + (arrival_ns - origin[1]) / SECOND / rate)
             if self._stop.is_set():
                 return
             self._now_ns = arrival_ns
-            if arrival_ns - clock_ns >= _CLOCK_EVERY_NS:
+            if abs(arrival_ns - clock_ns) >= _CLOCK_EVERY_NS:
                 clock_ns = arrival_ns
                 clock.clock.sec, clock.clock.nanosec = divmod(arrival_ns, SECOND)
                 self._time.publish(clock)
@@ -74,8 +82,9 @@ class Replay(Node):
     def _await_listeners(self, executor: Any, everyone: bool) -> None:
         """What is published before discovery has finished is lost."""
         deadline = monotonic() + _WAIT_S
+        awaited = [outlet for topic, outlet in self._outlets.items() if not (everyone and topic == _STATIC_FRAMES)]
         while not self._stop.is_set():
-            heard = [outlet.get_subscription_count() > 0 for outlet in self._outlets.values()]
+            heard = [outlet.get_subscription_count() > 0 for outlet in awaited]
             if (all(heard) and self.count_publishers(wire.STATE)) if everyone else any(heard):
                 break
             if monotonic() > deadline:
@@ -91,19 +100,21 @@ class Replay(Node):
 
 def main() -> int:
     parser = Parser(prog="replay", description=__doc__)
-    parser.add_argument("bag", type=Path, metavar="BAG")
+    parser.add_argument("bag", type=path, metavar="BAG")
     parser.add_argument("--rate", type=number(0.01, 1000), default=1.0, help="1 is real time")
     parser.add_argument(
         "--config", metavar="NAME_OR_FILE", help="play this profile's inputs only, once the nodes listen"
     )
-    parser.add_argument("--record", type=Path, metavar="BAG", help="write the estimator's outputs to this new bag")
+    parser.add_argument("--overrides-file", default="", metavar="FILE", help="parameters that go over the profile")
+    parser.add_argument("--record", type=path, metavar="BAG", help="write the estimator's outputs to this new bag")
     args = parser.parse_args(remove_ros_args(sys.argv)[1:])
     with ros_session() as stop, ExitStack() as files:
         bag = files.enter_context(Bag(args.bag))
-        topics = {topic for topic in bag.topics if not topic.startswith(_NOT_PLAYED)}
+        topics = {name for name, topic in bag.topics.items() if topic.is_ros and not name.startswith(_NOT_PLAYED)}
         if args.config:
-            profile = load_profile(args.config)
-            topics &= by_topic([*vehicle_readers(profile), *radar_readers(profile)]).keys()
+            profile = read_settings({PROFILE: args.config, OVERRIDES_FILE: args.overrides_file}).profile
+            inputs = by_topic([*vehicle_readers(profile), *radar_readers(profile)])
+            topics = topics & {*inputs, _STATIC_FRAMES} if topics & inputs.keys() else set()
         node = Replay(bag, topics, stop)
         if args.record:
             node.record_to(files.enter_context(BagWriter(args.record)))

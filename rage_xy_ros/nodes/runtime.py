@@ -29,7 +29,7 @@ def message_class(kind: str) -> Any:
     package, name = kind.split("/")[0], kind.split("/")[-1]
     try:
         return getattr(import_module(f"{package}.msg"), name)
-    except (ImportError, AttributeError):
+    except (ImportError, AttributeError, TypeError):
         raise UserError(
             f"message type {kind} is not installed; install or build {package} and source its workspace"
         ) from None

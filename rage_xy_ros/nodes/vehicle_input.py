@@ -1,8 +1,7 @@
 """The car's topics in, one frame per step out."""
 
-from rage_xy_ros import limits
 from rage_xy_ros.msg import VehicleInput as FrameMessage
-from rage_xy_ros.nodes.base import FRAMES, RELIABLE, StageNode, spin
+from rage_xy_ros.nodes.base import FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import fill_frame
 from rage_xy_ros.sensors.mapping import Reading, vehicle_readers
 from rage_xy_ros.sensors.vehicle_input import VehicleInput
@@ -13,8 +12,8 @@ class VehicleInputNode(StageNode):
         super().__init__("vehicle_input")
         self._stage = VehicleInput(self.profile, self.health)
         self._message = FrameMessage()
-        self._frames = self.create_publisher(FrameMessage, FRAMES, RELIABLE)
-        self.subscribe_inputs(vehicle_readers(self.profile), self._on_reading, limits.QUEUE_DEPTH)
+        self._frames = self.outlet(FrameMessage, FRAMES)
+        self.subscribe_inputs(vehicle_readers(self.profile), self._on_reading)
 
     def _on_reading(self, reading: Reading) -> None:
         if frame := self._stage.add(*reading):

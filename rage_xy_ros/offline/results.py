@@ -106,9 +106,11 @@ class ReferenceTable(_Table):
 class OutputBag(BagWriter):
     """What the nodes would have published."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, frame_id: str) -> None:
         super().__init__(folder / OUTPUT_BAG)
         self._messages = {topic: new_message(f"rage_xy_ros/msg/{kind}") for topic, kind in wire.OUTPUT_TYPES.items()}
+        for message in self._messages.values():
+            message.header.frame_id = frame_id
         self._mounts: Sequence[Mount] = ()
         self.latch(f"/{wire.NAMESPACE}/{wire.CALIBRATION}", self._messages[wire.CALIBRATION].__msgtype__)
 

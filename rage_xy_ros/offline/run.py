@@ -1,6 +1,7 @@
 """`rage-xy run`: one bag through the four stages, into a results folder."""
 
 import gc
+import sys
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -93,7 +94,9 @@ class _Session:
         self._references = {topic: group for topic, group in readers.items() if topic in bag.topics}
         self._reference = files.enter_context(results.ReferenceTable(job.out)) if self._references else None
         self._table = files.enter_context(results.EstimatesTable(job.out, job.profile.radars))
-        self._outputs = files.enter_context(results.OutputBag(job.out)) if job.mcap else None
+        self._outputs = (
+            files.enter_context(results.OutputBag(job.out, job.profile.output.frame_id)) if job.mcap else None
+        )
         self._verdicts: Counter[tuple[Status, str]] = Counter()
         self._last: Estimate | None = None
         self._complete = False
@@ -102,13 +105,8 @@ class _Session:
         bag, pipeline = self._bag, self._pipeline
         topics = (pipeline.readers.keys() | self._references.keys()) & bag.topics.keys()
         total = sum(bag.topics[topic].count for topic in topics)
-        style: dict[str, Any] = {
-            "unit": "msg",
-            "leave": False,
-            "mininterval": 0.5,
-            "disable": None,
-        }  # None: only on a terminal
-        with tqdm(total=total, desc=bag.path.name, position=self._job.progress_line, **style) as bar:
+        place: dict[str, Any] = {"position": self._job.progress_line, "disable": not sys.stderr.isatty()}
+        with tqdm(total=total, desc=bag.path.name, unit="msg", leave=False, mininterval=0.5, **place) as bar:
             for count, (topic, message, arrival_ns) in enumerate(bag.messages(topics), start=1):
                 if estimate := pipeline.add_message(topic, message, arrival_ns):
                     self._publish(estimate, arrival_ns)

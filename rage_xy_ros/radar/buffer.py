@@ -15,6 +15,41 @@ from rage_xy_ros.sensors.mapping import radar_source
 from rage_xy_ros.sensors.vehicle_input import LATEST_NS, NO_STAMP
 
 _OTHER_CLOCK_NS = SECOND
+_UNPLACED = "no IMU data cover a scan's stamp, so it was left out; that is normal around a start or a restart"
+
+
+class _ClockOffset:
+    """A radar's stamps against data time. Only an offset that holds while both run on is the radar's own.
+
+    Scans also seem early or late while the IMU's node is down, or while a backlog drains.
+    """
+
+    _SPAN_NS = SECOND // 2
+    _TOLERANCE_NS = SECOND // 4  # more than a radar's delay varies, and less than a stalled clock loses in that span
+
+    def __init__(self) -> None:
+        self._offset_ns = self._since_ns = self._until_ns = 0
+        self._recent: deque[int] = deque(maxlen=32)
+
+    @property
+    def last_ns(self) -> int | None:
+        return self._recent[-1] if self._recent else None
+
+    @property
+    def typical_ns(self) -> float:
+        return median(self._recent)
+
+    def add(self, stamp_ns: int, now_ns: int) -> None:
+        if not (self._since_ns and self._is_near(stamp_ns - now_ns)):
+            self._offset_ns, self._since_ns = stamp_ns - now_ns, now_ns
+        self._until_ns = now_ns
+        self._recent.append(stamp_ns - now_ns)
+
+    def explains(self, offset_ns: int) -> bool:
+        return self._is_near(offset_ns) and self._until_ns - self._since_ns >= self._SPAN_NS
+
+    def _is_near(self, offset_ns: int) -> bool:
+        return abs(offset_ns - self._offset_ns) < self._TOLERANCE_NS
 
 
 class RadarBuffer:
@@ -24,6 +59,7 @@ class RadarBuffer:
         self._wheel_radius = profile.vehicle.wheel_radius_m
         self._trackers = {name: MotionTracker(radar) for name, radar in profile.radars.items()}
         self._seen: dict[str, deque[int]] = {name: deque(maxlen=8) for name in profile.radars}
+        self._offsets = {name: _ClockOffset() for name in profile.radars}
         self._waiting: list[Scan] = []
         self._frame: Frame | None = None
         self.inlier_share = dict.fromkeys(profile.radars, 0.0)
@@ -44,6 +80,8 @@ class RadarBuffer:
             self._drop(scan, "duplicate", "two scans have the same stamp; is it published twice?")
         else:
             self._seen[scan.radar].append(scan.stamp_ns)
+            if self.now_ns:
+                self._offsets[scan.radar].add(scan.stamp_ns, self.now_ns)
             insort(self._waiting, scan, key=lambda scan: scan.stamp_ns)
             if len(self._waiting) > limits.WAITING_SCANS:
                 self._drop(self._waiting.pop(0), "overflow", "scans pile up with no IMU to place them; check the IMU")
@@ -58,18 +96,24 @@ class RadarBuffer:
         if now_ns is None:
             return []
         while waiting and waiting[-1].stamp_ns > now_ns + _OTHER_CLOCK_NS:
-            scan = waiting.pop()
-            self._drop(scan, "off_clock", describe_offset(scan.stamp_ns - now_ns))
+            self._drop_mistimed(waiting.pop(), now_ns)
         while waiting and waiting[0].stamp_ns <= now_ns:
             scan = waiting.pop(0)
-            age_ns = now_ns - scan.stamp_ns
-            if age_ns > _OTHER_CLOCK_NS:
-                self._drop(scan, "off_clock", describe_offset(-age_ns))
-            elif age_ns > self._window_ns:
-                self._drop(scan, "expired", describe_expiry(age_ns))
+            if now_ns - scan.stamp_ns > min(self._window_ns, _OTHER_CLOCK_NS):
+                self._drop_mistimed(scan, now_ns)
             elif fit := self.fit(scan):
                 fits.append(fit)
         return fits
+
+    def _drop_mistimed(self, scan: Scan, now_ns: int) -> None:
+        offset_ns, offsets = scan.stamp_ns - now_ns, self._offsets[scan.radar]
+        if abs(offset_ns) > _OTHER_CLOCK_NS and offsets.explains(offset_ns):
+            self._drop(scan, "off_clock", describe_offset(offset_ns))
+        elif abs(offset_ns) > _OTHER_CLOCK_NS or offset_ns != offsets.last_ns:  # time leapt while it waited
+            self._drop(scan, "unplaced", _UNPLACED)
+        else:  # one scan that was held up is no reason to move every stamp
+            usual = offsets.explains(offset_ns) and offsets.typical_ns < -self._window_ns
+            self._drop(scan, "expired", describe_expiry(-offset_ns, blame_stamp=usual))
 
     def fit(self, scan: Scan) -> ScanFit | None:
         """The scan's motions, whatever its age."""
@@ -102,5 +146,6 @@ class RadarBuffer:
         self._health.note(radar_source(scan.radar), cause, detail, self.now_ns)
 
 
-def describe_expiry(age_ns: int) -> str:
-    return f"{age_ns / SECOND:.3f} s old, past the window; raise estimator.window_s or mend its time_offset_s"
+def describe_expiry(age_ns: int, blame_stamp: bool = True) -> str:
+    fix = "mend its time_offset_s" if blame_stamp else "free a core"
+    return f"{age_ns / SECOND:.3f} s old, past the window; raise estimator.window_s or {fix}"

@@ -67,7 +67,7 @@ class CloudDecoder:
         wanted = dict.fromkeys("xyz", "topic") | {radar.doppler_field: "doppler_field"}
         return wanted | ({radar.wrap_field: "wrap_field"} if radar.wrap_field else {})
 
-    def _describe(self, cloud: Any) -> np.dtype[Any]:
+    def _describe(self, cloud: Any) -> "np.dtype[Any]":
         present = {field.name: field for field in cloud.fields}
         for name, key in self._wanted().items():
             if name not in present:

@@ -26,7 +26,7 @@ class Reader(ABC, Generic[Sample]):
         self.source, self.type, self.key = source, settings.type, key
         self.topic, self.needs_arrival = settings.topic, settings.stamp == "arrival"
         self.keys, self.time_offset_s = [key], settings.time_offset_s
-        self._settings = settings
+        self.inputs = [settings]
         self._stamp: Callable[[Any, int], int] | None = None
         self._worked = False
 
@@ -35,7 +35,7 @@ class Reader(ABC, Generic[Sample]):
         try:
             if self._stamp is None:
                 self._bind(message)
-                self._stamp = stamp_reader(self._settings, self.key, message)
+                self._stamp = stamp_reader(self.inputs[0], self.key, message)
             sample = self._convert(message, self._stamp(message, arrival_ns))
         except (UserError, IndexError, AttributeError) as error:
             if not self._worked and not isinstance(error, BadMessageError):
@@ -87,7 +87,7 @@ class SignalReader(Reader[Reading]):
         self._signals = {f"{section}.{name}": signal for name, signal in signals.items()}
         key, first = next(iter(self._signals.items()))
         super().__init__(signals_source(list(signals)), first, key)
-        self.keys = list(self._signals)
+        self.keys, self.inputs = list(self._signals), list(signals.values())
         self._indices = tuple(index[name] for name in signals)
 
     def _bind(self, example: Any) -> None:

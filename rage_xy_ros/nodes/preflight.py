@@ -1,0 +1,26 @@
+"""Tells whether the nodes can start, and prints the profile's calibration file.
+
+The launch files run this in the nodes' own Python, which may hold packages that launch's does not.
+"""
+
+from rage_xy_ros.arguments import Parser
+from rage_xy_ros.errors import UserError
+from rage_xy_ros.requirements import FOR_NODES, shortfall
+
+
+def main() -> int:
+    parser = Parser(prog="preflight", description=__doc__)
+    parser.add_argument("--profile", required=True)
+    parser.add_argument("--overrides-file", default="")
+    args = parser.parse_args()
+    if missing := shortfall(FOR_NODES):
+        raise UserError(missing)
+
+    from rage_xy_ros.config.parameters import read_settings
+    from rage_xy_ros.nodes.runtime import message_class
+
+    profile = read_settings(vars(args)).profile
+    for source in (profile.imu, *profile.radars.values(), *profile.signals.values()):
+        message_class(source.type)
+    print(profile.calibration.file)
+    return 0

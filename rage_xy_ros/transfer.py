@@ -1,0 +1,63 @@
+"""The estimated motion at another point of the car, with its covariance."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rage_xy_ros.estimate import Estimate, Status
+from rage_xy_ros.samples import SECOND, Array
+
+# Added to a degraded estimate's variances, for messages that have no status: 0.5 m/s, 0.5 m/s2 and 0.05 rad/s.
+_DEGRADED_VARIANCE, _DEGRADED_YAW_VARIANCE = 0.25, 0.0025
+_SPAN_NS = 4 * SECOND // 100  # of the yaw rate's difference: shorter is noisier, longer lags
+_YAW_JERK = 10.0  # rad/s3 in a quick turn-in, which that lag turns into error
+_UNKNOWN_YAW_ACCEL = 3.0  # rad/s2, its deviation until two estimates give it
+
+
+class PointMotion(NamedTuple):
+    velocity: Array  # vx, vy, yaw rate
+    velocity_covariance: Array
+    acceleration: Array  # ax, ay
+    acceleration_covariance: Array
+
+
+class Transfer:
+    """A rigid body in the plane: roll and pitch are not estimated, so the point's height is of no account."""
+
+    def __init__(self, position_m: Sequence[float]) -> None:
+        self._arm = np.array(position_m[:2])
+        self._across = np.array([-position_m[1], position_m[0]])
+        self._jacobian = np.eye(3)
+        self._jacobian[:2, 2] = self._across
+        self._recent: deque[Estimate] = deque()
+
+    def __call__(self, e: Estimate, with_yaw_rate: Array) -> PointMotion:
+        """`with_yaw_rate` holds the covariances of vx and vy with the yaw rate."""
+        degraded, (xr, yr), xy = e.status != Status.OK, with_yaw_rate.tolist(), e.vx_vy_covariance
+        extra, turning = degraded * _DEGRADED_VARIANCE, e.yaw_rate_std**2 + degraded * _DEGRADED_YAW_VARIANCE
+        velocity = np.array([e.vx, e.vy, e.yaw_rate])
+        covariance = np.array([[e.vx_std**2 + extra, xy, xr], [xy, e.vy_std**2 + extra, yr], [xr, yr, turning]])
+        acceleration, spread = np.array([e.ax, e.ay], float), np.diag([e.ax_std**2 + extra, e.ay_std**2 + extra])
+        if not self._arm.any():
+            return PointMotion(velocity, covariance, acceleration, spread)
+        yaw_accel, variance = self._yaw_acceleration(e)
+        acceleration += yaw_accel * self._across - e.yaw_rate**2 * self._arm
+        spread += variance * np.outer(self._across, self._across)
+        spread += 4 * e.yaw_rate**2 * turning * np.outer(self._arm, self._arm)
+        jacobian = self._jacobian
+        return PointMotion(jacobian @ velocity, jacobian @ covariance @ jacobian.T, acceleration, spread)
+
+    def _yaw_acceleration(self, e: Estimate) -> tuple[float, float]:
+        recent = self._recent
+        if recent and not 0 < e.stamp_ns - recent[-1].stamp_ns <= 2 * _SPAN_NS:
+            recent.clear()
+        recent.append(e)
+        while len(recent) > 2 and e.stamp_ns - recent[1].stamp_ns >= _SPAN_NS:
+            recent.popleft()
+        if len(recent) == 1:
+            return 0.0, _UNKNOWN_YAW_ACCEL**2
+        old, seconds = recent[0], (e.stamp_ns - recent[0].stamp_ns) / SECOND
+        noise = (e.yaw_rate_std**2 + old.yaw_rate_std**2) / seconds**2
+        return (e.yaw_rate - old.yaw_rate) / seconds, noise + (_YAW_JERK * seconds / 2) ** 2
