@@ -36,11 +36,11 @@ $(STAMP): setup.cfg requirements-ros.txt
 
 # Message packages with the names of the EAV-24's, so that tests run the eav24 profile itself.
 standins: build
-	$(ACTIVATE) && $(subst $(WORK)/install,$(WORK)/standins,$(BUILD)) --base-paths test/standins
+	$(ACTIVATE) && $(subst $(WORK)/install,$(WORK)/standins,$(BUILD)) --base-paths harness/standins
 WITH_STANDINS := $(ENV) && source "$(WORK)/standins/local_setup.bash"
 
 demo: build
-	$(ENV) && python -m benchmarks.demo out/demo
+	$(ENV) && python -m examples.demo out/demo
 
 lint: build
 	$(ENV) && python -m ruff check . && python -m ruff format --check . && python -m mypy

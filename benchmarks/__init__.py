@@ -1,5 +1,3 @@
-"""Measurements of accuracy, speed and endurance, and the harness that the tests share with them."""
+"""Measurements of accuracy, speed and endurance."""
 
-from rage_xy_ros.process import limit_threads
-
-limit_threads()
+import harness  # noqa: F401  (limits the threads before numpy loads)

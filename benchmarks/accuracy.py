@@ -10,10 +10,10 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from benchmarks import cases
-from benchmarks.baseline import baseline_pipeline
-from benchmarks.runs import play
-from benchmarks.scenarios import TRIALS, Figures, missed, score
+from harness import cases
+from harness.baseline import baseline_pipeline
+from harness.runs import play
+from harness.scenarios import TRIALS, Figures, missed, score
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.config.schema import Addition
 from rage_xy_ros.pipeline import Pipeline

@@ -5,9 +5,9 @@ import warnings
 import casadi as ca
 import numpy as np
 
-from benchmarks.oracle import QUIET, Snapshot, step_residuals
+from harness.oracle import QUIET, Snapshot, step_residuals
+from rage_xy_ros.core.samples import Array
 from rage_xy_ros.mhe.problem import Problem
-from rage_xy_ros.samples import Array
 
 warnings.filterwarnings("ignore", module="do_mpc|casadi")  # it lists the extras that it lacks, and CasADi chides it
 

@@ -7,8 +7,8 @@ from time import monotonic_ns, sleep
 import numpy as np
 from sensor_msgs.msg import Imu
 
-from benchmarks.graph import Listener, listener
-from rage_xy_ros import wire
+from harness.graph import Listener, listener
+from rage_xy_ros.messages import wire
 
 _TOPIC, _MESSAGES = "/hop", 2000
 

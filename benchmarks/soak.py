@@ -9,15 +9,15 @@ from math import hypot, isfinite
 import numpy as np
 import psutil
 
-from benchmarks.faults import SEVERE, SINGLE, Fault
 from benchmarks.figures import growth_mb, line
+from harness.faults import SEVERE, SINGLE, Fault
 from rage_xy_ros.config.loader import load_profile
-from rage_xy_ros.estimate import Estimate, Status
+from rage_xy_ros.core.estimate import Estimate, Status
+from rage_xy_ros.core.samples import SECOND
+from rage_xy_ros.messages.wire import get_stamp
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.samples import SECOND
 from rage_xy_ros.simulation.recording import TRUTH, Message, record
 from rage_xy_ros.simulation.scenario import EPOCH_NS, Scenario
-from rage_xy_ros.wire import get_stamp
 
 _SLOT_S = 20  # each holds one fault of 0.1 to 10 s, at a random moment
 _WRONG_MPS = 0.5

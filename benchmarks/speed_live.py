@@ -11,16 +11,17 @@ import numpy as np
 import psutil
 from diagnostic_msgs.msg import DiagnosticArray
 
-from benchmarks import eav24, hop
+from benchmarks import hop
 from benchmarks.figures import growth_mb, line
-from benchmarks.graph import Listener, Processes, listener
-from benchmarks.loopback import stay_on_loopback
+from harness import eav24
+from harness.graph import Listener, Processes, listener
+from harness.loopback import stay_on_loopback
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.loader import load_profile
-from rage_xy_ros.estimate import Status
+from rage_xy_ros.core.estimate import Status
+from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.nodes.qos import RELIABLE
 from rage_xy_ros.nodes.runtime import message_class
-from rage_xy_ros.samples import SECOND
 from rage_xy_ros.sensors.vehicle_input import slack_ns
 from rage_xy_ros.simulation.recording import TRUTH
 from rage_xy_ros.simulation.scenario import Scenario

@@ -7,8 +7,8 @@ from time import perf_counter, sleep
 
 import psutil
 
-from benchmarks import cases, eav24
 from benchmarks.figures import line
+from harness import cases, eav24
 from rage_xy_ros.simulation.scenario import Scenario
 
 _LAP_S = 120

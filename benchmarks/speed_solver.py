@@ -9,11 +9,11 @@ import numpy as np
 
 from benchmarks.do_mpc_peer import DoMpc
 from benchmarks.figures import line
-from benchmarks.oracle import Ipopt, Snapshot, snapshot
+from harness.oracle import Ipopt, Snapshot, snapshot
 from rage_xy_ros.config.loader import load_profile
-from rage_xy_ros.estimate import Estimate
+from rage_xy_ros.core.estimate import Estimate
+from rage_xy_ros.core.samples import Array, Frame
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.samples import Array, Frame
 from rage_xy_ros.simulation.recording import record
 from rage_xy_ros.simulation.scenario import Scenario
 

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.errors import UserError, nearest
-from rage_xy_ros.estimate import Estimate, Status
-from rage_xy_ros.health import Finding
+from rage_xy_ros.core.errors import UserError, nearest
+from rage_xy_ros.core.estimate import Estimate, Status
+from rage_xy_ros.core.health import Finding
+from rage_xy_ros.core.samples import SIGNAL_INDEX, Mount, Scan
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.samples import SIGNAL_INDEX, Mount, Scan
 from rage_xy_ros.sensors.clouds import check_size
 from rage_xy_ros.sensors.mapping import ACCEL_AXES, GYRO_AXES, IMU, signals_source
 

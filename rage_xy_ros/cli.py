@@ -6,9 +6,9 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from rage_xy_ros.arguments import Parser, number, path
-from rage_xy_ros.errors import UserError, one_line
-from rage_xy_ros.process import guarded
+from rage_xy_ros.core.errors import UserError, one_line
+from rage_xy_ros.program.arguments import Parser, number, path
+from rage_xy_ros.program.process import guarded
 from rage_xy_ros.version import VERSION
 
 

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 import live
-from benchmarks.cases import read_cases
-from benchmarks.runs import run
+from harness.cases import read_cases
+from harness.runs import run
 from rage_xy_ros import cli
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
@@ -69,7 +69,7 @@ def rage_xy(capsys):
 @pytest.fixture
 def graph():
     live.needs_ros()
-    from benchmarks import graph
+    from harness import graph
 
     return graph
 

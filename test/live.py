@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import eav24
-from benchmarks.loopback import stay_on_loopback
-from benchmarks.runs import Run, rms, truth_of
-from rage_xy_ros import wire
+from harness import eav24
+from harness.loopback import stay_on_loopback
+from harness.runs import Run, rms, truth_of
 from rage_xy_ros.bags.writer import write_bag
+from rage_xy_ros.messages import wire
 from rage_xy_ros.simulation.recording import record
 from support import LAP
 

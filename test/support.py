@@ -2,9 +2,9 @@ import csv
 
 import numpy as np
 
-from benchmarks.runs import play
+from harness.runs import play
+from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.samples import SECOND
 from rage_xy_ros.simulation.scenario import EPOCH_NS, Scenario
 
 LAP = Scenario(seed=1, duration_s=25, mount_errors_deg={"front": (0.4, -0.5), "back": (-0.3, 1.0)})

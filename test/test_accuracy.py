@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import cases
-from benchmarks.baseline import baseline_pipeline
-from benchmarks.runs import play, rms, run
-from benchmarks.scenarios import TRIALS, missed, score, true_slip
+from harness import cases
+from harness.baseline import baseline_pipeline
+from harness.runs import play, rms, run
+from harness.scenarios import TRIALS, missed, score, true_slip
 from rage_xy_ros.config.loader import load_profile
-from rage_xy_ros.estimate import Status
-from rage_xy_ros.samples import ENGINE, LOADS, WHEEL_SPEEDS
+from rage_xy_ros.core.estimate import Status
+from rage_xy_ros.core.samples import ENGINE, LOADS, WHEEL_SPEEDS
 from rage_xy_ros.simulation.car import Car
 from rage_xy_ros.simulation.recording import record
 from support import LAP

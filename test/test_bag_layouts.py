@@ -17,10 +17,10 @@ from mcap.writer import CompressionType, IndexType, Writer
 from rosbags import rosbag1
 from rosbags.convert import convert
 
-from rage_xy_ros import limits
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.writer import BagWriter, write_bag
-from rage_xy_ros.samples import SECOND
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.samples import SECOND
 from support import read_rows, until
 
 

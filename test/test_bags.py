@@ -8,11 +8,11 @@ import pytest
 import zstandard
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
-from benchmarks import eav24
+from harness import eav24
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.types import known_types
 from rage_xy_ros.bags.writer import write_bag
-from rage_xy_ros.errors import UserError
+from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.simulation.scenario import Scenario
 from support import until
 

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from benchmarks import eav24, faults
-from benchmarks.faults import SEVERE, SINGLE, Fault
+from harness import eav24, faults
+from harness.faults import SEVERE, SINGLE, Fault
 from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.bringup.check import check
 from rage_xy_ros.config.loader import flatten, load_profile
-from rage_xy_ros.errors import UserError
+from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.simulation.recording import JOINTS, record
 from rage_xy_ros.simulation.scenario import Scenario
 from rage_xy_ros.simulation.sensors import header, vector

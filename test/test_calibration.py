@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from benchmarks.runs import play, rms
+from harness.runs import play, rms
+from rage_xy_ros.core.rotations import from_euler
+from rage_xy_ros.core.samples import MountState
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.radar.roleq import corrected_mount, correction
-from rage_xy_ros.rotations import from_euler
-from rage_xy_ros.samples import MountState
 from rage_xy_ros.simulation.recording import record
 from support import LAP, bearings, since, until, watch
 

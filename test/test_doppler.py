@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from rage_xy_ros import limits
-from rage_xy_ros.health import Health
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import Frame, Scan
 from rage_xy_ros.radar.buffer import RadarBuffer
-from rage_xy_ros.samples import Frame, Scan
 from support import bearings, ns
 
 

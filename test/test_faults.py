@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks import faults
-from benchmarks.faults import SEVERE, SINGLE, Fault
-from benchmarks.runs import rms
+from harness import faults
+from harness.faults import SEVERE, SINGLE, Fault
+from harness.runs import rms
 from rage_xy_ros.config.loader import load_profile
-from rage_xy_ros.estimate import Status
-from rage_xy_ros.samples import WHEEL_SPEEDS
+from rage_xy_ros.core.estimate import Status
+from rage_xy_ros.core.samples import WHEEL_SPEEDS
 from rage_xy_ros.simulation.recording import IMU, JOINTS, record
 from support import LAP, since, until, watch
 

@@ -6,11 +6,11 @@ import subprocess
 import numpy as np
 import pytest
 
-from rage_xy_ros import wire
 from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.bags.writer import BagWriter
 from rage_xy_ros.config.parameters import read_settings
-from rage_xy_ros.errors import UserError
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.messages import wire
 from support import ns, until, write_profile
 
 FRONT = "/radar/front/points"

@@ -13,7 +13,7 @@ import launch_testing
 import pytest
 
 import live
-from benchmarks.graph import Processes, listener
+from harness.graph import Processes, listener
 
 live.needs_standins()
 

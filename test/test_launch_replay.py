@@ -12,7 +12,7 @@ import launch_testing.asserts
 import pytest
 
 import live
-from benchmarks.graph import listener
+from harness.graph import listener
 from rage_xy_ros.bags.reader import Bag
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rage_xy_ros.api import Estimator, Status, load_profile
-from rage_xy_ros.rotations import from_euler_deg
-from rage_xy_ros.samples import BRAKES, WHEEL_SPEEDS
+from rage_xy_ros.core.rotations import from_euler_deg
+from rage_xy_ros.core.samples import BRAKES, WHEEL_SPEEDS
 from support import bearings, ns
 
 DT = 0.01

@@ -5,11 +5,11 @@ import struct
 import numpy as np
 import pytest
 
-from rage_xy_ros import limits
 from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.config.schema import Imu, Radar, Signal
-from rage_xy_ros.errors import UserError
-from rage_xy_ros.health import Health
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.health import Health
 from rage_xy_ros.sensors.mapping import ImuReader, RadarReader, signal_readers
 from rage_xy_ros.simulation.sensors import cloud, header, vector
 

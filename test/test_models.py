@@ -9,11 +9,11 @@ from scipy.optimize import minimize_scalar
 from scipy.spatial.transform import Rotation
 
 from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.core.rotations import from_euler, to_euler
 from rage_xy_ros.mhe.inputs import FIELDS
 from rage_xy_ros.mhe.problem import Problem
 from rage_xy_ros.models import drivetrain, tire, vehicle
 from rage_xy_ros.models.smooth import lookup
-from rage_xy_ros.rotations import from_euler, from_quaternion, to_euler
 
 
 @pytest.mark.parametrize("curve", [(11, 1.5, 1.6, -0.5, 0, 0), (20, 1.9, 1.0, 0.6, 0, 0), (8, 1.2, 2.0, -1.8, 0, 0)])
@@ -91,7 +91,5 @@ def test_residuals_and_derivatives_are_finite_and_right_at_any_speed(formulation
 def test_rotations_agree_with_scipy():
     for angles in np.random.default_rng(0).uniform(-1.5, 1.5, (20, 3)):
         expected = Rotation.from_euler("ZYX", angles[::-1])
-        x, y, z, w = expected.as_quat()
         assert from_euler(*angles) == pytest.approx(expected.as_matrix())
-        assert from_quaternion(2 * w, 2 * x, 2 * y, 2 * z) == pytest.approx(expected.as_matrix())
         assert to_euler(expected.as_matrix()) == pytest.approx(angles)

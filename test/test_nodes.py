@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 
 import live
-from benchmarks import cases
-from benchmarks.faults import SINGLE
-from benchmarks.runs import rms, run
-from rage_xy_ros import wire
+from harness import cases
+from harness.faults import SINGLE
+from harness.runs import rms, run
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
-from rage_xy_ros.estimate import Status
-from rage_xy_ros.resources import PROFILES
+from rage_xy_ros.core.estimate import Status
+from rage_xy_ros.core.resources import PROFILES
+from rage_xy_ros.messages import wire
 from rage_xy_ros.simulation.recording import record
 from support import since, until, write_profile
 

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import pytest
 
-from rage_xy_ros import requirements
 from rage_xy_ros.api import Estimate, Estimator, UserError
 from rage_xy_ros.bags.types import known_types
 from rage_xy_ros.config import schema
-from rage_xy_ros.samples import SIGNAL_INDEX
+from rage_xy_ros.core.samples import SIGNAL_INDEX
+from rage_xy_ros.program import requirements
 from rage_xy_ros.version import VERSION
 
 ROOT = Path(__file__).parents[1]
@@ -97,7 +97,7 @@ def test_the_method_page_points_at_real_code():
 
 def test_blas_gets_one_thread_when_no_variable_is_set():
     count = "import numpy, scipy.linalg, os; return len(os.listdir('/proc/self/task'))"
-    script = f"from rage_xy_ros.process import guarded\ndef work(): {count}\nprint(guarded('', work))"
+    script = f"from rage_xy_ros.program.process import guarded\ndef work(): {count}\nprint(guarded('', work))"
     environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
     assert (
         subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True).stdout == "1\n"

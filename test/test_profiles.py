@@ -3,10 +3,10 @@ import codecs
 import pytest
 import yaml
 
-from rage_xy_ros import limits
 from rage_xy_ros.config.loader import dump_profile, flatten, load_profile, shipped_profiles
-from rage_xy_ros.errors import UserError
-from rage_xy_ros.resources import PROFILES
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.resources import PROFILES
 from support import write_profile
 
 EAV24 = "# Réglages\n" + (PROFILES / "eav24.yaml").read_text("utf-8")

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from rage_xy_ros import storage
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.types import known_types, parse_definitions
+from rage_xy_ros.config import saved_state
 from rage_xy_ros.config.loader import describe, flatten, load_profile
 from rage_xy_ros.report.data import load_results
 from support import read_rows
@@ -29,12 +29,12 @@ def test_the_profile_keeps_every_value(release):
 def test_the_calibration_and_the_tyres_keep_every_value(release):
     profile = load_profile(release / "profile.yaml")
     radars, tires = (json.loads((release / name).read_text()) for name in ("calibration.json", "tires.json"))
-    mounts = storage.load_calibration(release / "calibration.json", profile)
+    mounts = saved_state.load_calibration(release / "calibration.json", profile)
     assert [mount.radar for mount in mounts] == list(radars["radars"]) == list(profile.radars)
     for mount in mounts:
         for name in ("yaw", "pitch", "roll", "yaw_std", "pitch_std"):
             assert getattr(mount, name) == radars["radars"][mount.radar][name]
-    loaded = storage.load_tires(release / "tires.json", profile)
+    loaded = saved_state.load_tires(release / "tires.json", profile)
     assert loaded.parameters.tolist() == tires["front"] + tires["rear"]
     assert (loaded.covariance.tolist(), loaded.max_slips.tolist()) == (tires["covariance"], tires["max_slips"])
 

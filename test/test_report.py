@@ -7,8 +7,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from benchmarks.faults import SINGLE
-from benchmarks.runs import rms
+from harness.faults import SINGLE
+from harness.runs import rms
 from rage_xy_ros import cli
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.report.data import load_results

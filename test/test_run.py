@@ -15,8 +15,8 @@ import time
 
 import pytest
 
-from benchmarks import eav24
-from benchmarks.faults import SINGLE
+from harness import eav24
+from harness.faults import SINGLE
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile

@@ -4,10 +4,10 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from benchmarks.oracle import Ipopt, snapshot, step_residuals
-from benchmarks.runs import play, rms
+from harness.oracle import Ipopt, snapshot, step_residuals
+from harness.runs import play, rms
 from rage_xy_ros.config.loader import load_profile
-from rage_xy_ros.estimate import Status
+from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.mhe.arrival import Drift, Prior, symmetric
 from rage_xy_ros.pipeline import Pipeline
 from support import since, until

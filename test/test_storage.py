@@ -4,12 +4,12 @@ import os
 import numpy as np
 import pytest
 
-from benchmarks.runs import play, rms
-from rage_xy_ros import storage
+from harness.runs import play, rms
+from rage_xy_ros.config import saved_state
 from rage_xy_ros.config.loader import load_profile
-from rage_xy_ros.errors import UserError
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.samples import MountState
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.samples import MountState
 from support import since, until
 
 # Format 1, as released: this text must load for ever.
@@ -27,14 +27,14 @@ def trained(profile, lap):
 
 def test_format_1_loads(profile, tmp_path):
     (tmp_path / "c.json").write_text(VERSION_1)
-    [mount] = storage.load_calibration(tmp_path / "c.json", profile)
+    [mount] = saved_state.load_calibration(tmp_path / "c.json", profile)
     assert (mount.radar, mount.yaw, mount.pitch, mount.state) == ("front", 0.01, -0.02, MountState.RESTORED)
 
 
 def test_restored_mounts_make_a_start_in_a_corner_accurate(profile, lap, trained, tmp_path):
-    storage.save_calibration(tmp_path / "c.json", profile, trained.calibration.mounts)
+    saved_state.save_calibration(tmp_path / "c.json", profile, trained.calibration.mounts)
     pipeline = Pipeline(profile)
-    pipeline.calibration.reset(storage.load_calibration(tmp_path / "c.json", profile))
+    pipeline.calibration.reset(saved_state.load_calibration(tmp_path / "c.json", profile))
     for mount in pipeline.calibration.mounts:
         pipeline.mhe.set_mount(mount)
     run = play(pipeline, until(since(lap, 10.5), 18)).between(11.5)
@@ -58,7 +58,7 @@ def test_restored_mounts_make_a_start_in_a_corner_accurate(profile, lap, trained
 def test_a_bad_calibration_is_refused_with_the_reason_and_kept(profile, tmp_path, text, words):
     (tmp_path / "c.json").write_text(text)
     with pytest.raises(UserError, match=words):
-        storage.load_calibration(tmp_path / "c.json", profile)
+        saved_state.load_calibration(tmp_path / "c.json", profile)
     assert (tmp_path / "c.json").read_text() == text
 
 
@@ -69,20 +69,20 @@ def test_a_failed_save_leaves_the_old_file(profile, trained, tmp_path, monkeypat
     (tmp_path / "c.json").write_text(VERSION_1)
     monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(OSError, match="No space"):
-        storage.save_calibration(tmp_path / "c.json", profile, trained.calibration.mounts)
+        saved_state.save_calibration(tmp_path / "c.json", profile, trained.calibration.mounts)
     assert [path.read_text() for path in tmp_path.iterdir()] == [VERSION_1]
 
 
 def test_tyres_come_back_and_are_checked(profile, lap, trained, tmp_path):
     path, learned = tmp_path / "t.json", trained.mhe.problem.tires
-    storage.save_tires(path, learned)
+    saved_state.save_tires(path, learned)
     pipeline = Pipeline(profile)
-    pipeline.mhe.problem.set_tires(storage.load_tires(path, profile))
+    pipeline.mhe.problem.set_tires(saved_state.load_tires(path, profile))
     run = play(pipeline, until(lap, 1))
     assert run["pacejka_f_d"][-1] == pytest.approx(learned.parameters[2]) != 1.5
     assert run["max_slip_r"][-1] == learned.max_slips[1] > 0
     with pytest.raises(UserError, match="outside the profile's bounds"):
-        storage.load_tires(path, load_profile("simulator", {"tires.front.upper": [11, 1.5, 1.5, 0.5, 0.01, 0.1]}))
+        saved_state.load_tires(path, load_profile("simulator", {"tires.front.upper": [11, 1.5, 1.5, 0.5, 0.01, 0.1]}))
     path.write_text(json.dumps(json.loads(path.read_text()) | {"covariance": (-learned.covariance).tolist()}))
     with pytest.raises(UserError, match="not positive definite"):
-        storage.load_tires(path, profile)
+        saved_state.load_tires(path, profile)

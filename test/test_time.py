@@ -6,15 +6,15 @@ from itertools import count
 import numpy as np
 import pytest
 
-from benchmarks import faults
-from benchmarks.faults import ALL_RADARS, SEVERE, SINGLE, Fault
-from benchmarks.runs import play, rms, run
+from harness import faults
+from harness.faults import ALL_RADARS, SEVERE, SINGLE, Fault
+from harness.runs import play, rms, run
 from rage_xy_ros.config.loader import load_profile
-from rage_xy_ros.estimate import Status
+from rage_xy_ros.core.estimate import Status
+from rage_xy_ros.core.samples import SECOND
+from rage_xy_ros.messages.wire import get_stamp, set_stamp
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.samples import SECOND
 from rage_xy_ros.simulation.recording import IMU, JOINTS, SIGNALS, TRUTH
-from rage_xy_ros.wire import get_stamp, set_stamp
 from support import ns, since, until, watch
 
 EVERYTHING = (IMU, JOINTS, SIGNALS, TRUTH, *ALL_RADARS)

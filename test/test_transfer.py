@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from rage_xy_ros.estimate import Estimate, Status
-from rage_xy_ros.transfer import Transfer
+from rage_xy_ros.core.estimate import Estimate, Status
+from rage_xy_ros.messages.transfer import Transfer
 from support import ns
 
 ARM = np.array([-1.4, 0.3])

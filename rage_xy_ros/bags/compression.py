@@ -10,8 +10,8 @@ from typing import IO, Any
 import lz4.frame
 import zstandard
 
-from rage_xy_ros import limits
-from rage_xy_ros.errors import UserError
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.errors import UserError
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _PIECE_BYTES = 1 << 18

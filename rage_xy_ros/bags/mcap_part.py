@@ -22,10 +22,10 @@ from mcap.reader import SeekingReader
 from mcap.records import Channel, Chunk, Schema
 from mcap.summary import Summary
 
-from rage_xy_ros import limits
 from rage_xy_ros.bags.compression import TooLargeError, inflate
 from rage_xy_ros.bags.order import JITTER_NS, Block, Index
 from rage_xy_ros.bags.part import Record, Topic, Warn, damaged, is_latched, miscounted
+from rage_xy_ros.core import limits
 
 MAGIC = b"\x89MCAP0\r\n"
 _FRAME = struct.Struct("<BQ")  # opcode and length, before every record

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import yaml
 
-from rage_xy_ros import limits
+from rage_xy_ros.core import limits
 
 
 class Metadata(NamedTuple):

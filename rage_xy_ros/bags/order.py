@@ -12,7 +12,7 @@ from itertools import chain, islice
 from operator import itemgetter
 
 from rage_xy_ros.bags.part import Record
-from rage_xy_ros.samples import SECOND
+from rage_xy_ros.core.samples import SECOND
 
 JITTER_NS = SECOND // 10  # a recorder's threads reorder messages by less than this
 _BLOCK_BYTES, _BLOCK_MESSAGES = 1 << 20, 5000

@@ -17,7 +17,7 @@ from rage_xy_ros.bags.metadata import read_metadata
 from rage_xy_ros.bags.order import merge
 from rage_xy_ros.bags.part import Part, Record, Topic, damaged, miscounted
 from rage_xy_ros.bags.types import store_for
-from rage_xy_ros.errors import UserError
+from rage_xy_ros.core.errors import UserError
 
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 _WHAT_TO_NAME = "name a rosbag2 folder, or a .mcap, .db3 or .bag file"

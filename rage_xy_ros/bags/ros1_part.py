@@ -9,11 +9,11 @@ from typing import Any
 
 from rosbags.rosbag1 import Reader
 
-from rage_xy_ros import limits
 from rage_xy_ros.bags.compression import TooLargeError, inflate
 from rage_xy_ros.bags.part import Record, Topic, Warn, damaged
 from rage_xy_ros.bags.types import store_for
-from rage_xy_ros.errors import UserError
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.errors import UserError
 
 MAGIC = b"#ROSBAG V2.0\n"
 _HEADER_SEQUENCE = re.compile(r"(MSG: std_msgs/(?:msg/)?Header\n.*?)^\s*uint32\s+seq\b", re.DOTALL | re.MULTILINE)

@@ -7,10 +7,10 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import mkdtemp
 
-from rage_xy_ros import limits
 from rage_xy_ros.bags.compression import TooLargeError
 from rage_xy_ros.bags.order import Block, Index
 from rage_xy_ros.bags.part import Record, Topic, Warn, damaged, is_latched
+from rage_xy_ros.core import limits
 
 MAGIC = b"SQLite format 3\0"
 

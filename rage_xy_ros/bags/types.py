@@ -12,7 +12,7 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from rosbags.typesys.store import Typestore
 
 from rage_xy_ros.bags.part import Topic
-from rage_xy_ros.resources import DEFINITIONS
+from rage_xy_ros.core.resources import DEFINITIONS
 
 # radar_msgs is not part of a standard install, and Humble's bags hold no definitions.
 _RADAR_MSGS = {

@@ -10,7 +10,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys.store import Typestore
 
 from rage_xy_ros.bags.types import known_types
-from rage_xy_ros.errors import UserError
+from rage_xy_ros.core.errors import UserError
 
 _NEVER = QosTime(0, 0)
 _LATCHED = Qos(

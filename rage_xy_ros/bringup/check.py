@@ -1,6 +1,5 @@
 """`rage-xy check`: a profile held against a bag."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from rage_xy_ros.bringup.physics import Physics
 from rage_xy_ros.bringup.timing import Timing
 from rage_xy_ros.bringup.traces import Traces, read_traces
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.errors import nearest
+from rage_xy_ros.core.errors import nearest
 from rage_xy_ros.offline.run import preflight
 from rage_xy_ros.sensors.mapping import absolute, radar_source
 
@@ -59,7 +58,7 @@ def _inputs(bag: Bag, traces: Traces, profile: Profile) -> Iterator[Advice]:
             if source_name != radar_source(name):
                 continue
             if cause == "aliased" and finding.count > 2:
-                [period] = re.findall(r"near ([\d.]+)", finding.detail)
-                yield Advice(f"radars.{name}.wrap_period_mps", "Doppler wraps (or name its wrap_field)", float(period))
+                period = round(traces.hidden_periods[name], 1)
+                yield Advice(f"radars.{name}.wrap_period_mps", "Doppler wraps (or name its wrap_field)", period)
             elif cause != "bad_points" and finding.count > max(scans, 1) / 2:
                 yield Advice(f"radars.{name}", f"most scans are unusable: {finding.detail}")

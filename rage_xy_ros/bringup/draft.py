@@ -14,6 +14,13 @@ class Noted(NamedTuple):
     comment: str
 
 
+class Surveyed(Noted):
+    """A value from the bag's static transforms."""
+
+    def __new__(cls, value: Any) -> "Surveyed":
+        return super().__new__(cls, value, "from /tf_static")
+
+
 def unknown(comment: str) -> Noted:
     return Noted(PLACEHOLDER, comment)
 

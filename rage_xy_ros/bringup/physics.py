@@ -10,9 +10,9 @@ from scipy.stats import theilslopes
 from rage_xy_ros.bringup.advice import Advice
 from rage_xy_ros.bringup.traces import Traces
 from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.rotations import from_euler, from_euler_deg
+from rage_xy_ros.core.samples import IMU_SIGNALS, SIGNALS, WHEEL_SPEEDS, Array
 from rage_xy_ros.radar.roleq import corrected_mount
-from rage_xy_ros.rotations import from_euler, from_euler_deg
-from rage_xy_ros.samples import IMU_SIGNALS, SIGNALS, WHEEL_SPEEDS, Array
 from rage_xy_ros.sensors.units import likely_mistake
 from rage_xy_ros.sensors.witnesses import RadarMotion, Testimony, Witnesses
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from rage_xy_ros.bringup.draft import Draft, Noted, unknown
+from rage_xy_ros.bringup.draft import Draft, Noted, Surveyed, unknown
 from rage_xy_ros.bringup.survey import Stream, Survey
 from rage_xy_ros.config.schema import Profile, Radar
-from rage_xy_ros.errors import UserError
-from rage_xy_ros.rotations import from_euler_deg, to_euler
-from rage_xy_ros.samples import WHEELS, Array
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.rotations import from_euler_deg, to_euler
+from rage_xy_ros.core.samples import WHEELS, Array
 from rage_xy_ros.sensors.clouds import CloudDecoder
 
 _IMU_FIELDS = (("linear_acceleration", "angular_velocity"), ("accel", "angularrate"))
@@ -50,8 +50,8 @@ def imu(survey: Survey) -> Draft:
     force, rotation = getattr(stream.example, accel), np.eye(3)
     if (pose := survey.pose(stream.frame)) is not None:
         rotation = pose[:3, :3]
-        draft["position_m"] = Noted(_rounded(pose[:3, 3]), "from /tf_static")
-        draft["rpy_deg"] = Noted(_rounded(map(degrees, to_euler(rotation))), "from /tf_static")
+        draft["position_m"] = Surveyed(_rounded(pose[:3, 3]))
+        draft["rpy_deg"] = Surveyed(_rounded(map(degrees, to_euler(rotation))))
     upside_down = rotation[2] @ (force.x, force.y, force.z) < 0
     scale = (
         Noted([1.0, -1.0, -1.0], "gravity reads negative: taken for forward, right, down") if upside_down else [1.0] * 3
@@ -103,7 +103,7 @@ def _mount(pose: Array | None, boresight: str) -> Draft:
         return {"position_m": unknown(_POSITION), "yaw_deg": unknown("of the boresight: 0 ahead, 90 to the left")}
     roll, pitch, yaw = _rounded(map(degrees, to_euler(pose[:3, :3] @ from_euler_deg(0, 0, 90 * (boresight == "y")))))
     mount = {"position_m": _rounded(pose[:3, 3]), "yaw_deg": yaw, "pitch_deg": pitch, "roll_deg": roll}
-    return {name: Noted(value, "from /tf_static") for name, value in mount.items()}
+    return {name: Surveyed(value) for name, value in mount.items()}
 
 
 def joints(survey: Survey) -> Draft:

@@ -4,12 +4,12 @@ from pathlib import Path
 
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bringup import recognise
-from rage_xy_ros.bringup.draft import Draft, Noted, render, unknown
+from rage_xy_ros.bringup.draft import Draft, Noted, Surveyed, render, unknown
 from rage_xy_ros.bringup.survey import Survey, survey
 from rage_xy_ros.config.checks import about
 from rage_xy_ros.config.loader import PLACEHOLDER, flatten, load_profile
 from rage_xy_ros.config.schema import FORMAT_VERSION, Profile, Vehicle
-from rage_xy_ros.errors import UserError
+from rage_xy_ros.core.errors import UserError
 
 _KNOWN_CAR = "eav24"
 _MOUNT_KEYS = ("position_m", "yaw_deg")
@@ -38,9 +38,7 @@ def starter(found: Survey) -> Draft:
     known = load_profile(_KNOWN_CAR)
     imu, radars, signals = recognise.imu(found), recognise.radars(found), recognise.signals_like(known, found)
     vehicle: Draft = {}
-    placed = any(
-        sensor.get("position_m", Noted(0, "")).comment == "from /tf_static" for sensor in (imu, *radars.values())
-    )
+    placed = any(isinstance(sensor.get("position_m"), Surveyed) for sensor in (imu, *radars.values()))
     if placed and found.body_frame != "cog":
         vehicle["origin_m"] = unknown(f"[x, y, z] of {found.body_frame} from the centre of gravity, in m")
     sections = {"vehicle": vehicle, "imu": imu, "radars": radars, "signals": signals}

@@ -9,7 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 from rage_xy_ros.bringup.advice import Advice
 from rage_xy_ros.bringup.traces import Source, Trace, Traces
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.samples import Array
+from rage_xy_ros.core.samples import Array
 from rage_xy_ros.sensors.mapping import IMU
 
 _OTHER_CLOCK_S = 0.25

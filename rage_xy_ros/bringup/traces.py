@@ -8,10 +8,10 @@ import numpy as np
 
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.health import Health
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import SECOND, SIGNALS, Array, Scan
 from rage_xy_ros.radar.buffer import RadarBuffer
 from rage_xy_ros.radar.calibration import sharpest
-from rage_xy_ros.samples import SECOND, SIGNALS, Array, Scan
 from rage_xy_ros.sensors.mapping import Reader, by_topic, radar_readers, vehicle_readers
 
 LONGEST_S = 600
@@ -47,6 +47,7 @@ class Traces:
     radars: dict[str, Trace]
     sources: list[Source]
     health: Health
+    hidden_periods: dict[str, float]  # by radar
 
 
 def read_traces(bag: Bag, profile: Profile) -> Traces:
@@ -78,7 +79,7 @@ def read_traces(bag: Bag, profile: Profile) -> Traces:
     sources = [
         Source(reader, names[reader], np.array(lateness[reader])) for group in readers.values() for reader in group
     ]
-    return Traces(_traces(signals, 2), _traces(radars, 4), sources, health)
+    return Traces(_traces(signals, 2), _traces(radars, 4), sources, health, buffer.hidden_periods)
 
 
 def _lists() -> "dict[object, array[float]]":

@@ -13,7 +13,7 @@ from math import inf, isfinite
 from types import UnionType
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
-from rage_xy_ros.errors import nearest
+from rage_xy_ros.core.errors import nearest
 
 Section = TypeVar("Section")
 Path = tuple[object, ...]

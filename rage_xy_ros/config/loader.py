@@ -8,12 +8,12 @@ from typing import Any
 
 import yaml
 
-from rage_xy_ros import limits
 from rage_xy_ros.config.checks import InvalidError, about, build
 from rage_xy_ros.config.schema import FORMAT_VERSION, UNKNOWN_AT_ZERO, Profile
 from rage_xy_ros.config.text import read_yaml
-from rage_xy_ros.errors import UserError, nearest
-from rage_xy_ros.resources import PROFILES
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.errors import UserError, nearest
+from rage_xy_ros.core.resources import PROFILES
 
 PLACEHOLDER = "FILL_IN"
 Tree = dict[str, Any]

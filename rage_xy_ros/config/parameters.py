@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from rage_xy_ros.config.loader import build_profile, flatten, read_parameters
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.errors import UserError
+from rage_xy_ros.core.errors import UserError
 
 PROFILE, OVERRIDES_FILE, QOS_OVERRIDES = "profile", "overrides_file", "qos_overrides."
 _KEYS = (PROFILE, OVERRIDES_FILE, "extends", "disabled", "format_version")

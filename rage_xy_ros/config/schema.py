@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Annotated, Literal
 
-from rage_xy_ros import limits
 from rage_xy_ros.config.checks import Rule, key
-from rage_xy_ros.errors import nearest
-from rage_xy_ros.samples import BRAKES, CAR_SIGNALS, ENGINE, LOADS, SECOND, WHEEL_SPEEDS
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.errors import nearest
+from rage_xy_ros.core.samples import BRAKES, CAR_SIGNALS, ENGINE, LOADS, SECOND, WHEEL_SPEEDS
 
 FORMAT_VERSION = 1
 REFERENCE_SIGNALS = ("vx", "vy", "yaw_rate", "fy_f", "fy_r", "fx_rl", "fx_rr")

@@ -8,9 +8,9 @@ from typing import Any
 
 import yaml
 
-from rage_xy_ros import limits
 from rage_xy_ros.config.checks import TRUTH_WORDS
-from rage_xy_ros.errors import UserError
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.errors import UserError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

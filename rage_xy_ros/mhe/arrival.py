@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
+from rage_xy_ros.core.samples import Array
 from rage_xy_ros.mhe.variables import Group
-from rage_xy_ros.samples import Array
 
 
 class SolveError(ArithmeticError):

@@ -7,13 +7,13 @@ import casadi as ca
 import numpy as np
 
 from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.rotations import from_euler
+from rage_xy_ros.core.samples import Array, Motion, Mount
 from rage_xy_ros.mhe.inputs import INDEX, STALE_S
 from rage_xy_ros.mhe.kernel import Kernel, Symbols, function
 from rage_xy_ros.mhe.window import DOPPLER_SIZE, Window
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import blend, ramp
-from rage_xy_ros.rotations import from_euler
-from rage_xy_ros.samples import Array, Motion, Mount
 
 _STAMP_JITTER_S = 0.0015
 _PITCHING = radians(0.5)  # the body's, on its springs; the model has no vertical velocity

@@ -9,10 +9,10 @@ from math import hypot
 from typing import NamedTuple
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.estimate import Estimate
+from rage_xy_ros.core.estimate import Estimate
+from rage_xy_ros.core.samples import SECOND, WHEEL_SPEEDS
 from rage_xy_ros.mhe.inputs import INDEX, STALE_S
 from rage_xy_ros.models.vehicle import G
-from rage_xy_ros.samples import SECOND, WHEEL_SPEEDS
 
 PROBATION_NS = SECOND // 2
 _SLIDING_MPS2 = 12.0

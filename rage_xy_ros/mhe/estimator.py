@@ -3,10 +3,11 @@
 from collections import deque
 from statistics import median
 
-from rage_xy_ros import limits
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.estimate import Estimate
-from rage_xy_ros.health import Health
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.estimate import Estimate
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS, WHEEL_SPEEDS, Frame, Mount, ScanFit
 from rage_xy_ros.mhe.arrival import SolveError
 from rage_xy_ros.mhe.doppler import DopplerModel
 from rage_xy_ros.mhe.inputs import INDEX, STALE_S, Conditions
@@ -15,7 +16,6 @@ from rage_xy_ros.mhe.problem import Problem
 from rage_xy_ros.mhe.radars import RadarJudge
 from rage_xy_ros.mhe.status import Grader
 from rage_xy_ros.radar.buffer import describe_expiry
-from rage_xy_ros.samples import IMU_SIGNALS, SECOND, SIGNALS, WHEEL_SPEEDS, Frame, Mount, ScanFit
 from rage_xy_ros.sensors.mapping import radar_source
 from rage_xy_ros.sensors.vehicle_input import slack_ns
 

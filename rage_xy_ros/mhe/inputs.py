@@ -9,11 +9,11 @@ from typing import NamedTuple
 import casadi as ca
 
 from rage_xy_ros.config.schema import Drivetrain, Profile
+from rage_xy_ros.core.samples import ENGINE, SIGNALS
 from rage_xy_ros.mhe.kernel import Symbols, function
 from rage_xy_ros.mhe.variables import AXLES, CURVES, TIRE_PARAMETERS, Group
 from rage_xy_ros.models import drivetrain, tire, vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature, ramp
-from rage_xy_ros.samples import ENGINE, SIGNALS
 
 STALE_S = 0.1
 NEVER_S = 1e3

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import casadi as ca
 
+from rage_xy_ros.core.samples import Array
 from rage_xy_ros.models.smooth import Expr
-from rage_xy_ros.samples import Array
 
 
 class Symbols:

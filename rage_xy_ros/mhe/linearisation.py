@@ -3,10 +3,10 @@
 import casadi as ca
 import numpy as np
 
+from rage_xy_ros.core.samples import Array
 from rage_xy_ros.mhe.kernel import Kernel, function
 from rage_xy_ros.mhe.residuals import Stage
 from rage_xy_ros.mhe.window import Window
-from rage_xy_ros.samples import Array
 
 _STALE_SHARE = 0.25  # of a variable's reach
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.health import Health
-from rage_xy_ros.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, Array, Frame
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, Array, Frame
 from rage_xy_ros.sensors.units import likely_mistake
 from rage_xy_ros.sensors.witnesses import RadarMotion, Testimony, Witnesses
 

@@ -5,7 +5,7 @@ from math import nan
 import casadi as ca
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.estimate import Estimate
+from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.mhe.inputs import FIELDS
 from rage_xy_ros.mhe.kernel import Symbols, function
 from rage_xy_ros.mhe.residuals import rear_wheel_forces

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.estimate import Estimate, Status
+from rage_xy_ros.core.estimate import Estimate, Status
+from rage_xy_ros.core.samples import Array, TireMemory
 from rage_xy_ros.mhe import variables
 from rage_xy_ros.mhe.arrival import Drift, Prior, symmetric
 from rage_xy_ros.mhe.kernel import Kernel
@@ -12,7 +13,6 @@ from rage_xy_ros.mhe.outputs import OUTPUTS, outputs_function
 from rage_xy_ros.mhe.residuals import build_stage
 from rage_xy_ros.mhe.solver import Solver
 from rage_xy_ros.mhe.window import Window
-from rage_xy_ros.samples import Array, TireMemory
 
 _DRIFT_EVERY = 10  # steps; the parameters move too slowly to be worth two inversions in each
 # The paper's fixed priors, as shares of the deviations before any data.

@@ -6,10 +6,10 @@ from statistics import median
 from typing import NamedTuple
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.health import Health
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import SECOND, Mount
 from rage_xy_ros.mhe.doppler import Comparison
-from rage_xy_ros.radar.calibration import nominal_mount
-from rage_xy_ros.samples import SECOND, Mount
+from rage_xy_ros.radar.mounts import nominal_mount
 from rage_xy_ros.sensors.mapping import radar_source
 
 _GATE = 30.0  # squared standard deviations, three degrees of freedom

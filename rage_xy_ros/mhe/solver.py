@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from rage_xy_ros.core.samples import Array
 from rage_xy_ros.mhe.arrival import Prior, SolveError, invert_factor
 from rage_xy_ros.mhe.linearisation import Linearisation
 from rage_xy_ros.mhe.residuals import Stage
 from rage_xy_ros.mhe.window import Window
-from rage_xy_ros.samples import Array
 
 _PIN = 1e7  # stiffness of an active bound, relative to the variable's own curvature
 _ACTIVE_SET_ROUNDS = 6

@@ -5,13 +5,13 @@ from operator import itemgetter
 from typing import Any
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.estimate import STALE_AFTER_NS, Estimate, Status
-from rage_xy_ros.health import Health
+from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import BRAKES, ENGINE, IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS
 from rage_xy_ros.mhe.doubts import PROBATION_NS, find_doubts
 from rage_xy_ros.mhe.inputs import INDEX, STALE_S
 from rage_xy_ros.mhe.window import Window
 from rage_xy_ros.models.vehicle import G
-from rage_xy_ros.samples import BRAKES, ENGINE, IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS
 
 _UNCONFIRMED_NS = 3 * SECOND // 10
 _TORQUE_AGES = itemgetter(*(SIGNAL_INDEX[name] for name in (*ENGINE, "brake_rl", "brake_rr", "wheel_rl", "wheel_rr")))

@@ -6,10 +6,10 @@ from math import inf
 import numpy as np
 
 from rage_xy_ros.config.schema import Profile, Tire
+from rage_xy_ros.core.samples import WHEEL_SPEEDS, Array
 from rage_xy_ros.mhe.kernel import Symbols
 from rage_xy_ros.models import tire
 from rage_xy_ros.models.vehicle import G
-from rage_xy_ros.samples import WHEEL_SPEEDS, Array
 
 AXLES = ("f", "r")
 CURVES = {axle: tuple(f"pacejka_{axle}_{name}" for name in tire.PARAMETERS) for axle in AXLES}

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.samples import SIGNALS, Array
 from rage_xy_ros.mhe.inputs import FIELDS, INDEX, NEVER_S, Conditions, inputs_function
 from rage_xy_ros.mhe.kernel import Kernel
 from rage_xy_ros.mhe.variables import Group
-from rage_xy_ros.samples import SIGNALS, Array
 from rage_xy_ros.sensors.vehicle_input import slack_ns
 
 DOPPLER_SIZE = 6  # vx, vy and yaw rate at both ends of a step

@@ -5,7 +5,7 @@ import sys
 from importlib import import_module
 from typing import NoReturn
 
-from rage_xy_ros.process import guarded
+from rage_xy_ros.program.process import guarded
 
 
 def main(executable: str) -> NoReturn:

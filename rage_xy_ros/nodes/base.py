@@ -12,12 +12,12 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from rage_xy_ros import wire
 from rage_xy_ros.config.loader import describe
 from rage_xy_ros.config.parameters import OVERRIDES_FILE, PROFILE, QOS_OVERRIDES, is_ours, read_settings
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.errors import UserError
-from rage_xy_ros.health import Health
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.messages import wire
 from rage_xy_ros.nodes.diagnostics import Diagnostics
 from rage_xy_ros.nodes.qos import RELIABLE, UnsupportedEventTypeError, input_qos, overriding, transport_events
 from rage_xy_ros.nodes.runtime import executor_for, message_class, ros_session

@@ -7,11 +7,11 @@ import numpy as np
 from geometry_msgs.msg import AccelWithCovarianceStamped, TwistWithCovarianceStamped
 
 from rage_xy_ros.config.schema import Output
-from rage_xy_ros.estimate import Estimate
+from rage_xy_ros.core.estimate import Estimate
+from rage_xy_ros.core.samples import Array, Frame, Motion, ScanFit
+from rage_xy_ros.messages.transfer import Transfer
+from rage_xy_ros.messages.wire import get_stamp, set_stamp
 from rage_xy_ros.msg import RadarFit, VehicleInput
-from rage_xy_ros.samples import Array, Frame, Motion, ScanFit
-from rage_xy_ros.transfer import Transfer
-from rage_xy_ros.wire import get_stamp, set_stamp
 
 _UNKNOWN = 1e6  # the variance of an axis that is not estimated
 _PLANAR = np.arange(36).reshape(6, 6)[np.ix_((0, 1, 5), (0, 1, 5))]  # x, y and yaw in a ROS covariance

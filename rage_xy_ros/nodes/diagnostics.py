@@ -7,7 +7,7 @@ from time import monotonic
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from rage_xy_ros.health import Finding, Health
+from rage_xy_ros.core.health import Finding, Health
 
 LEVELS = (DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR)  # in the order of Status
 _SILENT_S = 1.0

@@ -6,8 +6,8 @@ from pathlib import Path
 from time import monotonic
 from typing import Generic, TypeVar
 
-from rage_xy_ros.errors import UserError, one_line
-from rage_xy_ros.health import Health
+from rage_xy_ros.core.errors import UserError, one_line
+from rage_xy_ros.core.health import Health
 
 Content = TypeVar("Content")
 _SAVE_EVERY_S = 5.0

@@ -6,15 +6,16 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import AccelWithCovarianceStamped, TwistWithCovarianceStamped
 from std_srvs.srv import Trigger
 
-from rage_xy_ros import storage, wire
-from rage_xy_ros.estimate import STALE_AFTER_NS, Estimate, Status
+from rage_xy_ros.config import saved_state
+from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
+from rage_xy_ros.core.samples import SECOND
+from rage_xy_ros.messages import wire
 from rage_xy_ros.mhe.estimator import MovingHorizonEstimator
 from rage_xy_ros.msg import PacejkaParameters, RadarCalibration, RadarFit, TireForces, VehicleInput, VehicleState
 from rage_xy_ros.nodes.base import FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import StandardOutputs, read_fit, read_frame
 from rage_xy_ros.nodes.keeper import Keeper
 from rage_xy_ros.nodes.qos import LATCHED
-from rage_xy_ros.samples import SECOND
 
 _STALE_S = STALE_AFTER_NS / SECOND
 _SILENT = "all inputs are silent"
@@ -28,9 +29,9 @@ class MheNode(StageNode):
         profile = self.profile
         self._stage = MovingHorizonEstimator(profile, self.health)
         self._keeper = Keeper(
-            profile.estimator.tire_file if profile.has_tire_model else "", storage.save_tires, self.health
+            profile.estimator.tire_file if profile.has_tire_model else "", saved_state.save_tires, self.health
         )
-        if tires := self._keeper.restore(lambda path: storage.load_tires(path, profile)):
+        if tires := self._keeper.restore(lambda path: saved_state.load_tires(path, profile)):
             self._stage.problem.set_tires(tires)
         self._state, self._forces, self._curves = VehicleState(), TireForces(), PacejkaParameters()
         for message in (self._state, self._forces, self._curves):

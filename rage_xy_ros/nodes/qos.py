@@ -8,9 +8,9 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
-from rage_xy_ros import limits
-from rage_xy_ros.errors import UserError, nearest
-from rage_xy_ros.health import Health
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.errors import UserError, nearest
+from rage_xy_ros.core.health import Health
 from rage_xy_ros.sensors.mapping import Reader
 
 RELIABLE = QoSProfile(depth=limits.QUEUE_DEPTH)

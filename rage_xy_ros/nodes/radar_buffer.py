@@ -2,11 +2,11 @@
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
+from rage_xy_ros.core.samples import ScanFit
 from rage_xy_ros.msg import RadarFit, VehicleInput
 from rage_xy_ros.nodes.base import FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import fill_fit, read_frame
 from rage_xy_ros.radar.buffer import RadarBuffer
-from rage_xy_ros.samples import ScanFit
 from rage_xy_ros.sensors.mapping import radar_readers, radar_source
 
 

@@ -5,7 +5,9 @@ from math import degrees
 from diagnostic_msgs.msg import DiagnosticStatus
 from std_srvs.srv import Trigger
 
-from rage_xy_ros import storage, wire
+from rage_xy_ros.config import saved_state
+from rage_xy_ros.core.samples import Mount, MountState
+from rage_xy_ros.messages import wire
 from rage_xy_ros.msg import RadarCalibration as CalibrationMessage
 from rage_xy_ros.msg import RadarFit, RadarMount, VehicleInput
 from rage_xy_ros.nodes.base import FITS, FRAMES, StageNode, spin
@@ -13,7 +15,6 @@ from rage_xy_ros.nodes.convert import read_fit, read_frame
 from rage_xy_ros.nodes.keeper import Keeper
 from rage_xy_ros.nodes.qos import LATCHED
 from rage_xy_ros.radar.calibration import RadarCalibration
-from rage_xy_ros.samples import Mount, MountState
 from rage_xy_ros.sensors.mapping import radar_source
 
 
@@ -23,9 +24,11 @@ class RadarCalibrationNode(StageNode):
         profile = self.profile
         self._stage = RadarCalibration(profile, self.health)
         self._keeper = Keeper[list[Mount]](
-            profile.calibration.file, lambda path, mounts: storage.save_calibration(path, profile, mounts), self.health
+            profile.calibration.file,
+            lambda path, mounts: saved_state.save_calibration(path, profile, mounts),
+            self.health,
         )
-        self._stage.reset(self._keeper.restore(lambda path: storage.load_calibration(path, profile)) or ())
+        self._stage.reset(self._keeper.restore(lambda path: saved_state.load_calibration(path, profile)) or ())
         self._learned = False
         self._message = CalibrationMessage(mounts=[RadarMount() for _ in profile.radars])
         self._message.header.frame_id = profile.output.frame_id

@@ -12,15 +12,16 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.utilities import remove_ros_args
 from rosgraph_msgs.msg import Clock
 
-from rage_xy_ros import limits, wire
-from rage_xy_ros.arguments import Parser, number, path
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.writer import BagWriter
 from rage_xy_ros.config.parameters import OVERRIDES_FILE, PROFILE, read_settings
-from rage_xy_ros.errors import UserError
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.samples import SECOND
+from rage_xy_ros.messages import wire
 from rage_xy_ros.nodes.qos import LATCHED, RELIABLE
 from rage_xy_ros.nodes.runtime import executor_for, message_class, ros_session
-from rage_xy_ros.samples import SECOND
+from rage_xy_ros.program.arguments import Parser, number, path
 from rage_xy_ros.sensors.mapping import by_topic, radar_readers, vehicle_readers
 
 _CLOCK_EVERY_NS = SECOND // 100

@@ -2,7 +2,6 @@
 
 import faulthandler
 import gc
-import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -14,14 +13,14 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from rage_xy_ros.errors import UserError
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.program.interrupts import on_first_signal
 
 try:
     Executor = import_module("rclpy.experimental").EventsExecutor  # Jazzy and later; far cheaper per message
 except (ImportError, AttributeError):
     Executor = SingleThreadedExecutor
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _TEARDOWN_S = 4
 
 
@@ -39,14 +38,7 @@ def message_class(kind: str) -> Any:
 def ros_session() -> Iterator[Event]:
     """Gives an event that a signal sets. Work in hand is never cut short, nor is the shutdown."""
     stop = Event()
-
-    def on_signal(*_: object) -> None:
-        for number in _SIGNALS:  # a second signal inside `set` would wait for ever on its lock
-            signal.signal(number, lambda *_: None)
-        stop.set()
-
-    for number in _SIGNALS:
-        signal.signal(number, on_signal)
+    on_first_signal(stop.set)
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -54,8 +46,6 @@ def ros_session() -> Iterator[Event]:
     try:
         yield stop
     finally:
-        for number in _SIGNALS:
-            signal.signal(number, signal.SIG_IGN)
         rclpy.try_shutdown()
 
 

@@ -1,7 +1,6 @@
 """Several bags at once, each in a process of its own."""
 
 import multiprocessing
-import signal
 import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -9,11 +8,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from threading import Event
 
-from rage_xy_ros.errors import UserError, one_line
+from rage_xy_ros.core.errors import UserError, one_line
 from rage_xy_ros.offline.run import Job, run, summary_lines
-from rage_xy_ros.process import INTERRUPTED, USAGE_ERROR
+from rage_xy_ros.program.interrupts import handlers_restored, on_first_signal
+from rage_xy_ros.program.process import INTERRUPTED, USAGE_ERROR
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _stopping = Event()
 
 
@@ -43,25 +42,18 @@ def run_jobs(jobs: Sequence[Job], workers: int) -> int:
 
 
 def _become_worker() -> None:
-    for number in _SIGNALS:
-        signal.signal(number, lambda *_: _stopping.set())
+    on_first_signal(_stopping.set)
 
 
 @contextmanager
 def _interruptible() -> Iterator[None]:
-    """The first signal interrupts; a second must not cut the clean-up short."""
+    def interrupt() -> None:
+        _stopping.set()
+        raise KeyboardInterrupt
 
-    def interrupt(*_: object) -> None:
-        if not _stopping.is_set():
-            _stopping.set()
-            raise KeyboardInterrupt
-
-    previous = {number: signal.signal(number, interrupt) for number in _SIGNALS}
-    try:
+    with handlers_restored():
+        on_first_signal(interrupt)
         yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
 
 
 def _attempt(job: Job) -> int:

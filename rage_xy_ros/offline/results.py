@@ -8,13 +8,13 @@ from math import nan
 from pathlib import Path
 from typing import Any
 
-from rage_xy_ros import wire
 from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.bags.writer import BagWriter
 from rage_xy_ros.config.schema import REFERENCE_SIGNALS
-from rage_xy_ros.errors import UserError
-from rage_xy_ros.estimate import Estimate
-from rage_xy_ros.samples import Mount
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.estimate import Estimate
+from rage_xy_ros.core.samples import Mount
+from rage_xy_ros.messages import wire
 from rage_xy_ros.sensors.mapping import Reading
 
 FORMAT_VERSION = 1

@@ -13,10 +13,11 @@ from tqdm import tqdm
 
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.loader import dump_profile
+from rage_xy_ros.config.saved_state import write_json
 from rage_xy_ros.config.schema import REFERENCE_SIGNALS, Profile
-from rage_xy_ros.errors import UserError
-from rage_xy_ros.estimate import STALE_AFTER_NS, Estimate, Status
-from rage_xy_ros.health import Health
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
+from rage_xy_ros.core.health import Health
 from rage_xy_ros.offline import results
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.sensors.mapping import (
@@ -27,7 +28,6 @@ from rage_xy_ros.sensors.mapping import (
     topics_by_source,
     vehicle_readers,
 )
-from rage_xy_ros.storage import write_json
 from rage_xy_ros.version import VERSION
 
 _PREFLIGHT_MESSAGES = 1000

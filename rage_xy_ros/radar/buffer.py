@@ -4,12 +4,12 @@ from bisect import insort
 from collections import deque
 from statistics import median
 
-from rage_xy_ros import limits
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.health import Health
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import SECOND, WHEEL_SPEEDS, Frame, Scan, ScanFit
 from rage_xy_ros.radar.doppler import MIN_POINTS, has_spread, usable_detections
 from rage_xy_ros.radar.tracker import MotionTracker
-from rage_xy_ros.samples import SECOND, WHEEL_SPEEDS, Frame, Scan, ScanFit
 from rage_xy_ros.sensors.clock import describe_offset
 from rage_xy_ros.sensors.mapping import radar_source
 from rage_xy_ros.sensors.vehicle_input import LATEST_NS, NO_STAMP
@@ -62,6 +62,7 @@ class RadarBuffer:
         self._offsets = {name: _ClockOffset() for name in profile.radars}
         self._waiting: list[Scan] = []
         self._frame: Frame | None = None
+        self.hidden_periods: dict[str, float] = {}  # of radars that wrap though none is configured
         self.inlier_share = dict.fromkeys(profile.radars, 0.0)
 
     @property
@@ -128,6 +129,7 @@ class RadarBuffer:
         tracker = self._trackers[scan.radar]
         motions = tracker.motions(detections, self._wheel_speed(), scan.stamp_ns)
         if period := tracker.hidden_period(detections, motions, scan.stamp_ns):
+            self.hidden_periods[scan.radar] = period
             fix = f"set radars.{scan.radar}.wrap_field or wrap_period_mps"
             self._drop(scan, "aliased", f"Doppler wraps with a period near {period:.1f} m/s; {fix}")
             return None

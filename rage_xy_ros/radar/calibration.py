@@ -7,12 +7,13 @@ from statistics import fmean, median
 
 import numpy as np
 
-from rage_xy_ros.config.schema import Profile, Radar
-from rage_xy_ros.health import Health
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.rotations import from_euler
+from rage_xy_ros.core.samples import SECOND, Frame, Motion, Mount, MountState, ScanFit
+from rage_xy_ros.radar.mounts import nominal_mount
 from rage_xy_ros.radar.roleq import corrected_mount
 from rage_xy_ros.radar.straight import StraightDetector
-from rage_xy_ros.rotations import from_euler
-from rage_xy_ros.samples import SECOND, Frame, Motion, Mount, MountState, ScanFit
 from rage_xy_ros.sensors.mapping import radar_source
 
 _CALIBRATED = radians(0.05)
@@ -26,12 +27,6 @@ _CORRELATED_SCANS = 16  # the car's slip lasts about a second
 _FIRST_SCANS = 5
 _KNOCK_SCANS = 32  # a bridge or a tunnel can fool a real radar for a second
 _ANNOUNCE_NS = SECOND // 4
-
-
-def nominal_mount(name: str, radar: Radar) -> Mount:
-    std = radians(radar.mount_std_deg)
-    angles = (radians(radar.yaw_deg), radians(radar.pitch_deg), radians(radar.roll_deg))
-    return Mount(name, *angles, std, std, 0.0, MountState.NOMINAL, 0)
 
 
 class _Angle:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dgesv
 
 from rage_xy_ros.config.schema import Radar
-from rage_xy_ros.samples import Array, Motion, Scan
+from rage_xy_ros.core.samples import Array, Motion, Scan
 
 MIN_POINTS = 4
 _MIN_RANGE_M = 0.05

@@ -3,9 +3,10 @@
 from math import cos, remainder, sin, tau
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from rage_xy_ros.rotations import from_euler, from_quaternion, to_euler
-from rage_xy_ros.samples import Array
+from rage_xy_ros.core.rotations import from_euler, to_euler
+from rage_xy_ros.core.samples import Array
 
 
 def correction(direction: Array) -> Array:
@@ -16,7 +17,8 @@ def correction(direction: Array) -> Array:
     """
     x, y, z = direction
     w = np.array([[x, 0, z, -y], [0, x, y, z], [z, y, -x, 0], [-y, z, 0, -x]])
-    return from_quaternion(*(0.5 * (w + np.eye(4)) @ np.array([1.0, 0, 0, 0])))
+    scalar, *vector = 0.5 * (w + np.eye(4)) @ np.array([1.0, 0, 0, 0])
+    return np.asarray(Rotation.from_quat((*vector, scalar)).as_matrix())
 
 
 def corrected_mount(nominal: tuple[float, float, float], direction: Array) -> tuple[float, float, float]:

@@ -5,9 +5,9 @@ from math import exp, hypot, radians
 from statistics import median
 
 from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.samples import SECOND, Frame
 from rage_xy_ros.models.tire import cornering_slope
 from rage_xy_ros.models.vehicle import G, axle_loads
-from rage_xy_ros.samples import SECOND, Frame
 
 _SMOOTHING_S = 0.15
 _MEMORY_S = 0.4

@@ -3,9 +3,9 @@
 import numpy as np
 
 from rage_xy_ros.config.schema import Radar
+from rage_xy_ros.core.rotations import from_euler_deg
+from rage_xy_ros.core.samples import Array, Motion
 from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Mask, refine, search
-from rage_xy_ros.rotations import from_euler_deg
-from rage_xy_ros.samples import Array, Motion
 
 _MOST_MOTIONS = 3
 _LEAST_SHARE = 0.05

@@ -10,9 +10,9 @@ import numpy as np
 
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.config.schema import REFERENCE_SIGNALS, Profile
-from rage_xy_ros.errors import UserError
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.samples import SECOND, Array
 from rage_xy_ros.offline import results
-from rage_xy_ros.samples import SECOND, Array
 
 Columns = dict[str, Array]
 _CHUNK_BYTES = 8_000_000

@@ -9,7 +9,7 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from rage_xy_ros.estimate import Status
+from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.offline.results import REPORT
 from rage_xy_ros.report.data import Results, load_results
 from rage_xy_ros.report.timeline import DEGREES, timeline

@@ -8,8 +8,8 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from rage_xy_ros.core.samples import Array
 from rage_xy_ros.report.data import Results
-from rage_xy_ros.samples import Array
 
 COLOURS = ("#1f6fb4", "#d9730d", "#2b8a57", "#8a4fb3", "#b5384a", "#6b6b6b")
 DEGREES = 180 / np.pi

@@ -5,11 +5,11 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from rage_xy_ros.core.samples import Array
 from rage_xy_ros.models.tire import PARAMETERS, magic_formula
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.report.data import Results
 from rage_xy_ros.report.timeline import COLOURS, DEGREES
-from rage_xy_ros.samples import Array
 
 _DOTS = 3000
 _AXLES = {"f": "Front axle", "r": "Rear axle"}

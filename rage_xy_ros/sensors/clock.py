@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from rage_xy_ros.health import Health
-from rage_xy_ros.samples import SECOND
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.sensors.mapping import IMU
 
 _AHEAD_NS = SECOND // 10

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from rage_xy_ros import limits
 from rage_xy_ros.config.schema import Radar
-from rage_xy_ros.errors import UserError
-from rage_xy_ros.samples import Array, Scan
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.samples import Array, Scan
 
 try:
     from sensor_msgs_py.point_cloud2 import dtype_from_fields

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from rage_xy_ros.config.schema import Input, Signal
-from rage_xy_ros.errors import UserError
-from rage_xy_ros.samples import SECOND
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.samples import SECOND
 
 Getter = Callable[[Any], Any]
 _STEP = re.compile(r"\.?([A-Za-z]\w*)|\[(\d+)\]")

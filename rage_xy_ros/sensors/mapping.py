@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Generic, TypeVar
 
 from rage_xy_ros.config.schema import Imu, Input, Profile, Radar, Signal
-from rage_xy_ros.errors import UserError
-from rage_xy_ros.health import Health
-from rage_xy_ros.rotations import from_euler_deg
-from rage_xy_ros.samples import IMU_SIGNALS, SIGNAL_INDEX, Scan
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.rotations import from_euler_deg
+from rage_xy_ros.core.samples import IMU_SIGNALS, SIGNAL_INDEX, Scan
 from rage_xy_ros.sensors.clouds import BadMessageError, CloudDecoder
 from rage_xy_ros.sensors.fields import Getter, signal_reader, stamp_reader, vector_reader
 

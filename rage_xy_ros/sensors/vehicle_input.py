@@ -6,10 +6,10 @@ from math import isfinite
 
 import numpy as np
 
-from rage_xy_ros import limits
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.health import Health
-from rage_xy_ros.samples import SIGNALS, Frame
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import SIGNALS, Frame
 from rage_xy_ros.sensors.clock import DataClock
 from rage_xy_ros.sensors.mapping import IMU
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import casadi as ca
 
 from rage_xy_ros.config.schema import Drivetrain, Profile
+from rage_xy_ros.core.samples import BRAKES, LOADS, WHEEL_SPEEDS
 from rage_xy_ros.models import drivetrain, vehicle
-from rage_xy_ros.samples import BRAKES, LOADS, WHEEL_SPEEDS
 
 _SLIP_PER_MPS2 = 0.003  # rad, roughly
 _WHEEL_TOLERANCE = 0.06

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rage_xy_ros.samples import SECOND
+from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.simulation.motion import STEP_NS, Moment, drive
 from rage_xy_ros.simulation.scenario import EPOCH_NS, RADARS, Scenario
 from rage_xy_ros.simulation.sensors import Sensors

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from rage_xy_ros.errors import UserError, nearest
+from rage_xy_ros.core.errors import UserError, nearest
 
 # Position from the centre of gravity in m, boresight yaw in degrees, and scan phase in s.
 RADARS = {

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from rage_xy_ros.bags.types import known_types, new_message
-from rage_xy_ros.samples import SECOND, WHEEL_SPEEDS, Array
+from rage_xy_ros.core.samples import SECOND, WHEEL_SPEEDS, Array
 from rage_xy_ros.simulation.motion import Moment
 from rage_xy_ros.simulation.scenario import RADARS, Scenario
 

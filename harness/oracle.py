@@ -5,9 +5,9 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from rage_xy_ros.core.samples import Array
 from rage_xy_ros.mhe.arrival import symmetric
 from rage_xy_ros.mhe.problem import Problem
-from rage_xy_ros.samples import Array
 
 QUIET = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rage_xy_ros.estimate import Estimate, Status
-from rage_xy_ros.samples import SECOND, Array
+from rage_xy_ros.core.estimate import Estimate, Status
+from rage_xy_ros.core.samples import SECOND, Array
 
 # Added to a degraded estimate's variances, for messages that have no status: 0.5 m/s, 0.5 m/s2 and 0.05 rad/s.
 _DEGRADED_VARIANCE, _DEGRADED_YAW_VARIANCE = 0.25, 0.0025

@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Callable
 
-from rage_xy_ros.errors import UserError, one_line
+from rage_xy_ros.core.errors import UserError, one_line
 
 USAGE_ERROR, INTERRUPTED = 2, 130
 
@@ -35,10 +35,10 @@ def guarded(program: str, work: Callable[[], int]) -> int:
 
 def _missing_library(error: Exception) -> str:
     """A library of the wrong version may fail in any way, so every unexpected error is held against the list."""
-    from rage_xy_ros.requirements import FOR_BAGS, FOR_NODES, REQUIREMENTS, shortfall
+    from rage_xy_ros.program.requirements import FOR_BAGS, FOR_NODES, REQUIREMENTS, how_to_get, shortfall
 
     named = (error.name or "").partition(".")[0] if isinstance(error, ImportError) else ""
     if isinstance(error, ModuleNotFoundError) and named not in REQUIREMENTS:
-        return one_line(error)
+        return how_to_get(named)
     loaded = [module for module in REQUIREMENTS if module in sys.modules]
     return shortfall([named, *loaded, *FOR_NODES, *FOR_BAGS] if named in REQUIREMENTS else loaded)

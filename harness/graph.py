@@ -18,8 +18,8 @@ from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
-from benchmarks.runs import Columns, columns
-from rage_xy_ros import wire
+from harness.runs import Columns, columns
+from rage_xy_ros.messages import wire
 from rage_xy_ros.nodes.qos import LATCHED
 from rage_xy_ros.nodes.runtime import Executor, message_class, release
 

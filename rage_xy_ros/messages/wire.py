@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from rage_xy_ros.estimate import Estimate
-from rage_xy_ros.samples import SECOND, Mount, MountState
+from rage_xy_ros.core.estimate import Estimate
+from rage_xy_ros.core.samples import SECOND, Mount, MountState
 
 NAMESPACE = "rage_xy"
 # Topic, relative to the namespace, and message.

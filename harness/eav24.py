@@ -14,12 +14,12 @@ from rage_xy_ros.bags.part import Topic
 from rage_xy_ros.bags.types import known_types, parse_definitions
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
-from rage_xy_ros.samples import WHEELS
+from rage_xy_ros.core.samples import WHEELS
+from rage_xy_ros.messages.wire import get_stamp
 from rage_xy_ros.simulation import recording, sensors
 from rage_xy_ros.simulation.scenario import Scenario
-from rage_xy_ros.wire import get_stamp
 
-_STANDINS = Path(__file__).parents[1] / "test" / "standins"
+_STANDINS = Path(__file__).with_name("standins")
 _FORWARD_RIGHT_DOWN = np.array([1, -1, -1])
 
 

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from benchmarks.scenarios import Figures
+from harness.scenarios import Figures
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.offline.results import ESTIMATES, EstimatesTable
 from rage_xy_ros.pipeline import Pipeline

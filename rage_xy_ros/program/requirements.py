@@ -68,10 +68,19 @@ def shortfall(modules: Iterable[str]) -> str:
     if os.environ.get("ROS_DISTRO") and (_installed("numpy") or [1])[0] < 2:
         wanted.append("numpy<2")
     names = ", ".join(REQUIREMENTS[module].package for module in unmet)
-    return f"{names}: not installed, or not in a version that works; run {install_command(wanted)}"
+    return f"{names}: not installed, or not in a version that works; run {_install_command(wanted)}"
 
 
-def install_command(wanted: list[str]) -> str:
+def how_to_get(module: str) -> str:
+    """For a missing module that is not in the list."""
+    if module == "rclpy" or module.endswith(("_msgs", "_srvs", "_interfaces")):
+        return f"{module} is not installed: install ROS 2 and source its setup.bash"
+    if module == "rage_xy_ros":
+        return "the messages are not built: run colcon build and source install/setup.bash"
+    return f"{module} is not installed: run {_install_command([module])}"
+
+
+def _install_command(wanted: list[str]) -> str:
     on_path = Path(shutil.which("python3") or "").parent == Path(sys.executable).parent
     managed = sys.prefix == sys.base_prefix and Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists()
     options = ["--user", "--break-system-packages"] if managed else []

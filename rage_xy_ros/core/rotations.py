@@ -1,10 +1,13 @@
-"""Sensor-to-body rotations: yaw, then pitch, then roll."""
+"""Sensor-to-body rotations: yaw, then pitch, then roll.
+
+These run for every change of a mount, and scipy's take 20 to 100 times as long.
+"""
 
 from math import asin, atan2, cos, radians, sin
 
 import numpy as np
 
-from rage_xy_ros.samples import Array
+from rage_xy_ros.core.samples import Array
 
 
 def from_euler(roll: float, pitch: float, yaw: float) -> Array:
@@ -26,9 +29,3 @@ def from_euler_deg(roll: float, pitch: float, yaw: float) -> Array:
 def to_euler(rotation: Array) -> tuple[float, float, float]:
     pitch = -asin(min(1.0, max(-1.0, rotation[2, 0])))
     return atan2(rotation[2, 1], rotation[2, 2]), pitch, atan2(rotation[1, 0], rotation[0, 0])
-
-
-def from_quaternion(w: float, x: float, y: float, z: float) -> Array:
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-    rotation: Array = np.eye(3) + 2 * (w * cross + cross @ cross) / (w * w + x * x + y * y + z * z)
-    return rotation

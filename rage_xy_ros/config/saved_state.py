@@ -10,12 +10,12 @@ from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 
-from rage_xy_ros import limits
 from rage_xy_ros.config.checks import InvalidError, Rule, build
 from rage_xy_ros.config.schema import Pacejka, Position, Profile
-from rage_xy_ros.errors import UserError
-from rage_xy_ros.rotations import from_euler, from_euler_deg
-from rage_xy_ros.samples import Mount, MountState, TireMemory
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.rotations import from_euler, from_euler_deg
+from rage_xy_ros.core.samples import Mount, MountState, TireMemory
 
 _Angle = Annotated[float, Rule(ge=-7, le=7)]
 _Std = Annotated[float, Rule(gt=0, le=1)]

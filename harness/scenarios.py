@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import casadi as ca
 import numpy as np
 
-from benchmarks.runs import Run, rms
+from harness.runs import Run, rms
+from rage_xy_ros.core.samples import Array
 from rage_xy_ros.models.tire import PARAMETERS, magic_formula
-from rage_xy_ros.samples import Array
 from rage_xy_ros.simulation import car
 from rage_xy_ros.simulation.scenario import Scenario
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.estimate import Estimate, Status
+from rage_xy_ros.core.estimate import Estimate, Status
+from rage_xy_ros.core.samples import SECOND, Array
+from rage_xy_ros.messages.wire import get_stamp
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.samples import SECOND, Array
 from rage_xy_ros.simulation.recording import TRUTH, Message
 from rage_xy_ros.simulation.scenario import EPOCH_NS
-from rage_xy_ros.wire import get_stamp
 
 Columns = dict[str, Array]
 TRUTH_FIELDS = ("vx", "vy", "yaw_rate", "steer", "fy_f", "fy_r", "fx_rl", "fx_rr", "fz_f", "fz_r", "grip")

@@ -7,7 +7,7 @@ from math import isfinite
 from pathlib import Path
 from typing import NoReturn
 
-from rage_xy_ros.process import USAGE_ERROR
+from rage_xy_ros.program.process import USAGE_ERROR
 
 
 class Parser(argparse.ArgumentParser):

@@ -3,7 +3,7 @@
 from collections import Counter, deque
 from dataclasses import dataclass, field
 
-from rage_xy_ros.samples import SECOND
+from rage_xy_ros.core.samples import SECOND
 
 _EPISODES_KEPT = 200
 

@@ -17,15 +17,6 @@ def nearest(word: str, choices: Iterable[str]) -> str:
 
 def one_line(error: BaseException) -> str:
     """What to tell the user about an expected failure."""
-    if isinstance(error, ModuleNotFoundError):
-        from rage_xy_ros.requirements import install_command  # slow to import, and rarely needed
-
-        module = (error.name or "").partition(".")[0]
-        if module == "rclpy" or module.endswith(("_msgs", "_srvs", "_interfaces")):
-            return f"{module} is not installed: install ROS 2 and source its setup.bash"
-        if module == "rage_xy_ros":
-            return "the messages are not built: run colcon build and source install/setup.bash"
-        return f"{module} is not installed: run {install_command([module])}"
     if isinstance(error, MemoryError):
         return "out of memory; raise the process's limit, or record the bag with smaller chunks"
     if isinstance(error, OSError) and error.filename:

@@ -4,11 +4,12 @@ import shutil
 import sys
 from pathlib import Path
 
-from benchmarks.graph import Processes, listener
-from benchmarks.loopback import stay_on_loopback
-from benchmarks.runs import Run, rms, truth_of
-from rage_xy_ros import cli, wire
+from harness.graph import Processes, listener
+from harness.loopback import stay_on_loopback
+from harness.runs import Run, rms, truth_of
+from rage_xy_ros import cli
 from rage_xy_ros.bags.writer import write_bag
+from rage_xy_ros.messages import wire
 from rage_xy_ros.simulation.recording import record
 from rage_xy_ros.simulation.scenario import Scenario
 

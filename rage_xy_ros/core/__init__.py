@@ -1,0 +1,1 @@
+"""The words that every layer shares: samples, estimates, findings, errors and limits."""

@@ -1,0 +1,1 @@
+"""Estimates as messages, for rclpy and for bags alike."""

@@ -1,0 +1,1 @@
+"""What every executable does around its work: arguments, signals, and failures in one line."""
