@@ -19,10 +19,9 @@ from harness.loopback import stay_on_loopback
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
-from rage_xy_ros.core.samples import SECOND
+from rage_xy_ros.core.samples import SECOND, slack_ns
 from rage_xy_ros.nodes.qos import RELIABLE
 from rage_xy_ros.nodes.runtime import message_class
-from rage_xy_ros.sensors.vehicle_input import slack_ns
 from rage_xy_ros.simulation.recording import TRUTH
 from rage_xy_ros.simulation.scenario import Scenario
 

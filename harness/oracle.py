@@ -25,7 +25,7 @@ class Snapshot(NamedTuple):
 
 def snapshot(problem: Problem) -> Snapshot:
     window, prior = problem.window, problem.prior
-    doppler = np.array([_root(terms[:-1], terms[-1]) for terms in window.doppler])
+    doppler = np.array([_root(terms[:-1], terms[-1]) for terms in window.direct])
     arrival = _root(symmetric(prior.information), prior.gradient)
     return Snapshot(
         window.values.copy(), window.lower.copy(), window.upper.copy(), window.inputs.copy(), doppler, arrival
@@ -42,7 +42,7 @@ def _root(hessian: Array, gradient: Array) -> Array:
 
 def step_residuals(problem: Problem) -> ca.Function:
     """(a, b, parameters, inputs at a, inputs at b, Doppler) -> all residuals of one step."""
-    stage, doppler = problem.stage, ca.SX.sym("doppler", 6, 7)
+    stage, doppler = problem.formulation.stage, ca.SX.sym("doppler", 6, 7)
     a, b, _ = stage.variables
     residuals = ca.vertcat(stage.residuals, doppler @ ca.vertcat(a[:3], b[:3], 1))
     return ca.Function("step", [*stage.variables, *stage.inputs, doppler], [residuals])

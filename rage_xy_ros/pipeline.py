@@ -6,7 +6,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import Scan, ScanFit
-from rage_xy_ros.mhe.estimator import MovingHorizonEstimator
+from rage_xy_ros.estimator import MovingHorizonEstimator
 from rage_xy_ros.radar.buffer import RadarBuffer
 from rage_xy_ros.radar.calibration import RadarCalibration
 from rage_xy_ros.sensors.mapping import Reading, by_topic, radar_readers, vehicle_readers

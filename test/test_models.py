@@ -10,10 +10,9 @@ from scipy.spatial.transform import Rotation
 
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.rotations import from_euler, to_euler
-from rage_xy_ros.mhe.inputs import FIELDS
-from rage_xy_ros.mhe.problem import Problem
 from rage_xy_ros.models import drivetrain, tire, vehicle
 from rage_xy_ros.models.smooth import lookup
+from rage_xy_ros.sources.catalogue import formulate
 
 
 @pytest.mark.parametrize("curve", [(11, 1.5, 1.6, -0.5, 0, 0), (20, 1.9, 1.0, 0.6, 0, 0), (8, 1.2, 2.0, -1.8, 0, 0)])
@@ -75,12 +74,15 @@ def test_the_differential_rules(profile):
 @pytest.mark.parametrize("formulation", ["extended", "paper"])
 @pytest.mark.parametrize("vx", [0, 1e-9, 0.3, -0.3, -8, 70])
 def test_residuals_and_derivatives_are_finite_and_right_at_any_speed(formulation, vx):
-    problem = Problem(load_profile("simulator", {"estimator.formulation": formulation}))
+    problem = formulate(load_profile("simulator", {"estimator.formulation": formulation}))
     stage, rng = problem.stage, np.random.default_rng(0)
     variables = ca.vertcat(*stage.variables)
     evaluate = ca.Function("f", [variables, *stage.inputs], [stage.residuals, ca.jacobian(stage.residuals, variables)])
     state = np.r_[vx, rng.normal(0, 0.1, len(problem.states) - 1)]
-    point, inputs = np.r_[state, state, problem.window.parameters], rng.uniform(0.01, 0.09, (2, len(FIELDS)))
+    point, inputs = (
+        np.r_[state, state, problem.parameters.column("initial")],
+        rng.uniform(0.01, 0.09, (2, len(problem.inputs))),
+    )
     value, jacobian = (np.array(part) for part in evaluate(point, *inputs))
     assert np.isfinite(value).all() and np.isfinite(jacobian).all()
     step = 1e-7 * rng.normal(size=len(point))

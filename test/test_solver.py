@@ -45,7 +45,7 @@ def test_agrees_with_ipopt_with_bounds_active(lap, formulation):
     problem = in_a_corner(lap, TIGHT | {"estimator.formulation": formulation}).mhe.problem
     window = problem.window
     window.states[:, :2] += 0.3
-    window.parameters[-12:] = problem.fresh_tires.parameters * 0.9
+    window.parameters[-12:] = problem.parameters.column("initial")[-12:] * 0.9
     oracle = Ipopt(problem, tol=1e-9, bound_relax_factor=0)
     expected, ours = oracle.solve(snapshot(problem)), converge(problem)
     assert oracle.converged
@@ -112,11 +112,11 @@ def test_random_bounds_are_kept_and_are_optimal(lap):
 
 def test_a_failed_solve_is_flagged_and_the_prior_survives(lap):
     pipeline = in_a_corner(lap, {})
-    tires = pipeline.mhe.problem.tires.parameters
-    pipeline.mhe.problem.window.doppler[8] = np.nan
+    tires = pipeline.mhe.tires.parameters
+    pipeline.mhe.problem.window.direct[8] = np.nan
     after = play(pipeline, until(since(lap, 11.5), 11.6))
     assert after["status"][0] == Status.INVALID and Status.OK not in after["status"]
     assert pipeline.mhe.failures == 1 and ("estimator", "solve_failed") in pipeline.health.findings
-    assert pipeline.mhe.problem.tires.parameters == pytest.approx(tires, rel=0.05, abs=0.02)
+    assert pipeline.mhe.tires.parameters == pytest.approx(tires, rel=0.05, abs=0.02)
     later = play(pipeline, until(since(lap, 11.6), 18)).between(13.5)
     assert later.ok_share > 0.6 and rms(later.velocity_error) < 0.05

@@ -13,8 +13,8 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.rotations import from_euler, from_euler_deg
 from rage_xy_ros.core.samples import IMU_SIGNALS, SIGNALS, WHEEL_SPEEDS, Array
 from rage_xy_ros.radar.roleq import corrected_mount
-from rage_xy_ros.sensors.units import likely_mistake
-from rage_xy_ros.sensors.witnesses import RadarMotion, Testimony, Witnesses
+from rage_xy_ros.supervision.cross_checks import CrossCheck, CrossChecks, RadarMotion
+from rage_xy_ros.supervision.units import likely_mistake
 
 STRETCH_S = 0.2
 _MOVING_MPS = 3.0
@@ -188,18 +188,18 @@ class Physics:
             )
 
     def _mend_worst_signals(self) -> bool:
-        witnesses, speed = Witnesses(self._profile), self._speed
+        checks, speed = CrossChecks(self._profile), self._speed
         motions = np.column_stack((speed, self._rate(speed), self._radar_yaw_rate())).tolist()
-        heard: dict[str, list[Testimony]] = defaultdict(list)
+        results: dict[str, list[CrossCheck]] = defaultdict(list)
         for values, motion in zip(np.column_stack(list(self._means.values())).tolist(), motions, strict=True):
-            for item in witnesses.hear(dict(zip(SIGNALS, values, strict=True)), RadarMotion(*motion), motion[0]):
-                heard[item.signal].append(item)
-        heard = {name: items for name, items in heard.items() if len(items) >= _LEAST_STRETCHES}
-        self.untested -= heard.keys()
-        faulty = [name for name, items in heard.items() if 2 * sum(item.sound for item in items) < len(items)]
+            for item in checks.compare(dict(zip(SIGNALS, values, strict=True)), RadarMotion(*motion), motion[0]):
+                results[item.signal].append(item)
+        results = {name: items for name, items in results.items() if len(items) >= _LEAST_STRETCHES}
+        self.untested -= results.keys()
+        faulty = [name for name, items in results.items() if 2 * sum(item.sound for item in items) < len(items)]
         for name in faulty:
-            ratio = _typical(np.array([item.ratio for item in heard[name]]))
-            if name == "throttle":  # its witness speaks of torque; the signal's own range says more
+            ratio = _typical(np.array([item.ratio for item in results[name]]))
+            if name == "throttle":  # its cross-check speaks of torque; the signal's own range says more
                 ratio = float(np.nanmax(self._means[name])) if abs(np.nanmax(self._means[name])) < 0.05 else 0.0
             exact, cause = likely_mistake(name, ratio, self._profile.vehicle.wheel_radius_m)
             if exact == ratio:  # no known mistake

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from rage_xy_ros.config.checks import Rule, key
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import nearest
-from rage_xy_ros.core.samples import BRAKES, CAR_SIGNALS, ENGINE, LOADS, SECOND, WHEEL_SPEEDS
+from rage_xy_ros.core.samples import BRAKES, CAR_SIGNALS, ENGINE, LOADS, REAR_FORCE_SIGNALS, SECOND, WHEEL_SPEEDS
 
 FORMAT_VERSION = 1
 REFERENCE_SIGNALS = ("vx", "vy", "yaw_rate", "fy_f", "fy_r", "fx_rl", "fx_rr")
@@ -279,11 +279,7 @@ class Profile:
 
     @property
     def has_rear_forces(self) -> bool:
-        return (
-            self.drivetrain is not None
-            and self.vehicle.driven_axle == "rear"
-            and self.maps(*ENGINE, "wheel_rl", "wheel_rr", "brake_rl", "brake_rr")
-        )
+        return self.drivetrain is not None and self.vehicle.driven_axle == "rear" and self.maps(*REAR_FORCE_SIGNALS)
 
     @property
     def has_forces(self) -> bool:

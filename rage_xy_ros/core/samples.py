@@ -17,10 +17,16 @@ WHEEL_SPEEDS = tuple(f"wheel_{wheel}" for wheel in WHEELS)
 BRAKES = tuple(f"brake_{wheel}" for wheel in WHEELS)
 LOADS = tuple(f"load_{wheel}" for wheel in WHEELS)
 ENGINE = ("gear", "throttle", "engine_rpm")
+REAR_FORCE_SIGNALS = (*ENGINE, "brake_rl", "brake_rr", "wheel_rl", "wheel_rr")
 CAR_SIGNALS = ("steering", *WHEEL_SPEEDS, *ENGINE, *BRAKES, *LOADS)
 # The order is part of VehicleInput.msg: append only.
 SIGNALS = IMU_SIGNALS + CAR_SIGNALS
 SIGNAL_INDEX = {name: index for index, name in enumerate(SIGNALS)}
+
+
+def slack_ns(step_ns: int) -> int:
+    """A sample this close to a tick counts as on it, so that jitter does not cost a whole step."""
+    return step_ns // 20
 
 
 @dataclass

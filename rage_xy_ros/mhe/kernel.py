@@ -1,6 +1,6 @@
 """Named symbols, and CasADi functions that read and write numpy arrays in place."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import casadi as ca
 
@@ -13,8 +13,12 @@ class Symbols:
 
     def __init__(self, names: Iterable[str], constants: Mapping[str, float] | None = None) -> None:
         names = list(names)
-        self.vector = ca.SX.sym("s", len(names))
+        self.vector, self._names = ca.SX.sym("s", len(names)), set(names)
         self._entries = {**(constants or {}), **{name: self.vector[i] for i, name in enumerate(names)}}
+
+    def __contains__(self, name: str) -> bool:
+        """Whether it is in the vector, and no constant."""
+        return name in self._names
 
     def __getitem__(self, name: str) -> Expr:
         return self._entries[name]
@@ -24,6 +28,32 @@ class Symbols:
             return self._entries[name]
         except KeyError:
             raise AttributeError(name) from None
+
+
+class Record:
+    """Named expressions, in the order in which they were set. A lazy one makes a symbol for any name that is read."""
+
+    _entries: dict[str, Expr]
+
+    def __init__(self, lazy: bool = False) -> None:
+        vars(self).update(_entries={}, _lazy=lazy)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __setitem__(self, name: str, value: Expr) -> None:
+        self._entries[name] = value
+
+    def __getitem__(self, name: str) -> Expr:
+        if name not in self._entries and not self._lazy:
+            raise AttributeError(f"no source has set {name} yet")
+        return self._entries.setdefault(name, ca.SX.sym(name))
+
+    def __setattr__(self, name: str, value: Expr) -> None:
+        self[name] = value
+
+    def __getattr__(self, name: str) -> Expr:
+        return self[name]
 
 
 def function(name: str, inputs: Sequence[Expr], outputs: Sequence[Expr]) -> ca.Function:

@@ -1,11 +1,10 @@
 """Each step's share of the normal equations, recomputed only when it has gone out of date."""
 
-import casadi as ca
 import numpy as np
 
 from rage_xy_ros.core.samples import Array
-from rage_xy_ros.mhe.kernel import Kernel, function
-from rage_xy_ros.mhe.residuals import Stage
+from rage_xy_ros.mhe.formulation import Formulation
+from rage_xy_ros.mhe.kernel import Kernel
 from rage_xy_ros.mhe.window import Window
 
 _STALE_SHARE = 0.25  # of a variable's reach
@@ -18,9 +17,9 @@ class Linearisation:
     a little. Most of the window has settled, and only its newest steps need CasADi at each update.
     """
 
-    def __init__(self, stage: Stage, window: Window, reach: Array) -> None:
+    def __init__(self, formulation: Formulation, window: Window, reach: Array) -> None:
         self._window = window
-        normal, self.rows, self.columns = _normal_equations(stage)
+        normal, self.rows, self.columns = formulation.normal, formulation.rows, formulation.columns
         self.terms = np.zeros((window.steps, len(self.rows)))
         states, inputs, n = window.states, window.inputs, window.states.shape[1]
         self._kernels = [
@@ -42,13 +41,3 @@ class Linearisation:
 
     def shift(self) -> None:
         self.terms[:-1], self._points[:-1] = self.terms[1:], self._points[1:]
-
-
-def _normal_equations(stage: Stage) -> tuple[ca.Function, np.ndarray, np.ndarray]:
-    variables = ca.vertcat(*stage.variables)
-    jacobian = ca.jacobian(stage.residuals, variables)
-    gradient = jacobian.T @ (stage.residuals - jacobian @ variables)
-    entries = ca.vertcat(ca.tril(jacobian.T @ jacobian), gradient.T)
-    rows, columns = entries.sparsity().get_triplet()
-    normal = function("normal", [*stage.variables, *stage.inputs], [ca.vertcat(*entries.nonzeros())])
-    return normal, np.array(rows), np.array(columns)

@@ -7,8 +7,8 @@ from scipy.linalg import lapack
 
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.mhe.arrival import Prior, SolveError, invert_factor
+from rage_xy_ros.mhe.formulation import Formulation
 from rage_xy_ros.mhe.linearisation import Linearisation
-from rage_xy_ros.mhe.residuals import Stage
 from rage_xy_ros.mhe.window import Window
 
 _PIN = 1e7  # stiffness of an active bound, relative to the variable's own curvature
@@ -24,9 +24,11 @@ class _Factors(NamedTuple):
 class Solver:
     """Works in place on a window. Every cost is held as x' H x / 2 + g' x, with g as a last row of H."""
 
-    def __init__(self, stage: Stage, window: Window, reach: Array) -> None:
+    def __init__(self, formulation: Formulation, window: Window) -> None:
+        states, parameters = formulation.states, formulation.parameters
+        reach = np.r_[np.tile(states.column("reach"), window.steps + 1), parameters.column("reach")]
         self._window, self._per_reach = window, 1 / reach
-        self._steps = Linearisation(stage, window, reach)
+        self._steps = Linearisation(formulation, window, reach)
         n, m = window.states.shape[1], len(window.parameters)
         self._n, self._m, self._size = n, m, window.states.size
         self._plan_assembly()
@@ -38,16 +40,17 @@ class Solver:
         self._factors: _Factors
 
     def _plan_assembly(self) -> None:
-        """Where each number of the steps, the Doppler terms and the prior is added in LAPACK's storage."""
+        """Where each number of the steps, the direct terms and the prior is added in LAPACK's storage."""
         n, m, size, steps = self._n, self._m, self._size, self._steps
         # Positions among one step's variables: both states, the parameters, the gradient.
-        moving, oldest = np.r_[:3, n : n + 3, 2 * n + m], np.r_[:n, 2 * n : 2 * n + m + 1]
-        doppler = moving[np.indices(self._window.doppler[0].shape).reshape(2, -1)]
+        chosen = self._window.direct_states
+        moving, oldest = np.r_[chosen, n + chosen, 2 * n + m], np.r_[:n, 2 * n : 2 * n + m + 1]
+        direct = moving[np.indices(self._window.direct[0].shape).reshape(2, -1)]
         prior = oldest[np.indices((n + m + 1, n + m)).reshape(2, -1)]
         entries = np.array([steps.rows, steps.columns])
-        self._oldest_targets = np.array([2 * n + m + 1, 1]) @ np.hstack((entries, doppler, prior))
+        self._oldest_targets = np.array([2 * n + m + 1, 1]) @ np.hstack((entries, direct, prior))
         places = np.c_[steps.variables, np.full(len(steps.variables), size + m)]
-        rows, columns = np.hstack([*(at[entries] for at in places), *(at[doppler] for at in places), places[0][prior]])
+        rows, columns = np.hstack([*(at[entries] for at in places), *(at[direct] for at in places), places[0][prior]])
         self._width = int((rows - columns)[rows < size].max()) + 1
         self._border_at = self._width * size
         self._corner_at = self._border_at + (m + 1) * size
@@ -66,7 +69,7 @@ class Solver:
         window = self._window
         for iteration in range(1, max_iterations + 1):
             self._steps.update(tolerance)
-            values = self._bounded_minimum(np.concatenate((self._steps.terms, window.doppler, *prior), axis=None))
+            values = self._bounded_minimum(np.concatenate((self._steps.terms, window.direct, *prior), axis=None))
             largest = np.abs((values - window.values) * self._per_reach).max()
             if not largest < np.inf:
                 raise SolveError("the step is not finite")
@@ -127,7 +130,7 @@ class Solver:
         if window.has_changes:
             self._steps.update(1.0)
         side = 2 * n + self._m + 1
-        terms = np.concatenate((self._steps.terms[0], window.doppler[0], *prior), axis=None)
+        terms = np.concatenate((self._steps.terms[0], window.direct[0], *prior), axis=None)
         joint = np.bincount(self._oldest_targets, terms, side * side).reshape(side, side)
         for index in self._pins[:n].nonzero()[0]:
             joint[index, index] += self._pins[index]

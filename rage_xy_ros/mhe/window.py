@@ -3,41 +3,45 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.samples import SIGNALS, Array
-from rage_xy_ros.mhe.inputs import FIELDS, INDEX, NEVER_S, Conditions, inputs_function
+from rage_xy_ros.core.samples import SECOND, Array, slack_ns
+from rage_xy_ros.mhe.formulation import Formulation
 from rage_xy_ros.mhe.kernel import Kernel
-from rage_xy_ros.mhe.variables import Group
-from rage_xy_ros.sensors.vehicle_input import slack_ns
+from rage_xy_ros.mhe.source import NEVER_S, SAMPLE_ROWS
 
-DOPPLER_SIZE = 6  # vx, vy and yaw rate at both ends of a step
-_AGES = slice(len(SIGNALS), 2 * len(SIGNALS))
+_COUNT, _SUM, _TIME, _REFUSED_COUNT, _REFUSED_SUM = range(len(SAMPLE_ROWS))
 
 
 class Window:
     """Node 0 is the oldest. A node's samples and inputs are those of the step that ends at it."""
 
-    def __init__(self, profile: Profile, states: Group, parameters: Group) -> None:
-        self.step_ns, self._dt = profile.estimator.step_ns, profile.estimator.step_s
-        self.steps = profile.estimator.intervals
+    def __init__(self, formulation: Formulation) -> None:
+        layout, states, parameters = formulation.layout, formulation.states, formulation.parameters
+        self.steps, self._dt, self.step_ns = layout.steps, layout.step_s, round(layout.step_s * SECOND)
         self.end_ns = 0
-        nodes, n = self.steps + 1, len(states)
+        nodes, n, channels = self.steps + 1, len(states), len(layout.channels)
         self.values, self.lower, self.upper = (
             np.r_[np.tile(states.column(what), nodes), parameters.column(what)]
             for what in ("initial", "lower", "upper")
         )
         self.states, self.parameters = self.values[: nodes * n].reshape(nodes, n), self.values[nodes * n :]
-        self.inputs = np.zeros((nodes, len(FIELDS)))
-        self.doppler = np.zeros((self.steps, DOPPLER_SIZE + 1, DOPPLER_SIZE))
-        self.conditions = np.zeros(len(Conditions._fields))
-        self._samples = np.zeros((nodes, 3, len(SIGNALS)))  # count, sum of values, sum of times
+        self.input_index = index = formulation.inputs
+        self.inputs = np.zeros((nodes, len(index)))
+        self.conditions = np.zeros(len(layout.conditions))
+        # Per step, a Hessian and a gradient on these states at both of its ends.
+        self.direct_states = np.array([states.index[name] for name in layout.direct])
+        self.direct = np.zeros((self.steps, 2 * len(layout.direct) + 1, 2 * len(layout.direct)))
+        self._samples = np.zeros((nodes, len(SAMPLE_ROWS), channels))
+        self._ages, self._reports = slice(channels, 2 * channels), len(index) - 2 * len(formulation.reported)
+        self._rates = [(i, states.index[v.rate]) for i, v in enumerate(states.variables) if v.rate]
+        self._bounds = [
+            (slice(states.index[name], nodes * n, n), index[f"{name}_lower"], index[f"{name}_upper"])
+            for name in formulation.bounded
+        ]
         self._changed_from = 1  # the first node whose inputs are out of date
         self._untaken_from = 0  # the first step whose new inputs the solver has not seen
-        self._delta_m = slice(states.index["delta_m"], nodes * n, n) if "delta_m" in states.index else None
-        prepare = inputs_function(profile, states, parameters)
         self._prepare = {
             k: Kernel(
-                prepare,
+                formulation.prepare,
                 [self._samples[k], self.inputs[k - 1], self.states[k - 1], self.parameters, self.conditions],
                 [self.inputs[k]],
             )
@@ -51,8 +55,13 @@ class Window:
 
     @property
     def ages(self) -> Array:
-        """Seconds since each signal's last sample, at the newest node."""
-        return self.inputs[-1, _AGES]
+        """Seconds since each channel's last sample, at the newest node."""
+        return self.inputs[-1, self._ages]
+
+    @property
+    def oldest_reports(self) -> Array:
+        """The innovations and then their weights, in the step that is about to leave: no late sample can change it."""
+        return self.inputs[1, self._reports :]
 
     @property
     def has_changes(self) -> bool:
@@ -66,23 +75,24 @@ class Window:
     def clear(self, end_ns: int) -> None:
         """Forget every measurement."""
         self.end_ns = end_ns
-        for array in (self._samples, self.inputs, self.doppler):
+        for array in (self._samples, self.inputs, self.direct):
             array.fill(0)
-        self.inputs[:, _AGES] = NEVER_S
+        self.inputs[:, self._ages] = NEVER_S
         self._changed_from = 1
 
     def redo_inputs(self) -> None:
         """After the states were replaced, the weights that came from them must follow."""
         self._changed_from = 1
-        self.inputs[0, INDEX["fz_model_f"]] = 0
+        self.inputs[0, self.input_index["started"]] = 0
 
     def shift(self) -> None:
         """Drop the oldest node and add one whose state continues the last."""
         self.end_ns += self.step_ns
-        for array in (self.states, self.inputs, self._samples, self.doppler):
+        for array in (self.states, self.inputs, self._samples, self.direct):
             array[:-1] = array[1:]
-        self._samples[-1] = self.doppler[-1] = 0
-        self.states[-1, 0] += self._dt * self.states[-1, 3]
+        self._samples[-1] = self.direct[-1] = 0
+        for state, rate in self._rates:
+            self.states[-1, state] += self._dt * self.states[-1, rate]
         self._changed_from = max(1, min(self._changed_from - 1, self.steps))
         self._untaken_from = max(0, self._untaken_from - 1)
 
@@ -92,21 +102,29 @@ class Window:
         step = min(int(position), self.steps - 1)
         return step, position - step
 
-    def add_samples(self, signals: NDArray[np.uint8], stamps_ns: NDArray[np.int64], values: Array) -> None:
-        """Samples must be newer than `start_ns` plus the slack, and no newer than `end_ns` plus it."""
-        if not len(signals):
+    def add_samples(
+        self, channels: NDArray[np.uint8], stamps_ns: NDArray[np.int64], values: Array, refused: bool = False
+    ) -> None:
+        """Samples must be newer than `start_ns` plus the slack, and no newer than `end_ns` plus it.
+
+        Refused ones have no effect on the estimate, but their fit is still measured.
+        """
+        if not len(channels):
             return
-        since = stamps_ns - self.start_ns
+        since, width = stamps_ns - self.start_ns, self._samples.shape[2]
         nodes = (since + (self.step_ns - 1 - slack_ns(self.step_ns))) // self.step_ns
-        cells, flat = nodes * self._samples[0].size + signals, self._samples.reshape(-1)
-        np.add.at(flat, cells, 1.0)
-        np.add.at(flat[len(SIGNALS) :], cells, values)
-        np.add.at(flat[2 * len(SIGNALS) :], cells, since / self.step_ns - (nodes - 1))
+        cells, flat = nodes * self._samples[0].size + channels, self._samples.reshape(-1)
+        np.add.at(flat[width * (_REFUSED_COUNT if refused else _COUNT) :], cells, 1.0)
+        np.add.at(flat[width * (_REFUSED_SUM if refused else _SUM) :], cells, values)
+        if not refused:
+            np.add.at(flat[width * _TIME :], cells, since / self.step_ns - (nodes - 1))
         self._changed_from = min(self._changed_from, int(nodes.min()))
 
-    def remove_signals(self, signals: list[int]) -> None:
-        self._samples[:, :, signals] = 0
-        self.inputs[0, _AGES][signals] = NEVER_S
+    def refuse_channels(self, channels: list[int]) -> None:
+        """Take back the samples that these have in the window."""
+        self._samples[:, _REFUSED_COUNT:, channels] += self._samples[:, :_TIME, channels]
+        self._samples[:, :_REFUSED_COUNT, channels] = 0
+        self.inputs[0, self._ages][channels] = NEVER_S
         self._changed_from = 1
 
     def update_inputs(self) -> None:
@@ -116,6 +134,5 @@ class Window:
         for node in range(self._changed_from, self.steps + 1):
             self._prepare[node].run()
         self._changed_from = self.steps + 1
-        if self._delta_m:
-            self.lower[self._delta_m] = self.inputs[:, INDEX["delta_m_lower"]]
-            self.upper[self._delta_m] = self.inputs[:, INDEX["delta_m_upper"]]
+        for states, lower, upper in self._bounds:
+            self.lower[states], self.upper[states] = self.inputs[:, lower], self.inputs[:, upper]

@@ -9,8 +9,8 @@ from std_srvs.srv import Trigger
 from rage_xy_ros.config import saved_state
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.samples import SECOND
+from rage_xy_ros.estimator import MovingHorizonEstimator
 from rage_xy_ros.messages import wire
-from rage_xy_ros.mhe.estimator import MovingHorizonEstimator
 from rage_xy_ros.msg import PacejkaParameters, RadarCalibration, RadarFit, TireForces, VehicleInput, VehicleState
 from rage_xy_ros.nodes.base import FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import StandardOutputs, read_fit, read_frame
@@ -32,7 +32,7 @@ class MheNode(StageNode):
             profile.estimator.tire_file if profile.has_tire_model else "", saved_state.save_tires, self.health
         )
         if tires := self._keeper.restore(lambda path: saved_state.load_tires(path, profile)):
-            self._stage.problem.set_tires(tires)
+            self._stage.set_tires(tires)
         self._state, self._forces, self._curves = VehicleState(), TireForces(), PacejkaParameters()
         for message in (self._state, self._forces, self._curves):
             message.header.frame_id = profile.output.frame_id
@@ -65,7 +65,7 @@ class MheNode(StageNode):
         started = monotonic()
         estimate = self._stage.update(read_frame(message))
         seconds = monotonic() - started
-        self._publish(estimate, self._stage.reason)
+        self._publish(estimate, self._stage.supervisor.reason)
         self._updates.append((seconds, self._stage.iterations))
         lost = 0 if self._sequence is None else message.sequence - self._sequence - 1
         self._sequence = message.sequence
@@ -94,16 +94,15 @@ class MheNode(StageNode):
         return response
 
     def _on_reset_tires(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        problem = self._stage.problem
-        problem.set_tires(problem.fresh_tires)
-        self._keeper.keep(problem.tires, at_once=True)
+        self._stage.set_tires(None)
+        self._keeper.keep(self._stage.tires, at_once=True)
         response.success, response.message = True, "the tyre curves are the profile's again"
         return response
 
     def on_report(self) -> list[DiagnosticStatus]:
         updates, self._updates = self._updates, []
         if updates:
-            self._keeper.keep(self._stage.problem.tires)
+            self._keeper.keep(self._stage.tires)
         seconds, iterations = zip(*(updates or [(0.0, 0)]), strict=True)
         solver = {
             "updates": len(updates),
@@ -113,11 +112,13 @@ class MheNode(StageNode):
             "failures": self._stage.failures,
         }
         level, reason = (self._state.status, self._state.reason) if self._last else (Status.INVALID, _SILENT)
-        return [self.diagnostics.status("status", level, reason, {}), self.diagnostics.status("solver", 0, "", solver)]
+        status, fits = self.diagnostics.status, self._stage.supervisor.fits.recent
+        sources = [status(f"{name} innovations", 0, "", fit._asdict()) for name, fit in fits.items()]
+        return [status("status", level, reason, {}), status("solver", 0, "", solver), *sources]
 
     def on_stop(self) -> None:
         if self._last:
-            self._keeper.keep(self._stage.problem.tires, at_once=True)
+            self._keeper.keep(self._stage.tires, at_once=True)
         self._keeper.finish()
 
 

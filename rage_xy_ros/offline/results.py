@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from math import nan
 from pathlib import Path
@@ -16,10 +16,11 @@ from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.samples import Mount
 from rage_xy_ros.messages import wire
 from rage_xy_ros.sensors.mapping import Reading
+from rage_xy_ros.supervision.fit import Fit
 
 FORMAT_VERSION = 1
 ESTIMATES, REFERENCE, PROFILE, SUMMARY = "estimates.csv", "reference.csv", "profile.yaml", "summary.json"
-REPORT, OUTPUT_BAG = "report.html", "outputs"
+SOURCES, REPORT, OUTPUT_BAG = "sources.csv", "report.html", "outputs"
 _MOUNT_COLUMNS = ("yaw", "pitch", "yaw_std", "progress")
 _ROWS_PER_WRITE = 50
 
@@ -39,7 +40,7 @@ def clear_folder(folder: Path) -> None:
 
 
 def _earlier(folder: Path) -> list[Path]:
-    paths = [folder / name for name in (ESTIMATES, REFERENCE, PROFILE, SUMMARY, REPORT)]
+    paths = [folder / name for name in (ESTIMATES, REFERENCE, PROFILE, SUMMARY, SOURCES, REPORT)]
     ours = (folder / OUTPUT_BAG / f"{OUTPUT_BAG}.mcap").is_file()  # any other folder of that name is the user's
     return [path for path in paths if path.is_file()] + ([folder / OUTPUT_BAG] if ours else [])
 
@@ -101,6 +102,22 @@ class ReferenceTable(_Table):
         _, stamp_ns, indices, values = reading
         row = dict(zip(indices, values, strict=True))
         self._add(f"{stamp_ns}," + ",".join(f"{row.get(i, nan):.6g}" for i in range(len(REFERENCE_SIGNALS))) + "\n")
+
+
+class SourcesTable(_Table):
+    """A row for each source and second."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder / SOURCES, ["stamp_ns", "source", *Fit._fields])
+        self._written: Mapping[str, Fit] = {}
+
+    def add(self, stamp_ns: int, fits: Mapping[str, Fit]) -> None:
+        if fits is not self._written:
+            self._written = fits
+            for name, fit in fits.items():
+                if fit.samples:
+                    self._rows.append(f"{stamp_ns},{name},{fit.innovation_rms:.3g},{fit.used:.3g},{fit.samples}\n")
+            self._flush()
 
 
 class OutputBag(BagWriter):

@@ -93,6 +93,7 @@ class _Session:
         readers = by_topic(signal_readers(job.profile.reference.signals, index, "reference.signals"))
         self._references = {topic: group for topic, group in readers.items() if topic in bag.topics}
         self._reference = files.enter_context(results.ReferenceTable(job.out)) if self._references else None
+        self._fits = files.enter_context(results.SourcesTable(job.out))
         self._table = files.enter_context(results.EstimatesTable(job.out, job.profile.radars))
         self._outputs = (
             files.enter_context(results.OutputBag(job.out, job.profile.output.frame_id)) if job.mcap else None
@@ -120,12 +121,13 @@ class _Session:
         last, self._last = self._last, estimate
         if last and estimate.stamp_ns - last.stamp_ns > 1.25 * STALE_AFTER_NS:  # as the node's watchdog would
             self._write(last.stale(last.stamp_ns + STALE_AFTER_NS), "all inputs are silent", arrival_ns)
-        self._write(estimate, self._pipeline.mhe.reason, arrival_ns)
+        self._write(estimate, self._pipeline.mhe.supervisor.reason, arrival_ns)
 
     def _write(self, estimate: Estimate, reason: str, arrival_ns: int) -> None:
         mounts = self._pipeline.mhe.mounts
         self._verdicts[estimate.status, reason] += 1
         self._table.add(estimate, mounts)
+        self._fits.add(estimate.stamp_ns, self._pipeline.mhe.supervisor.fits.recent)
         if self._outputs:
             self._outputs.add(estimate, reason, mounts, arrival_ns)
 
@@ -141,6 +143,7 @@ class _Session:
 
     def summary(self) -> dict[str, Any]:
         health, topics = self._pipeline.health, topics_by_source(self._job.profile)
+        fits = self._pipeline.mhe.supervisor.fits.overall()
         return {
             "format_version": results.FORMAT_VERSION,
             "written_by": f"rage_xy_ros {VERSION}",
@@ -151,6 +154,7 @@ class _Session:
                 {"status": status.name.lower(), "reason": reason, "count": count}
                 for (status, reason), count in sorted(self._verdicts.items())
             ],
+            "sources": {name: fit._asdict() for name, fit in fits.items() if fit.samples},
             "warnings": list(dict.fromkeys(self._bag.warnings)),
             "findings": [
                 vars(finding) | {"topic": topics.get(finding.source, ""), "episodes": list(finding.episodes)}

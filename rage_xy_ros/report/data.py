@@ -1,5 +1,6 @@
 """A results folder as arrays, with errors against the reference if it has one."""
 
+import csv
 from collections.abc import Callable
 from dataclasses import dataclass
 from io import BytesIO
@@ -27,6 +28,7 @@ class Results:
     columns: Columns
     reference: Columns  # at the estimates' stamps and at the centre of gravity
     time: Array  # seconds; it runs on where a looped bag's stamps jump back
+    fits: dict[str, Array]  # by source: stamps, and the innovation RMS of the second before each
 
     def __getitem__(self, name: str) -> Array:
         return self.columns[name]
@@ -49,7 +51,21 @@ def load_results(folder: Path) -> Results:
     time = np.cumsum(np.where((steps < 0) | (steps > 60), 1, steps))
     path = folder / results.REFERENCE
     reference = _resample(read_table(path), columns, profile) if path.is_file() else {}
-    return Results(profile, summary, columns, reference, time)
+    return Results(profile, summary, columns, reference, time, _read_fits(folder / results.SOURCES))
+
+
+def _read_fits(path: Path) -> dict[str, Array]:
+    """Empty for the results of a release that wrote none."""
+    if not path.is_file():
+        return {}
+    rows: dict[str, list[tuple[float, float]]] = {}
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        try:
+            for row in csv.DictReader(file):
+                rows.setdefault(row["source"], []).append((float(row["stamp_ns"]), float(row["innovation_rms"])))
+        except (KeyError, TypeError, ValueError, csv.Error) as error:
+            raise UserError(f"{path}: is not as rage-xy run wrote it ({error}); run the bag again") from None
+    return {name: np.array(pairs).T for name, pairs in rows.items()}
 
 
 def read_table(path: Path, wanted: Callable[[str], bool] = lambda _: True) -> Columns:

@@ -25,6 +25,7 @@ def write_report(folder: Path) -> Path:
         _table(("Status", "Share", "Reason"), _status_rows(results)),
         _table(("Axle, at the end", "Peak grip", "Largest slip", "The peak is"), _tire_rows(results)),
         _table(("Error against the reference", "RMS", "Largest"), error_rows(results)),
+        _table(("Source", "Innovation RMS", "Used"), _fit_rows(results)),
     ]
     findings: list[Row] = [("bag", "warning", "", warning) for warning in results.summary.get("warnings", [])]
     findings += [
@@ -65,6 +66,11 @@ def _status_rows(results: Results) -> Iterator[Row]:
     counted = [{"status": s.name.lower(), "count": np.sum(results["status"] == s), "reason": ""} for s in Status]
     for entry in results.summary.get("estimates", counted):
         yield str(entry["status"]), f"{entry['count'] / len(results.time):.1%}", str(entry["reason"])
+
+
+def _fit_rows(results: Results) -> Iterator[Row]:
+    for name, fit in results.summary.get("sources", {}).items():
+        yield str(name), f"{fit['innovation_rms']:.2f}", f"{fit['used']:.0%}"
 
 
 def _tire_rows(results: Results) -> Iterator[Row]:

@@ -92,14 +92,28 @@ class _Timeline:
                 traces.append(self.line(name, change, colour))
             yield Panel(f"Radar calibration: {angle} from the profile's, deg", traces, {})
 
+    def _time_of(self, stamps_ns: Array) -> Array:
+        stamps, first = np.unique(self.results["stamp_ns"], return_index=True)
+        return np.asarray(np.interp(stamps_ns, stamps, self.results.time[first]))
+
+    def fits(self) -> Iterator[Panel]:
+        for title, of_radars in (("radars", True), ("other sources", False)):
+            chosen = {name: fit for name, fit in self.results.fits.items() if name.startswith("radar_") == of_radars}
+            traces = []
+            for number, (name, (stamps, sizes)) in enumerate(chosen.items()):
+                dash = "solid" if number < len(COLOURS) else "dot"
+                line = {"color": COLOURS[number % len(COLOURS)], "width": 1.2, "dash": dash}
+                traces.append(go.Scatter(x=self._time_of(stamps), y=sizes, name=escape(name), mode="lines", line=line))
+            if traces:
+                yield Panel(f"Fit of the {title}: innovation RMS, where 1 is as expected", traces, {"type": "log"})
+
     def faults(self) -> Iterator[Panel]:
         results = self.results
         levels = {"tickvals": [0, 1, 2], "ticktext": ["ok", "degraded", "invalid"], "range": [-0.3, 2.3]}
         yield Panel("Status", [self.line("status", results["status"], COLOURS[4], shape="hv")], levels)
-        stamps, first = np.unique(results["stamp_ns"], return_index=True)
         traces = []
         for finding in results.summary.get("findings", []):
-            spans = np.interp(np.array(finding["episodes"], dtype=float).reshape(-1, 2), stamps, results.time[first])
+            spans = self._time_of(np.array(finding["episodes"], dtype=float).reshape(-1, 2))
             x = np.column_stack((spans, np.full(len(spans), np.nan))).ravel()
             label = escape(f"{finding['source'][:20]}: {finding['cause']}")
             style = {"marker": {"size": 4, "color": COLOURS[4]}, "line": {"width": 4}, "showlegend": False}
@@ -128,6 +142,7 @@ class _Timeline:
             yield Panel("Split of the rear force, N", [split], {})
         yield from self.errors("Force error against the reference, N", ("fy_f", "fy_r", "fx_rl", "fx_rr"))
         yield from self.calibration()
+        yield from self.fits()
         yield from self.faults()
 
 
@@ -140,7 +155,9 @@ def _robust_range(values: Array) -> dict[str, Any]:
 
 def timeline(results: Results) -> go.Figure:
     panels = list(_Timeline(results).panels())
-    heights = [max(1.0, len(panel.traces) / 8) if panel.title == "Faults" else 1.0 for panel in panels]
+    heights = [
+        max(1.0, len(panel.traces) / 8) if panel.title.startswith(("Faults", "Fit")) else 1.0 for panel in panels
+    ]
     titles = [panel.title for panel in panels]
     figure = make_subplots(
         len(panels),

@@ -9,7 +9,7 @@ import numpy as np
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SIGNALS, Frame
+from rage_xy_ros.core.samples import SIGNALS, Frame, slack_ns
 from rage_xy_ros.sensors.clock import DataClock
 from rage_xy_ros.sensors.mapping import IMU
 
@@ -20,11 +20,6 @@ _ABSURD = 1e12
 _SATURATION = {0: 12.0, 1: 12.0, 3: 1.5, 4: 1.5, 5: 1.5}
 
 _Entry = tuple[int, Sequence[int], list[float]]
-
-
-def slack_ns(step_ns: int) -> int:
-    """A sample this close to a tick counts as on it, so that jitter does not cost a whole step."""
-    return step_ns // 20
 
 
 class VehicleInput:

@@ -7,14 +7,15 @@ from typing import Any
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import BRAKES, ENGINE, IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS
-from rage_xy_ros.mhe.doubts import PROBATION_NS, find_doubts
-from rage_xy_ros.mhe.inputs import INDEX, STALE_S
+from rage_xy_ros.core.samples import BRAKES, ENGINE, IMU_SIGNALS, REAR_FORCE_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS
+from rage_xy_ros.mhe.source import STALE_S
 from rage_xy_ros.mhe.window import Window
 from rage_xy_ros.models.vehicle import G
+from rage_xy_ros.supervision.alarms import HOLD_NS, Alarm, find_alarms
 
 _UNCONFIRMED_NS = 3 * SECOND // 10
-_TORQUE_AGES = itemgetter(*(SIGNAL_INDEX[name] for name in (*ENGINE, "brake_rl", "brake_rr", "wheel_rl", "wheel_rr")))
+_TORQUE_AGES = itemgetter(*(SIGNAL_INDEX[name] for name in REAR_FORCE_SIGNALS))
+_TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
 _NO_LATERAL: dict[str, Any] = dict.fromkeys(("alpha_f", "fy_f", "fy_r", "fy_f_std", "fy_r_std"), nan)
 _NO_LONGITUDINAL: dict[str, Any] = dict.fromkeys(("fx_rl", "fx_rr", "fx_rl_std", "fx_rr_std", "gamma", "delta_m"), nan)
 
@@ -22,33 +23,36 @@ _NO_LONGITUDINAL: dict[str, Any] = dict.fromkeys(("fx_rl", "fx_rr", "fx_rl_std",
 class Grader:
     def __init__(self, profile: Profile, health: Health, window: Window) -> None:
         self._profile, self._health, self._window = profile, health, window
-        self._doubt_ns, self._doubt = 0, ""
+        self._held_until_ns, self._held_for = 0, ""
         self._missing = False
-        self._started_ns = self._torques_ns = self._alarm_ns = 0
+        self._started_ns = self._torques_ns = self._imu_alarm_ns = 0
         self._needed = {"gyro_z"}  # and every signal that has ever spoken
         self.reason = "no input yet"
         self.velocity_sound = False
 
     def start(self, now_ns: int) -> None:
         self._started_ns, self.velocity_sound = now_ns, False
-        self._doubt_ns = self._torques_ns = self._alarm_ns = 0
+        self._held_until_ns = self._torques_ns = self._imu_alarm_ns = 0
 
-    def doubt(self, reason: str, now_ns: int, probation_ns: int = PROBATION_NS) -> None:
-        """Hold the status below ok for a while."""
-        if now_ns + probation_ns > self._doubt_ns:
-            self._doubt_ns, self._doubt = now_ns + probation_ns, reason
+    def raise_alarm(self, alarm: Alarm, now_ns: int) -> None:
+        if now_ns + alarm.hold_ns > self._held_until_ns:
+            self._held_until_ns, self._held_for = now_ns + alarm.hold_ns, alarm.reason
+        if alarm.blames_imu:
+            self._imu_alarm_ns = now_ns
+        if alarm.cause:
+            self._health.note("estimator", alarm.cause, alarm.reason, now_ns)
 
-    def alarm(self, reason: str, now_ns: int) -> None:
-        """A doubt that points at the IMU."""
-        self._alarm_ns = now_ns
-        self.doubt(reason, now_ns)
+    def fail(self, reason: str, now_ns: int) -> None:
+        """There is no estimate to grade."""
+        self.raise_alarm(Alarm(reason), now_ns)
+        self.reason = reason
 
     def suspects(self, now_ns: int) -> tuple[str, ...]:
-        """The signals that the latest doubts point at."""
-        imu = IMU_SIGNALS if now_ns - self._alarm_ns < PROBATION_NS // 2 else ()
+        """The signals that the latest alarms point at."""
+        imu = IMU_SIGNALS if now_ns - self._imu_alarm_ns < HOLD_NS // 2 else ()
         return imu + ((*BRAKES, *ENGINE, "accel_x") if now_ns < self._torques_ns else ())
 
-    def review(self, now_ns: int, blamed: set[str]) -> None:
+    def review(self, now_ns: int, rejected: set[str]) -> None:
         """Name the silent signals. One that never spoke is absent, which alone degrades nothing."""
         live = {name for name, age in zip(SIGNALS, self._window.ages.tolist(), strict=True) if age < STALE_S}
         self._needed |= live
@@ -56,7 +60,7 @@ class Grader:
         self._missing = bool(silent)
         if now_ns - self._started_ns > SECOND:
             silent |= self._profile.signals.keys() - live
-        if not blamed and now_ns - self._started_ns > STALE_S * SECOND:  # what is shut out only seems silent
+        if not rejected and now_ns - self._started_ns > STALE_S * SECOND:  # what is shut out only seems silent
             for name in sorted(silent):
                 topic = self._profile.signals.get(name, self._profile.imu).topic
                 self._health.note(name, "silent", f"no usable sample comes from {topic}", now_ns)
@@ -88,20 +92,19 @@ class Grader:
             return Status.INVALID, "the velocity is too uncertain"
         if now_ns - scan_ns > _UNCONFIRMED_NS:
             return Status.DEGRADED, "no radar confirms the velocity"
-        if now_ns < self._doubt_ns:
-            return Status.DEGRADED, self._doubt
+        if now_ns < self._held_until_ns:
+            return Status.DEGRADED, self._held_for
         if std > settings.ok_std_mps:
             return Status.DEGRADED, "the velocity is uncertain; are the radars calibrated?"
         return Status.OK, ""
 
     def _check_motion(self, estimate: Estimate) -> None:
-        """Doubts that cannot wait for the next scan, or that no scan could raise."""
-        now_ns, inputs = estimate.stamp_ns, self._window.inputs[-1].tolist()
-        for doubt in find_doubts(self._profile, estimate, inputs):
-            self.doubt(doubt.reason, now_ns, doubt.probation_ns)
-            if doubt.blames_imu:
-                self._alarm_ns = now_ns
-            if doubt.cause:
-                self._health.note("estimator", doubt.cause, doubt.reason, now_ns)
-        if inputs[INDEX["torque_doubt"]] > 0.03 * G * self._profile.vehicle.mass_kg:
-            self._torques_ns = now_ns + PROBATION_NS
+        now_ns, inputs, index = estimate.stamp_ns, self._window.inputs[-1].tolist(), self._window.input_index
+
+        def value(name: str) -> float:
+            return inputs[index[name]] if name in index else 0.0  # type: ignore[no-any-return]
+
+        for alarm in find_alarms(self._profile, estimate, value):
+            self.raise_alarm(alarm, now_ns)
+        if value("torque_excess") > _TORQUE_EXCESS * G * self._profile.vehicle.mass_kg:
+            self._torques_ns = now_ns + HOLD_NS

@@ -1,4 +1,4 @@
-"""Keeps the samples of a signal out of the window while its witnesses contradict it."""
+"""Keeps the samples of a signal out of the window while the other sensors contradict it."""
 
 from collections import deque
 from collections.abc import Collection
@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, Array, Frame
-from rage_xy_ros.sensors.units import likely_mistake
-from rage_xy_ros.sensors.witnesses import RadarMotion, Testimony, Witnesses
+from rage_xy_ros.supervision.cross_checks import CrossCheck, CrossChecks, RadarMotion
+from rage_xy_ros.supervision.units import likely_mistake
 
 _STRETCH_NS = SECOND // 10
-_STRIKES = 6  # a gear shift, a locked wheel or a flick of opposite lock is over sooner
-# No car does more, whatever the witnesses say.
+_FAILURES = 6  # a gear shift, a locked wheel or a flick of opposite lock is over sooner
+# No car does more, whatever the other sensors say.
 _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "throttle": 1.2}
 _RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5}
-# An IMU that is wrong on one of these axes is likely wrong on its neighbours, which have no witness.
+# An IMU that is wrong on one of these axes is likely wrong on its neighbours, which nothing checks.
 _TAINTS = {"accel_z": IMU_SIGNALS, "gyro_z": IMU_SIGNALS[3:]}
 
 
@@ -55,13 +55,13 @@ class RadarOdometry:
 class SignalMonitor:
     def __init__(self, profile: Profile, health: Health) -> None:
         self._profile, self._health = profile, health
-        self._witnesses = Witnesses(profile)
+        self._checks = CrossChecks(profile)
         self._ranges = np.array([_RANGES[name.split("_")[0]] for name in SIGNALS], dtype=float)
         self._limits = self._ranges.copy()
-        self._strikes = dict.fromkeys(SIGNALS, 0)
-        self._ratios = {name: deque[float](maxlen=4 * _STRIKES) for name in SIGNALS}
-        self.blamed: set[str] = set()
-        self.unsettled = False  # a signal has strikes against it, so nothing should be learned
+        self._failures = dict.fromkeys(SIGNALS, 0)
+        self._ratios = {name: deque[float](maxlen=4 * _FAILURES) for name in SIGNALS}
+        self.rejected: set[str] = set()
+        self.unsettled = False  # a signal has just failed a check, so nothing should be learned
         self.out_of_range_ns = 0
         self.start(0)
 
@@ -70,9 +70,9 @@ class SignalMonitor:
         self._sums, self._counts = np.zeros(len(SIGNALS)), np.zeros(len(SIGNALS))
         self._stretch_ns, self.out_of_range_ns = now_ns, 0
 
-    def forgive(self) -> None:
-        self._strikes = dict.fromkeys(SIGNALS, 0)
-        self.blamed.clear()
+    def reset(self) -> None:
+        self._failures = dict.fromkeys(SIGNALS, 0)
+        self.rejected.clear()
         self._limits[:] = self._ranges
 
     def screen(self, frame: Frame) -> NDArray[np.bool_]:
@@ -90,9 +90,9 @@ class SignalMonitor:
         return allowed
 
     def review(self, now_ns: int, speed: float, suspects: Collection[str]) -> list[int]:
-        """Hear the witnesses once per stretch; returns the signals that are newly shut out.
+        """Cross-check once per stretch; returns the signals that are newly shut out.
 
-        The trial is short for `suspects`, which are already doing visible harm.
+        `suspects` are already doing visible harm, so fewer failures reject them.
         """
         if now_ns - self._stretch_ns < _STRETCH_NS:
             return []
@@ -100,33 +100,33 @@ class SignalMonitor:
         self._stretch_ns, self.unsettled = now_ns, False
         self._sums.fill(0)
         self._counts.fill(0)
-        before = self.blamed.copy()
-        heard = self._witnesses.hear(means, self.odometry.close_stretch(now_ns - _STRETCH_NS // 2), speed)
-        for name in self._strikes.keys() - self.blamed - {item.signal for item in heard}:
-            self._strikes[name] = max(self._strikes[name] - 1, 0)  # strikes must come close together
-        for item in heard:
-            self._weigh(item, item.signal in (*suspects, "accel_z"), now_ns)
-        if self.blamed == before:
+        before = self.rejected.copy()
+        checks = self._checks.compare(means, self.odometry.close_stretch(now_ns - _STRETCH_NS // 2), speed)
+        for name in self._failures.keys() - self.rejected - {item.signal for item in checks}:
+            self._failures[name] = max(self._failures[name] - 1, 0)  # failures must come close together
+        for item in checks:
+            self._count(item, item.signal in (*suspects, "accel_z"), now_ns)
+        if self.rejected == before:
             return []
         were_open, self._limits = self._limits > 0, self._ranges.copy()
-        for name in self.blamed:
+        for name in self.rejected:
             self._limits[[SIGNAL_INDEX[tainted] for tainted in _TAINTS.get(name, (name,))]] = -inf
         return [int(index) for index in np.flatnonzero(were_open & (self._limits < 0))]
 
-    def _weigh(self, item: Testimony, hasty: bool, now_ns: int) -> None:
+    def _count(self, item: CrossCheck, hasty: bool, now_ns: int) -> None:
         name = item.signal
         if item.sound:
-            self._strikes[name] = max(self._strikes[name] - 1, 0)
-            if not self._strikes[name]:
+            self._failures[name] = max(self._failures[name] - 1, 0)
+            if not self._failures[name]:
                 self._ratios[name].clear()
-                self.blamed.discard(name)
+                self.rejected.discard(name)
             return
         self.unsettled |= name in ("steering", *IMU_SIGNALS)
         hasty &= name != "accel_y" or abs(item.ratio) > 0.3  # yaw with no side force is how a spin begins
         self._ratios[name].append(item.ratio)
-        self._strikes[name] = min(self._strikes[name] + (_STRIKES // 2 if hasty else 1), _STRIKES)
-        if self._strikes[name] == _STRIKES:
-            self.blamed.add(name)
+        self._failures[name] = min(self._failures[name] + (_FAILURES // 2 if hasty else 1), _FAILURES)
+        if self._failures[name] == _FAILURES:
+            self.rejected.add(name)
             ratio = median(self._ratios[name])
             _, cause = likely_mistake(name, ratio, self._profile.vehicle.wheel_radius_m)
             detail = f"reads {ratio:.3g} times what the other sensors imply ({cause}); check {scale_key(name)}"

@@ -1,27 +1,21 @@
-"""Which scans to believe, which radars are at fault, and when to believe them over the estimate."""
+"""The gate on each scan, the faults of each radar, and when the radars outvote the estimate."""
 
 from dataclasses import dataclass, field
 from math import atan2, degrees, hypot, radians, remainder, tau
 from statistics import median
-from typing import NamedTuple
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, Mount
-from rage_xy_ros.mhe.doppler import Comparison
 from rage_xy_ros.radar.mounts import nominal_mount
 from rage_xy_ros.sensors.mapping import radar_source
+from rage_xy_ros.sources.radar import Candidate
 
 _GATE = 30.0  # squared standard deviations, three degrees of freedom
 _RECENT_NS = 3 * SECOND // 10
 _FAULTY_NS = SECOND
-_PATIENCE = 3  # refusals in a row before a radar may overrule the estimate
+_PATIENCE = 3  # rejections in a row before a radar may overrule the estimate
 _AT_REST_MPS = 0.06
-
-
-class Consensus(NamedTuple):
-    vx: float
-    vy: float
 
 
 @dataclass
@@ -29,12 +23,12 @@ class _Radar:
     mount: Mount
     heard_ns: int = 0
     accepted_ns: int = 0
-    refusals: int = 0
+    rejections: int = 0
     speed: float = 0.0
-    offers: list[Comparison] = field(default_factory=list)  # of the last scan, if it was refused
+    candidates: list[Candidate] = field(default_factory=list)  # of the last scan, if it was rejected
 
 
-class RadarJudge:
+class RadarGate:
     def __init__(self, profile: Profile, health: Health) -> None:
         self._profile, self._health = profile, health
         self._radars = {name: _Radar(nominal_mount(name, radar)) for name, radar in profile.radars.items()}
@@ -65,33 +59,33 @@ class RadarJudge:
         if self._profile.calibration.enabled:
             self._suspect_ns = now_ns
 
-    def judge(
-        self, name: str, stamp_ns: int, offers: list[Comparison], wheel_speed: float | None, anchored: bool
-    ) -> Comparison | None:
+    def gate(
+        self, name: str, stamp_ns: int, candidates: list[Candidate], wheel_speed: float | None, has_velocity: bool
+    ) -> Candidate | None:
         """The motion in a scan that is the road, if any."""
         radar = self._radars[name]
         radar.heard_ns = stamp_ns
-        moving = offers
+        moving = candidates
         if wheel_speed is not None and wheel_speed > 0.3:
-            moving = [offer for offer in offers if hypot(*offer.measured) > 0.1 * wheel_speed + 0.1]
-        # Offers come best supported first; a lesser one may fit only because it is vague.
-        best = next((offer for offer in moving if offer.distance < _GATE), None) if anchored else None
+            moving = [candidate for candidate in candidates if hypot(*candidate.measured) > 0.1 * wheel_speed + 0.1]
+        # Candidates come best supported first; a lesser one may fit only because it is vague.
+        best = next((candidate for candidate in moving if candidate.distance < _GATE), None) if has_velocity else None
         if best is None:
-            radar.refusals += 1
-            radar.offers = moving
-            if anchored:
-                self._explain(name, offers[0], stamp_ns)
+            radar.rejections += 1
+            radar.candidates = moving
+            if has_velocity:
+                self._explain(name, candidates[0], stamp_ns)
             return None
-        radar.accepted_ns, radar.refusals, radar.offers, radar.speed = stamp_ns, 0, [], hypot(*best.measured)
+        radar.accepted_ns, radar.rejections, radar.candidates, radar.speed = stamp_ns, 0, [], hypot(*best.measured)
         self.accepted_ns = max(self.accepted_ns, stamp_ns)
         return best
 
-    def _explain(self, name: str, offer: Comparison, stamp_ns: int) -> None:
+    def _explain(self, name: str, candidate: Candidate, stamp_ns: int) -> None:
         radar, key = self._radars[name], f"radars.{name}"
-        speed, expected = hypot(*offer.measured), hypot(*offer.predicted)
-        turn = degrees(remainder(atan2(*offer.predicted[::-1]) - atan2(*offer.measured[::-1]), tau))
+        speed, expected = hypot(*candidate.measured), hypot(*candidate.predicted)
+        turn = degrees(remainder(atan2(*candidate.predicted[::-1]) - atan2(*candidate.measured[::-1]), tau))
         cause, detail = "disagrees", f"reads {speed:.1f} m/s where {expected:.1f} is expected; run rage-xy check"
-        if radar.refusals < 8:
+        if radar.rejections < 8:
             cause, detail = "outlier", "a scan did not fit the estimate and was left out"
         elif speed < 0.2 * expected:
             cause = "at_rest"
@@ -123,53 +117,64 @@ class RadarJudge:
         return all(now_ns - radar.accepted_ns <= _FAULTY_NS for radar in self._radars.values())
 
     def in_conflict(self, now_ns: int) -> bool:
-        """Whether most radars refuse the estimate, which is then as suspect as they are."""
+        """Whether most radars reject the estimate, which is then as suspect as they are."""
         live = self._live(now_ns)
-        refusing = sum(radar.refusals > 0 for radar in live)
-        return 2 * refusing > len(live) or (refusing > 1 and 2 * refusing == len(live))
+        rejecting = sum(radar.rejections > 0 for radar in live)
+        return 2 * rejecting > len(live) or (rejecting > 1 and 2 * rejecting == len(live))
 
     def at_rest(self, now_ns: int, otherwise: bool) -> bool:
-        speeds = [radar.speed for radar in self._live(now_ns) if not radar.refusals]
+        speeds = [radar.speed for radar in self._live(now_ns) if not radar.rejections]
         return median(speeds) < _AT_REST_MPS if speeds else otherwise
 
-    def consensus(self, now_ns: int, wheel_speed: float | None, anchored: bool) -> Consensus | None:
-        """A forward velocity that most radars keep offering in vain, or that one and the wheels agree on."""
+    def consensus(self, now_ns: int, wheel_speed: float | None, has_velocity: bool) -> tuple[float, float] | None:
+        """A forward velocity that most radars keep measuring in vain, or that one and the wheels agree on."""
         live = self._live(now_ns)
-        refused = [radar for radar in live if radar.refusals >= (_PATIENCE if anchored else 1)]
-        best: list[Comparison] = []
-        speeds = (offer.measured[0] for radar in refused for offer in radar.offers if _is_forward(offer))
+        rejected = [radar for radar in live if radar.rejections >= (_PATIENCE if has_velocity else 1)]
+        best: list[Candidate] = []
+        speeds = (
+            candidate.measured[0] for radar in rejected for candidate in radar.candidates if _is_forward(candidate)
+        )
         for vx in sorted(speeds, reverse=True):  # in a tie the fastest wins: traffic and faults read slow
-            group = [offer for radar in refused for offer in _near(radar.offers, vx)[:1]]
+            group = [candidate for radar in rejected for candidate in _near(radar.candidates, vx)[:1]]
             wheels_agree = wheel_speed is not None and abs(vx - wheel_speed) < 0.5 + 0.1 * wheel_speed
-            rivals = len(live) - len(refused if wheels_agree else group)
-            enough = len(group) > rivals or (len(group) == rivals and not anchored)
+            rivals = len(live) - len(rejected if wheels_agree else group)
+            enough = len(group) > rivals or (len(group) == rivals and not has_velocity)
             settled = wheels_agree or len(group) > len(self._radars) / 2 or now_ns - self._started_ns > _RECENT_NS
             if enough and settled and len(group) > len(best):
                 best = group
         if not best:
-            self._name_reversed(refused, now_ns)
+            self._name_reversed(rejected, now_ns)
             return None
-        vx, vy = map(median, zip(*(offer.measured for offer in best), strict=True))
-        return Consensus(vx, vy)
+        vx, vy = map(median, zip(*(candidate.measured for candidate in best), strict=True))
+        return vx, vy
 
-    def _name_reversed(self, refused: list[_Radar], now_ns: int) -> None:
-        for radar in refused:
-            if not self.accepted_ns and radar.refusals >= 8 and radar.offers and radar.offers[0].measured[0] < -1:
+    def _name_reversed(self, rejected: list[_Radar], now_ns: int) -> None:
+        for radar in rejected:
+            if (
+                not self.accepted_ns
+                and radar.rejections >= 8
+                and radar.candidates
+                and radar.candidates[0].measured[0] < -1
+            ):
                 name = radar.mount.radar
                 detail = f"says that the car is reversing; if it is not, negate radars.{name}.doppler_scale"
                 self._health.note(radar_source(name), "flipped", detail, now_ns)
 
-    def forgive(self) -> None:
-        """The estimate has moved to the radars' consensus, so their refusals are settled."""
+    def clear_rejections(self) -> None:
+        """The estimate has moved to the radars' consensus, so their rejections are settled."""
         for radar in self._radars.values():
-            radar.refusals, radar.offers = 0, []
+            radar.rejections, radar.candidates = 0, []
 
 
-def _is_forward(offer: Comparison) -> bool:
+def _is_forward(candidate: Candidate) -> bool:
     """Doppler with the wrong sign looks like reversing, so no estimate may start from reversing."""
-    vx, vy = offer.measured
+    vx, vy = candidate.measured
     return vx > -0.1 and abs(vy) < 0.5 * vx + 1
 
 
-def _near(offers: list[Comparison], vx: float) -> list[Comparison]:
-    return [offer for offer in offers if _is_forward(offer) and abs(offer.measured[0] - vx) < 0.5 + 0.06 * vx]
+def _near(candidates: list[Candidate], vx: float) -> list[Candidate]:
+    return [
+        candidate
+        for candidate in candidates
+        if _is_forward(candidate) and abs(candidate.measured[0] - vx) < 0.5 + 0.06 * vx
+    ]

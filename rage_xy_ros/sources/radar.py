@@ -9,13 +9,18 @@ import numpy as np
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import Array, Motion, Mount
-from rage_xy_ros.mhe.inputs import INDEX, STALE_S
 from rage_xy_ros.mhe.kernel import Kernel, Symbols, function
-from rage_xy_ros.mhe.window import DOPPLER_SIZE, Window
+from rage_xy_ros.mhe.problem import Problem
+from rage_xy_ros.mhe.source import STALE_S
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import blend, ramp
 
-_STAMP_JITTER_S = 0.0015
+RADAR_STATES = ("vx", "vy", "yaw_rate")  # the first three; a scan is linear in them, so its cost is added as numbers
+_STAMP_JITTER_S = 0.0015  # a scan takes some milliseconds
+_VERTICAL_NOISE = 5.0  # times the profile's scan noise: a radar's elevations are coarse
+# Every scan repeats an uncalibrated mount's error, so about a second of them counts as one.
+_SCANS_PER_MOUNT_ERROR = 15
+_CALIBRATED = (radians(0.03), radians(0.3))  # a mount's deviation, from where that starts to where it is in full
 _PITCHING = radians(0.5)  # the body's, on its springs; the model has no vertical velocity
 _SOFT_LIMIT = 9.0  # of the squared distance, past which a scan's weight falls
 _SCALARS = (
@@ -34,10 +39,11 @@ _SCALARS = (
 )
 
 
-class Comparison(NamedTuple):
-    """Velocities are the sensor's, in body axes."""
+class Candidate(NamedTuple):
+    """A motion that may be the road. Velocities are the sensor's, in body axes."""
 
     distance: float  # squared, in standard deviations
+    innovation: float  # the RMS of its two level parts, in standard deviations
     measured: tuple[float, float]
     predicted: tuple[float, float]
     terms: Array  # Hessian and gradient on both ends of the step, for the window
@@ -45,13 +51,13 @@ class Comparison(NamedTuple):
 
 
 class DopplerModel:
-    def __init__(self, profile: Profile, window: Window, covariance: Array) -> None:
-        self._profile, self._window, self._covariance = profile, window, covariance
+    def __init__(self, profile: Profile, problem: Problem) -> None:
+        self._profile, self._window, self._covariance = profile, problem.window, problem.covariance
         self._mounting: dict[str, Array] = {}
         self._scalars, self._ends, self._spread = np.zeros(len(_SCALARS)), np.zeros((2, 3)), np.zeros((3, 3))
         self._velocity, self._noise, self._pose = np.zeros(3), np.zeros((3, 3)), np.zeros((4, 3))
-        self._summary, self._alone = np.zeros(5), np.zeros((4, 3))
-        self._terms = np.zeros((DOPPLER_SIZE + 1, DOPPLER_SIZE))
+        self._summary, self._alone = np.zeros(6), np.zeros((4, 3))
+        self._terms = np.zeros_like(self._window.direct[0])
         self._kernel = Kernel(
             _doppler_function(),
             [self._velocity, self._noise, self._pose, self._ends, self._spread, self._scalars],
@@ -66,13 +72,13 @@ class DopplerModel:
 
     def compare(
         self, mount: Mount, motions: list[Motion], step: int, when: float, state_turn: float
-    ) -> list[Comparison]:
+    ) -> list[Candidate]:
         """`state_turn` is how far earlier mount errors may have turned the estimated velocity."""
         window, radar = self._window, self._profile.radars[mount.radar]
-        inputs, state = window.inputs[step + 1], window.states[step]
-        tilting = self._profile.imu.tilt_rates and inputs[INDEX["gyro_x_age"]] < STALE_S
-        rates = (inputs[INDEX["gyro_x"]], inputs[INDEX["gyro_y"]]) if tilting else (0.0, 0.0)
-        has_gyro = inputs[INDEX["gyro_z_age"]] < STALE_S
+        inputs, state, index = window.inputs[step + 1], window.states[step], window.input_index
+        tilting = self._profile.imu.tilt_rates and inputs[index["gyro_x_age"]] < STALE_S
+        rates = (inputs[index["gyro_x"]], inputs[index["gyro_y"]]) if tilting else (0.0, 0.0)
+        has_gyro = inputs[index["gyro_z_age"]] < STALE_S
         noises = (
             mount.yaw_std,
             mount.pitch_std,
@@ -84,15 +90,17 @@ class DopplerModel:
         self._pose[:] = self._mounting[mount.radar]
         self._ends[:] = window.states[step : step + 2, :3]
         self._spread[:] = self._covariance[:3, :3]
-        comparisons = []
+        candidates = []
         for motion in motions:
             self._velocity[:], self._noise[:] = motion.velocity, motion.covariance
             self._kernel.run()
-            distance, x, y, expected_x, expected_y = self._summary.tolist()
-            comparisons.append(
-                Comparison(distance, (x, y), (expected_x, expected_y), self._terms.copy(), self._alone.copy())
+            distance, innovation, x, y, expected_x, expected_y = self._summary.tolist()
+            candidates.append(
+                Candidate(
+                    distance, innovation, (x, y), (expected_x, expected_y), self._terms.copy(), self._alone.copy()
+                )
             )
-        return comparisons
+        return candidates
 
 
 def _doppler_function() -> ca.Function:
@@ -108,15 +116,17 @@ def _doppler_function() -> ca.Function:
 
     sideways, jitter = ca.vertcat(-measured[1], measured[0], 0), _STAMP_JITTER_S * ca.vertcat(s.ax, s.ay, 0)
     turn, tilt = sideways @ sideways.T, ca.diag(ca.vertcat(0, 0, ca.sumsqr(measured)))
-    scan = rotation @ noise @ rotation.T + s.scan_mps**2 * ca.diag(ca.DM([1, 1, 25])) + jitter @ jitter.T
+    scan = (
+        rotation @ noise @ rotation.T + s.scan_mps**2 * ca.diag(ca.DM([1, 1, _VERTICAL_NOISE**2])) + jitter @ jitter.T
+    )
     scan += turn * (s.scan_rad**2 + s.yaw_std**2) + tilt * (_PITCHING**2 + s.pitch_std**2)
     scan += (s.lag * estimate[2]) ** 2 * ca.SX.eye(3)
     scan[0, 0] += ca.sumsqr(measured) * (s.pitch_std**2 + s.yaw_std**2) ** 2  # the cosine of a mount error
-    doubt = slope @ ca.tril2symm(ca.tril(spread)) @ slope.T + turn * s.state_turn**2
-    distance = ca.bilin(ca.inv(scan + doubt), measured - predicted)
+    estimated = slope @ ca.tril2symm(ca.tril(spread)) @ slope.T + turn * s.state_turn**2
+    distance = ca.bilin(ca.inv(scan + estimated), measured - predicted)
+    innovation = ca.sqrt(ca.bilin(ca.inv((scan + estimated)[:2, :2]), (measured - predicted)[:2]) / 2)
 
-    # Every scan repeats an uncalibrated mount's error, so each may count for only part of one.
-    lasting = turn * s.yaw_std**2 * 15 * ramp(s.yaw_std, radians(0.03), radians(0.3))
+    lasting = turn * s.yaw_std**2 * _SCANS_PER_MOUNT_ERROR * ramp(s.yaw_std, *_CALIBRATED)
     weighted = slope.T @ ca.inv(scan + lasting)
     alone = ca.horzcat(weighted @ slope, weighted @ (measured - offset))
     # While a gyro measures the yaw rate, scans leave it alone: a tiny difference between two mounts
@@ -125,5 +135,5 @@ def _doppler_function() -> ca.Function:
     pull = alone[:, 3] - alone[:, 2] * estimate[2] * s.has_gyro
     share = ca.horzcat((1 - s.when) * free, s.when * free)
     terms = ca.fmin(1, _SOFT_LIMIT / (distance + 1e-9)) ** 2 * share.T @ ca.horzcat(alone[:, :3] @ share, -pull)
-    summary = ca.vertcat(distance, measured[:2], predicted[:2])
+    summary = ca.vertcat(distance, innovation, measured[:2], predicted[:2])
     return function("doppler", [velocity, noise, pose, ends, spread, s.vector], [summary, terms, alone])

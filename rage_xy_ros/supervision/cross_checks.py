@@ -17,7 +17,7 @@ _WHEEL_TOLERANCE = 0.06
 _TURN_LIMITS = {"gyro_z": (0.3, 3.0), "accel_y": (0.2, 3.5), "steering": (0.1, 7.0)}
 
 
-class Testimony(NamedTuple):
+class CrossCheck(NamedTuple):
     """A sound signal's ratio of measured to expected lies between `low` and `high`."""
 
     signal: str
@@ -44,19 +44,19 @@ class RadarMotion(NamedTuple):
     sideways: float = nan
 
 
-class Witnesses:
+class CrossChecks:
     def __init__(self, profile: Profile) -> None:
         self._profile, self._car = profile, profile.vehicle
         self._train = profile.drivetrain if profile.has_rear_forces else None
         if self._train:
             self._drive = _drive_function(profile, self._train)
 
-    def hear(self, means: dict[str, float], radar: RadarMotion, speed: float) -> list[Testimony]:
+    def compare(self, means: dict[str, float], radar: RadarMotion, speed: float) -> list[CrossCheck]:
         """Compare the means of a short stretch. A signal that it does not exercise is left out.
 
         `speed` may be rough; it stands in for the radars' where only the size of a turn matters.
         """
-        found = [Testimony("accel_z", means["accel_z"], vehicle.G, 0.2, 5)]
+        found = [CrossCheck("accel_z", means["accel_z"], vehicle.G, 0.2, 5)]
         if abs(radar.sideways) > 1.5 + 0.15 * abs(radar.speed):  # in a slide, none of the rules below holds
             speed, radar = nan, RadarMotion()
         if speed > 1.5:
@@ -67,18 +67,18 @@ class Witnesses:
                 found += self._torques(self._train, means, radar)
         return [item for item in found if not isnan(item.measured + item.expected)]
 
-    def _speeds(self, means: dict[str, float], radar: RadarMotion) -> Iterator[Testimony]:
+    def _speeds(self, means: dict[str, float], radar: RadarMotion) -> Iterator[CrossCheck]:
         car = self._car
         if abs(radar.acceleration) > 1.5:
             slope = 1.5 / abs(radar.acceleration)
-            yield Testimony("accel_x", means["accel_x"], radar.acceleration, 0.6 - slope, 2 + slope)
+            yield CrossCheck("accel_x", means["accel_x"], radar.acceleration, 0.6 - slope, 2 + slope)
         if car.wheel_radius_m:
             # The outer wheels run faster in a turn, and all slip under load.
             turning = 0 if isnan(means["gyro_z"]) else min(abs(means["gyro_z"]), 1) * car.track_rear_m / radar.speed
             loaded = 0.008 * abs(radar.acceleration) if abs(radar.acceleration) < 30 else 0.2
             slack = _WHEEL_TOLERANCE + 0.2 / radar.speed + turning + loaded
             for name in WHEEL_SPEEDS:
-                item = Testimony(name, means[name], radar.speed / car.wheel_radius_m, 1 - slack, 1 + slack)
+                item = CrossCheck(name, means[name], radar.speed / car.wheel_radius_m, 1 - slack, 1 + slack)
                 if not _WHEEL_TOLERANCE < abs(item.ratio - 1) <= slack:  # in between proves nothing either way
                     yield item
         if self._profile.has_forces:
@@ -87,9 +87,9 @@ class Witnesses:
                 abs(means["gyro_z"] * radar.speed) > 5 or abs(means["accel_y"]) > 5
             ):
                 for name, load in zip(LOADS, (front, front, rear, rear), strict=True):
-                    yield Testimony(name, means[name], load / 2, 0.4, 2.2)
+                    yield CrossCheck(name, means[name], load / 2, 0.4, 2.2)
 
-    def _turning(self, means: dict[str, float], radar: RadarMotion, speed: float) -> Iterator[Testimony]:
+    def _turning(self, means: dict[str, float], radar: RadarMotion, speed: float) -> Iterator[CrossCheck]:
         """Five ways to know the yaw rate; each signal is held against the others, where they agree."""
         per_yaw_rate = {"gyro_z": 1.0, "accel_y": speed, "steering": self._car.wheelbase_m / speed}
         rates = {name: means[name] / factor for name, factor in per_yaw_rate.items()}
@@ -102,16 +102,16 @@ class Witnesses:
             if name not in rates or not others:
                 continue
             if name == "gyro_z" and abs(rates[name]) > 5 * max(0.03, *map(abs, others.values())):
-                yield Testimony(name, means[name], median(others.values()) or 1e-6, low, high)
+                yield CrossCheck(name, means[name], median(others.values()) or 1e-6, low, high)
                 continue
             votes = [rate for other, rate in others.items() if abs(rate) >= noises.get(other, 0)]
             rate = min(median_low(votes), median_high(votes), key=abs) if votes else 0
             if abs(rate) < least:
                 continue
             agreeing = sum(1 / 3 < vote / rate < 3 for vote in votes)
-            # A lone witness cannot outvote a signal, unless it is the radars, which check each other.
+            # A lone sensor cannot outvote a signal, unless it is the radars, which check each other.
             if (agreeing > 1 and 2 * agreeing > len(votes)) or (others.keys() == {"radars"} and abs(rate) > 0.12):
-                yield Testimony(name, means[name], rate * per_yaw_rate[name], low, high)
+                yield CrossCheck(name, means[name], rate * per_yaw_rate[name], low, high)
 
     def _wheel_yaw_rate(self, means: dict[str, float], speed: float) -> float:
         car = self._car
@@ -120,7 +120,7 @@ class Witnesses:
         rate = 2 * (right - left) / (right + left) * speed / track if track and left > 0 and right > 0 else nan
         return rate if abs(rate) < 1.5 else nan  # more than that is a locked wheel
 
-    def _torques(self, train: Drivetrain, means: dict[str, float], radar: RadarMotion) -> Iterator[Testimony]:
+    def _torques(self, train: Drivetrain, means: dict[str, float], radar: RadarMotion) -> Iterator[CrossCheck]:
         car = self._car
         drive = self._drive(means["gear"], means["engine_rpm"], means["throttle"], radar.speed)
         ratio, engine, drag = drive.nonzeros()
@@ -129,16 +129,16 @@ class Witnesses:
         if radar.speed > 10 and needed > noticeable:
             if ratio:
                 rpm = radar.speed / car.wheel_radius_m * ratio * 60 / (2 * ca.pi)
-                yield Testimony("engine_rpm", means["engine_rpm"], rpm, 0.8, 1.3)
-                yield Testimony("throttle", engine, needed, 0.45, 1.8)
-            yield Testimony("gear", float(ratio > 0) + 0 * means["gear"], 1.0, 0.5, 1.5)
+                yield CrossCheck("engine_rpm", means["engine_rpm"], rpm, 0.8, 1.3)
+                yield CrossCheck("throttle", engine, needed, 0.45, 1.8)
+            yield CrossCheck("gear", float(ratio > 0) + 0 * means["gear"], 1.0, 0.5, 1.5)
         needed -= 0 if isnan(engine) else min(engine, 0)
         lateral = min(40, abs(means["accel_y"]))
         needed += car.mass_kg * lateral**2 * _SLIP_PER_MPS2 * car.wheel_radius_m  # cornering slows the car too
         if needed < -noticeable:
             shares = (train.brake_bias,) * 2 + (1 - train.brake_bias,) * 2
             for name, share in zip(BRAKES, shares, strict=True):
-                yield Testimony(name, means[name], max(share, 0.05) * -needed / 2 / train.brake_gain_nm_pa, 0.2, 3)
+                yield CrossCheck(name, means[name], max(share, 0.05) * -needed / 2 / train.brake_gain_nm_pa, 0.2, 3)
 
 
 def _drive_function(profile: Profile, train: Drivetrain) -> ca.Function:

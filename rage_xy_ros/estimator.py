@@ -1,0 +1,161 @@
+"""Stage four: frames, scan fits and mounts in; one graded estimate out for each frame."""
+
+from collections import deque
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.estimate import Estimate, Status
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import SECOND, SIGNALS, Frame, Mount, ScanFit, TireMemory, slack_ns
+from rage_xy_ros.mhe.arrival import SolveError
+from rage_xy_ros.mhe.problem import Problem
+from rage_xy_ros.radar.buffer import describe_expiry
+from rage_xy_ros.sensors.mapping import radar_source
+from rage_xy_ros.sources.base import AXLES, Conditions
+from rage_xy_ros.sources.catalogue import OUTPUTS, formulate
+from rage_xy_ros.sources.radar import DopplerModel
+from rage_xy_ros.sources.tires import TIRE_PARAMETERS
+from rage_xy_ros.supervision.supervisor import Supervisor, Velocity
+
+_LONGEST_GAP_NS = SECOND // 4  # between frames; after a longer one the motion is found anew
+_UNGRADED = [Status.INVALID] * 3
+_MAX_SLIPS = [OUTPUTS.index(f"max_slip_{axle}") for axle in AXLES]
+_MOUNT_STD = Conditions._fields.index("mount_std")
+
+
+class MovingHorizonEstimator:
+    def __init__(self, profile: Profile, health: Health) -> None:
+        self._health, settings = health, profile.estimator
+        self.problem = Problem(formulate(profile), settings.uses("marginalisation"), settings.max_iterations)
+        self._window = self.problem.window
+        self.supervisor = Supervisor(profile, health, self.problem)
+        self._doppler = DopplerModel(profile, self.problem)
+        self._tire_parameters = TIRE_PARAMETERS if profile.has_tire_model else ()
+        self._fits: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
+        self._latest: dict[str, ScanFit] = {}
+        self._running = False
+        self.iterations = self.failures = self._failed_ns = 0
+        for mount in self.mounts:
+            self.set_mount(mount)
+
+    def update(self, frame: Frame) -> Estimate:
+        """One turn of the paper's receding horizon."""
+        now_ns, supervisor = frame.stamp_ns, self.supervisor
+        try:
+            self._recede(now_ns)
+            self._add_samples(frame)
+            if not self._add_scans(now_ns):
+                self._restart(supervisor.consensus(now_ns))
+            self._restart(supervisor.review(now_ns))
+            if not supervisor.has_velocity:
+                return Estimate(now_ns)
+            self.iterations = self.problem.solve()
+        except SolveError as error:
+            self._recover(error, now_ns)
+            return Estimate(now_ns)
+        self._window.conditions[_MOUNT_STD] = supervisor.radars.mount_std
+        estimate = supervisor.grade(Estimate._make((now_ns, *_UNGRADED, *self.problem.describe())), frame.imu_ns)
+        self._window.conditions[:] = supervisor.conditions(estimate)
+        return estimate
+
+    def _recede(self, now_ns: int) -> None:
+        """Move the window's end to now; what leaves it goes into the arrival cost."""
+        window = self._window
+        if not (self._running and 0 < now_ns - window.end_ns <= _LONGEST_GAP_NS):
+            window.clear(now_ns)
+            window.conditions.fill(0)
+            self._fits.clear()
+            self.supervisor.start(now_ns)
+            self._running, self._failed_ns = True, 0
+        while window.end_ns < now_ns:
+            if self.supervisor.has_velocity:
+                self.supervisor.fits.add_step(window.oldest_reports)
+                self.problem.advance()
+            else:
+                window.shift()
+
+    def _add_samples(self, frame: Frame) -> None:
+        window, signals = self._window, frame.signals
+        usable, timely = (
+            self.supervisor.signals.screen(frame),
+            frame.stamps_ns > window.start_ns + slack_ns(window.step_ns),
+        )
+        if np.count_nonzero(usable & timely) == len(signals):
+            window.add_samples(signals, frame.stamps_ns, frame.values)
+        else:
+            if not timely.all():
+                late = int(frame.stamps_ns.argmin())
+                detail = describe_expiry(frame.stamp_ns - int(frame.stamps_ns[late]))
+                self._health.note(SIGNALS[signals[late]], "expired", detail, frame.stamp_ns)
+            for chosen, refused in ((timely & usable, False), (timely & ~usable, True)):
+                window.add_samples(signals[chosen], frame.stamps_ns[chosen], frame.values[chosen], refused)
+        window.update_inputs()
+
+    def _add_scans(self, now_ns: int) -> bool:
+        """Returns whether all of them passed the gate."""
+        passed = True
+        for _ in range(len(self._fits)):
+            fit = self._fits.popleft()
+            if 0 < fit.stamp_ns - now_ns < SECOND:  # it overtook its frame on the way here
+                self._fits.append(fit)
+            elif not self._window.start_ns <= fit.stamp_ns <= now_ns:
+                detail = describe_expiry(abs(now_ns - fit.stamp_ns), blame_stamp=False)  # the buffer found it in time
+                self._health.note(radar_source(fit.radar), "expired", detail, now_ns)
+            else:
+                passed &= self._add_scan(fit)
+        return passed
+
+    def _add_scan(self, fit: ScanFit) -> bool:
+        radars, (step, when) = self.supervisor.radars, self._window.locate(fit.stamp_ns)
+        self._latest[fit.radar] = fit
+        candidates = self._doppler.compare(radars.mount(fit.radar), fit.motions, step, when, radars.mount_std)
+        road = self.supervisor.gate(fit, candidates, step)
+        if road is not None:
+            self._window.direct[step] += road.terms
+        return road is not None
+
+    def _restart(self, velocity: Velocity | None) -> None:
+        """Start again from this velocity, with each radar's last scan."""
+        if velocity is not None:
+            self.problem.restart(velocity._asdict())
+            self._window.conditions.fill(0)
+            for fit in list(self._latest.values()):
+                if self._window.start_ns <= fit.stamp_ns <= self._window.end_ns:
+                    self._add_scan(fit)
+
+    def _recover(self, error: SolveError, now_ns: int) -> None:
+        """Drop the window's measurements and go on from the prior; if that fails too, start afresh."""
+        self.failures += 1
+        self._health.note("estimator", "solve_failed", f"{error}; the window's samples were dropped", now_ns)
+        self.supervisor.grader.fail("a solve failed", now_ns)
+        self._running = now_ns - self._failed_ns > _LONGEST_GAP_NS
+        self._failed_ns = now_ns
+        self._window.clear(now_ns)
+
+    def add_fit(self, fit: ScanFit) -> None:
+        self._fits.append(fit)
+
+    def reset(self) -> None:
+        """Forget the motion, the biases and every verdict on a sensor; keep the tyres and the mounts."""
+        self._running = False
+        self.supervisor.signals.reset()
+
+    @property
+    def mounts(self) -> list[Mount]:
+        return self.supervisor.radars.mounts
+
+    def set_mount(self, mount: Mount) -> None:
+        self.supervisor.radars.set_mount(mount)
+        self._doppler.set_mount(mount)
+
+    @property
+    def tires(self) -> TireMemory:
+        return TireMemory(*self.problem.moments(self._tire_parameters), self.problem.outputs[_MAX_SLIPS])
+
+    def set_tires(self, tires: TireMemory | None) -> None:
+        """None goes back to the profile's."""
+        tires = tires or TireMemory(*self.problem.initial_moments(self._tire_parameters), np.zeros(len(AXLES)))
+        self.problem.set_moments(self._tire_parameters, (tires.parameters, tires.covariance))
+        self.problem.outputs[_MAX_SLIPS] = tires.max_slips

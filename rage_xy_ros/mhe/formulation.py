@@ -1,0 +1,97 @@
+"""The sources' equations, gathered into the three functions that run at each step."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from math import nan
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from rage_xy_ros.mhe.kernel import Symbols, function
+from rage_xy_ros.mhe.source import Node, Solution, Source, Step
+from rage_xy_ros.mhe.variables import Group, Variable
+from rage_xy_ros.models.smooth import Expr
+
+
+@dataclass(frozen=True)
+class Layout:
+    step_s: float
+    steps: int
+    channels: Sequence[str]  # of the samples
+    conditions: Sequence[str]  # numbers that the caller sets between solves
+    outputs: Sequence[str]  # one that no source gives is NaN
+    direct: Sequence[str]  # states on which the caller may add a quadratic cost as numbers
+
+
+class Stage(NamedTuple):
+    """One step's cost is |residuals|^2 / 2."""
+
+    variables: list[Expr]  # a, b, parameters
+    inputs: list[Expr]  # at a, at b
+    residuals: Expr
+
+
+class Formulation:
+    """Holds no numbers of a run, so any number of problems may share one."""
+
+    def __init__(self, sources: Sequence[Source], layout: Layout) -> None:
+        self.layout, self._sources = layout, [source for source in sources if source.active]
+        self.states, self.parameters = Group(_declared(sources, "states")), Group(_declared(sources, "parameters"))
+        self.prepare = self._prepare()
+        self.stage = self._stage()
+        self.normal, self.rows, self.columns = _normal_equations(self.stage)
+        self.describe = self._describe()
+
+    def _prepare(self) -> ca.Function:
+        """(samples, previous inputs, previous state, parameters, conditions) -> inputs."""
+        x, p, conditions = self.states.symbols(), self.parameters.symbols(), Symbols(self.layout.conditions)
+        node = Node(self.layout.channels, x, p, conditions, self.layout.step_s)
+        for source in self._sources:
+            source.prepare(node)
+        self.reported = [name for name, _, _ in node.reports]
+        self.bounded = node.bounded
+        # The innovations and their weights come last.
+        for part in (1, 2):
+            for number, report in enumerate(node.reports):
+                node.new[f"report_{part}_{number}"] = report[part]
+        self.inputs = {name: index for index, name in enumerate(node.new)}
+        if unset := set(node.old) - self.inputs.keys():
+            raise AttributeError(f"no source sets {sorted(unset)}")
+        old, new = (ca.vertcat(*(record[name] for name in self.inputs)) for record in (node.old, node.new))
+        samples = ca.vertcat(*(row.vector for row in node.samples))
+        return function("prepare", [samples, old, x.vector, p.vector, conditions.vector], [new])
+
+    def _stage(self) -> Stage:
+        a, b, p = self.states.symbols(), self.states.symbols(), self.parameters.symbols()
+        step = Step(a, b, p, Symbols(self.inputs), Symbols(self.inputs), self.layout.step_s)
+        residuals = ca.vertcat(*(residual for source in self._sources for residual in source.residuals(step)))
+        return Stage([a.vector, b.vector, p.vector], [step.before.vector, step.u.vector], residuals)
+
+    def _describe(self) -> ca.Function:
+        """(state, parameters, inputs, conditions, last outputs, covariance) -> outputs."""
+        names, size = self.layout.outputs, len(self.states) + len(self.parameters)
+        given = (Symbols(self.inputs), Symbols(self.layout.conditions), Symbols(names))
+        views, stored = (self.states.symbols(), self.parameters.symbols(), *given), ca.SX.sym("covariance", size, size)
+        solution = Solution(*views, ca.tril2symm(ca.tril(stored)))
+        outputs = {name: solution.p[name] for name in self.parameters.index}
+        for source in self._sources:
+            outputs |= source.outputs(solution)
+        results = ca.vertcat(*(outputs.get(name, nan) for name in names))
+        return function("describe", [*(view.vector for view in views), stored], [results])
+
+
+def _declared(sources: Sequence[Source], kind: str) -> Iterator[Variable]:
+    for source in sources:
+        yield from (replace(v, estimated=v.estimated and source.active) for v in getattr(source, kind)())
+
+
+def _normal_equations(stage: Stage) -> tuple[ca.Function, np.ndarray, np.ndarray]:
+    """The nonzeros of a step's Hessian (lower half) with its gradient at zero as one more row, and where they lie."""
+    variables = ca.vertcat(*stage.variables)
+    jacobian = ca.jacobian(stage.residuals, variables)
+    gradient = jacobian.T @ (stage.residuals - jacobian @ variables)
+    entries = ca.vertcat(ca.tril(jacobian.T @ jacobian), gradient.T)
+    rows, columns = entries.sparsity().get_triplet()
+    normal = function("normal", [*stage.variables, *stage.inputs], [ca.vertcat(*entries.nonzeros())])
+    return normal, np.array(rows), np.array(columns)

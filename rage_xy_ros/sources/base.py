@@ -1,0 +1,30 @@
+"""What every source of a car shares."""
+
+from typing import NamedTuple
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.mhe.source import Source
+from rage_xy_ros.models.vehicle import G
+
+AXLES = {"f": "front", "r": "rear"}
+FORCE_ERROR = 0.015  # share of any force: the mass and the aligning moments, which last and so never average out
+
+
+class Conditions(NamedTuple):
+    """What the supervisor knows and the window cannot."""
+
+    learning: float = 0.0  # 1 while the velocity is sound and no signal is in doubt
+    radars_at_rest: float = 0.0
+    speed_std: float = 0.0  # m/s
+    mount_std: float = 0.0  # rad, of the direction that the radars have given the velocity
+
+
+class CarSource(Source):
+    def __init__(self, profile: Profile) -> None:
+        self.profile, self.car = profile, profile.vehicle
+        self.uses, self.dt = profile.estimator.uses, profile.estimator.step_s
+        self.weight = self.car.mass_kg * G  # N; forces are given as shares of it, so that they suit any size of car
+
+    def smoothing(self, seconds: float) -> float:
+        """The share by which a low-pass filter with this time constant moves in one step."""
+        return min(1.0, self.dt / seconds)

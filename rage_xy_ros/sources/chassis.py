@@ -1,0 +1,52 @@
+"""The axles' lateral forces, from the balances of lateral force and of yaw moment."""
+
+from collections.abc import Iterator
+
+import casadi as ca
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.mhe.source import Node, Solution, Step
+from rage_xy_ros.mhe.variables import Variable
+from rage_xy_ros.models import vehicle
+from rage_xy_ros.models.smooth import Expr, quadrature
+from rage_xy_ros.sources.base import AXLES, FORCE_ERROR, CarSource
+from rage_xy_ros.sources.drivetrain import front_force, rear_wheel_forces
+
+# Shares of the weight.
+_FORCE_STD = 2.0  # it may start in a corner, under downforce
+_FORCE_WALK = 1.0  # per root second; the balances bind the forces, so this only keeps them defined
+_SIDE_WIND = 0.005  # what else pushes the car sideways
+_STRAY_MOMENT = 0.006  # times the wheelbase: aligning moments, and front forces that differ left and right
+
+
+class Chassis(CarSource):
+    def __init__(self, profile: Profile) -> None:
+        super().__init__(profile)
+        self.active = profile.has_forces
+
+    def states(self) -> list[Variable]:
+        return [Variable(f"fy_{axle}", _FORCE_STD * self.weight) for axle in AXLES]
+
+    def prepare(self, node: Node) -> None:
+        """Its innovation is the gyro's, against the yaw rate to which the forces were turning the car."""
+        x, car, new = node.x, self.car, node.new
+        front = vehicle.across_front_axle(0, x.fy_f, new.steer)
+        yaw_accel = vehicle.yaw_moment(car, front, x.fy_r, *rear_wheel_forces(x)) / car.yaw_inertia_kgm2
+        expected = x.yaw_rate + node.p.bias_yaw_rate + node.when("gyro_z") * self.dt * yaw_accel
+        stray = _STRAY_MOMENT * self.weight * car.wheelbase_m / car.yaw_inertia_kgm2 * self.dt
+        std = quadrature(1 / ca.fmax(new.gyro_z_weight, 1e-6), stray)
+        node.report("chassis", (new.gyro_z - expected) / std, node.counts.gyro_z, 1)
+
+    def residuals(self, s: Step) -> Iterator[Expr]:
+        car, b, fx_f = self.car, s.b, front_force(self.profile, s)
+        front = vehicle.across_front_axle(fx_f, b.fy_f, s.u.steer)
+        yield (car.mass_kg * b.ay - front - b.fy_r) / (_SIDE_WIND * self.weight)
+        mean_front = vehicle.across_front_axle(fx_f, s.at("fy_f"), s.u.steer)
+        moment = vehicle.yaw_moment(car, mean_front, s.at("fy_r"), *rear_wheel_forces(b))
+        yield (car.yaw_inertia_kgm2 * s.rate("yaw_rate") - moment) / (_STRAY_MOMENT * self.weight * car.wheelbase_m)
+        for axle in AXLES:
+            yield s.walk(f"fy_{axle}", _FORCE_WALK * self.weight)
+
+    def outputs(self, solution: Solution) -> dict[str, Expr]:
+        out = {f"fy_{axle}": solution.x[f"fy_{axle}"] for axle in AXLES if self.profile.has_tire_model}
+        return out | {f"{name}_std": solution.std(force, FORCE_ERROR * force) for name, force in out.items()}

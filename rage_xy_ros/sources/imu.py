@@ -1,0 +1,78 @@
+"""The accelerometer and the gyros, with their biases. Roll and pitch rates tell how gravity turns."""
+
+from collections.abc import Iterator
+
+import casadi as ca
+
+from rage_xy_ros.mhe.source import STALE_S, Node, Step
+from rage_xy_ros.mhe.variables import Variable
+from rage_xy_ros.models import vehicle
+from rage_xy_ros.models.smooth import Expr, blend, quadrature
+from rage_xy_ros.sources.base import CarSource
+from rage_xy_ros.sources.vibration import measure_noise
+
+# Of an automotive MEMS unit. Walks are per root second.
+_ACCEL_BIAS_MPS2, _ACCEL_BIAS_WALK = 0.2, 0.005
+_GYRO_BIAS_RAD_S, _GYRO_BIAS_WALK = 0.005, 1e-4
+_ROAD_BIAS_WALK = 0.05  # m/s2; without gravity states, the bias has to follow the road
+_TILT_WALK = 0.008  # m/s2: what the tilt gyros miss, by their scale and alignment
+_UNSEEN_TILT_WALK = 0.25  # m/s2: how fast a road tilts, where no gyro shows it
+# m/s2 times root seconds. Roads are level on average; without tilt rates, only that tells gravity from a bias.
+_LEVEL_ROAD, _LEVEL_ROAD_UNSEEN = 10.0, 0.4
+# How far the truth moves within a step, which an innovation holds beside the noise.
+_USUAL_JERK_MPS3, _USUAL_YAW_ACCEL_RAD_S2 = 10.0, 0.25
+
+
+class Imu(CarSource):
+    def parameters(self) -> list[Variable]:
+        accel = bool(self.profile.imu.accel)
+        tilt = accel and self.uses("gravity") and self.profile.imu.tilt_rates
+        walk = _ACCEL_BIAS_WALK if self.uses("gravity") else _ROAD_BIAS_WALK
+        return [
+            Variable("bias_ax", _ACCEL_BIAS_MPS2, walk=walk, estimated=accel),
+            Variable("bias_ay", _ACCEL_BIAS_MPS2, walk=walk, estimated=accel),
+            Variable("bias_yaw_rate", _GYRO_BIAS_RAD_S, walk=_GYRO_BIAS_WALK),
+            Variable("bias_roll_rate", _GYRO_BIAS_RAD_S, walk=_GYRO_BIAS_WALK, estimated=tilt),
+            Variable("bias_pitch_rate", _GYRO_BIAS_RAD_S, walk=_GYRO_BIAS_WALK, estimated=tilt),
+        ]
+
+    def prepare(self, node: Node) -> None:
+        imu, x, p, adaptive = self.profile.imu, node.x, node.p, self.uses("adaptive_noise")
+        noises = {name: measure_noise(node, name, imu.accel_noise_mps2, adaptive) for name in ("accel_x", "accel_y")}
+        noises |= {
+            f"gyro_{axis}": measure_noise(node, f"gyro_{axis}", imu.gyro_noise_rad_s, adaptive) for axis in "xyz"
+        }
+        expected = [("gyro", "gyro_z", x.yaw_rate + p.bias_yaw_rate, _USUAL_YAW_ACCEL_RAD_S2)]
+        if imu.accel:
+            ax, ay = vehicle.acceleration_at(self._arm, x.ax, x.ay, x.yaw_rate, 0)
+            expected.append(("accelerometer", "accel_x", ax + p.bias_ax, _USUAL_JERK_MPS3))
+            expected.append(("accelerometer", "accel_y", ay + p.bias_ay, _USUAL_JERK_MPS3))
+        for source, name, value, rate in expected:
+            std = quadrature(noises[name], noises[name], rate * self.dt)  # the prediction is as noisy as the sample
+            node.report(source, (node.raw(name) - value) / std, node.heard(name), node.counts[name] > 0)
+
+    @property
+    def _arm(self) -> list[float]:
+        return self.profile.lever_arm(self.profile.imu) if self.uses("imu_lever_arm") else [0.0, 0.0, 0.0]
+
+    def residuals(self, s: Step) -> Iterator[Expr]:
+        u, p = s.u, s.p
+        yield (s.at("yaw_rate", u.gyro_z_when) + p.bias_yaw_rate - u.gyro_z) * u.gyro_z_weight
+        if self.profile.imu.accel:
+            ax, ay = s.at("ax", u.accel_x_when), s.at("ay", u.accel_y_when)
+            ax, ay = vehicle.acceleration_at(self._arm, ax, ay, s.at("yaw_rate"), s.rate("yaw_rate"))
+            yield (ax + p.bias_ax - u.accel_x) * u.accel_x_weight
+            yield (ay + p.bias_ay - u.accel_y) * u.accel_y_weight
+        if "gx" in s.b:
+            yield from self.gravity(s)
+
+    def gravity(self, s: Step) -> Iterator[Expr]:
+        u, p, tilt_rates = s.u, s.p, self.profile.imu.tilt_rates
+        measured = (u.gyro_x_age < STALE_S) * (u.gyro_y_age < STALE_S) if tilt_rates else 0
+        roll_rate, pitch_rate = u.gyro_x - p.bias_roll_rate, u.gyro_y - p.bias_pitch_rate
+        rates = vehicle.gravity_rates(s.at("gx"), s.at("gy"), roll_rate, pitch_rate, s.at("yaw_rate"))
+        for name, rate, gyro in zip(("gx", "gy"), rates, ("gyro_y", "gyro_x"), strict=True):
+            gyro_walk = vehicle.G**2 * u[f"{gyro}_variance"] * self.dt / 2
+            walk = ca.sqrt(blend(_UNSEEN_TILT_WALK**2, _TILT_WALK**2 + gyro_walk, measured))
+            yield (s.rate(name) - measured * rate) * self.dt**0.5 / walk
+            yield s.b[name] * self.dt**0.5 / (_LEVEL_ROAD if tilt_rates else _LEVEL_ROAD_UNSEEN)
