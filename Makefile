@@ -4,6 +4,9 @@ SHELL := bash
 PYTHON ?= python3
 # A folder of further cases for `make accuracy` and `make test`; see docs/accuracy.md.
 CASES ?=
+# For `make accuracy`: a folder of recorded cases, and CASE=CLONE for each that is to run.
+RECORDINGS ?=
+CLONES ?=
 
 HAVE_ROS := $(shell [ -n "$$ROS_DISTRO" ] && $(PYTHON) -c 'import rclpy' 2>/dev/null && echo $$ROS_DISTRO)
 WORK := $(CURDIR)/.work/$(or $(HAVE_ROS),wheels)
@@ -46,13 +49,14 @@ lint: build
 	$(ENV) && python -m ruff check . && python -m ruff format --check . && python -m mypy
 
 test: lint standins
-	$(WITH_STANDINS) && python -m pytest $(if $(CASES),--cases="$(CASES)") $(ARGS)
+	$(WITH_STANDINS) && python -m pytest -n 3 --dist worksteal $(if $(CASES),--cases="$(CASES)") $(ARGS)
 
 colcon-test: standins
 	$(WITH_STANDINS) && $(COLCON) test $(FOLDERS) --paths . --return-code-on-test-failure --event-handlers console_direct+
 
 accuracy: build
-	$(ENV) && python -m benchmarks.accuracy $(if $(CASES),--cases="$(CASES)") $(ARGS)
+	$(ENV) && python -m benchmarks.accuracy $(if $(CASES),--cases="$(CASES)") \
+		$(if $(RECORDINGS),--recordings="$(RECORDINGS)" --clones $(CLONES)) $(ARGS)
 
 bench: standins
 	$(ENV) && pip install -q -r <($(call REQUIREMENTS,bench))

@@ -44,6 +44,7 @@
   <test_depend>python3-mypy</test_depend>
   <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>
+  <test_depend>python3-pytest-xdist</test_depend>
   <test_depend>python3-ruff-pip</test_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>

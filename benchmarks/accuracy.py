@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import warnings
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -19,7 +20,7 @@ from rage_xy_ros.config.schema import Addition
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.simulation.recording import record
 
-_METHODS = ("default", "paper", "baseline")
+_METHODS = ("default", "alone", "paper", "baseline")  # alone: the default, with the IMU and the radars only
 # Heading, format, and the figures of which the cell shows the worst.
 _COLUMNS = (
     ("vx, m/s", ".3f", ("vx_rmse_mps",)),
@@ -30,7 +31,7 @@ _COLUMNS = (
     ("Fy, N", ".0f", ("fy_f_rmse_n", "fy_r_rmse_n", "fy_total_rmse_n")),
     ("Fx, N", ".0f", ("fx_rl_rmse_n", "fx_rr_rmse_n")),
     ("Split, N", ".0f", ("fx_split_rmse_n",)),
-    ("Curve", ".3f", ("curve_f_rmse", "curve_r_rmse")),
+    ("Curve", ".3f", ("curve_f_rmse", "curve_r_rmse", "curve_misfit")),
 )
 
 
@@ -40,10 +41,14 @@ class Outcome(NamedTuple):
     limits: Figures
 
 
-def _pipeline(rig: str, method: str) -> Pipeline:
+def _pipeline(rig: str | Path, method: str) -> Pipeline:
     if method == "baseline":
         return baseline_pipeline(load_profile(rig))
-    settings = {"default": {}, "paper": {"estimator.formulation": "paper"}}
+    settings = {
+        "default": {},
+        "alone": {"disabled": list(load_profile(rig).signals)},
+        "paper": {"estimator.formulation": "paper"},
+    }
     return Pipeline(load_profile(rig, settings.get(method, {"estimator.without": [method]})))  # type: ignore[arg-type]
 
 
@@ -62,6 +67,17 @@ def _external(folder: Path, name: str, methods: Sequence[str]) -> Outcome:
             csv = cases.estimate(_pipeline(case["rig"], method), bag, Path(scratch, method))
             figures[method] = cases.score_csv(folder, name, csv)
     return Outcome(name, figures, case["limits"])
+
+
+def _recorded(folder: Path, name: str, clone: str, methods: Sequence[str]) -> Outcome:
+    with TemporaryDirectory() as scratch, warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # the scorer's, of figures that a recording cannot give
+        case, figures = cases.Recording(folder, name, clone, Path(scratch, "case")), {}
+        for method in methods:
+            figures[method] = case.score(
+                cases.estimate(_pipeline(case.profile, method), case.bag, Path(scratch, method))
+            )
+    return Outcome(name, figures, {"vx_rmse_mps": np.inf} | case.limits)
 
 
 def _worst(outcomes: Iterable[Outcome], method: str, keys: Sequence[str]) -> float:
@@ -101,9 +117,13 @@ def _ablate(groups: dict[str, list[Outcome]], methods: Sequence[str]) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=Path, help="a folder of further cases")
+    parser.add_argument("--recordings", type=Path, help="a folder of cases that are read from public repositories")
+    parser.add_argument("--clones", nargs="*", default=[], metavar="CASE=CLONE", help="where each of those lies")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--ablate", action="store_true", help="turn each addition off in turn instead")
     args = parser.parse_args()
+    if args.clones and not args.recordings:
+        parser.error("--clones needs --recordings")
     methods = ("default", *get_args(Addition)) if args.ablate else _METHODS
     with ProcessPoolExecutor() as pool:
         jobs = [pool.submit(_simulated, name, seed, methods) for name in TRIALS for seed in range(args.seeds)]
@@ -111,6 +131,8 @@ def main() -> int:
             pool.submit(_external, args.cases, name, methods)
             for name in (cases.read_cases(args.cases) if args.cases else ())
         ]
+        for name, _, clone in (pair.partition("=") for pair in args.clones):
+            jobs.append(pool.submit(_recorded, args.recordings, name, clone, methods))
         outcomes = [job.result() for job in jobs]
     groups = {outcome.name: [other for other in outcomes if other.name == outcome.name] for outcome in outcomes}
     _ablate(groups, methods) if args.ablate else _compare(groups)

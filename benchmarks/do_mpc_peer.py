@@ -27,10 +27,7 @@ class DoMpc:
             model.set_variable("_p", "slow", (m, 1)),
             model.set_variable("_p", "prior", ((n + m) * (n + m + 1), 1)),
         )
-        data = [
-            model.set_variable("_tvp", name, shape)
-            for name, shape in (("a", (width, 1)), ("b", (width, 1)), ("d", (6, 7)))
-        ]
+        data = [model.set_variable("_tvp", name, shape) for name, shape in (("b", (width, 1)), ("d", (6, 7)))]
         model.set_rhs("state", state + step)
         model.set_meas("residuals", step_residuals(problem)(state - step, state, slow, *data))
         model.setup()
@@ -60,11 +57,7 @@ class DoMpc:
             guess["_x", k, -1] = state
         for k, doppler in enumerate(window.doppler):
             guess["_u", k] = states[k + 1] - states[k]
-            data["_tvp", k, "a"], data["_tvp", k, "b"], data["_tvp", k, "d"] = (
-                window.inputs[k],
-                window.inputs[k + 1],
-                doppler,
-            )
+            data["_tvp", k, "b"], data["_tvp", k, "d"] = window.inputs[k + 1], doppler
 
     def solve(self) -> Array:
         """The newest state."""

@@ -15,54 +15,32 @@
     imu:
       topic: /imu
       type: sensor_msgs/msg/Imu
-    estimator:
-      velocity_walk: 0.03
-    radars:  # they report tracks, which lag in a turn
+    radars:
       front:
         topic: /radar/front/points
         type: sensor_msgs/msg/PointCloud2
         position_m: [2.012, 0.0, 0.0]
         yaw_deg: 0.2
-        scan_noise_mps: 0.04
-        scan_noise_deg: 0.15
-        azimuth_noise_deg: 0.7
-        turn_noise_m: 0.6
       left:
         topic: /radar/left/points
         type: sensor_msgs/msg/PointCloud2
         position_m: [1.022, 0.8, 0.0]
         yaw_deg: 88.36
-        scan_noise_mps: 0.04
-        scan_noise_deg: 0.15
-        azimuth_noise_deg: 0.7
-        turn_noise_m: 0.6
       right:
         topic: /radar/right/points
         type: sensor_msgs/msg/PointCloud2
         position_m: [1.022, -0.8, 0.0]
         yaw_deg: -90.98
-        scan_noise_mps: 0.04
-        scan_noise_deg: 0.15
-        azimuth_noise_deg: 0.7
-        turn_noise_m: 0.6
       rear_left:
         topic: /radar/rear_left/points
         type: sensor_msgs/msg/PointCloud2
         position_m: [-1.962, 0.628, 0.0]
         yaw_deg: 174.41
-        scan_noise_mps: 0.04
-        scan_noise_deg: 0.15
-        azimuth_noise_deg: 0.7
-        turn_noise_m: 0.6
       rear_right:
         topic: /radar/rear_right/points
         type: sensor_msgs/msg/PointCloud2
         position_m: [-1.962, -0.618, 0.0]
         yaw_deg: -176.11
-        scan_noise_mps: 0.04
-        scan_noise_deg: 0.15
-        azimuth_noise_deg: 0.7
-        turn_noise_m: 0.6
     signals:
       steering:
         topic: /joint_states

@@ -10,42 +10,25 @@
       accel: ""
       tilt_rates: false
     estimator:
-      acceleration_walk: 1.0  # a road car, and no accelerometer to follow it
-      rear_slip_std_deg: 1.0  # it never slides
+      rear_slip_std_deg: 1.0  # it never slides, and has no steering signal for a tyre model
     radars:
       right:
         topic: /radar/right/points
         type: sensor_msgs/msg/PointCloud2
         position_m: [2.263, -0.873, 0.0]
         yaw_deg: -85.038
-        scan_noise_mps: 0.04
-        scan_noise_deg: 0.15
-        azimuth_noise_deg: 0.7
-        doppler_noise_mps: 0.05
       front_right:
         topic: /radar/front_right/points
         type: sensor_msgs/msg/PointCloud2
         position_m: [2.46, -0.7, 0.0]
         yaw_deg: -24.992
-        scan_noise_mps: 0.04
-        scan_noise_deg: 0.15
-        azimuth_noise_deg: 0.7
-        doppler_noise_mps: 0.05
       front_left:
         topic: /radar/front_left/points
         type: sensor_msgs/msg/PointCloud2
         position_m: [2.46, 0.7, 0.0]
         yaw_deg: 24.981
-        scan_noise_mps: 0.04
-        scan_noise_deg: 0.15
-        azimuth_noise_deg: 0.7
-        doppler_noise_mps: 0.05
       left:
         topic: /radar/left/points
         type: sensor_msgs/msg/PointCloud2
         position_m: [2.263, 0.873, 0.0]
         yaw_deg: 85.027
-        scan_noise_mps: 0.04
-        scan_noise_deg: 0.15
-        azimuth_noise_deg: 0.7
-        doppler_noise_mps: 0.05

@@ -12,8 +12,6 @@
       topic: /imu
       type: sensor_msgs/msg/Imu
       tilt_rates: false  # they were not recorded
-    estimator:
-      velocity_walk: 0.05
     radars:
       front:
         topic: /radar/front/points

@@ -1,8 +1,9 @@
-"""Cases from outside the project: a folder with cases.json, make_bag.py and score.py."""
+"""Cases from outside the project: a folder with cases.json, make_bag.py and score.py, or with try_case.py."""
 
 import json
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,22 @@ def score_csv(folder: Path, case: str, csv: Path) -> Figures:
     if not done.stdout:
         raise RuntimeError(done.stderr)
     return {words[0]: float(words[1]) for words in map(str.split, done.stdout.splitlines()[:-1])}
+
+
+class Recording:
+    """A public recording, which `try_case.py` turns into a bag and a profile from a clone of its repository."""
+
+    def __init__(self, folder: Path, name: str, clone: str, scratch: Path) -> None:
+        sys.dont_write_bytecode = True
+        sys.path.insert(0, str(folder))
+        self._tool = import_module("try_case")
+        self._case, _ = self._tool.load(name)
+        self._truth = self._tool.write(self._case, None, scratch, clone)
+        self.bag, self.profile, self.limits = scratch / "bag", scratch / "profile.yaml", self._case["limits"]
+
+    def score(self, csv: Path) -> Figures:
+        figures = self._tool.figures(self._case, self._truth, self._tool.score.read_csv(csv))
+        return {name: float(value) for name, value in figures.items()}
 
 
 def estimate(pipeline: Pipeline, bag: Path, out: Path) -> Path:

@@ -1,8 +1,8 @@
 """Faults of sensors and drivers, injected into the simulator's message stream."""
 
 from collections.abc import Callable, Iterable, Iterator
-from copy import deepcopy
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, is_dataclass
 from math import degrees, inf, nan
 from typing import Any
 
@@ -28,9 +28,18 @@ class Fault:
     def inject(self, messages: Iterable[Message], start: float = -inf, end: float = inf) -> Iterator[Message]:
         for topic, message, arrival_ns in messages:
             if topic in self.topics and start <= (arrival_ns - EPOCH_NS) / SECOND < end:
-                yield from ((topic, sent, arrival_ns) for sent in self.effect(deepcopy(message)))
+                yield from ((topic, sent, arrival_ns) for sent in self.effect(_copy(message)))
             else:
                 yield topic, message, arrival_ns
+
+
+def _copy(message: Any) -> Any:
+    """Several times quicker than deepcopy."""
+    if is_dataclass(message):
+        twin = copy(message)
+        vars(twin).update({name: _copy(value) for name, value in vars(message).items()})
+        return twin
+    return message.copy() if isinstance(message, np.ndarray | list) else message
 
 
 def silence(_: Any) -> list[Any]:

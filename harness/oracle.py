@@ -41,11 +41,11 @@ def _root(hessian: Array, gradient: Array) -> Array:
 
 
 def step_residuals(problem: Problem) -> ca.Function:
-    """(a, b, parameters, inputs at a, inputs at b, Doppler) -> all residuals of one step."""
+    """(a, b, parameters, inputs, Doppler) -> all residuals of one step."""
     stage, doppler = problem.formulation.stage, ca.SX.sym("doppler", 6, 7)
     a, b, _ = stage.variables
     residuals = ca.vertcat(stage.residuals, doppler @ ca.vertcat(a[:3], b[:3], 1))
-    return ca.Function("step", [*stage.variables, *stage.inputs, doppler], [residuals])
+    return ca.Function("step", [*stage.variables, stage.inputs, doppler], [residuals])
 
 
 class Ipopt:
@@ -61,7 +61,7 @@ class Ipopt:
         doppler = [ca.SX.sym("doppler", 7, 6) for _ in range(nodes - 1)]
         cost = ca.sumsqr(prior.T @ ca.vertcat(states[:, 0], parameters, 1))
         for k, terms in enumerate(doppler):
-            cost += ca.sumsqr(step(states[:, k], states[:, k + 1], parameters, inputs[:, k], inputs[:, k + 1], terms.T))
+            cost += ca.sumsqr(step(states[:, k], states[:, k + 1], parameters, inputs[:, k + 1], terms.T))
         data = ca.veccat(inputs, *doppler, prior)
         settings = QUIET | {f"ipopt.{name}": value for name, value in options.items()}
         self._solver = ca.nlpsol("window", "ipopt", {"x": scaled, "p": data, "f": cost / 2}, settings)

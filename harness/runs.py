@@ -74,7 +74,7 @@ def play(pipeline: Pipeline, messages: Iterable[Message]) -> Run:
         if message[0] == TRUTH:
             truth.append(truth_row(message[1]))
         elif estimate := pipeline.add_message(*message):
-            rows.append((*estimate, *(angle for mount in pipeline.mhe.mounts for angle in (mount.yaw, mount.pitch))))
+            rows.append((*estimate, *[angle for mount in pipeline.mhe.mounts for angle in (mount.yaw, mount.pitch)]))
     mounts = [f"radar_{mount.radar}_{angle}" for mount in pipeline.mhe.mounts for angle in ("yaw", "pitch")]
     return Run(columns([*Estimate._fields[1:], *mounts], rows), columns(TRUTH_FIELDS, truth))
 

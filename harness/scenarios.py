@@ -110,3 +110,11 @@ def _mount_errors(scenario: Scenario, run: Run) -> Figures:
 
 def missed(figures: Figures, limits: Figures) -> list[str]:
     return [f"{name} {figures[name]:.3g} > {limit}" for name, limit in limits.items() if not figures[name] <= limit]
+
+
+# What real recordings showed and a lap does not. The sweep's car rolls, shakes and lags like a saloon.
+_WET = [(0.0, 0.6)]
+SWEEP = Scenario(1, 24, manoeuvre="sweep", grip_changes=_WET, relaxation_m=0.8, roll_deg_g=4, vibration_mps2=1.5)
+DRIFT = Scenario(1, 18, manoeuvre="drift", grip_changes=_WET)
+SPIN = Scenario(1, 14, manoeuvre="spin", grip_changes=_WET)
+DENSE_TRAFFIC = Scenario(1, 15, traffic=[("front", 0, 15, 0.85)], points_per_scan=9)

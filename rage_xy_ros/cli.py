@@ -40,6 +40,7 @@ def _simulate(args: argparse.Namespace) -> int:
         grip_changes=sorted(map(tuple, args.grip_change)),
         radar_delay_s=args.delay,
         hills_deg=args.hills,
+        manoeuvre=args.manoeuvre,
     )
     write_bag(args.out, record(scenario), args.storage)
     print(f"{args.out}: {args.duration:g} s of simulated driving; run it with --config simulator")
@@ -125,6 +126,7 @@ def _parser() -> Parser:
         "--delay", type=number(0, 10), default=0.085, metavar="S", help="of the radars; default: 0.085"
     )
     simulate.add_argument("--hills", type=number(0, 15), default=0.0, metavar="DEG", help="steepest slope and bank")
+    simulate.add_argument("--manoeuvre", choices=["lap", "sweep", "drift", "spin"], default="lap")
     simulate.add_argument("--storage", choices=["mcap", "sqlite3"], default="mcap")
     return parser
 

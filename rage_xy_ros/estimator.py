@@ -8,20 +8,20 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SECOND, SIGNALS, Frame, Mount, ScanFit, TireMemory, slack_ns
+from rage_xy_ros.core.samples import SECOND, SIGNALS, Frame, Mount, ScanFit, slack_ns
+from rage_xy_ros.learning.noise import NoiseLearner
+from rage_xy_ros.learning.tires import TireLearner, WindowTires
 from rage_xy_ros.mhe.arrival import SolveError
 from rage_xy_ros.mhe.problem import Problem
 from rage_xy_ros.radar.buffer import describe_expiry
 from rage_xy_ros.sensors.mapping import radar_source
-from rage_xy_ros.sources.base import AXLES, Conditions
-from rage_xy_ros.sources.catalogue import OUTPUTS, formulate
+from rage_xy_ros.sources.base import Conditions
+from rage_xy_ros.sources.catalogue import formulate
 from rage_xy_ros.sources.radar import DopplerModel
-from rage_xy_ros.sources.tires import TIRE_PARAMETERS
 from rage_xy_ros.supervision.supervisor import Supervisor, Velocity
 
 _LONGEST_GAP_NS = SECOND // 4  # between frames; after a longer one the motion is found anew
 _UNGRADED = [Status.INVALID] * 3
-_MAX_SLIPS = [OUTPUTS.index(f"max_slip_{axle}") for axle in AXLES]
 _MOUNT_STD = Conditions._fields.index("mount_std")
 
 
@@ -32,7 +32,9 @@ class MovingHorizonEstimator:
         self._window = self.problem.window
         self.supervisor = Supervisor(profile, health, self.problem)
         self._doppler = DopplerModel(profile, self.problem)
-        self._tire_parameters = TIRE_PARAMETERS if profile.has_tire_model else ()
+        self._noise = NoiseLearner(profile, self.problem)
+        apart = profile.has_tire_model and settings.uses("learning_apart")
+        self.tires = TireLearner(profile, self.problem) if apart else WindowTires(profile, self.problem)
         self._fits: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
         self._latest: dict[str, ScanFit] = {}
         self._running = False
@@ -56,7 +58,9 @@ class MovingHorizonEstimator:
             self._recover(error, now_ns)
             return Estimate(now_ns)
         self._window.conditions[_MOUNT_STD] = supervisor.radars.mount_std
-        estimate = supervisor.grade(Estimate._make((now_ns, *_UNGRADED, *self.problem.describe())), frame.imu_ns)
+        estimate = supervisor.grade(
+            Estimate._make((now_ns, *_UNGRADED, *self.problem.describe(), Status.INVALID)), frame.imu_ns
+        )
         self._window.conditions[:] = supervisor.conditions(estimate)
         return estimate
 
@@ -68,11 +72,13 @@ class MovingHorizonEstimator:
             window.conditions.fill(0)
             self._fits.clear()
             self.supervisor.start(now_ns)
+            self._noise.reset()
             self._running, self._failed_ns = True, 0
         while window.end_ns < now_ns:
             if self.supervisor.has_velocity:
                 self.supervisor.fits.add_step(window.oldest_reports)
                 self.problem.advance()
+                self.tires.advance(self.supervisor.radars.mount_std)
             else:
                 window.shift()
 
@@ -110,10 +116,14 @@ class MovingHorizonEstimator:
     def _add_scan(self, fit: ScanFit) -> bool:
         radars, (step, when) = self.supervisor.radars, self._window.locate(fit.stamp_ns)
         self._latest[fit.radar] = fit
-        candidates = self._doppler.compare(radars.mount(fit.radar), fit.motions, step, when, radars.mount_std)
+        mount, widening = radars.mount(fit.radar), self._noise.widening(fit.radar)
+        candidates = self._doppler.compare(mount, fit.motions, step, when, radars.mount_std, widening)
         road = self.supervisor.gate(fit, candidates, step)
         if road is not None:
-            self._window.direct[step] += road.terms
+            weight = self._noise.weight(fit.radar)
+            self._window.direct[step] += weight * road.terms
+            radars.used(weight)
+        self._noise.add(fit.radar, fit.stamp_ns, road)
         return road is not None
 
     def _restart(self, velocity: Velocity | None) -> None:
@@ -121,6 +131,7 @@ class MovingHorizonEstimator:
         if velocity is not None:
             self.problem.restart(velocity._asdict())
             self._window.conditions.fill(0)
+            self._noise.restart()
             for fit in list(self._latest.values()):
                 if self._window.start_ns <= fit.stamp_ns <= self._window.end_ns:
                     self._add_scan(fit)
@@ -149,13 +160,3 @@ class MovingHorizonEstimator:
     def set_mount(self, mount: Mount) -> None:
         self.supervisor.radars.set_mount(mount)
         self._doppler.set_mount(mount)
-
-    @property
-    def tires(self) -> TireMemory:
-        return TireMemory(*self.problem.moments(self._tire_parameters), self.problem.outputs[_MAX_SLIPS])
-
-    def set_tires(self, tires: TireMemory | None) -> None:
-        """None goes back to the profile's."""
-        tires = tires or TireMemory(*self.problem.initial_moments(self._tire_parameters), np.zeros(len(AXLES)))
-        self.problem.set_moments(self._tire_parameters, (tires.parameters, tires.covariance))
-        self.problem.outputs[_MAX_SLIPS] = tires.max_slips

@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from rage_xy_ros.simulation.recording import record
 from support import LAP, until
 
 live.isolate()
+gc.set_threshold(100_000)  # the tests hold some million messages, which the collector would walk again and again
 
 
 def pytest_addoption(parser):

@@ -44,7 +44,14 @@ def assert_working(ears):
     assert rms(state.velocity_error) < 0.04 and state.ok_share > 0.9
     assert max(rms(forces.error(name)) for name in ("fy_f", "fy_r", "fx_rl", "fx_rr")) < 160
     seconds = SCENARIO.duration_s - SETTLED_S
-    for topic, hertz in ((wire.STATE, 100), (wire.FORCES, 100), ("twist", 100), ("accel", 100), (wire.CURVES, 10)):
+    for topic, hertz in (
+        (wire.STATE, 100),
+        (wire.FORCES, 100),
+        (wire.TRACTION, 100),
+        ("twist", 100),
+        ("accel", 100),
+        (wire.CURVES, 10),
+    ):
         assert np.sum(ears.table(topic)["t"] >= SETTLED_S) == pytest.approx(hertz * seconds, rel=0.1), topic
     twist = ears.heard["twist"][-1]
     same = next(message for message in ears.heard[wire.STATE] if message.header.stamp == twist.header.stamp)
@@ -57,4 +64,6 @@ def assert_working(ears):
     assert int(ears.diagnostics(": imu")[-1][1]["received"]) > 2000
     assert float(ears.diagnostics("radar_left fit")[-1][1]["inlier_share"]) > 0.7
     assert ears.diagnostics("radar_back mount")[-1][1]["state"] == "calibrated"
+    assert 0.3 < float(ears.diagnostics("radar_left innovations")[-3][1]["innovation_rms"]) < 2
+    assert 0 < ears.heard[wire.TRACTION][-1].grip_use_r < 1.2
     assert ears.diagnostics("solver")[-1][1]["failures"] == "0"

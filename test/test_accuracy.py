@@ -1,5 +1,6 @@
 """Simulated accuracy, and the reference cases when their folder is given."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +31,9 @@ def test_a_reference_case_holds_its_limits(cases_folder, case, tmp_path, rage_xy
     for file in bag.iterdir():
         file.unlink()
     assert not missed(cases.score_csv(cases_folder, case, tmp_path / "out" / "estimates.csv"), settings["limits"])
+    if settings["rig"] == "eav24":
+        sources = json.loads((tmp_path / "out" / "summary.json").read_text())["sources"]
+        assert len(sources) > 12 and all(0.3 < fit["innovation_rms"] < 2 for fit in sources.values())
 
 
 def test_the_simulator_reaches_race_speeds(profile):

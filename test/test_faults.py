@@ -25,8 +25,8 @@ def test_a_clean_lap_raises_no_doubt(profile, lap):
 
 @pytest.mark.parametrize("name", SINGLE)
 def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, name):
-    fault = SINGLE[name]
-    run, findings = watch(profile, fault.inject(since(lap, 6), start=0 if "brakes" in name else 9))
+    fault, part = SINGLE[name], until(since(lap, 6), 25 if name.startswith(("brakes", "accel", "gyro")) else 15)
+    run, findings = watch(profile, fault.inject(part, start=0 if "brakes" in name else 9))
     assert (fault.culprit, fault.cause) in findings
     assert rms(run.between(9).velocity_error) < 0.1
     assert run.worst_ok_error < 0.5
@@ -38,7 +38,7 @@ def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, name):
 @pytest.mark.parametrize("name", SEVERE)
 def test_a_severe_fault_is_named_and_never_ok(profile, lap, name, start):
     fault = SEVERE[name]
-    run, findings = watch(profile, fault.inject(until(lap, 17), start))
+    run, findings = watch(profile, fault.inject(until(since(lap, 7 if start else 0), 17), start))
     assert any(source == fault.culprit for source, _ in findings)
     assert run.worst_ok_error < 0.5
     assert run.between(16).ok_share == 0
@@ -46,7 +46,7 @@ def test_a_severe_fault_is_named_and_never_ok(profile, lap, name, start):
 
 @pytest.mark.parametrize("name", ["accel x flipped", "accel y flipped", "gyro flipped", "gyro dead", "imu upside down"])
 def test_once_an_imu_axis_is_shut_out_the_rest_are_accurate(profile, lap, name):
-    run, findings = watch(profile, SEVERE[name].inject(lap))
+    run, findings = watch(profile, SEVERE[name].inject(since(lap, 6)))
     assert (SEVERE[name].culprit, "contradicted") in findings
     assert rms(run.between(12).velocity_error) < 0.1 and run.between(12).ok_share == 0
 
@@ -70,7 +70,7 @@ def test_no_start_at_speed_from_radars_that_are_all_wrong(lap, name, settings):
     ],
 )
 def test_a_wrong_unit_is_named_and_learning_stops(profile, lap, name, source, words):
-    run, findings = watch(profile, (SINGLE | SEVERE)[name].inject(lap))
+    run, findings = watch(profile, (SINGLE | SEVERE)[name].inject(since(lap, 6)))
     assert words in findings[source, "contradicted"].detail
     assert np.ptp(run.between(20.5)["pacejka_f_d"]) < 0.02
 

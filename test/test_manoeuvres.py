@@ -17,26 +17,27 @@ def smooth(t, start, end):
 
 def drive(profile, vx, vy, yaw_rate, steer=None, bias=0.0):
     """The car coasts in neutral as far as its signals can tell."""
+    dt = profile.estimator.step_s
     rng, estimator, estimates = np.random.default_rng(0), Estimator(profile), []
-    ax, ay = np.gradient(vx, DT) - yaw_rate * vy, np.gradient(vy, DT) + yaw_rate * vx
-    names = list(profile.radars)
+    ax, ay = np.gradient(vx, dt) - yaw_rate * vy, np.gradient(vy, dt) + yaw_rate * vx
+    names, late, skipped = list(profile.radars), round(0.08 / dt), round(1 / dt)
     for k in range(len(vx)):
         signals = dict.fromkeys(WHEEL_SPEEDS, abs(vx[k]) / 0.3085) | dict.fromkeys(("gear", "throttle", *BRAKES), 0)
         signals |= {"engine_rpm": 1500, "steering": 0 if steer is None else steer[k]}
-        estimator.add_signals(ns(k * DT), {name: value for name, value in signals.items() if name in profile.signals})
-        if k % 2 and k > 8:
-            name, then, unit = names[k // 2 % 4], k - 8, bearings(rng, 60)
+        estimator.add_signals(ns(k * dt), {name: value for name, value in signals.items() if name in profile.signals})
+        if k % 2 and k > late:
+            name, then, unit = names[k // 2 % 4], k - late, bearings(rng, 60)
             radar = profile.radars[name]
             velocity = np.array([vx[then], vy[then], 0]) + np.cross([0, 0, yaw_rate[then]], radar.position_m)
             doppler = -velocity @ from_euler_deg(0, 0, radar.yaw_deg) @ unit + rng.normal(0, 0.05, 60)
-            estimator.add_scan(name, ns(then * DT), 20 * unit.T, doppler)
+            estimator.add_scan(name, ns(then * dt), 20 * unit.T, doppler)
         accel = rng.normal((ax[k], ay[k], 9.81), 0.1)
-        estimates.append(estimator.add_imu(ns(k * DT), accel, rng.normal((0, 0, yaw_rate[k] + bias), 0.002)))
-    settled = estimates[100:]
+        estimates.append(estimator.add_imu(ns(k * dt), accel, rng.normal((0, 0, yaw_rate[k] + bias), 0.002)))
+    settled = estimates[skipped:]
     columns = {
         name: np.array(values) for name, values in zip(settled[0]._fields, zip(*settled, strict=True), strict=True)
     }
-    return columns, np.hypot(columns["vx"] - vx[100:], columns["vy"] - vy[100:])
+    return columns, np.hypot(columns["vx"] - vx[skipped:], columns["vy"] - vy[skipped:])
 
 
 @pytest.fixture
@@ -75,12 +76,12 @@ def test_a_spin(car):
 
 
 def test_tyres_hold_through_flicks_braking_and_ten_minutes_of_straight():
-    car = load_profile("simulator", {"imu.position_m": [0, 0, 0], "disabled": ["gear"]})
-    t = np.arange(0, 610, DT)
+    car = load_profile("simulator", {"imu.position_m": [0, 0, 0], "disabled": ["gear"], "estimator.step_s": 0.03})
+    t = np.arange(0, 610, 0.03)
     flicks = 0.02 * ((t > 2) & (t < 4) & (t % 0.5 < 0.03))
     columns, error = drive(car, 60 - 30 * smooth(t, 5, 8), 0 * t, 0 * t, flicks)
     for name, start in (("pacejka_f_b", 11), ("pacejka_f_d", 1.5), ("pacejka_r_c", 1.5), ("pacejka_r_d", 1.5)):
         assert columns[name] == pytest.approx(start, rel=0.02)
     assert columns["peak_grip_f_std"].max() < 1.01 * columns["peak_grip_f_std"][0]
-    assert columns["vy_std"][1000:].max() < 0.04 and error[1000:].max() < 0.1
-    assert set(columns["status"][1000:]) == {Status.OK}
+    assert columns["vy_std"][300:].max() < 0.04 and error[300:].max() < 0.1
+    assert set(columns["status"][300:]) == {Status.OK}

@@ -77,11 +77,11 @@ def test_residuals_and_derivatives_are_finite_and_right_at_any_speed(formulation
     problem = formulate(load_profile("simulator", {"estimator.formulation": formulation}))
     stage, rng = problem.stage, np.random.default_rng(0)
     variables = ca.vertcat(*stage.variables)
-    evaluate = ca.Function("f", [variables, *stage.inputs], [stage.residuals, ca.jacobian(stage.residuals, variables)])
+    evaluate = ca.Function("f", [variables, stage.inputs], [stage.residuals, ca.jacobian(stage.residuals, variables)])
     state = np.r_[vx, rng.normal(0, 0.1, len(problem.states) - 1)]
     point, inputs = (
         np.r_[state, state, problem.parameters.column("initial")],
-        rng.uniform(0.01, 0.09, (2, len(problem.inputs))),
+        rng.uniform(0.01, 0.09, (1, len(problem.inputs))),
     )
     value, jacobian = (np.array(part) for part in evaluate(point, *inputs))
     assert np.isfinite(value).all() and np.isfinite(jacobian).all()

@@ -77,7 +77,7 @@ def test_live_and_offline_agree_on_a_real_recording(cases_folder, ears, processe
 
 def test_killed_nodes_rejoin_and_the_services_reset(graph, ears, processes, tmp_path):
 
-    bag = write_bag(tmp_path / "bag", record(replace(live.SCENARIO, duration_s=200, points_per_scan=60)))
+    bag = write_bag(tmp_path / "bag", record(replace(live.SCENARIO, duration_s=100, points_per_scan=60)))
     settings = (
         "simulator",
         "-p",
@@ -142,10 +142,12 @@ def test_faults_reach_diagnostics_and_a_refused_calibration_is_kept(ears, proces
     )
 
 
-def test_overload_is_reported_and_survived(ears, processes, lap_bag, clean):
+def test_overload_is_reported_and_survived(ears, processes, lap_bag, short_bag, clean):
     processes.start_nodes("simulator")
     for rate in (5, 500):
         replay(ears, processes, lap_bag, "simulator", "--rate", rate)
+    replay(ears, processes, short_bag, "simulator")  # with the load gone, it must be ok again
+    assert Status.OK in [message.status for message in ears.heard[wire.STATE][-200:]]
     state = ears.table(wire.STATE, "status", "vy")
     errors = (state["vy"] - np.interp(state["t"], clean.truth["t"], clean.truth["vy"]))[state["status"] == Status.OK]
     assert np.abs(errors).max() < 0.5

@@ -59,6 +59,8 @@ def test_only_nodes_import_ros_and_only_the_command_imports_the_simulator():
             assert path.parent.name == "nodes" or not name.startswith(
                 ("rclpy", "rage_xy_ros.msg", "rage_xy_ros.nodes")
             ), path
+            assert path.parent.name != "nodes" or not name.startswith("rage_xy_ros.cli"), path
+            assert path.parent.name != "mhe" or not re.search("config|sources|supervision|vehicle", name), path
             assert path.parent.name == "simulation" or path.name == "cli.py" or "simulation" not in name, path
 
 

@@ -69,6 +69,10 @@ def test_it_renders_in_a_browser(results, tmp_path):
         "Radar calibration",
         "Status",
         "Faults",
+        "Fit of the radars",
+        "Front longitudinal force",
+        "Share of the grip",
+        "Slip ratios",
         "Velocity error",
     ):
         assert re.search(rf"<text[^>]*>{title}", drawn), title

@@ -14,6 +14,7 @@ from support import since, until
 
 # The true grip is higher, so these bounds bite.
 TIGHT = {f"tires.{axle}.upper": [11.2, 1.52, 1.5, 0.9, 0.01, 0.1] for axle in ("front", "rear")}
+TIGHT |= {"estimator.without": ["learning_apart"]}  # so that the curves are in the window
 
 
 def in_a_corner(lap, settings):
@@ -34,7 +35,7 @@ def dense_covariance(problem):
     states, parameters = ca.reshape(x[: window.states.size], -1, window.steps + 1), x[window.states.size :]
     residuals = [data.prior @ ca.vertcat(states[:, 0], parameters, 1)]
     for k, doppler in enumerate(data.doppler):
-        residuals.append(step(states[:, k], states[:, k + 1], parameters, data.inputs[k], data.inputs[k + 1], doppler))
+        residuals.append(step(states[:, k], states[:, k + 1], parameters, data.inputs[k + 1], doppler))
     jacobian = np.array(ca.Function("j", [x], [ca.jacobian(ca.vertcat(*residuals), x)])(window.values))
     scale = np.linalg.norm(jacobian, axis=0)
     return np.linalg.inv((jacobian / scale).T @ (jacobian / scale)) / scale / scale[:, None]
@@ -112,11 +113,11 @@ def test_random_bounds_are_kept_and_are_optimal(lap):
 
 def test_a_failed_solve_is_flagged_and_the_prior_survives(lap):
     pipeline = in_a_corner(lap, {})
-    tires = pipeline.mhe.tires.parameters
+    tires = pipeline.mhe.tires.memory.parameters
     pipeline.mhe.problem.window.direct[8] = np.nan
     after = play(pipeline, until(since(lap, 11.5), 11.6))
     assert after["status"][0] == Status.INVALID and Status.OK not in after["status"]
     assert pipeline.mhe.failures == 1 and ("estimator", "solve_failed") in pipeline.health.findings
-    assert pipeline.mhe.tires.parameters == pytest.approx(tires, rel=0.05, abs=0.02)
+    assert pipeline.mhe.tires.memory.parameters == pytest.approx(tires, rel=0.05, abs=0.02)
     later = play(pipeline, until(since(lap, 11.6), 18)).between(13.5)
     assert later.ok_share > 0.6 and rms(later.velocity_error) < 0.05

@@ -74,10 +74,10 @@ def test_a_failed_save_leaves_the_old_file(profile, trained, tmp_path, monkeypat
 
 
 def test_tyres_come_back_and_are_checked(profile, lap, trained, tmp_path):
-    path, learned = tmp_path / "t.json", trained.mhe.tires
+    path, learned = tmp_path / "t.json", trained.mhe.tires.memory
     saved_state.save_tires(path, learned)
     pipeline = Pipeline(profile)
-    pipeline.mhe.set_tires(saved_state.load_tires(path, profile))
+    pipeline.mhe.tires.restore(saved_state.load_tires(path, profile))
     run = play(pipeline, until(lap, 1))
     assert run["pacejka_f_d"][-1] == pytest.approx(learned.parameters[2]) != 1.5
     assert run["max_slip_r"][-1] == learned.max_slips[1] > 0

@@ -25,6 +25,12 @@ Addition = Literal[
     "wheel_speed_differential",
     "free_split",
     "torque_balance",
+    "learning_apart",
+    "relaxation",
+    "combined_slip",
+    "body_roll",
+    "earned_weights",
+    "corner_calibration",
 ]
 
 
@@ -126,6 +132,11 @@ class Vehicle:
     @property
     def wheelbase_m(self) -> float:
         return self.lf_m + self.lr_m
+
+    @property
+    def length_m(self) -> float:
+        """The car's size, for rules that scale with it: the wheelbase, or a guess at it."""
+        return self.wheelbase_m if self.lf_m else 2 * self.lr_m
 
 
 @dataclass(frozen=True, kw_only=True)

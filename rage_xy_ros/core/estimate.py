@@ -88,7 +88,25 @@ class Estimate(NamedTuple):
     peak_slip_r: float = nan
     max_slip_r: float = nan
 
+    fx_f: float = nan
+    fx_f_std: float = nan
+    slip_ratio_fl: float = nan
+    slip_ratio_fl_std: float = nan
+    slip_ratio_fr: float = nan
+    slip_ratio_fr_std: float = nan
+    slip_ratio_rl: float = nan
+    slip_ratio_rl_std: float = nan
+    slip_ratio_rr: float = nan
+    slip_ratio_rr_std: float = nan
+    grip_use_f: float = nan
+    grip_use_f_std: float = nan
+    grip_use_r: float = nan
+    grip_use_r_std: float = nan
+    traction_status: Status = Status.INVALID
+
     def stale(self, stamp_ns: int) -> "Estimate":
         """The same values, marked invalid, for when the inputs have stopped."""
         bad = Status.INVALID
-        return self._replace(stamp_ns=stamp_ns, status=bad, lateral_status=bad, longitudinal_status=bad)
+        return self._replace(
+            stamp_ns=stamp_ns, status=bad, lateral_status=bad, longitudinal_status=bad, traction_status=bad
+        )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,10 @@ class Frame:
         index = SIGNAL_INDEX[name]
         count = self.counts.item(index)
         return self.sums.item(index) / count if count else None
+
+    def wheel_speed(self, radius_m: float) -> float | None:
+        rates = [rate for name in WHEEL_SPEEDS if (rate := self.mean(name)) is not None]
+        return abs(median(rates)) * radius_m if rates else None
 
 
 class Scan(NamedTuple):

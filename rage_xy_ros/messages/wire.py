@@ -9,9 +9,11 @@ from rage_xy_ros.core.samples import SECOND, Mount, MountState
 NAMESPACE = "rage_xy"
 # Topic, relative to the namespace, and message.
 STATE, FORCES, CURVES, CALIBRATION = "state", "tire_forces", "pacejka", "calibration"
+TRACTION = "traction"
 OUTPUT_TYPES = {
     STATE: "VehicleState",
     FORCES: "TireForces",
+    TRACTION: "Traction",
     CURVES: "PacejkaParameters",
     CALIBRATION: "RadarCalibration",
 }
@@ -30,6 +32,7 @@ def _fields(first: str, last: str) -> list[tuple[str, int]]:
 
 _STATE = _fields("vx", "steering_offset")
 _FORCES = _fields("alpha_f", "delta_m")
+_TRACTION = _fields("fx_f", "grip_use_r_std")
 _CURVE = (
     "b",
     "c",
@@ -77,6 +80,12 @@ def fill_forces(message: Any, estimate: Estimate) -> Any:
         int(estimate.longitudinal_status),
     )
     _copy(estimate, message, _FORCES)
+    return set_stamp(message, estimate.stamp_ns)
+
+
+def fill_traction(message: Any, estimate: Estimate) -> Any:
+    message.status = int(estimate.traction_status)
+    _copy(estimate, message, _TRACTION)
     return set_stamp(message, estimate.stamp_ns)
 
 

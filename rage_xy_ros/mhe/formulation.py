@@ -1,4 +1,4 @@
-"""The sources' equations, gathered into the three functions that run at each step."""
+"""The sources' equations, gathered into the functions that run at each step."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,10 +8,12 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from rage_xy_ros.mhe.kernel import Symbols, function
-from rage_xy_ros.mhe.source import Node, Solution, Source, Step
+from rage_xy_ros.mhe.kernel import Record, Symbols, function
+from rage_xy_ros.mhe.source import Hindsight, Node, Solution, Source, Step
 from rage_xy_ros.mhe.variables import Group, Variable
 from rage_xy_ros.models.smooth import Expr
+
+Equation = tuple[list[Expr], Expr]  # arguments and result
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Stage(NamedTuple):
     """One step's cost is |residuals|^2 / 2."""
 
     variables: list[Expr]  # a, b, parameters
-    inputs: list[Expr]  # at a, at b
+    inputs: Expr  # at b
     residuals: Expr
 
 
@@ -38,15 +40,24 @@ class Formulation:
     def __init__(self, sources: Sequence[Source], layout: Layout) -> None:
         self.layout, self._sources = layout, [source for source in sources if source.active]
         self.states, self.parameters = Group(_declared(sources, "states")), Group(_declared(sources, "parameters"))
-        self.prepare = self._prepare()
-        self.stage = self._stage()
+        self._learned = Record(lazy=True)
+        prepare, self.stage = self._prepare(), self._stage()
         self.normal, self.rows, self.columns = _normal_equations(self.stage)
-        self.describe = self._describe()
+        view, describe = self._hindsight(), self._describe()
+        # Only now is it known which learned values the sources read or set. They are each function's last argument.
+        self.learned = {name: index for index, name in enumerate(dict.fromkeys((*self._learned, *view.new)))}
+        old = ca.vertcat(*(self._learned[name] for name in self.learned))
+        new = ca.vertcat(*((view.new if name in view.new else view.old)[name] for name in self.learned))
+        learn = [view.a.vector, view.b.vector, view.p.vector, view.u.vector, view.conditions.vector], new
+        self.prepare, self.learn, self.describe = (
+            function(name, [*arguments, old], [result])
+            for name, (arguments, result) in {"prepare": prepare, "learn": learn, "describe": describe}.items()
+        )
 
-    def _prepare(self) -> ca.Function:
+    def _prepare(self) -> Equation:
         """(samples, previous inputs, previous state, parameters, conditions) -> inputs."""
         x, p, conditions = self.states.symbols(), self.parameters.symbols(), Symbols(self.layout.conditions)
-        node = Node(self.layout.channels, x, p, conditions, self.layout.step_s)
+        node = Node(self.layout.channels, x, p, conditions, self._learned, self.layout.step_s)
         for source in self._sources:
             source.prepare(node)
         self.reported = [name for name, _, _ in node.reports]
@@ -60,25 +71,36 @@ class Formulation:
             raise AttributeError(f"no source sets {sorted(unset)}")
         old, new = (ca.vertcat(*(record[name] for name in self.inputs)) for record in (node.old, node.new))
         samples = ca.vertcat(*(row.vector for row in node.samples))
-        return function("prepare", [samples, old, x.vector, p.vector, conditions.vector], [new])
+        return [samples, old, x.vector, p.vector, conditions.vector], new
+
+    def _step(self) -> Step:
+        a, b, p = self.states.symbols(), self.states.symbols(), self.parameters.symbols()
+        return Step(a, b, p, Symbols(self.inputs), self.layout.step_s)
 
     def _stage(self) -> Stage:
-        a, b, p = self.states.symbols(), self.states.symbols(), self.parameters.symbols()
-        step = Step(a, b, p, Symbols(self.inputs), Symbols(self.inputs), self.layout.step_s)
+        step = self._step()
         residuals = ca.vertcat(*(residual for source in self._sources for residual in source.residuals(step)))
-        return Stage([a.vector, b.vector, p.vector], [step.before.vector, step.u.vector], residuals)
+        return Stage([step.a.vector, step.b.vector, step.p.vector], step.u.vector, residuals)
 
-    def _describe(self) -> ca.Function:
+    def _hindsight(self) -> Hindsight:
+        view = Hindsight(
+            **vars(self._step()), conditions=Symbols(self.layout.conditions), old=self._learned, new=Record()
+        )
+        for source in self._sources:
+            source.learn(view)
+        return view
+
+    def _describe(self) -> Equation:
         """(state, parameters, inputs, conditions, last outputs, covariance) -> outputs."""
         names, size = self.layout.outputs, len(self.states) + len(self.parameters)
         given = (Symbols(self.inputs), Symbols(self.layout.conditions), Symbols(names))
         views, stored = (self.states.symbols(), self.parameters.symbols(), *given), ca.SX.sym("covariance", size, size)
-        solution = Solution(*views, ca.tril2symm(ca.tril(stored)))
-        outputs = {name: solution.p[name] for name in self.parameters.index}
+        solution = Solution(*views, self._learned, ca.tril2symm(ca.tril(stored)), {})
+        solution.given.update({name: solution.p[name] for name in self.parameters.index})
         for source in self._sources:
-            outputs |= source.outputs(solution)
-        results = ca.vertcat(*(outputs.get(name, nan) for name in names))
-        return function("describe", [*(view.vector for view in views), stored], [results])
+            solution.given.update(source.outputs(solution))
+        results = ca.vertcat(*(solution.given.get(name, nan) for name in names))
+        return [*(view.vector for view in views), stored], results
 
 
 def _declared(sources: Sequence[Source], kind: str) -> Iterator[Variable]:
@@ -93,5 +115,5 @@ def _normal_equations(stage: Stage) -> tuple[ca.Function, np.ndarray, np.ndarray
     gradient = jacobian.T @ (stage.residuals - jacobian @ variables)
     entries = ca.vertcat(ca.tril(jacobian.T @ jacobian), gradient.T)
     rows, columns = entries.sparsity().get_triplet()
-    normal = function("normal", [*stage.variables, *stage.inputs], [ca.vertcat(*entries.nonzeros())])
+    normal = function("normal", [*stage.variables, stage.inputs], [ca.vertcat(*entries.nonzeros())])
     return normal, np.array(rows), np.array(columns)

@@ -23,7 +23,7 @@ class Linearisation:
         self.terms = np.zeros((window.steps, len(self.rows)))
         states, inputs, n = window.states, window.inputs, window.states.shape[1]
         self._kernels = [
-            Kernel(normal, [states[k], states[k + 1], window.parameters, inputs[k], inputs[k + 1]], [self.terms[k]])
+            Kernel(normal, [states[k], states[k + 1], window.parameters, inputs[k + 1]], [self.terms[k]])
             for k in range(window.steps)
         ]
         self.variables = np.array([np.r_[k * n : (k + 2) * n, states.size : len(reach)] for k in range(window.steps)])

@@ -33,7 +33,11 @@ class Problem:
         self.covariance = np.diag(self._stds**2)  # of the newest state and the parameters; upper half only
         self.outputs, self._new_outputs = np.zeros((2, len(formulation.layout.outputs)))
         known = [window.states[-1], window.parameters, window.inputs[-1], window.conditions]
-        self._describe = Kernel(formulation.describe, [*known, self.outputs, self.covariance], [self._new_outputs])
+        arguments = [*known, self.outputs, self.covariance, window.learned]
+        self._describe = Kernel(formulation.describe, arguments, [self._new_outputs])
+        oldest = [*window.states[:2], window.parameters, window.inputs[1], window.conditions, window.learned]
+        self._newly_learned = window.learned.copy()
+        self._learn = Kernel(formulation.learn, oldest, [self._newly_learned])
         self._solved = False
         self._shifts = 0
         self.prior = Prior.from_moments(self._initial, self.covariance)
@@ -75,6 +79,8 @@ class Problem:
     def advance(self) -> None:
         """Move the window on by one step."""
         window = self.window
+        self._learn.run()
+        np.copyto(window.learned, self._newly_learned, where=np.isfinite(self._newly_learned))
         if self._marginalise:
             window.update_inputs()
             self.prior = self.solver.marginalised(self.prior)

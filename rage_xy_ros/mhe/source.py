@@ -1,10 +1,10 @@
-"""What a source of information declares, and the three views in which it writes its equations.
+"""What a source of information declares, and the views in which it writes its equations.
 
 Each method runs once, on symbols. Weights depend on the estimate only through `prepare`, which runs outside the solver,
 so each solve is a plain least-squares problem.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import nan
 
@@ -25,8 +25,11 @@ class Node:
     They start with each channel's held value, and its age in seconds as `NAME_age`.
     """
 
-    def __init__(self, channels: Sequence[str], x: Symbols, p: Symbols, conditions: Symbols, dt: float) -> None:
+    def __init__(
+        self, channels: Sequence[str], x: Symbols, p: Symbols, conditions: Symbols, learned: Record, dt: float
+    ) -> None:
         self.x, self.p, self.conditions = x, p, conditions  # the previous node's state; the parameters
+        self.learned = learned
         self.samples = [Symbols(channels) for _ in SAMPLE_ROWS]
         self.counts, self._sums, self._times, self._refused_counts, self._refused_sums = self.samples
         self.old, self.new = Record(lazy=True), Record()
@@ -69,12 +72,11 @@ class Node:
 
 @dataclass
 class Step:
-    """From the state `a` to the state `b`, with the inputs at each."""
+    """From the state `a` to the state `b`, with the inputs `u` at `b`."""
 
     a: Symbols
     b: Symbols
     p: Symbols
-    before: Symbols
     u: Symbols
     dt: float
 
@@ -90,6 +92,18 @@ class Step:
 
 
 @dataclass
+class Hindsight(Step):
+    """The step that is about to leave the window, in which the latest sensor has had its say.
+
+    `new` is what has been learned, and `old` the same a step ago; each starts at zero and outlives a restart.
+    """
+
+    conditions: Symbols
+    old: Record
+    new: Record
+
+
+@dataclass
 class Solution:
     """The newest state `x`, its inputs `u`, and the outputs of the solve before."""
 
@@ -98,7 +112,9 @@ class Solution:
     u: Symbols
     conditions: Symbols
     last: Symbols
+    learned: Record
     covariance: Expr  # of x and p
+    given: dict[str, Expr]  # the outputs of the sources before
 
     def std(self, value: Expr, *more: Expr) -> Expr:
         """`more` are deviations that the covariance does not know of."""
@@ -129,5 +145,8 @@ class Source:
         """Each in units of its deviation."""
         return ()
 
-    def outputs(self, solution: Solution) -> Mapping[str, Expr]:
-        return {}
+    def learn(self, view: Hindsight) -> None:
+        """Update what is learned outside the solver. A value that no source sets is left for the caller to write."""
+
+    def outputs(self, solution: Solution) -> Iterable[tuple[str, Expr]]:
+        return ()

@@ -27,6 +27,7 @@ class Window:
         self.input_index = index = formulation.inputs
         self.inputs = np.zeros((nodes, len(index)))
         self.conditions = np.zeros(len(layout.conditions))
+        self.learned = np.zeros(len(formulation.learned))
         # Per step, a Hessian and a gradient on these states at both of its ends.
         self.direct_states = np.array([states.index[name] for name in layout.direct])
         self.direct = np.zeros((self.steps, 2 * len(layout.direct) + 1, 2 * len(layout.direct)))
@@ -42,7 +43,14 @@ class Window:
         self._prepare = {
             k: Kernel(
                 formulation.prepare,
-                [self._samples[k], self.inputs[k - 1], self.states[k - 1], self.parameters, self.conditions],
+                [
+                    self._samples[k],
+                    self.inputs[k - 1],
+                    self.states[k - 1],
+                    self.parameters,
+                    self.conditions,
+                    self.learned,
+                ],
                 [self.inputs[k]],
             )
             for k in range(1, nodes)
@@ -80,9 +88,13 @@ class Window:
         self.inputs[:, self._ages] = NEVER_S
         self._changed_from = 1
 
+    def reweigh(self) -> None:
+        """What was learned has changed, and should apply to the whole window."""
+        self._changed_from = 1
+
     def redo_inputs(self) -> None:
         """After the states were replaced, the weights that came from them must follow."""
-        self._changed_from = 1
+        self.reweigh()
         self.inputs[0, self.input_index["started"]] = 0
 
     def shift(self) -> None:

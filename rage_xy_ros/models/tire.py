@@ -8,6 +8,7 @@ import casadi as ca
 from rage_xy_ros.models.smooth import Expr
 
 PARAMETERS = ("b", "c", "d", "e", "sh", "sv")
+_SLOWEST_MPS = 2.0  # keeps the lag finite at rest
 
 
 def magic_formula(alpha: Expr, curve: Sequence[Expr]) -> Expr:
@@ -30,3 +31,14 @@ def peak_slip(curve: Sequence[Expr]) -> Expr:
     for _ in range(5):
         x -= (x - e * (x - ca.atan(x)) - target) / (1 - e * x**2 / (1 + x**2))
     return x / b
+
+
+def lateral_share(pull: Expr, curve: Sequence[Expr]) -> Expr:
+    """What is left of the lateral force beside a longitudinal Fx / Fz: a friction ellipse, rounded off at its end."""
+    used = (pull / curve[2]) ** 2
+    return 1 / ca.sqrt(1 + used + used**2 + used**3)
+
+
+def lag_s(relaxation_m: Expr, vx: Expr) -> Expr:
+    """The time constant with which force follows slip."""
+    return relaxation_m / ca.fmax(ca.fabs(vx), _SLOWEST_MPS)

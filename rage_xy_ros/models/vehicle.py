@@ -45,6 +45,13 @@ def axle_speeds(car: Vehicle, vx: Expr, vy: Expr, yaw_rate: Expr, steer: Expr) -
     return vx * ca.cos(steer) + (vy + car.lf_m * yaw_rate) * ca.sin(steer), vx
 
 
+def wheel_speed(car: Vehicle, wheel: str, vx: Expr, vy: Expr, yaw_rate: Expr, steer: Expr) -> Expr:
+    """Speed of one wheel's centre along the wheel; `wheel` is fl, fr, rl or rr."""
+    track = car.track_front_m if wheel[0] == "f" else car.track_rear_m
+    forward = vx + (-1 if wheel[1] == "l" else 1) * yaw_rate * track / 2
+    return axle_speeds(car, forward, vy, yaw_rate, steer)[wheel[0] == "r"]
+
+
 def axle_loads(car: Vehicle, vx: Expr, ax: Expr, az: Expr = G) -> tuple[Expr, Expr]:
     """Static load, downforce and load transfer."""
     pressure = 0.5 * car.air_density_kgm3 * vx**2

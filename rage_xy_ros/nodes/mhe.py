@@ -11,7 +11,15 @@ from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.estimator import MovingHorizonEstimator
 from rage_xy_ros.messages import wire
-from rage_xy_ros.msg import PacejkaParameters, RadarCalibration, RadarFit, TireForces, VehicleInput, VehicleState
+from rage_xy_ros.msg import (
+    PacejkaParameters,
+    RadarCalibration,
+    RadarFit,
+    TireForces,
+    Traction,
+    VehicleInput,
+    VehicleState,
+)
 from rage_xy_ros.nodes.base import FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import StandardOutputs, read_fit, read_frame
 from rage_xy_ros.nodes.keeper import Keeper
@@ -32,9 +40,10 @@ class MheNode(StageNode):
             profile.estimator.tire_file if profile.has_tire_model else "", saved_state.save_tires, self.health
         )
         if tires := self._keeper.restore(lambda path: saved_state.load_tires(path, profile)):
-            self._stage.set_tires(tires)
+            self._stage.tires.restore(tires)
         self._state, self._forces, self._curves = VehicleState(), TireForces(), PacejkaParameters()
-        for message in (self._state, self._forces, self._curves):
+        self._traction = Traction()
+        for message in (self._state, self._forces, self._traction, self._curves):
             message.header.frame_id = profile.output.frame_id
         self._standard = StandardOutputs(profile.output)
         self._last: Estimate | None = None
@@ -43,6 +52,7 @@ class MheNode(StageNode):
         self._updates: list[tuple[float, int]] = []  # seconds and iterations, since the last report
         self._state_out = self.outlet(VehicleState, wire.STATE)
         self._forces_out = self.outlet(TireForces, wire.FORCES)
+        self._traction_out = self.outlet(Traction, wire.TRACTION)
         self._curves_out = self.outlet(PacejkaParameters, wire.CURVES)
         self._twist_out = self.outlet(TwistWithCovarianceStamped, wire.TWIST)
         self._accel_out = self.outlet(AccelWithCovarianceStamped, wire.ACCEL)
@@ -76,6 +86,7 @@ class MheNode(StageNode):
     def _publish(self, estimate: Estimate, reason: str) -> None:
         self._state_out.publish(wire.fill_state(self._state, estimate, reason))
         self._forces_out.publish(wire.fill_forces(self._forces, estimate))
+        self._traction_out.publish(wire.fill_traction(self._traction, estimate))
         if estimate.status != Status.INVALID:
             self._standard.fill(estimate, self._stage.problem.covariance[:2, 2])
             self._twist_out.publish(self._standard.twist)
@@ -94,15 +105,15 @@ class MheNode(StageNode):
         return response
 
     def _on_reset_tires(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._stage.set_tires(None)
-        self._keeper.keep(self._stage.tires, at_once=True)
+        self._stage.tires.restore(None)
+        self._keeper.keep(self._stage.tires.memory, at_once=True)
         response.success, response.message = True, "the tyre curves are the profile's again"
         return response
 
     def on_report(self) -> list[DiagnosticStatus]:
         updates, self._updates = self._updates, []
         if updates:
-            self._keeper.keep(self._stage.tires)
+            self._keeper.keep(self._stage.tires.memory)
         seconds, iterations = zip(*(updates or [(0.0, 0)]), strict=True)
         solver = {
             "updates": len(updates),
@@ -118,7 +129,7 @@ class MheNode(StageNode):
 
     def on_stop(self) -> None:
         if self._last:
-            self._keeper.keep(self._stage.tires, at_once=True)
+            self._keeper.keep(self._stage.tires.memory, at_once=True)
         self._keeper.finish()
 
 

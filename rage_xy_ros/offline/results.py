@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 ESTIMATES, REFERENCE, PROFILE, SUMMARY = "estimates.csv", "reference.csv", "profile.yaml", "summary.json"
 SOURCES, REPORT, OUTPUT_BAG = "sources.csv", "report.html", "outputs"
 _MOUNT_COLUMNS = ("yaw", "pitch", "yaw_std", "progress")
+_BEFORE_MOUNTS = Estimate._fields.index("fx_f")  # later columns come after the radars', which keep their places
 _ROWS_PER_WRITE = 50
 
 
@@ -82,16 +83,19 @@ class _Table(ExitStack):
 class EstimatesTable(_Table):
     def __init__(self, folder: Path, radars: Iterable[str]) -> None:
         mounts = [f"radar_{name}_{column}" for name in radars for column in _MOUNT_COLUMNS]
-        super().__init__(folder / ESTIMATES, [*Estimate._fields, *mounts])
-        self._format = "%d,%d,%d,%d" + ",%.6g" * (len(Estimate._fields) - 4)
+        super().__init__(
+            folder / ESTIMATES, [*Estimate._fields[:_BEFORE_MOUNTS], *mounts, *Estimate._fields[_BEFORE_MOUNTS:]]
+        )
+        forms = ["%.6g" if kind is float else "%d" for kind in Estimate.__annotations__.values()]
+        self._forms = ",".join(forms[:_BEFORE_MOUNTS]), "," + ",".join(forms[_BEFORE_MOUNTS:]) + "\n"
         self._mounts: Sequence[Mount] = ()
-        self._ending = ""
+        self._row = ""
 
     def add(self, estimate: Estimate, mounts: Sequence[Mount]) -> None:
         if mounts != self._mounts:
             values = (getattr(mount, column) for mount in mounts for column in _MOUNT_COLUMNS)
-            self._mounts, self._ending = mounts, "".join(f",{value:.7g}" for value in values) + "\n"
-        self._add(self._format % estimate + self._ending)
+            self._mounts, self._row = mounts, "".join(f",{value:.7g}" for value in values).join(self._forms)
+        self._add(self._row % estimate)
 
 
 class ReferenceTable(_Table):
@@ -132,9 +136,10 @@ class OutputBag(BagWriter):
         self.latch(f"/{wire.NAMESPACE}/{wire.CALIBRATION}", self._messages[wire.CALIBRATION].__msgtype__)
 
     def add(self, estimate: Estimate, reason: str, mounts: Sequence[Mount], arrival_ns: int) -> None:
-        due = [wire.STATE, wire.FORCES]
+        due = [wire.STATE, wire.FORCES, wire.TRACTION]
         wire.fill_state(self._messages[wire.STATE], estimate, reason)
         wire.fill_forces(self._messages[wire.FORCES], estimate)
+        wire.fill_traction(self._messages[wire.TRACTION], estimate)
         if wire.curves_due(self._messages[wire.CURVES], estimate):
             wire.fill_curves(self._messages[wire.CURVES], estimate)
             due.append(wire.CURVES)

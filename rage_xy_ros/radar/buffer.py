@@ -7,7 +7,7 @@ from statistics import median
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SECOND, WHEEL_SPEEDS, Frame, Scan, ScanFit
+from rage_xy_ros.core.samples import SECOND, Frame, Scan, ScanFit
 from rage_xy_ros.radar.doppler import MIN_POINTS, has_spread, usable_detections
 from rage_xy_ros.radar.tracker import MotionTracker
 from rage_xy_ros.sensors.clock import describe_offset
@@ -127,7 +127,8 @@ class RadarBuffer:
             self._drop(scan, "too_few_points", f"a scan needs {MIN_POINTS} points on different bearings")
             return None
         tracker = self._trackers[scan.radar]
-        motions = tracker.motions(detections, self._wheel_speed(), scan.stamp_ns)
+        hint = self._frame.wheel_speed(self._wheel_radius) if self._frame else None
+        motions = tracker.motions(detections, hint, scan.stamp_ns)
         if period := tracker.hidden_period(detections, motions, scan.stamp_ns):
             self.hidden_periods[scan.radar] = period
             fix = f"set radars.{scan.radar}.wrap_field or wrap_period_mps"
@@ -138,11 +139,6 @@ class RadarBuffer:
             return None
         self.inlier_share[scan.radar] = motions[0].inliers / count
         return ScanFit(scan.radar, scan.stamp_ns, count, motions)
-
-    def _wheel_speed(self) -> float | None:
-        frame = self._frame
-        rates = [rate for name in WHEEL_SPEEDS if frame and (rate := frame.mean(name)) is not None]
-        return abs(median(rates)) * self._wheel_radius if rates else None
 
     def _drop(self, scan: Scan, cause: str, detail: str) -> None:
         self._health.note(radar_source(scan.radar), cause, detail, self.now_ns)

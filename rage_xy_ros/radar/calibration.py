@@ -11,6 +11,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import SECOND, Frame, Motion, Mount, MountState, ScanFit
+from rage_xy_ros.radar.corners import CornerAngle
 from rage_xy_ros.radar.mounts import nominal_mount
 from rage_xy_ros.radar.roleq import corrected_mount
 from rage_xy_ros.radar.straight import StraightDetector
@@ -26,6 +27,8 @@ _USELESS = radians(5)
 _CORRELATED_SCANS = 16  # the car's slip lasts about a second
 _FIRST_SCANS = 5
 _KNOCK_SCANS = 32  # a bridge or a tunnel can fool a real radar for a second
+_SAME_SPEED = 0.25  # share; it covers the radars' delay under hard acceleration
+_WHEELS_EVERY_NS = SECOND // 10
 _ANNOUNCE_NS = SECOND // 4
 
 
@@ -83,7 +86,8 @@ class _MountLearner:
         known = start.state != MountState.NOMINAL
         self.azimuth = _Angle(atan2(y, x), start.yaw_std, known)
         self.elevation = _Angle(atan2(z, hypot(x, y)), start.pitch_std, known)
-        self._last_ns = 0
+        self.in_corners = CornerAngle(self.azimuth.value, start.yaw_std)
+        self.announced_ns = self._last_ns = 0
 
     def age(self, stamp_ns: int) -> None:
         seconds = min(abs(stamp_ns - self._last_ns) / SECOND, 60) if self._last_ns else 0
@@ -92,13 +96,14 @@ class _MountLearner:
             angle.variance += _DRIFT**2 * seconds
 
     def announce(self, stamp_ns: int) -> Mount:
-        azimuth, elevation = self.azimuth.value, self.elevation.value
+        best = self.azimuth if self.azimuth.known else self.in_corners
+        azimuth, elevation, self.announced_ns = best.value, self.elevation.value, stamp_ns
         direction = np.array([cos(elevation) * cos(azimuth), cos(elevation) * sin(azimuth), sin(elevation)])
         roll, pitch, yaw = corrected_mount(self._angles, direction)
-        progress = min(1.0, (_CALIBRATED / self.azimuth.std) ** 2)
+        progress = min(1.0, (_CALIBRATED / best.std) ** 2)
         state = MountState.CALIBRATED if progress == 1 else MountState.LEARNING
-        stds = (self.azimuth.std, self.elevation.std)
-        self.mount = Mount(self._nominal.radar, yaw, pitch, roll, *stds, progress, state, stamp_ns)
+        stds = (best.std, self.elevation.std)
+        self.mount = Mount(self._nominal.radar, yaw, pitch, roll, *stds, progress, state, stamp_ns * self.azimuth.known)
         return self.mount
 
 
@@ -106,6 +111,8 @@ class RadarCalibration:
     def __init__(self, profile: Profile, health: Health) -> None:
         self._profile, self._health = profile, health
         self._straight = StraightDetector(profile)
+        self._from_corners = profile.estimator.uses("corner_calibration")
+        self._speeds: dict[str, tuple[int, float]] = {}  # the latest of each radar, and of the wheels under no name
         self._learners: dict[str, _MountLearner] = {}
         self.reset()
 
@@ -128,6 +135,15 @@ class RadarCalibration:
 
     def advance(self, frame: Frame) -> None:
         self._straight.advance(frame)
+        if frame.stamp_ns // _WHEELS_EVERY_NS != self._speeds.get("", (0, 0))[0] // _WHEELS_EVERY_NS:
+            speed = frame.wheel_speed(self._profile.vehicle.wheel_radius_m)
+            self._speeds |= {} if speed is None else {"": (frame.stamp_ns, speed)}
+
+    def _is_the_road(self, fit: ScanFit, speed: float) -> bool:
+        """Traffic moves at another speed than the wheels or any other radar give, if there are any."""
+        self._speeds[fit.radar] = (fit.stamp_ns, speed)
+        others = [s for name, (at, s) in self._speeds.items() if name != fit.radar and abs(at - fit.stamp_ns) < SECOND]
+        return not others or any(abs(speed - other) < _SAME_SPEED * other for other in others)
 
     def add(self, fit: ScanFit) -> Mount | None:
         """Learn from a scan; returns the radar's mount when there is news."""
@@ -136,8 +152,12 @@ class RadarCalibration:
         learner, radar = self._learners[fit.radar], self._profile.radars[fit.radar]
         motion = sharpest(fit.motions)
         speed = hypot(*motion.velocity.tolist())
-        travel = self._straight.travel_angle(speed, self._profile.lever_arm(radar))
-        if travel is None:
+        if not self._is_the_road(fit, speed):
+            return None
+        arm, unknown = self._profile.lever_arm(radar), not learner.azimuth.known
+        travel = self._straight.travel_angle(speed, arm)
+        corner = self._straight.corner(speed, arm) if unknown and self._from_corners and not travel else None
+        if not (travel or corner):
             return None
         x, y, z = (learner.rotation @ motion.velocity).tolist()
         if degrees(atan2(hypot(y, z), x)) > self._profile.calibration.max_error_deg:
@@ -145,6 +165,11 @@ class RadarCalibration:
         axes = np.array([[-y / speed, x / speed, 0], [0, 0, 1]]) @ learner.rotation
         variances = ((axes @ motion.covariance * axes).sum(axis=1) + radar.scan_noise_mps**2).tolist()
         sideways, upwards = (hypot(sqrt(v) / speed, radians(radar.scan_noise_deg)) for v in variances)
+        if corner and learner.in_corners.update(atan2(y, x), sideways, corner):
+            due = abs(fit.stamp_ns - learner.announced_ns) >= _ANNOUNCE_NS
+            return learner.announce(fit.stamp_ns) if due and learner.in_corners.std < learner.azimuth.std else None
+        if not travel:
+            return None
         learner.age(fit.stamp_ns)
         knock = hypot(
             learner.azimuth.update(atan2(y, x) - travel[0], sideways, travel[1]),
@@ -153,7 +178,7 @@ class RadarCalibration:
         if knock:
             detail = f"the mount moved by {degrees(knock):.2f} degrees and is being relearned; inspect the bracket"
             self._health.note(radar_source(fit.radar), "knocked", detail, fit.stamp_ns)
-        due = knock or abs(fit.stamp_ns - learner.mount.confirmed_ns) >= _ANNOUNCE_NS
+        due = bool(knock) or abs(fit.stamp_ns - learner.mount.confirmed_ns) >= _ANNOUNCE_NS
         return learner.announce(fit.stamp_ns) if learner.azimuth.agreed and due else None
 
 

@@ -1,13 +1,11 @@
 """Robust fits of a sensor's velocity to Doppler: v_d = -b . v for each static detection."""
 
-from math import radians
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dgesv
 
-from rage_xy_ros.config.schema import Radar
 from rage_xy_ros.core.samples import Array, Motion, Scan
 
 MIN_POINTS = 4
@@ -33,6 +31,18 @@ class Detections(NamedTuple):
 
     def residuals(self, velocity: Array) -> Array:
         return wrap(velocity @ self.bearings + self.doppler, self.period)
+
+
+class Noise(NamedTuple):
+    """Of one detection."""
+
+    doppler_mps: float
+    azimuth_rad: float
+
+    def variances(self, bearings: Array, velocity: Array) -> Array:
+        """A bearing error matters most where the sensor moves across the line of sight."""
+        across: Array = np.array((self.azimuth_rad * velocity[1], -self.azimuth_rad * velocity[0], 0)) @ bearings
+        return across * across + self.doppler_mps**2
 
 
 def wrap(residuals: Array, period: Array | float) -> Array:
@@ -62,13 +72,15 @@ def has_spread(detections: Detections) -> bool:
     return bool(1 - total @ total / len(detections.doppler) ** 2 > _MIN_SPREAD)
 
 
-def refine(detections: Detections, start: Array, radar: Radar, reach: float) -> tuple[Motion, Mask] | None:
-    """Reweighted least squares from a start up to about `reach` m/s off. Also gives the inliers."""
+def refine(
+    detections: Detections, start: Array, noise: Noise, claimed: Noise, reach: float
+) -> tuple[Motion, Mask] | None:
+    """Reweighted least squares from a start up to about `reach` m/s off. Also gives the inliers.
+
+    The points are weighed by `noise`, but the covariance is that of `claimed`, by which the MHE measures the radar.
+    """
     bearings, velocity = detections.bearings, start
-    # A bearing error matters most where the sensor moves across the line of sight.
-    blur = radians(radar.azimuth_noise_deg)
-    across = np.array((blur * start[1], -blur * start[0], 0)) @ bearings
-    precision = 1 / (across * across + radar.doppler_noise_mps**2)
+    precision = 1 / noise.variances(bearings, start)
     tight = precision / _CUTOFF**2
     for closeness in (np.minimum(tight, reach**-2), tight * 0.4, tight):
         residuals = detections.residuals(velocity)
@@ -80,6 +92,9 @@ def refine(detections: Detections, start: Array, radar: Radar, reach: float) -> 
     count = int(np.count_nonzero(inliers))
     if count < MIN_POINTS or not velocity @ velocity < (2 * _TOP_SPEED_MPS) ** 2:
         return None
+    if noise != claimed:
+        spread = (weighted * (precision * claimed.variances(bearings, start))) @ bearings.T + _RIDGE
+        covariance = covariance @ spread @ covariance
     return Motion(velocity, covariance, count), inliers
 
 

@@ -3,6 +3,7 @@
 from collections import deque
 from math import exp, hypot, radians
 from statistics import median
+from typing import NamedTuple
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import SECOND, Frame
@@ -16,6 +17,15 @@ _MAX_STEER, _MAX_STEER_AT_1_MPS = 0.004, 3.0  # rad: an offset, and what turning
 _GYRO_BIAS = 0.005  # rad/s; readings well below it are more likely bias than cornering
 _SETTLING_S = 2.0  # after a corner, the slip takes about this long to die away
 _SLIP_DOUBT = 0.3  # relative error of the nominal cornering stiffness
+_GENTLE = 0.5  # share of the grip up to which slip is about proportional to force
+
+
+class Corner(NamedTuple):
+    """A point of the car travels at the angle `geometric - slip`."""
+
+    geometric: float
+    slip: float  # of the rear axle, by the profile's tyres
+    std: float
 
 
 class StraightDetector:
@@ -23,14 +33,14 @@ class StraightDetector:
         self._profile = profile
         self._smooth: dict[str, float] = {}
         self._heard_ns: dict[str, int] = {}
-        self._now_ns = self._straight_ns = 0
-        self._history: deque[tuple[float, float]] = deque(maxlen=round(_MEMORY_S / profile.estimator.step_s))
+        self._now_ns = self._straight_ns = self._started_ns = 0
+        self._history: deque[tuple[int, float, float]] = deque()  # stamp, and the sizes of yaw rate and force
 
     def advance(self, frame: Frame) -> None:
         if not 0 < frame.stamp_ns - self._now_ns < _MEMORY_S * SECOND:
             self._history.clear()
             self._smooth.clear()
-            self._straight_ns = frame.stamp_ns
+            self._straight_ns = self._started_ns = frame.stamp_ns
         self._now_ns = frame.stamp_ns
         for name in ("gyro_z", "accel_y", "steering"):
             value = frame.mean(name)
@@ -38,20 +48,18 @@ class StraightDetector:
                 share = min(abs(frame.stamp_ns - self._heard_ns.get(name, 0)) / SECOND / _SMOOTHING_S, 0.3)
                 self._smooth[name] = share * value + (1 - share) * self._smooth.get(name, 0)
                 self._heard_ns[name] = frame.stamp_ns
-        self._history.append((abs(self._fresh("gyro_z") or 0), abs(self._fresh("accel_y") or 0)))
+        self._history.append((frame.stamp_ns, abs(self._fresh("gyro_z") or 0), abs(self._fresh("accel_y") or 0)))
+        while frame.stamp_ns - self._history[0][0] >= _MEMORY_S * SECOND:
+            self._history.popleft()
 
     def travel_angle(self, speed: float, position: list[float]) -> tuple[float, float] | None:
         """On a straight: the small angle at which a point of the car still travels, and its doubt."""
         settings, car = self._profile.calibration, self._profile.vehicle
         yaw_rate = self._fresh("gyro_z")
         felt, steer = self._fresh("accel_y"), self._fresh("steering")
-        if (
-            (yaw_rate, felt, steer) == (None, None, None)
-            or speed < settings.min_speed_mps
-            or len(self._history) != self._history.maxlen
-        ):
+        if (yaw_rate, felt, steer) == (None, None, None) or speed < settings.min_speed_mps or not self._is_full:
             return None
-        most_turn, most_lateral = map(max, zip(*self._history, strict=True))
+        _, most_turn, most_lateral = map(max, zip(*self._history, strict=True))
         # Gyro and accelerometer together prove a straight; steering stands in for one that is missing.
         steered = None in (yaw_rate, felt) and abs(steer or 0) > _MAX_STEER + _MAX_STEER_AT_1_MPS / speed**2
         if steered or most_turn > _MAX_YAW_RATE or max(most_lateral, most_turn * speed) > settings.max_lateral_mps2:
@@ -66,6 +74,24 @@ class StraightDetector:
         cornering = _SLIP_DOUBT * compliance * hypot(most_lateral, most_turn * speed)
         unsettled = 1 + 2 * exp(-(self._now_ns - self._straight_ns) / SECOND / _SETTLING_S)
         return angle, hypot(cornering, unsettled * radians(settings.slip_std_deg))
+
+    def corner(self, speed: float, position: list[float]) -> Corner | None:
+        """While the car corners gently. The less steadily it does so, the less the smoothed signals say of a scan."""
+        settings, yaw_rate, felt = self._profile.calibration, self._fresh("gyro_z"), self._fresh("accel_y")
+        if yaw_rate is None or speed < settings.min_speed_mps or not self._is_full:
+            return None
+        b, c = self._profile.tires.rear.initial[:2]
+        compliance, arm = self._rear_compliance(speed), position[0] + self._profile.vehicle.lr_m
+        turns = [turn for _, turn, _ in self._history]
+        if compliance * max(turns) * speed * b * c > _GENTLE:
+            return None
+        unsteady = (max(turns) - min(turns)) / 2 * hypot(arm / speed, compliance * speed)
+        slip = compliance * (yaw_rate * speed if felt is None else felt)
+        return Corner(yaw_rate * arm / speed, slip, hypot(unsteady, radians(settings.slip_std_deg)))
+
+    @property
+    def _is_full(self) -> bool:
+        return self._now_ns - self._started_ns >= _MEMORY_S * SECOND
 
     def _fresh(self, name: str) -> float | None:
         return self._smooth.get(name) if abs(self._now_ns - self._heard_ns.get(name, 0)) < SECOND // 10 else None

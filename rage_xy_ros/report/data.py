@@ -34,7 +34,7 @@ class Results:
         return self.columns[name]
 
     def has(self, name: str) -> bool:
-        return bool(np.isfinite(self.columns[name]).any())
+        return name in self.columns and bool(np.isfinite(self.columns[name]).any())
 
     def error(self, name: str) -> Array:
         return np.where(self["status"] < 2, self[name] - self.reference[name], np.nan)

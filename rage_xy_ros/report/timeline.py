@@ -8,7 +8,7 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from rage_xy_ros.core.samples import Array
+from rage_xy_ros.core.samples import WHEELS, Array
 from rage_xy_ros.report.data import Results
 
 COLOURS = ("#1f6fb4", "#d9730d", "#2b8a57", "#8a4fb3", "#b5384a", "#6b6b6b")
@@ -140,6 +140,12 @@ class _Timeline:
                 "right - left", np.where(self.valid, results["fx_rr"] - results["fx_rl"], np.nan), COLOURS[2]
             )
             yield Panel("Split of the rear force, N", [split], {})
+        if results.has("fx_f"):
+            yield self.estimates("Front longitudinal force, N", {"fx_f": "front"})
+            yield self.estimates("Share of the grip in use", {"grip_use_f": "front", "grip_use_r": "rear"})
+        if wheels := {f"slip_ratio_{wheel}": wheel for wheel in WHEELS if results.has(f"slip_ratio_{wheel}")}:
+            slips = np.concatenate([100 * results[name][self.valid] for name in wheels])
+            yield self.estimates("Slip ratios, %", wheels, 100)._replace(axis=_robust_range(slips))
         yield from self.errors("Force error against the reference, N", ("fy_f", "fy_r", "fx_rl", "fx_rr"))
         yield from self.calibration()
         yield from self.fits()

@@ -38,11 +38,13 @@ class Controls:
 
 
 class Car:
-    def __init__(self, rng: np.random.Generator) -> None:
+    def __init__(self, rng: np.random.Generator, relaxation_m: float = 0.3) -> None:
+        self._relaxation_m = relaxation_m
         grip, stiffness = rng.uniform(1.6, 1.75), rng.uniform(9.5, 12)
         self.tires = ((stiffness, 1.5, grip, -0.3), (1.05 * stiffness, 1.45, 1.07 * grip, -0.1))  # B, C, D, E
         self._engine_health = rng.uniform(0.96, 1.04)
         self.vx = self.vy = self.yaw_rate = self.yaw_accel = self.distance = 0.0
+        self.sway = 0.0  # m/s by which the tyres move to the left of the centre of gravity, as the body rolls
         self.ax = self.ay = 0.0  # specific force
         self.lean_x = self.lean_y = 0.0  # the same, as far as the suspension has followed it
         self.omega, self._alpha = [0.0] * 4, [0.0] * 4
@@ -65,7 +67,7 @@ class Car:
         force_x, force_y, moment = -DRAG * self.vx * abs(self.vx), 0.0, 0.0
         for wheel, (x, y) in enumerate(_CORNERS):
             c, s = (cos(controls.steer), sin(controls.steer)) if wheel < 2 else (1.0, 0.0)
-            along, across = self.vx - self.yaw_rate * y, self.vy + self.yaw_rate * x
+            along, across = self.vx - self.yaw_rate * y, self.vy + self.sway + self.yaw_rate * x
             fx, fy = self._roll(wheel, dt, c * along + s * across, c * across - s * along, drives[wheel], grip)
             force_x += c * fx - s * fy
             force_y += s * fx + c * fy
@@ -105,7 +107,9 @@ class Car:
         """Spin one wheel on, and give its forces in its own frame."""
         b, c, d, e = self.tires[wheel // 2]
         speed, load, omega = max(abs(along), 2.0), self.fz[wheel], self.omega[wheel]
-        self._alpha[wheel] += min(dt * max(speed, 20) / 0.3, 1) * (-atan(across / speed) - self._alpha[wheel])
+        self._alpha[wheel] += min(dt * max(speed, 20) / self._relaxation_m, 1) * (
+            -atan(across / speed) - self._alpha[wheel]
+        )
         slip_x, slip_y = _SLIP_STIFFNESS * (omega * RADIUS - along) / speed, b * self._alpha[wheel]
         slip = hypot(slip_x, slip_y) + 1e-9
         peak = grip * d * load * (1.06 - 0.06 * load / 3000)

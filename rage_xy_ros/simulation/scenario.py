@@ -30,6 +30,10 @@ class Scenario:
     radar_positions: Mapping[str, Sequence[float]] = field(default_factory=dict)  # where they differ from RADARS
     points_per_scan: int = 300
     wrap_period_mps: float = 48.0
+    manoeuvre: str = "lap"  # or sweep, drift or spin
+    relaxation_m: float = 0.3
+    roll_deg_g: float = 0.225  # a race car's; a saloon rolls 4
+    vibration_mps2: float = 0.0  # of the body itself, at its resonance; the IMU's own noise comes on top
 
     def __post_init__(self) -> None:
         for name in self.mount_errors_deg.keys() - RADARS.keys():

@@ -1,10 +1,10 @@
 """The simulated car's sensors, with biases, gain errors, vibration, clutter and traffic."""
 
-from math import radians
+from copy import copy
+from math import cos, radians, sin
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from rage_xy_ros.bags.types import known_types, new_message
 from rage_xy_ros.core.samples import SECOND, WHEEL_SPEEDS, Array
@@ -27,10 +27,7 @@ def vector(values: Array) -> Any:
 
 def cloud(stamp_ns: int, frame: str, columns: dict[str, Array]) -> Any:
     table = np.column_stack(list(columns.values())).astype("<f4")
-    fields = [
-        new_message("sensor_msgs/msg/PointField", name=n, offset=4 * i, datatype=7, count=1)
-        for i, n in enumerate(columns)
-    ]
+    fields = [known_types().types["sensor_msgs/msg/PointField"](name, 4 * i, 7, 1) for i, name in enumerate(columns)]
     sizes = {"height": 1, "width": len(table), "point_step": 4 * len(columns), "row_step": table.nbytes}
     data = table.reshape(-1).view(np.uint8)
     return new_message("sensor_msgs/msg/PointCloud2", header=header(stamp_ns, frame), fields=fields, data=data, **sizes)
@@ -40,6 +37,7 @@ class Sensors:
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
         self._scenario, self._rng = scenario, rng
         self._imu_bias = rng.normal(0, np.repeat([0.1, 0.002], 3))
+        self._imu = new_message("sensor_msgs/msg/Imu")
         self._imu_noise = np.repeat([0.7, 0.008], 3)
         self._imu_drift = np.repeat([2e-4, 5e-6], 3)
         self._steering_offset = rng.normal(0, 0.002)
@@ -49,11 +47,13 @@ class Sensors:
 
     def imu(self, stamp_ns: int, now: Moment) -> Any:
         car, noise = now.car, self._rng.standard_normal((2, 6))
-        force = (car.ax - _IMU_AHEAD_M * car.yaw_rate**2, car.ay + _IMU_AHEAD_M * car.yaw_accel, now.az)
+        force = (car.ax - _IMU_AHEAD_M * car.yaw_rate**2, car.ay + now.felt_y + _IMU_AHEAD_M * car.yaw_accel, now.az)
         self._imu_bias += self._imu_drift * noise[0]
         values = np.array([*force, *now.rates]) + self._imu_bias + (0.12 + car.vx / 75) * self._imu_noise * noise[1]
-        readings = {"linear_acceleration": vector(values[:3]), "angular_velocity": vector(values[3:])}
-        return new_message("sensor_msgs/msg/Imu", header=header(stamp_ns, "imu"), **readings)
+        message = copy(self._imu)  # it shares the fields that stay zero
+        message.header = header(stamp_ns, "imu")
+        message.linear_acceleration, message.angular_velocity = vector(values[:3]), vector(values[3:])
+        return message
 
     def joints(self, stamp_ns: int, now: Moment) -> Any:
         position, velocity = np.zeros(5), np.zeros(5)
@@ -77,7 +77,7 @@ class Sensors:
 
     def truth(self, stamp_ns: int, now: Moment) -> Any:
         car = now.car
-        motion = {"vx": car.vx, "vy": car.vy, "yaw_rate": car.yaw_rate, "steer": now.steer, "grip": now.grip}
+        motion = {"vx": car.vx, "vy": now.vy, "yaw_rate": car.yaw_rate, "steer": now.steer, "grip": now.grip}
         forces = {"fy_f": car.fy[0] + car.fy[1], "fy_r": car.fy[2] + car.fy[3], "fx_rl": car.fx[2], "fx_rr": car.fx[3]}
         loads = {"fz_f": car.fz[0] + car.fz[1], "fz_r": car.fz[2] + car.fz[3]}
         return new_message("rage_xy_ros/msg/SimulatedTruth", header=header(stamp_ns), **motion, **forces, **loads)
@@ -85,9 +85,8 @@ class Sensors:
     def radar(self, name: str, stamp_ns: int, now: Moment) -> Any:
         scenario, rng = self._scenario, self._rng
         position, nominal_yaw, _ = RADARS[name]
-        velocity = np.array([now.car.vx, now.car.vy, 0]) + np.cross(
-            now.rates, scenario.radar_positions.get(name, position)
-        )
+        (p, q, r), (x, y, z) = now.rates, scenario.radar_positions.get(name, position)
+        velocity = np.array([now.car.vx + q * z - r * y, now.vy + r * x - p * z, p * y - q * x])
         count = round(scenario.points_per_scan * rng.uniform(0.75, 1.25))
         distance = rng.uniform(4, 70, count)
         azimuth, elevation = rng.uniform(-1.2, 1.2, count), np.minimum(rng.uniform(-0.5, 5, count) / distance, 0.3)
@@ -99,12 +98,20 @@ class Sensors:
         doppler += rng.normal(0, 0.015) + 0.07 * rng.standard_t(4, count)
         doppler = np.where(rng.random(count) < _GHOSTS, rng.uniform(-70, 70, count), doppler)
         angles = np.array([*scenario.mount_deg(name, now.time), 0]) + rng.normal(0, 0.03, 3)
-        x, y, z = (bearings @ Rotation.from_euler("ZYX", angles, degrees=True).as_matrix()).T
-        seen = _unit(np.arctan2(y, x) + rng.normal(0, 0.003, count), np.arcsin(z) + rng.normal(0, 0.005, count))
+        ahead, left, up = _into_sensor(bearings.T, *np.radians(angles).tolist())
+        seen = _unit(np.arctan2(left, ahead) + rng.normal(0, 0.003, count), np.arcsin(up) + rng.normal(0, 0.005, count))
         if period := scenario.wrap_period_mps:
             doppler -= period * np.rint(doppler / period)
         table = np.column_stack((seen * distance[:, None], doppler, np.full(count, period)))[rng.permutation(count)]
         return cloud(stamp_ns, f"radar_{name}", dict(zip(_CLOUD_FIELDS, table.T, strict=True)))
+
+
+def _into_sensor(vectors: Array, yaw: float, pitch: float, roll: float) -> tuple[Array, Array, Array]:
+    """Undoes the three turns one by one, which is far quicker than scipy."""
+    x, y, z = vectors
+    x, y = cos(yaw) * x + sin(yaw) * y, cos(yaw) * y - sin(yaw) * x
+    z, x = cos(pitch) * z + sin(pitch) * x, cos(pitch) * x - sin(pitch) * z
+    return x, cos(roll) * y + sin(roll) * z, cos(roll) * z - sin(roll) * y
 
 
 def _unit(azimuth: Array, elevation: Array) -> Array:

@@ -14,8 +14,10 @@ class Conditions(NamedTuple):
     """What the supervisor knows and the window cannot."""
 
     learning: float = 0.0  # 1 while the velocity is sound and no signal is in doubt
+    radars_confirm: float = 0.0  # 1 while scans pass the gate, so that a model's misfit is its own
     radars_at_rest: float = 0.0
     speed_std: float = 0.0  # m/s
+    scan_age: float = 0.0  # s, since the last scan that passed the gate was taken
     mount_std: float = 0.0  # rad, of the direction that the radars have given the velocity
 
 
@@ -23,6 +25,7 @@ class CarSource(Source):
     def __init__(self, profile: Profile) -> None:
         self.profile, self.car = profile, profile.vehicle
         self.uses, self.dt = profile.estimator.uses, profile.estimator.step_s
+        self.length = self.car.length_m
         self.weight = self.car.mass_kg * G  # N; forces are given as shares of it, so that they suit any size of car
 
     def smoothing(self, seconds: float) -> float:

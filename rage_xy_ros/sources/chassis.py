@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import casadi as ca
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.mhe.source import Node, Solution, Step
+from rage_xy_ros.mhe.source import Hindsight, Node, Solution, Step
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import vehicle
-from rage_xy_ros.models.smooth import Expr, quadrature
+from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
 from rage_xy_ros.sources.base import AXLES, FORCE_ERROR, CarSource
 from rage_xy_ros.sources.drivetrain import front_force, rear_wheel_forces
 
@@ -17,6 +17,11 @@ _FORCE_STD = 2.0  # it may start in a corner, under downforce
 _FORCE_WALK = 1.0  # per root second; the balances bind the forces, so this only keeps them defined
 _SIDE_WIND = 0.005  # what else pushes the car sideways
 _STRAY_MOMENT = 0.006  # times the wheelbase: aligning moments, and front forces that differ left and right
+# A rolled accelerometer feels gravity, which no tyre carries: its gain is 1 plus g times the roll per m/s2.
+_MOST_ROLL_GAIN = 0.15  # 9 degrees per g
+_ROLL_QUICKER_THAN_S = 0.5  # the body follows the acceleration at once; a road's bank changes more slowly
+_ROLL_MEMORY_S = 120.0
+_ROLL_PRIOR = 0.05  # (m/s2)^2 of such quick changes, on average, before the gain is half believed
 
 
 class Chassis(CarSource):
@@ -29,7 +34,8 @@ class Chassis(CarSource):
 
     def prepare(self, node: Node) -> None:
         """Its innovation is the gyro's, against the yaw rate to which the forces were turning the car."""
-        x, car, new = node.x, self.car, node.new
+        x, car, new, learned = node.x, self.car, node.new, node.learned
+        new.roll_gain = clip(learned.roll_product / (learned.roll_square + _ROLL_PRIOR), 0, _MOST_ROLL_GAIN)
         front = vehicle.across_front_axle(0, x.fy_f, new.steer)
         yaw_accel = vehicle.yaw_moment(car, front, x.fy_r, *rear_wheel_forces(x)) / car.yaw_inertia_kgm2
         expected = x.yaw_rate + node.p.bias_yaw_rate + node.when("gyro_z") * self.dt * yaw_accel
@@ -38,15 +44,28 @@ class Chassis(CarSource):
         node.report("chassis", (new.gyro_z - expected) / std, node.counts.gyro_z, 1)
 
     def residuals(self, s: Step) -> Iterator[Expr]:
-        car, b, fx_f = self.car, s.b, front_force(self.profile, s)
+        car, b, fx_f = self.car, s.b, front_force(self.profile, s.b, s.p, s.u)
         front = vehicle.across_front_axle(fx_f, b.fy_f, s.u.steer)
-        yield (car.mass_kg * b.ay - front - b.fy_r) / (_SIDE_WIND * self.weight)
+        yield (car.mass_kg * b.ay / (1 + s.u.roll_gain) - front - b.fy_r) / (_SIDE_WIND * self.weight)
         mean_front = vehicle.across_front_axle(fx_f, s.at("fy_f"), s.u.steer)
         moment = vehicle.yaw_moment(car, mean_front, s.at("fy_r"), *rear_wheel_forces(b))
         yield (car.yaw_inertia_kgm2 * s.rate("yaw_rate") - moment) / (_STRAY_MOMENT * self.weight * car.wheelbase_m)
         for axle in AXLES:
             yield s.walk(f"fy_{axle}", _FORCE_WALK * self.weight)
 
-    def outputs(self, solution: Solution) -> dict[str, Expr]:
-        out = {f"fy_{axle}": solution.x[f"fy_{axle}"] for axle in AXLES if self.profile.has_tire_model}
-        return out | {f"{name}_std": solution.std(force, FORCE_ERROR * force) for name, force in out.items()}
+    def learn(self, view: Hindsight) -> None:
+        """Regresses the quick changes of gravity across the car on those of its acceleration."""
+        if not (self.uses("body_roll") and "bias_roll_rate" in view.p):
+            return
+        old, new, share = view.old, view.new, self.smoothing(_ROLL_MEMORY_S) * view.conditions.learning
+        quick = {}
+        for name, value in (("gy", view.b.gy), ("ay", view.b.ay - view.b.gy)):
+            new[f"slow_{name}"] = blend(old[f"slow_{name}"], value, self.smoothing(_ROLL_QUICKER_THAN_S))
+            quick[name] = value - new[f"slow_{name}"]
+        new.roll_product = blend(old.roll_product, quick["gy"] * quick["ay"], share)
+        new.roll_square = blend(old.roll_square, quick["ay"] ** 2, share)
+
+    def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
+        for name in ("fy_f", "fy_r") if self.profile.has_tire_model else ():
+            yield name, solution.x[name]
+            yield f"{name}_std", solution.std(solution.x[name], FORCE_ERROR * solution.x[name])

@@ -1,6 +1,6 @@
 """The rear wheels' longitudinal forces, from engine, brakes and differential, and from the car's acceleration."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import casadi as ca
 
@@ -31,6 +31,7 @@ _SHIFT_ERROR, _SHIFT_WALK = 0.5, 1.5  # shares of that change, in a balance and 
 # What engine and brakes miss the accelerometer by, beyond their usual errors, takes their weight away.
 _USUAL_GAP, _USUAL_GAP_SHARE = 0.06, 0.12  # of the weight, for drag and slope; of the torques, for their maps
 _GAP_S = 0.05  # smooths the accelerometer
+_DOUBT_S = 1.0  # after such an excess, or wheels that slip, for which the learned gains may still be astray
 _GAP_ERROR, _GAP_WALK = 3.0, 5.0  # times that excess, so that it is no more than a third of a deviation
 _CRAWL_MPS, _LOCKED = (0.5, 2.0), (0.5, 0.8)  # a wheel's speed, and its share of the car's, as it begins to roll freely
 _LOCKING_ERROR, _LOCKING_FLOOR = 0.15, 0.002  # share of the most that it can transfer; friction
@@ -44,13 +45,13 @@ def rear_wheel_forces(x: Symbols) -> tuple[Expr, Expr]:
     return (x.fx_r - x.fx_split) / 2, (x.fx_r + x.fx_split) / 2
 
 
-def front_force(profile: schema.Profile, s: Step) -> Expr:
+def front_force(profile: schema.Profile, x: Symbols, p: Symbols, u: Symbols) -> Expr:
     """Longitudinal force of the front tyres; 0 where their brakes are not modelled."""
-    if profile.drivetrain is None or "brake_gain_f" not in s.p:
+    if profile.drivetrain is None or "brake_gain_f" not in p:
         return 0.0
-    brake = s.u.front_brakes_known * s.p.brake_gain_f * s.u.brake_f * ca.tanh(s.a.vx)
-    rolling = vehicle.rolling_loss(profile.vehicle, s.u.fz_f, s.b.vx)
-    return drivetrain.front_force(profile.vehicle, profile.drivetrain, s.b.ax, brake, rolling)
+    brake = u.front_brakes_known * p.brake_gain_f * u.brake_f * u.brakes_grip
+    rolling = vehicle.rolling_loss(profile.vehicle, u.fz_f, x.vx)
+    return drivetrain.front_force(profile.vehicle, profile.drivetrain, x.ax, brake, rolling)
 
 
 class Drivetrain(CarSource):
@@ -98,6 +99,7 @@ class Drivetrain(CarSource):
         new.crank = blend(old.crank, crank, self.dt / (train.torque_lag_s + self.dt))
         new.engine = drivetrain.axle_torque(train, new.crank, new.gear)
         new.brake_f = drivetrain.brake_torque(train, new.brake_fl + new.brake_fr)
+        new.brakes_grip = ca.tanh(node.x.vx)  # against the travel, and not at rest
         new.front_brakes_known = node.live("brake_fl", "brake_fr")
         rear_brakes = drivetrain.brake_torque(train, new.brake_rl - old.brake_rl)
         new.shift = _SHIFT_MEMORY * old.shift + ca.fabs(new.engine - old.engine) / 2 + ca.fabs(rear_brakes)
@@ -120,6 +122,8 @@ class Drivetrain(CarSource):
         torques = _USUAL_GAP_SHARE * (ca.fabs(new.engine) + brakes) + new.shift
         usual = _USUAL_GAP * self.weight + torques / self.radius
         new.torque_excess = ca.fmax(ca.fabs(new.torque_gap) - usual, 0)
+        faded = (1 - self.smoothing(_DOUBT_S)) * old.drivetrain_doubt
+        new.drivetrain_doubt = ca.fmax(faded, ca.fmax(new.torque_excess, new.worst_wheel_gap) > 0)
         node.report("drivetrain", 3 * new.torque_gap / usual, known, new.torque_excess == 0)
 
     def _weights(self, node: Node) -> None:
@@ -181,7 +185,7 @@ class Drivetrain(CarSource):
         u, b, car, train = s.u, s.b, self.car, self.train
         ax = b.ax - b.gx  # the true acceleration, so that the slope counts once
         resistance = vehicle.aero_drag(car, b.vx) + vehicle.slope_loss(car, b.gx) + s.p.extra_drag
-        slips = vehicle.slip_angles(car, b.vx, b.vy, b.yaw_rate, u.steer - s.p.steering_offset)
+        slips = vehicle.slip_angles(car, b.vx, b.vy, b.yaw_rate, u.steer)
         loss = resistance + vehicle.rolling_loss(car, u.fz_f + u.fz_r, b.vx)
         loss += vehicle.cornering_loss(b.fy_f, b.fy_r, *slips)
         braking = drivetrain.brake_torque(train, u.brake_rl + u.brake_rr) > _BRAKING_FROM * self.weight * self.radius
@@ -191,7 +195,7 @@ class Drivetrain(CarSource):
             drivetrain.rear_force_driving(car, train, ax, loss),
         )
         if self.uses("torque_balance"):
-            front = front_force(self.profile, s) * ca.cos(u.steer) - b.fy_f * ca.sin(u.steer)
+            front = front_force(self.profile, b, s.p, u) * ca.cos(u.steer) - b.fy_f * ca.sin(u.steer)
             force = ca.if_else(braking * (1 - u.front_brakes_known), force, car.mass_kg * ax + resistance - front)
         return (b.fx_r - force) * u.balance_weight
 
@@ -207,10 +211,10 @@ class Drivetrain(CarSource):
         else:
             yield b.delta_m / (self.weight * self.radius)
 
-    def outputs(self, solution: Solution) -> dict[str, Expr]:
+    def outputs(self, solution: Solution) -> Iterable[tuple[str, Expr]]:
         x = solution.x
         left, right = rear_wheel_forces(x)
         out = {"fx_rl": left, "fx_rr": right}
         out |= {f"{name}_std": solution.std(force, FORCE_ERROR * force) for name, force in out.items()}
         gamma = 0.5 + (left - right) * x.fx_r / (2 * quadrature(x.fx_r, 1) ** 2)
-        return out | {"gamma": clip(gamma, 0, 1), "delta_m": x.delta_m}
+        return (out | {"gamma": clip(gamma, 0, 1), "delta_m": x.delta_m}).items()

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import casadi as ca
 
+from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.mhe.source import STALE_S, Node, Step
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import vehicle
@@ -21,6 +22,17 @@ _UNSEEN_TILT_WALK = 0.25  # m/s2: how fast a road tilts, where no gyro shows it
 _LEVEL_ROAD, _LEVEL_ROAD_UNSEEN = 10.0, 0.4
 # How far the truth moves within a step, which an innovation holds beside the noise.
 _USUAL_JERK_MPS3, _USUAL_YAW_ACCEL_RAD_S2 = 10.0, 0.25
+
+
+def _arm(profile: Profile) -> list[float]:
+    return profile.lever_arm(profile.imu) if profile.estimator.uses("imu_lever_arm") else [0.0, 0.0, 0.0]
+
+
+def shaking(profile: Profile, s: Step) -> tuple[Expr, Expr]:
+    """What the accelerometer reads beyond the states, along x and y."""
+    u, ax, ay = s.u, s.at("ax", s.u.accel_x_when), s.at("ay", s.u.accel_y_when)
+    ax, ay = vehicle.acceleration_at(_arm(profile), ax, ay, s.at("yaw_rate"), s.rate("yaw_rate"))
+    return u.accel_x - s.p.bias_ax - ax, u.accel_y - s.p.bias_ay - ay
 
 
 class Imu(CarSource):
@@ -44,25 +56,20 @@ class Imu(CarSource):
         }
         expected = [("gyro", "gyro_z", x.yaw_rate + p.bias_yaw_rate, _USUAL_YAW_ACCEL_RAD_S2)]
         if imu.accel:
-            ax, ay = vehicle.acceleration_at(self._arm, x.ax, x.ay, x.yaw_rate, 0)
+            ax, ay = vehicle.acceleration_at(_arm(self.profile), x.ax, x.ay, x.yaw_rate, 0)
             expected.append(("accelerometer", "accel_x", ax + p.bias_ax, _USUAL_JERK_MPS3))
             expected.append(("accelerometer", "accel_y", ay + p.bias_ay, _USUAL_JERK_MPS3))
         for source, name, value, rate in expected:
             std = quadrature(noises[name], noises[name], rate * self.dt)  # the prediction is as noisy as the sample
             node.report(source, (node.raw(name) - value) / std, node.heard(name), node.counts[name] > 0)
 
-    @property
-    def _arm(self) -> list[float]:
-        return self.profile.lever_arm(self.profile.imu) if self.uses("imu_lever_arm") else [0.0, 0.0, 0.0]
-
     def residuals(self, s: Step) -> Iterator[Expr]:
         u, p = s.u, s.p
         yield (s.at("yaw_rate", u.gyro_z_when) + p.bias_yaw_rate - u.gyro_z) * u.gyro_z_weight
         if self.profile.imu.accel:
-            ax, ay = s.at("ax", u.accel_x_when), s.at("ay", u.accel_y_when)
-            ax, ay = vehicle.acceleration_at(self._arm, ax, ay, s.at("yaw_rate"), s.rate("yaw_rate"))
-            yield (ax + p.bias_ax - u.accel_x) * u.accel_x_weight
-            yield (ay + p.bias_ay - u.accel_y) * u.accel_y_weight
+            yield from (
+                error * u[f"accel_{axis}_weight"] for axis, error in zip("xy", shaking(self.profile, s), strict=True)
+            )
         if "gx" in s.b:
             yield from self.gravity(s)
 

@@ -2,6 +2,7 @@
 
 import casadi as ca
 
+from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.mhe.source import Node, Solution
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip
@@ -13,17 +14,15 @@ _CELLS_S = 0.1  # smooths the load cells' noise
 _MOST_G = 4.0  # a compression; more is a kerb
 _MOST_CORRECTION = 0.5  # share of the model's load; a cell that asks for more is faulty
 _LEAST_LOAD = 0.05  # share of the weight; keeps Fy / Fz finite over a crest
-_MODEL_ERROR = 0.04  # share of the load: the cells' gains and noise, and the downforce
+LOAD_ERROR = 0.04  # share of the load: the cells' gains and noise, and the downforce
 
 
 class Loads(CarSource):
-    def prepare(self, node: Node) -> None:
-        if self.profile.has_forces:
-            self._loads(node)
-        for axle in AXLES:
-            node.new[f"pull_{axle}"] = self._pull(node, axle)
+    def __init__(self, profile: Profile) -> None:
+        super().__init__(profile)
+        self.active = profile.has_forces
 
-    def _loads(self, node: Node) -> None:
+    def prepare(self, node: Node) -> None:
         new, old, x = node.new, node.old, node.x
         az = ca.if_else(node.live("accel_z"), clip(new.accel_z, 0, _MOST_G * vehicle.G), vehicle.G)
         new.az = ca.if_else(old.started, blend(old.az, az, self.smoothing(_HEAVE_S)), vehicle.G)
@@ -36,16 +35,9 @@ class Loads(CarSource):
             new[f"fz_model_{axle}"], new[f"fz_offset_{axle}"] = model, offset
             new[f"fz_{axle}"] = ca.fmax(model + offset, _LEAST_LOAD * self.weight)
             if self.profile.maps(left, right):
-                expected = _MODEL_ERROR * ca.fmax(model, _LEAST_LOAD * self.weight)
+                expected = LOAD_ERROR * ca.fmax(model, _LEAST_LOAD * self.weight)
                 innovation = (node.raw(left) + node.raw(right) - model) / expected
                 node.report(f"loads_{AXLES[axle]}", innovation, node.heard(left), node.live(left, right))
 
-    def _pull(self, node: Node, axle: str) -> Expr:
-        """Roughly Fx / Fz on an axle, from the acceleration alone."""
-        car, x = self.car, node.x
-        demand = x.ax + (vehicle.aero_drag(car, x.vx) / car.mass_kg if car.mass_kg else 0)
-        load = node.new[f"fz_{axle}"] / car.mass_kg if self.profile.has_forces else vehicle.G / 2
-        return (ca.fmin(demand, 0) / 2 + (car.driven_axle[0] == axle) * ca.fmax(demand, 0)) / load
-
-    def outputs(self, solution: Solution) -> dict[str, Expr]:
-        return {f"fz_{axle}": solution.u[f"fz_{axle}"] for axle in AXLES if self.profile.has_tire_model}
+    def outputs(self, solution: Solution) -> list[tuple[str, Expr]]:
+        return [(f"fz_{axle}", solution.u[f"fz_{axle}"]) for axle in AXLES if self.profile.has_tire_model]

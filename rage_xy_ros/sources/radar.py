@@ -1,5 +1,6 @@
 """The Doppler measurement: one motion of one scan, held against the window at its own stamp."""
 
+from functools import cache
 from math import radians
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ _VERTICAL_NOISE = 5.0  # times the profile's scan noise: a radar's elevations ar
 _SCANS_PER_MOUNT_ERROR = 15
 _CALIBRATED = (radians(0.03), radians(0.3))  # a mount's deviation, from where that starts to where it is in full
 _PITCHING = radians(0.5)  # the body's, on its springs; the model has no vertical velocity
+_BETWEEN_SCANS = 0.25  # share of the estimate's variance that builds between scans, and not over their whole delay
 _SOFT_LIMIT = 9.0  # of the squared distance, past which a scan's weight falls
 _SCALARS = (
     "when",
@@ -30,6 +32,7 @@ _SCALARS = (
     "ax",
     "ay",
     "state_turn",
+    "widening",
     "yaw_std",
     "pitch_std",
     "scan_mps",
@@ -44,6 +47,9 @@ class Candidate(NamedTuple):
 
     distance: float  # squared, in standard deviations
     innovation: float  # the RMS of its two level parts, in standard deviations
+    errors: list[float]  # measured minus predicted, along x and y
+    claimed: list[float]  # by how much the profile lets them differ from those of the scans just before
+    spread: list[float]  # their deviations, with the radar's widening and the estimate's own
     measured: tuple[float, float]
     predicted: tuple[float, float]
     terms: Array  # Hessian and gradient on both ends of the step, for the window
@@ -56,7 +62,7 @@ class DopplerModel:
         self._mounting: dict[str, Array] = {}
         self._scalars, self._ends, self._spread = np.zeros(len(_SCALARS)), np.zeros((2, 3)), np.zeros((3, 3))
         self._velocity, self._noise, self._pose = np.zeros(3), np.zeros((3, 3)), np.zeros((4, 3))
-        self._summary, self._alone = np.zeros(6), np.zeros((4, 3))
+        self._summary, self._alone = np.zeros(10), np.zeros((4, 3))
         self._terms = np.zeros_like(self._window.direct[0])
         self._kernel = Kernel(
             _doppler_function(),
@@ -71,7 +77,7 @@ class DopplerModel:
         )
 
     def compare(
-        self, mount: Mount, motions: list[Motion], step: int, when: float, state_turn: float
+        self, mount: Mount, motions: list[Motion], step: int, when: float, state_turn: float, widening: float
     ) -> list[Candidate]:
         """`state_turn` is how far earlier mount errors may have turned the estimated velocity."""
         window, radar = self._window, self._profile.radars[mount.radar]
@@ -86,7 +92,16 @@ class DopplerModel:
             radians(radar.scan_noise_deg),
             radar.turn_noise_m,
         )
-        self._scalars[:] = (when, *rates, state[3], state[4] - state[2] * state[0], state_turn, *noises, has_gyro)
+        self._scalars[:] = (
+            when,
+            *rates,
+            state[3],
+            state[4] - state[2] * state[0],
+            state_turn,
+            widening,
+            *noises,
+            has_gyro,
+        )
         self._pose[:] = self._mounting[mount.radar]
         self._ends[:] = window.states[step : step + 2, :3]
         self._spread[:] = self._covariance[:3, :3]
@@ -94,15 +109,14 @@ class DopplerModel:
         for motion in motions:
             self._velocity[:], self._noise[:] = motion.velocity, motion.covariance
             self._kernel.run()
-            distance, innovation, x, y, expected_x, expected_y = self._summary.tolist()
-            candidates.append(
-                Candidate(
-                    distance, innovation, (x, y), (expected_x, expected_y), self._terms.copy(), self._alone.copy()
-                )
-            )
+            distance, innovation, x, y, expected_x, expected_y, *stds = self._summary.tolist()
+            sizes = (distance, innovation, [x - expected_x, y - expected_y], stds[:2], stds[2:])
+            velocities = ((x, y), (expected_x, expected_y))
+            candidates.append(Candidate(*sizes, *velocities, self._terms.copy(), self._alone.copy()))
         return candidates
 
 
+@cache
 def _doppler_function() -> ca.Function:
     velocity, noise, pose = ca.SX.sym("v", 3), ca.SX.sym("noise", 3, 3), ca.SX.sym("pose", 3, 4)
     ends, spread, s = ca.SX.sym("ends", 3, 2), ca.SX.sym("spread", 3, 3), Symbols(_SCALARS)
@@ -119,12 +133,14 @@ def _doppler_function() -> ca.Function:
     scan = (
         rotation @ noise @ rotation.T + s.scan_mps**2 * ca.diag(ca.DM([1, 1, _VERTICAL_NOISE**2])) + jitter @ jitter.T
     )
-    scan += turn * (s.scan_rad**2 + s.yaw_std**2) + tilt * (_PITCHING**2 + s.pitch_std**2)
-    scan += (s.lag * estimate[2]) ** 2 * ca.SX.eye(3)
-    scan[0, 0] += ca.sumsqr(measured) * (s.pitch_std**2 + s.yaw_std**2) ** 2  # the cosine of a mount error
+    scan += turn * s.scan_rad**2 + tilt * _PITCHING**2 + (s.lag * estimate[2]) ** 2 * ca.SX.eye(3)
+    mount = turn * s.yaw_std**2 + tilt * s.pitch_std**2
+    mount[0, 0] += ca.sumsqr(measured) * (s.pitch_std**2 + s.yaw_std**2) ** 2  # the cosine of a mount error
     estimated = slope @ ca.tril2symm(ca.tril(spread)) @ slope.T + turn * s.state_turn**2
-    distance = ca.bilin(ca.inv(scan + estimated), measured - predicted)
-    innovation = ca.sqrt(ca.bilin(ca.inv((scan + estimated)[:2, :2]), (measured - predicted)[:2]) / 2)
+    error, claimed, scan = measured - predicted, scan + mount, s.widening**2 * scan + mount
+    distance = ca.bilin(ca.inv(scan + estimated), error)
+    innovation = ca.sqrt(ca.bilin(ca.inv((claimed + estimated)[:2, :2]), error[:2]) / 2)
+    stds = [ca.sqrt(ca.diag(covariance)[:2]) for covariance in (claimed + _BETWEEN_SCANS * estimated, scan + estimated)]
 
     lasting = turn * s.yaw_std**2 * _SCANS_PER_MOUNT_ERROR * ramp(s.yaw_std, *_CALIBRATED)
     weighted = slope.T @ ca.inv(scan + lasting)
@@ -135,5 +151,5 @@ def _doppler_function() -> ca.Function:
     pull = alone[:, 3] - alone[:, 2] * estimate[2] * s.has_gyro
     share = ca.horzcat((1 - s.when) * free, s.when * free)
     terms = ca.fmin(1, _SOFT_LIMIT / (distance + 1e-9)) ** 2 * share.T @ ca.horzcat(alone[:, :3] @ share, -pull)
-    summary = ca.vertcat(distance, innovation, measured[:2], predicted[:2])
+    summary = ca.vertcat(distance, innovation, measured[:2], predicted[:2], *stds)
     return function("doppler", [velocity, noise, pose, ends, spread, s.vector], [summary, terms, alone])

@@ -1,109 +1,214 @@
-"""Each axle's Pacejka curve, which ties its lateral force to its slip angle."""
+"""Each axle's Pacejka curve, which ties its lateral force to its slip angle.
+
+Here the curve holds vy, as far as it has earned the weight. It is learned apart, in `learning/tires.py`, from
+nodes that the radars have settled; only in the paper's formulation are its parameters in the window.
+"""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import casadi as ca
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.mhe.source import STALE_S, Node, Solution, Step
+from rage_xy_ros.mhe.source import STALE_S, Hindsight, Node, Solution, Step
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import tire, vehicle
 from rage_xy_ros.models.smooth import Expr, blend, quadrature, ramp
 from rage_xy_ros.sources.base import AXLES, CarSource
+from rage_xy_ros.sources.loads import LOAD_ERROR
+from rage_xy_ros.sources.trust import earn, widening
 
 CURVES = {axle: tuple(f"pacejka_{axle}_{name}" for name in tire.PARAMETERS) for axle in AXLES}
 TIRE_PARAMETERS = CURVES["f"] + CURVES["r"]
 # B, C, D, E, Sh, Sv. Those of B and D are shares of their initial values.
-_STDS = (0.25, 0.15, 0.2, 0.3, 0.001, 0.01)  # how tyres differ
+_STDS = (0.4, 0.15, 0.2, 0.3, 0.001, 0.01)  # how tyres differ
 _WALKS = (0.005, 0.003, 0.015, 0.005, 2e-5, 3e-4)  # per root second; grip changes fastest
 _REACH = 0.25  # of a deviation
-# The curve's error, as multiples of the profile's `tire_error`.
-_ERROR_AT_ZERO, _ERROR_COMBINED = 0.35, 12.0  # camber and ply steer; times grip and the squared share of Fx
-_ERROR_MISFIT = 0.5  # share of the present misfit, so that a wrong curve cannot drag vy
+_RELAXATION, _RELAXATION_STD = 0.1, 0.15  # shares of the wheelbase: a tyre rolls about its radius to build force
+_COMBINED, _COMBINED_STD = 0.8, 0.25  # 1 would be a friction ellipse, which overstates the loss at small slip
+_ROLL_LEVER_STD = 0.15  # share of the wheelbase; it is about the height of the centre of gravity above the roll axis
+# The curve's error, in Fy / Fz, as multiples of the profile's `tire_error`.
+_ERROR_AT_ZERO, _ERROR_COMBINED = 0.35, 4.0  # camber and ply steer; times grip and the squared share of Fx
 _SCRUB_MPS, _SCRUB_M = 0.01, 0.06  # sideways speed that gives no force at a crawl: creep, and per rad/s of turning
+_ERROR_MISFIT = 0.5  # share of the present misfit, so that a wrong curve or steering angle cannot drag vy
 _ERROR_LASTS_S = 1.0  # about one corner
-# Its change within one step, in Fy / Fz. Slip built in a step has not reached the force yet, and may be a glitch.
-_JITTER, _JITTER_STEERED, _JITTER_LOAD = 0.002, 0.2, 0.5
+_JITTER = 0.3  # share of that error which does not last: bumps, and the load's quick changes
+_STEERING_LAG_S = 0.01  # compliance and filters: so much of the steering may not have acted yet
+_QUICK_S, _SLOW_S = 0.03, 0.2  # between these lies the error that the IMU and the late radars cannot average out
+_SHAKE_S = 0.025
+_STEERED = {"f": 1.0, "r": 0.3}  # the rear feels quick steering too, through roll and load transfer
+_QUICK_STEERING = (0.2, 0.6)  # that lag's error over the curve's, from where it starts to count to where in full
 _ROLLING_MPS = (0.5, 1.5)  # below, a slip angle means nothing
+_SOFTEST = 3.0  # times the slip that the curve gives a force; no sound tyre needs more
 _DRIFT_MEMORY_S = 0.2  # about two radar delays
-# Each pair is where learning starts and where it is in full.
-_LEARN_GRIP, _LEARN_MPS, _LEARN_COMBINED = (0.08, 0.15), (6.0, 9.0), (0.5, 0.35)
-_PLAUSIBLE, _PLAUSIBLE_SHARE = 0.1, 0.8  # a larger misfit is a faulty signal
+_USED_S, _USED_MEMORY_S = 0.05, 20.0  # grip that is held so long has been used; it counts for a few corners
+_LEAST_FORCE_N = 1e-3  # keeps the size of a force differentiable at rest
+_EXTRAPOLATION = 0.3  # share of the way from the grip seen to the peak by which the curve's shape may mislead
+
+
+def axle_parameters(profile: Profile, axle: str) -> list[Variable]:
+    """The steady, pure-slip curve's six; then what lies between it and the car."""
+    curve, uses, wheelbase = getattr(profile.tires, AXLES[axle]), profile.estimator.uses, profile.vehicle.wheelbase_m
+    scales, variables = (curve.initial[0], 1, curve.initial[2], 1, 1, 1), []
+    for i, (name, scale) in enumerate(zip(CURVES[axle], scales, strict=True)):
+        std, bounds = scale * _STDS[i], {"lower": curve.lower[i], "upper": curve.upper[i]}
+        variables.append(Variable(name, std, curve.initial[i], scale * _WALKS[i], reach=_REACH * std, **bounds))
+    lag, combined, roll = uses("relaxation"), uses("combined_slip"), uses("body_roll") and profile.imu.tilt_rates
+    return [
+        *variables,
+        Variable(
+            f"relaxation_{axle}",
+            lag * _RELAXATION_STD * wheelbase,
+            lag * _RELAXATION * wheelbase,
+            lower=0,
+            upper=wheelbase,
+        ),
+        Variable(f"combined_{axle}", combined * _COMBINED_STD, combined * _COMBINED, lower=0, upper=1.5),
+        Variable(f"roll_lever_{axle}", roll * _ROLL_LEVER_STD * wheelbase, lower=-wheelbase / 2, upper=wheelbase / 2),
+    ]
+
+
+def steady_grip(values: Any, axle: str, alpha: Expr, pull: Expr, sway: Expr) -> Expr:
+    """Fy / Fz once the force has built up. `sway` is the roll rate over the speed."""
+    curve = [values[name] for name in CURVES[axle]]
+    pure = tire.magic_formula(alpha - values[f"roll_lever_{axle}"] * sway, curve)
+    return pure * tire.lateral_share(values[f"combined_{axle}"] * pull, curve)
 
 
 class Tires(CarSource):
     def __init__(self, profile: Profile) -> None:
         super().__init__(profile)
         self.active = profile.has_tire_model
+        self._apart, self._lasting = self.uses("learning_apart"), self.uses("correlated_tire_error")
+
+    def states(self) -> list[Variable]:
+        """The part of the curve's error that lasts, in Fy / Fz."""
+        return [Variable(f"tire_error_{axle}", std=1.0, estimated=self._lasting) for axle in AXLES]
 
     def parameters(self) -> Iterator[Variable]:
-        for axle, word in AXLES.items():
-            curve = getattr(self.profile.tires, word)
-            scales = (curve.initial[0], 1, curve.initial[2], 1, 1, 1)
-            for i, (name, scale) in enumerate(zip(CURVES[axle], scales, strict=True)):
-                std, bounds = scale * _STDS[i], (curve.lower[i], curve.upper[i])
-                yield Variable(
-                    name, std, curve.initial[i], scale * _WALKS[i], False, _REACH * std, *bounds, lasting=True
-                )
+        for axle in AXLES if not self._apart else ():
+            yield from (replace(v, lasting=True) for v in axle_parameters(self.profile, axle)[: len(CURVES[axle])])
+
+    def _values(self, axle: str, p: Any, held: Any) -> dict[str, Expr]:
+        variables = axle_parameters(self.profile, axle)
+        if self._apart:
+            return {v.name: held[v.name] for v in variables}
+        return {v.name: v.initial for v in variables} | {name: p[name] for name in CURVES[axle]}
+
+    def _slip(self, axle: str, x: Any, steer: Expr) -> Expr:
+        return vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, steer)[axle == "r"]
 
     def prepare(self, node: Node) -> None:
         x, new, old = node.x, node.new, node.old
-        slips = vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, old.steer - node.p.steering_offset)
-        for axle, alpha in zip(AXLES, slips, strict=True):
-            curve = [node.p[name] for name in CURVES[axle]]
-            for name, value in zip(CURVES[axle], curve, strict=True):
-                new[f"held_{name}"] = value
-            load, slope = new[f"fz_{axle}"], tire.cornering_slope(curve)
-            grip = x[f"fy_{axle}"] / load
-            misfit, combined = grip - tire.magic_formula(alpha, curve), ca.fabs(new[f"pull_{axle}"]) / curve[2]
+        new.sway = self.profile.imu.tilt_rates * node.live("gyro_x") * new.gyro_x / ca.fmax(x.vx, _ROLLING_MPS[1])
+        new.rolling = node.live("steering") * (old.steering_age < STALE_S) * ramp(x.vx, *_ROLLING_MPS)
+        for axle, word in AXLES.items():
+            values = self._values(axle, node.p, node.learned)
+            for name in (*values, f"peak_grip_{axle}_std", f"slope_{axle}_std") if self._apart else ():
+                new[name] = node.learned[name]
+            curve, pull = [values[name] for name in CURVES[axle]], new[f"pull_{axle}"]
+            grip, slope = x[f"fy_{axle}"] / new[f"fz_{axle}"], tire.cornering_slope(curve)
+            new[f"slope_{axle}"] = slope
+            new[f"lag_{axle}"] = lag = tire.lag_s(values[f"relaxation_{axle}"], x.vx)
+            steady = steady_grip(values, axle, self._slip(axle, x, old.steer), pull, old.sway)
+            built = blend(old[f"built_{axle}"], steady, ca.if_else(old.rolling > 0, self.dt / (lag + self.dt), 1))
+            new[f"built_{axle}"], misfit = built, grip - built
             scrub = slope * quadrature(_SCRUB_MPS, _SCRUB_M * x.yaw_rate) / ca.fmax(x.vx, 1)
-            relative = quadrature(_ERROR_AT_ZERO, grip, _ERROR_COMBINED * grip * combined**2)
-            expected = quadrature(self.profile.estimator.tire_error * relative, scrub)
-            steered = (new.steer - old.steer) * slope * (axle == "f")
-            jitter = quadrature(
-                _JITTER, _JITTER_STEERED * steered, _JITTER_LOAD * grip * (1 - old[f"fz_{axle}"] / load)
-            )
-            error = quadrature(expected, _ERROR_MISFIT * misfit)
-            rolling = node.live("steering") * (old.steering_age < STALE_S) * ramp(x.vx, *_ROLLING_MPS)
-            new[f"tire_weight_{axle}"] = rolling / quadrature(error * (1 - self._memory**2) ** 0.5, jitter)
-            node.report(f"tires_{AXLES[axle]}", misfit / expected, rolling, rolling * expected / error)
-            if axle == "r":  # how far vy has lately left the rear tyres behind, in m/s
-                moved = (old.tire_weight_r > 0) * (misfit - old.misfit_r) * x.vx / slope
+            relative = quadrature(_ERROR_AT_ZERO, grip, _ERROR_COMBINED * grip * (pull / curve[2]) ** 2)
+            unlearned = grip * new[f"slope_{axle}_std"] / slope if self._apart else 0
+            new[f"tire_std_{axle}"] = claimed = quadrature(self.profile.estimator.tire_error * relative, scrub)
+            new[f"tire_spread_{axle}"] = spread = quadrature(claimed, unlearned) * widening(node, f"tires_{axle}")
+            error = quadrature(spread, _ERROR_MISFIT * misfit)
+            steering = new.steering_pace * slope * _STEERED[axle]  # Fy / Fz per second that the wheel asks for
+            new[f"steered_{axle}"] = steered = _STEERING_LAG_S * ca.fabs(steering)
+            unsettled = steered * widening(node, "steered")
+            new[f"tire_weight_{axle}"] = new.rolling / quadrature((_JITTER if self._lasting else 1) * error, steered)
+            new[f"tire_walk_{axle}"] = quadrature(error * (2 / _ERROR_LASTS_S) ** 0.5, unsettled / _SLOW_S**0.5)
+            node.report(f"tires_{word}", misfit / claimed, new.rolling, new.rolling * claimed / error)
+            new[f"misfit_lately_{axle}"] = blend(old[f"misfit_lately_{axle}"], misfit, self.smoothing(_SHAKE_S))
+            new[f"grip_{axle}"] = blend(old[f"grip_{axle}"], new.rolling * grip, self.smoothing(_USED_S))
+            faded = (1 - self.smoothing(_USED_MEMORY_S)) * old[f"grip_used_{axle}"]
+            new[f"grip_used_{axle}"] = ca.fmax(faded, ca.fabs(new[f"grip_{axle}"]))
+            if axle == "r":  # how far vy has lately left the rear tyres behind, and how far is usual, in m/s
+                moved = (old.rolling > 0) * (misfit - old.misfit_r) * x.vx / slope
                 new.misfit_r, new.tire_drift = misfit, (1 - self.smoothing(_DRIFT_MEMORY_S)) * old.tire_drift + moved
-            excited = ramp(ca.fabs(grip) / curve[2], *_LEARN_GRIP) * ramp(x.vx, *_LEARN_MPS)
-            excited *= ramp(combined, *_LEARN_COMBINED)
-            plausible = ca.fabs(misfit) < _PLAUSIBLE + _PLAUSIBLE_SHARE * ca.fabs(grip)
-            new[f"learn_{axle}"] = node.conditions.learning * excited * plausible if self.uses("tire_gating") else 1
+                new.rear_slip_excess = new.rolling * (ca.fabs(built) - _SOFTEST * ca.fabs(grip)) * x.vx / slope
+                new.tire_drift_usual = claimed * (widening(node, "tires_r") - 1) * ca.fabs(x.vx) / slope
 
-    @property
-    def _memory(self) -> float:
-        return 1 - self.dt / _ERROR_LASTS_S if self.uses("correlated_tire_error") else 0.0
+    def _misfit(self, s: Step, axle: str) -> Expr:
+        """The force lags the steady curve, so the curve stands for the force plus its lag times its rate."""
+        u, force = s.u, f"fy_{axle}"
+        steady = steady_grip(
+            self._values(axle, s.p, u), axle, self._slip(axle, s.b, u.steer), u[f"pull_{axle}"], u.sway
+        )
+        return (s.b[force] + u[f"lag_{axle}"] * s.rate(force)) / ca.fmax(u[f"fz_{axle}"], 1) - steady
 
     def residuals(self, s: Step) -> Iterator[Expr]:
-        """The curve's error is slow, so what is penalised is mostly its change within the step."""
-        for side, axle in enumerate(AXLES):
-            curve = [blend(s.u[f"held_{name}"], s.p[name], s.u[f"learn_{axle}"]) for name in CURVES[axle]]
-            errors = []
-            for x, inputs in ((s.a, s.before), (s.b, s.u)):
-                alpha = vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, inputs.steer - s.p.steering_offset)[side]
-                errors.append(x[f"fy_{axle}"] / ca.fmax(inputs[f"fz_{axle}"], 1) - tire.magic_formula(alpha, curve))
-            yield (errors[1] - self._memory * errors[0]) * s.u[f"tire_weight_{axle}"]
+        for axle in AXLES:
+            error = f"tire_error_{axle}"
+            yield (self._misfit(s, axle) - s.b[error]) * s.u[f"tire_weight_{axle}"]
+            if self._lasting:
+                yield (s.rate(error) + s.a[error] / _ERROR_LASTS_S) * self.dt**0.5 / s.u[f"tire_walk_{axle}"]
 
-    def outputs(self, solution: Solution) -> dict[str, Expr]:
-        x, p, u = solution.x, solution.p, solution.u
-        out: dict[str, Expr] = {}
-        slips = vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, u.steer - p.steering_offset)
-        for axle, alpha in zip(AXLES, slips, strict=True):
-            curve = [p[name] for name in CURVES[axle]]
-            stiffness = tire.cornering_slope(curve) * u[f"fz_{axle}"]
-            learned_from = (u[f"learn_{axle}"] > 0.5) * ca.fabs(alpha)
-            out |= {
+    def learn(self, view: Hindsight) -> None:
+        old, new, u = view.old, view.new, view.u
+        for axle in AXLES:
+            # What `learning/tires.py` takes from each settled node.
+            new[f"alpha_{axle}"], new[f"grip_{axle}"] = (
+                self._slip(axle, view.b, u.steer),
+                view.b[f"fy_{axle}"] / u[f"fz_{axle}"],
+            )
+            new[f"pull_{axle}"], new[f"std_{axle}"] = u[f"pull_{axle}"], u[f"tire_std_{axle}"]
+            if self.uses("earned_weights"):
+                # Where the radars disagree among themselves, that much of the slip angle's error may be theirs.
+                theirs = u[f"slope_{axle}"] * old.radar_scatter_y / ca.fmax(view.b.vx, _ROLLING_MPS[1])
+                misfit = u.rolling * self._misfit(view, axle) / quadrature(u[f"tire_std_{axle}"], theirs)
+                new[f"quick_{axle}"] = quick = blend(old[f"quick_{axle}"], misfit, self.smoothing(_QUICK_S))
+                new[f"slow_{axle}"] = slow = blend(old[f"slow_{axle}"], misfit, self.smoothing(_SLOW_S))
+                changing = (quick - slow) / (_SLOW_S / _ERROR_LASTS_S) ** 0.5  # about 1 if it lasts as is claimed
+                present = view.conditions.radars_confirm * u.rolling
+                earn(view, f"tires_{axle}", ca.fmax(ca.fabs(slow), ca.fabs(changing)), present)
+                if axle == "f":  # quick steering is a regime of its own, of which a steady corner says nothing
+                    steered = u.steered_f / u.tire_std_f
+                    earn(view, "steered", quick / quadrature(1, steered), present * ramp(steered, *_QUICK_STEERING))
+        new.vx, new.sway, new.usable = view.b.vx, u.sway, u.rolling * view.conditions.learning
+
+    def _shake(self, solution: Solution, axle: str, values: dict[str, Expr], alpha: Expr) -> Expr:
+        """The part of Fy / Fz that is the IMU's vibration: a change in the misfit that is too quick for a tyre."""
+        u = solution.u
+        steady = steady_grip(values, axle, alpha, u[f"pull_{axle}"], u.sway)
+        built = blend(u[f"built_{axle}"], steady, self.dt / (u[f"lag_{axle}"] + self.dt))
+        misfit = solution.x[f"fy_{axle}"] / u[f"fz_{axle}"] - built
+        return u.rolling * self._apart * (1 - self.smoothing(_SHAKE_S)) * (misfit - u[f"misfit_lately_{axle}"])
+
+    def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
+        x, u = solution.x, solution.u
+        for axle in AXLES:
+            values, alpha, load = self._values(axle, solution.p, u), self._slip(axle, x, u.steer), u[f"fz_{axle}"]
+            curve = [values[name] for name in CURVES[axle]]
+            peak, slope, peak_slip = curve[2], tire.cornering_slope(curve), tire.peak_slip(curve)
+            if self._apart:
+                peak_std, slope_std = u[f"peak_grip_{axle}_std"], u[f"slope_{axle}_std"]
+                seen = solution.learned[f"max_slip_{axle}"]
+            else:
+                peak_std, slope_std = solution.std(peak), solution.std(slope)
+                seen = ca.fmax(solution.last[f"max_slip_{axle}"], u.rolling * ca.fabs(alpha))
+            unseen = peak - tire.magic_formula(ca.fmin(seen, peak_slip), [*curve[:4], 0, 0])
+            exceeded = ca.fmax(u[f"grip_used_{axle}"] - peak, 0)
+            yield f"fy_{axle}", x[f"fy_{axle}"] - self._shake(solution, axle, values, alpha) * load
+            peak_std, given = quadrature(peak_std, _EXTRAPOLATION * unseen, exceeded), solution.given
+            use = quadrature(given[f"fx_{axle}"], x[f"fy_{axle}"], _LEAST_FORCE_N) / (load * peak)
+            beside = (use * peak_std / peak, use * LOAD_ERROR, given["fx_guess"] / (load * peak))
+            yield from zip(CURVES[axle], curve, strict=True)
+            yield from {
                 f"alpha_{axle}": alpha,
-                f"peak_grip_{axle}": curve[2],
-                f"peak_grip_{axle}_std": solution.std(curve[2]),
-                f"stiffness_{axle}": stiffness,
-                f"stiffness_{axle}_std": solution.std(stiffness),
-                f"peak_slip_{axle}": tire.peak_slip(curve),
-                f"max_slip_{axle}": ca.fmax(solution.last[f"max_slip_{axle}"], learned_from),
-            }
-        return out
+                f"peak_grip_{axle}": peak,
+                f"peak_grip_{axle}_std": peak_std,
+                f"grip_use_{axle}": use,
+                f"grip_use_{axle}_std": solution.std(use, *beside),
+                f"stiffness_{axle}": slope * load,
+                f"stiffness_{axle}_std": slope_std * load,
+                f"peak_slip_{axle}": peak_slip,
+                f"max_slip_{axle}": seen,
+            }.items()

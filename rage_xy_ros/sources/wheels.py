@@ -1,27 +1,31 @@
-"""Wheel odometry, for each axle, with its radius learned."""
+"""Wheel odometry, for each axle, with its radius learned; and each wheel's slip ratio."""
 
 from collections.abc import Iterator
 
 import casadi as ca
 
-from rage_xy_ros.core.samples import WHEEL_SPEEDS
-from rage_xy_ros.mhe.source import Node, Step
+from rage_xy_ros.core.samples import WHEEL_SPEEDS, WHEELS
+from rage_xy_ros.mhe.source import STALE_S, Hindsight, Node, Solution, Step
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import vehicle
-from rage_xy_ros.models.smooth import Expr, clip, quadrature
+from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
 from rage_xy_ros.sources.base import AXLES, CarSource
+from rage_xy_ros.sources.trust import earn, widening
 
 _RADIUS_STD, _RADIUS_WALK = 0.02, 2e-4  # shares of the radius: wear and pressure; warmth, per root second
 _SLIP_STIFFNESS = 25.0  # Fx / Fz per unit of longitudinal slip, between a slick's and a road tyre's
 _MOST_SLIP = 0.1  # past the peak, force no longer tells slip
-# The deviation of one step's speed. Its errors last for many steps, so each figure is several times the error itself.
-_NOISE_MPS = 0.2
-_RADIUS_ERROR = 0.002  # share of the speed: growth and load
-_SLIP_ERROR = 4.0  # times the slip that was allowed for
-_CORNERING_ERROR_S2_M = 0.001  # share of the speed per m/s2 of lateral acceleration
-_LASTING = 5.0  # by which those figures exceed the errors
-# A locked or spinning wheel loses its weight beyond these, and beyond three deviations of the speed.
+# The error of an axle's speed.
+_NOISE_MPS = 0.04  # a toothed ring's
+_RADIUS_ERROR = 0.0004  # share of the speed: growth and load
+_SLIP_ERROR = 0.8  # share of the slip that was allowed for
+_CORNERING_ERROR_S2_M = 0.0002  # share of the speed per m/s2 of lateral acceleration
+_ERROR_LASTS_S = 0.25  # so the samples of that time count as one
+# A locked or spinning wheel loses its weight at once beyond these, and beyond three deviations of the speed.
 _GATE_MPS, _GATE_SHARE = 0.3, 0.02
+_SLOW_S = 0.3  # longer than a bump shakes a wheel
+_WHEEL_MISMATCH = 0.003  # share by which one wheel's radius differs from its axle's
+_SLIP_RATIO_FROM_MPS = 1.0  # the ratio's denominator goes no lower
 
 
 class Wheels(CarSource):
@@ -38,28 +42,67 @@ class Wheels(CarSource):
     def prepare(self, node: Node) -> None:
         x, new, speed = node.x, node.new, ca.fabs(node.x.vx)
         expected = vehicle.axle_speeds(self.car, x.vx + self.dt * x.ax, x.vy, x.yaw_rate, new.steer)
-        gaps, new.wheels_when = [], node.when("wheel_rl")
+        gaps, surprises = [], []
+        new.nearest_axle, new.wheels_when = ca.inf, node.when("wheel_rl")
         for axle, rolling in zip(AXLES, expected, strict=True):
             left, right, radius = f"wheel_{axle}l", f"wheel_{axle}r", node.p[f"wheel_radius_{axle}"]
             slip = new[f"pull_{axle}"] / _SLIP_STIFFNESS
             scale = new.direction / 2 / (1 + clip(slip, -_MOST_SLIP, _MOST_SLIP))
             omega = scale * (ca.fabs(new[left]) + ca.fabs(new[right]))
-            std = quadrature(
-                _NOISE_MPS, speed * quadrature(_RADIUS_ERROR, _SLIP_ERROR * slip, _CORNERING_ERROR_S2_M * x.ay)
-            )
-            gap = ca.fabs(omega * radius - rolling)
+            share = quadrature(_RADIUS_ERROR, _SLIP_ERROR * slip, _CORNERING_ERROR_S2_M * x.ay)
+            std, gap = quadrature(_NOISE_MPS, speed * share), ca.fabs(omega * radius - rolling)
             trust = 1 / (1 + (gap / (_GATE_MPS + _GATE_SHARE * speed + 3 * node.conditions.speed_std)) ** 4)
-            heard = (node.counts[left] > 0) * (node.counts[right] > 0)
-            new[f"wheels_{axle}"], new[f"wheels_weight_{axle}"] = omega, heard * trust / std
+            trust *= (node.counts[left] > 0) * (node.counts[right] > 0) / widening(node, f"wheels_{axle}")
+            new[f"wheels_{axle}"], new[f"wheels_std_{axle}"] = omega, std
+            share = ca.if_else(node.old.started * (node.old[f"{left}_age"] < STALE_S), self.smoothing(_SLOW_S), 1)
+            new[f"wheels_slow_{axle}"] = blend(node.old[f"wheels_slow_{axle}"], omega, share)
+            new[f"held_radius_{axle}"] = radius
+            new[f"wheels_weight_{axle}"] = trust / (std * (_ERROR_LASTS_S / self.dt) ** 0.5)
             gaps.append(node.live(left, right) * (gap - (_GATE_SHARE + ca.fabs(slip)) * speed))
+            new[f"usual_gap_{axle}"] = blend(node.old[f"usual_gap_{axle}"], omega * radius - rolling, share)
+            change = ca.fabs(omega * radius - rolling - new[f"usual_gap_{axle}"])
+            surprises.append(node.live(left, right) * ca.fmax(change - _NOISE_MPS, 0))
+            new.nearest_axle = ca.fmin(new.nearest_axle, ca.if_else(node.live(left, right), gap, ca.inf))
             if self._odometry:
                 error = scale * (ca.fabs(node.raw(left)) + ca.fabs(node.raw(right))) * radius - rolling
-                node.report(f"wheels_{AXLES[axle]}", _LASTING * error / std, node.heard(left), heard * trust)
+                node.report(f"wheels_{AXLES[axle]}", error / std, node.heard(left), trust)
+        # m/s by which even the better axle's speed has just left the estimate, beyond its noise
+        new.wheel_surprise = ca.fmin(ca.fmin(*surprises), _GATE_MPS)
         new.wheel_gap = ca.fmin(*gaps)  # m/s by which even the better axle is out, beyond its slip
+        new.worst_wheel_gap = ca.fmax(*gaps)
+
+    def _errors(self, s: Step) -> Iterator[tuple[str, Expr]]:
+        speeds = vehicle.axle_speeds(self.car, s.at("vx", s.u.wheels_when), s.b.vy, s.b.yaw_rate, s.u.steer)
+        for axle, speed in zip(AXLES, speeds, strict=True):
+            # A change of radius goes with the smoothed rate: times the noisy one, a smaller radius would fit better.
+            held, radius = s.u[f"held_radius_{axle}"], s.p[f"wheel_radius_{axle}"]
+            yield axle, s.u[f"wheels_{axle}"] * held + s.u[f"wheels_slow_{axle}"] * (radius - held) - speed
 
     def residuals(self, s: Step) -> Iterator[Expr]:
         if self._odometry:
-            vx = s.at("vx", s.u.wheels_when)
-            speeds = vehicle.axle_speeds(self.car, vx, s.b.vy, s.b.yaw_rate, s.u.steer)
-            for axle, speed in zip(AXLES, speeds, strict=True):
-                yield (s.u[f"wheels_{axle}"] * s.p[f"wheel_radius_{axle}"] - speed) * s.u[f"wheels_weight_{axle}"]
+            yield from (error * s.u[f"wheels_weight_{axle}"] for axle, error in self._errors(s))
+
+    def learn(self, view: Hindsight) -> None:
+        if self._odometry and self.uses("earned_weights"):
+            for axle, error in self._errors(view):
+                present = view.conditions.radars_confirm * (view.u[f"wheels_weight_{axle}"] > 0)
+                earn(
+                    view,
+                    f"wheels_{axle}",
+                    error / quadrature(view.u[f"wheels_std_{axle}"], view.old.radar_scatter_x),
+                    present,
+                )
+
+    def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
+        x, u, car = solution.x, solution.u, self.car
+        for wheel in (wheel for wheel in WHEELS if self.profile.maps(f"wheel_{wheel}")):
+            signal, radius = f"wheel_{wheel}", solution.p[f"wheel_radius_{wheel[0]}"]
+            # The wheel's sample is a little older than the state.
+            vx = x.vx - u[f"{signal}_age"] * (x.ax - x.gx)
+            ground = vehicle.wheel_speed(car, wheel, vx, x.vy, x.yaw_rate, u.steer)
+            size = ca.fmax(ca.fabs(ground), _SLIP_RATIO_FROM_MPS)
+            ratio = (u.direction * ca.fabs(u[signal]) * radius - ground) / size
+            unlearned = 0 if self._odometry else _RADIUS_STD
+            std = solution.std(ratio, _NOISE_MPS / size, _WHEEL_MISMATCH, unlearned)
+            for name, value in ((f"slip_ratio_{wheel}", ratio), (f"slip_ratio_{wheel}_std", std)):
+                yield name, ca.if_else(u[f"{signal}_age"] < STALE_S, value, ca.SX.nan())

@@ -1,7 +1,7 @@
 """What each signal should read, by physics, from signals that do not share its faults."""
 
 from collections.abc import Iterator
-from math import isnan, nan
+from math import inf, isnan, nan
 from statistics import median, median_high, median_low
 from typing import NamedTuple
 
@@ -13,6 +13,10 @@ from rage_xy_ros.models import drivetrain, vehicle
 
 _SLIP_PER_MPS2 = 0.003  # rad, roughly
 _WHEEL_TOLERANCE = 0.06
+_SLIDE_MPS, _SLIDE_SHARE = 0.2, 0.15  # of sideways speed: the radars' noise, and a slip angle past any tyre's peak
+_SETTLING_STRETCHES = 5  # a slide passes through zero slip as it swings the other way
+_LOCKING_MPS2, _SPINNING_MPS2 = 3.0, 0.5  # from which wheels may lock, or driven ones spin, even on a wet road
+_MOST_SPIN = 5.0  # times the speed; more is a wrong unit
 # Understeer raises the steering angle and oversteer lowers it, so only its gross errors show.
 _TURN_LIMITS = {"gyro_z": (0.3, 3.0), "accel_y": (0.2, 3.5), "steering": (0.1, 7.0)}
 
@@ -47,6 +51,7 @@ class RadarMotion(NamedTuple):
 class CrossChecks:
     def __init__(self, profile: Profile) -> None:
         self._profile, self._car = profile, profile.vehicle
+        self._settling = 0
         self._train = profile.drivetrain if profile.has_rear_forces else None
         if self._train:
             self._drive = _drive_function(profile, self._train)
@@ -57,7 +62,12 @@ class CrossChecks:
         `speed` may be rough; it stands in for the radars' where only the size of a turn matters.
         """
         found = [CrossCheck("accel_z", means["accel_z"], vehicle.G, 0.2, 5)]
-        if abs(radar.sideways) > 1.5 + 0.15 * abs(radar.speed):  # in a slide, none of the rules below holds
+        # The centre of gravity of a car that grips moves sideways only as it turns.
+        turning = 0 if isnan(means["gyro_z"]) else abs(means["gyro_z"]) * self._car.lr_m
+        gripping = _SLIDE_MPS + _SLIDE_SHARE * abs(radar.speed) + min(turning, _SLIDE_SHARE * abs(radar.speed))
+        sliding = abs(radar.sideways) > gripping
+        self._settling = _SETTLING_STRETCHES if sliding else max(self._settling - 1, 0)
+        if self._settling:  # in a slide, none of the rules below holds
             speed, radar = nan, RadarMotion()
         if speed > 1.5:
             found += self._turning(means, radar, speed)
@@ -70,7 +80,9 @@ class CrossChecks:
     def _speeds(self, means: dict[str, float], radar: RadarMotion) -> Iterator[CrossCheck]:
         car = self._car
         if abs(radar.acceleration) > 1.5:
-            slope = 1.5 / abs(radar.acceleration)
+            # Where the radars cannot tell the yaw rate, their acceleration still holds its product with vy.
+            turning = abs(means["gyro_z"] * radar.sideways) if isnan(radar.yaw_rate) else 0
+            slope = (1.5 + (0 if isnan(turning) else 2 * turning)) / abs(radar.acceleration)
             yield CrossCheck("accel_x", means["accel_x"], radar.acceleration, 0.6 - slope, 2 + slope)
         if car.wheel_radius_m:
             # The outer wheels run faster in a turn, and all slip under load.
@@ -79,7 +91,11 @@ class CrossChecks:
             slack = _WHEEL_TOLERANCE + 0.2 / radar.speed + turning + loaded
             for name in WHEEL_SPEEDS:
                 item = CrossCheck(name, means[name], radar.speed / car.wheel_radius_m, 1 - slack, 1 + slack)
-                if not _WHEEL_TOLERANCE < abs(item.ratio - 1) <= slack:  # in between proves nothing either way
+                locked = 0 <= item.ratio < item.low and radar.acceleration < -_LOCKING_MPS2
+                driven = name[-2] == car.driven_axle[0] and not radar.acceleration < -_SPINNING_MPS2
+                spinning = driven and item.high < item.ratio < _MOST_SPIN and self._may_spin(means, radar)
+                # Slip proves nothing either way.
+                if not (locked or spinning or _WHEEL_TOLERANCE < abs(item.ratio - 1) <= slack):
                     yield item
         if self._profile.has_forces:
             front, rear = vehicle.axle_loads(car, radar.speed, 0)
@@ -88,6 +104,9 @@ class CrossChecks:
             ):
                 for name, load in zip(LOADS, (front, front, rear, rear), strict=True):
                     yield CrossCheck(name, means[name], load / 2, 0.4, 2.2)
+
+    def _may_spin(self, means: dict[str, float], radar: RadarMotion) -> bool:
+        return radar.acceleration > _SPINNING_MPS2 or abs(means["gyro_z"] * radar.speed) > _LOCKING_MPS2
 
     def _turning(self, means: dict[str, float], radar: RadarMotion, speed: float) -> Iterator[CrossCheck]:
         """Five ways to know the yaw rate; each signal is held against the others, where they agree."""
@@ -129,8 +148,10 @@ class CrossChecks:
         if radar.speed > 10 and needed > noticeable:
             if ratio:
                 rpm = radar.speed / car.wheel_radius_m * ratio * 60 / (2 * ca.pi)
-                yield CrossCheck("engine_rpm", means["engine_rpm"], rpm, 0.8, 1.3)
-                yield CrossCheck("throttle", engine, needed, 0.45, 1.8)
+                # Spinning wheels take the engine with them, and waste its torque.
+                spin = max(1, (means["wheel_rl"] + means["wheel_rr"]) / 2 * car.wheel_radius_m / radar.speed)
+                yield CrossCheck("engine_rpm", means["engine_rpm"], rpm, 0.8, 1.3 * spin)
+                yield CrossCheck("throttle", engine, needed, 0.45, 1.8 if spin < 1 + 2 * _WHEEL_TOLERANCE else inf)
             yield CrossCheck("gear", float(ratio > 0) + 0 * means["gear"], 1.0, 0.5, 1.5)
         needed -= 0 if isnan(engine) else min(engine, 0)
         lateral = min(40, abs(means["accel_y"]))

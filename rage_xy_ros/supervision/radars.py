@@ -15,7 +15,17 @@ _GATE = 30.0  # squared standard deviations, three degrees of freedom
 _RECENT_NS = 3 * SECOND // 10
 _FAULTY_NS = SECOND
 _PATIENCE = 3  # rejections in a row before a radar may overrule the estimate
+_LASTING = 8  # rejections in a row, for one cause, before that is named; traffic gives another each time
 _AT_REST_MPS = 0.06
+_ROLLING_MPS, _FOLLOWING = 0.3, 0.1  # while the wheels roll, a motion under this share of their speed is traffic
+_SAME_MPS, _WHEEL_SLIP, _RADAR_SPREAD = 0.5, 0.1, 0.06  # within which two speeds agree; the last two are shares
+_NO_MOTION = 0.2  # share of the expected speed
+_HALF_TURN_DEG, _LEAST_TURN_DEG = 160, 0.2
+_REVERSING_MPS, _FORWARD_MPS = -1.0, -0.1
+_MOST_SIDEWAYS, _MOST_SIDEWAYS_MPS = 0.5, 1.0  # at a start: a share of vx, and what turning adds at a sensor
+_WELL_KNOWN = radians(0.05)  # a mount that is known better than this gives no more weight
+_MOUNT_SETTLES_S = 1 / 3  # the estimate follows a better mount within a few scans
+_INFLUENCE_FADES_S = 3.0  # without scans, the models and the growing covariance take over the direction
 
 
 @dataclass
@@ -24,6 +34,8 @@ class _Radar:
     heard_ns: int = 0
     accepted_ns: int = 0
     rejections: int = 0
+    cause: str = ""  # of the last rejection, and how many in a row have had it
+    repeats: int = 0
     speed: float = 0.0
     candidates: list[Candidate] = field(default_factory=list)  # of the last scan, if it was rejected
 
@@ -32,13 +44,16 @@ class RadarGate:
     def __init__(self, profile: Profile, health: Health) -> None:
         self._profile, self._health = profile, health
         self._radars = {name: _Radar(nominal_mount(name, radar)) for name, radar in profile.radars.items()}
-        self._started_ns = self._suspect_ns = 0
-        self.accepted_ns = 0
-        self.mount_std = 0.0  # of the direction that the believed radars have given the estimate
+        self.start(0)
 
     @property
     def mounts(self) -> list[Mount]:
         return [radar.mount for radar in self._radars.values()]
+
+    @property
+    def mount_std(self) -> float:
+        """Of the direction that the radars have given the estimate, as far as they still set it."""
+        return self._influence * self._mount_std
 
     def set_mount(self, mount: Mount) -> None:
         self._radars[mount.radar].mount = mount
@@ -52,7 +67,7 @@ class RadarGate:
     def start(self, now_ns: int) -> None:
         self._radars = {name: _Radar(radar.mount) for name, radar in self._radars.items()}
         self._started_ns, self._suspect_ns, self.accepted_ns = now_ns, 0, 0
-        self.mount_std = max(mount.yaw_std for mount in self.mounts)
+        self._mount_std, self._influence = max(mount.yaw_std for mount in self.mounts), 1.0
 
     def suspect_mounts(self, now_ns: int) -> None:
         """The radars left the IMU behind. A knock would look just so, until a straight says otherwise."""
@@ -63,39 +78,34 @@ class RadarGate:
         self, name: str, stamp_ns: int, candidates: list[Candidate], wheel_speed: float | None, has_velocity: bool
     ) -> Candidate | None:
         """The motion in a scan that is the road, if any."""
-        radar = self._radars[name]
+        radar, moving = self._radars[name], candidates
         radar.heard_ns = stamp_ns
-        moving = candidates
-        if wheel_speed is not None and wheel_speed > 0.3:
-            moving = [candidate for candidate in candidates if hypot(*candidate.measured) > 0.1 * wheel_speed + 0.1]
-        # Candidates come best supported first; a lesser one may fit only because it is vague.
-        best = next((candidate for candidate in moving if candidate.distance < _GATE), None) if has_velocity else None
+        if wheel_speed is not None and wheel_speed > _ROLLING_MPS:
+            moving = [one for one in candidates if hypot(*one.measured) > _FOLLOWING * (wheel_speed + 1)]
+        # They come best supported first; a lesser one may fit only because it is vague.
+        best = next((one for one in moving if one.distance < _GATE), None) if has_velocity else None
         if best is None:
             radar.rejections += 1
             radar.candidates = moving
             if has_velocity:
                 self._explain(name, candidates[0], stamp_ns)
             return None
-        radar.accepted_ns, radar.rejections, radar.candidates, radar.speed = stamp_ns, 0, [], hypot(*best.measured)
+        radar.accepted_ns, radar.speed, radar.candidates = stamp_ns, hypot(*best.measured), []
+        radar.rejections = radar.repeats = 0
         self.accepted_ns = max(self.accepted_ns, stamp_ns)
         return best
 
+    def used(self, weight: float) -> None:
+        """A scan went into the window with this share of its weight."""
+        self._influence = max(self._influence, weight)
+
     def _explain(self, name: str, candidate: Candidate, stamp_ns: int) -> None:
-        radar, key = self._radars[name], f"radars.{name}"
-        speed, expected = hypot(*candidate.measured), hypot(*candidate.predicted)
-        turn = degrees(remainder(atan2(*candidate.predicted[::-1]) - atan2(*candidate.measured[::-1]), tau))
-        cause, detail = "disagrees", f"reads {speed:.1f} m/s where {expected:.1f} is expected; run rage-xy check"
-        if radar.rejections < 8:
+        radar, (cause, detail) = self._radars[name], _diagnose(name, candidate)
+        radar.cause, radar.repeats = cause, radar.repeats * (cause == radar.cause) + 1
+        if radar.rejections < _LASTING:
             cause, detail = "outlier", "a scan did not fit the estimate and was left out"
-        elif speed < 0.2 * expected:
-            cause = "at_rest"
-            detail = (
-                f"reads {speed:.1f} m/s at {expected:.1f} m/s: traffic, or ego-compensated Doppler; map the raw field"
-            )
-        elif abs(speed - expected) < 0.1 * expected and abs(turn) > 160:
-            cause, detail = "flipped", f"Doppler has the wrong sign; negate {key}.doppler_scale"
-        elif abs(speed - expected) < 0.1 * expected and abs(turn) > 0.2:
-            cause, detail = "mount", f"points {turn:+.1f} degrees from its mount; check {key}.yaw_deg and boresight"
+        elif radar.repeats < _LASTING:
+            cause, detail = _disagreement(candidate)
         self._health.note(radar_source(name), cause, detail, stamp_ns)
 
     def _live(self, now_ns: int) -> list[_Radar]:
@@ -104,12 +114,13 @@ class RadarGate:
     def review(self, now_ns: int, seconds: float) -> bool:
         """Periodic upkeep; returns whether every radar is contributing."""
         believed = [
-            self.mount(name).yaw_std for name, radar in self._radars.items() if now_ns - radar.accepted_ns < _RECENT_NS
+            self.mount(n).yaw_std for n, radar in self._radars.items() if now_ns - radar.accepted_ns < _RECENT_NS
         ]
         if believed:
-            weights = [1 / (std**2 + radians(0.05) ** 2) for std in believed]
+            weights = [1 / (std**2 + _WELL_KNOWN**2) for std in believed]
             std = sum(w * std for w, std in zip(weights, believed, strict=True)) / sum(weights)
-            self.mount_std = max(std, self.mount_std + (std - self.mount_std) * min(1.0, 3 * seconds))
+            self._mount_std = max(std, self._mount_std + (std - self._mount_std) * min(1.0, seconds / _MOUNT_SETTLES_S))
+        self._influence *= max(1 - seconds / _INFLUENCE_FADES_S, 0)
         for name, radar in self._radars.items():
             if now_ns - max(radar.heard_ns, self._started_ns) > _FAULTY_NS:
                 detail = f"no usable scan comes from {self._profile.radars[name].topic}"
@@ -126,55 +137,78 @@ class RadarGate:
         speeds = [radar.speed for radar in self._live(now_ns) if not radar.rejections]
         return median(speeds) < _AT_REST_MPS if speeds else otherwise
 
-    def consensus(self, now_ns: int, wheel_speed: float | None, has_velocity: bool) -> tuple[float, float] | None:
-        """A forward velocity that most radars keep measuring in vain, or that one and the wheels agree on."""
+    def consensus(
+        self, now_ns: int, wheel_speed: float | None, has_velocity: bool, wheels_vote: bool
+    ) -> tuple[float, float] | None:
+        """A forward velocity that most radars keep measuring in vain, or that one and the wheels agree on.
+
+        While the wheels have a vote, a lone radar cannot outvote them: it may see nothing but traffic.
+        """
         live = self._live(now_ns)
         rejected = [radar for radar in live if radar.rejections >= (_PATIENCE if has_velocity else 1)]
         best: list[Candidate] = []
-        speeds = (
-            candidate.measured[0] for radar in rejected for candidate in radar.candidates if _is_forward(candidate)
-        )
+        speeds = (one.measured[0] for radar in rejected for one in radar.candidates if _is_forward(one))
         for vx in sorted(speeds, reverse=True):  # in a tie the fastest wins: traffic and faults read slow
-            group = [candidate for radar in rejected for candidate in _near(radar.candidates, vx)[:1]]
-            wheels_agree = wheel_speed is not None and abs(vx - wheel_speed) < 0.5 + 0.1 * wheel_speed
+            group = [one for radar in rejected for one in _near(radar.candidates, vx)[:1]]
+            wheels_agree = wheel_speed is not None and agrees_with_wheels(vx, wheel_speed)
             rivals = len(live) - len(rejected if wheels_agree else group)
             enough = len(group) > rivals or (len(group) == rivals and not has_velocity)
+            enough &= len(group) > 1 or wheels_agree or not wheels_vote
             settled = wheels_agree or len(group) > len(self._radars) / 2 or now_ns - self._started_ns > _RECENT_NS
             if enough and settled and len(group) > len(best):
                 best = group
         if not best:
-            self._name_reversed(rejected, now_ns)
+            if not has_velocity:  # with one, each rejection is explained against it
+                self._name_reversed(rejected, now_ns)
             return None
-        vx, vy = map(median, zip(*(candidate.measured for candidate in best), strict=True))
+        vx, vy = map(median, zip(*(one.measured for one in best), strict=True))
         return vx, vy
 
     def _name_reversed(self, rejected: list[_Radar], now_ns: int) -> None:
         for radar in rejected:
-            if (
-                not self.accepted_ns
-                and radar.rejections >= 8
-                and radar.candidates
-                and radar.candidates[0].measured[0] < -1
-            ):
+            backwards = bool(radar.candidates) and radar.candidates[0].measured[0] < _REVERSING_MPS
+            if backwards and radar.rejections >= _LASTING and now_ns - self._started_ns > _FAULTY_NS:
                 name = radar.mount.radar
                 detail = f"says that the car is reversing; if it is not, negate radars.{name}.doppler_scale"
                 self._health.note(radar_source(name), "flipped", detail, now_ns)
 
     def clear_rejections(self) -> None:
-        """The estimate has moved to the radars' consensus, so their rejections are settled."""
+        """The estimate has moved to the radars' consensus."""
         for radar in self._radars.values():
             radar.rejections, radar.candidates = 0, []
+
+
+def _disagreement(candidate: Candidate) -> tuple[str, str]:
+    speed, expected = hypot(*candidate.measured), hypot(*candidate.predicted)
+    return "disagrees", f"reads {speed:.1f} m/s where {expected:.1f} is expected; if not in traffic, run rage-xy check"
+
+
+def _diagnose(name: str, candidate: Candidate) -> tuple[str, str]:
+    speed, expected, key = hypot(*candidate.measured), hypot(*candidate.predicted), f"radars.{name}"
+    turn = degrees(remainder(atan2(*candidate.predicted[::-1]) - atan2(*candidate.measured[::-1]), tau))
+    if speed < _NO_MOTION * expected:
+        detail = f"reads {speed:.1f} m/s at {expected:.1f} m/s: traffic, or ego-compensated Doppler; map the raw field"
+        return "at_rest", detail
+    # A scan that is vague across its direction of travel has the right speed only by chance.
+    if abs(speed - expected) + max(candidate.claimed) < _WHEEL_SLIP * expected:
+        if abs(turn) > _HALF_TURN_DEG:
+            return "flipped", f"Doppler has the wrong sign; negate {key}.doppler_scale"
+        if abs(turn) > _LEAST_TURN_DEG:
+            return "mount", f"points {turn:+.1f} degrees from its mount; check {key}.yaw_deg and boresight"
+    return _disagreement(candidate)
+
+
+def agrees_with_wheels(vx: float, wheel_speed: float) -> bool:
+    return abs(vx - wheel_speed) < _SAME_MPS + _WHEEL_SLIP * wheel_speed
 
 
 def _is_forward(candidate: Candidate) -> bool:
     """Doppler with the wrong sign looks like reversing, so no estimate may start from reversing."""
     vx, vy = candidate.measured
-    return vx > -0.1 and abs(vy) < 0.5 * vx + 1
+    return vx > _FORWARD_MPS and abs(vy) < _MOST_SIDEWAYS * vx + _MOST_SIDEWAYS_MPS
 
 
 def _near(candidates: list[Candidate], vx: float) -> list[Candidate]:
     return [
-        candidate
-        for candidate in candidates
-        if _is_forward(candidate) and abs(candidate.measured[0] - vx) < 0.5 + 0.06 * vx
+        one for one in candidates if _is_forward(one) and abs(one.measured[0] - vx) < _SAME_MPS + _RADAR_SPREAD * vx
     ]

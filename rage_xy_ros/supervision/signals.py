@@ -19,6 +19,7 @@ _FAILURES = 6  # a gear shift, a locked wheel or a flick of opposite lock is ove
 # No car does more, whatever the other sensors say.
 _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "throttle": 1.2}
 _RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5}
+_FULL_SIZE_M = 3.0  # the wheelbase for which those hold
 # An IMU that is wrong on one of these axes is likely wrong on its neighbours, which nothing checks.
 _TAINTS = {"accel_z": IMU_SIGNALS, "gyro_z": IMU_SIGNALS[3:]}
 
@@ -57,6 +58,9 @@ class SignalMonitor:
         self._profile, self._health = profile, health
         self._checks = CrossChecks(profile)
         self._ranges = np.array([_RANGES[name.split("_")[0]] for name in SIGNALS], dtype=float)
+        # A smaller car turns faster, and its wheels too.
+        small = [name.startswith(("gyro", "wheel", "engine")) for name in SIGNALS]
+        self._ranges[small] *= max(1, _FULL_SIZE_M / profile.vehicle.length_m) ** 0.5
         self._limits = self._ranges.copy()
         self._failures = dict.fromkeys(SIGNALS, 0)
         self._ratios = {name: deque[float](maxlen=4 * _FAILURES) for name in SIGNALS}

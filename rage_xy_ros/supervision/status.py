@@ -11,12 +11,18 @@ from rage_xy_ros.core.samples import BRAKES, ENGINE, IMU_SIGNALS, REAR_FORCE_SIG
 from rage_xy_ros.mhe.source import STALE_S
 from rage_xy_ros.mhe.window import Window
 from rage_xy_ros.models.vehicle import G
+from rage_xy_ros.sources.base import Conditions
 from rage_xy_ros.supervision.alarms import HOLD_NS, Alarm, find_alarms
 
-_UNCONFIRMED_NS = 3 * SECOND // 10
+UNCONFIRMED_NS = 3 * SECOND // 10
 _TORQUE_AGES = itemgetter(*(SIGNAL_INDEX[name] for name in REAR_FORCE_SIGNALS))
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
-_NO_LATERAL: dict[str, Any] = dict.fromkeys(("alpha_f", "fy_f", "fy_r", "fy_f_std", "fy_r_std"), nan)
+_MOUNT_STD = Conditions._fields.index("mount_std")
+_UNCERTAIN = "the velocity is uncertain"
+_RADAR_DELAY_S = 0.1  # for which the IMU alone carries the velocity
+_NO_LATERAL: dict[str, Any] = {"alpha_f": nan} | {
+    name + ending: nan for name in ("fy_f", "fy_r", "fx_f", "grip_use_f", "grip_use_r") for ending in ("", "_std")
+}
 _NO_LONGITUDINAL: dict[str, Any] = dict.fromkeys(("fx_rl", "fx_rr", "fx_rl_std", "fx_rr_std", "gamma", "delta_m"), nan)
 
 
@@ -70,14 +76,16 @@ class Grader:
         now_ns, ages = estimate.stamp_ns, self._window.ages.tolist()
         self._check_motion(estimate)
         status, self.reason = self._velocity_status(estimate, imu_ns, scan_ns)
-        self.velocity_sound = status == Status.OK
+        self.velocity_sound = status == Status.OK or (status == Status.DEGRADED and self.reason.startswith(_UNCERTAIN))
         if status == Status.OK and (fault or self._missing):
             status, self.reason = Status.DEGRADED, fault or "an input has fallen silent"
         lateral = self._profile.has_tire_model and ages[SIGNAL_INDEX["steering"]] < STALE_S
         longitudinal = self._profile.has_rear_forces and max(_TORQUE_AGES(ages)) < STALE_S
         rear = status if lateral and now_ns >= self._torques_ns else max(status, Status.DEGRADED)
+        traction = rear if self._profile.has_rear_forces else status
+        traction = max(traction, Status.DEGRADED) if self._profile.has_rear_forces and not longitudinal else traction
         statuses = (status, status if lateral else Status.INVALID, rear if longitudinal else Status.INVALID)
-        estimate = Estimate._make((now_ns, *statuses, *estimate[4:]))
+        estimate = Estimate._make((now_ns, *statuses, *estimate[4:-1], traction))
         if self._profile.has_tire_model and not lateral:
             estimate = estimate._replace(**_NO_LATERAL)
         if self._profile.has_rear_forces and not longitudinal:
@@ -90,13 +98,22 @@ class Grader:
             return Status.INVALID, "the IMU is silent"
         if not (std < settings.invalid_std_mps and isfinite(e.vx + e.vy + e.yaw_rate + e.ax + e.ay + e.vy_std)):
             return Status.INVALID, "the velocity is too uncertain"
-        if now_ns - scan_ns > _UNCONFIRMED_NS:
+        if now_ns - scan_ns > UNCONFIRMED_NS:
             return Status.DEGRADED, "no radar confirms the velocity"
         if now_ns < self._held_until_ns:
             return Status.DEGRADED, self._held_for
         if std > settings.ok_std_mps:
-            return Status.DEGRADED, "the velocity is uncertain; are the radars calibrated?"
+            return Status.DEGRADED, f"{_UNCERTAIN}: {self._why_uncertain(e, std)}"
         return Status.OK, ""
+
+    def _why_uncertain(self, e: Estimate, std: float) -> str:
+        if self._window.conditions[_MOUNT_STD] * abs(e.vx) > std / 2:
+            return "the radars' mounts are not calibrated yet"
+        if self._window.ages[SIGNAL_INDEX["accel_y"]] >= STALE_S:
+            return "no accelerometer carries it from scan to scan"
+        if max(e.ax_std, e.ay_std) * _RADAR_DELAY_S > std / 2:
+            return "the IMU shakes"
+        return "the radars' scans are few or noisy"
 
     def _check_motion(self, estimate: Estimate) -> None:
         now_ns, inputs, index = estimate.stamp_ns, self._window.inputs[-1].tolist(), self._window.input_index

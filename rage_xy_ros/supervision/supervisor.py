@@ -12,11 +12,11 @@ from rage_xy_ros.mhe.source import STALE_S
 from rage_xy_ros.sensors.mapping import radar_source
 from rage_xy_ros.sources.base import Conditions
 from rage_xy_ros.sources.radar import Candidate
-from rage_xy_ros.supervision.alarms import Alarm
+from rage_xy_ros.supervision.alarms import HOLD_NS, Alarm, RadarPull
 from rage_xy_ros.supervision.fit import FitLedger
-from rage_xy_ros.supervision.radars import RadarGate
+from rage_xy_ros.supervision.radars import RadarGate, agrees_with_wheels
 from rage_xy_ros.supervision.signals import SignalMonitor
-from rage_xy_ros.supervision.status import Grader
+from rage_xy_ros.supervision.status import UNCONFIRMED_NS, Grader
 
 _REVIEW_NS = SECOND // 20
 _WAIT_FOR_RADARS_NS = SECOND // 2  # before starting from the wheels
@@ -40,7 +40,8 @@ class Supervisor:
         index = self._window.input_index
         self._wheels = [(index[name], index[f"{name}_age"]) for name in WHEEL_SPEEDS]
         self.has_velocity = self._radars_complete = self._at_rest = False
-        self._started_ns = self._reviewed_ns = 0
+        self._started_ns = self._reviewed_ns = self._begun_ns = self._pulled_ns = 0
+        self._pull = RadarPull()
 
     @property
     def reason(self) -> str:
@@ -62,18 +63,25 @@ class Supervisor:
         if self.has_velocity:
             nearest = road or min(candidates, key=lambda candidate: candidate.innovation)
             self.fits.add(radar_source(fit.radar), nearest.innovation, road is not None)
+            if self._pull.is_lasting(nearest):
+                self._pulled_ns = self._window.end_ns
+                self.grader.raise_alarm(
+                    Alarm("the radars are correcting the estimate", blames_imu=True), self._pulled_ns
+                )
         return road
 
     def consensus(self, now_ns: int) -> Velocity | None:
         """Scans were rejected. If the radars agree among themselves, the estimate must start again from them."""
         if self.has_velocity and self.radars.in_conflict(now_ns):
             self.grader.raise_alarm(Alarm("the radars contradict the estimate", blames_imu=True), now_ns)
-        agreed = self.radars.consensus(now_ns, self._wheel_speed(-1), self.has_velocity)
+        wheels, vx = self._wheel_speed(-1), self._window.states.item(-1, 0)
+        wheels_vote = wheels is not None and (not self.has_velocity or agrees_with_wheels(vx, wheels))
+        agreed = self.radars.consensus(now_ns, wheels, self.has_velocity, wheels_vote)
         if agreed is None:
             return None
         if self.has_velocity and self.radars.accepted_ns:
             unconfirmed_s = (now_ns - self.radars.accepted_ns) / SECOND
-            if abs(agreed[0] - self._window.states[-1, 0]) > _MOST_JUMP_MPS + _MOST_ACCEL_MPS2 * unconfirmed_s:
+            if abs(agreed[0] - vx) > _MOST_JUMP_MPS + _MOST_ACCEL_MPS2 * unconfirmed_s:
                 return None
             detail = "IMU and radars drifted apart: a fault of the IMU, or shifted radar stamps; run rage-xy check"
             self._health.note("estimator", "restarted", detail, now_ns)
@@ -104,7 +112,7 @@ class Supervisor:
         return None
 
     def _begin(self, velocity: Velocity, now_ns: int) -> Velocity:
-        self.has_velocity = True
+        self.has_velocity, self._begun_ns = True, now_ns
         self.grader.raise_alarm(Alarm("the estimate has only just started"), now_ns)
         return velocity
 
@@ -113,7 +121,13 @@ class Supervisor:
 
     def conditions(self, estimate: Estimate) -> Conditions:
         learning = self.grader.velocity_sound and not (self.signals.rejected or self.signals.unsettled)
-        return Conditions(learning, self._at_rest, estimate.vx_std, self.radars.mount_std)
+        now_ns = estimate.stamp_ns
+        confirmed = (
+            now_ns - self.radars.accepted_ns < UNCONFIRMED_NS
+            and now_ns - max(self._begun_ns, self._pulled_ns) > HOLD_NS
+        )
+        scan_age = min(now_ns - self.radars.accepted_ns, UNCONFIRMED_NS) / SECOND
+        return Conditions(learning, confirmed, self._at_rest, estimate.vx_std, scan_age, self.radars.mount_std)
 
     def _fault(self, now_ns: int) -> str:
         if self.signals.rejected:

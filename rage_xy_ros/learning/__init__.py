@@ -1,0 +1,1 @@
+"""What is learned too slowly to belong in the window, from the nodes that leave it."""
