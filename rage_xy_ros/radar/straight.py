@@ -18,6 +18,7 @@ _GYRO_BIAS = 0.005  # rad/s; readings well below it are more likely bias than co
 _SETTLING_S = 2.0  # after a corner, the slip takes about this long to die away
 _SLIP_DOUBT = 0.3  # relative error of the nominal cornering stiffness
 _GENTLE = 0.5  # share of the grip up to which slip is about proportional to force
+_WIDE = 0.07  # wheelbase over radius; in a tighter turn, a small error of position or delay passes for an angle
 
 
 class Corner(NamedTuple):
@@ -80,10 +81,10 @@ class StraightDetector:
         settings, yaw_rate, felt = self._profile.calibration, self._fresh("gyro_z"), self._fresh("accel_y")
         if yaw_rate is None or speed < settings.min_speed_mps or not self._is_full:
             return None
-        b, c = self._profile.tires.rear.initial[:2]
-        compliance, arm = self._rear_compliance(speed), position[0] + self._profile.vehicle.lr_m
+        car, (b, c) = self._profile.vehicle, self._profile.tires.rear.initial[:2]
+        compliance, arm = self._rear_compliance(speed), position[0] + car.lr_m
         turns = [turn for _, turn, _ in self._history]
-        if compliance * max(turns) * speed * b * c > _GENTLE:
+        if compliance * max(turns) * speed * b * c > _GENTLE or max(turns) / speed > _WIDE / car.length_m:
             return None
         unsteady = (max(turns) - min(turns)) / 2 * hypot(arm / speed, compliance * speed)
         slip = compliance * (yaw_rate * speed if felt is None else felt)

@@ -42,7 +42,7 @@ class Wheels(CarSource):
     def prepare(self, node: Node) -> None:
         x, new, speed = node.x, node.new, ca.fabs(node.x.vx)
         expected = vehicle.axle_speeds(self.car, x.vx + self.dt * x.ax, x.vy, x.yaw_rate, new.steer)
-        gaps, surprises = [], []
+        gaps, unusual, surprises = [], [], []
         new.nearest_axle, new.wheels_when = ca.inf, node.when("wheel_rl")
         for axle, rolling in zip(AXLES, expected, strict=True):
             left, right, radius = f"wheel_{axle}l", f"wheel_{axle}r", node.p[f"wheel_radius_{axle}"]
@@ -59,6 +59,7 @@ class Wheels(CarSource):
             new[f"held_radius_{axle}"] = radius
             new[f"wheels_weight_{axle}"] = trust / (std * (_ERROR_LASTS_S / self.dt) ** 0.5)
             gaps.append(node.live(left, right) * (gap - (_GATE_SHARE + ca.fabs(slip)) * speed))
+            unusual.append(gaps[-1] - 2 * std * (widening(node, f"wheels_{axle}") - 1))
             new[f"usual_gap_{axle}"] = blend(node.old[f"usual_gap_{axle}"], omega * radius - rolling, share)
             change = ca.fabs(omega * radius - rolling - new[f"usual_gap_{axle}"])
             surprises.append(node.live(left, right) * ca.fmax(change - _NOISE_MPS, 0))
@@ -69,7 +70,7 @@ class Wheels(CarSource):
         # m/s by which even the better axle's speed has just left the estimate, beyond its noise
         new.wheel_surprise = ca.fmin(ca.fmin(*surprises), _GATE_MPS)
         new.wheel_gap = ca.fmin(*gaps)  # m/s by which even the better axle is out, beyond its slip
-        new.worst_wheel_gap = ca.fmax(*gaps)
+        new.worst_wheel_gap = ca.fmax(*unusual)  # the same for the worse, beyond what is usual for it
 
     def _errors(self, s: Step) -> Iterator[tuple[str, Expr]]:
         speeds = vehicle.axle_speeds(self.car, s.at("vx", s.u.wheels_when), s.b.vy, s.b.yaw_rate, s.u.steer)

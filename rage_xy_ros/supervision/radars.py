@@ -193,7 +193,7 @@ def _diagnose(name: str, candidate: Candidate) -> tuple[str, str]:
     if abs(speed - expected) + max(candidate.claimed) < _WHEEL_SLIP * expected:
         if abs(turn) > _HALF_TURN_DEG:
             return "flipped", f"Doppler has the wrong sign; negate {key}.doppler_scale"
-        if abs(turn) > _LEAST_TURN_DEG:
+        if abs(turn) > _LEAST_TURN_DEG and abs(radians(turn)) * expected > abs(speed - expected):
             return "mount", f"points {turn:+.1f} degrees from its mount; check {key}.yaw_deg and boresight"
     return _disagreement(candidate)
 
