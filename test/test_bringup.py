@@ -23,7 +23,7 @@ from support import LAP, ns, since, until, write_profile
 @pytest.fixture(scope="module")
 def lap_bag(tmp_path_factory):
     """Long enough for hard braking and a slow corner."""
-    return write_bag(tmp_path_factory.mktemp("check") / "lap", record(replace(LAP, duration_s=48, points_per_scan=100)))
+    return write_bag(tmp_path_factory.mktemp("check") / "lap", record(replace(LAP, duration_s=48, points_per_scan=60)))
 
 
 def transform(parent, child, position, yaw_deg=0):

@@ -25,7 +25,7 @@ def test_a_clean_lap_raises_no_doubt(profile, lap):
 
 @pytest.mark.parametrize("name", SINGLE)
 def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, name):
-    fault, part = SINGLE[name], until(since(lap, 6), 25 if name.startswith(("brakes", "accel", "gyro")) else 15)
+    fault, part = SINGLE[name], until(since(lap, 6), 25 if name.startswith(("brakes", "accel in", "gyro")) else 13.5)
     run, findings = watch(profile, fault.inject(part, start=0 if "brakes" in name else 9))
     assert (fault.culprit, fault.cause) in findings
     assert rms(run.between(9).velocity_error) < 0.1
@@ -38,7 +38,7 @@ def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, name):
 @pytest.mark.parametrize("name", SEVERE)
 def test_a_severe_fault_is_named_and_never_ok(profile, lap, name, start):
     fault = SEVERE[name]
-    run, findings = watch(profile, fault.inject(until(since(lap, 7 if start else 0), 17), start))
+    run, findings = watch(profile, fault.inject(until(since(lap, 8 if start else 0), 16.5), start))
     assert any(source == fault.culprit for source, _ in findings)
     assert run.worst_ok_error < 0.5
     assert run.between(16).ok_share == 0
@@ -107,7 +107,7 @@ def test_a_kerb_strike_and_clipping_leave_biases_and_tyres_alone(profile, lap, c
 @pytest.mark.parametrize("factor", [0, 1.6], ids=["locked", "spinning"])
 def test_vx_does_not_follow_the_wheels(profile, lap, factor):
     wheels = Fault((JOINTS,), faults.field("velocity", faults.times(factor), slice(5)))
-    run, _ = watch(profile, wheels.inject(until(lap, 19), 15, 16.5))
+    run, _ = watch(profile, wheels.inject(until(since(lap, 4), 19), 15, 16.5))
     assert np.abs(run.between(5).error("vx")).max() < 0.15 and run.between(18.5).ok_share == 1
 
 

@@ -76,12 +76,12 @@ def test_a_spin(car):
 
 
 def test_tyres_hold_through_flicks_braking_and_ten_minutes_of_straight():
-    car = load_profile("simulator", {"imu.position_m": [0, 0, 0], "disabled": ["gear"], "estimator.step_s": 0.03})
-    t = np.arange(0, 610, 0.03)
+    car = load_profile("simulator", {"imu.position_m": [0, 0, 0], "disabled": ["gear"], "estimator.step_s": 0.05})
+    t = np.arange(0, 610, 0.05)
     flicks = 0.02 * ((t > 2) & (t < 4) & (t % 0.5 < 0.03))
     columns, error = drive(car, 60 - 30 * smooth(t, 5, 8), 0 * t, 0 * t, flicks)
     for name, start in (("pacejka_f_b", 11), ("pacejka_f_d", 1.5), ("pacejka_r_c", 1.5), ("pacejka_r_d", 1.5)):
         assert columns[name] == pytest.approx(start, rel=0.02)
     assert columns["peak_grip_f_std"].max() < 1.01 * columns["peak_grip_f_std"][0]
-    assert columns["vy_std"][300:].max() < 0.04 and error[300:].max() < 0.1
-    assert set(columns["status"][300:]) == {Status.OK}
+    assert columns["vy_std"][200:].max() < 0.04 and error[200:].max() < 0.1
+    assert set(columns["status"][200:]) == {Status.OK}

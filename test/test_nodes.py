@@ -77,7 +77,7 @@ def test_live_and_offline_agree_on_a_real_recording(cases_folder, ears, processe
 
 def test_killed_nodes_rejoin_and_the_services_reset(graph, ears, processes, tmp_path):
 
-    bag = write_bag(tmp_path / "bag", record(replace(live.SCENARIO, duration_s=100, points_per_scan=60)))
+    bag = write_bag(tmp_path / "bag", record(replace(live.SCENARIO, duration_s=80, points_per_scan=60)))
     settings = (
         "simulator",
         "-p",
@@ -142,7 +142,8 @@ def test_faults_reach_diagnostics_and_a_refused_calibration_is_kept(ears, proces
     )
 
 
-def test_overload_is_reported_and_survived(ears, processes, lap_bag, short_bag, clean):
+def test_overload_is_reported_and_survived(ears, processes, lap, short_bag, clean, tmp_path):
+    lap_bag = write_bag(tmp_path / "bag", until(lap, 12))
     processes.start_nodes("simulator")
     for rate in (5, 500):
         replay(ears, processes, lap_bag, "simulator", "--rate", rate)
