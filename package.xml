@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>rage_xy_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Velocity, slip angles, tyre forces and Pacejka curves from an IMU and Doppler radars.</description>
   <maintainer email="maintainers@example.org">The rage_xy_ros maintainers</maintainer>
   <license>Apache-2.0</license>
