@@ -128,3 +128,21 @@ def test_a_wrong_version_gets_a_command_that_spares_the_numpy_of_ros(monkeypatch
     assert re.fullmatch(
         r"rosbags: .* -m pip install .*'rosbags>=0.11,<0.12' 'numpy<2'", requirements.shortfall(versions)
     )
+
+
+INTERRUPTED_WHILE_LOADING = """
+import signal, sys, types
+from rage_xy_ros import nodes
+
+class Field:
+    def __set_name__(self, owner, name):  # Python wraps what is raised here in a RuntimeError
+        signal.raise_signal(signal.SIGINT)
+
+sys.modules["rage_xy_ros.nodes.slow"] = types.SimpleNamespace(main=lambda: type("Section", (), {"key": Field()}))
+nodes.main("slow")
+"""
+
+
+def test_a_node_interrupted_while_it_loads_leaves_no_trace():
+    done = subprocess.run([sys.executable, "-c", INTERRUPTED_WHILE_LOADING], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "")
