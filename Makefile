@@ -24,7 +24,7 @@ STAMP := .work/$(or $(HAVE_ROS),wheels)/installed
 REQUIREMENTS = python -c 'import configparser as c; s = c.ConfigParser(); s.read("setup.cfg"); \
 	print(s["options"]["install_requires"], s["options.extras_require"]["$(1)"])'
 
-.PHONY: build demo test lint colcon-test accuracy bench soak standins clean
+.PHONY: build demo test lint colcon-test accuracy learning bench soak standins clean
 
 build: $(STAMP)
 	$(ACTIVATE) && $(BUILD) --paths .
@@ -57,6 +57,9 @@ colcon-test: standins
 accuracy: build
 	$(ENV) && python -m benchmarks.accuracy $(if $(CASES),--cases="$(CASES)") \
 		$(if $(RECORDINGS),--recordings="$(RECORDINGS)" --clones $(CLONES)) $(ARGS)
+
+learning: build
+	$(ENV) && python -m benchmarks.learning $(ARGS)
 
 bench: standins
 	$(ENV) && pip install -q -r <($(call REQUIREMENTS,bench))

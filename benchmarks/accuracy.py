@@ -72,7 +72,7 @@ def _external(folder: Path, name: str, methods: Sequence[str]) -> Outcome:
 def _recorded(folder: Path, name: str, clone: str, methods: Sequence[str]) -> Outcome:
     with TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # the scorer's, of figures that a recording cannot give
-        case, figures = cases.Recording(folder, name, clone, Path(scratch, "case")), {}
+        case, figures = cases.FieldCase(folder, name, clone, Path(scratch, "case")), {}
         for method in methods:
             figures[method] = case.score(
                 cases.estimate(_pipeline(case.profile, method), case.bag, Path(scratch, method))
@@ -117,7 +117,7 @@ def _ablate(groups: dict[str, list[Outcome]], methods: Sequence[str]) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=Path, help="a folder of further cases")
-    parser.add_argument("--recordings", type=Path, help="a folder of cases that are read from public repositories")
+    parser.add_argument("--recordings", type=Path, help="a folder of flawed cars, and of cases in public repositories")
     parser.add_argument("--clones", nargs="*", default=[], metavar="CASE=CLONE", help="where each of those lies")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--ablate", action="store_true", help="turn each addition off in turn instead")
@@ -131,7 +131,12 @@ def main() -> int:
             pool.submit(_external, args.cases, name, methods)
             for name in (cases.read_cases(args.cases) if args.cases else ())
         ]
-        for name, _, clone in (pair.partition("=") for pair in args.clones):
+        flawed = (
+            [name for name, case in cases.read_cases(args.recordings).items() if "lap" in case]
+            if args.recordings
+            else []
+        )
+        for name, _, clone in (pair.partition("=") for pair in (*flawed, *args.clones)):
             jobs.append(pool.submit(_recorded, args.recordings, name, clone, methods))
         outcomes = [job.result() for job in jobs]
     groups = {outcome.name: [other for other in outcomes if other.name == outcome.name] for outcome in outcomes}

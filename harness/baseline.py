@@ -8,13 +8,15 @@ from math import atan2, cos, nan, radians, sin, sqrt
 
 import numpy as np
 
+from rage_xy_ros.config.figures import priors, sensor_figures
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.rotations import from_euler
-from rage_xy_ros.core.samples import BRAKES, SECOND, SIGNALS, Array, Frame, Mount, ScanFit
+from rage_xy_ros.core.samples import BRAKES, SECOND, SIGNALS, Array, Frame, LearnedValues, Mount, ScanFit
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.radar.mounts import nominal_mount
+from rage_xy_ros.sensors.corrections import FrameCorrector
 
 _SMOOTHING_S = 0.03
 _GATE = 25.0
@@ -33,6 +35,7 @@ class KalmanBaseline:
         self._fits: list[ScanFit] = []
         self._last_ns = self._refusals = 0
         self._yaw_accel = 0.0
+        self._errors, self._correct_frame = priors(sensor_figures(profile)), FrameCorrector(profile.estimator.step_ns)
 
     @property
     def mounts(self) -> list[Mount]:
@@ -41,10 +44,17 @@ class KalmanBaseline:
     def set_mount(self, mount: Mount) -> None:
         self._mounts[mount.radar] = mount
 
+    def set_sensor_errors(self, learned: LearnedValues) -> None:
+        self._errors = learned
+        self._correct_frame.set_imu(learned)
+
     def add_fit(self, fit: ScanFit) -> None:
-        self._fits.append(fit)
+        delay, gain = (self._errors[f"radar_{fit.radar}_{kind}"].value for kind in ("delay", "gain"))
+        motions = [motion._replace(velocity=motion.velocity / gain) for motion in fit.motions]
+        self._fits.append(fit._replace(stamp_ns=fit.stamp_ns - round(delay * SECOND), motions=motions))
 
     def update(self, frame: Frame) -> Estimate:
+        frame = self._correct_frame(frame, 0.0)
         dt = (frame.stamp_ns - self._last_ns) / SECOND if self._last_ns else 0.01
         self._last_ns, rate_before, share = frame.stamp_ns, self._smooth["gyro_z"], dt / (dt + _SMOOTHING_S)
         for name in SIGNALS:

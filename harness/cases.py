@@ -32,15 +32,15 @@ def score_csv(folder: Path, case: str, csv: Path) -> Figures:
     return {words[0]: float(words[1]) for words in map(str.split, done.stdout.splitlines()[:-1])}
 
 
-class Recording:
-    """A public recording, which `try_case.py` turns into a bag and a profile from a clone of its repository."""
+class FieldCase:
+    """A flawed car, or a public recording in a clone, which `try_case.py` turns into a bag and a profile."""
 
     def __init__(self, folder: Path, name: str, clone: str, scratch: Path) -> None:
         sys.dont_write_bytecode = True
         sys.path.insert(0, str(folder))
         self._tool = import_module("try_case")
-        self._case, _ = self._tool.load(name)
-        self._truth = self._tool.write(self._case, None, scratch, clone)
+        self._case, lap = self._tool.load(name)
+        self._truth = self._tool.write(self._case, lap, scratch, clone)
         self.bag, self.profile, self.limits = scratch / "bag", scratch / "profile.yaml", self._case["limits"]
 
     def score(self, csv: Path) -> Figures:
@@ -53,5 +53,5 @@ def estimate(pipeline: Pipeline, bag: Path, out: Path) -> Path:
     with Bag(bag) as source, EstimatesTable(out, (mount.radar for mount in pipeline.mhe.mounts)) as table:
         for message in source.messages(pipeline.readers):
             if result := pipeline.add_message(*message):
-                table.add(result, pipeline.mhe.mounts)
+                table.add(result, pipeline.mhe.mounts, {})
     return out / ESTIMATES

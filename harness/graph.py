@@ -70,7 +70,7 @@ class Listener:
         kinds = {topic: message_class(f"rage_xy_ros/{name}") for topic, name in wire.OUTPUT_TYPES.items()}
         kinds |= {"twist": TwistWithCovarianceStamped, "accel": AccelWithCovarianceStamped}
         for topic, kind in kinds.items():
-            qos = LATCHED if topic == wire.CALIBRATION else QoSProfile(depth=2000)
+            qos = LATCHED if topic in wire.LATCHED_TOPICS else QoSProfile(depth=2000)
             self.node.create_subscription(kind, f"/{self._namespace}/{topic}", self.heard[topic].append, qos)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self.heard["diagnostics"].append, 100)
 

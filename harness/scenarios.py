@@ -9,26 +9,52 @@ from harness.runs import Run, rms
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.models.tire import PARAMETERS, magic_formula
 from rage_xy_ros.simulation import car
-from rage_xy_ros.simulation.scenario import Scenario
+from rage_xy_ros.simulation.flaws import FLAWLESS
+from rage_xy_ros.simulation.scenario import RADARS, Scenario
 
 Figures = dict[str, float]
 LIMITS = {
-    "vx_rmse_mps": 0.03,
+    "vx_rmse_mps": 0.08,  # nearly all of it from a gain that the radars share
+    "vx_less_shared_gain_mps": 0.03,
     "vy_rmse_mps": 0.03,
     "vy_max_mps": 0.25,
     "sideslip_rmse_deg": 0.045,
     "vy_outside_3_sigma": 0.03,
     "vy_sigma_over_rmse": 2.0,
-    **dict.fromkeys(("fy_f_rmse_n", "fy_r_rmse_n", "fx_rl_rmse_n", "fx_rr_rmse_n", "fx_split_rmse_n"), 130.0),
-    "alpha_f_rmse_deg": 0.09,
+    "fy_f_rmse_n": 230.0,  # 3 % of the mass is 200 N
+    "fy_r_rmse_n": 270.0,
+    "fx_rl_rmse_n": 160.0,
+    "fx_rr_rmse_n": 160.0,
+    "fx_split_rmse_n": 170.0,
+    "alpha_f_rmse_deg": 0.2,  # 7 % of the steering, whose gain these fast laps hardly show
     "alpha_r_rmse_deg": 0.055,
-    "curve_f_rmse": 0.07,
-    "curve_r_rmse": 0.07,
+    "curve_f_rmse": 0.1,
+    "curve_r_rmse": 0.1,
     "mount_yaw_max_deg": 0.05,
     "mount_pitch_max_deg": 0.15,
+    "ok_beyond_3_std": 0.03,
 }
-_OUTAGE_LIMITS = LIMITS | {"vx_rmse_mps": 0.06, "vy_rmse_mps": 0.05, "vy_max_mps": 0.4, "sideslip_rmse_deg": 0.09}
-_OUTAGE_LIMITS |= {"alpha_f_rmse_deg": 0.12, "alpha_r_rmse_deg": 0.1}
+# For a car that equals its profile.
+FLAWLESS_LIMITS = {"vx_rmse_mps": 0.03, "alpha_f_rmse_deg": 0.09, "curve_f_rmse": 0.07, "curve_r_rmse": 0.07}
+FLAWLESS_LIMITS |= dict.fromkeys(
+    ("fy_f_rmse_n", "fy_r_rmse_n", "fx_rl_rmse_n", "fx_rr_rmse_n", "fx_split_rmse_n"), 130.0
+)
+_STATUS_OF = {
+    "vx": "",
+    "vy": "",
+    "alpha_f": "lateral_",
+    "fy_f": "lateral_",
+    "fy_r": "lateral_",
+    "fx_rl": "longitudinal_",
+    "fx_rr": "longitudinal_",
+}
+_OUTAGE_LIMITS = LIMITS | {
+    "vx_less_shared_gain_mps": 0.06,
+    "vy_rmse_mps": 0.05,
+    "vy_max_mps": 0.4,
+    "sideslip_rmse_deg": 0.09,
+}
+_OUTAGE_LIMITS |= {"alpha_r_rmse_deg": 0.1}
 
 
 @dataclass(frozen=True)
@@ -40,7 +66,9 @@ class Trial:
 
     @property
     def limits(self) -> Figures:
-        return _OUTAGE_LIMITS if self.scenario.blackouts else LIMITS
+        if self.scenario.blackouts:
+            return _OUTAGE_LIMITS
+        return LIMITS | FLAWLESS_LIMITS if self.scenario.flaws == FLAWLESS else LIMITS
 
     def seeded(self, seed: int) -> "Trial":
         return replace(self, scenario=replace(self.scenario, seed=seed))
@@ -53,6 +81,7 @@ _DRY = Scenario(
 )
 TRIALS = {
     "dry": Trial(_DRY),
+    "flawless": Trial(replace(_DRY, flaws=FLAWLESS)),
     "misaligned": Trial(replace(_DRY, mount_errors_deg={"front": (5, 15), "left": (3, -1), "back": (-2, 4)})),
     "flying_start": Trial(replace(_DRY, record_from_s=26, duration_s=90), 33, 55, 33),
     "blackouts": Trial(replace(_DRY, blackouts=[(20, 23), (39, 42), (55, 58)])),
@@ -66,8 +95,11 @@ def score(trial: Trial, whole: Run) -> Figures:
     run = whole.between(trial.score_from_s)
     sideslip = run["sideslip"] - np.arctan2(run.true("vy"), run.true("vx"))
     vy_error = np.abs(run.error("vy"))
+    shared_gain = np.mean([trial.scenario.actual_flaws.doppler_gains.get(name, 1) for name in RADARS])
     figures = {
         "vx_rmse_mps": rms(run.error("vx")),
+        "vx_less_shared_gain_mps": rms(run["vx"] / shared_gain - run.true("vx")),
+        "ok_beyond_3_std": ok_beyond_3_std(whole),
         "vy_rmse_mps": rms(vy_error),
         "vy_max_mps": float(vy_error.max()),
         "sideslip_rmse_deg": float(np.degrees(rms(sideslip))),
@@ -80,6 +112,17 @@ def score(trial: Trial, whole: Run) -> Figures:
     for axle in "fr":
         figures[f"alpha_{axle}_rmse_deg"] = float(np.degrees(rms(run[f"alpha_{axle}"] - true_slip(run, axle))))
     return figures | _mount_errors(trial.scenario, whole.between(trial.mounts_from_s))
+
+
+def ok_beyond_3_std(run: Run) -> float:
+    """The share of a run that is marked ok and further out than it says, for the worst of its main outputs."""
+    errors = {name: run.error(name) for name in _STATUS_OF.keys() - {"alpha_f"}}
+    errors["alpha_f"] = np.where(run.true("vx") > 1, run["alpha_f"] - true_slip(run, "f"), 0)
+    wrong = (
+        (run[f"{kind}status"] == 0) & ~(np.abs(errors[name]) <= 3 * run[f"{name}_std"])
+        for name, kind in _STATUS_OF.items()
+    )
+    return float(max(map(np.mean, wrong)))
 
 
 def true_slip(run: Run, axle: str) -> Array:
@@ -114,7 +157,10 @@ def missed(figures: Figures, limits: Figures) -> list[str]:
 
 # What real recordings showed and a lap does not. The sweep's car rolls, shakes and lags like a saloon.
 _WET = [(0.0, 0.6)]
-SWEEP = Scenario(1, 24, manoeuvre="sweep", grip_changes=_WET, relaxation_m=0.8, roll_deg_g=4, vibration_mps2=1.5)
-DRIFT = Scenario(1, 18, manoeuvre="drift", grip_changes=_WET)
-SPIN = Scenario(1, 14, manoeuvre="spin", grip_changes=_WET)
-DENSE_TRAFFIC = Scenario(1, 15, traffic=[("front", 0, 15, 0.85)], points_per_scan=9)
+_TEST_CAR = Scenario(1, flaws=FLAWLESS)
+SWEEP = replace(
+    _TEST_CAR, duration_s=24, manoeuvre="sweep", grip_changes=_WET, relaxation_m=0.8, roll_deg_g=4, vibration_mps2=1.5
+)
+DRIFT = replace(_TEST_CAR, duration_s=18, manoeuvre="drift", grip_changes=_WET)
+SPIN = replace(_TEST_CAR, duration_s=14, manoeuvre="spin", grip_changes=_WET)
+DENSE_TRAFFIC = replace(_TEST_CAR, duration_s=15, traffic=[("front", 0, 15, 0.85)], points_per_scan=9)

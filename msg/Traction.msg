@@ -22,3 +22,5 @@ float64 grip_use_f  # the axle's whole force over its peak grip times its load; 
 float64 grip_use_f_std
 float64 grip_use_r
 float64 grip_use_r_std
+float64 alpha_f_std  # rad, of the slip angles in TireForces
+float64 alpha_r_std

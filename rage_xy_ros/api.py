@@ -13,12 +13,12 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError, nearest
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Finding
-from rage_xy_ros.core.samples import SIGNAL_INDEX, Mount, Scan
+from rage_xy_ros.core.samples import SIGNAL_INDEX, Learned, Mount, Scan
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.sensors.clouds import check_size
 from rage_xy_ros.sensors.mapping import ACCEL_AXES, GYRO_AXES, IMU, signals_source
 
-__all__ = ["Estimate", "Estimator", "Finding", "Mount", "Profile", "Status", "UserError", "load_profile"]
+__all__ = ["Estimate", "Estimator", "Finding", "Learned", "Mount", "Profile", "Status", "UserError", "load_profile"]
 
 
 class Estimator:
@@ -36,6 +36,11 @@ class Estimator:
     def mounts(self) -> dict[str, Mount]:
         """Each radar's orientation as calibrated so far."""
         return {mount.radar: mount for mount in self._pipeline.mhe.mounts}
+
+    @property
+    def learned(self) -> dict[str, Learned]:
+        """The sensors' errors and the car's figures so far, each with its deviation."""
+        return dict(self._pipeline.learned)
 
     @property
     def findings(self) -> list[Finding]:

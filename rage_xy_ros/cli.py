@@ -26,6 +26,7 @@ def _run(args: argparse.Namespace) -> int:
 
 def _simulate(args: argparse.Namespace) -> int:
     from rage_xy_ros.bags.writer import write_bag
+    from rage_xy_ros.simulation.flaws import FLAWLESS
     from rage_xy_ros.simulation.recording import record
     from rage_xy_ros.simulation.scenario import Scenario
 
@@ -41,6 +42,7 @@ def _simulate(args: argparse.Namespace) -> int:
         radar_delay_s=args.delay,
         hills_deg=args.hills,
         manoeuvre=args.manoeuvre,
+        flaws=FLAWLESS if args.flawless else None,
     )
     write_bag(args.out, record(scenario), args.storage)
     print(f"{args.out}: {args.duration:g} s of simulated driving; run it with --config simulator")
@@ -66,6 +68,12 @@ def _check(args: argparse.Namespace) -> int:
         print(f"note: {note}")
     print("\n".join(map(str, problems)) or "All is well: the data agree with the profile.")
     return 1 if problems else 0
+
+
+def _fit(args: argparse.Namespace) -> int:
+    from rage_xy_ros.bringup.fit import fit
+
+    return fit(args.bags, args.config, args.out, args.overwrite)
 
 
 def _report(args: argparse.Namespace) -> int:
@@ -95,6 +103,14 @@ def _parser() -> Parser:
     check.add_argument("bag", type=path, metavar="BAG", help=bag)
     check.add_argument("--config", required=True, metavar="NAME_OR_FILE", help=config)
 
+    fit = command(
+        "fit", _fit, "learn the car's errors from bags, and write them as a profile that extends the given one"
+    )
+    fit.add_argument("bags", type=path, nargs="+", metavar="BAG", help=bag)
+    fit.add_argument("--config", required=True, metavar="NAME_OR_FILE", help=config)
+    fit.add_argument("--out", type=path, required=True, metavar="FILE")
+    fit.add_argument("--overwrite", action="store_true", help="replace FILE")
+
     run = command("run", _run, "estimate from bags")
     run.add_argument("bags", type=path, nargs="+", metavar="BAG", help=bag)
     run.add_argument("--config", required=True, metavar="NAME_OR_FILE", help=config)
@@ -113,7 +129,7 @@ def _parser() -> Parser:
     simulate = command("simulate", _simulate, "record a simulated race car, with ground truth")
     simulate.add_argument("--out", type=path, required=True, metavar="BAG", help="folder to create")
     simulate.add_argument("--duration", type=number(0.1, 86_400), default=60.0, metavar="S", help="default: 60")
-    simulate.add_argument("--seed", type=number(0, 2**32), default=0, help="draws the track, tyres and sensor errors")
+    simulate.add_argument("--seed", type=number(0, 2**32), default=0, help="draws the track, the tyres and every flaw")
     simulate.add_argument(
         "--mount-error", nargs=3, action="append", default=[], metavar=("RADAR", "YAW_DEG", "PITCH_DEG"),
         help="turn front, left, right or back from its nominal mount",
@@ -126,7 +142,12 @@ def _parser() -> Parser:
         "--delay", type=number(0, 10), default=0.085, metavar="S", help="of the radars; default: 0.085"
     )
     simulate.add_argument("--hills", type=number(0, 15), default=0.0, metavar="DEG", help="steepest slope and bank")
-    simulate.add_argument("--manoeuvre", choices=["lap", "sweep", "drift", "spin"], default="lap")
+    simulate.add_argument(
+        "--manoeuvre",
+        choices=["lap", "skidpad", "autocross", "oval", "straight", "sweep", "drift", "spin"],
+        default="lap",
+    )
+    simulate.add_argument("--flawless", action="store_true", help="a car that equals its profile, with perfect clocks")
     simulate.add_argument("--storage", choices=["mcap", "sqlite3"], default="mcap")
     return parser
 

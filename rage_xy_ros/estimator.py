@@ -1,19 +1,23 @@
 """Stage four: frames, scan fits and mounts in; one graded estimate out for each frame."""
 
 from collections import deque
+from math import hypot
 
 import numpy as np
 
+from rage_xy_ros.config.figures import priors, sensor_figures
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SECOND, SIGNALS, Frame, Mount, ScanFit, slack_ns
+from rage_xy_ros.core.samples import SECOND, SIGNALS, Frame, LearnedValues, Mount, ScanFit, slack_ns
+from rage_xy_ros.learning.car import CarLearner
 from rage_xy_ros.learning.noise import NoiseLearner
 from rage_xy_ros.learning.tires import TireLearner, WindowTires
 from rage_xy_ros.mhe.arrival import SolveError
 from rage_xy_ros.mhe.problem import Problem
 from rage_xy_ros.radar.buffer import describe_expiry
+from rage_xy_ros.sensors.corrections import FrameCorrector
 from rage_xy_ros.sensors.mapping import radar_source
 from rage_xy_ros.sources.base import Conditions
 from rage_xy_ros.sources.catalogue import formulate
@@ -22,7 +26,7 @@ from rage_xy_ros.supervision.supervisor import Supervisor, Velocity
 
 _LONGEST_GAP_NS = SECOND // 4  # between frames; after a longer one the motion is found anew
 _UNGRADED = [Status.INVALID] * 3
-_MOUNT_STD = Conditions._fields.index("mount_std")
+_RADAR_STDS = [Conditions._fields.index(name) for name in ("mount_std", "delay_std")]
 
 
 class MovingHorizonEstimator:
@@ -35,19 +39,24 @@ class MovingHorizonEstimator:
         self._noise = NoiseLearner(profile, self.problem)
         apart = profile.has_tire_model and settings.uses("learning_apart")
         self.tires = TireLearner(profile, self.problem) if apart else WindowTires(profile, self.problem)
+        self.car = CarLearner(profile, health, self.problem)
+        self._correct = FrameCorrector(settings.step_ns)
+        self._shared_gain = profile.learns_sensors * profile.uncertainty.shared_doppler_gain
         self._fits: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
         self._latest: dict[str, ScanFit] = {}
         self._running = False
         self.iterations = self.failures = self._failed_ns = 0
         for mount in self.mounts:
             self.set_mount(mount)
+        self.sensor_errors = priors(sensor_figures(profile))
+        self.set_sensor_errors({})
 
     def update(self, frame: Frame) -> Estimate:
         """One turn of the paper's receding horizon."""
         now_ns, supervisor = frame.stamp_ns, self.supervisor
         try:
             self._recede(now_ns)
-            self._add_samples(frame)
+            self._add_samples(self._correct(frame, self.car.applied_delay))
             if not self._add_scans(now_ns):
                 self._restart(supervisor.consensus(now_ns))
             self._restart(supervisor.review(now_ns))
@@ -57,12 +66,17 @@ class MovingHorizonEstimator:
         except SolveError as error:
             self._recover(error, now_ns)
             return Estimate(now_ns)
-        self._window.conditions[_MOUNT_STD] = supervisor.radars.mount_std
+        self._window.conditions[_RADAR_STDS] = supervisor.radars.mount_std, supervisor.radars.delay_std
         estimate = supervisor.grade(
             Estimate._make((now_ns, *_UNGRADED, *self.problem.describe(), Status.INVALID)), frame.imu_ns
         )
         self._window.conditions[:] = supervisor.conditions(estimate)
-        return estimate
+        return self._with_unshown_errors(estimate)
+
+    def _with_unshown_errors(self, estimate: Estimate) -> Estimate:
+        """They are added last: no driving lowers them, so they must not lower the status."""
+        late = self.supervisor.radars.unshown_delay_std
+        return estimate._replace(vx_std=hypot(estimate.vx_std, self._shared_gain * estimate.vx, late * estimate.ax))
 
     def _recede(self, now_ns: int) -> None:
         """Move the window's end to now; what leaves it goes into the arrival cost."""
@@ -77,6 +91,7 @@ class MovingHorizonEstimator:
         while window.end_ns < now_ns:
             if self.supervisor.has_velocity:
                 self.supervisor.fits.add_step(window.oldest_reports)
+                self.car.advance(now_ns)
                 self.problem.advance()
                 self.tires.advance(self.supervisor.radars.mount_std)
             else:
@@ -104,20 +119,21 @@ class MovingHorizonEstimator:
         passed = True
         for _ in range(len(self._fits)):
             fit = self._fits.popleft()
-            if 0 < fit.stamp_ns - now_ns < SECOND:  # it overtook its frame on the way here
+            taken_ns = fit.stamp_ns - round(self.supervisor.radars.errors(fit.radar).delay.value * SECOND)
+            if 0 < taken_ns - now_ns < SECOND:  # it overtook its frame on the way here
                 self._fits.append(fit)
-            elif not self._window.start_ns <= fit.stamp_ns <= now_ns:
+            elif max(fit.stamp_ns, taken_ns) < self._window.start_ns or taken_ns > now_ns:
                 detail = describe_expiry(abs(now_ns - fit.stamp_ns), blame_stamp=False)  # the buffer found it in time
                 self._health.note(radar_source(fit.radar), "expired", detail, now_ns)
             else:
-                passed &= self._add_scan(fit)
+                passed &= self._add_scan(fit._replace(stamp_ns=taken_ns))
         return passed
 
     def _add_scan(self, fit: ScanFit) -> bool:
         radars, (step, when) = self.supervisor.radars, self._window.locate(fit.stamp_ns)
         self._latest[fit.radar] = fit
-        mount, widening = radars.mount(fit.radar), self._noise.widening(fit.radar)
-        candidates = self._doppler.compare(mount, fit.motions, step, when, radars.mount_std, widening)
+        doubts = (radars.mount_std, radars.delay_std, self._noise.widening(fit.radar))
+        candidates = self._doppler.compare(fit, radars.mount(fit.radar), radars.errors(fit.radar), step, when, doubts)
         road = self.supervisor.gate(fit, candidates, step)
         if road is not None:
             weight = self._noise.weight(fit.radar)
@@ -160,3 +176,9 @@ class MovingHorizonEstimator:
     def set_mount(self, mount: Mount) -> None:
         self.supervisor.radars.set_mount(mount)
         self._doppler.set_mount(mount)
+
+    def set_sensor_errors(self, learned: LearnedValues) -> None:
+        self.sensor_errors = learned = self.sensor_errors | learned
+        self.supervisor.radars.set_errors(learned)
+        self._correct.set_imu(learned)
+        self.problem.tell({f"{name}_std": std for name, (_, std) in learned.items()})

@@ -10,7 +10,7 @@ from rage_xy_ros import cli
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.simulation.recording import record
-from support import LAP, until
+from support import KNOWN_SENSORS, LAP, until
 
 live.isolate()
 gc.set_threshold(100_000)  # the tests hold some million messages, which the collector would walk again and again
@@ -34,6 +34,11 @@ def cases_folder(request):
 @pytest.fixture(scope="session")
 def profile():
     return load_profile("simulator")
+
+
+@pytest.fixture(scope="session")
+def known():
+    return load_profile("simulator", KNOWN_SENSORS)
 
 
 @pytest.fixture(scope="session")

@@ -15,7 +15,7 @@ from rage_xy_ros.simulation.recording import record
 from support import LAP
 
 SCENARIO = replace(LAP, record_from_s=4, duration_s=14, mount_errors_deg={"front": (5, 15)})
-SETTLED_S = 8
+SETTLED_S, TIMED_S = 8, 10.5  # it starts at full throttle, so the radars' delays show only at the first corner
 
 
 def isolate():
@@ -41,7 +41,7 @@ def assert_working(ears):
     truth = truth_of(record(SCENARIO))
     state = Run(ears.table(wire.STATE, "status", "vx", "vy"), truth).between(SETTLED_S)
     forces = Run(ears.table(wire.FORCES, "fy_f", "fy_r", "fx_rl", "fx_rr"), truth).between(SETTLED_S)
-    assert rms(state.velocity_error) < 0.04 and state.ok_share > 0.9
+    assert rms(state.velocity_error) < 0.04 and state.between(TIMED_S).ok_share > 0.9
     assert max(rms(forces.error(name)) for name in ("fy_f", "fy_r", "fx_rl", "fx_rr")) < 160
     seconds = SCENARIO.duration_s - SETTLED_S
     for topic, hertz in (

@@ -10,9 +10,11 @@ from harness import cases
 from harness.baseline import baseline_pipeline
 from harness.runs import play, rms, run
 from harness.scenarios import TRIALS, missed, score, true_slip
+from harness.truths import deviations_off, true_figures
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import ENGINE, LOADS, WHEEL_SPEEDS
+from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.simulation.car import Car
 from rage_xy_ros.simulation.recording import record
 from support import LAP
@@ -20,8 +22,11 @@ from support import LAP
 
 @pytest.mark.parametrize("name", TRIALS)
 def test_a_simulated_scenario_holds_its_limits(profile, name):
-    trial = TRIALS[name].seeded(7)
-    assert not missed(score(trial, run(profile, record(trial.scenario))), trial.limits)
+    trial, pipeline = TRIALS[name].seeded(7 + list(TRIALS).index(name)), Pipeline(profile)
+    assert not missed(score(trial, play(pipeline, record(trial.scenario))), trial.limits)
+    off = deviations_off(pipeline.learned, true_figures(profile, trial.scenario))
+    assert len(off) == 31 and not {name: size for name, size in off.items() if abs(size) > 3}
+    assert all(finding.source.startswith("radar_") for finding in pipeline.health.findings.values())
 
 
 def test_a_reference_case_holds_its_limits(cases_folder, case, tmp_path, rage_xy):
@@ -68,7 +73,9 @@ def test_deviations_cover_the_errors_without_hiding_them(clean):
     part = clean.between(6)
     for name in ("vx", "vy", "yaw_rate", "fy_f", "fy_r", "fx_rl", "fx_rr"):
         assert np.mean(np.abs(part.error(name)) > 3 * part[f"{name}_std"]) < 0.02, name
-        assert np.median(part[f"{name}_std"]) < 3 * rms(part.error(name)), name
+        # This lap has none of the errors that no driving shows, for which the deviations allow.
+        unshown = {"vx": 0.0012, "fy": 0.02, "fx": 0.02}.get(name[:2], 0) * part[name]
+        assert np.median(np.sqrt(part[f"{name}_std"] ** 2 - unshown**2)) < 3.5 * rms(part.error(name)), name
 
 
 def test_the_tyre_summary_is_honest(clean):

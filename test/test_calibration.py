@@ -43,9 +43,21 @@ def test_the_papers_experiment_converges(profile):
     assert abs(front.yaw - np.radians(5)) < 3 * front.yaw_std < np.radians(0.15)
 
 
-def test_nothing_is_learned_in_a_corner_and_the_status_says_so(profile, lap):
-    run, _ = watch(profile, until(since(lap, 10.5), 13.5))
-    assert not run["radar_front_yaw"].any() and run.ok_share == 0
+def test_one_hard_corner_teaches_little_and_the_status_says_so(profile, lap):
+    pipeline = Pipeline(profile)
+    run, front = play(pipeline, until(since(lap, 10.5), 13.5)), pipeline.mhe.mounts[0]
+    assert abs(np.degrees(front.yaw) - 0.4) < 2 * np.degrees(front.yaw_std) and front.progress < 0.1
+    assert run.ok_share == 0
+
+
+@pytest.mark.parametrize("course", ["skidpad", "autocross"])
+def test_mounts_converge_on_a_course_with_no_straight(profile, course):
+    pipeline, scenario = Pipeline(profile), replace(LAP, manoeuvre=course, duration_s=22, flaws=None)
+    run = play(pipeline, record(scenario))
+    for mount in pipeline.mhe.mounts:
+        error = np.degrees(mount.yaw) - scenario.mount_deg(mount.radar, 0)[0]
+        assert abs(error) < 0.12 and abs(error) < 3 * np.degrees(mount.yaw_std) < 0.4
+    assert run.between(15).ok_share > 0.95
 
 
 def test_a_knock_is_named_and_relearned(profile):

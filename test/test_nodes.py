@@ -94,22 +94,30 @@ def test_killed_nodes_rejoin_and_the_services_reset(graph, ears, processes, tmp_
 
     ears.wait_for(lambda: (tmp_path / "c.json").exists() and (tmp_path / "t.json").exists())
     ears.wait_for(lambda: json.loads((tmp_path / "t.json").read_text())["max_slips"][0] > 0)
+    saved = {wire.SENSOR_ERRORS: "radar_front_bend", wire.CAR_FIGURES: "steering_offset"}
+    priors = {topic: wire.read_learned(ears.heard[topic][0])[name].std for topic, name in saved.items()}
     for name in graph.NODES:
         processes.running[name].kill()
         processes.running[name].wait()
         ears.listen(0.5)
         ears.heard[wire.STATE].clear()
-        ears.heard[wire.CALIBRATION].clear()
+        for topic in wire.LATCHED_TOPICS:
+            ears.heard[topic].clear()
         processes.start_nodes(*settings, names=[name])
         if name == "radar_calibration":
             ears.wait_for(lambda: ears.heard[wire.CALIBRATION])
             assert ears.heard[wire.CALIBRATION][0].mounts[0].yaw == pytest.approx(np.radians(5), abs=3e-3)
         wait_until_ok()
+        if topic := {"radar_calibration": wire.SENSOR_ERRORS, "mhe": wire.CAR_FIGURES}.get(name):
+            ears.wait_for(lambda topic=topic: ears.heard[topic])
+            assert wire.read_learned(ears.heard[topic][0])[saved[topic]].std < priors[topic] / 2
     assert ears.heard[wire.CURVES][-1].front.max_slip > 0
     for messages in ears.heard.values():
         messages.clear()
-    assert ears.call("reset").success and ears.call("reset_tires").success and ears.call("reset_calibration").success
+    assert all(ears.call(name).success for name in ("reset", "reset_car", "reset_tires", "reset_calibration"))
     ears.listen(0.5)
+    for topic, name in saved.items():
+        assert any(wire.read_learned(message)[name].std == priors[topic] for message in ears.heard[topic])
     assert any("waiting" in message.reason for message in ears.heard[wire.STATE])
     assert any(message.front.peak_grip_std > 0.2 for message in ears.heard[wire.CURVES])
     assert any(message.mounts[0].state == message.mounts[0].NOMINAL for message in ears.heard[wire.CALIBRATION])

@@ -34,7 +34,7 @@ def test_format_1_loads(profile, tmp_path):
 def test_restored_mounts_make_a_start_in_a_corner_accurate(profile, lap, trained, tmp_path):
     saved_state.save_calibration(tmp_path / "c.json", profile, trained.calibration.mounts)
     pipeline = Pipeline(profile)
-    pipeline.calibration.reset(saved_state.load_calibration(tmp_path / "c.json", profile))
+    pipeline.calibration.reset(saved_state.load_calibration(tmp_path / "c.json", profile), trained.calibration.errors)
     for mount in pipeline.calibration.mounts:
         pipeline.mhe.set_mount(mount)
     run = play(pipeline, until(since(lap, 10.5), 18)).between(11.5)

@@ -49,12 +49,12 @@ def test_a_reset_mid_stream_recovers(profile, lap):
 
 @pytest.mark.parametrize("topic", [IMU, JOINTS, ALL_RADARS[0]])
 @pytest.mark.parametrize("seconds", [-5, 0.3, 3600])
-def test_one_stray_message_resets_nothing(profile, lap, topic, seconds):
+def test_one_stray_message_resets_nothing(known, lap, topic, seconds):
     messages = until(since(lap, 5), 9)
     at = next(i for i, message in enumerate(messages) if message[0] == topic and message[2] > ns(8))
     _, message, arrival = messages[at]
     messages[at] = (topic, set_stamp(deepcopy(message), get_stamp(message) + round(seconds * SECOND)), arrival)
-    result, findings = watch(profile, messages)
+    result, findings = watch(known, messages)
     assert ("clock", "jump") not in findings
     assert np.diff(result["t"]) == pytest.approx(0.01) and result.worst_ok_error < 0.15
     assert_healthy(result.between(7.5))
@@ -111,11 +111,11 @@ def test_another_clock_is_reported_not_followed_and_can_be_configured(profile, l
     assert_healthy(result.between(1))
 
 
-def test_scans_that_come_before_the_imu_wait_for_it(profile, lap):
+def test_scans_that_come_before_the_imu_wait_for_it(known, lap):
     messages = until(since(lap, 5), 12)
     for topic in (IMU, JOINTS, SIGNALS):
         messages = delayed(messages, topic, lambda at: at + SECOND // 5)
-    result, findings = watch(profile, messages)
+    result, findings = watch(known, messages)
     assert not findings
     assert_healthy(result.between(8))
 
@@ -138,9 +138,9 @@ def test_imu_bursts_are_normal_operation(profile, lap, equal_stamps):
 
 
 @pytest.mark.parametrize("silent_s", [(0, 8), (6, 6.4), (6, 9)], ids=["late start", "quick restart", "slow restart"])
-def test_no_radar_is_blamed_for_the_time_that_frames_were_absent(profile, lap, silent_s):
+def test_no_radar_is_blamed_for_the_time_that_frames_were_absent(known, lap, silent_s):
     messages = Fault((IMU, JOINTS, SIGNALS), faults.silence).inject(until(lap, 11), *silent_s)
-    result, findings = watch(profile, messages)
+    result, findings = watch(known, messages)
     of_radars = [finding for (source, _), finding in findings.items() if source.startswith("radar")]
     assert any(finding.cause == "unplaced" for finding in of_radars)
     assert not any("time_offset_s" in finding.detail for finding in of_radars)

@@ -63,6 +63,10 @@ def key(about: str, default: Any = MISSING, **rule: Any) -> Any:
     return field(default_factory=lambda: copy(default), metadata=metadata)
 
 
+def default(section: Any, name: str) -> Any:
+    return section.__dataclass_fields__[name].default_factory()
+
+
 def about(section: Any, name: str) -> str:
     return str(section.__dataclass_fields__[name].metadata.get("about", ""))
 

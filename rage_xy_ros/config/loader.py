@@ -28,6 +28,14 @@ def load_profile(name_or_file: str | Path, overrides: Mapping[str, Any] | None =
     return build_profile({"extends": str(name_or_file), **(overrides or {})}, str(name_or_file))
 
 
+def extended_files(name_or_file: str | Path) -> list[Path]:
+    """The files of a profile that loads: its own, and those that it extends."""
+    files = [_locate(str(name_or_file), Path())]
+    while parent := read_parameters(files[-1]).get("extends"):
+        files.append(_locate(str(parent), files[-1].parent))
+    return [file.resolve() for file in files]
+
+
 def build_profile(parameters: Mapping[str, Any], origin: str) -> Profile:
     """Check parameters, given nested or with dotted keys, against the schema."""
     tree = _resolve(_nest(parameters, origin), origin, Path(), 0)

@@ -1,9 +1,11 @@
-"""Radar calibration and tyre parameters that outlive a run: versioned, written atomically, checked on return."""
+"""Mounts, tyres and learned figures that outlive a run: versioned, written atomically, checked on return."""
 
+import hashlib
 import json
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
 from math import degrees
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -11,11 +13,12 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 
 from rage_xy_ros.config.checks import InvalidError, Rule, build
+from rage_xy_ros.config.figures import Figure, Figures
 from rage_xy_ros.config.schema import Pacejka, Position, Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.rotations import from_euler, from_euler_deg
-from rage_xy_ros.core.samples import Mount, MountState, TireMemory
+from rage_xy_ros.core.samples import Learned, LearnedValues, Mount, MountState, TireMemory
 
 _Angle = Annotated[float, Rule(ge=-7, le=7)]
 _Std = Annotated[float, Rule(gt=0, le=1)]
@@ -48,6 +51,19 @@ class _SavedTires:
     rear: Pacejka
     covariance: Annotated[list[Annotated[list[float], _TWELVE]], _TWELVE]
     max_slips: Annotated[list[Annotated[float, Rule(ge=0, le=4)]], Rule(min_length=2, max_length=2)]
+
+
+@dataclass
+class _SavedFigure:
+    value: float
+    std: Annotated[float, Rule(ge=0)]
+    basis: str
+
+
+@dataclass
+class _SavedFigures:
+    format_version: Literal[1]
+    figures: dict[str, _SavedFigure]
 
 
 def write_json(path: Path, content: Any) -> None:
@@ -115,6 +131,40 @@ def load_tires(path: Path, profile: Profile) -> TireMemory:
     if not np.allclose(covariance, covariance.T) or np.linalg.eigvalsh(covariance).min() <= 0:
         raise _refusal(path, "the covariance is not positive definite")
     return TireMemory(parameters, covariance, np.array(saved.max_slips))
+
+
+def beside_calibration(profile: Profile, kind: str) -> str:
+    """The name of the file for one kind of learned figures; empty if nothing is kept."""
+    name = profile.calibration.file
+    return name and f"{name.removesuffix('.json')}.{kind}.json"
+
+
+def _basis(profile: Profile, figure: Figure) -> str:
+    """A figure corrects some keys of the profile, and means nothing once they have changed."""
+
+    def part(section: Any, name: str) -> Any:
+        return section.get(name) if isinstance(section, dict) else getattr(section, name)
+
+    values = [reduce(part, key.split("."), profile) for key in figure.keys]
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
+
+
+def save_figures(path: Path, profile: Profile, figures: Figures, learned: LearnedValues) -> None:
+    saved = {name: known._asdict() | {"basis": _basis(profile, figures[name])} for name, known in learned.items()}
+    write_json(path, {"format_version": 1, "figures": saved})
+
+
+def load_figures(path: Path, profile: Profile, figures: Figures) -> LearnedValues:
+    """Those that this profile learns, and that were saved with the same keys."""
+    learned = {}
+    for name, saved in _read(path, _SavedFigures).figures.items():
+        figure = figures.get(name)
+        if figure and figure.std and saved.basis == _basis(profile, figure):
+            if not abs(saved.value - figure.initial) <= 1.001 * figure.most:
+                raise _refusal(path, f"{name} is further from the profile than is ever learned")
+            if not figure.is_at_bound(saved.value):
+                learned[name] = Learned(saved.value, saved.std)
+    return learned
 
 
 def _read(path: Path, model: type[_Saved]) -> _Saved:

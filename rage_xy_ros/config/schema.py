@@ -31,6 +31,8 @@ Addition = Literal[
     "body_roll",
     "earned_weights",
     "corner_calibration",
+    "sensor_errors",
+    "car_errors",
 ]
 
 
@@ -80,6 +82,8 @@ class Imu(Input):
     tilt_rates: bool = key("Whether roll and pitch rates are measured", True)
     accel_noise_mps2: float = key("Least noise of a sample; vibration is measured", 0.1, gt=0, le=20)
     gyro_noise_rad_s: float = key("Least noise of a sample; vibration is measured", 0.002, gt=0, le=1)
+    mount_std_deg: float = key("Uncertainty of `rpy_deg`; 0 to learn none", 1.0, ge=0, le=4)
+    gain_std: float = key("Uncertainty of the scales, as a share; 0 to learn none", 0.01, ge=0, le=0.05)
 
     def __post_init__(self) -> None:
         if 0 in self.accel_scale + self.gyro_scale:
@@ -103,6 +107,11 @@ class Radar(Input):
     scan_noise_deg: float = key("Direction error common to a scan", 0.035, gt=0, le=5)
     turn_noise_m: float = key("Velocity error per rad/s of yaw rate, for radars that track", 0.0, ge=0, le=10)
     mount_std_deg: float = key("Uncertainty of the angles above", 1.0, gt=0, le=20)
+    delay_std_s: float = key("Uncertainty of the stamps against the IMU's; 0 to learn none", 0.03, ge=0, le=0.1)
+    doppler_gain: float = key("What it reads of a true speed, after de-aliasing", 1.0, ge=0.9, le=1.1)
+    doppler_gain_std: float = key("Uncertainty of that against the other radars; 0 to learn none", 0.002, ge=0, le=0.01)
+    bend_deg: float = key("Its cover adds this times sin(2 azimuth) to each bearing", 0.0, ge=-3, le=3)
+    bend_std_deg: float = key("Uncertainty of that; 0 to learn none", 0.25, ge=0, le=1.5)
     qos_depth: int = key("Clouds that may wait", limits.CLOUD_QUEUE_DEPTH, ge=1, le=limits.WAITING_SCANS)
 
     def __post_init__(self) -> None:
@@ -120,6 +129,7 @@ class Vehicle:
     track_front_m: float = key("Between the front wheels", 0.0, gt=0, le=4)
     track_rear_m: float = key("Between the rear wheels", 0.0, gt=0, le=4)
     wheel_radius_m: float = key("Starting value; learned per axle", 0.0, ge=0.02, le=1.5)
+    tire_growth: float = key("Share by which the wheels' radius has grown at 70 m/s", 0.0, ge=-0.05, le=0.1)
     pneumatic_trail_m: float = key("How far behind the axles the lateral forces act", 0.0, ge=0, le=0.2)
     origin_m: Position = key("Where sensor positions are measured from, seen from the CoG", [0.0, 0.0, 0.0])
     driven_axle: Literal["front", "rear"] = key("Longitudinal forces need `rear`", "rear")
@@ -190,6 +200,23 @@ class Drivetrain:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Uncertainty:
+    signals_delay_s: float = key("Of the signals' stamps against the IMU's", 0.015, ge=0, le=0.07)
+    steering_gain: float = key("Of the steering's scale, as a share", 0.07, ge=0, le=0.3)
+    steering_offset_deg: float = key("Of the steering's zero, at the road wheel", 2.0, ge=0, le=8)
+    engine: float = key("Of the full-throttle torque, as a share", 0.2, ge=0, le=0.5)
+    brakes: float = key("Of the brakes' gain, as a share", 0.15, ge=0, le=0.5)
+    drag: float = key("Of the drag area, as a share", 0.15, ge=0, le=1)
+    downforce: float = key("Of the lift areas, as a share; learned from load cells", 0.25, ge=0, le=1)
+    tire_growth: float = key("Of `vehicle.tire_growth`", 0.008, ge=0, le=0.04)
+    mass: float = key("Of the mass with its fuel, as a share; not learned", 0.02, ge=0, le=0.5)
+    centre_of_gravity: float = key("Of its place, as a share of the wheelbase; not learned", 0.007, ge=0, le=0.2)
+    yaw_inertia: float = key("Of the yaw inertia, as a share; not learned", 0.15, ge=0, le=1)
+    differential: float = key("Of the torque that it moves, as a share; not learned", 0.25, ge=0, le=2)
+    shared_doppler_gain: float = key("Of the mean of all radars' gains; not learned", 0.0012, ge=0, le=0.05)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Estimation:
     formulation: Literal["extended", "paper"] = key("`paper` turns every addition off", "extended")
     without: list[Addition] = key("Additions to turn off singly; see the method page", [])
@@ -224,12 +251,12 @@ class Estimation:
 
 @dataclass(frozen=True, kw_only=True)
 class Calibration:
-    enabled: bool = key("Whether mounts are learned", True)
+    enabled: bool = key("Whether mounts and the sensors' errors are learned", True)
     min_speed_mps: float = key("Slowest driving to learn from", 4.0, gt=0, le=100)
     max_lateral_mps2: float = key("Most lateral acceleration that counts as straight", 1.5, gt=0, le=10)
     slip_std_deg: float = key("How much the car slips on a straight, from camber and wind", 0.15, ge=0, le=2)
     max_error_deg: float = key("A larger error is a fault and is not learned", 25.0, gt=0, le=45)
-    file: str = key("Where the calibration node keeps mounts; empty for nowhere", "")
+    file: str = key("Where mounts are kept, with the learned figures beside them; empty for nowhere", "")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -258,6 +285,7 @@ class Profile:
     signals: dict[str, Signal] = field(default_factory=dict)
     tires: Tires = field(default_factory=Tires)
     drivetrain: Drivetrain | None = None
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
     estimator: Estimation = field(default_factory=Estimation)
     calibration: Calibration = field(default_factory=Calibration)
     output: Output = field(default_factory=Output)
@@ -283,6 +311,10 @@ class Profile:
 
     def maps(self, *names: str) -> bool:
         return all(name in self.signals for name in names)
+
+    @property
+    def learns_sensors(self) -> bool:
+        return self.calibration.enabled and self.estimator.uses("sensor_errors")
 
     @property
     def has_tire_model(self) -> bool:

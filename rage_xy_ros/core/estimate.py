@@ -102,6 +102,8 @@ class Estimate(NamedTuple):
     grip_use_f_std: float = nan
     grip_use_r: float = nan
     grip_use_r_std: float = nan
+    alpha_f_std: float = nan
+    alpha_r_std: float = nan
     traction_status: Status = Status.INVALID
 
     def stale(self, stamp_ns: int) -> "Estimate":

@@ -19,6 +19,7 @@ BRAKES = tuple(f"brake_{wheel}" for wheel in WHEELS)
 LOADS = tuple(f"load_{wheel}" for wheel in WHEELS)
 ENGINE = ("gear", "throttle", "engine_rpm")
 REAR_FORCE_SIGNALS = (*ENGINE, "brake_rl", "brake_rr", "wheel_rl", "wheel_rr")
+DRIVETRAIN_SIGNALS = frozenset((*ENGINE, *BRAKES))  # the velocity does not rest on these
 CAR_SIGNALS = ("steering", *WHEEL_SPEEDS, *ENGINE, *BRAKES, *LOADS)
 # The order is part of VehicleInput.msg: append only.
 SIGNALS = IMU_SIGNALS + CAR_SIGNALS
@@ -76,6 +77,21 @@ class Motion(NamedTuple):
     inliers: int
 
 
+class Learned(NamedTuple):
+    value: float
+    std: float
+
+
+LearnedValues = dict[str, Learned]  # by the names of `config/figures.py`
+
+
+class RadarErrors(NamedTuple):
+    """What the estimator must allow for in one radar's scans."""
+
+    delay: Learned  # s, by which its stamps are late
+    gain: Learned  # of its speed; the deviation is that against the other radars
+
+
 class ScanFit(NamedTuple):
     """A scan reduced to the motions in it, best supported first. One of them may be the road."""
 
@@ -83,6 +99,7 @@ class ScanFit(NamedTuple):
     stamp_ns: int
     points: int
     motions: list[Motion]
+    bend: Learned | None = None  # of its bearings, where that was measured
 
 
 class MountState(IntEnum):

@@ -19,7 +19,6 @@ from rage_xy_ros.mhe.variables import Group
 from rage_xy_ros.models import tire
 from rage_xy_ros.models.smooth import blend, ramp
 from rage_xy_ros.sources.base import AXLES
-from rage_xy_ros.sources.steering import offset_variable
 from rage_xy_ros.sources.tires import CURVES, axle_parameters, steady_grip
 
 _BLOCK_S = 0.1  # short beside a quick steering input; the block before it fills the lag
@@ -33,15 +32,16 @@ _COMBINED_UP_TO = (0.85, 0.6)  # Fx's share of the grip; beyond it a wheel is ab
 _PLAUSIBLE, _PLAUSIBLE_SHARE = 0.1, 0.8  # a larger misfit, and share of the grip, is a faulty signal
 _USED_MEMORY_S = 10.0  # grip that was used holds the peak up, but must let it fall with the rain
 _MISFIT_SHARE = 0.02  # per block: about five seconds of cornering
-_SAMPLE = ("alpha", "grip", "pull", "std", "vx", "sway", "usable", "offset")
-_ALPHA, _GRIP, _PULL, _STD, _VX, _SWAY, _USABLE, _OFFSET = range(len(_SAMPLE))
+_SAMPLE = ("alpha", "grip", "pull", "std", "vx", "sway", "usable", "steer_std")
+_ALPHA, _GRIP, _PULL, _STD, _VX, _SWAY, _USABLE, _STEER_STD = range(len(_SAMPLE))
 _SHAPE, _PEAK, _CURVE = slice(4), 2, slice(len(tire.PARAMETERS))
 
 
 class _Axle:
     def __init__(self, profile: Profile, axle: str, steps: int) -> None:
         self._gated, self._wheelbase = profile.estimator.uses("tire_gating"), profile.vehicle.wheelbase_m
-        self.group = group = Group([*axle_parameters(profile, axle), *[offset_variable(profile)] * (axle == "f")])
+        self.group = group = Group(axle_parameters(profile, axle))
+        self._steered = axle == "f"
         self._initial, self._variances = group.column("initial"), group.column("std") ** 2
         self._lower, self._upper = group.column("lower"), group.column("upper")
         self._walks = group.column("walk") ** 2 * steps * profile.estimator.step_s
@@ -75,6 +75,7 @@ class _Axle:
             slope[_SHAPE] *= shape
         if not weight:
             return
+        slip_std = hypot(slip_std, self._steered * self.samples.item(-1, _STEER_STD))
         std = hypot(std, slope[CURVES["f"].index("pacejka_f_sh")] * slip_std)
         size = abs(misfit) / (slope @ self.covariance @ slope + std**2) ** 0.5
         if size > _OUTLIER:
@@ -103,9 +104,8 @@ def _block_model(names: tuple[str, ...], axle: str, steps: int, dt: float) -> ca
     values, samples = Symbols(names), [Symbols(_SAMPLE) for _ in range(2 * steps)]
     built, total = samples[0].grip, 0
     for k, s in enumerate(samples[1:], start=1):
-        alpha = s.alpha + (s.offset - values.steering_offset if axle == "f" else 0)
         lag = tire.lag_s(values[f"relaxation_{axle}"], s.vx)
-        built = blend(built, steady_grip(values, axle, alpha, s.pull, s.sway), dt / (lag + dt))
+        built = blend(built, steady_grip(values, axle, s.alpha, s.pull, s.sway), dt / (lag + dt))
         total += (k >= steps) * built / steps
     arguments = [values.vector, ca.vertcat(*(s.vector for s in samples))]
     return function("block", arguments, [ca.vertcat(total, ca.jacobian(total, values.vector).T)])
@@ -118,7 +118,7 @@ class TireLearner:
         self._learned, index = problem.window.learned, problem.formulation.learned
         self._steps, self._filled = max(2, round(_BLOCK_S / profile.estimator.step_s)), 0
         self._axles = [_Axle(profile, axle, self._steps) for axle in AXLES]
-        shared = ("vx", "sway", "usable", "offset")
+        shared = ("vx", "sway", "usable", "steer_std")
         self._reads = np.array([[index[n if n in shared else f"{n}_{axle}"] for n in _SAMPLE] for axle in AXLES])
         self._block = np.zeros((self._steps, *self._reads.shape))
         self._writes = [

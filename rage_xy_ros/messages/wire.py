@@ -1,22 +1,25 @@
 """Our samples and estimates as messages. Works on rclpy's message classes and on rosbags' alike."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from rage_xy_ros.core.estimate import Estimate
-from rage_xy_ros.core.samples import SECOND, Mount, MountState
+from rage_xy_ros.core.samples import SECOND, Learned, LearnedValues, Mount, MountState
 
 NAMESPACE = "rage_xy"
 # Topic, relative to the namespace, and message.
 STATE, FORCES, CURVES, CALIBRATION = "state", "tire_forces", "pacejka", "calibration"
-TRACTION = "traction"
+TRACTION, SENSOR_ERRORS, CAR_FIGURES = "traction", "sensor_errors", "car_figures"
 OUTPUT_TYPES = {
     STATE: "VehicleState",
     FORCES: "TireForces",
     TRACTION: "Traction",
     CURVES: "PacejkaParameters",
     CALIBRATION: "RadarCalibration",
+    SENSOR_ERRORS: "LearnedValues",
+    CAR_FIGURES: "LearnedValues",
 }
+LATCHED_TOPICS = (CALIBRATION, SENSOR_ERRORS, CAR_FIGURES)
 TWIST, ACCEL, DIAGNOSTICS = "twist", "accel", "/diagnostics"
 STANDARD_TYPES = {
     TWIST: "geometry_msgs/msg/TwistWithCovarianceStamped",
@@ -32,7 +35,7 @@ def _fields(first: str, last: str) -> list[tuple[str, int]]:
 
 _STATE = _fields("vx", "steering_offset")
 _FORCES = _fields("alpha_f", "delta_m")
-_TRACTION = _fields("fx_f", "grip_use_r_std")
+_TRACTION = _fields("fx_f", "alpha_r_std")
 _CURVE = (
     "b",
     "c",
@@ -110,3 +113,15 @@ def fill_mount(message: Any, mount: Mount) -> Any:
 def read_mount(message: Any) -> Mount:
     mount = Mount._make(getattr(message, name) for name in Mount._fields)
     return mount._replace(state=MountState(mount.state))
+
+
+def fill_learned(message: Any, learned: LearnedValues, stamp_ns: int, pack: Callable[[Any], Any] = list) -> Any:
+    """`pack` makes the kind of sequence that the message class wants."""
+    message.names = list(learned)
+    message.values = pack([known.value for known in learned.values()])
+    message.stds = pack([known.std for known in learned.values()])
+    return set_stamp(message, stamp_ns)
+
+
+def read_learned(message: Any) -> LearnedValues:
+    return dict(zip(message.names, map(Learned, message.values, message.stds), strict=False))

@@ -40,18 +40,20 @@ class Formulation:
     def __init__(self, sources: Sequence[Source], layout: Layout) -> None:
         self.layout, self._sources = layout, [source for source in sources if source.active]
         self.states, self.parameters = Group(_declared(sources, "states")), Group(_declared(sources, "parameters"))
+        self.slow = Group(variable for source in sources for variable in source.slow())
         self._learned = Record(lazy=True)
         prepare, self.stage = self._prepare(), self._stage()
         self.normal, self.rows, self.columns = _normal_equations(self.stage)
         view, describe = self._hindsight(), self._describe()
+        evidence = self._evidence(view)
         # Only now is it known which learned values the sources read or set. They are each function's last argument.
         self.learned = {name: index for index, name in enumerate(dict.fromkeys((*self._learned, *view.new)))}
         old = ca.vertcat(*(self._learned[name] for name in self.learned))
         new = ca.vertcat(*((view.new if name in view.new else view.old)[name] for name in self.learned))
-        learn = [view.a.vector, view.b.vector, view.p.vector, view.u.vector, view.conditions.vector], new
-        self.prepare, self.learn, self.describe = (
-            function(name, [*arguments, old], [result])
-            for name, (arguments, result) in {"prepare": prepare, "learn": learn, "describe": describe}.items()
+        settled = [view.a.vector, view.b.vector, view.p.vector, view.u.vector, view.conditions.vector]
+        equations = {"prepare": prepare, "learn": (settled, new), "evidence": (settled, evidence), "describe": describe}
+        self.prepare, self.learn, self.evidence, self.describe = (
+            function(name, [*arguments, old], [result]) for name, (arguments, result) in equations.items()
         )
 
     def _prepare(self) -> Equation:
@@ -89,6 +91,12 @@ class Formulation:
         for source in self._sources:
             source.learn(view)
         return view
+
+    def _evidence(self, view: Hindsight) -> Expr:
+        """A column for each equation: its three parts, and the misfit's slope along each slow variable."""
+        slow = ca.vertcat(*(self._learned[name] for name in self.slow.index))
+        found = [one for source in self._sources for one in source.evidence(view)]
+        return ca.horzcat(*(ca.vertcat(*one, ca.jacobian(one.misfit, slow).T) for one in found))
 
     def _describe(self) -> Equation:
         """(state, parameters, inputs, conditions, last outputs, covariance) -> outputs."""

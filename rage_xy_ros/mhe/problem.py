@@ -35,9 +35,10 @@ class Problem:
         known = [window.states[-1], window.parameters, window.inputs[-1], window.conditions]
         arguments = [*known, self.outputs, self.covariance, window.learned]
         self._describe = Kernel(formulation.describe, arguments, [self._new_outputs])
-        oldest = [*window.states[:2], window.parameters, window.inputs[1], window.conditions, window.learned]
+        # The arguments of the functions that see the step which is about to leave.
+        self.settled = [*window.states[:2], window.parameters, window.inputs[1], window.conditions, window.learned]
         self._newly_learned = window.learned.copy()
-        self._learn = Kernel(formulation.learn, oldest, [self._newly_learned])
+        self._learn = Kernel(formulation.learn, self.settled, [self._newly_learned])
         self._solved = False
         self._shifts = 0
         self.prior = Prior.from_moments(self._initial, self.covariance)
@@ -56,6 +57,12 @@ class Problem:
     def set_moments(self, parameters: Sequence[str], moments: Moments) -> None:
         """Replace all that is known of these parameters."""
         self._set_prior(self.prior.moments(), parameters, moments)
+
+    def tell(self, learned: Mapping[str, float]) -> None:
+        """Set learned values from outside. One that no source reads is passed over."""
+        index = self.formulation.learned
+        for name in learned.keys() & index.keys():
+            self.window.learned[index[name]] = learned[name]
 
     def restart(self, states: Mapping[str, float]) -> None:
         """Start again from a rough state. Lasting parameters and the samples are kept; the direct terms are not."""

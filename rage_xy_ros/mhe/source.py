@@ -7,6 +7,7 @@ so each solve is a plain least-squares problem.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import nan
+from typing import NamedTuple
 
 import casadi as ca
 
@@ -17,6 +18,10 @@ from rage_xy_ros.models.smooth import Expr, blend
 STALE_S = 0.1  # without a sample, after which a channel no longer counts as live
 NEVER_S = 1e3
 SAMPLE_ROWS = ("count", "sum", "time", "refused_count", "refused_sum")  # per channel and step
+
+
+def _live(inputs: Record | Symbols, channels: Iterable[str]) -> Expr:
+    return ca.mmax(ca.vertcat(*(inputs[f"{name}_age"] for name in channels))) < STALE_S
 
 
 class Node:
@@ -46,7 +51,7 @@ class Node:
         return ca.fmax(self.counts[channel], 1)
 
     def live(self, *channels: str) -> Expr:
-        return ca.mmax(ca.vertcat(*(self.new[f"{name}_age"] for name in channels))) < STALE_S
+        return _live(self.new, channels)
 
     def when(self, channel: str) -> Expr:
         """Where in the step the channel's samples lie on average, from 0 to 1."""
@@ -83,6 +88,9 @@ class Step:
     def at(self, state: str, when: Expr = 0.5) -> Expr:
         return blend(self.a[state], self.b[state], when)
 
+    def live(self, *channels: str) -> Expr:
+        return _live(self.u, channels)
+
     def rate(self, state: str) -> Expr:
         return (self.b[state] - self.a[state]) / self.dt
 
@@ -101,6 +109,14 @@ class Hindsight(Step):
     conditions: Symbols
     old: Record
     new: Record
+
+
+class Evidence(NamedTuple):
+    """One equation that the slow variables must satisfy at a settled step. They enter it as the view's `old`."""
+
+    misfit: Expr
+    std: Expr  # of the part of its error that lasts about a second
+    usable: Expr  # from 0 to 1
 
 
 @dataclass
@@ -138,6 +154,10 @@ class Source:
         """One set per window: whatever changes too slowly to matter within it."""
         return ()
 
+    def slow(self) -> Iterable[Variable]:
+        """What is learned from `evidence`, outside the window. Each is read as a learned value."""
+        return ()
+
     def prepare(self, node: Node) -> None:
         """Set the inputs that the residuals need. It may read those of the sources before it."""
 
@@ -147,6 +167,9 @@ class Source:
 
     def learn(self, view: Hindsight) -> None:
         """Update what is learned outside the solver. A value that no source sets is left for the caller to write."""
+
+    def evidence(self, view: Hindsight) -> Iterable[Evidence]:
+        return ()
 
     def outputs(self, solution: Solution) -> Iterable[tuple[str, Expr]]:
         return ()

@@ -109,9 +109,9 @@ class Window:
         self._untaken_from = max(0, self._untaken_from - 1)
 
     def locate(self, stamp_ns: int) -> tuple[int, float]:
-        """The step that holds a stamp, and how far into it the stamp lies."""
+        """The step that holds a stamp, and how far into it the stamp lies; below 0 for one before the window."""
         position = (stamp_ns - self.start_ns) / self.step_ns
-        step = min(int(position), self.steps - 1)
+        step = min(max(int(position), 0), self.steps - 1)
         return step, position - step
 
     def add_samples(

@@ -22,6 +22,11 @@ def crank_torque(train: Drivetrain, rpm: Expr, throttle: Expr, speed: Expr) -> E
     return blend(closed, full, lookup(throttle, train.throttle, train.throttle_share))
 
 
+def open_torque(train: Drivetrain, rpm: Expr, throttle: Expr) -> Expr:
+    """The part of that which is in proportion to the full-throttle curve."""
+    return lookup(rpm, train.engine_rpm, train.full_torque_nm) * lookup(throttle, train.throttle, train.throttle_share)
+
+
 def axle_torque(train: Drivetrain, crank: Expr, gear: Expr) -> Expr:
     return crank * gear_ratio(train, gear) * train.efficiency
 

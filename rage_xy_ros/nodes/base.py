@@ -23,7 +23,7 @@ from rage_xy_ros.nodes.qos import RELIABLE, UnsupportedEventTypeError, input_qos
 from rage_xy_ros.nodes.runtime import executor_for, message_class, ros_session
 from rage_xy_ros.sensors.mapping import Reader
 
-FRAMES, FITS = "vehicle_input", "radar_fits"
+FRAMES, FITS, BENDS = "vehicle_input", "radar_fits", "radar_bends"
 _REPORT_EVERY_S = 1.0
 _ROS_OWN = ("use_sim_time", "start_type_description_service")
 

@@ -12,6 +12,7 @@ from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.estimator import MovingHorizonEstimator
 from rage_xy_ros.messages import wire
 from rage_xy_ros.msg import (
+    LearnedValues,
     PacejkaParameters,
     RadarCalibration,
     RadarFit,
@@ -22,6 +23,7 @@ from rage_xy_ros.msg import (
 )
 from rage_xy_ros.nodes.base import FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import StandardOutputs, read_fit, read_frame
+from rage_xy_ros.nodes.figures import FigureOutlet
 from rage_xy_ros.nodes.keeper import Keeper
 from rage_xy_ros.nodes.qos import LATCHED
 
@@ -41,6 +43,9 @@ class MheNode(StageNode):
         )
         if tires := self._keeper.restore(lambda path: saved_state.load_tires(path, profile)):
             self._stage.tires.restore(tires)
+        self._figures = FigureOutlet(self, wire.CAR_FIGURES, self._stage.car.figures)
+        self._stage.car.restore(self._figures.saved)
+        self._figures.publish(self._stage.car.learned)
         self._state, self._forces, self._curves = VehicleState(), TireForces(), PacejkaParameters()
         self._traction = Traction()
         for message in (self._state, self._forces, self._traction, self._curves):
@@ -57,10 +62,14 @@ class MheNode(StageNode):
         self._twist_out = self.outlet(TwistWithCovarianceStamped, wire.TWIST)
         self._accel_out = self.outlet(AccelWithCovarianceStamped, wire.ACCEL)
         self.listen(RadarCalibration, wire.CALIBRATION, self._on_calibration, LATCHED)
+        self.listen(
+            LearnedValues, wire.SENSOR_ERRORS, lambda m: self._stage.set_sensor_errors(wire.read_learned(m)), LATCHED
+        )
         self.listen(RadarFit, FITS, self._on_fit)
         self.listen(VehicleInput, FRAMES, self._on_frame)
         self.create_service(Trigger, "reset", self._on_reset)
         self.create_service(Trigger, "reset_tires", self._on_reset_tires)
+        self.create_service(Trigger, "reset_car", self._on_reset_car)
 
     def _on_calibration(self, message: RadarCalibration) -> None:
         for mount in map(wire.read_mount, message.mounts):
@@ -76,6 +85,7 @@ class MheNode(StageNode):
         estimate = self._stage.update(read_frame(message))
         seconds = monotonic() - started
         self._publish(estimate, self._stage.supervisor.reason)
+        self._figures.publish(self._stage.car.learned, estimate.stamp_ns)
         self._updates.append((seconds, self._stage.iterations))
         lost = 0 if self._sequence is None else message.sequence - self._sequence - 1
         self._sequence = message.sequence
@@ -101,19 +111,28 @@ class MheNode(StageNode):
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._stage.reset()
-        response.success, response.message = True, "motion and biases start again; tyres and mounts are kept"
+        response.success, response.message = True, "motion and biases start again; all that was learned is kept"
         return response
 
     def _on_reset_tires(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._stage.tires.restore(None)
+        self._stage.car.restore({}, only=["steering_offset"])
+        self._figures.replace(self._stage.car.learned)
         self._keeper.keep(self._stage.tires.memory, at_once=True)
         response.success, response.message = True, "the tyre curves are the profile's again"
+        return response
+
+    def _on_reset_car(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._stage.car.restore({})
+        self._figures.replace(self._stage.car.learned)
+        response.success, response.message = True, "the car's figures are the profile's again"
         return response
 
     def on_report(self) -> list[DiagnosticStatus]:
         updates, self._updates = self._updates, []
         if updates:
             self._keeper.keep(self._stage.tires.memory)
+            self._figures.keep()
         seconds, iterations = zip(*(updates or [(0.0, 0)]), strict=True)
         solver = {
             "updates": len(updates),
@@ -131,6 +150,7 @@ class MheNode(StageNode):
         if self._last:
             self._keeper.keep(self._stage.tires.memory, at_once=True)
         self._keeper.finish()
+        self._figures.finish()
 
 
 def main() -> int:

@@ -3,9 +3,11 @@
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from rage_xy_ros.core.samples import ScanFit
-from rage_xy_ros.msg import RadarFit, VehicleInput
-from rage_xy_ros.nodes.base import FITS, FRAMES, StageNode, spin
+from rage_xy_ros.messages import wire
+from rage_xy_ros.msg import LearnedValues, RadarFit, VehicleInput
+from rage_xy_ros.nodes.base import BENDS, FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import fill_fit, read_frame
+from rage_xy_ros.nodes.qos import LATCHED
 from rage_xy_ros.radar.buffer import RadarBuffer
 from rage_xy_ros.sensors.mapping import radar_readers, radar_source
 
@@ -14,14 +16,17 @@ class RadarBufferNode(StageNode):
     def __init__(self) -> None:
         super().__init__("radar_buffer")
         self._stage = stage = RadarBuffer(self.profile, self.health)
-        self._message = RadarFit()
-        self._fits = self.outlet(RadarFit, FITS)
+        self._message, self._bend = RadarFit(), LearnedValues()
+        self._fits, self._bends = self.outlet(RadarFit, FITS), self.outlet(LearnedValues, BENDS)
+        self.listen(LearnedValues, wire.SENSOR_ERRORS, lambda m: stage.set_sensor_errors(wire.read_learned(m)), LATCHED)
         self.listen(VehicleInput, FRAMES, lambda m: self._publish(stage.advance(read_frame(m))))
         self.subscribe_inputs(radar_readers(self.profile), lambda scan: self._publish(stage.add(scan)))
 
     def _publish(self, fits: list[ScanFit]) -> None:
         for fit in fits:
             self._fits.publish(fill_fit(self._message, fit))
+            if fit.bend:
+                self._bends.publish(wire.fill_learned(self._bend, {fit.radar: fit.bend}, fit.stamp_ns))
 
     def on_report(self) -> list[DiagnosticStatus]:
         status = self.diagnostics.status

@@ -1,4 +1,4 @@
-"""Frames and scan fits in, mounts out."""
+"""Frames and scan fits in; mounts and the sensors' errors out."""
 
 from math import degrees
 
@@ -8,10 +8,11 @@ from std_srvs.srv import Trigger
 from rage_xy_ros.config import saved_state
 from rage_xy_ros.core.samples import Mount, MountState
 from rage_xy_ros.messages import wire
+from rage_xy_ros.msg import LearnedValues, RadarFit, RadarMount, VehicleInput
 from rage_xy_ros.msg import RadarCalibration as CalibrationMessage
-from rage_xy_ros.msg import RadarFit, RadarMount, VehicleInput
-from rage_xy_ros.nodes.base import FITS, FRAMES, StageNode, spin
+from rage_xy_ros.nodes.base import BENDS, FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import read_fit, read_frame
+from rage_xy_ros.nodes.figures import FigureOutlet
 from rage_xy_ros.nodes.keeper import Keeper
 from rage_xy_ros.nodes.qos import LATCHED
 from rage_xy_ros.radar.calibration import RadarCalibration
@@ -28,15 +29,29 @@ class RadarCalibrationNode(StageNode):
             lambda path, mounts: saved_state.save_calibration(path, profile, mounts),
             self.health,
         )
-        self._stage.reset(self._keeper.restore(lambda path: saved_state.load_calibration(path, profile)) or ())
+        self._errors = FigureOutlet(self, wire.SENSOR_ERRORS, self._stage.figures)
+        mounts = self._keeper.restore(lambda path: saved_state.load_calibration(path, profile))
+        self._stage.reset(mounts or (), self._errors.saved)
+        self._errors.publish(self._stage.errors)
         self._learned = False
         self._message = CalibrationMessage(mounts=[RadarMount() for _ in profile.radars])
         self._message.header.frame_id = profile.output.frame_id
         self._mounts = self.outlet(CalibrationMessage, wire.CALIBRATION, LATCHED)
         self._publish(0)
-        self.listen(VehicleInput, FRAMES, lambda m: self._stage.advance(read_frame(m)))
+        self.listen(VehicleInput, FRAMES, self._on_frame)
+        self.listen(LearnedValues, BENDS, self._on_bends)
         self.listen(RadarFit, FITS, self._on_fit)
         self.create_service(Trigger, "reset_calibration", self._on_reset)
+
+    def _on_frame(self, message: VehicleInput) -> None:
+        frame = read_frame(message)
+        self._stage.advance(frame)
+        self._errors.publish(self._stage.errors, frame.stamp_ns)
+
+    def _on_bends(self, message: LearnedValues) -> None:
+        for radar, bend in wire.read_learned(message).items():
+            if radar in self.profile.radars:
+                self._stage.add_bend(radar, bend)
 
     def _on_fit(self, message: RadarFit) -> None:
         if message.radar in self.profile.radars and (mount := self._stage.add(read_fit(message))):
@@ -52,12 +67,14 @@ class RadarCalibrationNode(StageNode):
         self._stage.reset()
         self._publish(wire.get_stamp(self._message))
         self._keeper.keep(self._stage.mounts, at_once=True)
-        response.success, response.message = True, "the mounts are the profile's again"
+        self._errors.replace(self._stage.errors)
+        response.success, response.message = True, "the mounts and the sensors' errors are the profile's again"
         return response
 
     def on_report(self) -> list[DiagnosticStatus]:
         if self._learned:
             self._keeper.keep(self._stage.mounts)
+        self._errors.keep()
         return [self._describe(mount) for mount in self._stage.mounts]
 
     def _describe(self, mount: Mount) -> DiagnosticStatus:
@@ -71,6 +88,7 @@ class RadarCalibrationNode(StageNode):
         if self._learned:
             self._keeper.keep(self._stage.mounts, at_once=True)
         self._keeper.finish()
+        self._errors.finish()
 
 
 def main() -> int:

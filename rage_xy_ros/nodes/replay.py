@@ -52,9 +52,10 @@ class Replay(Node):
 
     def record_to(self, writer: BagWriter) -> None:
         kinds = {topic: f"rage_xy_ros/msg/{name}" for topic, name in wire.OUTPUT_TYPES.items()} | wire.STANDARD_TYPES
-        writer.latch(self.resolve_topic_name(wire.CALIBRATION), kinds[wire.CALIBRATION])
+        for topic in wire.LATCHED_TOPICS:
+            writer.latch(self.resolve_topic_name(topic), kinds[topic])
         for topic, kind in kinds.items():
-            qos = LATCHED if topic == wire.CALIBRATION else RELIABLE
+            qos = LATCHED if topic in wire.LATCHED_TOPICS else RELIABLE
             self.create_subscription(message_class(kind), topic, self._recorder(writer, topic, kind), qos, raw=True)
 
     def _recorder(self, writer: BagWriter, topic: str, kind: str) -> Any:

@@ -8,12 +8,14 @@ from math import nan
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.bags.writer import BagWriter
 from rage_xy_ros.config.schema import REFERENCE_SIGNALS
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.estimate import Estimate
-from rage_xy_ros.core.samples import Mount
+from rage_xy_ros.core.samples import LearnedValues, Mount
 from rage_xy_ros.messages import wire
 from rage_xy_ros.sensors.mapping import Reading
 from rage_xy_ros.supervision.fit import Fit
@@ -81,21 +83,27 @@ class _Table(ExitStack):
 
 
 class EstimatesTable(_Table):
-    def __init__(self, folder: Path, radars: Iterable[str]) -> None:
+    def __init__(self, folder: Path, radars: Iterable[str], figures: Iterable[str] = ()) -> None:
         mounts = [f"radar_{name}_{column}" for name in radars for column in _MOUNT_COLUMNS]
-        super().__init__(
-            folder / ESTIMATES, [*Estimate._fields[:_BEFORE_MOUNTS], *mounts, *Estimate._fields[_BEFORE_MOUNTS:]]
-        )
+        # A figure that is also a field of the estimate adds only its deviation.
+        parts = [(name + ending, name, part) for name in figures for part, ending in enumerate(("", "_std"))]
+        self._figures = {column: (name, part) for column, name, part in parts if column not in Estimate._fields}
+        own = Estimate._fields
+        super().__init__(folder / ESTIMATES, [*own[:_BEFORE_MOUNTS], *mounts, *own[_BEFORE_MOUNTS:], *self._figures])
         forms = ["%.6g" if kind is float else "%d" for kind in Estimate.__annotations__.values()]
-        self._forms = ",".join(forms[:_BEFORE_MOUNTS]), "," + ",".join(forms[_BEFORE_MOUNTS:]) + "\n"
+        self._forms = ",".join(forms[:_BEFORE_MOUNTS]), "," + ",".join(forms[_BEFORE_MOUNTS:])
         self._mounts: Sequence[Mount] = ()
-        self._row = ""
+        self._learned: LearnedValues | None = None
+        self._row = self._ending = ""
 
-    def add(self, estimate: Estimate, mounts: Sequence[Mount]) -> None:
+    def add(self, estimate: Estimate, mounts: Sequence[Mount], learned: LearnedValues) -> None:
         if mounts != self._mounts:
             values = (getattr(mount, column) for mount in mounts for column in _MOUNT_COLUMNS)
             self._mounts, self._row = mounts, "".join(f",{value:.7g}" for value in values).join(self._forms)
-        self._add(self._row % estimate)
+        if learned is not self._learned:
+            cells = (f",{learned[name][part]:.{3 if part else 6}g}" for name, part in self._figures.values())
+            self._learned, self._ending = learned, "".join(cells) + "\n"
+        self._add(self._row % estimate + self._ending)
 
 
 class ReferenceTable(_Table):
@@ -133,7 +141,15 @@ class OutputBag(BagWriter):
         for message in self._messages.values():
             message.header.frame_id = frame_id
         self._mounts: Sequence[Mount] = ()
-        self.latch(f"/{wire.NAMESPACE}/{wire.CALIBRATION}", self._messages[wire.CALIBRATION].__msgtype__)
+        self._learned: dict[str, LearnedValues] = {}
+        for topic in wire.LATCHED_TOPICS:
+            self.latch(f"/{wire.NAMESPACE}/{topic}", self._messages[topic].__msgtype__)
+
+    def add_learned(self, topic: str, learned: LearnedValues, stamp_ns: int, arrival_ns: int) -> None:
+        if learned is not self._learned.get(topic):
+            self._learned[topic] = learned
+            message = wire.fill_learned(self._messages[topic], learned, stamp_ns, np.array)
+            self.write(f"/{wire.NAMESPACE}/{topic}", message, arrival_ns)
 
     def add(self, estimate: Estimate, reason: str, mounts: Sequence[Mount], arrival_ns: int) -> None:
         due = [wire.STATE, wire.FORCES, wire.TRACTION]

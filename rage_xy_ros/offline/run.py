@@ -1,15 +1,12 @@
 """`rage-xy run`: one bag through the four stages, into a results folder."""
 
 import gc
-import sys
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
-
-from tqdm import tqdm
 
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.loader import dump_profile
@@ -18,7 +15,9 @@ from rage_xy_ros.config.schema import REFERENCE_SIGNALS, Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.health import Health
+from rage_xy_ros.messages import wire
 from rage_xy_ros.offline import results
+from rage_xy_ros.offline.progress import with_progress
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.sensors.mapping import (
     absolute,
@@ -31,7 +30,6 @@ from rage_xy_ros.sensors.mapping import (
 from rage_xy_ros.version import VERSION
 
 _PREFLIGHT_MESSAGES = 1000
-_PROGRESS_EVERY = 1000
 
 
 @dataclass(frozen=True)
@@ -94,7 +92,7 @@ class _Session:
         self._references = {topic: group for topic, group in readers.items() if topic in bag.topics}
         self._reference = files.enter_context(results.ReferenceTable(job.out)) if self._references else None
         self._fits = files.enter_context(results.SourcesTable(job.out))
-        self._table = files.enter_context(results.EstimatesTable(job.out, job.profile.radars))
+        self._table = files.enter_context(results.EstimatesTable(job.out, job.profile.radars, self._pipeline.learned))
         self._outputs = (
             files.enter_context(results.OutputBag(job.out, job.profile.output.frame_id)) if job.mcap else None
         )
@@ -104,17 +102,12 @@ class _Session:
 
     def play(self) -> None:
         bag, pipeline = self._bag, self._pipeline
-        topics = (pipeline.readers.keys() | self._references.keys()) & bag.topics.keys()
-        total = sum(bag.topics[topic].count for topic in topics)
-        place: dict[str, Any] = {"position": self._job.progress_line, "disable": not sys.stderr.isatty()}
-        with tqdm(total=total, desc=bag.path.name, unit="msg", leave=False, mininterval=0.5, **place) as bar:
-            for count, (topic, message, arrival_ns) in enumerate(bag.messages(topics), start=1):
-                if estimate := pipeline.add_message(topic, message, arrival_ns):
-                    self._publish(estimate, arrival_ns)
-                if topic in self._references:
-                    self._keep_reference(topic, message, arrival_ns)
-                if count % _PROGRESS_EVERY == 0:
-                    bar.update(_PROGRESS_EVERY)
+        topics = pipeline.readers.keys() | self._references.keys()
+        for topic, message, arrival_ns in with_progress(bag, topics, bag.path.name, self._job.progress_line):
+            if estimate := pipeline.add_message(topic, message, arrival_ns):
+                self._publish(estimate, arrival_ns)
+            if topic in self._references:
+                self._keep_reference(topic, message, arrival_ns)
         self._complete = True
 
     def _publish(self, estimate: Estimate, arrival_ns: int) -> None:
@@ -126,10 +119,16 @@ class _Session:
     def _write(self, estimate: Estimate, reason: str, arrival_ns: int) -> None:
         mounts = self._pipeline.mhe.mounts
         self._verdicts[estimate.status, reason] += 1
-        self._table.add(estimate, mounts)
+        self._table.add(estimate, mounts, self._pipeline.learned)
         self._fits.add(estimate.stamp_ns, self._pipeline.mhe.supervisor.fits.recent)
         if self._outputs:
             self._outputs.add(estimate, reason, mounts, arrival_ns)
+            learned = {
+                wire.SENSOR_ERRORS: self._pipeline.calibration.errors,
+                wire.CAR_FIGURES: self._pipeline.mhe.car.learned,
+            }
+            for topic, figures in learned.items():
+                self._outputs.add_learned(topic, figures, estimate.stamp_ns, arrival_ns)
 
     def _keep_reference(self, topic: str, message: Any, arrival_ns: int) -> None:
         for reader in self._references[topic]:

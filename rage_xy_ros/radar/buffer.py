@@ -2,12 +2,14 @@
 
 from bisect import insort
 from collections import deque
+from math import radians
 from statistics import median
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SECOND, Frame, Scan, ScanFit
+from rage_xy_ros.core.samples import SECOND, Frame, LearnedValues, Scan, ScanFit
+from rage_xy_ros.radar.bending import unbent
 from rage_xy_ros.radar.doppler import MIN_POINTS, has_spread, usable_detections
 from rage_xy_ros.radar.tracker import MotionTracker
 from rage_xy_ros.sensors.clock import describe_offset
@@ -60,6 +62,7 @@ class RadarBuffer:
         self._trackers = {name: MotionTracker(radar) for name, radar in profile.radars.items()}
         self._seen: dict[str, deque[int]] = {name: deque(maxlen=8) for name in profile.radars}
         self._offsets = {name: _ClockOffset() for name in profile.radars}
+        self._bends = {name: radians(radar.bend_deg) for name, radar in profile.radars.items()}
         self._waiting: list[Scan] = []
         self._frame: Frame | None = None
         self.hidden_periods: dict[str, float] = {}  # of radars that wrap though none is configured
@@ -72,6 +75,9 @@ class RadarBuffer:
     @property
     def waiting(self) -> int:
         return len(self._waiting)
+
+    def set_sensor_errors(self, learned: LearnedValues) -> None:
+        self._bends |= {name: learned[key].value for name in self._bends if (key := f"radar_{name}_bend") in learned}
 
     def add(self, scan: Scan) -> list[ScanFit]:
         self._health.received[radar_source(scan.radar)] += 1
@@ -126,7 +132,8 @@ class RadarBuffer:
         if count < MIN_POINTS or not has_spread(detections):
             self._drop(scan, "too_few_points", f"a scan needs {MIN_POINTS} points on different bearings")
             return None
-        tracker = self._trackers[scan.radar]
+        tracker, bend = self._trackers[scan.radar], self._bends[scan.radar]
+        detections = unbent(detections, bend)
         hint = self._frame.wheel_speed(self._wheel_radius) if self._frame else None
         motions = tracker.motions(detections, hint, scan.stamp_ns)
         if period := tracker.hidden_period(detections, motions, scan.stamp_ns):
@@ -138,7 +145,8 @@ class RadarBuffer:
             self._drop(scan, "no_consensus", "no velocity explains the scan; check doppler_field and the wrap period")
             return None
         self.inlier_share[scan.radar] = motions[0].inliers / count
-        return ScanFit(scan.radar, scan.stamp_ns, count, motions)
+        measured = tracker.bend and tracker.bend._replace(value=bend + tracker.bend.value)
+        return ScanFit(scan.radar, scan.stamp_ns, count, motions, measured)
 
     def _drop(self, scan: Scan, cause: str, detail: str) -> None:
         self._health.note(radar_source(scan.radar), cause, detail, self.now_ns)

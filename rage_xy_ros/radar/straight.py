@@ -3,7 +3,6 @@
 from collections import deque
 from math import exp, hypot, radians
 from statistics import median
-from typing import NamedTuple
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import SECOND, Frame
@@ -17,16 +16,13 @@ _MAX_STEER, _MAX_STEER_AT_1_MPS = 0.004, 3.0  # rad: an offset, and what turning
 _GYRO_BIAS = 0.005  # rad/s; readings well below it are more likely bias than cornering
 _SETTLING_S = 2.0  # after a corner, the slip takes about this long to die away
 _SLIP_DOUBT = 0.3  # relative error of the nominal cornering stiffness
-_GENTLE = 0.5  # share of the grip up to which slip is about proportional to force
-_WIDE = 0.07  # wheelbase over radius; in a tighter turn, a small error of position or delay passes for an angle
 
 
-class Corner(NamedTuple):
-    """A point of the car travels at the angle `geometric - slip`."""
-
-    geometric: float
-    slip: float  # of the rear axle, by the profile's tyres
-    std: float
+def rear_compliance(profile: Profile, speed: float) -> float:
+    """Rear slip angle per m/s2 of lateral acceleration, by the profile's tyres."""
+    car = profile.vehicle
+    static_share = axle_loads(car, 0, 0)[1] / axle_loads(car, speed, 0)[1] if car.mass_kg and car.lf_m else 1
+    return float(static_share / (G * cornering_slope(profile.tires.rear.initial)))
 
 
 class StraightDetector:
@@ -69,26 +65,12 @@ class StraightDetector:
         # The accelerometer shakes and the gyro misses banking, so the milder of the two is believed.
         yaw_rate = (felt or 0) / speed if yaw_rate is None else yaw_rate
         lateral = yaw_rate * speed if felt is None else median((yaw_rate * speed, felt, 0))
-        compliance = self._rear_compliance(speed)
+        compliance = rear_compliance(self._profile, speed)
         slip = compliance * lateral**3 / (lateral**2 + (_GYRO_BIAS * speed) ** 2)
         angle = yaw_rate * (position[0] + car.lr_m) / speed - slip
         cornering = _SLIP_DOUBT * compliance * hypot(most_lateral, most_turn * speed)
         unsettled = 1 + 2 * exp(-(self._now_ns - self._straight_ns) / SECOND / _SETTLING_S)
         return angle, hypot(cornering, unsettled * radians(settings.slip_std_deg))
-
-    def corner(self, speed: float, position: list[float]) -> Corner | None:
-        """While the car corners gently. The less steadily it does so, the less the smoothed signals say of a scan."""
-        settings, yaw_rate, felt = self._profile.calibration, self._fresh("gyro_z"), self._fresh("accel_y")
-        if yaw_rate is None or speed < settings.min_speed_mps or not self._is_full:
-            return None
-        car, (b, c) = self._profile.vehicle, self._profile.tires.rear.initial[:2]
-        compliance, arm = self._rear_compliance(speed), position[0] + car.lr_m
-        turns = [turn for _, turn, _ in self._history]
-        if compliance * max(turns) * speed * b * c > _GENTLE or max(turns) / speed > _WIDE / car.length_m:
-            return None
-        unsteady = (max(turns) - min(turns)) / 2 * hypot(arm / speed, compliance * speed)
-        slip = compliance * (yaw_rate * speed if felt is None else felt)
-        return Corner(yaw_rate * arm / speed, slip, hypot(unsteady, radians(settings.slip_std_deg)))
 
     @property
     def _is_full(self) -> bool:
@@ -96,9 +78,3 @@ class StraightDetector:
 
     def _fresh(self, name: str) -> float | None:
         return self._smooth.get(name) if abs(self._now_ns - self._heard_ns.get(name, 0)) < SECOND // 10 else None
-
-    def _rear_compliance(self, speed: float) -> float:
-        """Rear slip angle per m/s2 of lateral acceleration."""
-        car = self._profile.vehicle
-        static_share = axle_loads(car, 0, 0)[1] / axle_loads(car, speed, 0)[1] if car.mass_kg and car.lf_m else 1
-        return float(static_share / (G * cornering_slope(self._profile.tires.rear.initial)))

@@ -6,7 +6,8 @@ import numpy as np
 
 from rage_xy_ros.config.schema import Radar
 from rage_xy_ros.core.rotations import from_euler_deg
-from rage_xy_ros.core.samples import Array, Motion
+from rage_xy_ros.core.samples import Array, Learned, Motion
+from rage_xy_ros.radar.bending import remaining_bend
 from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Mask, Noise, refine, search
 
 _MOST_MOTIONS = 3
@@ -28,6 +29,7 @@ class MotionTracker:
         self._forward = from_euler_deg(radar.roll_deg, radar.pitch_deg, radar.yaw_deg)[0]
         self._last: Array | None = None
         self._widest = 0.0
+        self.bend: Learned | None = None  # what remains of it in the last scan, if that was measured
 
     def motions(self, detections: Detections, speed_hint: float | None, seed: int) -> list[Motion]:
         total = len(detections.doppler)
@@ -40,8 +42,11 @@ class MotionTracker:
             fits = (fit, self._search(detections, speed_hint, seed))
             fit = max(filter(None, fits), key=lambda fit: fit[0].inliers, default=None)
         self._scans += 1
+        self.bend = None
         if fit is not None and self._scans % _MEASURE_EVERY == 0:
-            self._measure_noise(detections.only(fit[1]), fit[0].velocity)
+            best = detections.only(fit[1])
+            self._measure_noise(best, fit[0].velocity)
+            self.bend = remaining_bend(best, fit[0].velocity, self._noise)
         while fit is not None and fit[0].inliers >= least:
             motion, inliers = fit
             found.append(motion)

@@ -18,7 +18,7 @@ from rage_xy_ros.offline import results
 Columns = dict[str, Array]
 _CHUNK_BYTES = 8_000_000
 _REFERENCE_GAP_NS = SECOND // 5
-_UNUSED = ("bias_", "wheel_radius", "steering_offset", "vx_vy_", "stiffness", "gamma", "delta_m", "slope", "bank")
+_UNUSED = ("bias_", "wheel_radius", "vx_vy_", "stiffness", "gamma", "delta_m", "slope", "bank")
 
 
 @dataclass

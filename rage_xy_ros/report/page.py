@@ -12,6 +12,7 @@ from plotly.offline import get_plotlyjs
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.offline.results import REPORT
 from rage_xy_ros.report.data import Results, load_results
+from rage_xy_ros.report.figures import figure_rows
 from rage_xy_ros.report.timeline import DEGREES, timeline
 from rage_xy_ros.report.tires import tire_plots
 
@@ -25,6 +26,7 @@ def write_report(folder: Path) -> Path:
         _table(("Status", "Share", "Reason"), _status_rows(results)),
         _table(("Axle, at the end", "Peak grip", "Largest slip", "The peak is"), _tire_rows(results)),
         _table(("Error against the reference", "RMS", "Largest"), error_rows(results)),
+        _table(("Learned, at the end", "Against the profile"), figure_rows(results)),
         _table(("Source", "Innovation RMS", "Used"), _fit_rows(results)),
     ]
     findings: list[Row] = [("bag", "warning", "", warning) for warning in results.summary.get("warnings", [])]

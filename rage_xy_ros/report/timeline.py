@@ -1,6 +1,7 @@
 """Everything against time, in one figure whose panels zoom together."""
 
 from collections.abc import Iterator
+from fnmatch import fnmatch
 from html import escape
 from typing import Any, NamedTuple
 
@@ -10,10 +11,11 @@ from plotly.subplots import make_subplots
 
 from rage_xy_ros.core.samples import WHEELS, Array
 from rage_xy_ros.report.data import Results
+from rage_xy_ros.report.figures import PANELS, learned_figures, unit_of
 
 COLOURS = ("#1f6fb4", "#d9730d", "#2b8a57", "#8a4fb3", "#b5384a", "#6b6b6b")
 DEGREES = 180 / np.pi
-_BUCKETS = 3000
+_BUCKETS, _SLOW_BUCKETS = 3000, 300
 _PANEL_PX = 185
 
 
@@ -23,9 +25,9 @@ class Panel(NamedTuple):
     axis: dict[str, Any]
 
 
-def _extremes(values: Array) -> np.ndarray:
+def _extremes(values: Array, count: int = _BUCKETS) -> np.ndarray:
     """Indices that keep each bucket's lowest and highest value, so that no spike is thinned away."""
-    width = -(-len(values) // _BUCKETS)
+    width = -(-len(values) // count)
     if width <= 4:
         return np.arange(len(values))
     buckets = np.pad(values, (0, -len(values) % width), "edge").reshape(-1, width)
@@ -38,8 +40,8 @@ class _Timeline:
         self.results = results
         self.valid = results["status"] < 2
 
-    def line(self, name: str, values: Array, colour: str, **style: Any) -> go.Scatter:
-        kept = _extremes(values)
+    def line(self, name: str, values: Array, colour: str, buckets: int = _BUCKETS, **style: Any) -> go.Scatter:
+        kept = _extremes(values, buckets)
         x, y = self.results.time[kept].astype(np.float32), values[kept].astype(np.float32)
         return go.Scatter(x=x, y=y, name=name, mode="lines", line={"color": colour, "width": 1.2, **style})
 
@@ -91,6 +93,18 @@ class _Timeline:
                     )
                 traces.append(self.line(name, change, colour))
             yield Panel(f"Radar calibration: {angle} from the profile's, deg", traces, {})
+
+    def learned(self) -> Iterator[Panel]:
+        results, figures = self.results, learned_figures(self.results)
+        for title, patterns in PANELS.items():
+            chosen = [figure for figure in figures if any(fnmatch(figure.name, pattern) for pattern in patterns)]
+            traces = []
+            for number, figure in enumerate(chosen):
+                change = unit_of(figure)[1] * (results[figure.name] - figure.initial)
+                dash = "solid" if number < len(COLOURS) else "dot"
+                traces.append(self.line(figure.name, change, COLOURS[number % len(COLOURS)], _SLOW_BUCKETS, dash=dash))
+            if chosen:
+                yield Panel(f"Learned: {title}, from the profile's, {unit_of(chosen[0])[0]}", traces, {})
 
     def _time_of(self, stamps_ns: Array) -> Array:
         stamps, first = np.unique(self.results["stamp_ns"], return_index=True)
@@ -148,6 +162,7 @@ class _Timeline:
             yield self.estimates("Slip ratios, %", wheels, 100)._replace(axis=_robust_range(slips))
         yield from self.errors("Force error against the reference, N", ("fy_f", "fy_r", "fx_rl", "fx_rr"))
         yield from self.calibration()
+        yield from self.learned()
         yield from self.fits()
         yield from self.faults()
 
@@ -162,7 +177,8 @@ def _robust_range(values: Array) -> dict[str, Any]:
 def timeline(results: Results) -> go.Figure:
     panels = list(_Timeline(results).panels())
     heights = [
-        max(1.0, len(panel.traces) / 8) if panel.title.startswith(("Faults", "Fit")) else 1.0 for panel in panels
+        max(1.0, len(panel.traces) / 8) if panel.title.startswith(("Faults", "Fit", "Learned")) else 1.0
+        for panel in panels
     ]
     titles = [panel.title for panel in panels]
     figure = make_subplots(

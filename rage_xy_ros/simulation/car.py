@@ -9,6 +9,8 @@ from math import atan, cos, hypot, pi, sin, sqrt, tanh
 
 import numpy as np
 
+from rage_xy_ros.simulation.flaws import FLAWLESS, Flaws
+
 G = 9.81
 MASS, YAW_INERTIA, HEIGHT = 760.0, 1100.0, 0.30
 LF, LR, TRACKS = 1.733, 1.382, (1.6, 1.55)
@@ -38,11 +40,14 @@ class Controls:
 
 
 class Car:
-    def __init__(self, rng: np.random.Generator, relaxation_m: float = 0.3) -> None:
-        self._relaxation_m = relaxation_m
+    def __init__(self, rng: np.random.Generator, relaxation_m: float = 0.3, flaws: Flaws = FLAWLESS) -> None:
+        self._relaxation_m, self._flaws = relaxation_m, flaws
+        self.mass, self.drag = MASS * flaws.mass, DRAG * flaws.drag
+        self.downforce = [area * factor for area, factor in zip(DOWNFORCE, flaws.downforce, strict=True)]
+        self.usable_downforce = sum(DOWNFORCE) * min(flaws.downforce)  # the weaker axle sets the limit
         grip, stiffness = rng.uniform(1.6, 1.75), rng.uniform(9.5, 12)
         self.tires = ((stiffness, 1.5, grip, -0.3), (1.05 * stiffness, 1.45, 1.07 * grip, -0.1))  # B, C, D, E
-        self._engine_health = rng.uniform(0.96, 1.04)
+        self.engine_health = rng.uniform(0.96, 1.04)
         self.vx = self.vy = self.yaw_rate = self.yaw_accel = self.distance = 0.0
         self.sway = 0.0  # m/s by which the tyres move to the left of the centre of gravity, as the body rolls
         self.ax = self.ay = 0.0  # specific force
@@ -56,7 +61,11 @@ class Car:
         """At the rear axle, with the throttle closed and open."""
         clutch = min(max((self.vx - 4) / 4, 0), 1)
         ratio = GEARS[self.gear - 1] * 0.93
-        return ratio * clutch * interpolate(self.rpm, _RPM, _CLOSED), ratio * interpolate(self.rpm, _RPM, _FULL)
+        full = interpolate(self.rpm, _RPM, _FULL) * self.engine_factor(self.rpm)
+        return ratio * clutch * interpolate(self.rpm, _RPM, _CLOSED), ratio * full
+
+    def engine_factor(self, rpm: float) -> float:
+        return interpolate(rpm, (_RPM[0], _RPM[-1]), self._flaws.engine)
 
     def step(self, dt: float, controls: Controls, grip: float, gravity: tuple[float, float], az: float) -> None:
         """`gravity` is what an accelerometer at rest would read along x and y."""
@@ -64,7 +73,7 @@ class Car:
         drives = (0.0, 0.0, *self._drive(dt, controls.throttle))
         front, rear = (controls.braking * share / 2 / BRAKE_GAIN for share in (BRAKE_BIAS, 1 - BRAKE_BIAS))
         self.pressures = (front, rear)
-        force_x, force_y, moment = -DRAG * self.vx * abs(self.vx), 0.0, 0.0
+        force_x, force_y, moment = -self.drag * self.vx * abs(self.vx), 0.0, 0.0
         for wheel, (x, y) in enumerate(_CORNERS):
             c, s = (cos(controls.steer), sin(controls.steer)) if wheel < 2 else (1.0, 0.0)
             along, across = self.vx - self.yaw_rate * y, self.vy + self.sway + self.yaw_rate * x
@@ -72,7 +81,8 @@ class Car:
             force_x += c * fx - s * fy
             force_y += s * fx + c * fy
             moment += x * (s * fx + c * fy) - y * (c * fx - s * fy) - _TRAIL * fy
-        self.ax, self.ay, self.yaw_accel = force_x / MASS, force_y / MASS, moment / YAW_INERTIA
+        self.ax, self.ay = force_x / self.mass, force_y / self.mass
+        self.yaw_accel = moment / (YAW_INERTIA * self._flaws.yaw_inertia)
         self.vx += dt * (self.ax - gravity[0] + self.yaw_rate * self.vy)
         self.vy += dt * (self.ay - gravity[1] - self.yaw_rate * self.vx)
         self.yaw_rate += dt * self.yaw_accel
@@ -82,8 +92,10 @@ class Car:
         self.lean_x += dt / 0.04 * (self.ax - self.lean_x)
         self.lean_y += dt / 0.04 * (self.ay - self.lean_y)
         for axle, (lever, side) in enumerate(((LR, -1), (LF, 1))):
-            load = MASS * (az * lever + side * self.lean_x * HEIGHT) / (LF + LR) + DOWNFORCE[axle] * self.vx**2
-            across = MASS * self.lean_y * HEIGHT / TRACKS[axle] / 2
+            load = (
+                self.mass * (az * lever + side * self.lean_x * HEIGHT) / (LF + LR) + self.downforce[axle] * self.vx**2
+            )
+            across = self.mass * self.lean_y * HEIGHT / TRACKS[axle] / 2
             self.fz[2 * axle], self.fz[2 * axle + 1] = max(load / 2 - across, 10), max(load / 2 + across, 10)
 
     def _drive(self, dt: float, throttle: float) -> tuple[float, float]:
@@ -96,9 +108,9 @@ class Car:
         closed, full = self.torque_range()
         wanted = closed + (full - closed) * interpolate(throttle, (0, 0.33, 0.66, 1), (0, 0.5, 0.8, 1))
         self._crank += dt / 0.025 * (wanted / GEARS[self.gear - 1] - self._crank)
-        torque = self._crank * GEARS[self.gear - 1] * self._engine_health
+        torque = self._crank * GEARS[self.gear - 1] * self.engine_health
         slip = self.omega[2] - self.omega[3]
-        transfer = max(80, 0.5 * torque) * slip / sqrt(slip**2 + 3)
+        transfer = self._flaws.locking * max(80, 0.5 * torque) * slip / sqrt(slip**2 + 3)
         return (torque - transfer) / 2, (torque + transfer) / 2
 
     def _roll(

@@ -2,7 +2,7 @@
 
 from math import atan2, copysign, hypot, pi, radians, sin
 
-from rage_xy_ros.simulation.car import DRAG, LF, LR, MASS, RADIUS, Car, Controls, G
+from rage_xy_ros.simulation.car import LF, LR, RADIUS, Car, Controls, G
 
 START_S = 8.0
 _SPEED = 20.0
@@ -27,7 +27,7 @@ class ManoeuvreDriver:
     def _cruise(self, steer: float) -> tuple[float, float, float]:
         car = self._car
         closed, full = car.torque_range()
-        force = MASS * min(2 * (self._speed - car.vx), 5.0) + DRAG * car.vx**2
+        force = car.mass * min(2 * (self._speed - car.vx), 5.0) + car.drag * car.vx**2
         return steer, 0.66 * (force * RADIUS - closed) / (full - closed), 0.0
 
     def _sweep(self, time: float, dt: float, grip: float) -> tuple[float, float, float]:
@@ -56,5 +56,5 @@ class ManoeuvreDriver:
         return (
             copysign(0.1, -car.yaw_rate) * (hypot(car.vx, car.vy) > 1),
             0.0,
-            1.2 * MASS * G * RADIUS * grip * (time > 2.4),
+            1.2 * car.mass * G * RADIUS * grip * (time > 2.4),
         )

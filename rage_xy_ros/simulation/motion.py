@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rage_xy_ros.simulation.car import HEIGHT, Car, G
-from rage_xy_ros.simulation.driver import Driver, Track
+from rage_xy_ros.simulation.driver import COURSES, Driver, Track
 from rage_xy_ros.simulation.manoeuvres import ManoeuvreDriver
 from rage_xy_ros.simulation.scenario import Scenario
 
@@ -47,8 +47,13 @@ class _Shaking:
 
 def drive(scenario: Scenario, rng: np.random.Generator) -> Iterator[Moment]:
     """`car` is the same object in every moment: read it before asking for the next."""
-    car, track = Car(rng, scenario.relaxation_m), Track(rng, scenario.hills_deg)
-    driver = Driver(track, car) if scenario.manoeuvre == "lap" else ManoeuvreDriver(scenario.manoeuvre, car)
+    car, on_course = Car(rng, scenario.relaxation_m, scenario.actual_flaws), scenario.manoeuvre in COURSES
+    track = Track(rng, scenario.hills_deg, scenario.manoeuvre if on_course else "lap")
+    driver = (
+        Driver(track, car, gently=scenario.manoeuvre == "skidpad")
+        if on_course
+        else ManoeuvreDriver(scenario.manoeuvre, car)
+    )
     shaking, roll_gradient = _Shaking(scenario), radians(scenario.roll_deg_g) / G
     gx = gy = roll = 0.0
     for tick in range(round(scenario.duration_s / _DT)):

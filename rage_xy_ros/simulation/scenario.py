@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rage_xy_ros.core.errors import UserError, nearest
+from rage_xy_ros.simulation.flaws import Flaws, draw_flaws
 
 # Position from the centre of gravity in m, boresight yaw in degrees, and scan phase in s.
 RADARS = {
@@ -30,16 +31,21 @@ class Scenario:
     radar_positions: Mapping[str, Sequence[float]] = field(default_factory=dict)  # where they differ from RADARS
     points_per_scan: int = 300
     wrap_period_mps: float = 48.0
-    manoeuvre: str = "lap"  # or sweep, drift or spin
+    manoeuvre: str = "lap"  # or skidpad, autocross, oval, straight, sweep, drift or spin
     relaxation_m: float = 0.3
     roll_deg_g: float = 0.225  # a race car's; a saloon rolls 4
     vibration_mps2: float = 0.0  # of the body itself, at its resonance; the IMU's own noise comes on top
+    flaws: Flaws | None = None  # None draws them from the seed
 
     def __post_init__(self) -> None:
         for name in self.mount_errors_deg.keys() - RADARS.keys():
             raise UserError(f"the simulated car has no radar {name}; {nearest(name, RADARS)}")
         if not all(0.3 <= factor <= 1.2 for _, factor in self.grip_changes):
             raise UserError("a grip factor must lie between 0.3 and 1.2")
+
+    @property
+    def actual_flaws(self) -> Flaws:
+        return self.flaws or draw_flaws(self.seed, RADARS)
 
     def grip(self, time: float) -> float:
         grip = 1.0

@@ -5,6 +5,8 @@ from math import cos, radians, sin
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
+from scipy.spatial.transform import Rotation
 
 from rage_xy_ros.bags.types import known_types, new_message
 from rage_xy_ros.core.samples import SECOND, WHEEL_SPEEDS, Array
@@ -36,12 +38,15 @@ def cloud(stamp_ns: int, frame: str, columns: dict[str, Array]) -> Any:
 class Sensors:
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
         self._scenario, self._rng = scenario, rng
+        self._flaws = flaws = scenario.actual_flaws
+        onto_car = Rotation.from_euler("xyz", flaws.imu_turned_deg, degrees=True).as_matrix()
+        self._imu_map = np.array(flaws.imu_gains)[:, None] * block_diag(onto_car.T, onto_car.T)
         self._imu_bias = rng.normal(0, np.repeat([0.1, 0.002], 3))
         self._imu = new_message("sensor_msgs/msg/Imu")
         self._imu_noise = np.repeat([0.7, 0.008], 3)
         self._imu_drift = np.repeat([2e-4, 5e-6], 3)
-        self._steering_offset = rng.normal(0, 0.002)
-        self._wheel_gains, self._brake_gains, self._load_gains = (
+        self.steering_offset = rng.normal(0, 0.002) + radians(flaws.steering_offset_deg)
+        self._wheel_gains, self.brake_gains, self._load_gains = (
             rng.uniform(1 - e, 1 + e, 4) for e in (0.003, 0.04, 0.03)
         )
 
@@ -49,7 +54,9 @@ class Sensors:
         car, noise = now.car, self._rng.standard_normal((2, 6))
         force = (car.ax - _IMU_AHEAD_M * car.yaw_rate**2, car.ay + now.felt_y + _IMU_AHEAD_M * car.yaw_accel, now.az)
         self._imu_bias += self._imu_drift * noise[0]
-        values = np.array([*force, *now.rates]) + self._imu_bias + (0.12 + car.vx / 75) * self._imu_noise * noise[1]
+        values = (
+            self._imu_map @ [*force, *now.rates] + self._imu_bias + (0.12 + car.vx / 75) * self._imu_noise * noise[1]
+        )
         message = copy(self._imu)  # it shares the fields that stay zero
         message.header = header(stamp_ns, "imu")
         message.linear_acceleration, message.angular_velocity = vector(values[:3]), vector(values[3:])
@@ -57,21 +64,23 @@ class Sensors:
 
     def joints(self, stamp_ns: int, now: Moment) -> Any:
         position, velocity = np.zeros(5), np.zeros(5)
-        position[0] = now.steer + self._steering_offset + self._rng.normal(0, 1e-4)
-        speeds = now.car.omega * self._wheel_gains + self._rng.normal(0, 0.08, 4)
+        position[0] = self._flaws.steering_gain * now.steer + self.steering_offset + self._rng.normal(0, 1e-4)
+        grown = 1 + self._flaws.tire_growth * (now.car.vx / 70) ** 2
+        speeds = now.car.omega * self._wheel_gains / grown + self._rng.normal(0, 0.08, 4)
         velocity[1:] = np.where(np.abs(speeds) > 0.5, speeds, 0)
         joints = {"name": ["steering", *WHEEL_SPEEDS], "position": position, "velocity": velocity}
         return new_message("sensor_msgs/msg/JointState", header=header(stamp_ns), **joints)
 
     def signals(self, stamp_ns: int, now: Moment) -> Any:
-        car, rng = now.car, self._rng
+        car, rng, flaws = now.car, self._rng, self._flaws
+        bites = [flaws.brakes * (1 + flaws.brake_swing * sin(now.time / 6 + phase)) for phase in (0, 1.5)]
         return new_message(
             "rage_xy_ros/msg/SimulatedSignals",
             header=header(stamp_ns),
             gear=car.gear,
             throttle=now.throttle,
             engine_rpm=car.rpm + rng.normal(0, 15),
-            brake_pressure=np.repeat(car.pressures, 2) * self._brake_gains + rng.normal(0, 8e3, 4),
+            brake_pressure=np.repeat(np.divide(car.pressures, bites), 2) * self.brake_gains + rng.normal(0, 8e3, 4),
             wheel_load=car.fz * self._load_gains + rng.normal(0, 100, 4),
         )
 
@@ -99,7 +108,10 @@ class Sensors:
         doppler = np.where(rng.random(count) < _GHOSTS, rng.uniform(-70, 70, count), doppler)
         angles = np.array([*scenario.mount_deg(name, now.time), 0]) + rng.normal(0, 0.03, 3)
         ahead, left, up = _into_sensor(bearings.T, *np.radians(angles).tolist())
-        seen = _unit(np.arctan2(left, ahead) + rng.normal(0, 0.003, count), np.arcsin(up) + rng.normal(0, 0.005, count))
+        azimuth = np.arctan2(left, ahead)
+        azimuth += radians(self._flaws.bends_deg.get(name, 0)) * np.sin(2 * azimuth)
+        doppler *= self._flaws.doppler_gains.get(name, 1)
+        seen = _unit(azimuth + rng.normal(0, 0.003, count), np.arcsin(up) + rng.normal(0, 0.005, count))
         if period := scenario.wrap_period_mps:
             doppler -= period * np.rint(doppler / period)
         table = np.column_stack((seen * distance[:, None], doppler, np.full(count, period)))[rng.permutation(count)]

@@ -1,13 +1,16 @@
 """What every source of a car shares."""
 
+from math import hypot
 from typing import NamedTuple
 
+from rage_xy_ros.config.figures import car_figures
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.mhe.source import Source
+from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models.vehicle import G
 
 AXLES = {"f": "front", "r": "rear"}
-FORCE_ERROR = 0.015  # share of any force: the mass and the aligning moments, which last and so never average out
+_FORCE_ERROR = 0.01  # share of any force: what the balances leave out, which lasts and so never averages out
 
 
 class Conditions(NamedTuple):
@@ -19,6 +22,7 @@ class Conditions(NamedTuple):
     speed_std: float = 0.0  # m/s
     scan_age: float = 0.0  # s, since the last scan that passed the gate was taken
     mount_std: float = 0.0  # rad, of the direction that the radars have given the velocity
+    delay_std: float = 0.0  # s, of the moment that they have given it
 
 
 class CarSource(Source):
@@ -27,6 +31,15 @@ class CarSource(Source):
         self.uses, self.dt = profile.estimator.uses, profile.estimator.step_s
         self.length = self.car.length_m
         self.weight = self.car.mass_kg * G  # N; forces are given as shares of it, so that they suit any size of car
+        self.force_error = hypot(_FORCE_ERROR, profile.uncertainty.mass)
+        self._figures = car_figures(profile)
+
+    def figure(self, name: str, walk: float = 0.0, otherwise: float = 0.0) -> Variable:
+        """One of the car's learned figures, or a constant where this rig cannot learn it. `walk` is per root second."""
+        if name not in self._figures:
+            return Variable(name, 0.0, otherwise)
+        one = self._figures[name]
+        return Variable(name, one.std, one.initial, walk, lower=one.initial - one.most, upper=one.initial + one.most)
 
     def smoothing(self, seconds: float) -> float:
         """The share by which a low-pass filter with this time constant moves in one step."""

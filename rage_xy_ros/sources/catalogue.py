@@ -1,5 +1,8 @@
 """The list of sources, as one formulation."""
 
+from dataclasses import dataclass, field
+from functools import lru_cache
+
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.samples import SIGNALS
@@ -14,26 +17,30 @@ from rage_xy_ros.sources.radar import RADAR_STATES
 from rage_xy_ros.sources.standstill import Standstill
 from rage_xy_ros.sources.steering import Steering
 from rage_xy_ros.sources.tires import Tires
+from rage_xy_ros.sources.torques import Torques
 from rage_xy_ros.sources.traction import Traction
+from rage_xy_ros.sources.understeer import Understeer
 from rage_xy_ros.sources.wheels import Wheels
 
 # Each may read the inputs that those before it prepare. The radars add their cost as numbers, scan by scan.
-SOURCES = (Motion, Imu, Standstill, Steering, Loads, Traction, Wheels, Chassis, Drivetrain, Tires)
+SOURCES = (Motion, Imu, Standstill, Steering, Loads, Traction, Wheels, Chassis, Torques, Drivetrain, Tires, Understeer)
 OUTPUTS = Estimate._fields[Estimate._fields.index("vx") : -1]
-_formulated: dict[str, Formulation] = {}
-_KEPT = 8
+
+
+@dataclass(frozen=True)
+class _Key:
+    """A profile holds lists, so its text stands for it."""
+
+    text: str
+    profile: Profile = field(compare=False)
 
 
 def formulate(profile: Profile) -> Formulation:
-    """Building one takes as long as two seconds of driving, so the last few are kept."""
-    key = repr(profile)
-    _formulated[key] = _formulated.pop(key) if key in _formulated else _formulate(profile)
-    if len(_formulated) > _KEPT:
-        del _formulated[next(iter(_formulated))]
-    return _formulated[key]
+    return _formulate(_Key(repr(profile), profile))
 
 
-def _formulate(profile: Profile) -> Formulation:
-    settings = profile.estimator
+@lru_cache(maxsize=8)  # building one takes as long as two seconds of driving
+def _formulate(key: _Key) -> Formulation:
+    settings = key.profile.estimator
     layout = Layout(settings.step_s, settings.intervals, SIGNALS, Conditions._fields, OUTPUTS, RADAR_STATES)
-    return Formulation([source(profile) for source in SOURCES], layout)
+    return Formulation([source(key.profile) for source in SOURCES], layout)

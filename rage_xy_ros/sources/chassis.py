@@ -9,8 +9,9 @@ from rage_xy_ros.mhe.source import Hindsight, Node, Solution, Step
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
-from rage_xy_ros.sources.base import AXLES, FORCE_ERROR, CarSource
+from rage_xy_ros.sources.base import AXLES, CarSource
 from rage_xy_ros.sources.drivetrain import front_force, rear_wheel_forces
+from rage_xy_ros.sources.imu import unlearned
 
 # Shares of the weight.
 _FORCE_STD = 2.0  # it may start in a corner, under downforce
@@ -66,6 +67,11 @@ class Chassis(CarSource):
         new.roll_square = blend(old.roll_square, quick["ay"] ** 2, share)
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
+        x, car, stds = solution.x, self.car, self.profile.uncertainty
+        # What no driving shows moves force from one axle to the other.
+        turning_in = vehicle.yaw_moment(car, x.fy_f, x.fy_r, *rear_wheel_forces(x)) / car.wheelbase_m
+        moved = quadrature(stds.centre_of_gravity * (x.fy_f + x.fy_r), stds.yaw_inertia * turning_in)
+        misread = car.mass_kg / 2 * unlearned(x, solution.learned)[1]
         for name in ("fy_f", "fy_r") if self.profile.has_tire_model else ():
-            yield name, solution.x[name]
-            yield f"{name}_std", solution.std(solution.x[name], FORCE_ERROR * solution.x[name])
+            yield name, x[name]
+            yield f"{name}_std", solution.std(x[name], self.force_error * x[name], moved, misread)

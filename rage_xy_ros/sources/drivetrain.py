@@ -5,16 +5,15 @@ from collections.abc import Iterable, Iterator
 import casadi as ca
 
 from rage_xy_ros.config import schema
-from rage_xy_ros.core.samples import REAR_FORCE_SIGNALS
 from rage_xy_ros.mhe.kernel import Symbols
 from rage_xy_ros.mhe.source import Node, Solution, Step
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import drivetrain, vehicle
-from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature, ramp
-from rage_xy_ros.sources.base import FORCE_ERROR, CarSource
+from rage_xy_ros.models.smooth import Expr, clip, quadrature
+from rage_xy_ros.sources.base import CarSource
+from rage_xy_ros.sources.torques import REAR_WHEELS
 from rage_xy_ros.sources.vibration import measure_noise
 
-REAR_WHEELS = ("wheel_rl", "wheel_rr")
 # Forces are shares of the weight, and torques shares of weight times wheel radius. Walks are per root second.
 _WHEEL_NOISE_RAD_S = 0.1  # a toothed ring's
 _WHEEL_WALK_RAD_S = 100.0  # the wheel balances bind their speeds, so this only keeps them defined
@@ -22,18 +21,16 @@ _BALANCE_ERROR = 0.01  # bearings, wind and rolling resistance
 _TORQUE_ERROR = 0.02  # share of an engine or brake torque: the ripple that its learned gain leaves
 _CORNERING_ERROR = 0.01  # share of the front's lateral force: the steering's error turns it backwards
 _BIAS_ERROR = 0.3  # share of the braking force, where only the profile's brake bias divides it
+_BRAKE_SHARE_ERROR = 0.06  # of the rear's braking: the axles' pads warm up apart, and only their sum shows
 _FORCE_WALK, _SPLIT_WALK = 0.15, 0.4  # with a steady pedal; the second is a share of the first
 _GAMMA_WALK, _TRANSFER_WALK_M = 0.5, 0.1  # a differential locks within a few tenths of a second
 _BRAKING_FROM = 0.01  # above the pressure sensors' noise
 # Sampling blurs the moment of a quick change in torque, a gear shift above all.
-_SHIFT_MEMORY = 0.6  # per step: the driveline rings for a few
 _SHIFT_ERROR, _SHIFT_WALK = 0.5, 1.5  # shares of that change, in a balance and in the force's walk
-# What engine and brakes miss the accelerometer by, beyond their usual errors, takes their weight away.
-_USUAL_GAP, _USUAL_GAP_SHARE = 0.06, 0.12  # of the weight, for drag and slope; of the torques, for their maps
-_GAP_S = 0.05  # smooths the accelerometer
-_DOUBT_S = 1.0  # after such an excess, or wheels that slip, for which the learned gains may still be astray
-_GAP_ERROR, _GAP_WALK = 3.0, 5.0  # times that excess, so that it is no more than a third of a deviation
-_CRAWL_MPS, _LOCKED = (0.5, 2.0), (0.5, 0.8)  # a wheel's speed, and its share of the car's, as it begins to roll freely
+_GAP_ERROR, _GAP_WALK = (
+    3.0,
+    5.0,
+)  # times what the torques miss the acceleration by, so that it is no more than a third of a deviation
 _LOCKING_ERROR, _LOCKING_FLOOR = 0.15, 0.002  # share of the most that it can transfer; friction
 # On a straight the wheels differ only by their radii. m/s; and per (m/s2)^2 across and per m/s2 of braking.
 _STRAIGHT_MPS, _STRAIGHT_CORNERING, _STRAIGHT_BRAKING = 0.1, 0.15, 0.2
@@ -64,67 +61,35 @@ class Drivetrain(CarSource):
     def states(self) -> list[Variable]:
         weight, free = self.weight, self.uses("free_split")
         return [
-            Variable("fx_r", std=2 * weight, reach=ca.inf if free else 0.05 * weight),  # N, both wheels'
-            Variable("fx_split", std=0.2 * weight, estimated=free),  # N, right minus left
-            Variable("gamma", std=0.3, initial=0.5, reach=0.1, lower=0, upper=1, estimated=not free),
-            Variable("delta_m", std=0.1 * weight),  # Nm
+            # N, of both wheels: it may start under full braking
+            Variable("fx_r", std=2 * weight, reach=ca.inf if free else 0.05 * weight),
+            Variable("fx_split", std=0.2 * weight, estimated=free),  # N, right minus left: a locked differential's
+            Variable("gamma", std=0.3, initial=0.5, reach=0.1, lower=0, upper=1, estimated=not free),  # any share
+            Variable("delta_m", std=0.1 * weight),  # Nm: that split at a wheel's radius, and some more
             Variable("omega_rl", std=300.0, reach=5.0),  # rad/s: any speed
             Variable("omega_rr", std=300.0, reach=5.0),
         ]
 
     def parameters(self) -> list[Variable]:
+        """The gains are what comes and goes, on top of those that `sources/torques.py` learns for good."""
+
         def error(name: str, std: float, initial: float, walk: float) -> Variable:
             return Variable(name, std, initial, walk, reverts=True, estimated=self.uses("torque_balance"))
 
         mismatch = self.uses("wheel_speed_differential")
         return [
             Variable("rear_mismatch", std=0.003, walk=2e-5, estimated=mismatch),  # of two tyres' radii from one batch
-            error("engine_gain", std=0.08, initial=1.0, walk=0.03),  # a map's error differs from gear to gear
-            error("brake_gain_f", std=0.05, initial=1.0, walk=0.01),  # pads bite by temperature
-            error("brake_gain_r", std=0.05, initial=1.0, walk=0.01),
+            error("engine_gain", std=0.05, initial=1.0, walk=0.02),  # a map's error differs from gear to gear
+            error("brake_gain_f", std=0.03, initial=1.0, walk=0.006),  # pads bite by temperature
+            error("brake_gain_r", std=0.03, initial=1.0, walk=0.006),
             error("extra_drag", std=0.015 * self.weight, initial=0.0, walk=0.008 * self.weight),  # N: wind, a tow
         ]
 
     def prepare(self, node: Node) -> None:
         for name in REAR_WHEELS:
             measure_noise(node, name, _WHEEL_NOISE_RAD_S, self.uses("adaptive_noise"))
-        self._torques(node)
-        self._torque_gap(node)
         self._weights(node)
         self._locking(node)
-
-    def _torques(self, node: Node) -> None:
-        new, old, train = node.new, node.old, self.train
-        crank = drivetrain.crank_torque(train, new.engine_rpm, new.throttle, ca.fabs(node.x.vx))
-        new.crank = blend(old.crank, crank, self.dt / (train.torque_lag_s + self.dt))
-        new.engine = drivetrain.axle_torque(train, new.crank, new.gear)
-        new.brake_f = drivetrain.brake_torque(train, new.brake_fl + new.brake_fr)
-        new.brakes_grip = ca.tanh(node.x.vx)  # against the travel, and not at rest
-        new.front_brakes_known = node.live("brake_fl", "brake_fr")
-        rear_brakes = drivetrain.brake_torque(train, new.brake_rl - old.brake_rl)
-        new.shift = _SHIFT_MEMORY * old.shift + ca.fabs(new.engine - old.engine) / 2 + ca.fabs(rear_brakes)
-        new.spin_known = node.live(*REAR_FORCE_SIGNALS) * self._rolling(node, *REAR_WHEELS)
-
-    def _rolling(self, node: Node, *wheels: str) -> Expr:
-        """0 for wheels that stand or are locked: their brakes hold less than the pressure says."""
-        slowest, vx = ca.fmin(*(ca.fabs(node.new[name]) for name in wheels)) * self.radius, node.x.vx
-        return ramp(slowest, *_CRAWL_MPS) * ramp(slowest / ca.fmax(vx, 1), *_LOCKED) * (vx > 0)
-
-    def _torque_gap(self, node: Node) -> None:
-        """`torque_excess` acts at once, long before the supervisor can name a faulty signal."""
-        new, old, x, car, train = node.new, node.old, node.x, self.car, self.train
-        brakes = new.brake_f + drivetrain.brake_torque(train, new.brake_rl + new.brake_rr)
-        brakes /= blend(1 - train.brake_bias, 1, new.front_brakes_known)
-        loss = vehicle.aero_drag(car, x.vx) + x.fy_f * new.steer + vehicle.rolling_loss(car, new.fz_f + new.fz_r, x.vx)
-        gap = drivetrain.rear_force_driving(car, train, new.accel_x, loss) - (new.engine - brakes) / self.radius
-        known = node.live("accel_x") * old.spin_known
-        new.torque_gap = blend(old.torque_gap, known * gap, self.smoothing(_GAP_S))
-        torques = _USUAL_GAP_SHARE * (ca.fabs(new.engine) + brakes) + new.shift
-        usual = _USUAL_GAP * self.weight + torques / self.radius
-        new.torque_excess = ca.fmax(ca.fabs(new.torque_gap) - usual, 0)
-        faded = (1 - self.smoothing(_DOUBT_S)) * old.drivetrain_doubt
-        new.drivetrain_doubt = ca.fmax(faded, ca.fmax(new.torque_excess, new.worst_wheel_gap) > 0)
-        node.report("drivetrain", 3 * new.torque_gap / usual, known, new.torque_excess == 0)
 
     def _weights(self, node: Node) -> None:
         new, old, x, weight, radius = node.new, node.old, node.x, self.weight, self.radius
@@ -136,14 +101,14 @@ class Drivetrain(CarSource):
         new.fx_walk = quadrature(
             _FORCE_WALK * weight, shifting, weight * (1 - old.spin_known), _GAP_WALK * new.torque_excess
         )
-        braking, fronts = new.brake_f / radius, ("wheel_fl", "wheel_fr")
+        braking = new.brake_f / radius
         by_bias = 1 - new.front_brakes_known * self.uses("torque_balance")
         new.balance_weight = 1 / quadrature(
             _BALANCE_ERROR * weight,
             _TORQUE_ERROR * braking,
             _SHIFT_ERROR * (new.brake_f - old.brake_f) / radius,
             _CORNERING_ERROR * x.fy_f,
-            braking * (1 - self._rolling(node, *fronts)) if self.profile.maps(*fronts) else 0,
+            braking * (1 - new.fronts_roll),
             by_bias * _BIAS_ERROR * self.car.mass_kg * ca.fmin(x.ax, 0),
             excess * (x.ax < 0),
         )
@@ -177,14 +142,14 @@ class Drivetrain(CarSource):
             measured = u.direction * ca.fabs(u[signal]) * (1 + side * p.rear_mismatch)
             yield (s.at(omega, u[f"{signal}_when"]) - measured) * u[f"{signal}_weight"]
             drive = (p.engine_gain * u.engine + side * b.delta_m) / 2
-            brake = p.brake_gain_r * drivetrain.brake_torque(self.train, u[f"brake_{wheel}"])
+            brake = p.brake_gain_r * u.brake_gain * drivetrain.brake_torque(self.train, u[f"brake_{wheel}"])
             moment = drivetrain.wheel_moment(drive, brake, fx + rolling, self.radius)
             yield (self.train.wheel_inertia_rear_kgm2 * s.rate(omega) - moment) * u.spin_weight
 
     def rear_force(self, s: Step) -> Expr:
         u, b, car, train = s.u, s.b, self.car, self.train
         ax = b.ax - b.gx  # the true acceleration, so that the slope counts once
-        resistance = vehicle.aero_drag(car, b.vx) + vehicle.slope_loss(car, b.gx) + s.p.extra_drag
+        resistance = u.drag + vehicle.slope_loss(car, b.gx) + s.p.extra_drag
         slips = vehicle.slip_angles(car, b.vx, b.vy, b.yaw_rate, u.steer)
         loss = resistance + vehicle.rolling_loss(car, u.fz_f + u.fz_r, b.vx)
         loss += vehicle.cornering_loss(b.fy_f, b.fy_r, *slips)
@@ -212,9 +177,12 @@ class Drivetrain(CarSource):
             yield b.delta_m / (self.weight * self.radius)
 
     def outputs(self, solution: Solution) -> Iterable[tuple[str, Expr]]:
-        x = solution.x
+        x, u = solution.x, solution.u
         left, right = rear_wheel_forces(x)
         out = {"fx_rl": left, "fx_rr": right}
-        out |= {f"{name}_std": solution.std(force, FORCE_ERROR * force) for name, force in out.items()}
+        moved = self.profile.uncertainty.differential * x.delta_m / 2 / self.radius
+        braked = _BRAKE_SHARE_ERROR * u.brake_gain * drivetrain.brake_torque(self.train, u.brake_rl) / self.radius
+        beside = quadrature(moved, braked * u.brakes_grip)
+        out |= {f"{name}_std": solution.std(force, self.force_error * force, beside) for name, force in out.items()}
         gamma = 0.5 + (left - right) * x.fx_r / (2 * quadrature(x.fx_r, 1) ** 2)
         return (out | {"gamma": clip(gamma, 0, 1), "delta_m": x.delta_m}).items()

@@ -1,11 +1,13 @@
 """The accelerometer and the gyros, with their biases. Roll and pitch rates tell how gravity turns."""
 
 from collections.abc import Iterator
+from math import hypot, radians
+from typing import Any
 
 import casadi as ca
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.mhe.source import STALE_S, Node, Step
+from rage_xy_ros.mhe.source import Node, Step
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, blend, quadrature
@@ -17,6 +19,7 @@ _ACCEL_BIAS_MPS2, _ACCEL_BIAS_WALK = 0.2, 0.005
 _GYRO_BIAS_RAD_S, _GYRO_BIAS_WALK = 0.005, 1e-4
 _ROAD_BIAS_WALK = 0.05  # m/s2; without gravity states, the bias has to follow the road
 _TILT_WALK = 0.008  # m/s2: what the tilt gyros miss, by their scale and alignment
+_TURN_S = 0.5  # for which the error that a turn causes there stays the same
 _UNSEEN_TILT_WALK = 0.25  # m/s2: how fast a road tilts, where no gyro shows it
 # m/s2 times root seconds. Roads are level on average; without tilt rates, only that tells gravity from a bias.
 _LEVEL_ROAD, _LEVEL_ROAD_UNSEEN = 10.0, 0.4
@@ -35,14 +38,23 @@ def shaking(profile: Profile, s: Step) -> tuple[Expr, Expr]:
     return u.accel_x - s.p.bias_ax - ax, u.accel_y - s.p.bias_ay - ay
 
 
+def unlearned(x: Any, learned: Any) -> tuple[Expr, Expr]:
+    """The deviations along x and y that the accelerometer's gains and its yaw on the car still leave."""
+    turn = learned.imu_yaw_std
+    return quadrature(learned.imu_gain_ax_std * x.ax, turn * x.ay), quadrature(
+        learned.imu_gain_ay_std * x.ay, turn * x.ax
+    )
+
+
 class Imu(CarSource):
     def parameters(self) -> list[Variable]:
         accel = bool(self.profile.imu.accel)
         tilt = accel and self.uses("gravity") and self.profile.imu.tilt_rates
         walk = _ACCEL_BIAS_WALK if self.uses("gravity") else _ROAD_BIAS_WALK
+        tilted = self.profile.learns_sensors * vehicle.G * radians(self.profile.imu.mount_std_deg)
         return [
-            Variable("bias_ax", _ACCEL_BIAS_MPS2, walk=walk, estimated=accel),
-            Variable("bias_ay", _ACCEL_BIAS_MPS2, walk=walk, estimated=accel),
+            Variable("bias_ax", hypot(_ACCEL_BIAS_MPS2, tilted), walk=walk, estimated=accel),
+            Variable("bias_ay", hypot(_ACCEL_BIAS_MPS2, tilted), walk=walk, estimated=accel),
             Variable("bias_yaw_rate", _GYRO_BIAS_RAD_S, walk=_GYRO_BIAS_WALK),
             Variable("bias_roll_rate", _GYRO_BIAS_RAD_S, walk=_GYRO_BIAS_WALK, estimated=tilt),
             Variable("bias_pitch_rate", _GYRO_BIAS_RAD_S, walk=_GYRO_BIAS_WALK, estimated=tilt),
@@ -54,6 +66,8 @@ class Imu(CarSource):
         noises |= {
             f"gyro_{axis}": measure_noise(node, f"gyro_{axis}", imu.gyro_noise_rad_s, adaptive) for axis in "xyz"
         }
+        # Tilt gyros that are askew on the car feel some of the yaw rate.
+        node.new.askew = vehicle.G * x.yaw_rate * quadrature(node.learned.imu_roll_std, node.learned.imu_pitch_std)
         expected = [("gyro", "gyro_z", x.yaw_rate + p.bias_yaw_rate, _USUAL_YAW_ACCEL_RAD_S2)]
         if imu.accel:
             ax, ay = vehicle.acceleration_at(_arm(self.profile), x.ax, x.ay, x.yaw_rate, 0)
@@ -75,11 +89,11 @@ class Imu(CarSource):
 
     def gravity(self, s: Step) -> Iterator[Expr]:
         u, p, tilt_rates = s.u, s.p, self.profile.imu.tilt_rates
-        measured = (u.gyro_x_age < STALE_S) * (u.gyro_y_age < STALE_S) if tilt_rates else 0
+        measured = s.live("gyro_x", "gyro_y") if tilt_rates else 0
         roll_rate, pitch_rate = u.gyro_x - p.bias_roll_rate, u.gyro_y - p.bias_pitch_rate
         rates = vehicle.gravity_rates(s.at("gx"), s.at("gy"), roll_rate, pitch_rate, s.at("yaw_rate"))
         for name, rate, gyro in zip(("gx", "gy"), rates, ("gyro_y", "gyro_x"), strict=True):
             gyro_walk = vehicle.G**2 * u[f"{gyro}_variance"] * self.dt / 2
-            walk = ca.sqrt(blend(_UNSEEN_TILT_WALK**2, _TILT_WALK**2 + gyro_walk, measured))
+            walk = ca.sqrt(blend(_UNSEEN_TILT_WALK**2, _TILT_WALK**2 + gyro_walk + _TURN_S * u.askew**2, measured))
             yield (s.rate(name) - measured * rate) * self.dt**0.5 / walk
             yield s.b[name] * self.dt**0.5 / (_LEVEL_ROAD if tilt_rates else _LEVEL_ROAD_UNSEEN)

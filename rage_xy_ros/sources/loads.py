@@ -1,9 +1,14 @@
 """Axle loads. The model follows quick changes; load cells, where they exist, correct its level."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
 import casadi as ca
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.mhe.source import Node, Solution
+from rage_xy_ros.mhe.source import Evidence, Hindsight, Node, Solution
+from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip
 from rage_xy_ros.sources.base import AXLES, CarSource
@@ -15,6 +20,9 @@ _MOST_G = 4.0  # a compression; more is a kerb
 _MOST_CORRECTION = 0.5  # share of the model's load; a cell that asks for more is faulty
 _LEAST_LOAD = 0.05  # share of the weight; keeps Fy / Fz finite over a crest
 LOAD_ERROR = 0.04  # share of the load: the cells' gains and noise, and the downforce
+_CELL_GAIN_STD, _TRANSFER_STD = 0.04, 0.2  # shares: the cells' gain, with the mass; the centre of gravity's height
+_ROLL_TRANSFER = 0.2  # share of the lateral force that moves from one cell to the other: about height over track
+_LASTING_ERROR = 0.02  # share of the load: ride height changes the downforce
 
 
 class Loads(CarSource):
@@ -22,11 +30,22 @@ class Loads(CarSource):
         super().__init__(profile)
         self.active = profile.has_forces
 
+    def slow(self) -> Iterator[Variable]:
+        for axle, word in AXLES.items():
+            yield self.figure(f"lift_area_{axle}", otherwise=getattr(self.car, f"lift_area_{word}_m2"))
+            yield Variable(f"cell_gain_{axle}", _CELL_GAIN_STD, 1.0)
+            yield Variable(f"cell_mismatch_{axle}", _CELL_GAIN_STD)
+        yield Variable("transfer_gain", _TRANSFER_STD, 1.0)
+
+    def _loads(self, learned: Any, vx: Expr, ax: Expr, az: Expr) -> tuple[Expr, Expr]:
+        car = replace(self.car, lift_area_front_m2=learned.lift_area_f, lift_area_rear_m2=learned.lift_area_r)
+        return vehicle.axle_loads(car, vx, ax, az)
+
     def prepare(self, node: Node) -> None:
         new, old, x = node.new, node.old, node.x
         az = ca.if_else(node.live("accel_z"), clip(new.accel_z, 0, _MOST_G * vehicle.G), vehicle.G)
         new.az = ca.if_else(old.started, blend(old.az, az, self.smoothing(_HEAVE_S)), vehicle.G)
-        for axle, load in zip(AXLES, vehicle.axle_loads(self.car, x.vx, x.ax, new.az), strict=True):
+        for axle, load in zip(AXLES, self._loads(node.learned, x.vx, x.ax, new.az), strict=True):
             model = blend(old[f"fz_model_{axle}"], load, ca.if_else(old.started, self.smoothing(_TRANSFER_S), 1))
             left, right = f"load_{axle}l", f"load_{axle}r"
             excess = node.live(left, right) * (new[left] + new[right] - model)
@@ -38,6 +57,15 @@ class Loads(CarSource):
                 expected = LOAD_ERROR * ca.fmax(model, _LEAST_LOAD * self.weight)
                 innovation = (node.raw(left) + node.raw(right) - model) / expected
                 node.report(f"loads_{AXLES[axle]}", innovation, node.heard(left), node.live(left, right))
+
+    def evidence(self, view: Hindsight) -> Iterator[Evidence]:
+        u, known = view.u, view.old
+        for axle, load in zip(AXLES, self._loads(known, view.b.vx, known.transfer_gain * view.b.ax, u.az), strict=True):
+            cells = (f"load_{axle}l", f"load_{axle}r")
+            if self.profile.maps(*cells):
+                misfit = u[cells[0]] + u[cells[1]] - known[f"cell_gain_{axle}"] * load
+                misfit -= known[f"cell_mismatch_{axle}"] * _ROLL_TRANSFER * self.car.mass_kg * view.b.ay
+                yield Evidence(misfit, _LASTING_ERROR * u[f"fz_{axle}"], view.conditions.learning * view.live(*cells))
 
     def outputs(self, solution: Solution) -> list[tuple[str, Expr]]:
         return [(f"fz_{axle}", solution.u[f"fz_{axle}"]) for axle in AXLES if self.profile.has_tire_model]

@@ -11,9 +11,10 @@ from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
 from rage_xy_ros.sources.base import CarSource
-from rage_xy_ros.sources.imu import shaking
+from rage_xy_ros.sources.imu import shaking, unlearned
 
 _SCALE_ERROR_AT_MPS2 = 15.0  # an accelerometer's scale error equals the profile's velocity walk at this load
+_UNLEARNED_S = 0.3  # for which an error of its gain or mount adds up before the scans have removed it
 _YAW_WALK_MPS = 1.5  # per root second, of yaw rate times wheelbase: a quick turn-in
 _BLIND_SLIP_WALK = 0.15  # s, times the acceleration's walk: the rear's sideways speed follows its force
 _ONSET_S = 0.1  # in which braking or a slide builds up
@@ -42,10 +43,13 @@ class Motion(CarSource):
         new.direction = ca.if_else(x.vx < _REVERSE_MPS, -1, 1)
         load = quadrature(1, x.ax / _SCALE_ERROR_AT_MPS2, x.ay / _SCALE_ERROR_AT_MPS2)
         settings, felt = self.profile.estimator, bool(self.profile.imu.accel)
-        for axis in "xy":
+        along, across = unlearned(x, node.learned)
+        errors = (along, quadrature(across, node.learned.imu_gain_yaw_rate_std * x.yaw_rate * x.vx))
+        for axis, error in zip("xy", errors, strict=True):
             # Whichever walk carries the velocity from scan to scan is scaled by how well that has gone.
             earned = ca.exp(node.learned[f"walk_scale_{axis}"])
-            new[f"v{axis}_walk"] = settings.velocity_walk * load * (earned if felt else 1)
+            walk = settings.velocity_walk * load * (earned if felt else 1)
+            new[f"v{axis}_walk"] = ca.fmax(walk, felt * error * _UNLEARNED_S**0.5)
             new[f"a{axis}_walk"] = settings.acceleration_walk * (1 if felt else earned)
         # Without an accelerometer, the walks must widen as soon as the gyro or the wheels show that something happens.
         new.steady_yaw_rate = blend(
@@ -57,8 +61,11 @@ class Motion(CarSource):
             new.ay_walk = quadrature(new.ay_walk, turning_in / _ONSET_S**0.5, sliding / _ONSET_S**1.5)
             new.ax_walk = quadrature(new.ax_walk, (old.wheel_surprise + sliding) / _ONSET_S**1.5)
         new.slip_walk = quadrature(_BLIND_SLIP_WALK * new.ay_walk, turning_in * _ONSET_S**0.5, sliding / _ONSET_S**0.5)
+        rates = vehicle.velocity_rates(x.vx, x.vy, x.ax - x.gx, x.ay - x.gy, x.yaw_rate)
+        for name, rate in zip(("vx_pace", "vy_pace"), rates, strict=True):
+            new[name] = blend(old[name], rate, ca.if_else(old.started, self.smoothing(_ONSET_S), 1))
         # Its innovation is how far the other sources have lately moved the speed from where this model carried it.
-        new.carried_vx = x.vx + self.dt * vehicle.velocity_rates(x.vx, x.vy, x.ax - x.gx, 0, x.yaw_rate)[0]
+        new.carried_vx = x.vx + self.dt * rates[0]
         kept = 1 - self.smoothing(_CORRECTION_MEMORY_S)
         new.vx_correction = old.started * (kept * old.vx_correction + x.vx - old.carried_vx)
         expected = node.conditions.speed_std
@@ -92,7 +99,12 @@ class Motion(CarSource):
         out = {"vx": x.vx, "vy": x.vy, "yaw_rate": x.yaw_rate, "sideslip": sideslip}
         out |= {"ax": x.ax - x.gx, "ay": x.ay - x.gy}
         # A mount error is common to all of a radar's scans, so the window cannot average it away.
-        common = {"vx": turn * x.vy, "vy": turn * x.vx, "sideslip": turn}
+        # So is an error of their delay.
+        late, rates = solution.conditions.delay_std, (solution.u.vx_pace, solution.u.vy_pace)
+        common = {"vx": quadrature(turn * x.vy, late * rates[0]), "vy": quadrature(turn * x.vx, late * rates[1])}
+        common["sideslip"] = quadrature(turn, late * rates[1] / ca.fmax(ca.fabs(x.vx), _SIDESLIP_FROM_MPS))
+        common |= dict(zip(("ax", "ay"), unlearned(x, solution.learned), strict=True))
+        common["yaw_rate"] = solution.learned.imu_gain_yaw_rate_std * x.yaw_rate
         # Nor does the covariance know of errors that the scans keep finding beyond it, or of the half of
         # the radars' disagreement that they may be taken to share.
         more = {name: solution.learned[f"excess_{name[-1]}"] * solution.std(x[name]) for name in ("vx", "vy")}
@@ -107,6 +119,7 @@ class Motion(CarSource):
         out |= {
             f"{name}_std": solution.std(value, common.get(name, 0), more.get(name, 0)) for name, value in out.items()
         }
+        out["sideslip_beside"] = quadrature(common["sideslip"], more["sideslip"])
         out["vx_vy_covariance"] = solution.covariance_of(x.vx, x.vy)
         out["alpha_r"] = vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, 0)[1]
         if "gx" in x:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.rotations import from_euler
-from rage_xy_ros.core.samples import Array, Motion, Mount
+from rage_xy_ros.core.samples import Array, Mount, RadarErrors, ScanFit
 from rage_xy_ros.mhe.kernel import Kernel, Symbols, function
 from rage_xy_ros.mhe.problem import Problem
 from rage_xy_ros.mhe.source import STALE_S
@@ -32,6 +32,7 @@ _SCALARS = (
     "ax",
     "ay",
     "state_turn",
+    "state_delay",
     "widening",
     "yaw_std",
     "pitch_std",
@@ -39,6 +40,9 @@ _SCALARS = (
     "scan_rad",
     "lag",
     "has_gyro",
+    "gain",
+    "gain_std",
+    "delay_std",
 )
 
 
@@ -77,9 +81,15 @@ class DopplerModel:
         )
 
     def compare(
-        self, mount: Mount, motions: list[Motion], step: int, when: float, state_turn: float, widening: float
+        self,
+        fit: ScanFit,
+        mount: Mount,
+        errors: RadarErrors,
+        step: int,
+        when: float,
+        doubts: tuple[float, float, float],
     ) -> list[Candidate]:
-        """`state_turn` is how far earlier mount errors may have turned the estimated velocity."""
+        """`doubts`: how far earlier scans may have turned the estimate and made it late; the radar's widening."""
         window, radar = self._window, self._profile.radars[mount.radar]
         inputs, state, index = window.inputs[step + 1], window.states[step], window.input_index
         tilting = self._profile.imu.tilt_rates and inputs[index["gyro_x_age"]] < STALE_S
@@ -97,16 +107,17 @@ class DopplerModel:
             *rates,
             state[3],
             state[4] - state[2] * state[0],
-            state_turn,
-            widening,
+            *doubts,
             *noises,
             has_gyro,
+            *errors.gain,
+            errors.delay.std if self._profile.imu.accel else 0.0,  # without one, the radars set the time
         )
         self._pose[:] = self._mounting[mount.radar]
         self._ends[:] = window.states[step : step + 2, :3]
         self._spread[:] = self._covariance[:3, :3]
         candidates = []
-        for motion in motions:
+        for motion in fit.motions:
             self._velocity[:], self._noise[:] = motion.velocity, motion.covariance
             self._kernel.run()
             distance, innovation, x, y, expected_x, expected_y, *stds = self._summary.tolist()
@@ -124,20 +135,26 @@ def _doppler_function() -> ca.Function:
     state = ca.SX.sym("state", 3)
     model = vehicle.velocity_at(position, ca.vertcat(state[:2], 0), ca.vertcat(s.roll_rate, s.pitch_rate, state[2]))
     slope, offset = ca.jacobian(model, state), ca.substitute(model, state, ca.SX.zeros(3))
-    measured = rotation @ velocity
+    measured = rotation @ velocity / s.gain
     estimate = blend(ends[:, 0], ends[:, 1], s.when)
     predicted = slope @ estimate + offset
 
-    sideways, jitter = ca.vertcat(-measured[1], measured[0], 0), _STAMP_JITTER_S * ca.vertcat(s.ax, s.ay, 0)
+    sideways, changing = ca.vertcat(-measured[1], measured[0], 0), ca.vertcat(s.ax, s.ay, 0)
+    late, scaled = changing @ changing.T, s.gain_std**2 * measured @ measured.T
     turn, tilt = sideways @ sideways.T, ca.diag(ca.vertcat(0, 0, ca.sumsqr(measured)))
     scan = (
-        rotation @ noise @ rotation.T + s.scan_mps**2 * ca.diag(ca.DM([1, 1, _VERTICAL_NOISE**2])) + jitter @ jitter.T
+        rotation @ noise @ rotation.T
+        + s.scan_mps**2 * ca.diag(ca.DM([1, 1, _VERTICAL_NOISE**2]))
+        + _STAMP_JITTER_S**2 * late
     )
     scan += turn * s.scan_rad**2 + tilt * _PITCHING**2 + (s.lag * estimate[2]) ** 2 * ca.SX.eye(3)
-    mount = turn * s.yaw_std**2 + tilt * s.pitch_std**2
+    mount = turn * s.yaw_std**2 + tilt * s.pitch_std**2 + scaled
     mount[0, 0] += ca.sumsqr(measured) * (s.pitch_std**2 + s.yaw_std**2) ** 2  # the cosine of a mount error
     estimated = slope @ ca.tril2symm(ca.tril(spread)) @ slope.T + turn * s.state_turn**2
     error, claimed, scan = measured - predicted, scan + mount, s.widening**2 * scan + mount
+    # An unknown delay widens the gate but leaves the weight, which only the models would gain, and most in a slide.
+    if_on_time = ca.bilin(ca.inv(scan + estimated), error)
+    estimated += late * (s.delay_std**2 + s.state_delay**2)
     distance = ca.bilin(ca.inv(scan + estimated), error)
     innovation = ca.sqrt(ca.bilin(ca.inv((claimed + estimated)[:2, :2]), error[:2]) / 2)
     stds = [ca.sqrt(ca.diag(covariance)[:2]) for covariance in (claimed + _BETWEEN_SCANS * estimated, scan + estimated)]
@@ -150,6 +167,6 @@ def _doppler_function() -> ca.Function:
     free = ca.diag(ca.vertcat(1, 1, 1 - s.has_gyro))
     pull = alone[:, 3] - alone[:, 2] * estimate[2] * s.has_gyro
     share = ca.horzcat((1 - s.when) * free, s.when * free)
-    terms = ca.fmin(1, _SOFT_LIMIT / (distance + 1e-9)) ** 2 * share.T @ ca.horzcat(alone[:, :3] @ share, -pull)
+    terms = ca.fmin(1, _SOFT_LIMIT / (if_on_time + 1e-9)) ** 2 * share.T @ ca.horzcat(alone[:, :3] @ share, -pull)
     summary = ca.vertcat(distance, innovation, measured[:2], predicted[:2], *stds)
     return function("doppler", [velocity, noise, pose, ends, spread, s.vector], [summary, terms, alone])

@@ -96,8 +96,8 @@ class Tires(CarSource):
             return {v.name: held[v.name] for v in variables}
         return {v.name: v.initial for v in variables} | {name: p[name] for name in CURVES[axle]}
 
-    def _slip(self, axle: str, x: Any, steer: Expr) -> Expr:
-        return vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, steer)[axle == "r"]
+    def _slip(self, axle: str, x: Any, u: Any) -> Expr:
+        return vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, u.steer)[axle == "r"]
 
     def prepare(self, node: Node) -> None:
         x, new, old = node.x, node.new, node.old
@@ -111,12 +111,13 @@ class Tires(CarSource):
             grip, slope = x[f"fy_{axle}"] / new[f"fz_{axle}"], tire.cornering_slope(curve)
             new[f"slope_{axle}"] = slope
             new[f"lag_{axle}"] = lag = tire.lag_s(values[f"relaxation_{axle}"], x.vx)
-            steady = steady_grip(values, axle, self._slip(axle, x, old.steer), pull, old.sway)
+            steady = steady_grip(values, axle, self._slip(axle, x, old), pull, old.sway)
             built = blend(old[f"built_{axle}"], steady, ca.if_else(old.rolling > 0, self.dt / (lag + self.dt), 1))
             new[f"built_{axle}"], misfit = built, grip - built
             scrub = slope * quadrature(_SCRUB_MPS, _SCRUB_M * x.yaw_rate) / ca.fmax(x.vx, 1)
             relative = quadrature(_ERROR_AT_ZERO, grip, _ERROR_COMBINED * grip * (pull / curve[2]) ** 2)
             unlearned = grip * new[f"slope_{axle}_std"] / slope if self._apart else 0
+            unlearned = quadrature(unlearned, (axle == "f") * slope * new.steer_std)
             new[f"tire_std_{axle}"] = claimed = quadrature(self.profile.estimator.tire_error * relative, scrub)
             new[f"tire_spread_{axle}"] = spread = quadrature(claimed, unlearned) * widening(node, f"tires_{axle}")
             error = quadrature(spread, _ERROR_MISFIT * misfit)
@@ -139,9 +140,7 @@ class Tires(CarSource):
     def _misfit(self, s: Step, axle: str) -> Expr:
         """The force lags the steady curve, so the curve stands for the force plus its lag times its rate."""
         u, force = s.u, f"fy_{axle}"
-        steady = steady_grip(
-            self._values(axle, s.p, u), axle, self._slip(axle, s.b, u.steer), u[f"pull_{axle}"], u.sway
-        )
+        steady = steady_grip(self._values(axle, s.p, u), axle, self._slip(axle, s.b, u), u[f"pull_{axle}"], u.sway)
         return (s.b[force] + u[f"lag_{axle}"] * s.rate(force)) / ca.fmax(u[f"fz_{axle}"], 1) - steady
 
     def residuals(self, s: Step) -> Iterator[Expr]:
@@ -156,7 +155,7 @@ class Tires(CarSource):
         for axle in AXLES:
             # What `learning/tires.py` takes from each settled node.
             new[f"alpha_{axle}"], new[f"grip_{axle}"] = (
-                self._slip(axle, view.b, u.steer),
+                self._slip(axle, view.b, u),
                 view.b[f"fy_{axle}"] / u[f"fz_{axle}"],
             )
             new[f"pull_{axle}"], new[f"std_{axle}"] = u[f"pull_{axle}"], u[f"tire_std_{axle}"]
@@ -172,6 +171,7 @@ class Tires(CarSource):
                 if axle == "f":  # quick steering is a regime of its own, of which a steady corner says nothing
                     steered = u.steered_f / u.tire_std_f
                     earn(view, "steered", quick / quadrature(1, steered), present * ramp(steered, *_QUICK_STEERING))
+        new.steer_std = u.steer_std
         new.vx, new.sway, new.usable = view.b.vx, u.sway, u.rolling * view.conditions.learning
 
     def _shake(self, solution: Solution, axle: str, values: dict[str, Expr], alpha: Expr) -> Expr:
@@ -184,8 +184,11 @@ class Tires(CarSource):
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         x, u = solution.x, solution.u
+        steering = quadrature(u.steer_std, solution.learned.signals_delay_std * u.steering_pace) * ramp(
+            ca.fabs(x.vx), 0, 1
+        )
         for axle in AXLES:
-            values, alpha, load = self._values(axle, solution.p, u), self._slip(axle, x, u.steer), u[f"fz_{axle}"]
+            values, alpha, load = self._values(axle, solution.p, u), self._slip(axle, x, u), u[f"fz_{axle}"]
             curve = [values[name] for name in CURVES[axle]]
             peak, slope, peak_slip = curve[2], tire.cornering_slope(curve), tire.peak_slip(curve)
             if self._apart:
@@ -203,6 +206,7 @@ class Tires(CarSource):
             yield from zip(CURVES[axle], curve, strict=True)
             yield from {
                 f"alpha_{axle}": alpha,
+                f"alpha_{axle}_std": solution.std(alpha, solution.given["sideslip_beside"], (axle == "f") * steering),
                 f"peak_grip_{axle}": peak,
                 f"peak_grip_{axle}_std": peak_std,
                 f"grip_use_{axle}": use,

@@ -1,6 +1,7 @@
 """How the longitudinal force divides between the axles. It has no residual: wheels and tyres use it."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import casadi as ca
 
@@ -8,8 +9,9 @@ from rage_xy_ros.mhe.kernel import Symbols
 from rage_xy_ros.mhe.source import Node, Solution
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, blend, quadrature
-from rage_xy_ros.sources.base import AXLES, FORCE_ERROR, CarSource
+from rage_xy_ros.sources.base import AXLES, CarSource
 from rage_xy_ros.sources.drivetrain import front_force
+from rage_xy_ros.sources.torques import drag
 
 _BRAKE_BIAS, _BRAKE_BIAS_ERROR = 0.62, 0.12  # the front's share, where the profile has none: race cars to road cars
 _RESISTANCE_ERROR = 0.02  # share of the weight: drag that the profile misses, and wind
@@ -21,7 +23,8 @@ class Traction(CarSource):
         """`pull` is Fx / Fz. Without the car's mass, each axle is taken to carry half."""
         new, x = node.new, node.x
         if self.profile.has_forces:
-            forces = self._forces(x, node.p, new.steer, node.old.spin_known if "fx_r" in x else 0)
+            new.drag = drag(self.car, node.learned, x.vx)
+            forces = self._forces(x, node.p, new, node.old.spin_known if "fx_r" in x else 0)
             pulls = [force / new[f"fz_{axle}"] for axle, force in zip(AXLES, forces, strict=True)]
         else:
             pulls = [2 * share / vehicle.G for share in self._divide(x.ax)]
@@ -33,26 +36,26 @@ class Traction(CarSource):
         front = bias * ca.fmin(total, 0) + (self.car.driven_axle == "front") * ca.fmax(total, 0)
         return front, total - front
 
-    def _total(self, x: Symbols, p: Symbols, steer: Expr) -> Expr:
-        return self.car.mass_kg * x.ax + vehicle.aero_drag(self.car, x.vx) + p.extra_drag + x.fy_f * ca.sin(steer)
+    def _total(self, x: Symbols, p: Symbols, u: Any) -> Expr:
+        return self.car.mass_kg * x.ax + u.drag + p.extra_drag + x.fy_f * ca.sin(u.steer)
 
-    def _forces(self, x: Symbols, p: Symbols, steer: Expr, rear_known: Expr) -> tuple[Expr, Expr]:
-        total = self._total(x, p, steer)
+    def _forces(self, x: Symbols, p: Symbols, u: Any, rear_known: Expr) -> tuple[Expr, Expr]:
+        total = self._total(x, p, u)
         rear = blend(self._divide(total)[1], x.fx_r, rear_known)
-        return (total - rear) / ca.cos(steer), rear
+        return (total - rear) / ca.cos(u.steer), rear
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         if not self.profile.has_tire_model:
             return
         x, p, u = solution.x, solution.p, solution.u
         rear_known = u.spin_known if "fx_r" in x else 0
-        front, rear = self._forces(x, p, u.steer, rear_known)
-        braking = ca.fmin(self._total(x, p, u.steer), 0)
+        front, rear = self._forces(x, p, u, rear_known)
+        braking = ca.fmin(self._total(x, p, u), 0)
         # A rolling wheel's force is small and known; a driven or braked one's rests on the resistances.
         guess = (1 - rear_known) * quadrature(_BRAKE_BIAS_ERROR * braking, _RESISTANCE_ERROR * self.weight)
         if "brake_gain_f" in p:  # the brakes' own torque is far less noisy than what the balance leaves
             front = blend(front, front_force(self.profile, x, p, u), rear_known * u.front_brakes_known)
         yield "fx_f", front
-        yield "fx_f_std", solution.std(front, FORCE_ERROR * front, guess, _RESISTANCE_ERROR / 4 * self.weight)
+        yield "fx_f_std", solution.std(front, self.force_error * front, guess, _RESISTANCE_ERROR / 4 * self.weight)
         yield "fx_r", rear
         yield "fx_guess", guess

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import casadi as ca
 
 from rage_xy_ros.core.samples import WHEEL_SPEEDS, WHEELS
-from rage_xy_ros.mhe.source import STALE_S, Hindsight, Node, Solution, Step
+from rage_xy_ros.mhe.source import STALE_S, Evidence, Hindsight, Node, Solution, Step
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
+from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.sources.base import AXLES, CarSource
 from rage_xy_ros.sources.trust import earn, widening
 
@@ -25,6 +26,8 @@ _ERROR_LASTS_S = 0.25  # so the samples of that time count as one
 _GATE_MPS, _GATE_SHARE = 0.3, 0.02
 _SLOW_S = 0.3  # longer than a bump shakes a wheel
 _WHEEL_MISMATCH = 0.003  # share by which one wheel's radius differs from its axle's
+_GROWN_AT_MPS = 70.0  # the speed for which the profile gives the growth
+_DELAY_WALK = 1e-4  # s per root second, of a clock that drifts
 _SLIP_RATIO_FROM_MPS = 1.0  # the ratio's denominator goes no lower
 
 
@@ -39,18 +42,33 @@ class Wheels(CarSource):
             name, walk = f"wheel_radius_{axle}", _RADIUS_WALK * radius
             yield Variable(name, _RADIUS_STD * radius, radius, walk, estimated=self._odometry)
 
+    def slow(self) -> Iterator[Variable]:
+        yield self.figure("signals_delay", _DELAY_WALK)
+        yield self.figure("tire_growth", otherwise=self.car.tire_growth)
+        # Shares of the speed, which would otherwise pass for those two.
+        for axle in AXLES:
+            yield Variable(f"radius_error_{axle}", _RADIUS_STD, walk=_RADIUS_WALK / 4)
+            yield Variable(f"slip_error_{axle}", 1 / _SLIP_STIFFNESS)  # per Fx / Fz
+            yield Variable(f"slip_growth_{axle}", 0.5 / _SLIP_STIFFNESS)  # the same, per squared force over load
+            yield Variable(f"cornering_error_{axle}", 0.003)  # per g squared across the car
+        yield Variable("squash", 0.001)  # per g along it, which loads one axle and relieves the other
+
     def prepare(self, node: Node) -> None:
         x, new, speed = node.x, node.new, ca.fabs(node.x.vx)
         expected = vehicle.axle_speeds(self.car, x.vx + self.dt * x.ax, x.vy, x.yaw_rate, new.steer)
         gaps, unusual, surprises = [], [], []
+        learned, grown = node.learned, (speed / _GROWN_AT_MPS) ** 2
+        new.growth, new.signals_delay = 1 + learned.tire_growth * grown, learned.applied_delay
+        late = quadrature(learned.signals_delay_std, learned.signals_delay - learned.applied_delay)
+        unlearned = quadrature(late * new.vx_pace, learned.tire_growth_std * grown * speed)
         new.nearest_axle, new.wheels_when = ca.inf, node.when("wheel_rl")
         for axle, rolling in zip(AXLES, expected, strict=True):
             left, right, radius = f"wheel_{axle}l", f"wheel_{axle}r", node.p[f"wheel_radius_{axle}"]
             slip = new[f"pull_{axle}"] / _SLIP_STIFFNESS
-            scale = new.direction / 2 / (1 + clip(slip, -_MOST_SLIP, _MOST_SLIP))
+            scale = new.direction * new.growth / 2 / (1 + clip(slip, -_MOST_SLIP, _MOST_SLIP))
             omega = scale * (ca.fabs(new[left]) + ca.fabs(new[right]))
             share = quadrature(_RADIUS_ERROR, _SLIP_ERROR * slip, _CORNERING_ERROR_S2_M * x.ay)
-            std, gap = quadrature(_NOISE_MPS, speed * share), ca.fabs(omega * radius - rolling)
+            std, gap = quadrature(_NOISE_MPS, speed * share, unlearned), ca.fabs(omega * radius - rolling)
             trust = 1 / (1 + (gap / (_GATE_MPS + _GATE_SHARE * speed + 3 * node.conditions.speed_std)) ** 4)
             trust *= (node.counts[left] > 0) * (node.counts[right] > 0) / widening(node, f"wheels_{axle}")
             new[f"wheels_{axle}"], new[f"wheels_std_{axle}"] = omega, std
@@ -94,6 +112,25 @@ class Wheels(CarSource):
                     present,
                 )
 
+    def evidence(self, view: Hindsight) -> Iterator[Evidence]:
+        b, u, known, sure = view.b, view.u, view.old, view.conditions
+        speeds = vehicle.axle_speeds(self.car, b.vx, b.vy, b.yaw_rate, u.steer)
+        pace, growth = b.ax - b.gx + b.yaw_rate * b.vy, known.tire_growth * (b.vx / _GROWN_AT_MPS) ** 2
+        for axle, speed, side in zip(AXLES, speeds, (1, -1), strict=True):
+            left, right, pull = f"wheel_{axle}l", f"wheel_{axle}r", u[f"pull_{axle}"]
+            if not self.profile.maps(left, right):
+                continue
+            rolled = (ca.fabs(u[left]) + ca.fabs(u[right])) / 2 * self.car.wheel_radius_m
+            errors = known[f"radius_error_{axle}"] + known[f"slip_error_{axle}"] * pull + side * known.squash * b.ax / G
+            lateral = u[f"grip_{axle}"] if self.profile.has_tire_model else b.yaw_rate * b.vx / G
+            errors += known[f"slip_growth_{axle}"] * pull * (pull**2 + lateral**2)
+            errors += known[f"cornering_error_{axle}"] * (b.yaw_rate * b.vx / G) ** 2
+            then = speed - (known.signals_delay - u.signals_delay + u[f"{left}_age"]) * pace
+            misfit = rolled - then * (1 + pull / _SLIP_STIFFNESS + errors - growth)
+            share = quadrature(_RADIUS_ERROR, _SLIP_ERROR / 2 * pull / _SLIP_STIFFNESS, _CORNERING_ERROR_S2_M * b.ay)
+            usable = sure.learning * sure.radars_confirm * view.live(left, right) * (b.vx > self.length)
+            yield Evidence(misfit, quadrature(sure.speed_std, b.vx * share, 2 * sure.delay_std * u.vx_pace), usable)
+
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         x, u, car = solution.x, solution.u, self.car
         for wheel in (wheel for wheel in WHEELS if self.profile.maps(f"wheel_{wheel}")):
@@ -102,7 +139,7 @@ class Wheels(CarSource):
             vx = x.vx - u[f"{signal}_age"] * (x.ax - x.gx)
             ground = vehicle.wheel_speed(car, wheel, vx, x.vy, x.yaw_rate, u.steer)
             size = ca.fmax(ca.fabs(ground), _SLIP_RATIO_FROM_MPS)
-            ratio = (u.direction * ca.fabs(u[signal]) * radius - ground) / size
+            ratio = (u.direction * ca.fabs(u[signal]) * radius * u.growth - ground) / size
             unlearned = 0 if self._odometry else _RADIUS_STD
             std = solution.std(ratio, _NOISE_MPS / size, _WHEEL_MISMATCH, unlearned)
             for name, value in ((f"slip_ratio_{wheel}", ratio), (f"slip_ratio_{wheel}_std", std)):

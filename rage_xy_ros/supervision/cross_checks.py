@@ -16,6 +16,7 @@ _WHEEL_TOLERANCE = 0.06
 _SLIDE_MPS, _SLIDE_SHARE = 0.2, 0.15  # of sideways speed: the radars' noise, and a slip angle past any tyre's peak
 _SETTLING_STRETCHES = 5  # a slide passes through zero slip as it swings the other way
 _LOCKING_MPS2, _SPINNING_MPS2 = 3.0, 0.5  # from which wheels may lock, or driven ones spin, even on a wet road
+_WEAKEST_ENGINE = 0.45  # times its map: the bound of what is learned
 _MOST_SPIN = 5.0  # times the speed; more is a wrong unit
 # Understeer raises the steering angle and oversteer lowers it, so only its gross errors show.
 _TURN_LIMITS = {"gyro_z": (0.3, 3.0), "accel_y": (0.2, 3.5), "steering": (0.1, 7.0)}
@@ -151,7 +152,14 @@ class CrossChecks:
                 # Spinning wheels take the engine with them, and waste its torque.
                 spin = max(1, (means["wheel_rl"] + means["wheel_rr"]) / 2 * car.wheel_radius_m / radar.speed)
                 yield CrossCheck("engine_rpm", means["engine_rpm"], rpm, 0.8, 1.3 * spin)
-                yield CrossCheck("throttle", engine, needed, 0.45, 1.8 if spin < 1 + 2 * _WHEEL_TOLERANCE else inf)
+                weakest = max(1 - 2 * self._profile.uncertainty.engine, _WEAKEST_ENGINE)
+                yield CrossCheck(
+                    "throttle",
+                    engine,
+                    needed,
+                    0.45 * weakest,
+                    1.8 / weakest if spin < 1 + 2 * _WHEEL_TOLERANCE else inf,
+                )
             yield CrossCheck("gear", float(ratio > 0) + 0 * means["gear"], 1.0, 0.5, 1.5)
         needed -= 0 if isnan(engine) else min(engine, 0)
         lateral = min(40, abs(means["accel_y"]))

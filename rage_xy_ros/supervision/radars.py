@@ -1,12 +1,14 @@
 """The gate on each scan, the faults of each radar, and when the radars outvote the estimate."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import atan2, degrees, hypot, radians, remainder, tau
 from statistics import median
 
+from rage_xy_ros.config.figures import priors, radar_errors, sensor_figures
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SECOND, Mount
+from rage_xy_ros.core.samples import SECOND, LearnedValues, Mount, RadarErrors
 from rage_xy_ros.radar.mounts import nominal_mount
 from rage_xy_ros.sensors.mapping import radar_source
 from rage_xy_ros.sources.radar import Candidate
@@ -24,6 +26,7 @@ _HALF_TURN_DEG, _LEAST_TURN_DEG = 160, 0.2
 _REVERSING_MPS, _FORWARD_MPS = -1.0, -0.1
 _MOST_SIDEWAYS, _MOST_SIDEWAYS_MPS = 0.5, 1.0  # at a start: a share of vx, and what turning adds at a sensor
 _WELL_KNOWN = radians(0.05)  # a mount that is known better than this gives no more weight
+_WELL_TIMED_S = 0.005  # nor does such a delay
 _MOUNT_SETTLES_S = 1 / 3  # the estimate follows a better mount within a few scans
 _INFLUENCE_FADES_S = 3.0  # without scans, the models and the growing covariance take over the direction
 
@@ -31,6 +34,7 @@ _INFLUENCE_FADES_S = 3.0  # without scans, the models and the growing covariance
 @dataclass
 class _Radar:
     mount: Mount
+    errors: RadarErrors
     heard_ns: int = 0
     accepted_ns: int = 0
     rejections: int = 0
@@ -43,7 +47,11 @@ class _Radar:
 class RadarGate:
     def __init__(self, profile: Profile, health: Health) -> None:
         self._profile, self._health = profile, health
-        self._radars = {name: _Radar(nominal_mount(name, radar)) for name, radar in profile.radars.items()}
+        known = priors(sensor_figures(profile))
+        self._radars = {
+            name: _Radar(nominal_mount(name, radar), radar_errors(profile, known, name))
+            for name, radar in profile.radars.items()
+        }
         self.start(0)
 
     @property
@@ -55,6 +63,23 @@ class RadarGate:
         """Of the direction that the radars have given the estimate, as far as they still set it."""
         return self._influence * self._mount_std
 
+    @property
+    def delay_std(self) -> float:
+        """The same of the moment that they have given it."""
+        return self._influence * self._delay_std - self.unshown_delay_std
+
+    @property
+    def unshown_delay_std(self) -> float:
+        """With no accelerometer, nothing shows a delay that all radars share."""
+        return 0.0 if self._profile.imu.accel else self._influence * self._delay_std
+
+    def set_errors(self, learned: LearnedValues) -> None:
+        for name, radar in self._radars.items():
+            radar.errors = radar_errors(self._profile, learned, name)
+
+    def errors(self, name: str) -> RadarErrors:
+        return self._radars[name].errors
+
     def set_mount(self, mount: Mount) -> None:
         self._radars[mount.radar].mount = mount
 
@@ -65,9 +90,10 @@ class RadarGate:
         return mount
 
     def start(self, now_ns: int) -> None:
-        self._radars = {name: _Radar(radar.mount) for name, radar in self._radars.items()}
+        self._radars = {name: _Radar(radar.mount, radar.errors) for name, radar in self._radars.items()}
         self._started_ns, self._suspect_ns, self.accepted_ns = now_ns, 0, 0
         self._mount_std, self._influence = max(mount.yaw_std for mount in self.mounts), 1.0
+        self._delay_std = max(radar.errors.delay.std for radar in self._radars.values())
 
     def suspect_mounts(self, now_ns: int) -> None:
         """The radars left the IMU behind. A knock would look just so, until a straight says otherwise."""
@@ -113,13 +139,11 @@ class RadarGate:
 
     def review(self, now_ns: int, seconds: float) -> bool:
         """Periodic upkeep; returns whether every radar is contributing."""
-        believed = [
-            self.mount(n).yaw_std for n, radar in self._radars.items() if now_ns - radar.accepted_ns < _RECENT_NS
-        ]
+        believed = [name for name, radar in self._radars.items() if now_ns - radar.accepted_ns < _RECENT_NS]
         if believed:
-            weights = [1 / (std**2 + _WELL_KNOWN**2) for std in believed]
-            std = sum(w * std for w, std in zip(weights, believed, strict=True)) / sum(weights)
-            self._mount_std = max(std, self._mount_std + (std - self._mount_std) * min(1.0, seconds / _MOUNT_SETTLES_S))
+            mounts, delays = zip(*((self.mount(n).yaw_std, self.errors(n).delay.std) for n in believed), strict=True)
+            self._mount_std = _shared(self._mount_std, mounts, _WELL_KNOWN, seconds)
+            self._delay_std = _shared(self._delay_std, delays, _WELL_TIMED_S, seconds)
         self._influence *= max(1 - seconds / _INFLUENCE_FADES_S, 0)
         for name, radar in self._radars.items():
             if now_ns - max(radar.heard_ns, self._started_ns) > _FAULTY_NS:
@@ -176,6 +200,13 @@ class RadarGate:
         """The estimate has moved to the radars' consensus."""
         for radar in self._radars.values():
             radar.rejections, radar.candidates = 0, []
+
+
+def _shared(before: float, stds: Sequence[float], enough: float, seconds: float) -> float:
+    """The deviation that the estimate has from the radars' own. It rises at once, and takes some scans to fall."""
+    weights = [1 / (std**2 + enough**2) for std in stds]
+    std = sum(w * std for w, std in zip(weights, stds, strict=True)) / sum(weights)
+    return max(std, before + (std - before) * min(1.0, seconds / _MOUNT_SETTLES_S))
 
 
 def _disagreement(candidate: Candidate) -> tuple[str, str]:

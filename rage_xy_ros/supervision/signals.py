@@ -10,11 +10,21 @@ from numpy.typing import NDArray
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, Array, Frame
+from rage_xy_ros.core.samples import (
+    DRIVETRAIN_SIGNALS,
+    IMU_SIGNALS,
+    SECOND,
+    SIGNAL_INDEX,
+    SIGNALS,
+    Array,
+    Frame,
+    Learned,
+)
 from rage_xy_ros.supervision.cross_checks import CrossCheck, CrossChecks, RadarMotion
 from rage_xy_ros.supervision.units import likely_mistake
 
 _STRETCH_NS = SECOND // 10
+_OFFSET_STDS = 3.0  # within which a steering angle that is off may just have an offset that is not learned yet
 _FAILURES = 6  # a gear shift, a locked wheel or a flick of opposite lock is over sooner
 # No car does more, whatever the other sensors say.
 _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "throttle": 1.2}
@@ -90,13 +100,14 @@ class SignalMonitor:
                 name = SIGNALS[frame.signals[index]]
                 detail = f"reads {frame.values[index]:.4g}, which no car does; check its unit and {scale_key(name)}"
                 self._health.note(name, "out_of_range", detail, frame.stamp_ns)
-                self.out_of_range_ns = frame.stamp_ns
+                if name not in DRIVETRAIN_SIGNALS:
+                    self.out_of_range_ns = frame.stamp_ns
         return allowed
 
-    def review(self, now_ns: int, speed: float, suspects: Collection[str]) -> list[int]:
+    def review(self, now_ns: int, speed: float, suspects: Collection[str], offset: Learned) -> list[int]:
         """Cross-check once per stretch; returns the signals that are newly shut out.
 
-        `suspects` are already doing visible harm, so fewer failures reject them.
+        `suspects` are already doing visible harm, so fewer failures reject them. `offset` is the steering's.
         """
         if now_ns - self._stretch_ns < _STRETCH_NS:
             return []
@@ -105,7 +116,10 @@ class SignalMonitor:
         self._sums.fill(0)
         self._counts.fill(0)
         before = self.rejected.copy()
+        means["steering"] -= offset.value
         checks = self._checks.compare(means, self.odometry.close_stretch(now_ns - _STRETCH_NS // 2), speed)
+        unlearned = _OFFSET_STDS * offset.std
+        checks = [c for c in checks if c.signal != "steering" or c.sound or abs(c.measured - c.expected) > unlearned]
         for name in self._failures.keys() - self.rejected - {item.signal for item in checks}:
             self._failures[name] = max(self._failures[name] - 1, 0)  # failures must come close together
         for item in checks:

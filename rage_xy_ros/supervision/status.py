@@ -1,13 +1,13 @@
 """How far an estimate can be trusted, and why no further."""
 
-from math import isfinite, nan
+from math import isfinite, nan, radians
 from operator import itemgetter
 from typing import Any
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import BRAKES, ENGINE, IMU_SIGNALS, REAR_FORCE_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS
+from rage_xy_ros.core.samples import DRIVETRAIN_SIGNALS, IMU_SIGNALS, REAR_FORCE_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS
 from rage_xy_ros.mhe.source import STALE_S
 from rage_xy_ros.mhe.window import Window
 from rage_xy_ros.models.vehicle import G
@@ -17,11 +17,14 @@ from rage_xy_ros.supervision.alarms import HOLD_NS, Alarm, find_alarms
 UNCONFIRMED_NS = 3 * SECOND // 10
 _TORQUE_AGES = itemgetter(*(SIGNAL_INDEX[name] for name in REAR_FORCE_SIGNALS))
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
-_MOUNT_STD = Conditions._fields.index("mount_std")
+_MOUNT_STD, _DELAY_STD = map(Conditions._fields.index, ("mount_std", "delay_std"))
+_STEERING_KNOWN, _ROLLING_MPS = radians(0.75), 0.5  # a deviation that is a tenth of a slip at the limit; at rest, none
 _UNCERTAIN = "the velocity is uncertain"
 _RADAR_DELAY_S = 0.1  # for which the IMU alone carries the velocity
-_NO_LATERAL: dict[str, Any] = {"alpha_f": nan} | {
-    name + ending: nan for name in ("fy_f", "fy_r", "fx_f", "grip_use_f", "grip_use_r") for ending in ("", "_std")
+_NO_LATERAL: dict[str, Any] = {
+    name + ending: nan
+    for name in ("alpha_f", "fy_f", "fy_r", "fx_f", "grip_use_f", "grip_use_r")
+    for ending in ("", "_std")
 }
 _NO_LONGITUDINAL: dict[str, Any] = dict.fromkeys(("fx_rl", "fx_rr", "fx_rl_std", "fx_rr_std", "gamma", "delta_m"), nan)
 
@@ -30,7 +33,7 @@ class Grader:
     def __init__(self, profile: Profile, health: Health, window: Window) -> None:
         self._profile, self._health, self._window = profile, health, window
         self._held_until_ns, self._held_for = 0, ""
-        self._missing = False
+        self._missing, self._drivetrain_sound = False, True
         self._started_ns = self._torques_ns = self._imu_alarm_ns = 0
         self._needed = {"gyro_z"}  # and every signal that has ever spoken
         self.reason = "no input yet"
@@ -56,14 +59,15 @@ class Grader:
     def suspects(self, now_ns: int) -> tuple[str, ...]:
         """The signals that the latest alarms point at."""
         imu = IMU_SIGNALS if now_ns - self._imu_alarm_ns < HOLD_NS // 2 else ()
-        return imu + ((*BRAKES, *ENGINE, "accel_x") if now_ns < self._torques_ns else ())
+        return imu + ((*DRIVETRAIN_SIGNALS, "accel_x") if now_ns < self._torques_ns else ())
 
     def review(self, now_ns: int, rejected: set[str]) -> None:
         """Name the silent signals. One that never spoke is absent, which alone degrades nothing."""
         live = {name for name, age in zip(SIGNALS, self._window.ages.tolist(), strict=True) if age < STALE_S}
         self._needed |= live
         silent = self._needed - live
-        self._missing = bool(silent)
+        self._missing = bool(silent - DRIVETRAIN_SIGNALS)
+        self._drivetrain_sound = DRIVETRAIN_SIGNALS.isdisjoint(silent | rejected)
         if now_ns - self._started_ns > SECOND:
             silent |= self._profile.signals.keys() - live
         if not rejected and now_ns - self._started_ns > STALE_S * SECOND:  # what is shut out only seems silent
@@ -81,16 +85,22 @@ class Grader:
             status, self.reason = Status.DEGRADED, fault or "an input has fallen silent"
         lateral = self._profile.has_tire_model and ages[SIGNAL_INDEX["steering"]] < STALE_S
         longitudinal = self._profile.has_rear_forces and max(_TORQUE_AGES(ages)) < STALE_S
-        rear = status if lateral and now_ns >= self._torques_ns else max(status, Status.DEGRADED)
+        doubted = max(status, Status.DEGRADED)
+        steered = doubted if lateral and estimate.vx > _ROLLING_MPS and self._steering_unknown else status
+        rear = status if lateral and self._drivetrain_sound and now_ns >= self._torques_ns else doubted
         traction = rear if self._profile.has_rear_forces else status
         traction = max(traction, Status.DEGRADED) if self._profile.has_rear_forces and not longitudinal else traction
-        statuses = (status, status if lateral else Status.INVALID, rear if longitudinal else Status.INVALID)
+        statuses = (status, steered if lateral else Status.INVALID, rear if longitudinal else Status.INVALID)
         estimate = Estimate._make((now_ns, *statuses, *estimate[4:-1], traction))
         if self._profile.has_tire_model and not lateral:
             estimate = estimate._replace(**_NO_LATERAL)
         if self._profile.has_rear_forces and not longitudinal:
             estimate = estimate._replace(**_NO_LONGITUDINAL)
         return estimate
+
+    @property
+    def _steering_unknown(self) -> bool:
+        return self._window.inputs.item(-1, self._window.input_index["steer_std"]) > _STEERING_KNOWN
 
     def _velocity_status(self, e: Estimate, imu_ns: int, scan_ns: int) -> tuple[Status, str]:
         now_ns, settings, std = e.stamp_ns, self._profile.estimator, max(e.vx_std, e.vy_std)
@@ -109,6 +119,8 @@ class Grader:
     def _why_uncertain(self, e: Estimate, std: float) -> str:
         if self._window.conditions[_MOUNT_STD] * abs(e.vx) > std / 2:
             return "the radars' mounts are not calibrated yet"
+        if self._window.conditions[_DELAY_STD] * max(abs(e.ax), abs(e.ay - e.yaw_rate * e.vx)) > std / 2:
+            return "the radars' delays are not learned yet"
         if self._window.ages[SIGNAL_INDEX["accel_y"]] >= STALE_S:
             return "no accelerometer carries it from scan to scan"
         if max(e.ax_std, e.ay_std) * _RADAR_DELAY_S > std / 2:

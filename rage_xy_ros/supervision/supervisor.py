@@ -6,7 +6,7 @@ from typing import NamedTuple
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS, WHEEL_SPEEDS, ScanFit
+from rage_xy_ros.core.samples import DRIVETRAIN_SIGNALS, IMU_SIGNALS, SECOND, SIGNALS, WHEEL_SPEEDS, Learned, ScanFit
 from rage_xy_ros.mhe.problem import Problem
 from rage_xy_ros.mhe.source import STALE_S
 from rage_xy_ros.sensors.mapping import radar_source
@@ -39,6 +39,7 @@ class Supervisor:
         self.fits = FitLedger(problem.formulation.reported, [radar_source(name) for name in profile.radars])
         index = self._window.input_index
         self._wheels = [(index[name], index[f"{name}_age"]) for name in WHEEL_SPEEDS]
+        self._offset = [problem.formulation.learned[name] for name in ("steering_offset", "steering_offset_std")]
         self.has_velocity = self._radars_complete = self._at_rest = False
         self._started_ns = self._reviewed_ns = self._begun_ns = self._pulled_ns = 0
         self._pull = RadarPull()
@@ -101,7 +102,8 @@ class Supervisor:
         wheel_speed = self._wheel_speed(-1)
         self._at_rest = self.radars.at_rest(now_ns, otherwise=wheel_speed == 0)
         vx = self._window.states.item(-1, 0) if self.has_velocity else 0.0
-        if shut_out := self.signals.review(now_ns, vx, self.grader.suspects(now_ns)):
+        offset = Learned(*self._window.learned[self._offset].tolist())
+        if shut_out := self.signals.review(now_ns, vx, self.grader.suspects(now_ns), offset):
             self._window.refuse_channels(shut_out)
         if self.has_velocity and min(shut_out, default=len(SIGNALS)) < len(IMU_SIGNALS):
             # The IMU has led the estimate and its biases astray, and the radars were right all along.
@@ -127,11 +129,12 @@ class Supervisor:
             and now_ns - max(self._begun_ns, self._pulled_ns) > HOLD_NS
         )
         scan_age = min(now_ns - self.radars.accepted_ns, UNCONFIRMED_NS) / SECOND
-        return Conditions(learning, confirmed, self._at_rest, estimate.vx_std, scan_age, self.radars.mount_std)
+        stds = (self.radars.mount_std, self.radars.delay_std)
+        return Conditions(learning, confirmed, self._at_rest, estimate.vx_std, scan_age, *stds)
 
     def _fault(self, now_ns: int) -> str:
-        if self.signals.rejected:
-            return f"contradicted by the other sensors: {', '.join(sorted(self.signals.rejected))}"
+        if rejected := self.signals.rejected - DRIVETRAIN_SIGNALS:
+            return f"contradicted by the other sensors: {', '.join(sorted(rejected))}"
         if now_ns - self.signals.out_of_range_ns < _OUT_OF_RANGE_HOLD_NS:
             return "a signal is out of range"
         return "" if self._radars_complete else "a radar is silent or not believed"

@@ -1,0 +1,45 @@
+"""A stage's learned figures on their topic, and in their file."""
+
+from rage_xy_ros.config import saved_state
+from rage_xy_ros.config.figures import Figures
+from rage_xy_ros.core.samples import LearnedValues
+from rage_xy_ros.messages import wire
+from rage_xy_ros.msg import LearnedValues as LearnedMessage
+from rage_xy_ros.nodes.base import StageNode
+from rage_xy_ros.nodes.keeper import Keeper
+from rage_xy_ros.nodes.qos import LATCHED
+
+
+class FigureOutlet:
+    def __init__(self, node: StageNode, topic: str, figures: Figures) -> None:
+        profile = node.profile
+        self._keeper = Keeper[LearnedValues](
+            saved_state.beside_calibration(profile, topic),
+            lambda path, learned: saved_state.save_figures(path, profile, figures, learned),
+            node.health,
+        )
+        self.saved = self._keeper.restore(lambda path: saved_state.load_figures(path, profile, figures)) or {}
+        self._publisher, self._message = node.outlet(LearnedMessage, topic, LATCHED), LearnedMessage()
+        self._message.header.frame_id = profile.output.frame_id
+        self._learned: LearnedValues | None = None
+        self._stamp_ns = 0
+
+    def publish(self, learned: LearnedValues, stamp_ns: int = 0) -> None:
+        """Only if the stage has made a new set."""
+        if learned is not self._learned:
+            self._learned, self._stamp_ns = learned, stamp_ns or self._stamp_ns
+            self._publisher.publish(wire.fill_learned(self._message, learned, self._stamp_ns))
+
+    def keep(self) -> None:
+        if self._learned and self._stamp_ns:
+            self._keeper.keep(self._learned)
+
+    def replace(self, learned: LearnedValues) -> None:
+        """After a reset, which the file must follow even if the car never moves."""
+        self.publish(learned)
+        self._keeper.keep(learned, at_once=True)
+
+    def finish(self) -> None:
+        if self._learned and self._stamp_ns:
+            self._keeper.keep(self._learned, at_once=True)
+        self._keeper.finish()

@@ -1,0 +1,91 @@
+"""The IMU's samples as blocks of even steps, for the radar-inertial filter."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, Array, Frame
+
+STEPS, STEP_NS = 10, SECOND // 100
+BLOCK_NS, STEP_S = STEPS * STEP_NS, STEP_NS / SECOND
+_REACH = 4  # steps on each side of a node, over which vibration is smoothed away
+SMOOTHED_S = 2 * _REACH * STEP_S
+MARGIN_NS = (_REACH + 5) * STEP_NS  # of samples around a block: that reach, and the gap of a slow IMU
+_LONGEST_GAP_S = 0.06  # what happened in a longer one cannot be made up
+_EDGES = np.arange(-_REACH, STEPS + _REACH + 1) * STEP_S
+
+
+class Block(NamedTuple):
+    """Each row has the IMU's six axes. An axis that is missing or has a gap is NaN."""
+
+    means: Array  # per step
+    sharp: Array  # per node, over the step before and the step after
+    smooth: Array  # per node
+    slopes: Array  # per node: how fast `smooth` changes
+    densities: Array  # of the noise: squared units times seconds
+
+
+class ImuBlocks:
+    def __init__(self, least_stds: Array) -> None:
+        self._least = least_stds**2
+        self._frames: deque[Frame] = deque()
+
+    def add(self, frame: Frame) -> None:
+        self._frames.append(frame)
+
+    def clear(self) -> None:
+        self._frames.clear()
+
+    def block(self, start_ns: int) -> Block:
+        """Samples from before it are then forgotten."""
+        frames = self._frames
+        while len(frames) > 1 and frames[0].stamp_ns < start_ns - MARGIN_NS:
+            frames.popleft()
+        signals, values = np.concatenate([f.signals for f in frames]), np.concatenate([f.values for f in frames])
+        times = (np.concatenate([frame.stamps_ns for frame in frames]) - start_ns) / SECOND
+        integrals, densities = np.full((len(_EDGES), len(IMU_SIGNALS)), np.nan), np.full(len(IMU_SIGNALS), np.nan)
+        for axis, least in enumerate(self._least):
+            own = (signals == axis).nonzero()[0]
+            own = own[times[own].argsort(kind="stable")]
+            t, x = times[own], values[own]
+            gaps = t[1:] - t[:-1]
+            if len(t) > 2 and t[0] <= _EDGES[0] and t[-1] >= _EDGES[-1] and gaps.max() < _LONGEST_GAP_S:
+                integrals[:, axis] = _integral(t, x, gaps)
+                shaking = x[2:] - 2 * x[1:-1] + x[:-2]  # a second difference has six times the variance
+                densities[axis] = max(shaking @ shaking / len(shaking) / 6, least) * (t[-1] - t[0]) / len(gaps)
+
+        def at(shift: int) -> Array:
+            return integrals[_REACH + shift : _REACH + shift + STEPS + 1]
+
+        return Block(
+            (at(1) - at(0))[:-1] / STEP_S,
+            (at(1) - at(-1)) / (2 * STEP_S),
+            (at(_REACH) - at(-_REACH)) / SMOOTHED_S,
+            (at(_REACH) - 2 * at(0) + at(-_REACH)) / (SMOOTHED_S / 2) ** 2,
+            densities,
+        )
+
+
+def _integral(t: Array, x: Array, gaps: Array) -> Array:
+    """Of the line through the samples, at the edges of the steps; exact, as a millisecond of lag would be learned."""
+    areas = np.concatenate(([0.0], ((x[1:] + x[:-1]) * gaps / 2).cumsum()))
+    before = t.searchsorted(_EDGES, "right") - 1
+    integral: Array = areas[before] + (x[before] + np.interp(_EDGES, t, x)) / 2 * (_EDGES - t[before])
+    return integral
+
+
+class Calm:
+    """Follows signals only as far as they leave a band of their noise.
+
+    A filter that took that noise for excitation would learn from it, and wander on a long straight.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._held = np.zeros(size)
+
+    def __call__(self, rows: Array, bands: Array) -> Array:
+        calm = np.empty_like(rows)
+        for index, (low, high) in enumerate(zip(rows - bands, rows + bands, strict=True)):
+            calm[index] = self._held = np.minimum(np.maximum(self._held, low), high)
+        return calm
