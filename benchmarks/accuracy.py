@@ -21,6 +21,7 @@ from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.simulation.recording import record
 
 _METHODS = ("default", "alone", "paper", "baseline")  # alone: the default, with the IMU and the radars only
+_ABLATED = ("hills", "blackouts")  # the two that lean most on the models; every scenario has flaws and traffic
 # Heading, format, and the figures of which the cell shows the worst.
 _COLUMNS = (
     ("vx, m/s", ".3f", ("vx_rmse_mps",)),
@@ -126,7 +127,8 @@ def main() -> int:
         parser.error("--clones needs --recordings")
     methods = ("default", *get_args(Addition)) if args.ablate else _METHODS
     with ProcessPoolExecutor() as pool:
-        jobs = [pool.submit(_simulated, name, seed, methods) for name in TRIALS for seed in range(args.seeds)]
+        names = _ABLATED if args.ablate else TRIALS
+        jobs = [pool.submit(_simulated, name, seed, methods) for name in names for seed in range(args.seeds)]
         jobs += [
             pool.submit(_external, args.cases, name, methods)
             for name in (cases.read_cases(args.cases) if args.cases else ())

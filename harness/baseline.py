@@ -76,7 +76,7 @@ class KalmanBaseline:
         return signals["accel_x"] - x, signals["accel_y"] - y
 
     def _predict(self, dt: float) -> None:
-        r, has_accel = self._held["gyro_z"], bool(self._profile.imu.accel)
+        r, has_accel = self._held["gyro_z"], self._profile.has_accelerometer
         step = np.eye(4) + dt * np.array([[0, r, -1, 0], [-r * has_accel, 0, 0, -1], [0] * 4, [0] * 4])
         moved = step @ self._x + dt * np.array([*self._at_cog(self._held), 0, 0]) * has_accel
         self._travelled += moved[:2] - self._x[:2]

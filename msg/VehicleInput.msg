@@ -23,6 +23,7 @@ uint8 LOAD_FL=18  # N
 uint8 LOAD_FR=19  # N
 uint8 LOAD_RL=20  # N
 uint8 LOAD_RR=21  # N
+uint8 ENGINE_TORQUE=22  # Nm, at the crank or the motor's shaft
 
 std_msgs/Header header  # the tick
 uint32 sequence  # counts up by one, so that a lost frame shows

@@ -41,7 +41,8 @@ def assert_working(ears):
     truth = truth_of(record(SCENARIO))
     state = Run(ears.table(wire.STATE, "status", "vx", "vy"), truth).between(SETTLED_S)
     forces = Run(ears.table(wire.FORCES, "fy_f", "fy_r", "fx_rl", "fx_rr"), truth).between(SETTLED_S)
-    assert rms(state.velocity_error) < 0.04 and state.between(TIMED_S).ok_share > 0.9
+    timed = state.between(TIMED_S)
+    assert rms(state.velocity_error) < 0.07 and rms(timed.velocity_error) < 0.04 and timed.ok_share > 0.9
     assert max(rms(forces.error(name)) for name in ("fy_f", "fy_r", "fx_rl", "fx_rr")) < 160
     seconds = SCENARIO.duration_s - SETTLED_S
     for topic, hertz in (

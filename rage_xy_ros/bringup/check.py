@@ -49,7 +49,7 @@ def _inputs(bag: Bag, traces: Traces, profile: Profile) -> Iterator[Advice]:
                 yield Advice(
                     f"{key}.{what}", f"{topic} never gives it a finite value; rage-xy init lists what it holds"
                 )
-    for name in ("gyro_z", *(("accel_x", "accel_y") if profile.imu.accel else ())):
+    for name in ("gyro_z", *(("accel_x", "accel_y") if profile.has_accelerometer else ())):
         if name not in traces.signals:
             yield Advice(f"imu.{name[:-2]}", f"{name} is never finite", '""' if name != "gyro_z" else None)
     for name in profile.radars:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rage_xy_ros.config.figures import ENGINE_GAINS, IMU_ANGLES, IMU_GAINS, engine_speeds, own_gain_std
+from rage_xy_ros.config.figures import ENGINE_GAINS, IMU_ANGLES, IMU_GAINS, TORQUE_GAIN, engine_speeds, own_gain_std
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.rotations import from_euler, from_euler_deg, to_euler
-from rage_xy_ros.core.samples import Learned, MountState
+from rage_xy_ros.core.samples import CAR_SIGNALS, Learned, MountState
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.radar.calibration import RESTORED_STD
 from rage_xy_ros.sources.base import AXLES
@@ -90,7 +90,7 @@ class Lessons:
         for key, axes in (("accel_scale", {0: IMU_GAINS[0], 1: IMU_GAINS[1]}), ("gyro_scale", {2: IMU_GAINS[2]})):
             scales, spreads = list(getattr(imu, key)), [0.0] * 3
             for axis, name in axes.items():
-                if name in self._shown:
+                if name in self._shown and (imu.accel or key == "gyro_scale"):
                     nearest = int(np.abs(mounted[axis]).argmax())  # the sensor's own axis that points that way
                     scales[nearest] /= self._known[name].value
                     spreads[nearest] = abs(scales[nearest]) * self._known[name].std
@@ -99,12 +99,22 @@ class Lessons:
         if self._shown.intersection(IMU_GAINS):
             yield from self._prior("imu.gain_std", IMU_GAINS)
 
+    def _rescaled(self, name: str, factor: float, std: float) -> Iterator[Setting]:
+        signal = self._profile.signals[name]
+        for key, value in (("scale", signal.scale), ("offset", signal.offset)):
+            if value:
+                yield _rounded(f"signals.{name}.{key}", factor * value, abs(value) * std)
+
     def _signals(self) -> Iterator[Setting]:
         if "signals_delay" in self._shown:
             delay, std = self._known["signals_delay"]
             for name, signal in self._profile.signals.items():
-                yield _rounded(f"signals.{name}.time_offset_s", signal.time_offset_s - delay, std)
+                if name in CAR_SIGNALS:
+                    yield _rounded(f"signals.{name}.time_offset_s", signal.time_offset_s - delay, std)
             yield from self._prior("uncertainty.signals_delay_s", ["signals_delay"])
+        for name, figure in (("accel_x", IMU_GAINS[0]), ("accel_y", IMU_GAINS[1])):
+            if self._profile.maps(name) and figure in self._shown:
+                yield from self._rescaled(name, 1 / self._known[figure].value, self._known[figure].std)
         if self._shown & {"steering_gain", "steering_offset"}:
             steering, gain, offset = (
                 self._profile.signals["steering"],
@@ -144,6 +154,9 @@ class Lessons:
             value, std = (grown * train.brake_gain_nm_pa * part for part in self._known["brake_gain"])
             yield _rounded("drivetrain.brake_gain_nm_pa", value, std)
             yield from self._prior("uncertainty.brakes", ["brake_gain"])
+        if TORQUE_GAIN in self._shown:
+            yield from self._rescaled("engine_torque", *(grown * part for part in self._known[TORQUE_GAIN]))
+            yield from self._prior("uncertainty.engine", [TORQUE_GAIN])
         if train and self._shown.intersection(ENGINE_GAINS):
             parts = zip(*(self._known[name] for name in ENGINE_GAINS), strict=True)
             gains = (np.interp(train.engine_rpm, engine_speeds(self._profile), part) for part in parts)

@@ -14,7 +14,7 @@ from rage_xy_ros.core.rotations import from_euler, from_euler_deg
 from rage_xy_ros.core.samples import IMU_SIGNALS, SIGNALS, WHEEL_SPEEDS, Array
 from rage_xy_ros.radar.roleq import corrected_mount
 from rage_xy_ros.supervision.cross_checks import CrossCheck, CrossChecks, RadarMotion
-from rage_xy_ros.supervision.units import likely_mistake
+from rage_xy_ros.supervision.units import NO_GRAVITY, likely_mistake
 
 STRETCH_S = 0.2
 _MOVING_MPS = 3.0
@@ -66,8 +66,7 @@ class Physics:
         return np.asarray(np.gradient(series, STRETCH_S)) if len(series) > 1 else series * np.nan
 
     def advice(self) -> list[Advice]:
-        self._gravity()
-        found = list(self._doppler_units())
+        found = [*self._gravity(), *self._doppler_units()]
         # Rough mounts first: which stretches are straight depends on the IMU's heading, which needs them.
         list(self._radar_mounts(np.zeros(len(self._times), bool)))
         found += self._imu_heading()
@@ -89,9 +88,14 @@ class Physics:
             if name in self._traces.signals:
                 self._traces.signals[name].values /= factor
 
-    def _gravity(self) -> None:
+    def _gravity(self) -> Iterator[Advice]:
         ratio = _typical(self._means["accel_z"]) / 9.81
-        if ratio < 0.5 or ratio > 3:
+        if self._profile.imu.gravity_removed and abs(ratio - 2) < 2 * NO_GRAVITY:
+            yield Advice("imu.gravity_removed", "the accelerometer does read gravity", "false")
+        elif abs(ratio) < NO_GRAVITY:
+            self._means["accel_z"] = self._means["accel_z"] + 9.81
+            yield Advice("imu.gravity_removed", "the accelerometer reads no gravity", "true")
+        elif ratio < 0.5 or ratio > 3:
             exact, cause = likely_mistake("accel_z", ratio)
             evidence = f"gravity reads {9.81 * ratio:.2f} m/s2 ({cause})"
             for name, factor in zip(IMU_SIGNALS, (abs(exact), exact, exact), strict=False):
@@ -250,7 +254,7 @@ class Physics:
             ("gyro", IMU_SIGNALS[3:], imu.gyro_scale),
         ):
             factors = [self._factors[names[axis]] for axis in sensor_axes]
-            if factors != [1, 1, 1]:
+            if factors != [1, 1, 1] and not self._profile.maps(names[0]):
                 evidence = "; ".join(dict.fromkeys(self._evidence[name] for name in names if self._factors[name] != 1))
                 value = [old / factor for old, factor in zip(scale, factors, strict=True)] if all(factors) else None
                 yield Advice(f"imu.{key}_scale", evidence, value)

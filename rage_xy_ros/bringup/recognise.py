@@ -14,12 +14,11 @@ from rage_xy_ros.core.rotations import from_euler_deg, to_euler
 from rage_xy_ros.core.samples import WHEELS, Array
 from rage_xy_ros.sensors.clouds import CloudDecoder
 
-_IMU_FIELDS = (("linear_acceleration", "angular_velocity"), ("accel", "angularrate"))
 _DOPPLER_FIELDS = ("doppler", "velocity", "range_rate", "radial_speed", "doppler_velocity", "radial_velocity", "v")
 _WRAP_FIELDS = ("velocity_interval", "wrap_period")
 _FILLER = {"radar", "radars", "sensor", "sensors", "points", "pointcloud", "pointcloud2", "cloud", "scan", "raw"}
 _WHEEL_WORDS = {"fl": ("front", "left"), "fr": ("front", "right"), "rl": ("rear", "left"), "rr": ("rear", "right")}
-_POSITION = "[x, y, z] in m: forward, left, up"
+POSITION = "[x, y, z] in m: forward, left, up"
 
 
 def source(stream: Stream) -> Draft:
@@ -31,32 +30,12 @@ def source(stream: Stream) -> Draft:
     return {"topic": stream.topic, "type": stream.type, "stamp": stamp}
 
 
-def _words(text: str) -> list[str]:
+def words_of(text: str) -> list[str]:
     return re.findall(r"[a-z0-9]+", text.lower())
 
 
-def _rounded(values: Any) -> list[float]:
+def rounded(values: Any) -> list[float]:
     return [round(float(value), 4) + 0.0 for value in values]
-
-
-def imu(survey: Survey) -> Draft:
-    found = [(s, a, g) for s in survey.streams for a, g in _IMU_FIELDS if {f"{a}.z", f"{g}.z"} <= set(s.fields)]
-    if not found:
-        return {"topic": unknown("no IMU was recognised"), "type": unknown("its message type")}
-    stream, accel, gyro = max(found, key=lambda entry: entry[0].rate_hz)
-    draft = source(stream) | {"accel": accel, "gyro": gyro, "position_m": unknown(_POSITION)}
-    if getattr(stream.example, "linear_acceleration_covariance", [0])[0] == -1:
-        draft |= {"accel": Noted("", "the messages mark it absent"), "position_m": Noted([0.0] * 3, "of no account")}
-    force, rotation = getattr(stream.example, accel), np.eye(3)
-    if (pose := survey.pose(stream.frame)) is not None:
-        rotation = pose[:3, :3]
-        draft["position_m"] = Surveyed(_rounded(pose[:3, 3]))
-        draft["rpy_deg"] = Surveyed(_rounded(map(degrees, to_euler(rotation))))
-    upside_down = rotation[2] @ (force.x, force.y, force.z) < 0
-    scale = (
-        Noted([1.0, -1.0, -1.0], "gravity reads negative: taken for forward, right, down") if upside_down else [1.0] * 3
-    )
-    return draft | {"accel_scale": scale, "gyro_scale": scale}
 
 
 def radars(survey: Survey) -> Draft:
@@ -65,7 +44,7 @@ def radars(survey: Survey) -> Draft:
         draft = _radar(stream)
         if draft is None:
             continue
-        words = [word for word in _words(stream.topic) if word not in _FILLER]
+        words = [word for word in words_of(stream.topic) if word not in _FILLER]
         name = "_".join(words[-2:] if words[-1:] not in (["front"], ["back"]) else words[-1:])[:30]
         name = name if name[:1].isalpha() and name not in drafts else f"radar{len(drafts) + 1}"
         drafts[name] = draft | _mount(survey.pose(stream.frame), draft["boresight"].value)
@@ -100,9 +79,9 @@ def _boresight(stream: Stream) -> str:
 
 def _mount(pose: Array | None, boresight: str) -> Draft:
     if pose is None:
-        return {"position_m": unknown(_POSITION), "yaw_deg": unknown("of the boresight: 0 ahead, 90 to the left")}
-    roll, pitch, yaw = _rounded(map(degrees, to_euler(pose[:3, :3] @ from_euler_deg(0, 0, 90 * (boresight == "y")))))
-    mount = {"position_m": _rounded(pose[:3, 3]), "yaw_deg": yaw, "pitch_deg": pitch, "roll_deg": roll}
+        return {"position_m": unknown(POSITION), "yaw_deg": unknown("of the boresight: 0 ahead, 90 to the left")}
+    roll, pitch, yaw = rounded(map(degrees, to_euler(pose[:3, :3] @ from_euler_deg(0, 0, 90 * (boresight == "y")))))
+    mount = {"position_m": rounded(pose[:3, 3]), "yaw_deg": yaw, "pitch_deg": pitch, "roll_deg": roll}
     return {name: Surveyed(value) for name, value in mount.items()}
 
 
@@ -110,7 +89,7 @@ def joints(survey: Survey) -> Draft:
     drafts: Draft = {}
     for stream in survey.streams:
         for joint in stream.joints:
-            words, draft = set(_words(joint.replace("back", "rear"))), source(stream) | {"joint": joint}
+            words, draft = set(words_of(joint.replace("back", "rear"))), source(stream) | {"joint": joint}
             if "steer" in joint.lower():
                 scale = unknown("to the road wheel's angle in rad: 1.0, or 1 over the steering ratio")
                 drafts.setdefault("steering", draft | {"field": "position", "scale": scale})
@@ -129,3 +108,23 @@ def signals_like(known: Profile, survey: Survey) -> Draft:
             field = signal.field if signal.field in stream.fields else unknown(f"one of: {', '.join(stream.fields)}")
             drafts[name] = source(stream) | {"field": field}
     return drafts
+
+
+def scalar(survey: Survey, pattern: str) -> tuple[Stream, str] | None:
+    """The quickest number whose name, or whose topic's if it has none of its own, holds these words."""
+    found = [
+        (stream, path)
+        for stream in survey.streams
+        if stream.example and not hasattr(stream.example, "point_step")
+        for path in stream.fields
+        if not path.endswith("[]") and re.search(pattern, "_".join(words_of(stream.topic if path == "data" else path)))
+    ]
+    return max(found, key=lambda entry: entry[0].rate_hz, default=None)
+
+
+def torque(survey: Survey) -> Draft:
+    found = scalar(survey, r"(engine|motor|ice|crank)_?(actual_)?torque")
+    if found is None:
+        return {}
+    scale = Noted(1.0, "to Nm at the crank or the motor's shaft; it is used once the profile has a drivetrain")
+    return {"engine_torque": source(found[0]) | {"field": found[1], "scale": scale}}

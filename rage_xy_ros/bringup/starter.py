@@ -3,13 +3,14 @@
 from pathlib import Path
 
 from rage_xy_ros.bags.reader import Bag
-from rage_xy_ros.bringup import recognise
+from rage_xy_ros.bringup import recognise, recognise_imu
 from rage_xy_ros.bringup.draft import Draft, Noted, Surveyed, render, unknown
 from rage_xy_ros.bringup.survey import Survey, survey
 from rage_xy_ros.config.checks import about
 from rage_xy_ros.config.loader import PLACEHOLDER, flatten, load_profile
 from rage_xy_ros.config.schema import FORMAT_VERSION, Profile, Vehicle
 from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.samples import WHEEL_SPEEDS
 
 _KNOWN_CAR = "eav24"
 _MOUNT_KEYS = ("position_m", "yaw_deg")
@@ -36,20 +37,23 @@ def init(path: Path, out: Path) -> int:
 
 def starter(found: Survey) -> Draft:
     known = load_profile(_KNOWN_CAR)
-    imu, radars, signals = recognise.imu(found), recognise.radars(found), recognise.signals_like(known, found)
+    imu, accels = recognise_imu.imu(found)
+    radars, signals = recognise.radars(found), recognise.signals_like(known, found)
     vehicle: Draft = {}
     placed = any(isinstance(sensor.get("position_m"), Surveyed) for sensor in (imu, *radars.values()))
     if placed and found.body_frame != "cog":
         vehicle["origin_m"] = unknown(f"[x, y, z] of {found.body_frame} from the centre of gravity, in m")
     sections = {"vehicle": vehicle, "imu": imu, "radars": radars, "signals": signals}
     if signals:
+        signals |= accels
         return {"format_version": FORMAT_VERSION, **_extending(known, sections, placed), **sections}
-    signals |= recognise.joints(found)
+    signals |= recognise.joints(found) | recognise.torque(found)
     needed = ["lr_m"]
     if signals:
-        needed += ["lf_m", "mass_kg", "yaw_inertia_kgm2"] if "steering" in signals else ["lf_m"]
-    if signals.keys() - {"steering"}:
+        needed += ["lf_m", "mass_kg", "yaw_inertia_kgm2"] if signals.keys() - set(WHEEL_SPEEDS) else ["lf_m"]
+    if signals.keys() & set(WHEEL_SPEEDS):
         needed += ["wheel_radius_m", "track_front_m", "track_rear_m", "driven_axle"]
+    signals |= accels
     vehicle |= {name: unknown(about(Vehicle, name)) for name in needed}
     if not radars:
         radars["front"] = {key: unknown("no radar was recognised") for key in ("topic", "type", *_MOUNT_KEYS)}

@@ -11,7 +11,7 @@ from rage_xy_ros.core.samples import SECOND, Array
 from rage_xy_ros.sensors.fields import numeric_paths
 
 _BODY_FRAMES = ("cog", "base_link", "vehicle", "base_footprint")
-_TRIES = 20  # at finding a cloud that is not empty
+_TRIES = 20  # at finding a cloud that is not empty, or both halves of an IMU
 
 
 @dataclass
@@ -21,6 +21,7 @@ class Stream:
     count: int
     rate_hz: float = 0.0
     example: Any = None
+    firsts: list[Any] = field(default_factory=list)  # its first few messages
 
     @property
     def fields(self) -> list[str]:
@@ -88,8 +89,9 @@ def survey(bag: Bag) -> Survey:
         if topic.endswith("/tf_static"):
             stream.example = bag.decode(topic, data)
             result.links |= dict(map(_link, getattr(stream.example, "transforms", ())))
-        elif wanted and seen[topic] <= _TRIES:
-            stream.example = bag.decode(topic, data)
+        elif seen[topic] <= _TRIES and (wanted or stream.type.endswith("/Imu")):
+            stream.firsts.append(bag.decode(topic, data))
+            stream.example = stream.firsts[-1] if wanted else stream.example
     return result
 
 

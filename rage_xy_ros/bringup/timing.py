@@ -7,7 +7,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from rage_xy_ros.bringup.advice import Advice
-from rage_xy_ros.bringup.traces import Source, Trace, Traces
+from rage_xy_ros.bringup.traces import LONGEST_S, Source, Trace, Traces
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.sensors.mapping import IMU
@@ -82,6 +82,11 @@ class Timing:
             yield Advice("estimator.window_s", f"inputs arrive up to {latest:.3f} s late", ceil(100 * latest + 4) / 100)
 
 
+def _grid(start: float, end: float, step: float) -> Array:
+    """Bounded, since one wild stamp can make a span of years."""
+    return np.arange(start + 1, min(end - 1, start + LONGEST_S), step)
+
+
 def _best_shift(misfit: Callable[[float], float]) -> float:
     """The shift that fits best, or 0 unless it is good and clearly better than none. A misfit of 1 is total."""
     misfits = np.array([misfit(shift) for shift in _SHIFTS.tolist()])
@@ -93,7 +98,7 @@ def _speed_shift(radar: Trace, arm: list[float], accel: Trace, gyro: Trace) -> f
     rate = np.interp(accel.times, gyro.times, gyro.values[:, 0])
     vy = np.nan_to_num(radar.at(accel.times)[:, 1] - rate * arm[0])
     integral = cumulative_trapezoid(accel.values[:, 0] + rate * vy, accel.times, initial=0) - rate * arm[1]
-    grid = np.arange(max(radar.times[0], accel.times[0]) + 1, min(radar.times[-1], accel.times[-1]) - 1, 0.1)[:6000]
+    grid = _grid(max(radar.times[0], accel.times[0]), min(radar.times[-1], accel.times[-1]), 0.1)
     times = grid + _SPAN_S * np.arange(-1, 2)[:, None]
     bend = np.array([1, -2, 1])
     seen = bend @ radar.at(times.ravel())[:, 0].reshape(times.shape)
@@ -110,7 +115,7 @@ def _speed_shift(radar: Trace, arm: list[float], accel: Trace, gyro: Trace) -> f
 
 def _steering_shift(steering: Trace, gyro: Trace) -> float:
     """The car may answer the wheel late but never early, so only late steering can be proved."""
-    grid = np.arange(gyro.times[0] + 1, gyro.times[-1] - 1, 0.02)[:30_000]
+    grid = _grid(gyro.times[0], gyro.times[-1], 0.02)
     heading = cumulative_trapezoid(gyro.values[:, 0], gyro.times, initial=0)
     before, now, after = (np.interp(grid + step, gyro.times, heading) for step in (-0.1, 0, 0.1))
     turning_in = before - 2 * now + after

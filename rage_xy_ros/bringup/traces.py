@@ -55,10 +55,12 @@ def read_traces(bag: Bag, profile: Profile) -> Traces:
     buffer, readers = RadarBuffer(profile, health), by_topic([*vehicle_readers(profile), *radar_readers(profile)])
     signals, radars, lateness = (_lists() for _ in range(3))
     names: dict[object, set[str]] = defaultdict(set)
-    origin_ns = 0
+    origin_ns = played_ns = last_ns = 0
     for topic, message, arrival_ns in bag.messages(readers):
         origin_ns = origin_ns or arrival_ns
-        if arrival_ns - origin_ns > LONGEST_S * SECOND:
+        played_ns += min(max(arrival_ns - last_ns, 0), SECOND)  # a recorder's clock may be set while it records
+        last_ns = arrival_ns
+        if played_ns > LONGEST_S * SECOND:
             break
         for reader in readers[topic]:
             sample = reader.read(message, arrival_ns, health)

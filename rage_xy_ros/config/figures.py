@@ -12,6 +12,7 @@ from rage_xy_ros.core.samples import WHEEL_SPEEDS, Learned, LearnedValues, Radar
 
 IMU_ANGLES = ("imu_roll", "imu_pitch", "imu_yaw")
 IMU_GAINS = ("imu_gain_ax", "imu_gain_ay", "imu_gain_yaw_rate")
+TORQUE_GAIN = "engine_torque_gain"
 ENGINE_GAINS = tuple(f"engine_gain_{number}" for number in range(1, 6))
 BEND_AS_GAIN = 0.8  # a bend that is not yet known acts like a gain of this many times itself
 _RESTORED = 0.15  # share of the prior's deviation by which a figure may have changed while the car stood
@@ -114,11 +115,14 @@ def _of_the_radars(profile: Profile) -> Iterator[Figure]:
 
 def _of_the_imu(profile: Profile) -> Iterator[Figure]:
     imu = profile.imu
-    keys = ("imu.topic", "imu.rpy_deg", "imu.accel_scale", "imu.gyro_scale")
+    keys: tuple[str, ...] = ("imu.topic", "imu.rpy_deg", "imu.accel_scale", "imu.gyro_scale")
+    keys += tuple(f"signals.{name}.scale" for name in ("accel_x", "accel_y") if profile.maps(name))
     # Roll and pitch show as the yaw rate's share in the other two gyros.
-    for name in IMU_ANGLES[0 if imu.tilt_rates else 2 :] if imu.accel else ():
+    for name in IMU_ANGLES[0 if imu.follows_gravity else 2 :] if imu.accel else ():
         yield Figure(name, "rad", 0.0, radians(imu.mount_std_deg), radians(4), radians(0.04), keys, _CORNERS)
-    for name, shown_by in list(zip(IMU_GAINS, (_BRAKING, _CORNERS, _CORNERS), strict=True))[0 if imu.accel else 2 :]:
+    for name, shown_by in list(zip(IMU_GAINS, (_BRAKING, _CORNERS, _CORNERS), strict=True))[
+        0 if profile.has_accelerometer else 2 :
+    ]:
         yield Figure(name, "", 1.0, imu.gain_std, 0.05, 0.0015, keys, shown_by)
 
 
@@ -145,6 +149,10 @@ def _of_the_forces(profile: Profile) -> Iterator[Figure]:
         force = ("vehicle.mass_kg", "vehicle.wheel_radius_m")
         keys: tuple[str, ...] = (*force, "drivetrain.brake_gain_nm_pa", "signals.brake_rl.scale")
         yield Figure("brake_gain", "", 1.0, stds.brakes, 0.5, 0.02, keys, "braking hard")
+        if profile.maps("engine_torque"):
+            keys = (*force, "signals.engine_torque.scale", "drivetrain.gear_ratios", "drivetrain.final_drive")
+            yield Figure(TORQUE_GAIN, "", 1.0, stds.engine, 0.55, 0.02, keys, "full throttle")
+            return
         engine = ("engine_rpm", "full_torque_nm", "throttle_share", "gear_ratios", "final_drive", "efficiency")
         keys = (*force, *(f"drivetrain.{key}" for key in engine))
         for name, rpm in zip(ENGINE_GAINS, engine_speeds(profile), strict=True):

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from rage_xy_ros.config.checks import Rule, key
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import nearest
-from rage_xy_ros.core.samples import BRAKES, CAR_SIGNALS, ENGINE, LOADS, REAR_FORCE_SIGNALS, SECOND, WHEEL_SPEEDS
+from rage_xy_ros.core.samples import CAR_SIGNALS, DRIVETRAIN_SIGNALS, ENGINE, IMU_SIGNALS, LOADS, SECOND, WHEEL_SPEEDS
 
 FORMAT_VERSION = 1
 REFERENCE_SIGNALS = ("vx", "vy", "yaw_rate", "fy_f", "fy_r", "fx_rl", "fx_rr")
@@ -36,6 +36,7 @@ Addition = Literal[
 ]
 
 
+_TOPIC = r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
 Positive = Annotated[float, Rule(gt=0)]
 Position = Annotated[list[Annotated[float, Rule(ge=-20, le=20)]], Rule(min_length=3, max_length=3)]
 Triple = Annotated[list[float], Rule(min_length=3, max_length=3)]
@@ -46,7 +47,7 @@ Name = Annotated[str, Rule(pattern=r"[A-Za-z][A-Za-z0-9_]{0,39}")]
 
 @dataclass(frozen=True, kw_only=True)
 class Input:
-    topic: str = key("Topic to read", pattern=r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*")
+    topic: str = key("Topic to read", pattern=_TOPIC)
     type: str = key("Message type; offline, the bag's own is used", pattern=r"\w+/(msg/)?\w+")
     stamp: str = key("Path of a Time, integer ns or float s; or `arrival`", "header.stamp")
     time_offset_s: float = key("Added to every stamp", 0.0, ge=-4e9, le=4e9)
@@ -74,7 +75,11 @@ class Signal(Input):
 @dataclass(frozen=True, kw_only=True)
 class Imu(Input):
     accel: str = key("Path of the specific force; empty without an accelerometer", "linear_acceleration")
-    gyro: str = key("Path of the angular rate", "angular_velocity", min_length=1)
+    accel_topic: str = key(
+        "Where the accelerometer has a topic of its own, of the same type", "", pattern=f"({_TOPIC})?"
+    )
+    gravity_removed: bool = key("Whether the driver has taken gravity out of the specific force", False)
+    gyro: str = key("Path of the angular rate, or of the yaw rate alone", "angular_velocity", min_length=1)
     accel_scale: Triple = key("Per axis, to m/s2 forward, left, up", [1.0, 1.0, 1.0])
     gyro_scale: Triple = key("Per axis, to rad/s forward, left, up", [1.0, 1.0, 1.0])
     rpy_deg: Triple = key("Roll, pitch and yaw of the scaled axes on the car", [0.0, 0.0, 0.0])
@@ -88,6 +93,15 @@ class Imu(Input):
     def __post_init__(self) -> None:
         if 0 in self.accel_scale + self.gyro_scale:
             raise ValueError("accel_scale and gyro_scale must not hold 0")
+
+    @property
+    def has_own_accel_topic(self) -> bool:
+        return bool(self.accel) and self.accel_topic not in ("", self.topic)
+
+    @property
+    def follows_gravity(self) -> bool:
+        """Whether the tilt gyros tell how gravity's share of the accelerometer's reading changes."""
+        return self.tilt_rates and not self.gravity_removed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,7 +146,7 @@ class Vehicle:
     tire_growth: float = key("Share by which the wheels' radius has grown at 70 m/s", 0.0, ge=-0.05, le=0.1)
     pneumatic_trail_m: float = key("How far behind the axles the lateral forces act", 0.0, ge=0, le=0.2)
     origin_m: Position = key("Where sensor positions are measured from, seen from the CoG", [0.0, 0.0, 0.0])
-    driven_axle: Literal["front", "rear"] = key("Longitudinal forces need `rear`", "rear")
+    driven_axle: Literal["front", "rear", "all"] = key("Longitudinal forces need `rear`", "rear")
     air_density_kgm3: float = key("For drag and downforce", 1.2, gt=0, le=2)
     drag_area_m2: float = key("CdA", 0.0, ge=0, le=20)
     lift_area_front_m2: float = key("ClA on the front axle, positive down", 0.0, ge=-2, le=20)
@@ -173,9 +187,9 @@ class Drivetrain:
     gear_ratios: list[Positive] = key("From first gear up; gear 0 is neutral", min_length=1, max_length=16)
     final_drive: float = key("Ratio", gt=0, le=50)
     efficiency: float = key("Crank to axle", gt=0, le=1)
-    engine_rpm: Table = key("Rising engine speeds of the two torque curves")
-    full_torque_nm: Table = key("At full throttle")
-    closed_torque_nm: Table = key("At closed throttle")
+    engine_rpm: Table = key("Rising engine speeds of the two torque curves", [])
+    full_torque_nm: Table = key("At full throttle", [])
+    closed_torque_nm: Table = key("At closed throttle", [])
     throttle: Table = key("Rising throttle positions, 0 to 1", [0.0, 1.0])
     throttle_share: Table = key("Share of the way from closed to full at each", [0.0, 1.0])
     torque_lag_s: float = key("First-order lag of the engine torque", 0.0, ge=0, le=2)
@@ -293,21 +307,31 @@ class Profile:
 
     def __post_init__(self) -> None:
         for section, mapped, known in (
-            ("signals", self.signals, CAR_SIGNALS),
+            ("signals", self.signals, (*CAR_SIGNALS, *IMU_SIGNALS[:2])),
             ("reference.signals", self.reference.signals, REFERENCE_SIGNALS),
         ):
             for name in sorted(mapped.keys() - set(known)):
                 raise ValueError(f"{section}: unknown key {name}; {nearest(name, known)}")
         body = ("lf_m", "mass_kg", "yaw_inertia_kgm2")
         wheels = ("wheel_radius_m", "lf_m", "track_front_m", "track_rear_m")
-        for users, figures in ((("steering", *ENGINE, *BRAKES, *LOADS), body), (WHEEL_SPEEDS, wheels)):
+        for users, figures in ((("steering", *sorted(DRIVETRAIN_SIGNALS), *LOADS), body), (WHEEL_SPEEDS, wheels)):
             for user in (name for name in users if name in self.signals):
                 for figure in (name for name in figures if not getattr(self.vehicle, name)):
                     raise ValueError(f"vehicle.{figure}: missing; signals.{user} needs it")
+        scalars = [name for name in IMU_SIGNALS if name in self.signals]
+        if scalars and (self.imu.accel or len(scalars) == 1):
+            raise ValueError(f'signals.{scalars[0]}: map both accel_x and accel_y, and set imu.accel to ""')
+        if self.drivetrain and not (self.drivetrain.engine_rpm or self.maps("engine_torque")):
+            raise ValueError("drivetrain.engine_rpm: missing; give the engine's map, or map signals.engine_torque")
 
     def lever_arm(self, sensor: Imu | Radar) -> list[float]:
         """A sensor's position from the centre of gravity."""
         return [a + b for a, b in zip(self.vehicle.origin_m, sensor.position_m, strict=True)]
+
+    def topic_of(self, signal: str) -> str:
+        if signal in self.signals:
+            return self.signals[signal].topic
+        return self.imu.accel_topic if signal.startswith("accel") and self.imu.accel_topic else self.imu.topic
 
     def maps(self, *names: str) -> bool:
         return all(name in self.signals for name in names)
@@ -317,12 +341,25 @@ class Profile:
         return self.calibration.enabled and self.estimator.uses("sensor_errors")
 
     @property
+    def has_accelerometer(self) -> bool:
+        return bool(self.imu.accel) or self.maps("accel_x")
+
+    @property
+    def rear_force_signals(self) -> tuple[str, ...]:
+        """A measured torque stands in for the engine's map, and a single ratio needs no gear."""
+        geared = self.maps("gear") or self.drivetrain is None or len(self.drivetrain.gear_ratios) > 1
+        engine = ("engine_torque",) if self.maps("engine_torque") else ENGINE[1:]
+        return (*ENGINE[:1] * geared, *engine, "brake_rl", "brake_rr", "wheel_rl", "wheel_rr")
+
+    @property
     def has_tire_model(self) -> bool:
         return self.maps("steering")
 
     @property
     def has_rear_forces(self) -> bool:
-        return self.drivetrain is not None and self.vehicle.driven_axle == "rear" and self.maps(*REAR_FORCE_SIGNALS)
+        return (
+            self.drivetrain is not None and self.vehicle.driven_axle == "rear" and self.maps(*self.rear_force_signals)
+        )
 
     @property
     def has_forces(self) -> bool:

@@ -1,6 +1,7 @@
 """Sizes past which input is refused, so that memory and work stay bounded."""
 
 POINTS_PER_SCAN = 100_000
+PARTS_PER_SCAN = 32
 RADARS = 16
 WINDOW_NODES = 200
 WAITING_SCANS = 256

@@ -18,9 +18,8 @@ WHEEL_SPEEDS = tuple(f"wheel_{wheel}" for wheel in WHEELS)
 BRAKES = tuple(f"brake_{wheel}" for wheel in WHEELS)
 LOADS = tuple(f"load_{wheel}" for wheel in WHEELS)
 ENGINE = ("gear", "throttle", "engine_rpm")
-REAR_FORCE_SIGNALS = (*ENGINE, "brake_rl", "brake_rr", "wheel_rl", "wheel_rr")
-DRIVETRAIN_SIGNALS = frozenset((*ENGINE, *BRAKES))  # the velocity does not rest on these
-CAR_SIGNALS = ("steering", *WHEEL_SPEEDS, *ENGINE, *BRAKES, *LOADS)
+DRIVETRAIN_SIGNALS = frozenset((*ENGINE, *BRAKES, "engine_torque"))  # the velocity does not rest on these
+CAR_SIGNALS = ("steering", *WHEEL_SPEEDS, *ENGINE, *BRAKES, *LOADS, "engine_torque")
 # The order is part of VehicleInput.msg: append only.
 SIGNALS = IMU_SIGNALS + CAR_SIGNALS
 SIGNAL_INDEX = {name: index for index, name in enumerate(SIGNALS)}

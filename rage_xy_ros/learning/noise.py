@@ -47,7 +47,7 @@ class _Axis:
         self._scale, self._excess, self._scatter = (
             index[f"{n}_{axis}"] for n in ("walk_scale", "excess", "radar_scatter")
         )
-        self._range = _VELOCITY_RANGE if profile.imu.accel else _ACCELERATION_RANGE
+        self._range = _VELOCITY_RANGE if profile.has_accelerometer else _ACCELERATION_RANGE
         self._history: deque[tuple[int, float]] = deque()
         self._size = 1.0
 

@@ -15,7 +15,7 @@ from rage_xy_ros.mhe.kernel import Record, Symbols
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models.smooth import Expr, blend
 
-STALE_S = 0.1  # without a sample, after which a channel no longer counts as live
+STALE_S = 0.15  # without a sample, after which a channel no longer counts as live: 10 Hz, and its jitter
 NEVER_S = 1e3
 SAMPLE_ROWS = ("count", "sum", "time", "refused_count", "refused_sum")  # per channel and step
 

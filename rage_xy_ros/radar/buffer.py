@@ -11,6 +11,7 @@ from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, Frame, LearnedValues, Scan, ScanFit
 from rage_xy_ros.radar.bending import unbent
 from rage_xy_ros.radar.doppler import MIN_POINTS, has_spread, usable_detections
+from rage_xy_ros.radar.parts import ScanParts
 from rage_xy_ros.radar.tracker import MotionTracker
 from rage_xy_ros.sensors.clock import describe_offset
 from rage_xy_ros.sensors.mapping import radar_source
@@ -60,7 +61,7 @@ class RadarBuffer:
         self._window_ns = profile.estimator.intervals * profile.estimator.step_ns
         self._wheel_radius = profile.vehicle.wheel_radius_m
         self._trackers = {name: MotionTracker(radar) for name, radar in profile.radars.items()}
-        self._seen: dict[str, deque[int]] = {name: deque(maxlen=8) for name in profile.radars}
+        self._parts = {name: ScanParts() for name in profile.radars}
         self._offsets = {name: _ClockOffset() for name in profile.radars}
         self._bends = {name: radians(radar.bend_deg) for name, radar in profile.radars.items()}
         self._waiting: list[Scan] = []
@@ -83,20 +84,25 @@ class RadarBuffer:
         self._health.received[radar_source(scan.radar)] += 1
         if not 0 < scan.stamp_ns < LATEST_NS:
             self._drop(scan, "no_stamp", NO_STAMP)
-        elif scan.stamp_ns in self._seen[scan.radar]:
-            self._drop(scan, "duplicate", "two scans have the same stamp; is it published twice?")
+        elif self._parts[scan.radar].is_repeat(scan):
+            self._drop(scan, "duplicate", "the same scan came twice; is it published twice?")
         else:
-            self._seen[scan.radar].append(scan.stamp_ns)
+            self._keep(self._parts[scan.radar].add(scan, self.now_ns or 0))
+        return self._release()
+
+    def advance(self, frame: Frame) -> list[ScanFit]:
+        self._frame = frame
+        for parts in self._parts.values():
+            self._keep(parts.overdue(frame.stamp_ns))
+        return self._release() if self._waiting else []
+
+    def _keep(self, scans: list[Scan]) -> None:
+        for scan in scans:
             if self.now_ns:
                 self._offsets[scan.radar].add(scan.stamp_ns, self.now_ns)
             insort(self._waiting, scan, key=lambda scan: scan.stamp_ns)
             if len(self._waiting) > limits.WAITING_SCANS:
                 self._drop(self._waiting.pop(0), "overflow", "scans pile up with no IMU to place them; check the IMU")
-        return self._release()
-
-    def advance(self, frame: Frame) -> list[ScanFit]:
-        self._frame = frame
-        return self._release() if self._waiting else []
 
     def _release(self) -> list[ScanFit]:
         now_ns, waiting, fits = self.now_ns, self._waiting, []

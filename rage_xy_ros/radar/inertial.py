@@ -50,7 +50,7 @@ class InertialFilter:
         self.belief = Belief(profile, figures, start, mounts)
         self.trust = Trust(self.belief)
         self._blocks = ImuBlocks(np.repeat([imu.accel_noise_mps2, imu.gyro_noise_rad_s], 3))
-        self._needed = np.array([*[bool(imu.accel)] * 3, *[imu.tilt_rates] * 2, True])
+        self._needed = np.array([*[profile.has_accelerometer] * 2, bool(imu.accel), *[imu.follows_gravity] * 2, True])
         self._lag_ns = BLOCK_NS + max(round(profile.estimator.window_s * SECOND), imu_blocks.MARGIN_NS)
         here = profile.lever_arm(imu)
         self._arms = {name: np.subtract(profile.lever_arm(radar), here) for name, radar in profile.radars.items()}
@@ -152,7 +152,7 @@ class InertialFilter:
         self.belief.restart(median(v[0] for v in velocities), median(v[1] for v in velocities))
 
     def _prepare(self, block: Block) -> None:
-        profile, felt = self._profile, bool(self._profile.imu.accel)
+        profile, felt = self._profile, self._profile.has_accelerometer
         vx, vy, gx, gy, bias_x, bias_y, _, _, bias_yaw = self.belief.mean[:9].tolist()
         self._means[:], self._sharp[:] = block.means, block.sharp
         smooth, turning = block.smooth, felt * (block.smooth[:, 5] - bias_yaw)
@@ -161,11 +161,11 @@ class InertialFilter:
         of_rates = (stds[0], hypot(stds[1], stds[5] * vx)) if felt else (_BLIND_BAND_MPS2 / _BAND,) * 2
         bands = _BAND * np.array([*stds, *of_rates, 4 * stds[5] / imu_blocks.SMOOTHED_S])
         self._calmed[:] = self._calm(np.column_stack((smooth, *rates, block.slopes[:, 5])), bands)
-        if not felt:
+        if not profile.imu.accel:
             self._calmed[:, 2] = G
         b, c = profile.tires.rear.initial[:2]
         axle = (self._axle_arm, rear_compliance(profile, vx), b * c, radians(profile.calibration.slip_std_deg))
-        self._rig[:] = (felt, profile.imu.tilt_rates, block.densities[5] / (2 * imu_blocks.STEP_S), *axle)
+        self._rig[:] = (felt, profile.imu.follows_gravity, block.densities[5] / (2 * imu_blocks.STEP_S), *axle)
 
     def _take_scan(self, when: float, scan: _Scan) -> bool:
         """Returns whether one of its motions was the road."""

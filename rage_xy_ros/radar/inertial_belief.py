@@ -75,11 +75,11 @@ class Belief:
         self._stds[self._index["axle_shift"]] *= profile.vehicle.length_m
         self._stds[self._of["drift"]] *= [self._figures[f"radar_{name}_delay"].std > 0 for name in profile.radars]
         walks[:2] = profile.estimator.velocity_walk
-        if not profile.imu.accel:
+        if not profile.has_accelerometer:
             self._stds[gravity], self._stds[[self._index["bias_ax"], self._index["bias_ay"]]] = _BLIND_STD_MPS2, 0
             walks[gravity] = profile.estimator.acceleration_walk / 2 * np.array([1, _BLIND_SIDEWAYS])
             walks[:2] = walks[gravity] * BLOCK_S / 2
-        elif not profile.imu.tilt_rates:
+        elif not profile.imu.follows_gravity:
             walks[gravity] = _UNSEEN_TILT_WALK
 
     def _related(self, stds: Array) -> Array:
@@ -167,7 +167,7 @@ class Belief:
         growing = covariance.diagonal() < self._stds**2  # nothing becomes less known than it was before any data
         growing[:n] = True
         self._covariance = (covariance + covariance.T) / 2 + self._walks * growing * growing[:, None]
-        if self._profile.imu.accel:
+        if self._profile.has_accelerometer:
             ax, ay, _, roll, pitch, yaw = densities.tolist()
             vx, vy = moved[:2].tolist()
             shaken = [ax + yaw * vy**2, ay + yaw * vx**2, G**2 * pitch + load**2, G**2 * roll + load**2]

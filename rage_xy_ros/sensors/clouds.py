@@ -39,7 +39,8 @@ class CloudDecoder:
             x, y, z, doppler = _from_returns(message.returns)
         else:
             table = self._table(message)
-            x, y, z, doppler = table["x"], table["y"], table["z"], table[radar.doppler_field]
+            x, y, doppler = table["x"], table["y"], table[radar.doppler_field]
+            z = table["z"] if len(x) and "z" in table.dtype.names else np.zeros(len(x))
             if radar.wrap_field:
                 period = table[radar.wrap_field].astype(float)
         points = np.array((x, y, z) if radar.boresight == "x" else (y, x, z), dtype=float)
@@ -64,7 +65,7 @@ class CloudDecoder:
     def _wanted(self) -> dict[str, str]:
         """Field names, each with the key that chose it."""
         radar = self._radar
-        wanted = dict.fromkeys("xyz", "topic") | {radar.doppler_field: "doppler_field"}
+        wanted = dict.fromkeys("xy", "topic") | {radar.doppler_field: "doppler_field"}
         return wanted | ({radar.wrap_field: "wrap_field"} if radar.wrap_field else {})
 
     def _describe(self, cloud: Any) -> "np.dtype[Any]":
@@ -74,9 +75,10 @@ class CloudDecoder:
                 raise UserError(
                     f"radars.{self._name}.{key}: the cloud has no field {name!r}; choose from: {', '.join(present)}"
                 )
+        names = list(dict.fromkeys([*self._wanted(), *present.keys() & {"z"}]))
         try:
-            dtype: np.dtype[Any] = dtype_from_fields([present[name] for name in self._wanted()], cloud.point_step)
-            dtype = dtype[list(self._wanted())]
+            dtype: np.dtype[Any] = dtype_from_fields([present[name] for name in names], cloud.point_step)
+            dtype = dtype[names]
         except (KeyError, ValueError, AssertionError):
             raise BadMessageError("the cloud's fields do not fit its points; check the driver") from None
         return dtype.newbyteorder(">" if cloud.is_bigendian else "<")

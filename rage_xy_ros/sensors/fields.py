@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rage_xy_ros.config.schema import Input, Signal
+from rage_xy_ros.config.schema import Imu, Input, Signal
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import SECOND
 
@@ -105,3 +105,13 @@ def vector_reader(path: str, key: str, example: Any) -> Getter:
         return lambda message: xyz(get(message))
     _checked(path, key, example, lambda array: np.asarray(array, dtype=float).reshape(3))
     return get
+
+
+def rates_reader(imu: Imu, example: Any) -> Getter:
+    """As `vector_reader`; a single number is the yaw rate."""
+    get, value = _checked(imu.gyro, "imu.gyro", example)
+    if not isinstance(value, Real):
+        return vector_reader(imu.gyro, "imu.gyro", example)
+    if imu.tilt_rates:
+        raise UserError(f"imu.gyro: {imu.gyro!r} is the yaw rate alone; set imu.tilt_rates to false")
+    return lambda message: (0.0, 0.0, float(get(message)))

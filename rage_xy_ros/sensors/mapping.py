@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 from rage_xy_ros.config.schema import Imu, Input, Profile, Radar, Signal
@@ -9,10 +10,11 @@ from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.rotations import from_euler_deg
 from rage_xy_ros.core.samples import IMU_SIGNALS, SIGNAL_INDEX, Scan
+from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.sensors.clouds import BadMessageError, CloudDecoder
-from rage_xy_ros.sensors.fields import Getter, signal_reader, stamp_reader, vector_reader
+from rage_xy_ros.sensors.fields import Getter, rates_reader, signal_reader, stamp_reader, vector_reader
 
-IMU = "imu"
+IMU, ACCELEROMETER = "imu", "imu_accel"
 ACCEL_AXES, GYRO_AXES = (0, 1, 2), (3, 4, 5)
 # Source, stamp, signal indices and their values.
 Reading = tuple[str, int, tuple[int, ...], list[float]]
@@ -55,23 +57,31 @@ class Reader(ABC, Generic[Sample]):
 
 
 class ImuReader(Reader[Reading]):
-    def __init__(self, imu: Imu) -> None:
-        super().__init__(IMU, imu, IMU)
+    """Reads whichever of the two sensors a topic carries, and a message does not mark as absent."""
+
+    def __init__(self, imu: Imu, source: str = IMU) -> None:
+        super().__init__(source, imu if source == IMU else replace(imu, topic=imu.accel_topic), IMU)
         self._imu = imu
         rotation = from_euler_deg(*imu.rpy_deg)
         self._accel_axes, self._gyro_axes = (rotation * imu.accel_scale).tolist(), (rotation * imu.gyro_scale).tolist()
 
     def _bind(self, example: Any) -> None:
-        self._accel = vector_reader(self._imu.accel, "imu.accel", example) if self._imu.accel else None
-        self._gyro = vector_reader(self._imu.gyro, "imu.gyro", example)
+        imu = self._imu
+        has_accel = imu.accel and (self.source == ACCELEROMETER) == imu.has_own_accel_topic
+        self._accel = vector_reader(imu.accel, "imu.accel", example) if has_accel else None
+        self._gyro = rates_reader(imu, example) if self.source == IMU else None
         self._flagged = hasattr(example, "linear_acceleration_covariance")
 
     def _convert(self, message: Any, stamp_ns: int) -> Reading:
-        rates = _turn(self._gyro_axes, self._gyro(message))
-        # sensor_msgs/Imu marks a missing accelerometer with a covariance of -1.
-        if self._accel is None or (self._flagged and message.linear_acceleration_covariance[0] == -1):
-            return IMU, stamp_ns, GYRO_AXES, rates
-        return IMU, stamp_ns, ACCEL_AXES + GYRO_AXES, _turn(self._accel_axes, self._accel(message)) + rates
+        axes: tuple[int, ...] = ()
+        values: list[float] = []
+        # sensor_msgs/Imu marks a missing sensor with a covariance of -1.
+        if self._accel and not (self._flagged and message.linear_acceleration_covariance[0] == -1):
+            axes, values = ACCEL_AXES, _turn(self._accel_axes, self._accel(message))
+            values[2] += G * self._imu.gravity_removed
+        if self._gyro and not (self._flagged and message.angular_velocity_covariance[0] == -1):
+            axes, values = axes + GYRO_AXES, values + _turn(self._gyro_axes, self._gyro(message))
+        return self.source, stamp_ns, axes, values
 
 
 def _turn(matrix: list[list[float]], vector: Any) -> list[float]:
@@ -125,8 +135,9 @@ def signals_source(names: list[str]) -> str:
 
 def topics_by_source(profile: Profile) -> dict[str, str]:
     readers: list[Reader[Any]] = [*vehicle_readers(profile), *radar_readers(profile)]
-    signals = dict.fromkeys(IMU_SIGNALS, profile.imu.topic) | {name: s.topic for name, s in profile.signals.items()}
-    return signals | {reader.source: reader.topic for reader in readers}
+    return {name: profile.topic_of(name) for name in (*IMU_SIGNALS, *profile.signals)} | {
+        r.source: r.topic for r in readers
+    }
 
 
 def signal_readers(
@@ -139,7 +150,8 @@ def signal_readers(
 
 
 def vehicle_readers(profile: Profile) -> list[Reader[Reading]]:
-    return [ImuReader(profile.imu), *signal_readers(profile.signals)]
+    sources = [IMU, ACCELEROMETER] if profile.imu.has_own_accel_topic else [IMU]
+    return [*(ImuReader(profile.imu, source) for source in sources), *signal_readers(profile.signals)]
 
 
 def radar_readers(profile: Profile) -> list[RadarReader]:

@@ -9,15 +9,15 @@ import numpy as np
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SIGNALS, Frame, slack_ns
+from rage_xy_ros.core.samples import IMU_SIGNALS, SIGNALS, Frame, slack_ns
 from rage_xy_ros.sensors.clock import DataClock
-from rage_xy_ros.sensors.mapping import IMU
+from rage_xy_ros.sensors.mapping import ACCELEROMETER, IMU
+from rage_xy_ros.sensors.repeats import Repeats
 
 NO_STAMP = "the stamp is zero or out of range; set its stamp to arrival if the driver gives none"
 LATEST_NS = 2**31 * 10**9  # the end of a ROS header's time
 _ABSURD = 1e12
-# Per signal: the reading above which an exact repeat means that the sensor has saturated.
-_SATURATION = {0: 12.0, 1: 12.0, 3: 1.5, 4: 1.5, 5: 1.5}
+_SATURATION = (12.0, 12.0, 19.0, 1.5, 1.5, 1.5)  # per axis: no range ends below, so an axis that stops there is frozen
 
 _Entry = tuple[int, Sequence[int], list[float]]
 
@@ -31,6 +31,7 @@ class VehicleInput:
         self._tick = 0
         self._waiting: list[_Entry] = []
         self._recent: dict[str, deque[_Entry]] = {}
+        self._repeats = {IMU: Repeats(), ACCELEROMETER: Repeats()}
 
     @property
     def now_ns(self) -> int | None:
@@ -49,32 +50,33 @@ class VehicleInput:
             return None
         if not self._clock.admit(source, stamp_ns):
             return None
-        self._keep(source, entry, recent)
+        self._keep(source, entry)
         recent.append(entry)
         tick = ((self._clock.now_ns or 0) + self._slack_ns) // self._step_ns
         return None if tick == self._tick else self._frame(tick)
 
-    def _keep(self, source: str, entry: _Entry, recent: deque[_Entry]) -> None:
+    def _keep(self, source: str, entry: _Entry) -> None:
         stamp_ns, signals, values = entry
-        repeats = source == IMU and len(recent) > 1 and not set(values).isdisjoint(recent[-1][2])
-        if repeats or not abs(sum(values)) < _ABSURD:
-            sound = [i for i in range(len(values)) if self._is_sound(entry, i, recent)]
-            entry = (stamp_ns, [signals[i] for i in sound], [values[i] for i in sound])
+        stopped = self._repeats[source].stopped(signals, values) if source in self._repeats else []
+        if stopped or not abs(sum(values)) < _ABSURD:
+            sound = [pair for pair in zip(signals, values, strict=True) if self._is_sound(*pair, stopped, stamp_ns)]
+            entry = (stamp_ns, [signal for signal, _ in sound], [value for _, value in sound])
         if len(self._waiting) < limits.WAITING_SAMPLES:
             self._waiting.append(entry)
         else:
             self._health.note(source, "overflow", "time stands still while samples pour in; check the stamps", stamp_ns)
 
-    def _is_sound(self, entry: _Entry, position: int, recent: deque[_Entry]) -> bool:
-        stamp_ns, signal, value = entry[0], entry[1][position], entry[2][position]
+    def _is_sound(self, signal: int, value: float, stopped: list[int], stamp_ns: int) -> bool:
         if not isfinite(value) or abs(value) >= _ABSURD:
-            self._health.note(SIGNALS[signal], "not_finite", f"reads {value}; check the sensor", stamp_ns)
-            return False
-        saturated = abs(value) > _SATURATION.get(signal, _ABSURD) and len(recent) > 1
-        if saturated and value in recent[-1][2] and value in recent[-2][2]:
-            self._health.note(SIGNALS[signal], "clipped", f"stuck at {value:.2f}; widen the sensor's range", stamp_ns)
-            return False
-        return True
+            finding = "not_finite", f"reads {value}; check the sensor"
+        elif signal not in stopped:
+            return True
+        elif abs(value) > _SATURATION[signal] and len(stopped) < len(IMU_SIGNALS):
+            finding = "clipped", f"stuck at {value:.2f}; widen the sensor's range"
+        else:
+            finding = "frozen", f"frozen at {value:.3g}; check the sensor and its driver"
+        self._health.note(SIGNALS[signal], *finding, stamp_ns)
+        return False
 
     def _frame(self, tick: int) -> Frame:
         stamp_ns = tick * self._step_ns

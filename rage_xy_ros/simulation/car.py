@@ -55,7 +55,7 @@ class Car:
         self.omega, self._alpha = [0.0] * 4, [0.0] * 4
         self.fx, self.fy, self.fz = [0.0] * 4, [0.0] * 4, [MASS * G / 4] * 4
         self.pressures = (0.0, 0.0)
-        self.gear, self.rpm, self._crank = 1, float(_RPM[0]), 0.0
+        self.gear, self.rpm, self.crank_torque = 1, float(_RPM[0]), 0.0
 
     def torque_range(self) -> tuple[float, float]:
         """At the rear axle, with the throttle closed and open."""
@@ -107,8 +107,8 @@ class Car:
         self.rpm = max(axle_rpm * GEARS[self.gear - 1], _RPM[0])
         closed, full = self.torque_range()
         wanted = closed + (full - closed) * interpolate(throttle, (0, 0.33, 0.66, 1), (0, 0.5, 0.8, 1))
-        self._crank += dt / 0.025 * (wanted / GEARS[self.gear - 1] - self._crank)
-        torque = self._crank * GEARS[self.gear - 1] * self.engine_health
+        self.crank_torque += dt / 0.025 * (wanted / GEARS[self.gear - 1] - self.crank_torque)
+        torque = self.crank_torque * GEARS[self.gear - 1] * self.engine_health
         slip = self.omega[2] - self.omega[3]
         transfer = self._flaws.locking * max(80, 0.5 * torque) * slip / sqrt(slip**2 + 3)
         return (torque - transfer) / 2, (torque + transfer) / 2

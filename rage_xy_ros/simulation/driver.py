@@ -11,6 +11,8 @@ from rage_xy_ros.simulation.car import LF, LR, RADIUS, Car, Controls, G, interpo
 
 _TOP_SPEED, _MOST_LATERAL = 70.0, 25.0
 _COMMITMENT = 0.82  # share of the grip that is used
+_CAUTION = 1.2  # share of that which is given up per radian of hills, for the crests
+_LOCK = 0.6  # rad
 _STANDING_S, _BUILD_UP_MPS2 = 1.5, 0.8
 _LOOK_AHEAD_M = np.arange(0, 300, 4)
 
@@ -53,7 +55,7 @@ class Track:
     def __init__(self, rng: np.random.Generator, hills_deg: float, course: str = "lap") -> None:
         self.curvature = COURSES[course](rng)
         self._metres = tuple(self.curvature.tolist())
-        self._hills, self._phases = radians(hills_deg), rng.uniform(0, 2 * pi, 2).tolist()
+        self.steepest, self._phases = radians(hills_deg), rng.uniform(0, 2 * pi, 2).tolist()
 
     def curvature_at(self, distance: float) -> float:
         metre, count = int(distance), len(self._metres)
@@ -62,7 +64,7 @@ class Track:
 
     def tilt_at(self, distance: float) -> tuple[float, float]:
         """Slope and bank; the start is level."""
-        size = self._hills * (1 - 1 / (1 + (distance / 150) ** 2))
+        size = self.steepest * (1 - 1 / (1 + (distance / 150) ** 2))
         return size * sin(distance / 110 + self._phases[0]), size * sin(distance / 80 + self._phases[1])
 
 
@@ -75,7 +77,7 @@ class Driver:
 
     def drive(self, time: float, dt: float, grip: float) -> None:
         car, controls = self._car, self.controls
-        friction = _COMMITMENT * grip * car.tires[0][2]
+        friction = _COMMITMENT * (1 - _CAUTION * self._track.steepest) * grip * car.tires[0][2]
         top = min(_BUILD_UP_MPS2 * time, _TOP_SPEED) if self._gently else _TOP_SPEED
         torque = self._wanted_force(friction, top) * RADIUS if time > _STANDING_S else -300.0
         closed, full = car.torque_range()
@@ -86,7 +88,7 @@ class Driver:
         error = self._track.curvature_at(car.distance) * car.vx - car.yaw_rate
         self._trim += dt * (0.4 * error - 0.5 * self._trim)
         steer = atan((LF + LR) * curvature) + 0.25 * error + self._trim
-        controls.steer += dt / 0.03 * (steer - controls.steer)
+        controls.steer += dt / 0.03 * (min(max(steer, -_LOCK), _LOCK) - controls.steer)
 
     def _wanted_force(self, friction: float, top_speed: float) -> float:
         car, track = self._car, self._track

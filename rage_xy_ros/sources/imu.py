@@ -48,8 +48,8 @@ def unlearned(x: Any, learned: Any) -> tuple[Expr, Expr]:
 
 class Imu(CarSource):
     def parameters(self) -> list[Variable]:
-        accel = bool(self.profile.imu.accel)
-        tilt = accel and self.uses("gravity") and self.profile.imu.tilt_rates
+        accel = self.profile.has_accelerometer
+        tilt = accel and self.uses("gravity") and self.profile.imu.follows_gravity
         walk = _ACCEL_BIAS_WALK if self.uses("gravity") else _ROAD_BIAS_WALK
         tilted = self.profile.learns_sensors * vehicle.G * radians(self.profile.imu.mount_std_deg)
         return [
@@ -69,7 +69,7 @@ class Imu(CarSource):
         # Tilt gyros that are askew on the car feel some of the yaw rate.
         node.new.askew = vehicle.G * x.yaw_rate * quadrature(node.learned.imu_roll_std, node.learned.imu_pitch_std)
         expected = [("gyro", "gyro_z", x.yaw_rate + p.bias_yaw_rate, _USUAL_YAW_ACCEL_RAD_S2)]
-        if imu.accel:
+        if self.profile.has_accelerometer:
             ax, ay = vehicle.acceleration_at(_arm(self.profile), x.ax, x.ay, x.yaw_rate, 0)
             expected.append(("accelerometer", "accel_x", ax + p.bias_ax, _USUAL_JERK_MPS3))
             expected.append(("accelerometer", "accel_y", ay + p.bias_ay, _USUAL_JERK_MPS3))
@@ -80,7 +80,7 @@ class Imu(CarSource):
     def residuals(self, s: Step) -> Iterator[Expr]:
         u, p = s.u, s.p
         yield (s.at("yaw_rate", u.gyro_z_when) + p.bias_yaw_rate - u.gyro_z) * u.gyro_z_weight
-        if self.profile.imu.accel:
+        if self.profile.has_accelerometer:
             yield from (
                 error * u[f"accel_{axis}_weight"] for axis, error in zip("xy", shaking(self.profile, s), strict=True)
             )
@@ -88,7 +88,7 @@ class Imu(CarSource):
             yield from self.gravity(s)
 
     def gravity(self, s: Step) -> Iterator[Expr]:
-        u, p, tilt_rates = s.u, s.p, self.profile.imu.tilt_rates
+        u, p, tilt_rates = s.u, s.p, self.profile.imu.follows_gravity
         measured = s.live("gyro_x", "gyro_y") if tilt_rates else 0
         roll_rate, pitch_rate = u.gyro_x - p.bias_roll_rate, u.gyro_y - p.bias_pitch_rate
         rates = vehicle.gravity_rates(s.at("gx"), s.at("gy"), roll_rate, pitch_rate, s.at("yaw_rate"))

@@ -27,7 +27,7 @@ _CORRECTION_MEMORY_S = 0.2  # a few scans
 class Motion(CarSource):
     def states(self) -> list[Variable]:
         """ax and ay are specific forces; gx and gy are the part of them that is gravity."""
-        gravity = self.uses("gravity") and bool(self.profile.imu.accel)
+        gravity = self.uses("gravity") and self.profile.has_accelerometer
         return [
             Variable("vx", std=2.0, reach=1.0, rate="ax"),  # m/s; it starts from the radars or the wheels
             Variable("vy", std=2.0, reach=0.2),
@@ -42,7 +42,7 @@ class Motion(CarSource):
         x, new, old = node.x, node.new, node.old
         new.direction = ca.if_else(x.vx < _REVERSE_MPS, -1, 1)
         load = quadrature(1, x.ax / _SCALE_ERROR_AT_MPS2, x.ay / _SCALE_ERROR_AT_MPS2)
-        settings, felt = self.profile.estimator, bool(self.profile.imu.accel)
+        settings, felt = self.profile.estimator, self.profile.has_accelerometer
         along, across = unlearned(x, node.learned)
         errors = (along, quadrature(across, node.learned.imu_gain_yaw_rate_std * x.yaw_rate * x.vx))
         for axis, error in zip("xy", errors, strict=True):
@@ -109,7 +109,7 @@ class Motion(CarSource):
         # the radars' disagreement that they may be taken to share.
         more = {name: solution.learned[f"excess_{name[-1]}"] * solution.std(x[name]) for name in ("vx", "vy")}
         more = {name: quadrature(std, solution.learned[f"radar_scatter_{name[-1]}"] / 2) for name, std in more.items()}
-        if not (self.profile.imu.accel or self.profile.maps(*WHEEL_SPEEDS)):
+        if not (self.profile.has_accelerometer or self.profile.maps(*WHEEL_SPEEDS)):
             # However calm the car has been, nothing would show braking that began after the last scan.
             sudden = self.profile.estimator.acceleration_walk * ca.sqrt(
                 (solution.conditions.scan_age + self.dt) ** 3 / 3

@@ -111,7 +111,7 @@ class DopplerModel:
             *noises,
             has_gyro,
             *errors.gain,
-            errors.delay.std if self._profile.imu.accel else 0.0,  # without one, the radars set the time
+            errors.delay.std if self._profile.has_accelerometer else 0.0,  # without one, the radars set the time
         )
         self._pose[:] = self._mounting[mount.radar]
         self._ends[:] = window.states[step : step + 2, :3]

@@ -31,7 +31,10 @@ class Steering(CarSource):
         kinematic = vehicle.travel_angle(node.x.vx, self.car.wheelbase_m * node.x.yaw_rate)
         measured = (new.steering_now - learned.steering_offset) / learned.steering_gain
         new.steer = ca.if_else(node.live("steering"), measured, kinematic)
-        new.steer_std = quadrature(learned.steering_offset_std, learned.steering_gain_std * new.steer)
+        unseen = (
+            node.live("steering") * new.steering_rate * ca.fmax(new.steering_age - _EXTRAPOLATED_STEPS * self.dt, 0)
+        )
+        new.steer_std = quadrature(learned.steering_offset_std, learned.steering_gain_std * new.steer, unseen)
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         if self.profile.has_tire_model and self.uses("steering_offset"):

@@ -201,7 +201,7 @@ class Tires(CarSource):
             exceeded = ca.fmax(u[f"grip_used_{axle}"] - peak, 0)
             yield f"fy_{axle}", x[f"fy_{axle}"] - self._shake(solution, axle, values, alpha) * load
             peak_std, given = quadrature(peak_std, _EXTRAPOLATION * unseen, exceeded), solution.given
-            use = quadrature(given[f"fx_{axle}"], x[f"fy_{axle}"], _LEAST_FORCE_N) / (load * peak)
+            use = quadrature(given[f"along_{axle}"], x[f"fy_{axle}"], _LEAST_FORCE_N) / (load * peak)
             beside = (use * peak_std / peak, use * LOAD_ERROR, given["fx_guess"] / (load * peak))
             yield from zip(CURVES[axle], curve, strict=True)
             yield from {

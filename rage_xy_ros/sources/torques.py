@@ -7,8 +7,7 @@ from typing import Any
 import casadi as ca
 
 from rage_xy_ros.config import schema
-from rage_xy_ros.config.figures import ENGINE_GAINS, engine_speeds
-from rage_xy_ros.core.samples import REAR_FORCE_SIGNALS
+from rage_xy_ros.config.figures import ENGINE_GAINS, TORQUE_GAIN, engine_speeds
 from rage_xy_ros.mhe.source import Evidence, Hindsight, Node
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import drivetrain, vehicle
@@ -46,39 +45,54 @@ class Torques(CarSource):
     def __init__(self, profile: schema.Profile) -> None:
         super().__init__(profile)
         self.active, self.radius = profile.has_rear_forces, self.car.wheel_radius_m
+        self._measured = profile.maps("engine_torque")
         if profile.drivetrain:
             self.train = profile.drivetrain
 
     def slow(self) -> Iterator[Variable]:
-        yield from (self.figure(name, _ENGINE_WALK, otherwise=1.0) for name in ENGINE_GAINS)
+        yield from (
+            self.figure(name, _ENGINE_WALK, otherwise=1.0)
+            for name in ([TORQUE_GAIN] if self._measured else ENGINE_GAINS)
+        )
         yield self.figure("brake_gain", _BRAKE_WALK, otherwise=1.0)
         yield self.figure("drag_area", otherwise=self.car.drag_area_m2)
         yield Variable("resistance", _RESISTANCE_STD * self.weight)  # N
 
     def _at_rpm(self, u: Any, learned: Any, ending: str = "") -> Expr:
+        if self._measured:
+            return learned[TORQUE_GAIN + ending]
         return lookup(u.engine_rpm, engine_speeds(self.profile), [learned[name + ending] for name in ENGINE_GAINS])
 
     def _engine(self, u: Any, learned: Any) -> Expr:
         """At the axle. The gains scale the part that the throttle adds."""
-        return drivetrain.axle_torque(self.train, u.crank + (self._at_rpm(u, learned) - 1) * u.opened, u.gear)
+        return drivetrain.axle_torque(self.train, u.crank + (self._at_rpm(u, learned) - 1) * u.opened, u.engaged)
 
     def prepare(self, node: Node) -> None:
         new, old, train, learned = node.new, node.old, self.train, node.learned
-        share = self.dt / (train.torque_lag_s + self.dt)
-        crank = drivetrain.crank_torque(train, new.engine_rpm, new.throttle, ca.fabs(node.x.vx))
-        new.crank = blend(old.crank, crank, share)
-        new.opened = blend(old.opened, drivetrain.open_torque(train, new.engine_rpm, new.throttle), share)
+        self._crank(node)
         new.engine, new.brake_gain = self._engine(new, learned), learned.brake_gain
-        new.engine_std = self._at_rpm(new, learned, "_std") * drivetrain.axle_torque(train, new.opened, new.gear)
+        new.engine_std = self._at_rpm(new, learned, "_std") * drivetrain.axle_torque(
+            train, ca.fabs(new.opened), new.engaged
+        )
         new.brake_f = new.brake_gain * drivetrain.brake_torque(train, new.brake_fl + new.brake_fr)
         new.brakes_grip = ca.tanh(node.x.vx)  # against the travel, and not at rest
         new.front_brakes_known = node.live("brake_fl", "brake_fr")
         rear_brakes = drivetrain.brake_torque(train, new.brake_rl - old.brake_rl)
         new.shift = _SHIFT_MEMORY * old.shift + ca.fabs(new.engine - old.engine) / 2 + ca.fabs(rear_brakes)
-        new.spin_known = node.live(*REAR_FORCE_SIGNALS) * rolling_freely(node, self.radius, REAR_WHEELS)
+        new.spin_known = node.live(*self.profile.rear_force_signals) * rolling_freely(node, self.radius, REAR_WHEELS)
         fronts = self.profile.maps(*FRONT_WHEELS)
         new.fronts_roll = rolling_freely(node, self.radius, FRONT_WHEELS) if fronts else 1.0
         self._judge(node)
+
+    def _crank(self, node: Node) -> None:
+        new, old, train = node.new, node.old, self.train
+        new.engaged = new.gear if self.profile.maps("gear") else 1.0
+        crank = opened = new.engine_torque
+        if not self._measured:
+            crank = drivetrain.crank_torque(train, new.engine_rpm, new.throttle, ca.fabs(node.x.vx))
+            opened = drivetrain.open_torque(train, new.engine_rpm, new.throttle)
+        share = 1.0 if self._measured else self.dt / (train.torque_lag_s + self.dt)
+        new.crank, new.opened = blend(old.crank, crank, share), blend(old.opened, opened, share)
 
     def _brakes(self, u: Any, learned: Any) -> Expr:
         pressures = u.front_brakes_known * (u.brake_fl + u.brake_fr) + u.brake_rl + u.brake_rr
@@ -111,7 +125,7 @@ class Torques(CarSource):
     def evidence(self, view: Hindsight) -> Iterator[Evidence]:
         b, u, known = view.b, view.u, view.old
         felt = u.accel_x - view.p.bias_ax + self.profile.lever_arm(self.profile.imu)[0] * b.yaw_rate**2
-        opened = lookup(u.throttle, self.train.throttle, self.train.throttle_share)
+        opened = 1.0 if self._measured else lookup(u.throttle, self.train.throttle, self.train.throttle_share)
         engine = u.engine * quadrature(_ENGINE_ERROR, 4 * _PART_THROTTLE_ERROR * (1 - opened))
         torques = quadrature(engine, _BRAKE_ERROR * self._brakes(u, known), u.shift)
         std = quadrature(_WIND * self.weight, torques / self.radius, b.fy_f * u.steer_std, b.fy_f * u.steer / 4)

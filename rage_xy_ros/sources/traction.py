@@ -14,6 +14,10 @@ from rage_xy_ros.sources.drivetrain import front_force
 from rage_xy_ros.sources.torques import drag
 
 _BRAKE_BIAS, _BRAKE_BIAS_ERROR = 0.62, 0.12  # the front's share, where the profile has none: race cars to road cars
+_DRIVE_BIAS, _DRIVE_BIAS_ERROR = (
+    {"front": 1.0, "rear": 0.0, "all": 0.4},
+    0.2,
+)  # the same of the drive; its error for all
 _RESISTANCE_ERROR = 0.02  # share of the weight: drag that the profile misses, and wind
 _SMOOTHING_S = 0.03  # of the accelerometer's vibration, which no tyre carries
 
@@ -33,7 +37,7 @@ class Traction(CarSource):
 
     def _divide(self, total: Expr) -> tuple[Expr, Expr]:
         bias = self.profile.drivetrain.brake_bias if self.profile.drivetrain else _BRAKE_BIAS
-        front = bias * ca.fmin(total, 0) + (self.car.driven_axle == "front") * ca.fmax(total, 0)
+        front = bias * ca.fmin(total, 0) + _DRIVE_BIAS[self.car.driven_axle] * ca.fmax(total, 0)
         return front, total - front
 
     def _total(self, x: Symbols, p: Symbols, u: Any) -> Expr:
@@ -53,9 +57,13 @@ class Traction(CarSource):
         braking = ca.fmin(self._total(x, p, u), 0)
         # A rolling wheel's force is small and known; a driven or braked one's rests on the resistances.
         guess = (1 - rear_known) * quadrature(_BRAKE_BIAS_ERROR * braking, _RESISTANCE_ERROR * self.weight)
+        all_driven = self.car.driven_axle == "all"
+        guess = quadrature(guess, all_driven * _DRIVE_BIAS_ERROR * ca.fmax(self._total(x, p, u), 0))
         if "brake_gain_f" in p:  # the brakes' own torque is far less noisy than what the balance leaves
             front = blend(front, front_force(self.profile, x, p, u), rear_known * u.front_brakes_known)
-        yield "fx_f", front
-        yield "fx_f_std", solution.std(front, self.force_error * front, guess, _RESISTANCE_ERROR / 4 * self.weight)
-        yield "fx_r", rear
+        if not all_driven:
+            yield "fx_f", front
+            yield "fx_f_std", solution.std(front, self.force_error * front, guess, _RESISTANCE_ERROR / 4 * self.weight)
+        yield "along_f", front
+        yield "along_r", rear
         yield "fx_guess", guess

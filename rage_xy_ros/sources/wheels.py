@@ -55,7 +55,8 @@ class Wheels(CarSource):
 
     def prepare(self, node: Node) -> None:
         x, new, speed = node.x, node.new, ca.fabs(node.x.vx)
-        expected = vehicle.axle_speeds(self.car, x.vx + self.dt * x.ax, x.vy, x.yaw_rate, new.steer)
+        then = x.vx + (self.dt - ca.fmin(ca.fmin(new.wheel_fl_age, new.wheel_rl_age), STALE_S)) * x.ax
+        expected = vehicle.axle_speeds(self.car, then, x.vy, x.yaw_rate, new.steer)
         gaps, unusual, surprises = [], [], []
         learned, grown = node.learned, (speed / _GROWN_AT_MPS) ** 2
         new.growth, new.signals_delay = 1 + learned.tire_growth * grown, learned.applied_delay

@@ -93,16 +93,15 @@ class CrossChecks:
             for name in WHEEL_SPEEDS:
                 item = CrossCheck(name, means[name], radar.speed / car.wheel_radius_m, 1 - slack, 1 + slack)
                 locked = 0 <= item.ratio < item.low and radar.acceleration < -_LOCKING_MPS2
-                driven = name[-2] == car.driven_axle[0] and not radar.acceleration < -_SPINNING_MPS2
+                driven = car.driven_axle[0] in (name[-2], "a") and not radar.acceleration < -_SPINNING_MPS2
                 spinning = driven and item.high < item.ratio < _MOST_SPIN and self._may_spin(means, radar)
                 # Slip proves nothing either way.
                 if not (locked or spinning or _WHEEL_TOLERANCE < abs(item.ratio - 1) <= slack):
                     yield item
         if self._profile.has_forces:
             front, rear = vehicle.axle_loads(car, radar.speed, 0)
-            if abs(radar.acceleration) < 8 and not (
-                abs(means["gyro_z"] * radar.speed) > 5 or abs(means["accel_y"]) > 5
-            ):
+            sideways = (means["gyro_z"] * radar.speed, means["accel_y"])
+            if abs(radar.acceleration) < 8 and max((abs(a) for a in sideways if not isnan(a)), default=inf) < 5:
                 for name, load in zip(LOADS, (front, front, rear, rear), strict=True):
                     yield CrossCheck(name, means[name], load / 2, 0.4, 2.2)
 
@@ -135,14 +134,16 @@ class CrossChecks:
 
     def _wheel_yaw_rate(self, means: dict[str, float], speed: float) -> float:
         car = self._car
-        axle, track = ("f", car.track_front_m) if car.driven_axle == "rear" else ("r", car.track_rear_m)
+        axle, track = ("f", car.track_front_m) if car.driven_axle != "front" else ("r", car.track_rear_m)
         left, right = means[f"wheel_{axle}l"], means[f"wheel_{axle}r"]
         rate = 2 * (right - left) / (right + left) * speed / track if track and left > 0 and right > 0 else nan
         return rate if abs(rate) < 1.5 else nan  # more than that is a locked wheel
 
     def _torques(self, train: Drivetrain, means: dict[str, float], radar: RadarMotion) -> Iterator[CrossCheck]:
         car = self._car
-        drive = self._drive(means["gear"], means["engine_rpm"], means["throttle"], radar.speed)
+        cause = "engine_torque" if self._profile.maps("engine_torque") else "throttle"
+        gear = means["gear"] if self._profile.maps("gear") else 1
+        drive = self._drive(gear, means["engine_rpm"], means[cause], radar.speed)
         ratio, engine, drag = drive.nonzeros()
         needed = (car.mass_kg * radar.acceleration + drag) * car.wheel_radius_m
         noticeable = 0.3 * car.mass_kg * vehicle.G * car.wheel_radius_m
@@ -154,7 +155,7 @@ class CrossChecks:
                 yield CrossCheck("engine_rpm", means["engine_rpm"], rpm, 0.8, 1.3 * spin)
                 weakest = max(1 - 2 * self._profile.uncertainty.engine, _WEAKEST_ENGINE)
                 yield CrossCheck(
-                    "throttle",
+                    cause,
                     engine,
                     needed,
                     0.45 * weakest,
@@ -171,7 +172,9 @@ class CrossChecks:
 
 
 def _drive_function(profile: Profile, train: Drivetrain) -> ca.Function:
-    gear, rpm, throttle, speed = (ca.SX.sym(name) for name in ("gear", "rpm", "throttle", "speed"))
-    engine = drivetrain.axle_torque(train, drivetrain.crank_torque(train, rpm, throttle, speed), gear)
+    """`effort` is the throttle, or the torque where that is measured."""
+    gear, rpm, effort, speed = (ca.SX.sym(name) for name in ("gear", "rpm", "effort", "speed"))
+    crank = effort if profile.maps("engine_torque") else drivetrain.crank_torque(train, rpm, effort, speed)
+    engine = drivetrain.axle_torque(train, crank, gear)
     results = ca.vertcat(drivetrain.gear_ratio(train, gear), engine, vehicle.aero_drag(profile.vehicle, speed))
-    return ca.Function("drive", [gear, rpm, throttle, speed], [results])
+    return ca.Function("drive", [gear, rpm, effort, speed], [results])

@@ -71,7 +71,7 @@ class RadarGate:
     @property
     def unshown_delay_std(self) -> float:
         """With no accelerometer, nothing shows a delay that all radars share."""
-        return 0.0 if self._profile.imu.accel else self._influence * self._delay_std
+        return 0.0 if self._profile.has_accelerometer else self._influence * self._delay_std
 
     def set_errors(self, learned: LearnedValues) -> None:
         for name, radar in self._radars.items():

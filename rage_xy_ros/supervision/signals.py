@@ -98,7 +98,9 @@ class SignalMonitor:
         if np.count_nonzero(allowed) < len(allowed):
             for index in np.flatnonzero(sizes >= self._ranges[frame.signals]):
                 name = SIGNALS[frame.signals[index]]
-                detail = f"reads {frame.values[index]:.4g}, which no car does; check its unit and {scale_key(name)}"
+                detail = (
+                    f"reads {frame.values[index]:.4g}, which no car does; check its unit and {self._scale_key(name)}"
+                )
                 self._health.note(name, "out_of_range", detail, frame.stamp_ns)
                 if name not in DRIVETRAIN_SIGNALS:
                     self.out_of_range_ns = frame.stamp_ns
@@ -147,9 +149,8 @@ class SignalMonitor:
             self.rejected.add(name)
             ratio = median(self._ratios[name])
             _, cause = likely_mistake(name, ratio, self._profile.vehicle.wheel_radius_m)
-            detail = f"reads {ratio:.3g} times what the other sensors imply ({cause}); check {scale_key(name)}"
+            detail = f"reads {ratio:.3g} times what the other sensors imply ({cause}); check {self._scale_key(name)}"
             self._health.note(name, "contradicted", detail, now_ns)
 
-
-def scale_key(signal: str) -> str:
-    return f"imu.{signal[:-2]}_scale" if signal in IMU_SIGNALS else f"signals.{signal}.scale"
+    def _scale_key(self, signal: str) -> str:
+        return f"signals.{signal}.scale" if self._profile.maps(signal) else f"imu.{signal[:-2]}_scale"

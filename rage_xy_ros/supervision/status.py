@@ -7,7 +7,7 @@ from typing import Any
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import DRIVETRAIN_SIGNALS, IMU_SIGNALS, REAR_FORCE_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS
+from rage_xy_ros.core.samples import DRIVETRAIN_SIGNALS, IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS
 from rage_xy_ros.mhe.source import STALE_S
 from rage_xy_ros.mhe.window import Window
 from rage_xy_ros.models.vehicle import G
@@ -15,7 +15,6 @@ from rage_xy_ros.sources.base import Conditions
 from rage_xy_ros.supervision.alarms import HOLD_NS, Alarm, find_alarms
 
 UNCONFIRMED_NS = 3 * SECOND // 10
-_TORQUE_AGES = itemgetter(*(SIGNAL_INDEX[name] for name in REAR_FORCE_SIGNALS))
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
 _MOUNT_STD, _DELAY_STD = map(Conditions._fields.index, ("mount_std", "delay_std"))
 _STEERING_KNOWN, _ROLLING_MPS = radians(0.75), 0.5  # a deviation that is a tenth of a slip at the limit; at rest, none
@@ -32,6 +31,7 @@ _NO_LONGITUDINAL: dict[str, Any] = dict.fromkeys(("fx_rl", "fx_rr", "fx_rl_std",
 class Grader:
     def __init__(self, profile: Profile, health: Health, window: Window) -> None:
         self._profile, self._health, self._window = profile, health, window
+        self._torque_ages = itemgetter(*(SIGNAL_INDEX[name] for name in profile.rear_force_signals))
         self._held_until_ns, self._held_for = 0, ""
         self._missing, self._drivetrain_sound = False, True
         self._started_ns = self._torques_ns = self._imu_alarm_ns = 0
@@ -72,7 +72,7 @@ class Grader:
             silent |= self._profile.signals.keys() - live
         if not rejected and now_ns - self._started_ns > STALE_S * SECOND:  # what is shut out only seems silent
             for name in sorted(silent):
-                topic = self._profile.signals.get(name, self._profile.imu).topic
+                topic = self._profile.topic_of(name)
                 self._health.note(name, "silent", f"no usable sample comes from {topic}", now_ns)
 
     def grade(self, estimate: Estimate, imu_ns: int, scan_ns: int, fault: str) -> Estimate:
@@ -84,7 +84,7 @@ class Grader:
         if status == Status.OK and (fault or self._missing):
             status, self.reason = Status.DEGRADED, fault or "an input has fallen silent"
         lateral = self._profile.has_tire_model and ages[SIGNAL_INDEX["steering"]] < STALE_S
-        longitudinal = self._profile.has_rear_forces and max(_TORQUE_AGES(ages)) < STALE_S
+        longitudinal = self._profile.has_rear_forces and max(self._torque_ages(ages)) < STALE_S
         doubted = max(status, Status.DEGRADED)
         steered = doubted if lateral and estimate.vx > _ROLLING_MPS and self._steering_unknown else status
         rear = status if lateral and self._drivetrain_sound and now_ns >= self._torques_ns else doubted

@@ -4,6 +4,7 @@ from math import log, pi
 
 from rage_xy_ros.models.vehicle import G
 
+NO_GRAVITY = 0.05  # share of it; half of what an accelerometer in g reads
 _ANGLE = {180 / pi: "degrees, not radians", pi / 180: "converted from degrees twice"}
 _MISTAKES: dict[str, dict[float, str]] = {
     "accel": {1 / G: "g, not m/s2", G: "scaled by g twice"},
@@ -25,6 +26,8 @@ def likely_mistake(signal: str, ratio: float, wheel_radius_m: float = 0.0) -> tu
     if signal.startswith("wheel") and wheel_radius_m:
         mistakes |= {wheel_radius_m: "m/s, not rad/s", 3.6 * wheel_radius_m: "km/h, not rad/s"}
     size = abs(ratio)
+    if signal == "accel_z" and size < NO_GRAVITY:
+        return 0.0, "gravity is removed: set imu.gravity_removed to true; or the axis is dead"
     if size < 1e-8:
         return ratio, "it is stuck at zero"
     exact = min(mistakes, key=lambda known: abs(log(size / known)))
