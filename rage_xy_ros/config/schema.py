@@ -216,7 +216,7 @@ class Drivetrain:
 @dataclass(frozen=True, kw_only=True)
 class Uncertainty:
     signals_delay_s: float = key("Of the signals' stamps against the IMU's", 0.015, ge=0, le=0.07)
-    steering_gain: float = key("Of the steering's scale, as a share", 0.07, ge=0, le=0.3)
+    steering_gain: float = key("Of the steering's scale, as a share", 0.1, ge=0, le=0.3)
     steering_offset_deg: float = key("Of the steering's zero, at the road wheel", 2.0, ge=0, le=8)
     engine: float = key("Of the full-throttle torque, as a share", 0.2, ge=0, le=0.5)
     brakes: float = key("Of the brakes' gain, as a share", 0.15, ge=0, le=0.5)

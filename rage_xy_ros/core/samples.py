@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 SECOND = 1_000_000_000
+_DOUBTFUL = 0.7  # deviations; a learned change of this size is half applied
 WHEELS = ("fl", "fr", "rl", "rr")
 IMU_SIGNALS = ("accel_x", "accel_y", "accel_z", "gyro_x", "gyro_y", "gyro_z")
 WHEEL_SPEEDS = tuple(f"wheel_{wheel}" for wheel in WHEELS)
@@ -79,6 +80,11 @@ class Motion(NamedTuple):
 class Learned(NamedTuple):
     value: float
     std: float
+
+    def shrunk(self, towards: float) -> float:
+        """The value as far as it is beyond doubt, so that a profile that was right is not spoilt by noise."""
+        change = self.value - towards
+        return towards + change * change**2 / (change**2 + (_DOUBTFUL * self.std) ** 2) if change else towards
 
 
 LearnedValues = dict[str, Learned]  # by the names of `config/figures.py`

@@ -51,8 +51,9 @@ class CarLearner:
         self.learned = {name: figure.published(self[name]) for name, figure in self.figures.items()}
         delay = self.learned.get("signals_delay", Learned(0.0, 0.0))
         self.applied_delay = delay.value * (abs(delay.value) > _CLEARLY * delay.std)
+        gain = self.learned.get("steering_gain", Learned(1.0, 0.0))
         stds = {f"{name}_std": std for name, (_, std) in self.learned.items()}
-        self._problem.tell(stds | {"applied_delay": self.applied_delay})
+        self._problem.tell(stds | {"applied_delay": self.applied_delay, "applied_steering_gain": gain.shrunk(1.0)})
 
 
 def _correlation(first: str, second: str) -> float:

@@ -66,6 +66,8 @@ class Belief:
         self._covariance, self._walks = self._related(stds), self._related(walks * (self._stds > 0)) * BLOCK_S
         self._fix_shared_gain()
         self._slow = np.array([kind not in (*MOVING, *BIASES) for kind in kinds.values()], dtype=float)
+        # With no accelerometer, too little shows a delay, and a real radar's other errors would pass for one.
+        self._unshown = np.isin(list(kinds.values()), ("delay", "drift")) & (not profile.has_accelerometer)
         self.trust = 0.0  # from 0 to 1: how far measurements may move the sensors' errors
         self._bounded = np.array([self._index[name] for name in self._figures], dtype=int)
         self._bounds = np.array([[f.initial + side * f.most for f in self._figures.values()] for side in (-1, 1)])
@@ -146,7 +148,8 @@ class Belief:
         distance = float(misfit @ weights @ misfit)
         if distance < gate:
             gain = spread @ weights * min(1.0, soft / (distance + 1e-12))
-            held = self._slow * (1 - self.trust)  # a partial update: what is held back stays as uncertain as it was
+            # A partial update: what is held back stays as uncertain as it was.
+            held = np.maximum(self._slow * (1 - self.trust), self._unshown)
             self.mean += (1 - held) * (gain @ misfit)
             self._covariance -= (1 - held * held[:, None]) * (gain @ spread.T)
             self.mean[self._bounded] = np.minimum(

@@ -32,7 +32,8 @@ class Trust:
     @property
     def weight(self) -> float:
         """Of a scan, for whatever averages them: errors beyond the model last, so they count doubly."""
-        return 1 / max(self._misfit, 1) ** 2 if self._judged else 1.0
+        usual = _TRUSTED[0] if self._probation else 1.0
+        return 1 / max(self._misfit if self._judged else 0.0, usual) ** 2
 
     def judge(self, misfit: float) -> None:
         """Take a scan's squared innovation."""

@@ -19,8 +19,8 @@ class FrameCorrector:
         self._early: Frame | None = None
 
     def set_imu(self, learned: LearnedValues) -> None:
-        rotation = from_euler(*(learned[name].value if name in learned else 0.0 for name in IMU_ANGLES))
-        x, y, yaw = (learned[name].value if name in learned else 1.0 for name in IMU_GAINS)
+        rotation = from_euler(*(learned[name].shrunk(0.0) if name in learned else 0.0 for name in IMU_ANGLES))
+        x, y, yaw = (learned[name].shrunk(1.0) if name in learned else 1.0 for name in IMU_GAINS)
         self._errors[:3, :3] = rotation / [x, y, 1] - np.eye(3)
         self._errors[3:_IMU, 3:] = rotation / [1, 1, yaw] - np.eye(3)
 

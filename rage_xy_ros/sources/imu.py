@@ -19,7 +19,6 @@ _ACCEL_BIAS_MPS2, _ACCEL_BIAS_WALK = 0.2, 0.005
 _GYRO_BIAS_RAD_S, _GYRO_BIAS_WALK = 0.005, 1e-4
 _ROAD_BIAS_WALK = 0.05  # m/s2; without gravity states, the bias has to follow the road
 _TILT_WALK = 0.008  # m/s2: what the tilt gyros miss, by their scale and alignment
-_TURN_S = 0.5  # for which the error that a turn causes there stays the same
 _UNSEEN_TILT_WALK = 0.25  # m/s2: how fast a road tilts, where no gyro shows it
 # m/s2 times root seconds. Roads are level on average; without tilt rates, only that tells gravity from a bias.
 _LEVEL_ROAD, _LEVEL_ROAD_UNSEEN = 10.0, 0.4
@@ -66,8 +65,6 @@ class Imu(CarSource):
         noises |= {
             f"gyro_{axis}": measure_noise(node, f"gyro_{axis}", imu.gyro_noise_rad_s, adaptive) for axis in "xyz"
         }
-        # Tilt gyros that are askew on the car feel some of the yaw rate.
-        node.new.askew = vehicle.G * x.yaw_rate * quadrature(node.learned.imu_roll_std, node.learned.imu_pitch_std)
         expected = [("gyro", "gyro_z", x.yaw_rate + p.bias_yaw_rate, _USUAL_YAW_ACCEL_RAD_S2)]
         if self.profile.has_accelerometer:
             ax, ay = vehicle.acceleration_at(_arm(self.profile), x.ax, x.ay, x.yaw_rate, 0)
@@ -94,6 +91,6 @@ class Imu(CarSource):
         rates = vehicle.gravity_rates(s.at("gx"), s.at("gy"), roll_rate, pitch_rate, s.at("yaw_rate"))
         for name, rate, gyro in zip(("gx", "gy"), rates, ("gyro_y", "gyro_x"), strict=True):
             gyro_walk = vehicle.G**2 * u[f"{gyro}_variance"] * self.dt / 2
-            walk = ca.sqrt(blend(_UNSEEN_TILT_WALK**2, _TILT_WALK**2 + gyro_walk + _TURN_S * u.askew**2, measured))
+            walk = ca.sqrt(blend(_UNSEEN_TILT_WALK**2, _TILT_WALK**2 + gyro_walk, measured))
             yield (s.rate(name) - measured * rate) * self.dt**0.5 / walk
             yield s.b[name] * self.dt**0.5 / (_LEVEL_ROAD if tilt_rates else _LEVEL_ROAD_UNSEEN)

@@ -29,7 +29,7 @@ class Steering(CarSource):
         new.steering_pace = blend(old.steering_pace, node.live("steering") * new.steering_rate, self.smoothing(_PACE_S))
         new.steering_now = new.steering + new.steering_rate * ca.fmin(new.steering_age, _EXTRAPOLATED_STEPS * self.dt)
         kinematic = vehicle.travel_angle(node.x.vx, self.car.wheelbase_m * node.x.yaw_rate)
-        measured = (new.steering_now - learned.steering_offset) / learned.steering_gain
+        measured = (new.steering_now - learned.steering_offset) / learned.applied_steering_gain
         new.steer = ca.if_else(node.live("steering"), measured, kinematic)
         unseen = (
             node.live("steering") * new.steering_rate * ca.fmax(new.steering_age - _EXTRAPOLATED_STEPS * self.dt, 0)
