@@ -1,7 +1,7 @@
 """What a pass over the recordings has learned, as keys of a profile."""
 
 from collections.abc import Iterator, Sequence
-from math import ceil, degrees, hypot, log10, sqrt
+from math import ceil, cos, degrees, hypot, log10, sin, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from rage_xy_ros.sources.base import AXLES
 
 _SHOWN = 0.7  # share of its prior deviation below which the driving has shown a figure: half its variance
 _CURVE_SHOWN, _PEAK_SHOWN = 0.15, 0.6  # shares of the peak's slip, which the learning must have reached
+_ANGLE_SHOWN = 0.2  # share of a mount's angle that tilts the direction of travel
 _DEGREES = degrees(1)
 
 
@@ -65,8 +66,11 @@ class Lessons:
             radar, key, own = self._profile.radars[mount.radar], f"radars.{mount.radar}", f"radar_{mount.radar}"
             if mount.state != MountState.NOMINAL and degrees(mount.yaw_std) < _SHOWN * radar.mount_std_deg:
                 yield _rounded(f"{key}.yaw_deg", degrees(mount.yaw), degrees(mount.yaw_std))
-                yield _rounded(f"{key}.pitch_deg", degrees(mount.pitch), degrees(mount.pitch_std))
-                yield _rounded(f"{key}.roll_deg", (degrees(mount.roll) + 180) % 360 - 180, degrees(mount.pitch_std))
+                # A turn about the direction of travel does not show: roll for a radar that looks along the car.
+                for angle, seen in (("pitch", cos(mount.yaw)), ("roll", sin(mount.yaw))):
+                    if abs(seen) > _ANGLE_SHOWN:
+                        value = (degrees(getattr(mount, angle)) + 180) % 360 - 180
+                        yield _rounded(f"{key}.{angle}_deg", value, degrees(mount.pitch_std) / abs(seen))
                 yield Setting(f"{key}.mount_std_deg", round(degrees(max(mount.yaw_std, RESTORED_STD)), 2))
             elif self._profile.calibration.enabled:
                 self.unshown.append((f"{own}_yaw", "a straight at speed"))
