@@ -26,7 +26,6 @@ def write_report(folder: Path) -> Path:
         _table(("Status", "Share", "Reason"), _status_rows(results)),
         _table(("Axle, at the end", "Peak grip", "Largest slip", "The peak is"), _tire_rows(results)),
         _table(("Error against the reference", "RMS", "Largest"), error_rows(results)),
-        _table(("Learned, at the end", "Against the profile"), figure_rows(results)),
         _table(("Source", "Innovation RMS", "Used"), _fit_rows(results)),
     ]
     findings: list[Row] = [("bag", "warning", "", warning) for warning in results.summary.get("warnings", [])]
@@ -43,6 +42,7 @@ def write_report(folder: Path) -> Path:
         tables="".join(tables),
         tires=_plot(tire_plots(results), "tires"),
         timeline=_plot(timeline(results), "timeline"),
+        learned=_table(("Learned, at the end", "Against the profile"), figure_rows(results)),
         findings=_table(("Source", "Cause", "Times", "Detail"), findings) or "<p>Nothing.</p>",
         plotly=get_plotlyjs(),
     )

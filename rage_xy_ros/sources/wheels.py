@@ -69,7 +69,8 @@ class Wheels(CarSource):
             scale = new.direction * new.growth / 2 / (1 + clip(slip, -_MOST_SLIP, _MOST_SLIP))
             omega = scale * (ca.fabs(new[left]) + ca.fabs(new[right]))
             share = quadrature(_RADIUS_ERROR, _SLIP_ERROR * slip, _CORNERING_ERROR_S2_M * x.ay)
-            std, gap = quadrature(_NOISE_MPS, speed * share, unlearned), ca.fabs(omega * radius - rolling)
+            claimed = quadrature(_NOISE_MPS, speed * share)
+            std, gap = quadrature(claimed, unlearned), ca.fabs(omega * radius - rolling)
             trust = 1 / (1 + (gap / (_GATE_MPS + _GATE_SHARE * speed + 3 * node.conditions.speed_std)) ** 4)
             trust *= (node.counts[left] > 0) * (node.counts[right] > 0) / widening(node, f"wheels_{axle}")
             new[f"wheels_{axle}"], new[f"wheels_std_{axle}"] = omega, std
@@ -85,7 +86,7 @@ class Wheels(CarSource):
             new.nearest_axle = ca.fmin(new.nearest_axle, ca.if_else(node.live(left, right), gap, ca.inf))
             if self._odometry:
                 error = scale * (ca.fabs(node.raw(left)) + ca.fabs(node.raw(right))) * radius - rolling
-                node.report(f"wheels_{AXLES[axle]}", error / std, node.heard(left), trust)
+                node.report(f"wheels_{AXLES[axle]}", error / claimed, node.heard(left), trust)
         # m/s by which even the better axle's speed has just left the estimate, beyond its noise
         new.wheel_surprise = ca.fmin(ca.fmin(*surprises), _GATE_MPS)
         new.wheel_gap = ca.fmin(*gaps)  # m/s by which even the better axle is out, beyond its slip
