@@ -32,7 +32,8 @@ _STATES = {
     "gain": (1.0, 0.0, 0.0),
     "yaw": (0.0, 0.0, radians(0.002)),
 }
-_DRIFT_LASTS_S = 100.0  # so a delay stays where it is while nothing shows it
+_DRIFT_LASTS_S = 100.0  # warmth changes a clock's rate
+_FOLLOWED_S = 0.004  # a delay that has become as uncertain as this stays where it is until the driving shows it again
 _COMMON_CLOCK = 0.6  # share of the variance of delays and drifts that all radars share: the IMU's, and their driver's
 _LOOSE_MOUNT = 3.0  # times the profile's deviation: a mount that is far out must not pass for other errors
 _UNSEEN_TILT_WALK = 0.25  # m/s2 per root second: how fast a road tilts, where no gyro shows it
@@ -162,13 +163,14 @@ class Belief:
         n, delays, drifts = len(MOVING), self._of["delay"], self._of["drift"]
         step = np.eye(len(self.mean))
         step[:n, : len(SHARED)] = slopes
-        step[delays, drifts], step[drifts, drifts] = BLOCK_S, exp(-BLOCK_S / _DRIFT_LASTS_S)
+        followed = self._covariance[delays, delays] < _FOLLOWED_S**2
+        step[delays, drifts], step[drifts, drifts] = BLOCK_S * followed, exp(-BLOCK_S / _DRIFT_LASTS_S)
         load = _LOAD_WALK * hypot(*(moved - self.mean[:n])[:2].tolist()) / BLOCK_S
         self.mean[n:] = step[n:] @ self.mean
         self.mean[:n] = moved
         covariance = step @ self._covariance @ step.T
         growing = covariance.diagonal() < self._stds**2  # nothing becomes less known than it was before any data
-        growing[:n] = True
+        growing[:n], growing[delays] = True, followed
         self._covariance = (covariance + covariance.T) / 2 + self._walks * growing * growing[:, None]
         if self._profile.has_accelerometer:
             ax, ay, _, roll, pitch, yaw = densities.tolist()

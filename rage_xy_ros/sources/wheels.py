@@ -17,15 +17,16 @@ _RADIUS_STD, _RADIUS_WALK = 0.02, 2e-4  # shares of the radius: wear and pressur
 _SLIP_STIFFNESS = 25.0  # Fx / Fz per unit of longitudinal slip, between a slick's and a road tyre's
 _MOST_SLIP = 0.1  # past the peak, force no longer tells slip
 # The error of an axle's speed.
-_NOISE_MPS = 0.04  # a toothed ring's
-_RADIUS_ERROR = 0.0004  # share of the speed: growth and load
-_SLIP_ERROR = 0.8  # share of the slip that was allowed for
-_CORNERING_ERROR_S2_M = 0.0002  # share of the speed per m/s2 of lateral acceleration
+_NOISE_MPS = 0.04  # one toothed ring's
+_RADIUS_ERROR = 0.0002  # share of the speed: load, and what is left of the growth
+_SLIP_ERROR = 0.65  # share of the slip that was allowed for
+_CORNERING_ERROR_S2_M = 0.00015  # share of the speed per m/s2 of lateral acceleration
 _ERROR_LASTS_S = 0.25  # so the samples of that time count as one
 # A locked or spinning wheel loses its weight at once beyond these, and beyond three deviations of the speed.
 _GATE_MPS, _GATE_SHARE = 0.3, 0.02
 _SLOW_S = 0.3  # longer than a bump shakes a wheel
 _WHEEL_MISMATCH = 0.003  # share by which one wheel's radius differs from its axle's
+_SLIP_LEFT = 0.6  # share of the slip's error that remains beside the slow variables for it
 _GROWN_AT_MPS = 70.0  # the speed for which the profile gives the growth
 _DELAY_WALK = 1e-4  # s per root second, of a clock that drifts
 _SLIP_RATIO_FROM_MPS = 1.0  # the ratio's denominator goes no lower
@@ -69,7 +70,7 @@ class Wheels(CarSource):
             scale = new.direction * new.growth / 2 / (1 + clip(slip, -_MOST_SLIP, _MOST_SLIP))
             omega = scale * (ca.fabs(new[left]) + ca.fabs(new[right]))
             share = quadrature(_RADIUS_ERROR, _SLIP_ERROR * slip, _CORNERING_ERROR_S2_M * x.ay)
-            claimed = quadrature(_NOISE_MPS, speed * share)
+            claimed = quadrature(_NOISE_MPS / 2**0.5, speed * share)
             std, gap = quadrature(claimed, unlearned), ca.fabs(omega * radius - rolling)
             trust = 1 / (1 + (gap / (_GATE_MPS + _GATE_SHARE * speed + 3 * node.conditions.speed_std)) ** 4)
             trust *= (node.counts[left] > 0) * (node.counts[right] > 0) / widening(node, f"wheels_{axle}")
@@ -129,7 +130,9 @@ class Wheels(CarSource):
             errors += known[f"cornering_error_{axle}"] * (b.yaw_rate * b.vx / G) ** 2
             then = speed - (known.signals_delay - u.signals_delay + u[f"{left}_age"]) * pace
             misfit = rolled - then * (1 + pull / _SLIP_STIFFNESS + errors - growth)
-            share = quadrature(_RADIUS_ERROR, _SLIP_ERROR / 2 * pull / _SLIP_STIFFNESS, _CORNERING_ERROR_S2_M * b.ay)
+            share = quadrature(
+                _RADIUS_ERROR, _SLIP_ERROR * _SLIP_LEFT * pull / _SLIP_STIFFNESS, _CORNERING_ERROR_S2_M * b.ay
+            )
             usable = sure.learning * sure.radars_confirm * view.live(left, right) * (b.vx > self.length)
             yield Evidence(misfit, quadrature(sure.speed_std, b.vx * share, 2 * sure.delay_std * u.vx_pace), usable)
 
