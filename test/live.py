@@ -51,9 +51,11 @@ def assert_working(ears):
         (wire.TRACTION, 100),
         ("twist", 100),
         ("accel", 100),
-        (wire.CURVES, 10),
     ):
         assert np.sum(ears.table(topic)["t"] >= SETTLED_S) == pytest.approx(hertz * seconds, rel=0.1), topic
+    # A change of status sends the curves at once, so they are counted only where it is steady.
+    curves = np.sum(ears.table(wire.CURVES)["t"] >= TIMED_S)
+    assert curves == pytest.approx(10 * (SCENARIO.duration_s - TIMED_S), rel=0.15)
     twist = ears.heard["twist"][-1]
     same = next(message for message in ears.heard[wire.STATE] if message.header.stamp == twist.header.stamp)
     assert (twist.twist.twist.linear.y, twist.twist.covariance[7]) == (

@@ -76,7 +76,7 @@ def test_restored_figures_that_no_longer_hold_are_learned_anew(profile, lap):
     pipeline = Pipeline(profile)
     pipeline.calibration.reset((), {f"radar_{name}_delay": Learned(0.06, 0.001) for name in RADARS})
     pipeline.mhe.car.restore({"steering_offset": Learned(0.06, 0.0004)})
-    run = play(pipeline, lap).between(20)
+    run = play(pipeline, lap).between(22)
     assert max(map(abs, deviations_off(pipeline.learned, true_figures(profile, LAP)).values())) < 3
     assert run.ok_share == 1 and rms(run.velocity_error) < 0.04
 

@@ -13,7 +13,7 @@ from harness.scenarios import DENSE_TRAFFIC, DRIFT, SPIN, SWEEP, ok_beyond_3_std
 from rage_xy_ros.api import Estimator, load_profile
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.rotations import from_euler_deg
-from rage_xy_ros.core.samples import CAR_SIGNALS, WHEEL_SPEEDS, WHEELS
+from rage_xy_ros.core.samples import WHEEL_SPEEDS, WHEELS
 from rage_xy_ros.messages.wire import get_stamp
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.simulation import car
@@ -21,6 +21,7 @@ from rage_xy_ros.simulation.motion import drive
 from rage_xy_ros.simulation.recording import IMU, JOINTS, record
 from support import KNOWN_SENSORS, LAP, bearings, ns, since, until, watch
 
+MAPPED = list(load_profile("simulator").signals)
 SCENARIOS = {"sweep": SWEEP, "drift": DRIFT, "spin": SPIN}
 
 
@@ -30,9 +31,7 @@ def messages(name):
 
 
 def only(*signals):
-    return load_profile(
-        "simulator", {"disabled": [name for name in CAR_SIGNALS if name not in signals]} | KNOWN_SENSORS
-    )
+    return load_profile("simulator", {"disabled": [name for name in MAPPED if name not in signals]} | KNOWN_SENSORS)
 
 
 def assert_no_worse(part, bare):
@@ -118,7 +117,7 @@ def test_a_rig_at_25_hz_with_no_accelerometer_is_ok_and_learns_its_tyres(lap):
     ("settings", "words"),
     [
         ({"calibration.enabled": False}, "not calibrated"),
-        ({"imu.accel": "", "disabled": list(CAR_SIGNALS)}, "no accelerometer"),
+        ({"imu.accel": "", "disabled": MAPPED}, "no accelerometer"),
     ],
 )
 def test_the_reason_names_the_real_cause(lap, settings, words):

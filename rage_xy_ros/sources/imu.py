@@ -10,7 +10,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.mhe.source import Node, Step
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import vehicle
-from rage_xy_ros.models.smooth import Expr, blend, quadrature
+from rage_xy_ros.models.smooth import Expr, blend, quadrature, ramp
 from rage_xy_ros.sources.base import CarSource
 from rage_xy_ros.sources.vibration import measure_noise
 
@@ -19,6 +19,8 @@ _ACCEL_BIAS_MPS2, _ACCEL_BIAS_WALK = 0.2, 0.005
 _GYRO_BIAS_RAD_S, _GYRO_BIAS_WALK = 0.005, 1e-4
 _ROAD_BIAS_WALK = 0.05  # m/s2; without gravity states, the bias has to follow the road
 _TILT_WALK = 0.008  # m/s2: what the tilt gyros miss, by their scale and alignment
+_TURN_S = 1.5  # for which the error that a turn causes there stays the same
+_WANTING = (0.4, 0.8)  # the logarithm of the velocity's earned walk, from where that starts to where it is in full
 _UNSEEN_TILT_WALK = 0.25  # m/s2: how fast a road tilts, where no gyro shows it
 # m/s2 times root seconds. Roads are level on average; without tilt rates, only that tells gravity from a bias.
 _LEVEL_ROAD, _LEVEL_ROAD_UNSEEN = 10.0, 0.4
@@ -65,6 +67,10 @@ class Imu(CarSource):
         noises |= {
             f"gyro_{axis}": measure_noise(node, f"gyro_{axis}", imu.gyro_noise_rad_s, adaptive) for axis in "xyz"
         }
+        # Tilt gyros that are askew on the car feel some of the yaw rate. That is allowed for once the scans
+        # have found the motion model wanting, since a looser gravity costs accuracy in a blackout.
+        askew = quadrature(node.learned.imu_roll_std, node.learned.imu_pitch_std)
+        node.new.askew = vehicle.G * x.yaw_rate * askew * ramp(node.learned.walk_scale_y, *_WANTING)
         expected = [("gyro", "gyro_z", x.yaw_rate + p.bias_yaw_rate, _USUAL_YAW_ACCEL_RAD_S2)]
         if self.profile.has_accelerometer:
             ax, ay = vehicle.acceleration_at(_arm(self.profile), x.ax, x.ay, x.yaw_rate, 0)
@@ -91,6 +97,6 @@ class Imu(CarSource):
         rates = vehicle.gravity_rates(s.at("gx"), s.at("gy"), roll_rate, pitch_rate, s.at("yaw_rate"))
         for name, rate, gyro in zip(("gx", "gy"), rates, ("gyro_y", "gyro_x"), strict=True):
             gyro_walk = vehicle.G**2 * u[f"{gyro}_variance"] * self.dt / 2
-            walk = ca.sqrt(blend(_UNSEEN_TILT_WALK**2, _TILT_WALK**2 + gyro_walk, measured))
+            walk = ca.sqrt(blend(_UNSEEN_TILT_WALK**2, _TILT_WALK**2 + gyro_walk + _TURN_S * u.askew**2, measured))
             yield (s.rate(name) - measured * rate) * self.dt**0.5 / walk
             yield s.b[name] * self.dt**0.5 / (_LEVEL_ROAD if tilt_rates else _LEVEL_ROAD_UNSEEN)
