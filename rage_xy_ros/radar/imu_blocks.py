@@ -88,4 +88,4 @@ class Calm:
         calm = np.empty_like(rows)
         for index, (low, high) in enumerate(zip(rows - bands, rows + bands, strict=True)):
             calm[index] = self._held = np.minimum(np.maximum(self._held, low), high)
-        return calm * (np.abs(calm) > bands)  # what is held near zero is noise too, and would never go away
+        return calm

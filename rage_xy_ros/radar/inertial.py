@@ -25,6 +25,7 @@ from rage_xy_ros.radar.straight import rear_compliance
 
 _LONGEST_GAP_NS = SECOND // 4  # between frames
 _BAND = 3.0  # deviations of a smoothed signal's noise, within which it counts as steady
+_RATES = slice(CALM.index("vx_rate"), None)
 _BLIND_BAND_MPS2 = 1.0  # the same for an acceleration that only the radars give
 # Squared deviations of a scan's two components.
 _SOFT_LIMIT, _GATE = 9.0, 60.0
@@ -161,6 +162,8 @@ class InertialFilter:
         of_rates = (stds[0], hypot(stds[1], stds[5] * vx)) if felt else (_BLIND_BAND_MPS2 / _BAND,) * 2
         bands = _BAND * np.array([*stds, *of_rates, 4 * stds[5] / imu_blocks.SMOOTHED_S])
         self._calmed[:] = self._calm(np.column_stack((smooth, *rates, block.slopes[:, 5])), bands)
+        # A rate that is held near zero is noise too, and a delay would be learned from it for as long as it is held.
+        self._calmed[:, _RATES] *= np.abs(self._calmed[:, _RATES]) > bands[_RATES]
         if not profile.imu.accel:
             self._calmed[:, 2] = G
         b, c = profile.tires.rear.initial[:2]
