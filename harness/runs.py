@@ -81,3 +81,25 @@ def play(pipeline: Pipeline, messages: Iterable[Message]) -> Run:
 
 def run(profile: Profile, messages: Iterable[Message]) -> Run:
     return play(Pipeline(profile), messages)
+
+
+# A status, the outputs that it covers, and the error that is wrong for them.
+_WRONG = {
+    "velocity": ("status", ("vx", "vy"), 0.5),
+    "lateral forces": ("lateral_status", ("fy_f", "fy_r"), 600.0),
+    "front slip": ("lateral_status", ("alpha_f",), np.radians(1)),
+    "loads": ("lateral_status", ("fz_f", "fz_r"), 1200.0),
+    "rear forces": ("longitudinal_status", ("fx_rl", "fx_rr"), 600.0),
+}
+
+
+def wrong_and_ok(run: Run, lf_m: float) -> dict[str, int]:
+    """How many estimates of each kind are marked ok and are wrong."""
+    truth = dict(run.truth)
+    truth["alpha_f"] = truth["steer"] - np.arctan2(truth["vy"] + lf_m * truth["yaw_rate"], np.maximum(truth["vx"], 1))
+    run, counts = Run(run.estimates, truth), {}
+    for kind, (status, names, limit) in _WRONG.items():
+        errors = np.max([np.abs(run.error(name)) for name in names], axis=0)
+        meant = run.true("vx") > 3 if kind == "front slip" else True  # at a crawl, a slip angle means nothing
+        counts[kind] = int(np.sum((run[status] == Status.OK) & ~(errors < limit) & meant))
+    return counts

@@ -45,7 +45,7 @@ class MovingHorizonEstimator:
         self._fits: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
         self._latest: dict[str, ScanFit] = {}
         self._running = False
-        self.iterations = self.failures = self._failed_ns = 0
+        self.iterations = self.failures = self._failed_ns = self._tick_ns = 0
         for mount in self.mounts:
             self.set_mount(mount)
         self.sensor_errors = priors(sensor_figures(profile))
@@ -56,10 +56,13 @@ class MovingHorizonEstimator:
         now_ns, supervisor = frame.stamp_ns, self.supervisor
         try:
             self._recede(now_ns)
+            supervisor.signals.samples.add(frame)
             self._add_samples(self._correct(frame, self.car.applied_delay))
             if not self._add_scans(now_ns):
                 self._restart(supervisor.consensus(now_ns))
             self._restart(supervisor.review(now_ns))
+            if supervisor.signals.take_new_offset():
+                self.car.restore({}, only=["steering_offset"])
             if not supervisor.has_velocity:
                 return Estimate(now_ns)
             self.iterations = self.problem.solve()
@@ -81,6 +84,7 @@ class MovingHorizonEstimator:
     def _recede(self, now_ns: int) -> None:
         """Move the window's end to now; what leaves it goes into the arrival cost."""
         window = self._window
+        self._tick_ns = now_ns - window.end_ns
         if not (self._running and 0 < now_ns - window.end_ns <= _LONGEST_GAP_NS):
             window.clear(now_ns)
             window.conditions.fill(0)
@@ -163,6 +167,8 @@ class MovingHorizonEstimator:
 
     def add_fit(self, fit: ScanFit) -> None:
         self._fits.append(fit)
+        if self._running:
+            self.supervisor.radars.time(fit.radar, fit.stamp_ns, self._window.end_ns, self._tick_ns)
 
     def reset(self) -> None:
         """Forget the motion, the biases and every verdict on a sensor; keep the tyres and the mounts."""

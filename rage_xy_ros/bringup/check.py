@@ -1,64 +1,96 @@
-"""`rage-xy check`: a profile held against a bag."""
+"""`rage-xy check`: a profile held against a bag. A value is advised only once the misfit has gone with it."""
 
-from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bringup.advice import Advice
-from rage_xy_ros.bringup.physics import Physics
+from rage_xy_ros.bringup.inputs import missing_inputs
+from rage_xy_ros.bringup.orientation import Orientation
 from rage_xy_ros.bringup.timing import Timing
-from rage_xy_ros.bringup.traces import Traces, read_traces
+from rage_xy_ros.bringup.traces import read_traces
+from rage_xy_ros.bringup.trial import Trial
+from rage_xy_ros.config.loader import build_profile, describe
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.errors import nearest
+from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.offline.run import preflight
-from rage_xy_ros.sensors.mapping import absolute, radar_source
+
+_MOST_ROUNDS = 8  # one fault can hide the next: clocks, then radars, then the IMU, the signals and the figures
+_MOST_TRIES = 3  # of one key: a rough value, and better ones
 
 
 def check(path: Path, profile: Profile) -> tuple[list[Advice], list[str]]:
     """What is wrong, and notes on what the bag could not show."""
     with Bag(path) as bag:
         preflight(bag, profile)
-        traces = read_traces(bag, profile)
+        trials = _Trials(profile)
+        for rounds_left in reversed(range(_MOST_ROUNDS)):
+            found, notes = _examine(bag, trials.profile(), trials.refuted)
+            if not trials.revise(found, last=not rounds_left):
+                break
+    return trials.result(found), [*(w for w in dict.fromkeys(bag.warnings) if not w.startswith("no topic")), *notes]
+
+
+def _examine(bag: Bag, profile: Profile, refuted: dict[str, Advice]) -> tuple[list[Advice], list[str]]:
+    """First what would keep the estimator from running, and only if nothing there can be mended, what it finds."""
+    traces = read_traces(bag, profile)
     timing = Timing(traces, profile)
     timing.align_clocks()
-    physics = Physics(traces, profile)
-    advice = [*_inputs(bag, traces, profile), *physics.advice()]
-    timing.align_motion(physics.mounts)
-    notes = [warning for warning in bag.warnings if not warning.startswith("no topic")]
-    if physics.untested:
-        notes.append(f"the driving in this bag does not put these to the test: {', '.join(sorted(physics.untested))}")
-    return [*advice, *timing.advice()], notes
+    orientation = Orientation(traces, profile)
+    found = [*missing_inputs(bag, traces, profile), *orientation.advice()]
+    timing.align_motion(orientation.mounts)
+    found += timing.advice()
+    if any(advice.settings and advice.key not in refuted for advice in found):
+        return found, []
+    trial, told = Trial(bag, profile), {advice.subject for advice in found}
+    return found + [advice for advice in trial.advice(bool(found)) if advice.subject not in told], trial.notes
 
 
-def _inputs(bag: Bag, traces: Traces, profile: Profile) -> Iterator[Advice]:
-    for source in traces.sources:
-        topic = absolute(source.reader.topic)
-        for key in source.reader.keys:
-            name = key.partition(".")[2]
-            if topic not in bag.topics:
-                yield Advice(
-                    f"{key}.topic",
-                    f"the bag has no {topic} (list {name} under disabled to do without); {nearest(topic, bag.topics)}",
-                )
-            elif (
-                key.startswith("signals.")
-                and name not in traces.signals
-                and not (source.lateness != source.lateness).all()
-            ):
-                what = "joint" if profile.signals[name].joint else "field"
-                yield Advice(
-                    f"{key}.{what}", f"{topic} never gives it a finite value; rage-xy init lists what it holds"
-                )
-    for name in ("gyro_z", *(("accel_x", "accel_y") if profile.has_accelerometer else ())):
-        if name not in traces.signals:
-            yield Advice(f"imu.{name[:-2]}", f"{name} is never finite", '""' if name != "gyro_z" else None)
-    for name in profile.radars:
-        scans = sum(len(source.lateness) for source in traces.sources if source.reader.key == f"radars.{name}")
-        for (source_name, cause), finding in traces.health.findings.items():
-            if source_name != radar_source(name):
-                continue
-            if cause == "aliased" and finding.count > 2:
-                period = round(traces.hidden_periods[name], 1)
-                yield Advice(f"radars.{name}.wrap_period_mps", "Doppler wraps (or name its wrap_field)", period)
-            elif cause != "bad_points" and finding.count > max(scans, 1) / 2:
-                yield Advice(f"radars.{name}", f"most scans are unusable: {finding.detail}")
+class _Trials:
+    """The advice that is being tried, and that which has failed."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._original = {key: value for key, value, _ in describe(profile)}
+        self._trying: dict[str, list[Advice]] = {}
+        self.refuted: dict[str, Advice] = {}
+
+    def _settings(self) -> dict[str, Any]:
+        return self._original | {k: v for tries in self._trying.values() for a in tries for k, v in a.settings.items()}
+
+    def profile(self) -> Profile:
+        return build_profile(self._settings(), "the advice")
+
+    def revise(self, found: list[Advice], last: bool) -> bool:
+        """Take what the last trial found; returns whether another is called for."""
+        fresh = [advice for advice in found if advice.settings and advice.key not in self.refuted]
+        unmended = {advice.subject for advice in found if advice not in fresh or last}
+        spent = {advice.key for advice in fresh if len(self._trying.get(advice.key, ())) == _MOST_TRIES}
+        failed = [key for key, tries in self._trying.items() if key in spent or tries[0].subject in unmended]
+        # While there is more to try, another fault may be why the misfit is still there.
+        for key in failed if last or spent or not fresh else ():
+            self._refute(key)
+        for advice in fresh if not last else ():
+            if advice.key not in self.refuted:
+                self._try(advice)
+        return bool(fresh or failed)
+
+    def _try(self, advice: Advice) -> None:
+        self._trying.setdefault(advice.key, []).append(advice)
+        try:
+            self.profile()
+        except UserError:  # no profile may hold that value
+            self._refute(advice.key)
+
+    def _refute(self, key: str) -> None:
+        first = self._trying.pop(key)[0]
+        tried = ", ".join(f"{key} = {value}" for key, value in first.settings.items())
+        self.refuted[key] = Advice(key, f"{first.evidence}; {tried} was tried and does not mend the whole bag")
+
+    def result(self, found: list[Advice]) -> list[Advice]:
+        settings, proved = self._settings(), []
+        for key, tries in self._trying.items():
+            beside = {name: settings[name] for advice in tries for name in advice.beside}
+            if beside or settings[key] != self._original.get(key):
+                proved.append(Advice(key, tries[0].evidence, settings[key], beside))
+        rest = (advice._replace(value=None) for advice in found if advice.key not in self.refuted)
+        return [*proved, *self.refuted.values(), *rest]

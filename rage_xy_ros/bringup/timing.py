@@ -7,7 +7,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from rage_xy_ros.bringup.advice import Advice
-from rage_xy_ros.bringup.traces import LONGEST_S, Source, Trace, Traces
+from rage_xy_ros.bringup.traces import Source, Trace, Traces, bend, grid
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.sensors.mapping import IMU
@@ -15,7 +15,8 @@ from rage_xy_ros.sensors.mapping import IMU
 _OTHER_CLOCK_S = 0.25
 _NOTICEABLE_S = 0.025
 _SHIFTS = np.arange(-0.35, 0.35, 0.002)
-_SPAN_S = 0.5
+_DRIFT, _DRIFTED_S = 3e-4, 0.01  # s/s, beyond what is learned; and by how much it must have added up
+_DRIFT_PARTS = 8
 
 
 def _is_radar(source: Source) -> bool:
@@ -69,6 +70,9 @@ class Timing:
             if missing > 0.02:
                 for key in source.reader.keys:
                     yield Advice(f"{key}.stamp", f"{missing:.0%} of the stamps are zero", "arrival")
+        if drifting := list(self._drifting()):
+            yield from drifting  # no offset can be measured meanwhile
+            return
         latest = 0.0
         for source in self._stamped:
             shift = self._shifts[source.reader.key]
@@ -81,10 +85,31 @@ class Timing:
         if latest > self._profile.estimator.window_s:
             yield Advice("estimator.window_s", f"inputs arrive up to {latest:.3f} s late", ceil(100 * latest + 4) / 100)
 
+    def _drifting(self) -> Iterator[Advice]:
+        """Against the clock that most share, among the recorder, the IMU, the radars and the car."""
+        rates = {source.reader.key: _drift(source) for source in self._stamped}
+        groups = [[r for key, (r, _) in rates.items() if key.startswith(kind)] for kind in ("imu", "radars", "signals")]
+        common = float(np.median([0.0, 0.0, *(np.median(group) for group in groups if group)]))
+        for source in self._stamped:
+            rate, seconds = rates[source.reader.key]
+            if abs(rate - common) > max(_DRIFT, _DRIFTED_S / seconds):
+                evidence = f"its clock drifts by {1e3 * (rate - common):+.1f} ms a second; have it follow the others'"
+                yield from (Advice(f"{key}.stamp", evidence, "arrival") for key in source.reader.keys)
 
-def _grid(start: float, end: float, step: float) -> Array:
-    """Bounded, since one wild stamp can make a span of years."""
-    return np.arange(start + 1, min(end - 1, start + LONGEST_S), step)
+
+def _drift(source: Source) -> tuple[float, float]:
+    """By how many s/s its clock gains on the recorder's, and over how long. A step is no drift."""
+    known = np.isfinite(source.lateness)
+    if known.sum() < 4 * _DRIFT_PARTS:
+        return 0.0, 1.0
+    late, times = (
+        np.array([np.median(part) for part in np.array_split(series[known], _DRIFT_PARTS)])
+        for series in (source.lateness, source.arrivals)
+    )
+    steps = np.diff(times)
+    rates = -np.diff(late) / np.maximum(steps, 1e-3)
+    steady = np.mean(np.sign(rates) == np.sign(np.median(rates))) > 0.8
+    return float(np.median(rates)) * steady, max(float(np.median(steps)) * _DRIFT_PARTS, 1e-3)
 
 
 def _best_shift(misfit: Callable[[float], float]) -> float:
@@ -94,34 +119,30 @@ def _best_shift(misfit: Callable[[float], float]) -> float:
 
 
 def _speed_shift(radar: Trace, arm: list[float], accel: Trace, gyro: Trace) -> float:
-    """Compares how the change of speed itself changes, which neither a bias nor a slope affects."""
     rate = np.interp(accel.times, gyro.times, gyro.values[:, 0])
     vy = np.nan_to_num(radar.at(accel.times)[:, 1] - rate * arm[0])
     integral = cumulative_trapezoid(accel.values[:, 0] + rate * vy, accel.times, initial=0) - rate * arm[1]
-    grid = _grid(max(radar.times[0], accel.times[0]), min(radar.times[-1], accel.times[-1]), 0.1)
-    times = grid + _SPAN_S * np.arange(-1, 2)[:, None]
-    bend = np.array([1, -2, 1])
-    seen = bend @ radar.at(times.ravel())[:, 0].reshape(times.shape)
+    times = grid(max(radar.times[0], accel.times[0]), min(radar.times[-1], accel.times[-1]), 0.1)
+    seen = bend(times, radar.times, radar.values[:, 0])
     lively = np.abs(seen) > 0.3
     if lively.sum() < 10:
         return 0.0
 
     def misfit(shift: float) -> float:
-        felt: Array = bend @ np.interp(times[:, lively] + shift, accel.times, integral)
-        return float(np.percentile(np.abs(1 - felt / seen[lively]), 70))
+        return float(np.percentile(np.abs(1 - bend(times[lively] + shift, accel.times, integral) / seen[lively]), 70))
 
     return _best_shift(misfit)
 
 
 def _steering_shift(steering: Trace, gyro: Trace) -> float:
     """The car may answer the wheel late but never early, so only late steering can be proved."""
-    grid = _grid(gyro.times[0], gyro.times[-1], 0.02)
+    times = grid(gyro.times[0], gyro.times[-1], 0.02)
     heading = cumulative_trapezoid(gyro.values[:, 0], gyro.times, initial=0)
-    before, now, after = (np.interp(grid + step, gyro.times, heading) for step in (-0.1, 0, 0.1))
+    before, now, after = (np.interp(times + step, gyro.times, heading) for step in (-0.1, 0, 0.1))
     turning_in = before - 2 * now + after
 
     def misfit(shift: float) -> float:
-        early, late = (np.interp(grid - shift + step, steering.times, steering.values[:, 0]) for step in (-0.05, 0.05))
+        early, late = (np.interp(times - shift + step, steering.times, steering.values[:, 0]) for step in (-0.05, 0.05))
         return 1 - float(
             (late - early) @ turning_in / (np.linalg.norm(late - early) * np.linalg.norm(turning_in) + 1e-30)
         )

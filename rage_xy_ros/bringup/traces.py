@@ -2,7 +2,9 @@
 
 from array import array
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +12,13 @@ from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, SIGNALS, Array, Scan
+from rage_xy_ros.offline.progress import with_progress
 from rage_xy_ros.radar.buffer import RadarBuffer
 from rage_xy_ros.radar.calibration import sharpest
 from rage_xy_ros.sensors.mapping import Reader, by_topic, radar_readers, vehicle_readers
 
-LONGEST_S = 600
+_LONGEST_S = 600
+_BEND_S = 0.5
 
 
 @dataclass
@@ -39,6 +43,7 @@ class Source:
     reader: Reader[object]
     names: set[str]  # of its traces
     lateness: Array  # arrival minus stamp; NaN for a message without one
+    arrivals: Array
 
 
 @dataclass
@@ -50,24 +55,42 @@ class Traces:
     hidden_periods: dict[str, float]  # by radar
 
 
+def first_minutes(bag: Bag, topics: Iterable[str]) -> Iterator[tuple[str, Any, int]]:
+    played_ns = last_ns = 0
+    for message in with_progress(bag, topics, bag.path.name):
+        played_ns += min(max(message[2] - last_ns, 0), SECOND)  # a recorder's clock may be set while it records
+        last_ns = message[2]
+        if played_ns > _LONGEST_S * SECOND:
+            return
+        yield message
+
+
+def grid(start: float, end: float, step: float) -> Array:
+    """Bounded, since one wild stamp can make a span of years."""
+    return np.arange(start + 1, min(end - 1, start + _LONGEST_S), step)
+
+
+def bend(at: Array, times: Array, values: Array) -> Array:
+    """How the change of a series itself changes, which neither a bias nor a slope affects."""
+    before, now, after = (np.interp(at + step, times, values) for step in (-_BEND_S, 0, _BEND_S))
+    return np.asarray(before - 2 * now + after)
+
+
 def read_traces(bag: Bag, profile: Profile) -> Traces:
     health = Health()
     buffer, readers = RadarBuffer(profile, health), by_topic([*vehicle_readers(profile), *radar_readers(profile)])
-    signals, radars, lateness = (_lists() for _ in range(3))
+    signals, radars, lateness, arrivals = (_lists() for _ in range(4))
     names: dict[object, set[str]] = defaultdict(set)
-    origin_ns = played_ns = last_ns = 0
-    for topic, message, arrival_ns in bag.messages(readers):
-        origin_ns = origin_ns or arrival_ns
-        played_ns += min(max(arrival_ns - last_ns, 0), SECOND)  # a recorder's clock may be set while it records
-        last_ns = arrival_ns
-        if played_ns > LONGEST_S * SECOND:
-            break
+    origin_ns = 0
+    for topic, message, arrival_ns in first_minutes(bag, readers):
         for reader in readers[topic]:
             sample = reader.read(message, arrival_ns, health)
             if sample is None:
                 continue
             stamp_ns = sample[1]
+            origin_ns = origin_ns or arrival_ns or stamp_ns
             lateness[reader].append((arrival_ns - stamp_ns) / SECOND if stamp_ns else np.nan)
+            arrivals[reader].append((arrival_ns - origin_ns) / SECOND)
             time = (stamp_ns - origin_ns) / SECOND
             if stamp_ns <= 0:
                 continue
@@ -79,7 +102,9 @@ def read_traces(bag: Bag, profile: Profile) -> Traces:
                 radars[fit.radar].extend((time, *sharpest(fit.motions).velocity))
                 names[reader].add(fit.radar)
     sources = [
-        Source(reader, names[reader], np.array(lateness[reader])) for group in readers.values() for reader in group
+        Source(reader, names[reader], np.array(lateness[reader]), np.array(arrivals[reader]))
+        for group in readers.values()
+        for reader in group
     ]
     return Traces(_traces(signals, 2), _traces(radars, 4), sources, health, buffer.hidden_periods)
 

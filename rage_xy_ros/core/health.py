@@ -17,6 +17,7 @@ class Finding:
     detail: str = ""
     count: int = 0
     episodes: deque[list[int]] = field(default_factory=lambda: deque(maxlen=_EPISODES_KEPT))
+    verdict: str = ""  # the kind of fault, where the diagnosis has one
 
     def __str__(self) -> str:
         return f"{self.source}: {self.cause} ({self.count}x): {self.detail}"
@@ -27,15 +28,21 @@ class Health:
         self.received: Counter[str] = Counter()
         self.findings: dict[tuple[str, str], Finding] = {}
 
-    def note(self, source: str, cause: str, detail: str, stamp_ns: int | None, times: int = 1) -> None:
+    def note(
+        self, source: str, cause: str, detail: str, stamp_ns: int | None, times: int = 1, verdict: str = ""
+    ) -> None:
         finding = self.findings.get((source, cause))
         if finding is None:
             finding = self.findings[source, cause] = Finding(source, cause)
         finding.count += times
-        finding.detail = detail
+        finding.detail, finding.verdict = detail, verdict
         if stamp_ns is None:
             return
         if finding.episodes and 0 <= stamp_ns - finding.episodes[-1][1] <= SECOND:
             finding.episodes[-1][1] = stamp_ns
         else:
             finding.episodes.append([stamp_ns, stamp_ns])
+
+    def withdraw(self, source: str, cause: str) -> None:
+        """It has turned out to be untrue."""
+        self.findings.pop((source, cause), None)

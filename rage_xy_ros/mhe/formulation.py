@@ -38,7 +38,7 @@ class Formulation:
     """Holds no numbers of a run, so any number of problems may share one."""
 
     def __init__(self, sources: Sequence[Source], layout: Layout) -> None:
-        self.layout, self._sources = layout, [source for source in sources if source.active]
+        self.layout, self.sources = layout, [source for source in sources if source.active]
         self.states, self.parameters = Group(_declared(sources, "states")), Group(_declared(sources, "parameters"))
         self.slow = Group(variable for source in sources for variable in source.slow())
         self._learned = Record(lazy=True)
@@ -60,7 +60,7 @@ class Formulation:
         """(samples, previous inputs, previous state, parameters, conditions) -> inputs."""
         x, p, conditions = self.states.symbols(), self.parameters.symbols(), Symbols(self.layout.conditions)
         node = Node(self.layout.channels, x, p, conditions, self._learned, self.layout.step_s)
-        for source in self._sources:
+        for source in self.sources:
             source.prepare(node)
         self.reported = [name for name, _, _ in node.reports]
         self.bounded = node.bounded
@@ -81,21 +81,21 @@ class Formulation:
 
     def _stage(self) -> Stage:
         step = self._step()
-        residuals = ca.vertcat(*(residual for source in self._sources for residual in source.residuals(step)))
+        residuals = ca.vertcat(*(residual for source in self.sources for residual in source.residuals(step)))
         return Stage([step.a.vector, step.b.vector, step.p.vector], step.u.vector, residuals)
 
     def _hindsight(self) -> Hindsight:
         view = Hindsight(
             **vars(self._step()), conditions=Symbols(self.layout.conditions), old=self._learned, new=Record()
         )
-        for source in self._sources:
+        for source in self.sources:
             source.learn(view)
         return view
 
     def _evidence(self, view: Hindsight) -> Expr:
         """A column for each equation: its three parts, and the misfit's slope along each slow variable."""
         slow = ca.vertcat(*(self._learned[name] for name in self.slow.index))
-        found = [one for source in self._sources for one in source.evidence(view)]
+        found = [one for source in self.sources for one in source.evidence(view)]
         return ca.horzcat(*(ca.vertcat(*one, ca.jacobian(one.misfit, slow).T) for one in found))
 
     def _describe(self) -> Equation:
@@ -105,7 +105,7 @@ class Formulation:
         views, stored = (self.states.symbols(), self.parameters.symbols(), *given), ca.SX.sym("covariance", size, size)
         solution = Solution(*views, self._learned, ca.tril2symm(ca.tril(stored)), {})
         solution.given.update({name: solution.p[name] for name in self.parameters.index})
-        for source in self._sources:
+        for source in self.sources:
             solution.given.update(source.outputs(solution))
         results = ca.vertcat(*(solution.given.get(name, nan) for name in names))
         return [*(view.vector for view in views), stored], results

@@ -1,14 +1,16 @@
 """Data time: one clock for all inputs, decided by their stamps and by majority."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND
+from rage_xy_ros.sensors.drift import DriftWatch, describe_drift
 from rage_xy_ros.sensors.mapping import IMU
 
 _AHEAD_NS = SECOND // 10
 _BEHIND_NS = SECOND // 4
 _TAKEOVER_NS = SECOND // 20  # of IMU silence, after which other inputs move the clock
+_LEAST_TICK_NS = SECOND // 100  # a quicker IMU may still send its samples in bursts
 _STRAYS_FOR_JUMP = 3
 _MESSAGES_TO_START = 12
 _VOTER_MEMORY = 40  # messages, after which a quiet source loses its vote
@@ -21,6 +23,7 @@ class _Voter:
     strays: int = 0
     imu_ns: int = 0  # the IMU's stamp when this source last saw it move
     since_ns: int = 0  # and its own stamp then
+    drift: DriftWatch = field(default_factory=DriftWatch)
 
 
 class DataClock:
@@ -31,7 +34,7 @@ class DataClock:
         self._health = health
         self._voters: dict[str, _Voter] = {}
         self._messages = 0
-        self.imu_ns = 0
+        self.imu_ns = self._imu_period_ns = 0
 
     def admit(self, source: str, stamp_ns: int) -> bool:
         """Whether a stamp is on the clock, which it may move."""
@@ -42,12 +45,15 @@ class DataClock:
             return self._stray(source, voter)
         voter.strays = 0
         if source == IMU:
-            self.imu_ns = stamp_ns
+            self._imu_period_ns, self.imu_ns = max(stamp_ns - self.imu_ns, _LEAST_TICK_NS), stamp_ns
         elif voter.imu_ns != self.imu_ns:
             voter.imu_ns, voter.since_ns = self.imu_ns, stamp_ns
-            return True
+            voter.drift.add(stamp_ns, self.imu_ns, self._imu_period_ns)
+            if voter.drift.rate:  # either clock may be the wrong one
+                self._health.note("clock", "drift", describe_drift(voter.drift.rate, source), self.imu_ns)
+            return not voter.drift.rate
         elif stamp_ns - voter.since_ns < _TAKEOVER_NS:
-            return True
+            return not voter.drift.rate
         if stamp_ns > self.now_ns:
             self.now_ns = stamp_ns
         return True

@@ -1,5 +1,6 @@
 """What every source of a car shares."""
 
+from collections.abc import Iterable
 from math import hypot
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.mhe.source import Source
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models.vehicle import G
+from rage_xy_ros.sources.relation import Relation, Stretch
 
 AXLES = {"f": "front", "r": "rear"}
 _FORCE_ERROR = 0.01  # share of any force: what the balances leave out, which lasts and so never averages out
@@ -40,6 +42,10 @@ class CarSource(Source):
             return Variable(name, 0.0, otherwise)
         one = self._figures[name]
         return Variable(name, one.std, one.initial, walk, lower=one.initial - one.most, upper=one.initial + one.most)
+
+    def relations(self, s: Stretch) -> Iterable[Relation]:
+        """What its signals must satisfy if they are sound."""
+        return ()
 
     def smoothing(self, seconds: float) -> float:
         """The share by which a low-pass filter with this time constant moves in one step."""

@@ -7,13 +7,16 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.samples import SIGNALS
 from rage_xy_ros.mhe.formulation import Formulation, Layout
+from rage_xy_ros.sources.axles import Axles
 from rage_xy_ros.sources.base import Conditions
 from rage_xy_ros.sources.chassis import Chassis
 from rage_xy_ros.sources.drivetrain import Drivetrain
 from rage_xy_ros.sources.imu import Imu
 from rage_xy_ros.sources.loads import Loads
 from rage_xy_ros.sources.motion import Motion
+from rage_xy_ros.sources.pedals import Pedals
 from rage_xy_ros.sources.radar import RADAR_STATES
+from rage_xy_ros.sources.rolling import Rolling
 from rage_xy_ros.sources.standstill import Standstill
 from rage_xy_ros.sources.steering import Steering
 from rage_xy_ros.sources.tires import Tires
@@ -23,7 +26,23 @@ from rage_xy_ros.sources.understeer import Understeer
 from rage_xy_ros.sources.wheels import Wheels
 
 # Each may read the inputs that those before it prepare. The radars add their cost as numbers, scan by scan.
-SOURCES = (Motion, Imu, Standstill, Steering, Loads, Traction, Wheels, Chassis, Torques, Drivetrain, Tires, Understeer)
+SOURCES = (
+    Motion,
+    Imu,
+    Standstill,
+    Steering,
+    Loads,
+    Traction,
+    Wheels,
+    Chassis,
+    Torques,
+    Drivetrain,
+    Tires,
+    Axles,
+    Understeer,
+    Rolling,
+    Pedals,
+)
 OUTPUTS = Estimate._fields[Estimate._fields.index("vx") : -1]
 
 

@@ -12,6 +12,7 @@ from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, blend, quadrature, ramp
 from rage_xy_ros.sources.base import CarSource
+from rage_xy_ros.sources.relation import Relation, Stretch
 from rage_xy_ros.sources.vibration import measure_noise
 
 # Of an automotive MEMS unit. Walks are per root second.
@@ -26,6 +27,12 @@ _UNSEEN_TILT_WALK = 0.25  # m/s2: how fast a road tilts, where no gyro shows it
 _LEVEL_ROAD, _LEVEL_ROAD_UNSEEN = 10.0, 0.4
 # How far the truth moves within a step, which an innovation holds beside the noise.
 _USUAL_JERK_MPS3, _USUAL_YAW_ACCEL_RAD_S2 = 10.0, 0.25
+# The errors of the relations. m/s2: a road's slope or bank; heave, and the same per (m/s)^2 over crests.
+_ROAD_TILT, _HEAVE, _CRESTS = 0.6, 1.5, 4e-4
+_SHARE_ALONG, _SHARE_ACROSS = 0.08, 0.12  # pitch and roll let gravity in, and so does a banked corner
+_LAG_S = 0.03  # of the radars' rates, which weigh a stretch's middle more than a mean does
+_RADARS_TURN, _RADARS_TURN_RAD_S = 0.002, 0.02  # rad by which two radars' directions differ; the gyro's bias
+_TILT_MPS, _TILT_SHARE = 0.3, 0.3  # a tilt rate times the wheelbase, over bumps; its share of the yaw rate on a bank
 
 
 def _arm(profile: Profile) -> list[float]:
@@ -100,3 +107,29 @@ class Imu(CarSource):
             walk = ca.sqrt(blend(_UNSEEN_TILT_WALK**2, _TILT_WALK**2 + gyro_walk + _TURN_S * u.askew**2, measured))
             yield (s.rate(name) - measured * rate) * self.dt**0.5 / walk
             yield s.b[name] * self.dt**0.5 / (_LEVEL_ROAD if tilt_rates else _LEVEL_ROAD_UNSEEN)
+
+    def relations(self, s: Stretch) -> Iterator[Relation]:
+        m, radar, turning, late = s.mean, s.radar, s.rate.gyro_z, quadrature(_LAG_S, s.conditions.delay_std)
+        yaw_rate = s.across / ca.fmax(s.speed, 1)
+        std = quadrature(_RADARS_TURN_RAD_S, _RADARS_TURN * s.speed / self.length, _SHARE_ALONG * radar.yaw_rate)
+        std = quadrature(std, radar.yaw_rate_std, late * turning)
+        yield Relation(("gyro_z",), m.gyro_z - radar.yaw_rate, std, std, radar.known)
+        for name in ("gyro_x", "gyro_y") if self.profile.imu.tilt_rates else ():
+            std = quadrature(_TILT_MPS / self.length, _TILT_SHARE * yaw_rate)
+            yield Relation((name,), m[name], std, std)
+        if self.profile.imu.accel:
+            std = quadrature(_HEAVE, _CRESTS * s.speed**2)
+            yield Relation(("accel_z",), m.accel_z - vehicle.G, std, quadrature(std, 2 * _SHARE_ACROSS * s.across))
+        if not s.felt:
+            return
+        x, y, _ = self.profile.lever_arm(self.profile.imu)
+        ahead, aside = x - radar.x, y - radar.y
+        sideways = radar.sideways + ahead * s.given.gyro_z
+        misfit = m.accel_x - m.radar_acceleration + m.gyro_z * sideways + aside * turning
+        std = quadrature(_ROAD_TILT, _SHARE_ALONG * s.along, radar.acceleration_std, late * s.rate.accel_x)
+        std = quadrature(std, yaw_rate * radar.sideways_std, s.learned.imu_yaw_std * s.across)
+        yield Relation(("accel_x",), misfit, std, std, radar.known)
+        misfit = m.accel_y - radar.sideways_rate - m.gyro_z * m.radar_speed - ahead * turning
+        std = quadrature(_ROAD_TILT, _SHARE_ACROSS * s.across, radar.sideways_rate_std, late * s.rate.accel_y)
+        std = quadrature(std, _LAG_S * turning * s.speed)
+        yield Relation(("accel_y", "gyro_z"), misfit, std, std, radar.known)

@@ -10,8 +10,9 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.mhe.source import Evidence, Hindsight, Node, Solution
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import vehicle
-from rage_xy_ros.models.smooth import Expr, blend, clip
+from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
 from rage_xy_ros.sources.base import AXLES, CarSource
+from rage_xy_ros.sources.relation import Relation, Stretch
 
 _HEAVE_S = 0.2  # smooths the vertical acceleration, which is mostly vibration
 _TRANSFER_S = 0.02  # the suspension's lag in moving load
@@ -23,6 +24,7 @@ LOAD_ERROR = 0.04  # share of the load: the cells' gains and noise, and the down
 _CELL_GAIN_STD, _TRANSFER_STD = 0.04, 0.2  # shares: the cells' gain, with the mass; the centre of gravity's height
 _ROLL_TRANSFER = 0.2  # share of the lateral force that moves from one cell to the other: about height over track
 _LASTING_ERROR = 0.02  # share of the load: ride height changes the downforce
+_CORNER_WEIGHTS, _ROLL_SHARE = 0.05, 0.05  # left against right: of the axle's load, and of the car's lateral force
 
 
 class Loads(CarSource):
@@ -66,6 +68,21 @@ class Loads(CarSource):
                 misfit = u[cells[0]] + u[cells[1]] - known[f"cell_gain_{axle}"] * load
                 misfit -= known[f"cell_mismatch_{axle}"] * _ROLL_TRANSFER * self.car.mass_kg * view.b.ay
                 yield Evidence(misfit, _LASTING_ERROR * u[f"fz_{axle}"], view.conditions.learning * view.live(*cells))
+
+    def relations(self, s: Stretch) -> Iterator[Relation]:
+        car, m, pressure = self.car, s.mean, self.car.air_density_kgm3 * s.speed**2 / 2
+        loads = self._loads(s.learned, s.speed, s.force_along, m.accel_z if self.profile.imu.accel else vehicle.G)
+        usual = self._loads(s.learned, s.speed, 0, vehicle.G)
+        for axle, load, size, track in zip(AXLES, loads, usual, (car.track_front_m, car.track_rear_m), strict=True):
+            left, right = cells = (f"load_{axle}l", f"load_{axle}r")
+            if not self.profile.maps(*cells):
+                continue
+            pitching = _ROLL_SHARE * car.mass_kg * s.along
+            std = quadrature(1.5 * LOAD_ERROR * size, s.learned[f"lift_area_{axle}_std"] * pressure, pitching)
+            yield Relation(cells, m[left] + m[right] - load, std, std, s.felt + s.radar.known)
+            lever = car.cog_height_m / track if car.cog_height_m and track else _ROLL_TRANSFER
+            std = quadrature(_CORNER_WEIGHTS * size, _ROLL_SHARE * car.mass_kg * s.across)
+            yield Relation(cells, m[right] - m[left] - lever * car.mass_kg * s.speed * m.gyro_z, std, std)
 
     def outputs(self, solution: Solution) -> list[tuple[str, Expr]]:
         return [(f"fz_{axle}", solution.u[f"fz_{axle}"]) for axle in AXLES if self.profile.has_tire_model]

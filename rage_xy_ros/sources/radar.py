@@ -54,6 +54,7 @@ class Candidate(NamedTuple):
     errors: list[float]  # measured minus predicted, along x and y
     claimed: list[float]  # by how much the profile lets them differ from those of the scans just before
     spread: list[float]  # their deviations, with the radar's widening and the estimate's own
+    noise: list[float]  # the part of those that differs from one of this radar's scans to the next
     measured: tuple[float, float]
     predicted: tuple[float, float]
     terms: Array  # Hessian and gradient on both ends of the step, for the window
@@ -66,7 +67,7 @@ class DopplerModel:
         self._mounting: dict[str, Array] = {}
         self._scalars, self._ends, self._spread = np.zeros(len(_SCALARS)), np.zeros((2, 3)), np.zeros((3, 3))
         self._velocity, self._noise, self._pose = np.zeros(3), np.zeros((3, 3)), np.zeros((4, 3))
-        self._summary, self._alone = np.zeros(10), np.zeros((4, 3))
+        self._summary, self._alone = np.zeros(12), np.zeros((4, 3))
         self._terms = np.zeros_like(self._window.direct[0])
         self._kernel = Kernel(
             _doppler_function(),
@@ -121,7 +122,7 @@ class DopplerModel:
             self._velocity[:], self._noise[:] = motion.velocity, motion.covariance
             self._kernel.run()
             distance, innovation, x, y, expected_x, expected_y, *stds = self._summary.tolist()
-            sizes = (distance, innovation, [x - expected_x, y - expected_y], stds[:2], stds[2:])
+            sizes = (distance, innovation, [x - expected_x, y - expected_y], stds[:2], stds[2:4], stds[4:])
             velocities = ((x, y), (expected_x, expected_y))
             candidates.append(Candidate(*sizes, *velocities, self._terms.copy(), self._alone.copy()))
         return candidates
@@ -157,7 +158,8 @@ def _doppler_function() -> ca.Function:
     estimated += late * (s.delay_std**2 + s.state_delay**2)
     distance = ca.bilin(ca.inv(scan + estimated), error)
     innovation = ca.sqrt(ca.bilin(ca.inv((claimed + estimated)[:2, :2]), error[:2]) / 2)
-    stds = [ca.sqrt(ca.diag(covariance)[:2]) for covariance in (claimed + _BETWEEN_SCANS * estimated, scan + estimated)]
+    covariances = (claimed + _BETWEEN_SCANS * estimated, scan + estimated, scan - mount)
+    stds = [ca.sqrt(ca.diag(covariance)[:2]) for covariance in covariances]
 
     lasting = turn * s.yaw_std**2 * _SCANS_PER_MOUNT_ERROR * ramp(s.yaw_std, *_CALIBRATED)
     weighted = slope.T @ ca.inv(scan + lasting)

@@ -33,6 +33,13 @@ def drag(car: schema.Vehicle, learned: Any, vx: Expr) -> Expr:
     return vehicle.aero_drag(replace(car, drag_area_m2=learned.drag_area), vx)
 
 
+def engine_gain(profile: schema.Profile, signals: Any, learned: Any, ending: str = "") -> Expr:
+    """At the present engine speed; with the ending `_std`, its deviation."""
+    if profile.maps("engine_torque"):
+        return learned[TORQUE_GAIN + ending]
+    return lookup(signals.engine_rpm, engine_speeds(profile), [learned[name + ending] for name in ENGINE_GAINS])
+
+
 def rolling_freely(node: Node, radius: float, wheels: tuple[str, str]) -> Expr:
     """0 for wheels that stand or are locked: their brakes hold less than the pressure says."""
     slowest, vx = ca.fmin(*(ca.fabs(node.new[name]) for name in wheels)) * radius, node.x.vx
@@ -58,20 +65,17 @@ class Torques(CarSource):
         yield self.figure("drag_area", otherwise=self.car.drag_area_m2)
         yield Variable("resistance", _RESISTANCE_STD * self.weight)  # N
 
-    def _at_rpm(self, u: Any, learned: Any, ending: str = "") -> Expr:
-        if self._measured:
-            return learned[TORQUE_GAIN + ending]
-        return lookup(u.engine_rpm, engine_speeds(self.profile), [learned[name + ending] for name in ENGINE_GAINS])
-
     def _engine(self, u: Any, learned: Any) -> Expr:
         """At the axle. The gains scale the part that the throttle adds."""
-        return drivetrain.axle_torque(self.train, u.crank + (self._at_rpm(u, learned) - 1) * u.opened, u.engaged)
+        return drivetrain.axle_torque(
+            self.train, u.crank + (engine_gain(self.profile, u, learned) - 1) * u.opened, u.engaged
+        )
 
     def prepare(self, node: Node) -> None:
         new, old, train, learned = node.new, node.old, self.train, node.learned
         self._crank(node)
         new.engine, new.brake_gain = self._engine(new, learned), learned.brake_gain
-        new.engine_std = self._at_rpm(new, learned, "_std") * drivetrain.axle_torque(
+        new.engine_std = engine_gain(self.profile, new, learned, "_std") * drivetrain.axle_torque(
             train, ca.fabs(new.opened), new.engaged
         )
         new.brake_f = new.brake_gain * drivetrain.brake_torque(train, new.brake_fl + new.brake_fr)

@@ -27,7 +27,7 @@ _PULL_MPS, _PULL_STDS = 0.08, 2.5  # an error that grows with the square of time
 _TRAFFIC_STDS = 20.0  # a motion so far off is not the road
 _WHEELS_OFF_MPS = 0.15
 _SLIP_STDS = 3.0
-_TORQUE_EXCESS = 0.15  # share of the weight
+_TORQUE_EXCESS, _FORCE_EXCESS = 0.15, 0.05  # shares of the weight
 _AT_REST_MPS, _AT_REST_RAD_S = 0.5, 0.05
 
 
@@ -91,5 +91,6 @@ def _of_the_imu(profile: Profile, e: Estimate, value: Callable[[str], float]) ->
     if any(abs(value(f"{name}_change")) > most + 2 * vibration(name) for name, most in shocks.items()):
         yield Alarm("the IMU took a shock")
     slipping = value("rear_slip_excess") - _SLIP_STDS * e.vy_std
-    if max(abs(value("tire_drift")), slipping) > _DRIFT_MPS + value("tire_drift_usual"):
+    at_odds = value("force_excess") > _FORCE_EXCESS * G * profile.vehicle.mass_kg
+    if at_odds or max(abs(value("tire_drift")), slipping) > _DRIFT_MPS + value("tire_drift_usual"):
         yield Alarm("the IMU and the tyres disagree, or a slide is starting", blames_imu=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from math import atan2, degrees, hypot, radians, remainder, tau
+from math import hypot, radians
 from statistics import median
 
 from rage_xy_ros.config.figures import priors, radar_errors, sensor_figures
@@ -10,19 +10,18 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, LearnedValues, Mount, RadarErrors
 from rage_xy_ros.radar.mounts import nominal_mount
+from rage_xy_ros.sensors.drift import DriftWatch, describe_drift
 from rage_xy_ros.sensors.mapping import radar_source
 from rage_xy_ros.sources.radar import Candidate
+from rage_xy_ros.supervision.rejections import LASTING, Rejections
 
 _GATE = 30.0  # squared standard deviations, three degrees of freedom
 _RECENT_NS = 3 * SECOND // 10
 _FAULTY_NS = SECOND
 _PATIENCE = 3  # rejections in a row before a radar may overrule the estimate
-_LASTING = 8  # rejections in a row, for one cause, before that is named; traffic gives another each time
 _AT_REST_MPS = 0.06
 _ROLLING_MPS, _FOLLOWING = 0.3, 0.1  # while the wheels roll, a motion under this share of their speed is traffic
 _SAME_MPS, _WHEEL_SLIP, _RADAR_SPREAD = 0.5, 0.1, 0.06  # within which two speeds agree; the last two are shares
-_NO_MOTION = 0.2  # share of the expected speed
-_HALF_TURN_DEG, _LEAST_TURN_DEG = 160, 0.2
 _REVERSING_MPS, _FORWARD_MPS = -1.0, -0.1
 _MOST_SIDEWAYS, _MOST_SIDEWAYS_MPS = 0.5, 1.0  # at a start: a share of vx, and what turning adds at a sensor
 _WELL_KNOWN = radians(0.05)  # a mount that is known better than this gives no more weight
@@ -38,10 +37,9 @@ class _Radar:
     heard_ns: int = 0
     accepted_ns: int = 0
     rejections: int = 0
-    cause: str = ""  # of the last rejection, and how many in a row have had it
-    repeats: int = 0
     speed: float = 0.0
     candidates: list[Candidate] = field(default_factory=list)  # of the last scan, if it was rejected
+    drift: DriftWatch = field(default_factory=DriftWatch)
 
 
 class RadarGate:
@@ -91,6 +89,7 @@ class RadarGate:
 
     def start(self, now_ns: int) -> None:
         self._radars = {name: _Radar(radar.mount, radar.errors) for name, radar in self._radars.items()}
+        self._rejections = Rejections(self._profile, self._health)
         self._started_ns, self._suspect_ns, self.accepted_ns = now_ns, 0, 0
         self._mount_std, self._influence = max(mount.yaw_std for mount in self.mounts), 1.0
         self._delay_std = max(radar.errors.delay.std for radar in self._radars.values())
@@ -114,31 +113,33 @@ class RadarGate:
             radar.rejections += 1
             radar.candidates = moving
             if has_velocity:
-                self._explain(name, candidates[0], stamp_ns)
+                measured, expected = candidates[0].measured[0], candidates[0].predicted[0]
+                sides = (
+                    wheel_speed is not None and abs(measured - wheel_speed) < abs(expected - wheel_speed) + _SAME_MPS
+                )
+                self._rejections.reject(
+                    radar.mount, stamp_ns, candidates[0], not (sides and self.in_conflict(stamp_ns))
+                )
             return None
         radar.accepted_ns, radar.speed, radar.candidates = stamp_ns, hypot(*best.measured), []
-        radar.rejections = radar.repeats = 0
+        radar.rejections = 0
+        self._rejections.accept(name)
         self.accepted_ns = max(self.accepted_ns, stamp_ns)
         return best
+
+    def time(self, name: str, stamp_ns: int, now_ns: int, tick_ns: int) -> None:
+        """A scan with this stamp has just come."""
+        self._radars[name].drift.add(stamp_ns, now_ns, tick_ns)
 
     def used(self, weight: float) -> None:
         """A scan went into the window with this share of its weight."""
         self._influence = max(self._influence, weight)
 
-    def _explain(self, name: str, candidate: Candidate, stamp_ns: int) -> None:
-        radar, (cause, detail) = self._radars[name], _diagnose(name, candidate)
-        radar.cause, radar.repeats = cause, radar.repeats * (cause == radar.cause) + 1
-        if radar.rejections < _LASTING:
-            cause, detail = "outlier", "a scan did not fit the estimate and was left out"
-        elif radar.repeats < _LASTING:
-            cause, detail = _disagreement(candidate)
-        self._health.note(radar_source(name), cause, detail, stamp_ns)
-
     def _live(self, now_ns: int) -> list[_Radar]:
         return [radar for radar in self._radars.values() if now_ns - radar.heard_ns < _RECENT_NS]
 
-    def review(self, now_ns: int, seconds: float) -> bool:
-        """Periodic upkeep; returns whether every radar is contributing."""
+    def review(self, now_ns: int, seconds: float) -> str:
+        """Periodic upkeep; returns what is amiss with the radars, if anything."""
         believed = [name for name, radar in self._radars.items() if now_ns - radar.accepted_ns < _RECENT_NS]
         if believed:
             mounts, delays = zip(*((self.mount(n).yaw_std, self.errors(n).delay.std) for n in believed), strict=True)
@@ -149,7 +150,12 @@ class RadarGate:
             if now_ns - max(radar.heard_ns, self._started_ns) > _FAULTY_NS:
                 detail = f"no usable scan comes from {self._profile.radars[name].topic}"
                 self._health.note(radar_source(name), "silent", detail, now_ns)
-        return all(now_ns - radar.accepted_ns <= _FAULTY_NS for radar in self._radars.values())
+            if radar.drift.rate:  # either clock may be the wrong one
+                self._health.note("clock", "drift", describe_drift(radar.drift.rate, radar_source(name)), now_ns)
+        if any(radar.drift.rate for radar in self._radars.values()):
+            return "the IMU's clock and a radar's drift apart"
+        complete = all(now_ns - radar.accepted_ns <= _FAULTY_NS for radar in self._radars.values())
+        return "" if complete else "a radar is silent or not believed"
 
     def in_conflict(self, now_ns: int) -> bool:
         """Whether most radars reject the estimate, which is then as suspect as they are."""
@@ -191,7 +197,7 @@ class RadarGate:
     def _name_reversed(self, rejected: list[_Radar], now_ns: int) -> None:
         for radar in rejected:
             backwards = bool(radar.candidates) and radar.candidates[0].measured[0] < _REVERSING_MPS
-            if backwards and radar.rejections >= _LASTING and now_ns - self._started_ns > _FAULTY_NS:
+            if backwards and radar.rejections >= LASTING and now_ns - self._started_ns > _FAULTY_NS:
                 name = radar.mount.radar
                 detail = f"says that the car is reversing; if it is not, negate radars.{name}.doppler_scale"
                 self._health.note(radar_source(name), "flipped", detail, now_ns)
@@ -207,26 +213,6 @@ def _shared(before: float, stds: Sequence[float], enough: float, seconds: float)
     weights = [1 / (std**2 + enough**2) for std in stds]
     std = sum(w * std for w, std in zip(weights, stds, strict=True)) / sum(weights)
     return max(std, before + (std - before) * min(1.0, seconds / _MOUNT_SETTLES_S))
-
-
-def _disagreement(candidate: Candidate) -> tuple[str, str]:
-    speed, expected = hypot(*candidate.measured), hypot(*candidate.predicted)
-    return "disagrees", f"reads {speed:.1f} m/s where {expected:.1f} is expected; if not in traffic, run rage-xy check"
-
-
-def _diagnose(name: str, candidate: Candidate) -> tuple[str, str]:
-    speed, expected, key = hypot(*candidate.measured), hypot(*candidate.predicted), f"radars.{name}"
-    turn = degrees(remainder(atan2(*candidate.predicted[::-1]) - atan2(*candidate.measured[::-1]), tau))
-    if speed < _NO_MOTION * expected:
-        detail = f"reads {speed:.1f} m/s at {expected:.1f} m/s: traffic, or ego-compensated Doppler; map the raw field"
-        return "at_rest", detail
-    # A scan that is vague across its direction of travel has the right speed only by chance.
-    if abs(speed - expected) + max(candidate.claimed) < _WHEEL_SLIP * expected:
-        if abs(turn) > _HALF_TURN_DEG:
-            return "flipped", f"Doppler has the wrong sign; negate {key}.doppler_scale"
-        if abs(turn) > _LEAST_TURN_DEG and abs(radians(turn)) * expected > abs(speed - expected):
-            return "mount", f"points {turn:+.1f} degrees from its mount; check {key}.yaw_deg and boresight"
-    return _disagreement(candidate)
 
 
 def agrees_with_wheels(vx: float, wheel_speed: float) -> bool:

@@ -1,156 +1,143 @@
-"""Keeps the samples of a signal out of the window while the other sensors contradict it."""
+"""Keeps the samples of a signal out of the window while the diagnosis holds it faulty, and says why."""
 
-from collections import deque
-from collections.abc import Collection
-from math import inf, isnan, nan
-from statistics import median
+from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.estimate import STALE_AFTER_NS
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import (
-    DRIVETRAIN_SIGNALS,
-    IMU_SIGNALS,
-    SECOND,
-    SIGNAL_INDEX,
-    SIGNALS,
-    Array,
-    Frame,
-    Learned,
-)
-from rage_xy_ros.supervision.cross_checks import CrossCheck, CrossChecks, RadarMotion
-from rage_xy_ros.supervision.units import likely_mistake
+from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, Frame
+from rage_xy_ros.diagnosis.causes import Kind
+from rage_xy_ros.diagnosis.history import History
+from rage_xy_ros.diagnosis.search import RADARS, Verdict
+from rage_xy_ros.diagnosis.stretches import EVERY_NS, STRETCH_NS, RadarStretches, SignalStretches
+from rage_xy_ros.diagnosis.verdicts import Verdicts
+from rage_xy_ros.diagnosis.words import describe, key_of
+from rage_xy_ros.mhe.problem import Problem
+from rage_xy_ros.mhe.source import STALE_S
+from rage_xy_ros.sources.relation import RadarMotion
 
-_STRETCH_NS = SECOND // 10
-_OFFSET_STDS = 3.0  # within which a steering angle that is off may just have an offset that is not learned yet
-_FAILURES = 6  # a gear shift, a locked wheel or a flick of opposite lock is over sooner
+_LAG_NS = SECOND // 10  # a stretch ends so long ago that its scans have come
+_DOUBT_NS = SECOND  # after a failure: the estimate takes about that long to forget a bad signal
+_RATE_STRETCHES = 12
+_LEAST_HZ = np.array([SECOND / STALE_AFTER_NS if name in IMU_SIGNALS else 1 / STALE_S for name in SIGNALS])
+_ENOUGH_HZ = [20 if name in IMU_SIGNALS else 10 for name in SIGNALS]
 # No car does more, whatever the other sensors say.
 _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "throttle": 1.2}
 _RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5}
 _FULL_SIZE_M = 3.0  # the wheelbase for which those hold
-# An IMU that is wrong on one of these axes is likely wrong on its neighbours, which nothing checks.
-_TAINTS = {"accel_z": IMU_SIGNALS, "gyro_z": IMU_SIGNALS[3:]}
-
-
-class RadarOdometry:
-    """Speed, acceleration and yaw rate over short stretches, from believed scans and nothing else."""
-
-    def __init__(self) -> None:
-        self._terms, self._stamps = np.zeros((4, 3)), list[int]()
-        self._last = (0.0, nan)
-        self.sideways = 0.0
-
-    def add(self, stamp_ns: int, terms: Array) -> None:
-        self._terms += terms
-        self._stamps.append(stamp_ns)
-
-    def close_stretch(self, middle_ns: int) -> RadarMotion:
-        """Scans come late, so the speed is carried forward to the middle of the signals' stretch."""
-        if not self._stamps:
-            return RadarMotion()
-        covariance = np.linalg.inv(self._terms[:3] + 1e-3 * np.eye(3))
-        speed, sideways, yaw_rate = (covariance @ self._terms[3]).tolist()
-        self.sideways = sideways
-        time = sum(self._stamps) / len(self._stamps) / SECOND
-        since = time - self._last[0]
-        acceleration = (speed - self._last[1]) / max(since, 0.05) if since < 0.6 else nan
-        self._terms, self._stamps, self._last = np.zeros((4, 3)), [], (time, speed)
-        speed += 0 if isnan(acceleration) else acceleration * (middle_ns / SECOND - time)
-        if covariance[2, 2] > 0.04**2:
-            return RadarMotion(speed, acceleration, nan, sideways)
-        return RadarMotion(speed, acceleration - yaw_rate * sideways, yaw_rate, sideways)
+# An IMU that is wrong on one of these axes is likely wrong on its neighbours, which little checks.
+_TAINTS = {"accel_z": IMU_SIGNALS[:3], "gyro_z": IMU_SIGNALS[3:]}
 
 
 class SignalMonitor:
-    def __init__(self, profile: Profile, health: Health) -> None:
+    def __init__(self, profile: Profile, health: Health, problem: Problem) -> None:
         self._profile, self._health = profile, health
-        self._checks = CrossChecks(profile)
+        self.history = History(problem, profile.has_accelerometer)
+        self._verdicts = Verdicts(profile, self.history)
         self._ranges = np.array([_RANGES[name.split("_")[0]] for name in SIGNALS], dtype=float)
         # A smaller car turns faster, and its wheels too.
         small = [name.startswith(("gyro", "wheel", "engine")) for name in SIGNALS]
         self._ranges[small] *= max(1, _FULL_SIZE_M / profile.vehicle.length_m) ** 0.5
-        self._limits = self._ranges.copy()
-        self._failures = dict.fromkeys(SIGNALS, 0)
-        self._ratios = {name: deque[float](maxlen=4 * _FAILURES) for name in SIGNALS}
-        self.rejected: set[str] = set()
-        self.unsettled = False  # a signal has just failed a check, so nothing should be learned
-        self.out_of_range_ns = 0
+        self._learns_offset = profile.estimator.uses("steering_offset") and profile.uncertainty.steering_offset_deg > 0
+        self._offset_moved = False
+        self.named: dict[str, Verdict] = {}  # the last verdict on each signal that has had one
+        self.reset()
         self.start(0)
 
     def start(self, now_ns: int) -> None:
-        self.odometry = RadarOdometry()
-        self._sums, self._counts = np.zeros(len(SIGNALS)), np.zeros(len(SIGNALS))
-        self._stretch_ns, self.out_of_range_ns = now_ns, 0
+        self.samples, self.scans, self.motion = SignalStretches(), RadarStretches(self._profile), RadarMotion()
+        self._due_ns = now_ns + EVERY_NS + _LAG_NS
+        self._doubted_ns: dict[str, int] = {}
+        self.doubted = set(self.rejected)  # with those that have lately failed a relation or their range
 
     def reset(self) -> None:
-        self._failures = dict.fromkeys(SIGNALS, 0)
-        self.rejected.clear()
-        self._limits[:] = self._ranges
+        self._verdicts.reset()
+        self._limits = self._ranges.copy()
+        self.rejected: set[str] = set()
+        self.slow: set[str] = set()
+
+    def is_heard(self, name: str) -> bool:
+        """Whether samples come, even if none may be used."""
+        return name in self.slow or bool(self.history.counts(1)[:, SIGNAL_INDEX[name]].any())
+
+    def take_new_offset(self) -> bool:
+        """Whether the steering's zero has moved. That is named, but is learned anew and not shut out."""
+        moved, self._offset_moved = self._offset_moved, False
+        return moved
 
     def screen(self, frame: Frame) -> NDArray[np.bool_]:
         """Which of a frame's samples the window may have."""
-        self._sums += frame.sums
-        self._counts += frame.counts
         sizes = np.abs(frame.values)
         allowed: NDArray[np.bool_] = sizes < self._limits[frame.signals]
         if np.count_nonzero(allowed) < len(allowed):
             for index in np.flatnonzero(sizes >= self._ranges[frame.signals]):
                 name = SIGNALS[frame.signals[index]]
-                detail = (
-                    f"reads {frame.values[index]:.4g}, which no car does; check its unit and {self._scale_key(name)}"
-                )
+                key = key_of(self._profile, name, "scale")
+                detail = f"reads {frame.values[index]:.4g}, which no car does; check its unit and {key}"
                 self._health.note(name, "out_of_range", detail, frame.stamp_ns)
-                if name not in DRIVETRAIN_SIGNALS:
-                    self.out_of_range_ns = frame.stamp_ns
+                self._doubted_ns[name] = frame.stamp_ns
+                self.doubted.add(name)
         return allowed
 
-    def review(self, now_ns: int, speed: float, suspects: Collection[str], offset: Learned) -> list[int]:
-        """Cross-check once per stretch; returns the signals that are newly shut out.
+    def review(self, now_ns: int, speed: float, imu_suspected: bool) -> list[int]:
+        """Judge a stretch, if one is due; returns the signals that are newly shut out.
 
-        `suspects` are already doing visible harm, so fewer failures reject them. `offset` is the steering's.
+        An IMU that is suspected is already doing visible harm, so fewer failures shut it out.
         """
-        if now_ns - self._stretch_ns < _STRETCH_NS:
+        if now_ns < self._due_ns:
             return []
-        means = dict(zip(SIGNALS, (self._sums / np.where(self._counts > 0, self._counts, nan)).tolist(), strict=True))
-        self._stretch_ns, self.unsettled = now_ns, False
-        self._sums.fill(0)
-        self._counts.fill(0)
-        before = self.rejected.copy()
-        means["steering"] -= offset.value
-        checks = self._checks.compare(means, self.odometry.close_stretch(now_ns - _STRETCH_NS // 2), speed)
-        unlearned = _OFFSET_STDS * offset.std
-        checks = [c for c in checks if c.signal != "steering" or c.sound or abs(c.measured - c.expected) > unlearned]
-        for name in self._failures.keys() - self.rejected - {item.signal for item in checks}:
-            self._failures[name] = max(self._failures[name] - 1, 0)  # failures must come close together
-        for item in checks:
-            self._count(item, item.signal in (*suspects, "accel_z"), now_ns)
-        if self.rejected == before:
-            return []
+        self._due_ns, verdicts = now_ns + EVERY_NS, self._verdicts
+        summary, motion = self.samples.close(now_ns - _LAG_NS), self.scans.close(now_ns - _LAG_NS)
+        self.motion = motion if motion.known else self.motion
+        failing = self.history.add(summary, motion, speed)
+        verdicts.advance(failing, imu_suspected)
+        for relation in np.flatnonzero(failing & verdicts.open):
+            self._doubted_ns |= dict.fromkeys(self.history.about[relation], now_ns)
+        self._name(now_ns)
+        self._name_slow(now_ns)
+        self._offset_moved = self._learns_offset and verdicts.lift(Kind.OFFSET, ("steering",))
+        before, self.rejected = self.rejected, verdicts.signals
+        lately = {name for name, at in self._doubted_ns.items() if now_ns - at < _DOUBT_NS}
+        self.doubted = self.rejected | self.slow | lately
+        return [] if self.rejected == before else self._shut_out()
+
+    def _name(self, now_ns: int) -> None:
+        verdicts, cleared = [one.verdict for one in self._verdicts.standing if one.is_named], self._verdicts.overturned
+        for signals in (set(verdict.cause.signals) for verdict in verdicts):
+            for name in signals & self.named.keys():  # a new verdict on a signal replaces the whole of its last
+                earlier = self.named[name]
+                cleared = cleared | {other for other in self.named.keys() - signals if self.named[other] == earlier}
+        for name in cleared & self.named.keys():
+            self._health.withdraw(_source(name), "contradicted")
+            del self.named[name]
+        for verdict in verdicts:
+            for name in verdict.cause.signals:
+                self.named[name] = verdict
+                detail = describe(self._profile, verdict, name)
+                self._health.note(_source(name), "contradicted", detail, now_ns, verdict=verdict.cause.kind.value)
+
+    def _name_slow(self, now_ns: int) -> None:
+        """In both halves of the span, so that one which has just started or stopped is not."""
+        counts = self.history.counts(2 * _RATE_STRETCHES)[:, : len(SIGNALS)]
+        if len(counts) == 2 * _RATE_STRETCHES:
+            rates = counts.reshape(2, _RATE_STRETCHES, -1).mean(axis=1) * SECOND / STRETCH_NS
+            steady = counts.max(axis=0) <= _LEAST_HZ * STRETCH_NS / SECOND + 1
+            slow = np.flatnonzero(steady & (rates.min(axis=0) > 0) & (rates.max(axis=0) < _LEAST_HZ))
+            self.slow = {SIGNALS[index] for index in slow}
+            for index in slow:
+                detail = f"is too slow: it comes at {rates[:, index].mean():.1f} Hz; it needs {_ENOUGH_HZ[index]} Hz"
+                self._health.withdraw(SIGNALS[index], "silent")
+                self._health.note(SIGNALS[index], "too_slow", detail, now_ns)
+
+    def _shut_out(self) -> list[int]:
         were_open, self._limits = self._limits > 0, self._ranges.copy()
-        for name in self.rejected:
+        for name in self.rejected & SIGNAL_INDEX.keys():
             self._limits[[SIGNAL_INDEX[tainted] for tainted in _TAINTS.get(name, (name,))]] = -inf
         return [int(index) for index in np.flatnonzero(were_open & (self._limits < 0))]
 
-    def _count(self, item: CrossCheck, hasty: bool, now_ns: int) -> None:
-        name = item.signal
-        if item.sound:
-            self._failures[name] = max(self._failures[name] - 1, 0)
-            if not self._failures[name]:
-                self._ratios[name].clear()
-                self.rejected.discard(name)
-            return
-        self.unsettled |= name in ("steering", *IMU_SIGNALS)
-        hasty &= name != "accel_y" or abs(item.ratio) > 0.3  # yaw with no side force is how a spin begins
-        self._ratios[name].append(item.ratio)
-        self._failures[name] = min(self._failures[name] + (_FAILURES // 2 if hasty else 1), _FAILURES)
-        if self._failures[name] == _FAILURES:
-            self.rejected.add(name)
-            ratio = median(self._ratios[name])
-            _, cause = likely_mistake(name, ratio, self._profile.vehicle.wheel_radius_m)
-            detail = f"reads {ratio:.3g} times what the other sensors imply ({cause}); check {self._scale_key(name)}"
-            self._health.note(name, "contradicted", detail, now_ns)
 
-    def _scale_key(self, signal: str) -> str:
-        return f"signals.{signal}.scale" if self._profile.maps(signal) else f"imu.{signal[:-2]}_scale"
+def _source(name: str) -> str:
+    return "radars" if name in RADARS else name

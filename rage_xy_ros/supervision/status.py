@@ -7,17 +7,21 @@ from typing import Any
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import DRIVETRAIN_SIGNALS, IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS
+from rage_xy_ros.core.samples import SECOND, SIGNAL_INDEX, SIGNALS
 from rage_xy_ros.mhe.source import STALE_S
 from rage_xy_ros.mhe.window import Window
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.sources.base import Conditions
 from rage_xy_ros.supervision.alarms import HOLD_NS, Alarm, find_alarms
+from rage_xy_ros.supervision.reach import reach
+from rage_xy_ros.supervision.signals import SignalMonitor
 
 UNCONFIRMED_NS = 3 * SECOND // 10
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
 _MOUNT_STD, _DELAY_STD = map(Conditions._fields.index, ("mount_std", "delay_std"))
 _STEERING_KNOWN, _ROLLING_MPS = radians(0.75), 0.5  # a deviation that is a tenth of a slip at the limit; at rest, none
+_CORNER_NS = 2 * SECOND  # for which a steering angle stays in doubt: near the limit, the tyres no longer show it
+JUST_STARTED = "the estimate has only just started"
 _UNCERTAIN = "the velocity is uncertain"
 _RADAR_DELAY_S = 0.1  # for which the IMU alone carries the velocity
 _NO_LATERAL: dict[str, Any] = {
@@ -28,20 +32,28 @@ _NO_LATERAL: dict[str, Any] = {
 _NO_LONGITUDINAL: dict[str, Any] = dict.fromkeys(("fx_rl", "fx_rr", "fx_rl_std", "fx_rr_std", "gamma", "delta_m"), nan)
 
 
+def is_passing(reason: str) -> bool:
+    """Whether a status is lowered only for want of knowledge, and not for distrust of the data."""
+    return reason.startswith(_UNCERTAIN) or reason == JUST_STARTED
+
+
 class Grader:
-    def __init__(self, profile: Profile, health: Health, window: Window) -> None:
-        self._profile, self._health, self._window = profile, health, window
+    def __init__(self, profile: Profile, health: Health, window: Window, signals: SignalMonitor) -> None:
+        self._profile, self._health, self._window, self._signals = profile, health, window, signals
+        self._has_tires, self._has_rear_forces = profile.has_tire_model, profile.has_rear_forces
         self._torque_ages = itemgetter(*(SIGNAL_INDEX[name] for name in profile.rear_force_signals))
         self._held_until_ns, self._held_for = 0, ""
-        self._missing, self._drivetrain_sound = False, True
-        self._started_ns = self._torques_ns = self._imu_alarm_ns = 0
+        self._silent: set[str] = set()
+        self._doubted: set[str] = set()
+        self._reach = reach(profile, self._doubted)
+        self._started_ns = self._torques_ns = self._steering_ns = self._imu_alarm_ns = 0
         self._needed = {"gyro_z"}  # and every signal that has ever spoken
         self.reason = "no input yet"
         self.velocity_sound = False
 
     def start(self, now_ns: int) -> None:
         self._started_ns, self.velocity_sound = now_ns, False
-        self._held_until_ns = self._torques_ns = self._imu_alarm_ns = 0
+        self._held_until_ns = self._torques_ns = self._steering_ns = self._imu_alarm_ns = 0
 
     def raise_alarm(self, alarm: Alarm, now_ns: int) -> None:
         if now_ns + alarm.hold_ns > self._held_until_ns:
@@ -56,51 +68,54 @@ class Grader:
         self.raise_alarm(Alarm(reason), now_ns)
         self.reason = reason
 
-    def suspects(self, now_ns: int) -> tuple[str, ...]:
-        """The signals that the latest alarms point at."""
-        imu = IMU_SIGNALS if now_ns - self._imu_alarm_ns < HOLD_NS // 2 else ()
-        return imu + ((*DRIVETRAIN_SIGNALS, "accel_x") if now_ns < self._torques_ns else ())
+    def suspects_imu(self, now_ns: int) -> bool:
+        """Whether the latest alarms point at it."""
+        return now_ns - self._imu_alarm_ns < HOLD_NS
 
-    def review(self, now_ns: int, rejected: set[str]) -> None:
+    def review(self, now_ns: int) -> None:
         """Name the silent signals. One that never spoke is absent, which alone degrades nothing."""
         live = {name for name, age in zip(SIGNALS, self._window.ages.tolist(), strict=True) if age < STALE_S}
         self._needed |= live
-        silent = self._needed - live
-        self._missing = bool(silent - DRIVETRAIN_SIGNALS)
-        self._drivetrain_sound = DRIVETRAIN_SIGNALS.isdisjoint(silent | rejected)
+        self._silent = silent = self._needed - live
         if now_ns - self._started_ns > SECOND:
-            silent |= self._profile.signals.keys() - live
-        if not rejected and now_ns - self._started_ns > STALE_S * SECOND:  # what is shut out only seems silent
-            for name in sorted(silent):
+            silent = silent | self._profile.signals.keys() - live
+        if silent and now_ns - self._started_ns > STALE_S * SECOND:
+            self._name_silent(silent, now_ns)
+
+    def _name_silent(self, silent: set[str], now_ns: int) -> None:
+        for name in sorted(silent):
+            if not self._signals.is_heard(name):
                 topic = self._profile.topic_of(name)
                 self._health.note(name, "silent", f"no usable sample comes from {topic}", now_ns)
 
-    def grade(self, estimate: Estimate, imu_ns: int, scan_ns: int, fault: str) -> Estimate:
+    def grade(self, estimate: Estimate, imu_ns: int, scan_ns: int, radar_fault: str) -> Estimate:
         """`imu_ns` and `scan_ns` are the last IMU sample and the last believed scan."""
         now_ns, ages = estimate.stamp_ns, self._window.ages.tolist()
+        if (doubted := self._signals.doubted | self._silent) != self._doubted:
+            self._doubted, self._reach = doubted, reach(self._profile, doubted)
         self._check_motion(estimate)
         status, self.reason = self._velocity_status(estimate, imu_ns, scan_ns)
         self.velocity_sound = status == Status.OK or (status == Status.DEGRADED and self.reason.startswith(_UNCERTAIN))
-        if status == Status.OK and (fault or self._missing):
-            status, self.reason = Status.DEGRADED, fault or "an input has fallen silent"
-        lateral = self._profile.has_tire_model and ages[SIGNAL_INDEX["steering"]] < STALE_S
-        longitudinal = self._profile.has_rear_forces and max(self._torque_ages(ages)) < STALE_S
-        doubted = max(status, Status.DEGRADED)
-        steered = doubted if lateral and estimate.vx > _ROLLING_MPS and self._steering_unknown else status
-        rear = status if lateral and self._drivetrain_sound and now_ns >= self._torques_ns else doubted
-        traction = rear if self._profile.has_rear_forces else status
-        traction = max(traction, Status.DEGRADED) if self._profile.has_rear_forces and not longitudinal else traction
-        statuses = (status, steered if lateral else Status.INVALID, rear if longitudinal else Status.INVALID)
+        if status == Status.OK and (fault := self._fault() or radar_fault):
+            status, self.reason = Status.DEGRADED, fault
+        lateral = self._has_tires and ages[SIGNAL_INDEX["steering"]] < STALE_S
+        longitudinal = self._has_rear_forces and max(self._torque_ages(ages)) < STALE_S
+        steering = lateral and estimate.vx > _ROLLING_MPS and now_ns < self._steering_ns
+        torques = self._has_rear_forces and not (lateral and longitudinal and now_ns >= self._torques_ns)
+        doubts = (self._reach.lateral or steering, self._reach.longitudinal or torques, self._reach.traction or torques)
+        across, along, traction = (max(status, Status.DEGRADED) if doubt else status for doubt in doubts)
+        statuses = (status, across if lateral else Status.INVALID, along if longitudinal else Status.INVALID)
         estimate = Estimate._make((now_ns, *statuses, *estimate[4:-1], traction))
-        if self._profile.has_tire_model and not lateral:
+        if self._has_tires and not lateral:
             estimate = estimate._replace(**_NO_LATERAL)
-        if self._profile.has_rear_forces and not longitudinal:
+        if self._has_rear_forces and not longitudinal:
             estimate = estimate._replace(**_NO_LONGITUDINAL)
         return estimate
 
-    @property
-    def _steering_unknown(self) -> bool:
-        return self._window.inputs.item(-1, self._window.input_index["steer_std"]) > _STEERING_KNOWN
+    def _fault(self) -> str:
+        if contradicted := self._reach.velocity and self._reach.velocity & self._signals.doubted:
+            return f"contradicted by the other sensors: {', '.join(sorted(contradicted))}"
+        return "an input has fallen silent" if self._reach.velocity else ""
 
     def _velocity_status(self, e: Estimate, imu_ns: int, scan_ns: int) -> tuple[Status, str]:
         now_ns, settings, std = e.stamp_ns, self._profile.estimator, max(e.vx_std, e.vy_std)
@@ -137,3 +152,7 @@ class Grader:
             self.raise_alarm(alarm, now_ns)
         if value("torque_excess") > _TORQUE_EXCESS * G * self._profile.vehicle.mass_kg:
             self._torques_ns = now_ns + HOLD_NS
+        if value("steer_excess") > _STEERING_KNOWN / 2:
+            self._steering_ns = now_ns + _CORNER_NS
+        elif value("steer_std") + value("steer_missed") > _STEERING_KNOWN:
+            self._steering_ns = max(self._steering_ns, now_ns + 1)

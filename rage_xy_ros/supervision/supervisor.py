@@ -6,7 +6,7 @@ from typing import NamedTuple
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import DRIVETRAIN_SIGNALS, IMU_SIGNALS, SECOND, SIGNALS, WHEEL_SPEEDS, Learned, ScanFit
+from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS, WHEEL_SPEEDS, ScanFit
 from rage_xy_ros.mhe.problem import Problem
 from rage_xy_ros.mhe.source import STALE_S
 from rage_xy_ros.sensors.mapping import radar_source
@@ -16,12 +16,11 @@ from rage_xy_ros.supervision.alarms import HOLD_NS, Alarm, RadarPull
 from rage_xy_ros.supervision.fit import FitLedger
 from rage_xy_ros.supervision.radars import RadarGate, agrees_with_wheels
 from rage_xy_ros.supervision.signals import SignalMonitor
-from rage_xy_ros.supervision.status import UNCONFIRMED_NS, Grader
+from rage_xy_ros.supervision.status import JUST_STARTED, UNCONFIRMED_NS, Grader
 
 _REVIEW_NS = SECOND // 20
 _WAIT_FOR_RADARS_NS = SECOND // 2  # before starting from the wheels
 _RESTART_HOLD_NS = 5 * SECOND  # the cause may still be there, hidden while the car runs steadily
-_OUT_OF_RANGE_HOLD_NS = SECOND // 2
 _MOST_JUMP_MPS, _MOST_ACCEL_MPS2 = 5.0, 20.0  # no car changes its speed by more, so radars that say so see traffic
 
 
@@ -34,13 +33,12 @@ class Supervisor:
     def __init__(self, profile: Profile, health: Health, problem: Problem) -> None:
         self._profile, self._health, self._window = profile, health, problem.window
         self.radars = RadarGate(profile, health)
-        self.signals = SignalMonitor(profile, health)
-        self.grader = Grader(profile, health, self._window)
+        self.signals = SignalMonitor(profile, health, problem)
+        self.grader = Grader(profile, health, self._window, self.signals)
         self.fits = FitLedger(problem.formulation.reported, [radar_source(name) for name in profile.radars])
         index = self._window.input_index
         self._wheels = [(index[name], index[f"{name}_age"]) for name in WHEEL_SPEEDS]
-        self._offset = [problem.formulation.learned[name] for name in ("steering_offset", "steering_offset_std")]
-        self.has_velocity = self._radars_complete = self._at_rest = False
+        self.has_velocity, self._at_rest, self._radar_fault = False, False, ""
         self._started_ns = self._reviewed_ns = self._begun_ns = self._pulled_ns = 0
         self._pull = RadarPull()
 
@@ -59,8 +57,8 @@ class Supervisor:
         then = self._wheel_speed(step + 1)
         wheel_speed = self._wheel_speed(-1) if then is None else then
         road = self.radars.gate(fit.radar, fit.stamp_ns, candidates, wheel_speed, self.has_velocity)
-        if road is not None:
-            self.signals.odometry.add(fit.stamp_ns, road.alone)
+        if seen := road or self._against_the_estimate(candidates[0], wheel_speed, fit.stamp_ns):
+            self.signals.scans.add(fit.radar, fit.stamp_ns, seen)
         if self.has_velocity:
             nearest = road or min(candidates, key=lambda candidate: candidate.innovation)
             self.fits.add(radar_source(fit.radar), nearest.innovation, road is not None)
@@ -70,6 +68,11 @@ class Supervisor:
                     Alarm("the radars are correcting the estimate", blames_imu=True), self._pulled_ns
                 )
         return road
+
+    def _against_the_estimate(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> Candidate | None:
+        """A faulty IMU has every scan rejected, just when the diagnosis needs them."""
+        rolls_so = wheel_speed is not None and agrees_with_wheels(scan.measured[0], wheel_speed)
+        return scan if rolls_so and self.has_velocity and self.radars.in_conflict(stamp_ns) else None
 
     def consensus(self, now_ns: int) -> Velocity | None:
         """Scans were rejected. If the radars agree among themselves, the estimate must start again from them."""
@@ -96,33 +99,33 @@ class Supervisor:
         if now_ns - self._reviewed_ns < _REVIEW_NS:
             return None
         self.fits.advance(now_ns)
-        self._radars_complete = self.radars.review(now_ns, (now_ns - self._reviewed_ns) / SECOND)
+        self._radar_fault = self.radars.review(now_ns, (now_ns - self._reviewed_ns) / SECOND)
         self._reviewed_ns = now_ns
-        self.grader.review(now_ns, self.signals.rejected)
+        self.grader.review(now_ns)
         wheel_speed = self._wheel_speed(-1)
         self._at_rest = self.radars.at_rest(now_ns, otherwise=wheel_speed == 0)
         vx = self._window.states.item(-1, 0) if self.has_velocity else 0.0
-        offset = Learned(*self._window.learned[self._offset].tolist())
-        if shut_out := self.signals.review(now_ns, vx, self.grader.suspects(now_ns), offset):
+        if shut_out := self.signals.review(now_ns, vx, self.grader.suspects_imu(now_ns)):
             self._window.refuse_channels(shut_out)
         if self.has_velocity and min(shut_out, default=len(SIGNALS)) < len(IMU_SIGNALS):
             # The IMU has led the estimate and its biases astray, and the radars were right all along.
             self.radars.suspect_mounts(0)
-            return self._begin(Velocity(vx, self.signals.odometry.sideways), now_ns)
+            motion = self.signals.motion
+            return self._begin(Velocity(vx, motion.sideways - motion.x * motion.yaw_rate), now_ns)
         if not self.has_velocity and now_ns - self._started_ns > _WAIT_FOR_RADARS_NS and wheel_speed is not None:
             return self._begin(Velocity(wheel_speed, 0.0), now_ns)
         return None
 
     def _begin(self, velocity: Velocity, now_ns: int) -> Velocity:
         self.has_velocity, self._begun_ns = True, now_ns
-        self.grader.raise_alarm(Alarm("the estimate has only just started"), now_ns)
+        self.grader.raise_alarm(Alarm(JUST_STARTED), now_ns)
         return velocity
 
     def grade(self, estimate: Estimate, imu_ns: int) -> Estimate:
-        return self.grader.grade(estimate, imu_ns, self.radars.accepted_ns, self._fault(estimate.stamp_ns))
+        return self.grader.grade(estimate, imu_ns, self.radars.accepted_ns, self._radar_fault)
 
     def conditions(self, estimate: Estimate) -> Conditions:
-        learning = self.grader.velocity_sound and not (self.signals.rejected or self.signals.unsettled)
+        learning = self.grader.velocity_sound and not self.signals.doubted
         now_ns = estimate.stamp_ns
         confirmed = (
             now_ns - self.radars.accepted_ns < UNCONFIRMED_NS
@@ -131,13 +134,6 @@ class Supervisor:
         scan_age = min(now_ns - self.radars.accepted_ns, UNCONFIRMED_NS) / SECOND
         stds = (self.radars.mount_std, self.radars.delay_std)
         return Conditions(learning, confirmed, self._at_rest, estimate.vx_std, scan_age, *stds)
-
-    def _fault(self, now_ns: int) -> str:
-        if rejected := self.signals.rejected - DRIVETRAIN_SIGNALS:
-            return f"contradicted by the other sensors: {', '.join(sorted(rejected))}"
-        if now_ns - self.signals.out_of_range_ns < _OUT_OF_RANGE_HOLD_NS:
-            return "a signal is out of range"
-        return "" if self._radars_complete else "a radar is silent or not believed"
 
     def _wheel_speed(self, node: int) -> float | None:
         inputs = self._window.inputs[node]

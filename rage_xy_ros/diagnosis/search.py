@@ -1,0 +1,123 @@
+"""The verdict on a misfit: of every cause in every signal, the simplest that removes it."""
+
+from collections.abc import Collection, Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.samples import BRAKES, IMU_SIGNALS, LOADS, SIGNALS, WHEEL_SPEEDS
+from rage_xy_ros.diagnosis.causes import Cause, Kind, fitted_causes
+from rage_xy_ros.diagnosis.history import History, Mask, Table
+from rage_xy_ros.diagnosis.stretches import COLUMNS
+from rage_xy_ros.diagnosis.units import unit_mistakes
+
+RADARS = COLUMNS[len(SIGNALS) :]
+ACCEL, GYRO = IMU_SIGNALS[:3], IMU_SIGNALS[3:]
+UPSIDE_DOWN = ("accel_y", "accel_z", "gyro_y", "gyro_z")
+_RESTFUL = frozenset(("gear", "throttle", *BRAKES))  # rightly constant for much of a lap
+_FITTED, _UNUSUAL = 1.5, 0.3  # penalties: for a value that is fitted, and for what is merely less common
+_ALIKE_NOISE = 5.0  # times, within which siblings in one unit shake alike
+_ALIKE = 0.9  # within which two causes fit alike
+_EXPLAINS = 0.7  # share of the misfit that a cause must remove; the stretches at its onset are half sound
+_RECENT = 50  # stretches, whose misfit a cause must explain even if it began later
+_LEAD = 20  # stretches before the first failure
+
+
+class Verdict(NamedTuple):
+    cause: Cause
+    alike: tuple[Cause, ...]  # others that fit as well
+    failures: int  # stretches that it mends
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it is plain which signal is at fault."""
+        return all(set(other.signals) & set(self.cause.signals) for other in self.alike)
+
+
+class _Trial(NamedTuple):
+    score: float
+    cause: Cause
+    failures: int
+
+
+class Search:
+    def __init__(self, profile: Profile, history: History) -> None:
+        self._history, self._radius = history, profile.vehicle.wheel_radius_m
+        tested = {name for name, involved in zip(COLUMNS, history.involves.T, strict=True) if involved.any()}
+        groups = [(name,) for name in SIGNALS] + [RADARS, ACCEL[:2], ACCEL, GYRO, UPSIDE_DOWN]
+        swaps: list[tuple[str, ...]] = [*combinations(ACCEL, 2), *combinations(GYRO, 2)]
+        for fl, fr, rl, rr in (WHEEL_SPEEDS, BRAKES, LOADS):
+            groups += [(fl, fr), (rl, rr), (fl, rl), (fr, rr), (fl, fr, rl, rr)]
+            swaps += [*combinations((fl, fr, rl, rr), 2), (fl, fr, rl, rr), (fl, rl, fr, rr), (fl, fr, rr, rl)]
+        self._groups, self._swaps = ([one for one in kind if tested.issuperset(one)] for kind in (groups, swaps))
+
+    def __call__(self, relations: Mask, shut_out: Collection[str]) -> Verdict | None:
+        """On the newest failures among these relations. The cause is ERRATIC if no simple one explains them."""
+        failing = self._history.failing() & relations
+        recent = failing[-_RECENT:].sum(axis=0)
+        trials: list[_Trial] = []
+        for signals in dict.fromkeys((*self._groups, *self._swaps)):
+            own = self._history.touching(signals) & relations
+            if (failing[-1] & own).any() and recent[own].sum() and not set(signals) & set(shut_out):
+                rows = len(failing) - int(failing[:, own].any(axis=1).argmax()) + _LEAD
+                table = self._history.table(rows, own, signals)
+                trials += filter(None, (self._try(table, cause) for cause in self._causes(table, signals)))
+        if not trials:
+            return None
+        trials.sort(key=lambda trial: -trial.score)
+        simple = [trial for trial in trials if trial.cause.kind is not Kind.ERRATIC]
+        best, *others = simple if simple and simple[0].score > _EXPLAINS * trials[0].score else trials
+        alike = {(t.cause.kind, t.cause.signals): t.cause for t in reversed(others) if t.score > best.score - _ALIKE}
+        alike.pop((best.cause.kind, best.cause.signals), None)
+        return Verdict(best.cause, tuple(reversed(alike.values())), best.failures)
+
+    def _causes(self, table: Table, signals: tuple[str, ...]) -> Iterator[Cause]:
+        if signals in self._swaps:
+            yield Cause(Kind.SWAPPED, signals)
+        if signals in self._groups:
+            yield Cause(Kind.FLIPPED, signals, -1.0)
+        if signals in self._groups and signals != UPSIDE_DOWN:
+            yield Cause(Kind.ERRATIC, signals)
+            for factor in unit_mistakes(signals[0], self._radius):
+                yield from (Cause(Kind.SCALE, signals, sign * factor) for sign in (1, -1))
+            yield from fitted_causes(table, signals)
+
+    def _penalty(self, table: Table, cause: Cause) -> float:
+        """How much less likely it is held to be than the simplest, in failures of one relation in one stretch."""
+        kind, signals, value = cause
+        several = _UNUSUAL * (len(signals) > 1)
+        match kind:
+            case Kind.FROZEN if signals[0] not in _RESTFUL:
+                return several - 1
+            case Kind.FLIPPED:
+                return -_UNUSUAL if signals == UPSIDE_DOWN else several
+            case Kind.SWAPPED:
+                return (_FITTED + _UNUSUAL) * (len(signals) > 2)
+            case Kind.NO_GRAVITY:
+                return _UNUSUAL
+            case Kind.SIGN_LOST:  # noise about zero would have crossed it
+                rectified = 0 <= table.low.min() <= np.median(table.high - table.low) / 10
+                return several + (-_UNUSUAL if rectified else 2 * _UNUSUAL)
+            case Kind.WRAPPED if (table.high - table.low).max() > value / 2:  # it has been seen to leap
+                return several
+            case Kind.SCALE if abs(value) in unit_mistakes(signals[0], self._radius):
+                noises = (table.high - table.low).min(axis=0)  # a family shares its unit, and then its noise too
+                shared = len(signals) > 2 and noises.max() <= _ALIKE_NOISE * noises.min()
+                return (value < 0) + (0 if shared else _UNUSUAL + several)
+            case Kind.ERRATIC:
+                return _FITTED * len(signals)
+        return several + _FITTED + (kind in (Kind.DELAYED, Kind.SCALE) and value < 0)
+
+    def _try(self, table: Table, cause: Cause) -> _Trial | None:
+        """From the onset that suits the cause best."""
+        before = table.costs(table.misfit)[::-1]
+        costs = before.sum(axis=1)
+        gains = (costs - cause.costs(table)[::-1]).cumsum()
+        since = int(gains.argmax()) + 1
+        if gains[since - 1] <= _EXPLAINS * costs[: max(since, _RECENT)].sum() * _EXPLAINS:
+            return None
+        return _Trial(
+            gains[since - 1] - self._penalty(table, cause), cause, int((before[:since] == 1).any(axis=1).sum())
+        )

@@ -1,0 +1,97 @@
+"""The raw signals and the radars' motion, summed up over short stretches of driving."""
+
+from collections import deque
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.samples import SECOND, SIGNALS, Array, Frame
+from rage_xy_ros.sources.radar import Candidate
+from rage_xy_ros.sources.relation import RadarMotion
+
+STRETCH_NS = SECOND // 5  # long enough for each radar to give a rate, and for vibration to average out
+EVERY_NS = SECOND // 10
+COLUMNS = (*SIGNALS, "radar_speed", "radar_acceleration")
+_VAGUE = np.diag([1e-4, 1e-4, 1.0])  # information before any scan: one radar cannot tell the yaw rate, about 1 rad/s
+_LEAST_SPREAD_S2 = 1e-4  # of the samples' times, for a rate
+
+
+class Summary(NamedTuple):
+    """One number for each of COLUMNS; 0 where there was no sample."""
+
+    samples: Array
+    mean: Array
+    rate: Array
+    low: Array
+    high: Array
+
+
+class SignalStretches:
+    def __init__(self) -> None:
+        self._frames: deque[Frame] = deque()
+
+    def add(self, frame: Frame) -> None:
+        self._frames.append(frame)
+
+    def close(self, end_ns: int) -> Summary:
+        frames, size = self._frames, len(COLUMNS)
+        while len(frames) > 1 and frames[0].stamp_ns <= end_ns - STRETCH_NS:
+            frames.popleft()
+        times = (np.concatenate([frame.stamps_ns for frame in frames]) - (end_ns - STRETCH_NS // 2)) / SECOND
+        inside = np.abs(times) <= STRETCH_NS / 2 / SECOND
+        signals = np.concatenate([frame.signals for frame in frames])[inside].astype(np.intp)
+        times, values = times[inside], np.concatenate([frame.values for frame in frames])[inside]
+        count = np.bincount(signals, minlength=size).astype(float)
+        some = np.maximum(count, 1)
+        mean, when, square, product = (
+            np.bincount(signals, part, size) / some for part in (values, times, times * times, times * values)
+        )
+        rate = (product - when * mean) / np.maximum(square - when * when, _LEAST_SPREAD_S2)
+        low, high = np.where(count > 0, np.inf, 0), np.where(count > 0, -np.inf, 0)
+        np.minimum.at(low, signals, values)
+        np.maximum.at(high, signals, values)
+        return Summary(count, np.minimum(np.maximum(mean - rate * when, low), high), rate, low, high)
+
+
+class RadarStretches:
+    """From believed scans and nothing else."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._arms = {name: profile.lever_arm(radar) for name, radar in profile.radars.items()}
+        self._scans: dict[str, dict[int, Candidate]] = {name: {} for name in profile.radars}
+
+    def add(self, radar: str, stamp_ns: int, road: Candidate) -> None:
+        self._scans[radar][stamp_ns] = road
+
+    def close(self, end_ns: int) -> RadarMotion:
+        timed: dict[str, list[tuple[float, Candidate]]] = {}
+        for name, scans in self._scans.items():
+            self._scans[name] = scans = {at: scan for at, scan in scans.items() if at > end_ns - STRETCH_NS}
+            timed[name] = [((at - end_ns + STRETCH_NS // 2) / SECOND, s) for at, s in scans.items() if at <= end_ns]
+        along, across = self._rate(timed, 0), self._rate(timed, 1)
+        if along is None or across is None:
+            return RadarMotion()
+        times, terms = zip(*((time, scan.alone) for scans in timed.values() for time, scan in scans), strict=True)
+        total, moment = np.tensordot((np.ones(len(times)), times), terms, 1)
+        covariance = np.linalg.inv(total[:3] + _VAGUE)
+        speed, sideways, yaw_rate = (covariance @ (total[3] - (along[0], across[0]) @ moment[:2])).tolist()
+        x, (_, _, y) = across[2], along
+        centre = np.array([0, 1, x])
+        stds = np.sqrt((covariance[0, 0], centre @ covariance @ centre, covariance[2, 2])).tolist()
+        levels = (speed, stds[0], sideways + x * yaw_rate, stds[1], yaw_rate, stds[2])
+        return RadarMotion(1.0, *levels, *along[:2], *across[:2], x, y)
+
+    def _rate(self, timed: dict[str, list[tuple[float, Candidate]]], axis: int) -> tuple[float, float, float] | None:
+        """Its value, its deviation, and where it holds. Each radar is held against itself, so no mount matters."""
+        information = total = place = 0.0
+        for name, scans in timed.items():
+            weights = [scan.noise[axis] ** -2 for _, scan in scans]
+            if len(scans) > 1:
+                middle = sum(w * time for w, (time, _) in zip(weights, scans, strict=True)) / sum(weights)
+                for weight, (time, scan) in zip(weights, scans, strict=True):
+                    own = weight * (time - middle) ** 2
+                    information, place = information + own, place + own * self._arms[name][1 - axis]
+                    total += weight * (time - middle) * scan.measured[axis]
+        return (total / information, 1 / sqrt(information), place / information) if information else None

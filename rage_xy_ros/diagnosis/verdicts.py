@@ -1,0 +1,112 @@
+"""Which verdicts stand: each is reached on a lasting misfit, bettered as the driving goes on, and lifted by proof."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.samples import IMU_SIGNALS
+from rage_xy_ros.diagnosis.causes import Kind
+from rage_xy_ros.diagnosis.history import History, Mask
+from rage_xy_ros.diagnosis.search import Search, Verdict
+
+# In stretches, ten to a second.
+_LASTING, _HASTY = 8, 2  # failures for a verdict: a shift, a kerb or a flick is over sooner; while the IMU does harm
+_STUBBORN = 25  # failures, after which a verdict is given although it is unclear or names no simple cause
+_MEMORY = 50  # in which that many must lie
+_RETRY, _REVISE = 3, 10  # between two searches for a first verdict, and for a better one
+_DISPROOF = 3.0  # by which the signals must fit better without the cause than with it
+
+
+@dataclass
+class Standing:
+    verdict: Verdict
+    failures: int  # so far
+    revised: int  # that number at the last search
+    disproof: float = 0.0
+
+    @property
+    def is_named(self) -> bool:
+        """One that is not has only shut its signals out, for safety."""
+        simple = self.verdict.is_clear and self.verdict.cause.kind is not Kind.ERRATIC
+        return self.failures >= (_LASTING if simple else _STUBBORN)
+
+
+class Verdicts:
+    def __init__(self, profile: Profile, history: History) -> None:
+        self._history, self._search = history, Search(profile, history)
+        self._of_the_imu = np.array([about[0] in IMU_SIGNALS for about in history.about])
+        self.reset()
+
+    def reset(self) -> None:
+        self.standing: list[Standing] = []
+        self.overturned: set[str] = set()  # signals that a verdict named until a better one cleared them
+        self.open: Mask = np.ones(len(self._history.about), bool)  # relations of no signal that is shut out
+        self._history.forget(self.open)
+        self._wait = 0
+
+    @property
+    def signals(self) -> set[str]:
+        return {name for one in self.standing for name in one.verdict.cause.signals}
+
+    def advance(self, failing: Mask, imu_suspected: bool) -> None:
+        """Take the stretch that the history has just been given."""
+        self.overturned, self._wait = set(), self._wait - 1
+        for one in list(self.standing):
+            self._review(one, failing)
+        if (failing & self.open).any():
+            self._judge(imu_suspected and bool((failing & self.open & self._of_the_imu).any()))
+        self.open = ~self._history.touching(self.signals)
+
+    def _judge(self, hasty: bool) -> None:
+        failures = np.asarray((self._history.failing() & self.open).any(axis=1))
+        if failures.sum() < (_HASTY if hasty else _LASTING) or (self._wait > 0 and not hasty):
+            return
+        self._wait, verdict = _RETRY, self._search(self.open, self.signals)
+        if verdict is None:
+            return
+        found = Standing(verdict, verdict.failures, verdict.failures)
+        if verdict.cause.kind is Kind.ERRATIC:
+            found.failures = found.revised = min(verdict.failures, int(failures[-_MEMORY:].sum()))
+        urgent = hasty and verdict.failures >= _HASTY and verdict.cause.kind is not Kind.ERRATIC
+        if found.is_named or (urgent and verdict.cause.signals[0] in IMU_SIGNALS):
+            self.standing.append(found)
+            self._overturn(found)
+
+    def _overturn(self, newest: Standing) -> None:
+        """An earlier verdict falls if all its failures were in relations that the new culprit takes part in."""
+        history = self._history
+        failed, theirs = history.failing().any(axis=0), history.touching(newest.verdict.cause.signals)
+        for one in self.standing[:-1]:
+            evidence = failed & history.touching(one.verdict.cause.signals)
+            if evidence.any() and not (evidence & ~theirs).any():
+                self.standing.remove(one)
+                self.overturned |= set(one.verdict.cause.signals)
+
+    def lift(self, kind: Kind, signals: tuple[str, ...]) -> bool:
+        """Returns whether such a verdict stood."""
+        for one in self.standing:
+            if one.verdict.cause[:2] == (kind, signals):
+                self.standing.remove(one)
+                self._history.forget(self._history.touching(signals))
+                self.open = ~self._history.touching(self.signals)
+                return True
+        return False
+
+    def _review(self, one: Standing, failing: Mask) -> None:
+        history, cause = self._history, one.verdict.cause
+        others = self.signals - set(cause.signals)
+        free = ~history.touching(others)
+        own = history.touching(cause.signals) & free
+        table = history.table(1, own, cause.signals)
+        fails = bool((failing & own).any())
+        margin = float(cause.costs(table)[0] - table.costs(table.misfit).sum())
+        one.failures, one.disproof = one.failures + fails, 0.0 if fails else max(one.disproof + margin, 0)
+        if one.disproof >= _DISPROOF:
+            self.standing.remove(one)
+            history.forget(own)
+        elif fails and one.failures - one.revised >= min(_REVISE, one.revised):
+            one.revised, better = one.failures, self._search(free, others)
+            if better and (better.cause.kind is not Kind.ERRATIC or better.failures >= _STUBBORN):
+                self.overturned |= set(cause.signals) - set(better.cause.signals)
+                one.verdict = better
