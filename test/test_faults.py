@@ -10,7 +10,7 @@ from harness.faults import SEVERE, SINGLE, Fault
 from harness.runs import rms
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
-from rage_xy_ros.core.samples import DRIVETRAIN_SIGNALS, WHEEL_SPEEDS
+from rage_xy_ros.core.samples import WHEEL_SPEEDS
 from rage_xy_ros.simulation.recording import IMU, JOINTS, record
 from support import LAP, since, until, watch
 
@@ -32,9 +32,14 @@ def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, name):
     assert rms(run.between(9).velocity_error) < (0.2 if name == "accel in g" else 0.1)
     assert run.worst_ok_error < 0.5
     assert Status.INVALID not in run.between(9)["status"]
-    harmless, of_the_drivetrain = fault.cause == "duplicate", fault.culprit in DRIVETRAIN_SIGNALS
-    assert (run["status"][-1] == Status.OK) == (harmless or (of_the_drivetrain and name != "drivetrain silent"))
-    assert (run["longitudinal_status"][-1] == Status.OK) == harmless
+    harmless, of_the_velocity = (
+        fault.cause == "duplicate",
+        name.startswith(("radar", "accel", "gyro", "wheels", "joints")),
+    )
+    assert (run["status"][-1] == Status.OK) == (harmless or not of_the_velocity)
+    lateral = of_the_velocity or name.startswith(("steering", "loads", "drivetrain"))
+    assert (run["lateral_status"][-1] == Status.OK) == (harmless or not lateral)
+    assert (run["longitudinal_status"][-1] == Status.OK) == (harmless or name.startswith("loads"))
 
 
 @pytest.mark.parametrize("start", [0, 11.5], ids=["from the start", "mid-corner"])

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bringup.advice import Advice
 from rage_xy_ros.bringup.inputs import missing_inputs
@@ -90,7 +92,14 @@ class _Trials:
         settings, proved = self._settings(), []
         for key, tries in self._trying.items():
             beside = {name: settings[name] for advice in tries for name in advice.beside}
-            if beside or settings[key] != self._original.get(key):
+            if not _has_come_back(self._original.get(key), tries[0].value, settings[key]):
                 proved.append(Advice(key, tries[0].evidence, settings[key], beside))
         rest = (advice._replace(value=None) for advice in found if advice.key not in self.refuted)
         return [*proved, *self.refuted.values(), *rest]
+
+
+def _has_come_back(original: Any, first: Any, last: Any) -> bool:
+    """Another fault can bend a figure, which returns once that is mended."""
+    if isinstance(first, str | bool):
+        return bool(last == original)
+    return bool(np.abs(np.subtract(last, original)).max() < np.abs(np.subtract(first, original)).max() / 2)

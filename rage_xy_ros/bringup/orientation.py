@@ -77,7 +77,7 @@ class Orientation:
         for name, ratio in ratios.items():
             cause = gross_cause(self._profile, name, ratios)
             if (cause is None or cause.name not in ("at_rest", "scaled")) and self._is_mirrored(name, ratio):
-                roll = (self._profile.radars[name].roll_deg + 360) % 360 - 180
+                roll = 180 - -self._profile.radars[name].roll_deg % 360
                 yield Advice(f"radars.{name}.roll_deg", describe_radar(name, RadarCause("mirrored")), roll)
             elif cause is None or (cause.name == "mount" and abs(cause.value) < _LEARNED):
                 self.mounts[name] = self._mount(name)

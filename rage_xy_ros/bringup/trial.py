@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from fnmatch import fnmatch
 from math import degrees
 
@@ -13,7 +14,7 @@ from rage_xy_ros.bringup.traces import first_minutes
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Finding
-from rage_xy_ros.core.samples import IMU_SIGNALS, MountState
+from rage_xy_ros.core.samples import IMU_SIGNALS
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.sensors.mapping import radar_source
 from rage_xy_ros.supervision.status import is_passing
@@ -21,6 +22,7 @@ from rage_xy_ros.supervision.status import is_passing
 # A figure is reported beyond so many of its prior's deviations, once it is that many of its own from the profile.
 _OUTSIDE, _SURE = 2.0, 3.0
 _OUTSIDE_OF = {"steering_offset": 0.5}  # its prior is wide so that any alignment is learned; none is expected
+_RATIO, _OPEN_RATIO, _RATIO_SURE = "steering_gain", 0.3, 2.5  # its widest prior; its own deviations, with that prior
 _KEYS = {
     "radar_*_delay": "radars.{}.time_offset_s",
     "radar_*_gain": "radars.{}.doppler_gain",
@@ -29,7 +31,6 @@ _KEYS = {
     "imu_gain_yaw_rate": "imu.gyro_scale",
     "imu_*": "imu.rpy_deg",
     "signals_delay": "signals.*.time_offset_s",
-    "steering_gain": "signals.steering.scale",
     "steering_offset": "signals.steering.offset",
     "tire_growth": "vehicle.tire_growth",
     "drag_area": "vehicle.drag_area_m2",
@@ -49,7 +50,7 @@ _FORCES = {"lateral_status": "the lateral forces", "longitudinal_status": "the r
 
 class Trial:
     def __init__(self, bag: Bag, profile: Profile) -> None:
-        self._profile, self._pipeline = profile, Pipeline(profile)
+        self._bag, self._profile, self._pipeline = bag, profile, Pipeline(profile)
         self._reasons: Counter[str] = Counter()  # of the velocity's status; empty for ok
         self._forces: Counter[str] = Counter()  # estimates in which only these are not ok
         self._last = Estimate(0)
@@ -78,7 +79,7 @@ class Trial:
         verdicts = dict.fromkeys(self._pipeline.mhe.supervisor.signals.named.values())
         faults = [advice for verdict in verdicts for advice in remedies(self._profile, verdict)]
         if not faults and not any(finding.cause in ("frozen", "drift") for finding in self._findings):
-            faults = [*self._mounts(), *self._figures()]
+            faults = [*self._mounts(), *self._figures(), *self._steering_ratio()]
         told = {advice.subject for advice in faults}
         faults += [advice for advice in self._other_findings() if advice.subject not in told]
         return faults or ([] if explained else list(self._doubts()))
@@ -87,10 +88,12 @@ class Trial:
         profile, fits = self._profile, self._pipeline.mhe.supervisor.fits.overall()
         keys = {radar_source(name): f"radars.{name}" for name in profile.radars} | dict.fromkeys(IMU_SIGNALS, "imu")
         keys |= {name: f"signals.{name}" for name in profile.signals}
+        dropped = {finding.source for finding in self._findings if finding.cause not in ("silent", *_EVERYDAY)}
         for finding in self._findings:
             unused = finding.source in fits and fits[finding.source].used < _LEAST_USED
             learned = finding.cause == "mount" and not unused
-            if finding.cause not in _TOLD_OTHERWISE and not learned and (finding.cause not in _EVERYDAY or unused):
+            told = finding.cause in _TOLD_OTHERWISE or (finding.cause == "silent" and finding.source in dropped)
+            if not (told or learned) and (finding.cause not in _EVERYDAY or unused):
                 yield Advice(keys.get(finding.source, finding.source), str(finding))
 
     def _mounts(self) -> Iterator[Advice]:
@@ -109,7 +112,9 @@ class Trial:
         for name, figure in (pipeline.calibration.figures | pipeline.mhe.car.figures).items():
             value, std = pipeline.learned[name]
             off, bounded = abs(value - figure.initial), figure.is_at_bound(value)
-            if figure.std and (bounded or off > max(_OUTSIDE_OF.get(name, _OUTSIDE) * figure.std, _SURE * std)):
+            if name == _RATIO or not figure.std:
+                continue
+            if bounded or off > max(_OUTSIDE_OF.get(name, _OUTSIDE) * figure.std, _SURE * std):
                 size = f"{'at least ' * bounded}{value:.3g} {figure.unit}".strip()
                 evidence = (
                     f"{name} is {size}, where the profile has {figure.initial:.3g} with a deviation of {figure.std:.2g}"
@@ -119,6 +124,21 @@ class Trial:
                 found |= {s.key: Advice(s.key, evidence, s.value) for s in settings if fnmatch(s.key, keys)}
         yield from found.values()
 
+    def _steering_ratio(self) -> Iterator[Advice]:
+        """Fast corners show it so faintly that the prior hides a large error, so any hint is followed up without it."""
+        profile, known = self._profile, self._pipeline.learned.get(_RATIO)
+        if not (known and known.std) or abs(known.value - 1) < min(known.std, profile.uncertainty.steering_gain):
+            return
+        pipeline = Pipeline(replace(profile, uncertainty=replace(profile.uncertainty, steering_gain=_OPEN_RATIO)))
+        for message in first_minutes(self._bag, pipeline.readers):
+            pipeline.add_message(*message)
+        gain, std = pipeline.mhe.car[_RATIO]
+        if abs(gain - 1) > max(_OUTSIDE * profile.uncertainty.steering_gain, _RATIO_SURE * std):
+            evidence = (
+                f"steering reads {gain:.2f} times the road wheels' angle, give or take {std:.2f}; check its ratio"
+            )
+            yield Advice("signals.steering.scale", evidence, profile.signals["steering"].scale / gain)
+
     def _doubts(self) -> Iterator[Advice]:
         total = self._reasons.total() or 1
         doubts = Counter({reason: count for reason, count in self._reasons.items() if reason})
@@ -126,14 +146,12 @@ class Trial:
         for reasons, most in ((lasting, _MOST_DOUBTED), (doubts, _MOST_UNCERTAIN)):
             if reasons.total() > most * total:
                 share = f"{doubts.total() / total:.0%} of the estimates are not ok"
-                yield Advice("estimator", f"{share}, mostly because {reasons.most_common(1)[0][0]}")
+                straight = any(mount.confirmed_ns for mount in self._pipeline.mhe.mounts)
+                poor = "; the data are too poor: record some straight driving" * (not straight)
+                yield Advice("estimator", f"{share}, mostly because {reasons.most_common(1)[0][0]}{poor}")
                 break
         for name, count in self._forces.items():
             if count > _MOST_DOUBTED * total:
                 yield Advice(
                     "estimator", f"{_FORCES[name]} are not ok in {count / total:.0%} of the run, for no one cause"
                 )
-        if self._profile.calibration.enabled and all(m.state == MountState.NOMINAL for m in self._pipeline.mhe.mounts):
-            yield Advice(
-                "calibration", "the data are too poor to show the mounts; record some seconds of straight driving"
-            )

@@ -135,7 +135,8 @@ def _of_the_chassis(profile: Profile) -> Iterator[Figure]:
         keys = ("vehicle.tire_growth",)
         yield Figure("tire_growth", "", car.tire_growth, stds.tire_growth, 0.04, 0.001, keys, _SPEED)
     if profile.has_tire_model:
-        yield Figure("steering_gain", "", 1.0, stds.steering_gain, 0.3, 0.004, _STEERING, _CORNERS)
+        most = max(0.3, 2.3 * stds.steering_gain)  # a wider prior is of no use within the usual bound
+        yield Figure("steering_gain", "", 1.0, stds.steering_gain, most, 0.004, _STEERING, _CORNERS)
 
 
 def _of_the_forces(profile: Profile) -> Iterator[Figure]:

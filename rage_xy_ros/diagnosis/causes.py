@@ -47,6 +47,9 @@ class Cause(NamedTuple):
         if self.kind in (Kind.FROZEN, Kind.STUCK, Kind.ERRATIC):
             return self._free_costs(table)
         costs = _total(table, table.effect(self._change(table)))
+        if self.kind in (Kind.SCALE, Kind.FLIPPED) and table.zero.any():  # which may have been learned with the fault
+            about_zero = _total(table, table.effect(self._change(table._replace(mean=table.mean - table.zero))))
+            return min(costs, about_zero, key=np.sum)
         if self.kind is Kind.WRAPPED:  # a stretch that holds both ends of the range has no mean to speak of
             straddles = (np.abs((table.high - table.low) / self.value - 1) < _STEADY).any(axis=1)
             return np.where(straddles, 0, costs + _BROKEN * (table.low < 0).any(axis=1))
@@ -138,7 +141,7 @@ def fitted_causes(table: Table, signals: tuple[str, ...]) -> Iterator[Cause]:
         yield Cause(Kind.STUCK, signals, mean.item(-1, 0))
     if offset := _fitted(table, np.ones_like(mean)):
         yield Cause(Kind.OFFSET, signals, -offset)
-    if (factor := 1 + _fitted(table, mean)) not in (0, 1):
+    for factor in {1 + _fitted(table, basis) for basis in (mean, mean - table.zero)[: 1 + table.zero.any()]} - {0, 1}:
         yield Cause(Kind.SCALE, signals, 1 / factor)
     if 0 < abs(delay := _fitted(table, table.rate)) < _LONGEST_DELAY_S:
         left = table.misfit + table.effect(_later(table, delay) - mean)

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from rage_xy_ros.core.samples import SIGNALS, Array
+from rage_xy_ros.core.samples import SIGNAL_INDEX, SIGNALS, Array
 from rage_xy_ros.diagnosis.stretches import COLUMNS, Summary
 from rage_xy_ros.mhe.formulation import Formulation
 from rage_xy_ros.mhe.kernel import Kernel, Record, Symbols, function
@@ -22,7 +22,7 @@ _FREE, FAILING = 1.5, 4.0  # deviations: what any model is out by, and what no s
 
 
 class Table(NamedTuple):
-    """A row for each stretch. The first three have a column for each relation, and the last four for each signal."""
+    """A row for each stretch. The first three have a column for each relation, and the last five for each signal."""
 
     misfit: Array
     below: Array  # one over its deviation, or 0
@@ -32,6 +32,7 @@ class Table(NamedTuple):
     rate: Array
     low: Array
     high: Array
+    zero: Array  # what has been learned of it
 
     def weights(self, misfit: Array) -> Array:
         return np.where(misfit < 0, self.below, self.above)
@@ -67,7 +68,8 @@ class History:
         arguments = [self._summary, self._motion, self._window.conditions, self._learned]
         self._kernel = Kernel(relations.function, arguments, [self._results])
         self._rows = np.zeros((_KEPT, *self._results.shape))
-        self._summaries = np.zeros((_KEPT, *self._summary.shape))
+        self._summaries = np.zeros((_KEPT, len(Summary._fields) + 1, len(COLUMNS)))
+        self._offset = index["steering_offset"]
         self._failing = np.zeros((_KEPT, count), bool)
         self._added, self._tested = 0, np.zeros(len(COLUMNS), bool)
 
@@ -82,7 +84,8 @@ class History:
         misfit, below, above = self._results[:3]
         failing: Mask = np.maximum(-misfit * below, misfit * above) > FAILING
         row, self._added = self._added % _KEPT, self._added + 1
-        self._rows[row], self._summaries[row], self._failing[row] = self._results, self._summary, failing
+        self._rows[row], self._summaries[row, :-1], self._failing[row] = self._results, self._summary, failing
+        self._summaries[row, -1, SIGNAL_INDEX["steering"]] = self._window.learned[self._offset]
         sway = self._results[3:] * self._summary[1, :, None]  # what a dead signal would do to each misfit
         self._tested |= (np.maximum(sway * below, -sway * above) > FAILING).any(axis=1)
         return failing
@@ -116,7 +119,7 @@ class History:
     def forget(self, relations: Mask, rows: int = _KEPT) -> None:
         """What these relations said in the last stretches is no evidence."""
         last = self._last(rows)
-        self._rows[np.ix_(last, [1, 2], relations)], self._failing[np.ix_(last, relations)] = 0, False
+        self._rows[np.ix_(last, np.arange(1, 3), relations)], self._failing[np.ix_(last, relations)] = 0, False
 
 
 @lru_cache(maxsize=8)

@@ -11,7 +11,7 @@ from rage_xy_ros.core.samples import BRAKES, IMU_SIGNALS, LOADS, SIGNALS, WHEEL_
 from rage_xy_ros.diagnosis.causes import Cause, Kind, fitted_causes
 from rage_xy_ros.diagnosis.history import History, Mask, Table
 from rage_xy_ros.diagnosis.stretches import COLUMNS
-from rage_xy_ros.diagnosis.units import unit_mistakes
+from rage_xy_ros.diagnosis.units import is_near_a_unit, unit_mistakes
 
 RADARS = COLUMNS[len(SIGNALS) :]
 ACCEL, GYRO = IMU_SIGNALS[:3], IMU_SIGNALS[3:]
@@ -82,7 +82,9 @@ class Search:
             yield Cause(Kind.ERRATIC, signals)
             for factor in unit_mistakes(signals[0], self._radius):
                 yield from (Cause(Kind.SCALE, signals, sign * factor) for sign in (1, -1))
-            yield from fitted_causes(table, signals)
+            for cause in fitted_causes(table, signals):
+                if not (cause.kind is Kind.SCALE and is_near_a_unit(signals[0], cause.value, self._radius)):
+                    yield cause
 
     def _penalty(self, table: Table, cause: Cause) -> float:
         """How much less likely it is held to be than the simplest, in failures of one relation in one stretch."""

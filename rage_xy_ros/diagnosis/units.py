@@ -1,9 +1,10 @@
 """The mistakes of unit that people make, by the factor with which they show."""
 
-from math import pi
+from math import log, pi
 
 from rage_xy_ros.models.vehicle import G
 
+_ROUGHLY = 0.06  # share of a factor's logarithm
 _ANGLE = {180 / pi: "degrees, not radians", pi / 180: "converted from degrees twice"}
 _MISTAKES: dict[str, dict[float, str]] = {
     "accel": {1 / G: "g, not m/s2", G: "scaled by g twice"},
@@ -23,3 +24,8 @@ def unit_mistakes(signal: str, wheel_radius_m: float = 0.0) -> dict[float, str]:
     if signal.startswith("wheel") and wheel_radius_m:
         return mistakes | {wheel_radius_m: "m/s, not rad/s", 3.6 * wheel_radius_m: "km/h, not rad/s"}
     return mistakes
+
+
+def is_near_a_unit(signal: str, factor: float, wheel_radius_m: float) -> bool:
+    """The larger a mistake, the more roughly its factor shows."""
+    return any(abs(log(abs(factor) / unit)) < _ROUGHLY * abs(log(unit)) for unit in unit_mistakes(signal, wheel_radius_m))

@@ -11,7 +11,7 @@ from rage_xy_ros.diagnosis.history import History, Mask
 from rage_xy_ros.diagnosis.search import Search, Verdict
 
 # In stretches, ten to a second.
-_LASTING, _HASTY = 8, 2  # failures for a verdict: a shift, a kerb or a flick is over sooner; while the IMU does harm
+_LASTING, _HASTY = 6, 2  # failures for a verdict: a shift, a kerb or a flick is over sooner; while the IMU does harm
 _STUBBORN = 25  # failures, after which a verdict is given although it is unclear or names no simple cause
 _MEMORY = 50  # in which that many must lie
 _RETRY, _REVISE = 3, 10  # between two searches for a first verdict, and for a better one

@@ -24,7 +24,9 @@ class Axles(CarSource):
         new = node.new
         new.steer_excess = new.rolling * self._steer_excess(node)
         # N, by which the IMU's force is at odds with the slip of both axles
-        new.force_excess = new.rolling * self.profile.has_accelerometer * ca.fmin(*(self._gross(node, a) for a in AXLES))
+        new.force_excess = (
+            new.rolling * self.profile.has_accelerometer * ca.fmin(*(self._gross(node, a) for a in AXLES))
+        )
 
     def _steer_excess(self, node: Node) -> Expr:
         """By how much the steering must be out for the front to miss its curve so much more than the rear does."""

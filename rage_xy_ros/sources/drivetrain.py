@@ -6,7 +6,7 @@ import casadi as ca
 
 from rage_xy_ros.config import schema
 from rage_xy_ros.mhe.kernel import Symbols
-from rage_xy_ros.mhe.source import Node, Solution, Step
+from rage_xy_ros.mhe.source import STALE_S, Node, Solution, Step
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import drivetrain, vehicle
 from rage_xy_ros.models.smooth import Expr, clip, quadrature
@@ -97,7 +97,9 @@ class Drivetrain(CarSource):
         new.spin_weight = new.spin_known / quadrature(
             _BALANCE_ERROR * weight * radius, _TORQUE_ERROR * new.engine, _SHIFT_ERROR * new.shift, excess * radius
         )
-        shifting = _SHIFT_WALK * new.shift / radius / self.dt**0.5
+        lasting = new.held_torque * (STALE_S / self.dt) ** 0.5  # so that the steps of one sample count as one
+        new.drive_weight = new.spin_weight / quadrature(1, new.spin_weight * lasting)
+        shifting = quadrature(_SHIFT_WALK * new.shift, new.held_torque / 2) / radius / self.dt**0.5
         new.fx_walk = quadrature(
             _FORCE_WALK * weight, shifting, weight * (1 - old.spin_known), _GAP_WALK * new.torque_excess
         )
@@ -135,7 +137,7 @@ class Drivetrain(CarSource):
         yield from self.differential(s)
 
     def wheel_balances(self, s: Step) -> Iterator[Expr]:
-        u, p, b = s.u, s.p, s.b
+        u, p, b, errors = s.u, s.p, s.b, []
         rolling = vehicle.rolling_loss(self.car, u.fz_r / 2, b.vx)
         for wheel, side, fx in zip(("rl", "rr"), (-1, 1), rear_wheel_forces(b), strict=True):
             omega, signal = f"omega_{wheel}", f"wheel_{wheel}"
@@ -144,7 +146,10 @@ class Drivetrain(CarSource):
             drive = (p.engine_gain * u.engine + side * b.delta_m) / 2
             brake = p.brake_gain_r * u.brake_gain * drivetrain.brake_torque(self.train, u[f"brake_{wheel}"])
             moment = drivetrain.wheel_moment(drive, brake, fx + rolling, self.radius)
-            yield (self.train.wheel_inertia_rear_kgm2 * s.rate(omega) - moment) * u.spin_weight
+            errors.append(self.train.wheel_inertia_rear_kgm2 * s.rate(omega) - moment)
+        # An error of the engine's torque is common to both wheels, and leaves their difference as sure as it was.
+        yield (errors[1] + errors[0]) / 2**0.5 * u.drive_weight
+        yield (errors[1] - errors[0]) / 2**0.5 * u.spin_weight
 
     def rear_force(self, s: Step) -> Expr:
         u, b, car, train = s.u, s.b, self.car, self.train

@@ -8,7 +8,7 @@ import casadi as ca
 from rage_xy_ros.config import schema
 from rage_xy_ros.core.samples import BRAKES
 from rage_xy_ros.models import drivetrain
-from rage_xy_ros.models.smooth import Expr, clip, quadrature
+from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
 from rage_xy_ros.sources.base import CarSource
 from rage_xy_ros.sources.relation import Relation, Stretch
 from rage_xy_ros.sources.torques import drag, engine_gain
@@ -92,15 +92,19 @@ class Pedals(CarSource):
         misfit -= drivetrain.rear_force_driving(car, train, s.force_along, loss)
         needed = car.mass_kg * s.along + loss
         unlearned = ca.if_else(needed > 0, engine_gain(self.profile, s.given, known, "_std"), known.brake_gain_std)
-        std = quadrature(loss_std, needed * quadrature(_FORCE_ERROR, unlearned), _LAG_S * car.mass_kg * s.rate.accel_x)
+        std = quadrature(loss_std, _LAG_S * car.mass_kg * s.rate.accel_x)
         std = quadrature(std, known.drag_area_std * car.air_density_kgm3 * s.speed**2 / 2)
-        std = quadrature(std, (effort == "throttle") * _PART_THROTTLE * slope)
+        if effort == "throttle":  # a closed one gives what it says
+            std = quadrature(std, _PART_THROTTLE * slope * ca.fmax(needed > 0, s.given.throttle > _THROTTLE_ERROR))
         if not s.felt:
             std, usable = quadrature(std, car.mass_kg * s.radar.acceleration_std), usable * s.radar.known
         for name in (name for name in BRAKES if self.profile.maps(name.replace("brake", "wheel"))):
             rolled = s.given[name.replace("brake", "wheel")] * self.radius / ca.fmax(s.speed, 1)
             usable *= (rolled > _ROLLING[0]) * (rolled < _ROLLING[1])
-        return Relation((effort, *self._brakes), misfit, std, std, usable)
+        # An error of a gain can make a torque many times too large, but cannot take all of it away.
+        share = quadrature(_FORCE_ERROR, unlearned)
+        more, less = quadrature(std, needed * share), quadrature(std, needed * share / (1 + 4 * share))
+        return Relation((effort, *self._brakes), misfit, blend(more, less, needed > 0), blend(less, more, needed > 0), usable)
 
     def _pressures(self, s: Stretch, braking: Expr, moving: Expr) -> Iterator[Relation]:
         """As forces. `braking` is the whole that the deceleration needs."""

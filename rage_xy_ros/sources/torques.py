@@ -8,13 +8,15 @@ import casadi as ca
 
 from rage_xy_ros.config import schema
 from rage_xy_ros.config.figures import ENGINE_GAINS, TORQUE_GAIN, engine_speeds
-from rage_xy_ros.mhe.source import Evidence, Hindsight, Node
+from rage_xy_ros.mhe.source import STALE_S, Evidence, Hindsight, Node
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import drivetrain, vehicle
 from rage_xy_ros.models.smooth import Expr, blend, lookup, quadrature, ramp
 from rage_xy_ros.sources.base import CarSource
 
 REAR_WHEELS, FRONT_WHEELS = ("wheel_rl", "wheel_rr"), ("wheel_fl", "wheel_fr")
+_SLOW_FROM_S, _PERIOD_S = (0.025, 0.1), 1.0  # the period from which holding a signal matters, and in full; its memory
+_HELD_ERROR, _HELD_FROM = 0.5, 0.3  # share of the torque; of weight times radius, which a pedal may bring at any time
 _SHIFT_MEMORY = 0.6  # per step: the driveline rings for a few
 # What engine and brakes miss the accelerometer by, beyond their usual errors, takes their weight away.
 _USUAL_GAP, _USUAL_GAP_SHARE = 0.06, 0.12  # of the weight, for drag and slope; of the torques, for their maps
@@ -86,7 +88,16 @@ class Torques(CarSource):
         new.spin_known = node.live(*self.profile.rear_force_signals) * rolling_freely(node, self.radius, REAR_WHEELS)
         fronts = self.profile.maps(*FRONT_WHEELS)
         new.fronts_roll = rolling_freely(node, self.radius, FRONT_WHEELS) if fronts else 1.0
+        self._held(node)
         self._judge(node)
+
+    def _held(self, node: Node) -> None:
+        """A slow signal is held from one sample to the next, and a whole shift may lie between the two."""
+        new, signals = node.new, [name for name in self.profile.rear_force_signals if name not in REAR_WHEELS]
+        age = ca.fmin(ca.mmax(ca.vertcat(*(new[f"{name}_age"] for name in signals))), STALE_S)
+        new.torque_period = ca.fmax(age * (age < STALE_S), (1 - self.smoothing(_PERIOD_S)) * node.old.torque_period)
+        lately = ca.fmax(ca.fabs(new.engine) + self._brakes(new, node.learned), _HELD_FROM * self.weight * self.radius)
+        new.held_torque = _HELD_ERROR * lately * ramp(new.torque_period, *_SLOW_FROM_S)
 
     def _crank(self, node: Node) -> None:
         new, old, train = node.new, node.old, self.train
@@ -116,7 +127,8 @@ class Torques(CarSource):
         gap = known * self._gap(node.x, new, learned, new.accel_x)
         new.torque_gap = blend(old.torque_gap, gap, self.smoothing(_GAP_S))
         unlearned = quadrature(new.engine_std, learned.brake_gain_std * brakes)
-        torques = ca.fmax(_USUAL_GAP_SHARE * (ca.fabs(new.engine) + brakes), _USUAL_STDS * unlearned) + new.shift
+        torques = ca.fmax(_USUAL_GAP_SHARE * (ca.fabs(new.engine) + brakes), _USUAL_STDS * unlearned)
+        torques += new.shift + new.held_torque
         usual = _USUAL_GAP * self.weight + torques / self.radius
         new.torque_excess = ca.fmax(ca.fabs(new.torque_gap) - usual, 0)
         faded = (1 - self.smoothing(_DOUBT_S)) * old.drivetrain_doubt
@@ -131,7 +143,7 @@ class Torques(CarSource):
         felt = u.accel_x - view.p.bias_ax + self.profile.lever_arm(self.profile.imu)[0] * b.yaw_rate**2
         opened = 1.0 if self._measured else lookup(u.throttle, self.train.throttle, self.train.throttle_share)
         engine = u.engine * quadrature(_ENGINE_ERROR, 4 * _PART_THROTTLE_ERROR * (1 - opened))
-        torques = quadrature(engine, _BRAKE_ERROR * self._brakes(u, known), u.shift)
+        torques = quadrature(engine, _BRAKE_ERROR * self._brakes(u, known), u.shift, u.held_torque / 4)
         std = quadrature(_WIND * self.weight, torques / self.radius, b.fy_f * u.steer_std, b.fy_f * u.steer / 4)
         usable = (
             view.conditions.learning * view.live("accel_x") * u.spin_known * u.fronts_roll * (u.worst_wheel_gap < 0)

@@ -19,7 +19,9 @@ _LEAST_RAD, _YAW_RATE_RAD_S = 4e-4, 0.002  # the error of a slip angle: camber a
 _SLIP_ERROR, _NEAR_PEAK = 0.04, 6.0  # share of the slip; how many times that more at the tyre's peak
 _APART = 0.3  # share of that error which the two axles do not have in common
 _SETTLING_S = 0.012  # roll and compliance: so much of a change in the slip may not have happened yet
-_FAULTY_RAD = 0.013  # by which the tyres show the steering to be out; more is for the diagnosis, and must not be learned
+_FAULTY_RAD = (
+    0.013  # by which the tyres show the steering to be out; more is for the diagnosis, and must not be learned
+)
 _SPEED_FROM = (0.5, 1.0)  # wheelbases per second
 _PEAK_FROM = (1.6, 1.2)  # of B times C times the slip; nearer the peak, force no longer tells slip
 

@@ -1,6 +1,7 @@
 """Naming why a radar's scans are rejected."""
 
 from collections import deque
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,12 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, Mount
 from rage_xy_ros.diagnosis.radars import RadarCause, describe_radar, fine_cause, gross_cause, ratio_of
+from rage_xy_ros.diagnosis.units import unit_mistakes
 from rage_xy_ros.sensors.mapping import radar_source
 from rage_xy_ros.sources.radar import Candidate
 
 LASTING = 8  # rejections in a row before a cause is sought
+_VAGUE = 0.1  # share of the speed
 _KEPT = 32  # about two seconds of them
 
 
@@ -38,6 +41,8 @@ class Rejections:
         run.append(_Sighting(stamp_ns / SECOND, complex(*candidate.measured), complex(*candidate.predicted)))
         # From halfway on, so that the other of a swapped pair is known in time.
         cause = self._cause(mount, *map(np.array, zip(*run, strict=True))) if len(run) >= LASTING // 2 else None
+        if cause and not _is_telling(cause, candidate):
+            cause = None
         if len(run) < LASTING or not outvoted:
             finding = "outlier", "a scan did not fit the estimate and was left out"
         elif cause:
@@ -61,3 +66,10 @@ class Rejections:
             return None  # a scale and a delay look alike for a while, and so does an IMU that has led the estimate off
         rates = np.gradient(expected) / np.maximum(np.gradient(times), 1e-3)
         return fine_cause(mount.yaw, measured, expected, rates)
+
+
+def _is_telling(cause: RadarCause, scan: Candidate) -> bool:
+    """Traffic gives any speed for a while, and a scan that is vague across its travel any direction."""
+    if cause.name == "scaled":
+        return cause.value in unit_mistakes("radar")
+    return cause.name in ("at_rest", "frozen") or max(scan.claimed) < _VAGUE * hypot(*scan.predicted)
