@@ -120,7 +120,10 @@ def _parser() -> Parser:
     run.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")
     run.add_argument("--mcap", action="store_true", help="also write the outputs as the bag DIR/outputs")
     run.add_argument(
-        "--jobs", type=number(1, 256), default=os.cpu_count() or 1, help="bags at once; default: one per core"
+        "--jobs",
+        type=number(1, 256),
+        default=os.cpu_count() or 1,
+        help="cores to use, at most two for one bag; default: all",
     )
 
     report = command("report", _report, "write DIR/report.html from a run's results")

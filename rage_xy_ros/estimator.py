@@ -26,7 +26,8 @@ from rage_xy_ros.supervision.supervisor import Supervisor, Velocity
 
 _LONGEST_GAP_NS = SECOND // 4  # between frames; after a longer one the motion is found anew
 _UNGRADED = [Status.INVALID] * 3
-_RADAR_STDS = [Conditions._fields.index(name) for name in ("mount_std", "delay_std")]
+_MOUNT_STD, _DELAY_STD = map(Conditions._fields.index, ("mount_std", "delay_std"))
+_VX_STD = Estimate._fields.index("vx_std")
 
 
 class MovingHorizonEstimator:
@@ -69,7 +70,8 @@ class MovingHorizonEstimator:
         except SolveError as error:
             self._recover(error, now_ns)
             return Estimate(now_ns)
-        self._window.conditions[_RADAR_STDS] = supervisor.radars.mount_std, supervisor.radars.delay_std
+        self._window.conditions[_MOUNT_STD] = supervisor.radars.mount_std
+        self._window.conditions[_DELAY_STD] = supervisor.radars.delay_std
         estimate = supervisor.grade(
             Estimate._make((now_ns, *_UNGRADED, *self.problem.describe(), Status.INVALID)), frame.imu_ns
         )
@@ -79,7 +81,8 @@ class MovingHorizonEstimator:
     def _with_unshown_errors(self, estimate: Estimate) -> Estimate:
         """They are added last: no driving lowers them, so they must not lower the status."""
         late = self.supervisor.radars.unshown_delay_std
-        return estimate._replace(vx_std=hypot(estimate.vx_std, self._shared_gain * estimate.vx, late * estimate.ax))
+        std = hypot(estimate.vx_std, self._shared_gain * estimate.vx, late * estimate.ax)
+        return Estimate._make((*estimate[:_VX_STD], std, *estimate[_VX_STD + 1 :]))  # `_replace` takes thrice as long
 
     def _recede(self, now_ns: int) -> None:
         """Move the window's end to now; what leaves it goes into the arrival cost."""

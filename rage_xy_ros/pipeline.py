@@ -1,11 +1,13 @@
-"""The four stages chained in one process, wired as the launch files wire the nodes."""
+"""The four stages chained without ROS, wired as the launch files wire the nodes."""
 
-from typing import Any
+from collections import deque
+from typing import Any, NamedTuple
 
 from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core import limits
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import LearnedValues, Scan, ScanFit
+from rage_xy_ros.core.samples import Frame, LearnedValues, Mount, Scan, ScanFit
 from rage_xy_ros.estimator import MovingHorizonEstimator
 from rage_xy_ros.radar.buffer import RadarBuffer
 from rage_xy_ros.radar.calibration import RadarCalibration
@@ -13,53 +15,90 @@ from rage_xy_ros.sensors.mapping import Reading, by_topic, radar_readers, vehicl
 from rage_xy_ros.sensors.vehicle_input import VehicleInput
 
 
-class Pipeline:
-    def __init__(self, profile: Profile) -> None:
-        self.health = Health()
-        self.vehicle_input = VehicleInput(profile, self.health)
-        self.buffer = RadarBuffer(profile, self.health)
-        self.calibration = RadarCalibration(profile, self.health)
-        self.mhe = MovingHorizonEstimator(profile, self.health)
+class Step(NamedTuple):
+    """A frame, and all that the MHE has been sent since the last."""
+
+    frame: Frame
+    fits: list[ScanFit]
+    mounts: list[Mount]
+    errors: LearnedValues | None
+
+    def give(self, mhe: MovingHorizonEstimator) -> Estimate:
+        if self.errors is not None:
+            mhe.set_sensor_errors(self.errors)
+        for mount in self.mounts:
+            mhe.set_mount(mount)
+        for fit in self.fits:
+            mhe.add_fit(fit)
+        return mhe.update(self.frame)
+
+
+class FrontEnd:
+    """The first three stages. They owe nothing to the MHE, so they may run ahead of it."""
+
+    def __init__(self, profile: Profile, health: Health) -> None:
+        self._health = health
+        self._vehicle_input, self._buffer = VehicleInput(profile, health), RadarBuffer(profile, health)
+        self.calibration = RadarCalibration(profile, health)
         self.readers = by_topic([*vehicle_readers(profile), *radar_readers(profile)])
-        self._parts: tuple[LearnedValues, LearnedValues] = ({}, {})
-        self._learned: LearnedValues = {}
+        self._fits: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
+        self._mounts: dict[str, Mount] = {}
 
-    @property
-    def learned(self) -> LearnedValues:
-        """The same object for as long as nothing new has been learned."""
-        parts = (self.calibration.errors, self.mhe.car.learned)
-        if any(part is not known for part, known in zip(parts, self._parts, strict=True)):
-            self._parts, self._learned = parts, parts[0] | parts[1]
-        return self._learned
-
-    def add_message(self, topic: str, message: Any, arrival_ns: int) -> Estimate | None:
+    def add_message(self, topic: str, message: Any, arrival_ns: int) -> list[Step]:
         """Raises UserError if the first message of a topic does not fit the profile."""
-        estimate = None
+        steps = []
         for reader in self.readers.get(topic, ()):
-            sample = reader.read(message, arrival_ns, self.health)
+            sample = reader.read(message, arrival_ns, self._health)
             if isinstance(sample, Scan):
                 self.add_scan(sample)
-            elif sample:
-                estimate = self.add_reading(sample) or estimate
-        return estimate
+            elif sample and (step := self.add_reading(sample)):
+                steps.append(step)
+        return steps
 
-    def add_reading(self, reading: Reading) -> Estimate | None:
-        frame = self.vehicle_input.add(*reading)
+    def add_reading(self, reading: Reading) -> Step | None:
+        frame, errors = self._vehicle_input.add(*reading), None
         if frame is None:
             return None
         if self.calibration.advance(frame):
-            self.buffer.set_sensor_errors(self.calibration.errors)
-            self.mhe.set_sensor_errors(self.calibration.errors)
-        self._pass_on(self.buffer.advance(frame))
-        return self.mhe.update(frame)
+            errors = self.calibration.errors
+            self._buffer.set_sensor_errors(errors)
+        self._pass_on(self._buffer.advance(frame))
+        step = Step(frame, list(self._fits), list(self._mounts.values()), errors)
+        self._fits.clear()
+        self._mounts.clear()
+        return step
 
     def add_scan(self, scan: Scan) -> None:
-        self._pass_on(self.buffer.add(scan))
+        self._pass_on(self._buffer.add(scan))
 
     def _pass_on(self, fits: list[ScanFit]) -> None:
         for fit in fits:
-            self.mhe.add_fit(fit)
+            self._fits.append(fit)
             if fit.bend:
                 self.calibration.add_bend(fit.radar, fit.bend)
             if mount := self.calibration.add(fit):
-                self.mhe.set_mount(mount)
+                self._mounts[mount.radar] = mount
+
+
+class Pipeline:
+    def __init__(self, profile: Profile) -> None:
+        self.health = Health()
+        self._front, self.mhe = FrontEnd(profile, self.health), MovingHorizonEstimator(profile, self.health)
+        self.calibration, self.readers = self._front.calibration, self._front.readers
+
+    @property
+    def learned(self) -> LearnedValues:
+        return self.calibration.errors | self.mhe.car.learned
+
+    def add_message(self, topic: str, message: Any, arrival_ns: int) -> Estimate | None:
+        estimate = None
+        for step in self._front.add_message(topic, message, arrival_ns):
+            estimate = step.give(self.mhe)
+        return estimate
+
+    def add_reading(self, reading: Reading) -> Estimate | None:
+        step = self._front.add_reading(reading)
+        return step.give(self.mhe) if step else None
+
+    def add_scan(self, scan: Scan) -> None:
+        self._front.add_scan(scan)

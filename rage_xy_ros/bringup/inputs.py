@@ -40,6 +40,8 @@ def missing_inputs(bag: Bag, traces: Traces, profile: Profile) -> Iterator[Advic
             if cause == "aliased" and finding.count > 2:
                 period = round(traces.hidden_periods[name], 1)
                 useless = {f"radars.{name}.wrap_field": ""} if profile.radars[name].wrap_field else {}
-                yield Advice(f"radars.{name}.wrap_period_mps", "Doppler wraps (or name its wrap_field)", period, useless)
+                yield Advice(
+                    f"radars.{name}.wrap_period_mps", "Doppler wraps (or name its wrap_field)", period, useless
+                )
             elif cause != "bad_points" and finding.count > max(scans, 1) / 2:
                 yield Advice(f"radars.{name}", f"most scans are unusable: {finding.detail}")

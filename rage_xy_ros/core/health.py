@@ -1,6 +1,7 @@
 """A ledger of what each input delivered, and what was dropped or doubted and why."""
 
 from collections import Counter, deque
+from copy import deepcopy
 from dataclasses import dataclass, field
 
 from rage_xy_ros.core.samples import SECOND
@@ -46,3 +47,13 @@ class Health:
     def withdraw(self, source: str, cause: str) -> None:
         """It has turned out to be untrue."""
         self.findings.pop((source, cause), None)
+
+    def joined(self, other: "Health") -> "Health":
+        """This ledger and that of another process, as one."""
+        both = deepcopy(self)
+        both.received += other.received
+        for key, finding in other.findings.items():
+            if (known := both.findings.setdefault(key, finding)) is not finding:
+                known.count += finding.count
+                known.episodes = deque(sorted([*known.episodes, *finding.episodes]), _EPISODES_KEPT)
+        return both

@@ -1,10 +1,8 @@
 """What passes between the four stages. SI units; x forward, y left, z up; time in integer ns."""
 
-from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +22,7 @@ CAR_SIGNALS = ("steering", *WHEEL_SPEEDS, *ENGINE, *BRAKES, *LOADS, "engine_torq
 # The order is part of VehicleInput.msg: append only.
 SIGNALS = IMU_SIGNALS + CAR_SIGNALS
 SIGNAL_INDEX = {name: index for index, name in enumerate(SIGNALS)}
+_WHEELS = slice(SIGNAL_INDEX["wheel_fl"], SIGNAL_INDEX["wheel_rr"] + 1)
 
 
 def slack_ns(step_ns: int) -> int:
@@ -31,32 +30,45 @@ def slack_ns(step_ns: int) -> int:
     return step_ns // 20
 
 
-@dataclass
 class Frame:
     """One tick of the estimator's clock, with the samples that became due since the last."""
 
-    stamp_ns: int
-    signals: NDArray[np.uint8]
-    stamps_ns: NDArray[np.int64]
-    values: Array
-    imu_ns: int = 0  # the newest IMU sample so far, due or not
+    __slots__ = ("_means", "imu_ns", "signals", "stamp_ns", "stamps_ns", "values")
 
-    @cached_property
-    def counts(self) -> NDArray[np.intp]:
-        return np.bincount(self.signals, minlength=len(SIGNALS))
+    def __init__(
+        self, stamp_ns: int, signals: NDArray[np.uint8], stamps_ns: NDArray[np.int64], values: Array, imu_ns: int = 0
+    ) -> None:
+        self.stamp_ns, self.signals, self.stamps_ns, self.values = stamp_ns, signals, stamps_ns, values
+        self.imu_ns = imu_ns  # the newest IMU sample so far, due or not
+        self._means: list[float | None] = []
 
-    @cached_property
-    def sums(self) -> Array:
-        return np.asarray(np.bincount(self.signals, self.values, len(SIGNALS)), dtype=float)
+    def __reduce__(self) -> tuple[object, ...]:
+        """As bytes, which pickle several times quicker than arrays."""
+        arrays = (self.signals.tobytes(), self.stamps_ns.tobytes(), self.values.tobytes())
+        return frame_from_buffers, (self.stamp_ns, *arrays, self.imu_ns)
+
+    @property
+    def means(self) -> list[float | None]:
+        """Of each signal; None for one that has no sample."""
+        if not self._means:
+            sums, counts = [0.0] * len(SIGNALS), [0] * len(SIGNALS)
+            for signal, value in zip(self.signals.tolist(), self.values.tolist(), strict=True):
+                sums[signal] += value
+                counts[signal] += 1
+            self._means = [total / count if count else None for total, count in zip(sums, counts, strict=True)]
+        return self._means
 
     def mean(self, name: str) -> float | None:
-        index = SIGNAL_INDEX[name]
-        count = self.counts.item(index)
-        return self.sums.item(index) / count if count else None
+        return self.means[SIGNAL_INDEX[name]]
 
     def wheel_speed(self, radius_m: float) -> float | None:
-        rates = [rate for name in WHEEL_SPEEDS if (rate := self.mean(name)) is not None]
+        rates = [rate for rate in self.means[_WHEELS] if rate is not None]
         return abs(median(rates)) * radius_m if rates else None
+
+
+def frame_from_buffers(stamp_ns: int, signals: Any, stamps_ns: Any, values: Any, imu_ns: int) -> Frame:
+    arrays = np.frombuffer(signals, np.uint8), np.frombuffer(stamps_ns, np.int64), np.frombuffer(values)
+    return Frame(stamp_ns, *arrays, imu_ns)
 
 
 class Scan(NamedTuple):

@@ -28,4 +28,6 @@ def unit_mistakes(signal: str, wheel_radius_m: float = 0.0) -> dict[float, str]:
 
 def is_near_a_unit(signal: str, factor: float, wheel_radius_m: float) -> bool:
     """The larger a mistake, the more roughly its factor shows."""
-    return any(abs(log(abs(factor) / unit)) < _ROUGHLY * abs(log(unit)) for unit in unit_mistakes(signal, wheel_radius_m))
+    return any(
+        abs(log(abs(factor) / unit)) < _ROUGHLY * abs(log(unit)) for unit in unit_mistakes(signal, wheel_radius_m)
+    )

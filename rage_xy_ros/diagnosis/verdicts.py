@@ -14,7 +14,7 @@ from rage_xy_ros.diagnosis.search import Search, Verdict
 _LASTING, _HASTY = 6, 2  # failures for a verdict: a shift, a kerb or a flick is over sooner; while the IMU does harm
 _STUBBORN = 25  # failures, after which a verdict is given although it is unclear or names no simple cause
 _MEMORY = 50  # in which that many must lie
-_RETRY, _REVISE = 3, 10  # between two searches for a first verdict, and for a better one
+_RETRY, _REVISE = 3, 40  # between two searches for a first verdict; at most, for a better one
 _DISPROOF = 3.0  # by which the signals must fit better without the cause than with it
 
 
@@ -43,7 +43,7 @@ class Verdicts:
         self.overturned: set[str] = set()  # signals that a verdict named until a better one cleared them
         self.open: Mask = np.ones(len(self._history.about), bool)  # relations of no signal that is shut out
         self._history.forget(self.open)
-        self._wait = 0
+        self._wait, self._shut = 0, set[str]()
 
     @property
     def signals(self) -> set[str]:
@@ -56,7 +56,12 @@ class Verdicts:
             self._review(one, failing)
         if (failing & self.open).any():
             self._judge(imu_suspected and bool((failing & self.open & self._of_the_imu).any()))
-        self.open = ~self._history.touching(self.signals)
+        self._close()
+
+    def _close(self) -> None:
+        if self.signals != self._shut:
+            self._shut = self.signals
+            self.open = ~self._history.touching(self._shut)
 
     def _judge(self, hasty: bool) -> None:
         failures = np.asarray((self._history.failing() & self.open).any(axis=1))
@@ -89,7 +94,7 @@ class Verdicts:
             if one.verdict.cause[:2] == (kind, signals):
                 self.standing.remove(one)
                 self._history.forget(self._history.touching(signals))
-                self.open = ~self._history.touching(self.signals)
+                self._close()
                 return True
         return False
 

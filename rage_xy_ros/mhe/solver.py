@@ -119,7 +119,7 @@ class Solver:
         tail[n:, :n] = border[-n:, :-1].T
         tail[n:, n:] = corner
         pins = self._pins[self._size :]
-        if pins.any():  # a parameter that rests on a bound is no better known for that
+        if np.count_nonzero(pins):  # a parameter that rests on a bound is no better known for that
             corner = np.tril(corner)
             tail[n:, n:] = lapack.dpotrf(corner @ corner.T - np.diag(pins), lower=1)[0]
         return invert_factor(tail)

@@ -32,6 +32,7 @@ class Window:
         self.direct_states = np.array([states.index[name] for name in layout.direct])
         self.direct = np.zeros((self.steps, 2 * len(layout.direct) + 1, 2 * len(layout.direct)))
         self._samples = np.zeros((nodes, len(SAMPLE_ROWS), channels))
+        self._sample_rows = [self._samples.reshape(-1)[channels * row :] for row in range(len(SAMPLE_ROWS))]
         self._ages, self._reports = slice(channels, 2 * channels), len(index) - 2 * len(formulation.reported)
         self._rates = [(i, states.index[v.rate]) for i, v in enumerate(states.variables) if v.rate]
         self._bounds = [
@@ -125,12 +126,12 @@ class Window:
             return
         since, width = stamps_ns - self.start_ns, self._samples.shape[2]
         nodes = (since + (self.step_ns - 1 - slack_ns(self.step_ns))) // self.step_ns
-        cells, flat = nodes * self._samples[0].size + channels, self._samples.reshape(-1)
-        np.add.at(flat[width * (_REFUSED_COUNT if refused else _COUNT) :], cells, 1.0)
-        np.add.at(flat[width * (_REFUSED_SUM if refused else _SUM) :], cells, values)
+        cells, rows = nodes * (len(SAMPLE_ROWS) * width) + channels, self._sample_rows
+        np.add.at(rows[_REFUSED_COUNT if refused else _COUNT], cells, 1.0)
+        np.add.at(rows[_REFUSED_SUM if refused else _SUM], cells, values)
         if not refused:
-            np.add.at(flat[width * _TIME :], cells, since / self.step_ns - (nodes - 1))
-        self._changed_from = min(self._changed_from, int(nodes.min()))
+            np.add.at(rows[_TIME], cells, since / self.step_ns - (nodes - 1))
+        self._changed_from = min(self._changed_from, *nodes.tolist())
 
     def refuse_channels(self, channels: list[int]) -> None:
         """Take back the samples that these have in the window."""

@@ -8,7 +8,7 @@ from geometry_msgs.msg import AccelWithCovarianceStamped, TwistWithCovarianceSta
 
 from rage_xy_ros.config.schema import Output
 from rage_xy_ros.core.estimate import Estimate
-from rage_xy_ros.core.samples import Array, Frame, Motion, ScanFit
+from rage_xy_ros.core.samples import Array, Frame, Motion, ScanFit, frame_from_buffers
 from rage_xy_ros.messages.transfer import Transfer
 from rage_xy_ros.messages.wire import get_stamp, set_stamp
 from rage_xy_ros.msg import RadarFit, VehicleInput
@@ -28,8 +28,9 @@ def fill_frame(message: VehicleInput, frame: Frame) -> Any:
 
 
 def read_frame(message: VehicleInput) -> Frame:
-    signals, stamps = np.frombuffer(message.signals, np.uint8), np.frombuffer(message.stamps_ns, np.int64)
-    return Frame(get_stamp(message), signals, stamps, np.frombuffer(message.values), message.imu_stamp_ns)
+    return frame_from_buffers(
+        get_stamp(message), message.signals, message.stamps_ns, message.values, message.imu_stamp_ns
+    )
 
 
 def fill_fit(message: RadarFit, fit: ScanFit) -> Any:

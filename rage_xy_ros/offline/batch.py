@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from threading import Event
 
@@ -29,7 +30,7 @@ def result_folders(bags: Sequence[Path], out: Path) -> list[Path]:
 def run_jobs(jobs: Sequence[Job], workers: int) -> int:
     """Returns the worst exit code; one bad bag does not stop the others."""
     if len(jobs) == 1:
-        return _attempt(jobs[0])
+        return _attempt(replace(jobs[0], may_fork=workers > 1))
     context = multiprocessing.get_context("spawn")
     with _interruptible(), ProcessPoolExecutor(min(workers, len(jobs)), context, _become_worker) as pool:
         try:

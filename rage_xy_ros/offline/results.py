@@ -26,6 +26,7 @@ SOURCES, REPORT, OUTPUT_BAG = "sources.csv", "report.html", "outputs"
 _MOUNT_COLUMNS = ("yaw", "pitch", "yaw_std", "progress")
 _BEFORE_MOUNTS = Estimate._fields.index("fx_f")  # later columns come after the radars', which keep their places
 _ROWS_PER_WRITE = 50
+_ENDINGS, _FORMS = ("", "_std"), (",%.6g", ",%.3g")  # of a learned figure's two columns
 
 
 def check_folder(folder: Path, bag: Path, overwrite: bool) -> None:
@@ -83,27 +84,33 @@ class _Table(ExitStack):
 
 
 class EstimatesTable(_Table):
-    def __init__(self, folder: Path, radars: Iterable[str], figures: Iterable[str] = ()) -> None:
+    def __init__(self, folder: Path, radars: Iterable[str], learned: Sequence[LearnedValues]) -> None:
         mounts = [f"radar_{name}_{column}" for name in radars for column in _MOUNT_COLUMNS]
         # A figure that is also a field of the estimate adds only its deviation.
-        parts = [(name + ending, name, part) for name in figures for part, ending in enumerate(("", "_std"))]
-        self._figures = {column: (name, part) for column, name, part in parts if column not in Estimate._fields}
         own = Estimate._fields
-        super().__init__(folder / ESTIMATES, [*own[:_BEFORE_MOUNTS], *mounts, *own[_BEFORE_MOUNTS:], *self._figures])
+        self._figures = [
+            [(name, part) for name in group for part, end in enumerate(_ENDINGS) if name + end not in own]
+            for group in learned
+        ]
+        figures = [name + _ENDINGS[part] for group in self._figures for name, part in group]
+        super().__init__(folder / ESTIMATES, [*own[:_BEFORE_MOUNTS], *mounts, *own[_BEFORE_MOUNTS:], *figures])
         forms = ["%.6g" if kind is float else "%d" for kind in Estimate.__annotations__.values()]
         self._forms = ",".join(forms[:_BEFORE_MOUNTS]), "," + ",".join(forms[_BEFORE_MOUNTS:])
         self._mounts: Sequence[Mount] = ()
-        self._learned: LearnedValues | None = None
-        self._row = self._ending = ""
+        self._learned: list[LearnedValues] = [{} for _ in learned]
+        self._row, self._endings = "", [""] * len(learned)
 
-    def add(self, estimate: Estimate, mounts: Sequence[Mount], learned: LearnedValues) -> None:
+    def add(self, estimate: Estimate, mounts: Sequence[Mount], learned: Sequence[LearnedValues]) -> None:
         if mounts != self._mounts:
             values = (getattr(mount, column) for mount in mounts for column in _MOUNT_COLUMNS)
             self._mounts, self._row = mounts, "".join(f",{value:.7g}" for value in values).join(self._forms)
-        if learned is not self._learned:
-            cells = (f",{learned[name][part]:.{3 if part else 6}g}" for name, part in self._figures.values())
-            self._learned, self._ending = learned, "".join(cells) + "\n"
-        self._add(self._row % estimate + self._ending)
+        for number, group in enumerate(learned):
+            if group is not self._learned[number]:
+                self._learned[number] = group
+                self._endings[number] = "".join(
+                    _FORMS[part] % group[name][part] for name, part in self._figures[number]
+                )
+        self._add(self._row % estimate + "".join(self._endings) + "\n")
 
 
 class ReferenceTable(_Table):

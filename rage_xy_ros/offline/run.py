@@ -11,19 +11,20 @@ from typing import Any
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.loader import dump_profile
 from rage_xy_ros.config.saved_state import write_json
-from rage_xy_ros.config.schema import REFERENCE_SIGNALS, Profile
+from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import LearnedValues
+from rage_xy_ros.estimator import MovingHorizonEstimator
 from rage_xy_ros.messages import wire
 from rage_xy_ros.offline import results
-from rage_xy_ros.offline.progress import with_progress
-from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.offline.ahead import ahead, has_spare_core
+from rage_xy_ros.offline.reading import batches, reference_readers
 from rage_xy_ros.sensors.mapping import (
     absolute,
     by_topic,
     radar_readers,
-    signal_readers,
     topics_by_source,
     vehicle_readers,
 )
@@ -40,6 +41,7 @@ class Job:
     overwrite: bool = False
     mcap: bool = False
     progress_line: int = 0
+    may_fork: bool = False  # whether reading may have a core of its own
 
 
 def run(job: Job) -> dict[str, Any]:
@@ -85,64 +87,54 @@ def preflight(bag: Bag, profile: Profile) -> None:
 
 class _Session:
     def __init__(self, job: Job, bag: Bag, files: ExitStack) -> None:
-        self._job, self._bag = job, bag
-        self._pipeline = Pipeline(job.profile)
-        index = {name: i for i, name in enumerate(REFERENCE_SIGNALS)}
-        readers = by_topic(signal_readers(job.profile.reference.signals, index, "reference.signals"))
-        self._references = {topic: group for topic, group in readers.items() if topic in bag.topics}
-        self._reference = files.enter_context(results.ReferenceTable(job.out)) if self._references else None
+        self._job, self._bag, profile = job, bag, job.profile
+        self._batches = batches(bag, profile, job.progress_line)
+        if job.may_fork and has_spare_core():
+            self._batches = files.enter_context(ahead(self._batches))
+        self._health, self._front_health = Health(), Health()
+        self._mhe = MovingHorizonEstimator(profile, self._health)
+        has_references = bool(reference_readers(bag, profile))
+        self._reference = files.enter_context(results.ReferenceTable(job.out)) if has_references else None
         self._fits = files.enter_context(results.SourcesTable(job.out))
-        self._table = files.enter_context(results.EstimatesTable(job.out, job.profile.radars, self._pipeline.learned))
-        self._outputs = (
-            files.enter_context(results.OutputBag(job.out, job.profile.output.frame_id)) if job.mcap else None
-        )
+        self._table = files.enter_context(results.EstimatesTable(job.out, profile.radars, self._learned))
+        self._outputs = files.enter_context(results.OutputBag(job.out, profile.output.frame_id)) if job.mcap else None
         self._verdicts: Counter[tuple[Status, str]] = Counter()
         self._last: Estimate | None = None
         self._complete = False
 
+    @property
+    def _learned(self) -> tuple[LearnedValues, LearnedValues]:
+        return self._mhe.sensor_errors, self._mhe.car.learned
+
     def play(self) -> None:
-        bag, pipeline = self._bag, self._pipeline
-        topics = pipeline.readers.keys() | self._references.keys()
-        for topic, message, arrival_ns in with_progress(bag, topics, bag.path.name, self._job.progress_line):
-            if estimate := pipeline.add_message(topic, message, arrival_ns):
-                self._publish(estimate, arrival_ns)
-            if topic in self._references:
-                self._keep_reference(topic, message, arrival_ns)
+        for batch in self._batches:
+            self._front_health, self._bag.warnings = batch.health, batch.warnings
+            for step, arrival_ns in batch.steps:
+                self._publish(step.give(self._mhe), arrival_ns)
+            if self._reference:
+                for reading in batch.references:
+                    self._reference.add(reading)
         self._complete = True
 
     def _publish(self, estimate: Estimate, arrival_ns: int) -> None:
         last, self._last = self._last, estimate
         if last and estimate.stamp_ns - last.stamp_ns > 1.25 * STALE_AFTER_NS:  # as the node's watchdog would
             self._write(last.stale(last.stamp_ns + STALE_AFTER_NS), "all inputs are silent", arrival_ns)
-        self._write(estimate, self._pipeline.mhe.supervisor.reason, arrival_ns)
+        self._write(estimate, self._mhe.supervisor.reason, arrival_ns)
 
     def _write(self, estimate: Estimate, reason: str, arrival_ns: int) -> None:
-        mounts = self._pipeline.mhe.mounts
+        mounts, learned = self._mhe.mounts, self._learned
         self._verdicts[estimate.status, reason] += 1
-        self._table.add(estimate, mounts, self._pipeline.learned)
-        self._fits.add(estimate.stamp_ns, self._pipeline.mhe.supervisor.fits.recent)
+        self._table.add(estimate, mounts, learned)
+        self._fits.add(estimate.stamp_ns, self._mhe.supervisor.fits.recent)
         if self._outputs:
             self._outputs.add(estimate, reason, mounts, arrival_ns)
-            learned = {
-                wire.SENSOR_ERRORS: self._pipeline.calibration.errors,
-                wire.CAR_FIGURES: self._pipeline.mhe.car.learned,
-            }
-            for topic, figures in learned.items():
+            for topic, figures in zip((wire.SENSOR_ERRORS, wire.CAR_FIGURES), learned, strict=True):
                 self._outputs.add_learned(topic, figures, estimate.stamp_ns, arrival_ns)
 
-    def _keep_reference(self, topic: str, message: Any, arrival_ns: int) -> None:
-        for reader in self._references[topic]:
-            try:
-                reading = reader.read(message, arrival_ns, self._pipeline.health)
-            except UserError as error:  # a bad reference must not cost the estimates
-                self._pipeline.health.note("reference", "unreadable", str(error), None)
-                continue
-            if reading and self._reference:
-                self._reference.add(reading)
-
     def summary(self) -> dict[str, Any]:
-        health, topics = self._pipeline.health, topics_by_source(self._job.profile)
-        fits = self._pipeline.mhe.supervisor.fits.overall()
+        health, topics = self._front_health.joined(self._health), topics_by_source(self._job.profile)
+        fits = self._mhe.supervisor.fits.overall()
         return {
             "format_version": results.FORMAT_VERSION,
             "written_by": f"rage_xy_ros {VERSION}",

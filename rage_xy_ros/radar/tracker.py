@@ -74,7 +74,7 @@ class MotionTracker:
     def hidden_period(self, detections: Detections, found: list[Motion], seed: int) -> float:
         """The period with which Doppler wraps though none is configured, or 0."""
         best, total = found[0].inliers if found else 0, len(detections.doppler)
-        if np.any(detections.period) or best > 0.7 * total or total < 10 * MIN_POINTS:
+        if best > 0.7 * total or total < 10 * MIN_POINTS or np.any(detections.period):
             return 0.0
         low, high = detections.doppler.min(), detections.doppler.max()
         if high - low < 5 or abs(high + low) > 0.1 * (high - low):  # wrapped values fill a band about 0

@@ -8,8 +8,8 @@ from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS, Frame, Learne
 from rage_xy_ros.models.vehicle import G
 
 _IMU = len(IMU_SIGNALS)
-_AT_REST = np.array([0, 0, G, 0, 0, 0])  # gravity's share of a mount's error is constant, and is left to the biases
-_LARGEST = np.repeat([80.0, 12.0], 3)  # m/s2 and rad/s; a faulty axis must not spoil the others
+_AT_REST = (0, 0, G, 0, 0, 0)  # gravity's share of a mount's error is constant, and is left to the biases
+_LARGEST = (80.0,) * 3 + (12.0,) * 3  # m/s2 and rad/s; a faulty axis must not spoil the others
 
 
 class FrameCorrector:
@@ -25,11 +25,12 @@ class FrameCorrector:
         self._errors[3:_IMU, 3:] = rotation / [1, 1, yaw] - np.eye(3)
 
     def __call__(self, frame: Frame, delay_s: float) -> Frame:
-        counts, signals = frame.counts[:_IMU], frame.signals
-        means = frame.sums[:_IMU] / np.maximum(counts, 1)
-        moving = np.where((counts > 0) & (np.abs(means) < _LARGEST), means - _AT_REST, 0)
+        signals, axes = frame.signals, zip(frame.means, _AT_REST, _LARGEST, strict=False)
+        moving = [mean - rest if mean is not None and abs(mean) < most else 0.0 for mean, rest, most in axes]
         stamps = frame.stamps_ns - (signals >= _IMU) * round(delay_s * SECOND) if delay_s else frame.stamps_ns
-        frame = Frame(frame.stamp_ns, signals, stamps, frame.values + (self._errors @ moving)[signals], frame.imu_ns)
+        frame = Frame(
+            frame.stamp_ns, signals, stamps, frame.values + self._errors.dot(moving).take(signals), frame.imu_ns
+        )
         return frame if self._early is None and delay_s >= 0 else self._hold_back(frame)
 
     def _hold_back(self, frame: Frame) -> Frame:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from math import log
 
+from rage_xy_ros.core.samples import IMU_SIGNALS
+
 _REMEMBERED, _LEAST = 48, 8  # samples, by which an axis's usual behaviour is judged
 _UNLIKELY = 19.0  # minus the logarithm of a run's chance: once in days by luck, and five repeats of a noisy axis
 _QUANTA = 3.5  # a quantised axis creeps up to its true peak, and a stopped one arrives in larger steps
@@ -16,16 +18,19 @@ class Repeats:
 
     def __init__(self) -> None:
         self._recent: deque[tuple[Sequence[int], list[float]]] = deque(maxlen=_REMEMBERED)
-        self._last: dict[int, float] = {}
+        self._last = [0.0] * len(IMU_SIGNALS)
         self._stopped: set[int] = set()
 
     def stopped(self, axes: Sequence[int], values: list[float]) -> list[int]:
         """Take one message; returns the axes that have stopped."""
-        now = dict(zip(axes, values, strict=True))
-        # Zero is left to the cross-checks: many units report just that at rest.
-        repeated = [axis for axis, value in now.items() & self._last.items() if value]
-        self._last.update(now)
+        last, repeated = self._last, []
+        for axis, value in zip(axes, values, strict=True):
+            if value == last[axis] and value:  # zero is left to the diagnosis: many units report just that at rest
+                repeated.append(axis)
+            last[axis] = value
         self._recent.append((axes, values))
+        if not (repeated or self._stopped):
+            return repeated
         stopped = [axis for axis in repeated if axis in self._stopped or self._is_unlikely(axis)]
         self._stopped = self._stopped.difference(axes).union(stopped)
         return stopped

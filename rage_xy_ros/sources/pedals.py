@@ -104,7 +104,9 @@ class Pedals(CarSource):
         # An error of a gain can make a torque many times too large, but cannot take all of it away.
         share = quadrature(_FORCE_ERROR, unlearned)
         more, less = quadrature(std, needed * share), quadrature(std, needed * share / (1 + 4 * share))
-        return Relation((effort, *self._brakes), misfit, blend(more, less, needed > 0), blend(less, more, needed > 0), usable)
+        return Relation(
+            (effort, *self._brakes), misfit, blend(more, less, needed > 0), blend(less, more, needed > 0), usable
+        )
 
     def _pressures(self, s: Stretch, braking: Expr, moving: Expr) -> Iterator[Relation]:
         """As forces. `braking` is the whole that the deceleration needs."""
