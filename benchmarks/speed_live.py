@@ -1,18 +1,22 @@
 """The four nodes with the eav24 profile, at the car's full rates."""
 
 import gc
+import os
 import struct
+import subprocess
+import sys
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from time import monotonic
+from typing import NamedTuple
 
 import numpy as np
 import psutil
 from diagnostic_msgs.msg import DiagnosticArray
 
-from benchmarks import hop
 from benchmarks.figures import growth_mb, line
+from benchmarks.hop import Hop
 from harness import eav24
 from harness.graph import Listener, Processes, listener
 from harness.loopback import stay_on_loopback
@@ -24,6 +28,9 @@ from rage_xy_ros.nodes.qos import RELIABLE
 from rage_xy_ros.nodes.runtime import message_class
 from rage_xy_ros.simulation.recording import TRUTH
 from rage_xy_ros.simulation.scenario import Scenario
+
+_PRIORITY = ("chrt", "-f", "50")
+_HOP_EVERY = 11  # IMU messages, so that it falls at every phase of a step
 
 
 def _stamp_ns(data: bytes) -> int:
@@ -57,7 +64,7 @@ class _Car:
     def _status(self, data: bytes) -> int:
         return int(eav24.store().deserialize_cdr(data, "rage_xy_ros/msg/VehicleState").status)  # type: ignore[attr-defined]
 
-    def drive(self, each_second: Callable[[], bool]) -> None:
+    def drive(self, each_second: Callable[[], bool], hop: Callable[[], None] = lambda: None) -> None:
         """Until the bag ends or `each_second` says stop."""
         step_ns, started, origin_ns, tick, seconds = self._profile.estimator.step_ns, monotonic(), 0, 0, 0
         for arrival_ns, topic, data in self._bag.records(self.outlets):
@@ -68,6 +75,8 @@ class _Car:
                 tick, self._due[now * step_ns] = now, monotonic()
             self.outlets[topic].publish(data)
             self.sent[topic] += 1
+            if topic == self._profile.imu.topic and self.sent[topic] % _HOP_EVERY == 0:
+                hop()
             if arrival_ns - origin_ns > (seconds + 1) * SECOND:
                 seconds += 1
                 if each_second():
@@ -84,46 +93,78 @@ def _start_up(bag: Bag) -> bool:
     return line("from start to the first usable estimate", f"{seconds:.1f} s", "within 3 s", 0 < seconds < 3)
 
 
-def _steady(bag: Bag) -> bool:
-    with listener() as ears, Processes() as processes:
-        bare = hop.measure(ears)
-        car = _Car(ears, bag)
+class _Drive(NamedTuple):
+    sent: int
+    lost: int
+    seconds: float
+    latencies_ms: list[float]
+    hop_ms: tuple[float, float]
+    cores: list[float]
+    memory_mb: list[float]
+
+
+def _drive(bag: Bag, duration_s: float, prefix: Sequence[str] = ()) -> _Drive:
+    with listener() as ears, Processes(prefix) as processes:
+        hop, car = Hop(ears, prefix), _Car(ears, bag)
         processes.start_nodes("eav24", "--log-level", "error")
         ears.wait_for(lambda: all(outlet.get_subscription_count() for outlet in car.outlets.values()))
         ears.listen(3)
         nodes, memory = [psutil.Process(process.pid) for process in processes.running.values()], []
+
+        def each_second() -> bool:
+            memory.append(sum(node.memory_info().rss for node in nodes) / 1e6)
+            return len(memory) >= duration_s
+
         gc.freeze()
         started, busy = monotonic(), [sum(node.cpu_times()[:2]) for node in nodes]
-        car.drive(lambda: bool(memory.append(sum(node.memory_info().rss for node in nodes) / 1e6)))  # type: ignore[func-returns-value]
+        car.drive(each_second, hop.send)
         seconds = monotonic() - started
         cores = [(sum(node.cpu_times()[:2]) - before) / seconds for node, before in zip(nodes, busy, strict=True)]
         ears.node.create_subscription(DiagnosticArray, "/diagnostics", ears.heard["diagnostics"].append, 100)
         ears.listen(3)
+        bare = hop.finish()
     received = {values["topic"]: int(values["received"]) for _, values in ears.diagnostics("") if "topic" in values}
-    sent, rate = car.sent.total(), len(car.latencies_ms) / seconds
-    lost, growth = sent - sum(received.values()), growth_mb(memory)
-    median, p99 = np.percentile(car.latencies_ms, [50, 99])
+    sent = car.sent.total()
+    return _Drive(sent, sent - sum(received.values()), seconds, car.latencies_ms, bare, cores, memory)
+
+
+def _steady(bag: Bag, duration_s: float) -> bool:
+    sent, lost, seconds, latencies, hop, cores, memory = _drive(bag, duration_s)
+    rate, growth, (median, p99) = len(latencies) / seconds, growth_mb(memory), np.percentile(latencies, [50, 99])
     met = line(f"inputs lost, at {sent / seconds:.0f} messages a second", f"{lost} of {sent}", "none", lost == 0)
     met &= line("output rate", f"{rate:.1f} Hz", "100 Hz", rate > 99.5)
-    met &= line(
-        "IMU published to state received, median / p99",
-        f"{median:.2f} / {p99:.2f} ms",
-        "under 3 / 10 ms",
-        median < 3 and p99 < 10,
-    )
-    line(
-        "  one bare rclpy hop, of the three in it",
-        f"{bare[0]:.2f} / {bare[1]:.2f} ms, {median / bare[0]:.0f} hops' worth",
-    )
+    line("one bare rclpy hop beside it, median / p99", f"{hop[0]:.2f} / {hop[1]:.2f} ms")
+    for name, ours, bare, most in (("median", median, hop[0], 4), ("p99", p99, hop[1], 6)):
+        measured = f"{ours:.2f} ms, {ours / bare:.1f} hops"
+        met &= line(f"IMU published to state received, {name}", measured, f"within {most}", ours <= most * bare)
     shares = " + ".join(f"{share:.2f}" for share in cores)
-    met &= line("cores of the four nodes", f"{shares} = {sum(cores):.2f}", "under 1.2", sum(cores) < 1.2)
-    return met & line(
-        "their memory, and its growth", f"{memory[-1]:.0f} MB, {growth:+.1f} MB", "under 5 MB", growth < 5
-    )
+    met &= line("cores of the four nodes", f"{shares} = {sum(cores):.2f}", "under 0.7", sum(cores) < 0.7)
+    measured = f"{memory[-1]:.0f} MB, {growth:+.1f} MB"
+    return met & line("their memory, and its growth", measured, "under 5 MB", growth < 5)
+
+
+def _crowded(bag: Bag, duration_s: float) -> bool:
+    """This process stands for the drivers and the controller, so it has the same priority."""
+    if subprocess.run([*_PRIORITY, "true"], capture_output=True).returncode:
+        return line("with every core busy", "not run: chrt is refused", "raise `ulimit -r`", False)
+    hogs = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in os.sched_getaffinity(0)]
+    try:
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(int(_PRIORITY[-1])))
+        drive = _drive(bag, duration_s, _PRIORITY)
+    finally:
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+        for hog in hogs:
+            hog.kill()
+            hog.wait()
+    median, p99 = np.percentile(drive.latencies_ms, [50, 99])
+    measured = f"{median:.2f} / {p99:.2f} ms; {drive.lost} lost"
+    met = line("with every core busy, median / p99", measured, "p99 under 10 ms", p99 < 10 and not drive.lost)
+    line("  the bare hop then", f"{drive.hop_ms[0]:.2f} / {drive.hop_ms[1]:.2f} ms")
+    return met
 
 
 def measure(scratch: Path, duration_s: float) -> bool:
-    print(f"The four nodes, live for {duration_s:g} s")
+    print(f"The four nodes, live for {duration_s:g} s, and for a fifth of that on a busy machine")
     stay_on_loopback()
     with Bag(eav24.write(scratch / "live", Scenario(duration_s=duration_s, points_per_scan=900))) as bag:
-        return _start_up(bag) & _steady(bag)
+        return _start_up(bag) & _steady(bag, duration_s) & _crowded(bag, duration_s / 5)

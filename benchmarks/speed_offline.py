@@ -1,63 +1,96 @@
-"""`rage-xy run` against merely decoding the same bag, each as a whole process."""
+"""`rage-xy run`, as a whole process, against a loop that only decodes the same bag; and how it scales."""
 
 import subprocess
 import sys
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
+from statistics import median
 from time import perf_counter, sleep
+from typing import NamedTuple
 
 import psutil
 
 from benchmarks.figures import line
 from harness import cases, eav24
+from rage_xy_ros.config.loader import dump_profile, load_profile
+from rage_xy_ros.core import limits
 from rage_xy_ros.simulation.scenario import Scenario
 
-_LAP_S = 120
-_REPEATS = 3
+_LAP = Scenario(duration_s=120, points_per_scan=900)
+_SHORT = replace(_LAP, duration_s=40)
+_REPEATS, _TARGET, _MOST_MB = 3, 8, 300
+_LINEAR, _FLAT = 1.1, 1.25  # by how much time and memory may exceed those
 _DECODE = """
-import sys, pathlib, rosbags.highlevel
+import sys, pathlib, time, rosbags.highlevel
+started = time.perf_counter()
 with rosbags.highlevel.AnyReader([pathlib.Path(sys.argv[1])]) as bag:
     for connection, _, data in bag.messages():
         bag.deserialize(data, connection.msgtype)
+print(time.perf_counter() - started)
 """
 
 
-def _cost(*arguments: object) -> tuple[float, float]:
-    """Seconds, and peak megabytes."""
-    started, peak = perf_counter(), 0
-    process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+class _Cost(NamedTuple):
+    seconds: float
+    processor_s: float
+    megabytes: float  # the peak of all its processes, with what they share counted in each
+
+
+def _run(bag: Path, config: object = "eav24") -> _Cost:
+    arguments = ("-m", "rage_xy_ros.cli", "run", bag, "--config", config, "--out", bag.with_name("out"), "--overwrite")
+    started, before, peak = perf_counter(), sum(psutil.Process().cpu_times()[2:4]), 0
+    process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
     while process.poll() is None:
-        peak = max(peak, process.memory_info().rss)
-        sleep(0.01)
+        with suppress(psutil.NoSuchProcess):
+            peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children())))
+        sleep(0.1)
     if process.returncode:
         raise RuntimeError(f"{arguments} exited with {process.returncode}")
-    return perf_counter() - started, peak / 1e6
+    return _Cost(perf_counter() - started, sum(psutil.Process().cpu_times()[2:4]) - before, peak / 1e6)
 
 
-def _run(bag: Path) -> tuple[float, float]:
-    return _cost("-m", "rage_xy_ros.cli", "run", bag, "--config", "eav24", "--out", bag.with_name("out"), "--overwrite")
+def _decode(bag: Path) -> float:
+    return float(subprocess.check_output([sys.executable, "-c", _DECODE, bag]))
 
 
-def _against_decoding(name: str, bag: Path) -> tuple[bool, float, float]:
-    pairs = [(_cost("-c", _DECODE, bag)[0], _run(bag)) for _ in range(_REPEATS)]
-    decoding, (seconds, megabytes) = map(min, zip(*pairs, strict=True))
-    ratio = seconds / decoding
-    met = line(
-        f"{name}: run / decode", f"{seconds:.1f} / {decoding:.2f} s, {ratio:.1f} times", "at most 12", ratio <= 12
-    )
-    return met & line("  peak memory", f"{megabytes:.0f} MB", "under 300", megabytes < 300), seconds, megabytes
+def _against_decoding(name: str, bag: Path) -> bool:
+    """Each run lies between two decodings, so that a slow spell of the machine slows both."""
+    decodings, runs = [_decode(bag)], []
+    for _ in range(_REPEATS):
+        runs.append(_run(bag))
+        decodings.append(_decode(bag))
+    ratio = median(2 * run.seconds / (a + b) for run, a, b in zip(runs, decodings, decodings[1:], strict=False))
+    times = f"{median(run.seconds for run in runs):.1f} / {median(decodings):.2f} s, {ratio:.1f} times"
+    met, megabytes = line(f"{name}: run / decode", times, f"at most {_TARGET}", ratio <= _TARGET), runs[0].megabytes
+    return met & line("  peak memory", f"{megabytes:.0f} MB", f"under {_MOST_MB}", megabytes < _MOST_MB)
+
+
+def _scales(name: str, factor: float, base: Path, bag: Path, config: object = "eav24") -> bool:
+    before, cost, after = _run(base), _run(bag, config), _run(base)
+    time, memory = 2 * cost.processor_s / (before.processor_s + after.processor_s), cost.megabytes / before.megabytes
+    measured = f"{time:.1f} times; {memory:.2f} times"
+    return line(f"{name}: processor time; memory", measured, "linear; flat", time < _LINEAR * factor and memory < _FLAT)
+
+
+def _many_radars(file: Path) -> Path:
+    """Each cloud serves four radars."""
+    profile = load_profile("eav24")
+    copies = range(limits.RADARS // len(profile.radars))
+    radars = {f"{name}_{copy}": radar for name, radar in profile.radars.items() for copy in copies}
+    file.write_text(dump_profile(replace(profile, radars=radars)), "utf-8")
+    return file
 
 
 def measure(scratch: Path, folder: Path | None) -> bool:
-    print(f"rage-xy run, on {_LAP_S} s of EAV-24 topics; the best of {_REPEATS}")
-    lap = eav24.write(scratch / "lap", Scenario(duration_s=_LAP_S, points_per_scan=900))
-    met, seconds, megabytes = _against_decoding("simulated lap", lap)
+    print(f"rage-xy run, on {_LAP.duration_s:g} s of EAV-24 topics; the median of {_REPEATS}")
+    met = _against_decoding("simulated lap", eav24.write(scratch / "lap", _LAP))
     if folder:
         name = next(name for name, case in cases.read_cases(folder).items() if case["rig"] == "eav24")
-        met &= _against_decoding(name, cases.make_bag(folder, name, scratch / name))[0]
-    long_s, long_mb = _run(eav24.write(scratch / "long", Scenario(duration_s=10 * _LAP_S, points_per_scan=900)))
-    met &= line(
-        "ten times as long: time", f"{long_s:.0f} s, {long_s / seconds:.1f} times", "at most 11", long_s < 11 * seconds
-    )
-    return met & line(
-        "  peak memory", f"{long_mb:.0f} MB, {long_mb / megabytes:.2f} times", "within 10 %", long_mb < 1.1 * megabytes
-    )
+        met &= _against_decoding(name, cases.make_bag(folder, name, scratch / name))
+    print(f"The same, against {_SHORT.duration_s:g} s")
+    base = eav24.write(scratch / "short", _SHORT)
+    longer = eav24.write(scratch / "long", replace(_SHORT, duration_s=10 * _SHORT.duration_s))
+    denser = eav24.write(scratch / "dense", replace(_SHORT, points_per_scan=10 * _SHORT.points_per_scan))
+    met &= _scales("ten times as long", 10, base, longer) & _scales("ten times the points", 10, base, denser)
+    return met & _scales(f"{limits.RADARS} radars", 4, base, base, _many_radars(scratch / "radars.yaml"))

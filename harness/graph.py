@@ -32,11 +32,12 @@ def executable(name: str) -> str:
 
 
 class Processes:
-    def __init__(self) -> None:
+    def __init__(self, prefix: Sequence[str] = ()) -> None:
+        self._prefix = prefix
         self.running: dict[str, Process] = {}
 
     def start(self, name: str, *arguments: object) -> Process:
-        self.running[name] = subprocess.Popen([executable(name), *map(str, arguments)])
+        self.running[name] = subprocess.Popen([*self._prefix, executable(name), *map(str, arguments)])
         return self.running[name]
 
     def start_nodes(self, profile: object, *ros_arguments: str, names: Sequence[str] = NODES) -> None:

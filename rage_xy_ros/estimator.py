@@ -46,7 +46,7 @@ class MovingHorizonEstimator:
         self._fits: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
         self._latest: dict[str, ScanFit] = {}
         self._running = False
-        self.iterations = self.failures = self._failed_ns = self._tick_ns = 0
+        self.iterations = self.failures = self._failed_ns = self._now_ns = self._tick_ns = 0
         for mount in self.mounts:
             self.set_mount(mount)
         self.sensor_errors = priors(sensor_figures(profile))
@@ -84,21 +84,32 @@ class MovingHorizonEstimator:
         std = hypot(estimate.vx_std, self._shared_gain * estimate.vx, late * estimate.ax)
         return Estimate._make((*estimate[:_VX_STD], std, *estimate[_VX_STD + 1 :]))  # `_replace` takes thrice as long
 
+    def make_room(self) -> None:
+        """Do now the part of the next update that needs no data, so that its frame waits less. It may be left out."""
+        try:
+            if self._running:
+                self._advance_to(self._now_ns + self._window.step_ns)
+        except SolveError as error:
+            self._recover(error, self._now_ns)
+
     def _recede(self, now_ns: int) -> None:
-        """Move the window's end to now; what leaves it goes into the arrival cost."""
-        window = self._window
-        self._tick_ns = now_ns - window.end_ns
-        if not (self._running and 0 < now_ns - window.end_ns <= _LONGEST_GAP_NS):
-            window.clear(now_ns)
-            window.conditions.fill(0)
+        self._tick_ns, self._now_ns = now_ns - self._now_ns, now_ns
+        if not (self._running and 0 < self._tick_ns <= _LONGEST_GAP_NS):
+            self._window.clear(now_ns)
+            self._window.conditions.fill(0)
             self._fits.clear()
             self.supervisor.start(now_ns)
             self._noise.reset()
             self._running, self._failed_ns = True, 0
-        while window.end_ns < now_ns:
+        self._advance_to(now_ns)
+
+    def _advance_to(self, end_ns: int) -> None:
+        """Move the window's end; what leaves it goes into the arrival cost."""
+        window = self._window
+        while window.end_ns < end_ns:
             if self.supervisor.has_velocity:
                 self.supervisor.fits.add_step(window.oldest_reports)
-                self.car.advance(now_ns)
+                self.car.advance(end_ns)
                 self.problem.advance()
                 self.tires.advance(self.supervisor.radars.mount_std)
             else:
@@ -171,7 +182,7 @@ class MovingHorizonEstimator:
     def add_fit(self, fit: ScanFit) -> None:
         self._fits.append(fit)
         if self._running:
-            self.supervisor.radars.time(fit.radar, fit.stamp_ns, self._window.end_ns, self._tick_ns)
+            self.supervisor.radars.time(fit.radar, fit.stamp_ns, self._now_ns, self._tick_ns)
 
     def reset(self) -> None:
         """Forget the motion, the biases and every verdict on a sensor; keep the tyres and the mounts."""

@@ -23,13 +23,10 @@ class CarLearner:
         self.learned: LearnedValues = {}
         self.restore({})
 
-    def advance(self, now_ns: int) -> bool:
-        """Returns whether `learned` is new."""
-        if not self._regression.advance():
-            return False
-        self._publish()
-        note_bounds(self._health, self.figures, self.learned, now_ns)
-        return True
+    def advance(self, now_ns: int) -> None:
+        if self._regression.advance():
+            self._publish()
+            note_bounds(self._health, self.figures, self.learned, now_ns)
 
     def restore(self, saved: LearnedValues, only: Collection[str] | None = None) -> None:
         """Go back to the saved values, and to the profile's where there are none."""

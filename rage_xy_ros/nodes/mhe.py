@@ -86,6 +86,9 @@ class MheNode(StageNode):
         seconds = monotonic() - started
         self._publish(estimate, self._stage.supervisor.reason)
         self._figures.publish(self._stage.car.learned, estimate.stamp_ns)
+        started = monotonic()
+        self._stage.make_room()
+        seconds += monotonic() - started
         self._updates.append((seconds, self._stage.iterations))
         lost = 0 if self._sequence is None else message.sequence - self._sequence - 1
         self._sequence = message.sequence
