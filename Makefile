@@ -48,8 +48,12 @@ demo: build
 lint: build
 	$(ENV) && python -m ruff check . && python -m ruff format --check . && python -m mypy
 
+# Nodes that other tests starve of processor time rightly degrade their estimates, so live tests run alone.
+# pytest exits with 5 if ARGS selects nothing in one of the two parts.
+PYTEST = $(WITH_STANDINS) && python -m pytest $(if $(CASES),--cases="$(CASES)") $(ARGS)
 test: lint standins
-	$(WITH_STANDINS) && python -m pytest -n 3 --dist worksteal $(if $(CASES),--cases="$(CASES)") $(ARGS)
+	$(PYTEST) -m "not live" -n auto --dist worksteal $(if $(ARGS),|| [ $$? = 5 ])
+	$(PYTEST) -m live $(if $(ARGS),|| [ $$? = 5 ])
 
 colcon-test: standins
 	$(WITH_STANDINS) && $(COLCON) test $(FOLDERS) --paths . --return-code-on-test-failure --event-handlers console_direct+

@@ -1,87 +1,119 @@
-"""`make soak`: an hour of simulated driving with random faults."""
+"""`make soak`: an hour of simulated driving with random faults, and some minutes of the same through the nodes."""
 
 import argparse
 import sys
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator
-from math import hypot, isfinite
+from itertools import groupby
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import psutil
 
 from benchmarks.figures import growth_mb, line
 from harness.faults import SEVERE, SINGLE, Fault
+from harness.loopback import stay_on_loopback
+from harness.mishaps import draw
+from harness.runs import Run, play, truth_of, wrong_and_ok
+from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
-from rage_xy_ros.core.estimate import Estimate, Status
+from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import SECOND
-from rage_xy_ros.messages.wire import get_stamp
+from rage_xy_ros.messages import wire
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.simulation.recording import TRUTH, Message, record
+from rage_xy_ros.simulation.recording import Message, record
 from rage_xy_ros.simulation.scenario import EPOCH_NS, Scenario
 
 _SLOT_S = 20  # each holds one fault of 0.1 to 10 s, at a random moment
-_WRONG_MPS = 0.5
+_PROFILE = load_profile("simulator")
 
 
-class _Gremlin:
-    def __init__(self, seed: int) -> None:
-        self._rng, self._faults = np.random.default_rng(seed), SINGLE | SEVERE
-        self.name, self.count = "no fault", 0
-        self._fault: Fault | None = None
-        self._start = self._end = 0.0
+def _slots(seed: int, minutes: float) -> Iterator[tuple[str, list[Message]]]:
+    """Half of the faults are of one signal, and half of a whole sensor or its driver."""
+    rng, whole = np.random.default_rng(seed), SINGLE | SEVERE
+    messages = record(Scenario(seed, 60 * minutes, hills_deg=2))
+    for slot, part in groupby(messages, lambda message: (message[2] - EPOCH_NS) // (_SLOT_S * SECOND)):
+        mishap, name = draw(rng), str(rng.choice(list(whole)))
+        name, fault = (str(mishap), mishap.fault()) if rng.random() < 0.5 else (name, whole[name])
+        name, fault = (name, fault) if slot else ("no fault", Fault((), list))
+        start = _SLOT_S * slot + rng.uniform(0, 8)
+        seconds = 0.1 * 100 ** rng.random() ** 0.5
+        yield f"{name}, {seconds:.1f} s from {start:.1f} s", list(fault.inject(part, start, start + seconds))
 
-    def haunt(self, messages: Iterator[Message]) -> Iterator[Message]:
-        for message in messages:
-            time = (message[2] - EPOCH_NS) / SECOND
-            if time > _SLOT_S * (self.count + 1):
-                self.count += 1
-                self.name = str(self._rng.choice(list(self._faults)))
-                self._fault, self._start = self._faults[self.name], time + self._rng.uniform(0, 8)
-                self._end = self._start + 0.1 * 100 ** self._rng.random() ** 0.5
-            yield from self._fault.inject([message], self._start, self._end) if self._fault else [message]
+
+class _Tally:
+    def __init__(self) -> None:
+        self._statuses: Counter[int] = Counter()
+        self._wrong: dict[str, dict[str, int]] = {}
+        self._worst = 0.0
+
+    def add(self, name: str, run: Run) -> None:
+        run = run.between(run.truth["t"][0], run.truth["t"][-1])
+        self._statuses.update(run["status"].tolist())
+        self._wrong[name], self._worst = wrong_and_ok(run, _PROFILE.vehicle.lf_m), max(run.worst_ok_error, self._worst)
+
+    def report(self) -> bool:
+        line("faults", str(len(self._wrong) - 1))
+        line("ok / degraded / invalid", " / ".join(f"{self._statuses[s] / self._statuses.total():.1%}" for s in Status))
+        line("worst velocity error marked ok", f"{self._worst:.2f} m/s")
+        wrong = {name: counts for name, counts in self._wrong.items() if counts}
+        met = line("faults that left too many wrong and ok", str(len(wrong)), "none", not wrong)
+        for name, counts in wrong.items():
+            line(f"  {name}", ", ".join(f"{kind} {count}" for kind, count in counts.items()))
+        return met
+
+
+def _offline(seed: int, minutes: float) -> bool:
+    print(f"{minutes:g} simulated minutes, offline")
+    pipeline, tally, memory = Pipeline(_PROFILE), _Tally(), []
+    for name, messages in _slots(seed, minutes):
+        tally.add(name, play(pipeline, messages))
+        memory.append(psutil.Process().memory_info().rss / 1e6)
+    met, growth = tally.report(), growth_mb(memory) if len(memory) >= 10 else 0.0
+    met &= line("failed solves", str(pipeline.mhe.failures), "none", not pipeline.mhe.failures)
+    return met & line("memory, and its growth", f"{memory[-1]:.0f} MB, {growth:+.1f} MB", "under 5 MB", growth < 5)
+
+
+def _live(seed: int, minutes: float) -> bool:
+    print(f"{minutes:g} minutes through the four nodes")
+    stay_on_loopback()
+    from harness.graph import Processes, listener  # the offline part needs no ROS
+
+    truths, tally = {}, _Tally()
+
+    def messages() -> Iterator[Message]:
+        for name, part in _slots(seed, minutes):
+            truths[name] = truth_of(part)
+            yield from part
+
+    with TemporaryDirectory() as scratch, listener() as ears, Processes() as processes:
+        bag = write_bag(Path(scratch, "bag"), messages())
+        ears.hear_outputs([wire.STATE, wire.FORCES])
+        processes.start_nodes("simulator", "--log-level", "error")
+        player = processes.start("replay", bag, "--config", "simulator")
+        ears.wait_for(lambda: player.poll() is not None, 60 * minutes + 60)
+        codes = processes.stop()
+    state = ears.table(wire.STATE, "status", "vx", "vy")
+    names = ("lateral_status", "longitudinal_status", "alpha_f", "fy_f", "fy_r", "fz_f", "fz_r", "fx_rl", "fx_rr")
+    forces = ears.table(wire.FORCES, *names)
+    _, ours, theirs = np.intersect1d(state["t"], forces["t"], return_indices=True)
+    columns = {name: column[ours] for name, column in state.items()} | {n: c[theirs] for n, c in forces.items()}
+    for name, truth in truths.items():
+        tally.add(name, Run(columns, truth))
+    crashed = [name for name, code in codes.items() if code]
+    return tally.report() & line("nodes that did not end cleanly", str(len(crashed)), "none", not crashed)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=60)
+    parser.add_argument("--live-minutes", type=float, default=3)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
-    pipeline, gremlin, process = Pipeline(load_profile("simulator")), _Gremlin(args.seed), psutil.Process()
-    truths: deque[tuple[int, float, float]] = deque(maxlen=30)
-    statuses: Counter[Status] = Counter()
-    wrong: Counter[str] = Counter()
-    memory, worst, not_finite = [], 0.0, 0
-    for topic, message, arrival_ns in gremlin.haunt(record(Scenario(args.seed, 60 * args.minutes, hills_deg=2))):
-        if topic == TRUTH:
-            truths.append((get_stamp(message), message.vx, message.vy))
-        elif estimate := pipeline.add_message(topic, message, arrival_ns):
-            statuses[estimate.status] += 1
-            if statuses.total() % 100 == 0:
-                memory.append(process.memory_info().rss / 1e6)
-            if estimate.status == Status.OK:
-                _, vx, vy = min(truths, key=lambda truth: abs(truth[0] - estimate.stamp_ns))
-                error = hypot(estimate.vx - vx, estimate.vy - vy)
-                worst, not_finite = max(worst, error), not_finite + _has_nan_marked_ok(estimate)
-                wrong[gremlin.name] += error > _WRONG_MPS
-    shares = " / ".join(f"{statuses[status] / statuses.total():.1%}" for status in Status)
-    print(f"{args.minutes:g} simulated minutes with {gremlin.count} faults; {pipeline.mhe.failures} solves failed")
-    line("ok / degraded / invalid", shares)
-    met = line("NaN marked ok", str(not_finite), "none", not not_finite)
-    met &= line("worst velocity error marked ok", f"{worst:.2f} m/s", f"under {_WRONG_MPS}", worst < _WRONG_MPS)
-    for name, count in (+wrong).items():
-        line(f"  wrong and ok during: {name}", f"{count} estimates")
-    growth = growth_mb(memory)
-    return int(
-        not met & line("memory, and its growth", f"{memory[-1]:.0f} MB, {growth:+.1f} MB", "under 5 MB", growth < 5)
-    )
-
-
-def _has_nan_marked_ok(e: Estimate) -> bool:
-    total = e.vx + e.vy + e.yaw_rate + e.ax + e.ay + e.sideslip + e.vx_std + e.vy_std
-    total += (
-        e.fy_f + e.fy_r + e.alpha_f + e.alpha_r + e.peak_grip_f + e.peak_grip_r if e.lateral_status == Status.OK else 0
-    )
-    return not isfinite(total + (e.fx_rl + e.fx_rr if e.longitudinal_status == Status.OK else 0))
+    parts = ((_offline, args.seed, args.minutes), (_live, args.seed + 1, args.live_minutes))
+    met = [part(seed, minutes) for part, seed, minutes in parts if minutes]
+    return int(not all(met))
 
 
 if __name__ == "__main__":

@@ -54,6 +54,11 @@ def restamp(change: Callable[[int], int]) -> Effect:
     return lambda message: [set_stamp(message, change(get_stamp(message)))]
 
 
+def drifting(topic: str, rate: float) -> Fault:
+    """Its clock gains `rate` seconds a second."""
+    return Fault((topic,), restamp(lambda ns: ns + round(rate * (ns - EPOCH_NS))), "clock", "drift")
+
+
 def field(name: str, change: Change, index: int | slice | None = None) -> Effect:
     def effect(message: Any) -> list[Any]:
         if index is None:
@@ -102,6 +107,7 @@ SINGLE = {
     "radar flipped": Fault(FRONT, _FLIPPED, "radar_front", "flipped"),
     "radar ego-compensated": Fault(FRONT, _COMPENSATED, "radar_front", "at_rest"),
     "radar turned 90 degrees": Fault(FRONT, cloud(_turned), "radar_front", "mount"),
+    "radar in km/h": Fault(FRONT, cloud(times([1, 1, 1, 3.6, 3.6])), "radar_front", "scaled"),
     "radar 37 s ahead": Fault(FRONT, _AHEAD, "radar_front", "off_clock"),
     "radar on boot time": Fault(FRONT, _BOOT_TIME, "radar_front", "off_clock"),
     "radar 0.3 s late": Fault(FRONT, restamp(lambda ns: ns - 3 * SECOND // 10), "radar_front", "expired"),

@@ -3,7 +3,7 @@
 import signal
 import subprocess
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from time import monotonic
@@ -67,11 +67,11 @@ class Listener:
         self.node, self.executor, self._namespace = node, executor, namespace
         self.heard: dict[str, list[Any]] = defaultdict(list)
 
-    def hear_outputs(self) -> None:
+    def hear_outputs(self, only: Collection[str] = ()) -> None:
         kinds = {topic: message_class(f"rage_xy_ros/{name}") for topic, name in wire.OUTPUT_TYPES.items()}
         kinds |= {"twist": TwistWithCovarianceStamped, "accel": AccelWithCovarianceStamped}
-        for topic, kind in kinds.items():
-            qos = LATCHED if topic in wire.LATCHED_TOPICS else QoSProfile(depth=2000)
+        for topic in only or kinds:
+            kind, qos = kinds[topic], LATCHED if topic in wire.LATCHED_TOPICS else QoSProfile(depth=2000)
             self.node.create_subscription(kind, f"/{self._namespace}/{topic}", self.heard[topic].append, qos)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self.heard["diagnostics"].append, 100)
 

@@ -25,7 +25,7 @@ _PLACES: dict[str, tuple[str, str, str | int | None]] = {
 }
 _SIGNED = ("accel_x", "accel_y", "gyro_z", "steering")
 # By a name's first word. Each is well beyond what is learned.
-_OFFSETS = {"accel": 8.0, "gyro": 0.3, "steering": radians(6), "wheel": 25.0, "brake": 8e5, "load": 1500.0}
+_OFFSETS = {"accel": 8.0, "gyro": 0.3, "steering": radians(12), "wheel": 25.0, "brake": 8e5, "load": 1500.0}
 _OFFSETS |= {"gear": 1.0, "throttle": 0.4, "engine": 1500.0}
 _UNITS = {"accel": 9.81, "gyro": degrees(1), "steering": degrees(1), "wheel": 9.5493, "brake": 1e-5, "load": 1 / 9.81}
 _UNITS |= {"throttle": 100.0, "engine": 0.10472}
@@ -35,7 +35,7 @@ _DELAY_NS = 4 * SECOND // 10
 
 @dataclass(frozen=True)
 class Mishap:
-    kind: str  # as a finding's verdict names it
+    kind: str
     signal: str
     value: float = 0.0
     other: str = ""  # with which it is swapped
@@ -46,6 +46,10 @@ class Mishap:
     @property
     def signals(self) -> set[str]:
         return {self.signal, self.other} - {""}
+
+    @property
+    def verdict(self) -> str:
+        return "frozen" if self.kind == "dead" else self.kind
 
     def fault(self) -> Fault:
         """A fresh one each time, since some remember what they have seen."""

@@ -91,10 +91,12 @@ _WRONG = {
     "loads": ("lateral_status", ("fz_f", "fz_r"), 1200.0),
     "rear forces": ("longitudinal_status", ("fx_rl", "fx_rr"), 600.0),
 }
+# How many estimates may be so while a fault begins: 0.15 s, and for what no alarm covers, 1 s.
+_ALLOWED = {"velocity": 0, "lateral forces": 15, "front slip": 15, "loads": 100, "rear forces": 100}
 
 
 def wrong_and_ok(run: Run, lf_m: float) -> dict[str, int]:
-    """How many estimates of each kind are marked ok and are wrong."""
+    """The kinds of which more estimates than are allowed are marked ok and are wrong or NaN, and how many."""
     truth = dict(run.truth)
     truth["alpha_f"] = truth["steer"] - np.arctan2(truth["vy"] + lf_m * truth["yaw_rate"], np.maximum(truth["vx"], 1))
     run, counts = Run(run.estimates, truth), {}
@@ -102,4 +104,4 @@ def wrong_and_ok(run: Run, lf_m: float) -> dict[str, int]:
         errors = np.max([np.abs(run.error(name)) for name in names], axis=0)
         meant = run.true("vx") > 3 if kind == "front slip" else True  # at a crawl, a slip angle means nothing
         counts[kind] = int(np.sum((run[status] == Status.OK) & ~(errors < limit) & meant))
-    return counts
+    return {kind: count for kind, count in counts.items() if count > _ALLOWED[kind]}

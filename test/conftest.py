@@ -26,6 +26,13 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("case", list(read_cases(folder)) if folder else [None])
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "processes" in getattr(item, "fixturenames", ()) or "launch" in item.path.name:
+            item.add_marker("live")
+
+
 @pytest.fixture(scope="session")
 def cases_folder(request):
     return request.config.getoption("--cases") or pytest.skip("no folder of reference cases; pass --cases=FOLDER")

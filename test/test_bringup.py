@@ -9,12 +9,13 @@ from scipy.spatial.transform import Rotation
 
 from harness import eav24, faults
 from harness.faults import SEVERE, SINGLE, Fault
+from harness.mishaps import Mishap
 from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.bringup.check import check
 from rage_xy_ros.config.loader import flatten, load_profile
 from rage_xy_ros.core.errors import UserError
-from rage_xy_ros.simulation.recording import JOINTS, record
+from rage_xy_ros.simulation.recording import IMU, JOINTS, record
 from rage_xy_ros.simulation.scenario import Scenario
 from rage_xy_ros.simulation.sensors import header, vector
 from support import LAP, ns, since, until, write_profile
@@ -22,8 +23,8 @@ from support import LAP, ns, since, until, write_profile
 
 @pytest.fixture(scope="module")
 def lap_bag(tmp_path_factory):
-    """Long enough for hard braking and a slow corner."""
-    return write_bag(tmp_path_factory.mktemp("check") / "lap", record(replace(LAP, duration_s=48, points_per_scan=60)))
+    """With sparse scans, since each check reads it several times."""
+    return write_bag(tmp_path_factory.mktemp("check") / "lap", record(replace(LAP, duration_s=23, points_per_scan=40)))
 
 
 def transform(parent, child, position, yaw_deg=0):
@@ -101,6 +102,7 @@ def test_check_passes_a_sound_profile_and_fails_a_bad_one(rage_xy, lap_bag, tmp_
         ("imu.time_offset_s", 37, 0, 0.005),
         ("signals.steering.scale", 57.29578, 1, 1e-4),
         ("signals.steering.scale", 15, 1, 0.25),
+        ("signals.steering.offset", 0.04, 0, 0.005),
         ("signals.wheel_fl.scale", 9.5493, 1, 1e-4),
         ("signals.wheel_rr.scale", -1, 1, 0),
         ("signals.brake_fl.scale", 1e-5, 1, 1e-4),
@@ -108,6 +110,7 @@ def test_check_passes_a_sound_profile_and_fails_a_bad_one(rage_xy, lap_bag, tmp_
         ("signals.throttle.scale", 100, 1, 1e-4),
         ("radars.back.doppler_scale", -1, 1, 0),
         ("radars.left.yaw_deg", 0, 90, 0.2),
+        ("radars.left.roll_deg", 180, 0, 0),
         ("radars.front.pitch_deg", 8, -0.5, 0.2),
         ("radars.front.time_offset_s", -37, 0, 0.015),
         ("radars.right.time_offset_s", 0.06, 0, 0.015),
@@ -157,3 +160,35 @@ def test_check_wants_a_straight_and_a_window_that_holds_the_delay(profile, lap, 
     assert "straight driving" in advice.evidence
     [advice], _ = check(lap_bag, load_profile("simulator", {"estimator.window_s": 0.05}))
     assert advice.key == "estimator.window_s" and 0.1 < advice.value < 0.16
+
+
+@pytest.mark.parametrize(
+    ("section", "key", "names"),
+    [("signals", "joint", ("wheel_fl", "wheel_fr")), ("radars", "topic", ("left", "right"))],
+)
+def test_check_exchanges_what_is_swapped(profile, lap_bag, section, key, names):
+    right = {f"{section}.{name}.{key}": getattr(getattr(profile, section)[name], key) for name in names}
+    [advice], _ = check(lap_bag, load_profile("simulator", dict(zip(right, reversed(right.values()), strict=True))))
+    assert "swapped" in advice.evidence and advice.settings == right
+
+
+@pytest.mark.parametrize(
+    ("mishap", "words"),
+    [(Mishap("frozen", "steering"), "frozen"), (Mishap("scale", "load_rl", 0.1), "was tried and does not mend")],
+    ids=str,
+)
+def test_check_advises_no_value_for_a_fault_that_begins_in_mid_run(profile, lap, tmp_path, mishap, words):
+    [advice], _ = check(write_bag(tmp_path / "bag", mishap.fault().inject(until(lap, 16), 11)), profile)
+    assert mishap.signal in advice.key and words in advice.evidence and "set " not in str(advice)
+
+
+def test_check_names_the_clock_that_drifts(profile, lap, tmp_path):
+    [advice], _ = check(write_bag(tmp_path / "bag", faults.drifting(IMU, -0.002).inject(until(lap, 14))), profile)
+    assert "drift" in advice.evidence and advice.settings == {"imu.stamp": "arrival"}
+
+
+def test_check_does_not_pass_what_run_distrusts_nor_turn_a_radar_in_traffic(tmp_path):
+    scenario = replace(LAP, duration_s=16, points_per_scan=40, traffic=[("front", 5, 16, 1.0)])
+    alone = load_profile("simulator", {"disabled": ["left", "right", "back"]})
+    advice, _ = check(write_bag(tmp_path / "bag", record(scenario)), alone)
+    assert advice and not any(item.settings for item in advice)

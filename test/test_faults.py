@@ -37,7 +37,7 @@ def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, name):
         name.startswith(("radar", "accel", "gyro", "wheels", "joints")),
     )
     assert (run["status"][-1] == Status.OK) == (harmless or not of_the_velocity)
-    lateral = of_the_velocity or name.startswith(("steering", "loads", "drivetrain"))
+    lateral = of_the_velocity or name.startswith(("steering", "loads", "drivetrain", "wheel flipped"))
     assert (run["lateral_status"][-1] == Status.OK) == (harmless or not lateral)
     assert (run["longitudinal_status"][-1] == Status.OK) == (harmless or name.startswith("loads"))
 

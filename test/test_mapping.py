@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rage_xy_ros.bags.types import new_message
-from rage_xy_ros.config.schema import Imu, Radar, Signal
+from rage_xy_ros.config.inputs import Imu, Radar, Signal
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import Health

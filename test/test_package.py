@@ -13,7 +13,7 @@ import pytest
 
 from rage_xy_ros.api import Estimate, Estimator, UserError
 from rage_xy_ros.bags.types import known_types
-from rage_xy_ros.config import schema
+from rage_xy_ros.config import car, inputs, schema
 from rage_xy_ros.core.samples import SIGNAL_INDEX
 from rage_xy_ros.program import requirements
 from rage_xy_ros.version import VERSION
@@ -82,7 +82,7 @@ def test_the_message_constants_are_the_signal_indices():
 
 def test_the_manual_names_every_key_and_column():
     page = (ROOT / "docs" / "configuration.md").read_text("utf-8")
-    for section in filter(is_dataclass, vars(schema).values()):
+    for section in filter(is_dataclass, (vars(car) | vars(inputs) | vars(schema)).values()):
         for field in fields(section):
             assert not field.metadata.get("about") or f"`{field.name}`" in page, field.name
     page = (ROOT / "docs" / "interfaces.md").read_text("utf-8")

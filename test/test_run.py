@@ -17,9 +17,13 @@ import pytest
 
 from harness import eav24
 from harness.faults import SINGLE
+from harness.runs import run
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.offline.ahead import ahead
+from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.simulation.scenario import Scenario
 from support import ns, read_rows, since, until, write_profile
 
@@ -197,3 +201,33 @@ def test_a_tilde_is_the_home_folder(rage_xy, short_bag, tmp_path, monkeypatch):
     assert rage_xy("run", "~/bag", "--config=~/p.yaml", "--out=~/out", "--mcap")[0] == 0
     with Bag(tmp_path / "out" / "outputs") as bag:
         assert {message.header.frame_id for _, message, _ in bag.messages(bag.topics)} == {"car/cog"}
+
+
+def test_two_cores_give_the_results_of_one(rage_xy, short_bag, tmp_path):
+    for jobs in (1, 2):
+        assert rage_xy("run", short_bag, "--config", "simulator", "--out", tmp_path / f"{jobs}", "--jobs", jobs)[0] == 0
+    for name in ("estimates.csv", "reference.csv", "sources.csv", "summary.json"):
+        assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "2" / name).read_bytes()
+
+
+def test_what_befalls_the_reading_process_reaches_the_user():
+    def failing():
+        yield 1
+        raise UserError("a bad field")
+
+    def dying():
+        yield 1
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    for items, words in ((failing(), "a bad field"), (dying(), "was killed")):
+        with pytest.raises(UserError, match=words), ahead(items) as received:
+            list(received)
+
+
+def test_making_room_early_changes_no_estimate(profile, lap):
+    early, estimates = Pipeline(profile), []
+    for message in until(lap, 3):
+        if estimate := early.add_message(*message):
+            early.mhe.make_room()
+            estimates.append(estimate.vx)
+    assert estimates == pytest.approx(run(profile, until(lap, 3))["vx"], abs=1e-3, nan_ok=True)

@@ -9,9 +9,11 @@ from typing import Any
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bringup.draft import Draft, Noted, render
 from rage_xy_ros.bringup.fitted import Lessons, Setting
+from rage_xy_ros.config.car import Uncertainty
 from rage_xy_ros.config.checks import default
+from rage_xy_ros.config.inputs import Imu, Radar
 from rage_xy_ros.config.loader import describe, extended_files, load_profile, shipped_profiles
-from rage_xy_ros.config.schema import Imu, Profile, Radar, Uncertainty
+from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.offline.progress import with_progress

@@ -8,7 +8,8 @@ import numpy as np
 
 from rage_xy_ros.bringup.draft import Draft, Noted, Surveyed, unknown
 from rage_xy_ros.bringup.survey import Stream, Survey
-from rage_xy_ros.config.schema import Profile, Radar
+from rage_xy_ros.config.inputs import Radar
+from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.rotations import from_euler_deg, to_euler
 from rage_xy_ros.core.samples import WHEELS, Array

@@ -6,9 +6,10 @@ from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bringup import recognise, recognise_imu
 from rage_xy_ros.bringup.draft import Draft, Noted, Surveyed, render, unknown
 from rage_xy_ros.bringup.survey import Survey, survey
+from rage_xy_ros.config.car import Vehicle
 from rage_xy_ros.config.checks import about
 from rage_xy_ros.config.loader import PLACEHOLDER, flatten, load_profile
-from rage_xy_ros.config.schema import FORMAT_VERSION, Profile, Vehicle
+from rage_xy_ros.config.schema import FORMAT_VERSION, Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import WHEEL_SPEEDS
 

@@ -12,9 +12,11 @@ from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 
+from rage_xy_ros.config.car import Pacejka
 from rage_xy_ros.config.checks import InvalidError, Rule, build
 from rage_xy_ros.config.figures import Figure, Figures
-from rage_xy_ros.config.schema import Pacejka, Position, Profile
+from rage_xy_ros.config.inputs import Position
+from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.rotations import from_euler, from_euler_deg

@@ -55,6 +55,11 @@ class Cause(NamedTuple):
             return np.where(straddles, 0, costs + _BROKEN * (table.low < 0).any(axis=1))
         return costs
 
+    def is_vague(self, table: Table) -> bool:
+        """Of a scale: whether the truth may as well be zero, so that nothing shows the factor."""
+        failing, zeroed = _total(table, 0) >= 1, _total(table, table.effect(-table.mean))
+        return bool((zeroed - self.costs(table))[failing].sum() < 1)
+
     def _change(self, table: Table) -> Array:
         """What would make the signals true."""
         mean, value = table.mean, self.value

@@ -22,6 +22,7 @@ _ALIKE_NOISE = 5.0  # times, within which siblings in one unit shake alike
 _ALIKE = 0.9  # within which two causes fit alike
 _EXPLAINS = 0.7  # share of the misfit that a cause must remove; the stretches at its onset are half sound
 _RECENT = 50  # stretches, whose misfit a cause must explain even if it began later
+_FEW = 3  # stretches, of which one is likely calm
 _LEAD = 20  # stretches before the first failure
 
 
@@ -29,6 +30,10 @@ class Verdict(NamedTuple):
     cause: Cause
     alike: tuple[Cause, ...]  # others that fit as well
     failures: int  # stretches that it mends
+
+    @property
+    def suspects(self) -> set[str]:
+        return {name for cause in (self.cause, *self.alike) for name in cause.signals}
 
     @property
     def is_clear(self) -> bool:
@@ -91,7 +96,7 @@ class Search:
         kind, signals, value = cause
         several = _UNUSUAL * (len(signals) > 1)
         match kind:
-            case Kind.FROZEN if signals[0] not in _RESTFUL:
+            case Kind.FROZEN if signals[0] not in _RESTFUL or (signals[0] in BRAKES and value):
                 return several - 1
             case Kind.FLIPPED:
                 return -_UNUSUAL if signals == UPSIDE_DOWN else several
@@ -102,10 +107,15 @@ class Search:
             case Kind.SIGN_LOST:  # noise about zero would have crossed it
                 rectified = 0 <= table.low.min() <= np.median(table.high - table.low) / 10
                 return several + (-_UNUSUAL if rectified else 2 * _UNUSUAL)
-            case Kind.WRAPPED if (table.high - table.low).max() > value / 2:  # it has been seen to leap
-                return several
+            case Kind.WRAPPED:  # an offset leaps once, which shows in two stretches
+                leaps = np.count_nonzero(table.high - table.low > value / 2)
+                return several if leaps > 2 else several + _FITTED + _UNUSUAL
+            case Kind.SCALE if cause.is_vague(table):
+                return several + 2 * _FITTED
             case Kind.SCALE if abs(value) in unit_mistakes(signals[0], self._radius):
-                noises = (table.high - table.low).min(axis=0)  # a family shares its unit, and then its noise too
+                noises = (table.high - table.low)[-_FEW:].min(
+                    axis=0
+                )  # a family shares its unit, and then its noise too
                 shared = len(signals) > 2 and noises.max() <= _ALIKE_NOISE * noises.min()
                 return (value < 0) + (0 if shared else _UNUSUAL + several)
             case Kind.ERRATIC:

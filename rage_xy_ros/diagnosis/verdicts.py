@@ -88,10 +88,10 @@ class Verdicts:
                 self.standing.remove(one)
                 self.overturned |= set(one.verdict.cause.signals)
 
-    def lift(self, kind: Kind, signals: tuple[str, ...]) -> bool:
-        """Returns whether such a verdict stood."""
+    def lift(self, kind: Kind, signals: tuple[str, ...], most: float) -> bool:
+        """Returns whether such a verdict stood, with a value no larger than `most`."""
         for one in self.standing:
-            if one.verdict.cause[:2] == (kind, signals):
+            if one.verdict.cause[:2] == (kind, signals) and abs(one.verdict.cause.value) <= most:
                 self.standing.remove(one)
                 self._history.forget(self._history.touching(signals))
                 self._close()

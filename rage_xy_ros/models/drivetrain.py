@@ -2,7 +2,7 @@
 
 import casadi as ca
 
-from rage_xy_ros.config.schema import Drivetrain, Vehicle
+from rage_xy_ros.config.car import Drivetrain, Vehicle
 from rage_xy_ros.models.smooth import Expr, blend, lookup, ramp
 
 _FULL_ENGAGEMENT_RAD_S = 0.1

@@ -2,7 +2,7 @@
 
 import casadi as ca
 
-from rage_xy_ros.config.schema import Vehicle
+from rage_xy_ros.config.car import Vehicle
 from rage_xy_ros.models.smooth import Expr
 
 G = 9.81

@@ -2,7 +2,7 @@
 
 from math import radians
 
-from rage_xy_ros.config.schema import Radar
+from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.core.samples import Mount, MountState
 
 

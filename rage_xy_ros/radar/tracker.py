@@ -4,7 +4,7 @@ from math import radians
 
 import numpy as np
 
-from rage_xy_ros.config.schema import Radar
+from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.core.rotations import from_euler_deg
 from rage_xy_ros.core.samples import Array, Learned, Motion
 from rage_xy_ros.radar.bending import remaining_bend

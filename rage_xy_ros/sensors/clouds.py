@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rage_xy_ros.config.schema import Radar
+from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import Array, Scan

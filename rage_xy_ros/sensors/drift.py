@@ -9,7 +9,7 @@ from rage_xy_ros.core.samples import SECOND
 _BLOCK_NS = SECOND // 2
 _SPANS = (6, 12, 24, 48)  # blocks; so the slowest that is named is some hundred ppm, and slower ones are learned
 _BEYOND_TICK_NS = 3_000_000  # by which a drift must exceed the sawtooth of a stamp against the clock's ticks
-_STRAIGHT = 0.2  # share of the drift by which it may stray from a line; a step or a queue strays by more
+_CLEAR, _BETTER = 6.0, 0.6  # times the jitter that it must be; the share of the best step's misfit that it may leave
 
 
 class DriftWatch:
@@ -17,7 +17,7 @@ class DriftWatch:
 
     def __init__(self) -> None:
         self._blocks: deque[int] = deque(maxlen=_SPANS[-1])
-        self._block = self._lead_ns = 0
+        self._block = self._lead_ns = self._unseen = 0
         self.rate = 0.0  # s/s, by which its clock gains; 0 unless that is beyond doubt
 
     def add(self, stamp_ns: int, now_ns: int, tick_ns: int) -> None:
@@ -34,15 +34,20 @@ class DriftWatch:
         self._block, self._lead_ns = block, lead_ns
         least_ns = tick_ns + _BEYOND_TICK_NS
         moved = self._blocks and max(self._blocks) - min(self._blocks) > least_ns
-        self.rate = next(filter(None, (self._rate(span, least_ns) for span in _SPANS)), 0.0) if moved else 0.0
+        rate = next(filter(None, (self._rate(span, least_ns) for span in _SPANS)), 0.0) if moved else 0.0
+        self._unseen = 0 if rate else self._unseen + 1
+        self.rate = rate or self.rate * (self._unseen < _SPANS[0])  # jitter may hide it for a moment
 
     def _rate(self, span: int, least_ns: int) -> float:
         if len(self._blocks) < span:
             return 0.0
         leads, places = np.array(self._blocks, float)[-span:], np.linspace(-0.5, 0.5, span)
-        drift = float(places @ leads / (places @ places))
-        strays = np.std(leads - drift * places)
-        return drift / ((span - 1) * _BLOCK_NS) if abs(drift) > max(least_ns, 2 * strays / _STRAIGHT) else 0.0
+        leads -= leads.mean()
+        drift, before = float(places @ leads / (places @ places)), np.arange(1, span)
+        off_line = float(np.sum((leads - drift * places) ** 2))
+        off_step = leads @ leads - (leads.cumsum()[:-1] ** 2 * span / before / (span - before)).max()
+        clear = abs(drift) > max(least_ns, _CLEAR * (off_line / span) ** 0.5) and off_line < _BETTER * off_step
+        return drift / ((span - 1) * _BLOCK_NS) if clear else 0.0
 
 
 def describe_drift(rate: float, who: str) -> str:

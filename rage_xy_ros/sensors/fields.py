@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rage_xy_ros.config.schema import Imu, Input, Signal
+from rage_xy_ros.config.inputs import Imu, Input, Signal
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import SECOND
 

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
-from rage_xy_ros.config.schema import Imu, Input, Profile, Radar, Signal
+from rage_xy_ros.config.inputs import Imu, Input, Radar, Signal
+from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.rotations import from_euler_deg

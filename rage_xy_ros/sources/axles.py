@@ -9,6 +9,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.mhe.source import Node
 from rage_xy_ros.models.smooth import Expr, quadrature
 from rage_xy_ros.sources.base import AXLES, CarSource
+from rage_xy_ros.sources.trust import widening
 
 _STDS = 2.5
 _APART = 0.4  # share of a curve's unlearned error that the axles do not have in common
@@ -32,7 +33,7 @@ class Axles(CarSource):
         """By how much the steering must be out for the front to miss its curve so much more than the rear does."""
         new, apart = node.new, self.uses("learning_apart")
         used = (new.grip_f / (new if apart else node.p).pacejka_f_d) ** 2
-        stds = [new.tire_std_f, new.steered_f, new.slope_f * new.steer_std]
+        stds = [new.tire_std_f, new.steered_f * widening(node, "steered"), new.slope_f * new.steer_std]
         if apart:
             stds += [_APART * new.grip_f * new.slope_f_std / new.slope_f, _APART * used * new.peak_grip_f_std]
         misfit = ca.fmin(ca.fabs(new.misfit_lately_f), ca.fabs(new.misfit_lately_f - new.misfit_lately_r))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import casadi as ca
 
-from rage_xy_ros.config import schema
+from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.mhe.kernel import Symbols
 from rage_xy_ros.mhe.source import STALE_S, Node, Solution, Step
 from rage_xy_ros.mhe.variables import Variable
@@ -42,7 +42,7 @@ def rear_wheel_forces(x: Symbols) -> tuple[Expr, Expr]:
     return (x.fx_r - x.fx_split) / 2, (x.fx_r + x.fx_split) / 2
 
 
-def front_force(profile: schema.Profile, x: Symbols, p: Symbols, u: Symbols) -> Expr:
+def front_force(profile: Profile, x: Symbols, p: Symbols, u: Symbols) -> Expr:
     """Longitudinal force of the front tyres; 0 where their brakes are not modelled."""
     if profile.drivetrain is None or "brake_gain_f" not in p:
         return 0.0
@@ -52,7 +52,7 @@ def front_force(profile: schema.Profile, x: Symbols, p: Symbols, u: Symbols) -> 
 
 
 class Drivetrain(CarSource):
-    def __init__(self, profile: schema.Profile) -> None:
+    def __init__(self, profile: Profile) -> None:
         super().__init__(profile)
         self.active, self.radius = profile.has_rear_forces, self.car.wheel_radius_m
         if profile.drivetrain:

@@ -31,6 +31,7 @@ _USUAL_JERK_MPS3, _USUAL_YAW_ACCEL_RAD_S2 = 10.0, 0.25
 _ROAD_TILT, _HEAVE, _CRESTS = 0.6, 1.5, 4e-4
 _SHARE_ALONG, _SHARE_ACROSS = 0.08, 0.12  # pitch and roll let gravity in, and so does a banked corner
 _LAG_S = 0.03  # of the radars' rates, which weigh a stretch's middle more than a mean does
+_SWING = 0.12  # share of the yaw rate's range in a stretch, which no line through it follows
 _RADARS_TURN, _RADARS_TURN_RAD_S = 0.002, 0.02  # rad by which two radars' directions differ; the gyro's bias
 _TILT_MPS, _TILT_SHARE = 0.3, 0.3  # a tilt rate times the wheelbase, over bumps; its share of the yaw rate on a bank
 
@@ -131,5 +132,5 @@ class Imu(CarSource):
         yield Relation(("accel_x",), misfit, std, std, radar.known)
         misfit = m.accel_y - radar.sideways_rate - m.gyro_z * m.radar_speed - ahead * turning
         std = quadrature(_ROAD_TILT, _SHARE_ACROSS * s.across, radar.sideways_rate_std, late * s.rate.accel_y)
-        std = quadrature(std, _LAG_S * turning * s.speed)
+        std = quadrature(std, s.speed * quadrature(_LAG_S * turning, _SWING * s.spread.gyro_z))
         yield Relation(("accel_y", "gyro_z"), misfit, std, std, radar.known)

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from math import pi
 
 import casadi as ca
+import numpy as np
 
-from rage_xy_ros.config import schema
+from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import BRAKES
 from rage_xy_ros.models import drivetrain
-from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
+from rage_xy_ros.models.smooth import Expr, blend, clip, lookup, quadrature
 from rage_xy_ros.sources.base import CarSource
 from rage_xy_ros.sources.relation import Relation, Stretch
 from rage_xy_ros.sources.torques import drag, engine_gain
@@ -27,7 +28,7 @@ _ROLLING = (0.8, 1.15)  # a wheel's share of the car's speed, beyond which its t
 
 
 class Pedals(CarSource):
-    def __init__(self, profile: schema.Profile) -> None:
+    def __init__(self, profile: Profile) -> None:
         super().__init__(profile)
         self.active, self.radius = profile.has_rear_forces, self.car.wheel_radius_m
         self._brakes = BRAKES if profile.maps(*BRAKES) else BRAKES[2:]
@@ -39,9 +40,10 @@ class Pedals(CarSource):
         cornering = car.mass_kg * s.across**2 * _SLIP_PER_MPS2
         loss = drag(car, s.learned, s.speed) + car.rolling_resistance * self.weight + cornering
         needed = car.mass_kg * s.along + loss
-        engaged = (s.spread.gear == 0) * (s.speed > self.train.clutch_speed_mps + self.length)
+        engaged = (s.spread.gear == 0) * (s.speed > self.length)
         if self.profile.maps("engine_rpm"):
-            gears = self._gears(s, engaged * (needed > _DRIVING * self.weight))
+            clutched = s.speed > self.train.clutch_speed_mps + self.length
+            gears = self._gears(s, engaged * clutched * (needed > _DRIVING * self.weight))
             yield gears
             engaged *= 1 - gears.usable * (ca.fabs(gears.misfit) > 3 * gears.above)
         if not self.profile.maps("engine_torque"):
@@ -67,8 +69,8 @@ class Pedals(CarSource):
         std = _RATIO_ERROR * _RPM * s.speed / self.radius * ca.fmax(ratio, ratios[-1])
         return Relation(("gear", "engine_rpm")[not self.profile.maps("gear") :], misfit, std, std, usable)
 
-    def _engine(self, s: Stretch) -> tuple[str, Expr, Expr]:
-        """The signal that sets the torque, the force that the engine gives, and its slope along that signal."""
+    def _engine(self, s: Stretch, needed: Expr) -> tuple[str, Expr, Expr]:
+        """The signal that sets the torque, the force that the engine gives, and how far that signal can move it."""
         train, given = self.train, s.given
         gear = given.gear if self.profile.maps("gear") else 1
         lever = drivetrain.axle_torque(train, 1, gear) / self.radius
@@ -80,22 +82,28 @@ class Pedals(CarSource):
             opened = drivetrain.open_torque(train, given.engine_rpm, throttle)
             return lever * (drivetrain.crank_torque(train, given.engine_rpm, throttle, s.speed) + (gain - 1) * opened)
 
-        throttle, slope = clip(given.throttle, 0, 1), force(1) - force(0)
-        return "throttle", force(throttle) + slope * (s.mean.throttle - throttle), slope
+        # Linear along the line from the throttle that the acceleration asks for to the one that is read.
+        within, span = clip(given.throttle, 0, 1), force(1) - force(0)
+        read = force(within) + span * (given.throttle - within)
+        shares, pedals = np.unique(train.throttle_share, return_index=True)
+        asked = lookup((needed - force(0)) / ca.fmax(span, 1), shares.tolist(), [train.throttle[i] for i in pedals])
+        apart = given.throttle - asked
+        slope = ca.if_else(ca.fabs(apart) < _THROTTLE_ERROR, span, (read - force(asked)) / apart)
+        return "throttle", read + slope * (s.mean.throttle - given.throttle), span
 
     def _balance(self, s: Stretch, loss: Expr, loss_std: Expr, usable: Expr) -> Relation:
         car, train, known = self.car, self.train, s.learned
-        effort, engine, slope = self._engine(s)
+        needed = car.mass_kg * s.along + loss
+        effort, engine, span = self._engine(s, needed)
         share = 1 if self._brakes == BRAKES else 1 - train.brake_bias
         per_pa = known.brake_gain * train.brake_gain_nm_pa / self.radius / share
         misfit = engine - per_pa * sum(s.mean[name] for name in self._brakes)
         misfit -= drivetrain.rear_force_driving(car, train, s.force_along, loss)
-        needed = car.mass_kg * s.along + loss
         unlearned = ca.if_else(needed > 0, engine_gain(self.profile, s.given, known, "_std"), known.brake_gain_std)
         std = quadrature(loss_std, _LAG_S * car.mass_kg * s.rate.accel_x)
         std = quadrature(std, known.drag_area_std * car.air_density_kgm3 * s.speed**2 / 2)
         if effort == "throttle":  # a closed one gives what it says
-            std = quadrature(std, _PART_THROTTLE * slope * ca.fmax(needed > 0, s.given.throttle > _THROTTLE_ERROR))
+            std = quadrature(std, _PART_THROTTLE * span * ca.fmax(needed > 0, s.given.throttle > _THROTTLE_ERROR))
         if not s.felt:
             std, usable = quadrature(std, car.mass_kg * s.radar.acceleration_std), usable * s.radar.known
         for name in (name for name in BRAKES if self.profile.maps(name.replace("brake", "wheel"))):

@@ -20,6 +20,7 @@ _LOCK, _SPIN = 0.3, 1.0
 _GRIPPING = 0.08  # slip, beyond which the two wheels of an axle go their own ways
 # Shares of the difference that a turn makes: the track's error; a locked differential leaves none of it.
 _TRACK, _DIFFERENTIAL = 0.08, 0.3
+_LIMITED = 0.25  # a differential that locks by so much leaves about so much of the inner wheel's spin
 _LAG_S = 0.03  # of a wheel's signal against the gyro's
 _LOCKING_MPS2, _SPINNING_MPS2 = 3.0, 0.5  # from which wheels may lock, or driven ones spin, even on a wet road
 
@@ -49,14 +50,19 @@ class Rolling(CarSource):
                 left, right = (s.given[name] * radius for name in wheels)
                 locks = may_lock * (ca.fmin(left, right) < (1 - _GRIPPING) * speed)
                 spins = may_spin * (ca.fmax(left, right) > (1 + _GRIPPING) * speed)
-                share = quadrature(_MISMATCH, slip * s.across / G, slip / 4, _SQUASH * s.across / G)
+                apart = _LIMITED if driven and self._has_limited_slip else 1.0
+                share = quadrature(_MISMATCH, apart * slip * s.across / G, slip / 4, _SQUASH * s.across / G)
                 turning = track * quadrature(_TRACK * yaw_rate, _LAG_S * s.rate.gyro_z)
                 std = quadrature(_NOISE_MPS, speed * share, turning, heading / 4)
                 locked = driven * _DIFFERENTIAL * track * s.given.gyro_z
                 below, above = quadrature(std, ca.fmax(locked, 0)), quadrature(std, ca.fmin(locked, 0))
                 misfit = (m[wheels[1]] - m[wheels[0]]) * radius - m.gyro_z * track
-                apart = ca.ne(left, right)  # one signal may stand for both
-                yield Relation(wheels, misfit, below, above, moving * apart * (1 - locks) * (1 - spins))
+                two = ca.ne(left, right)  # one signal may stand for both
+                yield Relation(wheels, misfit, below, above, moving * two * (1 - locks) * (1 - spins))
+
+    @property
+    def _has_limited_slip(self) -> bool:
+        return self.profile.drivetrain is not None and self.profile.drivetrain.locking_drive >= _LIMITED
 
     def _pull(self, s: Stretch, driven: bool) -> Expr:
         """In g, with the drag that the drive overcomes."""

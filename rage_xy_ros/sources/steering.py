@@ -22,7 +22,7 @@ _WANDER_RAD_S, _WANDER_S2_M = (
     1.5e-5,
 )  # how the path's angle moves under a held wheel: wind; per (m/s2)^2 of load transfer
 _YAW_NOISE = 0.03  # rad/s2, of the gyro's rate over a stretch
-_SLIDING = 0.1  # rad of rear slip
+_SLIDING = 0.1  # rad of slip
 # The errors of the relations.
 _PLAY_RAD, _ANSWER_S = 0.002, 0.05  # toe and camber; how long the car takes to answer the wheel
 _STIFFER, _SOFTER = (0.3, 0.13), 0.6  # shares of the slip that the profile's tyre needs for the force
@@ -68,6 +68,7 @@ class Steering(CarSource):
         std = quadrature(_PLAY_RAD, known.steering_offset_std, known.steering_gain_std * travel, travel**3 / 3)
         answering = _ANSWER_S * s.rate.gyro_z * (car.wheelbase_m / speed + 4 * compliance)
         std = quadrature(std, radar.sideways_std / speed, s.conditions.mount_std, answering)
+        std = quadrature(std, _ANSWER_S * clip(s.rate.steering, -_FASTEST_RAD_S, _FASTEST_RAD_S))
         # A car whose rear axle slips as the profile says has no front that is far stiffer.
         rear_slip = (car.lr_m + radar.x) * s.given.gyro_z / speed - radar.sideways / speed
         usual = clip(rear_slip * ca.sign(s.given.gyro_z) / (compliance * yaw_rate + _PLAY_RAD), 0, 1)
@@ -79,7 +80,8 @@ class Steering(CarSource):
         # At speed, a frozen angle differs little from another tyre. But a wheel that is held starts no turn.
         bending = car.wheelbase_m * (s.rate.gyro_z - s.given.gyro_z * s.along / speed) / speed
         std = quadrature(_WANDER_RAD_S, _WANDER_S2_M * s.along * s.across, _YAW_NOISE * car.wheelbase_m / speed)
-        gripping = ca.fabs(rear_slip) < _SLIDING
+        front_slip = (s.given.steering - known.steering_offset) - (radar.sideways + arm * s.given.gyro_z) / speed
+        gripping = ca.fmax(ca.fabs(rear_slip), ca.fabs(front_slip)) < _SLIDING
         held = usable * gripping * (s.spread.steering == 0) * (s.speed > 2 * self.length)
         yield Relation(("steering",), (s.mean.steering - s.given.steering) / _HELD_S - bending, std, std, held)
 

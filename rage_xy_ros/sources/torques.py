@@ -6,8 +6,9 @@ from typing import Any
 
 import casadi as ca
 
-from rage_xy_ros.config import schema
+from rage_xy_ros.config.car import Vehicle
 from rage_xy_ros.config.figures import ENGINE_GAINS, TORQUE_GAIN, engine_speeds
+from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.mhe.source import STALE_S, Evidence, Hindsight, Node
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import drivetrain, vehicle
@@ -31,11 +32,11 @@ _PART_THROTTLE_ERROR = 0.1  # share of the open throttle's torque, at half throt
 _RESISTANCE_STD = 0.02  # share of the weight: rolling resistance, engine braking, and the accelerometer's bias
 
 
-def drag(car: schema.Vehicle, learned: Any, vx: Expr) -> Expr:
+def drag(car: Vehicle, learned: Any, vx: Expr) -> Expr:
     return vehicle.aero_drag(replace(car, drag_area_m2=learned.drag_area), vx)
 
 
-def engine_gain(profile: schema.Profile, signals: Any, learned: Any, ending: str = "") -> Expr:
+def engine_gain(profile: Profile, signals: Any, learned: Any, ending: str = "") -> Expr:
     """At the present engine speed; with the ending `_std`, its deviation."""
     if profile.maps("engine_torque"):
         return learned[TORQUE_GAIN + ending]
@@ -51,7 +52,7 @@ def rolling_freely(node: Node, radius: float, wheels: tuple[str, str]) -> Expr:
 class Torques(CarSource):
     """It has no residual: the drivetrain uses it."""
 
-    def __init__(self, profile: schema.Profile) -> None:
+    def __init__(self, profile: Profile) -> None:
         super().__init__(profile)
         self.active, self.radius = profile.has_rear_forces, self.car.wheel_radius_m
         self._measured = profile.maps("engine_torque")

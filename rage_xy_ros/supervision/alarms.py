@@ -22,7 +22,7 @@ _DRIFT_MPS = 0.25  # half of what must never be marked ok
 _TIGHTEST_TURN = 0.6  # radius over wheelbase, which a car reaches only when it pivots in a drift
 _YAW_AT_REST_RAD_S = 0.1
 # A step's change in the acceleration, and in yaw rate times wheelbase; and the deviations of vibration beyond it.
-_SHOCK_MPS2, _SHOCK_MPS, _SHOCK_STDS = 20.0, 0.9, 3.0
+_SHOCK_MPS2, _SHOCK_MPS, _SHOCK_STDS = 20.0, 0.45, 3.0
 _PULL_MPS, _PULL_STDS = 0.08, 2.5  # an error that grows with the square of time is then 0.4 m/s by the newest step
 _TRAFFIC_STDS = 20.0  # a motion so far off is not the road
 _WHEELS_OFF_MPS = 0.15

@@ -50,6 +50,7 @@ class RadarGate:
             name: _Radar(nominal_mount(name, radar), radar_errors(profile, known, name))
             for name, radar in profile.radars.items()
         }
+        self.imu_doubted = False
         self.start(0)
 
     @property
@@ -113,12 +114,8 @@ class RadarGate:
             radar.rejections += 1
             radar.candidates = moving
             if has_velocity:
-                measured, expected = candidates[0].measured[0], candidates[0].predicted[0]
-                sides = (
-                    wheel_speed is not None and abs(measured - wheel_speed) < abs(expected - wheel_speed) + _SAME_MPS
-                )
                 self._rejections.reject(
-                    radar.mount, stamp_ns, candidates[0], not (sides and self.in_conflict(stamp_ns))
+                    radar.mount, stamp_ns, candidates[0], self._is_outvoted(candidates[0], wheel_speed, stamp_ns)
                 )
             return None
         radar.accepted_ns, radar.speed, radar.candidates = stamp_ns, hypot(*best.measured), []
@@ -126,6 +123,12 @@ class RadarGate:
         self._rejections.accept(name)
         self.accepted_ns = max(self.accepted_ns, stamp_ns)
         return best
+
+    def _is_outvoted(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
+        """Where the IMU is in doubt, or most radars and the wheels agree, it is the estimate that is at fault."""
+        apart = [abs(velocity[0] - (wheel_speed or 0)) for velocity in (scan.measured, scan.predicted)]
+        supported = wheel_speed is not None and apart[0] < apart[1] + _SAME_MPS
+        return not (self.imu_doubted or (supported and self.in_conflict(stamp_ns)))
 
     def time(self, name: str, stamp_ns: int, now_ns: int, tick_ns: int) -> None:
         """A scan with this stamp has just come."""

@@ -22,7 +22,8 @@ def reach(profile: Profile, doubted: Set[str]) -> Reach:
     # Where most wheels disagree, it may be all the radars that are wrong. Without an accelerometer, they carry vx.
     vital = len(wheels) > len(WHEEL_SPEEDS) / 2 or not profile.has_accelerometer
     velocity = doubted & {*IMU_SIGNALS, *RADARS} | (wheels if vital else set())
-    lateral = doubted & {"steering", *LOADS}
+    # The rear wheels' speeds decide how the drive turns the car, and so how the axles share the lateral force.
+    lateral = doubted & {"steering", *LOADS, *WHEEL_SPEEDS[2:] * profile.has_rear_forces}
     longitudinal = doubted & {"steering", *DRIVETRAIN_SIGNALS} | wheels
     return Reach(
         velocity, lateral, longitudinal, lateral | wheels | (longitudinal if profile.has_rear_forces else set())

@@ -36,12 +36,12 @@ class Rejections:
         self._ratios[name] = 1
 
     def reject(self, mount: Mount, stamp_ns: int, candidate: Candidate, outvoted: bool) -> None:
-        """Only one that is `outvoted` is blamed: where most radars and the wheels agree, the estimate is at fault."""
+        """Only one that is `outvoted` is blamed."""
         name, run = mount.radar, self._runs[mount.radar]
         run.append(_Sighting(stamp_ns / SECOND, complex(*candidate.measured), complex(*candidate.predicted)))
         # From halfway on, so that the other of a swapped pair is known in time.
         cause = self._cause(mount, *map(np.array, zip(*run, strict=True))) if len(run) >= LASTING // 2 else None
-        if cause and not _is_telling(cause, candidate):
+        if cause and not self._is_telling(cause, candidate, len(run)):
             cause = None
         if len(run) < LASTING or not outvoted:
             finding = "outlier", "a scan did not fit the estimate and was left out"
@@ -67,9 +67,10 @@ class Rejections:
         rates = np.gradient(expected) / np.maximum(np.gradient(times), 1e-3)
         return fine_cause(mount.yaw, measured, expected, rates)
 
-
-def _is_telling(cause: RadarCause, scan: Candidate) -> bool:
-    """Traffic gives any speed for a while, and a scan that is vague across its travel any direction."""
-    if cause.name == "scaled":
-        return cause.value in unit_mistakes("radar")
-    return cause.name in ("at_rest", "frozen") or max(scan.claimed) < _VAGUE * hypot(*scan.predicted)
+    def _is_telling(self, cause: RadarCause, scan: Candidate, rejections: int) -> bool:
+        """Traffic gives any speed for a while, and a scan that is vague across its travel any direction."""
+        if cause.name in ("at_rest", "frozen"):
+            return True
+        if cause.name == "scaled":
+            return cause.value in unit_mistakes("radar") and rejections == _KEPT
+        return max(scan.claimed) < _VAGUE * hypot(*scan.predicted) and (len(self._runs) > 1 or rejections == _KEPT)

@@ -5,6 +5,7 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
+from rage_xy_ros.config.figures import car_figures
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import STALE_AFTER_NS
 from rage_xy_ros.core.health import Health
@@ -41,7 +42,8 @@ class SignalMonitor:
         # A smaller car turns faster, and its wheels too.
         small = [name.startswith(("gyro", "wheel", "engine")) for name in SIGNALS]
         self._ranges[small] *= max(1, _FULL_SIZE_M / profile.vehicle.length_m) ** 0.5
-        self._learns_offset = profile.estimator.uses("steering_offset") and profile.uncertainty.steering_offset_deg > 0
+        offset = car_figures(profile).get("steering_offset")
+        self._learned_up_to = offset.most if offset and offset.std else 0.0
         self._offset_moved = False
         self.named: dict[str, Verdict] = {}  # the last verdict on each signal that has had one
         self.reset()
@@ -98,7 +100,7 @@ class SignalMonitor:
             self._doubted_ns |= dict.fromkeys(self.history.about[relation], now_ns)
         self._name(now_ns)
         self._name_slow(now_ns)
-        self._offset_moved = self._learns_offset and verdicts.lift(Kind.OFFSET, ("steering",))
+        self._offset_moved = verdicts.lift(Kind.OFFSET, ("steering",), self._learned_up_to)
         before, self.rejected = self.rejected, verdicts.signals
         lately = {name for name, at in self._doubted_ns.items() if now_ns - at < _DOUBT_NS}
         self.doubted = self.rejected | self.slow | lately
@@ -107,10 +109,11 @@ class SignalMonitor:
     def _name(self, now_ns: int) -> None:
         verdicts, cleared = [one.verdict for one in self._verdicts.standing if one.is_named], self._verdicts.overturned
         for signals in (set(verdict.cause.signals) for verdict in verdicts):
-            for name in signals & self.named.keys():  # a new verdict on a signal replaces the whole of its last
-                earlier = self.named[name]
-                cleared = cleared | {other for other in self.named.keys() - signals if self.named[other] == earlier}
-        for name in cleared & self.named.keys():
+            # A new verdict replaces the whole of an earlier one that named its signals, or could not rule them out.
+            cleared = cleared | {
+                name for name, old in self.named.items() if old.suspects & signals and name not in signals
+            }
+        for name in (cleared - self._verdicts.signals) & self.named.keys():
             self._health.withdraw(_source(name), "contradicted")
             del self.named[name]
         for verdict in verdicts:

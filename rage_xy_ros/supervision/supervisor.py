@@ -107,6 +107,7 @@ class Supervisor:
         vx = self._window.states.item(-1, 0) if self.has_velocity else 0.0
         if shut_out := self.signals.review(now_ns, vx, self.grader.suspects_imu(now_ns)):
             self._window.refuse_channels(shut_out)
+        self.radars.imu_doubted = not self.signals.doubted.isdisjoint(IMU_SIGNALS)
         if self.has_velocity and min(shut_out, default=len(SIGNALS)) < len(IMU_SIGNALS):
             # The IMU has led the estimate and its biases astray, and the radars were right all along.
             self.radars.suspect_mounts(0)

@@ -1,0 +1,100 @@
+"""The sections of a profile that say where each sensor is and how it is read."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from rage_xy_ros.config.checks import Rule, key
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.samples import SECOND
+
+_TOPIC = r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
+Position = Annotated[list[Annotated[float, Rule(ge=-20, le=20)]], Rule(min_length=3, max_length=3)]
+Triple = Annotated[list[float], Rule(min_length=3, max_length=3)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Input:
+    topic: str = key("Topic to read", pattern=_TOPIC)
+    type: str = key("Message type; offline, the bag's own is used", pattern=r"\w+/(msg/)?\w+")
+    stamp: str = key("Path of a Time, integer ns or float s; or `arrival`", "header.stamp")
+    time_offset_s: float = key("Added to every stamp", 0.0, ge=-4e9, le=4e9)
+    qos_reliability: Literal["best_effort", "reliable"] = key("`best_effort` connects to any publisher", "best_effort")
+    qos_durability: Literal["volatile", "transient_local"] = key("`volatile` connects to any publisher", "volatile")
+    qos_depth: int = key("Messages that may wait", limits.QUEUE_DEPTH, ge=1, le=limits.WAITING_SAMPLES)
+
+    @property
+    def time_offset_ns(self) -> int:
+        return round(self.time_offset_s * SECOND)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Signal(Input):
+    field: str = key("Path of the value, such as `a.b` or `a[2]`", min_length=1)
+    joint: str = key("Name of a JointState joint; `field` is then position, velocity or effort", "")
+    scale: float = key("The signal is value * scale + offset", 1.0)
+    offset: float = key("Added after scaling", 0.0)
+
+    def __post_init__(self) -> None:
+        if self.scale == 0:
+            raise ValueError("scale must not be 0; to drop the signal, list it under disabled")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Imu(Input):
+    accel: str = key("Path of the specific force; empty without an accelerometer", "linear_acceleration")
+    accel_topic: str = key(
+        "Where the accelerometer has a topic of its own, of the same type", "", pattern=f"({_TOPIC})?"
+    )
+    gravity_removed: bool = key("Whether the driver has taken gravity out of the specific force", False)
+    gyro: str = key("Path of the angular rate, or of the yaw rate alone", "angular_velocity", min_length=1)
+    accel_scale: Triple = key("Per axis, to m/s2 forward, left, up", [1.0, 1.0, 1.0])
+    gyro_scale: Triple = key("Per axis, to rad/s forward, left, up", [1.0, 1.0, 1.0])
+    rpy_deg: Triple = key("Roll, pitch and yaw of the scaled axes on the car", [0.0, 0.0, 0.0])
+    position_m: Position = key("Position from `vehicle.origin_m`", [0.0, 0.0, 0.0])
+    tilt_rates: bool = key("Whether roll and pitch rates are measured", True)
+    accel_noise_mps2: float = key("Least noise of a sample; vibration is measured", 0.1, gt=0, le=20)
+    gyro_noise_rad_s: float = key("Least noise of a sample; vibration is measured", 0.002, gt=0, le=1)
+    mount_std_deg: float = key("Uncertainty of `rpy_deg`; 0 to learn none", 1.0, ge=0, le=4)
+    gain_std: float = key("Uncertainty of the scales, as a share; 0 to learn none", 0.01, ge=0, le=0.05)
+
+    def __post_init__(self) -> None:
+        if 0 in self.accel_scale + self.gyro_scale:
+            raise ValueError("accel_scale and gyro_scale must not hold 0")
+
+    @property
+    def has_own_accel_topic(self) -> bool:
+        return bool(self.accel) and self.accel_topic not in ("", self.topic)
+
+    @property
+    def follows_gravity(self) -> bool:
+        """Whether the tilt gyros tell how gravity's share of the accelerometer's reading changes."""
+        return self.tilt_rates and not self.gravity_removed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Radar(Input):
+    position_m: Position = key("Position from `vehicle.origin_m`")
+    yaw_deg: float = key("Boresight, positive to the left", ge=-360, le=360)
+    pitch_deg: float = key("Boresight, positive down", 0.0, ge=-60, le=60)
+    roll_deg: float = key("About the boresight; 180 if upside down", 0.0, ge=-180, le=180)
+    boresight: Literal["x", "y"] = key("The cloud's axis that points out of the sensor", "x")
+    doppler_field: str = key("Cloud field with the range rate", "doppler")
+    doppler_scale: float = key("To m/s, positive when receding", 1.0)
+    wrap_field: str = key("Cloud field with the Doppler wrap period in m/s", "")
+    wrap_period_mps: float = key("Doppler wrap period without such a field; 0 for none", 0.0, ge=0)
+    doppler_noise_mps: float = key("Noise of one detection", 0.1, gt=0, le=5)
+    azimuth_noise_deg: float = key("Noise of one detection", 0.2, ge=0, le=10)
+    scan_noise_mps: float = key("Velocity error common to a scan", 0.02, gt=0, le=5)
+    scan_noise_deg: float = key("Direction error common to a scan", 0.035, gt=0, le=5)
+    turn_noise_m: float = key("Velocity error per rad/s of yaw rate, for radars that track", 0.0, ge=0, le=10)
+    mount_std_deg: float = key("Uncertainty of the angles above", 1.0, gt=0, le=20)
+    delay_std_s: float = key("Uncertainty of the stamps against the IMU's; 0 to learn none", 0.03, ge=0, le=0.1)
+    doppler_gain: float = key("What it reads of a true speed, after de-aliasing", 1.0, ge=0.9, le=1.1)
+    doppler_gain_std: float = key("Uncertainty of that against the other radars; 0 to learn none", 0.002, ge=0, le=0.01)
+    bend_deg: float = key("Its cover adds this times sin(2 azimuth) to each bearing", 0.0, ge=-3, le=3)
+    bend_std_deg: float = key("Uncertainty of that; 0 to learn none", 0.25, ge=0, le=1.5)
+    qos_depth: int = key("Clouds that may wait", limits.CLOUD_QUEUE_DEPTH, ge=1, le=limits.WAITING_SCANS)
+
+    def __post_init__(self) -> None:
+        if self.doppler_scale == 0:
+            raise ValueError("doppler_scale must not be 0")
