@@ -68,7 +68,7 @@ def test_a_verdict_is_lifted_when_the_signal_is_sound_again(profile, autocross, 
 
 
 def test_a_steering_zero_that_moves_is_named_and_learned_anew(profile, lap, clean):
-    result, findings = watch(profile, Mishap("offset", "steering", 0.03).fault().inject(until(lap, 19), 15))
+    result, findings = watch(profile, Mishap("offset", "steering", 0.03).fault().inject(until(lap, 20), 15))
     assert verdicts(findings) == {"steering": "offset"} and result["lateral_status"][-1] == Status.OK
     assert result["steering_offset"][-1] == pytest.approx(clean["steering_offset"][-1] + 0.03, abs=0.002)
     assert not wrong_and_ok(result, profile.vehicle.lf_m)
@@ -105,7 +105,7 @@ def test_a_clock_that_drifts_is_named_before_it_does_harm(profile, lap, topic):
 )
 def test_a_drift_is_neither_jitter_nor_a_step(rate, step_ms, found):
     watcher, rng, rates = DriftWatch(), np.random.default_rng(0), []
-    for time in np.arange(0, 40, 0.06):
+    for time in np.arange(0, 60, 0.06):
         now_ns = ns(round(time + rng.uniform(0.07, 0.1), 2))
         watcher.add(ns(time * (1 + rate) + 1e-3 * step_ms * (time > 20)), now_ns, SECOND // 100)
         rates.append(watcher.rate)

@@ -7,7 +7,7 @@ import numpy as np
 from rage_xy_ros.core.samples import SECOND
 
 _BLOCK_NS = SECOND // 2
-_SPANS = (6, 12, 24, 48)  # blocks; so the slowest that is named is some hundred ppm, and slower ones are learned
+_SPANS = (6, 12, 24, 48, 96)  # blocks; so the slowest that is named is some hundred ppm, and slower ones are learned
 _BEYOND_TICK_NS = 3_000_000  # by which a drift must exceed the sawtooth of a stamp against the clock's ticks
 _CLEAR, _BETTER = 6.0, 0.6  # times the jitter that it must be; the share of the best step's misfit that it may leave
 
@@ -36,7 +36,7 @@ class DriftWatch:
         moved = self._blocks and max(self._blocks) - min(self._blocks) > least_ns
         rate = next(filter(None, (self._rate(span, least_ns) for span in _SPANS)), 0.0) if moved else 0.0
         self._unseen = 0 if rate else self._unseen + 1
-        self.rate = rate or self.rate * (self._unseen < _SPANS[0])  # jitter may hide it for a moment
+        self.rate = rate or (self.rate if self._unseen < _SPANS[0] else 0.0)  # jitter may hide it for a moment
 
     def _rate(self, span: int, least_ns: int) -> float:
         if len(self._blocks) < span:

@@ -42,6 +42,7 @@ class Axles(CarSource):
     def _gross(self, node: Node, axle: str) -> Expr:
         new, misfit = node.new, ca.fabs(node.new[f"misfit_lately_{axle}"])
         slip_std = quadrature(node.conditions.mount_std, (axle == "f") * new.steer_std)
-        std = quadrature(new[f"tire_std_{axle}"], new[f"steered_{axle}"], new[f"slope_{axle}"] * slip_std)
+        std = quadrature(new[f"tire_std_{axle}"], new[f"slope_{axle}"] * slip_std)
+        std = quadrature(std, new[f"steered_{axle}"] * widening(node, "steered"))
         size = ca.fmax(ca.fabs(new[f"grip_{axle}"]), ca.fabs(new[f"built_{axle}"]))
         return (misfit > ca.fmax(_STDS * std, _GROSS * size)) * misfit * new[f"fz_{axle}"]

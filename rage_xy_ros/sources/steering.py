@@ -16,6 +16,7 @@ _FASTEST_RAD_S = 2.0  # at the road wheel; more is a glitch
 _PACE_S = 0.02  # smooths the rate of a quantised angle
 _EXTRAPOLATED_STEPS = 2
 _UNDERSTEER = 1.5  # times its geometry, a turn takes so much steering
+_UPDATED_S = 0.07  # a sensor may be slower than the message that repeats it
 _HELD_S = 2.0  # a wheel that is truly held is believed again after about so long
 _WANDER_RAD_S, _WANDER_S2_M = (
     6e-4,
@@ -51,7 +52,8 @@ class Steering(CarSource):
         # How far the path has turned since the signal last moved, which shows at once if it has frozen.
         still = old.started * (new.steering == old.steering) * ramp(node.x.vx, self.length, 2 * self.length)
         new.path_angle = blend(old.path_angle, kinematic, 1 - still * (1 - self.smoothing(_HELD_S)))
-        new.steer_missed = _UNDERSTEER * ca.fabs(kinematic - new.path_angle)
+        new.still_s = still * (old.still_s + self.dt)
+        new.steer_missed = (new.still_s > _UPDATED_S) * _UNDERSTEER * ca.fabs(kinematic - new.path_angle)
 
     def relations(self, s: Stretch) -> Iterator[Relation]:
         """The front's slip angle, by the radars and the steering, is what its force needs. That holds in a slide."""

@@ -39,6 +39,7 @@ _QUICK_S, _SLOW_S = 0.03, 0.2  # between these lies the error that the IMU and t
 _SHAKE_S = 0.025
 _STEERED = {"f": 1.0, "r": 0.3}  # the rear feels quick steering too, through roll and load transfer
 _QUICK_STEERING = (0.2, 0.6)  # that lag's error over the curve's, from where it starts to count to where in full
+_UNSETTLED = 3.0  # times that error in a block that the curve learns from, where it does not average out
 _ROLLING_MPS = (0.5, 1.5)  # below, a slip angle means nothing
 _SOFTEST = 3.0  # times the slip that the curve gives a force; no sound tyre needs more
 _DRIFT_MEMORY_S = 0.2  # about two radar delays
@@ -158,7 +159,8 @@ class Tires(CarSource):
                 self._slip(axle, view.b, u),
                 view.b[f"fy_{axle}"] / u[f"fz_{axle}"],
             )
-            new[f"pull_{axle}"], new[f"std_{axle}"] = u[f"pull_{axle}"], u[f"tire_std_{axle}"]
+            new[f"pull_{axle}"] = u[f"pull_{axle}"]
+            new[f"std_{axle}"] = quadrature(u[f"tire_std_{axle}"], _UNSETTLED * u[f"steered_{axle}"])
             if self.uses("earned_weights"):
                 # Where the radars disagree among themselves, that much of the slip angle's error may be theirs.
                 theirs = u[f"slope_{axle}"] * old.radar_scatter_y / ca.fmax(view.b.vx, _ROLLING_MPS[1])

@@ -15,7 +15,7 @@ from rage_xy_ros.sensors.mapping import radar_source
 from rage_xy_ros.sources.radar import Candidate
 
 LASTING = 8  # rejections in a row before a cause is sought
-_VAGUE = 0.1  # share of the speed
+_VAGUE = 0.02  # share of the speed
 _KEPT = 32  # about two seconds of them
 
 
@@ -73,4 +73,4 @@ class Rejections:
             return True
         if cause.name == "scaled":
             return cause.value in unit_mistakes("radar") and rejections == _KEPT
-        return max(scan.claimed) < _VAGUE * hypot(*scan.predicted) and (len(self._runs) > 1 or rejections == _KEPT)
+        return max(scan.noise) < _VAGUE * hypot(*scan.predicted) and (len(self._runs) > 1 or rejections == _KEPT)
