@@ -11,6 +11,7 @@ from rage_xy_ros.bringup.advice import Advice
 from rage_xy_ros.bringup.fitted import Lessons
 from rage_xy_ros.bringup.remedies import remedies
 from rage_xy_ros.bringup.traces import first_minutes
+from rage_xy_ros.config.figures import IMU_ANGLES, IMU_GAINS
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Finding
@@ -22,6 +23,7 @@ from rage_xy_ros.supervision.status import is_passing
 # A figure is reported beyond so many of its prior's deviations, once it is that many of its own from the profile.
 _OUTSIDE, _SURE = 2.0, 3.0
 _OUTSIDE_OF = {"steering_offset": 0.5}  # its prior is wide so that any alignment is learned; none is expected
+_OUTSIDE_OF |= dict.fromkeys((*IMU_ANGLES[:2], *IMU_GAINS[:2]), 3.9)  # a body's own roll and pitch add to these
 _RATIO, _OPEN_RATIO, _RATIO_SURE = "steering_gain", 0.3, 2.5  # its widest prior; its own deviations, with that prior
 _KEYS = {
     "radar_*_delay": "radars.{}.time_offset_s",
@@ -40,8 +42,9 @@ _KEYS = {
     "engine_torque_gain": "signals.engine_torque.scale",
     "engine_gain_?": "drivetrain.full_torque_nm",
 }
-# Findings that any drive through traffic has; a radar that has little else is reported by its share of use.
-_EVERYDAY = ("outlier", "disagrees", "at_rest", "bad_points", "too_few_points", "no_consensus", "unplaced")
+# Findings that any drive through traffic has, or one on which a mount is learned.
+# A radar that has little else is reported by its share of use.
+_EVERYDAY = ("outlier", "disagrees", "at_rest", "bad_points", "too_few_points", "no_consensus", "unplaced", "mount")
 _TOLD_OTHERWISE = ("contradicted", "at_bound")
 _LEAST_USED = 0.5  # share of a radar's scans
 _MOST_DOUBTED, _MOST_UNCERTAIN = 0.25, 0.6  # shares of a run
@@ -68,7 +71,8 @@ class Trial:
         untested = self._pipeline.mhe.supervisor.signals.history.untested
         untested = [name for name in untested if self._profile.maps(name) or name in IMU_SIGNALS]
         notes = [f"the driving in this bag does not put these to the test: {', '.join(untested)}"] * bool(untested)
-        return notes + [f"dropped or doubted now and then: {f}" for f in self._findings if f.cause in _EVERYDAY]
+        everyday = sorted({finding.source for finding in self._findings if finding.cause in _EVERYDAY})
+        return notes + [f"some scans were left out, as is usual: {', '.join(everyday)}"] * bool(everyday)
 
     @property
     def _findings(self) -> list[Finding]:
@@ -90,11 +94,14 @@ class Trial:
         keys |= {name: f"signals.{name}" for name in profile.signals}
         dropped = {finding.source for finding in self._findings if finding.cause not in ("silent", *_EVERYDAY)}
         for finding in self._findings:
-            unused = finding.source in fits and fits[finding.source].used < _LEAST_USED
-            learned = finding.cause == "mount" and not unused
             told = finding.cause in _TOLD_OTHERWISE or (finding.cause == "silent" and finding.source in dropped)
-            if not (told or learned) and (finding.cause not in _EVERYDAY or unused):
+            if not (told or finding.cause in _EVERYDAY):
                 yield Advice(keys.get(finding.source, finding.source), str(finding))
+        for source in map(radar_source, profile.radars):
+            own = [finding for finding in self._findings if finding.source == source]
+            if own and fits[source].used < _LEAST_USED:
+                poor = f"the data are too poor: {fits[source].used:.0%} of its scans are believed"
+                yield Advice(keys[source], f"{poor}; mostly: {max(own, key=lambda f: f.count).detail}")
 
     def _mounts(self) -> Iterator[Advice]:
         for mount in self._pipeline.calibration.mounts:
