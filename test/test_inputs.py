@@ -119,6 +119,13 @@ def test_init_recognises_it(rage_xy, lap, tmp_path, name):
     assert found.imu == wanted.imu and found.signals.get("accel_y") == wanted.signals.get("accel_y")
 
 
+def test_init_recognises_a_measured_torque(rage_xy, lap, tmp_path):
+    torques = [("/motor_torque", new_message(FLOAT, data=50.0), ns(k / 100)) for k in range(1, 100)]
+    bag, out = write_bag(tmp_path / "bag", sorted(until(lap, 1) + torques, key=lambda m: m[2])), tmp_path / "p.yaml"
+    assert rage_xy("init", bag, "--out", out)[0] == 0
+    assert re.search(r"engine_torque:.*\s+topic: \"?/motor_torque", out.read_text())
+
+
 def test_check_names_gravity_that_was_removed(profile, lap, tmp_path):
     [advice], _ = check(write_bag(tmp_path / "bag", weightless(lap)), profile)
     assert str(advice).endswith("set imu.gravity_removed: true")

@@ -80,7 +80,7 @@ class Trial:
 
     def advice(self, explained: bool) -> list[Advice]:
         """A fault bends what is learned and lowers the status, so those are told only if nothing `explained` them."""
-        verdicts = dict.fromkeys(self._pipeline.mhe.supervisor.signals.named.values())
+        verdicts = dict.fromkeys(self._pipeline.mhe.supervisor.signals.naming.last.values())
         faults = [advice for verdict in verdicts for advice in remedies(self._profile, verdict)]
         if not faults and not any(finding.cause in ("frozen", "drift") for finding in self._findings):
             faults = [*self._mounts(), *self._figures(), *self._steering_ratio()]

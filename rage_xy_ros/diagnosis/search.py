@@ -20,7 +20,8 @@ _RESTFUL = frozenset(("gear", "throttle", *BRAKES))  # rightly constant for much
 _FITTED, _UNUSUAL = 1.5, 0.3  # penalties: for a value that is fitted, and for what is merely less common
 _ALIKE_NOISE = 5.0  # times, within which siblings in one unit shake alike
 _ALIKE = 0.9  # within which two causes fit alike
-_EXPLAINS = 0.7  # share of the misfit that a cause must remove; the stretches at its onset are half sound
+_REMOVES = 0.5  # share of its relations' misfit that a cause must remove; the stretches at its onset are half sound
+_EXPLAINS = 0.7  # share of the best score of all that a simple cause must reach
 _RECENT = 50  # stretches, whose misfit a cause must explain even if it began later
 _FEW = 3  # stretches, of which one is likely calm
 _LEAD = 20  # stretches before the first failure
@@ -61,11 +62,10 @@ class Search:
     def __call__(self, relations: Mask, shut_out: Collection[str]) -> Verdict | None:
         """On the newest failures among these relations. The cause is ERRATIC if no simple one explains them."""
         failing = self._history.failing() & relations
-        recent = failing[-_RECENT:].sum(axis=0)
         trials: list[_Trial] = []
         for signals in dict.fromkeys((*self._groups, *self._swaps)):
             own = self._history.touching(signals) & relations
-            if (failing[-1] & own).any() and recent[own].sum() and not set(signals) & set(shut_out):
+            if (failing[-1] & own).any() and set(signals).isdisjoint(shut_out):
                 rows = len(failing) - int(failing[:, own].any(axis=1).argmax()) + _LEAD
                 table = self._history.table(rows, own, signals)
                 trials += filter(None, (self._try(table, cause) for cause in self._causes(table, signals)))
@@ -113,9 +113,8 @@ class Search:
             case Kind.SCALE if cause.is_vague(table):
                 return several + 2 * _FITTED
             case Kind.SCALE if abs(value) in unit_mistakes(signals[0], self._radius):
-                noises = (table.high - table.low)[-_FEW:].min(
-                    axis=0
-                )  # a family shares its unit, and then its noise too
+                # A family shares its unit, and then its noise too.
+                noises = (table.high - table.low)[-_FEW:].min(axis=0)
                 shared = len(signals) > 2 and noises.max() <= _ALIKE_NOISE * noises.min()
                 return (value < 0) + (0 if shared else _UNUSUAL + several)
             case Kind.ERRATIC:
@@ -128,8 +127,7 @@ class Search:
         costs = before.sum(axis=1)
         gains = (costs - cause.costs(table)[::-1]).cumsum()
         since = int(gains.argmax()) + 1
-        if gains[since - 1] <= _EXPLAINS * costs[: max(since, _RECENT)].sum() * _EXPLAINS:
+        if gains[since - 1] <= _REMOVES * costs[: max(since, _RECENT)].sum():
             return None
-        return _Trial(
-            gains[since - 1] - self._penalty(table, cause), cause, int((before[:since] == 1).any(axis=1).sum())
-        )
+        failures = int((before[:since] == 1).any(axis=1).sum())
+        return _Trial(gains[since - 1] - self._penalty(table, cause), cause, failures)

@@ -100,7 +100,8 @@ class MheNode(StageNode):
         self._state_out.publish(wire.fill_state(self._state, estimate, reason))
         self._forces_out.publish(wire.fill_forces(self._forces, estimate))
         self._traction_out.publish(wire.fill_traction(self._traction, estimate))
-        if estimate.status != Status.INVALID:
+        wanted = self._twist_out.get_subscription_count() or self._accel_out.get_subscription_count()
+        if wanted and estimate.status != Status.INVALID:  # they cost as much as the other three together
             self._standard.fill(estimate, self._stage.problem.covariance[:2, 2])
             self._twist_out.publish(self._standard.twist)
             self._accel_out.publish(self._standard.accel)

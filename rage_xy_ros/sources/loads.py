@@ -24,7 +24,8 @@ LOAD_ERROR = 0.04  # share of the load: the cells' gains and noise, and the down
 _CELL_GAIN_STD, _TRANSFER_STD = 0.04, 0.2  # shares: the cells' gain, with the mass; the centre of gravity's height
 _ROLL_TRANSFER = 0.2  # share of the lateral force that moves from one cell to the other: about height over track
 _LASTING_ERROR = 0.02  # share of the load: ride height changes the downforce
-_CORNER_WEIGHTS, _ROLL_SHARE = 0.05, 0.05  # left against right: of the axle's load, and of the car's lateral force
+# Left against right, as shares: of the weight; of the axle's load, by their gains; of the car's lateral force.
+_CORNER_WEIGHTS, _CELLS_APART, _ROLL_SHARE = 0.02, 0.025, 0.05
 
 
 class Loads(CarSource):
@@ -81,7 +82,7 @@ class Loads(CarSource):
             std = quadrature(1.5 * LOAD_ERROR * size, s.learned[f"lift_area_{axle}_std"] * pressure, pitching)
             yield Relation(cells, m[left] + m[right] - load, std, std, s.felt + s.radar.known)
             lever = car.cog_height_m / track if car.cog_height_m and track else _ROLL_TRANSFER
-            std = quadrature(_CORNER_WEIGHTS * size, _ROLL_SHARE * car.mass_kg * s.across)
+            std = quadrature(_CORNER_WEIGHTS * self.weight, _CELLS_APART * size, _ROLL_SHARE * car.mass_kg * s.across)
             yield Relation(cells, m[right] - m[left] - lever * car.mass_kg * s.speed * m.gyro_z, std, std)
 
     def outputs(self, solution: Solution) -> list[tuple[str, Expr]]:

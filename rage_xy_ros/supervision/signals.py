@@ -1,4 +1,4 @@
-"""Keeps the samples of a signal out of the window while the diagnosis holds it faulty, and says why."""
+"""Keeps the samples of a signal out of the window while the diagnosis holds it faulty."""
 
 from math import inf
 
@@ -7,24 +7,19 @@ from numpy.typing import NDArray
 
 from rage_xy_ros.config.figures import car_figures
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.estimate import STALE_AFTER_NS
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, Frame
 from rage_xy_ros.diagnosis.causes import Kind
 from rage_xy_ros.diagnosis.history import History
-from rage_xy_ros.diagnosis.search import RADARS, Verdict
-from rage_xy_ros.diagnosis.stretches import EVERY_NS, STRETCH_NS, RadarStretches, SignalStretches
+from rage_xy_ros.diagnosis.stretches import EVERY_NS, RadarStretches, SignalStretches
 from rage_xy_ros.diagnosis.verdicts import Verdicts
-from rage_xy_ros.diagnosis.words import describe, key_of
+from rage_xy_ros.diagnosis.words import key_of
 from rage_xy_ros.mhe.problem import Problem
-from rage_xy_ros.mhe.source import STALE_S
 from rage_xy_ros.sources.relation import RadarMotion
+from rage_xy_ros.supervision.naming import Naming
 
 _LAG_NS = SECOND // 10  # a stretch ends so long ago that its scans have come
 _DOUBT_NS = SECOND  # after a failure: the estimate takes about that long to forget a bad signal
-_RATE_STRETCHES = 12
-_LEAST_HZ = np.array([SECOND / STALE_AFTER_NS if name in IMU_SIGNALS else 1 / STALE_S for name in SIGNALS])
-_ENOUGH_HZ = [20 if name in IMU_SIGNALS else 10 for name in SIGNALS]
 # No car does more, whatever the other sensors say.
 _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "throttle": 1.2}
 _RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5}
@@ -45,7 +40,7 @@ class SignalMonitor:
         offset = car_figures(profile).get("steering_offset")
         self._learned_up_to = offset.most if offset and offset.std else 0.0
         self._offset_moved = False
-        self.named: dict[str, Verdict] = {}  # the last verdict on each signal that has had one
+        self.naming = Naming(profile, health)
         self.reset()
         self.start(0)
 
@@ -98,49 +93,16 @@ class SignalMonitor:
         verdicts.advance(failing, imu_suspected)
         for relation in np.flatnonzero(failing & verdicts.open):
             self._doubted_ns |= dict.fromkeys(self.history.about[relation], now_ns)
-        self._name(now_ns)
-        self._name_slow(now_ns)
+        self.naming.verdicts(verdicts, now_ns)
+        self.slow = self.naming.slow(self.history, now_ns)
         self._offset_moved = verdicts.lift(Kind.OFFSET, ("steering",), self._learned_up_to)
         before, self.rejected = self.rejected, verdicts.signals
         lately = {name for name, at in self._doubted_ns.items() if now_ns - at < _DOUBT_NS}
         self.doubted = self.rejected | self.slow | lately
         return [] if self.rejected == before else self._shut_out()
 
-    def _name(self, now_ns: int) -> None:
-        verdicts, cleared = [one.verdict for one in self._verdicts.standing if one.is_named], self._verdicts.overturned
-        for signals in (set(verdict.cause.signals) for verdict in verdicts):
-            # A new verdict replaces the whole of an earlier one that named its signals, or could not rule them out.
-            cleared = cleared | {
-                name for name, old in self.named.items() if old.suspects & signals and name not in signals
-            }
-        for name in (cleared - self._verdicts.signals) & self.named.keys():
-            self._health.withdraw(_source(name), "contradicted")
-            del self.named[name]
-        for verdict in verdicts:
-            for name in verdict.cause.signals:
-                self.named[name] = verdict
-                detail = describe(self._profile, verdict, name)
-                self._health.note(_source(name), "contradicted", detail, now_ns, verdict=verdict.cause.kind.value)
-
-    def _name_slow(self, now_ns: int) -> None:
-        """In both halves of the span, so that one which has just started or stopped is not."""
-        counts = self.history.counts(2 * _RATE_STRETCHES)[:, : len(SIGNALS)]
-        if len(counts) == 2 * _RATE_STRETCHES:
-            rates = counts.reshape(2, _RATE_STRETCHES, -1).mean(axis=1) * SECOND / STRETCH_NS
-            steady = counts.max(axis=0) <= _LEAST_HZ * STRETCH_NS / SECOND + 1
-            slow = np.flatnonzero(steady & (rates.min(axis=0) > 0) & (rates.max(axis=0) < _LEAST_HZ))
-            self.slow = {SIGNALS[index] for index in slow}
-            for index in slow:
-                detail = f"is too slow: it comes at {rates[:, index].mean():.1f} Hz; it needs {_ENOUGH_HZ[index]} Hz"
-                self._health.withdraw(SIGNALS[index], "silent")
-                self._health.note(SIGNALS[index], "too_slow", detail, now_ns)
-
     def _shut_out(self) -> list[int]:
         were_open, self._limits = self._limits > 0, self._ranges.copy()
         for name in self.rejected & SIGNAL_INDEX.keys():
             self._limits[[SIGNAL_INDEX[tainted] for tainted in _TAINTS.get(name, (name,))]] = -inf
         return [int(index) for index in np.flatnonzero(were_open & (self._limits < 0))]
-
-
-def _source(name: str) -> str:
-    return "radars" if name in RADARS else name
