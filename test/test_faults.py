@@ -24,8 +24,9 @@ def test_a_clean_lap_raises_no_doubt(profile, lap):
 
 
 @pytest.mark.parametrize("name", SINGLE)
-def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, name):
-    fault, part = SINGLE[name], until(since(lap, 6), 25 if name.startswith(("brakes", "accel in", "gyro")) else 13.5)
+def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, autocross, name):
+    fault, part = SINGLE[name], until(since(lap, 6), 25 if name.startswith(("accel in", "gyro")) else 13.5)
+    part = until(autocross, 16) if name.startswith("brakes") else part  # the lap brakes for only half a second
     run, findings = watch(profile, fault.inject(part, start=0 if "brakes" in name else 9))
     assert (fault.culprit, fault.cause) in findings
     # A fault of the IMU passes for a delay at first, here where those are not learned yet.
@@ -77,8 +78,8 @@ def test_no_start_at_speed_from_radars_that_are_all_wrong(lap, name, settings):
         ("brakes in bar", "brake_fl", "bar"),
     ],
 )
-def test_a_wrong_unit_is_named_and_learning_stops(profile, lap, name, source, words):
-    run, findings = watch(profile, (SINGLE | SEVERE)[name].inject(since(lap, 6)))
+def test_a_wrong_unit_is_named_and_learning_stops(profile, lap, autocross, name, source, words):
+    run, findings = watch(profile, (SINGLE | SEVERE)[name].inject(autocross if "brakes" in name else since(lap, 6)))
     assert words in findings[source, "contradicted"].detail
     assert np.ptp(run.between(20.5)["pacejka_f_d"]) < 0.02
 

@@ -27,14 +27,15 @@ def check(path: Path, profile: Profile) -> tuple[list[Advice], list[str]]:
         preflight(bag, profile)
         trials = _Trials(profile)
         for rounds_left in reversed(range(_MOST_ROUNDS)):
-            found, notes = _examine(bag, trials.profile(), trials.refuted)
+            found, notes = _examine(bag, trials)
             if not trials.revise(found, last=not rounds_left):
                 break
     return trials.result(found), [*(w for w in dict.fromkeys(bag.warnings) if not w.startswith("no topic")), *notes]
 
 
-def _examine(bag: Bag, profile: Profile, refuted: dict[str, Advice]) -> tuple[list[Advice], list[str]]:
+def _examine(bag: Bag, trials: "_Trials") -> tuple[list[Advice], list[str]]:
     """First what would keep the estimator from running, and only if nothing there can be mended, what it finds."""
+    profile = trials.profile()
     traces = read_traces(bag, profile)
     timing = Timing(traces, profile)
     timing.align_clocks()
@@ -42,9 +43,9 @@ def _examine(bag: Bag, profile: Profile, refuted: dict[str, Advice]) -> tuple[li
     found = [*missing_inputs(bag, traces, profile), *orientation.advice()]
     timing.align_motion(orientation.mounts)
     found += timing.advice()
-    if any(advice.settings and advice.key not in refuted for advice in found):
+    if any(advice.settings and advice.key not in trials.refuted for advice in found):
         return found, []
-    trial, told = Trial(bag, profile), {advice.subject for advice in found}
+    trial, told = Trial(bag, profile, trials.keys), {advice.subject for advice in found}
     return found + [advice for advice in trial.advice(bool(found)) if advice.subject not in told], trial.notes
 
 
@@ -58,6 +59,10 @@ class _Trials:
 
     def _settings(self) -> dict[str, Any]:
         return self._original | {k: v for tries in self._trying.values() for a in tries for k, v in a.settings.items()}
+
+    @property
+    def keys(self) -> set[str]:
+        return set(self._trying)
 
     def profile(self) -> Profile:
         return build_profile(self._settings(), "the advice")

@@ -1,7 +1,7 @@
 """One run of the estimator for `rage-xy check`: its verdicts, the figures that it moved far, and its doubts."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from fnmatch import fnmatch
 from math import degrees
@@ -52,7 +52,9 @@ _FORCES = {"lateral_status": "the lateral forces", "longitudinal_status": "the r
 
 
 class Trial:
-    def __init__(self, bag: Bag, profile: Profile) -> None:
+    def __init__(self, bag: Bag, profile: Profile, tried: Collection[str]) -> None:
+        """`tried` are the keys that differ from the user's profile."""
+        self._tried = tried
         self._bag, self._profile, self._pipeline = bag, profile, Pipeline(profile)
         self._reasons: Counter[str] = Counter()  # of the velocity's status; empty for ok
         self._forces: Counter[str] = Counter()  # estimates in which only these are not ok
@@ -121,13 +123,13 @@ class Trial:
             off, bounded = abs(value - figure.initial), figure.is_at_bound(value)
             if name == _RATIO or not figure.std:
                 continue
-            if bounded or off > max(_OUTSIDE_OF.get(name, _OUTSIDE) * figure.std, _SURE * std):
+            keys = next(key for pattern, key in _KEYS.items() if fnmatch(name, pattern))
+            keys = keys.format(name.removeprefix("radar_").rpartition("_")[0])
+            # A delay that was first measured roughly is bettered, however little is left of it.
+            outside = 0 if keys in self._tried and figure.unit == "s" else _OUTSIDE_OF.get(name, _OUTSIDE)
+            if bounded or off > max(outside * figure.std, _SURE * std):
                 size = f"{'at least ' * bounded}{value:.3g} {figure.unit}".strip()
-                evidence = (
-                    f"{name} is {size}, where the profile has {figure.initial:.3g} with a deviation of {figure.std:.2g}"
-                )
-                keys = next(key for pattern, key in _KEYS.items() if fnmatch(name, pattern))
-                keys = keys.format(name.removeprefix("radar_").rpartition("_")[0])
+                evidence = f"{name} is {size}, where the profile has {figure.initial:.3g} give or take {figure.std:.2g}"
                 found |= {s.key: Advice(s.key, evidence, s.value) for s in settings if fnmatch(s.key, keys)}
         yield from found.values()
 

@@ -14,6 +14,7 @@ from rage_xy_ros.sources.trust import widening
 _STDS = 2.5
 _APART = 0.4  # share of a curve's unlearned error that the axles do not have in common
 _GROSS = 0.6  # share of a force; a tyre that is twice as stiff or as soft as its curve misses it by less
+_MOST_WIDENING = 3.0  # a real car's quick steering earns this much; a fault would earn any, and hide behind it
 
 
 class Axles(CarSource):
@@ -33,7 +34,11 @@ class Axles(CarSource):
         """By how much the steering must be out for the front to miss its curve so much more than the rear does."""
         new, apart = node.new, self.uses("learning_apart")
         used = (new.grip_f / (new if apart else node.p).pacejka_f_d) ** 2
-        stds = [new.tire_std_f, new.steered_f * widening(node, "steered"), new.slope_f * new.steer_std]
+        stds = [
+            new.tire_std_f,
+            new.steered_f * ca.fmin(widening(node, "steered"), _MOST_WIDENING),
+            new.slope_f * new.steer_std,
+        ]
         if apart:
             stds += [_APART * new.grip_f * new.slope_f_std / new.slope_f, _APART * used * new.peak_grip_f_std]
         misfit = ca.fmin(ca.fabs(new.misfit_lately_f), ca.fabs(new.misfit_lately_f - new.misfit_lately_r))

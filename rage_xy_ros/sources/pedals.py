@@ -23,7 +23,7 @@ _BRAKE_ZERO = 0.005  # a pressure sensor's
 _FORCE_ERROR, _PART_THROTTLE = 0.08, 0.06  # the second is of full throttle's
 _BRAKE_MISMATCH, _BIAS_ERROR = 0.04, 0.1  # left against right; of the whole, between the axles
 _SLIP_PER_MPS2 = 0.003  # rad, roughly: cornering slows the car too
-_LAG_S = 0.04  # between a pedal and its force
+_LAG_S = 0.02  # between a pedal and its force
 _ROLLING = (0.8, 1.15)  # a wheel's share of the car's speed, beyond which its torque does not reach the road
 
 

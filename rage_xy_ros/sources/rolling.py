@@ -16,6 +16,7 @@ _NOISE_MPS, _SLOWEST_MPS = 0.03, 2.0  # of a toothed ring, and below which it ma
 # Shares of the speed.
 _RADIUS, _MISMATCH = 0.02, 0.003  # a radius against the profile's; against the other wheel's of its axle
 _SLIP, _SQUASH = 0.025, 0.003  # per g along the car, on a wheel that is driven or braked; per g across it
+_SLIDING = 0.15  # sideways; then the wheels may do anything
 _LOCK, _SPIN = 0.3, 1.0
 _GRIPPING = 0.08  # slip, beyond which the two wheels of an axle go their own ways
 # Shares of the difference that a turn makes: the track's error; a locked differential leaves none of it.
@@ -30,7 +31,9 @@ class Rolling(CarSource):
         car, m, speed = self.car, s.mean, s.speed
         radius, yaw_rate = car.wheel_radius_m, s.across / ca.fmax(speed, 1)
         late = quadrature(s.conditions.delay_std, s.learned.signals_delay_std, s.learned.signals_delay) * s.along
-        moving, may_lock = speed > _SLOWEST_MPS, s.along < -_LOCKING_MPS2
+        rear_sideways = s.radar.sideways - (s.radar.x + car.lr_m) * s.given.gyro_z
+        grips = ca.fmin(ca.fabs(s.radar.sideways), ca.fabs(rear_sideways)) < _SLIDING * speed + 2 * s.radar.sideways_std
+        moving, may_lock = grips * (speed > _SLOWEST_MPS), s.along < -_LOCKING_MPS2
         for axle, track in zip(AXLES, (car.track_front_m, car.track_rear_m), strict=True):
             wheels = (f"wheel_{axle}l", f"wheel_{axle}r")
             driven = car.driven_axle[0] in (axle, "a")

@@ -27,6 +27,7 @@ _SLIDING = 0.1  # rad of slip
 # The errors of the relations.
 _PLAY_RAD, _ANSWER_S = 0.002, 0.05  # toe and camber; how long the car takes to answer the wheel
 _STIFFER, _SOFTER = (0.3, 0.13), 0.6  # shares of the slip that the profile's tyre needs for the force
+_PLOUGH_MPS = 1.5  # of scrub, which no driver holds for long
 _PLOUGH_RAD, _PLOUGH_FROM = 0.2, (0.1, 0.6)  # more slip gives no more force, from these shares of the dry peak
 
 
@@ -75,7 +76,9 @@ class Steering(CarSource):
         rear_slip = (car.lr_m + radar.x) * s.given.gyro_z / speed - radar.sideways / speed
         usual = clip(rear_slip * ca.sign(s.given.gyro_z) / (compliance * yaw_rate + _PLAY_RAD), 0, 1)
         less = quadrature(std, blend(*_STIFFER, usual) * compliance * yaw_rate)
-        plough = _PLOUGH_RAD * ramp(per_yaw_rate * yaw_rate / curve[2], *_PLOUGH_FROM) ** 2
+        plough = (
+            ca.fmin(_PLOUGH_RAD, _PLOUGH_MPS / speed) * ramp(per_yaw_rate * yaw_rate / curve[2], *_PLOUGH_FROM) ** 2
+        )
         more, left = quadrature(std, _SOFTER * compliance * yaw_rate, plough), s.given.gyro_z > 0
         usable = radar.known * (s.speed > self.length)
         yield Relation(("steering",), misfit, blend(more, less, left), blend(less, more, left), usable)
