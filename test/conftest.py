@@ -1,5 +1,4 @@
 import gc
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -53,12 +52,6 @@ def known():
 def lap():
     """A standing start, a straight, and corners at 10 to 14 s and 19 to 23 s."""
     return list(record(LAP))
-
-
-@pytest.fixture(scope="session")
-def autocross():
-    """A flawed car, through corners both ways with braking between them."""
-    return list(record(replace(LAP, manoeuvre="autocross", duration_s=24, points_per_scan=40, flaws=None)))
 
 
 @pytest.fixture(scope="session")

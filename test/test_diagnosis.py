@@ -1,5 +1,7 @@
 """The diagnosis names the true cause of any fault in any signal, and nothing else."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -11,8 +13,14 @@ from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import DRIVETRAIN_SIGNALS, IMU_SIGNALS, SECOND
 from rage_xy_ros.messages.wire import get_stamp
 from rage_xy_ros.sensors.drift import DriftWatch
-from rage_xy_ros.simulation.recording import IMU, JOINTS, SIGNALS, radar_topic
-from support import ns, since, until, watch
+from rage_xy_ros.simulation.recording import IMU, JOINTS, SIGNALS, radar_topic, record
+from support import LAP, ns, since, until, watch
+
+
+@pytest.fixture(scope="module")
+def autocross():
+    """A flawed car, through corners both ways with braking between them."""
+    return list(record(replace(LAP, manoeuvre="autocross", duration_s=24, points_per_scan=40, flaws=None)))
 
 
 def verdicts(findings):

@@ -18,15 +18,21 @@ NO_WHEELS = {"disabled": list(WHEEL_SPEEDS)}
 RADARS_AND_GYRO = {"disabled": [*WHEEL_SPEEDS, "steering", "gear"], "imu.accel": ""}
 
 
+@pytest.fixture(scope="module")
+def braking():
+    """The lap itself brakes for only half a second; this goes on into hard braking."""
+    return list(record(replace(LAP, record_from_s=6, duration_s=36.5, points_per_scan=40)))
+
+
 def test_a_clean_lap_raises_no_doubt(profile, lap):
     run, findings = watch(profile, lap)
     assert not findings and run.between(1).ok_share == 1
 
 
 @pytest.mark.parametrize("name", SINGLE)
-def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, autocross, name):
+def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, braking, name):
     fault, part = SINGLE[name], until(since(lap, 6), 25 if name.startswith(("accel in", "gyro")) else 13.5)
-    part = until(autocross, 16) if name.startswith("brakes") else part  # the lap brakes for only half a second
+    part = braking if name.startswith("brakes") else part
     run, findings = watch(profile, fault.inject(part, start=0 if "brakes" in name else 9))
     assert (fault.culprit, fault.cause) in findings
     # A fault of the IMU passes for a delay at first, here where those are not learned yet.
@@ -78,10 +84,10 @@ def test_no_start_at_speed_from_radars_that_are_all_wrong(lap, name, settings):
         ("brakes in bar", "brake_fl", "bar"),
     ],
 )
-def test_a_wrong_unit_is_named_and_learning_stops(profile, lap, autocross, name, source, words):
-    run, findings = watch(profile, (SINGLE | SEVERE)[name].inject(autocross if "brakes" in name else since(lap, 6)))
+def test_a_wrong_unit_is_named_and_learning_stops(profile, lap, braking, name, source, words):
+    run, findings = watch(profile, (SINGLE | SEVERE)[name].inject(braking if "brakes" in name else since(lap, 6)))
     assert words in findings[source, "contradicted"].detail
-    assert np.ptp(run.between(20.5)["pacejka_f_d"]) < 0.02
+    assert np.ptp(run.between(35.5 if "brakes" in name else 20.5)["pacejka_f_d"]) < 0.02
 
 
 def test_calibration_never_absorbs_a_flipped_sign(profile, lap):
