@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
@@ -77,7 +78,7 @@ def _many_radars(file: Path) -> Path:
     """Each cloud serves four radars."""
     profile = load_profile("eav24")
     copies = range(limits.RADARS // len(profile.radars))
-    radars = {f"{name}_{copy}": radar for name, radar in profile.radars.items() for copy in copies}
+    radars = {f"{name}_{copy}": deepcopy(radar) for name, radar in profile.radars.items() for copy in copies}
     file.write_text(dump_profile(replace(profile, radars=radars)), "utf-8")
     return file
 
