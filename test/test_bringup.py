@@ -13,8 +13,11 @@ from harness.mishaps import Mishap
 from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.bringup.check import check
+from rage_xy_ros.bringup.remedies import remedies
 from rage_xy_ros.config.loader import flatten, load_profile
 from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.diagnosis.causes import Cause, Kind
+from rage_xy_ros.diagnosis.search import RADARS, Verdict
 from rage_xy_ros.simulation.recording import IMU, JOINTS, record
 from rage_xy_ros.simulation.scenario import Scenario
 from rage_xy_ros.simulation.sensors import header, vector
@@ -192,3 +195,9 @@ def test_check_does_not_pass_what_run_distrusts_nor_turn_a_radar_in_traffic(tmp_
     alone = load_profile("simulator", {"disabled": ["left", "right", "back"]})
     advice, _ = check(write_bag(tmp_path / "bag", record(scenario)), alone)
     assert advice and not any(item.settings for item in advice)
+
+
+@pytest.mark.parametrize("kind", [Kind.ERRATIC, Kind.FROZEN])
+def test_a_verdict_on_the_radars_that_has_no_factor_gets_no_value(profile, kind):
+    [advice] = remedies(profile, Verdict(Cause(kind, RADARS), (), 25))
+    assert (advice.key, advice.settings) == ("radars", {})
