@@ -2,15 +2,14 @@
 
 from collections import deque
 from math import hypot
-
-import numpy as np
+from operator import itemgetter
 
 from rage_xy_ros.config.figures import priors, sensor_figures
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SECOND, SIGNALS, Frame, LearnedValues, Mount, ScanFit, slack_ns
+from rage_xy_ros.core.samples import SECOND, SIGNALS, Frame, LearnedValues, Mount, Sample, ScanFit, slack_ns
 from rage_xy_ros.learning.car import CarLearner
 from rage_xy_ros.learning.noise import NoiseLearner
 from rage_xy_ros.learning.tires import TireLearner, WindowTires
@@ -58,7 +57,7 @@ class MovingHorizonEstimator:
         try:
             self._recede(now_ns)
             supervisor.signals.samples.add(frame)
-            self._add_samples(self._correct(frame, self.car.applied_delay))
+            self._add_samples(self._correct(frame, self.car.applied_delay), now_ns)
             if not self._add_scans(now_ns):
                 self._restart(supervisor.consensus(now_ns))
             self._restart(supervisor.review(now_ns))
@@ -115,21 +114,16 @@ class MovingHorizonEstimator:
             else:
                 window.shift()
 
-    def _add_samples(self, frame: Frame) -> None:
-        window, signals = self._window, frame.signals
-        usable, timely = (
-            self.supervisor.signals.screen(frame),
-            frame.stamps_ns > window.start_ns + slack_ns(window.step_ns),
-        )
-        if np.count_nonzero(usable & timely) == len(signals):
-            window.add_samples(signals, frame.stamps_ns, frame.values)
-        else:
-            if not timely.all():
-                late = int(frame.stamps_ns.argmin())
-                detail = describe_expiry(frame.stamp_ns - int(frame.stamps_ns[late]))
-                self._health.note(SIGNALS[signals[late]], "expired", detail, frame.stamp_ns)
-            for chosen, refused in ((timely & usable, False), (timely & ~usable, True)):
-                window.add_samples(signals[chosen], frame.stamps_ns[chosen], frame.values[chosen], refused)
+    def _add_samples(self, samples: list[Sample], now_ns: int) -> None:
+        window, oldest_ns = self._window, self._window.start_ns + slack_ns(self._window.step_ns)
+        if expired := [sample for sample in samples if sample[1] <= oldest_ns]:
+            signal, stamp_ns, _ = min(expired, key=itemgetter(1))
+            self._health.note(SIGNALS[signal], "expired", describe_expiry(now_ns - stamp_ns), now_ns)
+            samples = [sample for sample in samples if sample[1] > oldest_ns]
+        usable, refused = self.supervisor.signals.screen(samples, now_ns)
+        window.add_samples(usable)
+        if refused:
+            window.add_samples(refused, refused=True)
         window.update_inputs()
 
     def _add_scans(self, now_ns: int) -> bool:
@@ -155,7 +149,7 @@ class MovingHorizonEstimator:
         road = self.supervisor.gate(fit, candidates, step)
         if road is not None:
             weight = self._noise.weight(fit.radar)
-            self._window.direct[step] += weight * road.terms
+            self._window.add_direct(step, weight * road.terms)
             radars.used(weight)
         self._noise.add(fit.radar, fit.stamp_ns, road)
         return road is not None

@@ -8,7 +8,7 @@ from harness.oracle import Ipopt, snapshot, step_residuals
 from harness.runs import play, rms
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
-from rage_xy_ros.mhe.arrival import Drift, Prior, symmetric
+from rage_xy_ros.mhe.arrival import Drift, Prior
 from rage_xy_ros.pipeline import Pipeline
 from support import since, until
 
@@ -66,7 +66,7 @@ def test_one_warm_update_is_as_good_as_convergence(lap):
 def test_covariance_is_the_dense_inverse(lap):
     problem = in_a_corner(lap, {}).mhe.problem
     converge(problem)
-    ours = symmetric(problem.solver.covariance())
+    ours = problem.solver.covariance()
     expected = dense_covariance(problem)[-len(ours) :, -len(ours) :]
     stds = np.sqrt(np.diag(expected))
     assert np.abs((ours - expected) / stds / stds[:, None]).max() < 1e-4
@@ -114,7 +114,7 @@ def test_random_bounds_are_kept_and_are_optimal(lap):
 def test_a_failed_solve_is_flagged_and_the_prior_survives(lap):
     pipeline = in_a_corner(lap, {})
     tires = pipeline.mhe.tires.memory.parameters
-    pipeline.mhe.problem.window.direct[8] = np.nan
+    pipeline.mhe.problem.window.add_direct(8, np.nan)
     after = play(pipeline, until(since(lap, 11.5), 11.6))
     assert after["status"][0] == Status.INVALID and Status.OK not in after["status"]
     assert pipeline.mhe.failures == 1 and ("estimator", "solve_failed") in pipeline.health.findings

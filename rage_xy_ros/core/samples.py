@@ -1,5 +1,6 @@
 """What passes between the four stages. SI units; x forward, y left, z up; time in integer ns."""
 
+from collections.abc import Iterator
 from enum import IntEnum
 from statistics import median
 from typing import Any, NamedTuple
@@ -30,6 +31,9 @@ def slack_ns(step_ns: int) -> int:
     return step_ns // 20
 
 
+Sample = tuple[int, int, float]  # the signal's index, the stamp and the value
+
+
 class Frame:
     """One tick of the estimator's clock, with the samples that became due since the last."""
 
@@ -46,6 +50,10 @@ class Frame:
         """As bytes, which pickle several times quicker than arrays."""
         arrays = (self.signals.tobytes(), self.stamps_ns.tobytes(), self.values.tobytes())
         return frame_from_buffers, (self.stamp_ns, *arrays, self.imu_ns)
+
+    @property
+    def samples(self) -> Iterator[Sample]:
+        return zip(self.signals.tolist(), self.stamps_ns.tolist(), self.values.tolist(), strict=True)
 
     @property
     def means(self) -> list[float | None]:

@@ -5,7 +5,7 @@ import numpy as np
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.mhe.formulation import Formulation
 from rage_xy_ros.mhe.kernel import Kernel
-from rage_xy_ros.mhe.window import Window
+from rage_xy_ros.mhe.window import Window, drop_first_row
 
 _STALE_SHARE = 0.25  # of a variable's reach
 
@@ -26,18 +26,21 @@ class Linearisation:
             Kernel(normal, [states[k], states[k + 1], window.parameters, inputs[k + 1]], [self.terms[k]])
             for k in range(window.steps)
         ]
-        self.variables = np.array([np.r_[k * n : (k + 2) * n, states.size : len(reach)] for k in range(window.steps)])
-        self._watched = self.variables[:, np.isfinite(reach[self.variables[0]])]
-        self._slack = _STALE_SHARE * reach[self._watched[0]]
-        self._points = np.full(self._watched.shape, np.nan)
+        own = np.array([np.r_[k * n : (k + 2) * n, states.size : len(reach)] for k in range(window.steps)])
+        self._watched = own[:, np.isfinite(reach[own[0]])]
+        self._slack = _STALE_SHARE * reach[self._watched]
+        self._points = np.zeros(self._watched.shape)
 
-    def update(self, tolerance: float) -> None:
-        points = self._window.values[self._watched]
-        fresh = (np.abs(points - self._points) < tolerance * self._slack).all(axis=1)
-        fresh[self._window.take_changes() :] = False
-        for step in (~fresh).nonzero()[0].tolist():
+    def update(self, tolerance: float) -> int:
+        """Returns the first step whose terms, these or the direct ones, have changed."""
+        (first, direct), points = self._window.take_changes(), self._window.values.take(self._watched)
+        moved = (np.abs(points - self._points) >= tolerance * self._slack).nonzero()[0].tolist()
+        stale = {*moved, *range(first, len(points))}
+        for step in stale:
             self._kernels[step].run()
             self._points[step] = points[step]
+        return min((direct, *stale))
 
     def shift(self) -> None:
-        self.terms[:-1], self._points[:-1] = self.terms[1:], self._points[1:]
+        drop_first_row(self.terms)
+        drop_first_row(self._points)

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rage_xy_ros.core.samples import Array
-from rage_xy_ros.mhe.arrival import Drift, Prior, symmetric
+from rage_xy_ros.mhe.arrival import Drift, Prior
 from rage_xy_ros.mhe.formulation import Formulation
 from rage_xy_ros.mhe.kernel import Kernel
 from rage_xy_ros.mhe.solver import Solver
 from rage_xy_ros.mhe.window import Window
 
 Moments = tuple[Array, Array]  # mean and covariance
-_DRIFT_EVERY = 10  # steps; the parameters move too slowly to be worth two inversions in each
+_DRIFT_EVERY = 20  # steps; the parameters move too slowly to be worth reopening the whole window in each
 # The paper's fixed priors, as shares of the deviations before any data.
 _FIXED_STATE_STD, _FIXED_PARAMETER_STD = 0.01, 0.005
 
@@ -30,7 +30,7 @@ class Problem:
             [_FIXED_STATE_STD, _FIXED_PARAMETER_STD], [len(self.states), len(self.parameters)]
         )
         self._lasting = [variable.name for variable in self.parameters.variables if variable.lasting]
-        self.covariance = np.diag(self._stds**2)  # of the newest state and the parameters; upper half only
+        self.covariance = np.diag(self._stds**2)  # of the newest state and the parameters
         self.outputs, self._new_outputs = np.zeros((2, len(formulation.layout.outputs)))
         known = [window.states[-1], window.parameters, window.inputs[-1], window.conditions]
         arguments = [*known, self.outputs, self.covariance, window.learned]
@@ -52,7 +52,7 @@ class Problem:
 
     def moments(self, parameters: Sequence[str]) -> Moments:
         at = self._places(parameters)
-        return self.window.parameters[at - len(self.states)], symmetric(self.covariance.T)[np.ix_(at, at)]
+        return self.window.parameters[at - len(self.states)], self.covariance[np.ix_(at, at)]
 
     def set_moments(self, parameters: Sequence[str], moments: Moments) -> None:
         """Replace all that is known of these parameters."""
@@ -85,12 +85,12 @@ class Problem:
 
     def advance(self) -> None:
         """Move the window on by one step."""
-        window = self.window
+        window, marginalised = self.window, None
         self._learn.run()
         np.copyto(window.learned, self._newly_learned, where=np.isfinite(self._newly_learned))
         if self._marginalise:
             window.update_inputs()
-            self.prior = self.solver.marginalised(self.prior)
+            self.prior = marginalised = self.solver.marginalised(self.prior)
             self._shifts += 1
             if self._shifts % _DRIFT_EVERY == 0:
                 self.prior = self._drift(self.prior, _DRIFT_EVERY * self.formulation.layout.step_s)
@@ -99,14 +99,14 @@ class Problem:
             self.prior = Prior(np.diag(self._fixed**-2), -point / self._fixed**2)
         self._solved = False
         window.shift()
-        self.solver.shift()
+        self.solver.shift(marginalised)
 
     def solve(self) -> int:
         """Returns the iterations used; raises SolveError and leaves the prior alone if it fails."""
         self._solved = False
         self.window.update_inputs()
         iterations = self.solver.solve(self.prior, self._max_iterations)
-        self.covariance[:] = self.solver.covariance().T
+        self.covariance[:] = self.solver.covariance()
         self._solved = True
         return iterations
 

@@ -1,12 +1,13 @@
-"""Gauss-Newton with bounds, on normal equations that are a band of states with a border of parameters."""
+"""Gauss-Newton with bounds. The nodes are eliminated one by one, oldest first, and only from the first that changed."""
 
-from typing import NamedTuple
+from math import inf
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg.blas import dgemm
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from rage_xy_ros.core.samples import Array
-from rage_xy_ros.mhe.arrival import Prior, SolveError, invert_factor
+from rage_xy_ros.mhe.arrival import Prior, SolveError
 from rage_xy_ros.mhe.formulation import Formulation
 from rage_xy_ros.mhe.linearisation import Linearisation
 from rage_xy_ros.mhe.window import Window
@@ -15,135 +16,137 @@ _PIN = 1e7  # stiffness of an active bound, relative to the variable's own curva
 _ACTIVE_SET_ROUNDS = 6
 
 
-class _Factors(NamedTuple):
-    band: Array  # Cholesky factor of the states' block
-    border: Array  # the border and the gradient, after forward substitution
-    corner: Array  # Cholesky factor of the parameters' Schur complement
-
-
 class Solver:
-    """Works in place on a window. Every cost is held as x' H x / 2 + g' x, with g as a last row of H."""
+    """Works in place on a window. A cost x' H x / 2 + g' x is held as the lower half of H, with g as one more row."""
 
     def __init__(self, formulation: Formulation, window: Window) -> None:
         states, parameters = formulation.states, formulation.parameters
         reach = np.r_[np.tile(states.column("reach"), window.steps + 1), parameters.column("reach")]
         self._window, self._per_reach = window, 1 / reach
         self._steps = Linearisation(formulation, window, reach)
-        n, m = window.states.shape[1], len(window.parameters)
-        self._n, self._m, self._size = n, m, window.states.size
-        self._plan_assembly()
-        self._sides = np.zeros(len(reach), np.int8)  # -1 at the lower bound, 1 at the upper
-        self._pins = np.zeros(len(reach))
-        self._tail = np.zeros((n + m, n + m), order="F")
-        rows, columns = np.nonzero(np.tri(n) - np.tri(n, k=-self._width))
-        self._newest, self._newest_in_band = (rows, columns), (rows - columns, columns + self._size - n)
-        self._factors: _Factors
+        self._n, self._m = n, m = len(states), len(parameters)
+        self._targets = self._plan_assembly()
+        self._held: dict[int, float] = {}  # the bound on which each active variable rests
 
-    def _plan_assembly(self) -> None:
-        """Where each number of the steps, the direct terms and the prior is added in LAPACK's storage."""
-        n, m, size, steps = self._n, self._m, self._size, self._steps
-        # Positions among one step's variables: both states, the parameters, the gradient.
-        chosen = self._window.direct_states
-        moving, oldest = np.r_[chosen, n + chosen, 2 * n + m], np.r_[:n, 2 * n : 2 * n + m + 1]
+        self._prior: Prior | None = None
+        self._costs: list[Array] = []  # on each node and the parameters, of all that came before it
+        self._gains: list[Array] = []  # each node's best value, from the next one's row of `_solution`
+        self._solution = np.ones((window.steps + 1, n + m + 1))  # a node, the parameters and 1
+        self._backwards = list(zip(self._solution[:0:-1], self._solution[-2::-1, :n], strict=True))
+        self._root = np.zeros((n + m, n + m))
+
+    def _plan_assembly(self) -> np.ndarray:
+        """Where a step's terms, its direct terms and the cost before it go, among both nodes and the parameters."""
+        n, last, chosen = self._n, 2 * self._n + self._m, self._window.direct_states
+        moving, before = np.r_[chosen, n + chosen, last], np.r_[:n, 2 * n : last + 1]
         direct = moving[np.indices(self._window.direct[0].shape).reshape(2, -1)]
-        prior = oldest[np.indices((n + m + 1, n + m)).reshape(2, -1)]
-        entries = np.array([steps.rows, steps.columns])
-        self._oldest_targets = np.array([2 * n + m + 1, 1]) @ np.hstack((entries, direct, prior))
-        places = np.c_[steps.variables, np.full(len(steps.variables), size + m)]
-        rows, columns = np.hstack([*(at[entries] for at in places), *(at[direct] for at in places), places[0][prior]])
-        self._width = int((rows - columns)[rows < size].max()) + 1
-        self._border_at = self._width * size
-        self._corner_at = self._border_at + (m + 1) * size
-        self._unused = self._corner_at + (m + 1) ** 2
-        self._targets = np.select(
-            [rows < columns, rows < size, columns < size],
-            [self._unused, columns * self._width + rows - columns, self._border_at + (rows - size) * size + columns],
-            self._corner_at + (columns - size) * (m + 1) + rows - size,
-        )
-        own = np.arange(m)
-        self._diagonal = np.r_[np.arange(size) * self._width, self._corner_at + own * (m + 2)]
-        self._gradient = np.r_[self._border_at + m * size + np.arange(size), self._corner_at + own * (m + 1) + m]
+        cost = before[np.indices((len(before), len(before))).reshape(2, -1)[::-1]]
+        rows, columns = np.hstack(([self._steps.rows, self._steps.columns], direct, cost))
+        return np.asarray(columns * (last + 1) + rows)
 
     def solve(self, prior: Prior, max_iterations: int, tolerance: float = 1.0) -> int:
         """Improve the window's values; returns the iterations used. A failed step changes nothing."""
         window = self._window
         for iteration in range(1, max_iterations + 1):
-            self._steps.update(tolerance)
-            values = self._bounded_minimum(np.concatenate((self._steps.terms, window.direct, *prior), axis=None))
-            largest = np.abs((values - window.values) * self._per_reach).max()
-            if not largest < np.inf:
-                raise SolveError("the step is not finite")
-            np.minimum(np.maximum(values, window.lower), window.upper, out=window.values)
-            if largest < tolerance:
+            self._refresh(prior, tolerance)
+            values = self._bounded_minimum()
+            moves = np.abs(values - window.values) * self._per_reach
+            window.values[:] = values
+            if moves[moves.argmax()] < tolerance:
                 return iteration
         return max_iterations
 
-    def _bounded_minimum(self, terms: Array) -> Array:
-        """Primal-dual active set: a stiff spring holds each active variable, until it would pull it outwards."""
-        lower, upper = self._window.lower, self._window.upper
-        for _ in range(_ACTIVE_SET_ROUNDS):
-            system = np.asarray(np.bincount(self._targets, terms, self._unused + 1), dtype=float)
-            self._pins.fill(0)
-            active = self._sides.nonzero()[0]
-            if len(active):
-                self._pins[active] = pins = _PIN * system[self._diagonal[active]]
-                system[self._diagonal[active]] += pins
-                system[self._gradient[active]] -= pins * np.where(self._sides[active] < 0, lower[active], upper[active])
-            values = self._minimum(system)
-            sides = (values > upper).view(np.int8) - (values < lower).view(np.int8)
-            if sides.tobytes() == self._sides.tobytes():
-                break
-            self._sides = sides
-        return values
+    def _refresh(self, prior: Prior, tolerance: float) -> None:
+        if prior is not self._prior:
+            cost = np.zeros((len(prior.gradient) + 1,) * 2, order="F")
+            cost[:-1, :-1], cost[-1, :-1] = prior
+            self._prior, self._costs, self._gains = prior, [cost], []
+        self._reopen(self._steps.update(tolerance))
 
-    def _minimum(self, system: Array) -> Array:
-        m, size = self._m, self._size
-        band = system[: self._border_at].reshape(size, self._width).T
-        border = system[self._border_at : self._corner_at].reshape(m + 1, size).T
-        corner = system[self._corner_at : self._unused].reshape(m + 1, m + 1).T
-        band, failed = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
-        border, _ = lapack.dtbtrs(band, border, uplo="L", overwrite_b=1)
-        corner = corner - border.T @ border
-        factor, parameters, also_failed = lapack.dposv(corner[:m, :m], -corner[m, :m], lower=1)
-        if failed or also_failed:
-            raise SolveError("the normal equations are not positive definite")
-        states, _ = lapack.dtbtrs(band, -border[:, m] - border[:, :m] @ parameters, uplo="L", trans="T")
-        self._factors = _Factors(band, border, factor)
-        return np.concatenate((states, parameters))
+    def _reopen(self, node: int) -> None:
+        del self._costs[node + 1 :], self._gains[node:]
+
+    def _bounded_minimum(self) -> Array:
+        """Primal-dual active set: a stiff spring holds each active variable, until it would pull it inwards."""
+        window = self._window
+        for _ in range(_ACTIVE_SET_ROUNDS):
+            values = self._minimum()
+            if not values.dot(values) < inf:
+                raise SolveError("the step is not finite")
+            within = np.minimum(np.maximum(values, window.lower), window.upper)
+            held = {index: within.item(index) for index in (within != values).nonzero()[0].tolist()}
+            if held == self._held:
+                break
+            self._reopen(min(held.items() ^ self._held.items())[0] // self._n)
+            self._held = held
+        return within
+
+    def _minimum(self) -> Array:
+        n, solution, steps = self._n, self._solution, self._window.steps
+        self._eliminate_up_to(steps)
+        self._root, gain, _ = _eliminate(self._pinned(self._costs[steps], steps * n, n + self._m), n + self._m)
+        solution[-1, :n], solution[:, n:-1] = gain[:n, 0], gain[n:, 0]
+        for gain, (later, node) in zip(reversed(self._gains), self._backwards, strict=True):
+            gain.dot(later, node)
+        return np.concatenate((solution[:, :n].ravel(), solution[0, n:-1]))
+
+    def _eliminate_up_to(self, node: int) -> None:
+        n, terms, direct = self._n, self._steps.terms, self._window.direct
+        side = 2 * n + self._m + 1
+        for step in range(len(self._gains), node):
+            parts = np.concatenate((terms[step], direct[step].ravel(), self._costs[step].ravel("F")))
+            joint = np.bincount(self._targets, parts, side * side).reshape(side, side).T
+            _, gain, cost = _eliminate(self._pinned(joint, step * n, n), n)
+            self._gains.append(gain)
+            self._costs.append(cost)
+
+    def _pinned(self, cost: Array, first: int, count: int) -> Array:
+        """With the springs of its leading variables, which are so many of the window's from `first` on."""
+        for index, bound in self._held.items():
+            if 0 <= (at := index - first) < count:
+                cost, stiffness = cost.copy(), _PIN * cost[at, at]
+                cost[at, at] += stiffness
+                cost[-1, at] -= stiffness * bound
+        return cost
 
     def covariance(self) -> Array:
-        """Of the newest state and the parameters, as the last solve found it; lower triangle only."""
-        n, tail = self._n, self._tail
-        band, border, corner = self._factors
-        tail[self._newest] = band[self._newest_in_band]
-        tail[n:, :n] = border[-n:, :-1].T
-        tail[n:, n:] = corner
-        pins = self._pins[self._size :]
-        if np.count_nonzero(pins):  # a parameter that rests on a bound is no better known for that
-            corner = np.tril(corner)
-            tail[n:, n:] = lapack.dpotrf(corner @ corner.T - np.diag(pins), lower=1)[0]
-        return invert_factor(tail)
+        """Of the newest state and the parameters, as the last solve found it."""
+        n, root = self._n, self._root
+        if max(self._held, default=0) >= self._window.states.size:  # a parameter on a bound is no better known for that
+            root = _eliminate(self._pinned(self._costs[-1], self._window.steps * n, n), n + self._m)[0]
+        return np.asarray(dgemm(1.0, root, root, trans_a=1))
 
     def marginalised(self, prior: Prior) -> Prior:
         """The prior on the second state and the parameters that replaces the first state and step."""
-        n, window = self._n, self._window
-        if window.has_changes:
-            self._steps.update(1.0)
-        side = 2 * n + self._m + 1
-        terms = np.concatenate((self._steps.terms[0], window.direct[0], *prior), axis=None)
-        joint = np.bincount(self._oldest_targets, terms, side * side).reshape(side, side)
-        for index in self._pins[:n].nonzero()[0]:
-            joint[index, index] += self._pins[index]
-            joint[-1, index] -= self._pins[index] * window.values[index]
-        factor, failed = lapack.dpotrf(joint[:n, :n], lower=1)
-        coupling, _ = lapack.dtrtrs(factor, joint[n:, :n].T, lower=1)
-        rest = joint[n:, n:] - coupling.T @ coupling
-        if failed or not np.isfinite(rest[-1, -1]):
+        if prior is not self._prior or self._window.has_changes:
+            self._refresh(prior, 1.0)
+        self._eliminate_up_to(1)
+        cost = self._costs[1]
+        if not abs(cost.item(-1, -1)) < inf:
             raise SolveError("the oldest state cannot be marginalised")
-        return Prior(rest[:-1, :-1], rest[-1, :-1])
+        return Prior(cost[:-1, :-1], cost[-1, :-1])
 
-    def shift(self) -> None:
-        """Follow a window that has moved on."""
+    def shift(self, marginalised: Prior | None) -> None:
+        """Follow a window that has moved on. The eliminations still hold if its prior is the one from above."""
+        n, size = self._n, self._window.states.size
         self._steps.shift()
-        self._sides[: self._size - self._n] = self._sides[self._n : self._size]
-        self._pins[: self._size - self._n] = self._pins[self._n : self._size]
+        self._prior = marginalised
+        del self._costs[:1], self._gains[:1]
+        if held := self._held:  # the new node starts as the one before it
+            self._held = {index - n: bound for index, bound in held.items() if n <= index < size}
+            self._held |= {index: bound for index, bound in held.items() if index >= size - n}
+
+
+def _eliminate(cost: Array, count: int) -> tuple[Array, Array, Array]:
+    """Minimise over the leading variables.
+
+    Gives the inverse of their Cholesky factor, their best values as a function of the rest, and the cost that is left.
+    At these sizes, inverting the factor is quicker than solving with it.
+    """
+    factor, failed = dpotrf(cost[:count, :count], 1)
+    if failed:
+        raise SolveError("the normal equations are not positive definite")
+    root = dtrtri(factor, 1)[0]
+    coupling = dgemm(1.0, root, cost[count:, :count], trans_b=1)
+    gain = dgemm(-1.0, root, coupling, trans_a=1)
+    return root, gain, dgemm(-1.0, coupling, coupling, 1.0, cost[count:, count:], trans_a=1)

@@ -1,14 +1,22 @@
 """The sliding window's numbers. Its arrays never move, so compiled functions can point at them."""
 
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Iterable
+from typing import Any
 
-from rage_xy_ros.core.samples import SECOND, Array, slack_ns
+import numpy as np
+
+from rage_xy_ros.core.samples import SECOND, Array, Sample, slack_ns
 from rage_xy_ros.mhe.formulation import Formulation
 from rage_xy_ros.mhe.kernel import Kernel
 from rage_xy_ros.mhe.source import NEVER_S, SAMPLE_ROWS
 
 _COUNT, _SUM, _TIME, _REFUSED_COUNT, _REFUSED_SUM = range(len(SAMPLE_ROWS))
+
+
+def drop_first_row(rows: Array) -> None:
+    """In place; the last row stays as it was. Flat, since numpy would copy overlapping rows twice."""
+    flat, width = rows.ravel(), rows.size // len(rows)
+    flat[: flat.size - width] = flat[width:]
 
 
 class Window:
@@ -32,7 +40,7 @@ class Window:
         self.direct_states = np.array([states.index[name] for name in layout.direct])
         self.direct = np.zeros((self.steps, 2 * len(layout.direct) + 1, 2 * len(layout.direct)))
         self._samples = np.zeros((nodes, len(SAMPLE_ROWS), channels))
-        self._sample_rows = [self._samples.reshape(-1)[channels * row :] for row in range(len(SAMPLE_ROWS))]
+        self._cells: list[Any] = [self._samples.ravel()[channels * row :].data for row in range(len(SAMPLE_ROWS))]
         self._ages, self._reports = slice(channels, 2 * channels), len(index) - 2 * len(formulation.reported)
         self._rates = [(i, states.index[v.rate]) for i, v in enumerate(states.variables) if v.rate]
         self._bounds = [
@@ -40,7 +48,7 @@ class Window:
             for name in formulation.bounded
         ]
         self._changed_from = 1  # the first node whose inputs are out of date
-        self._untaken_from = 0  # the first step whose new inputs the solver has not seen
+        self._untaken_from = self._direct_from = 0  # the first steps with inputs and direct terms new to the solver
         self._prepare = {
             k: Kernel(
                 formulation.prepare,
@@ -74,12 +82,13 @@ class Window:
 
     @property
     def has_changes(self) -> bool:
-        return self._untaken_from < self.steps
+        return min(self._untaken_from, self._direct_from) < self.steps
 
-    def take_changes(self) -> int:
-        """The first step whose inputs have changed since the last call."""
-        first, self._untaken_from = self._untaken_from, self.steps
-        return first
+    def take_changes(self) -> tuple[int, int]:
+        """The first steps whose inputs and whose direct terms have changed since the last call."""
+        firsts = self._untaken_from, self._direct_from
+        self._untaken_from = self._direct_from = self.steps
+        return firsts
 
     def clear(self, end_ns: int) -> None:
         """Forget every measurement."""
@@ -102,12 +111,12 @@ class Window:
         """Drop the oldest node and add one whose state continues the last."""
         self.end_ns += self.step_ns
         for array in (self.states, self.inputs, self._samples, self.direct):
-            array[:-1] = array[1:]
-        self._samples[-1] = self.direct[-1] = 0
+            drop_first_row(array)
+        self._samples[-1] = self.direct[-1] = 0.0
         for state, rate in self._rates:
             self.states[-1, state] += self._dt * self.states[-1, rate]
         self._changed_from = max(1, min(self._changed_from - 1, self.steps))
-        self._untaken_from = max(0, self._untaken_from - 1)
+        self._untaken_from, self._direct_from = max(0, self._untaken_from - 1), max(0, self._direct_from - 1)
 
     def locate(self, stamp_ns: int) -> tuple[int, float]:
         """The step that holds a stamp, and how far into it the stamp lies; below 0 for one before the window."""
@@ -115,23 +124,27 @@ class Window:
         step = min(max(int(position), 0), self.steps - 1)
         return step, position - step
 
-    def add_samples(
-        self, channels: NDArray[np.uint8], stamps_ns: NDArray[np.int64], values: Array, refused: bool = False
-    ) -> None:
-        """Samples must be newer than `start_ns` plus the slack, and no newer than `end_ns` plus it.
+    def add_direct(self, step: int, terms: Array) -> None:
+        self.direct[step] += terms
+        self._direct_from = min(self._direct_from, step)
+
+    def add_samples(self, samples: Iterable[Sample], refused: bool = False) -> None:
+        """They must be newer than `start_ns` plus the slack, and no newer than `end_ns` plus it.
 
         Refused ones have no effect on the estimate, but their fit is still measured.
         """
-        if not len(channels):
-            return
-        since, width = stamps_ns - self.start_ns, self._samples.shape[2]
-        nodes = (since + (self.step_ns - 1 - slack_ns(self.step_ns))) // self.step_ns
-        cells, rows = nodes * (len(SAMPLE_ROWS) * width) + channels, self._sample_rows
-        np.add.at(rows[_REFUSED_COUNT if refused else _COUNT], cells, 1.0)
-        np.add.at(rows[_REFUSED_SUM if refused else _SUM], cells, values)
-        if not refused:
-            np.add.at(rows[_TIME], cells, since / self.step_ns - (nodes - 1))
-        self._changed_from = min(self._changed_from, *nodes.tolist())
+        start_ns, step_ns, width, placed_ns = self.start_ns, self.step_ns, self._samples[0].size, None
+        counts, sums = self._cells[_REFUSED_COUNT:] if refused else self._cells[:_TIME]
+        times = self._cells[_TIME]
+        for channel, stamp_ns, value in samples:
+            if stamp_ns != placed_ns:  # the samples of one message come together
+                placed_ns, node = stamp_ns, (stamp_ns - start_ns - slack_ns(step_ns) - 1) // step_ns + 1
+                first, when = node * width, 0.0 if refused else (stamp_ns - start_ns) / step_ns - (node - 1)
+                self._changed_from = min(self._changed_from, node)
+            cell = first + channel
+            counts[cell] += 1.0
+            sums[cell] += value
+            times[cell] += when
 
     def refuse_channels(self, channels: list[int]) -> None:
         """Take back the samples that these have in the window."""

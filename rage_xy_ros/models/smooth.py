@@ -9,6 +9,8 @@ Expr = Any  # a CasADi expression or a float; CasADi's functions take both
 
 
 def clip(x: Expr, low: Expr, high: Expr) -> Expr:
+    if isinstance(x, float):  # CasADi takes microseconds to find that out
+        return min(high, max(low, x))
     return ca.fmin(ca.fmax(x, low), high)
 
 

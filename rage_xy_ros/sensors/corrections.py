@@ -4,7 +4,7 @@ import numpy as np
 
 from rage_xy_ros.config.figures import IMU_ANGLES, IMU_GAINS
 from rage_xy_ros.core.rotations import from_euler
-from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS, Frame, LearnedValues, slack_ns
+from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, Frame, LearnedValues, Sample, slack_ns
 from rage_xy_ros.models.vehicle import G
 
 _IMU = len(IMU_SIGNALS)
@@ -15,30 +15,28 @@ _LARGEST = (80.0,) * 3 + (12.0,) * 3  # m/s2 and rad/s; a faulty axis must not s
 class FrameCorrector:
     def __init__(self, step_ns: int) -> None:
         self._slack_ns = slack_ns(step_ns)
-        self._errors = np.zeros((len(SIGNALS), _IMU))
-        self._early: Frame | None = None
+        self._errors = np.zeros((_IMU, _IMU))
+        self._early: list[Sample] = []
+        self._now_ns = 0
 
     def set_imu(self, learned: LearnedValues) -> None:
         rotation = from_euler(*(learned[name].shrunk(0.0) if name in learned else 0.0 for name in IMU_ANGLES))
         x, y, yaw = (learned[name].shrunk(1.0) if name in learned else 1.0 for name in IMU_GAINS)
         self._errors[:3, :3] = rotation / [x, y, 1] - np.eye(3)
-        self._errors[3:_IMU, 3:] = rotation / [1, 1, yaw] - np.eye(3)
+        self._errors[3:, 3:] = rotation / [1, 1, yaw] - np.eye(3)
 
-    def __call__(self, frame: Frame, delay_s: float) -> Frame:
-        signals, axes = frame.signals, zip(frame.means, _AT_REST, _LARGEST, strict=False)
+    def __call__(self, frame: Frame, delay_s: float) -> list[Sample]:
+        axes = zip(frame.means, _AT_REST, _LARGEST, strict=False)
         moving = [mean - rest if mean is not None and abs(mean) < most else 0.0 for mean, rest, most in axes]
-        stamps = frame.stamps_ns - (signals >= _IMU) * round(delay_s * SECOND) if delay_s else frame.stamps_ns
-        frame = Frame(
-            frame.stamp_ns, signals, stamps, frame.values + self._errors.dot(moving).take(signals), frame.imu_ns
-        )
-        return frame if self._early is None and delay_s >= 0 else self._hold_back(frame)
+        errors, delay_ns = self._errors.dot(moving).tolist(), round(delay_s * SECOND)
+        samples = [
+            (signal, stamp_ns, value + errors[signal]) if signal < _IMU else (signal, stamp_ns - delay_ns, value)
+            for signal, stamp_ns, value in frame.samples
+        ]
+        return self._hold_back(samples, frame.stamp_ns) if self._early or delay_ns < 0 else samples
 
-    def _hold_back(self, frame: Frame) -> Frame:
-        """Signals that run ahead of the IMU wait for their step."""
-        frames = [self._early, frame] if self._early and self._early.stamp_ns < frame.stamp_ns else [frame]
-        signals, stamps, values = (
-            np.concatenate([getattr(one, part) for one in frames]) for part in ("signals", "stamps_ns", "values")
-        )
-        due = stamps <= frame.stamp_ns + self._slack_ns
-        self._early = None if due.all() else Frame(frame.stamp_ns, signals[~due], stamps[~due], values[~due])
-        return Frame(frame.stamp_ns, signals[due], stamps[due], values[due], frame.imu_ns)
+    def _hold_back(self, samples: list[Sample], now_ns: int) -> list[Sample]:
+        """Signals that run ahead of the IMU wait for their step, unless time goes back."""
+        samples, due_ns = self._early + samples if self._now_ns < now_ns else samples, now_ns + self._slack_ns
+        self._early, self._now_ns = [sample for sample in samples if sample[1] > due_ns], now_ns
+        return [sample for sample in samples if sample[1] <= due_ns]

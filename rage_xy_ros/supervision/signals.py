@@ -1,14 +1,11 @@
 """Keeps the samples of a signal out of the window while the diagnosis holds it faulty."""
 
-from math import inf
-
 import numpy as np
-from numpy.typing import NDArray
 
 from rage_xy_ros.config.figures import car_figures
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, Frame
+from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, Sample
 from rage_xy_ros.diagnosis.causes import Kind
 from rage_xy_ros.diagnosis.history import History
 from rage_xy_ros.diagnosis.stretches import EVERY_NS, RadarStretches, SignalStretches
@@ -33,10 +30,9 @@ class SignalMonitor:
         self._profile, self._health = profile, health
         self.history = History(problem, profile.has_accelerometer)
         self._verdicts = Verdicts(profile, self.history)
-        self._ranges = np.array([_RANGES[name.split("_")[0]] for name in SIGNALS], dtype=float)
         # A smaller car turns faster, and its wheels too.
-        small = [name.startswith(("gyro", "wheel", "engine")) for name in SIGNALS]
-        self._ranges[small] *= max(1, _FULL_SIZE_M / profile.vehicle.length_m) ** 0.5
+        faster = dict.fromkeys(("gyro", "wheel", "engine"), max(1, _FULL_SIZE_M / profile.vehicle.length_m) ** 0.5)
+        self._ranges = [_RANGES[kind] * faster.get(kind, 1.0) for kind in (name.split("_")[0] for name in SIGNALS)]
         offset = car_figures(profile).get("steering_offset")
         self._learned_up_to = offset.most if offset and offset.std else 0.0
         self._offset_moved = False
@@ -65,19 +61,19 @@ class SignalMonitor:
         moved, self._offset_moved = self._offset_moved, False
         return moved
 
-    def screen(self, frame: Frame) -> NDArray[np.bool_]:
-        """Which of a frame's samples the window may have."""
-        sizes = np.abs(frame.values)
-        allowed: NDArray[np.bool_] = sizes < self._limits[frame.signals]
-        if np.count_nonzero(allowed) < len(allowed):
-            for index in np.flatnonzero(sizes >= self._ranges[frame.signals]):
-                name = SIGNALS[frame.signals[index]]
+    def screen(self, samples: list[Sample], now_ns: int) -> tuple[list[Sample], list[Sample]]:
+        """Those that the window may have, and the rest."""
+        limits = self._limits
+        refused = [sample for sample in samples if not abs(sample[2]) < limits[sample[0]]]
+        for signal, _, value in refused:
+            if abs(value) >= self._ranges[signal]:
+                name = SIGNALS[signal]
                 key = key_of(self._profile, name, "scale")
-                detail = f"reads {frame.values[index]:.4g}, which no car does; check its unit and {key}"
-                self._health.note(name, "out_of_range", detail, frame.stamp_ns)
-                self._doubted_ns[name] = frame.stamp_ns
+                detail = f"reads {value:.4g}, which no car does; check its unit and {key}"
+                self._health.note(name, "out_of_range", detail, now_ns)
+                self._doubted_ns[name] = now_ns
                 self.doubted.add(name)
-        return allowed
+        return [sample for sample in samples if abs(sample[2]) < limits[sample[0]]] if refused else samples, refused
 
     def review(self, now_ns: int, speed: float, imu_suspected: bool) -> list[int]:
         """Judge a stretch, if one is due; returns the signals that are newly shut out.
@@ -102,7 +98,7 @@ class SignalMonitor:
         return [] if self.rejected == before else self._shut_out()
 
     def _shut_out(self) -> list[int]:
-        were_open, self._limits = self._limits > 0, self._ranges.copy()
-        for name in self.rejected & SIGNAL_INDEX.keys():
-            self._limits[[SIGNAL_INDEX[tainted] for tainted in _TAINTS.get(name, (name,))]] = -inf
-        return [int(index) for index in np.flatnonzero(were_open & (self._limits < 0))]
+        shut = {tainted for name in self.rejected for tainted in _TAINTS.get(name, (name,))}
+        newly = [index for index, name in enumerate(SIGNALS) if name in shut and self._limits[index]]
+        self._limits = [0.0 if name in shut else most for name, most in zip(SIGNALS, self._ranges, strict=True)]
+        return newly
