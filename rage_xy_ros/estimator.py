@@ -18,14 +18,13 @@ from rage_xy_ros.mhe.problem import Problem
 from rage_xy_ros.radar.buffer import describe_expiry
 from rage_xy_ros.sensors.corrections import FrameCorrector
 from rage_xy_ros.sensors.mapping import radar_source
-from rage_xy_ros.sources.base import Conditions
+from rage_xy_ros.sources.base import DELAY_STD, MOUNT_STD
 from rage_xy_ros.sources.catalogue import formulate
 from rage_xy_ros.sources.radar import DopplerModel
 from rage_xy_ros.supervision.supervisor import Supervisor, Velocity
 
 _LONGEST_GAP_NS = SECOND // 4  # between frames; after a longer one the motion is found anew
 _UNGRADED = [Status.INVALID] * 3
-_MOUNT_STD, _DELAY_STD = map(Conditions._fields.index, ("mount_std", "delay_std"))
 _VX_STD = Estimate._fields.index("vx_std")
 
 
@@ -69,8 +68,8 @@ class MovingHorizonEstimator:
         except SolveError as error:
             self._recover(error, now_ns)
             return Estimate(now_ns)
-        self._window.conditions[_MOUNT_STD] = supervisor.radars.mount_std
-        self._window.conditions[_DELAY_STD] = supervisor.radars.delay_std
+        self._window.conditions[MOUNT_STD] = supervisor.radars.mount_std
+        self._window.conditions[DELAY_STD] = supervisor.radars.delay_std
         estimate = supervisor.grade(
             Estimate._make((now_ns, *_UNGRADED, *self.problem.describe(), Status.INVALID)), frame.imu_ns
         )
@@ -81,7 +80,7 @@ class MovingHorizonEstimator:
         """They are added last: no driving lowers them, so they must not lower the status."""
         late = self.supervisor.radars.unshown_delay_std
         std = hypot(estimate.vx_std, self._shared_gain * estimate.vx, late * estimate.ax)
-        return Estimate._make((*estimate[:_VX_STD], std, *estimate[_VX_STD + 1 :]))  # `_replace` takes thrice as long
+        return Estimate._make((*estimate[:_VX_STD], std, *estimate[_VX_STD + 1 :]))
 
     def make_room(self) -> None:
         """Do now the part of the next update that needs no data, so that its frame waits less. It may be left out."""

@@ -75,7 +75,7 @@ class History:
 
     def add(self, summary: Summary, radar: RadarMotion, estimated_speed: float) -> Mask:
         """Returns which relations fail."""
-        self._summary[:], self._motion[:] = np.array(summary), (*radar, estimated_speed)
+        self._summary[:], self._motion[:] = summary, (*radar, estimated_speed)
         level = (radar.speed, radar.acceleration)
         self._summary[:, len(SIGNALS) :] = (1, 1), level, (radar.acceleration, 0), level, level
         self._learned[self._known[0]] = self._window.learned[self._known[1]]
@@ -116,10 +116,9 @@ class History:
         summaries = self._summaries[last][:, 1:, columns]
         return Table(*results[:, :3].swapaxes(0, 1), results[:, 3:].swapaxes(1, 2), *summaries.swapaxes(0, 1))  # type: ignore[call-arg]
 
-    def forget(self, relations: Mask, rows: int = _KEPT) -> None:
-        """What these relations said in the last stretches is no evidence."""
-        last = self._last(rows)
-        self._rows[np.ix_(last, np.arange(1, 3), relations)], self._failing[np.ix_(last, relations)] = 0, False
+    def forget(self, relations: Mask) -> None:
+        """What these relations have said is no evidence."""
+        self._rows[:, 1:3, relations], self._failing[:, relations] = 0, False
 
 
 @lru_cache(maxsize=8)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.algebra import inverse
 from rage_xy_ros.core.samples import SECOND, SIGNALS, Array, Frame
 from rage_xy_ros.sources.radar import Candidate
 from rage_xy_ros.sources.relation import RadarMotion
@@ -49,7 +50,9 @@ class SignalStretches:
             np.bincount(signals, part, size) / some for part in (values, times, times * times, times * values)
         )
         rate = (product - when * mean) / np.maximum(square - when * when, _LEAST_SPREAD_S2)
-        low, high = np.where(count > 0, np.inf, 0), np.where(count > 0, -np.inf, 0)
+        low = np.zeros(size)
+        low[signals] = values  # any sample will do to start from
+        high = low.copy()
         np.minimum.at(low, signals, values)
         np.maximum.at(high, signals, values)
         return Summary(count, np.minimum(np.maximum(mean - rate * when, low), high), rate, low, high)
@@ -73,25 +76,27 @@ class RadarStretches:
         along, across = self._rate(timed, 0), self._rate(timed, 1)
         if along is None or across is None:
             return RadarMotion()
-        times, terms = zip(*((time, scan.alone) for scans in timed.values() for time, scan in scans), strict=True)
-        total, moment = np.tensordot((np.ones(len(times)), times), terms, 1)
-        covariance = np.linalg.inv(total[:3] + _VAGUE)
-        speed, sideways, yaw_rate = (covariance @ (total[3] - (along[0], across[0]) @ moment[:2])).tolist()
-        x, (_, _, y) = across[2], along
-        centre = np.array([0, 1, x])
-        stds = np.sqrt((covariance[0, 0], centre @ covariance @ centre, covariance[2, 2])).tolist()
-        levels = (speed, stds[0], sideways + x * yaw_rate, stds[1], yaw_rate, stds[2])
+        times, terms = zip(*[(time, scan.alone) for scans in timed.values() for time, scan in scans], strict=True)
+        total, moment = np.dot(((1.0,) * len(times), times), np.reshape(terms, (len(times), -1))).reshape(2, 4, 3)
+        covariance = inverse(total[:3] + _VAGUE)
+        speed, sideways, yaw_rate = covariance.dot(total[3] - along[0] * moment[0] - across[0] * moment[1]).tolist()
+        (of_speed, _, _), (_, of_sideways, mixed), (_, _, of_yaw_rate) = covariance.tolist()
+        x, y = across[2], along[2]
+        at_centre = of_sideways + 2 * x * mixed + x * x * of_yaw_rate
+        levels = (speed, sqrt(of_speed), sideways + x * yaw_rate, sqrt(at_centre), yaw_rate, sqrt(of_yaw_rate))
         return RadarMotion(1.0, *levels, *along[:2], *across[:2], x, y)
 
     def _rate(self, timed: dict[str, list[tuple[float, Candidate]]], axis: int) -> tuple[float, float, float] | None:
         """Its value, its deviation, and where it holds. Each radar is held against itself, so no mount matters."""
         information = total = place = 0.0
         for name, scans in timed.items():
-            weights = [scan.noise[axis] ** -2 for _, scan in scans]
             if len(scans) > 1:
-                middle = sum(w * time for w, (time, _) in zip(weights, scans, strict=True)) / sum(weights)
-                for weight, (time, scan) in zip(weights, scans, strict=True):
-                    own = weight * (time - middle) ** 2
-                    information, place = information + own, place + own * self._arms[name][1 - axis]
-                    total += weight * (time - middle) * scan.measured[axis]
-        return (total / information, 1 / sqrt(information), place / information) if information else None
+                weight = mean_time = mean = square = product = 0.0
+                for time, scan in scans:
+                    w, value = scan.noise[axis] ** -2, scan.measured[axis]
+                    weight, mean_time, mean = weight + w, mean_time + w * time, mean + w * value
+                    square, product = square + w * time * time, product + w * time * value
+                own = square - mean_time * mean_time / weight
+                information, place = information + own, place + own * self._arms[name][1 - axis]
+                total += product - mean_time * mean / weight
+        return (total / information, 1 / sqrt(information), place / information) if information > 0 else None

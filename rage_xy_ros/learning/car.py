@@ -1,7 +1,6 @@
 """The car's own figures, as the regression on the settled nodes has them."""
 
 from collections.abc import Collection
-from math import sqrt
 
 import numpy as np
 
@@ -41,8 +40,7 @@ class CarLearner:
         self._publish()
 
     def __getitem__(self, name: str) -> Learned:
-        regression, at = self._regression, self._regression.index[name]
-        return Learned(regression.mean.item(at), sqrt(max(regression.covariance.item(at, at), 0)))
+        return self._regression[name]
 
     def _publish(self) -> None:
         self.learned = {name: figure.published(self[name]) for name, figure in self.figures.items()}

@@ -12,6 +12,7 @@ from statistics import median
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.mhe.problem import Problem
+from rage_xy_ros.models.smooth import clip
 from rage_xy_ros.sources.radar import Candidate
 
 _RECENT_NS = SECOND // 5  # longer ago, the estimate has been corrected since
@@ -34,9 +35,7 @@ class _Radar:
     misfit: float = 0.0  # mean square, against the other radars
     widening: float = 1.0
     passed: float = 1.0  # share of its scans
-    usual: list[float] = field(
-        default_factory=lambda: [0.0, 0.0]
-    )  # its error along x and y, which is its mount's doing
+    usual: list[float] = field(default_factory=lambda: [0.0, 0.0])  # its error along x and y: its mount's doing
 
 
 class _Axis:
@@ -73,13 +72,9 @@ class _Axis:
         learned[self._excess], learned[self._scatter] = sqrt(max(self._size - 1, 0)), scatter
         if _LAG_NS <= stamp_ns - history[0][0] < _LAG_NS + _RECENT_NS:
             # Against their own size: a walk that is far too large makes every innovation look small.
-            product = innovation * history[0][1] / _clip(self._size, _LEAST_SIZE, 1)
-            shared = agreement * _clip(product, -_MOST_PRODUCT, _MOST_PRODUCT) - _TOLERATED
-            learned[self._scale] = _clip(learned.item(self._scale) + _MODEL_RATE * seconds * shared, *self._range)
-
-
-def _clip(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
+            product = innovation * history[0][1] / clip(self._size, _LEAST_SIZE, 1)
+            shared = agreement * clip(product, -_MOST_PRODUCT, _MOST_PRODUCT) - _TOLERATED
+            learned[self._scale] = clip(learned.item(self._scale) + _MODEL_RATE * seconds * shared, *self._range)
 
 
 class NoiseLearner:
@@ -126,15 +121,18 @@ class NoiseLearner:
             self._judge_model(radar, stamp_ns, road, recent | {name: road})
 
     def _judge(self, radar: _Radar, road: Candidate, recent: list[Candidate]) -> None:
-        differences = ((road.errors[i] - median(scan.errors[i] for scan in recent)) / road.claimed[i] for i in (0, 1))
-        misfit = sum(difference**2 for difference in differences) / 2 / (1 + 1 / len(recent))
+        others = map(median, zip(*[scan.errors for scan in recent], strict=True))
+        x, y = ((error - theirs) / std for error, theirs, std in zip(road.errors, others, road.claimed, strict=True))
+        misfit = (x * x + y * y) / 2 / (1 + 1 / len(recent))
         radar.misfit += (_RADAR_LOSE if misfit > radar.misfit else _RADAR_REGAIN) * (misfit - radar.misfit)
-        radar.widening = _clip(sqrt(radar.misfit), 1, _MOST_WIDENING)
+        radar.widening = clip(sqrt(radar.misfit), 1, _MOST_WIDENING)
 
     def _judge_model(self, radar: _Radar, stamp_ns: int, road: Candidate, recent: dict[str, Candidate]) -> None:
-        widened = [(self.widening(name), scan.claimed) for name, scan in recent.items()]
-        agreement = median(widening for widening, _ in widened) ** -2
+        widenings, scatter = [self._radars[name].widening for name in recent], [0.0, 0.0]
+        for widening, scan in zip(widenings, recent.values(), strict=True):
+            if widening > 1:
+                scatter = [total + (widening - 1) * std for total, std in zip(scatter, scan.claimed, strict=True)]
+        agreement = median(widenings) ** -2
         for i, axis in enumerate(self._axes):
             radar.usual[i] += _USUAL_SHARE * (road.errors[i] - radar.usual[i])
-            scatter = sum((widening - 1) * claimed[i] for widening, claimed in widened) / len(widened)
-            axis.add(stamp_ns, (road.errors[i] - radar.usual[i]) / road.spread[i], scatter, agreement)
+            axis.add(stamp_ns, (road.errors[i] - radar.usual[i]) / road.spread[i], scatter[i] / len(recent), agreement)

@@ -5,7 +5,8 @@ noise in the slip angle averages out and does not flatten the curve.
 """
 
 from functools import cache
-from math import hypot
+from math import hypot, sqrt
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -13,11 +14,12 @@ from scipy.linalg import block_diag
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import Array, TireMemory
+from rage_xy_ros.mhe.kalman import SlowFilter
 from rage_xy_ros.mhe.kernel import Kernel, Symbols, function
 from rage_xy_ros.mhe.problem import Problem
 from rage_xy_ros.mhe.variables import Group
 from rage_xy_ros.models import tire
-from rage_xy_ros.models.smooth import blend, ramp
+from rage_xy_ros.models.smooth import blend, clip, ramp
 from rage_xy_ros.sources.base import AXLES
 from rage_xy_ros.sources.tires import CURVES, axle_parameters, steady_grip
 
@@ -33,82 +35,102 @@ _PLAUSIBLE, _PLAUSIBLE_SHARE = 0.1, 0.8  # a larger misfit, and share of the gri
 _USED_MEMORY_S = 10.0  # grip that was used holds the peak up, but must let it fall with the rain
 _MISFIT_SHARE = 0.02  # per block: about five seconds of cornering
 _SAMPLE = ("alpha", "grip", "pull", "std", "vx", "sway", "usable", "steer_std")
-_ALPHA, _GRIP, _PULL, _STD, _VX, _SWAY, _USABLE, _STEER_STD = range(len(_SAMPLE))
-_SHAPE, _PEAK, _CURVE = slice(4), 2, slice(len(tire.PARAMETERS))
+_BESIDE = ("peak_grip_{}_std", "slope_{}_std", "max_slip_{}", "curve_misfit_{}")
+_SHAPE, _CURVE = slice(4), slice(len(tire.PARAMETERS))
+_PEAK, _SHIFT = map(tire.PARAMETERS.index, ("d", "sh"))
+
+
+class _Block(NamedTuple):
+    """The first five are means."""
+
+    alpha: float
+    grip: float
+    pull: float
+    std: float
+    vx: float
+    steer_std: float
+    predicted: float  # the curve's grip
+    held: float  # the mean grip, with the block before
+    usable: float  # 0 unless both blocks are
 
 
 class _Axle:
     def __init__(self, profile: Profile, axle: str, steps: int) -> None:
         self._gated, self._wheelbase = profile.estimator.uses("tire_gating"), profile.vehicle.wheelbase_m
+        self._steered, step_s = axle == "f", profile.estimator.step_s
         self.group = group = Group(axle_parameters(profile, axle))
-        self._steered = axle == "f"
-        self._initial, self._variances = group.column("initial"), group.column("std") ** 2
-        self._lower, self._upper = group.column("lower"), group.column("upper")
-        self._walks = group.column("walk") ** 2 * steps * profile.estimator.step_s
-        self._fading = 1 - steps * profile.estimator.step_s / _USED_MEMORY_S
-        self.mean = self._initial.copy()
+        self.belief, self._fading = SlowFilter(group, steps * step_s), 1 - steps * step_s / _USED_MEMORY_S
+        self.samples = np.zeros((2 * steps, len(_SAMPLE)))
+        self._block, self._slopes = np.zeros(len(_Block._fields)), np.zeros(len(group))
+        model = _block_model(tuple(group.index), axle, steps, step_s)
+        self._predict = Kernel(model, [self.belief.mean, self.samples], [self._block, self._slopes])
         self.reset()
-        self.samples, self._predicted = np.zeros((2 * steps, len(_SAMPLE))), np.zeros(1 + len(group))
-        model = _block_model(tuple(group.index), axle, steps, profile.estimator.step_s)
-        self._predict = Kernel(model, [self.mean, self.samples], [self._predicted])
 
     def reset(self) -> None:
-        self.mean[:], self.covariance, self.max_slip = self._initial, np.diag(self._variances), 0.0
-        self._used = self._misfit = 0.0
+        self.belief.mean[:], self.belief.covariance[:] = self.belief.initial, np.diag(self.belief.stds**2)
+        self.max_slip = self._used = self._misfit = 0.0
 
     def update(self, slip_std: float) -> None:
         """`slip_std` is the error that the slip angles of a whole block share."""
-        diagonal = np.einsum("ii->i", self.covariance)
-        diagonal += np.minimum(self._walks, np.maximum(self._variances - diagonal, 0))
+        self.belief.wander()
         self._used *= self._fading
-        if not self.samples[:, _USABLE].all():
-            return
-        alpha, grip, pull, std, vx, *_ = self.samples[len(self.samples) // 2 :].mean(axis=0).tolist()
-        self._used = max(self._used, abs(float(self.samples[:, _GRIP].mean())))
         self._predict.run()
-        misfit, slope, peak = grip - self._predicted[0], self._predicted[1:].copy(), self.mean[_PEAK]
-        weight = shape = 1.0
-        if self._gated:
-            weight = ramp(vx / self._wheelbase, *_SPEED_FROM) * ramp(abs(pull) / peak, *_COMBINED_UP_TO)
-            weight *= abs(misfit) < _PLAUSIBLE + _PLAUSIBLE_SHARE * max(abs(grip), abs(grip - misfit))
-            shape = ramp(abs(grip) / peak, *_SHAPE_FROM)
-            slope[_SHAPE] *= shape
-        if not weight:
+        block = _Block._make(self._block.tolist())
+        if not block.usable:
             return
-        slip_std = hypot(slip_std, self._steered * self.samples.item(-1, _STEER_STD))
-        std = hypot(std, slope[CURVES["f"].index("pacejka_f_sh")] * slip_std)
-        size = abs(misfit) / (slope @ self.covariance @ slope + std**2) ** 0.5
-        if size > _OUTLIER:
-            room = max(self._variances[_PEAK] - diagonal[_PEAK], 0)
-            diagonal[_PEAK] += min(weight * (_SURPRISE * misfit * slope[_PEAK]) ** 2, room)
-        spread = self.covariance @ slope
-        variance = slope @ spread + _BLOCKS_PER_ERROR * std**2 * max(1, size / _OUTLIER) / weight
-        self.mean[:] = np.clip(self.mean + spread * misfit / variance, self._lower, self._upper)
-        self.mean[_PEAK] = min(max(self.mean[_PEAK], self._used), self._upper[_PEAK])
-        self.covariance -= np.outer(spread, spread) / variance
-        self._misfit += _MISFIT_SHARE * weight * shape * (size**2 - self._misfit)
+        self._used = max(self._used, abs(block.held))
+        weight, shape = self._weights(block) if self._gated else (1.0, 1.0)
+        if weight:
+            self._slopes[_SHAPE] *= shape
+            slip_std = hypot(slip_std, self._steered * block.steer_std)
+            std = hypot(block.std, self._slopes.item(_SHIFT) * slip_std)
+            size = self._correct(block.grip - block.predicted, std, weight)
+            self._misfit += _MISFIT_SHARE * weight * shape * (size**2 - self._misfit)
         if weight * shape > 0.5:
-            self.max_slip = max(self.max_slip, abs(alpha))
+            self.max_slip = max(self.max_slip, abs(block.alpha))
+
+    def _weights(self, block: _Block) -> tuple[float, float]:
+        """Of the block, and of what it says of the curve's shape."""
+        peak, size = self.belief.mean.item(_PEAK), max(abs(block.grip), abs(block.predicted))
+        plausible = abs(block.grip - block.predicted) < _PLAUSIBLE + _PLAUSIBLE_SHARE * size
+        weight = ramp(block.vx / self._wheelbase, *_SPEED_FROM) * ramp(abs(block.pull) / peak, *_COMBINED_UP_TO)
+        return plausible * weight, ramp(abs(block.grip) / peak, *_SHAPE_FROM)
+
+    def _correct(self, misfit: float, std: float, weight: float) -> float:
+        """Returns the misfit in deviations."""
+        belief, slopes = self.belief, self._slopes
+        size = abs(misfit) / sqrt(slopes.dot(belief.covariance).dot(slopes) + std**2)
+        if size > _OUTLIER:
+            room = max(belief.stds[_PEAK] ** 2 - belief.variances[_PEAK], 0)
+            belief.variances[_PEAK] += min(weight * (_SURPRISE * misfit * slopes[_PEAK]) ** 2, room)
+        spread = belief.covariance.dot(slopes)
+        belief.correct(spread, misfit, slopes.dot(spread) + _BLOCKS_PER_ERROR * std**2 * max(1, size / _OUTLIER) / weight)
+        belief.mean[_PEAK] = clip(belief.mean.item(_PEAK), self._used, belief.upper.item(_PEAK))
+        return size
 
     @property
-    def stds(self) -> tuple[float, float]:
-        """Of the peak and of the slope; wider for a curve that keeps missing its points."""
-        b, c, d = self.mean[:3]
-        gradient, covariance = np.array([c * d, b * d, b * c]), max(self._misfit, 1) * self.covariance[:3, :3]
-        return covariance[_PEAK, _PEAK] ** 0.5, (gradient @ covariance @ gradient) ** 0.5
+    def published(self) -> list[float]:
+        """The parameters and `_BESIDE`. A curve that keeps missing its points has wider deviations."""
+        b, c, d, *_ = mean = self.belief.mean.tolist()
+        gradient, covariance = np.array([c * d, b * d, b * c]), self.belief.covariance[:3, :3]
+        variances = (covariance.item(_PEAK, _PEAK), gradient.dot(covariance).dot(gradient))
+        return [*mean, *(sqrt(max(self._misfit, 1) * v) for v in variances), self.max_slip, sqrt(self._misfit)]
 
 
 @cache
 def _block_model(names: tuple[str, ...], axle: str, steps: int, dt: float) -> ca.Function:
-    """(parameters, two blocks of samples) -> the second block's mean Fy / Fz, and its derivatives."""
+    """(parameters, two blocks of samples) -> the second as a `_Block`, and the derivatives of its predicted grip."""
     values, samples = Symbols(names), [Symbols(_SAMPLE) for _ in range(2 * steps)]
-    built, total = samples[0].grip, 0
+    built, predicted = samples[0].grip, 0
     for k, s in enumerate(samples[1:], start=1):
         lag = tire.lag_s(values[f"relaxation_{axle}"], s.vx)
         built = blend(built, steady_grip(values, axle, s.alpha, s.pull, s.sway), dt / (lag + dt))
-        total += (k >= steps) * built / steps
+        predicted += (k >= steps) * built / steps
+    means = {name: sum(s[name] for s in samples[steps:]) / steps for name in _Block._fields[:5]}
+    held, usable = sum(s.grip for s in samples) / len(samples), ca.mmin(ca.vertcat(*(s.usable for s in samples)))
+    block = _Block(**means, steer_std=samples[-1].steer_std, predicted=predicted, held=held, usable=usable)
     arguments = [values.vector, ca.vertcat(*(s.vector for s in samples))]
-    return function("block", arguments, [ca.vertcat(total, ca.jacobian(total, values.vector).T)])
+    return function("block", arguments, [ca.vertcat(*block), ca.jacobian(predicted, values.vector).T])
 
 
 class TireLearner:
@@ -121,13 +143,8 @@ class TireLearner:
         shared = ("vx", "sway", "usable", "steer_std")
         self._reads = np.array([[index[n if n in shared else f"{n}_{axle}"] for n in _SAMPLE] for axle in AXLES])
         self._block = np.zeros((self._steps, *self._reads.shape))
-        self._writes = [
-            [
-                index[name]
-                for name in (*one.group.index, f"peak_grip_{axle}_std", f"slope_{axle}_std", f"max_slip_{axle}")
-            ]
-            for axle, one in zip(AXLES, self._axles, strict=True)
-        ]
+        written = ((*one.group.index, *(name.format(axle) for name in _BESIDE)) for axle, one in zip(AXLES, self._axles, strict=True))
+        self._writes = np.array([[index[name] for name in names] for names in written])
         self._publish()
 
     def advance(self, slip_std: float) -> None:
@@ -135,21 +152,18 @@ class TireLearner:
         self._filled = (self._filled + 1) % self._steps
         if self._filled == 0:
             for number, axle in enumerate(self._axles):
-                axle.samples[: self._steps], axle.samples[self._steps :] = (
-                    axle.samples[self._steps :],
-                    self._block[:, number],
-                )
+                axle.samples[: self._steps] = axle.samples[self._steps :]
+                axle.samples[self._steps :] = self._block[:, number]
                 axle.update(slip_std)
             self._publish()
 
     def _publish(self) -> None:
-        for places, axle in zip(self._writes, self._axles, strict=True):
-            self._learned[places] = (*axle.mean, *axle.stds, axle.max_slip)
+        self._learned[self._writes] = [axle.published for axle in self._axles]
 
     @property
     def memory(self) -> TireMemory:
-        parameters: Array = np.concatenate([axle.mean[_CURVE] for axle in self._axles])
-        covariance = block_diag(*(axle.covariance[_CURVE, _CURVE] for axle in self._axles))
+        parameters: Array = np.concatenate([axle.belief.mean[_CURVE] for axle in self._axles])
+        covariance = block_diag(*(axle.belief.covariance[_CURVE, _CURVE] for axle in self._axles))
         return TireMemory(parameters, covariance, np.array([axle.max_slip for axle in self._axles]))
 
     def restore(self, memory: TireMemory | None) -> None:
@@ -158,7 +172,7 @@ class TireLearner:
             axle.reset()
             if memory:
                 own = slice(number * _CURVE.stop, (number + 1) * _CURVE.stop)
-                axle.mean[_CURVE], axle.covariance[_CURVE, _CURVE] = memory.parameters[own], memory.covariance[own, own]
+                axle.belief.replace(range(_CURVE.stop), memory.parameters[own], memory.covariance[own, own])
                 axle.max_slip = float(memory.max_slips[number])
         self._publish()
 

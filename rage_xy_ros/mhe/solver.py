@@ -36,13 +36,15 @@ class Solver:
         self._root = np.zeros((n + m, n + m))
 
     def _plan_assembly(self) -> np.ndarray:
-        """Where a step's terms, its direct terms and the cost before it go, among both nodes and the parameters."""
+        """Where a step's terms, its direct terms and the cost before it go in the blocks of `_eliminate`."""
         n, last, chosen = self._n, 2 * self._n + self._m, self._window.direct_states
         moving, before = np.r_[chosen, n + chosen, last], np.r_[:n, 2 * n : last + 1]
         direct = moving[np.indices(self._window.direct[0].shape).reshape(2, -1)]
         cost = before[np.indices((len(before), len(before))).reshape(2, -1)[::-1]]
         rows, columns = np.hstack(([self._steps.rows, self._steps.columns], direct, cost))
-        return np.asarray(columns * (last + 1) + rows)
+        rest = last + 1 - n
+        blocks = [columns * n + rows, n * n + columns * rest + rows - n, n * (n + rest) + (columns - n) * rest + rows - n]
+        return np.select([rows < columns, rows < n, columns < n], [n * (n + rest) + rest * rest, *blocks[:2]], blocks[2])
 
     def solve(self, prior: Prior, max_iterations: int, tolerance: float = 1.0) -> int:
         """Improve the window's values; returns the iterations used. A failed step changes nothing."""
@@ -84,36 +86,45 @@ class Solver:
     def _minimum(self) -> Array:
         n, solution, steps = self._n, self._solution, self._window.steps
         self._eliminate_up_to(steps)
-        self._root, gain, _ = _eliminate(self._pinned(self._costs[steps], steps * n, n + self._m), n + self._m)
+        self._root, gain, _ = self._eliminate_newest(n + self._m)
         solution[-1, :n], solution[:, n:-1] = gain[:n, 0], gain[n:, 0]
         for gain, (later, node) in zip(reversed(self._gains), self._backwards, strict=True):
             gain.dot(later, node)
         return np.concatenate((solution[:, :n].ravel(), solution[0, n:-1]))
 
     def _eliminate_up_to(self, node: int) -> None:
-        n, terms, direct = self._n, self._steps.terms, self._window.direct
-        side = 2 * n + self._m + 1
+        n, rest, terms, direct = self._n, len(self._costs[0]), self._steps.terms, self._window.direct
+        first, second, end = n * n, n * (n + rest), n * (n + rest) + rest * rest
         for step in range(len(self._gains), node):
             parts = np.concatenate((terms[step], direct[step].ravel(), self._costs[step].ravel("F")))
-            joint = np.bincount(self._targets, parts, side * side).reshape(side, side).T
-            _, gain, cost = _eliminate(self._pinned(joint, step * n, n), n)
+            joint = np.bincount(self._targets, parts, end)
+            own, coupling = joint[:first].reshape(n, n).T, joint[first:second].reshape(n, rest).T
+            if self._held:
+                self._pin(own, coupling, step * n, n)
+            _, gain, cost = _eliminate(own, coupling, joint[second:end].reshape(rest, rest).T)
             self._gains.append(gain)
             self._costs.append(cost)
 
-    def _pinned(self, cost: Array, first: int, count: int) -> Array:
-        """With the springs of its leading variables, which are so many of the window's from `first` on."""
+    def _eliminate_newest(self, pinned: int) -> tuple[Array, Array, Array]:
+        """With the parameters. Only so many of these variables are held at their bounds."""
+        cost = self._costs[-1]
+        own, coupling = cost[:-1, :-1].copy("F"), cost[-1:, :-1].copy()
+        self._pin(own, coupling, self._window.steps * self._n, pinned)
+        return _eliminate(own, coupling, cost[-1:, -1:].copy())
+
+    def _pin(self, own: Array, coupling: Array, first: int, count: int) -> None:
+        """Add the springs of the leading variables, which are so many of the window's from `first` on."""
         for index, bound in self._held.items():
             if 0 <= (at := index - first) < count:
-                cost, stiffness = cost.copy(), _PIN * cost[at, at]
-                cost[at, at] += stiffness
-                cost[-1, at] -= stiffness * bound
-        return cost
+                stiffness = _PIN * own[at, at]
+                own[at, at] += stiffness
+                coupling[-1, at] -= stiffness * bound
 
     def covariance(self) -> Array:
         """Of the newest state and the parameters, as the last solve found it."""
-        n, root = self._n, self._root
+        root = self._root
         if max(self._held, default=0) >= self._window.states.size:  # a parameter on a bound is no better known for that
-            root = _eliminate(self._pinned(self._costs[-1], self._window.steps * n, n), n + self._m)[0]
+            root = self._eliminate_newest(self._n)[0]
         return np.asarray(dgemm(1.0, root, root, trans_a=1))
 
     def marginalised(self, prior: Prior) -> Prior:
@@ -137,16 +148,15 @@ class Solver:
             self._held |= {index: bound for index, bound in held.items() if index >= size - n}
 
 
-def _eliminate(cost: Array, count: int) -> tuple[Array, Array, Array]:
-    """Minimise over the leading variables.
+def _eliminate(own: Array, coupling: Array, rest: Array) -> tuple[Array, Array, Array]:
+    """Minimise a cost, given as three blocks that are overwritten, over its leading variables.
 
     Gives the inverse of their Cholesky factor, their best values as a function of the rest, and the cost that is left.
     At these sizes, inverting the factor is quicker than solving with it.
     """
-    factor, failed = dpotrf(cost[:count, :count], 1)
+    factor, failed = dpotrf(own, lower=1, overwrite_a=1)
     if failed:
         raise SolveError("the normal equations are not positive definite")
-    root = dtrtri(factor, 1)[0]
-    coupling = dgemm(1.0, root, cost[count:, :count], trans_b=1)
-    gain = dgemm(-1.0, root, coupling, trans_a=1)
-    return root, gain, dgemm(-1.0, coupling, coupling, 1.0, cost[count:, count:], trans_a=1)
+    root = dtrtri(factor, lower=1, overwrite_c=1)[0]
+    scaled = dgemm(1.0, coupling, root, trans_b=1)
+    return root, dgemm(-1.0, scaled, root).T, dgemm(-1.0, scaled, scaled, 1.0, rest, trans_b=1, overwrite_c=1)

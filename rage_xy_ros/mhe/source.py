@@ -46,6 +46,7 @@ class Node:
             age = f"{name}_age"
             self.new[age] = ca.if_else(self.counts[name] > 0, (1 - self.when(name)) * dt, self.old[age] + dt)
         self.new.started = 1.0  # so `old.started` is 0 at the first node after a start
+        self.new.zero = 0.0  # stands for the inputs of a source that is not active
 
     def _count(self, channel: str) -> Expr:
         return ca.fmax(self.counts[channel], 1)

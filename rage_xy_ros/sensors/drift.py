@@ -1,7 +1,9 @@
 """Telling a clock that runs fast or slow from one that only jitters or steps."""
 
 from collections import deque
+from collections.abc import Sequence
 from math import sqrt
+from statistics import fmean
 
 import numpy as np
 
@@ -12,7 +14,7 @@ _BLOCK_NS = SECOND // 2
 _SPANS = (6, 12, 24, 48, 96)  # blocks; so the slowest that is named is some hundred ppm, and slower ones are learned
 _BEYOND_TICK_NS = 3_000_000  # by which a drift must exceed the sawtooth of a stamp against the clock's ticks
 _CHANCE_SPAN = 14  # blocks, of which so few may line up by chance across the whole jitter of their messages
-_USUAL = 80  # the percentile of jitter and ticks to allow for: they may beat against the messages for seconds
+_USUAL = 0.8  # the quantile of jitter and ticks to allow for: they may beat against the messages for seconds
 _CLEAR, _BETTER = 6.0, 0.6  # times the scatter that it must be; the share of the best step's misfit that it may leave
 
 
@@ -41,21 +43,30 @@ class DriftWatch:
             blocks.clear()
         self._block, self._leads_ns, self._tick_ns = block, [], 0
         moved = blocks and max(blocks)[0] - min(blocks)[0] > blocks[-1][2] + _BEYOND_TICK_NS
-        rate = next(filter(None, map(self._rate, _SPANS)), 0.0) if moved else 0.0
+        rate = self._rate() if moved else 0.0
         self._unseen = 0 if rate else self._unseen + 1
         self.rate = rate or (self.rate if self._unseen < _SPANS[0] else 0.0)  # jitter may hide it for a moment
 
-    def _rate(self, span: int) -> float:
-        if len(self._blocks) < span:
-            return 0.0
-        blocks = np.array(self._blocks, float)
-        leads, (jitter, tick) = blocks[-span:, 0], np.percentile(blocks[:, 1:], _USUAL, axis=0)
-        leads, places, before = leads - leads.mean(), np.linspace(-0.5, 0.5, span), np.arange(1, span)
-        drift = float(places @ leads / (places @ places))
-        off_line = float(np.sum((leads - drift * places) ** 2))
-        off_step = leads @ leads - (leads.cumsum()[:-1] ** 2 * span / before / (span - before)).max()
-        least = max(tick + _BEYOND_TICK_NS, jitter * _CHANCE_SPAN / span, _CLEAR * sqrt(off_line / span))
-        return drift / ((span - 1) * _BLOCK_NS) if abs(drift) > least and off_line < _BETTER * off_step else 0.0
+    def _rate(self) -> float:
+        """Over the shortest span that shows one."""
+        leads, jitters, ticks = zip(*self._blocks, strict=True)
+        jitter, tick = (sorted(sizes)[round(_USUAL * (len(sizes) - 1))] for sizes in (jitters, ticks))
+        for span in (span for span in _SPANS if span <= len(leads)):
+            if drift := _drift(leads[-span:], max(tick + _BEYOND_TICK_NS, jitter * _CHANCE_SPAN / span)):
+                return drift / ((span - 1) * _BLOCK_NS)
+        return 0.0
+
+
+def _drift(leads_ns: Sequence[int], least_ns: float) -> float:
+    """From the first to the last, if it is large enough, and a line fits clearly better than a step."""
+    span = len(leads_ns)
+    drift = sum((k - (span - 1) / 2) * lead for k, lead in enumerate(leads_ns)) * 12 / (span * (span + 1))
+    if abs(drift) <= least_ns:
+        return 0.0
+    leads, before = np.subtract(leads_ns, fmean(leads_ns)), np.arange(1, span)
+    off_line = float(np.sum((leads - drift * np.linspace(-0.5, 0.5, span)) ** 2))
+    off_step = leads @ leads - (leads.cumsum()[:-1] ** 2 * span / before / (span - before)).max()
+    return drift if abs(drift) > _CLEAR * sqrt(off_line / span) and off_line < _BETTER * off_step else 0.0
 
 
 def describe_drift(rate: float, who: str) -> str:

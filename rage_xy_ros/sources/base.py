@@ -27,6 +27,9 @@ class Conditions(NamedTuple):
     delay_std: float = 0.0  # s, of the moment that they have given it
 
 
+MOUNT_STD, DELAY_STD = map(Conditions._fields.index, ("mount_std", "delay_std"))
+
+
 class CarSource(Source):
     def __init__(self, profile: Profile) -> None:
         self.profile, self.car = profile, profile.vehicle

@@ -90,6 +90,7 @@ class Wheels(CarSource):
                 node.report(f"wheels_{AXLES[axle]}", error / claimed, node.heard(left), trust)
         # m/s by which even the better axle's speed has just left the estimate, beyond its noise
         new.wheel_surprise = ca.fmin(ca.fmin(*surprises), _GATE_MPS)
+        new.wheels_age = ca.mmin(ca.vertcat(*(new[f"{name}_age"] for name in WHEEL_SPEEDS)))
         new.wheel_gap = ca.fmin(*gaps)  # m/s by which even the better axle is out, beyond its slip
         new.worst_wheel_gap = ca.fmax(*unusual)  # the same for the worse, beyond what is usual for it
 

@@ -4,16 +4,17 @@ A scan confirms the velocity of about 85 ms ago, and a faulty IMU can put it hal
 out in less time than that. These checks cover the gap.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from math import hypot, sqrt
 from typing import NamedTuple
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
-from rage_xy_ros.core.samples import SECOND, WHEEL_SPEEDS
+from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.mhe.source import STALE_S
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.sources.radar import Candidate
+from rage_xy_ros.supervision.signs import Signs
 
 HOLD_NS = SECOND // 2
 _REVERSING_MPS = -0.1
@@ -54,43 +55,35 @@ class RadarPull:
         return any(now and now == then for now, then in zip(self._last, last, strict=True))
 
 
-def find_alarms(profile: Profile, e: Estimate, value: Callable[[str], float]) -> Iterator[Alarm]:
-    """`value` gives the newest node's inputs by name."""
-    yield from _of_the_imu(profile, e, value)
+def find_alarms(profile: Profile, e: Estimate, u: Signs) -> Iterator[Alarm]:
+    yield from _of_the_imu(profile, e, u)
     if e.vx < _REVERSING_MPS:
         yield Alarm("reversing, which looks the same as Doppler with the wrong sign")
-    if value("wheel_gap") > _DRIFT_MPS:
+    if u.wheel_gap > _DRIFT_MPS:
         yield Alarm("no axle turns at the estimated speed")
-    if value("worst_wheel_gap") > _DRIFT_MPS and value("accel_y_age") >= STALE_S:
+    if u.worst_wheel_gap > _DRIFT_MPS and u.accel_y_age >= STALE_S:
         yield Alarm("wheels spin or lock, and no accelerometer would show a slide")
     # While an axle turns at the estimated speed, it is the drivetrain's model that is wrong and not the accelerometer.
-    if (
-        value("nearest_axle") > _WHEELS_OFF_MPS
-        and value("torque_excess") > _TORQUE_EXCESS * G * profile.vehicle.mass_kg
-    ):
+    if u.nearest_axle > _WHEELS_OFF_MPS and u.torque_excess > _TORQUE_EXCESS * G * profile.vehicle.mass_kg:
         yield Alarm("engine and brakes do not explain the acceleration")
-    if hypot(e.vx, e.vy) < _AT_REST_MPS and all(value(f"{name}_age") > STALE_S for name in WHEEL_SPEEDS):
-        shaking = value("accel_x_variance") > (3 * profile.imu.accel_noise_mps2) ** 2
-        if value("accel_y_age") >= STALE_S or shaking or abs(e.yaw_rate) > _AT_REST_RAD_S:
+    if hypot(e.vx, e.vy) < _AT_REST_MPS and u.wheels_age > STALE_S:
+        shaking = u.accel_x_variance > (_SHOCK_STDS * profile.imu.accel_noise_mps2) ** 2
+        if u.accel_y_age >= STALE_S or shaking or abs(e.yaw_rate) > _AT_REST_RAD_S:
             reason = "the radars say at rest, but nothing confirms it; is Doppler ego-compensated?"
             yield Alarm(reason, 2 * SECOND, cause="at_rest")
 
 
-def _of_the_imu(profile: Profile, e: Estimate, value: Callable[[str], float]) -> Iterator[Alarm]:
-    def vibration(name: str) -> float:
-        return _SHOCK_STDS * sqrt(value(f"{name}_usual"))
-
-    length = profile.vehicle.length_m
-    gyro = value("gyro_z") if value("gyro_z_age") < STALE_S else e.yaw_rate
-    sideways = abs(value("accel_y") - gyro * e.vx) - vibration("accel_y") - vibration("gyro_z") * abs(e.vx)
-    if value("accel_y_age") < STALE_S and sideways > _SLIDING_MPS2:
+def _of_the_imu(profile: Profile, e: Estimate, u: Signs) -> Iterator[Alarm]:
+    along, across, turning = (_SHOCK_STDS * sqrt(usual) for usual in (u.accel_x_usual, u.accel_y_usual, u.gyro_z_usual))
+    length, gyro = profile.vehicle.length_m, u.gyro_z if u.gyro_z_age < STALE_S else e.yaw_rate
+    if u.accel_y_age < STALE_S and abs(u.accel_y - gyro * e.vx) - across - turning * abs(e.vx) > _SLIDING_MPS2:
         yield Alarm("the gyro and the accelerometer disagree, or the car is sliding fast", HOLD_NS // 2)
-    if abs(gyro) - vibration("gyro_z") > _YAW_AT_REST_RAD_S + hypot(e.vx, e.vy) / (_TIGHTEST_TURN * length):
+    if abs(gyro) - turning > _YAW_AT_REST_RAD_S + hypot(e.vx, e.vy) / (_TIGHTEST_TURN * length):
         yield Alarm("the yaw rate is too high for the speed", blames_imu=True)
-    shocks = {"accel_x": _SHOCK_MPS2, "accel_y": _SHOCK_MPS2, "gyro_z": _SHOCK_MPS / length}
-    if any(abs(value(f"{name}_change")) > most + 2 * vibration(name) for name, most in shocks.items()):
+    jolt = max(abs(u.accel_x_change) - 2 * along, abs(u.accel_y_change) - 2 * across)
+    if jolt > _SHOCK_MPS2 or abs(u.gyro_z_change) - 2 * turning > _SHOCK_MPS / length:
         yield Alarm("the IMU took a shock")
-    slipping = value("rear_slip_excess") - _SLIP_STDS * e.vy_std
-    at_odds = value("force_excess") > _FORCE_EXCESS * G * profile.vehicle.mass_kg
-    if at_odds or max(abs(value("tire_drift")), slipping) > _DRIFT_MPS + value("tire_drift_usual"):
+    slipping = u.rear_slip_excess - _SLIP_STDS * e.vy_std
+    at_odds = u.force_excess > _FORCE_EXCESS * G * profile.vehicle.mass_kg
+    if at_odds or max(abs(u.tire_drift), slipping) > _DRIFT_MPS + u.tire_drift_usual:
         yield Alarm("the IMU and the tyres disagree, or a slide is starting", blames_imu=True)

@@ -1,8 +1,7 @@
 """The one record of how well a source fits: a robust RMS of its innovations, and the share of it that is used."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from math import nan
+from math import nan, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -22,32 +21,25 @@ class Fit(NamedTuple):
     samples: int
 
 
-class _Tally:
-    def __init__(self) -> None:
-        self.counts, self.used = np.zeros(len(_SIZES)), 0.0
-
-    def add(self, innovations: Array, used: Array) -> None:
-        known = ~np.isnan(innovations)
-        self.counts += np.bincount(_EDGES.searchsorted(np.abs(innovations[known])), minlength=len(_SIZES))
-        self.used += float(used[known].sum())
-
-    @property
-    def fit(self) -> Fit:
-        total = self.counts.sum()
-        if not total:
-            return Fit(nan, nan, 0)
-        kept = np.diff(np.minimum(self.counts.cumsum(), _KEPT * total), prepend=0)
-        return Fit(float(np.sqrt(kept @ _SIZES**2 / kept.sum())) / _GAUSSIAN_RMS, float(self.used / total), int(total))
+def _fits(counts: Array, used: Array) -> list[Fit]:
+    """`counts` holds a histogram for each source."""
+    totals, below = counts.sum(axis=1), counts.cumsum(axis=1)
+    kept = np.minimum(below, _KEPT * totals[:, None]) - np.minimum(below - counts, _KEPT * totals[:, None])
+    return [
+        Fit(sqrt(squares / (_KEPT * total)) / _GAUSSIAN_RMS, weight / total, int(total)) if total else Fit(nan, nan, 0)
+        for squares, weight, total in zip(kept.dot(_SIZES**2).tolist(), used.tolist(), totals.tolist(), strict=True)
+    ]
 
 
 class FitLedger:
     """`recent` is renewed once in each second of data time."""
 
     def __init__(self, stepped: Sequence[str], others: Sequence[str]) -> None:
-        self._stepped = list(stepped)
-        self._totals = {name: _Tally() for name in (*others, *stepped)}
+        self._numbers = {name: number for number, name in enumerate(dict.fromkeys((*others, *stepped)))}
+        self._counts, self._used = np.zeros((len(self._numbers), len(_SIZES))), np.zeros(len(self._numbers))
+        self._stepped = [self._numbers[name] for name in stepped]
         self._rows, self._filled = np.zeros((_MOST_ROWS, 2 * len(stepped))), 0
-        self._singles: dict[str, list[tuple[float, float]]] = defaultdict(list)
+        self._singles: list[tuple[int, float, float]] = []
         self._second = 0
         self.recent: dict[str, Fit] = {}
 
@@ -59,7 +51,7 @@ class FitLedger:
             self._close()
 
     def add(self, source: str, innovation: float, used: float) -> None:
-        self._singles[source].append((innovation, used))
+        self._singles.append((self._numbers[source], innovation, used))
 
     def advance(self, now_ns: int) -> None:
         if now_ns // SECOND != self._second:
@@ -68,17 +60,18 @@ class FitLedger:
 
     def overall(self) -> dict[str, Fit]:
         self._close()
-        return {name: tally.fit for name, tally in self._totals.items()}
+        return dict(zip(self._numbers, _fits(self._counts, self._used), strict=True))
 
     def _close(self) -> None:
-        recent = {name: _Tally() for name in self._totals}
-        columns = self._rows[: self._filled].T
-        for name, innovations, used in zip(self._stepped, columns, columns[len(self._stepped) :], strict=False):
-            recent[name].add(innovations, used)
-        for name, pairs in self._singles.items():
-            recent[name].add(*np.array(pairs).T)
-        for name, tally in recent.items():
-            self._totals[name].counts += tally.counts
-            self._totals[name].used += tally.used
-        self.recent, self._filled = {name: tally.fit for name, tally in recent.items()}, 0
-        self._singles.clear()
+        rows = self._rows[: self._filled]
+        stepped = (self._stepped * self._filled, *(half.ravel() for half in np.hsplit(rows, 2)))
+        entries = np.hstack((stepped, np.reshape(self._singles, (-1, 3)).T))
+        numbers, innovations, weights = entries[:, ~np.isnan(entries[1])]
+        sources = numbers.astype(int)
+        cells = sources * len(_SIZES) + _EDGES.searchsorted(np.abs(innovations))
+        counts = np.bincount(cells, minlength=self._counts.size).reshape(self._counts.shape).astype(float)
+        used = np.asarray(np.bincount(sources, weights, len(self._used)), float)
+        self._counts += counts
+        self._used += used
+        self.recent = dict(zip(self._numbers, _fits(counts, used), strict=True))
+        self._singles, self._filled = [], 0

@@ -11,14 +11,19 @@ from rage_xy_ros.core.samples import SECOND, SIGNAL_INDEX, SIGNALS
 from rage_xy_ros.mhe.source import STALE_S
 from rage_xy_ros.mhe.window import Window
 from rage_xy_ros.models.vehicle import G
-from rage_xy_ros.sources.base import Conditions
+from rage_xy_ros.sources.base import DELAY_STD, MOUNT_STD
 from rage_xy_ros.supervision.alarms import HOLD_NS, Alarm, find_alarms
 from rage_xy_ros.supervision.reach import reach
 from rage_xy_ros.supervision.signals import SignalMonitor
+from rage_xy_ros.supervision.signs import SignReader
 
 UNCONFIRMED_NS = 3 * SECOND // 10
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
-_MOUNT_STD, _DELAY_STD = map(Conditions._fields.index, ("mount_std", "delay_std"))
+_CURVE_MISFIT = 3.0  # deviations, RMS over some seconds of cornering; sound cars stay under 2, even as the rain starts
+_MISSES = (
+    "the curve misses its own points by {:.0f} deviations, so slip angles and forces do not go together; "
+    "check the sensors' positions, vehicle.lf_m and lr_m, and that the gyro is not filtered"
+)
 _STEERING_KNOWN, _ROLLING_MPS = radians(0.75), 0.5  # a deviation that is a tenth of a slip at the limit; at rest, none
 _CORNER_NS = 2 * SECOND  # for which a steering angle stays in doubt: near the limit, the tyres no longer show it
 JUST_STARTED = "the estimate has only just started"
@@ -42,6 +47,7 @@ class Grader:
         self._profile, self._health, self._window, self._signals = profile, health, window, signals
         self._has_tires, self._has_rear_forces = profile.has_tire_model, profile.has_rear_forces
         self._torque_ages = itemgetter(*(SIGNAL_INDEX[name] for name in profile.rear_force_signals))
+        self._signs, self._curves_miss = SignReader(window), False
         self._held_until_ns, self._held_for = 0, ""
         self._silent: set[str] = set()
         self._doubted: set[str] = set()
@@ -93,7 +99,7 @@ class Grader:
         now_ns, ages = estimate.stamp_ns, self._window.ages.tolist()
         if (doubted := self._signals.doubted | self._silent) != self._doubted:
             self._doubted, self._reach = doubted, reach(self._profile, doubted)
-        self._check_motion(estimate)
+        self._read_signs(estimate)
         status, self.reason = self._velocity_status(estimate, imu_ns, scan_ns)
         self.velocity_sound = status == Status.OK or (status == Status.DEGRADED and self.reason.startswith(_UNCERTAIN))
         if status == Status.OK and (fault := self._fault() or radar_fault):
@@ -102,8 +108,10 @@ class Grader:
         longitudinal = self._has_rear_forces and max(self._torque_ages(ages)) < STALE_S
         steering = lateral and estimate.vx > _ROLLING_MPS and now_ns < self._steering_ns
         torques = self._has_rear_forces and not (lateral and longitudinal and now_ns >= self._torques_ns)
-        doubts = (self._reach.lateral or steering, self._reach.longitudinal or torques, self._reach.traction or torques)
-        across, along, traction = (max(status, Status.DEGRADED) if doubt else status for doubt in doubts)
+        lowered, doubts = max(status, Status.DEGRADED), self._reach
+        across = lowered if doubts.lateral or steering or self._curves_miss else status
+        along = lowered if doubts.longitudinal or torques else status
+        traction = lowered if doubts.traction or torques or self._curves_miss else status
         statuses = (status, across if lateral else Status.INVALID, along if longitudinal else Status.INVALID)
         estimate = Estimate._make((now_ns, *statuses, *estimate[4:-1], traction))
         if self._has_tires and not lateral:
@@ -132,9 +140,9 @@ class Grader:
         return Status.OK, ""
 
     def _why_uncertain(self, e: Estimate, std: float) -> str:
-        if self._window.conditions[_MOUNT_STD] * abs(e.vx) > std / 2:
+        if self._window.conditions[MOUNT_STD] * abs(e.vx) > std / 2:
             return "the radars' mounts are not calibrated yet"
-        if self._window.conditions[_DELAY_STD] * max(abs(e.ax), abs(e.ay - e.yaw_rate * e.vx)) > std / 2:
+        if self._window.conditions[DELAY_STD] * max(abs(e.ax), abs(e.ay - e.yaw_rate * e.vx)) > std / 2:
             return "the radars' delays are not learned yet"
         if self._window.ages[SIGNAL_INDEX["accel_y"]] >= STALE_S:
             return "no accelerometer carries it from scan to scan"
@@ -142,17 +150,18 @@ class Grader:
             return "the IMU shakes"
         return "the radars' scans are few or noisy"
 
-    def _check_motion(self, estimate: Estimate) -> None:
-        now_ns, inputs, index = estimate.stamp_ns, self._window.inputs[-1].tolist(), self._window.input_index
-
-        def value(name: str) -> float:
-            return inputs[index[name]] if name in index else 0.0  # type: ignore[no-any-return]
-
-        for alarm in find_alarms(self._profile, estimate, value):
+    def _read_signs(self, estimate: Estimate) -> None:
+        now_ns, signs = estimate.stamp_ns, self._signs()
+        for alarm in find_alarms(self._profile, estimate, signs):
             self.raise_alarm(alarm, now_ns)
-        if value("torque_excess") > _TORQUE_EXCESS * G * self._profile.vehicle.mass_kg:
+        if signs.torque_excess > _TORQUE_EXCESS * G * self._profile.vehicle.mass_kg:
             self._torques_ns = now_ns + HOLD_NS
-        if value("steer_excess") > _STEERING_KNOWN / 2:
+        if signs.steer_excess > _STEERING_KNOWN / 2:
             self._steering_ns = now_ns + _CORNER_NS
-        elif value("steer_std") + value("steer_missed") > _STEERING_KNOWN:
+        elif signs.steer_std + signs.steer_missed > _STEERING_KNOWN:
             self._steering_ns = max(self._steering_ns, now_ns + 1)
+        self._curves_miss = False
+        for source, misfit in (("tires_front", signs.curve_misfit_f), ("tires_rear", signs.curve_misfit_r)):
+            if misfit > _CURVE_MISFIT:
+                self._curves_miss = True
+                self._health.note(source, "misfit", _MISSES.format(misfit), now_ns)
