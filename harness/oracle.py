@@ -24,7 +24,7 @@ class Snapshot(NamedTuple):
 
 
 def snapshot(problem: Problem) -> Snapshot:
-    window, prior = problem.window, problem.prior
+    window, prior = problem.window, problem.solver.prior
     doppler = np.array([_root(terms[:-1], terms[-1]) for terms in window.direct])
     arrival = _root(symmetric(prior.information), prior.gradient)
     return Snapshot(

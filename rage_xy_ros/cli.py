@@ -76,6 +76,17 @@ def _fit(args: argparse.Namespace) -> int:
     return fit(args.bags, args.config, args.out, args.overwrite)
 
 
+def _compile(args: argparse.Namespace) -> int:
+    from rage_xy_ros.config.loader import load_profile
+    from rage_xy_ros.mhe import native
+    from rage_xy_ros.pipeline import Pipeline
+
+    with native.recorded() as functions:
+        Pipeline(load_profile(args.config))
+    print(f"{args.config}: compiled, with {native.compile_all(functions)} new libraries in {native.cache_folder()}")
+    return 0
+
+
 def _report(args: argparse.Namespace) -> int:
     from rage_xy_ros.report.page import write_report
 
@@ -125,6 +136,9 @@ def _parser() -> Parser:
         default=os.cpu_count() or 1,
         help="cores to use, at most two for one bag; default: all",
     )
+
+    compiler = command("compile", _compile, "turn a profile's equations into machine code, for every later start")
+    compiler.add_argument("--config", required=True, metavar="NAME_OR_FILE", help=config)
 
     report = command("report", _report, "write DIR/report.html from a run's results")
     report.add_argument("folder", type=path, metavar="DIR")

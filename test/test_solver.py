@@ -24,7 +24,7 @@ def in_a_corner(lap, settings):
 
 
 def converge(problem):
-    problem.solver.solve(problem.prior, 100, tolerance=1e-7)
+    problem.solver.solve(100, tolerance=1e-7)
     return problem.window.values.copy()
 
 
@@ -66,7 +66,7 @@ def test_one_warm_update_is_as_good_as_convergence(lap):
 def test_covariance_is_the_dense_inverse(lap):
     problem = in_a_corner(lap, {}).mhe.problem
     converge(problem)
-    ours = problem.solver.covariance()
+    ours = problem.solver.covariance
     expected = dense_covariance(problem)[-len(ours) :, -len(ours) :]
     stds = np.sqrt(np.diag(expected))
     assert np.abs((ours - expected) / stds / stds[:, None]).max() < 1e-4

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import casadi as ca
 
 from rage_xy_ros.core.samples import Array
+from rage_xy_ros.mhe.native import quickest
 from rage_xy_ros.models.smooth import Expr
 
 
@@ -64,7 +65,7 @@ class Kernel:
     """Calls a function on fixed arrays; CasADi's ordinary call would cost more than the arithmetic."""
 
     def __init__(self, function: ca.Function, inputs: Sequence[Array], outputs: Sequence[Array]) -> None:
-        self._buffer, self.run = function.buffer()
+        self._buffer, self.run = quickest(function).buffer()
         self._arrays = (inputs, outputs)  # the buffer holds bare pointers into them
         for index, array in enumerate(inputs):
             self._buffer.set_arg(index, _view(array, function.nnz_in(index)))

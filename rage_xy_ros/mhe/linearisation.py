@@ -1,10 +1,13 @@
 """Each step's share of the normal equations, recomputed only when it has gone out of date."""
 
+from functools import lru_cache
+
+import casadi as ca
 import numpy as np
 
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.mhe.formulation import Formulation
-from rage_xy_ros.mhe.kernel import Kernel
+from rage_xy_ros.mhe.kernel import Kernel, function
 from rage_xy_ros.mhe.window import Window, drop_first_row
 
 _STALE_SHARE = 0.25  # of a variable's reach
@@ -19,8 +22,8 @@ class Linearisation:
 
     def __init__(self, formulation: Formulation, window: Window, reach: Array) -> None:
         self._window = window
-        normal, self.rows, self.columns = formulation.normal, formulation.rows, formulation.columns
-        self.terms = np.zeros((window.steps, len(self.rows)))
+        normal = formulation.normal
+        self.terms = np.zeros((window.steps, len(formulation.rows)))
         states, inputs, n = window.states, window.inputs, window.states.shape[1]
         self._kernels = [
             Kernel(normal, [states[k], states[k + 1], window.parameters, inputs[k + 1]], [self.terms[k]])
@@ -28,19 +31,28 @@ class Linearisation:
         ]
         own = np.array([np.r_[k * n : (k + 2) * n, states.size : len(reach)] for k in range(window.steps)])
         self._watched = own[:, np.isfinite(reach[own[0]])]
-        self._slack = _STALE_SHARE * reach[self._watched]
-        self._points = np.zeros(self._watched.shape)
+        self._points, self._moves = np.zeros(self._watched.shape), np.zeros(window.steps)
+        moves = _moves(tuple(reach), tuple(map(tuple, self._watched.tolist())))
+        self._measure = Kernel(moves, [window.values, self._points], [self._moves])
 
     def update(self, tolerance: float) -> int:
         """Returns the first step whose terms, these or the direct ones, have changed."""
-        (first, direct), points = self._window.take_changes(), self._window.values.take(self._watched)
-        moved = (np.abs(points - self._points) >= tolerance * self._slack).nonzero()[0].tolist()
-        stale = {*moved, *range(first, len(points))}
+        (first, direct), most = self._window.take_changes(), tolerance * _STALE_SHARE
+        self._measure.run()
+        stale = [step for step, move in enumerate(self._moves.tolist()) if step >= first or move >= most]
         for step in stale:
             self._kernels[step].run()
-            self._points[step] = points[step]
+            self._points[step] = self._window.values[self._watched[step]]
         return min((direct, *stale))
 
     def shift(self) -> None:
         drop_first_row(self.terms)
         drop_first_row(self._points)
+
+
+@lru_cache(maxsize=16)
+def _moves(reach: tuple[float, ...], watched: tuple[tuple[int, ...], ...]) -> ca.Function:
+    """(values, those at which each step was linearised) -> how far each step has moved since, in units of the reach."""
+    values, points = ca.SX.sym("values", len(reach)), ca.SX.sym("points", len(watched[0]), len(watched))
+    moves = ((values[list(own)] - points[:, k]) / np.take(reach, own) for k, own in enumerate(watched))
+    return function("moves", [values, points], [ca.vertcat(*map(ca.norm_inf, moves))])

@@ -41,7 +41,7 @@ class Problem:
         self._learn = Kernel(formulation.learn, self.settled, [self._newly_learned])
         self._solved = False
         self._shifts = 0
-        self.prior = Prior.from_moments(self._initial, self.covariance)
+        self.solver.prior = Prior.from_moments(self._initial, self.covariance)
 
     def _places(self, parameters: Sequence[str]) -> np.ndarray:
         return np.array([len(self.states) + self.parameters.index[name] for name in parameters], dtype=int)
@@ -56,7 +56,7 @@ class Problem:
 
     def set_moments(self, parameters: Sequence[str], moments: Moments) -> None:
         """Replace all that is known of these parameters."""
-        self._set_prior(self.prior.moments(), parameters, moments)
+        self._set_prior(self.solver.prior.moments(), parameters, moments)
 
     def tell(self, learned: Mapping[str, float]) -> None:
         """Set learned values from outside. One that no source reads is passed over."""
@@ -80,33 +80,39 @@ class Problem:
         for matrix in (covariance, self.covariance):
             matrix[at] = matrix[:, at] = 0
             matrix[np.ix_(at, at)] = part[1]
-        self.prior = Prior.from_moments(mean, covariance)
+        self.solver.prior = Prior.from_moments(mean, covariance)
         self._solved = False
 
     def advance(self) -> None:
         """Move the window on by one step."""
-        window, marginalised = self.window, None
+        window, solver = self.window, self.solver
         self._learn.run()
         np.copyto(window.learned, self._newly_learned, where=np.isfinite(self._newly_learned))
         if self._marginalise:
             window.update_inputs()
-            self.prior = marginalised = self.solver.marginalised(self.prior)
-            self._shifts += 1
-            if self._shifts % _DRIFT_EVERY == 0:
-                self.prior = self._drift(self.prior, _DRIFT_EVERY * self.formulation.layout.step_s)
-        elif self._solved:
-            point = np.concatenate((window.states[1], window.parameters))
-            self.prior = Prior(np.diag(self._fixed**-2), -point / self._fixed**2)
-        self._solved = False
+            solver.marginalise()
+        prior = None if self._marginalise else self._fixed_prior()
+        self._solved, self._shifts = False, self._shifts + 1
         window.shift()
-        self.solver.shift(marginalised)
+        solver.shift()
+        if prior:
+            solver.prior = prior
+        elif self._shifts % _DRIFT_EVERY == 0:
+            solver.prior = self._drift(solver.prior, _DRIFT_EVERY * self.formulation.layout.step_s)
+
+    def _fixed_prior(self) -> Prior:
+        """The paper's, centred on the node that is about to be the oldest."""
+        if not self._solved:
+            return self.solver.prior
+        point = np.concatenate((self.window.states[1], self.window.parameters))
+        return Prior(np.diag(self._fixed**-2), -point / self._fixed**2)
 
     def solve(self) -> int:
         """Returns the iterations used; raises SolveError and leaves the prior alone if it fails."""
         self._solved = False
         self.window.update_inputs()
-        iterations = self.solver.solve(self.prior, self._max_iterations)
-        self.covariance[:] = self.solver.covariance()
+        iterations = self.solver.solve(self._max_iterations)
+        self.covariance[:] = self.solver.covariance
         self._solved = True
         return iterations
 

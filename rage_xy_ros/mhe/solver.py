@@ -3,160 +3,110 @@
 from math import inf
 
 import numpy as np
-from scipy.linalg.blas import dgemm
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.mhe.arrival import Prior, SolveError
+from rage_xy_ros.mhe.elimination import FREE, bounding, elimination, packed_cells
 from rage_xy_ros.mhe.formulation import Formulation
+from rage_xy_ros.mhe.kernel import Kernel
 from rage_xy_ros.mhe.linearisation import Linearisation
-from rage_xy_ros.mhe.window import Window
+from rage_xy_ros.mhe.window import Window, drop_first_row
 
-_PIN = 1e7  # stiffness of an active bound, relative to the variable's own curvature
 _ACTIVE_SET_ROUNDS = 6
 
 
 class Solver:
-    """Works in place on a window. A cost x' H x / 2 + g' x is held as the lower half of H, with g as one more row."""
+    """Works in place on a window, and holds its arrival cost."""
 
     def __init__(self, formulation: Formulation, window: Window) -> None:
         states, parameters = formulation.states, formulation.parameters
         reach = np.r_[np.tile(states.column("reach"), window.steps + 1), parameters.column("reach")]
-        self._window, self._per_reach = window, 1 / reach
-        self._steps = Linearisation(formulation, window, reach)
-        self._n, self._m = n, m = len(states), len(parameters)
-        self._targets = self._plan_assembly()
-        self._held: dict[int, float] = {}  # the bound on which each active variable rests
+        self._window, self._steps = window, Linearisation(formulation, window, reach)
+        self._n, self._m, self._size = n, m, _ = len(states), len(parameters), window.states.size
+        terms = tuple(formulation.rows.tolist()), tuple(formulation.columns.tolist())
+        equations = elimination(n, m, terms, tuple(window.direct_states.tolist()))
 
-        self._prior: Prior | None = None
-        self._costs: list[Array] = []  # on each node and the parameters, of all that came before it
-        self._gains: list[Array] = []  # each node's best value, from the next one's row of `_solution`
-        self._solution = np.ones((window.steps + 1, n + m + 1))  # a node, the parameters and 1
-        self._backwards = list(zip(self._solution[:0:-1], self._solution[-2::-1, :n], strict=True))
-        self._root = np.zeros((n + m, n + m))
+        self._cells = packed_cells(n + m)
+        self._costs = np.zeros((window.steps + 1, len(self._cells[0])))  # on each node, of all that came before it
+        self._factors = np.zeros((window.steps, equations.step.nnz_out(1)))
+        self._eliminated = 0  # the steps for which those two are up to date
+        self._held, self._wanted = np.full((2, len(reach)), FREE)  # the bounds on which variables rest, and should
+        self._minimum, self._within, self._move = np.zeros(len(reach)), np.zeros(len(reach)), np.zeros(1)
+        self.covariance = np.zeros((n + m, n + m))  # of the newest state and the parameters
 
-    def _plan_assembly(self) -> np.ndarray:
-        """Where a step's terms, its direct terms and the cost before it go in the blocks of `_eliminate`."""
-        n, last, chosen = self._n, 2 * self._n + self._m, self._window.direct_states
-        moving, before = np.r_[chosen, n + chosen, last], np.r_[:n, 2 * n : last + 1]
-        direct = moving[np.indices(self._window.direct[0].shape).reshape(2, -1)]
-        cost = before[np.indices((len(before), len(before))).reshape(2, -1)[::-1]]
-        rows, columns = np.hstack(([self._steps.rows, self._steps.columns], direct, cost))
-        rest = last + 1 - n
-        blocks = [columns * n + rows, n * n + columns * rest + rows - n, n * (n + rest) + (columns - n) * rest + rows - n]
-        return np.select([rows < columns, rows < n, columns < n], [n * (n + rest) + rest * rest, *blocks[:2]], blocks[2])
+        costs, factors, nodes, held = self._costs, self._factors, self._nodes(self._minimum), self._nodes(self._held)
+        self._forwards = [
+            Kernel(equations.step, [terms, window.direct[k], costs[k], held[k]], [costs[k + 1], factors[k]])
+            for k, terms in enumerate(self._steps.terms)
+        ]
+        self._newest = Kernel(equations.newest, [costs[-1], self._held[-n - m :]], [self._minimum[-n - m :], self.covariance])
+        self._backwards = [
+            Kernel(equations.back, [factors[k], nodes[k + 1], self._minimum[-m:]], [nodes[k]])
+            for k in reversed(range(window.steps))
+        ]
+        bounds = [self._minimum, window.values, window.lower, window.upper]
+        self._bound = Kernel(bounding(tuple(reach)), bounds, [self._within, self._wanted, self._move])
 
-    def solve(self, prior: Prior, max_iterations: int, tolerance: float = 1.0) -> int:
-        """Improve the window's values; returns the iterations used. A failed step changes nothing."""
-        window = self._window
-        for iteration in range(1, max_iterations + 1):
-            self._refresh(prior, tolerance)
-            values = self._bounded_minimum()
-            moves = np.abs(values - window.values) * self._per_reach
-            window.values[:] = values
-            if moves[moves.argmax()] < tolerance:
-                return iteration
-        return max_iterations
+    def _nodes(self, values: Array) -> Array:
+        return values[: self._size].reshape(-1, self._n)
 
-    def _refresh(self, prior: Prior, tolerance: float) -> None:
-        if prior is not self._prior:
-            cost = np.zeros((len(prior.gradient) + 1,) * 2, order="F")
-            cost[:-1, :-1], cost[-1, :-1] = prior
-            self._prior, self._costs, self._gains = prior, [cost], []
-        self._reopen(self._steps.update(tolerance))
-
-    def _reopen(self, node: int) -> None:
-        del self._costs[node + 1 :], self._gains[node:]
-
-    def _bounded_minimum(self) -> Array:
-        """Primal-dual active set: a stiff spring holds each active variable, until it would pull it inwards."""
-        window = self._window
-        for _ in range(_ACTIVE_SET_ROUNDS):
-            values = self._minimum()
-            if not values.dot(values) < inf:
-                raise SolveError("the step is not finite")
-            within = np.minimum(np.maximum(values, window.lower), window.upper)
-            held = {index: within.item(index) for index in (within != values).nonzero()[0].tolist()}
-            if held == self._held:
-                break
-            self._reopen(min(held.items() ^ self._held.items())[0] // self._n)
-            self._held = held
-        return within
-
-    def _minimum(self) -> Array:
-        n, solution, steps = self._n, self._solution, self._window.steps
-        self._eliminate_up_to(steps)
-        self._root, gain, _ = self._eliminate_newest(n + self._m)
-        solution[-1, :n], solution[:, n:-1] = gain[:n, 0], gain[n:, 0]
-        for gain, (later, node) in zip(reversed(self._gains), self._backwards, strict=True):
-            gain.dot(later, node)
-        return np.concatenate((solution[:, :n].ravel(), solution[0, n:-1]))
-
-    def _eliminate_up_to(self, node: int) -> None:
-        n, rest, terms, direct = self._n, len(self._costs[0]), self._steps.terms, self._window.direct
-        first, second, end = n * n, n * (n + rest), n * (n + rest) + rest * rest
-        for step in range(len(self._gains), node):
-            parts = np.concatenate((terms[step], direct[step].ravel(), self._costs[step].ravel("F")))
-            joint = np.bincount(self._targets, parts, end)
-            own, coupling = joint[:first].reshape(n, n).T, joint[first:second].reshape(n, rest).T
-            if self._held:
-                self._pin(own, coupling, step * n, n)
-            _, gain, cost = _eliminate(own, coupling, joint[second:end].reshape(rest, rest).T)
-            self._gains.append(gain)
-            self._costs.append(cost)
-
-    def _eliminate_newest(self, pinned: int) -> tuple[Array, Array, Array]:
-        """With the parameters. Only so many of these variables are held at their bounds."""
-        cost = self._costs[-1]
-        own, coupling = cost[:-1, :-1].copy("F"), cost[-1:, :-1].copy()
-        self._pin(own, coupling, self._window.steps * self._n, pinned)
-        return _eliminate(own, coupling, cost[-1:, -1:].copy())
-
-    def _pin(self, own: Array, coupling: Array, first: int, count: int) -> None:
-        """Add the springs of the leading variables, which are so many of the window's from `first` on."""
-        for index, bound in self._held.items():
-            if 0 <= (at := index - first) < count:
-                stiffness = _PIN * own[at, at]
-                own[at, at] += stiffness
-                coupling[-1, at] -= stiffness * bound
-
-    def covariance(self) -> Array:
-        """Of the newest state and the parameters, as the last solve found it."""
-        root = self._root
-        if max(self._held, default=0) >= self._window.states.size:  # a parameter on a bound is no better known for that
-            root = self._eliminate_newest(self._n)[0]
-        return np.asarray(dgemm(1.0, root, root, trans_a=1))
-
-    def marginalised(self, prior: Prior) -> Prior:
-        """The prior on the second state and the parameters that replaces the first state and step."""
-        if prior is not self._prior or self._window.has_changes:
-            self._refresh(prior, 1.0)
-        self._eliminate_up_to(1)
-        cost = self._costs[1]
-        if not abs(cost.item(-1, -1)) < inf:
-            raise SolveError("the oldest state cannot be marginalised")
+    @property
+    def prior(self) -> Prior:
+        cost = np.zeros((self._n + self._m + 1,) * 2)
+        cost[self._cells] = self._costs[0]
         return Prior(cost[:-1, :-1], cost[-1, :-1])
 
-    def shift(self, marginalised: Prior | None) -> None:
-        """Follow a window that has moved on. The eliminations still hold if its prior is the one from above."""
-        n, size = self._n, self._window.states.size
+    @prior.setter
+    def prior(self, prior: Prior) -> None:
+        cost = np.zeros((self._n + self._m + 1,) * 2)
+        cost[:-1, :-1], cost[-1, :-1] = prior
+        self._costs[0], self._eliminated = cost[self._cells], 0
+
+    def solve(self, max_iterations: int, tolerance: float = 1.0) -> int:
+        """Improve the window's values; returns the iterations used. A failed step changes none of them."""
+        iterations, move = 0, inf
+        while iterations < max_iterations and move >= tolerance:
+            self._eliminated = min(self._eliminated, self._steps.update(tolerance))
+            iterations, move = iterations + 1, self._find_bounded_minimum()
+            self._window.values[:] = self._within
+        if min(self._held[self._size :].tolist()) < FREE:  # a parameter on a bound is no better known for that
+            held, self._held[self._size :] = self._held.copy(), FREE
+            self._newest.run()
+            self._held[:] = held
+        return iterations
+
+    def _find_bounded_minimum(self) -> float:
+        """Primal-dual active set: a spring holds each active variable, until it would pull it outwards."""
+        for _ in range(_ACTIVE_SET_ROUNDS):
+            self._eliminate(self._window.steps)
+            self._newest.run()
+            for kernel in self._backwards:
+                kernel.run()
+            self._bound.run()
+            if not self._move.item() < inf:
+                raise SolveError("the normal equations have no finite solution")
+            if self._wanted.tobytes() == self._held.tobytes():
+                break
+            self._eliminated = min(self._eliminated, int((self._wanted != self._held).argmax()) // self._n)
+            self._held[:] = self._wanted
+        return self._move.item()
+
+    def _eliminate(self, steps: int) -> None:
+        for kernel in self._forwards[self._eliminated : steps]:
+            kernel.run()
+        self._eliminated = max(self._eliminated, steps)
+
+    def marginalise(self) -> None:
+        """Make ready for `shift` the prior that replaces the first state and step."""
+        if self._window.has_changes:
+            self._eliminated = min(self._eliminated, self._steps.update(1.0))
+        self._eliminate(1)
+        if not abs(self._costs.item(1, -1)) < inf:
+            raise SolveError("the oldest state cannot be marginalised")
+
+    def shift(self) -> None:
+        """Follow a window that has moved on."""
+        for rows in (self._costs, self._factors, self._nodes(self._held)):
+            drop_first_row(rows)
         self._steps.shift()
-        self._prior = marginalised
-        del self._costs[:1], self._gains[:1]
-        if held := self._held:  # the new node starts as the one before it
-            self._held = {index - n: bound for index, bound in held.items() if n <= index < size}
-            self._held |= {index: bound for index, bound in held.items() if index >= size - n}
-
-
-def _eliminate(own: Array, coupling: Array, rest: Array) -> tuple[Array, Array, Array]:
-    """Minimise a cost, given as three blocks that are overwritten, over its leading variables.
-
-    Gives the inverse of their Cholesky factor, their best values as a function of the rest, and the cost that is left.
-    At these sizes, inverting the factor is quicker than solving with it.
-    """
-    factor, failed = dpotrf(own, lower=1, overwrite_a=1)
-    if failed:
-        raise SolveError("the normal equations are not positive definite")
-    root = dtrtri(factor, lower=1, overwrite_c=1)[0]
-    scaled = dgemm(1.0, coupling, root, trans_b=1)
-    return root, dgemm(-1.0, scaled, root).T, dgemm(-1.0, scaled, scaled, 1.0, rest, trans_b=1, overwrite_c=1)
+        self._eliminated -= 1
