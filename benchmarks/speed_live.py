@@ -101,6 +101,7 @@ class _Drive(NamedTuple):
     hop_ms: tuple[float, float]
     cores: list[float]
     memory_mb: list[float]
+    stolen: float  # share of the cores' time that a hypervisor gave to other machines
 
 
 def _drive(bag: Bag, duration_s: float, prefix: Sequence[str] = ()) -> _Drive:
@@ -117,7 +118,9 @@ def _drive(bag: Bag, duration_s: float, prefix: Sequence[str] = ()) -> _Drive:
 
         gc.freeze()
         started, busy = monotonic(), [sum(node.cpu_times()[:2]) for node in nodes]
+        psutil.cpu_times_percent()
         car.drive(each_second, hop.send)
+        stolen = psutil.cpu_times_percent().steal / 100
         seconds = monotonic() - started
         cores = [(sum(node.cpu_times()[:2]) - before) / seconds for node, before in zip(nodes, busy, strict=True)]
         ears.node.create_subscription(DiagnosticArray, "/diagnostics", ears.heard["diagnostics"].append, 100)
@@ -125,15 +128,16 @@ def _drive(bag: Bag, duration_s: float, prefix: Sequence[str] = ()) -> _Drive:
         bare = hop.finish()
     received = {values["topic"]: int(values["received"]) for _, values in ears.diagnostics("") if "topic" in values}
     sent = car.sent.total()
-    return _Drive(sent, sent - sum(received.values()), seconds, car.latencies_ms, bare, cores, memory)
+    return _Drive(sent, sent - sum(received.values()), seconds, car.latencies_ms, bare, cores, memory, stolen)
 
 
 def _steady(bag: Bag, duration_s: float) -> bool:
-    sent, lost, seconds, latencies, hop, cores, memory = _drive(bag, duration_s)
+    sent, lost, seconds, latencies, hop, cores, memory, stolen = _drive(bag, duration_s)
     rate, growth, (median, p99) = len(latencies) / seconds, growth_mb(memory), np.percentile(latencies, [50, 99])
     met = line(f"inputs lost, at {sent / seconds:.0f} messages a second", f"{lost} of {sent}", "none", lost == 0)
     met &= line("output rate", f"{rate:.1f} Hz", "100 Hz", rate > 99.5)
     line("one bare rclpy hop beside it, median / p99", f"{hop[0]:.2f} / {hop[1]:.2f} ms")
+    line("processor time stolen from this machine", f"{stolen:.1%}")
     for name, ours, bare, most in (("median", median, hop[0], 4), ("p99", p99, hop[1], 6)):
         measured = f"{ours:.2f} ms, {ours / bare:.1f} hops"
         met &= line(f"IMU published to state received, {name}", measured, f"within {most}", ours <= most * bare)
@@ -159,7 +163,7 @@ def _crowded(bag: Bag, duration_s: float) -> bool:
     median, p99 = np.percentile(drive.latencies_ms, [50, 99])
     measured = f"{median:.2f} / {p99:.2f} ms; {drive.lost} lost"
     met = line("with every core busy, median / p99", measured, "p99 under 10 ms", p99 < 10 and not drive.lost)
-    line("  the bare hop then", f"{drive.hop_ms[0]:.2f} / {drive.hop_ms[1]:.2f} ms")
+    line("  the bare hop then", f"{drive.hop_ms[0]:.2f} / {drive.hop_ms[1]:.2f} ms; {drive.stolen:.1%} stolen")
     return met
 
 

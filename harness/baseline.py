@@ -54,12 +54,12 @@ class KalmanBaseline:
         self._fits.append(fit._replace(stamp_ns=fit.stamp_ns - round(delay * SECOND), motions=motions))
 
     def update(self, frame: Frame) -> Estimate:
-        frame = self._correct_frame(frame, 0.0)
+        samples = self._correct_frame(frame, 0.0)
         dt = (frame.stamp_ns - self._last_ns) / SECOND if self._last_ns else 0.01
         self._last_ns, rate_before, share = frame.stamp_ns, self._smooth["gyro_z"], dt / (dt + _SMOOTHING_S)
         for name in SIGNALS:
-            mean = frame.mean(name)
-            self._held[name] = self._held[name] if mean is None else mean
+            if values := [value for signal, _, value in samples if SIGNALS[signal] == name]:
+                self._held[name] = sum(values) / len(values)
             self._smooth[name] += share * (self._held[name] - self._smooth[name])
         self._yaw_accel += share * ((self._smooth["gyro_z"] - rate_before) / dt - self._yaw_accel)
         self._predict(dt)

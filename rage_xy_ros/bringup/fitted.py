@@ -12,7 +12,7 @@ from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.rotations import from_euler, from_euler_deg, to_euler
 from rage_xy_ros.core.samples import CAR_SIGNALS, Learned, MountState
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.radar.calibration import RESTORED_STD
+from rage_xy_ros.radar.mount_learner import RESTORED_STD
 from rage_xy_ros.sources.base import AXLES
 
 _SHOWN = 0.7  # share of its prior deviation below which the driving has shown a figure: half its variance

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.core.rotations import from_quaternion
 from rage_xy_ros.core.samples import SECOND, Array
 from rage_xy_ros.sensors.fields import numeric_paths
 
@@ -98,6 +98,6 @@ def survey(bag: Bag) -> Survey:
 def _link(stamped: Any) -> tuple[str, tuple[str, Array]]:
     q, t, pose = stamped.transform.rotation, stamped.transform.translation, np.eye(4)
     if 0 < np.linalg.norm((q.w, q.x, q.y, q.z)) < np.inf:
-        pose[:3, :3] = Rotation.from_quat((q.x, q.y, q.z, q.w)).as_matrix()
+        pose[:3, :3] = from_quaternion(q.w, q.x, q.y, q.z)
     pose[:3, 3] = t.x, t.y, t.z
     return stamped.child_frame_id.lstrip("/"), (stamped.header.frame_id.lstrip("/"), pose)

@@ -1,6 +1,6 @@
 """Sensor-to-body rotations: yaw, then pitch, then roll.
 
-These run for every change of a mount, and scipy's take 20 to 100 times as long.
+These run for every change of a mount, and scipy's take 20 to 100 times as long, and a seventh of a second to import.
 """
 
 from math import asin, atan2, cos, radians, sin
@@ -24,6 +24,12 @@ def from_euler(roll: float, pitch: float, yaw: float) -> Array:
 def from_euler_deg(roll: float, pitch: float, yaw: float) -> Array:
     # Rounding makes right angles exact.
     return from_euler(radians(roll), radians(pitch), radians(yaw)).round(15)
+
+
+def from_quaternion(w: float, x: float, y: float, z: float) -> Array:
+    """Of any length but zero."""
+    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+    return np.asarray(np.eye(3) + 2 * (w * cross + cross @ cross) / (w * w + x * x + y * y + z * z))
 
 
 def to_euler(rotation: Array) -> tuple[float, float, float]:

@@ -104,7 +104,9 @@ class _Axle:
             room = max(belief.stds[_PEAK] ** 2 - belief.variances[_PEAK], 0)
             belief.variances[_PEAK] += min(weight * (_SURPRISE * misfit * slopes[_PEAK]) ** 2, room)
         spread = belief.covariance.dot(slopes)
-        belief.correct(spread, misfit, slopes.dot(spread) + _BLOCKS_PER_ERROR * std**2 * max(1, size / _OUTLIER) / weight)
+        belief.correct(
+            spread, misfit, slopes.dot(spread) + _BLOCKS_PER_ERROR * std**2 * max(1, size / _OUTLIER) / weight
+        )
         belief.mean[_PEAK] = clip(belief.mean.item(_PEAK), self._used, belief.upper.item(_PEAK))
         return size
 
@@ -143,7 +145,10 @@ class TireLearner:
         shared = ("vx", "sway", "usable", "steer_std")
         self._reads = np.array([[index[n if n in shared else f"{n}_{axle}"] for n in _SAMPLE] for axle in AXLES])
         self._block = np.zeros((self._steps, *self._reads.shape))
-        written = ((*one.group.index, *(name.format(axle) for name in _BESIDE)) for axle, one in zip(AXLES, self._axles, strict=True))
+        written = (
+            (*one.group.index, *(name.format(axle) for name in _BESIDE))
+            for axle, one in zip(AXLES, self._axles, strict=True)
+        )
         self._writes = np.array([[index[name] for name in names] for names in written])
         self._publish()
 

@@ -1,7 +1,7 @@
 """The solver's linear algebra: minimising over one node at a time, and substituting back.
 
-A cost x' H x / 2 + g' x is held as the lower half of H with g as one more row, packed column by column. These are matrix
-expressions, since CasADi runs a product of matrices as a native loop even where nothing is compiled.
+A cost x' H x / 2 + g' x is held as the lower half of H with g as one more row, packed column by column. These are
+matrix expressions, since CasADi runs a product of matrices as a native loop even where nothing is compiled.
 """
 
 from functools import lru_cache

@@ -84,7 +84,9 @@ def _build(source: str, library: Path) -> None:
     with TemporaryDirectory(dir=library.parent) as scratch:
         built = Path(scratch, library.name)
         try:
-            done = subprocess.run((*_COMMAND, "-o", built, "-x", "c", "-", "-lm"), input=source, text=True, capture_output=True)
+            done = subprocess.run(
+                (*_COMMAND, "-o", built, "-x", "c", "-", "-lm"), input=source, text=True, capture_output=True
+            )
         except FileNotFoundError:
             raise UserError(f"no C compiler is installed as cc; install one, {_OPTIONAL}") from None
         if done.returncode:

@@ -39,7 +39,9 @@ class Solver:
             Kernel(equations.step, [terms, window.direct[k], costs[k], held[k]], [costs[k + 1], factors[k]])
             for k, terms in enumerate(self._steps.terms)
         ]
-        self._newest = Kernel(equations.newest, [costs[-1], self._held[-n - m :]], [self._minimum[-n - m :], self.covariance])
+        self._newest = Kernel(
+            equations.newest, [costs[-1], self._held[-n - m :]], [self._minimum[-n - m :], self.covariance]
+        )
         self._backwards = [
             Kernel(equations.back, [factors[k], nodes[k + 1], self._minimum[-m:]], [nodes[k]])
             for k in reversed(range(window.steps))

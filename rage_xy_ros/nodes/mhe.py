@@ -28,12 +28,11 @@ from rage_xy_ros.nodes.keeper import Keeper
 from rage_xy_ros.nodes.qos import LATCHED
 
 _STALE_S = STALE_AFTER_NS / SECOND
+_LEAST_WAIT_S = 0.001
 _SILENT = "all inputs are silent"
 
 
 class MheNode(StageNode):
-    idle_s = 0.005
-
     def __init__(self) -> None:
         super().__init__("mhe")
         profile = self.profile
@@ -97,11 +96,14 @@ class MheNode(StageNode):
             self.health.note("estimator", "overrun", detail, estimate.stamp_ns)
 
     def _publish(self, estimate: Estimate, reason: str) -> None:
+        """The state goes first. The other messages of every step are made only if someone listens."""
         self._state_out.publish(wire.fill_state(self._state, estimate, reason))
-        self._forces_out.publish(wire.fill_forces(self._forces, estimate))
-        self._traction_out.publish(wire.fill_traction(self._traction, estimate))
+        if self._forces_out.get_subscription_count():
+            self._forces_out.publish(wire.fill_forces(self._forces, estimate))
+        if self._traction_out.get_subscription_count():
+            self._traction_out.publish(wire.fill_traction(self._traction, estimate))
         wanted = self._twist_out.get_subscription_count() or self._accel_out.get_subscription_count()
-        if wanted and estimate.status != Status.INVALID:  # they cost as much as the other three together
+        if wanted and estimate.status != Status.INVALID:
             self._standard.fill(estimate, self._stage.problem.covariance[:2, 2])
             self._twist_out.publish(self._standard.twist)
             self._accel_out.publish(self._standard.accel)
@@ -112,6 +114,7 @@ class MheNode(StageNode):
     def on_idle(self, now: float) -> None:
         if self._last and now - self._published > _STALE_S:
             self._publish(self._last.stale(self._last.stamp_ns), _SILENT)
+        self.idle_s = max(self._published + _STALE_S - now, _LEAST_WAIT_S) if self._last else _STALE_S
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._stage.reset()

@@ -1,6 +1,7 @@
 """Frames and scan fits in; mounts and the sensors' errors out."""
 
 from math import degrees
+from time import sleep
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from std_srvs.srv import Trigger
@@ -18,8 +19,14 @@ from rage_xy_ros.nodes.qos import LATCHED
 from rage_xy_ros.radar.calibration import RadarCalibration
 from rage_xy_ros.sensors.mapping import radar_source
 
+_NAP_S = 0.05  # half a block of the filter, which runs five times as far behind
+
 
 class RadarCalibrationNode(StageNode):
+    """Nothing waits for it, so it takes its messages in bursts and leaves the cores to the MHE when a frame comes."""
+
+    idle_s = 0.0
+
     def __init__(self) -> None:
         super().__init__("radar_calibration")
         profile = self.profile
@@ -33,7 +40,7 @@ class RadarCalibrationNode(StageNode):
         mounts = self._keeper.restore(lambda path: saved_state.load_calibration(path, profile))
         self._stage.reset(mounts or (), self._errors.saved)
         self._errors.publish(self._stage.errors)
-        self._learned = False
+        self._learned = self._busy = False
         self._message = CalibrationMessage(mounts=[RadarMount() for _ in profile.radars])
         self._message.header.frame_id = profile.output.frame_id
         self._mounts = self.outlet(CalibrationMessage, wire.CALIBRATION, LATCHED)
@@ -44,19 +51,26 @@ class RadarCalibrationNode(StageNode):
         self.create_service(Trigger, "reset_calibration", self._on_reset)
 
     def _on_frame(self, message: VehicleInput) -> None:
-        frame = read_frame(message)
+        frame, self._busy = read_frame(message), True
         self._stage.advance(frame)
         self._errors.publish(self._stage.errors, frame.stamp_ns)
 
     def _on_bends(self, message: LearnedValues) -> None:
+        self._busy = True
         for radar, bend in wire.read_learned(message).items():
             if radar in self.profile.radars:
                 self._stage.add_bend(radar, bend)
 
     def _on_fit(self, message: RadarFit) -> None:
+        self._busy = True
         if message.radar in self.profile.radars and (mount := self._stage.add(read_fit(message))):
             self._learned = True
             self._publish(mount.confirmed_ns)
+
+    def on_idle(self, now: float) -> None:
+        if not self._busy:
+            sleep(_NAP_S)
+        self._busy = False
 
     def _publish(self, stamp_ns: int) -> None:
         for message, mount in zip(self._message.mounts, self._stage.mounts, strict=True):

@@ -6,9 +6,9 @@ Bent bearings fit no rigid motion exactly, so each scan shows the bend by itself
 from math import sqrt
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from rage_xy_ros.config.figures import Figure
+from rage_xy_ros.core.algebra import inverse
 from rage_xy_ros.core.samples import Array, Learned
 from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Noise
 
@@ -22,17 +22,19 @@ _MISFIT_SHARE = 0.05  # per measurement
 
 def _turns(bearings: Array) -> Array:
     """sin(2 azimuth)."""
-    x, y, _ = bearings
-    turns: Array = 2 * x * y / (x * x + y * y + 1e-12)
+    x, y = bearings[0], bearings[1]
+    turns: Array = 2.0 * x * y / (x * x + y * y + 1e-12)
     return turns
 
 
 def unbent(detections: Detections, bend: float) -> Detections:
     if not bend:
         return detections
-    (x, y, z), angles = detections.bearings, bend * _turns(detections.bearings)
-    cosines = 1 - angles * angles / 2
-    return detections._replace(bearings=np.array((cosines * x + angles * y, cosines * y - angles * x, z)))
+    bearings = detections.bearings.copy()
+    x, y, angles = detections.bearings[0], detections.bearings[1], bend * _turns(bearings)
+    cosines = 1.0 - 0.5 * angles * angles
+    bearings[0], bearings[1] = cosines * x + angles * y, cosines * y - angles * x
+    return Detections(bearings, detections.doppler, detections.period)
 
 
 def remaining_bend(inliers: Detections, velocity: Array, noise: Noise) -> Learned | None:
@@ -42,7 +44,7 @@ def remaining_bend(inliers: Detections, velocity: Array, noise: Noise) -> Learne
         return None
     slopes = np.vstack((bearings, _turns(bearings) * (velocity[0] * bearings[1] - velocity[1] * bearings[0])))
     weighted = slopes / noise.variances(bearings, velocity)
-    covariance = dgesv(weighted @ slopes.T + _RIDGE, np.eye(4))[2][3]
+    covariance = inverse(weighted.dot(slopes.T) + _RIDGE)[3]
     if not covariance[3] > 0:
         return None
     return Learned(-float(covariance @ (weighted @ inliers.residuals(velocity))), sqrt(covariance[3]))

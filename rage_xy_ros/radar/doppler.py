@@ -4,17 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dgesv
 
+from rage_xy_ros.core.algebra import inverse
 from rage_xy_ros.core.samples import Array, Motion, Scan
 
 MIN_POINTS = 4
 _MIN_RANGE_M = 0.05
 _MIN_SPREAD = 1e-5  # variance of the unit bearings
 _TOP_SPEED_MPS = 110.0
-_EYE = np.eye(3)
-_RIDGE = 1e-4 * _EYE  # a direction that the scan cannot see gets a deviation of 100 m/s
+_RIDGE = 1e-4 * np.eye(3)  # a direction that the scan cannot see gets a deviation of 100 m/s
 _CUTOFF = 4.685  # Tukey's, in standard deviations
+_ONES = np.ones(3)
+_ABSURD = 1e6  # of a range, a Doppler or a period
 _DRAWS, _JUDGES = 160, 96
 
 Mask = NDArray[np.bool_]
@@ -25,12 +26,12 @@ class Detections(NamedTuple):
     doppler: Array
     period: Array | float
 
-    def only(self, chosen: Mask | NDArray[np.int64]) -> "Detections":
+    def only(self, chosen: NDArray[np.intp]) -> "Detections":
         period = self.period[chosen] if isinstance(self.period, np.ndarray) else self.period
-        return Detections(self.bearings[:, chosen], self.doppler[chosen], period)
+        return Detections(self.bearings.take(chosen, axis=1), self.doppler[chosen], period)
 
     def residuals(self, velocity: Array) -> Array:
-        return wrap(velocity @ self.bearings + self.doppler, self.period)
+        return wrap(velocity.dot(self.bearings) + self.doppler, self.period)
 
 
 class Noise(NamedTuple):
@@ -41,7 +42,8 @@ class Noise(NamedTuple):
 
     def variances(self, bearings: Array, velocity: Array) -> Array:
         """A bearing error matters most where the sensor moves across the line of sight."""
-        across: Array = np.array((self.azimuth_rad * velocity[1], -self.azimuth_rad * velocity[0], 0)) @ bearings
+        vx, vy, _ = velocity.tolist()
+        across: Array = np.array((self.azimuth_rad * vy, -self.azimuth_rad * vx, 0.0)).dot(bearings)
         return across * across + self.doppler_mps**2
 
 
@@ -56,20 +58,20 @@ def usable_detections(scan: Scan) -> Detections:
     """Bearings of the finite detections away from the origin."""
     points, period = scan.points, scan.period
     with np.errstate(all="ignore"):
-        distance = np.sqrt(np.einsum("ij,ij->j", points, points))
-        good = (distance > _MIN_RANGE_M) & (distance + np.abs(scan.doppler) < 1e6)
+        distance = np.sqrt(_ONES.dot(points * points))
+        good = (distance > _MIN_RANGE_M) & (distance + np.abs(scan.doppler) < _ABSURD)
         if isinstance(period, np.ndarray):
-            if len(period) and (period == period[0]).all() and 0 <= period[0] < 1e6:
+            if len(period) and period[period.argmin()] == period[period.argmax()] and 0 <= period[0] < _ABSURD:
                 period = float(period[0])
             else:
-                good &= (period > 0) & (period < 1e6)
+                good &= (period > 0) & (period < _ABSURD)
         detections = Detections(points / distance, scan.doppler, period)
-    return detections if good.all() else detections.only(good)
+    return detections if np.count_nonzero(good) == len(good) else detections.only(good.nonzero()[0])
 
 
 def has_spread(detections: Detections) -> bool:
     total = detections.bearings.sum(axis=1)
-    return bool(1 - total @ total / len(detections.doppler) ** 2 > _MIN_SPREAD)
+    return bool(1 - total.dot(total) / len(detections.doppler) ** 2 > _MIN_SPREAD)
 
 
 def refine(
@@ -80,21 +82,21 @@ def refine(
     The points are weighed by `noise`, but the covariance is that of `claimed`, by which the MHE measures the radar.
     """
     bearings, velocity = detections.bearings, start
-    precision = 1 / noise.variances(bearings, start)
+    precision = 1.0 / noise.variances(bearings, start)
     tight = precision / _CUTOFF**2
     for closeness in (np.minimum(tight, reach**-2), tight * 0.4, tight):
         residuals = detections.residuals(velocity)
-        weights = np.maximum(1 - residuals * residuals * closeness, 0)
+        weights = np.maximum(1.0 - residuals * residuals * closeness, 0.0)
         weighted = bearings * (weights * weights * precision)
-        covariance = dgesv(weighted @ bearings.T + _RIDGE, _EYE)[2]
-        velocity = velocity - covariance @ (weighted @ residuals)
-    inliers = weights > 0
+        covariance = inverse(weighted.dot(bearings.T) + _RIDGE)
+        velocity = velocity - covariance.dot(weighted.dot(residuals))
+    inliers = weights > 0.0
     count = int(np.count_nonzero(inliers))
-    if count < MIN_POINTS or not velocity @ velocity < (2 * _TOP_SPEED_MPS) ** 2:
+    if count < MIN_POINTS or not velocity.dot(velocity) < (2 * _TOP_SPEED_MPS) ** 2:
         return None
     if noise != claimed:
-        spread = (weighted * (precision * claimed.variances(bearings, start))) @ bearings.T + _RIDGE
-        covariance = covariance @ spread @ covariance
+        spread = (weighted * (precision * claimed.variances(bearings, start))).dot(bearings.T) + _RIDGE
+        covariance = covariance.dot(spread).dot(covariance)
     return Motion(velocity, covariance, count), inliers
 
 

@@ -3,6 +3,7 @@
 It runs a little behind the data, so that every scan has come, and owes nothing to the MHE.
 """
 
+from functools import lru_cache
 from math import hypot, radians, sqrt
 from statistics import median
 from typing import NamedTuple
@@ -54,7 +55,9 @@ class InertialFilter:
         self._needed = np.array([*[profile.has_accelerometer] * 2, bool(imu.accel), *[imu.follows_gravity] * 2, True])
         self._lag_ns = BLOCK_NS + max(round(profile.estimator.window_s * SECOND), imu_blocks.MARGIN_NS)
         here = profile.lever_arm(imu)
-        self._arms = {name: np.subtract(profile.lever_arm(radar), here) for name, radar in profile.radars.items()}
+        self._arms = {
+            name: np.subtract(profile.lever_arm(radar), here).tolist() for name, radar in profile.radars.items()
+        }
         self._axle_arm = here[0] + profile.vehicle.lr_m
         self._calm = Calm(len(CALM))
         self._scans: list[_Scan] = []
@@ -71,7 +74,7 @@ class InertialFilter:
         self._calmed, self._rig = np.zeros((STEPS + 1, len(CALM))), np.zeros(len(RIG))
         block = [self.belief.mean[:shared], self._means, self._sharp, self._calmed, self._rig]
         self._carried = [np.zeros(len(MOVING)), np.zeros((len(MOVING), shared))]
-        self._scan = [np.zeros(len(PER_RADAR)), np.zeros(len(SCAN)), np.zeros(3), np.zeros((3, 3))]
+        self._scan = [np.zeros(len(PER_RADAR)), np.zeros(len(SCAN)), np.zeros(3), *np.zeros((2, 3, 3))]
         self._compared = [np.zeros(2), np.zeros((2, shared + len(PER_RADAR))), np.zeros((2, 2))]
         self._slipping = [np.zeros(3), np.zeros((1, shared))]
         self._carry = Kernel(model.carry, block, self._carried)
@@ -173,15 +176,14 @@ class InertialFilter:
     def _take_scan(self, when: float, scan: _Scan) -> bool:
         """Returns whether one of its motions was the road."""
         name, belief, (misfit, slopes, noise) = scan.fit.radar, self.belief, self._compared
-        radar, at, rotation = self._profile.radars[name], belief.places[name], _turned(scan.mount)
-        delay = belief[f"radar_{name}_delay"]
+        radar, at, delay = self._profile.radars[name], belief.places[name], belief[f"radar_{name}_delay"]
         noises = (radar.scan_noise_mps, radians(radar.scan_noise_deg), radar.turn_noise_m)
         self._scan[0][:] = belief.mean[at[len(SHARED) :]]
-        self._scan[1][:] = (when, *self._arms[name], *delay, scan.mount.yaw, *noises, sqrt(max(self._misfits[name], 1)))
+        doubts = (BEND_AS_GAIN * scan.bend_std / sqrt(BLOCK_S), sqrt(max(self._misfits[name], 1)))
+        self._scan[1][:] = (when, *self._arms[name], *delay, scan.mount.yaw, *noises, *doubts)
+        self._scan[4][:] = _turned(scan.mount).T
         for motion in scan.fit.motions:
-            velocity = rotation @ motion.velocity
-            bent = (BEND_AS_GAIN * scan.bend_std) ** 2 * np.outer(velocity, velocity) / BLOCK_S
-            self._scan[2][:], self._scan[3][:] = velocity, rotation @ motion.covariance @ rotation.T + bent
+            self._scan[2][:], self._scan[3][:] = motion.velocity, motion.covariance
             self._compare.run()
             distance = belief.update(at, misfit, slopes, noise, _SOFT_LIMIT, _GATE)
             if distance < _GATE:
@@ -207,5 +209,6 @@ class InertialFilter:
         self._slips, self._slip_weights = self._slips + taught * slip, self._slip_weights + taught
 
 
+@lru_cache(maxsize=limits.RADARS)
 def _turned(mount: Mount) -> Array:
     return from_euler(mount.roll, mount.pitch, mount.yaw)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from rage_xy_ros.config.figures import IMU_GAINS, Figures
 from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.algebra import inverse
 from rage_xy_ros.core.samples import SECOND, Array, Learned, LearnedValues, Mount, MountState
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.radar.imu_blocks import BLOCK_NS
@@ -69,9 +70,11 @@ class Belief:
         self._slow = np.array([kind not in (*MOVING, *BIASES) for kind in kinds.values()], dtype=float)
         # With no accelerometer, too little shows a delay, and a real radar's other errors would pass for one.
         self._unshown = np.isin(list(kinds.values()), ("delay", "drift")) & (not profile.has_accelerometer)
-        self.trust = 0.0  # from 0 to 1: how far measurements may move the sensors' errors
+        self.set_trust(0.0)
         self._bounded = np.array([self._index[name] for name in self._figures], dtype=int)
-        self._bounds = np.array([[f.initial + side * f.most for f in self._figures.values()] for side in (-1, 1)])
+        self._lower, self._upper = np.full(len(kinds), -np.inf), np.full(len(kinds), np.inf)
+        for at, figure in zip(self._bounded, self._figures.values(), strict=True):
+            self._lower[at], self._upper[at] = figure.initial - figure.most, figure.initial + figure.most
 
     def _suit_the_rig(self, walks: Array) -> None:
         profile, gravity = self._profile, [self._index["gx"], self._index["gy"]]
@@ -143,20 +146,20 @@ class Belief:
         self, at: NDArray[np.intp], misfit: Array, slopes: Array, noise: Array, soft: float, gate: float
     ) -> float:
         """Returns the squared distance. Past `soft` the measurement loses weight, and past `gate` it is left out."""
-        spread = self._covariance[:, at] @ slopes.T
-        expected = slopes @ spread[at] + noise
-        weights = np.linalg.inv(expected)
-        distance = float(misfit @ weights @ misfit)
+        spread = self._covariance.take(at, axis=1).dot(slopes.T)
+        weights = inverse(slopes.dot(spread.take(at, axis=0)) + noise)
+        distance = float(misfit.dot(weights).dot(misfit))
         if distance < gate:
-            gain = spread @ weights * min(1.0, soft / (distance + 1e-12))
-            # A partial update: what is held back stays as uncertain as it was.
-            held = np.maximum(self._slow * (1 - self.trust), self._unshown)
-            self.mean += (1 - held) * (gain @ misfit)
-            self._covariance -= (1 - held * held[:, None]) * (gain @ spread.T)
-            self.mean[self._bounded] = np.minimum(
-                np.maximum(self.mean[self._bounded], self._bounds[0]), self._bounds[1]
-            )
+            gain = spread.dot(weights * min(1.0, soft / (distance + 1e-12)))
+            self.mean += self._free * gain.dot(misfit)
+            self._covariance -= self._free_pairs * gain.dot(spread.T)
+            np.minimum(np.maximum(self.mean, self._lower), self._upper, out=self.mean)
         return distance
+
+    def set_trust(self, trust: float) -> None:
+        """From 0 to 1: how far measurements may move the sensors' errors. What is held back stays as uncertain."""
+        held = np.maximum(self._slow * (1 - trust), self._unshown)
+        self._free, self._free_pairs = 1 - held, 1 - held * held[:, None]
 
     def carry(self, moved: Array, slopes: Array, densities: Array) -> None:
         """On to the next block. `densities` are those of the IMU's noise."""
@@ -168,7 +171,7 @@ class Belief:
         load = _LOAD_WALK * hypot(*(moved - self.mean[:n])[:2].tolist()) / BLOCK_S
         self.mean[n:] = step[n:] @ self.mean
         self.mean[:n] = moved
-        covariance = step @ self._covariance @ step.T
+        covariance = step.dot(self._covariance).dot(step.T)
         growing = covariance.diagonal() < self._stds**2  # nothing becomes less known than it was before any data
         growing[:n], growing[delays] = True, followed
         self._covariance = (covariance + covariance.T) / 2 + self._walks * growing * growing[:, None]
@@ -176,4 +179,4 @@ class Belief:
             ax, ay, _, roll, pitch, yaw = densities.tolist()
             vx, vy = moved[:2].tolist()
             shaken = [ax + yaw * vy**2, ay + yaw * vx**2, G**2 * pitch + load**2, G**2 * roll + load**2]
-            self._covariance[range(n), range(n)] += BLOCK_S * np.array(shaken)
+            self._covariance[:n, :n] += BLOCK_S * np.diag(shaken)

@@ -22,7 +22,7 @@ SHARED = (*MOVING, *BIASES, *IMU_ANGLES, *IMU_GAINS, *REAR_AXLE)
 PER_RADAR = ("delay", "drift", "gain", "yaw")
 CALM = ("ax", "ay", "az", "roll_rate", "pitch_rate", "yaw_rate", "vx_rate", "vy_rate", "yaw_accel")
 RIG = ("has_accel", "has_tilt", "rate_variance", "axle_arm", "slip_per_mps2", "grip_per_slip", "slip_std")
-SCAN = ("when", "x", "y", "z", "delay", "delay_std", "yaw", "scan_mps", "scan_rad", "lag", "widening")
+SCAN = ("when", "x", "y", "z", "delay", "delay_std", "yaw", "scan_mps", "scan_rad", "lag", "gain_std", "widening")
 
 _STAMP_JITTER_S = 0.0015  # a scan takes some milliseconds
 _WITHIN_BLOCK_MPS = 0.008  # what the IMU's noise adds between the scans of one block
@@ -38,7 +38,7 @@ class Equations(NamedTuple):
     """Each takes the shared states, the block's means, sharp and calm rows, and the rig's figures."""
 
     carry: ca.Function  # -> the moving states at the block's end, and their derivatives
-    scan: ca.Function  # and a radar's states, the scan's figures, velocity and covariance -> misfit, slopes, noise
+    scan: ca.Function  # and a radar's states, the scan's figures, motion and mount -> misfit, slopes, noise
     rear_axle: ca.Function  # -> misfit, its deviation and the expected slip; slopes
 
 
@@ -75,7 +75,9 @@ class _Block:
 
 def _scan(block: _Block) -> ca.Function:
     radar, s = Symbols(PER_RADAR), Symbols(SCAN)
-    velocity, covariance = ca.SX.sym("velocity", 3), ca.SX.sym("covariance", 3, 3)
+    own, spread, rotation = ca.SX.sym("velocity", 3), ca.SX.sym("covariance", 3, 3), ca.SX.sym("rotation", 3, 3)
+    velocity = rotation @ own
+    covariance = rotation @ spread @ rotation.T + s.gain_std**2 * velocity @ velocity.T
     shares = ca.vertcat(*(ca.fmax(1 - ca.fabs(s.when - k), 0) for k in range(STEPS + 1)))
     calm, arm = block.calm @ shares, ca.vertcat(s.x, s.y, s.z)
     rates = block.corrected(block.sharp @ shares, calm)[3:]
@@ -97,7 +99,7 @@ def _scan(block: _Block) -> ca.Function:
     noise = covariance[:2, :2] + level * ca.SX.eye(2) + s.scan_rad**2 * sideways @ sideways.T
     noise += _STAMP_JITTER_S**2 * changing @ changing.T + block.rig.rate_variance * lever @ lever.T
     slopes = ca.jacobian(model, ca.vertcat(block.x.vector, radar.vector))
-    arguments = [*block.arguments, radar.vector, s.vector, velocity, covariance]
+    arguments = [*block.arguments, radar.vector, s.vector, own, spread, rotation]
     return function("scan", arguments, [measured - model, slopes.T, s.widening**2 * noise])
 
 

@@ -43,16 +43,17 @@ class Trust:
     def review(self, all_rejected: bool) -> bool:
         """After a block that had scans. Returns whether the motion and the biases must be found anew."""
         belief, history = self._belief, self._history
-        belief.trust = 0.0 if all_rejected else ramp(self._misfit, *_TRUSTED)
-        lost, regained = self._was_trusted and not belief.trust, bool(belief.trust) and not self._was_trusted
-        self._was_trusted, self._probation = belief.trust > 0, max(self._probation - 1, 0)
+        trust = 0.0 if all_rejected else ramp(self._misfit, *_TRUSTED)
+        belief.set_trust(trust)
+        lost, regained = self._was_trusted and not trust, trust > 0 and not self._was_trusted
+        self._was_trusted, self._probation = trust > 0, max(self._probation - 1, 0)
         if lost:
             self._sound = self._sound if self._probation else history[0][0]
             belief.roll_back(self._sound)
             history.clear()
             self._probation = _PROBATION
         # Scans that keep fitting badly may do so because what was learned or restored no longer holds.
-        self._doubt = max(self._doubt + (-_FORGIVEN if belief.trust else 1), 0)
+        self._doubt = max(self._doubt + (-_FORGIVEN if trust else 1), 0)
         if self._doubt >= _DOUBTED:
             belief.reopen()
             history.clear()

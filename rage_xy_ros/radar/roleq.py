@@ -3,9 +3,8 @@
 from math import cos, remainder, sin, tau
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from rage_xy_ros.core.rotations import from_euler, to_euler
+from rage_xy_ros.core.rotations import from_euler, from_quaternion, to_euler
 from rage_xy_ros.core.samples import Array
 
 
@@ -17,8 +16,7 @@ def correction(direction: Array) -> Array:
     """
     x, y, z = direction
     w = np.array([[x, 0, z, -y], [0, x, y, z], [z, y, -x, 0], [-y, z, 0, -x]])
-    scalar, *vector = 0.5 * (w + np.eye(4)) @ np.array([1.0, 0, 0, 0])
-    return np.asarray(Rotation.from_quat((*vector, scalar)).as_matrix())
+    return from_quaternion(*(0.5 * (w + np.eye(4)) @ np.array([1.0, 0, 0, 0])).tolist())
 
 
 def corrected_mount(nominal: tuple[float, float, float], direction: Array) -> tuple[float, float, float]:

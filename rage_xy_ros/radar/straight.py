@@ -31,12 +31,12 @@ class StraightDetector:
         self._smooth: dict[str, float] = {}
         self._heard_ns: dict[str, int] = {}
         self._now_ns = self._straight_ns = self._started_ns = 0
-        self._history: deque[tuple[int, float, float]] = deque()  # stamp, and the sizes of yaw rate and force
+        self._stamps, self._turns, self._forces = deque[int](), deque[float](), deque[float]()
 
     def advance(self, frame: Frame) -> None:
         if not 0 < frame.stamp_ns - self._now_ns < _MEMORY_S * SECOND:
-            self._history.clear()
-            self._smooth.clear()
+            for memory in (self._stamps, self._turns, self._forces, self._smooth):
+                memory.clear()
             self._straight_ns = self._started_ns = frame.stamp_ns
         self._now_ns = frame.stamp_ns
         for name in ("gyro_z", "accel_y", "steering"):
@@ -45,9 +45,12 @@ class StraightDetector:
                 share = min(abs(frame.stamp_ns - self._heard_ns.get(name, 0)) / SECOND / _SMOOTHING_S, 0.3)
                 self._smooth[name] = share * value + (1 - share) * self._smooth.get(name, 0)
                 self._heard_ns[name] = frame.stamp_ns
-        self._history.append((frame.stamp_ns, abs(self._fresh("gyro_z") or 0), abs(self._fresh("accel_y") or 0)))
-        while frame.stamp_ns - self._history[0][0] >= _MEMORY_S * SECOND:
-            self._history.popleft()
+        self._stamps.append(frame.stamp_ns)
+        self._turns.append(abs(self._fresh("gyro_z") or 0))
+        self._forces.append(abs(self._fresh("accel_y") or 0))
+        while frame.stamp_ns - self._stamps[0] >= _MEMORY_S * SECOND:
+            for sizes in (self._stamps, self._turns, self._forces):
+                sizes.popleft()
 
     def travel_angle(self, speed: float, position: list[float]) -> tuple[float, float] | None:
         """On a straight: the small angle at which a point of the car still travels, and its doubt."""
@@ -56,7 +59,7 @@ class StraightDetector:
         felt, steer = self._fresh("accel_y"), self._fresh("steering")
         if (yaw_rate, felt, steer) == (None, None, None) or speed < settings.min_speed_mps or not self._is_full:
             return None
-        _, most_turn, most_lateral = map(max, zip(*self._history, strict=True))
+        most_turn, most_lateral = max(self._turns), max(self._forces)
         # Gyro and accelerometer together prove a straight; steering stands in for one that is missing.
         steered = None in (yaw_rate, felt) and abs(steer or 0) > _MAX_STEER + _MAX_STEER_AT_1_MPS / speed**2
         if steered or most_turn > _MAX_YAW_RATE or max(most_lateral, most_turn * speed) > settings.max_lateral_mps2:

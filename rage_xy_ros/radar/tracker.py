@@ -44,7 +44,7 @@ class MotionTracker:
         self._scans += 1
         self.bend = None
         if fit is not None and self._scans % _MEASURE_EVERY == 0:
-            best = detections.only(fit[1])
+            best = detections.only(fit[1].nonzero()[0])
             self._measure_noise(best, fit[0].velocity)
             self.bend = remaining_bend(best, fit[0].velocity, self._noise)
         while fit is not None and fit[0].inliers >= least:
@@ -53,7 +53,7 @@ class MotionTracker:
             left = len(inliers) - motion.inliers
             if len(found) == _MOST_MOTIONS or left < max(least, (1 - _EXPLAINED) * total):
                 break
-            detections = detections.only(~inliers)
+            detections = detections.only((~inliers).nonzero()[0])
             fit = self._search(detections, speed_hint, seed)
         found.sort(key=lambda motion: -motion.inliers)
         self._last = found[0].velocity if found else None

@@ -43,9 +43,8 @@ class CloudDecoder:
             z = table["z"] if len(x) and "z" in table.dtype.names else np.zeros(len(x))
             if radar.wrap_field:
                 period = table[radar.wrap_field].astype(float)
-        points = np.array((x, y, z) if radar.boresight == "x" else (y, x, z), dtype=float)
-        if radar.boresight == "y":
-            points[1] *= -1
+        points = np.empty((3, len(x)))
+        points[0], points[1], points[2] = (x, y, z) if radar.boresight == "x" else (y, -1.0 * x, z)
         return Scan(self._name, stamp_ns, points, doppler.astype(float) * radar.doppler_scale, period)
 
     def _table(self, cloud: Any) -> Any:

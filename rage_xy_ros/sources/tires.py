@@ -106,7 +106,9 @@ class Tires(CarSource):
         new.rolling = node.live("steering") * (old.steering_age < STALE_S) * ramp(x.vx, *_ROLLING_MPS)
         for axle, word in AXLES.items():
             values = self._values(axle, node.p, node.learned)
-            for name in (*values, f"peak_grip_{axle}_std", f"slope_{axle}_std", f"curve_misfit_{axle}") if self._apart else ():
+            for name in (
+                (*values, f"peak_grip_{axle}_std", f"slope_{axle}_std", f"curve_misfit_{axle}") if self._apart else ()
+            ):
                 new[name] = node.learned[name]
             curve, pull = [values[name] for name in CURVES[axle]], new[f"pull_{axle}"]
             grip, slope = x[f"fy_{axle}"] / new[f"fz_{axle}"], tire.cornering_slope(curve)

@@ -64,7 +64,7 @@ class FitLedger:
 
     def _close(self) -> None:
         rows = self._rows[: self._filled]
-        stepped = (self._stepped * self._filled, *(half.ravel() for half in np.hsplit(rows, 2)))
+        stepped = np.array([self._stepped * self._filled, *(half.ravel() for half in np.hsplit(rows, 2))])
         entries = np.hstack((stepped, np.reshape(self._singles, (-1, 3)).T))
         numbers, innovations, weights = entries[:, ~np.isnan(entries[1])]
         sources = numbers.astype(int)
