@@ -43,7 +43,7 @@ class MovingHorizonEstimator:
         self._shared_gain = profile.learns_sensors * profile.uncertainty.shared_doppler_gain
         self._fits: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
         self._latest: dict[str, ScanFit] = {}
-        self._running = False
+        self._running = self._rejected = False  # the second tells of a scan since the last update
         self.iterations = self.failures = self._failed_ns = self._now_ns = self._tick_ns = 0
         for mount in self.mounts:
             self.set_mount(mount)
@@ -54,10 +54,14 @@ class MovingHorizonEstimator:
         """One turn of the paper's receding horizon."""
         now_ns, supervisor = frame.stamp_ns, self.supervisor
         try:
+            self._catch_up()
             self._recede(now_ns)
             supervisor.signals.samples.add(frame)
             self._add_samples(self._correct(frame, self.car.applied_delay), now_ns)
-            if not self._add_scans(now_ns):
+            self._add_scans(now_ns)
+            self._drop_expired_scans(now_ns)
+            if self._rejected:
+                self._rejected = False
                 self._restart(supervisor.consensus(now_ns))
             self._restart(supervisor.review(now_ns))
             if supervisor.signals.take_new_offset():
@@ -82,13 +86,21 @@ class MovingHorizonEstimator:
         std = hypot(estimate.vx_std, self._shared_gain * estimate.vx, late * estimate.ax)
         return Estimate._make((*estimate[:_VX_STD], std, *estimate[_VX_STD + 1 :]))
 
-    def make_room(self) -> None:
-        """Do now the part of the next update that needs no data, so that its frame waits less. It may be left out."""
+    def work_ahead(self) -> None:
+        """Do now what the next update can do without its frame, so that the frame waits less. It may be left out."""
         try:
-            if self._running:
-                self._advance_to(self._now_ns + self._window.step_ns)
+            if self._catch_up():
+                self.problem.solver.work_ahead()
         except SolveError as error:
             self._recover(error, self._now_ns)
+
+    def _catch_up(self) -> bool:
+        """Make room for one more step, and take the scans that the last frame covers. Returns whether it could."""
+        if not (self._running and self.supervisor.has_velocity):
+            return False
+        self._advance_to(self._now_ns + self._window.step_ns)
+        self._add_scans(self._now_ns)
+        return True
 
     def _recede(self, now_ns: int) -> None:
         self._tick_ns, self._now_ns = now_ns - self._now_ns, now_ns
@@ -125,22 +137,30 @@ class MovingHorizonEstimator:
             window.add_samples(refused, refused=True)
         window.update_inputs()
 
-    def _add_scans(self, now_ns: int) -> bool:
-        """Returns whether all of them passed the gate."""
-        passed = True
+    def _add_scans(self, now_ns: int) -> None:
+        """Those that lie in the window, and are no later than the frame. The others go on waiting."""
         for _ in range(len(self._fits)):
             fit = self._fits.popleft()
-            taken_ns = fit.stamp_ns - round(self.supervisor.radars.errors(fit.radar).delay.value * SECOND)
-            if 0 < taken_ns - now_ns < SECOND:  # it overtook its frame on the way here
+            taken_ns = self._taken_ns(fit)
+            if max(fit.stamp_ns, taken_ns) < self._window.start_ns or taken_ns > now_ns:
                 self._fits.append(fit)
-            elif max(fit.stamp_ns, taken_ns) < self._window.start_ns or taken_ns > now_ns:
+            elif not self._add_scan(ScanFit(fit.radar, taken_ns, fit.points, fit.motions)):
+                self._rejected = True
+
+    def _drop_expired_scans(self, now_ns: int) -> None:
+        for _ in range(len(self._fits)):
+            fit = self._fits.popleft()
+            if 0 < self._taken_ns(fit) - now_ns < SECOND:  # it overtook its frame on the way here
+                self._fits.append(fit)
+            else:
                 detail = describe_expiry(abs(now_ns - fit.stamp_ns), blame_stamp=False)  # the buffer found it in time
                 self._health.note(radar_source(fit.radar), "expired", detail, now_ns)
-            else:
-                passed &= self._add_scan(fit._replace(stamp_ns=taken_ns))
-        return passed
+
+    def _taken_ns(self, fit: ScanFit) -> int:
+        return fit.stamp_ns - round(self.supervisor.radars.errors(fit.radar).delay.value * SECOND)
 
     def _add_scan(self, fit: ScanFit) -> bool:
+        """Returns whether it passed the gate."""
         radars, (step, when) = self.supervisor.radars, self._window.locate(fit.stamp_ns)
         self._latest[fit.radar] = fit
         doubts = (radars.mount_std, radars.delay_std, self._noise.widening(fit.radar))

@@ -228,6 +228,6 @@ def test_making_room_early_changes_no_estimate(profile, lap):
     early, estimates = Pipeline(profile), []
     for message in until(lap, 3):
         if estimate := early.add_message(*message):
-            early.mhe.make_room()
+            early.mhe.work_ahead()
             estimates.append(estimate.vx)
     assert estimates == pytest.approx(run(profile, until(lap, 3))["vx"], abs=1e-3, nan_ok=True)

@@ -36,14 +36,14 @@ class Linearisation:
         self._measure = Kernel(moves, [window.values, self._points], [self._moves])
 
     def update(self, tolerance: float) -> int:
-        """Returns the first step whose terms, these or the direct ones, have changed."""
-        (first, direct), most = self._window.take_changes(), tolerance * _STALE_SHARE
+        """Returns the first step whose terms have changed."""
+        first, most = self._window.take_changes(), tolerance * _STALE_SHARE
         self._measure.run()
         stale = [step for step, move in enumerate(self._moves.tolist()) if step >= first or move >= most]
         for step in stale:
             self._kernels[step].run()
             self._points[step] = self._window.values[self._watched[step]]
-        return min((direct, *stale))
+        return stale[0] if stale else len(self.terms)
 
     def shift(self) -> None:
         drop_first_row(self.terms)

@@ -68,7 +68,7 @@ class Solver:
         """Improve the window's values; returns the iterations used. A failed step changes none of them."""
         iterations, move = 0, inf
         while iterations < max_iterations and move >= tolerance:
-            self._eliminated = min(self._eliminated, self._steps.update(tolerance))
+            self._refresh(tolerance)
             iterations, move = iterations + 1, self._find_bounded_minimum()
             self._window.values[:] = self._within
         if min(self._held[self._size :].tolist()) < FREE:  # a parameter on a bound is no better known for that
@@ -76,6 +76,9 @@ class Solver:
             self._newest.run()
             self._held[:] = held
         return iterations
+
+    def _refresh(self, tolerance: float) -> None:
+        self._eliminated = min(self._eliminated, self._steps.update(tolerance), self._window.take_direct_changes())
 
     def _find_bounded_minimum(self) -> float:
         """Primal-dual active set: a spring holds each active variable, until it would pull it outwards."""
@@ -98,10 +101,15 @@ class Solver:
             kernel.run()
         self._eliminated = max(self._eliminated, steps)
 
+    def work_ahead(self) -> None:
+        """Eliminate all but the newest step, which has no samples yet."""
+        self._eliminated = min(self._eliminated, self._window.take_direct_changes())
+        self._eliminate(self._window.steps - 1)
+
     def marginalise(self) -> None:
         """Make ready for `shift` the prior that replaces the first state and step."""
         if self._window.has_changes:
-            self._eliminated = min(self._eliminated, self._steps.update(1.0))
+            self._refresh(1.0)
         self._eliminate(1)
         if not abs(self._costs.item(1, -1)) < inf:
             raise SolveError("the oldest state cannot be marginalised")

@@ -84,11 +84,15 @@ class Window:
     def has_changes(self) -> bool:
         return min(self._untaken_from, self._direct_from) < self.steps
 
-    def take_changes(self) -> tuple[int, int]:
-        """The first steps whose inputs and whose direct terms have changed since the last call."""
-        firsts = self._untaken_from, self._direct_from
-        self._untaken_from = self._direct_from = self.steps
-        return firsts
+    def take_changes(self) -> int:
+        """The first step whose inputs have changed since the last call."""
+        first, self._untaken_from = self._untaken_from, self.steps
+        return first
+
+    def take_direct_changes(self) -> int:
+        """The same of the direct terms."""
+        first, self._direct_from = self._direct_from, self.steps
+        return first
 
     def clear(self, end_ns: int) -> None:
         """Forget every measurement."""

@@ -1,7 +1,7 @@
-"""What the four nodes share: the profile as parameters, input subscriptions, diagnostics and the main loop."""
+"""What the four nodes share: the profile as parameters, topics, diagnostics and the main loop."""
 
 from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import copy
 from time import monotonic
@@ -19,9 +19,8 @@ from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.messages import wire
 from rage_xy_ros.nodes.diagnostics import Diagnostics
-from rage_xy_ros.nodes.qos import RELIABLE, UnsupportedEventTypeError, input_qos, overriding, transport_events
-from rage_xy_ros.nodes.runtime import executor_for, message_class, ros_session
-from rage_xy_ros.sensors.mapping import Reader
+from rage_xy_ros.nodes.qos import RELIABLE, overriding
+from rage_xy_ros.nodes.runtime import executor_for, ros_session
 
 FRAMES, FITS, BENDS = "vehicle_input", "radar_fits", "radar_bends"
 _REPORT_EVERY_S = 1.0
@@ -78,31 +77,6 @@ class StageNode(Node):
             if not options.policy_kinds:
                 raise
             raise UserError(f"{prefix[:-1]}: ROS refused it ({error or 'a wrong type'}); mend its value") from None
-
-    def subscribe_inputs(self, readers: Iterable[Reader[Any]], take: Callable[[Any], None]) -> None:
-        for reader in readers:
-            arguments = (message_class(reader.type), reader.topic, self._receiver(reader, take), input_qos(reader))
-            try:
-                subscription = self.listen(*arguments, event_callbacks=transport_events(reader, self.health))
-            except UnsupportedEventTypeError:
-                self.get_logger().warning(f"this middleware cannot count the messages lost on {reader.topic}")
-                subscription = self.listen(*arguments)
-            self.diagnostics.watch(reader.source, subscription.topic_name)
-
-    def _receiver(self, reader: Reader[Any], take: Callable[[Any], None]) -> Callable[[Any], None]:
-        clock, heard = self.get_clock(), self.diagnostics.heard
-
-        def receive(message: Any) -> None:
-            heard[reader.source] = monotonic()
-            try:
-                sample = reader.read(message, clock.now().nanoseconds if reader.needs_arrival else 0, self.health)
-            except UserError as error:  # the other inputs are worth keeping alive
-                self.health.note(reader.source, "unreadable", str(error), None)
-                return
-            if sample:
-                take(sample)
-
-        return receive
 
     def on_idle(self, now: float) -> None:
         """Called between messages with the monotonic time, which runs whether or not /clock does."""

@@ -78,6 +78,7 @@ class MheNode(StageNode):
     def _on_fit(self, message: RadarFit) -> None:
         if message.radar in self.profile.radars:
             self._stage.add_fit(read_fit(message))
+            self._stage.work_ahead()
 
     def _on_frame(self, message: VehicleInput) -> None:
         started = monotonic()
@@ -86,7 +87,7 @@ class MheNode(StageNode):
         self._publish(estimate, self._stage.supervisor.reason)
         self._figures.publish(self._stage.car.learned, estimate.stamp_ns)
         started = monotonic()
-        self._stage.make_room()
+        self._stage.work_ahead()
         seconds += monotonic() - started
         self._updates.append((seconds, self._stage.iterations))
         lost = 0 if self._sequence is None else message.sequence - self._sequence - 1

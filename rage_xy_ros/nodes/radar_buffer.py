@@ -7,6 +7,7 @@ from rage_xy_ros.messages import wire
 from rage_xy_ros.msg import LearnedValues, RadarFit, VehicleInput
 from rage_xy_ros.nodes.base import BENDS, FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import fill_fit, read_frame
+from rage_xy_ros.nodes.inputs import subscribe
 from rage_xy_ros.nodes.qos import LATCHED
 from rage_xy_ros.radar.buffer import RadarBuffer
 from rage_xy_ros.sensors.mapping import radar_readers, radar_source
@@ -20,7 +21,7 @@ class RadarBufferNode(StageNode):
         self._fits, self._bends = self.outlet(RadarFit, FITS), self.outlet(LearnedValues, BENDS)
         self.listen(LearnedValues, wire.SENSOR_ERRORS, lambda m: stage.set_sensor_errors(wire.read_learned(m)), LATCHED)
         self.listen(VehicleInput, FRAMES, lambda m: self._publish(stage.advance(read_frame(m))))
-        self.subscribe_inputs(radar_readers(self.profile), lambda scan: self._publish(stage.add(scan)))
+        subscribe(self, radar_readers(self.profile), lambda scan: self._publish(stage.add(scan)))
 
     def _publish(self, fits: list[ScanFit]) -> None:
         for fit in fits:

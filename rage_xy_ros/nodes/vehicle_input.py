@@ -3,6 +3,7 @@
 from rage_xy_ros.msg import VehicleInput as FrameMessage
 from rage_xy_ros.nodes.base import FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import fill_frame
+from rage_xy_ros.nodes.inputs import subscribe
 from rage_xy_ros.sensors.mapping import Reading, vehicle_readers
 from rage_xy_ros.sensors.vehicle_input import VehicleInput
 
@@ -13,7 +14,7 @@ class VehicleInputNode(StageNode):
         self._stage = VehicleInput(self.profile, self.health)
         self._message = FrameMessage()
         self._frames = self.outlet(FrameMessage, FRAMES)
-        self.subscribe_inputs(vehicle_readers(self.profile), self._on_reading)
+        subscribe(self, vehicle_readers(self.profile), self._on_reading)
 
     def _on_reading(self, reading: Reading) -> None:
         if frame := self._stage.add(*reading):

@@ -37,8 +37,8 @@ REQUIREMENTS = {
     "tqdm": Requirement("tqdm", "4.57"),
     "zstandard": Requirement("zstandard", "0.19"),
 }
-FOR_NODES = ("casadi", "numpy", "scipy", "yaml", *(() if HAS_ROS_CLOUDS else ("pointcloud2",)))
-FOR_BAGS = ("lz4", "mcap", "rosbags", "tqdm", "zstandard")
+FOR_NODES = ("casadi", "numpy", "rosbags", "scipy", "yaml", *(() if HAS_ROS_CLOUDS else ("pointcloud2",)))
+FOR_BAGS = ("lz4", "mcap", "tqdm", "zstandard")
 
 
 def _release(version: str) -> list[int]:
