@@ -1,4 +1,5 @@
-# Every target installs what it needs under .work/. It uses a sourced ROS 2 if there is one, else pinned wheels.
+# Every target installs what it needs under .work/, but for the compiled equations, which go to the user's cache.
+# It uses a sourced ROS 2 if there is one, else pinned wheels.
 SHELL := bash
 .SHELLFLAGS := -eo pipefail -c
 PYTHON ?= python3
@@ -29,6 +30,7 @@ REQUIREMENTS = python -c 'import configparser as c; s = c.ConfigParser(); s.read
 build: $(STAMP)
 	$(ACTIVATE) && $(BUILD) --paths .
 	@echo '$(ACTIVATE) && source "$(WORK)/install/local_setup.bash"' > .work/env.bash
+	$(ENV) && { rage-xy compile --config eav24 simulator || true; }
 
 # An official ROS 2 is built against numpy 1.
 $(STAMP): setup.cfg requirements-ros.txt

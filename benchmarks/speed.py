@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks import speed_live, speed_offline, speed_solver
+from rage_xy_ros import cli
 
 
 def main() -> int:
@@ -14,6 +15,8 @@ def main() -> int:
     parser.add_argument("--live-seconds", type=float, default=600)
     parser.add_argument("--cases", type=Path, help="also time the first eav24 case of this folder")
     args = parser.parse_args()
+    if cli.main(["compile", "--config", "eav24", "simulator"]):
+        return 1
     with TemporaryDirectory() as scratch:
         parts = {
             "solver": speed_solver.measure,

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import psutil
 
 from benchmarks.figures import line
+from benchmarks.uncompiled import uncompiled
 from harness import cases, eav24
 from rage_xy_ros.config.loader import dump_profile, load_profile
 from rage_xy_ros.core import limits
@@ -64,6 +65,9 @@ def _against_decoding(name: str, bag: Path) -> bool:
     ratio = median(2 * run.seconds / (a + b) for run, a, b in zip(runs, decodings, decodings[1:], strict=False))
     times = f"{median(run.seconds for run in runs):.1f} / {median(decodings):.2f} s, {ratio:.1f} times"
     met, megabytes = line(f"{name}: run / decode", times, f"at most {_TARGET}", ratio <= _TARGET), runs[0].megabytes
+    with uncompiled():
+        seconds = _run(bag).seconds
+    line("  with nothing compiled, once", f"{seconds:.1f} s, {2 * seconds / (decodings[-1] + _decode(bag)):.1f} times")
     return met & line("  peak memory", f"{megabytes:.0f} MB", f"under {_MOST_MB}", megabytes < _MOST_MB)
 
 

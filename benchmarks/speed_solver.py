@@ -9,6 +9,7 @@ import numpy as np
 
 from benchmarks.do_mpc_peer import DoMpc
 from benchmarks.figures import line
+from benchmarks.uncompiled import uncompiled
 from harness.oracle import Ipopt, Snapshot, snapshot
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.health import Health
@@ -54,12 +55,16 @@ def measure() -> bool:
     print("One MHE update, on a simulated lap")
     steps, mhe = _steps(), MovingHorizonEstimator(_PROFILE, Health())
     windows, ipopt, ours, theirs = _windows(steps), Ipopt(mhe.problem, max_iter=3), list[float](), list[float]()
+    with uncompiled():
+        interpreted, slower = MovingHorizonEstimator(_PROFILE, Health()), list[float]()
     gc.freeze()
     for turn, start in enumerate(range(0, len(steps), _TURN)):
         ours += [_milliseconds(step.give, mhe) for step in steps[start : start + _TURN]]
+        slower += [_milliseconds(step.give, interpreted) for step in steps[start : start + _TURN]]
         theirs += [_milliseconds(ipopt.solve, window) for window in windows[turn * _WINDOWS :][:_WINDOWS]]
     mean, peer = float(np.mean(ours)), float(np.mean(theirs))
     line("ours, mean / p99", f"{mean:.2f} / {np.percentile(ours, 99):.2f} ms")
+    line("  with nothing compiled", f"{np.mean(slower):.2f} / {np.percentile(slower, 99):.2f} ms")
     times = f"{peer:.1f} ms, {peer / mean:.1f} times ours"
     met = line("IPOPT, at most three iterations", times, f"at least {_TARGET}", peer >= _TARGET * mean)
     _do_mpc(mhe.problem, windows, mean)

@@ -82,8 +82,10 @@ def _compile(args: argparse.Namespace) -> int:
     from rage_xy_ros.pipeline import Pipeline
 
     with native.recorded() as functions:
-        Pipeline(load_profile(args.config))
-    print(f"{args.config}: compiled, with {native.compile_all(functions)} new libraries in {native.cache_folder()}")
+        for profile in map(load_profile, args.config):
+            Pipeline(profile)
+    built = native.compile_all(functions)
+    print(f"{', '.join(args.config)}: compiled, with {built} new libraries in {native.cache_folder()}")
     return 0
 
 
@@ -137,8 +139,8 @@ def _parser() -> Parser:
         help="cores to use, at most two for one bag; default: all",
     )
 
-    compiler = command("compile", _compile, "turn a profile's equations into machine code, for every later start")
-    compiler.add_argument("--config", required=True, metavar="NAME_OR_FILE", help=config)
+    compiler = command("compile", _compile, "turn profiles' equations into machine code, for every later start")
+    compiler.add_argument("--config", required=True, nargs="+", metavar="NAME_OR_FILE", help=config)
 
     report = command("report", _report, "write DIR/report.html from a run's results")
     report.add_argument("folder", type=path, metavar="DIR")

@@ -16,8 +16,11 @@ from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
+from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.resources import PROFILES
+from rage_xy_ros.estimator import MovingHorizonEstimator
 from rage_xy_ros.messages import wire
+from rage_xy_ros.mhe import native
 from rage_xy_ros.simulation.recording import record
 from support import since, until, write_profile
 
@@ -51,6 +54,9 @@ def test_the_nodes_work_together(ears, processes, tmp_path, car, sim_time):
     processes.start_nodes(car, "-p", f"use_sim_time:={sim_time}", "-p", f"calibration.file:={saved}")
     replay(ears, processes, bag, car, "--record", tmp_path / "outputs")
     live.assert_working(ears)
+    with native.recorded() as functions:
+        MovingHorizonEstimator(load_profile(car), Health())
+    assert ears.diagnostics("solver")[-1][1]["compiled"] == str(None not in map(native.compiled, functions))
     assert (latest(ears).status, latest(ears).reason) == (Status.INVALID, "all inputs are silent")
     assert set(processes.stop().values()) == {0}
     assert json.loads(saved.read_text())["radars"]["front"]["yaw"] == pytest.approx(np.radians(5), abs=2e-3)

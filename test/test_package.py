@@ -71,7 +71,7 @@ def test_the_manifests_declare_every_import():
     for path in [*(ROOT / "rage_xy_ros").rglob("*.py"), *(ROOT / "launch").glob("*.py")]:
         for name in {name.split(".")[0] for name in imported_by(path)} - sys.stdlib_module_names - {"rage_xy_ros"}:
             assert re.search(rf">(python3-)?{name}(-pip|-ros2-support)?</", manifest), name
-            from_ros = re.match(r"rcl|launch|.*_(msgs|srvs)", name)
+            from_ros = re.match(r"rcl|rosidl|launch|.*_(msgs|srvs)", name)
             assert from_ros or name in settings["options"]["install_requires"].lower(), name
 
 

@@ -9,7 +9,7 @@ import pytest
 from harness import faults
 from harness.faults import ALL_RADARS, Fault
 from harness.runs import rms, run
-from harness.scenarios import DENSE_TRAFFIC, DRIFT, SPIN, SWEEP, ok_beyond_3_std
+from harness.scenarios import DENSE_TRAFFIC, DRIFT, SPIN, SWEEP, ok_beyond_3_std, true_slip
 from rage_xy_ros.api import Estimator, load_profile
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.rotations import from_euler_deg
@@ -19,6 +19,7 @@ from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.simulation import car
 from rage_xy_ros.simulation.motion import drive
 from rage_xy_ros.simulation.recording import IMU, JOINTS, record
+from rage_xy_ros.simulation.scenario import EPOCH_NS
 from support import KNOWN_SENSORS, LAP, bearings, ns, since, until, watch
 
 MAPPED = list(load_profile("simulator").signals)
@@ -58,6 +59,21 @@ def test_a_peak_that_starts_too_low_never_stays_confidently_below_the_grip_in_us
     result = run(load_profile("simulator", low), until(since(lap, 6), 15)).between(7)
     used = np.abs(result.true("fy_f") / result.true("fz_f"))
     assert (used < result["peak_grip_f"] + 2 * result["peak_grip_f_std"]).all() and result["peak_grip_f"][-1] > 1.3
+
+
+def test_a_curve_that_misses_its_own_points_is_named_and_not_ok():
+    """Every sensor is 2 m from where the profile has it, so the slip angles are those of another point of the car."""
+    misplaced = load_profile("simulator", {"vehicle.origin_m": [-2.0, 0.0, 0.0]} | KNOWN_SENSORS)
+    result, findings = watch(misplaced, record(replace(LAP, manoeuvre="autocross", points_per_scan=100)))
+    start_ns, end_ns = findings["tires_rear", "misfit"].episodes[-1]
+    named = result.between((start_ns - EPOCH_NS) / 1e9, (end_ns - EPOCH_NS) / 1e9)
+    assert Status.OK in named["status"] and Status.OK not in {*named["lateral_status"], *named["traction_status"]}
+
+
+def test_the_rear_slip_angle_has_a_deviation_without_a_tyre_model(lap):
+    result = run(only(), until(since(lap, 6), 14)).between(8)
+    error = result["alpha_r"] - true_slip(result, "r")
+    assert 0.2 < rms(error / result["alpha_r_std"]) < 1.5
 
 
 @pytest.mark.parametrize(("name", "least_ok"), [("drift", 0.8), ("spin", 0.4)])

@@ -13,11 +13,11 @@ import sys
 import termios
 import time
 
+import numpy as np
 import pytest
 
 from harness import eav24
 from harness.faults import SINGLE
-from harness.runs import run
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
@@ -224,10 +224,12 @@ def test_what_befalls_the_reading_process_reaches_the_user():
             list(received)
 
 
-def test_making_room_early_changes_no_estimate(profile, lap):
-    early, estimates = Pipeline(profile), []
-    for message in until(lap, 3):
-        if estimate := early.add_message(*message):
+def test_working_ahead_changes_no_estimate_and_no_verdict(profile, lap):
+    messages = list(SINGLE["wheel dead"].inject(until(since(lap, 6), 10), 8))
+    early, late = Pipeline(profile), Pipeline(profile)
+    for message in messages:
+        estimate = early.add_message(*message)
+        np.testing.assert_array_equal(estimate, late.add_message(*message))
+        if estimate:
             early.mhe.work_ahead()
-            estimates.append(estimate.vx)
-    assert estimates == pytest.approx(run(profile, until(lap, 3))["vx"], abs=1e-3, nan_ok=True)
+    assert early.health.findings == late.health.findings and ("wheel_fl", "contradicted") in late.health.findings

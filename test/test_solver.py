@@ -121,3 +121,14 @@ def test_a_failed_solve_is_flagged_and_the_prior_survives(lap):
     assert pipeline.mhe.tires.memory.parameters == pytest.approx(tires, rel=0.05, abs=0.02)
     later = play(pipeline, until(since(lap, 11.6), 18)).between(13.5)
     assert later.ok_share > 0.6 and rms(later.velocity_error) < 0.05
+
+
+def test_reusing_the_eliminations_equals_starting_afresh(lap):
+    pipeline = in_a_corner(lap, {})
+    solver, window = pipeline.mhe.problem.solver, pipeline.mhe.problem.window
+    for start in np.arange(11.5, 12, 0.05):
+        play(pipeline, until(since(lap, start), start + 0.05))
+        solver.solve(1, tolerance=np.inf)
+        reused, solver.prior = window.values.copy(), solver.prior  # a new prior reopens every step
+        solver.solve(1, tolerance=np.inf)
+        assert window.values == pytest.approx(reused, rel=1e-12)

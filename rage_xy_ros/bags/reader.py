@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +16,7 @@ from rage_xy_ros.bags.compression import ZSTD_MAGIC, inflate, unpack
 from rage_xy_ros.bags.metadata import read_metadata
 from rage_xy_ros.bags.order import merge
 from rage_xy_ros.bags.part import Part, Record, Topic, damaged, miscounted
-from rage_xy_ros.bags.types import store_for
+from rage_xy_ros.bags.types import spare_bytes, store_for
 from rage_xy_ros.core.errors import UserError
 
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
@@ -125,6 +125,9 @@ class Bag(ExitStack):
         try:
             return store.deserialize_cdr(data, kind)
         except Exception:  # corrupt bytes surface from the library as almost any exception
+            for spare in spare_bytes(store):
+                with suppress(Exception):
+                    return store.deserialize_cdr(data[:-spare], kind)
             self._warn_once(f"{topic} holds messages that are no valid {kind}; they are left out")
             return None
 

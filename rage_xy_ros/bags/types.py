@@ -23,11 +23,6 @@ _RADAR_MSGS = {
 }
 
 
-def full_name(kind: str) -> str:
-    """`pkg/Type` as `pkg/msg/Type`."""
-    return kind.replace("/", "/msg/") if kind.count("/") == 1 else kind
-
-
 @cache
 def known_types() -> Typestore:
     store = get_typestore(Stores.ROS2_JAZZY)
@@ -54,6 +49,15 @@ def store_for(topic: Topic) -> Typestore | None:
     store = get_typestore(Stores.EMPTY)
     store.register(definitions)
     return store
+
+
+def spare_bytes(store: Typestore) -> range:
+    """The numbers of bytes that may follow a message.
+
+    rclpy's `serialize_message` leaves four for each sequence that is empty and would have needed aligning.
+    """
+    sequences = sum(kind == Nodetype.SEQUENCE for _, fields in store.fielddefs.values() for _, (kind, _) in fields)
+    return range(4, 4 * sequences + 1, 4)
 
 
 def parse_definitions(topic: Topic) -> dict[str, Any]:

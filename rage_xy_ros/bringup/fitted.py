@@ -9,7 +9,7 @@ import numpy as np
 from rage_xy_ros.config.figures import ENGINE_GAINS, IMU_ANGLES, IMU_GAINS, TORQUE_GAIN, engine_speeds, own_gain_std
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
-from rage_xy_ros.core.rotations import from_euler, from_euler_deg, to_euler
+from rage_xy_ros.core.rotations import from_euler, from_euler_deg, nearest_axis, to_euler
 from rage_xy_ros.core.samples import CAR_SIGNALS, Learned, MountState
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.radar.mount_learner import RESTORED_STD
@@ -95,7 +95,7 @@ class Lessons:
             scales, spreads = list(getattr(imu, key)), [0.0] * 3
             for axis, name in axes.items():
                 if name in self._shown and (imu.accel or key == "gyro_scale"):
-                    nearest = int(np.abs(mounted[axis]).argmax())  # the sensor's own axis that points that way
+                    nearest = nearest_axis(mounted, axis)
                     scales[nearest] /= self._known[name].value
                     spreads[nearest] = abs(scales[nearest]) * self._known[name].std
             if any(spreads):

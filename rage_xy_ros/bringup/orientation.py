@@ -59,9 +59,9 @@ class Orientation:
         lively = np.isfinite(rate) & (np.abs(felt) > _LIVELY_MPS2)
         return bool(lively.sum() >= _LEAST and _AGREES[0] < np.median(np.abs(rate[lively] / felt[lively])) < _AGREES[1])
 
-    def _mount(self, name: str, upside_down: bool = False) -> Array:
+    def _mount(self, name: str) -> Array:
         radar = self._profile.radars[name]
-        return from_euler_deg(radar.roll_deg + 180 * upside_down, radar.pitch_deg, radar.yaw_deg)
+        return from_euler_deg(radar.roll_deg, radar.pitch_deg, radar.yaw_deg)
 
     def _in_body(self, name: str, mount: Array) -> Velocities:
         x, y, _ = mount @ self._seen[name].T

@@ -7,7 +7,7 @@ import numpy as np
 
 from rage_xy_ros.bringup.advice import Advice
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.rotations import from_euler, from_euler_deg, to_euler
+from rage_xy_ros.core.rotations import from_euler, from_euler_deg, nearest_axis, to_euler
 from rage_xy_ros.core.samples import IMU_SIGNALS
 from rage_xy_ros.diagnosis.causes import Cause, Kind
 from rage_xy_ros.diagnosis.search import RADARS, Verdict
@@ -21,7 +21,7 @@ _ROUGHLY = 0.3  # share within which an offset is gravity's
 
 def remedies(profile: Profile, verdict: Verdict) -> list[Advice]:
     cause, first = verdict.cause, verdict.cause.signals[0]
-    evidence = describe(profile, verdict, first).partition("; check signals.")[0].partition("; check imu.")[0]
+    evidence = describe(profile, verdict, first, name_key=False)
     settings = _settings(profile, cause) if verdict.is_clear else {}
     if not settings:
         key = f"signals.{first}" if profile.maps(first) else "radars" if first in RADARS else "imu"
@@ -66,7 +66,7 @@ def _of_the_imu(profile: Profile, cause: Cause) -> Settings:
         for name in signals:
             key = key_of(profile, name, "scale")
             scales = settings.setdefault(key, list(getattr(imu, key.partition(".")[2])))
-            scales[int(np.abs(mounted[IMU_SIGNALS.index(name) % 3]).argmax())] /= value
+            scales[nearest_axis(mounted, IMU_SIGNALS.index(name) % 3)] /= value
         return settings
     if kind is Kind.TURNED:
         return {"imu.rpy_deg": [float(round(degrees(angle))) for angle in to_euler(from_euler(0, 0, value) @ mounted)]}

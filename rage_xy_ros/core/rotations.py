@@ -32,6 +32,11 @@ def from_quaternion(w: float, x: float, y: float, z: float) -> Array:
     return np.asarray(np.eye(3) + 2 * (w * cross + cross @ cross) / (w * w + x * x + y * y + z * z))
 
 
+def nearest_axis(rotation: Array, body_axis: int) -> int:
+    """The sensor's own axis that points most nearly along one of the body's."""
+    return int(np.abs(rotation[body_axis]).argmax())
+
+
 def to_euler(rotation: Array) -> tuple[float, float, float]:
     pitch = -asin(min(1.0, max(-1.0, rotation[2, 0])))
     return atan2(rotation[2, 1], rotation[2, 2]), pitch, atan2(rotation[1, 0], rotation[0, 0])

@@ -59,7 +59,10 @@ def _is_near(angle: float, other: float) -> bool:
 
 
 def fine_cause(yaw: float, measured: Velocities, expected: Velocities, rates: Velocities) -> RadarCause | None:
-    """For a misfit that is small beside the speed. `rates` are those of the expected velocity."""
+    """For a misfit that is small beside the speed. `rates` are those of the expected velocity.
+
+    A small scale is never advised, as traffic gives one too. It is fitted so that no other cause is blamed for it.
+    """
     error = measured - expected
     candidates = [(np.linalg.norm(measured - np.exp(2j * yaw) * expected.conj()), RadarCause("mirrored"))]
     for name, basis in (("mount", -1j * expected), ("scaled", expected), ("delayed", -rates)):

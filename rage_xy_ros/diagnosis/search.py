@@ -1,13 +1,13 @@
 """The verdict on a misfit: of every cause in every signal, the simplest that removes it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Generator, Iterator
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.samples import BRAKES, IMU_SIGNALS, LOADS, SIGNALS, WHEEL_SPEEDS
+from rage_xy_ros.core.samples import BRAKES, IMU_SIGNALS, LOADS, SIGNALS, WHEEL_SPEEDS, Array
 from rage_xy_ros.diagnosis.causes import Cause, Kind, fitted_causes
 from rage_xy_ros.diagnosis.history import History, Mask, Table
 from rage_xy_ros.diagnosis.stretches import COLUMNS
@@ -42,6 +42,9 @@ class Verdict(NamedTuple):
         return all(set(other.signals) & set(self.cause.signals) for other in self.alike)
 
 
+Searching = Generator[None, None, Verdict | None]  # it pauses after each cause that it tries
+
+
 class _Trial(NamedTuple):
     score: float
     cause: Cause
@@ -59,24 +62,25 @@ class Search:
             swaps += [*combinations((fl, fr, rl, rr), 2), (fl, fr, rl, rr), (fl, rl, fr, rr), (fl, fr, rr, rl)]
         self._groups, self._swaps = ([one for one in kind if tested.issuperset(one)] for kind in (groups, swaps))
 
-    def __call__(self, relations: Mask, shut_out: Collection[str]) -> Verdict | None:
-        """On the newest failures among these relations. The cause is ERRATIC if no simple one explains them."""
-        failing = self._history.failing() & relations
-        trials: list[_Trial] = []
+    def __call__(self, relations: Mask, shut_out: Collection[str]) -> Searching:
+        """On the newest failures among these relations, as the history holds them now."""
+        failing, tables = self._history.failing() & relations, {}
         for signals in dict.fromkeys((*self._groups, *self._swaps)):
             own = self._history.touching(signals) & relations
             if (failing[-1] & own).any() and set(signals).isdisjoint(shut_out):
                 rows = len(failing) - int(failing[:, own].any(axis=1).argmax()) + _LEAD
-                table = self._history.table(rows, own, signals)
-                trials += filter(None, (self._try(table, cause) for cause in self._causes(table, signals)))
-        if not trials:
-            return None
-        trials.sort(key=lambda trial: -trial.score)
-        simple = [trial for trial in trials if trial.cause.kind is not Kind.ERRATIC]
-        best, *others = simple if simple and simple[0].score > _EXPLAINS * trials[0].score else trials
-        alike = {(t.cause.kind, t.cause.signals): t.cause for t in reversed(others) if t.score > best.score - _ALIKE}
-        alike.pop((best.cause.kind, best.cause.signals), None)
-        return Verdict(best.cause, tuple(reversed(alike.values())), best.failures)
+                tables[signals] = self._history.table(rows, own, signals)
+        return self._try_all(tables)
+
+    def _try_all(self, tables: dict[tuple[str, ...], Table]) -> Searching:
+        trials = []
+        for signals, table in tables.items():
+            before = table.costs(table.misfit)[::-1]
+            costs, fails = before.sum(axis=1), np.asarray((before == 1).any(axis=1))
+            for cause in self._causes(table, signals):
+                trials.append(self._try(table, cause, costs, fails))
+                yield
+        return _verdict(sorted(filter(None, trials), key=lambda trial: -trial.score))
 
     def _causes(self, table: Table, signals: tuple[str, ...]) -> Iterator[Cause]:
         if signals in self._swaps:
@@ -121,13 +125,21 @@ class Search:
                 return _FITTED * len(signals)
         return several + _FITTED + (kind in (Kind.DELAYED, Kind.SCALE) and value < 0)
 
-    def _try(self, table: Table, cause: Cause) -> _Trial | None:
-        """From the onset that suits the cause best."""
-        before = table.costs(table.misfit)[::-1]
-        costs = before.sum(axis=1)
+    def _try(self, table: Table, cause: Cause, costs: Array, fails: Mask) -> _Trial | None:
+        """From the onset that suits the cause best. `costs` and `fails` are the stretches' without it, newest first."""
         gains = (costs - cause.costs(table)[::-1]).cumsum()
         since = int(gains.argmax()) + 1
         if gains[since - 1] <= _REMOVES * costs[: max(since, _RECENT)].sum():
             return None
-        failures = int((before[:since] == 1).any(axis=1).sum())
-        return _Trial(gains[since - 1] - self._penalty(table, cause), cause, failures)
+        return _Trial(gains[since - 1] - self._penalty(table, cause), cause, int(fails[:since].sum()))
+
+
+def _verdict(trials: list[_Trial]) -> Verdict | None:
+    """They come best first. The cause is ERRATIC if no simple one explains the failures."""
+    if not trials:
+        return None
+    simple = [trial for trial in trials if trial.cause.kind is not Kind.ERRATIC]
+    best, *others = simple if simple and simple[0].score > _EXPLAINS * trials[0].score else trials
+    alike = {(t.cause.kind, t.cause.signals): t.cause for t in reversed(others) if t.score > best.score - _ALIKE}
+    alike.pop((best.cause.kind, best.cause.signals), None)
+    return Verdict(best.cause, tuple(reversed(alike.values())), best.failures)

@@ -14,27 +14,35 @@ _FIXES = {
     Kind.SIGN_LOST: "map a field that has its sign",
     Kind.WRAPPED: "decode it as a signed number",
     Kind.NO_GRAVITY: "imu.gravity_removed should be true",
-    Kind.TURNED: "check imu.rpy_deg",
 }
-_KEYS = {Kind.OFFSET: "offset", Kind.SCALE: "scale", Kind.FLIPPED: "scale", Kind.DELAYED: "time_offset_s"}
+_KEYS = {
+    Kind.OFFSET: "offset",
+    Kind.SCALE: "scale",
+    Kind.FLIPPED: "scale",
+    Kind.DELAYED: "time_offset_s",
+    Kind.TURNED: "rpy_deg",
+}
 
 
 def key_of(profile: Profile, signal: str, name: str) -> str:
-    """The profile's key that holds a signal's scale, offset or time offset; empty if there is none."""
-    if profile.maps(signal):
+    """The profile's key that holds a signal's scale, offset, time offset or angles; empty if there is none."""
+    if profile.maps(signal) and name != "rpy_deg":
         return f"signals.{signal}.{name}"
-    keys = {"scale": f"imu.{signal[:-2]}_scale", "time_offset_s": "imu.time_offset_s"}
+    keys = {"scale": f"imu.{signal[:-2]}_scale", "time_offset_s": "imu.time_offset_s", "rpy_deg": "imu.rpy_deg"}
     return "" if signal in RADARS else keys.get(name, "")
 
 
-def describe(profile: Profile, verdict: Verdict, signal: str) -> str:
+def describe(profile: Profile, verdict: Verdict, signal: str, name_key: bool = True) -> str:
+    """`name_key` is for a reader who is not told a value for the key anyway."""
     cause = verdict.cause
     rivals = [other for other in verdict.alike if other.kind != cause.kind or not {*other.signals} & {*cause.signals}]
     if rivals:
         listed = ", or ".join(_statement(profile, one) for one in (cause, *rivals[:_MOST_ALIKE]))
         return f"several causes fit alike: {listed}; more varied driving would tell them apart"
     key = key_of(profile, signal, _KEYS[cause.kind]) if cause.kind in _KEYS else ""
-    return f"{_statement(profile, cause)}; {f'check {key}' if key else _FIXES.get(cause.kind, _SENSOR)}"
+    if key:
+        return _statement(profile, cause) + f"; check {key}" * name_key
+    return f"{_statement(profile, cause)}; {_FIXES.get(cause.kind, _SENSOR)}"
 
 
 def _statement(profile: Profile, cause: Cause) -> str:

@@ -21,7 +21,7 @@ from rage_xy_ros.mhe.variables import Group
 from rage_xy_ros.models import tire
 from rage_xy_ros.models.smooth import blend, clip, ramp
 from rage_xy_ros.sources.base import AXLES
-from rage_xy_ros.sources.tires import CURVES, axle_parameters, steady_grip
+from rage_xy_ros.sources.curves import CURVES, axle_parameters, steady_grip
 
 _BLOCK_S = 0.1  # short beside a quick steering input; the block before it fills the lag
 _BLOCKS_PER_ERROR = 5  # the curve's error lasts, so this many count as one
@@ -34,6 +34,7 @@ _COMBINED_UP_TO = (0.85, 0.6)  # Fx's share of the grip; beyond it a wheel is ab
 _PLAUSIBLE, _PLAUSIBLE_SHARE = 0.1, 0.8  # a larger misfit, and share of the grip, is a faulty signal
 _USED_MEMORY_S = 10.0  # grip that was used holds the peak up, but must let it fall with the rain
 _MISFIT_SHARE = 0.02  # per block: about five seconds of cornering
+_WORST = 7.0  # deviations that one block may count, so that the onset of a fault does not condemn the curve
 _SAMPLE = ("alpha", "grip", "pull", "std", "vx", "sway", "usable", "steer_std")
 _BESIDE = ("peak_grip_{}_std", "slope_{}_std", "max_slip_{}", "curve_misfit_{}")
 _SHAPE, _CURVE = slice(4), slice(len(tire.PARAMETERS))
@@ -82,24 +83,26 @@ class _Axle:
         weight, shape = self._weights(block) if self._gated else (1.0, 1.0)
         if weight:
             self._slopes[_SHAPE] *= shape
-            slip_std = hypot(slip_std, self._steered * block.steer_std)
-            std = hypot(block.std, self._slopes.item(_SHIFT) * slip_std)
-            size = self._correct(block.grip - block.predicted, std, weight)
-            self._misfit += _MISFIT_SHARE * weight * shape * (size**2 - self._misfit)
-        if weight * shape > 0.5:
-            self.max_slip = max(self.max_slip, abs(block.alpha))
+            self._take(block, hypot(slip_std, self._steered * block.steer_std), weight, weight * shape)
 
     def _weights(self, block: _Block) -> tuple[float, float]:
         """Of the block, and of what it says of the curve's shape."""
-        peak, size = self.belief.mean.item(_PEAK), max(abs(block.grip), abs(block.predicted))
-        plausible = abs(block.grip - block.predicted) < _PLAUSIBLE + _PLAUSIBLE_SHARE * size
+        peak = self.belief.mean.item(_PEAK)
         weight = ramp(block.vx / self._wheelbase, *_SPEED_FROM) * ramp(abs(block.pull) / peak, *_COMBINED_UP_TO)
-        return plausible * weight, ramp(abs(block.grip) / peak, *_SHAPE_FROM)
+        return weight, ramp(abs(block.grip) / peak, *_SHAPE_FROM)
 
-    def _correct(self, misfit: float, std: float, weight: float) -> float:
-        """Returns the misfit in deviations."""
+    def _take(self, block: _Block, slip_std: float, weight: float, telling: float) -> None:
+        """A block that is too far out to learn from still counts against the curve."""
+        misfit, slopes = block.grip - block.predicted, self._slopes
+        std = hypot(block.std, slopes.item(_SHIFT) * slip_std)
+        size = abs(misfit) / sqrt(slopes.dot(self.belief.covariance).dot(slopes) + std**2)
+        self._misfit += _MISFIT_SHARE * telling * (min(size, _WORST) ** 2 - self._misfit)
+        if not self._gated or abs(misfit) < _PLAUSIBLE + _PLAUSIBLE_SHARE * max(abs(block.grip), abs(block.predicted)):
+            self._correct(misfit, std, size, weight)
+            self.max_slip = max(self.max_slip, abs(block.alpha) * (telling > 0.5))
+
+    def _correct(self, misfit: float, std: float, size: float, weight: float) -> None:
         belief, slopes = self.belief, self._slopes
-        size = abs(misfit) / sqrt(slopes.dot(belief.covariance).dot(slopes) + std**2)
         if size > _OUTLIER:
             room = max(belief.stds[_PEAK] ** 2 - belief.variances[_PEAK], 0)
             belief.variances[_PEAK] += min(weight * (_SURPRISE * misfit * slopes[_PEAK]) ** 2, room)
@@ -108,7 +111,6 @@ class _Axle:
             spread, misfit, slopes.dot(spread) + _BLOCKS_PER_ERROR * std**2 * max(1, size / _OUTLIER) / weight
         )
         belief.mean[_PEAK] = clip(belief.mean.item(_PEAK), self._used, belief.upper.item(_PEAK))
-        return size
 
     @property
     def published(self) -> list[float]:

@@ -37,18 +37,8 @@ _STATE = _fields("vx", "steering_offset")
 _FORCES = _fields("alpha_f", "delta_m")
 _TRACTION = _fields("fx_f", "alpha_r_std")
 _CURVE = (
-    "b",
-    "c",
-    "d",
-    "e",
-    "sh",
-    "sv",
-    "peak_grip",
-    "peak_grip_std",
-    "stiffness",
-    "stiffness_std",
-    "peak_slip",
-    "max_slip",
+    *("b", "c", "d", "e", "sh", "sv"),
+    *("peak_grip", "peak_grip_std", "stiffness", "stiffness_std", "peak_slip", "max_slip"),
 )
 _FRONT, _REAR = (
     [(name, Estimate._fields.index(f"pacejka_{axle}_b") + i) for i, name in enumerate(_CURVE)] for axle in "fr"

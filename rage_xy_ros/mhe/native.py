@@ -42,10 +42,14 @@ def _file_name(function: ca.Function) -> str:
 def quickest(function: ca.Function) -> ca.Function:
     for recording in _recordings:
         recording.append(function)
+    return function if (library := compiled(function)) is None else library
+
+
+def compiled(function: ca.Function) -> ca.Function | None:
     if os.path.isfile(library := _library(function)):
         with suppress(RuntimeError):  # one that this system cannot load
             return _load(function.name(), library)
-    return function
+    return None
 
 
 @lru_cache(maxsize=64)
@@ -65,7 +69,7 @@ def recorded() -> Iterator[list[ca.Function]]:
 
 def compile_all(functions: Iterable[ca.Function]) -> int:
     """Returns how many were not in the cache yet."""
-    missing = {_library(function): function for function in functions if not os.path.isfile(_library(function))}
+    missing = {_library(function): function for function in functions if compiled(function) is None}
     sources = [_source(function) for function in missing.values()]  # here, as CasADi is not safe in threads
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         return len(list(pool.map(_build, sources, missing)))
@@ -91,4 +95,6 @@ def _build(source: str, library: Path) -> None:
             raise UserError(f"no C compiler is installed as cc; install one, {_OPTIONAL}") from None
         if done.returncode:
             raise UserError(f"cc failed: {done.stderr[:200]}; mend it, {_OPTIONAL}")
-        built.replace(library)  # whole or not at all
+        with built.open("rb") as file:
+            os.fsync(file.fileno())  # a library that a power cut had left half written would crash every start
+        built.replace(library)

@@ -52,9 +52,13 @@ def wheel_speed(car: Vehicle, wheel: str, vx: Expr, vy: Expr, yaw_rate: Expr, st
     return axle_speeds(car, forward, vy, yaw_rate, steer)[wheel[0] == "r"]
 
 
+def dynamic_pressure(car: Vehicle, vx: Expr) -> Expr:
+    return 0.5 * car.air_density_kgm3 * vx**2
+
+
 def axle_loads(car: Vehicle, vx: Expr, ax: Expr, az: Expr = G) -> tuple[Expr, Expr]:
     """Static load, downforce and load transfer."""
-    pressure = 0.5 * car.air_density_kgm3 * vx**2
+    pressure = dynamic_pressure(car, vx)
     per_metre = car.mass_kg / car.wheelbase_m
     transfer = ax * car.cog_height_m
     return (

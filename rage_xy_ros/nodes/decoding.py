@@ -4,8 +4,8 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
+from rclpy.serialization import deserialize_message
 from rosbags.interfaces import Nodetype
-from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_typestore
 from rosidl_parser import definition as idl
 
@@ -16,21 +16,28 @@ _PLACEHOLDER = "structure_needs_at_least_one_member", (Nodetype.BASE, ("uint8", 
 _UNKNOWN_TO_ROSBAGS = ("long double", "wchar")
 
 
-def decoder(kind: Any) -> Callable[[bytes], Any] | None:
-    """For an installed message class; None if it has a field that rosbags cannot read, such as a wstring."""
+def decoder(kind: Any) -> Callable[[bytes], Any]:
+    """For an installed message class. What rosbags cannot read, such as a wstring, is left to rclpy."""
+
+    def by_rclpy(data: bytes) -> Any:
+        try:
+            return deserialize_message(data, kind)
+        except RuntimeError:
+            raise UserError(f"a message is no valid {kind.__name__}; build its package as the driver's is") from None
+
     definitions: dict[str, Any] = {}
     try:
         name = _define(kind, definitions)
     except NotImplementedError:
-        return None
+        return by_rclpy
     store = get_typestore(Stores.EMPTY)
     store.register(definitions)
 
     def decode(data: bytes) -> Any:
         try:
             return store.deserialize_cdr(data, name)
-        except (SerdeError, IndexError):
-            raise UserError(f"a message is no valid {name}; build its package from the driver's version") from None
+        except Exception:  # corrupt bytes surface from the library as almost any exception
+            return by_rclpy(data)
 
     return decode
 

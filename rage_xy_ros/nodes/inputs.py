@@ -18,23 +18,22 @@ def subscribe(node: StageNode, readers: Iterable[Reader[Any]], take: Callback) -
     """`take` gets each sample."""
     for reader in readers:
         kind = message_class(reader.type)
-        decode = decoder(kind)
-        arguments, raw = (kind, reader.topic, _receiver(node, reader, decode, take), input_qos(reader)), bool(decode)
+        arguments = (kind, reader.topic, _receiver(node, reader, decoder(kind), take), input_qos(reader))
         try:
-            subscription = node.listen(*arguments, raw=raw, event_callbacks=transport_events(reader, node.health))
+            subscription = node.listen(*arguments, raw=True, event_callbacks=transport_events(reader, node.health))
         except UnsupportedEventTypeError:
             node.get_logger().warning(f"this middleware cannot count the messages lost on {reader.topic}")
-            subscription = node.listen(*arguments, raw=raw)
+            subscription = node.listen(*arguments, raw=True)
         node.diagnostics.watch(reader.source, subscription.topic_name)
 
 
-def _receiver(node: StageNode, reader: Reader[Any], decode: Callable[[bytes], Any] | None, take: Callback) -> Callback:
+def _receiver(node: StageNode, reader: Reader[Any], decode: Callable[[bytes], Any], take: Callback) -> Callback:
     clock, heard, health = node.get_clock(), node.diagnostics.heard, node.health
 
-    def receive(message: Any) -> None:
+    def receive(data: bytes) -> None:
         heard[reader.source], arrival_ns = monotonic(), clock.now().nanoseconds if reader.needs_arrival else 0
         try:
-            sample = reader.read(decode(message) if decode else message, arrival_ns, health)
+            sample = reader.read(decode(data), arrival_ns, health)
         except UserError as error:  # the other inputs are worth keeping alive
             health.note(reader.source, "unreadable", str(error), None)
             return

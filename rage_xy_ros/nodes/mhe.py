@@ -11,6 +11,7 @@ from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.estimator import MovingHorizonEstimator
 from rage_xy_ros.messages import wire
+from rage_xy_ros.mhe import native
 from rage_xy_ros.msg import (
     LearnedValues,
     PacejkaParameters,
@@ -36,7 +37,9 @@ class MheNode(StageNode):
     def __init__(self) -> None:
         super().__init__("mhe")
         profile = self.profile
-        self._stage = MovingHorizonEstimator(profile, self.health)
+        with native.recorded() as functions:
+            self._stage = MovingHorizonEstimator(profile, self.health)
+        self._compiled = all(native.compiled(function) is not None for function in functions)
         self._keeper = Keeper(
             profile.estimator.tire_file if profile.has_tire_model else "", saved_state.save_tires, self.health
         )
@@ -148,6 +151,7 @@ class MheNode(StageNode):
             "max_ms": 1e3 * max(seconds),
             "mean_iterations": sum(iterations) / len(iterations),
             "failures": self._stage.failures,
+            "compiled": self._compiled,
         }
         level, reason = (self._state.status, self._state.reason) if self._last else (Status.INVALID, _SILENT)
         status, fits = self.diagnostics.status, self._stage.supervisor.fits.recent

@@ -8,6 +8,7 @@ from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, Frame, LearnedValues, 
 from rage_xy_ros.models.vehicle import G
 
 _IMU = len(IMU_SIGNALS)
+_IDENTITY = np.eye(3)
 _AT_REST = (0, 0, G, 0, 0, 0)  # gravity's share of a mount's error is constant, and is left to the biases
 _LARGEST = (80.0,) * 3 + (12.0,) * 3  # m/s2 and rad/s; a faulty axis must not spoil the others
 
@@ -22,8 +23,8 @@ class FrameCorrector:
     def set_imu(self, learned: LearnedValues) -> None:
         rotation = from_euler(*(learned[name].shrunk(0.0) if name in learned else 0.0 for name in IMU_ANGLES))
         x, y, yaw = (learned[name].shrunk(1.0) if name in learned else 1.0 for name in IMU_GAINS)
-        self._errors[:3, :3] = rotation / [x, y, 1] - np.eye(3)
-        self._errors[3:, 3:] = rotation / [1, 1, yaw] - np.eye(3)
+        self._errors[:3, :3] = rotation / (x, y, 1.0) - _IDENTITY
+        self._errors[3:, 3:] = rotation / (1.0, 1.0, yaw) - _IDENTITY
 
     def __call__(self, frame: Frame, delay_s: float) -> list[Sample]:
         axes = zip(frame.means, _AT_REST, _LARGEST, strict=False)

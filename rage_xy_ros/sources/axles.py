@@ -14,6 +14,8 @@ from rage_xy_ros.sources.trust import widening
 _STDS = 2.5
 _APART = 0.4  # share of a curve's unlearned error that the axles do not have in common
 _GROSS = 0.6  # share of a force; a tyre that is twice as stiff or as soft as its curve misses it by less
+_SOFTEST = 3.0  # times the slip that the curve gives a force; no sound tyre needs more
+_DRIFT_MEMORY_S = 0.2  # about two radar delays
 _MOST_WIDENING = 3.0  # a real car's quick steering earns this much; a fault would earn any, and hide behind it
 
 
@@ -24,11 +26,21 @@ class Axles(CarSource):
 
     def prepare(self, node: Node) -> None:
         new = node.new
+        self._watch_rear(node, node.x.fy_r / new.fz_r)
         new.steer_excess = new.rolling * self._steer_excess(node)
         # N, by which the IMU's force is at odds with the slip of both axles
         new.force_excess = (
             new.rolling * self.profile.has_accelerometer * ca.fmin(*(self._gross(node, a) for a in AXLES))
         )
+
+    def _watch_rear(self, node: Node, grip: Expr) -> None:
+        """How far vy has lately left the rear tyres behind, and how far is usual, in m/s."""
+        new, old, per_grip = node.new, node.old, node.x.vx / node.new.slope_r
+        new.misfit_r = grip - new.built_r
+        moved = (old.rolling > 0) * (new.misfit_r - old.misfit_r) * per_grip
+        new.tire_drift = (1 - self.smoothing(_DRIFT_MEMORY_S)) * old.tire_drift + moved
+        new.rear_slip_excess = new.rolling * (ca.fabs(new.built_r) - _SOFTEST * ca.fabs(grip)) * per_grip
+        new.tire_drift_usual = new.tire_std_r * (widening(node, "tires_r") - 1) * ca.fabs(per_grip)
 
     def _steer_excess(self, node: Node) -> Expr:
         """By how much the steering must be out for the front to miss its curve so much more than the rear does."""

@@ -27,10 +27,7 @@ _GAMMA_WALK, _TRANSFER_WALK_M = 0.5, 0.1  # a differential locks within a few te
 _BRAKING_FROM = 0.01  # above the pressure sensors' noise
 # Sampling blurs the moment of a quick change in torque, a gear shift above all.
 _SHIFT_ERROR, _SHIFT_WALK = 0.5, 1.5  # shares of that change, in a balance and in the force's walk
-_GAP_ERROR, _GAP_WALK = (
-    3.0,
-    5.0,
-)  # times what the torques miss the acceleration by, so that it is no more than a third of a deviation
+_GAP_ERROR, _GAP_WALK = 3.0, 5.0  # times what the torques miss the acceleration by, so that the miss stays small
 _LOCKING_ERROR, _LOCKING_FLOOR = 0.15, 0.002  # share of the most that it can transfer; friction
 # On a straight the wheels differ only by their radii. m/s; and per (m/s2)^2 across and per m/s2 of braking.
 _STRAIGHT_MPS, _STRAIGHT_CORNERING, _STRAIGHT_BRAKING = 0.1, 0.15, 0.2
@@ -128,9 +125,8 @@ class Drivetrain(CarSource):
 
     def residuals(self, s: Step) -> Iterator[Expr]:
         walks = {"fx_r": s.u.fx_walk, "fx_split": _SPLIT_WALK * s.u.fx_walk, "gamma": _GAMMA_WALK}
-        walks |= {"delta_m": _TRANSFER_WALK_M * self.weight} | dict.fromkeys(
-            ("omega_rl", "omega_rr"), _WHEEL_WALK_RAD_S
-        )
+        walks["delta_m"] = _TRANSFER_WALK_M * self.weight
+        walks["omega_rl"] = walks["omega_rr"] = _WHEEL_WALK_RAD_S
         yield from (s.walk(name, walk) for name, walk in walks.items() if name in s.b)
         yield from self.wheel_balances(s)
         yield self.rear_force(s)

@@ -111,7 +111,7 @@ class Imu(CarSource):
 
     def relations(self, s: Stretch) -> Iterator[Relation]:
         m, radar, turning, late = s.mean, s.radar, s.rate.gyro_z, quadrature(_LAG_S, s.conditions.delay_std)
-        yaw_rate = s.across / ca.fmax(s.speed, 1)
+        yaw_rate = s.turning
         std = quadrature(_RADARS_TURN_RAD_S, _RADARS_TURN * s.speed / self.length, _SHARE_ALONG * radar.yaw_rate)
         std = quadrature(std, radar.yaw_rate_std, late * turning)
         yield Relation(("gyro_z",), m.gyro_z - radar.yaw_rate, std, std, radar.known)
@@ -125,8 +125,7 @@ class Imu(CarSource):
             return
         x, y, _ = self.profile.lever_arm(self.profile.imu)
         ahead, aside = x - radar.x, y - radar.y
-        sideways = radar.sideways + ahead * s.given.gyro_z
-        misfit = m.accel_x - m.radar_acceleration + m.gyro_z * sideways + aside * turning
+        misfit = m.accel_x - m.radar_acceleration + m.gyro_z * s.sideways_at(x) + aside * turning
         std = quadrature(_ROAD_TILT, _SHARE_ALONG * s.along, radar.acceleration_std, late * s.rate.accel_x)
         std = quadrature(std, yaw_rate * radar.sideways_std, s.learned.imu_yaw_std * s.across)
         yield Relation(("accel_x",), misfit, std, std, radar.known)

@@ -71,7 +71,7 @@ class Loads(CarSource):
                 yield Evidence(misfit, _LASTING_ERROR * u[f"fz_{axle}"], view.conditions.learning * view.live(*cells))
 
     def relations(self, s: Stretch) -> Iterator[Relation]:
-        car, m, pressure = self.car, s.mean, self.car.air_density_kgm3 * s.speed**2 / 2
+        car, m, pressure = self.car, s.mean, vehicle.dynamic_pressure(self.car, s.speed)
         loads = self._loads(s.learned, s.speed, s.force_along, m.accel_z if self.profile.imu.accel else vehicle.G)
         usual = self._loads(s.learned, s.speed, 0, vehicle.G)
         for axle, load, size, track in zip(AXLES, loads, usual, (car.track_front_m, car.track_rear_m), strict=True):

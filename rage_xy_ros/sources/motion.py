@@ -122,6 +122,7 @@ class Motion(CarSource):
         out["sideslip_beside"] = quadrature(common["sideslip"], more["sideslip"])
         out["vx_vy_covariance"] = solution.covariance_of(x.vx, x.vy)
         out["alpha_r"] = vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, 0)[1]
+        out["alpha_r_std"] = solution.std(out["alpha_r"], out["sideslip_beside"])
         if "gx" in x:
             out |= {name: ca.asin(clip(g / vehicle.G, -1, 1)) for name, g in (("slope", x.gx), ("bank", x.gy))}
         return out.items()

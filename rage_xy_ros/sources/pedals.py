@@ -8,7 +8,7 @@ import numpy as np
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import BRAKES
-from rage_xy_ros.models import drivetrain
+from rage_xy_ros.models import drivetrain, vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip, lookup, quadrature
 from rage_xy_ros.sources.base import CarSource
 from rage_xy_ros.sources.relation import Relation, Stretch
@@ -101,7 +101,7 @@ class Pedals(CarSource):
         misfit -= drivetrain.rear_force_driving(car, train, s.force_along, loss)
         unlearned = ca.if_else(needed > 0, engine_gain(self.profile, s.given, known, "_std"), known.brake_gain_std)
         std = quadrature(loss_std, _LAG_S * car.mass_kg * s.rate.accel_x)
-        std = quadrature(std, known.drag_area_std * car.air_density_kgm3 * s.speed**2 / 2)
+        std = quadrature(std, known.drag_area_std * vehicle.dynamic_pressure(car, s.speed))
         if effort == "throttle":  # a closed one gives what it says
             std = quadrature(std, _PART_THROTTLE * span * ca.fmax(needed > 0, s.given.throttle > _THROTTLE_ERROR))
         if not s.felt:

@@ -26,23 +26,8 @@ _PITCHING = radians(0.5)  # the body's, on its springs; the model has no vertica
 _BETWEEN_SCANS = 0.25  # share of the estimate's variance that builds between scans, and not over their whole delay
 _SOFT_LIMIT = 9.0  # of the squared distance, past which a scan's weight falls
 _SCALARS = (
-    "when",
-    "roll_rate",
-    "pitch_rate",
-    "ax",
-    "ay",
-    "state_turn",
-    "state_delay",
-    "widening",
-    "yaw_std",
-    "pitch_std",
-    "scan_mps",
-    "scan_rad",
-    "lag",
-    "has_gyro",
-    "gain",
-    "gain_std",
-    "delay_std",
+    *("when", "roll_rate", "pitch_rate", "ax", "ay", "state_turn", "state_delay", "widening"),
+    *("yaw_std", "pitch_std", "scan_mps", "scan_rad", "lag", "has_gyro", "gain", "gain_std", "delay_std"),
 )
 
 
@@ -93,27 +78,14 @@ class DopplerModel:
         """`doubts`: how far earlier scans may have turned the estimate and made it late; the radar's widening."""
         window, radar = self._window, self._profile.radars[mount.radar]
         inputs, state, index = window.inputs[step + 1], window.states[step], window.input_index
-        tilting = self._profile.imu.tilt_rates and inputs[index["gyro_x_age"]] < STALE_S
+        tilting = self._profile.imu.tilt_rates and inputs.item(index["gyro_x_age"]) < STALE_S
         rates = (inputs[index["gyro_x"]], inputs[index["gyro_y"]]) if tilting else (0.0, 0.0)
-        has_gyro = inputs[index["gyro_z_age"]] < STALE_S
-        noises = (
-            mount.yaw_std,
-            mount.pitch_std,
-            radar.scan_noise_mps,
-            radians(radar.scan_noise_deg),
-            radar.turn_noise_m,
-        )
-        self._scalars[:] = (
-            when,
-            *rates,
-            state[3],
-            state[4] - state[2] * state[0],
-            *doubts,
-            *noises,
-            has_gyro,
-            *errors.gain,
-            errors.delay.std if self._profile.has_accelerometer else 0.0,  # without one, the radars set the time
-        )
+        has_gyro = inputs.item(index["gyro_z_age"]) < STALE_S
+        scan = (radar.scan_noise_mps, radians(radar.scan_noise_deg), radar.turn_noise_m)
+        vx, _, yaw_rate, ax, ay = state[:5].tolist()
+        delay_std = errors.delay.std * self._profile.has_accelerometer  # without one, the radars set the time
+        own = (mount.yaw_std, mount.pitch_std, *scan, has_gyro, *errors.gain, delay_std)
+        self._scalars[:] = (when, *rates, ax, ay - yaw_rate * vx, *doubts, *own)
         self._pose[:] = self._mounting[mount.radar]
         self._ends[:] = window.states[step : step + 2, :3]
         self._spread[:] = self._covariance[:3, :3]

@@ -1,7 +1,8 @@
 """What a source says must hold between the raw signals, and the view in which it says so.
 
-The diagnosis holds these against short stretches of driving. They owe nothing to the estimate, which a faulty
-signal would have bent, and they must be linear in `mean`, so that the effect of any correction can be told.
+The diagnosis holds these against short stretches of driving. They do without the estimate, which a faulty signal
+would have bent, but for its speed while no radar is believed. They must be linear in `mean`, so that the effect of any
+correction can be told.
 """
 
 from dataclasses import dataclass
@@ -68,6 +69,15 @@ class Stretch:
     def across(self) -> Expr:
         """The size of the lateral acceleration, for tolerances, by whichever sensor gives more."""
         return ca.fmin(ca.fmax(ca.fabs(self.given.accel_y), ca.fabs(self.given.gyro_z * self.speed)), _MOST_MPS2)
+
+    @property
+    def turning(self) -> Expr:
+        """The size of the yaw rate that goes with `across`."""
+        return self.across / ca.fmax(self.speed, 1)
+
+    def sideways_at(self, x: float) -> Expr:
+        """The sideways speed so far ahead of the centre of gravity. No correction that is tried changes it."""
+        return self.radar.sideways + (x - self.radar.x) * self.given.gyro_z
 
     @property
     def force_along(self) -> Expr:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import casadi as ca
 
 from rage_xy_ros.models.smooth import Expr, quadrature
-from rage_xy_ros.models.vehicle import G
+from rage_xy_ros.models.vehicle import G, aero_drag
 from rage_xy_ros.sources.base import AXLES, CarSource
 from rage_xy_ros.sources.relation import Relation, Stretch
 
@@ -29,10 +29,12 @@ _LOCKING_MPS2, _SPINNING_MPS2 = 3.0, 0.5  # from which wheels may lock, or drive
 class Rolling(CarSource):
     def relations(self, s: Stretch) -> Iterator[Relation]:
         car, m, speed = self.car, s.mean, s.speed
-        radius, yaw_rate = car.wheel_radius_m, s.across / ca.fmax(speed, 1)
+        radius, yaw_rate = car.wheel_radius_m, s.turning
         late = quadrature(s.conditions.delay_std, s.learned.signals_delay_std, s.learned.signals_delay) * s.along
-        rear_sideways = s.radar.sideways - (s.radar.x + car.lr_m) * s.given.gyro_z
-        grips = ca.fmin(ca.fabs(s.radar.sideways), ca.fabs(rear_sideways)) < _SLIDING * speed + 2 * s.radar.sideways_std
+        grips = (
+            ca.fmin(ca.fabs(s.radar.sideways), ca.fabs(s.sideways_at(-car.lr_m)))
+            < _SLIDING * speed + 2 * s.radar.sideways_std
+        )
         moving, may_lock = grips * (speed > _SLOWEST_MPS), s.along < -_LOCKING_MPS2
         for axle, track in zip(AXLES, (car.track_front_m, car.track_rear_m), strict=True):
             wheels = (f"wheel_{axle}l", f"wheel_{axle}r")
@@ -70,5 +72,5 @@ class Rolling(CarSource):
     def _pull(self, s: Stretch, driven: bool) -> Expr:
         """In g, with the drag that the drive overcomes."""
         car = self.car
-        drag = car.air_density_kgm3 * car.drag_area_m2 * s.speed**2 / 2 / car.mass_kg if car.mass_kg else 0
+        drag = aero_drag(car, s.speed) / car.mass_kg if car.mass_kg else 0
         return (ca.fmax(-s.along, 0) + 2 * driven * ca.fmax(s.along + drag, 0)) / G

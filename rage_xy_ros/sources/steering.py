@@ -18,10 +18,8 @@ _EXTRAPOLATED_STEPS = 2
 _UNDERSTEER = 1.5  # times its geometry, a turn takes so much steering
 _UPDATED_S = 0.07  # a sensor may be slower than the message that repeats it
 _HELD_S = 2.0  # a wheel that is truly held is believed again after about so long
-_WANDER_RAD_S, _WANDER_S2_M = (
-    6e-4,
-    1.5e-5,
-)  # how the path's angle moves under a held wheel: wind; per (m/s2)^2 of load transfer
+# How the path's angle moves under a held wheel: by the wind; per (m/s2)^2 of load transfer.
+_WANDER_RAD_S, _WANDER_S2_M = 6e-4, 1.5e-5
 _YAW_NOISE = 0.03  # rad/s2, of the gyro's rate over a stretch
 _SLIDING = 0.1  # rad of slip
 # The errors of the relations.
@@ -57,38 +55,42 @@ class Steering(CarSource):
         new.steer_missed = (new.still_s > _UPDATED_S) * _UNDERSTEER * ca.fabs(kinematic - new.path_angle)
 
     def relations(self, s: Stretch) -> Iterator[Relation]:
+        if self.profile.has_tire_model:
+            yield from (self._front_slip(s), self._held_wheel(s))
+
+    def _front_slip(self, s: Stretch) -> Relation:
         """The front's slip angle, by the radars and the steering, is what its force needs. That holds in a slide."""
-        if not self.profile.has_tire_model:
-            return
         car, known, radar, curve = self.car, s.learned, s.radar, self.profile.tires.front.initial
-        speed, arm = ca.fmax(s.speed, 1), car.lf_m - radar.x
+        speed, arm, yaw_rate = ca.fmax(s.speed, 1), car.lf_m - radar.x, s.turning
         steer = (s.mean.steering - known.steering_offset) / known.applied_steering_gain
         per_yaw_rate = car.mass_kg * speed * car.lr_m / car.wheelbase_m / vehicle.axle_loads(car, speed, 0)[0]
         compliance = per_yaw_rate / tire.cornering_slope(curve)
         misfit = steer - (radar.sideways + arm * s.mean.gyro_z) / speed - compliance * s.mean.gyro_z
-        yaw_rate = s.across / speed
+
         travel = ca.fabs(radar.sideways + arm * ca.sign(s.given.gyro_z) * yaw_rate) / speed
         std = quadrature(_PLAY_RAD, known.steering_offset_std, known.steering_gain_std * travel, travel**3 / 3)
         answering = _ANSWER_S * s.rate.gyro_z * (car.wheelbase_m / speed + 4 * compliance)
         std = quadrature(std, radar.sideways_std / speed, s.conditions.mount_std, answering)
         std = quadrature(std, _ANSWER_S * clip(s.rate.steering, -_FASTEST_RAD_S, _FASTEST_RAD_S))
+
         # A car whose rear axle slips as the profile says has no front that is far stiffer.
-        rear_slip = (car.lr_m + radar.x) * s.given.gyro_z / speed - radar.sideways / speed
+        rear_slip = -s.sideways_at(-car.lr_m) / speed
         usual = clip(rear_slip * ca.sign(s.given.gyro_z) / (compliance * yaw_rate + _PLAY_RAD), 0, 1)
         less = quadrature(std, blend(*_STIFFER, usual) * compliance * yaw_rate)
-        plough = (
-            ca.fmin(_PLOUGH_RAD, _PLOUGH_MPS / speed) * ramp(per_yaw_rate * yaw_rate / curve[2], *_PLOUGH_FROM) ** 2
-        )
-        more, left = quadrature(std, _SOFTER * compliance * yaw_rate, plough), s.given.gyro_z > 0
-        usable = radar.known * (s.speed > self.length)
-        yield Relation(("steering",), misfit, blend(more, less, left), blend(less, more, left), usable)
-        # At speed, a frozen angle differs little from another tyre. But a wheel that is held starts no turn.
+        ploughing = ramp(per_yaw_rate * yaw_rate / curve[2], *_PLOUGH_FROM) ** 2
+        more = quadrature(std, _SOFTER * compliance * yaw_rate, ca.fmin(_PLOUGH_RAD, _PLOUGH_MPS / speed) * ploughing)
+        left, usable = s.given.gyro_z > 0, radar.known * (s.speed > self.length)
+        return Relation(("steering",), misfit, blend(more, less, left), blend(less, more, left), usable)
+
+    def _held_wheel(self, s: Stretch) -> Relation:
+        """At speed, a frozen angle differs little from another tyre. But a wheel that is held starts no turn."""
+        car, speed = self.car, ca.fmax(s.speed, 1)
         bending = car.wheelbase_m * (s.rate.gyro_z - s.given.gyro_z * s.along / speed) / speed
         std = quadrature(_WANDER_RAD_S, _WANDER_S2_M * s.along * s.across, _YAW_NOISE * car.wheelbase_m / speed)
-        front_slip = (s.given.steering - known.steering_offset) - (radar.sideways + arm * s.given.gyro_z) / speed
-        gripping = ca.fmax(ca.fabs(rear_slip), ca.fabs(front_slip)) < _SLIDING
-        held = usable * gripping * (s.spread.steering == 0) * (s.speed > 2 * self.length)
-        yield Relation(("steering",), (s.mean.steering - s.given.steering) / _HELD_S - bending, std, std, held)
+        front_slip = s.given.steering - s.learned.steering_offset - s.sideways_at(car.lf_m) / speed
+        gripping = ca.fmax(ca.fabs(s.sideways_at(-car.lr_m) / speed), ca.fabs(front_slip)) < _SLIDING
+        held = s.radar.known * gripping * (s.spread.steering == 0) * (s.speed > 2 * self.length)
+        return Relation(("steering",), (s.mean.steering - s.given.steering) / _HELD_S - bending, std, std, held)
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         if self.profile.has_tire_model and self.uses("steering_offset"):

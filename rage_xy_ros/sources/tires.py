@@ -16,18 +16,10 @@ from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import tire, vehicle
 from rage_xy_ros.models.smooth import Expr, blend, quadrature, ramp
 from rage_xy_ros.sources.base import AXLES, CarSource
+from rage_xy_ros.sources.curves import CURVES, axle_parameters, steady_grip
 from rage_xy_ros.sources.loads import LOAD_ERROR
 from rage_xy_ros.sources.trust import earn, widening
 
-CURVES = {axle: tuple(f"pacejka_{axle}_{name}" for name in tire.PARAMETERS) for axle in AXLES}
-TIRE_PARAMETERS = CURVES["f"] + CURVES["r"]
-# B, C, D, E, Sh, Sv. Those of B and D are shares of their initial values.
-_STDS = (0.4, 0.15, 0.2, 0.3, 0.001, 0.01)  # how tyres differ
-_WALKS = (0.005, 0.003, 0.015, 0.005, 2e-5, 3e-4)  # per root second; grip changes fastest
-_REACH = 0.25  # of a deviation
-_RELAXATION, _RELAXATION_STD = 0.1, 0.15  # shares of the wheelbase: a tyre rolls about its radius to build force
-_COMBINED, _COMBINED_STD = 0.8, 0.25  # 1 would be a friction ellipse, which overstates the loss at small slip
-_ROLL_LEVER_STD = 0.15  # share of the wheelbase; it is about the height of the centre of gravity above the roll axis
 # The curve's error, in Fy / Fz, as multiples of the profile's `tire_error`.
 _ERROR_AT_ZERO, _ERROR_COMBINED = 0.35, 4.0  # camber and ply steer; times grip and the squared share of Fx
 _SCRUB_MPS, _SCRUB_M = 0.01, 0.06  # sideways speed that gives no force at a crawl: creep, and per rad/s of turning
@@ -41,40 +33,9 @@ _STEERED = {"f": 1.0, "r": 0.3}  # the rear feels quick steering too, through ro
 _QUICK_STEERING = (0.2, 0.6)  # that lag's error over the curve's, from where it starts to count to where in full
 _UNSETTLED = 1.75  # times that error in a block that the curve learns from, where it does not average out
 _ROLLING_MPS = (0.5, 1.5)  # below, a slip angle means nothing
-_SOFTEST = 3.0  # times the slip that the curve gives a force; no sound tyre needs more
-_DRIFT_MEMORY_S = 0.2  # about two radar delays
 _USED_S, _USED_MEMORY_S = 0.05, 20.0  # grip that is held so long has been used; it counts for a few corners
 _LEAST_FORCE_N = 1e-3  # keeps the size of a force differentiable at rest
 _EXTRAPOLATION = 0.3  # share of the way from the grip seen to the peak by which the curve's shape may mislead
-
-
-def axle_parameters(profile: Profile, axle: str) -> list[Variable]:
-    """The steady, pure-slip curve's six; then what lies between it and the car."""
-    curve, uses, wheelbase = getattr(profile.tires, AXLES[axle]), profile.estimator.uses, profile.vehicle.wheelbase_m
-    scales, variables = (curve.initial[0], 1, curve.initial[2], 1, 1, 1), []
-    for i, (name, scale) in enumerate(zip(CURVES[axle], scales, strict=True)):
-        std, bounds = scale * _STDS[i], {"lower": curve.lower[i], "upper": curve.upper[i]}
-        variables.append(Variable(name, std, curve.initial[i], scale * _WALKS[i], reach=_REACH * std, **bounds))
-    lag, combined, roll = uses("relaxation"), uses("combined_slip"), uses("body_roll") and profile.imu.tilt_rates
-    return [
-        *variables,
-        Variable(
-            f"relaxation_{axle}",
-            lag * _RELAXATION_STD * wheelbase,
-            lag * _RELAXATION * wheelbase,
-            lower=0,
-            upper=wheelbase,
-        ),
-        Variable(f"combined_{axle}", combined * _COMBINED_STD, combined * _COMBINED, lower=0, upper=1.5),
-        Variable(f"roll_lever_{axle}", roll * _ROLL_LEVER_STD * wheelbase, lower=-wheelbase / 2, upper=wheelbase / 2),
-    ]
-
-
-def steady_grip(values: Any, axle: str, alpha: Expr, pull: Expr, sway: Expr) -> Expr:
-    """Fy / Fz once the force has built up. `sway` is the roll rate over the speed."""
-    curve = [values[name] for name in CURVES[axle]]
-    pure = tire.magic_formula(alpha - values[f"roll_lever_{axle}"] * sway, curve)
-    return pure * tire.lateral_share(values[f"combined_{axle}"] * pull, curve)
 
 
 class Tires(CarSource):
@@ -101,44 +62,52 @@ class Tires(CarSource):
         return vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, u.steer)[axle == "r"]
 
     def prepare(self, node: Node) -> None:
-        x, new, old = node.x, node.new, node.old
+        x, new = node.x, node.new
         new.sway = self.profile.imu.tilt_rates * node.live("gyro_x") * new.gyro_x / ca.fmax(x.vx, _ROLLING_MPS[1])
-        new.rolling = node.live("steering") * (old.steering_age < STALE_S) * ramp(x.vx, *_ROLLING_MPS)
-        for axle, word in AXLES.items():
-            values = self._values(axle, node.p, node.learned)
-            for name in (
-                (*values, f"peak_grip_{axle}_std", f"slope_{axle}_std", f"curve_misfit_{axle}") if self._apart else ()
-            ):
-                new[name] = node.learned[name]
-            curve, pull = [values[name] for name in CURVES[axle]], new[f"pull_{axle}"]
-            grip, slope = x[f"fy_{axle}"] / new[f"fz_{axle}"], tire.cornering_slope(curve)
-            new[f"slope_{axle}"] = slope
-            new[f"lag_{axle}"] = lag = tire.lag_s(values[f"relaxation_{axle}"], x.vx)
-            steady = steady_grip(values, axle, self._slip(axle, x, old), pull, old.sway)
-            built = blend(old[f"built_{axle}"], steady, ca.if_else(old.rolling > 0, self.dt / (lag + self.dt), 1))
-            new[f"built_{axle}"], misfit = built, grip - built
-            scrub = slope * quadrature(_SCRUB_MPS, _SCRUB_M * x.yaw_rate) / ca.fmax(x.vx, 1)
-            relative = quadrature(_ERROR_AT_ZERO, grip, _ERROR_COMBINED * grip * (pull / curve[2]) ** 2)
-            unlearned = grip * new[f"slope_{axle}_std"] / slope if self._apart else 0
-            unlearned = quadrature(unlearned, (axle == "f") * slope * new.steer_std)
-            new[f"tire_std_{axle}"] = claimed = quadrature(self.profile.estimator.tire_error * relative, scrub)
-            new[f"tire_spread_{axle}"] = spread = quadrature(claimed, unlearned) * widening(node, f"tires_{axle}")
-            error = quadrature(spread, _ERROR_MISFIT * misfit)
-            steering = new.steering_pace * slope * _STEERED[axle]  # Fy / Fz per second that the wheel asks for
-            new[f"steered_{axle}"] = steered = _STEERING_LAG_S * ca.fabs(steering)
-            unsettled = steered * widening(node, "steered")
-            new[f"tire_weight_{axle}"] = new.rolling / quadrature((_JITTER if self._lasting else 1) * error, steered)
-            new[f"tire_walk_{axle}"] = quadrature(error * (2 / _ERROR_LASTS_S) ** 0.5, unsettled / _SLOW_S**0.5)
-            node.report(f"tires_{word}", misfit / claimed, new.rolling, new.rolling * claimed / error)
-            new[f"misfit_lately_{axle}"] = blend(old[f"misfit_lately_{axle}"], misfit, self.smoothing(_SHAKE_S))
-            new[f"grip_{axle}"] = blend(old[f"grip_{axle}"], new.rolling * grip, self.smoothing(_USED_S))
-            faded = (1 - self.smoothing(_USED_MEMORY_S)) * old[f"grip_used_{axle}"]
-            new[f"grip_used_{axle}"] = ca.fmax(faded, ca.fabs(new[f"grip_{axle}"]))
-            if axle == "r":  # how far vy has lately left the rear tyres behind, and how far is usual, in m/s
-                moved = (old.rolling > 0) * (misfit - old.misfit_r) * x.vx / slope
-                new.misfit_r, new.tire_drift = misfit, (1 - self.smoothing(_DRIFT_MEMORY_S)) * old.tire_drift + moved
-                new.rear_slip_excess = new.rolling * (ca.fabs(built) - _SOFTEST * ca.fabs(grip)) * x.vx / slope
-                new.tire_drift_usual = claimed * (widening(node, "tires_r") - 1) * ca.fabs(x.vx) / slope
+        new.rolling = node.live("steering") * (node.old.steering_age < STALE_S) * ramp(x.vx, *_ROLLING_MPS)
+        for axle in AXLES:
+            grip = x[f"fy_{axle}"] / new[f"fz_{axle}"]
+            peak = self._follow_curve(node, axle)
+            self._weigh(node, axle, grip, peak)
+            self._remember(node, axle, grip)
+
+    def _follow_curve(self, node: Node, axle: str) -> Expr:
+        """`built` is the Fy / Fz that the curve has built up by now. Returns the curve's peak."""
+        new, old, values = node.new, node.old, self._values(axle, node.p, node.learned)
+        for name in (*values, f"peak_grip_{axle}_std", f"slope_{axle}_std", f"curve_misfit_{axle}") * self._apart:
+            new[name] = node.learned[name]
+        curve = [values[name] for name in CURVES[axle]]
+        new[f"slope_{axle}"] = tire.cornering_slope(curve)
+        new[f"lag_{axle}"] = lag = tire.lag_s(values[f"relaxation_{axle}"], node.x.vx)
+        steady = steady_grip(values, axle, self._slip(axle, node.x, old), new[f"pull_{axle}"], old.sway)
+        share = ca.if_else(old.rolling > 0, self.dt / (lag + self.dt), 1)
+        new[f"built_{axle}"] = blend(old[f"built_{axle}"], steady, share)
+        return curve[2]
+
+    def _weigh(self, node: Node, axle: str, grip: Expr, peak: Expr) -> None:
+        x, new = node.x, node.new
+        misfit, slope = grip - new[f"built_{axle}"], new[f"slope_{axle}"]
+        scrub = slope * quadrature(_SCRUB_MPS, _SCRUB_M * x.yaw_rate) / ca.fmax(x.vx, 1)
+        relative = quadrature(_ERROR_AT_ZERO, grip, _ERROR_COMBINED * grip * (new[f"pull_{axle}"] / peak) ** 2)
+        unlearned = grip * new[f"slope_{axle}_std"] / slope if self._apart else 0
+        unlearned = quadrature(unlearned, (axle == "f") * slope * new.steer_std)
+        new[f"tire_std_{axle}"] = claimed = quadrature(self.profile.estimator.tire_error * relative, scrub)
+        error = quadrature(quadrature(claimed, unlearned) * widening(node, f"tires_{axle}"), _ERROR_MISFIT * misfit)
+
+        steering = new.steering_pace * slope * _STEERED[axle]  # Fy / Fz per second that the wheel asks for
+        new[f"steered_{axle}"] = steered = _STEERING_LAG_S * ca.fabs(steering)
+        unsettled = steered * widening(node, "steered")
+        new[f"tire_weight_{axle}"] = new.rolling / quadrature((_JITTER if self._lasting else 1) * error, steered)
+        new[f"tire_walk_{axle}"] = quadrature(error * (2 / _ERROR_LASTS_S) ** 0.5, unsettled / _SLOW_S**0.5)
+        node.report(f"tires_{AXLES[axle]}", misfit / claimed, new.rolling, new.rolling * claimed / error)
+
+    def _remember(self, node: Node, axle: str, grip: Expr) -> None:
+        new, old = node.new, node.old
+        misfit = grip - new[f"built_{axle}"]
+        new[f"misfit_lately_{axle}"] = blend(old[f"misfit_lately_{axle}"], misfit, self.smoothing(_SHAKE_S))
+        new[f"grip_{axle}"] = blend(old[f"grip_{axle}"], new.rolling * grip, self.smoothing(_USED_S))
+        faded = (1 - self.smoothing(_USED_MEMORY_S)) * old[f"grip_used_{axle}"]
+        new[f"grip_used_{axle}"] = ca.fmax(faded, ca.fabs(new[f"grip_{axle}"]))
 
     def _misfit(self, s: Step, axle: str) -> Expr:
         """The force lags the steady curve, so the curve stands for the force plus its lag times its rate."""
@@ -188,9 +157,9 @@ class Tires(CarSource):
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         x, u = solution.x, solution.u
-        steering = quadrature(u.steer_std, solution.learned.signals_delay_std * u.steering_pace) * ramp(
-            ca.fabs(x.vx), 0, 1
-        )
+        steering = quadrature(u.steer_std, solution.learned.signals_delay_std * u.steering_pace)
+        front, beside = self._slip("f", x, u), (solution.given["sideslip_beside"], steering * ramp(ca.fabs(x.vx), 0, 1))
+        yield from (("alpha_f", front), ("alpha_f_std", solution.std(front, *beside)))
         for axle in AXLES:
             values, alpha, load = self._values(axle, solution.p, u), self._slip(axle, x, u), u[f"fz_{axle}"]
             curve = [values[name] for name in CURVES[axle]]
@@ -206,15 +175,13 @@ class Tires(CarSource):
             yield f"fy_{axle}", x[f"fy_{axle}"] - self._shake(solution, axle, values, alpha) * load
             peak_std, given = quadrature(peak_std, _EXTRAPOLATION * unseen, exceeded), solution.given
             use = quadrature(given[f"along_{axle}"], x[f"fy_{axle}"], _LEAST_FORCE_N) / (load * peak)
-            beside = (use * peak_std / peak, use * LOAD_ERROR, given["fx_guess"] / (load * peak))
+            doubts = (use * peak_std / peak, use * LOAD_ERROR, given["fx_guess"] / (load * peak))
             yield from zip(CURVES[axle], curve, strict=True)
             yield from {
-                f"alpha_{axle}": alpha,
-                f"alpha_{axle}_std": solution.std(alpha, solution.given["sideslip_beside"], (axle == "f") * steering),
                 f"peak_grip_{axle}": peak,
                 f"peak_grip_{axle}_std": peak_std,
                 f"grip_use_{axle}": use,
-                f"grip_use_{axle}_std": solution.std(use, *beside),
+                f"grip_use_{axle}_std": solution.std(use, *doubts),
                 f"stiffness_{axle}": slope * load,
                 f"stiffness_{axle}_std": slope_std * load,
                 f"peak_slip_{axle}": peak_slip,

@@ -14,10 +14,8 @@ from rage_xy_ros.sources.drivetrain import front_force
 from rage_xy_ros.sources.torques import drag
 
 _BRAKE_BIAS, _BRAKE_BIAS_ERROR = 0.62, 0.12  # the front's share, where the profile has none: race cars to road cars
-_DRIVE_BIAS, _DRIVE_BIAS_ERROR = (
-    {"front": 1.0, "rear": 0.0, "all": 0.4},
-    0.2,
-)  # the same of the drive; its error for all
+_DRIVE_BIAS = {"front": 1.0, "rear": 0.0, "all": 0.4}  # the same of the drive
+_DRIVE_BIAS_ERROR = 0.2  # where all wheels are driven
 _RESISTANCE_ERROR = 0.02  # share of the weight: drag that the profile misses, and wind
 _SMOOTHING_S = 0.03  # of the accelerometer's vibration, which no tyre carries
 

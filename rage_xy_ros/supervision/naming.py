@@ -24,7 +24,7 @@ class Naming:
         self.last: dict[str, Verdict] = {}  # on each signal that has had one
 
     def verdicts(self, verdicts: Verdicts, now_ns: int) -> None:
-        named, cleared = [one.verdict for one in verdicts.standing if one.is_named], set(verdicts.overturned)
+        named, cleared = [one.verdict for one in verdicts.standing if one.is_named], verdicts.take_overturned()
         for verdict in named:
             # It replaces the whole of an earlier one that named its signals, or could not rule them out.
             cleared |= {name for name, old in self.last.items() if not old.suspects.isdisjoint(verdict.cause.signals)}

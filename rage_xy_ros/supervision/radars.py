@@ -13,6 +13,7 @@ from rage_xy_ros.radar.mounts import nominal_mount
 from rage_xy_ros.sensors.drift import DriftWatch, describe_drift
 from rage_xy_ros.sensors.mapping import radar_source
 from rage_xy_ros.sources.radar import Candidate
+from rage_xy_ros.supervision.agreement import SAME_MPS, agreeing_groups, agrees_with_wheels
 from rage_xy_ros.supervision.rejections import LASTING, Rejections
 
 _GATE = 30.0  # squared standard deviations, three degrees of freedom
@@ -21,9 +22,7 @@ _FAULTY_NS = SECOND
 _PATIENCE = 3  # rejections in a row before a radar may overrule the estimate
 _AT_REST_MPS = 0.06
 _ROLLING_MPS, _FOLLOWING = 0.3, 0.1  # while the wheels roll, a motion under this share of their speed is traffic
-_SAME_MPS, _WHEEL_SLIP, _RADAR_SPREAD = 0.5, 0.1, 0.06  # within which two speeds agree; the last two are shares
-_REVERSING_MPS, _FORWARD_MPS = -1.0, -0.1
-_MOST_SIDEWAYS, _MOST_SIDEWAYS_MPS = 0.5, 1.0  # at a start: a share of vx, and what turning adds at a sensor
+_REVERSING_MPS = -1.0  # well clear of rolling back at a standstill
 _WELL_KNOWN = radians(0.05)  # a mount that is known better than this gives no more weight
 _WELL_TIMED_S = 0.005  # nor does such a delay
 _MOUNT_SETTLES_S = 1 / 3  # the estimate follows a better mount within a few scans
@@ -127,7 +126,7 @@ class RadarGate:
     def _is_outvoted(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
         """Where the IMU is in doubt, or most radars and the wheels agree, it is the estimate that is at fault."""
         apart = [abs(velocity[0] - (wheel_speed or 0)) for velocity in (scan.measured, scan.predicted)]
-        supported = wheel_speed is not None and apart[0] < apart[1] + _SAME_MPS
+        supported = wheel_speed is not None and apart[0] < apart[1] + SAME_MPS
         return not (self.imu_doubted or (supported and self.in_conflict(stamp_ns)))
 
     def time(self, name: str, stamp_ns: int, now_ns: int, tick_ns: int) -> None:
@@ -180,9 +179,7 @@ class RadarGate:
         live = self._live(now_ns)
         rejected = [radar for radar in live if radar.rejections >= (_PATIENCE if has_velocity else 1)]
         best: list[Candidate] = []
-        speeds = (one.measured[0] for radar in rejected for one in radar.candidates if _is_forward(one))
-        for vx in sorted(speeds, reverse=True):  # in a tie the fastest wins: traffic and faults read slow
-            group = [one for radar in rejected for one in _near(radar.candidates, vx)[:1]]
+        for vx, group in agreeing_groups([radar.candidates for radar in rejected]):
             wheels_agree = wheel_speed is not None and agrees_with_wheels(vx, wheel_speed)
             rivals = len(live) - len(rejected if wheels_agree else group)
             enough = len(group) > rivals or (len(group) == rivals and not has_velocity)
@@ -216,19 +213,3 @@ def _shared(before: float, stds: Sequence[float], enough: float, seconds: float)
     weights = [1 / (std**2 + enough**2) for std in stds]
     std = sum(w * std for w, std in zip(weights, stds, strict=True)) / sum(weights)
     return max(std, before + (std - before) * min(1.0, seconds / _MOUNT_SETTLES_S))
-
-
-def agrees_with_wheels(vx: float, wheel_speed: float) -> bool:
-    return abs(vx - wheel_speed) < _SAME_MPS + _WHEEL_SLIP * wheel_speed
-
-
-def _is_forward(candidate: Candidate) -> bool:
-    """Doppler with the wrong sign looks like reversing, so no estimate may start from reversing."""
-    vx, vy = candidate.measured
-    return vx > _FORWARD_MPS and abs(vy) < _MOST_SIDEWAYS * vx + _MOST_SIDEWAYS_MPS
-
-
-def _near(candidates: list[Candidate], vx: float) -> list[Candidate]:
-    return [
-        one for one in candidates if _is_forward(one) and abs(one.measured[0] - vx) < _SAME_MPS + _RADAR_SPREAD * vx
-    ]

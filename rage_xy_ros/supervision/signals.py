@@ -85,6 +85,7 @@ class SignalMonitor:
         self._due_ns, verdicts = now_ns + EVERY_NS, self._verdicts
         summary, motion = self.samples.close(now_ns - _LAG_NS), self.scans.close(now_ns - _LAG_NS)
         self.motion = motion if motion.known else self.motion
+        verdicts.finish()
         failing = self.history.add(summary, motion, speed)
         verdicts.advance(failing, imu_suspected)
         for relation in np.flatnonzero(failing & verdicts.open):
@@ -96,6 +97,9 @@ class SignalMonitor:
         lately = {name for name, at in self._doubted_ns.items() if now_ns - at < _DOUBT_NS}
         self.doubted = self.rejected | self.slow | lately
         return [] if self.rejected == before else self._shut_out()
+
+    def work_ahead(self) -> None:
+        self._verdicts.work_ahead()
 
     def _shut_out(self) -> list[int]:
         shut = {tainted for name in self.rejected for tainted in _TAINTS.get(name, (name,))}

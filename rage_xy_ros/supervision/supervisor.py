@@ -12,9 +12,10 @@ from rage_xy_ros.mhe.source import STALE_S
 from rage_xy_ros.sensors.mapping import radar_source
 from rage_xy_ros.sources.base import Conditions
 from rage_xy_ros.sources.radar import Candidate
+from rage_xy_ros.supervision.agreement import agrees_with_wheels
 from rage_xy_ros.supervision.alarms import HOLD_NS, Alarm, RadarPull
 from rage_xy_ros.supervision.fit import FitLedger
-from rage_xy_ros.supervision.radars import RadarGate, agrees_with_wheels
+from rage_xy_ros.supervision.radars import RadarGate
 from rage_xy_ros.supervision.signals import SignalMonitor
 from rage_xy_ros.supervision.status import JUST_STARTED, UNCONFIRMED_NS, Grader
 
