@@ -58,21 +58,20 @@ class MovingHorizonEstimator:
         except SolveError as error:
             self._recover(error, now_ns)
             return Estimate(now_ns)
-        return self._with_unshown_errors(self._graded(frame))
+        return self._graded(frame)
 
     def _graded(self, frame: Frame) -> Estimate:
-        conditions, supervisor = self._window.conditions, self.supervisor
-        conditions[MOUNT_STD], conditions[DELAY_STD] = supervisor.radars.mount_std, supervisor.radars.delay_std
-        ungraded = Estimate._make((frame.stamp_ns, *_UNGRADED, *self.problem.describe(), Status.INVALID))
-        estimate = supervisor.grade(ungraded, frame.imu_ns)
+        conditions, supervisor, radars = self._window.conditions, self.supervisor, self.supervisor.radars
+        conditions[MOUNT_STD], conditions[DELAY_STD] = radars.mount_std, radars.delay_std
+        values = [frame.stamp_ns, *_UNGRADED, *self.problem.describe(), Status.INVALID]
+        estimate = Estimate._make(values)
+        supervisor.grade(estimate, frame.imu_ns).write(values)
         conditions[:] = supervisor.conditions(estimate)
-        return estimate
-
-    def _with_unshown_errors(self, estimate: Estimate) -> Estimate:
-        """They are added last: no driving lowers them, so they must not lower the status."""
-        late = self.supervisor.radars.unshown_delay_std
-        std = hypot(estimate.vx_std, self._shared_gain * estimate.vx, late * estimate.ax)
-        return Estimate._make((*estimate[:_VX_STD], std, *estimate[_VX_STD + 1 :]))
+        # No driving lowers these errors, so they are added last, where they cannot lower the status.
+        values[_VX_STD] = hypot(
+            estimate.vx_std, self._shared_gain * estimate.vx, radars.unshown_delay_std * estimate.ax
+        )
+        return Estimate._make(values)
 
     def work_ahead(self) -> None:
         """Do now what the next update can do without its frame, so that the frame waits less. It may be left out."""

@@ -13,6 +13,7 @@ from rage_xy_ros.diagnosis.stretches import COLUMNS, Summary
 from rage_xy_ros.mhe.formulation import Formulation
 from rage_xy_ros.mhe.kernel import Kernel, Record, Symbols, function
 from rage_xy_ros.mhe.problem import Problem
+from rage_xy_ros.models.smooth import Expr
 from rage_xy_ros.sources.base import CarSource, Conditions
 from rage_xy_ros.sources.relation import RadarMotion, Stretch
 
@@ -66,7 +67,8 @@ class History:
         self._learned, self._summary = np.zeros(len(relations.learned)), np.zeros((len(Summary._fields), len(COLUMNS)))
         self._motion, self._results = np.zeros(len(RadarMotion._fields) + 1), np.zeros((3 + len(COLUMNS), count))
         arguments = [self._summary, self._motion, self._window.conditions, self._learned]
-        self._kernel = Kernel(relations.function, arguments, [self._results])
+        self._sizes, self._sways = np.zeros(count), np.zeros(len(COLUMNS))
+        self._kernel = Kernel(relations.function, arguments, [self._results, self._sizes, self._sways])
         self._rows = np.zeros((_KEPT, *self._results.shape))
         self._summaries = np.zeros((_KEPT, len(Summary._fields) + 1, len(COLUMNS)))
         self._offset = index["steering_offset"]
@@ -80,14 +82,10 @@ class History:
         self._summary[:, len(SIGNALS) :] = (1, 1), level, (radar.acceleration, 0), level, level
         self._learned[self._known[0]] = self._window.learned[self._known[1]]
         self._kernel.run()
-        self._results[:, ~np.isfinite(self._results).all(axis=0)] = 0
-        misfit, below, above = self._results[:3]
-        failing: Mask = np.maximum(-misfit * below, misfit * above) > FAILING
-        row, self._added = self._added % _KEPT, self._added + 1
+        row, self._added, failing = self._added % _KEPT, self._added + 1, self._sizes > FAILING
         self._rows[row], self._summaries[row, :-1], self._failing[row] = self._results, self._summary, failing
         self._summaries[row, -1, SIGNAL_INDEX["steering"]] = self._window.learned[self._offset]
-        sway = self._results[3:] * self._summary[1, :, None]  # what a dead signal would do to each misfit
-        self._tested |= (np.maximum(sway * below, -sway * above) > FAILING).any(axis=1)
+        self._tested |= self._sways > FAILING
         return failing
 
     @property
@@ -141,5 +139,14 @@ def _relations(formulation: Formulation, felt: bool) -> _Relations:
     )
     summary = ca.vertcat(*(part.vector for part in (count, given, rate, low, high)))
     motion, known = ca.vertcat(radar.vector, view.estimated_speed), ca.vertcat(*(learned[name] for name in learned))
-    kernel = function("relations", [summary, motion, conditions.vector, known], [results])
+    kernel = function("relations", [summary, motion, conditions.vector, known], _judged(results, given.vector))
     return _Relations(kernel, [relation.about for relation in relations], involves, list(learned))
+
+
+def _judged(results: Expr, means: Expr) -> list[Expr]:
+    """The results, 0 where not finite; in deviations, each misfit, and the most that a dead signal would give."""
+    results = ca.vertcat(*(ca.if_else(ca.sumsqr(row) < ca.inf, row, 0) for row in ca.vertsplit(results)))
+    misfit, below, above, slopes = ca.horzsplit(results, [0, 1, 2, 3, results.size2()])
+    sways = [column * mean for column, mean in zip(ca.horzsplit(slopes), ca.vertsplit(means), strict=True)]
+    most = (ca.mmax(ca.fmax(sway * below, -sway * above)) for sway in map(ca.sparsify, sways))
+    return [results, ca.fmax(-misfit * below, misfit * above), ca.vertcat(*most)]

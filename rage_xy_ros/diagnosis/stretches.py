@@ -1,6 +1,5 @@
 """The raw signals and the radars' motion, summed up over short stretches of driving."""
 
-from collections import deque
 from math import sqrt
 from typing import NamedTuple
 
@@ -31,19 +30,23 @@ class Summary(NamedTuple):
 
 class SignalStretches:
     def __init__(self) -> None:
-        self._frames: deque[Frame] = deque()
+        self._frames: list[Frame] = []  # since the last stretch; the samples before them follow
+        self._signals, self._stamps_ns, self._values = np.zeros(0, np.intp), np.zeros(0, np.int64), np.zeros(0)
 
     def add(self, frame: Frame) -> None:
         self._frames.append(frame)
 
+    def _since(self, start_ns: int) -> None:
+        frames, self._frames, kept = self._frames, [], (self._stamps_ns >= start_ns).nonzero()[0]
+        self._signals = np.concatenate([self._signals[kept], *[frame.signals for frame in frames]])
+        self._stamps_ns = np.concatenate([self._stamps_ns[kept], *[frame.stamps_ns for frame in frames]])
+        self._values = np.concatenate([self._values[kept], *[frame.values for frame in frames]])
+
     def close(self, end_ns: int) -> Summary:
-        frames, size = self._frames, len(COLUMNS)
-        while len(frames) > 1 and frames[0].stamp_ns <= end_ns - STRETCH_NS:
-            frames.popleft()
-        times = (np.concatenate([frame.stamps_ns for frame in frames]) - (end_ns - STRETCH_NS // 2)) / SECOND
-        inside = np.abs(times) <= STRETCH_NS / 2 / SECOND
-        signals = np.concatenate([frame.signals for frame in frames])[inside].astype(np.intp)
-        times, values = times[inside], np.concatenate([frame.values for frame in frames])[inside]
+        self._since(end_ns - STRETCH_NS)
+        size, since_ns = len(COLUMNS), self._stamps_ns - (end_ns - STRETCH_NS // 2)
+        inside = (np.abs(since_ns) <= STRETCH_NS // 2).nonzero()[0]
+        signals, times, values = self._signals[inside], since_ns[inside] / SECOND, self._values[inside]
         count = np.bincount(signals, minlength=size).astype(float)
         some = np.maximum(count, 1)
         mean, when, square, product = (

@@ -70,9 +70,10 @@ class _Axis:
             history.popleft()
         self._size += _SIZE_SHARE * (innovation**2 - self._size)
         learned[self._excess], learned[self._scatter] = sqrt(max(self._size - 1, 0)), scatter
-        if _LAG_NS <= stamp_ns - history[0][0] < _LAG_NS + _RECENT_NS:
+        then_ns, then = history[0]
+        if _LAG_NS <= stamp_ns - then_ns < _LAG_NS + _RECENT_NS:
             # Against their own size: a walk that is far too large makes every innovation look small.
-            product = innovation * history[0][1] / clip(self._size, _LEAST_SIZE, 1)
+            product = innovation * then / clip(self._size, _LEAST_SIZE, 1.0)
             shared = agreement * clip(product, -_MOST_PRODUCT, _MOST_PRODUCT) - _TOLERATED
             learned[self._scale] = clip(learned.item(self._scale) + _MODEL_RATE * seconds * shared, *self._range)
 
@@ -121,11 +122,11 @@ class NoiseLearner:
             self._judge_model(radar, stamp_ns, road, recent | {name: road})
 
     def _judge(self, radar: _Radar, road: Candidate, recent: list[Candidate]) -> None:
-        others = map(median, zip(*[scan.errors for scan in recent], strict=True))
-        x, y = ((error - theirs) / std for error, theirs, std in zip(road.errors, others, road.claimed, strict=True))
+        along, across = zip(*[scan.errors for scan in recent], strict=True)
+        x, y = (road.errors[0] - median(along)) / road.claimed[0], (road.errors[1] - median(across)) / road.claimed[1]
         misfit = (x * x + y * y) / 2 / (1 + 1 / len(recent))
         radar.misfit += (_RADAR_LOSE if misfit > radar.misfit else _RADAR_REGAIN) * (misfit - radar.misfit)
-        radar.widening = clip(sqrt(radar.misfit), 1, _MOST_WIDENING)
+        radar.widening = clip(sqrt(radar.misfit), 1.0, _MOST_WIDENING)
 
     def _judge_model(self, radar: _Radar, stamp_ns: int, road: Candidate, recent: dict[str, Candidate]) -> None:
         widenings, scatter = [self._radars[name].widening for name in recent], [0.0, 0.0]

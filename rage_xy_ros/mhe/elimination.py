@@ -101,6 +101,7 @@ def bounding(reach: tuple[float, ...]) -> ca.Function:
     The move is in units of `reach`, and is not finite unless all values are.
     """
     new, old, lower, upper = arguments = [ca.MX.sym("values", len(reach)) for _ in range(4)]
-    within = ca.fmin(ca.fmax(new, lower), upper)
-    move = ca.if_else(ca.sumsqr(new) < inf, ca.mmax(ca.fabs(within - old) / ca.DM(reach)), inf)
+    within, watched = ca.fmin(ca.fmax(new, lower), upper), np.flatnonzero(np.isfinite(reach)).tolist()
+    moves = ca.fabs(within[watched] - old[watched]) / ca.DM(reach)[watched]
+    move = ca.if_else(ca.sumsqr(new) < inf, ca.mmax(moves), inf)
     return ca.Function("bounding", arguments, [within, ca.if_else(within == new, FREE, within), move])

@@ -8,7 +8,7 @@ import numpy as np
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.mhe.formulation import Formulation
 from rage_xy_ros.mhe.kernel import Kernel, function
-from rage_xy_ros.mhe.window import Window, drop_first_row
+from rage_xy_ros.mhe.window import Conveyor, Window
 
 _STALE_SHARE = 0.25  # of a variable's reach
 
@@ -34,6 +34,7 @@ class Linearisation:
         self._points, self._moves = np.zeros(self._watched.shape), np.zeros(window.steps)
         moves = _moves(tuple(reach), tuple(map(tuple, self._watched.tolist())))
         self._measure = Kernel(moves, [window.values, self._points], [self._moves])
+        self.shift = Conveyor(self.terms, self._points)
 
     def update(self, tolerance: float) -> int:
         """Returns the first step whose terms have changed."""
@@ -44,10 +45,6 @@ class Linearisation:
             self._kernels[step].run()
             self._points[step] = self._window.values[self._watched[step]]
         return stale[0] if stale else len(self.terms)
-
-    def shift(self) -> None:
-        drop_first_row(self.terms)
-        drop_first_row(self._points)
 
 
 @lru_cache(maxsize=16)

@@ -10,7 +10,7 @@ from rage_xy_ros.mhe.elimination import FREE, bounding, elimination, packed_cell
 from rage_xy_ros.mhe.formulation import Formulation
 from rage_xy_ros.mhe.kernel import Kernel
 from rage_xy_ros.mhe.linearisation import Linearisation
-from rage_xy_ros.mhe.window import Window, drop_first_row
+from rage_xy_ros.mhe.window import Conveyor, Window
 
 _ACTIVE_SET_ROUNDS = 6
 
@@ -35,6 +35,7 @@ class Solver:
         self.covariance = np.zeros((n + m, n + m))  # of the newest state and the parameters
 
         costs, factors, nodes, held = self._costs, self._factors, self._nodes(self._minimum), self._nodes(self._held)
+        self._move_up = Conveyor(costs, factors, held)
         self._forwards = [
             Kernel(equations.step, [terms, window.direct[k], costs[k], held[k]], [costs[k + 1], factors[k]])
             for k, terms in enumerate(self._steps.terms)
@@ -116,7 +117,6 @@ class Solver:
 
     def shift(self) -> None:
         """Follow a window that has moved on."""
-        for rows in (self._costs, self._factors, self._nodes(self._held)):
-            drop_first_row(rows)
+        self._move_up()
         self._steps.shift()
         self._eliminated -= 1

@@ -13,10 +13,16 @@ from rage_xy_ros.mhe.source import NEVER_S, SAMPLE_ROWS
 _COUNT, _SUM, _TIME, _REFUSED_COUNT, _REFUSED_SUM = range(len(SAMPLE_ROWS))
 
 
-def drop_first_row(rows: Array) -> None:
-    """In place; the last row stays as it was. Flat, since numpy would copy overlapping rows twice."""
-    flat, width = rows.ravel(), rows.size // len(rows)
-    flat[: flat.size - width] = flat[width:]
+class Conveyor:
+    """Moves the rows of some arrays up by one, in place. Each last row stays as it was."""
+
+    def __init__(self, *arrays: Array) -> None:
+        # Flat, since numpy would copy overlapping rows twice.
+        self._moves = [(rows[:-1].ravel(), rows[1:].ravel()) for rows in arrays]
+
+    def __call__(self) -> None:
+        for earlier, later in self._moves:
+            earlier[:] = later
 
 
 class Window:
@@ -41,6 +47,7 @@ class Window:
         self.direct = np.zeros((self.steps, 2 * len(layout.direct) + 1, 2 * len(layout.direct)))
         self._samples = np.zeros((nodes, len(SAMPLE_ROWS), channels))
         self._cells: list[Any] = [self._samples.ravel()[channels * row :].data for row in range(len(SAMPLE_ROWS))]
+        self._move_up = Conveyor(self.states, self.inputs, self._samples, self.direct)
         self._ages, self._reports = slice(channels, 2 * channels), len(index) - 2 * len(formulation.reported)
         self._rates = [(i, states.index[v.rate]) for i, v in enumerate(states.variables) if v.rate]
         self._bounds = [
@@ -114,8 +121,7 @@ class Window:
     def shift(self) -> None:
         """Drop the oldest node and add one whose state continues the last."""
         self.end_ns += self.step_ns
-        for array in (self.states, self.inputs, self._samples, self.direct):
-            drop_first_row(array)
+        self._move_up()
         self._samples[-1] = self.direct[-1] = 0.0
         for state, rate in self._rates:
             self.states[-1, state] += self._dt * self.states[-1, rate]
@@ -139,12 +145,13 @@ class Window:
         """
         start_ns, step_ns, width, placed_ns = self.start_ns, self.step_ns, self._samples[0].size, None
         counts, sums = self._cells[_REFUSED_COUNT:] if refused else self._cells[:_TIME]
-        times = self._cells[_TIME]
+        times, origin_ns = self._cells[_TIME], start_ns + slack_ns(step_ns) + 1 - step_ns
         for channel, stamp_ns, value in samples:
             if stamp_ns != placed_ns:  # the samples of one message come together
-                placed_ns, node = stamp_ns, (stamp_ns - start_ns - slack_ns(step_ns) - 1) // step_ns + 1
+                placed_ns, node = stamp_ns, (stamp_ns - origin_ns) // step_ns
                 first, when = node * width, 0.0 if refused else (stamp_ns - start_ns) / step_ns - (node - 1)
-                self._changed_from = min(self._changed_from, node)
+                if node < self._changed_from:
+                    self._changed_from = node
             cell = first + channel
             counts[cell] += 1.0
             sums[cell] += value

@@ -10,7 +10,7 @@ Expr = Any  # a CasADi expression or a float; CasADi's functions take both
 
 def clip(x: Expr, low: Expr, high: Expr) -> Expr:
     if isinstance(x, float):  # CasADi takes microseconds to find that out
-        return min(high, max(low, x))
+        return high if x > high else x if x > low else low
     return ca.fmin(ca.fmax(x, low), high)
 
 

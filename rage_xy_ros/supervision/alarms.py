@@ -43,16 +43,18 @@ class RadarPull:
     """Tells when two scans in a row find the estimate out the same way. By now it is further out than they know."""
 
     def __init__(self) -> None:
-        self._last = [0, 0]
+        self._last = (0, 0)
 
     def is_lasting(self, scan: Candidate) -> bool:
         if scan.innovation > _TRAFFIC_STDS:
             return False
-        last, pairs = self._last, zip(scan.errors, scan.spread, strict=True)
-        self._last = [
-            (error > 0) - (error < 0) if abs(error) > max(_PULL_MPS, _PULL_STDS * std) else 0 for error, std in pairs
-        ]
-        return any(now and now == then for now, then in zip(self._last, last, strict=True))
+        (last_x, last_y), (x, y) = self._last, map(_side, scan.errors, scan.spread)
+        self._last = x, y
+        return x * last_x > 0 or y * last_y > 0
+
+
+def _side(error: float, std: float) -> int:
+    return (error > 0) - (error < 0) if abs(error) > max(_PULL_MPS, _PULL_STDS * std) else 0
 
 
 def find_alarms(profile: Profile, e: Estimate, u: Signs) -> Iterator[Alarm]:
@@ -74,7 +76,8 @@ def find_alarms(profile: Profile, e: Estimate, u: Signs) -> Iterator[Alarm]:
 
 
 def _of_the_imu(profile: Profile, e: Estimate, u: Signs) -> Iterator[Alarm]:
-    along, across, turning = (_SHOCK_STDS * sqrt(usual) for usual in (u.accel_x_usual, u.accel_y_usual, u.gyro_z_usual))
+    along, across = _SHOCK_STDS * sqrt(u.accel_x_usual), _SHOCK_STDS * sqrt(u.accel_y_usual)
+    turning = _SHOCK_STDS * sqrt(u.gyro_z_usual)
     length, gyro = profile.vehicle.length_m, u.gyro_z if u.gyro_z_age < STALE_S else e.yaw_rate
     if u.accel_y_age < STALE_S and abs(u.accel_y - gyro * e.vx) - across - turning * abs(e.vx) > _SLIDING_MPS2:
         yield Alarm("the gyro and the accelerometer disagree, or the car is sliding fast", HOLD_NS // 2)

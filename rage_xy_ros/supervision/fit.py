@@ -21,13 +21,15 @@ class Fit(NamedTuple):
     samples: int
 
 
-def _fits(counts: Array, used: Array) -> list[Fit]:
+def _fits(counts: np.ndarray, used: Array) -> list[Fit]:
     """`counts` holds a histogram for each source."""
+    filled = counts.any(axis=0)
+    counts, sizes = counts[:, filled], _SIZES[filled]
     totals, below = counts.sum(axis=1), counts.cumsum(axis=1)
     kept = np.minimum(below, _KEPT * totals[:, None]) - np.minimum(below - counts, _KEPT * totals[:, None])
     return [
         Fit(sqrt(squares / (_KEPT * total)) / _GAUSSIAN_RMS, weight / total, int(total)) if total else Fit(nan, nan, 0)
-        for squares, weight, total in zip(kept.dot(_SIZES**2).tolist(), used.tolist(), totals.tolist(), strict=True)
+        for squares, weight, total in zip(kept.dot(sizes**2).tolist(), used.tolist(), totals.tolist(), strict=True)
     ]
 
 
@@ -36,7 +38,7 @@ class FitLedger:
 
     def __init__(self, stepped: Sequence[str], others: Sequence[str]) -> None:
         self._numbers = {name: number for number, name in enumerate(dict.fromkeys((*others, *stepped)))}
-        self._counts, self._used = np.zeros((len(self._numbers), len(_SIZES))), np.zeros(len(self._numbers))
+        self._counts, self._used = np.zeros((len(self._numbers), len(_SIZES)), int), np.zeros(len(self._numbers))
         self._stepped = [self._numbers[name] for name in stepped]
         self._rows, self._filled = np.zeros((_MOST_ROWS, 2 * len(stepped))), 0
         self._singles: list[tuple[int, float, float]] = []
@@ -69,7 +71,7 @@ class FitLedger:
         numbers, innovations, weights = entries[:, ~np.isnan(entries[1])]
         sources = numbers.astype(int)
         cells = sources * len(_SIZES) + _EDGES.searchsorted(np.abs(innovations))
-        counts = np.bincount(cells, minlength=self._counts.size).reshape(self._counts.shape).astype(float)
+        counts = np.bincount(cells, minlength=self._counts.size).reshape(self._counts.shape)
         used = np.asarray(np.bincount(sources, weights, len(self._used)), float)
         self._counts += counts
         self._used += used

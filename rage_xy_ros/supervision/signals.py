@@ -16,6 +16,7 @@ from rage_xy_ros.sources.relation import RadarMotion
 from rage_xy_ros.supervision.naming import Naming
 
 _LAG_NS = SECOND // 10  # a stretch ends so long ago that its scans have come
+_RATE_EVERY_NS = SECOND // 2  # rates are counted over seconds
 _DOUBT_NS = SECOND  # after a failure: the estimate takes about that long to forget a bad signal
 # No car does more, whatever the other sensors say.
 _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "throttle": 1.2}
@@ -42,7 +43,7 @@ class SignalMonitor:
 
     def start(self, now_ns: int) -> None:
         self.samples, self.scans, self.motion = SignalStretches(), RadarStretches(self._profile), RadarMotion()
-        self._due_ns = now_ns + EVERY_NS + _LAG_NS
+        self._due_ns, self._rated_ns = now_ns + EVERY_NS + _LAG_NS, now_ns
         self._doubted_ns: dict[str, int] = {}
         self.doubted = set(self.rejected)  # with those that have lately failed a relation or their range
 
@@ -91,7 +92,8 @@ class SignalMonitor:
         for relation in np.flatnonzero(failing & verdicts.open):
             self._doubted_ns |= dict.fromkeys(self.history.about[relation], now_ns)
         self.naming.verdicts(verdicts, now_ns)
-        self.slow = self.naming.slow(self.history, now_ns)
+        if now_ns >= self._rated_ns + _RATE_EVERY_NS:
+            self.slow, self._rated_ns = self.naming.slow(self.history, now_ns), now_ns
         self._offset_moved = verdicts.lift(Kind.OFFSET, ("steering",), self._learned_up_to)
         before, self.rejected = self.rejected, verdicts.signals
         lately = {name for name, at in self._doubted_ns.items() if now_ns - at < _DOUBT_NS}

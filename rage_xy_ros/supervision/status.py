@@ -1,8 +1,7 @@
 """How far an estimate can be trusted, and why no further."""
 
-from math import isfinite, nan, radians
+from math import isfinite, radians
 from operator import itemgetter
-from typing import Any
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
@@ -13,9 +12,10 @@ from rage_xy_ros.mhe.window import Window
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.sources.base import DELAY_STD, MOUNT_STD
 from rage_xy_ros.supervision.alarms import HOLD_NS, Alarm, find_alarms
+from rage_xy_ros.supervision.grades import Grades
 from rage_xy_ros.supervision.reach import reach
 from rage_xy_ros.supervision.signals import SignalMonitor
-from rage_xy_ros.supervision.signs import SignReader
+from rage_xy_ros.supervision.signs import SignReader, Signs
 
 UNCONFIRMED_NS = 3 * SECOND // 10
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
@@ -29,12 +29,6 @@ _CORNER_NS = 2 * SECOND  # for which a steering angle stays in doubt: near the l
 JUST_STARTED = "the estimate has only just started"
 _UNCERTAIN = "the velocity is uncertain"
 _RADAR_DELAY_S = 0.1  # for which the IMU alone carries the velocity
-_NO_LATERAL: dict[str, Any] = {
-    name + ending: nan
-    for name in ("alpha_f", "fy_f", "fy_r", "fx_f", "grip_use_f", "grip_use_r")
-    for ending in ("", "_std")
-}
-_NO_LONGITUDINAL: dict[str, Any] = dict.fromkeys(("fx_rl", "fx_rr", "fx_rl_std", "fx_rr_std", "gamma", "delta_m"), nan)
 
 
 def is_passing(reason: str) -> bool:
@@ -94,7 +88,7 @@ class Grader:
                 topic = self._profile.topic_of(name)
                 self._health.note(name, "silent", f"no usable sample comes from {topic}", now_ns)
 
-    def grade(self, estimate: Estimate, imu_ns: int, scan_ns: int, radar_fault: str) -> Estimate:
+    def grade(self, estimate: Estimate, imu_ns: int, scan_ns: int, radar_fault: str) -> Grades:
         """`imu_ns` and `scan_ns` are the last IMU sample and the last believed scan."""
         now_ns, ages = estimate.stamp_ns, self._window.ages.tolist()
         if (doubted := self._signals.doubted | self._silent) != self._doubted:
@@ -112,13 +106,14 @@ class Grader:
         across = lowered if doubts.lateral or steering or self._curves_miss else status
         along = lowered if doubts.longitudinal or torques else status
         traction = lowered if doubts.traction or torques or self._curves_miss else status
-        statuses = (status, across if lateral else Status.INVALID, along if longitudinal else Status.INVALID)
-        estimate = Estimate._make((now_ns, *statuses, *estimate[4:-1], traction))
-        if self._has_tires and not lateral:
-            estimate = estimate._replace(**_NO_LATERAL)
-        if self._has_rear_forces and not longitudinal:
-            estimate = estimate._replace(**_NO_LONGITUDINAL)
-        return estimate
+        return Grades(
+            status,
+            across if lateral else Status.INVALID,
+            along if longitudinal else Status.INVALID,
+            traction,
+            self._has_tires and not lateral,
+            self._has_rear_forces and not longitudinal,
+        )
 
     def _fault(self) -> str:
         if contradicted := self._reach.velocity and self._reach.velocity & self._signals.doubted:
@@ -160,8 +155,11 @@ class Grader:
             self._steering_ns = now_ns + _CORNER_NS
         elif signs.steer_std + signs.steer_missed > _STEERING_KNOWN:
             self._steering_ns = max(self._steering_ns, now_ns + 1)
-        self._curves_miss = False
+        self._curves_miss = max(signs.curve_misfit_f, signs.curve_misfit_r) > _CURVE_MISFIT
+        if self._curves_miss:
+            self._name_curves(signs, now_ns)
+
+    def _name_curves(self, signs: Signs, now_ns: int) -> None:
         for source, misfit in (("tires_front", signs.curve_misfit_f), ("tires_rear", signs.curve_misfit_r)):
             if misfit > _CURVE_MISFIT:
-                self._curves_miss = True
                 self._health.note(source, "misfit", _MISSES.format(misfit), now_ns)

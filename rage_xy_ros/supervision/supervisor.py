@@ -3,6 +3,8 @@
 from statistics import median
 from typing import NamedTuple
 
+import numpy as np
+
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.health import Health
@@ -15,6 +17,7 @@ from rage_xy_ros.sources.radar import Candidate
 from rage_xy_ros.supervision.agreement import agrees_with_wheels
 from rage_xy_ros.supervision.alarms import HOLD_NS, Alarm, RadarPull
 from rage_xy_ros.supervision.fit import FitLedger
+from rage_xy_ros.supervision.grades import Grades
 from rage_xy_ros.supervision.radars import RadarGate
 from rage_xy_ros.supervision.signals import SignalMonitor
 from rage_xy_ros.supervision.status import JUST_STARTED, UNCONFIRMED_NS, Grader
@@ -38,7 +41,7 @@ class Supervisor:
         self.grader = Grader(profile, health, self._window, self.signals)
         self.fits = FitLedger(problem.formulation.reported, [radar_source(name) for name in profile.radars])
         index = self._window.input_index
-        self._wheels = [(index[name], index[f"{name}_age"]) for name in WHEEL_SPEEDS]
+        self._wheels = np.array([(index[name], index[f"{name}_age"]) for name in WHEEL_SPEEDS])
         self.has_velocity, self._at_rest, self._radar_fault = False, False, ""
         self._started_ns = self._reviewed_ns = self._begun_ns = self._pulled_ns = 0
         self._pull = RadarPull()
@@ -123,7 +126,7 @@ class Supervisor:
         self.grader.raise_alarm(Alarm(JUST_STARTED), now_ns)
         return velocity
 
-    def grade(self, estimate: Estimate, imu_ns: int) -> Estimate:
+    def grade(self, estimate: Estimate, imu_ns: int) -> Grades:
         return self.grader.grade(estimate, imu_ns, self.radars.accepted_ns, self._radar_fault)
 
     def conditions(self, estimate: Estimate) -> Conditions:
@@ -138,7 +141,7 @@ class Supervisor:
         return Conditions(learning, confirmed, self._at_rest, estimate.vx_std, scan_age, *stds)
 
     def _wheel_speed(self, node: int) -> float | None:
-        inputs = self._window.inputs[node]
-        rates = sorted(abs(inputs.item(value)) for value, age in self._wheels if inputs.item(age) < STALE_S)
+        wheels = self._window.inputs[node].take(self._wheels).tolist()
+        rates = sorted([abs(rate) for rate, age in wheels if age < STALE_S])
         # Leaving out the fastest of four ignores a spinning axle.
         return median(rates[:3]) * self._profile.vehicle.wheel_radius_m if rates else None
