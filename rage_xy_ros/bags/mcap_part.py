@@ -31,6 +31,7 @@ MAGIC = b"\x89MCAP0\r\n"
 _FRAME = struct.Struct("<BQ")  # opcode and length, before every record
 _MESSAGE = struct.Struct("<H4xQ8x")  # channel and record time; the library's class for it costs four times as much
 _WANTED = {Opcode.MESSAGE, Opcode.SCHEMA, Opcode.CHANNEL, Opcode.CHUNK}
+_IS_MESSAGE = int(Opcode.MESSAGE)  # an enum is slow to look up
 _CORRUPT = (McapError, struct.error, ValueError)
 
 
@@ -59,7 +60,9 @@ class McapPart:
             file.seek(block.first)
             frames = list(self._frames(file, block.last))
         for _, opcode, body, whole in frames:
-            yield from (record for record in self._messages(opcode, body, whole) if record[1] in topics)
+            for record in self._messages(opcode, body, whole):
+                if record[1] in topics:
+                    yield record
 
     def _from_summary(self, summary: Summary) -> Index:
         for channel in summary.channels.values():
@@ -102,12 +105,9 @@ class McapPart:
     def _messages(self, opcode: int, body: bytes, whole: bool) -> Iterator[Record]:
         """The messages in one record; definitions are noted on the way."""
         try:
-            frames = [(0, opcode, body, whole)]
-            inner = self._frames(BytesIO(_contents(body, whole)), sys.maxsize) if opcode == Opcode.CHUNK else frames
-            for _, kind, content, complete in inner:
-                if not complete:
-                    return
-                if kind == Opcode.MESSAGE:
+            inner = _inner_records(_contents(body, whole)) if opcode == Opcode.CHUNK else [(opcode, body)] * whole
+            for kind, content in inner:
+                if kind == _IS_MESSAGE:
                     channel, arrival_ns = _MESSAGE.unpack_from(content)
                     if channel in self._channels:
                         yield arrival_ns, self._channels[channel], content[_MESSAGE.size :]
@@ -133,6 +133,17 @@ class McapPart:
         described = replace(self._schemas.get(channel.schema_id, Topic("")), is_ros=channel.message_encoding == "cdr")
         topic = self.topics.setdefault(channel.topic, described)
         topic.latched |= is_latched(channel.metadata.get("offered_qos_profiles", ""))
+
+
+def _inner_records(contents: bytes) -> Iterator[tuple[int, bytes]]:
+    """Opcode and body of a chunk's whole records."""
+    end = 0
+    while (start := end + _FRAME.size) <= len(contents):
+        opcode, length = _FRAME.unpack_from(contents, end)
+        end = start + length
+        if end > len(contents) or not opcode:  # cut off, or the zeros that a power cut leaves
+            return
+        yield opcode, contents[start:end]
 
 
 def _summary(path: Path) -> Summary | None:

@@ -117,7 +117,7 @@ class Bag(ExitStack):
 
     def decode(self, topic: str, data: bytes) -> Any:
         """None, with a warning, for a message that cannot be decoded."""
-        kind, store = self.topics[topic].type, self._store(topic)
+        kind, store = self.topics[topic].type, self._stores.get(topic) or self._store(topic)
         if store is None:
             undefined = f"the bag does not define {kind}; source the workspace that does"
             self._warn_once(f"{topic} is left out: {undefined if self.topics[topic].is_ros else 'it is no ROS topic'}")

@@ -1,6 +1,8 @@
 """The IMU's samples as blocks of even steps, for the radar-inertial filter."""
 
 from collections import deque
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -45,15 +47,13 @@ class ImuBlocks:
         signals, values = np.concatenate([f.signals for f in frames]), np.concatenate([f.values for f in frames])
         times = (np.concatenate([frame.stamps_ns for frame in frames]) - start_ns) / SECOND
         integrals, densities = np.full((len(_EDGES), len(IMU_SIGNALS)), np.nan), np.full(len(IMU_SIGNALS), np.nan)
-        for axis, least in enumerate(self._least):
-            own = (signals == axis).nonzero()[0]
-            own = own[times[own].argsort(kind="stable")]
-            t, x = times[own], values[own]
+        for axes, t, x in _by_times(signals, times, values):
             gaps = t[1:] - t[:-1]
             if len(t) > 2 and t[0] <= _EDGES[0] and t[-1] >= _EDGES[-1] and gaps.max() < _LONGEST_GAP_S:
-                integrals[:, axis] = _integral(t, x, gaps)
-                shaking = x[2:] - 2 * x[1:-1] + x[:-2]  # a second difference has six times the variance
-                densities[axis] = max(shaking @ shaking / len(shaking) / 6, least) * (t[-1] - t[0]) / len(gaps)
+                integrals[:, axes] = _integrals(t, x, gaps).T
+                shaking = x[:, 2:] - 2 * x[:, 1:-1] + x[:, :-2]  # a second difference has six times the variance
+                variances = np.maximum((shaking * shaking).sum(axis=1) / (len(t) - 2) / 6, self._least[axes])
+                densities[axes] = variances * (t[-1] - t[0]) / len(gaps)
 
         def at(shift: int) -> Array:
             return integrals[_REACH + shift : _REACH + shift + STEPS + 1]
@@ -67,12 +67,27 @@ class ImuBlocks:
         )
 
 
-def _integral(t: Array, x: Array, gaps: Array) -> Array:
-    """Of the line through the samples, at the edges of the steps; exact, as a millisecond of lag would be learned."""
-    areas = np.concatenate(([0.0], ((x[1:] + x[:-1]) * gaps / 2).cumsum()))
-    before = t.searchsorted(_EDGES, "right") - 1
-    integral: Array = areas[before] + (x[before] + np.interp(_EDGES, t, x)) / 2 * (_EDGES - t[before])
-    return integral
+def _by_times(signals: np.ndarray, times: Array, values: Array) -> Iterator[tuple[list[int], Array, Array]]:
+    """The IMU's axes that were sampled together, as all usually are: their rising times, and a row of values each."""
+    imu = (signals < len(IMU_SIGNALS)).nonzero()[0]
+    order = imu[np.lexsort((times[imu], signals[imu]))]
+    times, values, bounds = times[order], values[order], signals[order].searchsorted(range(len(IMU_SIGNALS) + 1))
+    groups: dict[bytes, dict[int, Array]] = {}
+    for axis, (start, end) in enumerate(pairwise(bounds.tolist())):
+        groups.setdefault(times[start:end].tobytes(), {})[axis] = values[start:end]
+    for shared, rows in groups.items():
+        yield list(rows), np.frombuffer(shared), np.array(list(rows.values()))
+
+
+def _integrals(t: Array, x: Array, gaps: Array) -> Array:
+    """Of the lines through the samples, at the edges of the steps; exact, as a millisecond of lag would be learned."""
+    areas = np.zeros_like(x)
+    areas[:, 1:] = ((x[:, 1:] + x[:, :-1]) * (gaps / 2)).cumsum(axis=1)
+    before = np.minimum(t.searchsorted(_EDGES, "right") - 1, len(gaps) - 1)
+    since, first, second = _EDGES - t[before], x.take(before, axis=1), x.take(before + 1, axis=1)
+    share = since / np.maximum(gaps[before], 1e-12)
+    integrals: Array = areas.take(before, axis=1) + (first + (second - first) * (share / 2)) * since
+    return integrals
 
 
 class Calm:
