@@ -125,7 +125,7 @@ class MovingHorizonEstimator:
         self._health.note("estimator", "solve_failed", f"{error}; the window's samples were dropped", now_ns)
         self.supervisor.grader.fail("a solve failed", now_ns)
         self._running = now_ns - self._failed_ns > _LONGEST_GAP_NS
-        self._failed_ns = now_ns
+        self._failed_ns = self._now_ns = now_ns
         self._window.clear(now_ns)
 
     def add_fit(self, fit: ScanFit) -> None:

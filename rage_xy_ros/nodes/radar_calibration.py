@@ -1,7 +1,7 @@
 """Frames and scan fits in; mounts and the sensors' errors out."""
 
 from math import degrees
-from time import sleep
+from time import monotonic, sleep
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from std_srvs.srv import Trigger
@@ -25,7 +25,7 @@ _NAP_S = 0.05  # half a block of the filter, which runs five times as far behind
 class RadarCalibrationNode(StageNode):
     """Nothing waits for it, so it takes its messages in bursts and leaves the cores to the MHE when a frame comes."""
 
-    idle_s = 0.0
+    idle_s = 0.001
 
     def __init__(self) -> None:
         super().__init__("radar_calibration")
@@ -40,7 +40,7 @@ class RadarCalibrationNode(StageNode):
         mounts = self._keeper.restore(lambda path: saved_state.load_calibration(path, profile))
         self._stage.reset(mounts or (), self._errors.saved)
         self._errors.publish(self._stage.errors)
-        self._learned = self._busy = False
+        self._learned, self._busy, self._turned = False, False, 0.0
         self._message = CalibrationMessage(mounts=[RadarMount() for _ in profile.radars])
         self._message.header.frame_id = profile.output.frame_id
         self._mounts = self.outlet(CalibrationMessage, wire.CALIBRATION, LATCHED)
@@ -68,9 +68,9 @@ class RadarCalibrationNode(StageNode):
             self._publish(mount.confirmed_ns)
 
     def on_idle(self, now: float) -> None:
-        if not self._busy:
+        if not self._busy and now - self._turned >= self.idle_s:  # a quicker turn was one for /clock or a service
             sleep(_NAP_S)
-        self._busy = False
+        self._busy, self._turned = False, monotonic()
 
     def _publish(self, stamp_ns: int) -> None:
         for message, mount in zip(self._message.mounts, self._stage.mounts, strict=True):
