@@ -110,8 +110,11 @@ def _ablate(groups: dict[str, list[Outcome]], methods: Sequence[str]) -> None:
     print("Each cell: the mean over the cases, with one addition turned off.\n")
     rows = []
     for method in methods:
-        means = ((np.nanmean([_worst(g, method, keys) for g in groups.values()]), form) for _, form, keys in _COLUMNS)
-        rows.append([method, *(format(mean, form.replace("3f", "4f").replace("0%", "1%")) for mean, form in means)])
+        cells = []
+        for _, form, keys in _COLUMNS:
+            known = [value for group in groups.values() if not np.isnan(value := _worst(group, method, keys))]
+            cells.append(format(np.mean(known), form.replace("3f", "4f").replace("0%", "1%")) if known else "-")
+        rows.append([method, *cells])
     _print_table(["Without", *(heading for heading, _, _ in _COLUMNS)], rows)
 
 
@@ -142,7 +145,10 @@ def main() -> int:
             jobs.append(pool.submit(_recorded, args.recordings, name, clone, methods))
         outcomes = [job.result() for job in jobs]
     groups = {outcome.name: [other for other in outcomes if other.name == outcome.name] for outcome in outcomes}
-    _ablate(groups, methods) if args.ablate else _compare(groups)
+    if args.ablate:
+        _ablate(groups, methods)
+    else:
+        _compare(groups)
     misses = [f"{o.name}: {miss}" for o in outcomes for miss in missed(o.figures["default"], o.limits)]
     print("\n" + ("\n".join(f"Missed: {miss}" for miss in misses) or "The default estimator meets every limit."))
     return int(bool(misses))

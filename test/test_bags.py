@@ -29,9 +29,8 @@ def contents(path):
     with Bag(path) as bag:
         found = [(topic, arrival) for topic, _, arrival in bag.messages(bag.topics)]
     assert before == {file: file.read_bytes() for file in path.parent.rglob("*") if file.is_file()}
-    return sorted(found, key=lambda entry: entry[::-1]) if [at for _, at in found] == sorted(
-        at for _, at in found
-    ) else None, bag
+    assert [arrival for _, arrival in found] == sorted(arrival for _, arrival in found)
+    return sorted(found, key=lambda entry: entry[::-1]), bag
 
 
 def expected(messages):
@@ -83,9 +82,10 @@ def test_zstd(messages, tmp_path, storage, mode):
 @pytest.mark.parametrize("share", [0.3, 0.62, 0.9])
 def test_a_cut_off_file_gives_all_that_is_readable(messages, tmp_path, form, share):
     folder = tmp_path / "bag"
-    compressed(folder, messages, "mcap", "STORAGE") if form == "chunks" else write_bag(
-        folder, messages, form.replace("file", "mcap")
-    )
+    if form == "chunks":
+        compressed(folder, messages, "mcap", "STORAGE")
+    else:
+        write_bag(folder, messages, form.replace("file", "mcap"))
     file = data_file(folder)
     data = file.read_bytes()
     if form == "file":

@@ -1,3 +1,5 @@
+"""The radars' mounts: ROLEQ against closed forms, and what laps, corners and a knock teach."""
+
 import re
 from dataclasses import replace
 

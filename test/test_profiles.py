@@ -1,3 +1,5 @@
+"""Reading, extending and refusing profiles."""
+
 import codecs
 
 import pytest

@@ -1,3 +1,5 @@
+"""The report page, and its errors against a reference."""
+
 import json
 import os
 import re

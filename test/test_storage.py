@@ -1,3 +1,5 @@
+"""Saved calibration and tyres: what comes back, and what is refused."""
+
 import json
 import os
 
