@@ -1,6 +1,7 @@
 """The rear wheels' longitudinal forces, from engine, brakes and differential, and from the car's acceleration."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import casadi as ca
 
@@ -9,7 +10,7 @@ from rage_xy_ros.mhe.kernel import Symbols
 from rage_xy_ros.mhe.source import STALE_S, Node, Solution, Step
 from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import drivetrain, vehicle
-from rage_xy_ros.models.smooth import Expr, clip, quadrature
+from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
 from rage_xy_ros.sources.base import CarSource
 from rage_xy_ros.sources.torques import REAR_WHEELS
 from rage_xy_ros.sources.vibration import measure_noise
@@ -31,12 +32,19 @@ _GAP_ERROR, _GAP_WALK = 3.0, 5.0  # times what the torques miss the acceleration
 _LOCKING_ERROR, _LOCKING_FLOOR = 0.15, 0.002  # share of the most that it can transfer; friction
 # On a straight the wheels differ only by their radii. m/s; and per (m/s2)^2 across and per m/s2 of braking.
 _STRAIGHT_MPS, _STRAIGHT_CORNERING, _STRAIGHT_BRAKING = 0.1, 0.15, 0.2
+_APART_S = 0.2  # longer than a bump or a shift shakes one wheel
+_SIDES = (("rl", -1), ("rr", 1))
 
 
 def rear_wheel_forces(x: Symbols) -> tuple[Expr, Expr]:
     if "gamma" in x:
         return drivetrain.split_by_gamma(x.fx_r, x.gamma)
     return (x.fx_r - x.fx_split) / 2, (x.fx_r + x.fx_split) / 2
+
+
+def _wheel_rate(u: Any, p: Symbols, wheel: str, side: int) -> Expr:
+    """As measured, on the axle's mean radius."""
+    return u.direction * ca.fabs(u[f"wheel_{wheel}"]) * (1 + side * p.rear_mismatch)
 
 
 def front_force(profile: Profile, x: Symbols, p: Symbols, u: Symbols) -> Expr:
@@ -119,9 +127,16 @@ class Drivetrain(CarSource):
             node.bound("delta_m", -most, most)
             std = quadrature(_STRAIGHT_MPS, _STRAIGHT_CORNERING * x.ay**2, _STRAIGHT_BRAKING * ca.fmin(x.ax, 0))
             new.straight_weight = node.live(*REAR_WHEELS) * node.conditions.learning / std
+            left, right = (_wheel_rate(new, node.p, wheel, side) for wheel, side in _SIDES)
+            apart = node.live(*REAR_WHEELS) * self._apart(left, right, x.yaw_rate) / std
+            new.rear_wheels_apart = blend(node.old.rear_wheels_apart, apart, self.smoothing(_APART_S))  # deviations
         else:
             transfer = drivetrain.transfer_by_yaw_rate(self.train, new.engine, x.yaw_rate)
             node.bound("delta_m", ca.fmin(0, transfer), ca.fmax(0, transfer))
+
+    def _apart(self, left: Expr, right: Expr, yaw_rate: Expr) -> Expr:
+        """m/s by which the rear wheels differ, beyond what the turn makes."""
+        return (right - left) * self.radius - yaw_rate * self.car.track_rear_m
 
     def residuals(self, s: Step) -> Iterator[Expr]:
         walks = {"fx_r": s.u.fx_walk, "fx_split": _SPLIT_WALK * s.u.fx_walk, "gamma": _GAMMA_WALK}
@@ -135,9 +150,9 @@ class Drivetrain(CarSource):
     def wheel_balances(self, s: Step) -> Iterator[Expr]:
         u, p, b, errors = s.u, s.p, s.b, []
         rolling = vehicle.rolling_loss(self.car, u.fz_r / 2, b.vx)
-        for wheel, side, fx in zip(("rl", "rr"), (-1, 1), rear_wheel_forces(b), strict=True):
+        for (wheel, side), fx in zip(_SIDES, rear_wheel_forces(b), strict=True):
             omega, signal = f"omega_{wheel}", f"wheel_{wheel}"
-            measured = u.direction * ca.fabs(u[signal]) * (1 + side * p.rear_mismatch)
+            measured = _wheel_rate(u, p, wheel, side)
             yield (s.at(omega, u[f"{signal}_when"]) - measured) * u[f"{signal}_weight"]
             drive = (p.engine_gain * u.engine + side * b.delta_m) / 2
             brake = p.brake_gain_r * u.brake_gain * drivetrain.brake_torque(self.train, u[f"brake_{wheel}"])
@@ -173,7 +188,7 @@ class Drivetrain(CarSource):
             transfer = drivetrain.transfer_by_wheel_speeds(self.train, u.engine, b.omega_rl, b.omega_rr)
             std = _LOCKING_ERROR * u.delta_m_upper + _LOCKING_FLOOR * self.weight * self.radius
             yield (b.delta_m - transfer) / std
-            yield ((b.omega_rr - b.omega_rl) * self.radius - b.yaw_rate * self.car.track_rear_m) * u.straight_weight
+            yield self._apart(b.omega_rl, b.omega_rr, b.yaw_rate) * u.straight_weight
         else:
             yield b.delta_m / (self.weight * self.radius)
 

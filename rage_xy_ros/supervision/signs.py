@@ -26,6 +26,7 @@ class Signs(NamedTuple):
     worst_wheel_gap: float
     nearest_axle: float
     torque_excess: float
+    rear_wheels_apart: float
     steer_std: float
     steer_missed: float
     steer_excess: float

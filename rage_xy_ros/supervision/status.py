@@ -19,6 +19,7 @@ from rage_xy_ros.supervision.signs import SignReader, Signs
 
 UNCONFIRMED_NS = 3 * SECOND // 10
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
+_WHEELS_APART = 3.0  # deviations, between the rear wheels; sound cars stay under 1
 _CURVE_MISFIT = 3.0  # deviations, RMS over some seconds of cornering; sound cars stay under 2, even as the rain starts
 _MISSES = (
     "the curve misses its own points by {:.0f} deviations, so slip angles and forces do not go together; "
@@ -46,14 +47,14 @@ class Grader:
         self._silent: set[str] = set()
         self._doubted: set[str] = set()
         self._reach = reach(profile, self._doubted)
-        self._started_ns = self._torques_ns = self._steering_ns = self._imu_alarm_ns = 0
+        self._started_ns = self._torques_ns = self._split_ns = self._steering_ns = self._imu_alarm_ns = 0
         self._needed = {"gyro_z"}  # and every signal that has ever spoken
         self.reason = "no input yet"
         self.velocity_sound = False
 
     def start(self, now_ns: int) -> None:
         self._started_ns, self.velocity_sound = now_ns, False
-        self._held_until_ns = self._torques_ns = self._steering_ns = self._imu_alarm_ns = 0
+        self._held_until_ns = self._torques_ns = self._split_ns = self._steering_ns = self._imu_alarm_ns = 0
 
     def raise_alarm(self, alarm: Alarm, now_ns: int) -> None:
         if now_ns + alarm.hold_ns > self._held_until_ns:
@@ -101,9 +102,10 @@ class Grader:
         lateral = self._has_tires and ages[SIGNAL_INDEX["steering"]] < STALE_S
         longitudinal = self._has_rear_forces and max(self._torque_ages(ages)) < STALE_S
         steering = lateral and estimate.vx > _ROLLING_MPS and now_ns < self._steering_ns
-        torques = self._has_rear_forces and not (lateral and longitudinal and now_ns >= self._torques_ns)
+        split = now_ns < self._split_ns  # the drive's, between the wheels: it turns the car too
+        torques = split or (self._has_rear_forces and not (lateral and longitudinal and now_ns >= self._torques_ns))
         lowered, doubts = max(status, Status.DEGRADED), self._reach
-        across = lowered if doubts.lateral or steering or self._curves_miss else status
+        across = lowered if doubts.lateral or steering or split or self._curves_miss else status
         along = lowered if doubts.longitudinal or torques else status
         traction = lowered if doubts.traction or torques or self._curves_miss else status
         return Grades(
@@ -151,6 +153,8 @@ class Grader:
             self.raise_alarm(alarm, now_ns)
         if signs.torque_excess > _TORQUE_EXCESS * G * self._profile.vehicle.mass_kg:
             self._torques_ns = now_ns + HOLD_NS
+        if abs(signs.rear_wheels_apart) > _WHEELS_APART:
+            self._split_ns = now_ns + HOLD_NS
         if signs.steer_excess > _STEERING_KNOWN / 2:
             self._steering_ns = now_ns + _CORNER_NS
         elif signs.steer_std + signs.steer_missed > _STEERING_KNOWN:
