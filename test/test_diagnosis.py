@@ -74,13 +74,15 @@ def test_a_steering_zero_that_moves_is_named_and_learned_anew(profile, lap, clea
     assert not wrong_and_ok(result, profile.vehicle.lf_m)
 
 
-@pytest.mark.parametrize("scale", [0.99, 1.015])
-def test_a_rear_wheel_that_is_slightly_out_on_a_straight_leaves_no_wrong_split_ok(profile, lap, clean, scale):
-    result = run(profile, Mishap("scale", "wheel_rr", scale).fault().inject(until(lap, 18), 15))
+@pytest.mark.parametrize(
+    ("moment", "scale"), [(15, 0.99), (15, 1.015), (10.5, 1.1)], ids=["straight, slow", "straight, fast", "outer wheel"]
+)
+def test_rear_wheels_that_differ_as_no_tyres_would_leave_no_wrong_split_ok(profile, lap, clean, moment, scale):
+    result = run(profile, Mishap("scale", "wheel_rr", scale).fault().inject(until(lap, moment + 3), moment))
     astray = np.abs(result.error("fx_rr")) > np.maximum(3 * result["fx_rr_std"], 400)
     for status in ("lateral_status", "longitudinal_status", "traction_status"):
         assert astray.sum() > 100 and np.sum(astray & (result[status] == Status.OK)) < 15
-        assert np.all(clean.between(15, 18)[status] == Status.OK)
+        assert np.all(clean.between(moment, moment + 3)[status] == Status.OK)
 
 
 def test_a_locked_differential_is_no_fault(profile, autocross):

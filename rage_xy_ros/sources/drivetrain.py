@@ -32,6 +32,7 @@ _GAP_ERROR, _GAP_WALK = 3.0, 5.0  # times what the torques miss the acceleration
 _LOCKING_ERROR, _LOCKING_FLOOR = 0.15, 0.002  # share of the most that it can transfer; friction
 # On a straight the wheels differ only by their radii. m/s; and per (m/s2)^2 across and per m/s2 of braking.
 _STRAIGHT_MPS, _STRAIGHT_CORNERING, _STRAIGHT_BRAKING = 0.1, 0.15, 0.2
+_OUTER_SLIP = 0.01  # share of the speed by which the loaded wheel may seem to slip more: it is squashed
 _APART_S = 0.2  # longer than a bump or a shift shakes one wheel
 _SIDES = (("rl", -1), ("rr", 1))
 
@@ -127,12 +128,20 @@ class Drivetrain(CarSource):
             node.bound("delta_m", -most, most)
             std = quadrature(_STRAIGHT_MPS, _STRAIGHT_CORNERING * x.ay**2, _STRAIGHT_BRAKING * ca.fmin(x.ax, 0))
             new.straight_weight = node.live(*REAR_WHEELS) * node.conditions.learning / std
-            left, right = (_wheel_rate(new, node.p, wheel, side) for wheel, side in _SIDES)
-            apart = node.live(*REAR_WHEELS) * self._apart(left, right, x.yaw_rate) / std
-            new.rear_wheels_apart = blend(node.old.rear_wheels_apart, apart, self.smoothing(_APART_S))  # deviations
+            self._watch_wheels(node, std)
         else:
             transfer = drivetrain.transfer_by_yaw_rate(self.train, new.engine, x.yaw_rate)
             node.bound("delta_m", ca.fmin(0, transfer), ca.fmax(0, transfer))
+
+    def _watch_wheels(self, node: Node, std: Expr) -> None:
+        """In deviations. A corner excuses any difference only if it is the inner, unloaded wheel that slips more."""
+        new, x = node.new, node.x
+        left, right = (_wheel_rate(new, node.p, wheel, side) for wheel, side in _SIDES)
+        apart = self._apart(left, right, x.yaw_rate)
+        locked = (apart * x.yaw_rate < 0) * x.yaw_rate * self.car.track_rear_m  # both then turn alike
+        outer_std = ca.fmin(std, quadrature(_STRAIGHT_MPS, locked, _OUTER_SLIP * x.vx))
+        size = node.live(*REAR_WHEELS) * apart / ca.if_else(apart * x.ay * x.fx_r < 0, std, outer_std)
+        new.rear_wheels_apart = blend(node.old.rear_wheels_apart, size, self.smoothing(_APART_S))
 
     def _apart(self, left: Expr, right: Expr, yaw_rate: Expr) -> Expr:
         """m/s by which the rear wheels differ, beyond what the turn makes."""
