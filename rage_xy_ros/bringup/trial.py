@@ -98,7 +98,8 @@ class Trial:
         for finding in self._findings:
             told = finding.cause in _TOLD_OTHERWISE or (finding.cause == "silent" and finding.source in dropped)
             if not (told or finding.cause in _EVERYDAY):
-                yield Advice(keys.get(finding.source, finding.source), str(finding))
+                key = keys.get(finding.source, finding.source)
+                yield Advice(key, str(finding).removeprefix(f"{key}: "))
         for source in map(radar_source, profile.radars):
             own = [finding for finding in self._findings if finding.source == source]
             if own and fits[source].used < _LEAST_USED:
