@@ -8,7 +8,7 @@ import pytest
 from harness import faults
 from harness.faults import Fault
 from harness.mishaps import Mishap, draw
-from harness.runs import run, wrong_and_ok
+from harness.runs import rms, run, wrong_and_ok
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import DRIVETRAIN_SIGNALS, IMU_SIGNALS, SECOND
 from rage_xy_ros.messages.wire import get_stamp
@@ -83,6 +83,23 @@ def test_rear_wheels_that_differ_as_no_tyres_would_leave_no_wrong_split_ok(profi
     for status in ("lateral_status", "longitudinal_status", "traction_status"):
         assert astray.sum() > 100 and np.sum(astray & (result[status] == Status.OK)) < 15
         assert np.all(clean.between(moment, moment + 3)[status] == Status.OK)
+
+
+def test_a_wheel_speed_that_was_out_for_a_while_has_not_taught_the_radii(profile, lap, clean):
+    result = run(profile, Mishap("scale", "wheel_rr", 1.1).fault().inject(until(lap, 19), 13, 16)).between(17.5, 18.9)
+    assert rms(result["fx_rr"] - clean.between(17.5, 18.9)["fx_rr"]) < 100
+    assert np.all(result["longitudinal_status"] == Status.OK)
+
+
+def test_a_rear_tyre_of_another_size_is_learned_and_nothing_is_wrong_and_ok_meanwhile(profile, lap):
+    result = run(profile, Mishap("scale", "wheel_rr", 0.99).fault().inject(until(lap, 20), 15))
+    assert not wrong_and_ok(result, profile.vehicle.lf_m)
+    assert result["longitudinal_status"][-1] == Status.OK and abs(result.error("fx_rr")[-1]) < 300
+
+
+def test_the_end_of_a_corner_excuses_little_of_a_wrong_wheel_speed(profile, lap):
+    result = run(profile, Mishap("swapped", "wheel_fr", 0, "wheel_rr").fault().inject(until(lap, 16), 14, 15.3))
+    assert not wrong_and_ok(result, profile.vehicle.lf_m)
 
 
 def test_a_locked_differential_is_no_fault(profile, autocross):

@@ -12,6 +12,7 @@ from rage_xy_ros.mhe.variables import Variable
 from rage_xy_ros.models import drivetrain, vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
 from rage_xy_ros.sources.base import CarSource
+from rage_xy_ros.sources.rolling import SQUASH, spin_left
 from rage_xy_ros.sources.torques import REAR_WHEELS
 from rage_xy_ros.sources.vibration import measure_noise
 
@@ -32,7 +33,8 @@ _GAP_ERROR, _GAP_WALK = 3.0, 5.0  # times what the torques miss the acceleration
 _LOCKING_ERROR, _LOCKING_FLOOR = 0.15, 0.002  # share of the most that it can transfer; friction
 # On a straight the wheels differ only by their radii. m/s; and per (m/s2)^2 across and per m/s2 of braking.
 _STRAIGHT_MPS, _STRAIGHT_CORNERING, _STRAIGHT_BRAKING = 0.1, 0.15, 0.2
-_OUTER_SLIP = 0.01  # share of the speed by which the loaded wheel may seem to slip more: it is squashed
+_INNER_SPIN = 0.08  # share of the speed per g across, by which the inner wheel may slip more on an open differential
+_APART_OUTLIER = 6.0  # deviations; a larger difference is likelier a fault, and teaches the radii ever less
 _APART_S = 0.2  # longer than a bump or a shift shakes one wheel
 _SIDES = (("rl", -1), ("rr", 1))
 
@@ -127,21 +129,23 @@ class Drivetrain(CarSource):
             most = drivetrain.locking_torque(self.train, new.engine) + new.shift
             node.bound("delta_m", -most, most)
             std = quadrature(_STRAIGHT_MPS, _STRAIGHT_CORNERING * x.ay**2, _STRAIGHT_BRAKING * ca.fmin(x.ax, 0))
-            new.straight_weight = node.live(*REAR_WHEELS) * node.conditions.learning / std
-            self._watch_wheels(node, std)
+            size = node.live(*REAR_WHEELS) * self._deviations_apart(node)
+            new.rear_wheels_apart = blend(node.old.rear_wheels_apart, size, self.smoothing(_APART_S))
+            usable = node.live(*REAR_WHEELS) * node.conditions.learning
+            new.straight_weight = usable / std / quadrature(1, size / _APART_OUTLIER)
         else:
             transfer = drivetrain.transfer_by_yaw_rate(self.train, new.engine, x.yaw_rate)
             node.bound("delta_m", ca.fmin(0, transfer), ca.fmax(0, transfer))
 
-    def _watch_wheels(self, node: Node, std: Expr) -> None:
-        """In deviations. A corner excuses any difference only if it is the inner, unloaded wheel that slips more."""
+    def _deviations_apart(self, node: Node) -> Expr:
+        """Of the measured wheels. In a corner the inner one may slip much more, and the outer only seem to."""
         new, x = node.new, node.x
         left, right = (_wheel_rate(new, node.p, wheel, side) for wheel, side in _SIDES)
         apart = self._apart(left, right, x.yaw_rate)
         locked = (apart * x.yaw_rate < 0) * x.yaw_rate * self.car.track_rear_m  # both then turn alike
-        outer_std = ca.fmin(std, quadrature(_STRAIGHT_MPS, locked, _OUTER_SLIP * x.vx))
-        size = node.live(*REAR_WHEELS) * apart / ca.if_else(apart * x.ay * x.fx_r < 0, std, outer_std)
-        new.rear_wheels_apart = blend(node.old.rear_wheels_apart, size, self.smoothing(_APART_S))
+        share = ca.if_else(apart * x.ay * x.fx_r < 0, _INNER_SPIN * spin_left(self.profile), SQUASH)
+        braking = _STRAIGHT_BRAKING * ca.fmin(x.ax, 0)
+        return apart / quadrature(_STRAIGHT_MPS, braking, locked, share * x.vx * x.ay / vehicle.G)
 
     def _apart(self, left: Expr, right: Expr, yaw_rate: Expr) -> Expr:
         """m/s by which the rear wheels differ, beyond what the turn makes."""

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import casadi as ca
 
+from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.models.smooth import Expr, quadrature
 from rage_xy_ros.models.vehicle import G, aero_drag
 from rage_xy_ros.sources.base import AXLES, CarSource
@@ -15,7 +16,7 @@ from rage_xy_ros.sources.relation import Relation, Stretch
 _NOISE_MPS, _SLOWEST_MPS = 0.03, 2.0  # of a toothed ring, and below which it may read zero
 # Shares of the speed.
 _RADIUS, _MISMATCH = 0.02, 0.003  # a radius against the profile's; against the other wheel's of its axle
-_SLIP, _SQUASH = 0.025, 0.003  # per g along the car, on a wheel that is driven or braked; per g across it
+_SLIP, SQUASH = 0.025, 0.003  # per g along the car, on a wheel that is driven or braked; per g across it
 _SLIDING = 0.15  # sideways; then the wheels may do anything
 _LOCK, _SPIN = 0.3, 1.0
 _GRIPPING = 0.08  # slip, beyond which the two wheels of an axle go their own ways
@@ -24,6 +25,11 @@ _TRACK, _DIFFERENTIAL = 0.08, 0.3
 _LIMITED = 0.25  # a differential that locks by so much leaves about so much of the inner wheel's spin
 _LAG_S = 0.03  # of a wheel's signal against the gyro's
 _LOCKING_MPS2, _SPINNING_MPS2 = 3.0, 0.5  # from which wheels may lock, or driven ones spin, even on a wet road
+
+
+def spin_left(profile: Profile) -> float:
+    """The share of the inner wheel's spin that the differential allows."""
+    return _LIMITED if profile.drivetrain and profile.drivetrain.locking_drive >= _LIMITED else 1.0
 
 
 class Rolling(CarSource):
@@ -55,8 +61,8 @@ class Rolling(CarSource):
                 left, right = (s.given[name] * radius for name in wheels)
                 locks = may_lock * (ca.fmin(left, right) < (1 - _GRIPPING) * speed)
                 spins = may_spin * (ca.fmax(left, right) > (1 + _GRIPPING) * speed)
-                apart = _LIMITED if driven and self._has_limited_slip else 1.0
-                share = quadrature(_MISMATCH, apart * slip * s.across / G, slip / 4, _SQUASH * s.across / G)
+                apart = spin_left(self.profile) if driven else 1.0
+                share = quadrature(_MISMATCH, apart * slip * s.across / G, slip / 4, SQUASH * s.across / G)
                 turning = track * quadrature(_TRACK * yaw_rate, _LAG_S * s.rate.gyro_z)
                 std = quadrature(_NOISE_MPS, speed * share, turning, heading / 4)
                 locked = driven * _DIFFERENTIAL * track * s.given.gyro_z
@@ -64,10 +70,6 @@ class Rolling(CarSource):
                 misfit = (m[wheels[1]] - m[wheels[0]]) * radius - m.gyro_z * track
                 two = ca.ne(left, right)  # one signal may stand for both
                 yield Relation(wheels, misfit, below, above, moving * two * (1 - locks) * (1 - spins))
-
-    @property
-    def _has_limited_slip(self) -> bool:
-        return self.profile.drivetrain is not None and self.profile.drivetrain.locking_drive >= _LIMITED
 
     def _pull(self, s: Stretch, driven: bool) -> Expr:
         """In g, with the drag that the drive overcomes."""

@@ -19,7 +19,7 @@ from rage_xy_ros.supervision.signs import SignReader, Signs
 
 UNCONFIRMED_NS = 3 * SECOND // 10
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
-_WHEELS_APART = 3.0  # deviations, between the rear wheels; sound cars stay under 1
+_WHEELS_APART = 1.5  # deviations, between the rear wheels; sound ones stay under 1 for 99 % of the time
 _CURVE_MISFIT = 3.0  # deviations, RMS over some seconds of cornering; sound cars stay under 2, even as the rain starts
 _MISSES = (
     "the curve misses its own points by {:.0f} deviations, so slip angles and forces do not go together; "
