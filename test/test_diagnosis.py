@@ -67,6 +67,12 @@ def test_a_verdict_is_lifted_when_the_signal_is_sound_again(profile, autocross, 
     assert result["lateral_status"][result["t"].searchsorted(11.9)] > Status.OK == result["lateral_status"][-1]
 
 
+def test_a_verdict_is_not_lifted_only_because_its_cause_was_the_wrong_one(profile, lap):
+    """On the straight, this offset looks like a wrapped value. The corner disproves that, and half hides the offset."""
+    result = run(profile, Mishap("offset", "accel_y", 6.0).fault().inject(until(lap, 23.3), 18.3))
+    assert result.between(19.3).ok_share == 0
+
+
 def test_a_steering_zero_that_moves_is_named_and_learned_anew(profile, lap, clean):
     result, findings = watch(profile, Mishap("offset", "steering", 0.03).fault().inject(until(lap, 20), 15))
     assert verdicts(findings) == {"steering": "offset"} and result["lateral_status"][-1] == Status.OK

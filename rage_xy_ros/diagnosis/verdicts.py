@@ -132,7 +132,10 @@ class Verdicts:
         own = history.touching(cause.signals) & free
         table = history.table(1, own, cause.signals)
         fails = bool((failing & own).any())
-        margin = float(cause.costs(table)[0] - table.costs(table.misfit).sum())
+        as_it_is = float(table.costs(table.misfit).sum())
+        margin = float(cause.costs(table)[0]) - as_it_is
+        if as_it_is:  # the cause may be the wrong one, but the signal is not shown to be sound
+            margin = min(margin, 0)
         one.failures, one.disproof = one.failures + fails, 0.0 if fails else max(one.disproof + margin, 0)
         if one.disproof >= _DISPROOF:
             self.standing.remove(one)
