@@ -30,6 +30,7 @@ _BRAKING_FROM = 0.01  # above the pressure sensors' noise
 # Sampling blurs the moment of a quick change in torque, a gear shift above all.
 _SHIFT_ERROR, _SHIFT_WALK = 0.5, 1.5  # shares of that change, in a balance and in the force's walk
 _GAP_ERROR, _GAP_WALK = 3.0, 5.0  # times what the torques miss the acceleration by, so that the miss stays small
+_CATCH_UP_S = 0.1  # within which a wheel's state may follow a leap of its signal, at no cost to its balance
 _LOCKING_ERROR, _LOCKING_FLOOR = 0.15, 0.002  # share of the most that it can transfer; friction
 # On a straight the wheels differ only by their radii. m/s; and per (m/s2)^2 across and per m/s2 of braking.
 _STRAIGHT_MPS, _STRAIGHT_CORNERING, _STRAIGHT_BRAKING = 0.1, 0.15, 0.2
@@ -102,9 +103,8 @@ class Drivetrain(CarSource):
     def _weights(self, node: Node) -> None:
         new, old, x, weight, radius = node.new, node.old, node.x, self.weight, self.radius
         excess = _GAP_ERROR * new.torque_excess
-        new.spin_weight = new.spin_known / quadrature(
-            _BALANCE_ERROR * weight * radius, _TORQUE_ERROR * new.engine, _SHIFT_ERROR * new.shift, excess * radius
-        )
+        usual = quadrature(_BALANCE_ERROR * weight * radius, _TORQUE_ERROR * new.engine, _SHIFT_ERROR * new.shift)
+        new.spin_weight = new.spin_known / quadrature(usual, excess * radius, self._catching_up(node))
         lasting = new.held_torque * (STALE_S / self.dt) ** 0.5  # so that the steps of one sample count as one
         new.drive_weight = new.spin_weight / quadrature(1, new.spin_weight * lasting)
         shifting = quadrature(_SHIFT_WALK * new.shift, new.held_torque / 2) / radius / self.dt**0.5
@@ -122,6 +122,11 @@ class Drivetrain(CarSource):
             by_bias * _BIAS_ERROR * self.car.mass_kg * ca.fmin(x.ax, 0),
             excess * (x.ax < 0),
         )
+
+    def _catching_up(self, node: Node) -> Expr:
+        """The torque that would bring the wheels to their signals. After a leap, the gains would have to supply it."""
+        gaps = (_wheel_rate(node.new, node.p, wheel, side) - node.x[f"omega_{wheel}"] for wheel, side in _SIDES)
+        return self.train.wheel_inertia_rear_kgm2 * quadrature(*gaps) / _CATCH_UP_S
 
     def _locking(self, node: Node) -> None:
         new, x = node.new, node.x
