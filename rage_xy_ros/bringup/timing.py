@@ -9,6 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 from rage_xy_ros.bringup.advice import Advice
 from rage_xy_ros.bringup.traces import Source, Trace, Traces, bend, grid
 from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.algebra import quotient
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.sensors.mapping import IMU
 
@@ -143,8 +144,7 @@ def _steering_shift(steering: Trace, gyro: Trace) -> float:
 
     def misfit(shift: float) -> float:
         early, late = (np.interp(times - shift + step, steering.times, steering.values[:, 0]) for step in (-0.05, 0.05))
-        return 1 - float(
-            (late - early) @ turning_in / (np.linalg.norm(late - early) * np.linalg.norm(turning_in) + 1e-30)
-        )
+        steered = late - early
+        return 1 - float(quotient(steered @ turning_in, np.linalg.norm(steered) * np.linalg.norm(turning_in)))
 
     return min(_best_shift(misfit), 0.0)

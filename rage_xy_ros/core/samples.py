@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from enum import IntEnum
+from math import atan2, sin
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -104,7 +105,7 @@ class Learned(NamedTuple):
     def shrunk(self, towards: float) -> float:
         """The value as far as it is beyond doubt, so that a profile that was right is not spoilt by noise."""
         change = self.value - towards
-        return towards + change * change**2 / (change**2 + (_DOUBTFUL * self.std) ** 2) if change else towards
+        return towards + change * sin(atan2(change, _DOUBTFUL * self.std)) ** 2
 
 
 LearnedValues = dict[str, Learned]  # by the names of `config/figures.py`

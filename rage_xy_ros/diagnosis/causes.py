@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rage_xy_ros.core.algebra import quotient
 from rage_xy_ros.core.samples import SECOND, Array
 from rage_xy_ros.diagnosis.history import FAILING, Table
 from rage_xy_ros.diagnosis.stretches import EVERY_NS
@@ -125,16 +126,17 @@ def implied_change(table: Table) -> Array:
 def _fitted(table: Table, basis: Array) -> float:
     """How much of this change in the signals best removes the failures: a weighted median, then least squares."""
     effect, weights = table.effect(basis), table.weights(table.misfit)
-    telling = (np.abs(table.misfit) * weights > FAILING) & (effect != 0)
+    needed = quotient(-table.misfit, effect, np.nan)
+    telling = (np.abs(table.misfit) * weights > FAILING) & ~np.isnan(needed)
     if not telling.any():
         return 0.0
-    amounts, say = -table.misfit[telling] / effect[telling], np.abs(table.misfit * np.minimum(table.below, table.above))
+    amounts, say = needed[telling], np.abs(table.misfit * np.minimum(table.below, table.above))
     order = amounts.argsort()
     votes = (np.minimum(say[telling], 4 * FAILING) + 1)[order].cumsum()
     amount = float(amounts[order[votes.searchsorted(votes[-1] / 2)]])
     left = table.misfit + amount * effect
     weights = (telling * table.weights(left)) ** 2 * (table.costs(left) < 1)
-    return amount - float((weights * effect * left).sum() / ((weights * effect * effect).sum() + 1e-300))
+    return amount - float(quotient((weights * effect * left).sum(), (weights * effect * effect).sum()))
 
 
 def fitted_causes(table: Table, signals: tuple[str, ...]) -> Iterator[Cause]:
@@ -146,8 +148,9 @@ def fitted_causes(table: Table, signals: tuple[str, ...]) -> Iterator[Cause]:
         yield Cause(Kind.STUCK, signals, mean.item(-1, 0))
     if offset := _fitted(table, np.ones_like(mean)):
         yield Cause(Kind.OFFSET, signals, -offset)
-    for factor in {1 + _fitted(table, basis) for basis in (mean, mean - table.zero)[: 1 + table.zero.any()]} - {0, 1}:
-        yield Cause(Kind.SCALE, signals, 1 / factor)
+    bases = (mean, mean - table.zero)[: 1 + table.zero.any()]
+    for scale in {quotient(1.0, 1 + _fitted(table, basis), 1.0) for basis in bases} - {1}:
+        yield Cause(Kind.SCALE, signals, scale)
     if 0 < abs(delay := _fitted(table, table.rate)) < _LONGEST_DELAY_S:
         left = table.misfit + table.effect(_later(table, delay) - mean)
         delay += _fitted(table._replace(misfit=left), (_later(table, delay + 0.05) - _later(table, delay - 0.05)) / 0.1)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.algebra import quotient
 from rage_xy_ros.diagnosis.units import unit_mistakes
 
 Velocities = NDArray[np.complexfloating]
@@ -19,6 +20,7 @@ _ROUGHLY = 0.12  # share of the speed, and rad, within which a gross cause must 
 _MOSTLY = 0.7  # share of the scans that a cause must explain; traffic gives another ratio each time
 _FITTED = 1.5  # by how many times a cause with a value must fit better than one without
 _CLEARLY = 0.35  # share of a small misfit that may be left
+_AT_REST_RATIO = 1e9  # stands for a motion that is read where none is expected
 _LEAST_TURN = radians(0.2)
 
 
@@ -30,7 +32,7 @@ class RadarCause(NamedTuple):
 
 def ratio_of(measured: Velocities, expected: Velocities) -> complex | None:
     """What most scans read of the truth, if they agree."""
-    ratios = measured / np.where(expected == 0, 1e-9, expected)
+    ratios = quotient(measured, expected, _AT_REST_RATIO)
     ratio = complex(np.median(ratios.real), np.median(ratios.imag))
     return ratio if np.mean(np.abs(ratios - ratio) < _ROUGHLY * max(abs(ratio), 1)) >= _MOSTLY else None
 
@@ -66,7 +68,7 @@ def fine_cause(yaw: float, measured: Velocities, expected: Velocities, rates: Ve
     error = measured - expected
     candidates = [(np.linalg.norm(measured - np.exp(2j * yaw) * expected.conj()), RadarCause("mirrored"))]
     for name, basis in (("mount", -1j * expected), ("scaled", expected), ("delayed", -rates)):
-        value = float(np.vdot(basis, error).real / (np.vdot(basis, basis).real + 1e-9))
+        value = float(quotient(np.vdot(basis, error).real, np.vdot(basis, basis).real))
         cause = RadarCause(name, value + (name == "scaled"))
         candidates.append((_FITTED * np.linalg.norm(error - value * basis), cause))
     (left, cause), (runner_up, _), *_ = sorted(candidates)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.algebra import inverse
+from rage_xy_ros.core.algebra import inverse, quotient
 from rage_xy_ros.core.samples import SECOND, SIGNALS, Array, Frame
 from rage_xy_ros.sources.radar import Candidate
 from rage_xy_ros.sources.relation import RadarMotion
@@ -102,4 +102,5 @@ class RadarStretches:
                 own = square - mean_time * mean_time / weight
                 information, place = information + own, place + own * self._arms[name][1 - axis]
                 total += product - mean_time * mean / weight
-        return (total / information, 1 / sqrt(information), place / information) if information > 0 else None
+        variance = quotient(1.0, information)
+        return (total * variance, sqrt(variance), place * variance) if variance > 0 else None

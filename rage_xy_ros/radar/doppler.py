@@ -16,6 +16,7 @@ _RIDGE = 1e-4 * np.eye(3)  # a direction that the scan cannot see gets a deviati
 _CUTOFF = 4.685  # Tukey's, in standard deviations
 _ONES = np.ones(3)
 _ABSURD = 1e6  # of a range, a Doppler or a period
+_LEAST_PERIOD_MPS = 1e-3  # far below any Doppler bin: it stands for no wrap
 _DRAWS, _JUDGES = 160, 96
 
 Mask = NDArray[np.bool_]
@@ -49,7 +50,7 @@ class Noise(NamedTuple):
 
 def wrap(residuals: Array, period: Array | float) -> Array:
     """De-aliasing: the residual nearest zero among those a whole number of periods apart."""
-    if isinstance(period, np.ndarray) or period:
+    if isinstance(period, np.ndarray) or period > _LEAST_PERIOD_MPS:
         residuals -= period * np.rint(residuals / period)
     return residuals
 
@@ -64,7 +65,7 @@ def usable_detections(scan: Scan) -> Detections:
             if len(period) and period[period.argmin()] == period[period.argmax()] and 0 <= period[0] < _ABSURD:
                 period = float(period[0])
             else:
-                good &= (period > 0) & (period < _ABSURD)
+                good &= (period > _LEAST_PERIOD_MPS) & (period < _ABSURD)
         detections = Detections(points / distance, scan.doppler, period)
     return detections if np.count_nonzero(good) == len(good) else detections.only(good.nonzero()[0])
 

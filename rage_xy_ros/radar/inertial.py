@@ -13,6 +13,7 @@ import numpy as np
 from rage_xy_ros.config.figures import BEND_AS_GAIN, Figures
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
+from rage_xy_ros.core.algebra import quotient
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import SECOND, Array, Frame, Learned, LearnedValues, Mount, ScanFit
 from rage_xy_ros.mhe.kernel import Kernel
@@ -86,7 +87,7 @@ class InertialFilter:
         if self.belief["compliance"].value < _STIFFEST:
             return None
         value, std = self.belief[f"radar_{radar}_yaw"]
-        one_sided = self._slips / self._slip_weights if self._slip_weights else 0.0
+        one_sided = quotient(self._slips, self._slip_weights)
         return Learned(
             value, hypot(std, _YAW_FLOOR, radians(self._profile.calibration.slip_std_deg), _ONE_SIDED * one_sided)
         )

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rage_xy_ros.config.figures import IMU_GAINS, Figures
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.algebra import inverse
+from rage_xy_ros.core.algebra import inverse, quotient
 from rage_xy_ros.core.samples import SECOND, Array, Learned, LearnedValues, Mount, MountState
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.radar.imu_blocks import BLOCK_NS
@@ -98,8 +98,7 @@ class Belief:
     def _fix_shared_gain(self) -> None:
         """No driving shows a gain that all radars share, so their mean stays the profile's."""
         shared = self._covariance[:, self._of["gain"]].sum(axis=1)
-        if shared.any():
-            self._covariance -= np.outer(shared, shared) / shared.sum()
+        self._covariance -= quotient(np.outer(shared, shared), shared.sum())
 
     def __getitem__(self, name: str) -> Learned:
         at = self._index[name]
