@@ -32,11 +32,13 @@ build: $(STAMP)
 	@echo '$(ACTIVATE) && source "$(WORK)/install/local_setup.bash"' > .work/env.bash
 	$(ENV) && { rage-xy compile --config eav24 simulator || true; }
 
-# An official ROS 2 is built against numpy 1.
-$(STAMP): setup.cfg requirements-ros.txt
+# An official ROS 2 is built against its distribution's numpy 1, so beside one, numpy and what is built on it go unpinned.
+PINS = $(if $(HAVE_ROS),grep -vE '^(numpy|scipy|contourpy|matplotlib|pandas)==',cat) constraints.txt
+INSTALL = pip install -q -c <($(PINS)) $(if $(HAVE_ROS),"numpy<2")
+$(STAMP): setup.cfg requirements-ros.txt constraints.txt
 	$(PYTHON) -m venv $(if $(HAVE_ROS),--system-site-packages) "$(VENV)"
 	$(ACTIVATE) && $(call REQUIREMENTS,test) > "$(WORK)/requirements.txt"
-	$(ACTIVATE) && pip install -q -r "$(WORK)/requirements.txt" $(if $(HAVE_ROS),"numpy<2",-r requirements-ros.txt)
+	$(ACTIVATE) && $(INSTALL) -r "$(WORK)/requirements.txt" $(if $(HAVE_ROS),,-r requirements-ros.txt)
 	touch $@
 
 # Message packages with the names of the EAV-24's, so that tests run the eav24 profile itself.
@@ -68,7 +70,7 @@ learning: build
 	$(ENV) && python -m benchmarks.learning $(ARGS)
 
 bench: standins
-	$(ENV) && pip install -q -r <($(call REQUIREMENTS,bench))
+	$(ENV) && $(INSTALL) -r <($(call REQUIREMENTS,bench))
 	$(WITH_STANDINS) && python -m benchmarks.speed $(if $(CASES),--cases="$(CASES)") $(ARGS)
 
 soak: build

@@ -75,6 +75,16 @@ def test_the_manifests_declare_every_import():
             assert from_ros or name in settings["options"]["install_requires"].lower(), name
 
 
+def test_every_requirement_is_pinned():
+    settings = configparser.ConfigParser()
+    settings.read(ROOT / "setup.cfg")
+    listed = [settings["options"]["install_requires"], *settings["options.extras_require"].values()]
+    listed.append((ROOT / "requirements-ros.txt").read_text())
+    unpinned = set(re.findall(r"^[\w-]+(?=[<>]|$)", "\n".join(listed).lower(), re.MULTILINE))
+    assert len(unpinned) > 25
+    assert unpinned <= set(re.findall(r"^([\w-]+)==", (ROOT / "constraints.txt").read_text(), re.MULTILINE))
+
+
 def test_the_message_constants_are_the_signal_indices():
     constants, _ = known_types().fielddefs["rage_xy_ros/msg/VehicleInput"]
     assert {name.lower(): value for name, _, value in constants} == SIGNAL_INDEX
