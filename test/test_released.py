@@ -10,20 +10,43 @@ import yaml
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.types import known_types, parse_definitions
 from rage_xy_ros.config import saved_state
+from rage_xy_ros.config.figures import car_figures, sensor_figures
 from rage_xy_ros.config.loader import describe, flatten, load_profile
 from rage_xy_ros.report.data import load_results
 from support import read_rows
 
+RELEASES = sorted((Path(__file__).parent / "released").iterdir())
+WITH_FIT = [folder for folder in RELEASES if folder.name != "0d9cea1"]  # which had no `rage-xy fit`
 
-@pytest.fixture(params=sorted((Path(__file__).parent / "released").iterdir()), ids=lambda path: path.name)
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
 def release(request):
     return request.param
 
 
+def written_and_loaded(file):
+    written = dict(flatten(yaml.safe_load(file.read_text())["/**"]["ros__parameters"]))
+    written.pop("extends", None)
+    return written, {name: value for name, value, _ in describe(load_profile(file))}
+
+
 def test_the_profile_keeps_every_value(release):
-    written = dict(flatten(yaml.safe_load((release / "profile.yaml").read_text())["/**"]["ros__parameters"]))
-    loaded = {name: value for name, value, _ in describe(load_profile(release / "profile.yaml"))}
+    written, loaded = written_and_loaded(release / "profile.yaml")
     assert len(written) > 200 and written.items() <= loaded.items()
+
+
+@pytest.mark.parametrize("release", WITH_FIT, ids=lambda path: path.name)
+def test_a_fitted_profile_keeps_every_value(release):
+    written, loaded = written_and_loaded(release / "fitted.yaml")
+    assert len(written) > 48 and written.items() <= loaded.items()
+
+
+@pytest.mark.parametrize("release", WITH_FIT, ids=lambda path: path.name)
+@pytest.mark.parametrize(("kind", "figures"), [("sensor_errors", sensor_figures), ("car_figures", car_figures)])
+def test_the_learned_values_all_return(release, kind, figures):
+    profile, file = load_profile(release / "profile.yaml"), release / f"calibration.{kind}.json"
+    saved = {name: (entry["value"], entry["std"]) for name, entry in json.loads(file.read_text())["figures"].items()}
+    assert len(saved) > 10 and saved_state.load_figures(file, profile, figures(profile)) == saved
 
 
 def test_the_calibration_and_the_tyres_keep_every_value(release):
