@@ -33,7 +33,7 @@ endfunction()
 foreach(node vehicle_input radar_buffer radar_calibration mhe replay preflight)
   install_executable(${node} rage_xy_ros.nodes "\"${node}\"")
 endforeach()
-install_executable(rage-xy rage_xy_ros.cli "" bin)
+install_executable(rage-xy rage_xy_ros.tools.cli "" bin)
 
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)

@@ -18,7 +18,7 @@ from harness.scenarios import TRIALS, Figures, missed, score
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.config.schema import Addition
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.simulation.recording import record
+from rage_xy_ros.tools.simulation.recording import record
 
 _METHODS = ("default", "alone", "paper", "baseline")  # alone: the default, with the IMU and the radars only
 _ABLATED = ("hills", "blackouts")  # the two that lean most on the models; every scenario has flaws and traffic

@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.oracle import QUIET, Snapshot, step_residuals
 from rage_xy_ros.core.samples import Array
-from rage_xy_ros.mhe.problem import Problem
+from rage_xy_ros.solver.problem import Problem
 
 warnings.filterwarnings("ignore", module="do_mpc|casadi")  # it lists the extras that it lacks, and CasADi chides it
 

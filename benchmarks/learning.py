@@ -17,9 +17,9 @@ from rage_xy_ros.config.figures import car_figures, sensor_figures
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.samples import SECOND, LearnedValues
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.report.figures import unit_of
-from rage_xy_ros.simulation.recording import record
-from rage_xy_ros.simulation.scenario import EPOCH_NS, Scenario
+from rage_xy_ros.tools.report.figures import unit_of
+from rage_xy_ros.tools.simulation.recording import record
+from rage_xy_ros.tools.simulation.scenario import EPOCH_NS, Scenario
 
 _PROFILE = load_profile("simulator")
 _EVERY_NS = 10 * SECOND

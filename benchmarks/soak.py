@@ -22,8 +22,8 @@ from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.messages import wire
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.simulation.recording import Message, record
-from rage_xy_ros.simulation.scenario import EPOCH_NS, Scenario
+from rage_xy_ros.tools.simulation.recording import Message, record
+from rage_xy_ros.tools.simulation.scenario import EPOCH_NS, Scenario
 
 _SLOT_S = 20  # each holds one fault of 0.1 to 10 s, at a random moment
 _PROFILE = load_profile("simulator")

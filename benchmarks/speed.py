@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks import speed_live, speed_offline, speed_solver
-from rage_xy_ros import cli
+from rage_xy_ros.tools import cli
 
 
 def main() -> int:

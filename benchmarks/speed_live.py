@@ -26,8 +26,8 @@ from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import SECOND, slack_ns
 from rage_xy_ros.nodes.qos import RELIABLE
 from rage_xy_ros.nodes.runtime import message_class
-from rage_xy_ros.simulation.recording import TRUTH
-from rage_xy_ros.simulation.scenario import Scenario
+from rage_xy_ros.tools.simulation.recording import TRUTH
+from rage_xy_ros.tools.simulation.scenario import Scenario
 
 _PRIORITY = ("chrt", "-f", "50")
 _HOP_EVERY = 11  # IMU messages, so that it falls at every phase of a step

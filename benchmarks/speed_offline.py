@@ -17,7 +17,7 @@ from benchmarks.uncompiled import uncompiled
 from harness import cases, eav24
 from rage_xy_ros.config.loader import dump_profile, load_profile
 from rage_xy_ros.core import limits
-from rage_xy_ros.simulation.scenario import Scenario
+from rage_xy_ros.tools.simulation.scenario import Scenario
 
 _LAP = Scenario(duration_s=120, points_per_scan=900)
 _SHORT = replace(_LAP, duration_s=40)
@@ -40,7 +40,17 @@ class _Cost(NamedTuple):
 
 
 def _run(bag: Path, config: object = "eav24") -> _Cost:
-    arguments = ("-m", "rage_xy_ros.cli", "run", bag, "--config", config, "--out", bag.with_name("out"), "--overwrite")
+    arguments = (
+        "-m",
+        "rage_xy_ros.tools.cli",
+        "run",
+        bag,
+        "--config",
+        config,
+        "--out",
+        bag.with_name("out"),
+        "--overwrite",
+    )
     started, before, peak = perf_counter(), sum(psutil.Process().cpu_times()[2:4]), 0
     process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
     while process.poll() is None:

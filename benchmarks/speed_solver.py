@@ -13,11 +13,11 @@ from benchmarks.uncompiled import uncompiled
 from harness.oracle import Ipopt, Snapshot, snapshot
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.estimator import MovingHorizonEstimator
-from rage_xy_ros.mhe.problem import Problem
+from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.pipeline import FrontEnd, Step
-from rage_xy_ros.simulation.recording import record
-from rage_xy_ros.simulation.scenario import Scenario
+from rage_xy_ros.solver.problem import Problem
+from rage_xy_ros.tools.simulation.recording import record
+from rage_xy_ros.tools.simulation.scenario import Scenario
 
 _PROFILE = load_profile("simulator")
 _TURN, _WINDOWS = 200, 5  # updates of ours, and then so many of their windows for the peer

@@ -7,11 +7,11 @@ from pathlib import Path
 from harness.graph import Processes, listener
 from harness.loopback import stay_on_loopback
 from harness.runs import Run, rms, truth_of
-from rage_xy_ros import cli
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.messages import wire
-from rage_xy_ros.simulation.recording import record
-from rage_xy_ros.simulation.scenario import Scenario
+from rage_xy_ros.tools import cli
+from rage_xy_ros.tools.simulation.recording import record
+from rage_xy_ros.tools.simulation.scenario import Scenario
 
 _LAP = Scenario(seed=1, duration_s=30, mount_errors_deg={"front": (5, 15)})
 _SETTLED_S = 5

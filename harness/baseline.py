@@ -8,15 +8,15 @@ from math import atan2, cos, nan, radians, sin, sqrt
 
 import numpy as np
 
+from rage_xy_ros.calibration.mounts import nominal_mount
 from rage_xy_ros.config.figures import priors, sensor_figures
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import BRAKES, SECOND, SIGNALS, Array, Frame, LearnedValues, Mount, ScanFit
+from rage_xy_ros.estimator.corrections import FrameCorrector
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.radar.mounts import nominal_mount
-from rage_xy_ros.sensors.corrections import FrameCorrector
 
 _SMOOTHING_S = 0.03
 _GATE = 25.0

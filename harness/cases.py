@@ -9,8 +9,8 @@ from typing import Any
 
 from harness.scenarios import Figures
 from rage_xy_ros.bags.reader import Bag
-from rage_xy_ros.offline.results import ESTIMATES, EstimatesTable
 from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.tools.offline.results import ESTIMATES, EstimatesTable
 
 
 def read_cases(folder: Path) -> dict[str, Any]:

@@ -16,8 +16,8 @@ from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.samples import WHEELS
 from rage_xy_ros.messages.wire import get_stamp
-from rage_xy_ros.simulation import recording, sensors
-from rage_xy_ros.simulation.scenario import Scenario
+from rage_xy_ros.tools.simulation import recording, sensors
+from rage_xy_ros.tools.simulation.scenario import Scenario
 
 _STANDINS = Path(__file__).with_name("standins")
 _FORWARD_RIGHT_DOWN = np.array([1, -1, -1])

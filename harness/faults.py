@@ -10,8 +10,8 @@ import numpy as np
 
 from rage_xy_ros.core.samples import SECOND, Array
 from rage_xy_ros.messages.wire import get_stamp, set_stamp
-from rage_xy_ros.simulation.recording import IMU, JOINTS, SIGNALS, Message, radar_topic
-from rage_xy_ros.simulation.scenario import EPOCH_NS, RADARS
+from rage_xy_ros.tools.simulation.recording import IMU, JOINTS, SIGNALS, Message, radar_topic
+from rage_xy_ros.tools.simulation.scenario import EPOCH_NS, RADARS
 
 Effect = Callable[[Any], list[Any]]  # from a copy of one message to what is sent in its place
 Change = Callable[[Any], Any]

@@ -11,7 +11,7 @@ import numpy as np
 from harness.faults import Fault
 from rage_xy_ros.core.samples import BRAKES, IMU_SIGNALS, LOADS, SECOND, WHEEL_SPEEDS
 from rage_xy_ros.messages.wire import get_stamp
-from rage_xy_ros.simulation.recording import IMU, JOINTS, SIGNALS
+from rage_xy_ros.tools.simulation.recording import IMU, JOINTS, SIGNALS
 
 # Topic, field, and the place in it.
 _PLACES: dict[str, tuple[str, str, str | int | None]] = {

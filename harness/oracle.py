@@ -6,8 +6,8 @@ import casadi as ca
 import numpy as np
 
 from rage_xy_ros.core.samples import Array
-from rage_xy_ros.mhe.arrival import symmetric
-from rage_xy_ros.mhe.problem import Problem
+from rage_xy_ros.solver.arrival import symmetric
+from rage_xy_ros.solver.problem import Problem
 
 QUIET = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
 

@@ -11,8 +11,8 @@ from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.samples import SECOND, Array
 from rage_xy_ros.messages.wire import get_stamp
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.simulation.recording import TRUTH, Message
-from rage_xy_ros.simulation.scenario import EPOCH_NS
+from rage_xy_ros.tools.simulation.recording import TRUTH, Message
+from rage_xy_ros.tools.simulation.scenario import EPOCH_NS
 
 Columns = dict[str, Array]
 TRUTH_FIELDS = ("vx", "vy", "yaw_rate", "steer", "fy_f", "fy_r", "fx_rl", "fx_rr", "fz_f", "fz_r", "grip")

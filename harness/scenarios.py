@@ -8,9 +8,9 @@ import numpy as np
 from harness.runs import Run, rms
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.models.tire import PARAMETERS, magic_formula
-from rage_xy_ros.simulation import car
-from rage_xy_ros.simulation.flaws import FLAWLESS
-from rage_xy_ros.simulation.scenario import RADARS, Scenario
+from rage_xy_ros.tools.simulation import car
+from rage_xy_ros.tools.simulation.flaws import FLAWLESS
+from rage_xy_ros.tools.simulation.scenario import RADARS, Scenario
 
 Figures = dict[str, float]
 LIMITS = {

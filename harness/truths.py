@@ -7,9 +7,9 @@ import numpy as np
 from rage_xy_ros.config.figures import ENGINE_GAINS, IMU_ANGLES, IMU_GAINS, engine_speeds
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import LearnedValues
-from rage_xy_ros.simulation.car import Car
-from rage_xy_ros.simulation.scenario import RADARS, Scenario
-from rage_xy_ros.simulation.sensors import Sensors
+from rage_xy_ros.tools.simulation.car import Car
+from rage_xy_ros.tools.simulation.scenario import RADARS, Scenario
+from rage_xy_ros.tools.simulation.sensors import Sensors
 
 
 def true_figures(profile: Profile, scenario: Scenario) -> dict[str, float]:

@@ -14,9 +14,9 @@ from rage_xy_ros.core.errors import UserError, nearest
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Finding
 from rage_xy_ros.core.samples import SIGNAL_INDEX, Learned, Mount, Scan
+from rage_xy_ros.ingest.clouds import check_size
+from rage_xy_ros.ingest.mapping import ACCEL_AXES, GYRO_AXES, IMU, signals_source
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.sensors.clouds import check_size
-from rage_xy_ros.sensors.mapping import ACCEL_AXES, GYRO_AXES, IMU, signals_source
 
 __all__ = ["Estimate", "Estimator", "Finding", "Learned", "Mount", "Profile", "Status", "UserError", "load_profile"]
 

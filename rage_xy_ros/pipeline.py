@@ -3,16 +3,16 @@
 from collections import deque
 from typing import Any, NamedTuple
 
+from rage_xy_ros.calibration.radar_calibration import RadarCalibration
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import Frame, LearnedValues, Mount, Scan, ScanFit
-from rage_xy_ros.estimator import MovingHorizonEstimator
+from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
+from rage_xy_ros.ingest.mapping import Reading, by_topic, radar_readers, vehicle_readers
+from rage_xy_ros.ingest.vehicle_input import VehicleInput
 from rage_xy_ros.radar.buffer import RadarBuffer
-from rage_xy_ros.radar.calibration import RadarCalibration
-from rage_xy_ros.sensors.mapping import Reading, by_topic, radar_readers, vehicle_readers
-from rage_xy_ros.sensors.vehicle_input import VehicleInput
 
 
 class Step(NamedTuple):

@@ -6,10 +6,10 @@ import pytest
 import live
 from harness.cases import read_cases
 from harness.runs import run
-from rage_xy_ros import cli
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
-from rage_xy_ros.simulation.recording import record
+from rage_xy_ros.tools import cli
+from rage_xy_ros.tools.simulation.recording import record
 from support import KNOWN_SENSORS, LAP, until
 
 live.isolate()

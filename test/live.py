@@ -11,7 +11,7 @@ from harness.loopback import stay_on_loopback
 from harness.runs import Run, rms, truth_of
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.messages import wire
-from rage_xy_ros.simulation.recording import record
+from rage_xy_ros.tools.simulation.recording import record
 from support import LAP
 
 SCENARIO = replace(LAP, record_from_s=4, duration_s=14, mount_errors_deg={"front": (5, 15)})

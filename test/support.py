@@ -5,8 +5,8 @@ import numpy as np
 from harness.runs import play
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.simulation.flaws import FLAWLESS
-from rage_xy_ros.simulation.scenario import EPOCH_NS, Scenario
+from rage_xy_ros.tools.simulation.flaws import FLAWLESS
+from rage_xy_ros.tools.simulation.scenario import EPOCH_NS, Scenario
 
 # With no flaw, so that what a test puts into it is the only one.
 LAP = Scenario(seed=1, duration_s=25, mount_errors_deg={"front": (0.4, -0.5), "back": (-0.3, 1.0)}, flaws=FLAWLESS)

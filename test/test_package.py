@@ -14,11 +14,12 @@ import pytest
 from rage_xy_ros.api import Estimate, Estimator, UserError
 from rage_xy_ros.bags.types import known_types
 from rage_xy_ros.config import car, inputs, schema
+from rage_xy_ros.core import requirements
 from rage_xy_ros.core.samples import SIGNAL_INDEX
-from rage_xy_ros.program import requirements
 from rage_xy_ros.version import VERSION
 
 ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "rage_xy_ros"
 
 
 def test_the_example_runs():
@@ -53,14 +54,33 @@ def imported_by(path):
     }
 
 
-def test_only_nodes_import_ros_and_only_the_command_imports_the_simulator():
-    for path in (ROOT / "rage_xy_ros").rglob("*.py"):
+# Lowest first. A package imports only from those in the rows above its own.
+LAYERS = [
+    {"core", "version"},
+    {"config", "messages", "bags"},
+    {"models"},
+    {"solver", "ingest"},
+    {"radar"},
+    {"calibration"},
+    {"estimator"},
+    {"pipeline"},
+    {"api", "nodes", "tools"},
+]
+
+
+def test_imports_run_one_way():
+    level = {name: number for number, layer in enumerate(LAYERS) for name in layer}
+    for path in PACKAGE.rglob("*.py"):
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        others = {name.split(".")[1] for name in imported_by(path) if name.startswith("rage_xy_ros.")} - {own, "msg"}
+        assert all(level[other] < level[own] for other in others), path
+
+
+def test_only_nodes_import_ros_only_the_command_imports_the_simulator_and_the_solver_knows_no_car():
+    for path in PACKAGE.rglob("*.py"):
         for name in imported_by(path):
-            assert path.parent.name == "nodes" or not name.startswith(
-                ("rclpy", "rage_xy_ros.msg", "rage_xy_ros.nodes")
-            ), path
-            assert path.parent.name != "nodes" or not name.startswith("rage_xy_ros.cli"), path
-            assert path.parent.name != "mhe" or not re.search("config|sources|supervision|vehicle", name), path
+            assert path.parent.name == "nodes" or not name.startswith(("rclpy", "rage_xy_ros.msg")), path
+            assert path.parent.name != "solver" or not re.search("config|vehicle|tire|drivetrain", name), path
             assert path.parent.name == "simulation" or path.name == "cli.py" or "simulation" not in name, path
 
 
@@ -68,7 +88,7 @@ def test_the_manifests_declare_every_import():
     settings, manifest = configparser.ConfigParser(), (ROOT / "package.xml").read_text()
     settings.read(ROOT / "setup.cfg")
     assert f"<version>{VERSION}</version>" in manifest
-    for path in [*(ROOT / "rage_xy_ros").rglob("*.py"), *(ROOT / "launch").glob("*.py")]:
+    for path in [*PACKAGE.rglob("*.py"), *(ROOT / "launch").glob("*.py")]:
         for name in {name.split(".")[0] for name in imported_by(path)} - sys.stdlib_module_names - {"rage_xy_ros"}:
             assert re.search(rf">(python3-)?{name}(-pip|-ros2-support)?</", manifest), name
             from_ros = re.match(r"rcl|rosidl|launch|.*_(msgs|srvs)", name)
@@ -104,12 +124,12 @@ def test_the_method_page_points_at_real_code():
     references = re.findall(r"`([\w/]+\.py)` `([\w.]+)`", (ROOT / "docs" / "method.md").read_text("utf-8"))
     assert len(references) > 20
     for file, name in references:
-        assert re.search(rf"(def|class) {name}\b", (ROOT / "rage_xy_ros" / file).read_text("utf-8")), name
+        assert re.search(rf"(def|class) {name}\b", (PACKAGE / file).read_text("utf-8")), name
 
 
 def test_blas_gets_one_thread_when_no_variable_is_set():
     count = "import numpy, scipy.linalg, os; return len(os.listdir('/proc/self/task'))"
-    script = f"from rage_xy_ros.program.process import guarded\ndef work(): {count}\nprint(guarded('', work))"
+    script = f"from rage_xy_ros.core.process import guarded\ndef work(): {count}\nprint(guarded('', work))"
     environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
     assert (
         subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True).stdout == "1\n"

@@ -12,7 +12,7 @@ from rage_xy_ros.bags.types import known_types, parse_definitions
 from rage_xy_ros.config import saved_state
 from rage_xy_ros.config.figures import car_figures, sensor_figures
 from rage_xy_ros.config.loader import describe, flatten, load_profile
-from rage_xy_ros.report.data import load_results
+from rage_xy_ros.tools.report.data import load_results
 from support import read_rows
 
 RELEASES = sorted((Path(__file__).parent / "released").iterdir())

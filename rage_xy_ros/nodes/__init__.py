@@ -5,8 +5,8 @@ import sys
 from importlib import import_module
 from typing import NoReturn
 
-from rage_xy_ros.program.interrupts import on_first_signal
-from rage_xy_ros.program.process import INTERRUPTED, guarded
+from rage_xy_ros.core.interrupts import on_first_signal
+from rage_xy_ros.core.process import INTERRUPTED, guarded
 
 
 def main(executable: str) -> NoReturn:

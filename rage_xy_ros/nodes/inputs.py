@@ -5,11 +5,11 @@ from time import monotonic
 from typing import Any
 
 from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.ingest.mapping import Reader
 from rage_xy_ros.nodes.base import StageNode
 from rage_xy_ros.nodes.decoding import decoder
 from rage_xy_ros.nodes.qos import UnsupportedEventTypeError, input_qos, transport_events
 from rage_xy_ros.nodes.runtime import message_class
-from rage_xy_ros.sensors.mapping import Reader
 
 Callback = Callable[[Any], None]
 

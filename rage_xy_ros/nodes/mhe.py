@@ -9,9 +9,8 @@ from std_srvs.srv import Trigger
 from rage_xy_ros.config import saved_state
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.samples import SECOND
-from rage_xy_ros.estimator import MovingHorizonEstimator
+from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.messages import wire
-from rage_xy_ros.mhe import native
 from rage_xy_ros.msg import (
     LearnedValues,
     PacejkaParameters,
@@ -27,6 +26,7 @@ from rage_xy_ros.nodes.convert import StandardOutputs, read_fit, read_frame
 from rage_xy_ros.nodes.figures import FigureOutlet
 from rage_xy_ros.nodes.keeper import Keeper
 from rage_xy_ros.nodes.qos import LATCHED
+from rage_xy_ros.solver import native
 
 _STALE_S = STALE_AFTER_NS / SECOND
 _LEAST_WAIT_S = 0.001

@@ -3,9 +3,9 @@
 The launch files run this in the nodes' own Python, which may hold packages that launch's does not.
 """
 
+from rage_xy_ros.core.arguments import Parser
 from rage_xy_ros.core.errors import UserError
-from rage_xy_ros.program.arguments import Parser
-from rage_xy_ros.program.requirements import FOR_NODES, shortfall
+from rage_xy_ros.core.requirements import FOR_NODES, shortfall
 
 
 def main() -> int:

@@ -11,7 +11,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError, nearest
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.sensors.mapping import Reader
+from rage_xy_ros.ingest.mapping import Reader
 
 RELIABLE = QoSProfile(depth=limits.QUEUE_DEPTH)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -3,6 +3,7 @@
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from rage_xy_ros.core.samples import ScanFit
+from rage_xy_ros.ingest.mapping import radar_readers, radar_source
 from rage_xy_ros.messages import wire
 from rage_xy_ros.msg import LearnedValues, RadarFit, VehicleInput
 from rage_xy_ros.nodes.base import BENDS, FITS, FRAMES, StageNode, spin
@@ -10,7 +11,6 @@ from rage_xy_ros.nodes.convert import fill_fit, read_frame
 from rage_xy_ros.nodes.inputs import subscribe
 from rage_xy_ros.nodes.qos import LATCHED
 from rage_xy_ros.radar.buffer import RadarBuffer
-from rage_xy_ros.sensors.mapping import radar_readers, radar_source
 
 
 class RadarBufferNode(StageNode):

@@ -6,8 +6,10 @@ from time import monotonic, sleep
 from diagnostic_msgs.msg import DiagnosticStatus
 from std_srvs.srv import Trigger
 
+from rage_xy_ros.calibration.radar_calibration import RadarCalibration
 from rage_xy_ros.config import saved_state
 from rage_xy_ros.core.samples import Mount, MountState
+from rage_xy_ros.ingest.mapping import radar_source
 from rage_xy_ros.messages import wire
 from rage_xy_ros.msg import LearnedValues, RadarFit, RadarMount, VehicleInput
 from rage_xy_ros.msg import RadarCalibration as CalibrationMessage
@@ -16,8 +18,6 @@ from rage_xy_ros.nodes.convert import read_fit, read_frame
 from rage_xy_ros.nodes.figures import FigureOutlet
 from rage_xy_ros.nodes.keeper import Keeper
 from rage_xy_ros.nodes.qos import LATCHED
-from rage_xy_ros.radar.calibration import RadarCalibration
-from rage_xy_ros.sensors.mapping import radar_source
 
 _NAP_S = 0.05  # half a block of the filter, which runs five times as far behind
 

@@ -16,13 +16,13 @@ from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.writer import BagWriter
 from rage_xy_ros.config.parameters import OVERRIDES_FILE, PROFILE, read_settings
 from rage_xy_ros.core import limits
+from rage_xy_ros.core.arguments import Parser, number, path
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import SECOND
+from rage_xy_ros.ingest.mapping import by_topic, radar_readers, vehicle_readers
 from rage_xy_ros.messages import wire
 from rage_xy_ros.nodes.qos import LATCHED, RELIABLE
 from rage_xy_ros.nodes.runtime import executor_for, message_class, ros_session
-from rage_xy_ros.program.arguments import Parser, number, path
-from rage_xy_ros.sensors.mapping import by_topic, radar_readers, vehicle_readers
 
 _CLOCK_EVERY_NS = SECOND // 100
 _STATIC_FRAMES = "/tf_static"  # always latched, whatever the bag says

@@ -14,7 +14,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from rage_xy_ros.core.errors import UserError
-from rage_xy_ros.program.interrupts import on_first_signal
+from rage_xy_ros.core.interrupts import on_first_signal
 
 try:
     Executor = import_module("rclpy.experimental").EventsExecutor  # Jazzy and later; far cheaper per message

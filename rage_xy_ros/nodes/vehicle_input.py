@@ -1,11 +1,11 @@
 """The car's topics in, one frame per step out."""
 
+from rage_xy_ros.ingest.mapping import Reading, vehicle_readers
+from rage_xy_ros.ingest.vehicle_input import VehicleInput
 from rage_xy_ros.msg import VehicleInput as FrameMessage
 from rage_xy_ros.nodes.base import FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import fill_frame
 from rage_xy_ros.nodes.inputs import subscribe
-from rage_xy_ros.sensors.mapping import Reading, vehicle_readers
-from rage_xy_ros.sensors.vehicle_input import VehicleInput
 
 
 class VehicleInputNode(StageNode):

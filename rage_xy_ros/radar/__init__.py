@@ -1,1 +1,1 @@
-"""From point clouds to sensor velocities and mounts."""
+"""Stage two: from point clouds to each radar's velocity, in time order."""

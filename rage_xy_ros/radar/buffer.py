@@ -9,13 +9,13 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, Frame, LearnedValues, Scan, ScanFit
-from rage_xy_ros.radar.bending import unbent
+from rage_xy_ros.ingest.clock import describe_offset
+from rage_xy_ros.ingest.mapping import radar_source
+from rage_xy_ros.ingest.vehicle_input import LATEST_NS, NO_STAMP
+from rage_xy_ros.radar.distortion import unbent
 from rage_xy_ros.radar.doppler import MIN_POINTS, has_spread, usable_detections
 from rage_xy_ros.radar.parts import ScanParts
 from rage_xy_ros.radar.tracker import MotionTracker
-from rage_xy_ros.sensors.clock import describe_offset
-from rage_xy_ros.sensors.mapping import radar_source
-from rage_xy_ros.sensors.vehicle_input import LATEST_NS, NO_STAMP
 
 _OTHER_CLOCK_NS = SECOND
 _UNPLACED = "no IMU data cover a scan's stamp, so it was left out; that is normal around a start or a restart"

@@ -7,7 +7,7 @@ import numpy as np
 from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.core.rotations import from_euler_deg
 from rage_xy_ros.core.samples import Array, Learned, Motion
-from rage_xy_ros.radar.bending import remaining_bend
+from rage_xy_ros.radar.distortion import remaining_bend
 from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Mask, Noise, refine, search
 
 _MOST_MOTIONS = 3

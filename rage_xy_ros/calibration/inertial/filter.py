@@ -1,0 +1,215 @@
+"""A radar-inertial Kalman filter that learns the sensors' errors: delays, gains, the IMU's mount and each radar's yaw.
+
+It runs a little behind the data, so that every scan has come, and owes nothing to the MHE.
+"""
+
+from functools import lru_cache
+from math import hypot, radians, sqrt
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from rage_xy_ros.calibration.inertial import imu_blocks
+from rage_xy_ros.calibration.inertial.equations import CALM, MOVING, PER_RADAR, RIG, SCAN, SHARED, equations
+from rage_xy_ros.calibration.inertial.guard import Trust
+from rage_xy_ros.calibration.inertial.imu_blocks import BLOCK_NS, STEP_NS, STEPS, Block, Calm, ImuBlocks
+from rage_xy_ros.calibration.inertial.state import BLOCK_S, Belief
+from rage_xy_ros.calibration.straight import rear_compliance
+from rage_xy_ros.config.figures import BEND_AS_GAIN, Figures
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.algebra import quotient
+from rage_xy_ros.core.rotations import from_euler
+from rage_xy_ros.core.samples import SECOND, Array, Frame, Learned, LearnedValues, Mount, ScanFit
+from rage_xy_ros.models.vehicle import G
+from rage_xy_ros.solver.kernel import Kernel
+
+_LONGEST_GAP_NS = SECOND // 4  # between frames
+_BAND = 3.0  # deviations of a smoothed signal's noise, within which it counts as steady
+_RATES = slice(CALM.index("vx_rate"), None)
+_BLIND_BAND_MPS2 = 1.0  # the same for an acceleration that only the radars give
+# Squared deviations of a scan's two components.
+_SOFT_LIMIT, _GATE = 9.0, 60.0
+_LOSE, _REGAIN = 0.05, 0.02  # shares per scan, of a radar's mean misfit
+_LOST_BLOCKS = 4  # without a scan that fits, after which the velocity is found anew
+_KNOCKED_SCANS = 32  # rejected in a row, after which a radar's yaw is found anew
+_DISAGREEING = 4.0  # deviations between this yaw and that from the straights, which then replaces it
+_SLIDING = 1.5  # of the rear axle's deviation, which is that of many blocks: about five of one
+_ONE_SIDED = 0.1  # share of the mean slip that taught it: corners that go one way leave so much of it in the yaw
+_YAW_FLOOR = radians(0.04)  # the body's roll; camber and wind come on top
+_STIFFEST = 0.35  # times the profile's compliance: a slick against a road tyre
+
+
+class _Scan(NamedTuple):
+    fit: ScanFit
+    mount: Mount
+    bend_std: float
+
+
+class InertialFilter:
+    def __init__(self, profile: Profile, figures: Figures, start: LearnedValues, mounts: list[Mount]) -> None:
+        self._profile, imu = profile, profile.imu
+        self.belief = Belief(profile, figures, start, mounts)
+        self.trust = Trust(self.belief)
+        self._blocks = ImuBlocks(np.repeat([imu.accel_noise_mps2, imu.gyro_noise_rad_s], 3))
+        self._needed = np.array([*[profile.has_accelerometer] * 2, bool(imu.accel), *[imu.follows_gravity] * 2, True])
+        self._lag_ns = BLOCK_NS + max(round(profile.estimator.window_s * SECOND), imu_blocks.MARGIN_NS)
+        here = profile.lever_arm(imu)
+        self._arms = {
+            name: np.subtract(profile.lever_arm(radar), here).tolist() for name, radar in profile.radars.items()
+        }
+        self._axle_arm = here[0] + profile.vehicle.lr_m
+        self._calm = Calm(len(CALM))
+        self._scans: list[_Scan] = []
+        self._misfits, self._rejections = dict.fromkeys(profile.radars, 1.0), dict.fromkeys(profile.radars, 0)
+        self._start_ns = self._now_ns = 0
+        self._lost = _LOST_BLOCKS
+        self._slips = self._slip_weights = 0.0
+        self._bind()
+
+    def _bind(self) -> None:
+        """Give the equations the arrays that they read and write."""
+        model, shared = equations(), len(SHARED)
+        self._means, self._sharp = np.zeros((STEPS, 6)), np.zeros((STEPS + 1, 6))
+        self._calmed, self._rig = np.zeros((STEPS + 1, len(CALM))), np.zeros(len(RIG))
+        block = [self.belief.mean[:shared], self._means, self._sharp, self._calmed, self._rig]
+        self._carried = [np.zeros(len(MOVING)), np.zeros((len(MOVING), shared))]
+        self._scan = [np.zeros(len(PER_RADAR)), np.zeros(len(SCAN)), np.zeros(3), *np.zeros((2, 3, 3))]
+        self._compared = [np.zeros(2), np.zeros((2, shared + len(PER_RADAR))), np.zeros((2, 2))]
+        self._slipping = [np.zeros(3), np.zeros((1, shared))]
+        self._carry = Kernel(model.carry, block, self._carried)
+        self._compare = Kernel(model.scan, [*block, *self._scan], self._compared)
+        self._slip = Kernel(model.rear_axle, block, self._slipping)
+
+    def yaw(self, radar: str) -> Learned | None:
+        """None while the rear axle slips as no tyre does: then it does not say where the car points."""
+        if self.belief["compliance"].value < _STIFFEST:
+            return None
+        value, std = self.belief[f"radar_{radar}_yaw"]
+        one_sided = quotient(self._slips, self._slip_weights)
+        return Learned(
+            value, hypot(std, _YAW_FLOOR, radians(self._profile.calibration.slip_std_deg), _ONE_SIDED * one_sided)
+        )
+
+    def add(self, fit: ScanFit, mount: Mount, bend_std: float) -> None:
+        if len(self._scans) < limits.WAITING_SCANS:
+            self._scans.append(_Scan(fit, mount, bend_std))
+
+    def follow(self, mount: Mount) -> None:
+        """The straights have the last word on a radar's yaw."""
+        name = f"radar_{mount.radar}_yaw"
+        value, std = self.belief[name]
+        if abs(value - mount.yaw) > _DISAGREEING * hypot(std, mount.yaw_std, _YAW_FLOOR):
+            self.belief.replace(name, Learned(mount.yaw, hypot(mount.yaw_std, _YAW_FLOOR)))
+
+    def advance(self, frame: Frame) -> bool:
+        """Returns whether a block was taken."""
+        if not 0 < frame.stamp_ns - self._now_ns <= _LONGEST_GAP_NS:
+            self._blocks.clear()
+            self._scans.clear()
+            self._start_ns, self._lost = frame.stamp_ns, _LOST_BLOCKS
+        self._now_ns, start_ns = frame.stamp_ns, self._start_ns
+        self._blocks.add(frame)
+        while frame.stamp_ns >= self._start_ns + self._lag_ns:
+            self._take_block()
+            self._start_ns += BLOCK_NS
+        return self._start_ns != start_ns
+
+    def _take_block(self) -> None:
+        block, scans = self._blocks.block(self._start_ns), self._due()
+        if np.isnan(block.densities[self._needed]).any():
+            self._lost = _LOST_BLOCKS
+            return
+        block = Block(*(np.where(self._needed, part, 0.0) for part in block))
+        if self._lost >= _LOST_BLOCKS:
+            if not scans:
+                return
+            self._find_velocity([scan for _, scan in scans])
+        self._prepare(block)
+        self._lost = 0 if sum(self._take_scan(*scan) for scan in scans) else self._lost + 1
+        if scans and self.trust.review(all_rejected=self._lost > 1):
+            self._misfits, self._lost = dict.fromkeys(self._misfits, 1.0), _LOST_BLOCKS
+        if not self._lost:
+            self._hold_rear_axle()
+        self._carry.run()
+        self.belief.carry(self._carried[0], self._carried[1], block.densities)
+
+    def _due(self) -> list[tuple[float, _Scan]]:
+        """The block's scans, each with the number of steps into it at which it was taken."""
+        due, later = [], []
+        for scan in self._scans:
+            delay_ns = self.belief[f"radar_{scan.fit.radar}_delay"].value * SECOND
+            when = (scan.fit.stamp_ns - self._start_ns - delay_ns) / STEP_NS
+            if 0 <= when < STEPS:
+                due.append((when, scan))
+            elif STEPS <= when < SECOND / STEP_NS:
+                later.append(scan)
+        self._scans = later
+        return due
+
+    def _find_velocity(self, scans: list[_Scan]) -> None:
+        """Traffic reads slow, so each scan offers its fastest motion."""
+        velocities = [
+            max((_turned(scan.mount) @ motion.velocity for motion in scan.fit.motions), key=lambda v: v[0])
+            for scan in scans
+        ]
+        self.belief.restart(median(v[0] for v in velocities), median(v[1] for v in velocities))
+
+    def _prepare(self, block: Block) -> None:
+        profile, felt = self._profile, self._profile.has_accelerometer
+        vx, vy, gx, gy, bias_x, bias_y, _, _, bias_yaw = self.belief.mean[:9].tolist()
+        self._means[:], self._sharp[:] = block.means, block.sharp
+        smooth, turning = block.smooth, felt * (block.smooth[:, 5] - bias_yaw)
+        rates = (smooth[:, 0] - bias_x - gx + turning * vy, smooth[:, 1] - bias_y - gy - turning * vx)
+        stds = np.sqrt(block.densities / imu_blocks.SMOOTHED_S).tolist()
+        of_rates = (stds[0], hypot(stds[1], stds[5] * vx)) if felt else (_BLIND_BAND_MPS2 / _BAND,) * 2
+        bands = _BAND * np.array([*stds, *of_rates, 4 * stds[5] / imu_blocks.SMOOTHED_S])
+        self._calmed[:] = self._calm(np.column_stack((smooth, *rates, block.slopes[:, 5])), bands)
+        # A rate that is held near zero is noise too, and a delay would be learned from it for as long as it is held.
+        self._calmed[:, _RATES] *= np.abs(self._calmed[:, _RATES]) > bands[_RATES]
+        if not profile.imu.accel:
+            self._calmed[:, 2] = G
+        b, c = profile.tires.rear.initial[:2]
+        axle = (self._axle_arm, rear_compliance(profile, vx), b * c, radians(profile.calibration.slip_std_deg))
+        self._rig[:] = (felt, profile.imu.follows_gravity, block.densities[5] / (2 * imu_blocks.STEP_S), *axle)
+
+    def _take_scan(self, when: float, scan: _Scan) -> bool:
+        """Returns whether one of its motions was the road."""
+        name, belief, (misfit, slopes, noise) = scan.fit.radar, self.belief, self._compared
+        radar, at, delay = self._profile.radars[name], belief.places[name], belief[f"radar_{name}_delay"]
+        noises = (radar.scan_noise_mps, radians(radar.scan_noise_deg), radar.turn_noise_m)
+        self._scan[0][:] = belief.mean[at[len(SHARED) :]]
+        doubts = (BEND_AS_GAIN * scan.bend_std / sqrt(BLOCK_S), sqrt(max(self._misfits[name], 1)))
+        self._scan[1][:] = (when, *self._arms[name], *delay, scan.mount.yaw, *noises, *doubts)
+        self._scan[4][:] = _turned(scan.mount).T
+        for motion in scan.fit.motions:
+            self._scan[2][:], self._scan[3][:] = motion.velocity, motion.covariance
+            self._compare.run()
+            distance = belief.update(at, misfit, slopes, noise, _SOFT_LIMIT, _GATE)
+            if distance < _GATE:
+                seen = distance / 2 * max(self._misfits[name], 1)
+                self._misfits[name] += (_LOSE if seen > self._misfits[name] else _REGAIN) * (seen - self._misfits[name])
+                self._rejections[name] = 0
+                self.trust.judge(min(seen, _GATE))
+                return True
+        self._rejections[name] += 1
+        if self._rejections[name] % _KNOCKED_SCANS == 0:
+            belief.forget(f"radar_{name}_yaw")
+        return False
+
+    def _hold_rear_axle(self) -> None:
+        if self.belief.mean[0] < self._profile.calibration.min_speed_mps / 2:  # a crawl is where slip is least
+            return
+        self._slip.run()
+        (misfit, std, slip), slopes = self._slipping[0].tolist(), self._slipping[1]
+        noise, gate = np.array([[std**2 + 1e-10]]), _SLIDING**2
+        before = self.belief.yaw_information
+        self.belief.update(np.arange(len(SHARED)), np.array([misfit]), slopes, noise, gate, 4 * gate)
+        taught = self.belief.yaw_information - before
+        self._slips, self._slip_weights = self._slips + taught * slip, self._slip_weights + taught
+
+
+@lru_cache(maxsize=limits.RADARS)
+def _turned(mount: Mount) -> Array:
+    return from_euler(mount.roll, mount.pitch, mount.yaw)

@@ -1,0 +1,117 @@
+"""Stage three: learns each radar's mount on straights, and the sensors' other errors wherever they show."""
+
+from collections.abc import Iterable
+from math import degrees, hypot
+
+import numpy as np
+
+from rage_xy_ros.calibration.extrinsics import RESTORED_STD, MountLearner
+from rage_xy_ros.calibration.inertial.filter import InertialFilter
+from rage_xy_ros.calibration.mounts import nominal_mount
+from rage_xy_ros.calibration.straight import StraightDetector
+from rage_xy_ros.config.figures import note_bounds, priors, sensor_figures
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import SECOND, Frame, Learned, LearnedValues, Motion, Mount, MountState, ScanFit
+from rage_xy_ros.ingest.mapping import radar_source
+from rage_xy_ros.radar.distortion import BendLearner
+
+_SAME_SPEED = 0.25  # share; it covers the radars' delay under hard acceleration
+_WHEELS_EVERY_NS = SECOND // 10
+
+
+class RadarCalibration:
+    def __init__(self, profile: Profile, health: Health) -> None:
+        self._profile, self._health = profile, health
+        self._straight = StraightDetector(profile)
+        self._from_corners = profile.estimator.uses("corner_calibration")
+        self._filtering = profile.learns_sensors or (profile.calibration.enabled and self._from_corners)
+        self._speeds: dict[str, tuple[int, float]] = {}  # the latest of each radar, and of the wheels under no name
+        self.figures = sensor_figures(profile)
+        self.reset()
+
+    @property
+    def mounts(self) -> list[Mount]:
+        return [learner.mount for learner in self._learners.values()]
+
+    def reset(self, saved: Iterable[Mount] = (), errors: LearnedValues | None = None) -> None:
+        """Go back to the profile's figures, or to saved ones, which the driving has yet to confirm."""
+        nominal = {name: nominal_mount(name, radar) for name, radar in self._profile.radars.items()}
+        start = nominal | {
+            mount.radar: mount._replace(
+                yaw_std=max(mount.yaw_std, RESTORED_STD),
+                pitch_std=max(mount.pitch_std, RESTORED_STD),
+                state=MountState.RESTORED,
+            )
+            for mount in saved
+        }
+        self._learners = {name: MountLearner(self._profile, start[name]) for name in nominal}
+        self._start_filter(errors or {})
+
+    def _start_filter(self, saved: LearnedValues) -> None:
+        figures = self.figures
+        start = priors(figures) | {name: figures[name].restored(known) for name, known in saved.items()}
+        self._filter = InertialFilter(self._profile, figures, start, self.mounts)
+        bends = {radar: f"radar_{radar}_bend" for radar in self._profile.radars}
+        self._bends = {radar: BendLearner(figures[name], start[name]) for radar, name in bends.items()}
+        self._gather(None)
+
+    def _gather(self, stamp_ns: int | None) -> None:
+        learned = self._filter.trust.learned | {f"radar_{name}_bend": one.learned for name, one in self._bends.items()}
+        for name in (f"radar_{radar}_gain" for radar in self._bends if self._profile.learns_sensors):
+            shared = self._profile.uncertainty.shared_doppler_gain
+            learned[name] = learned[name]._replace(std=hypot(learned[name].std, shared))
+        self.errors = {name: learned[name] for name in self.figures}
+        note_bounds(self._health, self.figures, self.errors, stamp_ns)
+
+    def add_bend(self, radar: str, measured: Learned) -> None:
+        self._bends[radar].add(measured)
+
+    def advance(self, frame: Frame) -> bool:
+        """Returns whether `errors` is new."""
+        self._straight.advance(frame)
+        if frame.stamp_ns // _WHEELS_EVERY_NS != self._speeds.get("", (0, 0))[0] // _WHEELS_EVERY_NS:
+            speed = frame.wheel_speed(self._profile.vehicle.wheel_radius_m)
+            self._speeds |= {} if speed is None else {"": (frame.stamp_ns, speed)}
+        if not (self._filtering and self._filter.advance(frame)):
+            return False
+        self._gather(frame.stamp_ns)
+        return True
+
+    def _is_the_road(self, fit: ScanFit, speed: float) -> bool:
+        """Traffic moves at another speed than the wheels or any other radar give, if there are any."""
+        self._speeds[fit.radar] = (fit.stamp_ns, speed)
+        others = [s for name, (at, s) in self._speeds.items() if name != fit.radar and abs(at - fit.stamp_ns) < SECOND]
+        return not others or any(abs(speed - other) < _SAME_SPEED * other for other in others)
+
+    def add(self, fit: ScanFit) -> Mount | None:
+        """Learn from a scan; returns the radar's mount when there is news."""
+        if not self._profile.calibration.enabled:
+            return None
+        learner, motion = self._learners[fit.radar], sharpest(fit.motions)
+        if self._filtering:
+            self._filter.add(fit, learner.mount, self._bends[fit.radar].learned.std)
+        speed = hypot(*motion.velocity.tolist())
+        if not self._is_the_road(fit, speed) or speed < self._profile.calibration.min_speed_mps:
+            return None
+        travel = self._straight.travel_angle(speed, learner.position)
+        in_corners = self._filter.yaw(fit.radar) if self._from_corners else None
+        if not (travel or learner.from_corners or (in_corners and in_corners.std < learner.azimuth.std)):
+            return None
+        knock = learner.measure(motion, travel, self._filter.trust.weight, fit.stamp_ns)
+        if knock:
+            detail = f"the mount moved by {degrees(knock):.2f} degrees and is being relearned; inspect the bracket"
+            self._health.note(radar_source(fit.radar), "knocked", detail, fit.stamp_ns)
+        if knock is None or not learner.has_news(fit.stamp_ns, on_straight=bool(travel), knocked=bool(knock)):
+            return None
+        mount = learner.announce(fit.stamp_ns, None if knock else in_corners)
+        if travel:
+            self._filter.follow(learner.on_straights)
+        return mount
+
+
+def sharpest(motions: list[Motion]) -> Motion:
+    """The road passes fast and is seen over a wide angle, so it gives the sharpest direction."""
+    if len(motions) == 1:
+        return motions[0]
+    return max(motions, key=lambda motion: motion.velocity @ motion.velocity / np.trace(motion.covariance[:2, :2]))

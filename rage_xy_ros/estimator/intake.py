@@ -1,0 +1,97 @@
+"""The way of samples and scans into the window: corrected, placed at their own stamps, and gated."""
+
+from collections import deque
+from operator import itemgetter
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import SECOND, SIGNALS, Frame, ScanFit, slack_ns
+from rage_xy_ros.estimator.corrections import FrameCorrector
+from rage_xy_ros.estimator.factors.radar import DopplerModel
+from rage_xy_ros.estimator.identification.noise import NoiseLearner
+from rage_xy_ros.estimator.integrity.supervisor import Supervisor
+from rage_xy_ros.ingest.mapping import radar_source
+from rage_xy_ros.radar.buffer import describe_expiry
+from rage_xy_ros.solver.problem import Problem
+
+
+class SampleIntake:
+    def __init__(self, health: Health, problem: Problem, supervisor: Supervisor) -> None:
+        self._health, self._window, self._monitor = health, problem.window, supervisor.signals
+        self.corrector = FrameCorrector(self._window.step_ns)
+
+    def take(self, frame: Frame, delay_s: float) -> None:
+        """`delay_s` is that of the car's signals."""
+        self._monitor.samples.add(frame)
+        window, now_ns, samples = self._window, frame.stamp_ns, self.corrector(frame, delay_s)
+        oldest_ns = window.start_ns + slack_ns(window.step_ns)
+        if expired := [sample for sample in samples if sample[1] <= oldest_ns]:
+            signal, stamp_ns, _ = min(expired, key=itemgetter(1))
+            self._health.note(SIGNALS[signal], "expired", describe_expiry(now_ns - stamp_ns), now_ns)
+            samples = [sample for sample in samples if sample[1] > oldest_ns]
+        usable, refused = self._monitor.screen(samples, now_ns)
+        window.add_samples(usable)
+        if refused:
+            window.add_samples(refused, refused=True)
+        window.update_inputs()
+
+
+class ScanIntake:
+    def __init__(self, profile: Profile, health: Health, problem: Problem, supervisor: Supervisor) -> None:
+        self._health, self._window, self._supervisor = health, problem.window, supervisor
+        self.model, self._noise = DopplerModel(profile, problem), NoiseLearner(profile, problem)
+        self.waiting: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
+        self._latest: dict[str, ScanFit] = {}
+        self._rejected = False
+
+    def start(self) -> None:
+        self.waiting.clear()
+        self._noise.reset()
+
+    def restart(self) -> None:
+        """The window has lost its scans, so each radar's last is taken again."""
+        self._noise.restart()
+        for fit in list(self._latest.values()):
+            if self._window.start_ns <= fit.stamp_ns <= self._window.end_ns:
+                self._take(fit)
+
+    def take_up_to(self, now_ns: int) -> None:
+        """Those that lie in the window and are no later. The others go on waiting."""
+        for _ in range(len(self.waiting)):
+            fit = self.waiting.popleft()
+            taken_ns = self._taken_ns(fit)
+            if max(fit.stamp_ns, taken_ns) < self._window.start_ns or taken_ns > now_ns:
+                self.waiting.append(fit)
+            elif not self._take(ScanFit(fit.radar, taken_ns, fit.points, fit.motions)):
+                self._rejected = True
+
+    def close(self, now_ns: int) -> bool:
+        """Take or drop all that are due with this frame. Returns whether any was rejected since the last."""
+        self.take_up_to(now_ns)
+        for _ in range(len(self.waiting)):
+            fit = self.waiting.popleft()
+            if 0 < self._taken_ns(fit) - now_ns < SECOND:  # it overtook its frame on the way here
+                self.waiting.append(fit)
+            else:
+                detail = describe_expiry(abs(now_ns - fit.stamp_ns), blame_stamp=False)  # the buffer found it in time
+                self._health.note(radar_source(fit.radar), "expired", detail, now_ns)
+        rejected, self._rejected = self._rejected, False
+        return rejected
+
+    def _taken_ns(self, fit: ScanFit) -> int:
+        return fit.stamp_ns - round(self._supervisor.radars.errors(fit.radar).delay.value * SECOND)
+
+    def _take(self, fit: ScanFit) -> bool:
+        """Returns whether it passed the gate."""
+        name, radars, (step, when) = fit.radar, self._supervisor.radars, self._window.locate(fit.stamp_ns)
+        self._latest[name] = fit
+        doubts = (radars.mount_std, radars.delay_std, self._noise.widening(name))
+        candidates = self.model.compare(fit, radars.mount(name), radars.errors(name), step, when, doubts)
+        road = self._supervisor.gate(fit, candidates, step)
+        if road is not None:
+            weight = self._noise.weight(name)
+            self._window.add_direct(step, weight * road.terms)
+            radars.used(weight)
+        self._noise.add(name, fit.stamp_ns, road)
+        return road is not None

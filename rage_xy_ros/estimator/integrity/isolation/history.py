@@ -1,0 +1,152 @@
+"""The sources' relations, held against each stretch, with all that is needed to try a correction on them."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from rage_xy_ros.core.samples import SIGNAL_INDEX, SIGNALS, Array
+from rage_xy_ros.estimator.factors.base import CarSource, Conditions
+from rage_xy_ros.estimator.factors.relation import RadarMotion, Stretch
+from rage_xy_ros.estimator.integrity.isolation.stretches import COLUMNS, Summary
+from rage_xy_ros.models.smooth import Expr
+from rage_xy_ros.solver.formulation import Formulation
+from rage_xy_ros.solver.kernel import Kernel, Record, Symbols, function
+from rage_xy_ros.solver.problem import Problem
+
+Mask = NDArray[np.bool_]
+_KEPT = 300  # stretches: about a straight and two corners
+_FREE, FAILING = 1.5, 4.0  # deviations: what any model is out by, and what no sound one is
+
+
+class Table(NamedTuple):
+    """A row for each stretch. The first three have a column for each relation, and the last five for each signal."""
+
+    misfit: Array
+    below: Array  # one over its deviation, or 0
+    above: Array
+    slopes: Array  # of each misfit along each signal
+    mean: Array
+    rate: Array
+    low: Array
+    high: Array
+    zero: Array  # what has been learned of it
+
+    def weights(self, misfit: Array) -> Array:
+        return np.where(misfit < 0, self.below, self.above)
+
+    def costs(self, misfit: Array) -> Array:
+        """From 0 for a relation that holds to 1 for one that fails, by however much."""
+        sizes = (np.abs(misfit) * self.weights(misfit) - _FREE) / (FAILING - _FREE)
+        return np.asarray(np.minimum(np.maximum(sizes, 0), 1) ** 2)
+
+    def effect(self, change: Array) -> Array:
+        """On the misfits, of a change in the signals."""
+        return np.asarray((self.slopes @ change[..., None])[..., 0])
+
+
+class _Relations(NamedTuple):
+    function: ca.Function
+    about: list[tuple[str, ...]]
+    involves: Mask  # relations by columns
+    learned: list[str]
+
+
+class History:
+    def __init__(self, problem: Problem, felt: bool) -> None:
+        relations = _relations(problem.formulation, felt)
+        self.about, self.involves = relations.about, relations.involves
+        count, index = len(self.about), problem.formulation.learned
+        self._window = problem.window
+        self._known = (
+            np.array([(i, index[n]) for i, n in enumerate(relations.learned) if n in index], int).reshape(-1, 2).T
+        )
+        self._learned, self._summary = np.zeros(len(relations.learned)), np.zeros((len(Summary._fields), len(COLUMNS)))
+        self._motion, self._results = np.zeros(len(RadarMotion._fields) + 1), np.zeros((3 + len(COLUMNS), count))
+        arguments = [self._summary, self._motion, self._window.conditions, self._learned]
+        self._sizes, self._sways = np.zeros(count), np.zeros(len(COLUMNS))
+        self._kernel = Kernel(relations.function, arguments, [self._results, self._sizes, self._sways])
+        self._rows = np.zeros((_KEPT, *self._results.shape))
+        self._summaries = np.zeros((_KEPT, len(Summary._fields) + 1, len(COLUMNS)))
+        self._offset = index["steering_offset"]
+        self._failing = np.zeros((_KEPT, count), bool)
+        self._added, self._tested = 0, np.zeros(len(COLUMNS), bool)
+
+    def add(self, summary: Summary, radar: RadarMotion, estimated_speed: float) -> Mask:
+        """Returns which relations fail."""
+        self._summary[:], self._motion[:] = summary, (*radar, estimated_speed)
+        level = (radar.speed, radar.acceleration)
+        self._summary[:, len(SIGNALS) :] = (1, 1), level, (radar.acceleration, 0), level, level
+        self._learned[self._known[0]] = self._window.learned[self._known[1]]
+        self._kernel.run()
+        row, self._added, failing = self._added % _KEPT, self._added + 1, self._sizes > FAILING
+        self._rows[row], self._summaries[row, :-1], self._failing[row] = self._results, self._summary, failing
+        self._summaries[row, -1, SIGNAL_INDEX["steering"]] = self._window.learned[self._offset]
+        self._tested |= self._sways > FAILING
+        return failing
+
+    @property
+    def untested(self) -> list[str]:
+        """The signals that come, but could have been dead all along without any relation failing."""
+        heard = self.counts(_KEPT).any(axis=0)
+        return [name for name, unknown in zip(SIGNALS, heard & ~self._tested, strict=False) if unknown]
+
+    def _last(self, rows: int) -> NDArray[np.intp]:
+        return np.arange(max(self._added - min(rows, _KEPT), 0), self._added) % _KEPT
+
+    def failing(self, rows: int = _KEPT) -> Mask:
+        return self._failing[self._last(rows)]
+
+    def counts(self, rows: int) -> Array:
+        """Of each signal's samples in the last stretches."""
+        return np.asarray(self._summaries[self._last(rows), 0])
+
+    def touching(self, signals: Sequence[str] | set[str]) -> Mask:
+        """The relations that any of these take part in."""
+        return np.asarray(self.involves[:, [COLUMNS.index(name) for name in signals]].any(axis=1))
+
+    def table(self, rows: int, relations: Mask, signals: Sequence[str]) -> Table:
+        last, columns = self._last(rows), np.array([COLUMNS.index(name) for name in signals])
+        results = self._rows[np.ix_(last, np.r_[:3, 3 + columns], relations)]
+        summaries = self._summaries[last][:, 1:, columns]
+        return Table(*results[:, :3].swapaxes(0, 1), results[:, 3:].swapaxes(1, 2), *summaries.swapaxes(0, 1))  # type: ignore[call-arg]
+
+    def forget(self, relations: Mask) -> None:
+        """What these relations have said is no evidence."""
+        self._rows[:, 1:3, relations], self._failing[:, relations] = 0, False
+
+
+@lru_cache(maxsize=8)
+def _relations(formulation: Formulation, felt: bool) -> _Relations:
+    count, given, rate, low, high, mean, spread = (Symbols(COLUMNS) for _ in range(7))
+    radar, conditions, learned = Symbols(RadarMotion._fields), Symbols(Conditions._fields), Record(lazy=True)
+    view = Stretch(mean, given, rate, spread, radar, conditions, learned, ca.SX.sym("speed"), felt)
+    sources = [source for source in formulation.sources if isinstance(source, CarSource)]
+    relations = [relation for source in sources for relation in source.relations(view)]
+    misfits = ca.vertcat(*(relation.misfit for relation in relations))
+    slopes = ca.jacobian(misfits, mean.vector)
+    involves = np.array(ca.DM(slopes.sparsity(), 1).full(), bool)
+    weights = []
+    for relation, row in zip(relations, involves, strict=True):
+        usable = (relation.usable > 0) * (ca.mmin(count.vector[np.flatnonzero(row).tolist()]) > 0)
+        weights.append(ca.horzcat(usable / relation.below, usable / relation.above))
+    results = ca.horzcat(misfits, ca.vertcat(*weights), slopes)
+    results = ca.substitute(
+        ca.densify(results), ca.vertcat(mean.vector, spread.vector), ca.vertcat(given.vector, high.vector - low.vector)
+    )
+    summary = ca.vertcat(*(part.vector for part in (count, given, rate, low, high)))
+    motion, known = ca.vertcat(radar.vector, view.estimated_speed), ca.vertcat(*(learned[name] for name in learned))
+    kernel = function("relations", [summary, motion, conditions.vector, known], _judged(results, given.vector))
+    return _Relations(kernel, [relation.about for relation in relations], involves, list(learned))
+
+
+def _judged(results: Expr, means: Expr) -> list[Expr]:
+    """The results, 0 where not finite; in deviations, each misfit, and the most that a dead signal would give."""
+    results = ca.vertcat(*(ca.if_else(ca.sumsqr(row) < ca.inf, row, 0) for row in ca.vertsplit(results)))
+    misfit, below, above, slopes = ca.horzsplit(results, [0, 1, 2, 3, results.size2()])
+    sways = [column * mean for column, mean in zip(ca.horzsplit(slopes), ca.vertsplit(means), strict=True)]
+    most = (ca.mmax(ca.fmax(sway * below, -sway * above)) for sway in map(ca.sparsify, sways))
+    return [results, ca.fmax(-misfit * below, misfit * above), ca.vertcat(*most)]

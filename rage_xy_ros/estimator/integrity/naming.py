@@ -1,0 +1,56 @@
+"""The findings on signals: the verdicts that stand, and signals that are too slow."""
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.estimate import STALE_AFTER_NS
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS
+from rage_xy_ros.estimator.integrity.isolation.history import History
+from rage_xy_ros.estimator.integrity.isolation.search import RADARS, Verdict
+from rage_xy_ros.estimator.integrity.isolation.stretches import STRETCH_NS
+from rage_xy_ros.estimator.integrity.isolation.verdicts import Verdicts
+from rage_xy_ros.estimator.integrity.isolation.words import describe
+from rage_xy_ros.solver.factor import STALE_S
+
+_RATE_STRETCHES = 12  # over which a rate is counted: enough for one sample at 1 Hz
+_LEAST_HZ = np.array([SECOND / STALE_AFTER_NS if name in IMU_SIGNALS else 1 / STALE_S for name in SIGNALS])
+_ENOUGH_HZ = [20 if name in IMU_SIGNALS else 10 for name in SIGNALS]
+
+
+class Naming:
+    def __init__(self, profile: Profile, health: Health) -> None:
+        self._profile, self._health = profile, health
+        self.last: dict[str, Verdict] = {}  # on each signal that has had one
+
+    def verdicts(self, verdicts: Verdicts, now_ns: int) -> None:
+        named, cleared = [one.verdict for one in verdicts.standing if one.is_named], verdicts.take_overturned()
+        for verdict in named:
+            # It replaces the whole of an earlier one that named its signals, or could not rule them out.
+            cleared |= {name for name, old in self.last.items() if not old.suspects.isdisjoint(verdict.cause.signals)}
+        for name in (cleared - verdicts.signals) & self.last.keys():
+            self._health.withdraw(_source(name), "contradicted")
+            del self.last[name]
+        for verdict in named:
+            for name in verdict.cause.signals:
+                self.last[name], detail = verdict, describe(self._profile, verdict, name)
+                self._health.note(_source(name), "contradicted", detail, now_ns, verdict=verdict.cause.kind.value)
+
+    def slow(self, history: History, now_ns: int) -> set[str]:
+        """Those that are so in two spans running, which one that has just started or stopped is not."""
+        counts = history.counts(2 * _RATE_STRETCHES)[:, : len(SIGNALS)]
+        most = counts.max(axis=0)
+        sparse = (most > 0) & (most <= _LEAST_HZ * STRETCH_NS / SECOND + 1)
+        if len(counts) < 2 * _RATE_STRETCHES or not sparse.any():
+            return set()
+        rates = counts.reshape(2, _RATE_STRETCHES, -1).mean(axis=1) * SECOND / STRETCH_NS
+        slow = np.flatnonzero(sparse & (rates.min(axis=0) > 0) & (rates.max(axis=0) < _LEAST_HZ))
+        for index in slow:
+            detail = f"is too slow: it comes at {rates[:, index].mean():.1f} Hz; it needs {_ENOUGH_HZ[index]} Hz"
+            self._health.withdraw(SIGNALS[index], "silent")
+            self._health.note(SIGNALS[index], "too_slow", detail, now_ns)
+        return {SIGNALS[index] for index in slow}
+
+
+def _source(name: str) -> str:
+    return "radars" if name in RADARS else name

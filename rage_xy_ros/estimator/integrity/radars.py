@@ -1,0 +1,215 @@
+"""The gate on each scan, the faults of each radar, and when the radars outvote the estimate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import hypot, radians
+from statistics import median
+
+from rage_xy_ros.calibration.mounts import nominal_mount
+from rage_xy_ros.config.figures import priors, radar_errors, sensor_figures
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import SECOND, LearnedValues, Mount, RadarErrors
+from rage_xy_ros.estimator.factors.radar import Candidate
+from rage_xy_ros.estimator.integrity.agreement import SAME_MPS, agreeing_groups, agrees_with_wheels
+from rage_xy_ros.estimator.integrity.rejections import LASTING, Rejections
+from rage_xy_ros.ingest.drift import DriftWatch, describe_drift
+from rage_xy_ros.ingest.mapping import radar_source
+
+_GATE = 30.0  # squared standard deviations, three degrees of freedom
+_RECENT_NS = 3 * SECOND // 10
+_FAULTY_NS = SECOND
+_PATIENCE = 3  # rejections in a row before a radar may overrule the estimate
+_AT_REST_MPS = 0.06
+_ROLLING_MPS, _FOLLOWING = 0.3, 0.1  # while the wheels roll, a motion under this share of their speed is traffic
+_REVERSING_MPS = -1.0  # well clear of rolling back at a standstill
+_WELL_KNOWN = radians(0.05)  # a mount that is known better than this gives no more weight
+_WELL_TIMED_S = 0.005  # nor does such a delay
+_MOUNT_SETTLES_S = 1 / 3  # the estimate follows a better mount within a few scans
+_INFLUENCE_FADES_S = 3.0  # without scans, the models and the growing covariance take over the direction
+
+
+@dataclass
+class _Radar:
+    mount: Mount
+    errors: RadarErrors
+    heard_ns: int = 0
+    accepted_ns: int = 0
+    rejections: int = 0
+    speed: float = 0.0
+    candidates: list[Candidate] = field(default_factory=list)  # of the last scan, if it was rejected
+    drift: DriftWatch = field(default_factory=DriftWatch)
+
+
+class RadarGate:
+    def __init__(self, profile: Profile, health: Health) -> None:
+        self._profile, self._health = profile, health
+        known = priors(sensor_figures(profile))
+        self._radars = {
+            name: _Radar(nominal_mount(name, radar), radar_errors(profile, known, name))
+            for name, radar in profile.radars.items()
+        }
+        self.imu_doubted = False
+        self.start(0)
+
+    @property
+    def mounts(self) -> list[Mount]:
+        return [radar.mount for radar in self._radars.values()]
+
+    @property
+    def mount_std(self) -> float:
+        """Of the direction that the radars have given the estimate, as far as they still set it."""
+        return self._influence * self._mount_std
+
+    @property
+    def delay_std(self) -> float:
+        """The same of the moment that they have given it."""
+        return self._influence * self._delay_std - self.unshown_delay_std
+
+    @property
+    def unshown_delay_std(self) -> float:
+        """With no accelerometer, nothing shows a delay that all radars share."""
+        return 0.0 if self._profile.has_accelerometer else self._influence * self._delay_std
+
+    def set_errors(self, learned: LearnedValues) -> None:
+        for name, radar in self._radars.items():
+            radar.errors = radar_errors(self._profile, learned, name)
+
+    def errors(self, name: str) -> RadarErrors:
+        return self._radars[name].errors
+
+    def set_mount(self, mount: Mount) -> None:
+        self._radars[mount.radar].mount = mount
+
+    def mount(self, name: str) -> Mount:
+        mount = self._radars[name].mount
+        if mount.confirmed_ns < self._suspect_ns:
+            return mount._replace(yaw_std=max(mount.yaw_std, radians(self._profile.radars[name].mount_std_deg)))
+        return mount
+
+    def start(self, now_ns: int) -> None:
+        self._radars = {name: _Radar(radar.mount, radar.errors) for name, radar in self._radars.items()}
+        self._rejections = Rejections(self._profile, self._health)
+        self._started_ns, self._suspect_ns, self.accepted_ns = now_ns, 0, 0
+        self._mount_std, self._influence = max(mount.yaw_std for mount in self.mounts), 1.0
+        self._delay_std = max(radar.errors.delay.std for radar in self._radars.values())
+
+    def suspect_mounts(self, now_ns: int) -> None:
+        """The radars left the IMU behind. A knock would look just so, until a straight says otherwise."""
+        if self._profile.calibration.enabled:
+            self._suspect_ns = now_ns
+
+    def gate(
+        self, name: str, stamp_ns: int, candidates: list[Candidate], wheel_speed: float | None, has_velocity: bool
+    ) -> Candidate | None:
+        """The motion in a scan that is the road, if any."""
+        radar, moving = self._radars[name], candidates
+        radar.heard_ns = stamp_ns
+        if wheel_speed is not None and wheel_speed > _ROLLING_MPS:
+            moving = [one for one in candidates if hypot(*one.measured) > _FOLLOWING * (wheel_speed + 1)]
+        # They come best supported first; a lesser one may fit only because it is vague.
+        best = next((one for one in moving if one.distance < _GATE), None) if has_velocity else None
+        if best is None:
+            radar.rejections += 1
+            radar.candidates = moving
+            if has_velocity:
+                self._rejections.reject(
+                    radar.mount, stamp_ns, candidates[0], self._is_outvoted(candidates[0], wheel_speed, stamp_ns)
+                )
+            return None
+        radar.accepted_ns, radar.speed, radar.candidates = stamp_ns, hypot(*best.measured), []
+        radar.rejections = 0
+        self._rejections.accept(name)
+        self.accepted_ns = max(self.accepted_ns, stamp_ns)
+        return best
+
+    def _is_outvoted(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
+        """Where the IMU is in doubt, or most radars and the wheels agree, it is the estimate that is at fault."""
+        apart = [abs(velocity[0] - (wheel_speed or 0)) for velocity in (scan.measured, scan.predicted)]
+        supported = wheel_speed is not None and apart[0] < apart[1] + SAME_MPS
+        return not (self.imu_doubted or (supported and self.in_conflict(stamp_ns)))
+
+    def time(self, name: str, stamp_ns: int, now_ns: int, tick_ns: int) -> None:
+        """A scan with this stamp has just come."""
+        self._radars[name].drift.add(stamp_ns, now_ns, tick_ns)
+
+    def used(self, weight: float) -> None:
+        """A scan went into the window with this share of its weight."""
+        self._influence = max(self._influence, weight)
+
+    def _live(self, now_ns: int) -> list[_Radar]:
+        return [radar for radar in self._radars.values() if now_ns - radar.heard_ns < _RECENT_NS]
+
+    def review(self, now_ns: int, seconds: float) -> str:
+        """Periodic upkeep; returns what is amiss with the radars, if anything."""
+        believed = [name for name, radar in self._radars.items() if now_ns - radar.accepted_ns < _RECENT_NS]
+        if believed:
+            mounts, delays = zip(*((self.mount(n).yaw_std, self.errors(n).delay.std) for n in believed), strict=True)
+            self._mount_std = _shared(self._mount_std, mounts, _WELL_KNOWN, seconds)
+            self._delay_std = _shared(self._delay_std, delays, _WELL_TIMED_S, seconds)
+        self._influence *= max(1 - seconds / _INFLUENCE_FADES_S, 0)
+        for name, radar in self._radars.items():
+            if now_ns - max(radar.heard_ns, self._started_ns) > _FAULTY_NS:
+                detail = f"no usable scan comes from {self._profile.radars[name].topic}"
+                self._health.note(radar_source(name), "silent", detail, now_ns)
+            if radar.drift.rate:  # either clock may be the wrong one
+                self._health.note("clock", "drift", describe_drift(radar.drift.rate, radar_source(name)), now_ns)
+        if any(radar.drift.rate for radar in self._radars.values()):
+            return "the IMU's clock and a radar's drift apart"
+        complete = all(now_ns - radar.accepted_ns <= _FAULTY_NS for radar in self._radars.values())
+        return "" if complete else "a radar is silent or not believed"
+
+    def in_conflict(self, now_ns: int) -> bool:
+        """Whether most radars reject the estimate, which is then as suspect as they are."""
+        live = self._live(now_ns)
+        rejecting = sum(radar.rejections > 0 for radar in live)
+        return 2 * rejecting > len(live) or (rejecting > 1 and 2 * rejecting == len(live))
+
+    def at_rest(self, now_ns: int, otherwise: bool) -> bool:
+        speeds = [radar.speed for radar in self._live(now_ns) if not radar.rejections]
+        return median(speeds) < _AT_REST_MPS if speeds else otherwise
+
+    def consensus(
+        self, now_ns: int, wheel_speed: float | None, has_velocity: bool, wheels_vote: bool
+    ) -> tuple[float, float] | None:
+        """A forward velocity that most radars keep measuring in vain, or that one and the wheels agree on.
+
+        While the wheels have a vote, a lone radar cannot outvote them: it may see nothing but traffic.
+        """
+        live = self._live(now_ns)
+        rejected = [radar for radar in live if radar.rejections >= (_PATIENCE if has_velocity else 1)]
+        best: list[Candidate] = []
+        for vx, group in agreeing_groups([radar.candidates for radar in rejected]):
+            wheels_agree = wheel_speed is not None and agrees_with_wheels(vx, wheel_speed)
+            rivals = len(live) - len(rejected if wheels_agree else group)
+            enough = len(group) > rivals or (len(group) == rivals and not has_velocity)
+            enough &= len(group) > 1 or wheels_agree or not wheels_vote
+            settled = wheels_agree or len(group) > len(self._radars) / 2 or now_ns - self._started_ns > _RECENT_NS
+            if enough and settled and len(group) > len(best):
+                best = group
+        if not best:
+            if not has_velocity:  # with one, each rejection is explained against it
+                self._name_reversed(rejected, now_ns)
+            return None
+        vx, vy = map(median, zip(*(one.measured for one in best), strict=True))
+        return vx, vy
+
+    def _name_reversed(self, rejected: list[_Radar], now_ns: int) -> None:
+        for radar in rejected:
+            backwards = bool(radar.candidates) and radar.candidates[0].measured[0] < _REVERSING_MPS
+            if backwards and radar.rejections >= LASTING and now_ns - self._started_ns > _FAULTY_NS:
+                name = radar.mount.radar
+                detail = f"says that the car is reversing; if it is not, negate radars.{name}.doppler_scale"
+                self._health.note(radar_source(name), "flipped", detail, now_ns)
+
+    def clear_rejections(self) -> None:
+        """The estimate has moved to the radars' consensus."""
+        for radar in self._radars.values():
+            radar.rejections, radar.candidates = 0, []
+
+
+def _shared(before: float, stds: Sequence[float], enough: float, seconds: float) -> float:
+    """The deviation that the estimate has from the radars' own. It rises at once, and takes some scans to fall."""
+    weights = [1 / (std**2 + enough**2) for std in stds]
+    std = sum(w * std for w, std in zip(weights, stds, strict=True)) / sum(weights)
+    return max(std, before + (std - before) * min(1.0, seconds / _MOUNT_SETTLES_S))

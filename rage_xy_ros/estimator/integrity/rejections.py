@@ -1,0 +1,82 @@
+"""Naming why a radar's scans are rejected."""
+
+from collections import deque
+from math import hypot
+from typing import NamedTuple
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import SECOND, Mount
+from rage_xy_ros.estimator.factors.radar import Candidate
+from rage_xy_ros.estimator.integrity.isolation.radars import (
+    RadarCause,
+    describe_radar,
+    fine_cause,
+    gross_cause,
+    ratio_of,
+)
+from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
+from rage_xy_ros.ingest.mapping import radar_source
+
+LASTING = 8  # rejections in a row before a cause is sought
+_VAGUE = 0.02  # share of the speed
+_KEPT = 32  # about two seconds of them
+
+
+class _Sighting(NamedTuple):
+    time: float
+    measured: complex
+    expected: complex
+
+
+class Rejections:
+    def __init__(self, profile: Profile, health: Health) -> None:
+        self._profile, self._health = profile, health
+        self._runs = {name: deque[_Sighting](maxlen=_KEPT) for name in profile.radars}
+        self._ratios: dict[str, complex] = {}
+
+    def accept(self, name: str) -> None:
+        self._runs[name].clear()
+        self._ratios[name] = 1
+
+    def reject(self, mount: Mount, stamp_ns: int, candidate: Candidate, outvoted: bool) -> None:
+        """Only one that is `outvoted` is blamed."""
+        name, run = mount.radar, self._runs[mount.radar]
+        run.append(_Sighting(stamp_ns / SECOND, complex(*candidate.measured), complex(*candidate.predicted)))
+        # From halfway on, so that the other of a swapped pair is known in time.
+        cause = self._cause(mount, *map(np.array, zip(*run, strict=True))) if len(run) >= LASTING // 2 else None
+        if cause and not self._is_telling(cause, candidate, len(run)):
+            cause = None
+        if len(run) < LASTING or not outvoted:
+            finding = "outlier", "a scan did not fit the estimate and was left out"
+        elif cause:
+            finding = cause.name, describe_radar(name, cause)
+        else:
+            speeds = f"reads {abs(run[-1].measured):.1f} m/s where {abs(run[-1].expected):.1f} is expected"
+            finding = "disagrees", f"{speeds}; if not in traffic, run rage-xy check"
+        self._health.note(radar_source(name), *finding, stamp_ns)
+
+    def _cause(self, mount: Mount, times: np.ndarray, measured: np.ndarray, expected: np.ndarray) -> RadarCause | None:
+        name, ratio = mount.radar, ratio_of(measured, expected)
+        self._ratios.pop(name, None)
+        if np.abs(measured[-LASTING:] - measured[-1]).max() < 1e-3 < abs(measured[-1]):
+            return RadarCause("frozen")
+        if ratio is None:
+            return None
+        self._ratios[name] = ratio
+        if cause := gross_cause(self._profile, name, self._ratios):
+            return cause
+        if len(times) < _KEPT and abs(np.angle(ratio)) < abs(abs(ratio) - 1):
+            return None  # a scale and a delay look alike for a while, and so does an IMU that has led the estimate off
+        rates = np.gradient(expected) / np.maximum(np.gradient(times), 1e-3)
+        return fine_cause(mount.yaw, measured, expected, rates)
+
+    def _is_telling(self, cause: RadarCause, scan: Candidate, rejections: int) -> bool:
+        """Traffic gives any speed for a while, and a scan that is vague across its travel any direction."""
+        if cause.name in ("at_rest", "frozen"):
+            return True
+        if cause.name == "scaled":
+            return cause.value in unit_mistakes("radar") and rejections == _KEPT
+        return max(scan.noise) < _VAGUE * hypot(*scan.predicted) and (len(self._runs) > 1 or rejections == _KEPT)

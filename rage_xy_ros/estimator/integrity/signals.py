@@ -1,0 +1,110 @@
+"""Keeps the samples of a signal out of the window while the diagnosis holds it faulty."""
+
+import numpy as np
+
+from rage_xy_ros.config.figures import car_figures
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, Sample
+from rage_xy_ros.estimator.factors.relation import RadarMotion
+from rage_xy_ros.estimator.integrity.isolation.causes import Kind
+from rage_xy_ros.estimator.integrity.isolation.history import History
+from rage_xy_ros.estimator.integrity.isolation.stretches import EVERY_NS, RadarStretches, SignalStretches
+from rage_xy_ros.estimator.integrity.isolation.verdicts import Verdicts
+from rage_xy_ros.estimator.integrity.isolation.words import key_of
+from rage_xy_ros.estimator.integrity.naming import Naming
+from rage_xy_ros.solver.problem import Problem
+
+_LAG_NS = SECOND // 10  # a stretch ends so long ago that its scans have come
+_RATE_EVERY_NS = SECOND // 2  # rates are counted over seconds
+_DOUBT_NS = SECOND  # after a failure: the estimate takes about that long to forget a bad signal
+# No car does more, whatever the other sensors say.
+_RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "throttle": 1.2}
+_RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5}
+_FULL_SIZE_M = 3.0  # the wheelbase for which those hold
+# An IMU that is wrong on one of these axes is likely wrong on its neighbours, which little checks.
+_TAINTS = {"accel_z": IMU_SIGNALS[:3], "gyro_z": IMU_SIGNALS[3:]}
+
+
+class SignalMonitor:
+    def __init__(self, profile: Profile, health: Health, problem: Problem) -> None:
+        self._profile, self._health = profile, health
+        self.history = History(problem, profile.has_accelerometer)
+        self._verdicts = Verdicts(profile, self.history)
+        # A smaller car turns faster, and its wheels too.
+        faster = dict.fromkeys(("gyro", "wheel", "engine"), max(1, _FULL_SIZE_M / profile.vehicle.length_m) ** 0.5)
+        self._ranges = [_RANGES[kind] * faster.get(kind, 1.0) for kind in (name.split("_")[0] for name in SIGNALS)]
+        offset = car_figures(profile).get("steering_offset")
+        self._learned_up_to = offset.most if offset and offset.std else 0.0
+        self._offset_moved = False
+        self.naming = Naming(profile, health)
+        self.reset()
+        self.start(0)
+
+    def start(self, now_ns: int) -> None:
+        self.samples, self.scans, self.motion = SignalStretches(), RadarStretches(self._profile), RadarMotion()
+        self._due_ns, self._rated_ns = now_ns + EVERY_NS + _LAG_NS, now_ns
+        self._doubted_ns: dict[str, int] = {}
+        self.doubted = set(self.rejected)  # with those that have lately failed a relation or their range
+
+    def reset(self) -> None:
+        self._verdicts.reset()
+        self._limits = self._ranges.copy()
+        self.rejected: set[str] = set()
+        self.slow: set[str] = set()
+
+    def is_heard(self, name: str) -> bool:
+        """Whether samples come, even if none may be used."""
+        return name in self.slow or bool(self.history.counts(1)[:, SIGNAL_INDEX[name]].any())
+
+    def take_new_offset(self) -> bool:
+        """Whether the steering's zero has moved. That is named, but is learned anew and not shut out."""
+        moved, self._offset_moved = self._offset_moved, False
+        return moved
+
+    def screen(self, samples: list[Sample], now_ns: int) -> tuple[list[Sample], list[Sample]]:
+        """Those that the window may have, and the rest."""
+        limits = self._limits
+        refused = [sample for sample in samples if not abs(sample[2]) < limits[sample[0]]]
+        for signal, _, value in refused:
+            if abs(value) >= self._ranges[signal]:
+                name = SIGNALS[signal]
+                key = key_of(self._profile, name, "scale")
+                detail = f"reads {value:.4g}, which no car does; check its unit and {key}"
+                self._health.note(name, "out_of_range", detail, now_ns)
+                self._doubted_ns[name] = now_ns
+                self.doubted.add(name)
+        return [sample for sample in samples if abs(sample[2]) < limits[sample[0]]] if refused else samples, refused
+
+    def review(self, now_ns: int, speed: float, imu_suspected: bool) -> list[int]:
+        """Judge a stretch, if one is due; returns the signals that are newly shut out.
+
+        An IMU that is suspected is already doing visible harm, so fewer failures shut it out.
+        """
+        if now_ns < self._due_ns:
+            return []
+        self._due_ns, verdicts = now_ns + EVERY_NS, self._verdicts
+        summary, motion = self.samples.close(now_ns - _LAG_NS), self.scans.close(now_ns - _LAG_NS)
+        self.motion = motion if motion.known else self.motion
+        verdicts.finish()
+        failing = self.history.add(summary, motion, speed)
+        verdicts.advance(failing, imu_suspected)
+        for relation in np.flatnonzero(failing & verdicts.open):
+            self._doubted_ns |= dict.fromkeys(self.history.about[relation], now_ns)
+        self.naming.verdicts(verdicts, now_ns)
+        if now_ns >= self._rated_ns + _RATE_EVERY_NS:
+            self.slow, self._rated_ns = self.naming.slow(self.history, now_ns), now_ns
+        self._offset_moved = verdicts.lift(Kind.OFFSET, ("steering",), self._learned_up_to)
+        before, self.rejected = self.rejected, verdicts.signals
+        lately = {name for name, at in self._doubted_ns.items() if now_ns - at < _DOUBT_NS}
+        self.doubted = self.rejected | self.slow | lately
+        return [] if self.rejected == before else self._shut_out()
+
+    def work_ahead(self) -> None:
+        self._verdicts.work_ahead()
+
+    def _shut_out(self) -> list[int]:
+        shut = {tainted for name in self.rejected for tainted in _TAINTS.get(name, (name,))}
+        newly = [index for index, name in enumerate(SIGNALS) if name in shut and self._limits[index]]
+        self._limits = [0.0 if name in shut else most for name, most in zip(SIGNALS, self._ranges, strict=True)]
+        return newly

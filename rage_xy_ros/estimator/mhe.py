@@ -1,0 +1,153 @@
+"""Stage four: frames, scan fits and mounts in; one graded estimate out for each frame."""
+
+from math import hypot
+
+from rage_xy_ros.config.figures import priors, sensor_figures
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.estimate import Estimate, Status
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import SECOND, Frame, LearnedValues, Mount, ScanFit
+from rage_xy_ros.estimator.factors.base import DELAY_STD, MOUNT_STD
+from rage_xy_ros.estimator.factors.catalogue import formulate
+from rage_xy_ros.estimator.identification.car import CarLearner
+from rage_xy_ros.estimator.identification.tires import TireLearner, WindowTires
+from rage_xy_ros.estimator.intake import SampleIntake, ScanIntake
+from rage_xy_ros.estimator.integrity.supervisor import Supervisor, Velocity
+from rage_xy_ros.solver.arrival import SolveError
+from rage_xy_ros.solver.problem import Problem
+
+_LONGEST_GAP_NS = SECOND // 4  # between frames; after a longer one the motion is found anew
+_UNGRADED = [Status.INVALID] * 3
+_VX_STD = Estimate._fields.index("vx_std")
+
+
+class MovingHorizonEstimator:
+    def __init__(self, profile: Profile, health: Health) -> None:
+        self._health, settings = health, profile.estimator
+        self.problem = Problem(formulate(profile), settings.uses("marginalisation"), settings.max_iterations)
+        self._window = self.problem.window
+        self.supervisor = Supervisor(profile, health, self.problem)
+        self._samples = SampleIntake(health, self.problem, self.supervisor)
+        self._scans = ScanIntake(profile, health, self.problem, self.supervisor)
+        apart = profile.has_tire_model and settings.uses("learning_apart")
+        self.tires = TireLearner(profile, self.problem) if apart else WindowTires(profile, self.problem)
+        self.car = CarLearner(profile, health, self.problem)
+        self._shared_gain = profile.learns_sensors * profile.uncertainty.shared_doppler_gain
+        self._running = False
+        self.iterations = self.failures = self._failed_ns = self._now_ns = self._tick_ns = 0
+        for mount in self.mounts:
+            self.set_mount(mount)
+        self.sensor_errors = priors(sensor_figures(profile))
+        self.set_sensor_errors({})
+
+    def update(self, frame: Frame) -> Estimate:
+        """One turn of the paper's receding horizon."""
+        now_ns, supervisor = frame.stamp_ns, self.supervisor
+        try:
+            self._catch_up()
+            self._recede(now_ns)
+            self._samples.take(frame, self.car.applied_delay)
+            if self._scans.close(now_ns):
+                self._restart(supervisor.consensus(now_ns))
+            self._restart(supervisor.review(now_ns))
+            if supervisor.signals.take_new_offset():
+                self.car.restore({}, only=["steering_offset"])
+            if not supervisor.has_velocity:
+                return Estimate(now_ns)
+            self.iterations = self.problem.solve()
+        except SolveError as error:
+            self._recover(error, now_ns)
+            return Estimate(now_ns)
+        return self._graded(frame)
+
+    def _graded(self, frame: Frame) -> Estimate:
+        conditions, supervisor, radars = self._window.conditions, self.supervisor, self.supervisor.radars
+        conditions[MOUNT_STD], conditions[DELAY_STD] = radars.mount_std, radars.delay_std
+        values = [frame.stamp_ns, *_UNGRADED, *self.problem.describe(), Status.INVALID]
+        estimate = Estimate._make(values)
+        supervisor.grade(estimate, frame.imu_ns).write(values)
+        conditions[:] = supervisor.conditions(estimate)
+        # No driving lowers these errors, so they are added last, where they cannot lower the status.
+        values[_VX_STD] = hypot(
+            estimate.vx_std, self._shared_gain * estimate.vx, radars.unshown_delay_std * estimate.ax
+        )
+        return Estimate._make(values)
+
+    def work_ahead(self) -> None:
+        """Do now what the next update can do without its frame, so that the frame waits less. It may be left out."""
+        try:
+            if self._catch_up():
+                self.problem.solver.work_ahead()
+            self.supervisor.signals.work_ahead()
+        except SolveError as error:
+            self._recover(error, self._now_ns)
+
+    def _catch_up(self) -> bool:
+        """Make room for one more step, and take the scans that the last frame covers. Returns whether it could."""
+        if not (self._running and self.supervisor.has_velocity):
+            return False
+        self._advance_to(self._now_ns + self._window.step_ns)
+        self._scans.take_up_to(self._now_ns)
+        return True
+
+    def _recede(self, now_ns: int) -> None:
+        self._tick_ns, self._now_ns = now_ns - self._now_ns, now_ns
+        if not (self._running and 0 < self._tick_ns <= _LONGEST_GAP_NS):
+            self._window.clear(now_ns)
+            self._window.conditions.fill(0)
+            self.supervisor.start(now_ns)
+            self._scans.start()
+            self._running, self._failed_ns = True, 0
+        self._advance_to(now_ns)
+
+    def _advance_to(self, end_ns: int) -> None:
+        """Move the window's end; what leaves it goes into the arrival cost."""
+        window = self._window
+        while window.end_ns < end_ns:
+            if self.supervisor.has_velocity:
+                self.supervisor.fits.add_step(window.oldest_reports)
+                self.car.advance(end_ns)
+                self.problem.advance()
+                self.tires.advance(self.supervisor.radars.mount_std)
+            else:
+                window.shift()
+
+    def _restart(self, velocity: Velocity | None) -> None:
+        """Start again from this velocity, with each radar's last scan."""
+        if velocity is not None:
+            self.problem.restart(velocity._asdict())
+            self._window.conditions.fill(0)
+            self._scans.restart()
+
+    def _recover(self, error: SolveError, now_ns: int) -> None:
+        """Drop the window's measurements and go on from the prior; if that fails too, start afresh."""
+        self.failures += 1
+        self._health.note("estimator", "solve_failed", f"{error}; the window's samples were dropped", now_ns)
+        self.supervisor.grader.fail("a solve failed", now_ns)
+        self._running = now_ns - self._failed_ns > _LONGEST_GAP_NS
+        self._failed_ns = self._now_ns = now_ns
+        self._window.clear(now_ns)
+
+    def add_fit(self, fit: ScanFit) -> None:
+        self._scans.waiting.append(fit)
+        if self._running:
+            self.supervisor.radars.time(fit.radar, fit.stamp_ns, self._now_ns, self._tick_ns)
+
+    def reset(self) -> None:
+        """Forget the motion, the biases and every verdict on a sensor; keep the tyres and the mounts."""
+        self._running = False
+        self.supervisor.signals.reset()
+
+    @property
+    def mounts(self) -> list[Mount]:
+        return self.supervisor.radars.mounts
+
+    def set_mount(self, mount: Mount) -> None:
+        self.supervisor.radars.set_mount(mount)
+        self._scans.model.set_mount(mount)
+
+    def set_sensor_errors(self, learned: LearnedValues) -> None:
+        self.sensor_errors = learned = self.sensor_errors | learned
+        self.supervisor.radars.set_errors(learned)
+        self._samples.corrector.set_imu(learned)
+        self.problem.tell({f"{name}_std": std for name, (_, std) in learned.items()})

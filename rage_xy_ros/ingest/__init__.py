@@ -1,0 +1,1 @@
+"""Stage one: from messages to frames of samples on one clock."""

@@ -1,0 +1,171 @@
+"""The profile's mapping from topics to samples in SI units and body axes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, Generic, TypeVar
+
+from rage_xy_ros.config.inputs import Imu, Input, Radar, Signal
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.rotations import from_euler_deg
+from rage_xy_ros.core.samples import IMU_SIGNALS, SIGNAL_INDEX, Scan
+from rage_xy_ros.ingest.clouds import BadMessageError, CloudDecoder
+from rage_xy_ros.ingest.fields import Getter, rates_reader, signal_reader, stamp_reader, vector_reader
+from rage_xy_ros.models.vehicle import G
+
+IMU, ACCELEROMETER = "imu", "imu_accel"
+ACCEL_AXES, GYRO_AXES = (0, 1, 2), (3, 4, 5)
+# Source, stamp, signal indices and their values.
+Reading = tuple[str, int, tuple[int, ...], list[float]]
+Sample = TypeVar("Sample")
+
+
+class Reader(ABC, Generic[Sample]):
+    """Turns one topic's messages into samples."""
+
+    def __init__(self, source: str, settings: Input, key: str) -> None:
+        self.source, self.type, self.key = source, settings.type, key
+        self.topic, self.needs_arrival = settings.topic, settings.stamp == "arrival"
+        self.keys, self.time_offset_s = [key], settings.time_offset_s
+        self.inputs = [settings]
+        self._stamp: Callable[[Any, int], int] | None = None
+        self._worked = False
+
+    def read(self, message: Any, arrival_ns: int, health: Health) -> Sample | None:
+        """A mapping that has never worked is the profile's fault, and raises; later trouble is noted."""
+        try:
+            if self._stamp is None:
+                self._bind(message)
+                self._stamp = stamp_reader(self.inputs[0], self.key, message)
+            sample = self._convert(message, self._stamp(message, arrival_ns))
+        except (UserError, IndexError, AttributeError) as error:
+            if not self._worked and not isinstance(error, BadMessageError):
+                raise
+            health.received[self.source] += 1
+            health.note(self.source, "unreadable", str(error), None)
+            return None
+        self._worked = True
+        return sample
+
+    @abstractmethod
+    def _bind(self, example: Any) -> None:
+        """Check the profile's paths against a first message."""
+
+    @abstractmethod
+    def _convert(self, message: Any, stamp_ns: int) -> Sample: ...
+
+
+class ImuReader(Reader[Reading]):
+    """Reads whichever of the two sensors a topic carries, and a message does not mark as absent."""
+
+    def __init__(self, imu: Imu, source: str = IMU) -> None:
+        super().__init__(source, imu if source == IMU else replace(imu, topic=imu.accel_topic), IMU)
+        self._imu = imu
+        rotation = from_euler_deg(*imu.rpy_deg)
+        self._accel_axes, self._gyro_axes = (rotation * imu.accel_scale).tolist(), (rotation * imu.gyro_scale).tolist()
+
+    def _bind(self, example: Any) -> None:
+        imu = self._imu
+        has_accel = imu.accel and (self.source == ACCELEROMETER) == imu.has_own_accel_topic
+        self._accel = vector_reader(imu.accel, "imu.accel", example) if has_accel else None
+        self._gyro = rates_reader(imu, example) if self.source == IMU else None
+        self._flagged = hasattr(example, "linear_acceleration_covariance")
+
+    def _convert(self, message: Any, stamp_ns: int) -> Reading:
+        axes: tuple[int, ...] = ()
+        values: list[float] = []
+        # sensor_msgs/Imu marks a missing sensor with a covariance of -1.
+        if self._accel and not (self._flagged and message.linear_acceleration_covariance[0] == -1):
+            axes, values = ACCEL_AXES, _turn(self._accel_axes, self._accel(message))
+            values[2] += G * self._imu.gravity_removed
+        if self._gyro and not (self._flagged and message.angular_velocity_covariance[0] == -1):
+            axes, values = axes + GYRO_AXES, values + _turn(self._gyro_axes, self._gyro(message))
+        return self.source, stamp_ns, axes, values
+
+
+def _turn(matrix: list[list[float]], vector: Any) -> list[float]:
+    x, y, z = vector
+    # Zeros are skipped so that NaN on one axis does not spread to the others.
+    return [(a and a * x) + (b and b * y) + (c and c * z) for a, b, c in matrix]
+
+
+class SignalReader(Reader[Reading]):
+    """Reads the signals that share a topic and a stamp."""
+
+    def __init__(self, signals: Mapping[str, Signal], index: Mapping[str, int], section: str) -> None:
+        self._signals = {f"{section}.{name}": signal for name, signal in signals.items()}
+        key, first = next(iter(self._signals.items()))
+        super().__init__(signals_source(list(signals)), first, key)
+        self.keys, self.inputs = list(self._signals), list(signals.values())
+        self._indices = tuple(index[name] for name in signals)
+
+    def _bind(self, example: Any) -> None:
+        self._readers: list[Getter] = [signal_reader(signal, key, example) for key, signal in self._signals.items()]
+
+    def _convert(self, message: Any, stamp_ns: int) -> Reading:
+        indices, values = self._indices, [read(message) for read in self._readers]
+        if None in values:
+            indices = tuple(index for index, value in zip(indices, values, strict=True) if value is not None)
+            values = [value for value in values if value is not None]
+        return self.source, stamp_ns, indices, values
+
+
+class RadarReader(Reader[Scan]):
+    def __init__(self, name: str, radar: Radar) -> None:
+        super().__init__(radar_source(name), radar, f"radars.{name}")
+        self._decode = CloudDecoder(name, radar)
+
+    def _bind(self, example: Any) -> None:
+        if not (hasattr(example, "point_step") or hasattr(example, "returns")):
+            raise UserError(f"{self.key}.topic: carries neither PointCloud2 nor RadarScan; choose one that does")
+
+    def _convert(self, message: Any, stamp_ns: int) -> Scan:
+        return self._decode(message, stamp_ns)
+
+
+def radar_source(name: str) -> str:
+    return f"radar_{name}"
+
+
+def signals_source(names: list[str]) -> str:
+    """The name under which one message's signals are counted."""
+    return "+".join(names) if len(names) < 3 else f"{names[0]}..{names[-1]}"
+
+
+def topics_by_source(profile: Profile) -> dict[str, str]:
+    readers: list[Reader[Any]] = [*vehicle_readers(profile), *radar_readers(profile)]
+    return {name: profile.topic_of(name) for name in (*IMU_SIGNALS, *profile.signals)} | {
+        r.source: r.topic for r in readers
+    }
+
+
+def signal_readers(
+    signals: Mapping[str, Signal], index: Mapping[str, int] = SIGNAL_INDEX, section: str = "signals"
+) -> list[SignalReader]:
+    groups: dict[tuple[str, str, float], dict[str, Signal]] = {}
+    for name, signal in signals.items():
+        groups.setdefault((signal.topic, signal.stamp, signal.time_offset_s), {})[name] = signal
+    return [SignalReader(group, index, section) for group in groups.values()]
+
+
+def vehicle_readers(profile: Profile) -> list[Reader[Reading]]:
+    sources = [IMU, ACCELEROMETER] if profile.imu.has_own_accel_topic else [IMU]
+    return [*(ImuReader(profile.imu, source) for source in sources), *signal_readers(profile.signals)]
+
+
+def radar_readers(profile: Profile) -> list[RadarReader]:
+    return [RadarReader(name, radar) for name, radar in profile.radars.items()]
+
+
+def absolute(topic: str) -> str:
+    """A topic's name in a bag; a relative one is taken to be in the root namespace."""
+    return "/" + topic.lstrip("~/")
+
+
+def by_topic(readers: Iterable[Reader[Any]]) -> dict[str, list[Reader[Any]]]:
+    groups: dict[str, list[Reader[Any]]] = {}
+    for reader in readers:
+        groups.setdefault(absolute(reader.topic), []).append(reader)
+    return groups

@@ -1,0 +1,96 @@
+"""Stage one: checks the IMU and the car's signals and batches them into frames."""
+
+from collections import deque
+from collections.abc import Sequence
+from math import isfinite
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core import limits
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import IMU_SIGNALS, SIGNALS, Frame, slack_ns
+from rage_xy_ros.ingest.clock import DataClock
+from rage_xy_ros.ingest.mapping import ACCELEROMETER, IMU
+from rage_xy_ros.ingest.repeats import Repeats
+
+NO_STAMP = "the stamp is zero or out of range; set its stamp to arrival if the driver gives none"
+LATEST_NS = 2**31 * 10**9  # the end of a ROS header's time
+_ABSURD = 1e12
+_SATURATION = (12.0, 12.0, 19.0, 1.5, 1.5, 1.5)  # per axis: no range ends below, so an axis that stops there is frozen
+
+_Entry = tuple[int, Sequence[int], list[float]]
+
+
+class VehicleInput:
+    def __init__(self, profile: Profile, health: Health) -> None:
+        self._health = health
+        self._step_ns = profile.estimator.step_ns
+        self._slack_ns = slack_ns(self._step_ns)
+        self._clock = DataClock(health)
+        self._tick = 0
+        self._waiting: list[_Entry] = []
+        self._recent: dict[str, deque[_Entry]] = {}
+        self._repeats = {IMU: Repeats(), ACCELEROMETER: Repeats()}
+
+    @property
+    def now_ns(self) -> int | None:
+        return self._clock.now_ns
+
+    def add(self, source: str, stamp_ns: int, signals: Sequence[int], values: list[float]) -> Frame | None:
+        """Take the values of one message; returns a frame if it completes a step."""
+        self._health.received[source] += 1
+        if not 0 < stamp_ns < LATEST_NS:
+            self._health.note(source, "no_stamp", NO_STAMP, self.now_ns)
+            return None
+        entry = (stamp_ns, signals, values)
+        recent = self._recent.get(source) or self._recent.setdefault(source, deque(maxlen=8))
+        if entry in recent:
+            self._health.note(source, "duplicate", "the same message came twice; is it published twice?", self.now_ns)
+            return None
+        if not self._clock.admit(source, stamp_ns):
+            return None
+        self._keep(source, entry)
+        recent.append(entry)
+        tick = ((self._clock.now_ns or 0) + self._slack_ns) // self._step_ns
+        return None if tick == self._tick else self._frame(tick)
+
+    def _keep(self, source: str, entry: _Entry) -> None:
+        stamp_ns, signals, values = entry
+        stopped = self._repeats[source].stopped(signals, values) if source in self._repeats else []
+        if stopped or not abs(sum(values)) < _ABSURD:
+            sound = [pair for pair in zip(signals, values, strict=True) if self._is_sound(*pair, stopped, stamp_ns)]
+            entry = (stamp_ns, [signal for signal, _ in sound], [value for _, value in sound])
+        if len(self._waiting) < limits.WAITING_SAMPLES:
+            self._waiting.append(entry)
+        else:
+            self._health.note(source, "overflow", "time stands still while samples pour in; check the stamps", stamp_ns)
+
+    def _is_sound(self, signal: int, value: float, stopped: list[int], stamp_ns: int) -> bool:
+        if not isfinite(value) or abs(value) >= _ABSURD:
+            finding = "not_finite", f"reads {value}; check the sensor"
+        elif signal not in stopped:
+            return True
+        elif abs(value) > _SATURATION[signal] and len(stopped) < len(IMU_SIGNALS):
+            finding = "clipped", f"stuck at {value:.2f}; widen the sensor's range"
+        else:
+            finding = "frozen", f"frozen at {value:.3g}; check the sensor and its driver"
+        self._health.note(SIGNALS[signal], *finding, stamp_ns)
+        return False
+
+    def _frame(self, tick: int) -> Frame:
+        stamp_ns = tick * self._step_ns
+        waiting = self._waiting if tick > self._tick else self._waiting[-1:]
+        self._tick, self._waiting = tick, []
+        signals: list[int] = []
+        stamps: list[int] = []
+        values: list[float] = []
+        for entry in waiting:
+            if entry[0] > stamp_ns + self._slack_ns:
+                self._waiting.append(entry)
+            else:
+                signals += entry[1]
+                stamps += [entry[0]] * len(entry[1])
+                values += entry[2]
+        samples = (np.array(signals, np.uint8), np.array(stamps, np.int64), np.array(values, float))
+        return Frame(stamp_ns, *samples, self._clock.imu_ns)

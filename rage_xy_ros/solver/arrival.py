@@ -1,0 +1,74 @@
+"""The arrival cost: what the measurements that have left the window still say."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from rage_xy_ros.core.samples import Array
+from rage_xy_ros.solver.variables import Group
+
+
+class SolveError(ArithmeticError):
+    """The window's numbers admit no solution."""
+
+
+class Prior(NamedTuple):
+    """The cost x' information x / 2 + gradient' x, on the first state and the parameters."""
+
+    information: Array  # only its lower half is read
+    gradient: Array
+
+    @classmethod
+    def from_moments(cls, mean: Array, covariance: Array) -> "Prior":
+        information = invert(covariance)
+        return cls(information, -information @ mean)
+
+    def moments(self) -> tuple[Array, Array]:
+        factor, mean, failed = lapack.dposv(self.information, -self.gradient, lower=1)
+        if failed:
+            raise SolveError("the prior is not positive definite")
+        return mean, symmetric(invert_factor(factor))
+
+
+class Drift:
+    """The parameters' random walk. No variance grows past the one that it started with."""
+
+    def __init__(self, parameters: Group) -> None:
+        self._initial, self._reverts = parameters.column("initial"), parameters.column("reverts")
+        self._variance, self._rate = parameters.column("std") ** 2, parameters.column("walk") ** 2
+
+    def __call__(self, prior: Prior, seconds: float) -> Prior:
+        mean, covariance = prior.moments()
+        own = np.arange(len(mean) - len(self._rate), len(mean))
+        kept = np.ones(len(mean))
+        share = -np.expm1(-self._rate * seconds / self._variance)  # of the way to the starting variance
+        kept[own] = np.sqrt(1 - self._reverts * share)
+        mean[own] = self._initial + kept[own] * (mean[own] - self._initial)
+        covariance *= kept * kept[:, None]
+        covariance[own, own] += share * np.maximum(self._variance - (1 - self._reverts) * covariance[own, own], 0)
+        return Prior.from_moments(mean, covariance)
+
+
+def invert(matrix: Array) -> Array:
+    factor, failed = lapack.dpotrf(matrix, lower=1)
+    if failed:
+        raise SolveError("the prior is not positive definite")
+    return symmetric(invert_factor(factor))
+
+
+def invert_factor(factor: Array) -> Array:
+    """The lower half of the inverse of the matrix with this Cholesky factor."""
+    inverse: Array = lapack.dpotri(factor, lower=1)[0]
+    return inverse
+
+
+def symmetric(lower: Array) -> Array:
+    return np.where(_lower_half(len(lower)), lower, lower.T)
+
+
+@cache
+def _lower_half(size: int) -> NDArray[np.bool_]:
+    return np.tri(size, dtype=bool)

@@ -1,0 +1,55 @@
+"""Each step's share of the normal equations, recomputed only when it has gone out of date."""
+
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+from rage_xy_ros.core.samples import Array
+from rage_xy_ros.solver.formulation import Formulation
+from rage_xy_ros.solver.kernel import Kernel, function
+from rage_xy_ros.solver.window import Conveyor, Window
+
+_STALE_SHARE = 0.25  # of a variable's reach
+
+
+class Linearisation:
+    """`terms[k]` holds the nonzeros of step k's Hessian (lower half) and, as one more row, its gradient.
+
+    The gradient is taken at zero, not at the present values, so that it stays valid while they move
+    a little. Most of the window has settled, and only its newest steps need CasADi at each update.
+    """
+
+    def __init__(self, formulation: Formulation, window: Window, reach: Array) -> None:
+        self._window = window
+        normal = formulation.normal
+        self.terms = np.zeros((window.steps, len(formulation.rows)))
+        states, inputs, n = window.states, window.inputs, window.states.shape[1]
+        self._kernels = [
+            Kernel(normal, [states[k], states[k + 1], window.parameters, inputs[k + 1]], [self.terms[k]])
+            for k in range(window.steps)
+        ]
+        own = np.array([np.r_[k * n : (k + 2) * n, states.size : len(reach)] for k in range(window.steps)])
+        self._watched = own[:, np.isfinite(reach[own[0]])]
+        self._points, self._moves = np.zeros(self._watched.shape), np.zeros(window.steps)
+        moves = _moves(tuple(reach), tuple(map(tuple, self._watched.tolist())))
+        self._measure = Kernel(moves, [window.values, self._points], [self._moves])
+        self.shift = Conveyor(self.terms, self._points)
+
+    def update(self, tolerance: float) -> int:
+        """Returns the first step whose terms have changed."""
+        first, most = self._window.take_changes(), tolerance * _STALE_SHARE
+        self._measure.run()
+        stale = [step for step, move in enumerate(self._moves.tolist()) if step >= first or move >= most]
+        for step in stale:
+            self._kernels[step].run()
+            self._points[step] = self._window.values[self._watched[step]]
+        return stale[0] if stale else len(self.terms)
+
+
+@lru_cache(maxsize=16)
+def _moves(reach: tuple[float, ...], watched: tuple[tuple[int, ...], ...]) -> ca.Function:
+    """(values, those at which each step was linearised) -> how far each step has moved since, in units of the reach."""
+    values, points = ca.SX.sym("values", len(reach)), ca.SX.sym("points", len(watched[0]), len(watched))
+    moves = ((values[list(own)] - points[:, k]) / np.take(reach, own) for k, own in enumerate(watched))
+    return function("moves", [values, points], [ca.vertcat(*map(ca.norm_inf, moves))])

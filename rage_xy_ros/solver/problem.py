@@ -1,0 +1,123 @@
+"""The moving-horizon problem: a window, its arrival cost and its solver, moved on step by step."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rage_xy_ros.core.samples import Array
+from rage_xy_ros.solver.arrival import Drift, Prior
+from rage_xy_ros.solver.formulation import Formulation
+from rage_xy_ros.solver.kernel import Kernel
+from rage_xy_ros.solver.solver import Solver
+from rage_xy_ros.solver.window import Window
+
+Moments = tuple[Array, Array]  # mean and covariance
+_DRIFT_EVERY = 20  # steps; the parameters move too slowly to be worth reopening the whole window in each
+# The paper's fixed priors, as shares of the deviations before any data.
+_FIXED_STATE_STD, _FIXED_PARAMETER_STD = 0.01, 0.005
+
+
+class Problem:
+    def __init__(self, formulation: Formulation, marginalise: bool, max_iterations: int) -> None:
+        self.formulation, self._marginalise, self._max_iterations = formulation, marginalise, max_iterations
+        self.states, self.parameters = formulation.states, formulation.parameters
+        self.window = window = Window(formulation)
+        self.solver = Solver(formulation, window)
+        self._drift = Drift(self.parameters)
+        self._initial = np.r_[self.states.column("initial"), self.parameters.column("initial")]
+        self._stds = np.r_[self.states.column("std"), self.parameters.column("std")]
+        self._fixed = self._stds * np.repeat(
+            [_FIXED_STATE_STD, _FIXED_PARAMETER_STD], [len(self.states), len(self.parameters)]
+        )
+        self._lasting = [variable.name for variable in self.parameters.variables if variable.lasting]
+        self.covariance = np.diag(self._stds**2)  # of the newest state and the parameters
+        self.outputs, self._new_outputs = np.zeros((2, len(formulation.layout.outputs)))
+        known = [window.states[-1], window.parameters, window.inputs[-1], window.conditions]
+        arguments = [*known, self.outputs, self.covariance, window.learned]
+        self._describe = Kernel(formulation.describe, arguments, [self._new_outputs])
+        # The arguments of the functions that see the step which is about to leave.
+        self.settled = [*window.states[:2], window.parameters, window.inputs[1], window.conditions, window.learned]
+        self._newly_learned = window.learned.copy()
+        self._learn = Kernel(formulation.learn, self.settled, [self._newly_learned])
+        self._solved = False
+        self._shifts = 0
+        self.solver.prior = Prior.from_moments(self._initial, self.covariance)
+
+    def _places(self, parameters: Sequence[str]) -> np.ndarray:
+        return np.array([len(self.states) + self.parameters.index[name] for name in parameters], dtype=int)
+
+    def initial_moments(self, parameters: Sequence[str]) -> Moments:
+        at = self._places(parameters)
+        return self._initial[at], np.diag(self._stds[at] ** 2)
+
+    def moments(self, parameters: Sequence[str]) -> Moments:
+        at = self._places(parameters)
+        return self.window.parameters[at - len(self.states)], self.covariance[np.ix_(at, at)]
+
+    def set_moments(self, parameters: Sequence[str], moments: Moments) -> None:
+        """Replace all that is known of these parameters."""
+        self._set_prior(self.solver.prior.moments(), parameters, moments)
+
+    def tell(self, learned: Mapping[str, float]) -> None:
+        """Set learned values from outside. One that no source reads is passed over."""
+        index = self.formulation.learned
+        for name in learned.keys() & index.keys():
+            self.window.learned[index[name]] = learned[name]
+
+    def restart(self, states: Mapping[str, float]) -> None:
+        """Start again from a rough state. Lasting parameters and the samples are kept; the direct terms are not."""
+        mean, kept, n = self._initial.copy(), self.moments(self._lasting), len(self.states)
+        mean[[self.states.index[name] for name in states]] = list(states.values())
+        self.window.states[:], self.window.parameters[:] = mean[:n], mean[n:]
+        self.window.direct.fill(0)
+        self.window.redo_inputs()
+        self.covariance[:] = np.diag(self._stds**2)
+        self._set_prior((mean, self.covariance.copy()), self._lasting, kept)
+
+    def _set_prior(self, whole: Moments, parameters: Sequence[str], part: Moments) -> None:
+        (mean, covariance), at = whole, self._places(parameters)
+        mean[at] = self.window.parameters[at - len(self.states)] = part[0]
+        for matrix in (covariance, self.covariance):
+            matrix[at] = matrix[:, at] = 0
+            matrix[np.ix_(at, at)] = part[1]
+        self.solver.prior = Prior.from_moments(mean, covariance)
+        self._solved = False
+
+    def advance(self) -> None:
+        """Move the window on by one step."""
+        window, solver = self.window, self.solver
+        self._learn.run()
+        np.copyto(window.learned, self._newly_learned, where=np.isfinite(self._newly_learned))
+        if self._marginalise:
+            window.update_inputs()
+            solver.marginalise()
+        prior = None if self._marginalise else self._fixed_prior()
+        self._solved, self._shifts = False, self._shifts + 1
+        window.shift()
+        solver.shift()
+        if prior:
+            solver.prior = prior
+        elif self._shifts % _DRIFT_EVERY == 0:
+            solver.prior = self._drift(solver.prior, _DRIFT_EVERY * self.formulation.layout.step_s)
+
+    def _fixed_prior(self) -> Prior:
+        """The paper's, centred on the node that is about to be the oldest."""
+        if not self._solved:
+            return self.solver.prior
+        point = np.concatenate((self.window.states[1], self.window.parameters))
+        return Prior(np.diag(self._fixed**-2), -point / self._fixed**2)
+
+    def solve(self) -> int:
+        """Returns the iterations used; raises SolveError and leaves the prior alone if it fails."""
+        self._solved = False
+        self.window.update_inputs()
+        iterations = self.solver.solve(self._max_iterations)
+        self.covariance[:] = self.solver.covariance
+        self._solved = True
+        return iterations
+
+    def describe(self) -> list[float]:
+        """The layout's outputs, at the newest node."""
+        self._describe.run()
+        self.outputs[:] = self._new_outputs
+        return self.outputs.tolist()  # type: ignore[no-any-return]

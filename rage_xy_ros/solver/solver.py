@@ -1,0 +1,122 @@
+"""Gauss-Newton with bounds. The nodes are eliminated one by one, oldest first, and only from the first that changed."""
+
+from math import inf
+
+import numpy as np
+
+from rage_xy_ros.core.samples import Array
+from rage_xy_ros.solver.arrival import Prior, SolveError
+from rage_xy_ros.solver.elimination import FREE, bounding, elimination, packed_cells
+from rage_xy_ros.solver.formulation import Formulation
+from rage_xy_ros.solver.kernel import Kernel
+from rage_xy_ros.solver.linearisation import Linearisation
+from rage_xy_ros.solver.window import Conveyor, Window
+
+_ACTIVE_SET_ROUNDS = 6
+
+
+class Solver:
+    """Works in place on a window, and holds its arrival cost."""
+
+    def __init__(self, formulation: Formulation, window: Window) -> None:
+        states, parameters = formulation.states, formulation.parameters
+        reach = np.r_[np.tile(states.column("reach"), window.steps + 1), parameters.column("reach")]
+        self._window, self._steps = window, Linearisation(formulation, window, reach)
+        self._n, self._m, self._size = n, m, _ = len(states), len(parameters), window.states.size
+        terms = tuple(formulation.rows.tolist()), tuple(formulation.columns.tolist())
+        equations = elimination(n, m, terms, tuple(window.direct_states.tolist()))
+
+        self._cells = packed_cells(n + m)
+        self._costs = np.zeros((window.steps + 1, len(self._cells[0])))  # on each node, of all that came before it
+        self._factors = np.zeros((window.steps, equations.step.nnz_out(1)))
+        self._eliminated = 0  # the steps for which those two are up to date
+        self._held, self._wanted = np.full((2, len(reach)), FREE)  # the bounds on which variables rest, and should
+        self._minimum, self._within, self._move = np.zeros(len(reach)), np.zeros(len(reach)), np.zeros(1)
+        self.covariance = np.zeros((n + m, n + m))  # of the newest state and the parameters
+
+        costs, factors, nodes, held = self._costs, self._factors, self._nodes(self._minimum), self._nodes(self._held)
+        self._move_up = Conveyor(costs, factors, held)
+        self._forwards = [
+            Kernel(equations.step, [terms, window.direct[k], costs[k], held[k]], [costs[k + 1], factors[k]])
+            for k, terms in enumerate(self._steps.terms)
+        ]
+        self._newest = Kernel(
+            equations.newest, [costs[-1], self._held[-n - m :]], [self._minimum[-n - m :], self.covariance]
+        )
+        self._backwards = [
+            Kernel(equations.back, [factors[k], nodes[k + 1], self._minimum[-m:]], [nodes[k]])
+            for k in reversed(range(window.steps))
+        ]
+        bounds = [self._minimum, window.values, window.lower, window.upper]
+        self._bound = Kernel(bounding(tuple(reach)), bounds, [self._within, self._wanted, self._move])
+
+    def _nodes(self, values: Array) -> Array:
+        return values[: self._size].reshape(-1, self._n)
+
+    @property
+    def prior(self) -> Prior:
+        cost = np.zeros((self._n + self._m + 1,) * 2)
+        cost[self._cells] = self._costs[0]
+        return Prior(cost[:-1, :-1], cost[-1, :-1])
+
+    @prior.setter
+    def prior(self, prior: Prior) -> None:
+        cost = np.zeros((self._n + self._m + 1,) * 2)
+        cost[:-1, :-1], cost[-1, :-1] = prior
+        self._costs[0], self._eliminated = cost[self._cells], 0
+
+    def solve(self, max_iterations: int, tolerance: float = 1.0) -> int:
+        """Improve the window's values; returns the iterations used. A failed step changes none of them."""
+        iterations, move = 0, inf
+        while iterations < max_iterations and move >= tolerance:
+            self._refresh(tolerance)
+            iterations, move = iterations + 1, self._find_bounded_minimum()
+            self._window.values[:] = self._within
+        if min(self._held[self._size :].tolist()) < FREE:  # a parameter on a bound is no better known for that
+            held, self._held[self._size :] = self._held.copy(), FREE
+            self._newest.run()
+            self._held[:] = held
+        return iterations
+
+    def _refresh(self, tolerance: float) -> None:
+        self._eliminated = min(self._eliminated, self._steps.update(tolerance), self._window.take_direct_changes())
+
+    def _find_bounded_minimum(self) -> float:
+        """Primal-dual active set: a spring holds each active variable, until it would pull it outwards."""
+        for _ in range(_ACTIVE_SET_ROUNDS):
+            self._eliminate(self._window.steps)
+            self._newest.run()
+            for kernel in self._backwards:
+                kernel.run()
+            self._bound.run()
+            if not self._move.item() < inf:
+                raise SolveError("the normal equations have no finite solution")
+            if self._wanted.tobytes() == self._held.tobytes():
+                break
+            self._eliminated = min(self._eliminated, int((self._wanted != self._held).argmax()) // self._n)
+            self._held[:] = self._wanted
+        return self._move.item()
+
+    def _eliminate(self, steps: int) -> None:
+        for kernel in self._forwards[self._eliminated : steps]:
+            kernel.run()
+        self._eliminated = max(self._eliminated, steps)
+
+    def work_ahead(self) -> None:
+        """Eliminate all but the newest step, which has no samples yet."""
+        self._eliminated = min(self._eliminated, self._window.take_direct_changes())
+        self._eliminate(self._window.steps - 1)
+
+    def marginalise(self) -> None:
+        """Make ready for `shift` the prior that replaces the first state and step."""
+        if self._window.has_changes:
+            self._refresh(1.0)
+        self._eliminate(1)
+        if not abs(self._costs.item(1, -1)) < inf:
+            raise SolveError("the oldest state cannot be marginalised")
+
+    def shift(self) -> None:
+        """Follow a window that has moved on."""
+        self._move_up()
+        self._steps.shift()
+        self._eliminated -= 1

@@ -1,0 +1,175 @@
+"""The sliding window's numbers. Its arrays never move, so compiled functions can point at them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from rage_xy_ros.core.samples import SECOND, Array, Sample, slack_ns
+from rage_xy_ros.solver.factor import NEVER_S, SAMPLE_ROWS
+from rage_xy_ros.solver.formulation import Formulation
+from rage_xy_ros.solver.kernel import Kernel
+
+_COUNT, _SUM, _TIME, _REFUSED_COUNT, _REFUSED_SUM = range(len(SAMPLE_ROWS))
+
+
+class Conveyor:
+    """Moves the rows of some arrays up by one, in place. Each last row stays as it was."""
+
+    def __init__(self, *arrays: Array) -> None:
+        # Flat, since numpy would copy overlapping rows twice.
+        self._moves = [(rows[:-1].ravel(), rows[1:].ravel()) for rows in arrays]
+
+    def __call__(self) -> None:
+        for earlier, later in self._moves:
+            earlier[:] = later
+
+
+class Window:
+    """Node 0 is the oldest. A node's samples and inputs are those of the step that ends at it."""
+
+    def __init__(self, formulation: Formulation) -> None:
+        layout, states, parameters = formulation.layout, formulation.states, formulation.parameters
+        self.steps, self._dt, self.step_ns = layout.steps, layout.step_s, round(layout.step_s * SECOND)
+        self.end_ns = 0
+        nodes, n, channels = self.steps + 1, len(states), len(layout.channels)
+        self.values, self.lower, self.upper = (
+            np.r_[np.tile(states.column(what), nodes), parameters.column(what)]
+            for what in ("initial", "lower", "upper")
+        )
+        self.states, self.parameters = self.values[: nodes * n].reshape(nodes, n), self.values[nodes * n :]
+        self.input_index = index = formulation.inputs
+        self.inputs = np.zeros((nodes, len(index)))
+        self.conditions = np.zeros(len(layout.conditions))
+        self.learned = np.zeros(len(formulation.learned))
+        # Per step, a Hessian and a gradient on these states at both of its ends.
+        self.direct_states = np.array([states.index[name] for name in layout.direct])
+        self.direct = np.zeros((self.steps, 2 * len(layout.direct) + 1, 2 * len(layout.direct)))
+        self._samples = np.zeros((nodes, len(SAMPLE_ROWS), channels))
+        self._cells: list[Any] = [self._samples.ravel()[channels * row :].data for row in range(len(SAMPLE_ROWS))]
+        self._move_up = Conveyor(self.states, self.inputs, self._samples, self.direct)
+        self._ages, self._reports = slice(channels, 2 * channels), len(index) - 2 * len(formulation.reported)
+        self._rates = [(i, states.index[v.rate]) for i, v in enumerate(states.variables) if v.rate]
+        self._bounds = [
+            (slice(states.index[name], nodes * n, n), index[f"{name}_lower"], index[f"{name}_upper"])
+            for name in formulation.bounded
+        ]
+        self._changed_from = 1  # the first node whose inputs are out of date
+        self._untaken_from = self._direct_from = 0  # the first steps with inputs and direct terms new to the solver
+        self._prepare = {
+            k: Kernel(
+                formulation.prepare,
+                [
+                    self._samples[k],
+                    self.inputs[k - 1],
+                    self.states[k - 1],
+                    self.parameters,
+                    self.conditions,
+                    self.learned,
+                ],
+                [self.inputs[k]],
+            )
+            for k in range(1, nodes)
+        }
+        self.clear(0)
+
+    @property
+    def start_ns(self) -> int:
+        return self.end_ns - self.steps * self.step_ns
+
+    @property
+    def ages(self) -> Array:
+        """Seconds since each channel's last sample, at the newest node."""
+        return self.inputs[-1, self._ages]
+
+    @property
+    def oldest_reports(self) -> Array:
+        """The innovations and then their weights, in the step that is about to leave: no late sample can change it."""
+        return self.inputs[1, self._reports :]
+
+    @property
+    def has_changes(self) -> bool:
+        return min(self._untaken_from, self._direct_from) < self.steps
+
+    def take_changes(self) -> int:
+        """The first step whose inputs have changed since the last call."""
+        first, self._untaken_from = self._untaken_from, self.steps
+        return first
+
+    def take_direct_changes(self) -> int:
+        """The same of the direct terms."""
+        first, self._direct_from = self._direct_from, self.steps
+        return first
+
+    def clear(self, end_ns: int) -> None:
+        """Forget every measurement."""
+        self.end_ns = end_ns
+        for array in (self._samples, self.inputs, self.direct):
+            array.fill(0)
+        self.inputs[:, self._ages] = NEVER_S
+        self._changed_from = 1
+
+    def reweigh(self) -> None:
+        """What was learned has changed, and should apply to the whole window."""
+        self._changed_from = 1
+
+    def redo_inputs(self) -> None:
+        """After the states were replaced, the weights that came from them must follow."""
+        self.reweigh()
+        self.inputs[0, self.input_index["started"]] = 0
+
+    def shift(self) -> None:
+        """Drop the oldest node and add one whose state continues the last."""
+        self.end_ns += self.step_ns
+        self._move_up()
+        self._samples[-1] = self.direct[-1] = 0.0
+        for state, rate in self._rates:
+            self.states[-1, state] += self._dt * self.states[-1, rate]
+        self._changed_from = max(1, min(self._changed_from - 1, self.steps))
+        self._untaken_from, self._direct_from = max(0, self._untaken_from - 1), max(0, self._direct_from - 1)
+
+    def locate(self, stamp_ns: int) -> tuple[int, float]:
+        """The step that holds a stamp, and how far into it the stamp lies; below 0 for one before the window."""
+        position = (stamp_ns - self.start_ns) / self.step_ns
+        step = min(max(int(position), 0), self.steps - 1)
+        return step, position - step
+
+    def add_direct(self, step: int, terms: Array) -> None:
+        self.direct[step] += terms
+        self._direct_from = min(self._direct_from, step)
+
+    def add_samples(self, samples: Iterable[Sample], refused: bool = False) -> None:
+        """They must be newer than `start_ns` plus the slack, and no newer than `end_ns` plus it.
+
+        Refused ones have no effect on the estimate, but their fit is still measured.
+        """
+        start_ns, step_ns, width, placed_ns = self.start_ns, self.step_ns, self._samples[0].size, None
+        counts, sums = self._cells[_REFUSED_COUNT:] if refused else self._cells[:_TIME]
+        times, origin_ns = self._cells[_TIME], start_ns + slack_ns(step_ns) + 1 - step_ns
+        for channel, stamp_ns, value in samples:
+            if stamp_ns != placed_ns:  # the samples of one message come together
+                placed_ns, node = stamp_ns, (stamp_ns - origin_ns) // step_ns
+                first, when = node * width, 0.0 if refused else (stamp_ns - start_ns) / step_ns - (node - 1)
+                if node < self._changed_from:
+                    self._changed_from = node
+            cell = first + channel
+            counts[cell] += 1.0
+            sums[cell] += value
+            times[cell] += when
+
+    def refuse_channels(self, channels: list[int]) -> None:
+        """Take back the samples that these have in the window."""
+        self._samples[:, _REFUSED_COUNT:, channels] += self._samples[:, :_TIME, channels]
+        self._samples[:, :_REFUSED_COUNT, channels] = 0
+        self.inputs[0, self._ages][channels] = NEVER_S
+        self._changed_from = 1
+
+    def update_inputs(self) -> None:
+        if self._changed_from > self.steps:
+            return
+        self._untaken_from = min(self._untaken_from, self._changed_from - 1)
+        for node in range(self._changed_from, self.steps + 1):
+            self._prepare[node].run()
+        self._changed_from = self.steps + 1
+        for states, lower, upper in self._bounds:
+            self.lower[states], self.upper[states] = self.inputs[:, lower], self.inputs[:, upper]

@@ -1,0 +1,1 @@
+"""All of the `rage-xy` command. Nothing outside this package imports it."""

@@ -1,0 +1,110 @@
+"""`rage-xy check`: a profile held against a bag. A value is advised only once the misfit has gone with it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.config.loader import build_profile, describe
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.tools.bringup.advice import Advice
+from rage_xy_ros.tools.bringup.inputs import missing_inputs
+from rage_xy_ros.tools.bringup.orientation import Orientation
+from rage_xy_ros.tools.bringup.timing import Timing
+from rage_xy_ros.tools.bringup.traces import read_traces
+from rage_xy_ros.tools.bringup.trial import Trial
+from rage_xy_ros.tools.offline.run import preflight
+
+_MOST_ROUNDS = 8  # one fault can hide the next: clocks, then radars, then the IMU, the signals and the figures
+_MOST_TRIES = 3  # of one key: a rough value, and better ones
+
+
+def check(path: Path, profile: Profile) -> tuple[list[Advice], list[str]]:
+    """What is wrong, and notes on what the bag could not show."""
+    with Bag(path) as bag:
+        preflight(bag, profile)
+        trials = _Trials(profile)
+        for rounds_left in reversed(range(_MOST_ROUNDS)):
+            found, notes = _examine(bag, trials)
+            if not trials.revise(found, last=not rounds_left):
+                break
+    return trials.result(found), [*(w for w in dict.fromkeys(bag.warnings) if not w.startswith("no topic")), *notes]
+
+
+def _examine(bag: Bag, trials: "_Trials") -> tuple[list[Advice], list[str]]:
+    """First what would keep the estimator from running, and only if nothing there can be mended, what it finds."""
+    profile = trials.profile()
+    traces = read_traces(bag, profile)
+    timing = Timing(traces, profile)
+    timing.align_clocks()
+    orientation = Orientation(traces, profile)
+    found = [*missing_inputs(bag, traces, profile), *orientation.advice()]
+    timing.align_motion(orientation.mounts)
+    found += timing.advice()
+    if any(advice.settings and advice.key not in trials.refuted for advice in found):
+        return found, []
+    trial, told = Trial(bag, profile, trials.keys), {advice.subject for advice in found}
+    return found + [advice for advice in trial.advice(bool(found)) if advice.subject not in told], trial.notes
+
+
+class _Trials:
+    """The advice that is being tried, and that which has failed."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._original = {key: value for key, value, _ in describe(profile)}
+        self._trying: dict[str, list[Advice]] = {}
+        self.refuted: dict[str, Advice] = {}
+
+    def _settings(self) -> dict[str, Any]:
+        return self._original | {k: v for tries in self._trying.values() for a in tries for k, v in a.settings.items()}
+
+    @property
+    def keys(self) -> set[str]:
+        return set(self._trying)
+
+    def profile(self) -> Profile:
+        return build_profile(self._settings(), "the advice")
+
+    def revise(self, found: list[Advice], last: bool) -> bool:
+        """Take what the last trial found; returns whether another is called for."""
+        fresh = [advice for advice in found if advice.settings and advice.key not in self.refuted]
+        unmended = {advice.subject for advice in found if advice not in fresh or last}
+        spent = {advice.key for advice in fresh if len(self._trying.get(advice.key, ())) == _MOST_TRIES}
+        failed = [key for key, tries in self._trying.items() if key in spent or tries[0].subject in unmended]
+        # While there is more to try, another fault may be why the misfit is still there.
+        for key in failed if last or spent or not fresh else ():
+            self._refute(key)
+        for advice in fresh if not last else ():
+            if advice.key not in self.refuted:
+                self._try(advice)
+        return bool(fresh or failed)
+
+    def _try(self, advice: Advice) -> None:
+        self._trying.setdefault(advice.key, []).append(advice)
+        try:
+            self.profile()
+        except UserError:  # no profile may hold that value
+            self._refute(advice.key)
+
+    def _refute(self, key: str) -> None:
+        first = self._trying.pop(key)[0]
+        tried = ", ".join(f"{key} = {value}" for key, value in first.settings.items())
+        self.refuted[key] = Advice(key, f"{first.evidence}; {tried} was tried and does not mend the whole bag")
+
+    def result(self, found: list[Advice]) -> list[Advice]:
+        settings, proved = self._settings(), []
+        for key, tries in self._trying.items():
+            beside = {name: settings[name] for advice in tries for name in advice.beside}
+            if not _has_come_back(self._original.get(key), tries[0].value, settings[key]):
+                proved.append(Advice(key, tries[0].evidence, settings[key], beside))
+        rest = (advice._replace(value=None) for advice in found if advice.key not in self.refuted)
+        return [*proved, *self.refuted.values(), *rest]
+
+
+def _has_come_back(original: Any, first: Any, last: Any) -> bool:
+    """Another fault can bend a figure, which returns once that is mended."""
+    if isinstance(first, str | bool):
+        return bool(last == original)
+    return bool(np.abs(np.subtract(last, original)).max() < np.abs(np.subtract(first, original)).max() / 2)

@@ -1,0 +1,47 @@
+"""Inputs that `rage-xy check` finds absent or unusable."""
+
+from collections.abc import Iterator
+
+from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.errors import nearest
+from rage_xy_ros.ingest.mapping import absolute, radar_source
+from rage_xy_ros.tools.bringup.advice import Advice
+from rage_xy_ros.tools.bringup.traces import Traces
+
+
+def missing_inputs(bag: Bag, traces: Traces, profile: Profile) -> Iterator[Advice]:
+    for source in traces.sources:
+        topic = absolute(source.reader.topic)
+        for key in source.reader.keys:
+            name = key.partition(".")[2]
+            if topic not in bag.topics:
+                yield Advice(
+                    f"{key}.topic",
+                    f"the bag has no {topic} (list {name} under disabled to do without); {nearest(topic, bag.topics)}",
+                )
+            elif (
+                key.startswith("signals.")
+                and name not in traces.signals
+                and not (source.lateness != source.lateness).all()
+            ):
+                what = "joint" if profile.signals[name].joint else "field"
+                yield Advice(
+                    f"{key}.{what}", f"{topic} never gives it a finite value; rage-xy init lists what it holds"
+                )
+    for name in ("gyro_z", *(("accel_x", "accel_y") if profile.has_accelerometer else ())):
+        if name not in traces.signals:
+            yield Advice(f"imu.{name[:-2]}", f"{name} is never finite", "" if name != "gyro_z" else None)
+    for name in profile.radars:
+        scans = sum(len(source.lateness) for source in traces.sources if source.reader.key == f"radars.{name}")
+        for (source_name, cause), finding in traces.health.findings.items():
+            if source_name != radar_source(name):
+                continue
+            if cause == "aliased" and finding.count > 2:
+                period = round(traces.hidden_periods[name], 1)
+                useless = {f"radars.{name}.wrap_field": ""} if profile.radars[name].wrap_field else {}
+                yield Advice(
+                    f"radars.{name}.wrap_period_mps", "Doppler wraps (or name its wrap_field)", period, useless
+                )
+            elif cause != "bad_points" and finding.count > max(scans, 1) / 2:
+                yield Advice(f"radars.{name}", f"most scans are unusable: {finding.detail}")

@@ -1,0 +1,81 @@
+"""The settings that would undo a verdict's cause."""
+
+from math import degrees
+from typing import Any
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.rotations import from_euler, from_euler_deg, nearest_axis, to_euler
+from rage_xy_ros.core.samples import IMU_SIGNALS
+from rage_xy_ros.estimator.integrity.isolation.causes import Cause, Kind
+from rage_xy_ros.estimator.integrity.isolation.search import RADARS, Verdict
+from rage_xy_ros.estimator.integrity.isolation.words import describe, key_of
+from rage_xy_ros.models.vehicle import G
+from rage_xy_ros.tools.bringup.advice import Advice
+
+Settings = dict[str, Any]
+_MAPPING = ("topic", "type", "stamp", "field", "joint")
+_ROUGHLY = 0.3  # share within which an offset is gravity's
+
+
+def remedies(profile: Profile, verdict: Verdict) -> list[Advice]:
+    cause, first = verdict.cause, verdict.cause.signals[0]
+    evidence = describe(profile, verdict, first, name_key=False)
+    settings = _settings(profile, cause) if verdict.is_clear else {}
+    if not settings:
+        key = f"signals.{first}" if profile.maps(first) else "radars" if first in RADARS else "imu"
+        return [Advice(key, evidence)]
+    if cause.kind is Kind.SWAPPED:
+        key = next(iter(settings))
+        return [Advice(key, evidence, settings.pop(key), settings)]
+    return [Advice(key, evidence, value) for key, value in settings.items()]
+
+
+def _settings(profile: Profile, cause: Cause) -> Settings:
+    kind, signals, value = cause
+    if signals == RADARS:
+        radars = profile.radars if kind in (Kind.SCALE, Kind.FLIPPED) else {}
+        return {f"radars.{name}.doppler_scale": radar.doppler_scale / value for name, radar in radars.items()}
+    if not profile.maps(*signals):
+        return _of_the_imu(profile, cause)
+    mapped = {name: profile.signals[name] for name in signals}
+    match kind:
+        case Kind.SCALE | Kind.FLIPPED:
+            parts = (
+                (name, part, getattr(signal, part)) for name, signal in mapped.items() for part in ("scale", "offset")
+            )
+            return {f"signals.{name}.{part}": old / value for name, part, old in parts if old}
+        case Kind.OFFSET:
+            value = round(value) if signals == ("gear",) else value
+            return {f"signals.{name}.offset": signal.offset - value for name, signal in mapped.items()}
+        case Kind.DELAYED:
+            return {f"signals.{n}.time_offset_s": round(s.time_offset_s - value, 2) for n, s in mapped.items()}
+        case Kind.SWAPPED:
+            pairs = zip(signals, np.roll(signals, len(signals) // 2), strict=True)
+            parts = ((name, part, getattr(mapped[other], part)) for name, other in pairs for part in _MAPPING)
+            return {f"signals.{name}.{part}": new for name, part, new in parts if new != getattr(mapped[name], part)}
+    return {}
+
+
+def _of_the_imu(profile: Profile, cause: Cause) -> Settings:
+    (kind, signals, value), imu = cause, profile.imu
+    mounted = from_euler_deg(*imu.rpy_deg)
+    if kind in (Kind.SCALE, Kind.FLIPPED):
+        settings: Settings = {}
+        for name in signals:
+            key = key_of(profile, name, "scale")
+            scales = settings.setdefault(key, list(getattr(imu, key.partition(".")[2])))
+            scales[nearest_axis(mounted, IMU_SIGNALS.index(name) % 3)] /= value
+        return settings
+    if kind is Kind.TURNED:
+        return {"imu.rpy_deg": [float(round(degrees(angle))) for angle in to_euler(from_euler(0, 0, value) @ mounted)]}
+    if kind is Kind.NO_GRAVITY and not imu.gravity_removed:
+        return {"imu.gravity_removed": True}
+    if (
+        signals == ("accel_z",)
+        and imu.gravity_removed
+        and abs(value / (G if kind is Kind.OFFSET else 2) - 1) < _ROUGHLY
+    ):
+        return {"imu.gravity_removed": False}
+    return {}

@@ -1,0 +1,78 @@
+"""`rage-xy init`: a commented starter profile for a bag."""
+
+from pathlib import Path
+
+from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.config.car import Vehicle
+from rage_xy_ros.config.checks import about
+from rage_xy_ros.config.loader import PLACEHOLDER, flatten, load_profile
+from rage_xy_ros.config.schema import FORMAT_VERSION, Profile
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.samples import WHEEL_SPEEDS
+from rage_xy_ros.tools.bringup import recognise, recognise_imu
+from rage_xy_ros.tools.bringup.draft import Draft, Noted, Surveyed, render, unknown
+from rage_xy_ros.tools.bringup.survey import Survey, survey
+
+_KNOWN_CAR = "eav24"
+_MOUNT_KEYS = ("position_m", "yaw_deg")
+
+
+def init(path: Path, out: Path) -> int:
+    with Bag(path) as bag:
+        found = survey(bag)
+    print("\n".join([*found.table(), *(f"warning: {warning}" for warning in bag.warnings)]))
+    if out.exists():
+        raise UserError(f"{out}: already exists; choose another --out")
+    draft = starter(found)
+    heading = [
+        f"Starter profile for {bag.path.name}. It does not load until each value marked below is filled in.",
+        f"Then run: rage-xy check BAG --config {out.name}",
+        "docs/configuration.md lists every key, and the further signals that can be mapped.",
+    ]
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.write_text(render(draft, heading), "utf-8")
+    gaps = [name for name, entry in flatten(draft) if isinstance(entry, Noted) and entry.value == PLACEHOLDER]
+    print(f"\nWrote {out}. " + (f"Replace {PLACEHOLDER} at: {', '.join(gaps)}" if gaps else "Next: rage-xy check."))
+    return 0
+
+
+def starter(found: Survey) -> Draft:
+    known = load_profile(_KNOWN_CAR)
+    imu, accels = recognise_imu.imu(found)
+    radars, signals = recognise.radars(found), recognise.signals_like(known, found)
+    vehicle: Draft = {}
+    placed = any(isinstance(sensor.get("position_m"), Surveyed) for sensor in (imu, *radars.values()))
+    if placed and found.body_frame != "cog":
+        vehicle["origin_m"] = unknown(f"[x, y, z] of {found.body_frame} from the centre of gravity, in m")
+    sections = {"vehicle": vehicle, "imu": imu, "radars": radars, "signals": signals}
+    if signals:
+        signals |= accels
+        return {"format_version": FORMAT_VERSION, **_extending(known, sections, placed), **sections}
+    signals |= recognise.joints(found) | recognise.torque(found)
+    needed = ["lr_m"]
+    if signals:
+        needed += ["lf_m", "mass_kg", "yaw_inertia_kgm2"] if signals.keys() - set(WHEEL_SPEEDS) else ["lf_m"]
+    if signals.keys() & set(WHEEL_SPEEDS):
+        needed += ["wheel_radius_m", "track_front_m", "track_rear_m", "driven_axle"]
+    signals |= accels
+    vehicle |= {name: unknown(about(Vehicle, name)) for name in needed}
+    if not radars:
+        radars["front"] = {key: unknown("no radar was recognised") for key in ("topic", "type", *_MOUNT_KEYS)}
+    return {"format_version": FORMAT_VERSION, **sections}
+
+
+def _extending(known: Profile, sections: Draft, placed: bool) -> Draft:
+    """Lets the known car supply the mounts that the bag cannot, and drops the inputs that the bag lacks."""
+    radars = sections["radars"]
+    for name in known.radars.keys() - radars.keys():  # the same radar under a team's prefix
+        for found_as in [other for other in radars if other.endswith(f"_{name}")][:1]:
+            radars[name] = radars.pop(found_as)
+    if not placed:
+        for sensor in (sections["imu"], *(radars[name] for name in radars.keys() & known.radars.keys())):
+            for key in _MOUNT_KEYS:
+                sensor.pop(key, None)
+    absent = [
+        name for name in (*known.radars, *known.signals) if name not in radars and name not in sections["signals"]
+    ]
+    draft: Draft = {"extends": Noted(_KNOWN_CAR, "its signals were recognised; confirm the figures that it marks")}
+    return draft | ({"disabled": Noted(absent, "not in the bag")} if absent else {})

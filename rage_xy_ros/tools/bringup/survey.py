@@ -1,0 +1,103 @@
+"""What a bag holds: topics, rates, an example of each message, and the static transforms."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.core.rotations import from_quaternion
+from rage_xy_ros.core.samples import SECOND, Array
+from rage_xy_ros.ingest.fields import numeric_paths
+
+_BODY_FRAMES = ("cog", "base_link", "vehicle", "base_footprint")
+_TRIES = 20  # at finding a cloud that is not empty, or both halves of an IMU
+
+
+@dataclass
+class Stream:
+    topic: str
+    type: str
+    count: int
+    rate_hz: float = 0.0
+    example: Any = None
+    firsts: list[Any] = field(default_factory=list)  # its first few messages
+
+    @property
+    def fields(self) -> list[str]:
+        if hasattr(self.example, "point_step"):
+            return [point_field.name for point_field in self.example.fields]
+        return list(numeric_paths(self.example))
+
+    @property
+    def joints(self) -> list[str]:
+        return list(self.example.name) if self.example and self.type.endswith("/JointState") else []
+
+    @property
+    def frame(self) -> str:
+        return str(getattr(getattr(self.example, "header", None), "frame_id", "")).lstrip("/")
+
+
+@dataclass
+class Survey:
+    streams: list[Stream]
+    links: dict[str, tuple[str, Array]] = field(default_factory=dict)  # child: parent and pose in it
+
+    @property
+    def body_frame(self) -> str:
+        parents = [parent for parent, _ in self.links.values()]
+        named = [name for name in _BODY_FRAMES if name in parents or name in self.links]
+        return next(iter(named + [parent for parent in parents if parent not in self.links]), "")
+
+    def pose(self, frame: str) -> Array | None:
+        """4 x 4, from a frame to the body frame, if the static transforms connect them."""
+        (root, pose), (body_root, body) = self._to_root(frame), self._to_root(self.body_frame)
+        return np.asarray(np.linalg.inv(body) @ pose, dtype=float) if frame and root == body_root else None
+
+    def _to_root(self, frame: str) -> tuple[str, Array]:
+        pose = np.eye(4)
+        for _ in self.links:  # bounded, in case the tree has a loop
+            if frame in self.links:
+                frame, step = self.links[frame]
+                pose = step @ pose
+        return frame, pose
+
+    def table(self) -> list[str]:
+        lines = [f"{sum(stream.count for stream in self.streams)} messages on {len(self.streams)} topics"]
+        for stream in self.streams:
+            lines.append(f"{stream.topic}  {stream.type}  {stream.count} messages  {stream.rate_hz:.1f} Hz")
+            joints = f"; joints: {', '.join(stream.joints)}" if stream.joints else ""
+            if stream.count:
+                lines.append(
+                    f"    {', '.join(stream.fields) or '(no numbers)'}{joints}"
+                    if stream.example
+                    else "    (cannot be decoded)"
+                )
+        return lines
+
+
+def survey(bag: Bag) -> Survey:
+    streams = {name: Stream(name, topic.type, topic.count) for name, topic in sorted(bag.topics.items())}
+    result = Survey(list(streams.values()))
+    first: dict[str, int] = {}
+    seen = dict.fromkeys(streams, 0)
+    for arrival_ns, topic, data in bag.records(streams):
+        stream, span_ns = streams[topic], arrival_ns - first.setdefault(topic, arrival_ns)
+        stream.rate_hz = seen[topic] * SECOND / span_ns if span_ns > 0 else 0.0
+        seen[topic] += 1
+        wanted = stream.example is None or getattr(stream.example, "width", 1) == 0
+        if topic.endswith("/tf_static"):
+            stream.example = bag.decode(topic, data)
+            result.links |= dict(map(_link, getattr(stream.example, "transforms", ())))
+        elif seen[topic] <= _TRIES and (wanted or stream.type.endswith("/Imu")):
+            stream.firsts.append(bag.decode(topic, data))
+            stream.example = stream.firsts[-1] if wanted else stream.example
+    return result
+
+
+def _link(stamped: Any) -> tuple[str, tuple[str, Array]]:
+    q, t, pose = stamped.transform.rotation, stamped.transform.translation, np.eye(4)
+    if 0 < np.linalg.norm((q.w, q.x, q.y, q.z)) < np.inf:
+        pose[:3, :3] = from_quaternion(q.w, q.x, q.y, q.z)
+    pose[:3, 3] = t.x, t.y, t.z
+    return stamped.child_frame_id.lstrip("/"), (stamped.header.frame_id.lstrip("/"), pose)

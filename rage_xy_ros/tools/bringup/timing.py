@@ -1,0 +1,150 @@
+"""Checks of stamps: missing, on another clock, or shifted against the IMU. Each mends the traces too."""
+
+from collections.abc import Callable, Iterator
+from math import ceil
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.algebra import quotient
+from rage_xy_ros.core.samples import Array
+from rage_xy_ros.ingest.mapping import IMU
+from rage_xy_ros.tools.bringup.advice import Advice
+from rage_xy_ros.tools.bringup.traces import Source, Trace, Traces, bend, grid
+
+_OTHER_CLOCK_S = 0.25
+_NOTICEABLE_S = 0.025
+_SHIFTS = np.arange(-0.35, 0.35, 0.002)
+_DRIFT, _DRIFTED_S = 3e-4, 0.01  # s/s, beyond what is learned; and by how much it must have added up
+_DRIFT_PARTS = 8
+
+
+def _is_radar(source: Source) -> bool:
+    return source.reader.key.startswith("radars.")
+
+
+class Timing:
+    def __init__(self, traces: Traces, profile: Profile) -> None:
+        self._traces, self._profile = traces, profile
+        self._stamped = [source for source in traces.sources if np.isfinite(source.lateness).any()]
+        self._shifts = {source.reader.key: 0.0 for source in self._stamped}
+        self._common = 0.0
+
+    def align_clocks(self) -> None:
+        """Bring every source to the clock that most of them share; in a tie, the one nearest the recorder's."""
+        lates = [float(np.nanmedian(source.lateness)) for source in self._stamped]
+        if not lates:
+            return
+        leader = max(lates, key=lambda late: (sum(abs(late - other) < 0.5 for other in lates), -abs(late)))
+        prompt = [
+            late
+            for source, late in zip(self._stamped, lates, strict=True)
+            if not _is_radar(source) and abs(late - leader) < 0.5
+        ]
+        self._common = float(np.median(prompt)) if prompt else leader
+        for source, late in zip(self._stamped, lates, strict=True):
+            if not -_OTHER_CLOCK_S / 5 < late - self._common < _OTHER_CLOCK_S * (2 if _is_radar(source) else 0.5):
+                self._shift(source, late - self._common)
+
+    def align_motion(self, mounts: dict[str, Array]) -> None:
+        """Slide each radar, and the steering, against the IMU. Needs sound signs and units."""
+        signals = self._traces.signals
+        for source in self._stamped:
+            if _is_radar(source) and source.names and {"accel_x", "gyro_z"} <= signals.keys():
+                for name in source.names & mounts.keys():
+                    own, arm = self._traces.radars[name], self._profile.lever_arm(self._profile.radars[name])
+                    in_body = Trace(own.times, own.values @ mounts[name].T)
+                    self._shift(source, _speed_shift(in_body, arm, signals["accel_x"], signals["gyro_z"]))
+            elif "steering" in source.names and {"steering", "gyro_z"} <= signals.keys():
+                self._shift(source, _steering_shift(signals["steering"], signals["gyro_z"]))
+
+    def _shift(self, source: Source, seconds: float) -> None:
+        self._shifts[source.reader.key] += seconds
+        traces = self._traces.radars if _is_radar(source) else self._traces.signals
+        for name in source.names & traces.keys():
+            traces[name].times += seconds
+
+    def advice(self) -> Iterator[Advice]:
+        for source in self._traces.sources:
+            missing = float(np.isnan(source.lateness).mean()) if len(source.lateness) else 0
+            if missing > 0.02:
+                for key in source.reader.keys:
+                    yield Advice(f"{key}.stamp", f"{missing:.0%} of the stamps are zero", "arrival")
+        if drifting := list(self._drifting()):
+            yield from drifting  # no offset can be measured meanwhile
+            return
+        latest = 0.0
+        for source in self._stamped:
+            shift = self._shifts[source.reader.key]
+            if abs(shift) > _NOTICEABLE_S:
+                others = "the other inputs" if source.reader.source == IMU or abs(shift) > 1 else "the IMU"
+                evidence = f"its stamps are {abs(shift):.3f} s {'behind' if shift > 0 else 'ahead of'} {others}"
+                for key in source.reader.keys:
+                    yield Advice(f"{key}.time_offset_s", evidence, round(source.reader.time_offset_s + shift, 3))
+            latest = max(latest, float(np.nanpercentile(source.lateness, 95)) - shift - self._common)
+        if latest > self._profile.estimator.window_s:
+            yield Advice("estimator.window_s", f"inputs arrive up to {latest:.3f} s late", ceil(100 * latest + 4) / 100)
+
+    def _drifting(self) -> Iterator[Advice]:
+        """Against the clock that most share, among the recorder, the IMU, the radars and the car."""
+        rates = {source.reader.key: _drift(source) for source in self._stamped}
+        groups = [[r for key, (r, _) in rates.items() if key.startswith(kind)] for kind in ("imu", "radars", "signals")]
+        common = float(np.median([0.0, 0.0, *(np.median(group) for group in groups if group)]))
+        for source in self._stamped:
+            rate, seconds = rates[source.reader.key]
+            if abs(rate - common) > max(_DRIFT, _DRIFTED_S / seconds):
+                evidence = f"its clock drifts by {1e3 * (rate - common):+.1f} ms a second; have it follow the others'"
+                yield from (Advice(f"{key}.stamp", evidence, "arrival") for key in source.reader.keys)
+
+
+def _drift(source: Source) -> tuple[float, float]:
+    """By how many s/s its clock gains on the recorder's, and over how long. A step is no drift."""
+    known = np.isfinite(source.lateness)
+    if known.sum() < 4 * _DRIFT_PARTS:
+        return 0.0, 1.0
+    late, times = (
+        np.array([np.median(part) for part in np.array_split(series[known], _DRIFT_PARTS)])
+        for series in (source.lateness, source.arrivals)
+    )
+    steps = np.diff(times)
+    rates = -np.diff(late) / np.maximum(steps, 1e-3)
+    steady = np.mean(np.sign(rates) == np.sign(np.median(rates))) > 0.8
+    return float(np.median(rates)) * steady, max(float(np.median(steps)) * _DRIFT_PARTS, 1e-3)
+
+
+def _best_shift(misfit: Callable[[float], float]) -> float:
+    """The shift that fits best, or 0 unless it is good and clearly better than none. A misfit of 1 is total."""
+    misfits = np.array([misfit(shift) for shift in _SHIFTS.tolist()])
+    return float(_SHIFTS[misfits.argmin()]) if misfits.min() < min(0.7 * misfit(0), 0.4) else 0.0
+
+
+def _speed_shift(radar: Trace, arm: list[float], accel: Trace, gyro: Trace) -> float:
+    rate = np.interp(accel.times, gyro.times, gyro.values[:, 0])
+    vy = np.nan_to_num(radar.at(accel.times)[:, 1] - rate * arm[0])
+    integral = cumulative_trapezoid(accel.values[:, 0] + rate * vy, accel.times, initial=0) - rate * arm[1]
+    times = grid(max(radar.times[0], accel.times[0]), min(radar.times[-1], accel.times[-1]), 0.1)
+    seen = bend(times, radar.times, radar.values[:, 0])
+    lively = np.abs(seen) > 0.3
+    if lively.sum() < 10:
+        return 0.0
+
+    def misfit(shift: float) -> float:
+        return float(np.percentile(np.abs(1 - bend(times[lively] + shift, accel.times, integral) / seen[lively]), 70))
+
+    return _best_shift(misfit)
+
+
+def _steering_shift(steering: Trace, gyro: Trace) -> float:
+    """The car may answer the wheel late but never early, so only late steering can be proved."""
+    times = grid(gyro.times[0], gyro.times[-1], 0.02)
+    heading = cumulative_trapezoid(gyro.values[:, 0], gyro.times, initial=0)
+    before, now, after = (np.interp(times + step, gyro.times, heading) for step in (-0.1, 0, 0.1))
+    turning_in = before - 2 * now + after
+
+    def misfit(shift: float) -> float:
+        early, late = (np.interp(times - shift + step, steering.times, steering.values[:, 0]) for step in (-0.05, 0.05))
+        steered = late - early
+        return 1 - float(quotient(steered @ turning_in, np.linalg.norm(steered) * np.linalg.norm(turning_in)))
+
+    return min(_best_shift(misfit), 0.0)

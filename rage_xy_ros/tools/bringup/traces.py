@@ -1,0 +1,124 @@
+"""The start of a bag as time series, read through the profile but judged by nothing."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.calibration.radar_calibration import sharpest
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import SECOND, SIGNALS, Array, Scan
+from rage_xy_ros.ingest.mapping import Reader, by_topic, radar_readers, vehicle_readers
+from rage_xy_ros.radar.buffer import RadarBuffer
+from rage_xy_ros.tools.offline.progress import with_progress
+
+_LONGEST_S = 600
+_BEND_S = 0.5
+
+
+@dataclass
+class Trace:
+    """Seconds count from the bag's first arrival, so that floats hold them exactly enough."""
+
+    times: Array
+    values: Array  # one row each: a signal's value, or a radar's velocity in its own frame
+
+    def at(self, times: Array) -> Array:
+        """NaN where the trace has a gap."""
+        after = np.searchsorted(self.times, times).clip(1, len(self.times) - 1)
+        covered = (
+            (self.times[after] - self.times[after - 1] < 0.3) & (times >= self.times[0]) & (times <= self.times[-1])
+        )
+        columns = [np.where(covered, np.interp(times, self.times, column), np.nan) for column in self.values.T]
+        return np.column_stack(columns)
+
+
+@dataclass
+class Source:
+    reader: Reader[object]
+    names: set[str]  # of its traces
+    lateness: Array  # arrival minus stamp; NaN for a message without one
+    arrivals: Array
+
+
+@dataclass
+class Traces:
+    signals: dict[str, Trace]
+    radars: dict[str, Trace]
+    sources: list[Source]
+    health: Health
+    hidden_periods: dict[str, float]  # by radar
+
+
+def first_minutes(bag: Bag, topics: Iterable[str]) -> Iterator[tuple[str, Any, int]]:
+    played_ns = last_ns = 0
+    for message in with_progress(bag, topics, bag.path.name):
+        played_ns += min(max(message[2] - last_ns, 0), SECOND)  # a recorder's clock may be set while it records
+        last_ns = message[2]
+        if played_ns > _LONGEST_S * SECOND:
+            return
+        yield message
+
+
+def grid(start: float, end: float, step: float) -> Array:
+    """Bounded, since one wild stamp can make a span of years."""
+    return np.arange(start + 1, min(end - 1, start + _LONGEST_S), step)
+
+
+def bend(at: Array, times: Array, values: Array) -> Array:
+    """How the change of a series itself changes, which neither a bias nor a slope affects."""
+    before, now, after = (np.interp(at + step, times, values) for step in (-_BEND_S, 0, _BEND_S))
+    return np.asarray(before - 2 * now + after)
+
+
+def read_traces(bag: Bag, profile: Profile) -> Traces:
+    health = Health()
+    buffer, readers = RadarBuffer(profile, health), by_topic([*vehicle_readers(profile), *radar_readers(profile)])
+    signals, radars, lateness, arrivals = (_lists() for _ in range(4))
+    names: dict[object, set[str]] = defaultdict(set)
+    origin_ns = 0
+    for topic, message, arrival_ns in first_minutes(bag, readers):
+        for reader in readers[topic]:
+            sample = reader.read(message, arrival_ns, health)
+            if sample is None:
+                continue
+            stamp_ns = sample[1]
+            origin_ns = origin_ns or arrival_ns or stamp_ns
+            lateness[reader].append((arrival_ns - stamp_ns) / SECOND if stamp_ns else np.nan)
+            arrivals[reader].append((arrival_ns - origin_ns) / SECOND)
+            time = (stamp_ns - origin_ns) / SECOND
+            if stamp_ns <= 0:
+                continue
+            if not isinstance(sample, Scan):
+                for index, value in zip(sample[2], sample[3], strict=True):
+                    signals[SIGNALS[index]].extend((time, value))
+                    names[reader].add(SIGNALS[index])
+            elif fit := buffer.fit(sample):
+                radars[fit.radar].extend((time, *sharpest(fit.motions).velocity))
+                names[reader].add(fit.radar)
+    sources = [
+        Source(reader, names[reader], np.array(lateness[reader]), np.array(arrivals[reader]))
+        for group in readers.values()
+        for reader in group
+    ]
+    return Traces(_traces(signals, 2), _traces(radars, 4), sources, health, buffer.hidden_periods)
+
+
+def _lists() -> "dict[object, array[float]]":
+    return defaultdict(lambda: array("d"))
+
+
+def _traces(rows: "dict[object, array[float]]", width: int) -> dict[str, Trace]:
+    traces = {}
+    for name, flat in rows.items():
+        table = np.array(flat).reshape(-1, width)
+        table = table[(np.abs(table) < 1e12).all(axis=1)]
+        table = table[np.argsort(table[:, 0], kind="stable")]
+        if len(table) > 4:
+            traces[str(name)] = Trace(table[:, 0], table[:, 1:])
+    return traces

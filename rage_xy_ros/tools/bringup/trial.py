@@ -1,0 +1,167 @@
+"""One run of the estimator for `rage-xy check`: its verdicts, the figures that it moved far, and its doubts."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from fnmatch import fnmatch
+from math import degrees
+
+from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.config.figures import IMU_ANGLES, IMU_GAINS
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.estimate import Estimate, Status
+from rage_xy_ros.core.health import Finding
+from rage_xy_ros.core.samples import IMU_SIGNALS
+from rage_xy_ros.estimator.integrity.status import is_passing
+from rage_xy_ros.ingest.mapping import radar_source
+from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.tools.bringup.advice import Advice
+from rage_xy_ros.tools.bringup.fitted import Lessons
+from rage_xy_ros.tools.bringup.remedies import remedies
+from rage_xy_ros.tools.bringup.traces import first_minutes
+
+# A figure is reported beyond so many of its prior's deviations, once it is that many of its own from the profile.
+_OUTSIDE, _SURE = 2.0, 3.0
+_OUTSIDE_OF = {"steering_offset": 0.5}  # its prior is wide so that any alignment is learned; none is expected
+_OUTSIDE_OF |= dict.fromkeys((*IMU_ANGLES[:2], *IMU_GAINS[:2]), 3.9)  # a body's own roll and pitch add to these
+_RATIO, _OPEN_RATIO, _RATIO_SURE = "steering_gain", 0.3, 2.5  # its widest prior; its own deviations, with that prior
+_KEYS = {
+    "radar_*_delay": "radars.{}.time_offset_s",
+    "radar_*_gain": "radars.{}.doppler_gain",
+    "radar_*_bend": "radars.{}.bend_deg",
+    "imu_gain_a?": "*accel*scale",
+    "imu_gain_yaw_rate": "imu.gyro_scale",
+    "imu_*": "imu.rpy_deg",
+    "signals_delay": "signals.*.time_offset_s",
+    "steering_offset": "signals.steering.offset",
+    "tire_growth": "vehicle.tire_growth",
+    "drag_area": "vehicle.drag_area_m2",
+    "lift_area_f": "vehicle.lift_area_front_m2",
+    "lift_area_r": "vehicle.lift_area_rear_m2",
+    "brake_gain": "drivetrain.brake_gain_nm_pa",
+    "engine_torque_gain": "signals.engine_torque.scale",
+    "engine_gain_?": "drivetrain.full_torque_nm",
+}
+# Findings that any drive through traffic has, or one on which a mount is learned.
+# A radar that has little else is reported by its share of use.
+_EVERYDAY = ("outlier", "disagrees", "at_rest", "bad_points", "too_few_points", "no_consensus", "unplaced", "mount")
+_TOLD_OTHERWISE = ("contradicted", "at_bound")
+_LEAST_USED = 0.5  # share of a radar's scans
+_MOST_DOUBTED, _MOST_UNCERTAIN = 0.25, 0.6  # shares of a run
+_FORCES = {"lateral_status": "the lateral forces", "longitudinal_status": "the rear forces"}
+
+
+class Trial:
+    def __init__(self, bag: Bag, profile: Profile, tried: Collection[str]) -> None:
+        """`tried` are the keys that differ from the user's profile."""
+        self._tried = tried
+        self._bag, self._profile, self._pipeline = bag, profile, Pipeline(profile)
+        self._reasons: Counter[str] = Counter()  # of the velocity's status; empty for ok
+        self._forces: Counter[str] = Counter()  # estimates in which only these are not ok
+        self._last = Estimate(0)
+        given = [
+            name for name, has in zip(_FORCES, (profile.has_tire_model, profile.has_rear_forces), strict=True) if has
+        ]
+        for message in first_minutes(bag, self._pipeline.readers):
+            if estimate := self._pipeline.add_message(*message):
+                self._reasons[self._pipeline.mhe.supervisor.reason] += 1
+                self._forces.update(name for name in given if getattr(estimate, name) > estimate.status == Status.OK)
+                self._last = estimate if estimate.status != Status.INVALID else self._last
+
+    @property
+    def notes(self) -> list[str]:
+        untested = self._pipeline.mhe.supervisor.signals.history.untested
+        untested = [name for name in untested if self._profile.maps(name) or name in IMU_SIGNALS]
+        notes = [f"the driving in this bag does not put these to the test: {', '.join(untested)}"] * bool(untested)
+        everyday = sorted({finding.source for finding in self._findings if finding.cause in _EVERYDAY})
+        return notes + [f"some scans were left out, as is usual: {', '.join(everyday)}"] * bool(everyday)
+
+    @property
+    def _findings(self) -> list[Finding]:
+        return list(self._pipeline.health.findings.values())
+
+    def advice(self, explained: bool) -> list[Advice]:
+        """A fault bends what is learned and lowers the status, so those are told only if nothing `explained` them."""
+        verdicts = dict.fromkeys(self._pipeline.mhe.supervisor.signals.naming.last.values())
+        faults = [advice for verdict in verdicts for advice in remedies(self._profile, verdict)]
+        if not faults and not any(finding.cause in ("frozen", "drift") for finding in self._findings):
+            faults = [*self._mounts(), *self._figures(), *self._steering_ratio()]
+        told = {advice.subject for advice in faults}
+        faults += [advice for advice in self._other_findings() if advice.subject not in told]
+        return faults or ([] if explained else list(self._doubts()))
+
+    def _other_findings(self) -> Iterator[Advice]:
+        profile, fits = self._profile, self._pipeline.mhe.supervisor.fits.overall()
+        keys = {radar_source(name): f"radars.{name}" for name in profile.radars} | dict.fromkeys(IMU_SIGNALS, "imu")
+        keys |= {name: f"signals.{name}" for name in profile.signals}
+        dropped = {finding.source for finding in self._findings if finding.cause not in ("silent", *_EVERYDAY)}
+        for finding in self._findings:
+            told = finding.cause in _TOLD_OTHERWISE or (finding.cause == "silent" and finding.source in dropped)
+            if not (told or finding.cause in _EVERYDAY):
+                key = keys.get(finding.source, finding.source)
+                yield Advice(key, str(finding).removeprefix(f"{key}: "))
+        for source in map(radar_source, profile.radars):
+            own = [finding for finding in self._findings if finding.source == source]
+            if own and fits[source].used < _LEAST_USED:
+                poor = f"the data are too poor: {fits[source].used:.0%} of its scans are believed"
+                yield Advice(keys[source], f"{poor}; mostly: {max(own, key=lambda f: f.count).detail}")
+
+    def _mounts(self) -> Iterator[Advice]:
+        for mount in self._pipeline.calibration.mounts:
+            radar = self._profile.radars[mount.radar]
+            for axis, std in (("yaw", mount.yaw_std), ("pitch", mount.pitch_std), ("roll", mount.pitch_std)):
+                angle = degrees(getattr(mount, axis))
+                off = angle - getattr(radar, f"{axis}_deg")
+                if abs(off) > max(_OUTSIDE * radar.mount_std_deg, _SURE * degrees(std)):
+                    evidence = f"the mount is {off:+.1f} degrees from the profile's"
+                    yield Advice(f"radars.{mount.radar}.{axis}_deg", evidence, round((angle + 180) % 360 - 180, 2))
+
+    def _figures(self) -> Iterator[Advice]:
+        pipeline, found = self._pipeline, dict[str, Advice]()
+        settings = Lessons(self._profile, pipeline, self._last).settings
+        for name, figure in (pipeline.calibration.figures | pipeline.mhe.car.figures).items():
+            value, std = pipeline.learned[name]
+            off, bounded = abs(value - figure.initial), figure.is_at_bound(value)
+            if name == _RATIO or not figure.std:
+                continue
+            keys = next(key for pattern, key in _KEYS.items() if fnmatch(name, pattern))
+            keys = keys.format(name.removeprefix("radar_").rpartition("_")[0])
+            # A delay that was first measured roughly is bettered, however little is left of it.
+            outside = 0 if keys in self._tried and figure.unit == "s" else _OUTSIDE_OF.get(name, _OUTSIDE)
+            if bounded or off > max(outside * figure.std, _SURE * std):
+                size = f"{'at least ' * bounded}{value:.3g} {figure.unit}".strip()
+                evidence = f"{name} is {size}, where the profile has {figure.initial:.3g} give or take {figure.std:.2g}"
+                found |= {s.key: Advice(s.key, evidence, s.value) for s in settings if fnmatch(s.key, keys)}
+        yield from found.values()
+
+    def _steering_ratio(self) -> Iterator[Advice]:
+        """Fast corners show it so faintly that the prior hides a large error, so any hint is followed up without it."""
+        profile, known = self._profile, self._pipeline.learned.get(_RATIO)
+        if not (known and known.std) or abs(known.value - 1) < min(known.std, profile.uncertainty.steering_gain):
+            return
+        pipeline = Pipeline(replace(profile, uncertainty=replace(profile.uncertainty, steering_gain=_OPEN_RATIO)))
+        for message in first_minutes(self._bag, pipeline.readers):
+            pipeline.add_message(*message)
+        gain, std = pipeline.mhe.car[_RATIO]
+        if abs(gain - 1) > max(_OUTSIDE * profile.uncertainty.steering_gain, _RATIO_SURE * std):
+            evidence = (
+                f"steering reads {gain:.2f} times the road wheels' angle, give or take {std:.2f}; check its ratio"
+            )
+            yield Advice("signals.steering.scale", evidence, profile.signals["steering"].scale / gain)
+
+    def _doubts(self) -> Iterator[Advice]:
+        total = self._reasons.total() or 1
+        doubts = Counter({reason: count for reason, count in self._reasons.items() if reason})
+        lasting = Counter({reason: count for reason, count in doubts.items() if not is_passing(reason)})
+        for reasons, most in ((lasting, _MOST_DOUBTED), (doubts, _MOST_UNCERTAIN)):
+            if reasons.total() > most * total:
+                share = f"{doubts.total() / total:.0%} of the estimates are not ok"
+                straight = any(mount.confirmed_ns for mount in self._pipeline.mhe.mounts)
+                poor = "; the data are too poor: record some straight driving" * (not straight)
+                yield Advice("estimator", f"{share}, mostly because {reasons.most_common(1)[0][0]}{poor}")
+                break
+        for name, count in self._forces.items():
+            if count > _MOST_DOUBTED * total:
+                yield Advice(
+                    "estimator", f"{_FORCES[name]} are not ok in {count / total:.0%} of the run, for no one cause"
+                )

@@ -1,0 +1,175 @@
+"""The files of a results folder. docs/interfaces.md describes their formats."""
+
+import json
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from math import nan
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rage_xy_ros.bags.types import new_message
+from rage_xy_ros.bags.writer import BagWriter
+from rage_xy_ros.config.schema import REFERENCE_SIGNALS
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.estimate import Estimate
+from rage_xy_ros.core.samples import LearnedValues, Mount
+from rage_xy_ros.estimator.integrity.fit import Fit
+from rage_xy_ros.ingest.mapping import Reading
+from rage_xy_ros.messages import wire
+
+FORMAT_VERSION = 1
+ESTIMATES, REFERENCE, PROFILE, SUMMARY = "estimates.csv", "reference.csv", "profile.yaml", "summary.json"
+SOURCES, REPORT, OUTPUT_BAG = "sources.csv", "report.html", "outputs"
+_MOUNT_COLUMNS = ("yaw", "pitch", "yaw_std", "progress")
+_BEFORE_MOUNTS = Estimate._fields.index("fx_f")  # later columns come after the radars', which keep their places
+_ROWS_PER_WRITE = 50
+_ENDINGS, _FORMS = ("", "_std"), (",%.6g", ",%.3g")  # of a learned figure's two columns
+
+
+def check_folder(folder: Path, bag: Path, overwrite: bool) -> None:
+    inside, source = folder.resolve(), bag.resolve()
+    if inside == source or source in inside.parents or inside / OUTPUT_BAG in (source, *source.parents):
+        raise UserError(f"{folder}: the results would mix with the bag; choose another --out")
+    if not overwrite and _earlier(folder):
+        raise UserError(f"{folder}: already holds results; choose another --out, or pass --overwrite")
+
+
+def clear_folder(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in _earlier(folder):
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def _earlier(folder: Path) -> list[Path]:
+    paths = [folder / name for name in (ESTIMATES, REFERENCE, PROFILE, SUMMARY, SOURCES, REPORT)]
+    ours = (folder / OUTPUT_BAG / f"{OUTPUT_BAG}.mcap").is_file()  # any other folder of that name is the user's
+    return [path for path in paths if path.is_file()] + ([folder / OUTPUT_BAG] if ours else [])
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Empty if the run was killed before it could write one."""
+    path = folder / SUMMARY
+    try:
+        summary: dict[str, Any] = json.loads(path.read_bytes()) if path.exists() else {}
+        version = summary.get("format_version", FORMAT_VERSION)
+    except (ValueError, AttributeError):
+        raise UserError(f"{path}: is not valid JSON; run the bag again") from None
+    if version != FORMAT_VERSION:
+        raise UserError(f"{path}: format_version {version} is not known to this release; upgrade rage_xy_ros")
+    return summary
+
+
+class _Table(ExitStack):
+    """Hands the system whole rows only, so that even a killed run leaves a valid file."""
+
+    def __init__(self, path: Path, columns: Iterable[str]) -> None:
+        super().__init__()
+        self._file = self.enter_context(path.open("xb", buffering=0))
+        self._rows = [",".join(columns) + "\n"]
+        self.callback(self._flush)
+        self._flush()
+
+    def _add(self, row: str) -> None:
+        self._rows.append(row.replace("nan", ""))
+        if len(self._rows) >= _ROWS_PER_WRITE:
+            self._flush()
+
+    def _flush(self) -> None:
+        data, self._rows = "".join(self._rows).encode(), []
+        while data:
+            data = data[self._file.write(data) :]
+
+
+class EstimatesTable(_Table):
+    def __init__(self, folder: Path, radars: Iterable[str], learned: Sequence[LearnedValues]) -> None:
+        mounts = [f"radar_{name}_{column}" for name in radars for column in _MOUNT_COLUMNS]
+        # A figure that is also a field of the estimate adds only its deviation.
+        own = Estimate._fields
+        self._figures = [
+            [(name, part) for name in group for part, end in enumerate(_ENDINGS) if name + end not in own]
+            for group in learned
+        ]
+        figures = [name + _ENDINGS[part] for group in self._figures for name, part in group]
+        super().__init__(folder / ESTIMATES, [*own[:_BEFORE_MOUNTS], *mounts, *own[_BEFORE_MOUNTS:], *figures])
+        forms = ["%.6g" if kind is float else "%d" for kind in Estimate.__annotations__.values()]
+        self._forms = ",".join(forms[:_BEFORE_MOUNTS]), "," + ",".join(forms[_BEFORE_MOUNTS:])
+        self._mounts: Sequence[Mount] = ()
+        self._learned: list[LearnedValues] = [{} for _ in learned]
+        self._row, self._endings = "", [""] * len(learned)
+
+    def add(self, estimate: Estimate, mounts: Sequence[Mount], learned: Sequence[LearnedValues]) -> None:
+        if mounts != self._mounts:
+            values = (getattr(mount, column) for mount in mounts for column in _MOUNT_COLUMNS)
+            self._mounts, self._row = mounts, "".join(f",{value:.7g}" for value in values).join(self._forms)
+        for number, group in enumerate(learned):
+            if group is not self._learned[number]:
+                self._learned[number] = group
+                self._endings[number] = "".join(
+                    _FORMS[part] % group[name][part] for name, part in self._figures[number]
+                )
+        self._add(self._row % estimate + "".join(self._endings) + "\n")
+
+
+class ReferenceTable(_Table):
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder / REFERENCE, ["stamp_ns", *REFERENCE_SIGNALS])
+
+    def add(self, reading: Reading) -> None:
+        _, stamp_ns, indices, values = reading
+        row = dict(zip(indices, values, strict=True))
+        self._add(f"{stamp_ns}," + ",".join(f"{row.get(i, nan):.6g}" for i in range(len(REFERENCE_SIGNALS))) + "\n")
+
+
+class SourcesTable(_Table):
+    """A row for each source and second."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder / SOURCES, ["stamp_ns", "source", *Fit._fields])
+        self._written: Mapping[str, Fit] = {}
+
+    def add(self, stamp_ns: int, fits: Mapping[str, Fit]) -> None:
+        if fits is not self._written:
+            self._written = fits
+            for name, fit in fits.items():
+                if fit.samples:
+                    self._rows.append(f"{stamp_ns},{name},{fit.innovation_rms:.3g},{fit.used:.3g},{fit.samples}\n")
+            self._flush()
+
+
+class OutputBag(BagWriter):
+    """What the nodes would have published."""
+
+    def __init__(self, folder: Path, frame_id: str) -> None:
+        super().__init__(folder / OUTPUT_BAG)
+        self._messages = {topic: new_message(f"rage_xy_ros/msg/{kind}") for topic, kind in wire.OUTPUT_TYPES.items()}
+        for message in self._messages.values():
+            message.header.frame_id = frame_id
+        self._mounts: Sequence[Mount] = ()
+        self._learned: dict[str, LearnedValues] = {}
+        for topic in wire.LATCHED_TOPICS:
+            self.latch(f"/{wire.NAMESPACE}/{topic}", self._messages[topic].__msgtype__)
+
+    def add_learned(self, topic: str, learned: LearnedValues, stamp_ns: int, arrival_ns: int) -> None:
+        if learned is not self._learned.get(topic):
+            self._learned[topic] = learned
+            message = wire.fill_learned(self._messages[topic], learned, stamp_ns, np.array)
+            self.write(f"/{wire.NAMESPACE}/{topic}", message, arrival_ns)
+
+    def add(self, estimate: Estimate, reason: str, mounts: Sequence[Mount], arrival_ns: int) -> None:
+        due = [wire.STATE, wire.FORCES, wire.TRACTION]
+        wire.fill_state(self._messages[wire.STATE], estimate, reason)
+        wire.fill_forces(self._messages[wire.FORCES], estimate)
+        wire.fill_traction(self._messages[wire.TRACTION], estimate)
+        if wire.curves_due(self._messages[wire.CURVES], estimate):
+            wire.fill_curves(self._messages[wire.CURVES], estimate)
+            due.append(wire.CURVES)
+        if mounts != self._mounts:
+            self._mounts = mounts
+            message = wire.set_stamp(self._messages[wire.CALIBRATION], estimate.stamp_ns)
+            message.mounts = [wire.fill_mount(new_message("rage_xy_ros/msg/RadarMount"), mount) for mount in mounts]
+            due.append(wire.CALIBRATION)
+        for topic in due:
+            self.write(f"/{wire.NAMESPACE}/{topic}", self._messages[topic], arrival_ns)

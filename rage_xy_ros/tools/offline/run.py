@@ -1,0 +1,170 @@
+"""`rage-xy run`: one bag through the four stages, into a results folder."""
+
+import gc
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.config.loader import dump_profile
+from rage_xy_ros.config.saved_state import write_json
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import LearnedValues
+from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
+from rage_xy_ros.ingest.mapping import (
+    absolute,
+    by_topic,
+    radar_readers,
+    topics_by_source,
+    vehicle_readers,
+)
+from rage_xy_ros.messages import wire
+from rage_xy_ros.tools.offline import results
+from rage_xy_ros.tools.offline.ahead import ahead, has_spare_core
+from rage_xy_ros.tools.offline.reading import batches, reference_readers
+from rage_xy_ros.version import VERSION
+
+_PREFLIGHT_MESSAGES = 1000
+
+
+@dataclass(frozen=True)
+class Job:
+    bag: Path
+    profile: Profile
+    out: Path
+    overwrite: bool = False
+    mcap: bool = False
+    progress_line: int = 0
+    may_fork: bool = False  # whether reading may have a core of its own
+
+
+def run(job: Job) -> dict[str, Any]:
+    """Returns the summary, which is also written, even after an interruption."""
+    with Bag(job.bag) as bag, ExitStack() as files:
+        results.check_folder(job.out, bag.path, job.overwrite)
+        preflight(bag, job.profile)
+        results.clear_folder(job.out)
+        (job.out / results.PROFILE).write_text(dump_profile(job.profile), "utf-8")
+        session = _Session(job, bag, files)
+        gc.freeze()  # spares the collector from walking all that was imported, again and again
+        files.callback(gc.unfreeze)
+        try:
+            session.play()
+        except KeyboardInterrupt:
+            bag.warnings.append("the run was interrupted; the rows written so far are valid")
+        finally:
+            summary = session.summary()
+            write_json(job.out / results.SUMMARY, summary)
+    return summary
+
+
+def preflight(bag: Bag, profile: Profile) -> None:
+    """Refuse a profile that does not fit the bag, before anything is written."""
+    readers = by_topic([*vehicle_readers(profile), *radar_readers(profile)])
+    present = f"the bag has: {', '.join(sorted(bag.topics)) or 'no topics'}"
+    radars = [radar.topic for radar in profile.radars.values()]
+    for key, topics in (("imu.topic", [profile.imu.topic]), (f"radars.{next(iter(profile.radars))}.topic", radars)):
+        found = [name for name in map(absolute, topics) if name in bag.topics]
+        if not found:
+            # Damage may be why the topic is absent.
+            raise UserError("; ".join([f"{bag.path}: {key}: no topic {topics[0]}; {present}", *bag.warnings[:1]]))
+        if not any(map(bag.can_decode, found)):
+            raise UserError(f"{bag.path}: does not define {bag.topics[found[0]].type}; source the workspace that does")
+    if missing := sorted(readers.keys() - bag.topics.keys()):
+        bag.warnings.append(f"no topic {', '.join(missing)}; {present}")
+    if not next(bag.messages(readers), None):
+        raise UserError(f"{bag.path}: no message on the profile's topics can be read; {(*bag.warnings, present)[0]}")
+    for topic, message, arrival_ns in islice(bag.messages(readers), _PREFLIGHT_MESSAGES):
+        for reader in readers[topic]:
+            reader.read(message, arrival_ns, Health())
+
+
+class _Session:
+    def __init__(self, job: Job, bag: Bag, files: ExitStack) -> None:
+        self._job, self._bag, profile = job, bag, job.profile
+        self._batches = batches(bag, profile, job.progress_line)
+        if job.may_fork and has_spare_core():
+            self._batches = files.enter_context(ahead(self._batches))
+        self._health, self._front_health = Health(), Health()
+        self._mhe = MovingHorizonEstimator(profile, self._health)
+        has_references = bool(reference_readers(bag, profile))
+        self._reference = files.enter_context(results.ReferenceTable(job.out)) if has_references else None
+        self._fits = files.enter_context(results.SourcesTable(job.out))
+        self._table = files.enter_context(results.EstimatesTable(job.out, profile.radars, self._learned))
+        self._outputs = files.enter_context(results.OutputBag(job.out, profile.output.frame_id)) if job.mcap else None
+        self._verdicts: Counter[tuple[Status, str]] = Counter()
+        self._last: Estimate | None = None
+        self._complete = False
+
+    @property
+    def _learned(self) -> tuple[LearnedValues, LearnedValues]:
+        return self._mhe.sensor_errors, self._mhe.car.learned
+
+    def play(self) -> None:
+        for batch in self._batches:
+            self._front_health, self._bag.warnings = batch.health, batch.warnings
+            for step, arrival_ns in batch.steps:
+                self._publish(step.give(self._mhe), arrival_ns)
+            if self._reference:
+                for reading in batch.references:
+                    self._reference.add(reading)
+        self._complete = True
+
+    def _publish(self, estimate: Estimate, arrival_ns: int) -> None:
+        last, self._last = self._last, estimate
+        if last and estimate.stamp_ns - last.stamp_ns > 1.25 * STALE_AFTER_NS:  # as the node's watchdog would
+            self._write(last.stale(last.stamp_ns + STALE_AFTER_NS), "all inputs are silent", arrival_ns)
+        self._write(estimate, self._mhe.supervisor.reason, arrival_ns)
+
+    def _write(self, estimate: Estimate, reason: str, arrival_ns: int) -> None:
+        mounts, learned = self._mhe.mounts, self._learned
+        self._verdicts[estimate.status, reason] += 1
+        self._table.add(estimate, mounts, learned)
+        self._fits.add(estimate.stamp_ns, self._mhe.supervisor.fits.recent)
+        if self._outputs:
+            self._outputs.add(estimate, reason, mounts, arrival_ns)
+            for topic, figures in zip((wire.SENSOR_ERRORS, wire.CAR_FIGURES), learned, strict=True):
+                self._outputs.add_learned(topic, figures, estimate.stamp_ns, arrival_ns)
+
+    def summary(self) -> dict[str, Any]:
+        health, topics = self._front_health.joined(self._health), topics_by_source(self._job.profile)
+        fits = self._mhe.supervisor.fits.overall()
+        return {
+            "format_version": results.FORMAT_VERSION,
+            "written_by": f"rage_xy_ros {VERSION}",
+            "bag": str(self._bag.path),
+            "complete": self._complete,
+            "messages": dict(health.received),
+            "estimates": [
+                {"status": status.name.lower(), "reason": reason, "count": count}
+                for (status, reason), count in sorted(self._verdicts.items())
+            ],
+            "sources": {name: fit._asdict() for name, fit in fits.items() if fit.samples},
+            "warnings": list(dict.fromkeys(self._bag.warnings)),
+            "findings": [
+                vars(finding) | {"topic": topics.get(finding.source, ""), "episodes": list(finding.episodes)}
+                for finding in health.findings.values()
+            ],
+        }
+
+
+def summary_lines(summary: dict[str, Any], out: Path) -> list[str]:
+    total = sum(entry["count"] for entry in summary["estimates"])
+    messages = sum(summary["messages"].values())
+    lines = [f"{summary['bag']}: {messages} messages, {total} estimates in {out / results.ESTIMATES}"]
+    for entry in summary["estimates"]:
+        lines.append(
+            f"  {entry['count'] / total:7.2%} {entry['status']}" + (f": {entry['reason']}" if entry["reason"] else "")
+        )
+    lines += [f"  warning: {warning}" for warning in summary["warnings"]]
+    lines.append("Dropped or doubted:" if summary["findings"] else "Nothing was dropped or doubted.")
+    for finding in summary["findings"]:
+        where = " on {topic}" if finding["topic"] else ""
+        lines.append(("  {source}" + where + ": {cause} ({count}x): {detail}").format(**finding))
+    return lines

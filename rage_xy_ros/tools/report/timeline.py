@@ -1,0 +1,200 @@
+"""Everything against time, in one figure whose panels zoom together."""
+
+from collections.abc import Iterator
+from fnmatch import fnmatch
+from html import escape
+from typing import Any, NamedTuple
+
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from rage_xy_ros.core.samples import WHEELS, Array
+from rage_xy_ros.tools.report.data import Results
+from rage_xy_ros.tools.report.figures import PANELS, learned_figures, unit_of
+
+COLOURS = ("#1f6fb4", "#d9730d", "#2b8a57", "#8a4fb3", "#b5384a", "#6b6b6b")
+DEGREES = 180 / np.pi
+_BUCKETS, _SLOW_BUCKETS = 3000, 300
+_PANEL_PX = 185
+
+
+class Panel(NamedTuple):
+    title: str
+    traces: list[go.Scatter]
+    axis: dict[str, Any]
+
+
+def _extremes(values: Array, count: int = _BUCKETS) -> np.ndarray:
+    """Indices that keep each bucket's lowest and highest value, so that no spike is thinned away."""
+    width = -(-len(values) // count)
+    if width <= 4:
+        return np.arange(len(values))
+    buckets = np.pad(values, (0, -len(values) % width), "edge").reshape(-1, width)
+    picks = [np.nan_to_num(buckets, nan=np.inf).argmin(axis=1), np.nan_to_num(buckets, nan=-np.inf).argmax(axis=1)]
+    return np.unique(np.minimum(np.arange(len(buckets)) * width + np.array(picks), len(values) - 1))
+
+
+class _Timeline:
+    def __init__(self, results: Results) -> None:
+        self.results = results
+        self.valid = results["status"] < 2
+
+    def line(self, name: str, values: Array, colour: str, buckets: int = _BUCKETS, **style: Any) -> go.Scatter:
+        kept = _extremes(values, buckets)
+        x, y = self.results.time[kept].astype(np.float32), values[kept].astype(np.float32)
+        return go.Scatter(x=x, y=y, name=name, mode="lines", line={"color": colour, "width": 1.2, **style})
+
+    def band(self, centre: Array, std: Array, colour: str) -> list[go.Scatter]:
+        known = np.flatnonzero(np.isfinite(centre + std) & self.valid)
+        stride = len(known) // _BUCKETS + 1
+        kept, outline = known[::stride], [np.zeros((2, 0))]
+        for piece in np.split(kept, np.flatnonzero(np.diff(kept) > 5 * stride) + 1):  # one shape between gaps
+            time, reach = self.results.time[piece], 3 * std[piece]
+            edges = (
+                np.r_[time, time[::-1], np.nan],
+                np.r_[centre[piece] + reach, (centre[piece] - reach)[::-1], np.nan],
+            )
+            outline.append(np.array(edges))
+        x, y = np.hstack(outline).astype(np.float32)
+        style = {"fill": "toself", "fillcolor": colour, "opacity": 0.2, "hoverinfo": "skip", "showlegend": False}
+        return [go.Scatter(x=x, y=y, mode="none", **style)]
+
+    def estimates(self, title: str, names: dict[str, str], scale: float = 1.0) -> Panel:
+        results, traces = self.results, []
+        for (name, label), colour in zip(names.items(), COLOURS, strict=False):
+            values = np.where(self.valid, scale * results[name], np.nan)
+            if f"{name}_std" in results.columns:
+                traces += self.band(values, scale * results[f"{name}_std"], colour)
+            traces.append(self.line(label, values, colour))
+            if name in results.reference:
+                traces.append(
+                    self.line(f"{label}, reference", scale * results.reference[name], "#222", dash="dot", width=0.7)
+                )
+        return Panel(title, traces, {})
+
+    def errors(self, title: str, names: tuple[str, ...]) -> Iterator[Panel]:
+        known = [name for name in names if name in self.results.reference and self.results.has(name)]
+        if known:
+            errors = [self.results.error(name) for name in known]
+            traces = [self.line(*entry) for entry in zip(known, errors, COLOURS, strict=False)]
+            yield Panel(title, traces, _robust_range(np.concatenate(errors)))
+
+    def calibration(self) -> Iterator[Panel]:
+        for angle in ("yaw", "pitch"):
+            traces = []
+            for number, (name, radar) in enumerate(self.results.profile.radars.items()):
+                change = DEGREES * self.results[f"radar_{name}_{angle}"] - getattr(radar, f"{angle}_deg")
+                colour = COLOURS[number % len(COLOURS)]
+                if angle == "yaw":
+                    std = DEGREES * self.results[f"radar_{name}_yaw_std"]
+                    traces += self.band(
+                        change, np.where(self.results[f"radar_{name}_progress"] > 0, std, np.nan), colour
+                    )
+                traces.append(self.line(name, change, colour))
+            yield Panel(f"Radar calibration: {angle} from the profile's, deg", traces, {})
+
+    def learned(self) -> Iterator[Panel]:
+        results, figures = self.results, learned_figures(self.results)
+        for title, patterns in PANELS.items():
+            chosen = [figure for figure in figures if any(fnmatch(figure.name, pattern) for pattern in patterns)]
+            traces = []
+            for number, figure in enumerate(chosen):
+                change = unit_of(figure)[1] * (results[figure.name] - figure.initial)
+                dash = "solid" if number < len(COLOURS) else "dot"
+                traces.append(self.line(figure.name, change, COLOURS[number % len(COLOURS)], _SLOW_BUCKETS, dash=dash))
+            if chosen:
+                yield Panel(f"Learned: {title}, from the profile's, {unit_of(chosen[0])[0]}", traces, {})
+
+    def _time_of(self, stamps_ns: Array) -> Array:
+        stamps, first = np.unique(self.results["stamp_ns"], return_index=True)
+        return np.asarray(np.interp(stamps_ns, stamps, self.results.time[first]))
+
+    def fits(self) -> Iterator[Panel]:
+        for title, of_radars in (("radars", True), ("other sources", False)):
+            chosen = {name: fit for name, fit in self.results.fits.items() if name.startswith("radar_") == of_radars}
+            traces = []
+            for number, (name, (stamps, sizes)) in enumerate(chosen.items()):
+                dash = "solid" if number < len(COLOURS) else "dot"
+                line = {"color": COLOURS[number % len(COLOURS)], "width": 1.2, "dash": dash}
+                traces.append(go.Scatter(x=self._time_of(stamps), y=sizes, name=escape(name), mode="lines", line=line))
+            if traces:
+                yield Panel(f"Fit of the {title}: innovation RMS, where 1 is as expected", traces, {"type": "log"})
+
+    def faults(self) -> Iterator[Panel]:
+        results = self.results
+        levels = {"tickvals": [0, 1, 2], "ticktext": ["ok", "degraded", "invalid"], "range": [-0.3, 2.3]}
+        yield Panel("Status", [self.line("status", results["status"], COLOURS[4], shape="hv")], levels)
+        traces = []
+        for finding in results.summary.get("findings", []):
+            spans = self._time_of(np.array(finding["episodes"], dtype=float).reshape(-1, 2))
+            x = np.column_stack((spans, np.full(len(spans), np.nan))).ravel()
+            label = escape(f"{finding['source'][:20]}: {finding['cause']}")
+            style = {"marker": {"size": 4, "color": COLOURS[4]}, "line": {"width": 4}, "showlegend": False}
+            if len(x):
+                traces.append(go.Scatter(x=x, y=[label] * len(x), name="", mode="lines+markers", **style))
+        if traces:
+            yield Panel("Faults", traces, {"type": "category", "tickfont": {"size": 10}})
+
+    def panels(self) -> Iterator[Panel]:
+        results = self.results
+        yield self.estimates("Forward velocity, m/s", {"vx": "vx"})
+        for panel, values in (
+            (self.estimates("Lateral velocity, m/s", {"vy": "vy"}), results["vy"]),
+            (self.estimates("Sideslip, deg", {"sideslip": "sideslip"}, DEGREES), DEGREES * results["sideslip"]),
+        ):
+            yield panel._replace(axis=_robust_range(values[self.valid]))
+        yield from self.errors("Velocity error against the reference, m/s", ("vx", "vy"))
+        if results.has("fy_f"):
+            yield self.estimates("Lateral forces, N", {"fy_f": "front", "fy_r": "rear"})
+            yield self.estimates("Peak grip, Fy / Fz", {"peak_grip_f": "front", "peak_grip_r": "rear"})
+        if results.has("fx_rl"):
+            yield self.estimates("Rear longitudinal forces, N", {"fx_rl": "left", "fx_rr": "right"})
+            split = self.line(
+                "right - left", np.where(self.valid, results["fx_rr"] - results["fx_rl"], np.nan), COLOURS[2]
+            )
+            yield Panel("Split of the rear force, N", [split], {})
+        if results.has("fx_f"):
+            yield self.estimates("Front longitudinal force, N", {"fx_f": "front"})
+            yield self.estimates("Share of the grip in use", {"grip_use_f": "front", "grip_use_r": "rear"})
+        if wheels := {f"slip_ratio_{wheel}": wheel for wheel in WHEELS if results.has(f"slip_ratio_{wheel}")}:
+            slips = np.concatenate([100 * results[name][self.valid] for name in wheels])
+            yield self.estimates("Slip ratios, %", wheels, 100)._replace(axis=_robust_range(slips))
+        yield from self.errors("Force error against the reference, N", ("fy_f", "fy_r", "fx_rl", "fx_rr"))
+        yield from self.calibration()
+        yield from self.learned()
+        yield from self.fits()
+        yield from self.faults()
+
+
+def _robust_range(values: Array) -> dict[str, Any]:
+    """Keeps the wide first moments of a run from squashing the rest; a double click shows all."""
+    finite = np.abs(values[np.isfinite(values)])
+    size = 1.3 * float(np.percentile(finite, 99.8)) if len(finite) else 0
+    return {"range": [-size, size]} if size else {}
+
+
+def timeline(results: Results) -> go.Figure:
+    panels = list(_Timeline(results).panels())
+    heights = [
+        max(1.0, len(panel.traces) / 8) if panel.title.startswith(("Faults", "Fit", "Learned")) else 1.0
+        for panel in panels
+    ]
+    titles = [panel.title for panel in panels]
+    figure = make_subplots(
+        len(panels),
+        1,
+        shared_xaxes=True,
+        subplot_titles=titles,
+        vertical_spacing=0.3 / sum(heights),
+        row_heights=heights,
+    )
+    for row, panel in enumerate(panels, start=1):
+        suffix = str(row) if row > 1 else ""
+        for trace in panel.traces:
+            figure.add_trace(trace.update(legend=f"legend{suffix}"), row, 1)
+        figure.update_yaxes(row=row, col=1, **panel.axis)
+        top = figure.layout[f"yaxis{suffix}"].domain[1]
+        figure.update_layout({f"legend{suffix}": {"y": top, "yanchor": "top", "x": 1.01}})
+    figure.update_xaxes(showticklabels=True, ticksuffix=" s", range=[0, max(results.time[-1], 1)])
+    return figure.update_layout(height=_PANEL_PX * sum(heights) + 60, hovermode="x")

@@ -1,0 +1,55 @@
+"""Each axle's force against its slip angle under the learned curve, and the g-g diagram."""
+
+import casadi as ca
+import numpy as np
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from rage_xy_ros.core.samples import Array
+from rage_xy_ros.models.tire import PARAMETERS, magic_formula
+from rage_xy_ros.models.vehicle import G
+from rage_xy_ros.tools.report.data import Results
+from rage_xy_ros.tools.report.timeline import COLOURS, DEGREES
+
+_DOTS = 3000
+_AXLES = {"f": "Front axle", "r": "Rear axle"}
+
+
+def _dots(results: Results, x: Array, y: Array, first: bool) -> go.Scatter:
+    usable = np.flatnonzero((results["status"] < 2) & (results["vx"] > 2) & np.isfinite(x + y))
+    kept = usable[:: len(usable) // _DOTS + 1]
+    marker = {"size": 3, "color": results.time[kept].astype(np.float32), "coloraxis": "coloraxis", "opacity": 0.7}
+    return go.Scatter(x=x[kept], y=y[kept], mode="markers", marker=marker, name="estimates", showlegend=first)
+
+
+def _curves(results: Results, axle: str) -> list[go.Scatter]:
+    """The last curve: solid as far as it was learned, dashed where it is extrapolated."""
+    last = np.flatnonzero(np.isfinite(results[f"pacejka_{axle}_d"]))[-1]
+    curve = [float(results[f"pacejka_{axle}_{name}"][last]) for name in PARAMETERS]
+    seen = float(results[f"max_slip_{axle}"][last])
+    traces = []
+    for name, reach, dash in (("extrapolated", max(1.6 * seen, 0.1), "dash"), ("learned curve", seen, "solid")):
+        alpha = np.linspace(-reach, reach, 121)
+        grip = np.array(magic_formula(ca.DM(alpha), curve)).ravel()
+        line = {"color": COLOURS[4], "dash": dash, "width": 2 if dash == "solid" else 1}
+        traces.append(go.Scatter(x=DEGREES * alpha, y=grip, name=name, mode="lines", line=line, showlegend=axle == "f"))
+    return traces
+
+
+def tire_plots(results: Results) -> go.Figure:
+    axles = _AXLES if results.has("fy_f") else {}
+    figure = make_subplots(1, len(axles) + 1, subplot_titles=[*axles.values(), "g-g diagram"], horizontal_spacing=0.07)
+    for column, axle in enumerate(axles, start=1):
+        grip = results[f"fy_{axle}"] / results[f"fz_{axle}"]
+        for trace in (_dots(results, DEGREES * results[f"alpha_{axle}"], grip, axle == "f"), *_curves(results, axle)):
+            figure.add_trace(trace, 1, column)
+        figure.update_xaxes(title="slip angle, deg", row=1, col=column)
+        figure.update_yaxes(title="Fy / Fz", title_standoff=2, row=1, col=column)
+    column = len(axles) + 1
+    figure.add_trace(_dots(results, results["ay"] / G, results["ax"] / G, False), 1, column)
+    figure.update_xaxes(title="lateral, g (left turns on the left)", autorange="reversed", row=1, col=column)
+    figure.update_yaxes(
+        title="forward, g", title_standoff=2, scaleanchor=f"x{column if axles else ''}", row=1, col=column
+    )
+    colours = {"colorscale": "Viridis", "colorbar": {"title": "time, s", "thickness": 12}}
+    return figure.update_layout(height=430, coloraxis=colours, legend={"orientation": "h", "y": -0.2})

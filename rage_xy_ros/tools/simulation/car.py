@@ -1,0 +1,138 @@
+"""A four-wheel race car: load transfer, load-sensitive combined-slip tyres with relaxation, a differential.
+
+It shares no equation with the estimator, so that it can prove the estimator wrong.
+"""
+
+from bisect import bisect
+from dataclasses import dataclass
+from math import atan, cos, hypot, pi, sin, sqrt, tanh
+
+import numpy as np
+
+from rage_xy_ros.tools.simulation.flaws import FLAWLESS, Flaws
+
+G = 9.81
+MASS, YAW_INERTIA, HEIGHT = 760.0, 1100.0, 0.30
+LF, LR, TRACKS = 1.733, 1.382, (1.6, 1.55)
+RADIUS, WHEEL_INERTIAS = 0.3085, (1.4, 1.8)
+DRAG, DOWNFORCE, ROLLING = 0.75, (0.93, 1.41), 0.015  # the first two in N per (m/s)^2
+GEARS = tuple(2.818 * ratio for ratio in (3.083, 2.286, 1.7647, 1.421, 1.19, 1.036))
+BRAKE_GAIN, BRAKE_BIAS = 3e-4, 0.57
+_RPM = (1500, 3000, 4000, 5000, 6000, 7000, 7500)
+_FULL = (200, 357, 495, 554, 535, 481, 420)
+_CLOSED = (-15, -25, -32, -40, -48, -56, -60)
+_CORNERS = ((LF, TRACKS[0] / 2), (LF, -TRACKS[0] / 2), (-LR, TRACKS[1] / 2), (-LR, -TRACKS[1] / 2))
+_SLIP_STIFFNESS = 13.0  # the longitudinal B
+_TRAIL = 0.02
+
+
+def interpolate(x: float, points: tuple[float, ...], values: tuple[float, ...]) -> float:
+    i = min(max(bisect(points, x), 1), len(points) - 1)
+    share = min(max((x - points[i - 1]) / (points[i] - points[i - 1]), 0), 1)
+    return values[i - 1] + share * (values[i] - values[i - 1])
+
+
+@dataclass
+class Controls:
+    steer: float = 0.0
+    throttle: float = 0.0
+    braking: float = 0.0  # total brake torque, Nm
+
+
+class Car:
+    def __init__(self, rng: np.random.Generator, relaxation_m: float = 0.3, flaws: Flaws = FLAWLESS) -> None:
+        self._relaxation_m, self._flaws = relaxation_m, flaws
+        self.mass, self.drag = MASS * flaws.mass, DRAG * flaws.drag
+        self.downforce = [area * factor for area, factor in zip(DOWNFORCE, flaws.downforce, strict=True)]
+        self.usable_downforce = sum(DOWNFORCE) * min(flaws.downforce)  # the weaker axle sets the limit
+        grip, stiffness = rng.uniform(1.6, 1.75), rng.uniform(9.5, 12)
+        self.tires = ((stiffness, 1.5, grip, -0.3), (1.05 * stiffness, 1.45, 1.07 * grip, -0.1))  # B, C, D, E
+        self.engine_health = rng.uniform(0.96, 1.04)
+        self.vx = self.vy = self.yaw_rate = self.yaw_accel = self.distance = 0.0
+        self.sway = 0.0  # m/s by which the tyres move to the left of the centre of gravity, as the body rolls
+        self.ax = self.ay = 0.0  # specific force
+        self.lean_x = self.lean_y = 0.0  # the same, as far as the suspension has followed it
+        self.omega, self._alpha = [0.0] * 4, [0.0] * 4
+        self.fx, self.fy, self.fz = [0.0] * 4, [0.0] * 4, [MASS * G / 4] * 4
+        self.pressures = (0.0, 0.0)
+        self.gear, self.rpm, self.crank_torque = 1, float(_RPM[0]), 0.0
+
+    def torque_range(self) -> tuple[float, float]:
+        """At the rear axle, with the throttle closed and open."""
+        clutch = min(max((self.vx - 4) / 4, 0), 1)
+        ratio = GEARS[self.gear - 1] * 0.93
+        full = interpolate(self.rpm, _RPM, _FULL) * self.engine_factor(self.rpm)
+        return ratio * clutch * interpolate(self.rpm, _RPM, _CLOSED), ratio * full
+
+    def engine_factor(self, rpm: float) -> float:
+        return interpolate(rpm, (_RPM[0], _RPM[-1]), self._flaws.engine)
+
+    def step(self, dt: float, controls: Controls, grip: float, gravity: tuple[float, float], az: float) -> None:
+        """`gravity` is what an accelerometer at rest would read along x and y."""
+        self._load_wheels(dt, az)
+        drives = (0.0, 0.0, *self._drive(dt, controls.throttle))
+        front, rear = (controls.braking * share / 2 / BRAKE_GAIN for share in (BRAKE_BIAS, 1 - BRAKE_BIAS))
+        self.pressures = (front, rear)
+        force_x, force_y, moment = -self.drag * self.vx * abs(self.vx), 0.0, 0.0
+        for wheel, (x, y) in enumerate(_CORNERS):
+            c, s = (cos(controls.steer), sin(controls.steer)) if wheel < 2 else (1.0, 0.0)
+            along, across = self.vx - self.yaw_rate * y, self.vy + self.sway + self.yaw_rate * x
+            fx, fy = self._roll(wheel, dt, c * along + s * across, c * across - s * along, drives[wheel], grip)
+            force_x += c * fx - s * fy
+            force_y += s * fx + c * fy
+            moment += x * (s * fx + c * fy) - y * (c * fx - s * fy) - _TRAIL * fy
+        self.ax, self.ay = force_x / self.mass, force_y / self.mass
+        self.yaw_accel = moment / (YAW_INERTIA * self._flaws.yaw_inertia)
+        self.vx += dt * (self.ax - gravity[0] + self.yaw_rate * self.vy)
+        self.vy += dt * (self.ay - gravity[1] - self.yaw_rate * self.vx)
+        self.yaw_rate += dt * self.yaw_accel
+        self.distance += dt * self.vx
+
+    def _load_wheels(self, dt: float, az: float) -> None:
+        self.lean_x += dt / 0.04 * (self.ax - self.lean_x)
+        self.lean_y += dt / 0.04 * (self.ay - self.lean_y)
+        for axle, (lever, side) in enumerate(((LR, -1), (LF, 1))):
+            load = (
+                self.mass * (az * lever + side * self.lean_x * HEIGHT) / (LF + LR) + self.downforce[axle] * self.vx**2
+            )
+            across = self.mass * self.lean_y * HEIGHT / TRACKS[axle] / 2
+            self.fz[2 * axle], self.fz[2 * axle + 1] = max(load / 2 - across, 10), max(load / 2 + across, 10)
+
+    def _drive(self, dt: float, throttle: float) -> tuple[float, float]:
+        axle_rpm = (self.omega[2] + self.omega[3]) * 15 / pi
+        if axle_rpm * GEARS[self.gear - 1] > 6900 and self.gear < len(GEARS):
+            self.gear += 1
+        elif self.gear > 1 and axle_rpm * GEARS[self.gear - 2] < 6000:
+            self.gear -= 1
+        self.rpm = max(axle_rpm * GEARS[self.gear - 1], _RPM[0])
+        closed, full = self.torque_range()
+        wanted = closed + (full - closed) * interpolate(throttle, (0, 0.33, 0.66, 1), (0, 0.5, 0.8, 1))
+        self.crank_torque += dt / 0.025 * (wanted / GEARS[self.gear - 1] - self.crank_torque)
+        torque = self.crank_torque * GEARS[self.gear - 1] * self.engine_health
+        slip = self.omega[2] - self.omega[3]
+        transfer = self._flaws.locking * max(80, 0.5 * torque) * slip / sqrt(slip**2 + 3)
+        return (torque - transfer) / 2, (torque + transfer) / 2
+
+    def _roll(
+        self, wheel: int, dt: float, along: float, across: float, drive: float, grip: float
+    ) -> tuple[float, float]:
+        """Spin one wheel on, and give its forces in its own frame."""
+        b, c, d, e = self.tires[wheel // 2]
+        speed, load, omega = max(abs(along), 2.0), self.fz[wheel], self.omega[wheel]
+        self._alpha[wheel] += min(dt * max(speed, 20) / self._relaxation_m, 1) * (
+            -atan(across / speed) - self._alpha[wheel]
+        )
+        slip_x, slip_y = _SLIP_STIFFNESS * (omega * RADIUS - along) / speed, b * self._alpha[wheel]
+        slip = hypot(slip_x, slip_y) + 1e-9
+        peak = grip * d * load * (1.06 - 0.06 * load / 3000)
+        force = peak * sin(c * atan(slip - e * (slip - atan(slip)))) / slip
+        fx, fy = force * slip_x, force * slip_y
+        friction = BRAKE_GAIN * self.pressures[wheel // 2] + ROLLING * load * RADIUS
+        holding = tanh(2 * omega)
+        # Implicit in the wheel's speed, whose dynamics are far quicker than the step at a crawl.
+        damping = peak * c * _SLIP_STIFFNESS * RADIUS**2 / speed * (speed < 12) + 2 * friction * (1 - holding**2)
+        self.omega[wheel] += (
+            dt * (drive - friction * holding - fx * RADIUS) / (WHEEL_INERTIAS[wheel // 2] + dt * damping)
+        )
+        self.fx[wheel], self.fy[wheel] = fx, fy
+        return fx, fy

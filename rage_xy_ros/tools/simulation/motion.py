@@ -1,0 +1,79 @@
+"""The simulated run as a series of true states."""
+
+from collections.abc import Iterator
+from math import pi, radians, sin
+from typing import NamedTuple
+
+import numpy as np
+
+from rage_xy_ros.tools.simulation.car import HEIGHT, Car, G
+from rage_xy_ros.tools.simulation.driver import COURSES, Driver, Track
+from rage_xy_ros.tools.simulation.manoeuvres import ManoeuvreDriver
+from rage_xy_ros.tools.simulation.scenario import Scenario
+
+STEP_NS = 2_000_000
+_DT = STEP_NS / 1e9
+_DRIVER_EVERY = 5
+_RESONANCE_RAD_S, _DAMPING = 2 * pi * 14, 0.1  # the wheels hopping
+
+
+class Moment(NamedTuple):
+    tick: int
+    time: float
+    car: Car
+    steer: float
+    throttle: float
+    rates: tuple[float, float, float]
+    az: float
+    grip: float
+    felt_y: float  # what the accelerometer feels beside the tyres' force: gravity on a rolled body, and its shaking
+    vy: float  # with that shaking
+
+
+class _Shaking:
+    """The body's sideways vibration: a resonance that the road excites. It is real motion, not sensor noise."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._rng = np.random.default_rng([scenario.seed, 3])
+        self._kick = scenario.vibration_mps2 * (4 * _DAMPING * _RESONANCE_RAD_S * _DT) ** 0.5
+        self.velocity = self.acceleration = 0.0
+
+    def step(self, speed: float) -> None:
+        if self._kick:
+            pull = _RESONANCE_RAD_S * (2 * _DAMPING * self.acceleration + _RESONANCE_RAD_S * self.velocity)
+            self.acceleration += self._kick * min(abs(speed) / 20, 1) * self._rng.standard_normal() - _DT * pull
+            self.velocity += _DT * self.acceleration
+
+
+def drive(scenario: Scenario, rng: np.random.Generator) -> Iterator[Moment]:
+    """`car` is the same object in every moment: read it before asking for the next."""
+    car, on_course = Car(rng, scenario.relaxation_m, scenario.actual_flaws), scenario.manoeuvre in COURSES
+    track = Track(rng, scenario.hills_deg, scenario.manoeuvre if on_course else "lap")
+    driver = (
+        Driver(track, car, gently=scenario.manoeuvre == "skidpad")
+        if on_course
+        else ManoeuvreDriver(scenario.manoeuvre, car)
+    )
+    shaking, roll_gradient = _Shaking(scenario), radians(scenario.roll_deg_g) / G
+    gx = gy = roll = 0.0
+    for tick in range(round(scenario.duration_s / _DT)):
+        time = tick * _DT
+        if tick % _DRIVER_EVERY == 0:
+            driver.drive(time, _DRIVER_EVERY * _DT, min(scenario.grip(time), scenario.grip(time + 4)))
+        slope, bank = track.tilt_at(car.distance)
+        rolling = (roll_gradient * car.lean_y - roll) / 0.1
+        roll, car.sway = roll + _DT * rolling, HEIGHT * rolling
+        shaking.step(car.vx)
+        next_gx, next_gy = G * sin(slope), G * sin(bank + roll)
+        gz = (G**2 - gx**2 - gy**2) ** 0.5
+        # The roll and pitch rates that turn gravity, as the body sees it, in just that way.
+        roll_rate = ((next_gy - gy) / _DT + car.yaw_rate * gx) / gz
+        pitch_rate = (car.yaw_rate * gy - (next_gx - gx) / _DT) / gz
+        gx, gy = next_gx, next_gy
+        az, grip = gz - pitch_rate * car.vx + roll_rate * car.vy, scenario.grip(time)
+        car.step(_DT, driver.controls, grip, (gx, G * sin(bank)), az)
+        controls = driver.controls
+        rates, felt_y = (roll_rate, pitch_rate, car.yaw_rate), gy - G * sin(bank) + shaking.acceleration
+        yield Moment(
+            tick, time, car, controls.steer, controls.throttle, rates, az, grip, felt_y, car.vy + shaking.velocity
+        )

@@ -1,0 +1,60 @@
+"""What happens in one simulated run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from rage_xy_ros.core.errors import UserError, nearest
+from rage_xy_ros.tools.simulation.flaws import Flaws, draw_flaws
+
+# Position from the centre of gravity in m, boresight yaw in degrees, and scan phase in s.
+RADARS = {
+    "front": ((1.6, 0.0, 0.2), 0.0, 0.008),
+    "left": ((0.3, 0.4, 0.3), 90.0, 0.036),
+    "right": ((0.3, -0.4, 0.3), -90.0, 0.052),
+    "back": ((-2.3, 0.0, 0.1), 180.0, 0.020),
+}
+EPOCH_NS = 1_700_000_000 * 10**9
+
+
+@dataclass(frozen=True)
+class Scenario:
+    seed: int = 0
+    duration_s: float = 60.0
+    mount_errors_deg: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # yaw, pitch
+    grip_changes: Sequence[tuple[float, float]] = ()  # time, share of dry grip from then on
+    radar_delay_s: float = 0.085
+    hills_deg: float = 0.0
+    record_from_s: float = 0.0  # later than 0 for a start at speed
+    blackouts: Sequence[tuple[float, float]] = ()  # of all radars: from, until
+    traffic: Sequence[tuple[str, float, float, float]] = ()  # radar, from, until, share of the scan
+    knocks: Sequence[tuple[str, float, float]] = ()  # radar, time, yaw in degrees
+    radar_positions: Mapping[str, Sequence[float]] = field(default_factory=dict)  # where they differ from RADARS
+    points_per_scan: int = 300
+    wrap_period_mps: float = 48.0
+    manoeuvre: str = "lap"  # or skidpad, autocross, oval, straight, sweep, drift or spin
+    relaxation_m: float = 0.3
+    roll_deg_g: float = 0.225  # a race car's; a saloon rolls 4
+    vibration_mps2: float = 0.0  # of the body itself, at its resonance; the IMU's own noise comes on top
+    flaws: Flaws | None = None  # None draws them from the seed
+
+    def __post_init__(self) -> None:
+        for name in self.mount_errors_deg.keys() - RADARS.keys():
+            raise UserError(f"the simulated car has no radar {name}; {nearest(name, RADARS)}")
+        if not all(0.3 <= factor <= 1.2 for _, factor in self.grip_changes):
+            raise UserError("a grip factor must lie between 0.3 and 1.2")
+
+    @property
+    def actual_flaws(self) -> Flaws:
+        return self.flaws or draw_flaws(self.seed, RADARS)
+
+    def grip(self, time: float) -> float:
+        grip = 1.0
+        for start, factor in self.grip_changes:
+            grip += (factor - grip) * min(max((time - start) / 2, 0), 1)  # over two seconds
+        return grip
+
+    def mount_deg(self, radar: str, time: float) -> tuple[float, float]:
+        """True yaw and pitch."""
+        yaw, pitch = self.mount_errors_deg.get(radar, (0.0, 0.0))
+        knocked = sum(angle for name, at, angle in self.knocks if name == radar and time >= at)
+        return RADARS[radar][1] + yaw + knocked, pitch

@@ -1,0 +1,131 @@
+"""The simulated car's sensors, with biases, gain errors, vibration, clutter and traffic."""
+
+from copy import copy
+from math import cos, radians, sin
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.spatial.transform import Rotation
+
+from rage_xy_ros.bags.types import known_types, new_message
+from rage_xy_ros.core.samples import SECOND, WHEEL_SPEEDS, Array
+from rage_xy_ros.tools.simulation.motion import Moment
+from rage_xy_ros.tools.simulation.scenario import RADARS, Scenario
+
+_IMU_AHEAD_M = 0.35
+_GHOSTS = 0.1
+_CLOUD_FIELDS = ("x", "y", "z", "doppler", "wrap_period")
+
+
+def header(stamp_ns: int, frame: str = "") -> Any:
+    types = known_types().types
+    return types["std_msgs/msg/Header"](types["builtin_interfaces/msg/Time"](*divmod(stamp_ns, SECOND)), frame)
+
+
+def vector(values: Array) -> Any:
+    return known_types().types["geometry_msgs/msg/Vector3"](*values.tolist())
+
+
+def cloud(stamp_ns: int, frame: str, columns: dict[str, Array]) -> Any:
+    table = np.column_stack(list(columns.values())).astype("<f4")
+    fields = [known_types().types["sensor_msgs/msg/PointField"](name, 4 * i, 7, 1) for i, name in enumerate(columns)]
+    sizes = {"height": 1, "width": len(table), "point_step": 4 * len(columns), "row_step": table.nbytes}
+    data = table.reshape(-1).view(np.uint8)
+    return new_message("sensor_msgs/msg/PointCloud2", header=header(stamp_ns, frame), fields=fields, data=data, **sizes)
+
+
+class Sensors:
+    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        self._scenario, self._rng = scenario, rng
+        self._flaws = flaws = scenario.actual_flaws
+        onto_car = Rotation.from_euler("xyz", flaws.imu_turned_deg, degrees=True).as_matrix()
+        self._imu_map = np.array(flaws.imu_gains)[:, None] * block_diag(onto_car.T, onto_car.T)
+        self._imu_bias = rng.normal(0, np.repeat([0.1, 0.002], 3))
+        self._imu = new_message("sensor_msgs/msg/Imu")
+        self._imu_noise = np.repeat([0.7, 0.008], 3)
+        self._imu_drift = np.repeat([2e-4, 5e-6], 3)
+        self.steering_offset = rng.normal(0, 0.002) + radians(flaws.steering_offset_deg)
+        self._wheel_gains, self.brake_gains, self._load_gains = (
+            rng.uniform(1 - e, 1 + e, 4) for e in (0.003, 0.04, 0.03)
+        )
+
+    def imu(self, stamp_ns: int, now: Moment) -> Any:
+        car, noise = now.car, self._rng.standard_normal((2, 6))
+        force = (car.ax - _IMU_AHEAD_M * car.yaw_rate**2, car.ay + now.felt_y + _IMU_AHEAD_M * car.yaw_accel, now.az)
+        self._imu_bias += self._imu_drift * noise[0]
+        values = (
+            self._imu_map @ [*force, *now.rates] + self._imu_bias + (0.12 + car.vx / 75) * self._imu_noise * noise[1]
+        )
+        message = copy(self._imu)  # it shares the fields that stay zero
+        message.header = header(stamp_ns, "imu")
+        message.linear_acceleration, message.angular_velocity = vector(values[:3]), vector(values[3:])
+        return message
+
+    def joints(self, stamp_ns: int, now: Moment) -> Any:
+        position, velocity = np.zeros(5), np.zeros(5)
+        position[0] = self._flaws.steering_gain * now.steer + self.steering_offset + self._rng.normal(0, 1e-4)
+        grown = 1 + self._flaws.tire_growth * (now.car.vx / 70) ** 2
+        speeds = now.car.omega * self._wheel_gains / grown + self._rng.normal(0, 0.08, 4)
+        velocity[1:] = np.where(np.abs(speeds) > 0.5, speeds, 0)
+        joints = {"name": ["steering", *WHEEL_SPEEDS], "position": position, "velocity": velocity}
+        return new_message("sensor_msgs/msg/JointState", header=header(stamp_ns), **joints)
+
+    def signals(self, stamp_ns: int, now: Moment) -> Any:
+        car, rng, flaws = now.car, self._rng, self._flaws
+        bites = [flaws.brakes * (1 + flaws.brake_swing * sin(now.time / 6 + phase)) for phase in (0, 1.5)]
+        return new_message(
+            "rage_xy_ros/msg/SimulatedSignals",
+            header=header(stamp_ns),
+            gear=car.gear,
+            throttle=now.throttle,
+            engine_rpm=car.rpm + rng.normal(0, 15),
+            brake_pressure=np.repeat(np.divide(car.pressures, bites), 2) * self.brake_gains + rng.normal(0, 8e3, 4),
+            wheel_load=car.fz * self._load_gains + rng.normal(0, 100, 4),
+        )
+
+    def truth(self, stamp_ns: int, now: Moment) -> Any:
+        car = now.car
+        motion = {"vx": car.vx, "vy": now.vy, "yaw_rate": car.yaw_rate, "steer": now.steer, "grip": now.grip}
+        forces = {"fy_f": car.fy[0] + car.fy[1], "fy_r": car.fy[2] + car.fy[3], "fx_rl": car.fx[2], "fx_rr": car.fx[3]}
+        loads = {"fz_f": car.fz[0] + car.fz[1], "fz_r": car.fz[2] + car.fz[3]}
+        return new_message("rage_xy_ros/msg/SimulatedTruth", header=header(stamp_ns), **motion, **forces, **loads)
+
+    def radar(self, name: str, stamp_ns: int, now: Moment) -> Any:
+        scenario, rng = self._scenario, self._rng
+        position, nominal_yaw, _ = RADARS[name]
+        (p, q, r), (x, y, z) = now.rates, scenario.radar_positions.get(name, position)
+        velocity = np.array([now.car.vx + q * z - r * y, now.vy + r * x - p * z, p * y - q * x])
+        count = round(scenario.points_per_scan * rng.uniform(0.75, 1.25))
+        distance = rng.uniform(4, 70, count)
+        azimuth, elevation = rng.uniform(-1.2, 1.2, count), np.minimum(rng.uniform(-0.5, 5, count) / distance, 0.3)
+        cars = int(count * sum(part for n, a, b, part in scenario.traffic if n == name and a <= now.time < b))
+        azimuth[:cars], elevation[:cars] = rng.normal(-0.1, 0.12, cars), rng.normal(0, 0.02, cars)
+        bearings = _unit(azimuth + radians(nominal_yaw), elevation)
+        doppler = -bearings @ velocity
+        doppler[:cars] *= 0.05  # they travel with us
+        doppler += rng.normal(0, 0.015) + 0.07 * rng.standard_t(4, count)
+        doppler = np.where(rng.random(count) < _GHOSTS, rng.uniform(-70, 70, count), doppler)
+        angles = np.array([*scenario.mount_deg(name, now.time), 0]) + rng.normal(0, 0.03, 3)
+        ahead, left, up = _into_sensor(bearings.T, *np.radians(angles).tolist())
+        azimuth = np.arctan2(left, ahead)
+        azimuth += radians(self._flaws.bends_deg.get(name, 0)) * np.sin(2 * azimuth)
+        doppler *= self._flaws.doppler_gains.get(name, 1)
+        seen = _unit(azimuth + rng.normal(0, 0.003, count), np.arcsin(up) + rng.normal(0, 0.005, count))
+        if period := scenario.wrap_period_mps:
+            doppler -= period * np.rint(doppler / period)
+        table = np.column_stack((seen * distance[:, None], doppler, np.full(count, period)))[rng.permutation(count)]
+        return cloud(stamp_ns, f"radar_{name}", dict(zip(_CLOUD_FIELDS, table.T, strict=True)))
+
+
+def _into_sensor(vectors: Array, yaw: float, pitch: float, roll: float) -> tuple[Array, Array, Array]:
+    """Undoes the three turns one by one, which is far quicker than scipy."""
+    x, y, z = vectors
+    x, y = cos(yaw) * x + sin(yaw) * y, cos(yaw) * y - sin(yaw) * x
+    z, x = cos(pitch) * z + sin(pitch) * x, cos(pitch) * x - sin(pitch) * z
+    return x, cos(roll) * y + sin(roll) * z, cos(roll) * z - sin(roll) * y
+
+
+def _unit(azimuth: Array, elevation: Array) -> Array:
+    flat = np.cos(elevation)
+    return np.column_stack((flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)))

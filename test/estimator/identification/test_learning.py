@@ -1,0 +1,109 @@
+"""Learning a car's errors: what is learned, what must not be, and what is kept."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from harness import faults
+from harness.runs import play, rms
+from harness.scenarios import ok_beyond_3_std, true_slip
+from harness.truths import deviations_off, true_figures
+from rage_xy_ros.config import saved_state
+from rage_xy_ros.config.figures import car_figures, priors, sensor_figures
+from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.estimate import Status
+from rage_xy_ros.core.samples import Learned
+from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.tools.simulation.flaws import Flaws
+from rage_xy_ros.tools.simulation.recording import record
+from rage_xy_ros.tools.simulation.scenario import RADARS
+from support import LAP, since, until
+
+EXTREME = Flaws(
+    radar_late_s={"front": 0.1, "left": 0.08, "right": 0.0, "back": -0.02},
+    radar_drift=2e-4,
+    imu_turned_deg=(-2, 2, -2),
+    signals_late_s=-0.02,
+    steering_offset_deg=-5,
+    engine=(0.7, 0.7),
+    brakes=1.3,
+)
+
+
+def test_large_flaws_are_learned_and_are_no_fault(profile):
+    pipeline, scenario = Pipeline(profile), replace(LAP, flaws=EXTREME)
+    run = play(pipeline, record(scenario))
+    assert max(map(abs, deviations_off(pipeline.learned, true_figures(profile, scenario)).values())) < 3
+    assert max(pipeline.learned[f"radar_{name}_delay"].std for name in RADARS) < 0.004
+    assert {finding.cause for finding in pipeline.health.findings.values()} <= {"outlier"}
+    assert ok_beyond_3_std(run) < 0.03 and run.between(12).ok_share == 1 and rms(run.between(12).velocity_error) < 0.04
+    steered = run.between(2)
+    error = np.abs(steered["alpha_f"] - true_slip(steered, "f"))
+    assert error[steered["lateral_status"] == Status.OK].max() < np.radians(1) < error.max()
+    assert np.mean(error > 3 * steered["alpha_f_std"]) < 0.02
+
+
+def test_nothing_wanders_at_a_steady_speed_on_a_straight(profile):
+    pipeline, scenario = Pipeline(profile), replace(LAP, manoeuvre="straight", duration_s=75, points_per_scan=60)
+    messages = list(record(scenario))
+    play(pipeline, until(messages, 30))
+    before = pipeline.learned
+    play(pipeline, since(messages, 30))
+    for name, (value, std) in pipeline.learned.items():
+        assert abs(value - before[name].value) < before[name].std, name
+        assert not name.endswith(("_delay", "steering_gain", "imu_yaw")) or std > 0.8 * before[name].std, name
+
+
+@pytest.mark.parametrize(
+    "fault", ["steering flipped", "brakes in bar", "throttle dead", "wheels in km/h", "gyro dead", "accel in g"]
+)
+def test_a_fault_is_not_learned(profile, lap, fault):
+    pipeline = Pipeline(profile)
+    play(pipeline, (faults.SINGLE | faults.SEVERE)[fault].inject(until(since(lap, 6), 23), start=9))
+    assert max(map(abs, deviations_off(pipeline.learned, true_figures(profile, LAP)).values())) < 3
+
+
+def test_trouble_in_the_drivetrain_lowers_only_its_own_status(profile, lap):
+    run = play(Pipeline(profile), faults.SINGLE["throttle dead"].inject(until(lap, 9), start=4)).between(5)
+    assert run.ok_share == 1 and (run["lateral_status"] == Status.OK).all()
+    assert Status.OK not in run["longitudinal_status"]
+
+
+def test_restored_figures_that_no_longer_hold_are_learned_anew(profile, lap):
+    pipeline = Pipeline(profile)
+    pipeline.calibration.reset((), {f"radar_{name}_delay": Learned(0.06, 0.001) for name in RADARS})
+    pipeline.mhe.car.restore({"steering_offset": Learned(0.06, 0.0004)})
+    run = play(pipeline, lap).between(22)
+    assert max(map(abs, deviations_off(pipeline.learned, true_figures(profile, LAP)).values())) < 3
+    assert run.ok_share == 1 and rms(run.velocity_error) < 0.04
+
+
+def test_a_prior_of_zero_learns_nothing(lap):
+    fixed = {"uncertainty.steering_offset_deg": 0.0, "uncertainty.engine": 0.0, "radars.front.delay_std_s": 0.0}
+    pipeline = Pipeline(load_profile("simulator", fixed))
+    play(pipeline, until(lap, 6))
+    learned = pipeline.learned
+    assert [learned[name] for name in ("steering_offset", "engine_gain_3", "radar_front_delay")] == [
+        (0, 0),
+        (1, 0),
+        (0, 0),
+    ]
+    assert 0 < learned["radar_back_delay"].std < 0.02
+
+
+def test_saved_figures_return_only_to_the_keys_that_they_correct(profile, tmp_path):
+    path, figures = tmp_path / "figures.json", sensor_figures(profile) | car_figures(profile)
+    learned = {name: Learned(value + std / 2, std / 4) for name, (value, std) in priors(figures).items()}
+    saved_state.save_figures(path, profile, figures, learned)
+    assert saved_state.load_figures(path, profile, figures) == learned
+    changed = load_profile("simulator", {"radars.front.time_offset_s": -0.03, "signals.steering.scale": 1.1})
+    lost = learned.keys() - saved_state.load_figures(path, changed, figures).keys()
+    assert lost == {"radar_front_delay", "steering_gain", "steering_offset"}
+    content = json.loads(path.read_text())
+    content["figures"]["brake_gain"]["value"] = 9.0
+    path.write_text(json.dumps(content))
+    with pytest.raises(UserError, match="refused and left as it is: brake_gain"):
+        saved_state.load_figures(path, profile, figures)

@@ -1,0 +1,97 @@
+"""The equations against closed forms, scipy and finite differences."""
+
+from math import exp, sin
+
+import casadi as ca
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+from scipy.spatial.transform import Rotation
+
+from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.core.rotations import from_euler, to_euler
+from rage_xy_ros.estimator.factors.catalogue import formulate
+from rage_xy_ros.models import drivetrain, tire, vehicle
+from rage_xy_ros.models.smooth import lookup
+
+
+@pytest.mark.parametrize("curve", [(11, 1.5, 1.6, -0.5, 0, 0), (20, 1.9, 1.0, 0.6, 0, 0), (8, 1.2, 2.0, -1.8, 0, 0)])
+def test_peak_and_slope_are_those_of_the_curve(curve):
+    peak = minimize_scalar(lambda alpha: -tire.magic_formula(alpha, curve), bounds=(0, 1), options={"xatol": 1e-9})
+    assert tire.peak_slip(curve) == pytest.approx(peak.x, rel=1e-4)
+    assert -peak.fun == pytest.approx(curve[2])
+    assert tire.cornering_slope(curve) == pytest.approx(tire.magic_formula(1e-7, curve) / 1e-7)
+
+
+def test_loads_carry_the_weight_and_balance_the_pitching_moment(profile):
+    car = profile.vehicle
+    front, rear = vehicle.axle_loads(car, 0, -10)
+    assert front + rear == pytest.approx(760 * 9.81)
+    assert front * car.lf_m - rear * car.lr_m == pytest.approx(760 * 10 * 0.3)
+    assert sum(vehicle.axle_loads(car, 50, 0)) - 760 * 9.81 == pytest.approx(0.6 * 3.9 * 2500)
+
+
+def test_rolling_without_slip_has_no_slip_angles(profile):
+    car, vx, rate = profile.vehicle, 10, 0.5
+    steer = np.arctan(car.wheelbase_m * rate / vx)
+    assert vehicle.slip_angles(car, vx, car.lr_m * rate, rate, steer) == pytest.approx((0, 0))
+
+
+def test_gravity_turns_as_a_rotating_body_sees_it():
+    attitude, rates, dt = Rotation.from_euler("xy", [0.08, -0.05]), np.array([0.1, -0.2, 0.7]), 1e-6
+    before, after = (r.inv().apply([0, 0, 9.81]) for r in (attitude, attitude * Rotation.from_rotvec(rates * dt)))
+    assert vehicle.gravity_rates(*before[:2], *rates) == pytest.approx(((after - before) / dt)[:2], rel=1e-4)
+
+
+def test_losses_and_both_forms_of_the_rear_force(profile):
+    car, train = profile.vehicle, profile.drivetrain
+    assert vehicle.aero_drag(car, -10) == pytest.approx(-75)
+    assert vehicle.rolling_loss(car, 1000, 4) == pytest.approx(15 * exp(-0.5))
+    assert vehicle.cornering_loss(1000, 2000, 0.1, 0.05) == pytest.approx(1000 * sin(0.1) + 2000 * sin(0.05))
+    assert drivetrain.rear_force_driving(car, train, 2, 100) == pytest.approx(2 * (760 + 6.4 / 0.3085**2) + 100)
+    assert drivetrain.rear_force_braking(car, train, -10, 100) == pytest.approx(0.43 * -7500)
+
+
+def test_engine_map_and_gears(profile):
+    train = profile.drivetrain
+    assert drivetrain.crank_torque(train, 4500, 1, 30) == pytest.approx((495 + 554) / 2)
+    assert drivetrain.crank_torque(train, 5000, 0.33, 30) == pytest.approx((554 - 40) / 2)
+    assert drivetrain.crank_torque(train, 1500, 0, 2) == 0
+    assert drivetrain.axle_torque(train, 100, 2) == pytest.approx(100 * 2.286 * 2.818 * 0.93)
+    assert drivetrain.axle_torque(train, 100, 0) == drivetrain.axle_torque(train, 100, 9) == 0
+    for x in (-5, 0.5, 2, 99):
+        assert lookup(x, [0, 1, 3], [4, 2, 8]) == pytest.approx(np.interp(x, [0, 1, 3], [4, 2, 8]))
+
+
+def test_the_differential_rules(profile):
+    train = profile.drivetrain
+    assert float(drivetrain.transfer_by_yaw_rate(train, 1000, -0.5)) == -500
+    assert float(drivetrain.transfer_by_yaw_rate(train, -300, 0.5)) == 80
+    assert float(drivetrain.transfer_by_yaw_rate(train, 1000, 0)) == 0
+    assert float(drivetrain.transfer_by_wheel_speeds(train, 1000, 130, 100)) == pytest.approx(500)
+
+
+@pytest.mark.parametrize("formulation", ["extended", "paper"])
+@pytest.mark.parametrize("vx", [0, 1e-9, 0.3, -0.3, -8, 70])
+def test_residuals_and_derivatives_are_finite_and_right_at_any_speed(formulation, vx):
+    problem = formulate(load_profile("simulator", {"estimator.formulation": formulation}))
+    stage, rng = problem.stage, np.random.default_rng(0)
+    variables = ca.vertcat(*stage.variables)
+    evaluate = ca.Function("f", [variables, stage.inputs], [stage.residuals, ca.jacobian(stage.residuals, variables)])
+    state = np.r_[vx, rng.normal(0, 0.1, len(problem.states) - 1)]
+    point, inputs = (
+        np.r_[state, state, problem.parameters.column("initial")],
+        rng.uniform(0.01, 0.09, (1, len(problem.inputs))),
+    )
+    value, jacobian = (np.array(part) for part in evaluate(point, *inputs))
+    assert np.isfinite(value).all() and np.isfinite(jacobian).all()
+    step = 1e-7 * rng.normal(size=len(point))
+    ahead, behind = (np.array(evaluate(point + sign * step, *inputs)[0]).ravel() for sign in (1, -1))
+    assert (ahead - behind) / 2 == pytest.approx(jacobian @ step, rel=1e-4, abs=1e-9)
+
+
+def test_rotations_agree_with_scipy():
+    for angles in np.random.default_rng(0).uniform(-1.5, 1.5, (20, 3)):
+        expected = Rotation.from_euler("ZYX", angles[::-1])
+        assert from_euler(*angles) == pytest.approx(expected.as_matrix())
+        assert to_euler(expected.as_matrix()) == pytest.approx(angles)

@@ -1,0 +1,134 @@
+"""The structured solver against IPOPT and dense linear algebra."""
+
+import casadi as ca
+import numpy as np
+import pytest
+
+from harness.oracle import Ipopt, snapshot, step_residuals
+from harness.runs import play, rms
+from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.core.estimate import Status
+from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.solver.arrival import Drift, Prior
+from support import since, until
+
+# The true grip is higher, so these bounds bite.
+TIGHT = {f"tires.{axle}.upper": [11.2, 1.52, 1.5, 0.9, 0.01, 0.1] for axle in ("front", "rear")}
+TIGHT |= {"estimator.without": ["learning_apart"]}  # so that the curves are in the window
+
+
+def in_a_corner(lap, settings):
+    pipeline = Pipeline(load_profile("simulator", settings))
+    play(pipeline, until(since(lap, 7), 11.5))
+    return pipeline
+
+
+def converge(problem):
+    problem.solver.solve(100, tolerance=1e-7)
+    return problem.window.values.copy()
+
+
+def dense_covariance(problem):
+    """The inverse of J'J, with J from CasADi over the whole window."""
+    window, step, data = problem.window, step_residuals(problem), snapshot(problem)
+    x = ca.SX.sym("x", len(window.values))
+    states, parameters = ca.reshape(x[: window.states.size], -1, window.steps + 1), x[window.states.size :]
+    residuals = [data.prior @ ca.vertcat(states[:, 0], parameters, 1)]
+    for k, doppler in enumerate(data.doppler):
+        residuals.append(step(states[:, k], states[:, k + 1], parameters, data.inputs[k + 1], doppler))
+    jacobian = np.array(ca.Function("j", [x], [ca.jacobian(ca.vertcat(*residuals), x)])(window.values))
+    scale = np.linalg.norm(jacobian, axis=0)
+    return np.linalg.inv((jacobian / scale).T @ (jacobian / scale)) / scale / scale[:, None]
+
+
+@pytest.mark.parametrize("formulation", ["extended", "paper"])
+def test_agrees_with_ipopt_with_bounds_active(lap, formulation):
+    problem = in_a_corner(lap, TIGHT | {"estimator.formulation": formulation}).mhe.problem
+    window = problem.window
+    window.states[:, :2] += 0.3
+    window.parameters[-12:] = problem.parameters.column("initial")[-12:] * 0.9
+    oracle = Ipopt(problem, tol=1e-9, bound_relax_factor=0)
+    expected, ours = oracle.solve(snapshot(problem)), converge(problem)
+    assert oracle.converged
+    assert ((ours == window.lower) | (ours == window.upper)).sum() >= 2
+    assert np.abs((ours - expected) / np.sqrt(np.diag(dense_covariance(problem)))).max() < 1e-2
+    assert ours[: window.states.size : len(problem.states)] == pytest.approx(
+        expected[: window.states.size : len(problem.states)], abs=1e-5
+    )
+
+
+def test_one_warm_update_is_as_good_as_convergence(lap):
+    problem = in_a_corner(lap, {}).mhe.problem
+    quick, converged = problem.window.values.copy(), converge(problem)
+    assert np.abs((quick - converged) / np.sqrt(np.diag(dense_covariance(problem)))).max() < 0.1
+
+
+def test_covariance_is_the_dense_inverse(lap):
+    problem = in_a_corner(lap, {}).mhe.problem
+    converge(problem)
+    ours = problem.solver.covariance
+    expected = dense_covariance(problem)[-len(ours) :, -len(ours) :]
+    stds = np.sqrt(np.diag(expected))
+    assert np.abs((ours - expected) / stds / stds[:, None]).max() < 1e-4
+
+
+def test_marginalising_loses_nothing(lap, monkeypatch):
+    """With the new step's random walk as the only news, the nodes that stay keep their values and covariance."""
+    monkeypatch.setattr(Drift, "__call__", lambda self, prior, seconds: prior)
+    problem = in_a_corner(lap, {"disabled": ["steering", "gear"], "estimator.without": ["gravity"]}).mhe.problem
+    n, nodes = len(problem.states), problem.window.states.size
+    before, spread = converge(problem), np.diag(dense_covariance(problem))
+    problem.advance()
+    problem.window.update_inputs()
+    after, new_spread = converge(problem), np.diag(dense_covariance(problem))
+    assert np.abs((after[: nodes - n] - before[n:nodes]) / np.sqrt(spread[n:nodes])).max() < 1e-4
+    assert new_spread[: nodes - n] == pytest.approx(spread[n:nodes], rel=1e-4)
+
+
+def test_drift_adds_the_random_walk_and_saturates(lap):
+    parameters = in_a_corner(lap, {}).mhe.problem.parameters
+    drift, start = Drift(parameters), parameters.column("std") ** 2
+    prior = Prior.from_moments(parameters.column("initial"), np.diag(1e-9 * start))
+    assert np.diag(drift(prior, 0.1).moments()[1]) == pytest.approx(
+        0.1 * parameters.column("walk") ** 2 + 1e-9 * start, rel=0.02
+    )
+    for _ in range(2000):
+        prior = drift(prior, 1.0)
+    assert (np.diag(prior.moments()[1]) < 1.001 * start).all()
+
+
+def test_random_bounds_are_kept_and_are_optimal(lap):
+    problem = in_a_corner(lap, {}).mhe.problem
+    window, rng, oracle = problem.window, np.random.default_rng(0), Ipopt(problem, tol=1e-9, bound_relax_factor=0)
+    free, stds = converge(problem), np.sqrt(np.diag(dense_covariance(problem)))
+    for _ in range(10):
+        window.lower[:], window.upper[:], window.values[:] = free - 100 * stds, free + 100 * stds, free
+        above, below = rng.choice(len(free), (2, 4), replace=False)
+        window.lower[above] = (free + rng.uniform(-1, 1, len(free)) * stds)[above]
+        window.upper[below] = (free + rng.uniform(-1, 1, len(free)) * stds)[below]
+        expected, ours = oracle.solve(snapshot(problem)), converge(problem)
+        assert (window.lower <= ours).all() and (ours <= window.upper).all()
+        assert np.abs((ours - expected) / stds).max() < 1e-2
+
+
+def test_a_failed_solve_is_flagged_and_the_prior_survives(lap):
+    pipeline = in_a_corner(lap, {})
+    tires = pipeline.mhe.tires.memory.parameters
+    pipeline.mhe.problem.window.add_direct(8, np.nan)
+    after = play(pipeline, until(since(lap, 11.5), 11.6))
+    assert after["status"][0] == Status.INVALID and Status.OK not in after["status"]
+    assert pipeline.mhe.failures == 1 and ("estimator", "solve_failed") in pipeline.health.findings
+    assert pipeline.mhe.tires.memory.parameters == pytest.approx(tires, rel=0.05, abs=0.02)
+    later = play(pipeline, until(since(lap, 11.6), 18)).between(13.5)
+    assert later.ok_share > 0.6 and rms(later.velocity_error) < 0.05
+
+
+def test_reusing_the_eliminations_equals_starting_afresh(lap):
+    pipeline = in_a_corner(lap, {})
+    solver, window = pipeline.mhe.problem.solver, pipeline.mhe.problem.window
+    for start in np.arange(11.5, 12, 0.05):
+        play(pipeline, until(since(lap, start), start + 0.05))
+        solver.solve(1, tolerance=np.inf)
+        reused, solver.prior = window.values.copy(), solver.prior  # a new prior reopens every step
+        solver.solve(1, tolerance=np.inf)
+        assert window.values == pytest.approx(reused, rel=1e-12)

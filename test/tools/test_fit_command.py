@@ -1,0 +1,57 @@
+"""`rage-xy fit`."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from harness.runs import play
+from harness.scenarios import TRIALS, missed, score
+from harness.truths import true_figures
+from rage_xy_ros.bags.writer import write_bag
+from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.tools.simulation.recording import record
+from support import write_profile
+
+
+def test_a_profile_fitted_on_one_track_holds_on_another_in_the_rain(rage_xy, profile, tmp_path):
+    trial = TRIALS["dry"].seeded(1)
+    first = replace(trial.scenario, flaws=trial.scenario.actual_flaws, duration_s=26, manoeuvre="autocross")
+    bags = [write_bag(tmp_path / m, record(replace(first, manoeuvre=m))) for m in ("autocross", "lap")]
+    base, out = write_profile(tmp_path / "car.yaml", ""), tmp_path / "fitted" / "car.yaml"
+    code, printed = rage_xy("fit", *bags, "--config", base, "--out", out)
+    assert code == 0 and "pass 2" in printed.err and "Not shown: engine_gain_1. Record full throttle" in printed.out
+    text, fitted, truths = out.read_text(), load_profile(out), true_figures(profile, first)
+    assert 'extends: "../car.yaml"' in text
+    assert all(
+        re.search(r"# (deviation .*|a prior); was ", line)
+        for line in text.splitlines()
+        if re.match(r" {6,}\w+: ", line)
+    )
+    front = fitted.radars["front"]
+    assert -front.time_offset_s == pytest.approx(truths["radar_front_delay"], abs=0.004) and front.delay_std_s < 0.01
+    assert front.yaw_deg == pytest.approx(-0.6, abs=0.05)
+    assert fitted.imu.rpy_deg[2] == pytest.approx(np.degrees(truths["imu_yaw"]), abs=0.25)
+    assert 1 / fitted.signals["steering"].scale == pytest.approx(truths["steering_gain"], abs=0.025)
+
+    wet = replace(first, manoeuvre="oval", duration_s=35, grip_changes=[(0, 0.75)], traffic=())
+    trial = replace(trial, scenario=wet, score_from_s=15, mounts_from_s=15)
+    assert not missed(score(trial, play(Pipeline(fitted), record(wet))), trial.limits)
+
+
+def test_a_straight_alone_says_what_is_missing_and_changes_no_more(rage_xy, short_bag, tmp_path):
+    code, printed = rage_xy("fit", short_bag, "--config", "simulator", "--out", tmp_path / "p.yaml")
+    assert code == 0 and re.search(r"Not shown: .*steering_gain.* Record corners both ways", printed.out)
+    fitted, before = load_profile(tmp_path / "p.yaml"), load_profile("simulator")
+    assert fitted.tires == before.tires and fitted.signals["steering"].scale == 1
+    assert fitted.uncertainty.steering_gain == before.uncertainty.steering_gain
+
+
+def test_it_never_writes_over_a_profile(rage_xy, short_bag, tmp_path):
+    base = write_profile(tmp_path / "base.yaml", "")
+    child, text = write_profile(tmp_path / "child.yaml", "", "base.yaml"), base.read_text()
+    for config, more, why in ((child, ["--overwrite"], "would extend"), ("simulator", [], "already exists")):
+        code, printed = rage_xy("fit", short_bag, "--config", config, "--out", base, *more)
+        assert code == 2 and why in printed.err and base.read_text() == text

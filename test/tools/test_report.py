@@ -1,0 +1,114 @@
+"""The report page, and its errors against a reference."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+from harness.faults import SINGLE
+from harness.runs import rms
+from rage_xy_ros.bags.writer import write_bag
+from rage_xy_ros.tools import cli
+from rage_xy_ros.tools.report.data import load_results
+from rage_xy_ros.tools.report.page import error_rows
+from rage_xy_ros.tools.report.timeline import _extremes
+from support import until, write_profile
+
+HOSTILE = "</script><img src=x onerror=alert(1)>"
+
+
+@pytest.fixture(scope="module")
+def results(lap, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    bag = write_bag(folder / "<b>lap & $title", SINGLE["radar twice"].inject(until(lap, 15), 5, 6))
+    assert cli.main(["run", str(bag), "--config", "simulator", "--out", str(folder / "out")]) == 0
+    summary = json.loads((folder / "out" / "summary.json").read_text())
+    summary["findings"].append(summary["findings"][0] | {"source": HOSTILE, "cause": HOSTILE, "detail": HOSTILE})
+    (folder / "out" / "summary.json").write_text(json.dumps(summary))
+    assert cli.main(["report", str(folder / "out")]) == 0
+    return folder / "out"
+
+
+def test_the_page_is_self_contained_and_keeps_text_as_text(results):
+    page = (results / "report.html").read_text("utf-8")
+    assert "&lt;b&gt;lap &amp; $title" in page and "<img src=x" not in page and "&lt;img src=x" in page
+    assert not re.search(r"<(script|link)[^>]* (src|href)=", re.sub(r"(?s)<script>.*?</script>", "", page))
+
+
+def test_it_renders_in_a_browser(results, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("google-chrome") or pytest.skip("no Chromium on PATH")
+    quiet = [
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+    ]
+    options = [
+        *quiet,
+        f"--user-data-dir={tmp_path}",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        *["--no-sandbox"] * (os.geteuid() == 0),
+    ]
+    done = subprocess.run(
+        [browser, "--headless", *options, "--dump-dom", (results / "report.html").as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=180,
+    )
+    drawn = re.sub(r"(?s)<script.*?</script>", "", done.stdout)
+    for title in (
+        "Front axle",
+        "g-g diagram",
+        "Sideslip",
+        "Peak grip, Fy",
+        "Split of the rear",
+        "Radar calibration",
+        "Status",
+        "Faults",
+        "Fit of the radars",
+        "Front longitudinal force",
+        "Share of the grip",
+        "Slip ratios",
+        "Velocity error",
+    ):
+        assert re.search(rf"<text[^>]*>{title}", drawn), title
+    assert drawn.count('class="js-line"') > 30 and drawn.count('class="point"') > 3000
+    assert '<img src="x"' not in drawn
+
+
+def test_errors_are_those_against_the_truth(results, clean):
+    table = {name: float(size.split()[0]) for name, size, _ in error_rows(load_results(results))}
+    part = clean.between(0.6, 15)
+    assert table["vy"] == pytest.approx(rms(part.error("vy")), abs=0.001) and table["fy_r"] == pytest.approx(
+        rms(part.error("fy_r")), abs=2
+    )
+
+
+def test_a_reference_is_moved_to_the_centre_of_gravity(results, tmp_path):
+    folder = shutil.copytree(results, tmp_path / "out")
+    write_profile(folder / "profile.yaml", "reference.position_m: [2, 0, 0]")
+    plain, ahead = load_results(results).reference, load_results(folder).reference
+    assert ahead["vy"] == pytest.approx(plain["vy"] - 2 * plain["yaw_rate"], nan_ok=True)
+
+
+def test_a_run_without_forces_or_reference_gets_a_report(rage_xy, short_bag, tmp_path):
+    profile = write_profile(tmp_path / "p.yaml", "disabled: [steering, gear]")
+    rage_xy("run", short_bag, "--config", profile, "--out", tmp_path / "out")
+    (tmp_path / "out" / "reference.csv").unlink()
+    assert rage_xy("report", tmp_path / "out")[0] == 0
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "Lateral velocity" in page and "Front axle" not in page
+    assert "holds no estimates.csv" in rage_xy("report", tmp_path)[1].err
+
+
+def test_thinning_an_hour_keeps_its_spikes():
+    values = np.sin(np.arange(360_000) / 999)
+    values[[7, 123_457]], values[200_000:200_500] = (9, -9), np.nan
+    kept = _extremes(values)
+    assert len(kept) <= 6000 and {7, 123_457} <= set(kept) and np.isnan(values[kept]).any()
