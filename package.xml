@@ -41,7 +41,6 @@
   <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>ament_index_python</test_depend>
   <test_depend>launch_testing</test_depend>
-  <test_depend>python3-do-mpc-pip</test_depend>
   <test_depend>python3-mypy</test_depend>
   <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -13,7 +13,7 @@ from benchmarks.figures import line
 from harness.runs import rms
 from harness.scenarios import TRIALS
 from harness.truths import deviations_off, true_figures
-from rage_xy_ros.config.figures import car_figures, sensor_figures
+from rage_xy_ros.config.estimated import car_parameters, sensor_parameters
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.samples import SECOND, LearnedValues
 from rage_xy_ros.pipeline import Pipeline
@@ -40,7 +40,7 @@ def _worst(moments: list[_Moment]) -> tuple[float, str]:
 
 
 def _print_table(ends: list[_Moment]) -> None:
-    figures, rows = sensor_figures(_PROFILE) | car_figures(_PROFILE), defaultdict(list)
+    figures, rows = sensor_parameters(_PROFILE) | car_parameters(_PROFILE), defaultdict(list)
     for learned, truths in ends:
         for name, (value, std) in learned.items():
             unit, scale = unit_of(figures[name])

@@ -8,8 +8,8 @@ from math import atan2, cos, nan, radians, sin, sqrt
 
 import numpy as np
 
-from rage_xy_ros.calibration.mounts import nominal_mount
-from rage_xy_ros.config.figures import priors, sensor_figures
+from rage_xy_ros.calibration.extrinsics import nominal_mount
+from rage_xy_ros.config.estimated import priors, sensor_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.rotations import from_euler
@@ -35,7 +35,10 @@ class KalmanBaseline:
         self._fits: list[ScanFit] = []
         self._last_ns = self._refusals = 0
         self._yaw_accel = 0.0
-        self._errors, self._correct_frame = priors(sensor_figures(profile)), FrameCorrector(profile.estimator.step_ns)
+        self._errors, self._correct_frame = (
+            priors(sensor_parameters(profile)),
+            FrameCorrector(profile.estimator.step_ns),
+        )
 
     @property
     def mounts(self) -> list[Mount]:

@@ -4,7 +4,7 @@ from math import radians
 
 import numpy as np
 
-from rage_xy_ros.config.figures import ENGINE_GAINS, IMU_ANGLES, IMU_GAINS, engine_speeds
+from rage_xy_ros.config.estimated import ENGINE_GAINS, IMU_ANGLES, IMU_GAINS, engine_speeds
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import LearnedValues
 from rage_xy_ros.tools.simulation.car import Car

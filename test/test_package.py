@@ -95,6 +95,10 @@ def test_the_manifests_declare_every_import():
             assert from_ros or name in settings["options"]["install_requires"].lower(), name
 
 
+def test_rosdep_installs_nothing_for_the_benchmarks():
+    assert "mpc" not in (ROOT / "package.xml").read_text()
+
+
 def test_every_requirement_is_pinned():
     settings = configparser.ConfigParser()
     settings.read(ROOT / "setup.cfg")

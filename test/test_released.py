@@ -10,7 +10,7 @@ import yaml
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.types import known_types, parse_definitions
 from rage_xy_ros.config import saved_state
-from rage_xy_ros.config.figures import car_figures, sensor_figures
+from rage_xy_ros.config.estimated import car_parameters, sensor_parameters
 from rage_xy_ros.config.loader import describe, flatten, load_profile
 from rage_xy_ros.tools.report.data import load_results
 from support import read_rows
@@ -42,11 +42,11 @@ def test_a_fitted_profile_keeps_every_value(release):
 
 
 @pytest.mark.parametrize("release", WITH_FIT, ids=lambda path: path.name)
-@pytest.mark.parametrize(("kind", "figures"), [("sensor_errors", sensor_figures), ("car_figures", car_figures)])
+@pytest.mark.parametrize(("kind", "figures"), [("sensor_errors", sensor_parameters), ("car_figures", car_parameters)])
 def test_the_learned_values_all_return(release, kind, figures):
     profile, file = load_profile(release / "profile.yaml"), release / f"calibration.{kind}.json"
     saved = {name: (entry["value"], entry["std"]) for name, entry in json.loads(file.read_text())["figures"].items()}
-    assert len(saved) > 10 and saved_state.load_figures(file, profile, figures(profile)) == saved
+    assert len(saved) > 10 and saved_state.load_parameters(file, profile, figures(profile)) == saved
 
 
 def test_the_calibration_and_the_tyres_keep_every_value(release):

@@ -17,6 +17,7 @@ from rage_xy_ros.core.errors import UserError
 
 MAGIC = b"#ROSBAG V2.0\n"
 _HEADER_SEQUENCE = re.compile(r"(MSG: std_msgs/(?:msg/)?Header\n.*?)^\s*uint32\s+seq\b", re.DOTALL | re.MULTILINE)
+_SIGNED_BYTE = re.compile(r"^(\s*)byte\b", re.MULTILINE)  # ROS 2's is unsigned
 
 
 class Ros1Part:
@@ -34,6 +35,7 @@ class Ros1Part:
             raise UserError(f"{path}: is cut off or damaged ({error}); mend a copy with rosbag reindex") from None
         for connection in connections:
             definition = _HEADER_SEQUENCE.sub(r"\1", connection.msgdef.data)  # CDR's header has no such field
+            definition = _SIGNED_BYTE.sub(r"\1int8", definition)
             topic = self.topics.setdefault(connection.topic, Topic(connection.msgtype, definition))
             topic.count += connection.msgcount
             topic.latched |= bool(connection.ext.latching)

@@ -46,8 +46,19 @@ def store_for(topic: Topic) -> Typestore | None:
             kind, detail = detail[0] if kind in (Nodetype.ARRAY, Nodetype.SEQUENCE) else (kind, detail)
             if kind == Nodetype.NAME and detail != name:
                 pending.append(detail)
-    store = get_typestore(Stores.EMPTY)
-    store.register(definitions)
+    return decoding_store(definitions)
+
+
+def decoding_store(definitions: dict[str, Any]) -> Typestore:
+    """rosbags reads a `byte` as signed, as ROS 1 does. In ROS 2 it is unsigned."""
+
+    def unsigned(kind: Nodetype, detail: Any) -> Any:
+        if kind in (Nodetype.ARRAY, Nodetype.SEQUENCE):
+            return kind, (unsigned(*detail[0]), detail[1])
+        return kind, ("uint8", 0) if kind == Nodetype.BASE and detail[0] == "byte" else detail
+
+    store, items = get_typestore(Stores.EMPTY), definitions.items()
+    store.register({name: (fixed, [(key, unsigned(*one)) for key, one in fields]) for name, (fixed, fields) in items})
     return store
 
 

@@ -1,16 +1,18 @@
-"""One radar's mount, from the direction in which it sees the car travel."""
+"""One radar's extrinsic rotation, its mount, from the direction in which it sees the car travel."""
 
 from collections import deque
-from math import atan2, cos, degrees, hypot, radians, sin, sqrt
+from math import atan2, cos, degrees, hypot, pi, radians, sin, sqrt
 from statistics import fmean, median
 
 import numpy as np
 
-from rage_xy_ros.calibration.mounts import nominal_mount
 from rage_xy_ros.calibration.roleq import corrected_mount
+from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import SECOND, Learned, Motion, Mount, MountState
+from rage_xy_ros.core.variables import Variable
+from rage_xy_ros.solver.kalman import KalmanFilter
 
 _CALIBRATED = radians(0.05)
 _SYSTEMATIC = radians(0.012)  # what averaging cannot remove: the car's own slip on a straight
@@ -27,33 +29,42 @@ _ANNOUNCE_NS = SECOND // 4
 _LONGEST_DRIFT_S = 60  # a longer gap is the clock's doing
 
 
+def nominal_mount(name: str, radar: Radar) -> Mount:
+    std, angles = (
+        radians(radar.mount_std_deg),
+        (radians(radar.yaw_deg), radians(radar.pitch_deg), radians(radar.roll_deg)),
+    )
+    return Mount(name, *angles, std, std, 0.0, MountState.NOMINAL, 0)
+
+
 class _Angle:
-    """A running mean that ignores outliers, and starts again when they agree with each other."""
+    """A filter that rejects outliers, and starts again when they agree with each other."""
 
     def __init__(self, value: float, std: float, known: bool) -> None:
-        self.value, self.variance, self.known = value, std**2, known
-        self.agreed = False
+        self.filter, self.known, self.agreed = KalmanFilter([Variable("angle", pi, 0.0, _DRIFT)]), known, False
+        self.filter["angle"] = Learned(value, std)
         self._recent: deque[tuple[float, float]] = deque(maxlen=_KNOCK_SCANS)
 
     @property
+    def value(self) -> float:
+        return float(self.filter.mean.item())
+
+    @property
     def std(self) -> float:
-        return hypot(sqrt(self.variance), _SYSTEMATIC)
+        return sqrt(self.filter.variances.item() + _SYSTEMATIC**2)
 
     def update(self, value: float, noise: float, slip: float, weight: float = 1.0) -> float:
         """Take one measurement; returns the size of a knock that it reveals, else 0."""
-        self.agreed = False
+        self.agreed, spread, innovation = False, hypot(noise, slip), value - self.value
         if noise > _USELESS:
             return 0.0
-        spread = hypot(noise, slip)
         self._recent.append((value, spread))
-        if self.known and abs(value - self.value) < _OUTLIER * hypot(spread, self.std):
-            variance = max(noise**2, (value - self.value) ** 2 - 4 * self.variance) + _CORRELATED_SCANS * slip**2
-            gain = self.variance / (self.variance + variance / weight)
-            self.value += gain * (value - self.value)
-            self.variance *= 1 - gain
-            self.agreed = True
-            return 0.0
-        return self._start_again()
+        if not (self.known and abs(innovation) < _OUTLIER * hypot(spread, self.std)):
+            return self._start_again()
+        variance = max(noise**2, innovation**2 - 4 * self.filter.variances.item()) + _CORRELATED_SCANS * slip**2
+        self.filter.update(innovation, np.ones(1), variance / weight)
+        self.agreed = True
+        return 0.0
 
     def _start_again(self) -> float:
         if len(self._recent) < (_KNOCK_SCANS if self.known else _FIRST_SCANS):
@@ -65,11 +76,11 @@ class _Angle:
         if self.known and abs(knock) < _OUTLIER * spread:
             return 0.0
         knock *= self.known
-        self.value, self.variance, self.known, self.agreed = centre, spread**2, True, True
+        self.filter["angle"], self.known, self.agreed = Learned(centre, spread), True, True
         return knock
 
 
-class MountLearner:
+class MountFilter:
     """Tracks where straight travel points in the nominal body frame, as azimuth and elevation."""
 
     def __init__(self, profile: Profile, start: Mount) -> None:
@@ -86,7 +97,7 @@ class MountLearner:
         self._announced_ns = self._confirmed_ns = self._last_ns = 0
 
     def measure(self, motion: Motion, travel: tuple[float, float] | None, weight: float, stamp_ns: int) -> float | None:
-        """`travel` is the angle of travel and its doubt, on a straight. Returns the size of any knock that shows.
+        """`travel` is the angle of travel and its deviation, on a straight. Returns the size of any knock that shows.
 
         None stands for reversing, a flipped sign or a wrong mount, which the MHE names.
         """
@@ -116,7 +127,7 @@ class MountLearner:
         seconds = min(abs(stamp_ns - self._last_ns) / SECOND, _LONGEST_DRIFT_S) if self._last_ns else 0
         self._last_ns = stamp_ns
         for angle in (self.azimuth, self.elevation):
-            angle.variance += _DRIFT**2 * seconds
+            angle.filter.predict(seconds)
 
     def announce(self, stamp_ns: int, in_corners: Learned | None) -> Mount:
         """`in_corners` is the filter's yaw, which serves until the straights have given a better one."""

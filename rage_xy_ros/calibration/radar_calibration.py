@@ -5,16 +5,15 @@ from math import degrees, hypot
 
 import numpy as np
 
-from rage_xy_ros.calibration.extrinsics import RESTORED_STD, MountLearner
+from rage_xy_ros.calibration.distortion import DistortionFilter
+from rage_xy_ros.calibration.extrinsics import RESTORED_STD, MountFilter, nominal_mount
 from rage_xy_ros.calibration.inertial.filter import InertialFilter
-from rage_xy_ros.calibration.mounts import nominal_mount
 from rage_xy_ros.calibration.straight import StraightDetector
-from rage_xy_ros.config.figures import note_bounds, priors, sensor_figures
+from rage_xy_ros.config.estimated import note_bounds, priors, sensor_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, Frame, Learned, LearnedValues, Motion, Mount, MountState, ScanFit
 from rage_xy_ros.ingest.mapping import radar_source
-from rage_xy_ros.radar.distortion import BendLearner
 
 _SAME_SPEED = 0.25  # share; it covers the radars' delay under hard acceleration
 _WHEELS_EVERY_NS = SECOND // 10
@@ -27,7 +26,7 @@ class RadarCalibration:
         self._from_corners = profile.estimator.uses("corner_calibration")
         self._filtering = profile.learns_sensors or (profile.calibration.enabled and self._from_corners)
         self._speeds: dict[str, tuple[int, float]] = {}  # the latest of each radar, and of the wheels under no name
-        self.figures = sensor_figures(profile)
+        self.parameters = sensor_parameters(profile)
         self.reset()
 
     @property
@@ -35,7 +34,7 @@ class RadarCalibration:
         return [learner.mount for learner in self._learners.values()]
 
     def reset(self, saved: Iterable[Mount] = (), errors: LearnedValues | None = None) -> None:
-        """Go back to the profile's figures, or to saved ones, which the driving has yet to confirm."""
+        """Go back to the profile's values, or to saved ones, which the driving has yet to confirm."""
         nominal = {name: nominal_mount(name, radar) for name, radar in self._profile.radars.items()}
         start = nominal | {
             mount.radar: mount._replace(
@@ -45,24 +44,24 @@ class RadarCalibration:
             )
             for mount in saved
         }
-        self._learners = {name: MountLearner(self._profile, start[name]) for name in nominal}
+        self._learners = {name: MountFilter(self._profile, start[name]) for name in nominal}
         self._start_filter(errors or {})
 
     def _start_filter(self, saved: LearnedValues) -> None:
-        figures = self.figures
-        start = priors(figures) | {name: figures[name].restored(known) for name, known in saved.items()}
-        self._filter = InertialFilter(self._profile, figures, start, self.mounts)
+        parameters = self.parameters
+        start = priors(parameters) | {name: parameters[name].restored(known) for name, known in saved.items()}
+        self._filter = InertialFilter(self._profile, parameters, start, self.mounts)
         bends = {radar: f"radar_{radar}_bend" for radar in self._profile.radars}
-        self._bends = {radar: BendLearner(figures[name], start[name]) for radar, name in bends.items()}
+        self._bends = {radar: DistortionFilter(parameters[name], start[name]) for radar, name in bends.items()}
         self._gather(None)
 
     def _gather(self, stamp_ns: int | None) -> None:
-        learned = self._filter.trust.learned | {f"radar_{name}_bend": one.learned for name, one in self._bends.items()}
+        learned = self._filter.guard.learned | {f"radar_{name}_bend": one.learned for name, one in self._bends.items()}
         for name in (f"radar_{radar}_gain" for radar in self._bends if self._profile.learns_sensors):
             shared = self._profile.uncertainty.shared_doppler_gain
             learned[name] = learned[name]._replace(std=hypot(learned[name].std, shared))
-        self.errors = {name: learned[name] for name in self.figures}
-        note_bounds(self._health, self.figures, self.errors, stamp_ns)
+        self.errors = {name: learned[name] for name in self.parameters}
+        note_bounds(self._health, self.parameters, self.errors, stamp_ns)
 
     def add_bend(self, radar: str, measured: Learned) -> None:
         self._bends[radar].add(measured)
@@ -98,7 +97,7 @@ class RadarCalibration:
         in_corners = self._filter.yaw(fit.radar) if self._from_corners else None
         if not (travel or learner.from_corners or (in_corners and in_corners.std < learner.azimuth.std)):
             return None
-        knock = learner.measure(motion, travel, self._filter.trust.weight, fit.stamp_ns)
+        knock = learner.measure(motion, travel, self._filter.guard.weight, fit.stamp_ns)
         if knock:
             detail = f"the mount moved by {degrees(knock):.2f} degrees and is being relearned; inspect the bracket"
             self._health.note(radar_source(fit.radar), "knocked", detail, fit.stamp_ns)

@@ -7,7 +7,7 @@ from statistics import median
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import SECOND, Frame
 from rage_xy_ros.models.tire import cornering_slope
-from rage_xy_ros.models.vehicle import G, axle_loads
+from rage_xy_ros.models.vehicle import grip_per_mps2
 
 _SMOOTHING_S = 0.15
 _MEMORY_S = 0.4
@@ -15,14 +15,12 @@ _MAX_YAW_RATE = 0.05
 _MAX_STEER, _MAX_STEER_AT_1_MPS = 0.004, 3.0  # rad: an offset, and what turning needs, which falls with speed squared
 _GYRO_BIAS = 0.005  # rad/s; readings well below it are more likely bias than cornering
 _SETTLING_S = 2.0  # after a corner, the slip takes about this long to die away
-_SLIP_DOUBT = 0.3  # relative error of the nominal cornering stiffness
+_STIFFNESS_ERROR = 0.3  # relative error of the nominal cornering stiffness
 
 
 def rear_compliance(profile: Profile, speed: float) -> float:
     """Rear slip angle per m/s2 of lateral acceleration, by the profile's tyres."""
-    car = profile.vehicle
-    static_share = axle_loads(car, 0, 0)[1] / axle_loads(car, speed, 0)[1] if car.mass_kg and car.lf_m else 1
-    return float(static_share / (G * cornering_slope(profile.tires.rear.initial)))
+    return float(grip_per_mps2(profile.vehicle, "r", speed) / cornering_slope(profile.tires.rear.initial))
 
 
 class StraightDetector:
@@ -53,25 +51,25 @@ class StraightDetector:
                 sizes.popleft()
 
     def travel_angle(self, speed: float, position: list[float]) -> tuple[float, float] | None:
-        """On a straight: the small angle at which a point of the car still travels, and its doubt."""
+        """On a straight: the small angle at which a point of the car still travels, and its deviation."""
         settings, car = self._profile.calibration, self._profile.vehicle
         yaw_rate = self._fresh("gyro_z")
-        felt, steer = self._fresh("accel_y"), self._fresh("steering")
-        if (yaw_rate, felt, steer) == (None, None, None) or speed < settings.min_speed_mps or not self._is_full:
+        ay, steer = self._fresh("accel_y"), self._fresh("steering")
+        if (yaw_rate, ay, steer) == (None, None, None) or speed < settings.min_speed_mps or not self._is_full:
             return None
         most_turn, most_lateral = max(self._turns), max(self._forces)
         # Gyro and accelerometer together prove a straight; steering stands in for one that is missing.
-        steered = None in (yaw_rate, felt) and abs(steer or 0) > _MAX_STEER + _MAX_STEER_AT_1_MPS / speed**2
+        steered = None in (yaw_rate, ay) and abs(steer or 0) > _MAX_STEER + _MAX_STEER_AT_1_MPS / speed**2
         if steered or most_turn > _MAX_YAW_RATE or max(most_lateral, most_turn * speed) > settings.max_lateral_mps2:
             self._straight_ns = self._now_ns
             return None
         # The accelerometer shakes and the gyro misses banking, so the milder of the two is believed.
-        yaw_rate = (felt or 0) / speed if yaw_rate is None else yaw_rate
-        lateral = yaw_rate * speed if felt is None else median((yaw_rate * speed, felt, 0))
+        yaw_rate = (ay or 0) / speed if yaw_rate is None else yaw_rate
+        lateral = yaw_rate * speed if ay is None else median((yaw_rate * speed, ay, 0))
         compliance = rear_compliance(self._profile, speed)
         slip = compliance * lateral**3 / (lateral**2 + (_GYRO_BIAS * speed) ** 2)
         angle = yaw_rate * (position[0] + car.lr_m) / speed - slip
-        cornering = _SLIP_DOUBT * compliance * hypot(most_lateral, most_turn * speed)
+        cornering = _STIFFNESS_ERROR * compliance * hypot(most_lateral, most_turn * speed)
         unsettled = 1 + 2 * exp(-(self._now_ns - self._straight_ns) / SECOND / _SETTLING_S)
         return angle, hypot(cornering, unsettled * radians(settings.slip_std_deg))
 

@@ -1,4 +1,4 @@
-"""Mounts, tyres and learned figures that outlive a run: versioned, written atomically, checked on return."""
+"""Mounts, tyres and learned parameters that outlive a run: versioned, written atomically, checked on return."""
 
 import hashlib
 import json
@@ -14,7 +14,7 @@ import numpy as np
 
 from rage_xy_ros.config.car import Pacejka
 from rage_xy_ros.config.checks import InvalidError, Rule, build
-from rage_xy_ros.config.figures import Figure, Figures
+from rage_xy_ros.config.estimated import Parameter, Parameters
 from rage_xy_ros.config.inputs import Position
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
@@ -56,16 +56,16 @@ class _SavedTires:
 
 
 @dataclass
-class _SavedFigure:
+class _SavedValue:
     value: float
     std: Annotated[float, Rule(ge=0)]
     basis: str
 
 
 @dataclass
-class _SavedFigures:
+class _SavedValues:
     format_version: Literal[1]
-    figures: dict[str, _SavedFigure]
+    figures: dict[str, _SavedValue]
 
 
 def write_json(path: Path, content: Any) -> None:
@@ -136,35 +136,35 @@ def load_tires(path: Path, profile: Profile) -> TireMemory:
 
 
 def beside_calibration(profile: Profile, kind: str) -> str:
-    """The name of the file for one kind of learned figures; empty if nothing is kept."""
+    """The name of the file for one kind of learned parameters; empty if nothing is kept."""
     name = profile.calibration.file
     return name and f"{name.removesuffix('.json')}.{kind}.json"
 
 
-def _basis(profile: Profile, figure: Figure) -> str:
-    """A figure corrects some keys of the profile, and means nothing once they have changed."""
+def _basis(profile: Profile, parameter: Parameter) -> str:
+    """A parameter corrects some keys of the profile, and means nothing once they have changed."""
 
     def part(section: Any, name: str) -> Any:
         return section.get(name) if isinstance(section, dict) else getattr(section, name)
 
-    values = [reduce(part, key.split("."), profile) for key in figure.keys]
+    values = [reduce(part, key.split("."), profile) for key in parameter.keys]
     return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
 
 
-def save_figures(path: Path, profile: Profile, figures: Figures, learned: LearnedValues) -> None:
-    saved = {name: known._asdict() | {"basis": _basis(profile, figures[name])} for name, known in learned.items()}
+def save_parameters(path: Path, profile: Profile, parameters: Parameters, learned: LearnedValues) -> None:
+    saved = {name: known._asdict() | {"basis": _basis(profile, parameters[name])} for name, known in learned.items()}
     write_json(path, {"format_version": 1, "figures": saved})
 
 
-def load_figures(path: Path, profile: Profile, figures: Figures) -> LearnedValues:
+def load_parameters(path: Path, profile: Profile, parameters: Parameters) -> LearnedValues:
     """Those that this profile learns, and that were saved with the same keys."""
     learned = {}
-    for name, saved in _read(path, _SavedFigures).figures.items():
-        figure = figures.get(name)
-        if figure and figure.std and saved.basis == _basis(profile, figure):
-            if not abs(saved.value - figure.initial) <= 1.001 * figure.most:
+    for name, saved in _read(path, _SavedValues).figures.items():
+        parameter = parameters.get(name)
+        if parameter and parameter.estimated and saved.basis == _basis(profile, parameter):
+            if not abs(saved.value - parameter.initial) <= 1.001 * parameter.max_error:
                 raise _refusal(path, f"{name} is further from the profile than is ever learned")
-            if not figure.is_at_bound(saved.value):
+            if not parameter.is_at_bound(saved.value):
                 learned[name] = Learned(saved.value, saved.std)
     return learned
 

@@ -95,6 +95,11 @@ class Output:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Nodes:
+    events_executor: bool = key("Whether to use rclpy's experimental EventsExecutor, where it exists", True)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Reference:
     position_m: Position = key("Where its velocity is measured, from the centre of gravity", [0.0, 0.0, 0.0])
     signals: dict[str, Signal] = field(default_factory=dict)
@@ -113,6 +118,7 @@ class Profile:
     estimator: Estimation = field(default_factory=Estimation)
     calibration: Calibration = field(default_factory=Calibration)
     output: Output = field(default_factory=Output)
+    nodes: Nodes = field(default_factory=Nodes)
     reference: Reference = field(default_factory=Reference)
 
     def __post_init__(self) -> None:

@@ -20,9 +20,7 @@ def guarded(program: str, work: Callable[[], int]) -> int:
     limit_threads()
     try:
         return work()
-    except BrokenPipeError:
-        return INTERRUPTED
-    except KeyboardInterrupt:
+    except (BrokenPipeError, KeyboardInterrupt):
         return INTERRUPTED
     except (UserError, OSError, MemoryError) as error:
         line = one_line(error)

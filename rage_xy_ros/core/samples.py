@@ -108,7 +108,7 @@ class Learned(NamedTuple):
         return towards + change * sin(atan2(change, _DOUBTFUL * self.std)) ** 2
 
 
-LearnedValues = dict[str, Learned]  # by the names of `config/figures.py`
+LearnedValues = dict[str, Learned]  # by the names of `config/estimated.py`
 
 
 class RadarErrors(NamedTuple):

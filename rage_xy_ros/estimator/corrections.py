@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rage_xy_ros.config.figures import IMU_ANGLES, IMU_GAINS
+from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, Frame, LearnedValues, Sample, slack_ns
 from rage_xy_ros.models.vehicle import G

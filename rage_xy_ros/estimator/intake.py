@@ -9,7 +9,7 @@ from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, SIGNALS, Frame, ScanFit, slack_ns
 from rage_xy_ros.estimator.corrections import FrameCorrector
 from rage_xy_ros.estimator.factors.radar import DopplerModel
-from rage_xy_ros.estimator.identification.noise import NoiseLearner
+from rage_xy_ros.estimator.identification.noise import ScanNoise
 from rage_xy_ros.estimator.integrity.supervisor import Supervisor
 from rage_xy_ros.ingest.mapping import radar_source
 from rage_xy_ros.radar.buffer import describe_expiry
@@ -40,7 +40,7 @@ class SampleIntake:
 class ScanIntake:
     def __init__(self, profile: Profile, health: Health, problem: Problem, supervisor: Supervisor) -> None:
         self._health, self._window, self._supervisor = health, problem.window, supervisor
-        self.model, self._noise = DopplerModel(profile, problem), NoiseLearner(profile, problem)
+        self.model, self._noise = DopplerModel(profile, problem), ScanNoise(profile, problem)
         self.waiting: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
         self._latest: dict[str, ScanFit] = {}
         self._rejected = False
@@ -84,10 +84,10 @@ class ScanIntake:
 
     def _take(self, fit: ScanFit) -> bool:
         """Returns whether it passed the gate."""
-        name, radars, (step, when) = fit.radar, self._supervisor.radars, self._window.locate(fit.stamp_ns)
+        name, radars, (step, _) = fit.radar, self._supervisor.radars, self._window.locate(fit.stamp_ns)
         self._latest[name] = fit
-        doubts = (radars.mount_std, radars.delay_std, self._noise.widening(name))
-        candidates = self.model.compare(fit, radars.mount(name), radars.errors(name), step, when, doubts)
+        doubts = (radars.mount_std, radars.delay_std, self._noise.noise_scale(name))
+        candidates = self.model.compare(fit, radars.mount(name), radars.errors(name), doubts)
         road = self._supervisor.gate(fit, candidates, step)
         if road is not None:
             weight = self._noise.weight(name)

@@ -2,15 +2,15 @@
 
 from math import hypot
 
-from rage_xy_ros.config.figures import priors, sensor_figures
+from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS, priors, sensor_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, Frame, LearnedValues, Mount, ScanFit
 from rage_xy_ros.estimator.factors.base import DELAY_STD, MOUNT_STD
 from rage_xy_ros.estimator.factors.catalogue import formulate
-from rage_xy_ros.estimator.identification.car import CarLearner
-from rage_xy_ros.estimator.identification.tires import TireLearner, WindowTires
+from rage_xy_ros.estimator.identification.car import CarIdentification
+from rage_xy_ros.estimator.identification.tires import TireIdentification, WindowTires
 from rage_xy_ros.estimator.intake import SampleIntake, ScanIntake
 from rage_xy_ros.estimator.integrity.supervisor import Supervisor, Velocity
 from rage_xy_ros.solver.arrival import SolveError
@@ -30,14 +30,14 @@ class MovingHorizonEstimator:
         self._samples = SampleIntake(health, self.problem, self.supervisor)
         self._scans = ScanIntake(profile, health, self.problem, self.supervisor)
         apart = profile.has_tire_model and settings.uses("learning_apart")
-        self.tires = TireLearner(profile, self.problem) if apart else WindowTires(profile, self.problem)
-        self.car = CarLearner(profile, health, self.problem)
+        self.tires = TireIdentification(profile, self.problem) if apart else WindowTires(profile, self.problem)
+        self.car = CarIdentification(profile, health, self.problem)
         self._shared_gain = profile.learns_sensors * profile.uncertainty.shared_doppler_gain
         self._running = False
         self.iterations = self.failures = self._failed_ns = self._now_ns = self._tick_ns = 0
         for mount in self.mounts:
             self.set_mount(mount)
-        self.sensor_errors = priors(sensor_figures(profile))
+        self.sensor_errors = priors(sensor_parameters(profile))
         self.set_sensor_errors({})
 
     def update(self, frame: Frame) -> Estimate:
@@ -150,4 +150,4 @@ class MovingHorizonEstimator:
         self.sensor_errors = learned = self.sensor_errors | learned
         self.supervisor.radars.set_errors(learned)
         self._samples.corrector.set_imu(learned)
-        self.problem.tell({f"{name}_std": std for name, (_, std) in learned.items()})
+        self.problem.supply({f"{name}_std": learned[name].std for name in IMU_ANGLES + IMU_GAINS if name in learned})

@@ -61,13 +61,13 @@ def wheel_moment(drive: Expr, brake: Expr, fx: Expr, radius: Expr) -> Expr:
     return drive - brake - fx * radius
 
 
-def rear_force_driving(car: Vehicle, train: Drivetrain, ax: Expr, loss: Expr) -> Expr:
-    inertia = 2 * (train.wheel_inertia_front_kgm2 + train.wheel_inertia_rear_kgm2)
-    return (car.mass_kg + inertia / car.wheel_radius_m**2) * ax + loss
+def rear_force_driving(car: Vehicle, train: Drivetrain, force: Expr, ax: Expr) -> Expr:
+    """What engine and brakes must give for this `longitudinal_force`: they also spin up the four wheels."""
+    return force + 2 * (train.wheel_inertia_front_kgm2 + train.wheel_inertia_rear_kgm2) * ax / car.wheel_radius_m**2
 
 
-def rear_force_braking(car: Vehicle, train: Drivetrain, ax: Expr, loss: Expr) -> Expr:
-    return (1 - train.brake_bias) * (car.mass_kg * ax + loss)
+def rear_force_braking(train: Drivetrain, force: Expr) -> Expr:
+    return (1 - train.brake_bias) * force
 
 
 def front_force(car: Vehicle, train: Drivetrain, ax: Expr, brake: Expr, rolling: Expr) -> Expr:

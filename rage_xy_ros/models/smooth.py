@@ -14,6 +14,12 @@ def clip(x: Expr, low: Expr, high: Expr) -> Expr:
     return ca.fmin(ca.fmax(x, low), high)
 
 
+def select(condition: Expr, if_true: Expr, if_false: Expr) -> Expr:
+    if isinstance(condition, ca.SX):
+        return ca.if_else(condition, if_true, if_false)
+    return if_true if condition else if_false
+
+
 def ramp(x: Expr, zero_at: float, one_at: float) -> Expr:
     return clip((x - zero_at) / (one_at - zero_at), 0, 1)
 

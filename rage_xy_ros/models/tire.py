@@ -1,11 +1,11 @@
-"""The Magic Formula and the figures that a planner takes from it."""
+"""The Magic Formula and what lies between it and the force on the car."""
 
 from collections.abc import Sequence
 from math import pi
 
 import casadi as ca
 
-from rage_xy_ros.models.smooth import Expr
+from rage_xy_ros.models.smooth import Expr, blend
 
 PARAMETERS = ("b", "c", "d", "e", "sh", "sv")
 _SLOWEST_MPS = 2.0  # keeps the lag finite at rest
@@ -33,12 +33,22 @@ def peak_slip(curve: Sequence[Expr]) -> Expr:
     return x / b
 
 
-def lateral_share(pull: Expr, curve: Sequence[Expr]) -> Expr:
-    """What is left of the lateral force beside a longitudinal Fx / Fz: a friction ellipse, rounded off at its end."""
-    used = (pull / curve[2]) ** 2
+def combined_slip(fx_over_fz: Expr, curve: Sequence[Expr]) -> Expr:
+    """The share of the lateral force that is left beside a longitudinal one: a friction ellipse, rounded at its end."""
+    used = (fx_over_fz / curve[2]) ** 2
     return 1 / ca.sqrt(1 + used + used**2 + used**3)
+
+
+def slip_angle_for(linear_slip: Expr, softening: Expr, used: Expr) -> Expr:
+    """The curve inverted below its peak, as a series. `used` is the force's squared share of that peak."""
+    return linear_slip * (1 + softening * used * (1 + used))
 
 
 def lag_s(relaxation_m: Expr, vx: Expr) -> Expr:
     """The time constant with which force follows slip."""
     return relaxation_m / ca.fmax(ca.fabs(vx), _SLOWEST_MPS)
+
+
+def relaxed(before: Expr, steady: Expr, lag: Expr, dt: float) -> Expr:
+    """A force one step later, on its way to the steady curve's."""
+    return blend(before, steady, dt / (lag + dt))

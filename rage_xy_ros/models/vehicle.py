@@ -6,6 +6,7 @@ from rage_xy_ros.config.car import Vehicle
 from rage_xy_ros.models.smooth import Expr
 
 G = 9.81
+ROAD_TILT_NOISE = 0.25  # m/s2 per root second: how fast gravity shifts as a road tilts, where no gyro shows it
 _CRAWL_MPS = 1.0
 
 
@@ -23,10 +24,6 @@ def gravity_rates(gx: Expr, gy: Expr, roll_rate: Expr, pitch_rate: Expr, yaw_rat
 def acceleration_at(position: list[float], ax: Expr, ay: Expr, yaw_rate: Expr, yaw_accel: Expr) -> tuple[Expr, Expr]:
     x, y, _ = position
     return ax - yaw_accel * y - yaw_rate**2 * x, ay + yaw_accel * x - yaw_rate**2 * y
-
-
-def velocity_at(position: Expr, velocity: Expr, rates: Expr) -> Expr:
-    return velocity + ca.cross(rates, position)
 
 
 def travel_angle(vx: Expr, vy: Expr) -> Expr:
@@ -67,6 +64,13 @@ def axle_loads(car: Vehicle, vx: Expr, ax: Expr, az: Expr = G) -> tuple[Expr, Ex
     )
 
 
+def grip_per_mps2(car: Vehicle, axle: str, vx: Expr) -> Expr:
+    """An axle's Fy / Fz for each m/s2 of steady lateral acceleration. Downforce lowers it, where the mass is known."""
+    if not (car.mass_kg and car.lf_m):
+        return 1 / G
+    return axle_loads(car, 0, 0)[axle == "r"] / axle_loads(car, vx, 0)[axle == "r"] / G
+
+
 def across_front_axle(fx_f: Expr, fy_f: Expr, steer: Expr) -> Expr:
     """The front tyres' force along the body's y axis."""
     return fy_f * ca.cos(steer) + fx_f * ca.sin(steer)
@@ -78,7 +82,7 @@ def yaw_moment(car: Vehicle, front: Expr, fy_r: Expr, fx_rl: Expr, fx_rr: Expr) 
 
 
 def aero_drag(car: Vehicle, vx: Expr) -> Expr:
-    return 0.5 * car.air_density_kgm3 * car.drag_area_m2 * vx * ca.fabs(vx)
+    return dynamic_pressure(car, vx) * car.drag_area_m2 * ca.sign(vx)
 
 
 def rolling_loss(car: Vehicle, load: Expr, wheel_speed: Expr) -> Expr:
@@ -91,6 +95,6 @@ def cornering_loss(fy_f: Expr, fy_r: Expr, alpha_f: Expr, alpha_r: Expr) -> Expr
     return fy_f * ca.sin(alpha_f) + fy_r * ca.sin(alpha_r)
 
 
-def slope_loss(car: Vehicle, gx: Expr) -> Expr:
-    """m g sin(slope), where gx = g sin(slope)."""
-    return car.mass_kg * gx
+def longitudinal_force(car: Vehicle, ax: Expr, vx: Expr, *losses: Expr) -> Expr:
+    """The balance along x: what the tyres must give. `ax` is the specific force, so m ax includes the slope loss."""
+    return car.mass_kg * ax + aero_drag(car, vx) + sum(losses)

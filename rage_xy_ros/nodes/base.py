@@ -97,7 +97,8 @@ class StageNode(Node):
 def spin(make: Callable[[], StageNode]) -> int:
     with ros_session() as stop:
         node = make()
-        with executor_for(node) as executor:
+        with executor_for(node, node.profile.nodes.events_executor) as executor:
+            node.get_logger().debug(f"spinning with {type(executor).__name__}")
             reported = monotonic()
             while not stop.is_set():
                 executor.spin_once(timeout_sec=node.idle_s)

@@ -6,9 +6,9 @@ from typing import Any
 
 from rclpy.serialization import deserialize_message
 from rosbags.interfaces import Nodetype
-from rosbags.typesys import Stores, get_typestore
 from rosidl_parser import definition as idl
 
+from rage_xy_ros.bags.types import decoding_store
 from rage_xy_ros.core.errors import UserError
 
 _RENAMED = {"float": "float32", "double": "float64", "boolean": "bool", "octet": "byte"}
@@ -30,8 +30,7 @@ def decoder(kind: Any) -> Callable[[bytes], Any]:
         name = _define(kind, definitions)
     except NotImplementedError:
         return by_rclpy
-    store = get_typestore(Stores.EMPTY)
-    store.register(definitions)
+    store = decoding_store(definitions)
 
     def decode(data: bytes) -> Any:
         try:

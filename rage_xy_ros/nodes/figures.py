@@ -1,7 +1,7 @@
-"""A stage's learned figures on their topic, and in their file."""
+"""A stage's learned parameters on their topic, and in their file."""
 
 from rage_xy_ros.config import saved_state
-from rage_xy_ros.config.figures import Figures
+from rage_xy_ros.config.estimated import Parameters
 from rage_xy_ros.core.samples import LearnedValues
 from rage_xy_ros.messages import wire
 from rage_xy_ros.msg import LearnedValues as LearnedMessage
@@ -11,14 +11,14 @@ from rage_xy_ros.nodes.qos import LATCHED
 
 
 class FigureOutlet:
-    def __init__(self, node: StageNode, topic: str, figures: Figures) -> None:
+    def __init__(self, node: StageNode, topic: str, parameters: Parameters) -> None:
         profile = node.profile
         self._keeper = Keeper[LearnedValues](
             saved_state.beside_calibration(profile, topic),
-            lambda path, learned: saved_state.save_figures(path, profile, figures, learned),
+            lambda path, learned: saved_state.save_parameters(path, profile, parameters, learned),
             node.health,
         )
-        self.saved = self._keeper.restore(lambda path: saved_state.load_figures(path, profile, figures)) or {}
+        self.saved = self._keeper.restore(lambda path: saved_state.load_parameters(path, profile, parameters)) or {}
         self._publisher, self._message = node.outlet(LearnedMessage, topic, LATCHED), LearnedMessage()
         self._message.header.frame_id = profile.output.frame_id
         self._learned: LearnedValues | None = None

@@ -26,7 +26,7 @@ from rage_xy_ros.nodes.convert import StandardOutputs, read_fit, read_frame
 from rage_xy_ros.nodes.figures import FigureOutlet
 from rage_xy_ros.nodes.keeper import Keeper
 from rage_xy_ros.nodes.qos import LATCHED
-from rage_xy_ros.solver import native
+from rage_xy_ros.solver import kernel, libraries
 
 _STALE_S = STALE_AFTER_NS / SECOND
 _LEAST_WAIT_S = 0.001
@@ -37,24 +37,24 @@ class MheNode(StageNode):
     def __init__(self) -> None:
         super().__init__("mhe")
         profile = self.profile
-        with native.recorded() as functions:
+        with kernel.recorded() as functions:
             self._stage = MovingHorizonEstimator(profile, self.health)
-        self._compiled = all(native.compiled(function) is not None for function in functions)
+        self._compiled = all(libraries.load(function) is not None for function in functions)
         self._keeper = Keeper(
             profile.estimator.tire_file if profile.has_tire_model else "", saved_state.save_tires, self.health
         )
         if tires := self._keeper.restore(lambda path: saved_state.load_tires(path, profile)):
             self._stage.tires.restore(tires)
-        self._figures = FigureOutlet(self, wire.CAR_FIGURES, self._stage.car.figures)
-        self._stage.car.restore(self._figures.saved)
-        self._figures.publish(self._stage.car.learned)
+        self._parameters = FigureOutlet(self, wire.CAR_FIGURES, self._stage.car.parameters)
+        self._stage.car.restore(self._parameters.saved)
+        self._parameters.publish(self._stage.car.learned)
         self._state, self._forces, self._curves = VehicleState(), TireForces(), PacejkaParameters()
         self._traction = Traction()
         for message in (self._state, self._forces, self._traction, self._curves):
             message.header.frame_id = profile.output.frame_id
         self._standard = StandardOutputs(profile.output)
         self._last: Estimate | None = None
-        self._published = 0.0
+        self._published, self._failures = 0.0, 0
         self._sequence: int | None = None
         self._updates: list[tuple[float, int]] = []  # seconds and iterations, since the last report
         self._state_out = self.outlet(VehicleState, wire.STATE)
@@ -88,7 +88,7 @@ class MheNode(StageNode):
         estimate = self._stage.update(read_frame(message))
         seconds = monotonic() - started
         self._publish(estimate, self._stage.supervisor.reason)
-        self._figures.publish(self._stage.car.learned, estimate.stamp_ns)
+        self._parameters.publish(self._stage.car.learned, estimate.stamp_ns)
         started = monotonic()
         self._stage.work_ahead()
         seconds += monotonic() - started
@@ -128,22 +128,22 @@ class MheNode(StageNode):
     def _on_reset_tires(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._stage.tires.restore(None)
         self._stage.car.restore({}, only=["steering_offset"])
-        self._figures.replace(self._stage.car.learned)
+        self._parameters.replace(self._stage.car.learned)
         self._keeper.keep(self._stage.tires.memory, at_once=True)
         response.success, response.message = True, "the tyre curves are the profile's again"
         return response
 
     def _on_reset_car(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._stage.car.restore({})
-        self._figures.replace(self._stage.car.learned)
-        response.success, response.message = True, "the car's figures are the profile's again"
+        self._parameters.replace(self._stage.car.learned)
+        response.success, response.message = True, "the car's parameters are the profile's again"
         return response
 
     def on_report(self) -> list[DiagnosticStatus]:
         updates, self._updates = self._updates, []
         if updates:
             self._keeper.keep(self._stage.tires.memory)
-            self._figures.keep()
+            self._parameters.keep()
         seconds, iterations = zip(*(updates or [(0.0, 0)]), strict=True)
         solver = {
             "updates": len(updates),
@@ -153,16 +153,18 @@ class MheNode(StageNode):
             "failures": self._stage.failures,
             "compiled": self._compiled,
         }
+        failed, self._failures = self._stage.failures - self._failures, self._stage.failures
+        failure = f"{failed} solves failed in the last second" if failed else ""
         level, reason = (self._state.status, self._state.reason) if self._last else (Status.INVALID, _SILENT)
         status, fits = self.diagnostics.status, self._stage.supervisor.fits.recent
         sources = [status(f"{name} innovations", 0, "", fit._asdict()) for name, fit in fits.items()]
-        return [status("status", level, reason, {}), status("solver", 0, "", solver), *sources]
+        return [status("status", level, reason, {}), status("solver", int(bool(failed)), failure, solver), *sources]
 
     def on_stop(self) -> None:
         if self._last:
             self._keeper.keep(self._stage.tires.memory, at_once=True)
         self._keeper.finish()
-        self._figures.finish()
+        self._parameters.finish()
 
 
 def main() -> int:

@@ -36,7 +36,7 @@ class RadarCalibrationNode(StageNode):
             lambda path, mounts: saved_state.save_calibration(path, profile, mounts),
             self.health,
         )
-        self._errors = FigureOutlet(self, wire.SENSOR_ERRORS, self._stage.figures)
+        self._errors = FigureOutlet(self, wire.SENSOR_ERRORS, self._stage.parameters)
         mounts = self._keeper.restore(lambda path: saved_state.load_calibration(path, profile))
         self._stage.reset(mounts or (), self._errors.saved)
         self._errors.publish(self._stage.errors)

@@ -50,8 +50,8 @@ def ros_session() -> Iterator[Event]:
 
 
 @contextmanager
-def executor_for(node: Node) -> Iterator[Any]:
-    executor = Executor()
+def executor_for(node: Node, events: bool = True) -> Iterator[Any]:
+    executor = Executor() if events else SingleThreadedExecutor()
     executor.add_node(node)
     gc.freeze()  # keeps the collector from pausing to walk all that was imported
     try:

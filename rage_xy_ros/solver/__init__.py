@@ -1,1 +1,1 @@
-"""A moving-horizon least-squares solver. It knows no car: what it estimates comes from its sources."""
+"""A moving-horizon least-squares solver and a Kalman filter. They know no car: the equations come from factors."""

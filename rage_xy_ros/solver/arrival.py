@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from rage_xy_ros.core.samples import Array
-from rage_xy_ros.solver.variables import Group
+from rage_xy_ros.core.variables import Group
 
 
 class SolveError(ArithmeticError):
@@ -33,12 +33,12 @@ class Prior(NamedTuple):
         return mean, symmetric(invert_factor(factor))
 
 
-class Drift:
+class ParameterWalk:
     """The parameters' random walk. No variance grows past the one that it started with."""
 
     def __init__(self, parameters: Group) -> None:
-        self._initial, self._reverts = parameters.column("initial"), parameters.column("reverts")
-        self._variance, self._rate = parameters.column("std") ** 2, parameters.column("walk") ** 2
+        self._initial, self._reverts = parameters.column("initial"), parameters.column("mean_reverting")
+        self._variance, self._rate = parameters.column("std") ** 2, parameters.column("process_noise") ** 2
 
     def __call__(self, prior: Prior, seconds: float) -> Prior:
         mean, covariance = prior.moments()

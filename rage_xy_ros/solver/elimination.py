@@ -95,13 +95,13 @@ def _back(root: ca.Sparsity, scaled: ca.Sparsity, m: int) -> ca.Function:
 
 
 @lru_cache(maxsize=16)
-def bounding(reach: tuple[float, ...]) -> ca.Function:
+def bounding(linear_range: tuple[float, ...]) -> ca.Function:
     """(new values, old values, lower, upper) -> the new within the bounds; those that they rest on; the largest move.
 
-    The move is in units of `reach`, and is not finite unless all values are.
+    The move is in units of `linear_range`, and is not finite unless all values are.
     """
-    new, old, lower, upper = arguments = [ca.MX.sym("values", len(reach)) for _ in range(4)]
-    within, watched = ca.fmin(ca.fmax(new, lower), upper), np.flatnonzero(np.isfinite(reach)).tolist()
-    moves = ca.fabs(within[watched] - old[watched]) / ca.DM(reach)[watched]
+    new, old, lower, upper = arguments = [ca.MX.sym("values", len(linear_range)) for _ in range(4)]
+    within, watched = ca.fmin(ca.fmax(new, lower), upper), np.flatnonzero(np.isfinite(linear_range)).tolist()
+    moves = ca.fabs(within[watched] - old[watched]) / ca.DM(linear_range)[watched]
     move = ca.if_else(ca.sumsqr(new) < inf, ca.mmax(moves), inf)
     return ca.Function("bounding", arguments, [within, ca.if_else(within == new, FREE, within), move])

@@ -1,75 +1,79 @@
-"""What a source of information declares, and the views in which it writes its equations.
+"""What a factor declares, and the views in which it writes its equations.
 
 Each method runs once, on symbols. Weights depend on the estimate only through `prepare`, which runs outside the solver,
 so each solve is a plain least-squares problem.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from math import nan
 from typing import NamedTuple
 
 import casadi as ca
 
+from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.models.smooth import Expr, blend
-from rage_xy_ros.solver.kernel import Record, Symbols
-from rage_xy_ros.solver.variables import Variable
+from rage_xy_ros.solver.symbols import Record, Symbols
 
 STALE_S = 0.15  # without a sample, after which a channel no longer counts as live: 10 Hz, and its jitter
 NEVER_S = 1e3
-SAMPLE_ROWS = ("count", "sum", "time", "refused_count", "refused_sum")  # per channel and step
 
 
-def _live(inputs: Record | Symbols, channels: Iterable[str]) -> Expr:
+def inputs_of(**names: str) -> Mapping[str, str]:
+    """For `Factor.takes`. Each keyword is a factor's class, and its value names that factor's inputs."""
+    return {name: factor for factor, listed in names.items() for name in listed.split()}
+
+
+def _live(inputs: Record, channels: Iterable[str]) -> Expr:
     return ca.mmax(ca.vertcat(*(inputs[f"{name}_age"] for name in channels))) < STALE_S
 
 
+class Samples(NamedTuple):
+    """Totals over one step, by channel. Refused samples do not move the estimate, but have an innovation."""
+
+    counts: Symbols
+    sums: Symbols
+    times: Symbols  # each from 0 to 1 within the step
+    refused_counts: Symbols
+    refused_sums: Symbols
+
+    def when(self, channel: str) -> Expr:
+        """Where in the step the channel's samples lie on average."""
+        return self.times[channel] / ca.fmax(self.counts[channel], 1)
+
+    def heard(self, channel: str) -> Expr:
+        return self.counts[channel] + self.refused_counts[channel]
+
+
+@dataclass
 class Node:
     """One node's samples, and what was known before them. `prepare` turns them into its `new` inputs.
 
-    They start with each channel's held value, and its age in seconds as `NAME_age`.
+    Every factor may read each channel's held value, its age in seconds as `NAME_age`, and `old.started`, which is 0 at
+    the first node after a start.
     """
 
-    def __init__(
-        self, channels: Sequence[str], x: Symbols, p: Symbols, conditions: Symbols, learned: Record, dt: float
-    ) -> None:
-        self.x, self.p, self.conditions = x, p, conditions  # the previous node's state; the parameters
-        self.learned = learned
-        self.samples = [Symbols(channels) for _ in SAMPLE_ROWS]
-        self.counts, self._sums, self._times, self._refused_counts, self._refused_sums = self.samples
-        self.old, self.new = Record(lazy=True), Record()
-        self.reports: list[tuple[str, Expr, Expr]] = []
-        self.bounded: list[str] = []
-        for name in channels:
-            self.new[name] = ca.if_else(self.counts[name] > 0, self._sums[name] / self._count(name), self.old[name])
-        for name in channels:
-            age = f"{name}_age"
-            self.new[age] = ca.if_else(self.counts[name] > 0, (1 - self.when(name)) * dt, self.old[age] + dt)
-        self.new.started = 1.0  # so `old.started` is 0 at the first node after a start
-        self.new.zero = 0.0  # stands for the inputs of a source that is not active
-
-    def _count(self, channel: str) -> Expr:
-        return ca.fmax(self.counts[channel], 1)
+    samples: Samples
+    x: Symbols  # the previous node's state
+    p: Symbols  # the parameters
+    conditions: Symbols
+    learned: Record
+    old: Record  # the previous node's inputs
+    new: Record
+    innovations: list[tuple[str, Expr, Expr]] = field(default_factory=list)
+    bounded: list[str] = field(default_factory=list)
 
     def live(self, *channels: str) -> Expr:
         return _live(self.new, channels)
 
-    def when(self, channel: str) -> Expr:
-        """Where in the step the channel's samples lie on average, from 0 to 1."""
-        return self._times[channel] / self._count(channel)
-
-    def heard(self, channel: str) -> Expr:
-        """How many samples came, whether or not they may be used."""
-        return self.counts[channel] + self._refused_counts[channel]
-
     def raw(self, channel: str) -> Expr:
-        """Their mean, or the held value."""
-        total = self._sums[channel] + self._refused_sums[channel]
-        return ca.if_else(self.heard(channel) > 0, total / ca.fmax(self.heard(channel), 1), self.new[channel])
+        """The mean of its samples, refused or not; or else its held value."""
+        total, heard = self.samples.sums[channel] + self.samples.refused_sums[channel], self.samples.heard(channel)
+        return ca.if_else(heard > 0, total / ca.fmax(heard, 1), self.new[channel])
 
     def report(self, source: str, innovation: Expr, present: Expr, used: Expr) -> None:
         """An innovation in units of its expected deviation, and the share of its weight that it was given."""
-        self.reports.append((source, ca.if_else(present > 0, innovation, nan), used))
+        self.innovations.append((source, ca.if_else(present > 0, innovation, nan), used))
 
     def bound(self, state: str, lower: Expr, upper: Expr) -> None:
         self.new[f"{state}_lower"], self.new[f"{state}_upper"] = lower, upper
@@ -83,7 +87,7 @@ class Step:
     a: Symbols
     b: Symbols
     p: Symbols
-    u: Symbols
+    u: Record
     dt: float
 
     def at(self, state: str, when: Expr = 0.5) -> Expr:
@@ -95,29 +99,26 @@ class Step:
     def rate(self, state: str) -> Expr:
         return (self.b[state] - self.a[state]) / self.dt
 
-    def walk(self, state: str, per_root_second: Expr) -> Expr:
-        """The residual of a random walk."""
-        return self.rate(state) * self.dt**0.5 / per_root_second
+    def random_walk(self, state: str, process_noise: Expr) -> Expr:
+        """Its residual. The process noise is per root second."""
+        return self.rate(state) * self.dt**0.5 / process_noise
 
 
 @dataclass
-class Hindsight(Step):
-    """The step that is about to leave the window, in which the latest sensor has had its say.
-
-    `new` is what has been learned, and `old` the same a step ago; each starts at zero and outlives a restart.
-    """
+class SettledStep(Step):
+    """The step that is about to leave the window. By then, every delayed measurement has been fused."""
 
     conditions: Symbols
-    old: Record
-    new: Record
+    learned: Record
+    updated: Record  # what `adapt` sets here is `learned` from the next step on; it starts at 0 and outlives a restart
 
 
-class Evidence(NamedTuple):
-    """One equation that the slow variables must satisfy at a settled step. They enter it as the view's `old`."""
+class SlowResidual(NamedTuple):
+    """One equation in the slow parameters, at a settled step."""
 
-    misfit: Expr
+    residual: Expr
     std: Expr  # of the part of its error that lasts about a second
-    usable: Expr  # from 0 to 1
+    weight: Expr  # from 0 to 1
 
 
 @dataclass
@@ -126,12 +127,11 @@ class Solution:
 
     x: Symbols
     p: Symbols
-    u: Symbols
+    u: Record
     conditions: Symbols
     last: Symbols
     learned: Record
     covariance: Expr  # of x and p
-    given: dict[str, Expr]  # the outputs of the sources before
 
     def std(self, value: Expr, *more: Expr) -> Expr:
         """`more` are deviations that the covariance does not know of."""
@@ -142,10 +142,14 @@ class Solution:
         return ca.jacobian(ca.SX(first), variables) @ self.covariance @ ca.jacobian(ca.SX(second), variables).T
 
 
-class Source:
-    """A sensor or a model. One that is not active only lends its variables' initial values to the others."""
+class Factor:
+    """A sensor or a model. The variables that it declares are open to all; its inputs only to those that take them.
+
+    One that is not active leaves its variables at their initial values, and its inputs at 0.
+    """
 
     active = True
+    takes = inputs_of()  # the inputs that it reads of other factors
 
     def states(self) -> Iterable[Variable]:
         """One set per node."""
@@ -155,21 +159,21 @@ class Source:
         """One set per window: whatever changes too slowly to matter within it."""
         return ()
 
-    def slow(self) -> Iterable[Variable]:
-        """What is learned from `evidence`, outside the window. Each is read as a learned value."""
+    def slow_parameters(self) -> Iterable[Variable]:
+        """Estimated outside the window, from `slow_residuals`. Each is read from `learned`, and so is its NAME_std."""
         return ()
 
     def prepare(self, node: Node) -> None:
-        """Set the inputs that the residuals need. It may read those of the sources before it."""
+        """Set the inputs that the residuals need."""
 
     def residuals(self, step: Step) -> Iterable[Expr]:
         """Each in units of its deviation."""
         return ()
 
-    def learn(self, view: Hindsight) -> None:
-        """Update what is learned outside the solver. A value that no source sets is left for the caller to write."""
+    def adapt(self, step: SettledStep) -> None:
+        """Update running statistics, such as a noise scale."""
 
-    def evidence(self, view: Hindsight) -> Iterable[Evidence]:
+    def slow_residuals(self, step: SettledStep) -> Iterable[SlowResidual]:
         return ()
 
     def outputs(self, solution: Solution) -> Iterable[tuple[str, Expr]]:

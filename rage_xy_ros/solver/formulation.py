@@ -1,4 +1,4 @@
-"""The sources' equations, gathered into the functions that run at each step."""
+"""The factors' equations, gathered into the functions that run at each step."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,12 +8,11 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from rage_xy_ros.core.variables import Group, Variable
 from rage_xy_ros.models.smooth import Expr
-from rage_xy_ros.solver.factor import Hindsight, Node, Solution, Source, Step
-from rage_xy_ros.solver.kernel import Record, Symbols, function
-from rage_xy_ros.solver.variables import Group, Variable
-
-Equation = tuple[list[Expr], Expr]  # arguments and result
+from rage_xy_ros.solver.factor import Factor, Node, Samples, SettledStep, Solution, Step
+from rage_xy_ros.solver.inputs import FormulationError, Inputs
+from rage_xy_ros.solver.symbols import LazySymbols, Record, Symbols, function
 
 
 @dataclass(frozen=True)
@@ -22,8 +21,9 @@ class Layout:
     steps: int
     channels: Sequence[str]  # of the samples
     conditions: Sequence[str]  # numbers that the caller sets between solves
-    outputs: Sequence[str]  # one that no source gives is NaN
-    direct: Sequence[str]  # states on which the caller may add a quadratic cost as numbers
+    supplied: Sequence[str]  # learned values that the caller sets, and that outlive a restart
+    outputs: Sequence[str]  # one that no factor gives is NaN
+    direct: Sequence[str]  # the first states, on which the caller may add a quadratic cost as numbers
 
 
 class Stage(NamedTuple):
@@ -35,85 +35,89 @@ class Stage(NamedTuple):
 
 
 class Formulation:
-    """Holds no numbers of a run, so any number of problems may share one."""
+    """Holds no numbers of a run, so any number of problems may share one. Raises FormulationError."""
 
-    def __init__(self, sources: Sequence[Source], layout: Layout) -> None:
-        self.layout, self.sources = layout, [source for source in sources if source.active]
-        self.states, self.parameters = Group(_declared(sources, "states")), Group(_declared(sources, "parameters"))
-        self.slow = Group(variable for source in sources for variable in source.slow())
-        self._learned = Record(lazy=True)
-        prepare, self.stage = self._prepare(), self._stage()
+    def __init__(self, factors: Sequence[Factor], layout: Layout) -> None:
+        self.layout, self.factors = layout, [factor for factor in factors if factor.active]
+        self.states = Group(sorted(_declared(factors, "states"), key=lambda state: state.name not in layout.direct))
+        self.parameters = Group(_declared(factors, "parameters"))
+        self.slow_parameters = Group(variable for factor in factors for variable in factor.slow_parameters())
+        self._a, self._b, self._p = (Symbols(g.index, g.constants) for g in (self.states, self.states, self.parameters))
+        self._inputs, self._learned, self._conditions = Inputs(factors), LazySymbols(), Symbols(layout.conditions)
+        self._updated = Record()
+
+        samples = self._prepare()
+        residuals = ca.vertcat(*(one for f in self.factors for one in f.residuals(self._step(f))))
+        for factor in self.factors:
+            factor.adapt(self._settled(factor))
+        slow_residuals, (last, covariance, outputs) = self._slow_residuals(), self._outputs()
+        self._inputs.check_reads()
+        self.inputs = {name: index for index, name in enumerate(self._inputs.definitions)}
+        self.learned = self._learned_index()
+
+        a, b, p, conditions = (symbols.vector for symbols in (self._a, self._b, self._p, self._conditions))
+        old, u = self._inputs.old.vector(self.inputs), self._inputs.new.vector(self.inputs)
+        learned = self._learned.vector(self.learned)
+        updated = [self._updated[name] if name in self._updated else self._learned[name] for name in self.learned]
+        self.stage = Stage([a, b, p], u, residuals)
         self.normal, self.rows, self.columns = _normal_equations(self.stage)
-        view, describe = self._hindsight(), self._describe()
-        evidence = self._evidence(view)
-        # Only now is it known which learned values the sources read or set. They are each function's last argument.
-        self.learned = {name: index for index, name in enumerate(dict.fromkeys((*self._learned, *view.new)))}
-        old = ca.vertcat(*(self._learned[name] for name in self.learned))
-        new = ca.vertcat(*((view.new if name in view.new else view.old)[name] for name in self.learned))
-        settled = [view.a.vector, view.b.vector, view.p.vector, view.u.vector, view.conditions.vector]
-        equations = {"prepare": prepare, "learn": (settled, new), "evidence": (settled, evidence), "describe": describe}
-        self.prepare, self.learn, self.evidence, self.describe = (
-            function(name, [*arguments, old], [result]) for name, (arguments, result) in equations.items()
-        )
+        self.prepare = function("prepare", [samples, old, a, p, conditions, learned], [self._inputs.resolved()])
+        self.adapt = function("adapt", [a, b, p, u, conditions, learned], [ca.vertcat(*updated)])
+        self.slow_residuals = function("slow_residuals", [a, b, p, u, conditions, learned], [slow_residuals])
+        self.outputs = function("outputs", [b, p, u, conditions, last, covariance, learned], [outputs])
 
-    def _prepare(self) -> Equation:
-        """(samples, previous inputs, previous state, parameters, conditions) -> inputs."""
-        x, p, conditions = self.states.symbols(), self.parameters.symbols(), Symbols(self.layout.conditions)
-        node = Node(self.layout.channels, x, p, conditions, self._learned, self.layout.step_s)
-        for source in self.sources:
-            source.prepare(node)
-        self.reported = [name for name, _, _ in node.reports]
-        self.bounded = node.bounded
-        # The innovations and their weights come last.
-        for part in (1, 2):
-            for number, report in enumerate(node.reports):
-                node.new[f"report_{part}_{number}"] = report[part]
-        self.inputs = {name: index for index, name in enumerate(node.new)}
-        if unset := set(node.old) - self.inputs.keys():
-            raise AttributeError(f"no source sets {sorted(unset)}")
-        old, new = (ca.vertcat(*(record[name] for name in self.inputs)) for record in (node.old, node.new))
-        samples = ca.vertcat(*(row.vector for row in node.samples))
-        return [samples, old, x.vector, p.vector, conditions.vector], new
+    def _prepare(self) -> Expr:
+        """Defines the inputs: the channels' values, their ages, the factors' own, and last the innovations."""
+        inputs, old, dt, channels = self._inputs, self._inputs.old, self.layout.step_s, self.layout.channels
+        s = Samples._make(Symbols(channels) for _ in Samples._fields)
+        inputs.define({c: ca.if_else(s.counts[c] > 0, s.sums[c] / ca.fmax(s.counts[c], 1), old[c]) for c in channels})
+        ages = {c: ca.if_else(s.counts[c] > 0, (1 - s.when(c)) * dt, old[f"{c}_age"] + dt) for c in channels}
+        inputs.define({f"{name}_age": age for name, age in ages.items()} | {"started": 1.0, "zero": 0.0})
+        known, nodes = (self._a, self._p, self._conditions, Record(self._learned.__getitem__)), []
+        for factor in self.factors:
+            nodes.append(Node(s, *known, inputs.view(factor, old), inputs.view(factor, inputs.new)))
+            factor.prepare(nodes[-1])
+            inputs.define(nodes[-1].new, factor)
+        innovations = [entry for node in nodes for entry in node.innovations]
+        self.reported, self.bounded = [entry[0] for entry in innovations], [b for node in nodes for b in node.bounded]
+        inputs.define({f"report_{part}_{n}": entry[part] for part in (1, 2) for n, entry in enumerate(innovations)})
+        return ca.vertcat(*(row.vector for row in s))
 
-    def _step(self) -> Step:
-        a, b, p = self.states.symbols(), self.states.symbols(), self.parameters.symbols()
-        return Step(a, b, p, Symbols(self.inputs), self.layout.step_s)
+    def _step(self, factor: Factor) -> Step:
+        return Step(self._a, self._b, self._p, self._inputs.view(factor, self._inputs.new), self.layout.step_s)
 
-    def _stage(self) -> Stage:
-        step = self._step()
-        residuals = ca.vertcat(*(residual for source in self.sources for residual in source.residuals(step)))
-        return Stage([step.a.vector, step.b.vector, step.p.vector], step.u.vector, residuals)
+    def _settled(self, factor: Factor) -> SettledStep:
+        learned = Record(self._learned.__getitem__)
+        return SettledStep(*vars(self._step(factor)).values(), self._conditions, learned, self._updated)  # type: ignore[call-arg]
 
-    def _hindsight(self) -> Hindsight:
-        view = Hindsight(
-            **vars(self._step()), conditions=Symbols(self.layout.conditions), old=self._learned, new=Record()
-        )
-        for source in self.sources:
-            source.learn(view)
-        return view
+    def _slow_residuals(self) -> Expr:
+        """A column for each: its three parts, and its derivative along each slow parameter."""
+        slow = self._learned.vector(self.slow_parameters.index)
+        found = [one for factor in self.factors for one in factor.slow_residuals(self._settled(factor))]
+        return ca.horzcat(*(ca.vertcat(*one, ca.jacobian(one.residual, slow).T) for one in found))
 
-    def _evidence(self, view: Hindsight) -> Expr:
-        """A column for each equation: its three parts, and the misfit's slope along each slow variable."""
-        slow = ca.vertcat(*(self._learned[name] for name in self.slow.index))
-        found = [one for source in self.sources for one in source.evidence(view)]
-        return ca.horzcat(*(ca.vertcat(*one, ca.jacobian(one.misfit, slow).T) for one in found))
+    def _outputs(self) -> tuple[Expr, Expr, Expr]:
+        """Symbols for the last outputs and for the covariance; and the outputs, which include the parameters."""
+        size, last = len(self.states) + len(self.parameters), Symbols(self.layout.outputs)
+        covariance, given = ca.SX.sym("covariance", size, size), {name: self._p[name] for name in self.parameters.index}
+        known = (self._conditions, last, Record(self._learned.__getitem__), ca.tril2symm(ca.tril(covariance)))
+        for factor in self.factors:
+            for name, value in factor.outputs(Solution(self._b, self._p, self._step(factor).u, *known)):
+                if name not in last or given.setdefault(name, value) is not value:
+                    raise FormulationError(f"{type(factor).__name__} gives {name}: no output, or one given already")
+        return last.vector, covariance, ca.vertcat(*(given.get(name, nan) for name in last))
 
-    def _describe(self) -> Equation:
-        """(state, parameters, inputs, conditions, last outputs, covariance) -> outputs."""
-        names, size = self.layout.outputs, len(self.states) + len(self.parameters)
-        given = (Symbols(self.inputs), Symbols(self.layout.conditions), Symbols(names))
-        views, stored = (self.states.symbols(), self.parameters.symbols(), *given), ca.SX.sym("covariance", size, size)
-        solution = Solution(*views, self._learned, ca.tril2symm(ca.tril(stored)), {})
-        solution.given.update({name: solution.p[name] for name in self.parameters.index})
-        for source in self.sources:
-            solution.given.update(source.outputs(solution))
-        results = ca.vertcat(*(solution.given.get(name, nan) for name in names))
-        return [*(view.vector for view in views), stored], results
+    def _learned_index(self) -> dict[str, int]:
+        slow = self.slow_parameters.index
+        names = dict.fromkeys((*slow, *(f"{name}_std" for name in slow), *self.layout.supplied, *self._updated))
+        if unknown := sorted(self._learned.keys() - names):
+            raise FormulationError(f"nothing sets these learned values: {', '.join(unknown)}")
+        return {name: index for index, name in enumerate(names)}
 
 
-def _declared(sources: Sequence[Source], kind: str) -> Iterator[Variable]:
-    for source in sources:
-        yield from (replace(v, estimated=v.estimated and source.active) for v in getattr(source, kind)())
+def _declared(factors: Sequence[Factor], kind: str) -> Iterator[Variable]:
+    for factor in factors:
+        yield from (replace(v, estimated=v.estimated and factor.active) for v in getattr(factor, kind)())
 
 
 def _normal_equations(stage: Stage) -> tuple[ca.Function, np.ndarray, np.ndarray]:

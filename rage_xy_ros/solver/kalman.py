@@ -1,33 +1,64 @@
-"""A Kalman filter's belief in variables that only wander, and are measured one equation at a time."""
+"""The one Kalman filter, for everything that is estimated outside the window."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from math import sqrt
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rage_xy_ros.core.samples import Array
-from rage_xy_ros.solver.variables import Group
+from rage_xy_ros.core.algebra import inverse
+from rage_xy_ros.core.samples import Array, Learned
+from rage_xy_ros.core.variables import Group, Variable
 
 
-class SlowFilter:
-    """Its arrays never move. `variances` is the diagonal of `covariance`."""
+class KalmanFilter:
+    """Named variables that follow a random walk within bounds. Its arrays never move, so kernels may point at them."""
 
-    def __init__(self, group: Group, block_s: float) -> None:
-        self.initial, self.stds = group.column("initial"), group.column("std")
-        self.lower, self.upper = group.column("lower"), group.column("upper")
-        self._widest, self._walks = self.stds**2, group.column("walk") ** 2 * block_s
-        self.mean, self.covariance = self.initial.copy(), np.diag(self._widest)
-        self.variances = self.covariance.ravel()[:: len(group) + 1]
+    def __init__(self, variables: Iterable[Variable]) -> None:
+        group = Group(variables)
+        self.index, self.lower, self.upper = group.index, group.column("lower"), group.column("upper")
+        self.initial, self.prior_stds = group.column("initial"), group.column("std")
+        self.process_noise = group.column("process_noise")
+        self.mean, self.covariance = self.initial.copy(), np.diag(self.prior_stds**2)
+        self.variances = self.covariance.ravel()[:: len(group) + 1]  # a view of the diagonal
+        self._widest, self._growth = self.prior_stds**2, self.process_noise**2
 
-    def replace(self, places: Sequence[int], mean: Array, covariance: Array) -> None:
+    def __getitem__(self, name: str) -> Learned:
+        at = self.index[name]
+        return Learned(self.mean.item(at), sqrt(max(self.variances.item(at), 0)))
+
+    def __setitem__(self, name: str, known: Learned) -> None:
+        self.replace([self.index[name]], known.value, known.std**2)
+
+    def prior(self, name: str) -> Learned:
+        return Learned(self.initial.item(self.index[name]), self.prior_stds.item(self.index[name]))
+
+    def forget(self, places: Any) -> None:
+        """These keep their values, and are as uncertain as before any data."""
+        self.replace(places, self.mean[places], np.diag(self._widest[places]))
+
+    def replace(self, places: Any, mean: ArrayLike, covariance: ArrayLike) -> None:
+        """All that is known of these variables, and of how they go with the others."""
         self.covariance[places] = self.covariance[:, places] = 0
         self.mean[places], self.covariance[np.ix_(places, places)] = mean, covariance
 
-    def wander(self) -> None:
-        """For one block. No variance grows past the one that it started with."""
-        self.variances += np.minimum(self._walks, np.maximum(self._widest - self.variances, 0.0))
+    def predict(self, seconds: float) -> None:
+        """No variance grows past its prior's."""
+        self.variances += np.minimum(self._growth * seconds, np.maximum(self._widest - self.variances, 0.0))
 
-    def correct(self, spread: Array, innovation: float, variance: float) -> None:
-        """`spread` is the covariance times the equation's slopes, and `variance` is the innovation's."""
-        gain = spread / variance
-        np.minimum(np.maximum(self.mean + gain * innovation, self.lower), self.upper, out=self.mean)
-        self.covariance -= gain[:, None] * spread
+    def predicted_variance(self, jacobian: Array) -> Any:
+        """H P H': a number for one equation, and a matrix for several."""
+        return jacobian.dot(self.covariance).dot(jacobian.T)
+
+    def update(self, innovation: Any, jacobian: Array, noise: Any, frozen: Array | None = None) -> None:
+        """`noise` is a variance. Variables are `frozen` by a share from 0 to 1, as in a Schmidt filter."""
+        jacobian = jacobian.reshape(-1, len(self.mean))
+        cross = self.covariance.dot(jacobian.T)
+        gain = cross.dot(inverse(jacobian.dot(cross) + noise))
+        step, reduction = gain.dot(innovation).ravel(), gain.dot(cross.T)
+        if frozen is not None:
+            step *= 1 - frozen
+            reduction *= 1 - frozen * frozen[:, None]
+        np.minimum(np.maximum(self.mean + step, self.lower), self.upper, out=self.mean)
+        self.covariance -= reduction

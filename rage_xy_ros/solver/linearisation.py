@@ -7,10 +7,11 @@ import numpy as np
 
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.solver.formulation import Formulation
-from rage_xy_ros.solver.kernel import Kernel, function
-from rage_xy_ros.solver.window import Conveyor, Window
+from rage_xy_ros.solver.kernel import Kernel
+from rage_xy_ros.solver.symbols import function
+from rage_xy_ros.solver.window import RowShifter, Window
 
-_STALE_SHARE = 0.25  # of a variable's reach
+_STALE_SHARE = 0.25  # of a variable's linear range
 
 
 class Linearisation:
@@ -20,7 +21,7 @@ class Linearisation:
     a little. Most of the window has settled, and only its newest steps need CasADi at each update.
     """
 
-    def __init__(self, formulation: Formulation, window: Window, reach: Array) -> None:
+    def __init__(self, formulation: Formulation, window: Window, linear_range: Array) -> None:
         self._window = window
         normal = formulation.normal
         self.terms = np.zeros((window.steps, len(formulation.rows)))
@@ -29,12 +30,12 @@ class Linearisation:
             Kernel(normal, [states[k], states[k + 1], window.parameters, inputs[k + 1]], [self.terms[k]])
             for k in range(window.steps)
         ]
-        own = np.array([np.r_[k * n : (k + 2) * n, states.size : len(reach)] for k in range(window.steps)])
-        self._watched = own[:, np.isfinite(reach[own[0]])]
+        own = np.array([np.r_[k * n : (k + 2) * n, states.size : len(linear_range)] for k in range(window.steps)])
+        self._watched = own[:, np.isfinite(linear_range[own[0]])]
         self._points, self._moves = np.zeros(self._watched.shape), np.zeros(window.steps)
-        moves = _moves(tuple(reach), tuple(map(tuple, self._watched.tolist())))
+        moves = _moves(tuple(linear_range), tuple(map(tuple, self._watched.tolist())))
         self._measure = Kernel(moves, [window.values, self._points], [self._moves])
-        self.shift = Conveyor(self.terms, self._points)
+        self.shift = RowShifter(self.terms, self._points)
 
     def update(self, tolerance: float) -> int:
         """Returns the first step whose terms have changed."""
@@ -48,8 +49,8 @@ class Linearisation:
 
 
 @lru_cache(maxsize=16)
-def _moves(reach: tuple[float, ...], watched: tuple[tuple[int, ...], ...]) -> ca.Function:
-    """(values, those at which each step was linearised) -> how far each step has moved since, in units of the reach."""
-    values, points = ca.SX.sym("values", len(reach)), ca.SX.sym("points", len(watched[0]), len(watched))
-    moves = ((values[list(own)] - points[:, k]) / np.take(reach, own) for k, own in enumerate(watched))
+def _moves(linear_range: tuple[float, ...], watched: tuple[tuple[int, ...], ...]) -> ca.Function:
+    """(values, those at which each step was linearised) -> how far each step has moved since, in linear ranges."""
+    values, points = ca.SX.sym("values", len(linear_range)), ca.SX.sym("points", len(watched[0]), len(watched))
+    moves = ((values[list(own)] - points[:, k]) / np.take(linear_range, own) for k, own in enumerate(watched))
     return function("moves", [values, points], [ca.vertcat(*map(ca.norm_inf, moves))])

@@ -5,16 +5,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rage_xy_ros.core.samples import Array
-from rage_xy_ros.solver.arrival import Drift, Prior
+from rage_xy_ros.solver.arrival import ParameterWalk, Prior
 from rage_xy_ros.solver.formulation import Formulation
 from rage_xy_ros.solver.kernel import Kernel
 from rage_xy_ros.solver.solver import Solver
 from rage_xy_ros.solver.window import Window
 
 Moments = tuple[Array, Array]  # mean and covariance
-_DRIFT_EVERY = 20  # steps; the parameters move too slowly to be worth reopening the whole window in each
-# The paper's fixed priors, as shares of the deviations before any data.
-_FIXED_STATE_STD, _FIXED_PARAMETER_STD = 0.01, 0.005
+_WALK_EVERY = 20  # steps; the parameters move too slowly to be worth reopening the whole window in each
+# The paper's fixed priors, as shares of the deviations before any data. A tighter one on the state claims more than
+# is known, and the gate then rejects sound scans. That on the parameters trades the curves' noise against their lag.
+_FIXED_STATE_STD, _FIXED_PARAMETER_STD = 0.1, 0.03
 
 
 class Problem:
@@ -23,22 +24,22 @@ class Problem:
         self.states, self.parameters = formulation.states, formulation.parameters
         self.window = window = Window(formulation)
         self.solver = Solver(formulation, window)
-        self._drift = Drift(self.parameters)
+        self._walk = ParameterWalk(self.parameters)
         self._initial = np.r_[self.states.column("initial"), self.parameters.column("initial")]
         self._stds = np.r_[self.states.column("std"), self.parameters.column("std")]
         self._fixed = self._stds * np.repeat(
             [_FIXED_STATE_STD, _FIXED_PARAMETER_STD], [len(self.states), len(self.parameters)]
         )
-        self._lasting = [variable.name for variable in self.parameters.variables if variable.lasting]
+        self._persistent = [variable.name for variable in self.parameters.variables if variable.persistent]
         self.covariance = np.diag(self._stds**2)  # of the newest state and the parameters
         self.outputs, self._new_outputs = np.zeros((2, len(formulation.layout.outputs)))
         known = [window.states[-1], window.parameters, window.inputs[-1], window.conditions]
         arguments = [*known, self.outputs, self.covariance, window.learned]
-        self._describe = Kernel(formulation.describe, arguments, [self._new_outputs])
+        self._describe = Kernel(formulation.outputs, arguments, [self._new_outputs])
         # The arguments of the functions that see the step which is about to leave.
         self.settled = [*window.states[:2], window.parameters, window.inputs[1], window.conditions, window.learned]
         self._newly_learned = window.learned.copy()
-        self._learn = Kernel(formulation.learn, self.settled, [self._newly_learned])
+        self._adapt = Kernel(formulation.adapt, self.settled, [self._newly_learned])
         self._solved = False
         self._shifts = 0
         self.solver.prior = Prior.from_moments(self._initial, self.covariance)
@@ -58,21 +59,19 @@ class Problem:
         """Replace all that is known of these parameters."""
         self._set_prior(self.solver.prior.moments(), parameters, moments)
 
-    def tell(self, learned: Mapping[str, float]) -> None:
-        """Set learned values from outside. One that no source reads is passed over."""
-        index = self.formulation.learned
-        for name in learned.keys() & index.keys():
-            self.window.learned[index[name]] = learned[name]
+    def supply(self, learned: Mapping[str, float]) -> None:
+        for name, value in learned.items():
+            self.window.learned[self.formulation.learned[name]] = value
 
     def restart(self, states: Mapping[str, float]) -> None:
-        """Start again from a rough state. Lasting parameters and the samples are kept; the direct terms are not."""
-        mean, kept, n = self._initial.copy(), self.moments(self._lasting), len(self.states)
+        """Start again from a rough state. Persistent parameters and the samples are kept; the direct terms are not."""
+        mean, kept, n = self._initial.copy(), self.moments(self._persistent), len(self.states)
         mean[[self.states.index[name] for name in states]] = list(states.values())
         self.window.states[:], self.window.parameters[:] = mean[:n], mean[n:]
         self.window.direct.fill(0)
         self.window.redo_inputs()
         self.covariance[:] = np.diag(self._stds**2)
-        self._set_prior((mean, self.covariance.copy()), self._lasting, kept)
+        self._set_prior((mean, self.covariance.copy()), self._persistent, kept)
 
     def _set_prior(self, whole: Moments, parameters: Sequence[str], part: Moments) -> None:
         (mean, covariance), at = whole, self._places(parameters)
@@ -86,7 +85,7 @@ class Problem:
     def advance(self) -> None:
         """Move the window on by one step."""
         window, solver = self.window, self.solver
-        self._learn.run()
+        self._adapt.run()
         np.copyto(window.learned, self._newly_learned, where=np.isfinite(self._newly_learned))
         if self._marginalise:
             window.update_inputs()
@@ -97,8 +96,8 @@ class Problem:
         solver.shift()
         if prior:
             solver.prior = prior
-        elif self._shifts % _DRIFT_EVERY == 0:
-            solver.prior = self._drift(solver.prior, _DRIFT_EVERY * self.formulation.layout.step_s)
+        elif self._shifts % _WALK_EVERY == 0:
+            solver.prior = self._walk(solver.prior, _WALK_EVERY * self.formulation.layout.step_s)
 
     def _fixed_prior(self) -> Prior:
         """The paper's, centred on the node that is about to be the oldest."""

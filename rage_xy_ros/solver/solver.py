@@ -10,7 +10,7 @@ from rage_xy_ros.solver.elimination import FREE, bounding, elimination, packed_c
 from rage_xy_ros.solver.formulation import Formulation
 from rage_xy_ros.solver.kernel import Kernel
 from rage_xy_ros.solver.linearisation import Linearisation
-from rage_xy_ros.solver.window import Conveyor, Window
+from rage_xy_ros.solver.window import RowShifter, Window
 
 _ACTIVE_SET_ROUNDS = 6
 
@@ -20,8 +20,10 @@ class Solver:
 
     def __init__(self, formulation: Formulation, window: Window) -> None:
         states, parameters = formulation.states, formulation.parameters
-        reach = np.r_[np.tile(states.column("reach"), window.steps + 1), parameters.column("reach")]
-        self._window, self._steps = window, Linearisation(formulation, window, reach)
+        linear_range = np.r_[
+            np.tile(states.column("linear_range"), window.steps + 1), parameters.column("linear_range")
+        ]
+        self._window, self._steps = window, Linearisation(formulation, window, linear_range)
         self._n, self._m, self._size = n, m, _ = len(states), len(parameters), window.states.size
         terms = tuple(formulation.rows.tolist()), tuple(formulation.columns.tolist())
         equations = elimination(n, m, terms, tuple(window.direct_states.tolist()))
@@ -30,12 +32,12 @@ class Solver:
         self._costs = np.zeros((window.steps + 1, len(self._cells[0])))  # on each node, of all that came before it
         self._factors = np.zeros((window.steps, equations.step.nnz_out(1)))
         self._eliminated = 0  # the steps for which those two are up to date
-        self._held, self._wanted = np.full((2, len(reach)), FREE)  # the bounds on which variables rest, and should
-        self._minimum, self._within, self._move = np.zeros(len(reach)), np.zeros(len(reach)), np.zeros(1)
+        self._held, self._wanted = np.full((2, len(linear_range)), FREE)  # the active bounds, and the next
+        self._minimum, self._within, self._move = np.zeros(len(linear_range)), np.zeros(len(linear_range)), np.zeros(1)
         self.covariance = np.zeros((n + m, n + m))  # of the newest state and the parameters
 
         costs, factors, nodes, held = self._costs, self._factors, self._nodes(self._minimum), self._nodes(self._held)
-        self._move_up = Conveyor(costs, factors, held)
+        self._move_up = RowShifter(costs, factors, held)
         self._forwards = [
             Kernel(equations.step, [terms, window.direct[k], costs[k], held[k]], [costs[k + 1], factors[k]])
             for k, terms in enumerate(self._steps.terms)
@@ -48,7 +50,7 @@ class Solver:
             for k in reversed(range(window.steps))
         ]
         bounds = [self._minimum, window.values, window.lower, window.upper]
-        self._bound = Kernel(bounding(tuple(reach)), bounds, [self._within, self._wanted, self._move])
+        self._bound = Kernel(bounding(tuple(linear_range)), bounds, [self._within, self._wanted, self._move])
 
     def _nodes(self, values: Array) -> Array:
         return values[: self._size].reshape(-1, self._n)

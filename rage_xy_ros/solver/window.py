@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from rage_xy_ros.core.samples import SECOND, Array, Sample, slack_ns
-from rage_xy_ros.solver.factor import NEVER_S, SAMPLE_ROWS
+from rage_xy_ros.solver.factor import NEVER_S, Samples
 from rage_xy_ros.solver.formulation import Formulation
 from rage_xy_ros.solver.kernel import Kernel
 
-_COUNT, _SUM, _TIME, _REFUSED_COUNT, _REFUSED_SUM = range(len(SAMPLE_ROWS))
+_COUNT, _SUM, _TIME, _REFUSED_COUNT, _REFUSED_SUM = range(len(Samples._fields))
 
 
-class Conveyor:
+class RowShifter:
     """Moves the rows of some arrays up by one, in place. Each last row stays as it was."""
 
     def __init__(self, *arrays: Array) -> None:
@@ -45,9 +45,9 @@ class Window:
         # Per step, a Hessian and a gradient on these states at both of its ends.
         self.direct_states = np.array([states.index[name] for name in layout.direct])
         self.direct = np.zeros((self.steps, 2 * len(layout.direct) + 1, 2 * len(layout.direct)))
-        self._samples = np.zeros((nodes, len(SAMPLE_ROWS), channels))
-        self._cells: list[Any] = [self._samples.ravel()[channels * row :].data for row in range(len(SAMPLE_ROWS))]
-        self._move_up = Conveyor(self.states, self.inputs, self._samples, self.direct)
+        self._samples = np.zeros((nodes, len(Samples._fields), channels))
+        self._cells: list[Any] = [self._samples.ravel()[channels * row :].data for row in range(len(Samples._fields))]
+        self._move_up = RowShifter(self.states, self.inputs, self._samples, self.direct)
         self._ages, self._reports = slice(channels, 2 * channels), len(index) - 2 * len(formulation.reported)
         self._rates = [(i, states.index[v.rate]) for i, v in enumerate(states.variables) if v.rate]
         self._bounds = [
@@ -56,21 +56,11 @@ class Window:
         ]
         self._changed_from = 1  # the first node whose inputs are out of date
         self._untaken_from = self._direct_from = 0  # the first steps with inputs and direct terms new to the solver
-        self._prepare = {
-            k: Kernel(
-                formulation.prepare,
-                [
-                    self._samples[k],
-                    self.inputs[k - 1],
-                    self.states[k - 1],
-                    self.parameters,
-                    self.conditions,
-                    self.learned,
-                ],
-                [self.inputs[k]],
-            )
-            for k in range(1, nodes)
-        }
+        known = [self.parameters, self.conditions, self.learned]
+        self._prepare = [
+            Kernel(formulation.prepare, [samples, self.inputs[k], self.states[k], *known], [self.inputs[k + 1]])
+            for k, samples in enumerate(self._samples[1:])
+        ]
         self.clear(0)
 
     @property
@@ -168,8 +158,8 @@ class Window:
         if self._changed_from > self.steps:
             return
         self._untaken_from = min(self._untaken_from, self._changed_from - 1)
-        for node in range(self._changed_from, self.steps + 1):
-            self._prepare[node].run()
+        for kernel in self._prepare[self._changed_from - 1 :]:
+            kernel.run()
         self._changed_from = self.steps + 1
         for states, lower, upper in self._bounds:
             self.lower[states], self.upper[states] = self.inputs[:, lower], self.inputs[:, upper]

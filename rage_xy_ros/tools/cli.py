@@ -79,13 +79,13 @@ def _fit(args: argparse.Namespace) -> int:
 def _compile(args: argparse.Namespace) -> int:
     from rage_xy_ros.config.loader import load_profile
     from rage_xy_ros.pipeline import Pipeline
-    from rage_xy_ros.solver import native
+    from rage_xy_ros.solver import kernel, libraries
 
-    with native.recorded() as functions:
+    with kernel.recorded() as functions:
         for profile in map(load_profile, args.config):
             Pipeline(profile)
-    built = native.compile_all(functions)
-    print(f"{', '.join(args.config)}: compiled, with {built} new libraries in {native.cache_folder()}")
+    built = libraries.compile_all(functions)
+    print(f"{', '.join(args.config)}: compiled, with {built} new libraries in {libraries.cache_folder()}")
     return 0
 
 

@@ -17,7 +17,9 @@ from rage_xy_ros.core.samples import ENGINE, LOADS, WHEEL_SPEEDS
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.car import Car
 from rage_xy_ros.tools.simulation.recording import record
-from support import LAP
+from support import LAP, watch
+
+FORCES = ("fy_f", "fy_r", "fx_rl", "fx_rr")
 
 
 @pytest.mark.parametrize("name", TRIALS)
@@ -60,6 +62,16 @@ def test_the_papers_formulation_works_within_its_bounds(lap, clean):
     turning = np.abs(paper["yaw_rate"]) > 0.05
     assert (paper["delta_m"] * paper["yaw_rate"] >= 0)[turning].all()
     assert rms(clean.between(6).velocity_error) < rms(paper.velocity_error)
+
+
+@pytest.mark.parametrize("seed", [0, 11])
+def test_the_papers_formulation_works_on_an_imperfect_car(seed):
+    trial = TRIALS["dry"].seeded(seed)
+    paper, findings = watch(load_profile("simulator", {"estimator.formulation": "paper"}), record(trial.scenario))
+    limits = {"vy_rmse_mps": 0.1, "vy_outside_3_sigma": 0.03} | {f"{name}_rmse_n": 450 for name in FORCES}
+    assert not missed(score(trial, paper), limits) and paper.worst_ok_error < 0.5
+    assert all(Status.INVALID not in paper.between(1)[f"{kind}_status"] for kind in ("lateral", "longitudinal"))
+    assert all(source.startswith("radar_") for source, _ in findings)
 
 
 def test_it_beats_the_baseline(profile, lap, clean):

@@ -12,6 +12,7 @@ from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.rotations import from_euler, to_euler
 from rage_xy_ros.estimator.factors.catalogue import formulate
 from rage_xy_ros.models import drivetrain, tire, vehicle
+from rage_xy_ros.models.noise import NoiseScale
 from rage_xy_ros.models.smooth import lookup
 
 
@@ -48,8 +49,9 @@ def test_losses_and_both_forms_of_the_rear_force(profile):
     assert vehicle.aero_drag(car, -10) == pytest.approx(-75)
     assert vehicle.rolling_loss(car, 1000, 4) == pytest.approx(15 * exp(-0.5))
     assert vehicle.cornering_loss(1000, 2000, 0.1, 0.05) == pytest.approx(1000 * sin(0.1) + 2000 * sin(0.05))
-    assert drivetrain.rear_force_driving(car, train, 2, 100) == pytest.approx(2 * (760 + 6.4 / 0.3085**2) + 100)
-    assert drivetrain.rear_force_braking(car, train, -10, 100) == pytest.approx(0.43 * -7500)
+    driving, braking = (vehicle.longitudinal_force(car, ax, 10, 20, 5) for ax in (2, -10))
+    assert drivetrain.rear_force_driving(car, train, driving, 2) == pytest.approx(2 * (760 + 6.4 / 0.3085**2) + 100)
+    assert drivetrain.rear_force_braking(train, braking) == pytest.approx(0.43 * -7500)
 
 
 def test_engine_map_and_gears(profile):
@@ -88,6 +90,26 @@ def test_residuals_and_derivatives_are_finite_and_right_at_any_speed(formulation
     step = 1e-7 * rng.normal(size=len(point))
     ahead, behind = (np.array(evaluate(point + sign * step, *inputs)[0]).ravel() for sign in (1, -1))
     assert (ahead - behind) / 2 == pytest.approx(jacobian @ step, rel=1e-4, abs=1e-9)
+
+
+def test_the_noise_scale_finds_the_true_variance_and_never_narrows():
+    innovations, louder, quieter = (
+        np.random.default_rng(0).normal(0, 1, 20_000),
+        *(NoiseScale(1e-3, 1e-3) for _ in "ab"),
+    )
+    for innovation in innovations.tolist():
+        louder.update((3 * innovation) ** 2)
+        quieter.update((innovation / 3) ** 2)
+    assert louder.on_std == pytest.approx(3, rel=0.05) and quieter.on_std == 1
+
+
+@pytest.mark.parametrize(("nis", "expected"), [(0.0, 3.8), (6.0, 4.5), (1e6, 5.5)])
+def test_the_noise_scale_is_the_same_on_numbers_and_on_symbols(nis, expected):
+    numeric, symbolic, symbol = NoiseScale(0.5, 0.1, 4.0, 10.0), NoiseScale(0.5, 0.1, 4.0, 10.0), ca.SX.sym("nis")
+    numeric.update(nis, 0.5)
+    symbolic.update(symbol, 0.5)
+    assert numeric.on_variance == pytest.approx(expected)
+    assert float(ca.Function("f", [symbol], [symbolic.on_variance])(nis)) == pytest.approx(expected)
 
 
 def test_rotations_agree_with_scipy():

@@ -36,6 +36,18 @@ def test_strings_sequences_arrays_and_nested_messages(round_trip):
     assert round_trip(Empty()) is not None
 
 
+def test_a_byte_is_unsigned_live_and_in_a_bag(round_trip, tmp_path):
+    from rclpy.serialization import serialize_message
+    from std_msgs.msg import Byte, ByteMultiArray
+
+    one, many = Byte(data=bytes([200])), ByteMultiArray(data=[bytes([200]), bytes([1])])
+    assert (round_trip(one).data, list(round_trip(many).data)) == (200, [200, 1])
+    with BagWriter(tmp_path / "bag") as writer:
+        writer.write_raw("/byte", "std_msgs/msg/Byte", serialize_message(one), 1)
+    with Bag(tmp_path / "bag") as bag:
+        assert [message.data for _, message, _ in bag.messages(["/byte"])] == [200]
+
+
 def test_a_message_that_is_cut_short_is_named(round_trip):
     from sensor_msgs.msg import Imu
 

@@ -20,7 +20,7 @@ from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.resources import PROFILES
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.messages import wire
-from rage_xy_ros.solver import native
+from rage_xy_ros.solver import kernel, libraries
 from rage_xy_ros.tools.simulation.recording import record
 from support import since, until, write_profile
 
@@ -54,9 +54,9 @@ def test_the_nodes_work_together(ears, processes, tmp_path, car, sim_time):
     processes.start_nodes(car, "-p", f"use_sim_time:={sim_time}", "-p", f"calibration.file:={saved}")
     replay(ears, processes, bag, car, "--record", tmp_path / "outputs")
     live.assert_working(ears)
-    with native.recorded() as functions:
+    with kernel.recorded() as functions:
         MovingHorizonEstimator(load_profile(car), Health())
-    assert ears.diagnostics("solver")[-1][1]["compiled"] == str(None not in map(native.compiled, functions))
+    assert ears.diagnostics("solver")[-1][1]["compiled"] == str(None not in map(libraries.load, functions))
     assert (latest(ears).status, latest(ears).reason) == (Status.INVALID, "all inputs are silent")
     assert set(processes.stop().values()) == {0}
     assert json.loads(saved.read_text())["radars"]["front"]["yaw"] == pytest.approx(np.radians(5), abs=2e-3)
@@ -171,6 +171,26 @@ def test_overload_is_reported_and_survived(ears, processes, lap, short_bag, clea
     processes.running["mhe"].send_signal(signal.SIGCONT)
     ears.wait_for(lambda: any("overrun" in values for _, values in ears.diagnostics("estimator")))
     assert set(processes.stop().values()) == {0}
+
+
+def test_a_failed_solve_is_a_warning_and_the_events_executor_can_be_turned_off(ears, processes, short_bag, capfd):
+    from rage_xy_ros.msg import RadarFit
+
+    def levels():
+        return [(status.level, "solves failed" in status.message) for status, _ in ears.diagnostics("solver")]
+
+    def spoil(fit):
+        if fit.points:  # not one of ours
+            outlet.publish(RadarFit(header=fit.header, radar=fit.radar, inliers=[9], **unsolvable))
+
+    unsolvable = {"velocities": [0.0] * 3, "covariances": (-1e-3 * np.eye(3)).ravel().tolist()}
+    processes.start_nodes("simulator", "-p", "nodes.events_executor:=false", "--log-level", "rage_xy.mhe:=debug")
+    outlet = ears.node.create_publisher(RadarFit, "/rage_xy/radar_fits", 10)
+    ears.node.create_subscription(RadarFit, "/rage_xy/radar_fits", spoil, 10)
+    replay(ears, processes, short_bag, "simulator")
+    ears.wait_for(lambda: (b"\1", True) in levels() and levels()[-1] == (b"\0", False), 10)
+    assert set(processes.stop().values()) == {0}
+    assert "spinning with SingleThreadedExecutor" in capfd.readouterr().err
 
 
 def test_best_effort_publishers_connect(ears, processes):

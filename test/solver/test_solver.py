@@ -9,7 +9,7 @@ from harness.runs import play, rms
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.solver.arrival import Drift, Prior
+from rage_xy_ros.solver.arrival import ParameterWalk, Prior
 from support import since, until
 
 # The true grip is higher, so these bounds bite.
@@ -17,9 +17,9 @@ TIGHT = {f"tires.{axle}.upper": [11.2, 1.52, 1.5, 0.9, 0.01, 0.1] for axle in ("
 TIGHT |= {"estimator.without": ["learning_apart"]}  # so that the curves are in the window
 
 
-def in_a_corner(lap, settings):
+def in_a_corner(lap, settings, start=7):
     pipeline = Pipeline(load_profile("simulator", settings))
-    play(pipeline, until(since(lap, 7), 11.5))
+    play(pipeline, until(since(lap, start), 11.5))
     return pipeline
 
 
@@ -43,7 +43,7 @@ def dense_covariance(problem):
 
 @pytest.mark.parametrize("formulation", ["extended", "paper"])
 def test_agrees_with_ipopt_with_bounds_active(lap, formulation):
-    problem = in_a_corner(lap, TIGHT | {"estimator.formulation": formulation}).mhe.problem
+    problem = in_a_corner(lap, TIGHT | {"estimator.formulation": formulation}, start=0).mhe.problem
     window = problem.window
     window.states[:, :2] += 0.3
     window.parameters[-12:] = problem.parameters.column("initial")[-12:] * 0.9
@@ -74,7 +74,7 @@ def test_covariance_is_the_dense_inverse(lap):
 
 def test_marginalising_loses_nothing(lap, monkeypatch):
     """With the new step's random walk as the only news, the nodes that stay keep their values and covariance."""
-    monkeypatch.setattr(Drift, "__call__", lambda self, prior, seconds: prior)
+    monkeypatch.setattr(ParameterWalk, "__call__", lambda self, prior, seconds: prior)
     problem = in_a_corner(lap, {"disabled": ["steering", "gear"], "estimator.without": ["gravity"]}).mhe.problem
     n, nodes = len(problem.states), problem.window.states.size
     before, spread = converge(problem), np.diag(dense_covariance(problem))
@@ -85,12 +85,12 @@ def test_marginalising_loses_nothing(lap, monkeypatch):
     assert new_spread[: nodes - n] == pytest.approx(spread[n:nodes], rel=1e-4)
 
 
-def test_drift_adds_the_random_walk_and_saturates(lap):
+def test_the_parameters_walk_adds_process_noise_and_saturates(lap):
     parameters = in_a_corner(lap, {}).mhe.problem.parameters
-    drift, start = Drift(parameters), parameters.column("std") ** 2
+    drift, start = ParameterWalk(parameters), parameters.column("std") ** 2
     prior = Prior.from_moments(parameters.column("initial"), np.diag(1e-9 * start))
     assert np.diag(drift(prior, 0.1).moments()[1]) == pytest.approx(
-        0.1 * parameters.column("walk") ** 2 + 1e-9 * start, rel=0.02
+        0.1 * parameters.column("process_noise") ** 2 + 1e-9 * start, rel=0.02
     )
     for _ in range(2000):
         prior = drift(prior, 1.0)

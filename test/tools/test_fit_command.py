@@ -22,7 +22,7 @@ def test_a_profile_fitted_on_one_track_holds_on_another_in_the_rain(rage_xy, pro
     bags = [write_bag(tmp_path / m, record(replace(first, manoeuvre=m))) for m in ("autocross", "lap")]
     base, out = write_profile(tmp_path / "car.yaml", ""), tmp_path / "fitted" / "car.yaml"
     code, printed = rage_xy("fit", *bags, "--config", base, "--out", out)
-    assert code == 0 and "pass 2" in printed.err and "Not shown: engine_gain_1. Record full throttle" in printed.out
+    assert code == 0 and "pass 2" in printed.err and "estimated: engine torque near 1500 rpm. Use full" in printed.out
     text, fitted, truths = out.read_text(), load_profile(out), true_figures(profile, first)
     assert 'extends: "../car.yaml"' in text
     assert all(
@@ -43,7 +43,7 @@ def test_a_profile_fitted_on_one_track_holds_on_another_in_the_rain(rage_xy, pro
 
 def test_a_straight_alone_says_what_is_missing_and_changes_no_more(rage_xy, short_bag, tmp_path):
     code, printed = rage_xy("fit", short_bag, "--config", "simulator", "--out", tmp_path / "p.yaml")
-    assert code == 0 and re.search(r"Not shown: .*steering_gain.* Record corners both ways", printed.out)
+    assert code == 0 and re.search(r"Could not be estimated: .*steering ratio.* Drive corners both ways", printed.out)
     fitted, before = load_profile(tmp_path / "p.yaml"), load_profile("simulator")
     assert fitted.tires == before.tires and fitted.signals["steering"].scale == 1
     assert fitted.uncertainty.steering_gain == before.uncertainty.steering_gain

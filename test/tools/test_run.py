@@ -12,6 +12,7 @@ import subprocess
 import sys
 import termios
 import time
+import traceback
 
 import numpy as np
 import pytest
@@ -222,6 +223,15 @@ def test_what_befalls_the_reading_process_reaches_the_user():
     for items, words in ((failing(), "a bad field"), (dying(), "was killed")):
         with pytest.raises(UserError, match=words), ahead(items) as received:
             list(received)
+
+
+def test_an_error_in_the_reading_process_keeps_its_traceback():
+    def with_a_bug():
+        yield {}["no such key"]
+
+    with pytest.raises(KeyError) as raised, ahead(with_a_bug()) as received:
+        list(received)
+    assert "in with_a_bug" in "".join(traceback.format_exception(raised.value))
 
 
 def test_working_ahead_changes_no_estimate_and_no_verdict(profile, lap):

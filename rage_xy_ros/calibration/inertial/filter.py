@@ -1,42 +1,43 @@
-"""A radar-inertial Kalman filter that learns the sensors' errors: delays, gains, the IMU's mount and each radar's yaw.
+"""A radar-inertial Kalman filter for the sensors' errors: time offsets, gains, the IMU's mount and each radar's yaw.
 
-It runs a little behind the data, so that every scan has come, and owes nothing to the MHE.
+It runs a little behind the data, so that every scan has come, and is independent of the MHE.
 """
 
 from functools import lru_cache
 from math import hypot, radians, sqrt
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rage_xy_ros.calibration.inertial import imu_blocks
-from rage_xy_ros.calibration.inertial.equations import CALM, MOVING, PER_RADAR, RIG, SCAN, SHARED, equations
-from rage_xy_ros.calibration.inertial.guard import Trust
-from rage_xy_ros.calibration.inertial.imu_blocks import BLOCK_NS, STEP_NS, STEPS, Block, Calm, ImuBlocks
-from rage_xy_ros.calibration.inertial.state import BLOCK_S, Belief
+from rage_xy_ros.calibration.inertial.equations import DENOISED, MOVING, PER_RADAR, RIG, SCAN, SHARED, equations
+from rage_xy_ros.calibration.inertial.guard import LearningGuard
+from rage_xy_ros.calibration.inertial.imu_blocks import BLOCK_NS, BLOCK_S, STEP_NS, STEPS, Block, DeadBand, ImuBlocks
+from rage_xy_ros.calibration.inertial.state import InertialState
 from rage_xy_ros.calibration.straight import rear_compliance
-from rage_xy_ros.config.figures import BEND_AS_GAIN, Figures
+from rage_xy_ros.config.estimated import BEND_AS_GAIN, Parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
-from rage_xy_ros.core.algebra import quotient
+from rage_xy_ros.core.algebra import inverse, quotient
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import SECOND, Array, Frame, Learned, LearnedValues, Mount, ScanFit
+from rage_xy_ros.models.noise import NoiseScale
+from rage_xy_ros.models.radar import scan_noise
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.solver.kernel import Kernel
 
 _LONGEST_GAP_NS = SECOND // 4  # between frames
 _BAND = 3.0  # deviations of a smoothed signal's noise, within which it counts as steady
-_RATES = slice(CALM.index("vx_rate"), None)
+_RATES = slice(DENOISED.index("vx_rate"), None)
 _BLIND_BAND_MPS2 = 1.0  # the same for an acceleration that only the radars give
-# Squared deviations of a scan's two components.
-_SOFT_LIMIT, _GATE = 9.0, 60.0
-_LOSE, _REGAIN = 0.05, 0.02  # shares per scan, of a radar's mean misfit
+_SOFT_LIMIT, _GATE = 9.0, 60.0  # on the NIS of a scan's two components
+_RISE, _FALL = 0.05, 0.02  # shares per scan, of a radar's noise scale
 _LOST_BLOCKS = 4  # without a scan that fits, after which the velocity is found anew
 _KNOCKED_SCANS = 32  # rejected in a row, after which a radar's yaw is found anew
 _DISAGREEING = 4.0  # deviations between this yaw and that from the straights, which then replaces it
-_SLIDING = 1.5  # of the rear axle's deviation, which is that of many blocks: about five of one
-_ONE_SIDED = 0.1  # share of the mean slip that taught it: corners that go one way leave so much of it in the yaw
+_SLIDING = (2.25, 9.0)  # the same two on the rear axle's NIS, whose noise is that of many blocks
+_ONE_SIDED = 0.1  # share of the mean slip that it came from: corners that go one way leave so much of it in the yaw
 _YAW_FLOOR = radians(0.04)  # the body's roll; camber and wind come on top
 _STIFFEST = 0.35  # times the profile's compliance: a slick against a road tyre
 
@@ -48,10 +49,10 @@ class _Scan(NamedTuple):
 
 
 class InertialFilter:
-    def __init__(self, profile: Profile, figures: Figures, start: LearnedValues, mounts: list[Mount]) -> None:
+    def __init__(self, profile: Profile, parameters: Parameters, start: LearnedValues, mounts: list[Mount]) -> None:
         self._profile, imu = profile, profile.imu
-        self.belief = Belief(profile, figures, start, mounts)
-        self.trust = Trust(self.belief)
+        self.state = InertialState(profile, parameters, start, mounts)
+        self.guard = LearningGuard(self.state)
         self._blocks = ImuBlocks(np.repeat([imu.accel_noise_mps2, imu.gyro_noise_rad_s], 3))
         self._needed = np.array([*[profile.has_accelerometer] * 2, bool(imu.accel), *[imu.follows_gravity] * 2, True])
         self._lag_ns = BLOCK_NS + max(round(profile.estimator.window_s * SECOND), imu_blocks.MARGIN_NS)
@@ -60,9 +61,10 @@ class InertialFilter:
             name: np.subtract(profile.lever_arm(radar), here).tolist() for name, radar in profile.radars.items()
         }
         self._axle_arm = here[0] + profile.vehicle.lr_m
-        self._calm = Calm(len(CALM))
+        self._dead_band = DeadBand(len(DENOISED))
         self._scans: list[_Scan] = []
-        self._misfits, self._rejections = dict.fromkeys(profile.radars, 1.0), dict.fromkeys(profile.radars, 0)
+        self._noises = {name: NoiseScale(_RISE, _FALL) for name in profile.radars}
+        self._rejections = dict.fromkeys(profile.radars, 0)
         self._start_ns = self._now_ns = 0
         self._lost = _LOST_BLOCKS
         self._slips = self._slip_weights = 0.0
@@ -72,21 +74,21 @@ class InertialFilter:
         """Give the equations the arrays that they read and write."""
         model, shared = equations(), len(SHARED)
         self._means, self._sharp = np.zeros((STEPS, 6)), np.zeros((STEPS + 1, 6))
-        self._calmed, self._rig = np.zeros((STEPS + 1, len(CALM))), np.zeros(len(RIG))
-        block = [self.belief.mean[:shared], self._means, self._sharp, self._calmed, self._rig]
-        self._carried = [np.zeros(len(MOVING)), np.zeros((len(MOVING), shared))]
+        self._denoised, self._rig = np.zeros((STEPS + 1, len(DENOISED))), np.zeros(len(RIG))
+        block = [self.state.mean[:shared], self._means, self._sharp, self._denoised, self._rig]
+        self._propagated = [np.zeros(len(MOVING)), np.zeros((len(MOVING), shared))]
         self._scan = [np.zeros(len(PER_RADAR)), np.zeros(len(SCAN)), np.zeros(3), *np.zeros((2, 3, 3))]
         self._compared = [np.zeros(2), np.zeros((2, shared + len(PER_RADAR))), np.zeros((2, 2))]
         self._slipping = [np.zeros(3), np.zeros((1, shared))]
-        self._carry = Kernel(model.carry, block, self._carried)
+        self._propagate = Kernel(model.propagate, block, self._propagated)
         self._compare = Kernel(model.scan, [*block, *self._scan], self._compared)
         self._slip = Kernel(model.rear_axle, block, self._slipping)
 
     def yaw(self, radar: str) -> Learned | None:
         """None while the rear axle slips as no tyre does: then it does not say where the car points."""
-        if self.belief["compliance"].value < _STIFFEST:
+        if self.state["compliance"].value < _STIFFEST:
             return None
-        value, std = self.belief[f"radar_{radar}_yaw"]
+        value, std = self.state[f"radar_{radar}_yaw"]
         one_sided = quotient(self._slips, self._slip_weights)
         return Learned(
             value, hypot(std, _YAW_FLOOR, radians(self._profile.calibration.slip_std_deg), _ONE_SIDED * one_sided)
@@ -99,9 +101,9 @@ class InertialFilter:
     def follow(self, mount: Mount) -> None:
         """The straights have the last word on a radar's yaw."""
         name = f"radar_{mount.radar}_yaw"
-        value, std = self.belief[name]
+        value, std = self.state[name]
         if abs(value - mount.yaw) > _DISAGREEING * hypot(std, mount.yaw_std, _YAW_FLOOR):
-            self.belief.replace(name, Learned(mount.yaw, hypot(mount.yaw_std, _YAW_FLOOR)))
+            self.state[name] = Learned(mount.yaw, hypot(mount.yaw_std, _YAW_FLOOR))
 
     def advance(self, frame: Frame) -> bool:
         """Returns whether a block was taken."""
@@ -128,18 +130,18 @@ class InertialFilter:
             self._find_velocity([scan for _, scan in scans])
         self._prepare(block)
         self._lost = 0 if sum(self._take_scan(*scan) for scan in scans) else self._lost + 1
-        if scans and self.trust.review(all_rejected=self._lost > 1):
-            self._misfits, self._lost = dict.fromkeys(self._misfits, 1.0), _LOST_BLOCKS
+        if scans and self.guard.review(all_rejected=self._lost > 1):
+            self._noises, self._lost = {name: NoiseScale(_RISE, _FALL) for name in self._noises}, _LOST_BLOCKS
         if not self._lost:
-            self._hold_rear_axle()
-        self._carry.run()
-        self.belief.carry(self._carried[0], self._carried[1], block.densities)
+            self._take_rear_axle()
+        self._propagate.run()
+        self.state.propagate(self._propagated[0], self._propagated[1], block.densities)
 
     def _due(self) -> list[tuple[float, _Scan]]:
         """The block's scans, each with the number of steps into it at which it was taken."""
         due, later = [], []
         for scan in self._scans:
-            delay_ns = self.belief[f"radar_{scan.fit.radar}_delay"].value * SECOND
+            delay_ns = self.state[f"radar_{scan.fit.radar}_delay"].value * SECOND
             when = (scan.fit.stamp_ns - self._start_ns - delay_ns) / STEP_NS
             if 0 <= when < STEPS:
                 due.append((when, scan))
@@ -154,60 +156,63 @@ class InertialFilter:
             max((_turned(scan.mount) @ motion.velocity for motion in scan.fit.motions), key=lambda v: v[0])
             for scan in scans
         ]
-        self.belief.restart(median(v[0] for v in velocities), median(v[1] for v in velocities))
+        self.state.restart(median(v[0] for v in velocities), median(v[1] for v in velocities))
 
     def _prepare(self, block: Block) -> None:
-        profile, felt = self._profile, self._profile.has_accelerometer
-        vx, vy, gx, gy, bias_x, bias_y, _, _, bias_yaw = self.belief.mean[:9].tolist()
+        profile, accel = self._profile, self._profile.has_accelerometer
+        vx, vy, gx, gy, bias_x, bias_y, _, _, bias_yaw = self.state.mean[:9].tolist()
         self._means[:], self._sharp[:] = block.means, block.sharp
-        smooth, turning = block.smooth, felt * (block.smooth[:, 5] - bias_yaw)
+        smooth, turning = block.smooth, accel * (block.smooth[:, 5] - bias_yaw)
         rates = (smooth[:, 0] - bias_x - gx + turning * vy, smooth[:, 1] - bias_y - gy - turning * vx)
         stds = np.sqrt(block.densities / imu_blocks.SMOOTHED_S).tolist()
-        of_rates = (stds[0], hypot(stds[1], stds[5] * vx)) if felt else (_BLIND_BAND_MPS2 / _BAND,) * 2
+        of_rates = (stds[0], hypot(stds[1], stds[5] * vx)) if accel else (_BLIND_BAND_MPS2 / _BAND,) * 2
         bands = _BAND * np.array([*stds, *of_rates, 4 * stds[5] / imu_blocks.SMOOTHED_S])
-        self._calmed[:] = self._calm(np.column_stack((smooth, *rates, block.slopes[:, 5])), bands)
-        # A rate that is held near zero is noise too, and a delay would be learned from it for as long as it is held.
-        self._calmed[:, _RATES] *= np.abs(self._calmed[:, _RATES]) > bands[_RATES]
+        self._denoised[:] = self._dead_band(np.column_stack((smooth, *rates, block.slopes[:, 5])), bands)
+        # A rate that is held near zero is noise too, from which a time offset would be learned.
+        self._denoised[:, _RATES] *= np.abs(self._denoised[:, _RATES]) > bands[_RATES]
         if not profile.imu.accel:
-            self._calmed[:, 2] = G
+            self._denoised[:, 2] = G
         b, c = profile.tires.rear.initial[:2]
         axle = (self._axle_arm, rear_compliance(profile, vx), b * c, radians(profile.calibration.slip_std_deg))
-        self._rig[:] = (felt, profile.imu.follows_gravity, block.densities[5] / (2 * imu_blocks.STEP_S), *axle)
+        self._rig[:] = (accel, profile.imu.follows_gravity, block.densities[5] / (2 * imu_blocks.STEP_S), *axle)
 
     def _take_scan(self, when: float, scan: _Scan) -> bool:
         """Returns whether one of its motions was the road."""
-        name, belief, (misfit, slopes, noise) = scan.fit.radar, self.belief, self._compared
-        radar, at, delay = self._profile.radars[name], belief.places[name], belief[f"radar_{name}_delay"]
-        noises = (radar.scan_noise_mps, radians(radar.scan_noise_deg), radar.turn_noise_m)
-        self._scan[0][:] = belief.mean[at[len(SHARED) :]]
-        doubts = (BEND_AS_GAIN * scan.bend_std / sqrt(BLOCK_S), sqrt(max(self._misfits[name], 1)))
-        self._scan[1][:] = (when, *self._arms[name], *delay, scan.mount.yaw, *noises, *doubts)
-        self._scan[4][:] = _turned(scan.mount).T
+        name, state, (innovation, jacobian, noise) = scan.fit.radar, self.state, self._compared
+        at, scale, radar = state.places[name], self._noises[name], self._profile.radars[name]
+        self._scan[0][:], self._scan[4][:] = state.mean[at[len(SHARED) :]], _turned(scan.mount).T
+        own = (*state[f"radar_{name}_delay"], scan.mount.yaw, *scan_noise(radar))
+        self._scan[1][:] = (when, *self._arms[name], *own, BEND_AS_GAIN * scan.bend_std / sqrt(BLOCK_S), scale.on_std)
         for motion in scan.fit.motions:
             self._scan[2][:], self._scan[3][:] = motion.velocity, motion.covariance
             self._compare.run()
-            distance = belief.update(at, misfit, slopes, noise, _SOFT_LIMIT, _GATE)
-            if distance < _GATE:
-                seen = distance / 2 * max(self._misfits[name], 1)
-                self._misfits[name] += (_LOSE if seen > self._misfits[name] else _REGAIN) * (seen - self._misfits[name])
-                self._rejections[name] = 0
-                self.trust.judge(min(seen, _GATE))
+            if (nis := self._fuse(at, innovation, jacobian, noise, _SOFT_LIMIT, _GATE)) < _GATE:
+                unscaled, self._rejections[name] = nis / 2 * scale.on_variance, 0
+                scale.update(unscaled)
+                self.guard.add(min(unscaled, _GATE))
                 return True
         self._rejections[name] += 1
         if self._rejections[name] % _KNOCKED_SCANS == 0:
-            belief.forget(f"radar_{name}_yaw")
+            state.forget([state.index[f"radar_{name}_yaw"]])
         return False
 
-    def _hold_rear_axle(self) -> None:
-        if self.belief.mean[0] < self._profile.calibration.min_speed_mps / 2:  # a crawl is where slip is least
+    def _take_rear_axle(self) -> None:
+        if self.state.mean[0] < self._profile.calibration.min_speed_mps / 2:  # a crawl is where slip is least
             return
         self._slip.run()
-        (misfit, std, slip), slopes = self._slipping[0].tolist(), self._slipping[1]
-        noise, gate = np.array([[std**2 + 1e-10]]), _SLIDING**2
-        before = self.belief.yaw_information
-        self.belief.update(np.arange(len(SHARED)), np.array([misfit]), slopes, noise, gate, 4 * gate)
-        taught = self.belief.yaw_information - before
-        self._slips, self._slip_weights = self._slips + taught * slip, self._slip_weights + taught
+        (_, std, slip), before = self._slipping[0].tolist(), self.state.yaw_information
+        self._fuse(slice(len(SHARED)), self._slipping[0][:1], self._slipping[1], std**2 + 1e-10, *_SLIDING)
+        gained = self.state.yaw_information - before
+        self._slips, self._slip_weights = self._slips + gained * slip, self._slip_weights + gained
+
+    def _fuse(self, at: Any, innovation: Array, on_those: Array, noise: Any, soft: float, gate: float) -> float:
+        """Returns the NIS. Past `soft` the measurement loses weight, and past `gate` it is left out."""
+        jacobian = np.zeros((len(innovation), len(self.state.mean)))
+        jacobian[:, at] = on_those
+        total = self.state.predicted_variance(jacobian) + noise
+        if (nis := float(innovation.dot(inverse(total)).dot(innovation))) < gate:
+            self.state.update(innovation, jacobian, noise + max(nis / soft - 1, 0) * total, self.state.frozen)
+        return nis
 
 
 @lru_cache(maxsize=limits.RADARS)

@@ -1,62 +1,66 @@
-"""Whether the radar-inertial filter may learn, and taking back what a fault has taught it."""
+"""Whether the radar-inertial filter may learn, and rolling back what it learned from a fault."""
 
 from collections import deque
 
-from rage_xy_ros.calibration.inertial.state import Belief, Snapshot
-from rage_xy_ros.core.samples import LearnedValues
+from rage_xy_ros.calibration.inertial.state import InertialState
+from rage_xy_ros.core.samples import Array, LearnedValues
+from rage_xy_ros.models.noise import NoiseScale
 from rage_xy_ros.models.smooth import ramp
 
-# Errors beyond the model last for seconds and would pass for a delay or a gain, so scans that have them teach nothing.
-_TRUSTED = (3.0, 1.5)  # the mean squared innovation of all radars, from where they teach nothing to where all they can
-_UNTRIED, _UNTRIED_MISFIT = 2, 6.0  # it starts as though so many scans had fitted so badly
-_MISFIT_SHARE = 0.02  # per scan
+# Errors beyond the model last for seconds and would pass for a time offset or a gain, so learning stops while they do.
+_CONSISTENT = (3.0, 1.5)  # the mean NIS of all radars, from where nothing is learned to where all is
+_FIRST_SCANS, _FIRST_NIS = 2, 6.0  # it starts as though so many scans had fitted so badly
+_NIS_SHARE = 0.02  # per scan
 # In blocks.
-_ONSET = 25  # for which a fault may have passed for a figure before it showed
-_PROBATION = 300  # after that, for which only figures that have outlived an onset are published
-_DOUBTED, _FORGIVEN = 20, 0.1  # of bad fit, after which it learns anew; what each good one takes off
+_ONSET = 25  # for which a fault may have passed for a parameter before it showed
+_HOLD_OFF = 300  # after that, for which only values that are older than an onset are published
+_RESET_AFTER, _FORGIVEN = 20, 0.1  # of inconsistent scans, after which it learns anew; what each good one takes off
 
 
-class Trust:
-    def __init__(self, belief: Belief) -> None:
-        self._belief = belief
-        self._history = deque[tuple[Snapshot, LearnedValues]]([(belief.snapshot(), belief.learned)], _ONSET)
-        self._sound = self._history[0][0]  # from before the trouble
-        self._misfit, self._judged = _UNTRIED_MISFIT, 0
-        self._doubt, self._probation = 0.0, 0
-        self._was_trusted = False
+class LearningGuard:
+    def __init__(self, state: InertialState) -> None:
+        self._state, self._history = state, deque[tuple[tuple[Array, Array], LearnedValues]](maxlen=_ONSET)
+        self._hold_off, self._was_learning = 0, False
+        self._start()
+
+    def _start(self) -> None:
+        self._noise, self._scans, self._doubt = NoiseScale(1.0, 1.0, _FIRST_NIS), 0, 0.0
+        self._history.clear()
+        self._remember()
+        self._before_fault = self._history[0][0]
+
+    def _remember(self) -> None:
+        self._history.append(((self._state.mean.copy(), self._state.covariance.copy()), self._state.learned))
 
     @property
     def learned(self) -> LearnedValues:
-        return self._history[0 if self._probation else -1][1]
+        return self._history[0 if self._hold_off else -1][1]
 
     @property
     def weight(self) -> float:
-        """Of a scan, for whatever averages them: errors beyond the model last, so they count doubly."""
-        usual = _TRUSTED[0] if self._probation else 1.0
-        return 1 / max(self._misfit if self._judged else 0.0, usual) ** 2
+        """Of a scan, for whatever averages them: errors beyond the model are correlated, so they count twice."""
+        return 1 / max(self._noise.mean_nis if self._scans else 0.0, _CONSISTENT[0] if self._hold_off else 1.0) ** 2
 
-    def judge(self, misfit: float) -> None:
-        """Take a scan's squared innovation."""
-        self._judged += 1
-        self._misfit += max(1 / (self._judged + _UNTRIED), _MISFIT_SHARE) * (misfit - self._misfit)
+    def add(self, nis: float) -> None:
+        self._scans += 1
+        self._noise.update(nis, max(1 / (self._scans + _FIRST_SCANS), _NIS_SHARE))
 
     def review(self, all_rejected: bool) -> bool:
         """After a block that had scans. Returns whether the motion and the biases must be found anew."""
-        belief, history = self._belief, self._history
-        trust = 0.0 if all_rejected else ramp(self._misfit, *_TRUSTED)
-        belief.set_trust(trust)
-        lost, regained = self._was_trusted and not trust, trust > 0 and not self._was_trusted
-        self._was_trusted, self._probation = trust > 0, max(self._probation - 1, 0)
-        if lost:
-            self._sound = self._sound if self._probation else history[0][0]
-            belief.roll_back(self._sound)
-            history.clear()
-            self._probation = _PROBATION
+        share = 0.0 if all_rejected else ramp(self._noise.mean_nis, *_CONSISTENT)
+        self._state.set_learning(share)
+        stopped, resumed = self._was_learning and not share, share > 0 and not self._was_learning
+        self._was_learning, self._hold_off = share > 0, max(self._hold_off - 1, 0)
+        if stopped:
+            self._before_fault = self._before_fault if self._hold_off else self._history[0][0]
+            self._state.roll_back(*self._before_fault)
+            self._history.clear()
+            self._hold_off = _HOLD_OFF
         # Scans that keep fitting badly may do so because what was learned or restored no longer holds.
-        self._doubt = max(self._doubt + (-_FORGIVEN if trust else 1), 0)
-        if self._doubt >= _DOUBTED:
-            belief.reopen()
-            history.clear()
-            self._sound, self._misfit, self._judged, self._doubt = belief.snapshot(), _UNTRIED_MISFIT, 0, 0.0
-        history.append((belief.snapshot(), belief.learned))
-        return regained and self._probation > 0
+        self._doubt = max(self._doubt + (-_FORGIVEN if share else 1), 0)
+        if self._doubt >= _RESET_AFTER:
+            self._state.reset_covariance()
+            self._start()
+        else:
+            self._remember()
+        return resumed and self._hold_off > 0

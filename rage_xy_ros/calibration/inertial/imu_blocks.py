@@ -10,12 +10,12 @@ import numpy as np
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, Array, Frame
 
 STEPS, STEP_NS = 10, SECOND // 100
-BLOCK_NS, STEP_S = STEPS * STEP_NS, STEP_NS / SECOND
-_REACH = 4  # steps on each side of a node, over which vibration is smoothed away
-SMOOTHED_S = 2 * _REACH * STEP_S
-MARGIN_NS = (_REACH + 5) * STEP_NS  # of samples around a block: that reach, and the gap of a slow IMU
+BLOCK_NS, BLOCK_S, STEP_S = STEPS * STEP_NS, STEPS * STEP_NS / SECOND, STEP_NS / SECOND
+_HALF_WIDTH = 4  # steps on each side of a node, over which vibration is smoothed away
+SMOOTHED_S = 2 * _HALF_WIDTH * STEP_S
+MARGIN_NS = (_HALF_WIDTH + 5) * STEP_NS  # of samples around a block: those, and the gap of a slow IMU
 _LONGEST_GAP_S = 0.06  # what happened in a longer one cannot be made up
-_EDGES = np.arange(-_REACH, STEPS + _REACH + 1) * STEP_S
+_EDGES = np.arange(-_HALF_WIDTH, STEPS + _HALF_WIDTH + 1) * STEP_S
 
 
 class Block(NamedTuple):
@@ -51,18 +51,18 @@ class ImuBlocks:
             gaps = t[1:] - t[:-1]
             if len(t) > 2 and t[0] <= _EDGES[0] and t[-1] >= _EDGES[-1] and gaps.max() < _LONGEST_GAP_S:
                 integrals[:, axes] = _integrals(t, x, gaps).T
-                shaking = x[:, 2:] - 2 * x[:, 1:-1] + x[:, :-2]  # a second difference has six times the variance
-                variances = np.maximum((shaking * shaking).sum(axis=1) / (len(t) - 2) / 6, self._least[axes])
+                vibration = x[:, 2:] - 2 * x[:, 1:-1] + x[:, :-2]  # a second difference has six times the variance
+                variances = np.maximum((vibration * vibration).sum(axis=1) / (len(t) - 2) / 6, self._least[axes])
                 densities[axes] = variances * (t[-1] - t[0]) / len(gaps)
 
         def at(shift: int) -> Array:
-            return integrals[_REACH + shift : _REACH + shift + STEPS + 1]
+            return integrals[_HALF_WIDTH + shift : _HALF_WIDTH + shift + STEPS + 1]
 
         return Block(
             (at(1) - at(0))[:-1] / STEP_S,
             (at(1) - at(-1)) / (2 * STEP_S),
-            (at(_REACH) - at(-_REACH)) / SMOOTHED_S,
-            (at(_REACH) - 2 * at(0) + at(-_REACH)) / (SMOOTHED_S / 2) ** 2,
+            (at(_HALF_WIDTH) - at(-_HALF_WIDTH)) / SMOOTHED_S,
+            (at(_HALF_WIDTH) - 2 * at(0) + at(-_HALF_WIDTH)) / (SMOOTHED_S / 2) ** 2,
             densities,
         )
 
@@ -90,7 +90,7 @@ def _integrals(t: Array, x: Array, gaps: Array) -> Array:
     return integrals
 
 
-class Calm:
+class DeadBand:
     """Follows signals only as far as they leave a band of their noise.
 
     A filter that took that noise for excitation would learn from it, and wander on a long straight.
@@ -100,7 +100,7 @@ class Calm:
         self._held = np.zeros(size)
 
     def __call__(self, rows: Array, bands: Array) -> Array:
-        calm = np.empty_like(rows)
+        denoised = np.empty_like(rows)
         for index, (low, high) in enumerate(zip(rows - bands, rows + bands, strict=True)):
-            calm[index] = self._held = np.minimum(np.maximum(self._held, low), high)
-        return calm
+            denoised[index] = self._held = np.minimum(np.maximum(self._held, low), high)
+        return denoised

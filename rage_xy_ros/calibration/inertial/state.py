@@ -1,94 +1,78 @@
-"""What the radar-inertial filter believes: its states, their priors and walks, and the Kalman algebra."""
+"""The radar-inertial filter's states: their priors and process noise, and the prediction of their covariance."""
 
-from math import exp, hypot, radians, sqrt
+from collections.abc import Iterator
+from math import exp, hypot, radians
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rage_xy_ros.calibration.inertial.equations import BIASES, MOVING, PER_RADAR, SHARED
-from rage_xy_ros.calibration.inertial.imu_blocks import BLOCK_NS
-from rage_xy_ros.config.figures import IMU_GAINS, Figures
+from rage_xy_ros.calibration.inertial.imu_blocks import BLOCK_S
+from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS, Parameters
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.algebra import inverse, quotient
-from rage_xy_ros.core.samples import SECOND, Array, Learned, LearnedValues, Mount, MountState
-from rage_xy_ros.models.vehicle import G
+from rage_xy_ros.core.algebra import quotient
+from rage_xy_ros.core.samples import Array, Learned, LearnedValues, Mount, MountState
+from rage_xy_ros.core.variables import Variable
+from rage_xy_ros.models.vehicle import ROAD_TILT_NOISE, G
+from rage_xy_ros.solver.kalman import KalmanFilter
 
-Snapshot = tuple[Array, Array]  # mean and covariance
-BLOCK_S = BLOCK_NS / SECOND
-# Value, deviation, and walk per root second. Figures of the profile bring their own first two.
-_STATES = {
-    "vx": (0.0, 3.0, 0.01),  # m/s; it starts from one block's scans
-    "vy": (0.0, 2.0, 0.01),
-    "gx": (0.0, 0.8, 0.01),  # m/s2: a road tilts by a few degrees
-    "gy": (0.0, 0.8, 0.01),
-    "bias_ax": (0.0, 0.3, 0.005),  # m/s2, with gravity's share of the mount's error
-    "bias_ay": (0.0, 0.3, 0.005),
-    **dict.fromkeys(BIASES[2:], (0.0, 0.005, 1e-4)),  # rad/s
-    **dict.fromkeys(IMU_GAINS, (1.0, 0.0, 2e-5)),  # warmth changes them
-    "compliance": (1.0, 0.5, 0.01),  # over the profile's: a generic tyre against the real one, and the rain
-    "softening": (0.3, 0.3, 0.01),  # the slip's growth towards the peak
-    "axle_shift": (0.0, 0.01, 0.0),  # share of the wheelbase, of a tape measure's error
-    "delay": (0.0, 0.0, 1.5e-4),  # s
-    "drift": (0.0, 1.5e-4, 3e-5),  # s/s, of a clock that nothing disciplines
-    "gain": (1.0, 0.0, 0.0),
-    "yaw": (0.0, 0.0, radians(0.002)),
-}
-_DRIFT_LASTS_S = 100.0  # warmth changes a clock's rate
-_FOLLOWED_S = 0.004  # a delay that has become as uncertain as this stays where it is until the driving shows it again
-_COMMON_CLOCK = 0.6  # share of the variance of delays and drifts that all radars share: the IMU's, and their driver's
+# Process noise is per root second.
+_GRAVITY_MPS2, _GRAVITY_NOISE = 0.8, 0.01  # a road tilts by a few degrees; what the tilt gyros miss
+_GAIN_NOISE, _DELAY_NOISE, _YAW_NOISE = 2e-5, 1.5e-4, radians(0.002)  # warmth changes them
+_DRIFT, _DRIFT_NOISE, _DRIFT_LASTS_S = 1.5e-4, 3e-5, 100.0  # s/s, of a clock that nothing disciplines
+_FOLLOWED_S = 0.004  # a time offset that has become as uncertain as this stays put until it is observed again
+_COMMON_CLOCK = 0.6  # share of the variance of offsets and drifts that all radars share: the IMU's, and their driver's
 _LOOSE_MOUNT = 3.0  # times the profile's deviation: a mount that is far out must not pass for other errors
-_UNSEEN_TILT_WALK = 0.25  # m/s2 per root second: how fast a road tilts, where no gyro shows it
-_BLIND_STD_MPS2, _BLIND_SIDEWAYS = 5.0, 0.3  # with no accelerometer: of the first acceleration; its share across
-_LOAD_WALK = 0.002  # m/s2 per root second, for each m/s2 by which the velocity changes: gains of the tilt gyros, flex
+_BLIND_STD_MPS2, _BLIND_SIDEWAYS = 5.0, 0.3  # with no accelerometer: of the first acceleration; its share along y
+_LOAD_NOISE = 0.002  # of gravity, for each m/s2 by which the velocity changes: gains of the tilt gyros, and flex
 
 
-class Belief:
-    def __init__(self, profile: Profile, figures: Figures, start: LearnedValues, mounts: list[Mount]) -> None:
-        self._profile = profile
-        kinds = {name: name for name in SHARED}
-        kinds |= {f"radar_{radar}_{kind}": kind for radar in profile.radars for kind in PER_RADAR}
-        self._index = {name: index for index, name in enumerate(kinds)}
-        self._figures = {name: figure for name, figure in figures.items() if name in kinds}
-        self._of = {kind: np.flatnonzero(np.array(list(kinds.values())) == kind) for kind in PER_RADAR}
-        shared = np.arange(len(SHARED))
-        self.places = {r: np.r_[shared, [self._of[k][i] for k in PER_RADAR]] for i, r in enumerate(profile.radars)}
-        self.mean, self._stds, walks = np.array(
-            [_STATES.get(kind, (0.0, 0.0, 0.0)) for kind in kinds.values()]
-        ).T.copy()
-        self._suit_the_rig(walks)
-        for name, figure in self._figures.items():
-            self._stds[self._index[name]] = figure.std
-        stds = self._stds.copy()
-        for name in self._figures:
-            self.mean[self._index[name]], stds[self._index[name]] = start[name]
+def _variables(profile: Profile, parameters: Parameters) -> Iterator[Variable]:
+    """SHARED, and then PER_RADAR for each radar."""
+    accel, settings = profile.has_accelerometer, profile.estimator
+    gravity = np.full(2, _GRAVITY_NOISE if profile.imu.follows_gravity else ROAD_TILT_NOISE)
+    velocity = np.full(2, settings.velocity_walk)
+    if not accel:
+        gravity = settings.acceleration_walk / 2 * np.array([1, _BLIND_SIDEWAYS])
+        velocity = gravity * BLOCK_S / 2
+    yield from (Variable("vx", 3.0, 0.0, velocity[0]), Variable("vy", 2.0, 0.0, velocity[1]))  # from one block's scans
+    yield from (Variable(MOVING[2 + i], _GRAVITY_MPS2 if accel else _BLIND_STD_MPS2, 0.0, gravity[i]) for i in (0, 1))
+    yield from (Variable(name, 0.3 * accel, 0.0, 0.005) for name in BIASES[:2])  # m/s2, with the mount's tilt
+    yield from (Variable(name, 0.005, 0.0, 1e-4) for name in BIASES[2:])  # rad/s
+    for name in (*IMU_ANGLES, *IMU_GAINS):
+        gain = name in IMU_GAINS
+        yield parameters[name].variable(gain * _GAIN_NOISE) if name in parameters else Variable(name, 0.0, gain)
+    yield Variable("compliance", 0.5, 1.0, 0.01)  # over the profile's: a generic tyre against the real one, and rain
+    yield Variable("softening", 0.3, 0.3, 0.01)  # the slip's growth towards the peak
+    yield Variable("axle_shift", 0.01 * profile.vehicle.length_m)  # a tape measure's error
+    for name, radar in profile.radars.items():
+        yield (delay := parameters[f"radar_{name}_delay"].variable(_DELAY_NOISE))
+        yield Variable(f"radar_{name}_drift", _DRIFT * (delay.std > 0), 0.0, _DRIFT_NOISE)
+        yield parameters[f"radar_{name}_gain"].variable(0.0)
+        yield Variable(f"radar_{name}_yaw", _LOOSE_MOUNT * radians(radar.mount_std_deg), 0.0, _YAW_NOISE)
+
+
+class InertialState(KalmanFilter):
+    def __init__(self, profile: Profile, parameters: Parameters, start: LearnedValues, mounts: list[Mount]) -> None:
+        super().__init__(_variables(profile, parameters))
+        self._has_accelerometer, shared = profile.has_accelerometer, np.arange(len(SHARED))
+        self._parameters = {name: parameter for name, parameter in parameters.items() if name in self.index}
+        own = np.arange(len(SHARED), len(self.index)).reshape(-1, len(PER_RADAR))
+        self._of = dict(zip(PER_RADAR, own.T, strict=True))
+        self.places = {name: np.r_[shared, row] for name, row in zip(profile.radars, own, strict=True)}
+        stds = self.prior_stds.copy()
+        for name in (name for name, parameter in self._parameters.items() if parameter.estimated):
+            self.mean[self.index[name]], stds[self.index[name]] = start[name]
         for mount, at in zip(mounts, self._of["yaw"], strict=True):
-            self.mean[at] = mount.yaw
-            self._stds[at] = _LOOSE_MOUNT * radians(profile.radars[mount.radar].mount_std_deg)
-            stds[at] = self._stds[at] if mount.state == MountState.NOMINAL else mount.yaw_std
-        self._covariance, self._walks = self._related(stds), self._related(walks * (self._stds > 0)) * BLOCK_S
+            self.mean[at], stds[at] = mount.yaw, stds[at] if mount.state == MountState.NOMINAL else mount.yaw_std
+        self.covariance[:] = self._correlated(stds)
         self._fix_shared_gain()
-        self._slow = np.array([kind not in (*MOVING, *BIASES) for kind in kinds.values()], dtype=float)
-        # With no accelerometer, too little shows a delay, and a real radar's other errors would pass for one.
-        self._unshown = np.isin(list(kinds.values()), ("delay", "drift")) & (not profile.has_accelerometer)
-        self.set_trust(0.0)
-        self._bounded = np.array([self._index[name] for name in self._figures], dtype=int)
-        self._lower, self._upper = np.full(len(kinds), -np.inf), np.full(len(kinds), np.inf)
-        for at, figure in zip(self._bounded, self._figures.values(), strict=True):
-            self._lower[at], self._upper[at] = figure.initial - figure.most, figure.initial + figure.most
+        self._noise = self._correlated(self.process_noise * (self.prior_stds > 0)) * BLOCK_S
+        self._slow = np.array([name not in (*MOVING, *BIASES) for name in self.index], dtype=float)
+        # With no accelerometer, a time offset is barely observable, and a real radar's other errors would pass for one.
+        self._unobservable = np.isin(range(len(stds)), own[:, :2]) & (not profile.has_accelerometer)
+        self.set_learning(0.0)
 
-    def _suit_the_rig(self, walks: Array) -> None:
-        profile, gravity = self._profile, [self._index["gx"], self._index["gy"]]
-        self._stds[self._index["axle_shift"]] *= profile.vehicle.length_m
-        self._stds[self._of["drift"]] *= [self._figures[f"radar_{name}_delay"].std > 0 for name in profile.radars]
-        walks[:2] = profile.estimator.velocity_walk
-        if not profile.has_accelerometer:
-            self._stds[gravity], self._stds[[self._index["bias_ax"], self._index["bias_ay"]]] = _BLIND_STD_MPS2, 0
-            walks[gravity] = profile.estimator.acceleration_walk / 2 * np.array([1, _BLIND_SIDEWAYS])
-            walks[:2] = walks[gravity] * BLOCK_S / 2
-        elif not profile.imu.follows_gravity:
-            walks[gravity] = _UNSEEN_TILT_WALK
-
-    def _related(self, stds: Array) -> Array:
+    def _correlated(self, stds: Array) -> Array:
         correlation = np.eye(len(stds))
         for kind in ("delay", "drift"):
             at = np.ix_(self._of[kind], self._of[kind])
@@ -96,86 +80,51 @@ class Belief:
         return correlation * stds * stds[:, None]
 
     def _fix_shared_gain(self) -> None:
-        """No driving shows a gain that all radars share, so their mean stays the profile's."""
-        shared = self._covariance[:, self._of["gain"]].sum(axis=1)
-        self._covariance -= quotient(np.outer(shared, shared), shared.sum())
-
-    def __getitem__(self, name: str) -> Learned:
-        at = self._index[name]
-        return Learned(self.mean.item(at), sqrt(max(self._covariance.item(at, at), 0)))
+        """A gain that all radars share is unobservable, so their mean stays the profile's."""
+        shared = self.covariance[:, self._of["gain"]].sum(axis=1)
+        self.covariance -= quotient(np.outer(shared, shared), shared.sum())
 
     @property
     def learned(self) -> LearnedValues:
-        return {name: figure.published(self[name]) for name, figure in self._figures.items()}
+        return {name: parameter.published(self[name]) for name, parameter in self._parameters.items()}
 
     @property
     def yaw_information(self) -> float:
-        return 1 / float(self._covariance.diagonal()[self._of["yaw"]].min())
+        return 1 / float(self.variances[self._of["yaw"]].min())
 
-    def replace(self, name: str, known: Learned) -> None:
-        at = self._index[name]
-        self._covariance[at] = self._covariance[:, at] = 0
-        self.mean[at], self._covariance[at, at] = known.value, known.std**2
+    def set_learning(self, share: float) -> None:
+        """From 0 to 1: how far measurements may move the sensors' errors."""
+        self.frozen = np.maximum(self._slow * (1 - share), self._unobservable)
 
-    def forget(self, name: str) -> None:
-        self.replace(name, Learned(self[name].value, self._stds.item(self._index[name])))
-
-    def snapshot(self) -> Snapshot:
-        return self.mean.copy(), self._covariance.copy()
-
-    def roll_back(self, snapshot: Snapshot) -> None:
+    def roll_back(self, mean: Array, covariance: Array) -> None:
         """All but the motion and the biases."""
         at = np.flatnonzero(self._slow)
-        self._covariance[at] = self._covariance[:, at] = 0
-        self.mean[at], self._covariance[np.ix_(at, at)] = snapshot[0][at], snapshot[1][np.ix_(at, at)]
+        self.replace(at, mean[at], covariance[np.ix_(at, at)])
 
-    def reopen(self) -> None:
+    def reset_covariance(self) -> None:
         """The sensors' errors are as uncertain again as they were before any data."""
-        at = np.r_[self._bounded, self._of["drift"]]
-        self._covariance[at] = self._covariance[:, at] = 0
-        self._covariance[np.ix_(at, at)] = self._related(self._stds)[np.ix_(at, at)]
+        at = np.r_[[self.index[name] for name in self._parameters], self._of["drift"]]
+        self.replace(at, self.mean[at], self._correlated(self.prior_stds)[np.ix_(at, at)])
         self._fix_shared_gain()
 
     def restart(self, vx: float, vy: float) -> None:
-        """Whatever lost the velocity has probably bent the biases too."""
+        """Whatever lost the velocity has probably corrupted the biases too."""
         for name in (*MOVING, *BIASES):
-            self.replace(name, Learned({"vx": vx, "vy": vy}.get(name, 0.0), self._stds.item(self._index[name])))
+            self[name] = Learned({"vx": vx, "vy": vy}.get(name, 0.0), self.prior(name).std)
 
-    def update(
-        self, at: NDArray[np.intp], misfit: Array, slopes: Array, noise: Array, soft: float, gate: float
-    ) -> float:
-        """Returns the squared distance. Past `soft` the measurement loses weight, and past `gate` it is left out."""
-        spread = self._covariance.take(at, axis=1).dot(slopes.T)
-        weights = inverse(slopes.dot(spread.take(at, axis=0)) + noise)
-        distance = float(misfit.dot(weights).dot(misfit))
-        if distance < gate:
-            gain = spread.dot(weights * min(1.0, soft / (distance + 1e-12)))
-            self.mean += self._free * gain.dot(misfit)
-            self._covariance -= self._free_pairs * gain.dot(spread.T)
-            np.minimum(np.maximum(self.mean, self._lower), self._upper, out=self.mean)
-        return distance
-
-    def set_trust(self, trust: float) -> None:
-        """From 0 to 1: how far measurements may move the sensors' errors. What is held back stays as uncertain."""
-        held = np.maximum(self._slow * (1 - trust), self._unshown)
-        self._free, self._free_pairs = 1 - held, 1 - held * held[:, None]
-
-    def carry(self, moved: Array, slopes: Array, densities: Array) -> None:
+    def propagate(self, moved: Array, jacobian: Array, densities: Array) -> None:
         """On to the next block. `densities` are those of the IMU's noise."""
         n, delays, drifts = len(MOVING), self._of["delay"], self._of["drift"]
-        step = np.eye(len(self.mean))
-        step[:n, : len(SHARED)] = slopes
-        followed = self._covariance[delays, delays] < _FOLLOWED_S**2
-        step[delays, drifts], step[drifts, drifts] = BLOCK_S * followed, exp(-BLOCK_S / _DRIFT_LASTS_S)
-        load = _LOAD_WALK * hypot(*(moved - self.mean[:n])[:2].tolist()) / BLOCK_S
-        self.mean[n:] = step[n:] @ self.mean
-        self.mean[:n] = moved
-        covariance = step.dot(self._covariance).dot(step.T)
-        growing = covariance.diagonal() < self._stds**2  # nothing becomes less known than it was before any data
+        transition, followed = np.eye(len(self.mean)), self.variances[delays] < _FOLLOWED_S**2
+        transition[:n, : len(SHARED)] = jacobian
+        transition[delays, drifts], transition[drifts, drifts] = BLOCK_S * followed, exp(-BLOCK_S / _DRIFT_LASTS_S)
+        load = _LOAD_NOISE * hypot(*(moved - self.mean[:n])[:2].tolist()) / BLOCK_S
+        self.mean[n:], self.mean[:n] = transition[n:] @ self.mean, moved
+        covariance = transition.dot(self.covariance).dot(transition.T)
+        growing = covariance.diagonal() < self.prior_stds**2  # nothing becomes less known than before any data
         growing[:n], growing[delays] = True, followed
-        self._covariance = (covariance + covariance.T) / 2 + self._walks * growing * growing[:, None]
-        if self._profile.has_accelerometer:
-            ax, ay, _, roll, pitch, yaw = densities.tolist()
-            vx, vy = moved[:2].tolist()
-            shaken = [ax + yaw * vy**2, ay + yaw * vx**2, G**2 * pitch + load**2, G**2 * roll + load**2]
-            self._covariance[:n, :n] += BLOCK_S * np.diag(shaken)
+        self.covariance[:] = (covariance + covariance.T) / 2 + self._noise * growing * growing[:, None]
+        if self._has_accelerometer:
+            (ax, ay, _, roll, pitch, yaw), (vx, vy) = densities.tolist(), moved[:2].tolist()
+            of_imu = [ax + yaw * vy**2, ay + yaw * vx**2, G**2 * pitch + load**2, G**2 * roll + load**2]
+            self.variances[:n] += BLOCK_S * np.array(of_imu)

@@ -1,55 +1,61 @@
-"""What every source of a car shares."""
+"""What every factor of a car shares."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from math import hypot
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from rage_xy_ros.config.figures import car_figures
+from rage_xy_ros.config.car import Vehicle
+from rage_xy_ros.config.estimated import car_parameters
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.estimator.factors.relation import Relation, Stretch
+from rage_xy_ros.core.variables import Variable
+from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
+from rage_xy_ros.models.smooth import Expr, blend
 from rage_xy_ros.models.vehicle import G
-from rage_xy_ros.solver.factor import Source
-from rage_xy_ros.solver.variables import Variable
+from rage_xy_ros.solver.factor import Factor
 
 AXLES = {"f": "front", "r": "rear"}
-_FORCE_ERROR = 0.01  # share of any force: what the balances leave out, which lasts and so never averages out
+_FORCE_ERROR = 0.01  # share of any force: what the balances leave out, which does not average out
 
 
 class Conditions(NamedTuple):
-    """What the supervisor knows and the window cannot."""
+    """What the integrity monitor knows and the window cannot."""
 
     learning: float = 0.0  # 1 while the velocity is sound and no signal is in doubt
-    radars_confirm: float = 0.0  # 1 while scans pass the gate, so that a model's misfit is its own
+    radars_confirm: float = 0.0  # 1 while scans pass the gate, so that a model's residual is its own error
     radars_at_rest: float = 0.0
     speed_std: float = 0.0  # m/s
     scan_age: float = 0.0  # s, since the last scan that passed the gate was taken
-    mount_std: float = 0.0  # rad, of the direction that the radars have given the velocity
-    delay_std: float = 0.0  # s, of the moment that they have given it
+    mount_std: float = 0.0  # rad, the error of direction that the radars' extrinsics give the velocity
+    delay_std: float = 0.0  # s, the error of time that their time offsets give it
 
 
 MOUNT_STD, DELAY_STD = map(Conditions._fields.index, ("mount_std", "delay_std"))
 
 
-class CarSource(Source):
-    def __init__(self, profile: Profile) -> None:
-        self.profile, self.car = profile, profile.vehicle
+class CarFactor(Factor):
+    def __init__(self, profile: Profile, active: bool = True) -> None:
+        self.profile, self.car, self.active = profile, profile.vehicle, active
         self.uses, self.dt = profile.estimator.uses, profile.estimator.step_s
-        self.length = self.car.length_m
+        self.length, self.radius = self.car.length_m, self.car.wheel_radius_m
         self.weight = self.car.mass_kg * G  # N; forces are given as shares of it, so that they suit any size of car
         self.force_error = hypot(_FORCE_ERROR, profile.uncertainty.mass)
-        self._figures = car_figures(profile)
+        if profile.drivetrain:
+            self.train = profile.drivetrain
 
-    def figure(self, name: str, walk: float = 0.0, otherwise: float = 0.0) -> Variable:
-        """One of the car's learned figures, or a constant where this rig cannot learn it. `walk` is per root second."""
-        if name not in self._figures:
-            return Variable(name, 0.0, otherwise)
-        one = self._figures[name]
-        return Variable(name, one.std, one.initial, walk, lower=one.initial - one.most, upper=one.initial + one.most)
+    def car_parameter(self, name: str, process_noise: float = 0.0, otherwise: float = 0.0) -> Variable:
+        """One of `car_parameters`, or the constant `otherwise` where this rig cannot estimate it."""
+        spec = car_parameters(self.profile).get(name)
+        return spec.variable(process_noise) if spec else Variable(name, 0.0, otherwise)
 
-    def relations(self, s: Stretch) -> Iterable[Relation]:
-        """What its signals must satisfy if they are sound."""
+    def with_drag(self, known: Any) -> Vehicle:
+        """The car, with its drag area as estimated."""
+        return replace(self.car, drag_area_m2=known.drag_area)
+
+    def parity_residuals(self, window: SignalWindow) -> Iterable[ParityResidual]:
+        """What its raw signals must satisfy if they are sound."""
         return ()
 
-    def smoothing(self, seconds: float) -> float:
-        """The share by which a low-pass filter with this time constant moves in one step."""
-        return min(1.0, self.dt / seconds)
+    def low_pass(self, old: Expr, new: Expr, time_constant_s: float, running: Expr = 1) -> Expr:
+        """One step of a first-order filter. While it is not `running`, it takes the new value at once."""
+        return blend(old, new, blend(1, min(1.0, self.dt / time_constant_s), running))

@@ -1,49 +1,48 @@
-"""The list of sources, as one formulation."""
+"""The list of factors, as one formulation."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.samples import SIGNALS
 from rage_xy_ros.estimator.factors.axles import Axles
-from rage_xy_ros.estimator.factors.base import Conditions
+from rage_xy_ros.estimator.factors.base import AXLES, CarFactor, Conditions
 from rage_xy_ros.estimator.factors.chassis import Chassis
 from rage_xy_ros.estimator.factors.drivetrain import Drivetrain
 from rage_xy_ros.estimator.factors.imu import Imu
 from rage_xy_ros.estimator.factors.loads import Loads
-from rage_xy_ros.estimator.factors.motion import Motion
+from rage_xy_ros.estimator.factors.motion import ADAPTED_BY_SCANS, Motion
 from rage_xy_ros.estimator.factors.pedals import Pedals
 from rage_xy_ros.estimator.factors.radar import RADAR_STATES
-from rage_xy_ros.estimator.factors.rolling import Rolling
 from rage_xy_ros.estimator.factors.standstill import Standstill
 from rage_xy_ros.estimator.factors.steering import Steering
-from rage_xy_ros.estimator.factors.tires import Tires
+from rage_xy_ros.estimator.factors.tires import Tires, identified_names
 from rage_xy_ros.estimator.factors.torques import Torques
 from rage_xy_ros.estimator.factors.traction import Traction
 from rage_xy_ros.estimator.factors.understeer import Understeer
 from rage_xy_ros.estimator.factors.wheels import Wheels
 from rage_xy_ros.solver.formulation import Formulation, Layout
 
-# Each may read the inputs that those before it prepare. The radars add their cost as numbers, scan by scan.
-SOURCES = (
-    Motion,
-    Imu,
-    Standstill,
-    Steering,
-    Loads,
-    Traction,
-    Wheels,
-    Chassis,
-    Torques,
-    Drivetrain,
-    Tires,
-    Axles,
-    Understeer,
-    Rolling,
-    Pedals,
-)
 OUTPUTS = Estimate._fields[Estimate._fields.index("vx") : -1]
+# What the estimators outside the window tell the factors.
+_SUPPLIED = (
+    *(f"{name}_std" for name in IMU_ANGLES + IMU_GAINS),
+    *(f"{name}_{axis}" for name in ADAPTED_BY_SCANS for axis in "xy"),
+    *(name for axle in AXLES for name in identified_names(axle)),
+    *("applied_delay", "applied_steering_gain"),
+)
+
+
+def factors(profile: Profile) -> list[CarFactor]:
+    """In any order. The radars are not among them: they add their cost as numbers, scan by scan."""
+    return [
+        *(kind(profile) for kind in (Motion, Imu, Standstill, Steering, Traction, Wheels)),
+        *(kind(profile, profile.has_forces) for kind in (Loads, Chassis)),
+        *(kind(profile, profile.has_rear_forces) for kind in (Torques, Drivetrain, Pedals)),
+        *(kind(profile, profile.has_tire_model) for kind in (Tires, Axles, Understeer)),
+    ]
 
 
 @dataclass(frozen=True)
@@ -61,5 +60,5 @@ def formulate(profile: Profile) -> Formulation:
 @lru_cache(maxsize=8)  # building one takes as long as two seconds of driving
 def _formulate(key: _Key) -> Formulation:
     settings = key.profile.estimator
-    layout = Layout(settings.step_s, settings.intervals, SIGNALS, Conditions._fields, OUTPUTS, RADAR_STATES)
-    return Formulation([source(key.profile) for source in SOURCES], layout)
+    layout = Layout(settings.step_s, settings.intervals, SIGNALS, Conditions._fields, _SUPPLIED, OUTPUTS, RADAR_STATES)
+    return Formulation(factors(key.profile), layout)

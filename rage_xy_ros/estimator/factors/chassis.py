@@ -4,74 +4,67 @@ from collections.abc import Iterator
 
 import casadi as ca
 
-from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.estimator.factors.base import AXLES, CarSource
+from rage_xy_ros.core.variables import Variable
+from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
 from rage_xy_ros.estimator.factors.drivetrain import front_force, rear_wheel_forces
-from rage_xy_ros.estimator.factors.imu import unlearned
+from rage_xy_ros.estimator.factors.imu import uncalibrated_stds
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
-from rage_xy_ros.solver.factor import Hindsight, Node, Solution, Step
-from rage_xy_ros.solver.variables import Variable
+from rage_xy_ros.solver.factor import Node, SettledStep, Solution, Step, inputs_of
 
 # Shares of the weight.
 _FORCE_STD = 2.0  # it may start in a corner, under downforce
-_FORCE_WALK = 1.0  # per root second; the balances bind the forces, so this only keeps them defined
+_FORCE_NOISE = 1.0  # per root second; the balances bind the forces, so this only keeps them defined
 _SIDE_WIND = 0.005  # what else pushes the car sideways
 _STRAY_MOMENT = 0.006  # times the wheelbase: aligning moments, and front forces that differ left and right
-# A rolled accelerometer feels gravity, which no tyre carries: its gain is 1 plus g times the roll per m/s2.
+# A rolled accelerometer reads gravity, which no tyre carries: its gain is 1 plus g times the roll per m/s2.
 _MOST_ROLL_GAIN = 0.15  # 9 degrees per g
 _ROLL_QUICKER_THAN_S = 0.5  # the body follows the acceleration at once; a road's bank changes more slowly
 _ROLL_MEMORY_S = 120.0
 _ROLL_PRIOR = 0.05  # (m/s2)^2 of such quick changes, on average, before the gain is half believed
 
 
-class Chassis(CarSource):
-    def __init__(self, profile: Profile) -> None:
-        super().__init__(profile)
-        self.active = profile.has_forces
+class Chassis(CarFactor):
+    takes = inputs_of(Imu="gyro_z_weight", Loads="fz_f", Steering="steer", Torques="front_brake_torque")
 
     def states(self) -> list[Variable]:
         return [Variable(f"fy_{axle}", _FORCE_STD * self.weight) for axle in AXLES]
 
     def prepare(self, node: Node) -> None:
-        """Its innovation is the gyro's, against the yaw rate to which the forces were turning the car."""
-        x, car, new, learned = node.x, self.car, node.new, node.learned
-        new.roll_gain = clip(learned.roll_product / (learned.roll_square + _ROLL_PRIOR), 0, _MOST_ROLL_GAIN)
+        """Its innovation is the gyro's, against the yaw rate that the forces predict."""
+        x, car, new, known = node.x, self.car, node.new, node.learned
+        new.roll_gain = clip(known.roll_product / (known.roll_square + _ROLL_PRIOR), 0, _MOST_ROLL_GAIN)
         front = vehicle.across_front_axle(0, x.fy_f, new.steer)
         yaw_accel = vehicle.yaw_moment(car, front, x.fy_r, *rear_wheel_forces(x)) / car.yaw_inertia_kgm2
-        expected = x.yaw_rate + node.p.bias_yaw_rate + node.when("gyro_z") * self.dt * yaw_accel
+        expected = x.yaw_rate + node.p.bias_yaw_rate + node.samples.when("gyro_z") * self.dt * yaw_accel
         stray = _STRAY_MOMENT * self.weight * car.wheelbase_m / car.yaw_inertia_kgm2 * self.dt
         std = quadrature(1 / ca.fmax(new.gyro_z_weight, 1e-6), stray)
-        node.report("chassis", (new.gyro_z - expected) / std, node.counts.gyro_z, 1)
+        node.report("chassis", (new.gyro_z - expected) / std, node.samples.counts.gyro_z, 1)
 
     def residuals(self, s: Step) -> Iterator[Expr]:
-        car, b, fx_f = self.car, s.b, front_force(self.profile, s.b, s.p, s.u)
+        car, b, fx_f = self.car, s.b, front_force(self, s.b, s.p, s.u)
         front = vehicle.across_front_axle(fx_f, b.fy_f, s.u.steer)
         yield (car.mass_kg * b.ay / (1 + s.u.roll_gain) - front - b.fy_r) / (_SIDE_WIND * self.weight)
         mean_front = vehicle.across_front_axle(fx_f, s.at("fy_f"), s.u.steer)
         moment = vehicle.yaw_moment(car, mean_front, s.at("fy_r"), *rear_wheel_forces(b))
         yield (car.yaw_inertia_kgm2 * s.rate("yaw_rate") - moment) / (_STRAY_MOMENT * self.weight * car.wheelbase_m)
-        for axle in AXLES:
-            yield s.walk(f"fy_{axle}", _FORCE_WALK * self.weight)
+        yield from (s.random_walk(f"fy_{axle}", _FORCE_NOISE * self.weight) for axle in AXLES)
 
-    def learn(self, view: Hindsight) -> None:
-        """Regresses the quick changes of gravity across the car on those of its acceleration."""
-        if not (self.uses("body_roll") and "bias_roll_rate" in view.p):
-            return
-        old, new, share = view.old, view.new, self.smoothing(_ROLL_MEMORY_S) * view.conditions.learning
-        quick = {}
-        for name, value in (("gy", view.b.gy), ("ay", view.b.ay - view.b.gy)):
-            new[f"slow_{name}"] = blend(old[f"slow_{name}"], value, self.smoothing(_ROLL_QUICKER_THAN_S))
+    def adapt(self, s: SettledStep) -> None:
+        """The roll gain: a regression of the quick changes in gravity along y on those in the acceleration."""
+        old, new, quick = s.learned, s.updated, {}
+        share = self.dt / _ROLL_MEMORY_S * s.conditions.learning * (self.uses("body_roll") and "bias_roll_rate" in s.p)
+        for name, value in (("gy", s.b.gy), ("ay", s.b.ay - s.b.gy)):
+            new[f"slow_{name}"] = self.low_pass(old[f"slow_{name}"], value, _ROLL_QUICKER_THAN_S)
             quick[name] = value - new[f"slow_{name}"]
         new.roll_product = blend(old.roll_product, quick["gy"] * quick["ay"], share)
         new.roll_square = blend(old.roll_square, quick["ay"] ** 2, share)
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         x, car, stds = solution.x, self.car, self.profile.uncertainty
-        # What no driving shows moves force from one axle to the other.
+        # Errors of the centre of gravity and of the yaw inertia move force from one axle to the other.
         turning_in = vehicle.yaw_moment(car, x.fy_f, x.fy_r, *rear_wheel_forces(x)) / car.wheelbase_m
         moved = quadrature(stds.centre_of_gravity * (x.fy_f + x.fy_r), stds.yaw_inertia * turning_in)
-        misread = car.mass_kg / 2 * unlearned(x, solution.learned)[1]
+        misread = car.mass_kg / 2 * uncalibrated_stds(x, solution.learned)[1]
         for name in ("fy_f", "fy_r") if self.profile.has_tire_model else ():
-            yield name, x[name]
             yield f"{name}_std", solution.std(x[name], self.force_error * x[name], moved, misread)

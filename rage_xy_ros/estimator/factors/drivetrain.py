@@ -1,178 +1,170 @@
 """The rear wheels' longitudinal forces, from engine, brakes and differential, and from the car's acceleration."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import casadi as ca
 
-from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.estimator.factors.base import CarSource
-from rage_xy_ros.estimator.factors.rolling import SQUASH, spin_left
+from rage_xy_ros.core.variables import Variable
+from rage_xy_ros.estimator.factors.base import CarFactor
+from rage_xy_ros.estimator.factors.noise import measure_vibration
 from rage_xy_ros.estimator.factors.torques import REAR_WHEELS
-from rage_xy_ros.estimator.factors.vibration import measure_noise
+from rage_xy_ros.estimator.factors.wheels import SQUASH, inner_spin_share
 from rage_xy_ros.models import drivetrain, vehicle
-from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
-from rage_xy_ros.solver.factor import STALE_S, Node, Solution, Step
-from rage_xy_ros.solver.kernel import Symbols
-from rage_xy_ros.solver.variables import Variable
+from rage_xy_ros.models.smooth import Expr, clip, quadrature
+from rage_xy_ros.solver.factor import STALE_S, Node, Solution, Step, inputs_of
 
-# Forces are shares of the weight, and torques shares of weight times wheel radius. Walks are per root second.
-_WHEEL_NOISE_RAD_S = 0.1  # a toothed ring's
-_WHEEL_WALK_RAD_S = 100.0  # the wheel balances bind their speeds, so this only keeps them defined
+# Forces are shares of the weight, and torques shares of weight times wheel radius. Process noise is per root second.
+_WHEEL_STD_RAD_S = 0.1  # a toothed ring's
+_WHEEL_NOISE_RAD_S = 100.0  # the wheel balances bind their speeds, so this only keeps them defined
 _BALANCE_ERROR = 0.01  # bearings, wind and rolling resistance
-_TORQUE_ERROR = 0.02  # share of an engine or brake torque: the ripple that its learned gain leaves
+_TORQUE_ERROR = 0.02  # share of an engine or brake torque: the ripple that its estimated gain leaves
 _CORNERING_ERROR = 0.01  # share of the front's lateral force: the steering's error turns it backwards
 _BIAS_ERROR = 0.3  # share of the braking force, where only the profile's brake bias divides it
-_BRAKE_SHARE_ERROR = 0.06  # of the rear's braking: the axles' pads warm up apart, and only their sum shows
-_FORCE_WALK, _SPLIT_WALK = 0.15, 0.4  # with a steady pedal; the second is a share of the first
-_GAMMA_WALK, _TRANSFER_WALK_M = 0.5, 0.1  # a differential locks within a few tenths of a second
+_BRAKE_SHARE_ERROR = 0.06  # of the rear's braking: the axles' pads warm up differently, and only their sum shows
+_FORCE_NOISE, _SPLIT_NOISE = 0.15, 0.4  # with a steady pedal; the second is a share of the first
+_GAMMA_NOISE, _TRANSFER_NOISE_M = 0.5, 0.1  # a differential locks within a few tenths of a second
 _BRAKING_FROM = 0.01  # above the pressure sensors' noise
 # Sampling blurs the moment of a quick change in torque, a gear shift above all.
-_SHIFT_ERROR, _SHIFT_WALK = 0.5, 1.5  # shares of that change, in a balance and in the force's walk
-_GAP_ERROR, _GAP_WALK = 3.0, 5.0  # times what the torques miss the acceleration by, so that the miss stays small
+_SHIFT_ERROR, _SHIFT_NOISE = 0.5, 1.5  # shares of that change, in a balance and in the force's process noise
+_EXCESS_ERROR, _EXCESS_NOISE = 3.0, 5.0  # the same, times what the torques miss the acceleration by
 _CATCH_UP_S = 0.1  # within which a wheel's state may follow a leap of its signal, at no cost to its balance
 _LOCKING_ERROR, _LOCKING_FLOOR = 0.15, 0.002  # share of the most that it can transfer; friction
-# On a straight the wheels differ only by their radii. m/s; and per (m/s2)^2 across and per m/s2 of braking.
+# On a straight the wheels differ only by their radii. m/s; and per (m/s2)^2 of ay and per m/s2 of braking.
 _STRAIGHT_MPS, _STRAIGHT_CORNERING, _STRAIGHT_BRAKING = 0.1, 0.15, 0.2
-_INNER_SPIN = 0.08  # share of the speed per g across, by which the inner wheel may slip more on an open differential
-_APART_OUTLIER = 6.0  # deviations; a larger difference is likelier a fault, and teaches the radii ever less
-_APART_S = 0.2  # longer than a bump or a shift shakes one wheel
+_INNER_SPIN = 0.08  # share of the speed per g of ay, by which the inner wheel may slip more on an open differential
+_DIFFERENCE_OUTLIER = 6.0  # deviations; a larger difference is likelier a fault, and counts ever less for the radii
+_DIFFERENCE_S = 0.2  # longer than a bump or a shift shakes one wheel
 _SIDES = (("rl", -1), ("rr", 1))
 
 
-def rear_wheel_forces(x: Symbols) -> tuple[Expr, Expr]:
+def rear_wheel_forces(x: Any) -> tuple[Expr, Expr]:
     if "gamma" in x:
         return drivetrain.split_by_gamma(x.fx_r, x.gamma)
     return (x.fx_r - x.fx_split) / 2, (x.fx_r + x.fx_split) / 2
 
 
-def _wheel_rate(u: Any, p: Symbols, wheel: str, side: int) -> Expr:
+def total_force(factor: CarFactor, x: Any, p: Any, u: Any) -> Expr:
+    """The longitudinal forces of all four tyres, along the body. It reads the inputs `drag_area` and `steer`."""
+    return vehicle.longitudinal_force(factor.with_drag(u), x.ax, x.vx, p.extra_drag, x.fy_f * ca.sin(u.steer))
+
+
+def front_force(factor: CarFactor, x: Any, p: Any, u: Any) -> Expr:
+    """That of the front tyres; 0 where their brakes are not modelled. It reads `front_brake_torque` and `fz_f`."""
+    if "brake_gain_f" not in p:
+        return 0.0
+    rolling = vehicle.rolling_loss(factor.car, u.fz_f, x.vx)
+    return drivetrain.front_force(factor.car, factor.train, x.ax, p.brake_gain_f * u.front_brake_torque, rolling)
+
+
+def _wheel_rate(u: Any, p: Any, wheel: str, side: int) -> Expr:
     """As measured, on the axle's mean radius."""
     return u.direction * ca.fabs(u[f"wheel_{wheel}"]) * (1 + side * p.rear_mismatch)
 
 
-def front_force(profile: Profile, x: Symbols, p: Symbols, u: Symbols) -> Expr:
-    """Longitudinal force of the front tyres; 0 where their brakes are not modelled."""
-    if profile.drivetrain is None or "brake_gain_f" not in p:
-        return 0.0
-    brake = u.front_brakes_known * p.brake_gain_f * u.brake_f * u.brakes_grip
-    rolling = vehicle.rolling_loss(profile.vehicle, u.fz_f, x.vx)
-    return drivetrain.front_force(profile.vehicle, profile.drivetrain, x.ax, brake, rolling)
-
-
-class Drivetrain(CarSource):
-    def __init__(self, profile: Profile) -> None:
-        super().__init__(profile)
-        self.active, self.radius = profile.has_rear_forces, self.car.wheel_radius_m
-        if profile.drivetrain:
-            self.train = profile.drivetrain
+class Drivetrain(CarFactor):
+    takes = inputs_of(
+        Loads="fz_f fz_r",
+        Motion="direction",
+        Steering="steer",
+        Torques="""axle_torque torque_change torque_excess sampling_error rear_torques_known brake_gain brake_direction
+            front_brake_limit front_brake_torque front_brakes_known fronts_roll""",
+        Traction="drag_area",
+    )
 
     def states(self) -> list[Variable]:
         weight, free = self.weight, self.uses("free_split")
         return [
-            # N, of both wheels: it may start under full braking
-            Variable("fx_r", std=2 * weight, reach=ca.inf if free else 0.05 * weight),
+            Variable("fx_r", std=2 * weight, linear_range=ca.inf if free else 0.05 * weight),  # N, of both wheels
             Variable("fx_split", std=0.2 * weight, estimated=free),  # N, right minus left: a locked differential's
-            Variable("gamma", std=0.3, initial=0.5, reach=0.1, lower=0, upper=1, estimated=not free),  # any share
+            Variable("gamma", std=0.3, initial=0.5, linear_range=0.1, lower=0, upper=1, estimated=not free),
             Variable("delta_m", std=0.1 * weight),  # Nm: that split at a wheel's radius, and some more
-            Variable("omega_rl", std=300.0, reach=5.0),  # rad/s: any speed
-            Variable("omega_rr", std=300.0, reach=5.0),
+            Variable("omega_rl", std=300.0, linear_range=5.0),  # rad/s: any speed
+            Variable("omega_rr", std=300.0, linear_range=5.0),
         ]
 
-    def parameters(self) -> list[Variable]:
-        """The gains are what comes and goes, on top of those that `estimator/factors/torques.py` learns for good."""
-
-        def error(name: str, std: float, initial: float, walk: float) -> Variable:
-            return Variable(name, std, initial, walk, reverts=True, estimated=self.uses("torque_balance"))
-
-        mismatch = self.uses("wheel_speed_differential")
-        return [
-            Variable("rear_mismatch", std=0.003, walk=2e-5, estimated=mismatch),  # of two tyres' radii from one batch
-            error("engine_gain", std=0.05, initial=1.0, walk=0.02),  # a map's error differs from gear to gear
-            error("brake_gain_f", std=0.03, initial=1.0, walk=0.006),  # pads bite by temperature
-            error("brake_gain_r", std=0.03, initial=1.0, walk=0.006),
-            error("extra_drag", std=0.015 * self.weight, initial=0.0, walk=0.008 * self.weight),  # N: wind, a tow
-        ]
+    def parameters(self) -> Iterator[Variable]:
+        """The gains here are short-lived errors, on top of the slow parameters of `Torques`."""
+        yield Variable("rear_mismatch", 0.003, 0.0, 2e-5, estimated=self.uses("wheel_speed_differential"))  # of radii
+        for name, std, initial, noise in (
+            ("engine_gain", 0.05, 1.0, 0.02),  # a map's error differs from gear to gear
+            ("brake_gain_f", 0.03, 1.0, 0.006),  # pads bite by temperature
+            ("brake_gain_r", 0.03, 1.0, 0.006),
+            ("extra_drag", 0.015 * self.weight, 0.0, 0.008 * self.weight),  # N: wind, or a tow
+        ):
+            yield Variable(name, std, initial, noise, mean_reverting=True, estimated=self.uses("torque_balance"))
 
     def prepare(self, node: Node) -> None:
         for name in REAR_WHEELS:
-            measure_noise(node, name, _WHEEL_NOISE_RAD_S, self.uses("adaptive_noise"))
-        self._weights(node)
-        self._locking(node)
+            measure_vibration(node, name, _WHEEL_STD_RAD_S, self.uses("adaptive_noise"))
+        self._weigh(node)
+        self._bound_transfer(node)
 
-    def _weights(self, node: Node) -> None:
+    def _weigh(self, node: Node) -> None:
         new, old, x, weight, radius = node.new, node.old, node.x, self.weight, self.radius
-        excess = _GAP_ERROR * new.torque_excess
-        usual = quadrature(_BALANCE_ERROR * weight * radius, _TORQUE_ERROR * new.engine, _SHIFT_ERROR * new.shift)
-        new.spin_weight = new.spin_known / quadrature(usual, excess * radius, self._catching_up(node))
-        lasting = new.held_torque * (STALE_S / self.dt) ** 0.5  # so that the steps of one sample count as one
-        new.drive_weight = new.spin_weight / quadrature(1, new.spin_weight * lasting)
-        shifting = quadrature(_SHIFT_WALK * new.shift, new.held_torque / 2) / radius / self.dt**0.5
-        new.fx_walk = quadrature(
-            _FORCE_WALK * weight, shifting, weight * (1 - old.spin_known), _GAP_WALK * new.torque_excess
-        )
-        braking = new.brake_f / radius
-        by_bias = 1 - new.front_brakes_known * self.uses("torque_balance")
+        # After a leap of the wheel speeds, the gains must not have to supply the torque that brings the states there.
+        leaps = (_wheel_rate(new, node.p, wheel, side) - x[f"omega_{wheel}"] for wheel, side in _SIDES)
+        catching_up = self.train.wheel_inertia_rear_kgm2 * quadrature(*leaps) / _CATCH_UP_S
+        excess, shift = _EXCESS_ERROR * new.torque_excess, _SHIFT_ERROR * new.torque_change
+        usual = quadrature(_BALANCE_ERROR * weight * radius, _TORQUE_ERROR * new.axle_torque, shift)
+        new.spin_weight = new.rear_torques_known / quadrature(usual, excess * radius, catching_up)
+        held = new.sampling_error * (STALE_S / self.dt) ** 0.5  # so that the steps of one sample count as one
+        new.drive_weight = new.spin_weight / quadrature(1, new.spin_weight * held)
+        shifting = quadrature(_SHIFT_NOISE * new.torque_change, new.sampling_error / 2) / radius / self.dt**0.5
+        unknown = weight * (1 - old.rear_torques_known)
+        new.fx_noise = quadrature(_FORCE_NOISE * weight, shifting, unknown, _EXCESS_NOISE * new.torque_excess)
+        braking, by_bias = new.front_brake_limit / radius, 1 - new.front_brakes_known * self.uses("torque_balance")
         new.balance_weight = 1 / quadrature(
             _BALANCE_ERROR * weight,
             _TORQUE_ERROR * braking,
-            _SHIFT_ERROR * (new.brake_f - old.brake_f) / radius,
+            _SHIFT_ERROR * (braking - old.front_brake_limit / radius),
             _CORNERING_ERROR * x.fy_f,
             braking * (1 - new.fronts_roll),
             by_bias * _BIAS_ERROR * self.car.mass_kg * ca.fmin(x.ax, 0),
             excess * (x.ax < 0),
         )
 
-    def _catching_up(self, node: Node) -> Expr:
-        """The torque that would bring the wheels to their signals. After a leap, the gains would have to supply it."""
-        gaps = (_wheel_rate(node.new, node.p, wheel, side) - node.x[f"omega_{wheel}"] for wheel, side in _SIDES)
-        return self.train.wheel_inertia_rear_kgm2 * quadrature(*gaps) / _CATCH_UP_S
-
-    def _locking(self, node: Node) -> None:
+    def _bound_transfer(self, node: Node) -> None:
         new, x = node.new, node.x
-        if self.uses("wheel_speed_differential"):
-            most = drivetrain.locking_torque(self.train, new.engine) + new.shift
-            node.bound("delta_m", -most, most)
-            std = quadrature(_STRAIGHT_MPS, _STRAIGHT_CORNERING * x.ay**2, _STRAIGHT_BRAKING * ca.fmin(x.ax, 0))
-            size = node.live(*REAR_WHEELS) * self._deviations_apart(node)
-            new.rear_wheels_apart = blend(node.old.rear_wheels_apart, size, self.smoothing(_APART_S))
-            usable = node.live(*REAR_WHEELS) * node.conditions.learning
-            new.straight_weight = usable / std / quadrature(1, size / _APART_OUTLIER)
-        else:
-            transfer = drivetrain.transfer_by_yaw_rate(self.train, new.engine, x.yaw_rate)
+        if not self.uses("wheel_speed_differential"):
+            transfer = drivetrain.transfer_by_yaw_rate(self.train, new.axle_torque, x.yaw_rate)
             node.bound("delta_m", ca.fmin(0, transfer), ca.fmax(0, transfer))
+            return
+        most = drivetrain.locking_torque(self.train, new.axle_torque) + new.torque_change
+        node.bound("delta_m", -most, most)
+        std = quadrature(_STRAIGHT_MPS, _STRAIGHT_CORNERING * x.ay**2, _STRAIGHT_BRAKING * ca.fmin(x.ax, 0))
+        size = node.live(*REAR_WHEELS) * self._measured_difference(node)
+        new.rear_wheels_apart = self.low_pass(node.old.rear_wheels_apart, size, _DIFFERENCE_S)
+        usable = node.live(*REAR_WHEELS) * node.conditions.learning
+        new.straight_weight = usable / std / quadrature(1, size / _DIFFERENCE_OUTLIER)
 
-    def _deviations_apart(self, node: Node) -> Expr:
-        """Of the measured wheels. In a corner the inner one may slip much more, and the outer only seem to."""
-        new, x = node.new, node.x
-        left, right = (_wheel_rate(new, node.p, wheel, side) for wheel, side in _SIDES)
-        apart = self._apart(left, right, x.yaw_rate)
-        locked = (apart * x.yaw_rate < 0) * x.yaw_rate * self.car.track_rear_m  # both then turn alike
-        share = ca.if_else(apart * x.ay * x.fx_r < 0, _INNER_SPIN * spin_left(self.profile), SQUASH)
+    def _measured_difference(self, node: Node) -> Expr:
+        """In deviations. In a corner the inner wheel may slip much more, and the outer only seem to."""
+        x, (left, right) = node.x, (_wheel_rate(node.new, node.p, *side) for side in _SIDES)
+        difference = self._difference(left, right, x.yaw_rate)
+        locked = (difference * x.yaw_rate < 0) * x.yaw_rate * self.car.track_rear_m  # both then turn alike
+        share = ca.if_else(difference * x.ay * x.fx_r < 0, _INNER_SPIN * inner_spin_share(self.profile), SQUASH)
         braking = _STRAIGHT_BRAKING * ca.fmin(x.ax, 0)
-        return apart / quadrature(_STRAIGHT_MPS, braking, locked, share * x.vx * x.ay / vehicle.G)
+        return difference / quadrature(_STRAIGHT_MPS, braking, locked, share * x.vx * x.ay / vehicle.G)
 
-    def _apart(self, left: Expr, right: Expr, yaw_rate: Expr) -> Expr:
+    def _difference(self, left: Expr, right: Expr, yaw_rate: Expr) -> Expr:
         """m/s by which the rear wheels differ, beyond what the turn makes."""
         return (right - left) * self.radius - yaw_rate * self.car.track_rear_m
 
     def residuals(self, s: Step) -> Iterator[Expr]:
-        walks = {"fx_r": s.u.fx_walk, "fx_split": _SPLIT_WALK * s.u.fx_walk, "gamma": _GAMMA_WALK}
-        walks["delta_m"] = _TRANSFER_WALK_M * self.weight
-        walks["omega_rl"] = walks["omega_rr"] = _WHEEL_WALK_RAD_S
-        yield from (s.walk(name, walk) for name, walk in walks.items() if name in s.b)
-        yield from self.wheel_balances(s)
-        yield self.rear_force(s)
-        yield from self.differential(s)
+        noises = {"fx_r": s.u.fx_noise, "fx_split": _SPLIT_NOISE * s.u.fx_noise, "gamma": _GAMMA_NOISE}
+        noises["delta_m"] = _TRANSFER_NOISE_M * self.weight
+        noises["omega_rl"] = noises["omega_rr"] = _WHEEL_NOISE_RAD_S
+        yield from (s.random_walk(name, noise) for name, noise in noises.items() if name in s.b)
+        yield from (*self.wheel_balances(s), self.rear_force(s), *self.differential(s))
 
     def wheel_balances(self, s: Step) -> Iterator[Expr]:
         u, p, b, errors = s.u, s.p, s.b, []
         rolling = vehicle.rolling_loss(self.car, u.fz_r / 2, b.vx)
         for (wheel, side), fx in zip(_SIDES, rear_wheel_forces(b), strict=True):
             omega, signal = f"omega_{wheel}", f"wheel_{wheel}"
-            measured = _wheel_rate(u, p, wheel, side)
-            yield (s.at(omega, u[f"{signal}_when"]) - measured) * u[f"{signal}_weight"]
-            drive = (p.engine_gain * u.engine + side * b.delta_m) / 2
+            yield (s.at(omega, u[f"{signal}_when"]) - _wheel_rate(u, p, wheel, side)) * u[f"{signal}_weight"]
+            drive = (p.engine_gain * u.axle_torque + side * b.delta_m) / 2
             brake = p.brake_gain_r * u.brake_gain * drivetrain.brake_torque(self.train, u[f"brake_{wheel}"])
             moment = drivetrain.wheel_moment(drive, brake, fx + rolling, self.radius)
             errors.append(self.train.wheel_inertia_rear_kgm2 * s.rate(omega) - moment)
@@ -182,20 +174,15 @@ class Drivetrain(CarSource):
 
     def rear_force(self, s: Step) -> Expr:
         u, b, car, train = s.u, s.b, self.car, self.train
-        ax = b.ax - b.gx  # the true acceleration, so that the slope counts once
-        resistance = u.drag + vehicle.slope_loss(car, b.gx) + s.p.extra_drag
-        slips = vehicle.slip_angles(car, b.vx, b.vy, b.yaw_rate, u.steer)
-        loss = resistance + vehicle.rolling_loss(car, u.fz_f + u.fz_r, b.vx)
-        loss += vehicle.cornering_loss(b.fy_f, b.fy_r, *slips)
+        cornering = vehicle.cornering_loss(b.fy_f, b.fy_r, *vehicle.slip_angles(car, b.vx, b.vy, b.yaw_rate, u.steer))
+        rolling = vehicle.rolling_loss(car, u.fz_f + u.fz_r, b.vx)
+        total = vehicle.longitudinal_force(self.with_drag(u), b.ax, b.vx, s.p.extra_drag, rolling, cornering)
         braking = drivetrain.brake_torque(train, u.brake_rl + u.brake_rr) > _BRAKING_FROM * self.weight * self.radius
-        force = ca.if_else(
-            braking,
-            drivetrain.rear_force_braking(car, train, ax, loss),
-            drivetrain.rear_force_driving(car, train, ax, loss),
-        )
+        driving = drivetrain.rear_force_driving(car, train, total, b.ax - b.gx)
+        force = ca.if_else(braking, drivetrain.rear_force_braking(train, total), driving)
         if self.uses("torque_balance"):
-            front = front_force(self.profile, b, s.p, u) * ca.cos(u.steer) - b.fy_f * ca.sin(u.steer)
-            force = ca.if_else(braking * (1 - u.front_brakes_known), force, car.mass_kg * ax + resistance - front)
+            rest = total_force(self, b, s.p, u) - front_force(self, b, s.p, u) * ca.cos(u.steer)
+            force = ca.if_else(braking * (1 - u.front_brakes_known), force, rest)
         return (b.fx_r - force) * u.balance_weight
 
     def differential(self, s: Step) -> Iterator[Expr]:
@@ -203,20 +190,19 @@ class Drivetrain(CarSource):
         if "fx_split" in b:
             yield b.fx_split / self.weight  # keeps it defined while the wheel balances are off
         if self.uses("wheel_speed_differential"):
-            transfer = drivetrain.transfer_by_wheel_speeds(self.train, u.engine, b.omega_rl, b.omega_rr)
+            transfer = drivetrain.transfer_by_wheel_speeds(self.train, u.axle_torque, b.omega_rl, b.omega_rr)
             std = _LOCKING_ERROR * u.delta_m_upper + _LOCKING_FLOOR * self.weight * self.radius
             yield (b.delta_m - transfer) / std
-            yield self._apart(b.omega_rl, b.omega_rr, b.yaw_rate) * u.straight_weight
+            yield self._difference(b.omega_rl, b.omega_rr, b.yaw_rate) * u.straight_weight
         else:
             yield b.delta_m / (self.weight * self.radius)
 
-    def outputs(self, solution: Solution) -> Iterable[tuple[str, Expr]]:
-        x, u = solution.x, solution.u
-        left, right = rear_wheel_forces(x)
-        out = {"fx_rl": left, "fx_rr": right}
+    def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
+        x, u, (left, right) = solution.x, solution.u, rear_wheel_forces(solution.x)
         moved = self.profile.uncertainty.differential * x.delta_m / 2 / self.radius
-        braked = _BRAKE_SHARE_ERROR * u.brake_gain * drivetrain.brake_torque(self.train, u.brake_rl) / self.radius
-        beside = quadrature(moved, braked * u.brakes_grip)
-        out |= {f"{name}_std": solution.std(force, self.force_error * force, beside) for name, force in out.items()}
-        gamma = 0.5 + (left - right) * x.fx_r / (2 * quadrature(x.fx_r, 1) ** 2)
-        return (out | {"gamma": clip(gamma, 0, 1), "delta_m": x.delta_m}).items()
+        braking = u.brake_direction * u.brake_gain * drivetrain.brake_torque(self.train, u.brake_rl) / self.radius
+        for name, force in (("fx_rl", left), ("fx_rr", right)):
+            yield name, force
+            yield f"{name}_std", solution.std(force, self.force_error * force, moved, _BRAKE_SHARE_ERROR * braking)
+        yield "gamma", clip(0.5 + (left - right) * x.fx_r / (2 * quadrature(x.fx_r, 1) ** 2), 0, 1)
+        yield "delta_m", x.delta_m

@@ -6,13 +6,12 @@ from typing import Any
 
 import casadi as ca
 
-from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.estimator.factors.base import AXLES, CarSource
-from rage_xy_ros.estimator.factors.relation import Relation, Stretch
+from rage_xy_ros.core.variables import Variable
+from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
+from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
 from rage_xy_ros.models import vehicle
-from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
-from rage_xy_ros.solver.factor import Evidence, Hindsight, Node, Solution
-from rage_xy_ros.solver.variables import Variable
+from rage_xy_ros.models.smooth import Expr, clip, quadrature
+from rage_xy_ros.solver.factor import Node, SettledStep, SlowResidual, Solution
 
 _HEAVE_S = 0.2  # smooths the vertical acceleration, which is mostly vibration
 _TRANSFER_S = 0.02  # the suspension's lag in moving load
@@ -23,67 +22,65 @@ _LEAST_LOAD = 0.05  # share of the weight; keeps Fy / Fz finite over a crest
 LOAD_ERROR = 0.04  # share of the load: the cells' gains and noise, and the downforce
 _CELL_GAIN_STD, _TRANSFER_STD = 0.04, 0.2  # shares: the cells' gain, with the mass; the centre of gravity's height
 _ROLL_TRANSFER = 0.2  # share of the lateral force that moves from one cell to the other: about height over track
-_LASTING_ERROR = 0.02  # share of the load: ride height changes the downforce
+_RIDE_HEIGHT_ERROR = 0.02  # share of the load, since ride height changes the downforce
+_SUM_ERROR = 0.05  # share of the load, in a parity residual: `LOAD_ERROR`, and bumps
 # Left against right, as shares: of the weight; of the axle's load, by their gains; of the car's lateral force.
-_CORNER_WEIGHTS, _CELLS_APART, _ROLL_SHARE = 0.02, 0.025, 0.05
+_CORNER_WEIGHTS, _CELL_MISMATCH, _ROLL_SHARE = 0.02, 0.025, 0.05
 
 
-class Loads(CarSource):
-    def __init__(self, profile: Profile) -> None:
-        super().__init__(profile)
-        self.active = profile.has_forces
-
-    def slow(self) -> Iterator[Variable]:
+class Loads(CarFactor):
+    def slow_parameters(self) -> Iterator[Variable]:
         for axle, word in AXLES.items():
-            yield self.figure(f"lift_area_{axle}", otherwise=getattr(self.car, f"lift_area_{word}_m2"))
+            yield self.car_parameter(f"lift_area_{axle}", otherwise=getattr(self.car, f"lift_area_{word}_m2"))
             yield Variable(f"cell_gain_{axle}", _CELL_GAIN_STD, 1.0)
             yield Variable(f"cell_mismatch_{axle}", _CELL_GAIN_STD)
         yield Variable("transfer_gain", _TRANSFER_STD, 1.0)
 
-    def _loads(self, learned: Any, vx: Expr, ax: Expr, az: Expr) -> tuple[Expr, Expr]:
-        car = replace(self.car, lift_area_front_m2=learned.lift_area_f, lift_area_rear_m2=learned.lift_area_r)
+    def _loads(self, known: Any, vx: Expr, ax: Expr, az: Expr) -> tuple[Expr, Expr]:
+        car = replace(self.car, lift_area_front_m2=known.lift_area_f, lift_area_rear_m2=known.lift_area_r)
         return vehicle.axle_loads(car, vx, ax, az)
 
     def prepare(self, node: Node) -> None:
         new, old, x = node.new, node.old, node.x
         az = ca.if_else(node.live("accel_z"), clip(new.accel_z, 0, _MOST_G * vehicle.G), vehicle.G)
-        new.az = ca.if_else(old.started, blend(old.az, az, self.smoothing(_HEAVE_S)), vehicle.G)
+        new.az = ca.if_else(old.started, self.low_pass(old.az, az, _HEAVE_S), vehicle.G)
         for axle, load in zip(AXLES, self._loads(node.learned, x.vx, x.ax, new.az), strict=True):
-            model = blend(old[f"fz_model_{axle}"], load, ca.if_else(old.started, self.smoothing(_TRANSFER_S), 1))
+            model = self.low_pass(old[f"fz_model_{axle}"], load, _TRANSFER_S, old.started)
             left, right = f"load_{axle}l", f"load_{axle}r"
-            excess = node.live(left, right) * (new[left] + new[right] - model)
-            most = _MOST_CORRECTION * model
-            offset = blend(old[f"fz_offset_{axle}"], clip(excess, -most, most), self.smoothing(_CELLS_S))
+            excess, most = node.live(left, right) * (new[left] + new[right] - model), _MOST_CORRECTION * model
+            offset = self.low_pass(old[f"fz_offset_{axle}"], clip(excess, -most, most), _CELLS_S)
             new[f"fz_model_{axle}"], new[f"fz_offset_{axle}"] = model, offset
             new[f"fz_{axle}"] = ca.fmax(model + offset, _LEAST_LOAD * self.weight)
             if self.profile.maps(left, right):
                 expected = LOAD_ERROR * ca.fmax(model, _LEAST_LOAD * self.weight)
                 innovation = (node.raw(left) + node.raw(right) - model) / expected
-                node.report(f"loads_{AXLES[axle]}", innovation, node.heard(left), node.live(left, right))
+                node.report(f"loads_{AXLES[axle]}", innovation, node.samples.heard(left), node.live(left, right))
 
-    def evidence(self, view: Hindsight) -> Iterator[Evidence]:
-        u, known = view.u, view.old
-        for axle, load in zip(AXLES, self._loads(known, view.b.vx, known.transfer_gain * view.b.ax, u.az), strict=True):
+    def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
+        u, known = s.u, s.learned
+        for axle, load in zip(AXLES, self._loads(known, s.b.vx, known.transfer_gain * s.b.ax, u.az), strict=True):
             cells = (f"load_{axle}l", f"load_{axle}r")
             if self.profile.maps(*cells):
-                misfit = u[cells[0]] + u[cells[1]] - known[f"cell_gain_{axle}"] * load
-                misfit -= known[f"cell_mismatch_{axle}"] * _ROLL_TRANSFER * self.car.mass_kg * view.b.ay
-                yield Evidence(misfit, _LASTING_ERROR * u[f"fz_{axle}"], view.conditions.learning * view.live(*cells))
+                residual = u[cells[0]] + u[cells[1]] - known[f"cell_gain_{axle}"] * load
+                residual -= known[f"cell_mismatch_{axle}"] * _ROLL_TRANSFER * self.car.mass_kg * s.b.ay
+                yield SlowResidual(
+                    residual, _RIDE_HEIGHT_ERROR * u[f"fz_{axle}"], s.conditions.learning * s.live(*cells)
+                )
 
-    def relations(self, s: Stretch) -> Iterator[Relation]:
-        car, m, pressure = self.car, s.mean, vehicle.dynamic_pressure(self.car, s.speed)
-        loads = self._loads(s.learned, s.speed, s.force_along, m.accel_z if self.profile.imu.accel else vehicle.G)
-        usual = self._loads(s.learned, s.speed, 0, vehicle.G)
+    def parity_residuals(self, w: SignalWindow) -> Iterator[ParityResidual]:
+        car, m, pressure = self.car, w.mean, vehicle.dynamic_pressure(self.car, w.speed)
+        loads = self._loads(w.learned, w.speed, w.specific_force_x, m.accel_z if self.profile.imu.accel else vehicle.G)
+        usual = self._loads(w.learned, w.speed, 0, vehicle.G)
         for axle, load, size, track in zip(AXLES, loads, usual, (car.track_front_m, car.track_rear_m), strict=True):
             left, right = cells = (f"load_{axle}l", f"load_{axle}r")
             if not self.profile.maps(*cells):
                 continue
-            pitching = _ROLL_SHARE * car.mass_kg * s.along
-            std = quadrature(1.5 * LOAD_ERROR * size, s.learned[f"lift_area_{axle}_std"] * pressure, pitching)
-            yield Relation(cells, m[left] + m[right] - load, std, std, s.felt + s.radar.known)
+            pitching = _ROLL_SHARE * car.mass_kg * w.rough_ax
+            std = quadrature(_SUM_ERROR * size, w.learned[f"lift_area_{axle}_std"] * pressure, pitching)
+            yield ParityResidual(cells, m[left] + m[right] - load, std, std, w.has_accelerometer + w.radar.known)
             lever = car.cog_height_m / track if car.cog_height_m and track else _ROLL_TRANSFER
-            std = quadrature(_CORNER_WEIGHTS * self.weight, _CELLS_APART * size, _ROLL_SHARE * car.mass_kg * s.across)
-            yield Relation(cells, m[right] - m[left] - lever * car.mass_kg * s.speed * m.gyro_z, std, std)
+            std = quadrature(_CORNER_WEIGHTS * self.weight, _CELL_MISMATCH * size, _ROLL_SHARE * car.mass_kg * w.abs_ay)
+            yield ParityResidual(cells, m[right] - m[left] - lever * car.mass_kg * w.speed * m.gyro_z, std, std)
 
     def outputs(self, solution: Solution) -> list[tuple[str, Expr]]:
         return [(f"fz_{axle}", solution.u[f"fz_{axle}"]) for axle in AXLES if self.profile.has_tire_model]

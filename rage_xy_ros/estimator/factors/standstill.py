@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import casadi as ca
 
 from rage_xy_ros.core.samples import WHEEL_SPEEDS
-from rage_xy_ros.estimator.factors.base import CarSource
+from rage_xy_ros.estimator.factors.base import CarFactor
 from rage_xy_ros.models.smooth import Expr, quadrature
 from rage_xy_ros.solver.factor import Node, Step
 
@@ -14,17 +14,16 @@ _STILL_MPS, _STILL_RAD_S, _STILL_MPS2, _STILL_WHEELS_RAD_S = 0.08, 0.03, 0.3, 0.
 _ROCKING = {"vx": 0.02, "vy": 0.02, "yaw_rate": 0.002}  # m/s and rad/s: the body moves on its tyres
 
 
-class Standstill(CarSource):
+class Standstill(CarFactor):
     def prepare(self, node: Node) -> None:
-        x = node.x
+        x, heard = node.x, node.samples.heard("gyro_z")
         turning = sum(node.live(name) * ca.fabs(node.new[name]) for name in WHEEL_SPEEDS)
         still = (quadrature(x.vx, x.vy) < _STILL_MPS) * (ca.fabs(x.yaw_rate) < _STILL_RAD_S)
         still *= (ca.fabs(x.ax - x.gx) < _STILL_MPS2) * (turning < _STILL_WHEELS_RAD_S)
         node.new.standstill = node.conditions.radars_at_rest * still
-        # The gyro is the one sensor that this source does not hold to zero, so it can tell how still the car is.
-        gyro = node.raw("gyro_z") - node.p.bias_yaw_rate
-        std = self.profile.imu.gyro_noise_rad_s / ca.sqrt(ca.fmax(node.heard("gyro_z"), 1))
-        node.report("standstill", gyro / std, node.new.standstill * node.heard("gyro_z"), 1)
+        # The gyro is the one sensor that this factor does not hold to zero, so it can tell how still the car is.
+        std = self.profile.imu.gyro_noise_rad_s / ca.sqrt(ca.fmax(heard, 1))
+        node.report("standstill", (node.raw("gyro_z") - node.p.bias_yaw_rate) / std, node.new.standstill * heard, 1)
 
     def residuals(self, s: Step) -> Iterator[Expr]:
         for name, std in _ROCKING.items():

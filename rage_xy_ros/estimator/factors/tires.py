@@ -1,7 +1,7 @@
 """Each axle's Pacejka curve, which ties its lateral force to its slip angle.
 
-Here the curve holds vy, as far as it has earned the weight. It is learned apart, in `identification/`, from
-nodes that the radars have settled; only in the paper's formulation are its parameters in the window.
+Here the curve constrains vy. Its parameters are identified apart, in `identification/tires.py`, from nodes that the
+radars have settled; only in the paper's formulation are they in the window.
 """
 
 from collections.abc import Iterator
@@ -11,179 +11,208 @@ from typing import Any
 import casadi as ca
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.estimator.factors.base import AXLES, CarSource
-from rage_xy_ros.estimator.factors.curves import CURVES, axle_parameters, steady_grip
-from rage_xy_ros.estimator.factors.loads import LOAD_ERROR
-from rage_xy_ros.estimator.factors.trust import earn, widening
+from rage_xy_ros.core.variables import Variable
+from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
+from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
 from rage_xy_ros.models import tire, vehicle
-from rage_xy_ros.models.smooth import Expr, blend, quadrature, ramp
-from rage_xy_ros.solver.factor import STALE_S, Hindsight, Node, Solution, Step
-from rage_xy_ros.solver.variables import Variable
+from rage_xy_ros.models.smooth import Expr, quadrature, ramp
+from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, Solution, Step, inputs_of
 
 # The curve's error, in Fy / Fz, as multiples of the profile's `tire_error`.
-_ERROR_AT_ZERO, _ERROR_COMBINED = 0.35, 4.0  # camber and ply steer; times grip and the squared share of Fx
-_SCRUB_MPS, _SCRUB_M = 0.01, 0.06  # sideways speed that gives no force at a crawl: creep, and per rad/s of turning
-_ERROR_MISFIT = 0.5  # share of the present misfit, so that a wrong curve or steering angle cannot drag vy
-_ERROR_LASTS_S = 1.0  # about one corner
-_JITTER = 0.3  # share of that error which does not last: bumps, and the load's quick changes
+_ERROR_AT_ZERO, _ERROR_COMBINED = 0.35, 4.0  # camber and ply steer; times Fy / Fz and the squared share of Fx
+_SCRUB_MPS, _SCRUB_M = 0.01, 0.06  # lateral speed that gives no force at a crawl: creep, and per rad/s of turning
+_ROBUST = 0.5  # share of the innovation that counts as noise, so that a wrong curve or steering cannot drag vy
+_CORRELATION_S = 1.0  # of that error: about one corner
+_WHITE = 0.3  # share of it that is not correlated: bumps, and the load's quick changes
 _STEERING_LAG_S = 0.01  # compliance and filters: so much of the steering may not have acted yet
 _QUICK_S, _SLOW_S = 0.03, 0.2  # between these lies the error that the IMU and the late radars cannot average out
-_SHAKE_S = 0.025
+_VIBRATION_S = 0.025  # no tyre's force changes more quickly
 _STEERED = {"f": 1.0, "r": 0.3}  # the rear feels quick steering too, through roll and load transfer
 _QUICK_STEERING = (0.2, 0.6)  # that lag's error over the curve's, from where it starts to count to where in full
-_UNSETTLED = 1.75  # times that error in a block that the curve learns from, where it does not average out
+_UNSETTLED = 1.75  # times that error in a block that the curve is identified from, where it does not average out
 _ROLLING_MPS = (0.5, 1.5)  # below, a slip angle means nothing
-_USED_S, _USED_MEMORY_S = 0.05, 20.0  # grip that is held so long has been used; it counts for a few corners
-_LEAST_FORCE_N = 1e-3  # keeps the size of a force differentiable at rest
+_GRIP_S = 0.05  # smooths Fy / Fz
 _EXTRAPOLATION = 0.3  # share of the way from the grip seen to the peak by which the curve's shape may mislead
+# The priors of B, C, D, E, Sh and Sv. Those of B and D are shares of their initial values.
+_STDS = (0.4, 0.15, 0.2, 0.3, 0.001, 0.01)  # how tyres differ
+_PROCESS_NOISE = (0.005, 0.003, 0.015, 0.005, 2e-5, 3e-4)  # per root second; grip changes fastest
+_LINEAR_RANGE = 0.25  # of a deviation
+_RELAXATION, _RELAXATION_STD = 0.1, 0.15  # shares of the wheelbase: a tyre rolls about its radius to build force
+_COMBINED, _COMBINED_STD = 0.8, 0.25  # 1 would be a friction ellipse, which overstates the loss at small slip
+_ROLL_LEVER_STD = 0.15  # share of the wheelbase; it is about the height of the centre of gravity above the roll axis
+
+CURVES = {axle: tuple(f"pacejka_{axle}_{name}" for name in tire.PARAMETERS) for axle in AXLES}
+_TRANSIENT = ("relaxation", "combined", "roll_lever")
+_QUALITY = ("peak_std", "slope_std", "max_slip", "curve_rms")  # the last is its innovations', in deviations
 
 
-class Tires(CarSource):
-    def __init__(self, profile: Profile) -> None:
-        super().__init__(profile)
-        self.active = profile.has_tire_model
-        self._apart, self._lasting = self.uses("learning_apart"), self.uses("correlated_tire_error")
+def identified_names(axle: str) -> tuple[str, ...]:
+    """What the identification supplies: the values of `tire_parameters`, and then how well they are known."""
+    return (*CURVES[axle], *(f"{name}_{axle}" for name in _TRANSIENT + _QUALITY))
+
+
+def tire_parameters(profile: Profile, axle: str) -> Iterator[Variable]:
+    """The steady, pure-slip curve's six; then what lies between it and the force on the car."""
+    curve, uses, length = getattr(profile.tires, AXLES[axle]), profile.estimator.uses, profile.vehicle.wheelbase_m
+    for i, scale in enumerate((curve.initial[0], 1, curve.initial[2], 1, 1, 1)):
+        std, bounds = scale * _STDS[i], {"lower": curve.lower[i], "upper": curve.upper[i]}
+        noise = scale * _PROCESS_NOISE[i]
+        yield Variable(CURVES[axle][i], std, curve.initial[i], noise, linear_range=_LINEAR_RANGE * std, **bounds)
+    lag, combined = uses("relaxation") * length, uses("combined_slip")
+    roll = (uses("body_roll") and profile.imu.tilt_rates) * length
+    yield Variable(f"relaxation_{axle}", lag * _RELAXATION_STD, lag * _RELAXATION, lower=0, upper=length)
+    yield Variable(f"combined_{axle}", combined * _COMBINED_STD, combined * _COMBINED, lower=0, upper=1.5)
+    yield Variable(f"roll_lever_{axle}", roll * _ROLL_LEVER_STD, lower=-length / 2, upper=length / 2)
+
+
+def steady_grip(values: Any, axle: str, alpha: Expr, fx_over_fz: Expr, roll_per_metre: Expr) -> Expr:
+    """Fy / Fz once the force has built up."""
+    curve = [values[name] for name in CURVES[axle]]
+    pure = tire.magic_formula(alpha - values[f"roll_lever_{axle}"] * roll_per_metre, curve)
+    return pure * tire.combined_slip(values[f"combined_{axle}"] * fx_over_fz, curve)
+
+
+def _values(profile: Profile, axle: str, p: Any, identified: Any) -> dict[str, Expr]:
+    if profile.estimator.uses("learning_apart"):
+        return {name: identified[name] for name in identified_names(axle)}
+    constants = {variable.name: variable.initial for variable in tire_parameters(profile, axle)}
+    return constants | {f"{name}_{axle}": 0.0 for name in _QUALITY} | {name: p[name] for name in CURVES[axle]}
+
+
+def curve_outputs(profile: Profile, solution: Solution, axle: str) -> dict[str, Expr]:
+    """It reads the inputs `fz_AXLE` and `grip_AXLE`."""
+    values, load = _values(profile, axle, solution.p, solution.learned), solution.u[f"fz_{axle}"]
+    curve = [values[name] for name in CURVES[axle]]
+    peak, slope, peak_slip = curve[2], tire.cornering_slope(curve), tire.peak_slip(curve)
+    peak_std, slope_std, seen = (values[f"{name}_{axle}"] for name in _QUALITY[:3])
+    if not profile.estimator.uses("learning_apart"):
+        peak_std, slope_std, seen = solution.std(peak), solution.std(slope), solution.last[f"max_slip_{axle}"]
+    unseen = peak - tire.magic_formula(ca.fmin(seen, peak_slip), [*curve[:4], 0, 0])
+    exceeded = ca.fmax(ca.fabs(solution.u[f"grip_{axle}"]) - peak, 0)
+    return dict(zip(CURVES[axle], curve, strict=True)) | {
+        f"peak_grip_{axle}": peak,
+        f"peak_grip_{axle}_std": quadrature(peak_std, _EXTRAPOLATION * unseen, exceeded),
+        f"stiffness_{axle}": slope * load,
+        f"stiffness_{axle}_std": slope_std * load,
+        f"peak_slip_{axle}": peak_slip,
+        f"max_slip_{axle}": seen,
+    }
+
+
+class Tires(CarFactor):
+    """`grip` is Fy / Fz throughout."""
+
+    takes = inputs_of(Loads="fz_f fz_r", Steering="steer steer_std steering_rate", Traction="fx_over_fz_f fx_over_fz_r")
 
     def states(self) -> list[Variable]:
-        """The part of the curve's error that lasts, in Fy / Fz."""
-        return [Variable(f"tire_error_{axle}", std=1.0, estimated=self._lasting) for axle in AXLES]
+        """The correlated part of the curve's error, as a Gauss-Markov process."""
+        return [Variable(f"tire_error_{axle}", std=1.0, estimated=self.uses("correlated_tire_error")) for axle in AXLES]
 
     def parameters(self) -> Iterator[Variable]:
-        for axle in AXLES if not self._apart else ():
-            yield from (replace(v, lasting=True) for v in axle_parameters(self.profile, axle)[: len(CURVES[axle])])
-
-    def _values(self, axle: str, p: Any, held: Any) -> dict[str, Expr]:
-        variables = axle_parameters(self.profile, axle)
-        if self._apart:
-            return {v.name: held[v.name] for v in variables}
-        return {v.name: v.initial for v in variables} | {name: p[name] for name in CURVES[axle]}
+        for axle in () if self.uses("learning_apart") else AXLES:
+            yield from (
+                replace(v, persistent=True) for v in tire_parameters(self.profile, axle) if v.name in CURVES[axle]
+            )
 
     def _slip(self, axle: str, x: Any, u: Any) -> Expr:
         return vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, u.steer)[axle == "r"]
 
-    def prepare(self, node: Node) -> None:
-        x, new = node.x, node.new
-        new.sway = self.profile.imu.tilt_rates * node.live("gyro_x") * new.gyro_x / ca.fmax(x.vx, _ROLLING_MPS[1])
-        new.rolling = node.live("steering") * (node.old.steering_age < STALE_S) * ramp(x.vx, *_ROLLING_MPS)
-        for axle in AXLES:
-            grip = x[f"fy_{axle}"] / new[f"fz_{axle}"]
-            peak = self._follow_curve(node, axle)
-            self._weigh(node, axle, grip, peak)
-            self._remember(node, axle, grip)
+    def _steady(self, axle: str, x: Any, p: Any, u: Any) -> Expr:
+        values = _values(self.profile, axle, p, u)
+        return steady_grip(values, axle, self._slip(axle, x, u), u[f"fx_over_fz_{axle}"], u.roll_per_metre)
 
-    def _follow_curve(self, node: Node, axle: str) -> Expr:
-        """`built` is the Fy / Fz that the curve has built up by now. Returns the curve's peak."""
-        new, old, values = node.new, node.old, self._values(axle, node.p, node.learned)
-        for name in (*values, f"peak_grip_{axle}_std", f"slope_{axle}_std", f"curve_misfit_{axle}") * self._apart:
-            new[name] = node.learned[name]
-        curve = [values[name] for name in CURVES[axle]]
-        new[f"slope_{axle}"] = tire.cornering_slope(curve)
-        new[f"lag_{axle}"] = lag = tire.lag_s(values[f"relaxation_{axle}"], node.x.vx)
-        steady = steady_grip(values, axle, self._slip(axle, node.x, old), new[f"pull_{axle}"], old.sway)
-        share = ca.if_else(old.rolling > 0, self.dt / (lag + self.dt), 1)
-        new[f"built_{axle}"] = blend(old[f"built_{axle}"], steady, share)
-        return curve[2]
+    def prepare(self, node: Node) -> None:
+        x, new, old = node.x, node.new, node.old
+        roll_rate = self.profile.imu.tilt_rates * node.live("gyro_x") * new.gyro_x
+        new.roll_per_metre = roll_rate / ca.fmax(x.vx, _ROLLING_MPS[1])
+        new.rolling = node.live("steering") * (old.steering_age < STALE_S) * ramp(x.vx, *_ROLLING_MPS)
+        new.transient_noise_scale = noise_scale(node, "transient")
+        for axle in AXLES:
+            grip, values = x[f"fy_{axle}"] / new[f"fz_{axle}"], _values(self.profile, axle, node.p, node.learned)
+            for name in values:
+                new[name] = values[name]
+            new[f"slope_{axle}"] = tire.cornering_slope([values[name] for name in CURVES[axle]])
+            new[f"lag_{axle}"] = lag = tire.lag_s(values[f"relaxation_{axle}"], x.vx)
+            steady = steady_grip(values, axle, self._slip(axle, x, old), new[f"fx_over_fz_{axle}"], old.roll_per_metre)
+            lagged = tire.relaxed(old[f"lagged_grip_{axle}"], steady, (old.rolling > 0) * lag, self.dt)
+            new[f"lagged_grip_{axle}"] = lagged
+            new[f"tire_innovation_{axle}"] = self.low_pass(old[f"tire_innovation_{axle}"], grip - lagged, _VIBRATION_S)
+            new[f"grip_{axle}"] = self.low_pass(old[f"grip_{axle}"], new.rolling * grip, _GRIP_S)
+            self._weigh(node, axle, grip, values[CURVES[axle][2]])
 
     def _weigh(self, node: Node, axle: str, grip: Expr, peak: Expr) -> None:
         x, new = node.x, node.new
-        misfit, slope = grip - new[f"built_{axle}"], new[f"slope_{axle}"]
+        innovation, slope = grip - new[f"lagged_grip_{axle}"], new[f"slope_{axle}"]
         scrub = slope * quadrature(_SCRUB_MPS, _SCRUB_M * x.yaw_rate) / ca.fmax(x.vx, 1)
-        relative = quadrature(_ERROR_AT_ZERO, grip, _ERROR_COMBINED * grip * (new[f"pull_{axle}"] / peak) ** 2)
-        unlearned = grip * new[f"slope_{axle}_std"] / slope if self._apart else 0
-        unlearned = quadrature(unlearned, (axle == "f") * slope * new.steer_std)
+        relative = quadrature(_ERROR_AT_ZERO, grip, _ERROR_COMBINED * grip * (new[f"fx_over_fz_{axle}"] / peak) ** 2)
         new[f"tire_std_{axle}"] = claimed = quadrature(self.profile.estimator.tire_error * relative, scrub)
-        error = quadrature(quadrature(claimed, unlearned) * widening(node, f"tires_{axle}"), _ERROR_MISFIT * misfit)
+        new[f"tire_noise_scale_{axle}"] = scale = noise_scale(node, f"tires_{axle}")
+        unknown = quadrature(claimed, grip * new[f"slope_std_{axle}"] / slope, (axle == "f") * slope * new.steer_std)
+        error = quadrature(unknown * scale, _ROBUST * innovation)
 
-        steering = new.steering_pace * slope * _STEERED[axle]  # Fy / Fz per second that the wheel asks for
-        new[f"steered_{axle}"] = steered = _STEERING_LAG_S * ca.fabs(steering)
-        unsettled = steered * widening(node, "steered")
-        new[f"tire_weight_{axle}"] = new.rolling / quadrature((_JITTER if self._lasting else 1) * error, steered)
-        new[f"tire_walk_{axle}"] = quadrature(error * (2 / _ERROR_LASTS_S) ** 0.5, unsettled / _SLOW_S**0.5)
-        node.report(f"tires_{AXLES[axle]}", misfit / claimed, new.rolling, new.rolling * claimed / error)
+        new[f"transient_std_{axle}"] = transient = _STEERING_LAG_S * ca.fabs(new.steering_rate * slope) * _STEERED[axle]
+        # With no state for the correlated error, the samples of one window count as one.
+        white = error * (_WHITE if self.uses("correlated_tire_error") else self.profile.estimator.intervals**0.5)
+        new[f"tire_weight_{axle}"] = new.rolling / quadrature(white, transient)
+        unsettled = transient * new.transient_noise_scale / _SLOW_S**0.5
+        new[f"tire_noise_{axle}"] = quadrature(error * (2 / _CORRELATION_S) ** 0.5, unsettled)
+        node.report(f"tires_{AXLES[axle]}", innovation / claimed, new.rolling, new.rolling * claimed / error)
 
-    def _remember(self, node: Node, axle: str, grip: Expr) -> None:
-        new, old = node.new, node.old
-        misfit = grip - new[f"built_{axle}"]
-        new[f"misfit_lately_{axle}"] = blend(old[f"misfit_lately_{axle}"], misfit, self.smoothing(_SHAKE_S))
-        new[f"grip_{axle}"] = blend(old[f"grip_{axle}"], new.rolling * grip, self.smoothing(_USED_S))
-        faded = (1 - self.smoothing(_USED_MEMORY_S)) * old[f"grip_used_{axle}"]
-        new[f"grip_used_{axle}"] = ca.fmax(faded, ca.fabs(new[f"grip_{axle}"]))
-
-    def _misfit(self, s: Step, axle: str) -> Expr:
+    def _residual(self, s: Step, axle: str) -> Expr:
         """The force lags the steady curve, so the curve stands for the force plus its lag times its rate."""
-        u, force = s.u, f"fy_{axle}"
-        steady = steady_grip(self._values(axle, s.p, u), axle, self._slip(axle, s.b, u), u[f"pull_{axle}"], u.sway)
-        return (s.b[force] + u[f"lag_{axle}"] * s.rate(force)) / ca.fmax(u[f"fz_{axle}"], 1) - steady
+        force = s.b[f"fy_{axle}"] + s.u[f"lag_{axle}"] * s.rate(f"fy_{axle}")
+        return force / ca.fmax(s.u[f"fz_{axle}"], 1) - self._steady(axle, s.b, s.p, s.u)
 
     def residuals(self, s: Step) -> Iterator[Expr]:
         for axle in AXLES:
             error = f"tire_error_{axle}"
-            yield (self._misfit(s, axle) - s.b[error]) * s.u[f"tire_weight_{axle}"]
-            if self._lasting:
-                yield (s.rate(error) + s.a[error] / _ERROR_LASTS_S) * self.dt**0.5 / s.u[f"tire_walk_{axle}"]
+            yield (self._residual(s, axle) - s.b[error]) * s.u[f"tire_weight_{axle}"]
+            if error in s.b:
+                yield (s.rate(error) + s.a[error] / _CORRELATION_S) * self.dt**0.5 / s.u[f"tire_noise_{axle}"]
 
-    def learn(self, view: Hindsight) -> None:
-        old, new, u = view.old, view.new, view.u
+    def adapt(self, s: SettledStep) -> None:
+        old, new, u = s.learned, s.updated, s.u
+        weight = s.conditions.radars_confirm * u.rolling * self.uses("earned_weights")
         for axle in AXLES:
-            # What `estimator/identification/tires.py` takes from each settled node.
-            new[f"alpha_{axle}"], new[f"grip_{axle}"] = (
-                self._slip(axle, view.b, u),
-                view.b[f"fy_{axle}"] / u[f"fz_{axle}"],
-            )
-            new[f"pull_{axle}"] = u[f"pull_{axle}"]
-            new[f"std_{axle}"] = quadrature(u[f"tire_std_{axle}"], _UNSETTLED * u[f"steered_{axle}"])
-            if self.uses("earned_weights"):
-                # Where the radars disagree among themselves, that much of the slip angle's error may be theirs.
-                theirs = u[f"slope_{axle}"] * old.radar_scatter_y / ca.fmax(view.b.vx, _ROLLING_MPS[1])
-                misfit = u.rolling * self._misfit(view, axle) / quadrature(u[f"tire_std_{axle}"], theirs)
-                new[f"quick_{axle}"] = quick = blend(old[f"quick_{axle}"], misfit, self.smoothing(_QUICK_S))
-                new[f"slow_{axle}"] = slow = blend(old[f"slow_{axle}"], misfit, self.smoothing(_SLOW_S))
-                changing = (quick - slow) / (_SLOW_S / _ERROR_LASTS_S) ** 0.5  # about 1 if it lasts as is claimed
-                present = view.conditions.radars_confirm * u.rolling
-                earn(view, f"tires_{axle}", ca.fmax(ca.fabs(slow), ca.fabs(changing)), present)
-                if axle == "f":  # quick steering is a regime of its own, of which a steady corner says nothing
-                    steered = u.steered_f / u.tire_std_f
-                    earn(view, "steered", quick / quadrature(1, steered), present * ramp(steered, *_QUICK_STEERING))
-        new.steer_std = u.steer_std
-        new.vx, new.sway, new.usable = view.b.vx, u.sway, u.rolling * view.conditions.learning
+            # Where the radars disagree among themselves, that much of the slip angle's error may be theirs.
+            of_radars = u[f"slope_{axle}"] * old.radar_scatter_y / ca.fmax(s.b.vx, _ROLLING_MPS[1])
+            residual = u.rolling * self._residual(s, axle) / quadrature(u[f"tire_std_{axle}"], of_radars)
+            new[f"quick_{axle}"] = quick = self.low_pass(old[f"quick_{axle}"], residual, _QUICK_S)
+            new[f"slow_{axle}"] = slow = self.low_pass(old[f"slow_{axle}"], residual, _SLOW_S)
+            changing = (quick - slow) / (_SLOW_S / _CORRELATION_S) ** 0.5  # about 1 if it is as correlated as claimed
+            update_noise_scale(s, f"tires_{axle}", ca.fmax(ca.fabs(slow), ca.fabs(changing)), weight)
+            for name, value in self._sample(s, axle).items():
+                new[f"settled_{name}_{axle}"] = value
+        # Quick steering is a regime of its own, of which a steady corner says nothing.
+        transient = u.transient_std_f / u.tire_std_f
+        weight *= ramp(transient, *_QUICK_STEERING)
+        update_noise_scale(s, "transient", new.quick_f / quadrature(1, transient), weight)
 
-    def _shake(self, solution: Solution, axle: str, values: dict[str, Expr], alpha: Expr) -> Expr:
-        """The part of Fy / Fz that is the IMU's vibration: a change in the misfit that is too quick for a tyre."""
-        u = solution.u
-        steady = steady_grip(values, axle, alpha, u[f"pull_{axle}"], u.sway)
-        built = blend(u[f"built_{axle}"], steady, self.dt / (u[f"lag_{axle}"] + self.dt))
-        misfit = solution.x[f"fy_{axle}"] / u[f"fz_{axle}"] - built
-        return u.rolling * self._apart * (1 - self.smoothing(_SHAKE_S)) * (misfit - u[f"misfit_lately_{axle}"])
+    def _sample(self, s: SettledStep, axle: str) -> dict[str, Expr]:
+        """What the identification takes from each settled node."""
+        return {
+            "alpha": self._slip(axle, s.b, s.u),
+            "grip": s.b[f"fy_{axle}"] / s.u[f"fz_{axle}"],
+            "fx_over_fz": s.u[f"fx_over_fz_{axle}"],
+            "std": quadrature(s.u[f"tire_std_{axle}"], _UNSETTLED * s.u[f"transient_std_{axle}"]),
+            "vx": s.b.vx,
+            "roll_per_metre": s.u.roll_per_metre,
+            "usable": s.u.rolling * s.conditions.learning,
+            "steer_std": (axle == "f") * s.u.steer_std,
+        }
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         x, u = solution.x, solution.u
-        steering = quadrature(u.steer_std, solution.learned.signals_delay_std * u.steering_pace)
-        front, beside = self._slip("f", x, u), (solution.given["sideslip_beside"], steering * ramp(ca.fabs(x.vx), 0, 1))
-        yield from (("alpha_f", front), ("alpha_f_std", solution.std(front, *beside)))
         for axle in AXLES:
-            values, alpha, load = self._values(axle, solution.p, u), self._slip(axle, x, u), u[f"fz_{axle}"]
-            curve = [values[name] for name in CURVES[axle]]
-            peak, slope, peak_slip = curve[2], tire.cornering_slope(curve), tire.peak_slip(curve)
-            if self._apart:
-                peak_std, slope_std = u[f"peak_grip_{axle}_std"], u[f"slope_{axle}_std"]
-                seen = solution.learned[f"max_slip_{axle}"]
-            else:
-                peak_std, slope_std = solution.std(peak), solution.std(slope)
-                seen = ca.fmax(solution.last[f"max_slip_{axle}"], u.rolling * ca.fabs(alpha))
-            unseen = peak - tire.magic_formula(ca.fmin(seen, peak_slip), [*curve[:4], 0, 0])
-            exceeded = ca.fmax(u[f"grip_used_{axle}"] - peak, 0)
-            yield f"fy_{axle}", x[f"fy_{axle}"] - self._shake(solution, axle, values, alpha) * load
-            peak_std, given = quadrature(peak_std, _EXTRAPOLATION * unseen, exceeded), solution.given
-            use = quadrature(given[f"along_{axle}"], x[f"fy_{axle}"], _LEAST_FORCE_N) / (load * peak)
-            doubts = (use * peak_std / peak, use * LOAD_ERROR, given["fx_guess"] / (load * peak))
-            yield from zip(CURVES[axle], curve, strict=True)
-            yield from {
-                f"peak_grip_{axle}": peak,
-                f"peak_grip_{axle}_std": peak_std,
-                f"grip_use_{axle}": use,
-                f"grip_use_{axle}_std": solution.std(use, *doubts),
-                f"stiffness_{axle}": slope * load,
-                f"stiffness_{axle}_std": slope_std * load,
-                f"peak_slip_{axle}": peak_slip,
-                f"max_slip_{axle}": seen,
-            }.items()
+            # A change in the innovation that is too quick for a tyre is the IMU's vibration, and is left out.
+            steady, load = self._steady(axle, x, solution.p, u), u[f"fz_{axle}"]
+            innovation = x[f"fy_{axle}"] / load - tire.relaxed(
+                u[f"lagged_grip_{axle}"], steady, u[f"lag_{axle}"], self.dt
+            )
+            vibration = self.low_pass(innovation - u[f"tire_innovation_{axle}"], 0, _VIBRATION_S)
+            yield f"fy_{axle}", x[f"fy_{axle}"] - u.rolling * self.uses("learning_apart") * vibration * load
+            curve = curve_outputs(self.profile, solution, axle)
+            if not self.uses("learning_apart"):
+                slip = u.rolling * ca.fabs(self._slip(axle, x, u))
+                curve[f"max_slip_{axle}"] = ca.fmax(curve[f"max_slip_{axle}"], slip)
+            yield from curve.items()

@@ -1,153 +1,134 @@
-"""Engine and brake torques from the car's signals, how well they explain its acceleration, and what that teaches."""
+"""Engine and brake torques from the car's signals, and how well they explain its acceleration. It has no residual."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import casadi as ca
 
-from rage_xy_ros.config.car import Vehicle
-from rage_xy_ros.config.figures import ENGINE_GAINS, TORQUE_GAIN, engine_speeds
+from rage_xy_ros.config.estimated import ENGINE_GAINS, TORQUE_GAIN, engine_speeds
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.estimator.factors.base import CarSource
+from rage_xy_ros.core.variables import Variable
+from rage_xy_ros.estimator.factors.base import CarFactor
 from rage_xy_ros.models import drivetrain, vehicle
 from rage_xy_ros.models.smooth import Expr, blend, lookup, quadrature, ramp
-from rage_xy_ros.solver.factor import STALE_S, Evidence, Hindsight, Node
-from rage_xy_ros.solver.variables import Variable
+from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, SlowResidual, inputs_of
 
 REAR_WHEELS, FRONT_WHEELS = ("wheel_rl", "wheel_rr"), ("wheel_fl", "wheel_fr")
 _SLOW_FROM_S, _PERIOD_S = (0.025, 0.1), 1.0  # the period from which holding a signal matters, and in full; its memory
 _HELD_ERROR, _HELD_FROM = 0.5, 0.3  # share of the torque; of weight times radius, which a pedal may bring at any time
 _SHIFT_MEMORY = 0.6  # per step: the driveline rings for a few
-# What engine and brakes miss the accelerometer by, beyond their usual errors, takes their weight away.
-_USUAL_GAP, _USUAL_GAP_SHARE = 0.06, 0.12  # of the weight, for drag and slope; of the torques, for their maps
-_USUAL_STDS = 3.0  # a usual gap is so many deviations
-_GAP_S = 0.05  # smooths the accelerometer
-_DOUBT_S = 1.0  # after such an excess, or wheels that slip, for which the learned gains may still be astray
+# The usual imbalance between the torques and the accelerometer. Any more takes the torques' weight away.
+_USUAL_IMBALANCE, _USUAL_SHARE = 0.06, 0.12  # of the weight, for drag and slope; of the torques, for their maps
+_USUAL_STDS = 3.0  # that is so many deviations
+_IMBALANCE_S = 0.05  # smooths the accelerometer
+_DOUBT_S = 1.0  # after such an excess, or wheels that slip, for which the estimated gains may still be wrong
 _CRAWL_MPS, _LOCKED = (0.5, 2.0), (0.5, 0.8)  # a wheel's speed, and its share of the car's, as it begins to roll freely
-_ENGINE_WALK, _BRAKE_WALK = 0.001, 0.005  # per root second: the air, and the pads' warmth
-# The lasting errors of the balance.
+_ENGINE_NOISE, _BRAKE_NOISE = 0.001, 0.005  # of their gains, per root second: the air, and the pads' warmth
+# The errors of the balance that do not average out.
 _WIND, _ENGINE_ERROR, _BRAKE_ERROR = 0.012, 0.03, 0.08  # shares of the weight, and of each torque
 _PART_THROTTLE_ERROR = 0.1  # share of the open throttle's torque, at half throttle
 _RESISTANCE_STD = 0.02  # share of the weight: rolling resistance, engine braking, and the accelerometer's bias
 
 
-def drag(car: Vehicle, learned: Any, vx: Expr) -> Expr:
-    return vehicle.aero_drag(replace(car, drag_area_m2=learned.drag_area), vx)
-
-
-def engine_gain(profile: Profile, signals: Any, learned: Any, ending: str = "") -> Expr:
+def engine_gain(profile: Profile, signals: Any, known: Any, ending: str = "") -> Expr:
     """At the present engine speed; with the ending `_std`, its deviation."""
     if profile.maps("engine_torque"):
-        return learned[TORQUE_GAIN + ending]
-    return lookup(signals.engine_rpm, engine_speeds(profile), [learned[name + ending] for name in ENGINE_GAINS])
+        return known[TORQUE_GAIN + ending]
+    return lookup(signals.engine_rpm, engine_speeds(profile), [known[name + ending] for name in ENGINE_GAINS])
 
 
-def rolling_freely(node: Node, radius: float, wheels: tuple[str, str]) -> Expr:
-    """0 for wheels that stand or are locked: their brakes hold less than the pressure says."""
-    slowest, vx = ca.fmin(*(ca.fabs(node.new[name]) for name in wheels)) * radius, node.x.vx
-    return ramp(slowest, *_CRAWL_MPS) * ramp(slowest / ca.fmax(vx, 1), *_LOCKED) * (vx > 0)
+class Torques(CarFactor):
+    takes = inputs_of(Loads="fz_f fz_r", Steering="steer steer_std", Wheels="worst_wheel_gap")
 
-
-class Torques(CarSource):
-    """It has no residual: the drivetrain uses it."""
-
-    def __init__(self, profile: Profile) -> None:
-        super().__init__(profile)
-        self.active, self.radius = profile.has_rear_forces, self.car.wheel_radius_m
-        self._measured = profile.maps("engine_torque")
-        if profile.drivetrain:
-            self.train = profile.drivetrain
-
-    def slow(self) -> Iterator[Variable]:
-        yield from (
-            self.figure(name, _ENGINE_WALK, otherwise=1.0)
-            for name in ([TORQUE_GAIN] if self._measured else ENGINE_GAINS)
-        )
-        yield self.figure("brake_gain", _BRAKE_WALK, otherwise=1.0)
-        yield self.figure("drag_area", otherwise=self.car.drag_area_m2)
+    def slow_parameters(self) -> Iterator[Variable]:
+        for name in [TORQUE_GAIN] if self.profile.maps("engine_torque") else ENGINE_GAINS:
+            yield self.car_parameter(name, _ENGINE_NOISE, otherwise=1.0)
+        yield self.car_parameter("brake_gain", _BRAKE_NOISE, otherwise=1.0)
+        yield self.car_parameter("drag_area", otherwise=self.car.drag_area_m2)
         yield Variable("resistance", _RESISTANCE_STD * self.weight)  # N
 
-    def _engine(self, u: Any, learned: Any) -> Expr:
-        """At the axle. The gains scale the part that the throttle adds."""
-        return drivetrain.axle_torque(
-            self.train, u.crank + (engine_gain(self.profile, u, learned) - 1) * u.opened, u.engaged
-        )
-
     def prepare(self, node: Node) -> None:
-        new, old, train, learned = node.new, node.old, self.train, node.learned
-        self._crank(node)
-        new.engine, new.brake_gain = self._engine(new, learned), learned.brake_gain
-        new.engine_std = engine_gain(self.profile, new, learned, "_std") * drivetrain.axle_torque(
-            train, ca.fabs(new.opened), new.engaged
-        )
-        new.brake_f = new.brake_gain * drivetrain.brake_torque(train, new.brake_fl + new.brake_fr)
-        new.brakes_grip = ca.tanh(node.x.vx)  # against the travel, and not at rest
+        new, old, train, known = node.new, node.old, self.train, node.learned
+        self._crank_torque(node)
+        new.axle_torque, new.brake_gain = self._axle_torque(new, known), known.brake_gain
         new.front_brakes_known = node.live("brake_fl", "brake_fr")
+        new.front_brake_limit = new.brake_gain * drivetrain.brake_torque(train, new.brake_fl + new.brake_fr)
+        new.brake_direction = ca.tanh(node.x.vx)  # against the travel, and none at rest
+        new.front_brake_torque = new.front_brakes_known * new.front_brake_limit * new.brake_direction
         rear_brakes = drivetrain.brake_torque(train, new.brake_rl - old.brake_rl)
-        new.shift = _SHIFT_MEMORY * old.shift + ca.fabs(new.engine - old.engine) / 2 + ca.fabs(rear_brakes)
-        new.spin_known = node.live(*self.profile.rear_force_signals) * rolling_freely(node, self.radius, REAR_WHEELS)
-        fronts = self.profile.maps(*FRONT_WHEELS)
-        new.fronts_roll = rolling_freely(node, self.radius, FRONT_WHEELS) if fronts else 1.0
-        self._held(node)
-        self._judge(node)
+        change = ca.fabs(new.axle_torque - old.axle_torque) / 2 + ca.fabs(rear_brakes)
+        new.torque_change = _SHIFT_MEMORY * old.torque_change + change
+        new.rear_torques_known = node.live(*self.profile.rear_force_signals) * self._rolling_freely(node, REAR_WHEELS)
+        new.fronts_roll = self._rolling_freely(node, FRONT_WHEELS) if self.profile.maps(*FRONT_WHEELS) else 1.0
+        self._sampling_error(node)
+        self._check_balance(node)
 
-    def _held(self, node: Node) -> None:
-        """A slow signal is held from one sample to the next, and a whole shift may lie between the two."""
-        new, signals = node.new, [name for name in self.profile.rear_force_signals if name not in REAR_WHEELS]
-        age = ca.fmin(ca.mmax(ca.vertcat(*(new[f"{name}_age"] for name in signals))), STALE_S)
-        new.torque_period = ca.fmax(age * (age < STALE_S), (1 - self.smoothing(_PERIOD_S)) * node.old.torque_period)
-        lately = ca.fmax(ca.fabs(new.engine) + self._brakes(new, node.learned), _HELD_FROM * self.weight * self.radius)
-        new.held_torque = _HELD_ERROR * lately * ramp(new.torque_period, *_SLOW_FROM_S)
-
-    def _crank(self, node: Node) -> None:
+    def _crank_torque(self, node: Node) -> None:
+        """`open_torque` is the part that the throttle adds, which the engine's gains scale."""
         new, old, train = node.new, node.old, self.train
         new.engaged = new.gear if self.profile.maps("gear") else 1.0
-        crank = opened = new.engine_torque
-        if not self._measured:
-            crank = drivetrain.crank_torque(train, new.engine_rpm, new.throttle, ca.fabs(node.x.vx))
-            opened = drivetrain.open_torque(train, new.engine_rpm, new.throttle)
-        share = 1.0 if self._measured else self.dt / (train.torque_lag_s + self.dt)
-        new.crank, new.opened = blend(old.crank, crank, share), blend(old.opened, opened, share)
+        if self.profile.maps("engine_torque"):
+            new.crank_torque = new.open_torque = new.engine_torque
+            return
+        crank = drivetrain.crank_torque(train, new.engine_rpm, new.throttle, ca.fabs(node.x.vx))
+        opened, lag = drivetrain.open_torque(train, new.engine_rpm, new.throttle), train.torque_lag_s + self.dt
+        new.crank_torque = self.low_pass(old.crank_torque, crank, lag)
+        new.open_torque = self.low_pass(old.open_torque, opened, lag)
 
-    def _brakes(self, u: Any, learned: Any) -> Expr:
+    def _axle_torque(self, u: Any, known: Any) -> Expr:
+        crank = u.crank_torque + (engine_gain(self.profile, u, known) - 1) * u.open_torque
+        return drivetrain.axle_torque(self.train, crank, u.engaged)
+
+    def _brake_torque(self, u: Any, known: Any) -> Expr:
+        """Of all four wheels."""
         pressures = u.front_brakes_known * (u.brake_fl + u.brake_fr) + u.brake_rl + u.brake_rr
-        known = blend(1 - self.train.brake_bias, 1, u.front_brakes_known)
-        return learned.brake_gain * drivetrain.brake_torque(self.train, pressures) / known
+        share = blend(1 - self.train.brake_bias, 1, u.front_brakes_known)
+        return known.brake_gain * drivetrain.brake_torque(self.train, pressures) / share
 
-    def _gap(self, x: Any, u: Any, learned: Any, ax: Expr) -> Expr:
-        """The force that the acceleration needs, beyond what engine and brakes give."""
-        loss = drag(self.car, learned, x.vx) + x.fy_f * u.steer + vehicle.rolling_loss(self.car, u.fz_f + u.fz_r, x.vx)
-        needed = drivetrain.rear_force_driving(self.car, self.train, ax, loss)
-        return needed - (self._engine(u, learned) - self._brakes(u, learned)) / self.radius
+    def _rolling_freely(self, node: Node, wheels: tuple[str, str]) -> Expr:
+        """0 for wheels that stand or are locked: their brakes hold less than the pressure says."""
+        slowest, vx = ca.fmin(*(ca.fabs(node.new[name]) for name in wheels)) * self.radius, node.x.vx
+        return ramp(slowest, *_CRAWL_MPS) * ramp(slowest / ca.fmax(vx, 1), *_LOCKED) * (vx > 0)
 
-    def _judge(self, node: Node) -> None:
-        """`torque_excess` acts at once, long before the supervisor can name a faulty signal."""
-        new, old, learned, brakes = node.new, node.old, node.learned, self._brakes(node.new, node.learned)
-        known = node.live("accel_x") * old.spin_known
-        gap = known * self._gap(node.x, new, learned, new.accel_x)
-        new.torque_gap = blend(old.torque_gap, gap, self.smoothing(_GAP_S))
-        unlearned = quadrature(new.engine_std, learned.brake_gain_std * brakes)
-        torques = ca.fmax(_USUAL_GAP_SHARE * (ca.fabs(new.engine) + brakes), _USUAL_STDS * unlearned)
-        torques += new.shift + new.held_torque
-        usual = _USUAL_GAP * self.weight + torques / self.radius
-        new.torque_excess = ca.fmax(ca.fabs(new.torque_gap) - usual, 0)
-        faded = (1 - self.smoothing(_DOUBT_S)) * old.drivetrain_doubt
-        doubted = (ca.fmax(new.torque_excess, new.worst_wheel_gap) > 0) + (
-            unlearned > _USUAL_GAP * self.weight * self.radius
-        )
-        new.drivetrain_doubt = ca.fmax(faded, doubted > 0)
-        node.report("drivetrain", _USUAL_STDS * new.torque_gap / usual, known, new.torque_excess == 0)
+    def _sampling_error(self, node: Node) -> None:
+        """A slow signal is held from one sample to the next, and a whole gear shift may lie between the two."""
+        new, signals = node.new, [name for name in self.profile.rear_force_signals if name not in REAR_WHEELS]
+        age = ca.fmin(ca.mmax(ca.vertcat(*(new[f"{name}_age"] for name in signals))), STALE_S)
+        new.torque_period = ca.fmax(age * (age < STALE_S), self.low_pass(node.old.torque_period, 0, _PERIOD_S))
+        torque = ca.fabs(new.axle_torque) + self._brake_torque(new, node.learned)
+        torque = ca.fmax(torque, _HELD_FROM * self.weight * self.radius)
+        new.sampling_error = _HELD_ERROR * torque * ramp(new.torque_period, *_SLOW_FROM_S)
 
-    def evidence(self, view: Hindsight) -> Iterator[Evidence]:
-        b, u, known = view.b, view.u, view.old
-        felt = u.accel_x - view.p.bias_ax + self.profile.lever_arm(self.profile.imu)[0] * b.yaw_rate**2
-        opened = 1.0 if self._measured else lookup(u.throttle, self.train.throttle, self.train.throttle_share)
-        engine = u.engine * quadrature(_ENGINE_ERROR, 4 * _PART_THROTTLE_ERROR * (1 - opened))
-        torques = quadrature(engine, _BRAKE_ERROR * self._brakes(u, known), u.shift, u.held_torque / 4)
+    def _imbalance(self, x: Any, u: Any, known: Any, ax: Expr) -> Expr:
+        """The force that the acceleration needs, less what engine and brakes give."""
+        rolling = vehicle.rolling_loss(self.car, u.fz_f + u.fz_r, x.vx)
+        force = vehicle.longitudinal_force(self.with_drag(known), ax, x.vx, x.fy_f * u.steer, rolling)
+        needed = drivetrain.rear_force_driving(self.car, self.train, force, ax)
+        return needed - (self._axle_torque(u, known) - self._brake_torque(u, known)) / self.radius
+
+    def _check_balance(self, node: Node) -> None:
+        """`torque_excess` acts at once, long before fault isolation can name a signal."""
+        new, old, known, brakes = node.new, node.old, node.learned, self._brake_torque(node.new, node.learned)
+        present = node.live("accel_x") * old.rear_torques_known
+        imbalance = present * self._imbalance(node.x, new, known, new.accel_x)
+        new.imbalance = self.low_pass(old.imbalance, imbalance, _IMBALANCE_S)
+        opened = drivetrain.axle_torque(self.train, ca.fabs(new.open_torque), new.engaged)
+        of_gains = quadrature(engine_gain(self.profile, new, known, "_std") * opened, known.brake_gain_std * brakes)
+        torques = ca.fmax(_USUAL_SHARE * (ca.fabs(new.axle_torque) + brakes), _USUAL_STDS * of_gains)
+        usual = _USUAL_IMBALANCE * self.weight + (torques + new.torque_change + new.sampling_error) / self.radius
+        new.torque_excess = ca.fmax(ca.fabs(new.imbalance) - usual, 0)
+        vague = of_gains > _USUAL_IMBALANCE * self.weight * self.radius
+        doubted = ca.fmax(ca.fmax(new.torque_excess, new.worst_wheel_gap) > 0, vague)
+        new.drivetrain_doubt = ca.fmax(self.low_pass(old.drivetrain_doubt, 0, _DOUBT_S), doubted)
+        node.report("drivetrain", _USUAL_STDS * new.imbalance / usual, present, new.torque_excess == 0)
+
+    def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
+        b, u, known, train = s.b, s.u, s.learned, self.train
+        ax = u.accel_x - s.p.bias_ax + self.profile.lever_arm(self.profile.imu)[0] * b.yaw_rate**2
+        opened = 1.0 if self.profile.maps("engine_torque") else lookup(u.throttle, train.throttle, train.throttle_share)
+        engine = u.axle_torque * quadrature(_ENGINE_ERROR, 4 * _PART_THROTTLE_ERROR * (1 - opened))
+        torques = quadrature(engine, _BRAKE_ERROR * self._brake_torque(u, known), u.torque_change, u.sampling_error / 4)
         std = quadrature(_WIND * self.weight, torques / self.radius, b.fy_f * u.steer_std, b.fy_f * u.steer / 4)
-        usable = (
-            view.conditions.learning * view.live("accel_x") * u.spin_known * u.fronts_roll * (u.worst_wheel_gap < 0)
-        )
-        usable *= b.vx > self.train.clutch_speed_mps
-        yield Evidence(self._gap(b, u, known, felt) + known.resistance, std, usable)
+        weight = s.conditions.learning * s.live("accel_x") * u.rear_torques_known * u.fronts_roll
+        weight *= (u.worst_wheel_gap < 0) * (b.vx > train.clutch_speed_mps)
+        yield SlowResidual(self._imbalance(b, u, known, ax) + known.resistance, std, weight)

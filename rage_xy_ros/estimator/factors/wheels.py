@@ -1,152 +1,193 @@
-"""Wheel odometry, for each axle, with its radius learned; and each wheel's slip ratio."""
+"""Wheel odometry for each axle, with its radius estimated; each wheel's slip ratio; and their parity residuals."""
 
 from collections.abc import Iterator
 
 import casadi as ca
 
+from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import WHEEL_SPEEDS, WHEELS
-from rage_xy_ros.estimator.factors.base import AXLES, CarSource
-from rage_xy_ros.estimator.factors.trust import earn, widening
+from rage_xy_ros.core.variables import Variable
+from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
+from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
+from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
 from rage_xy_ros.models import vehicle
-from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
+from rage_xy_ros.models.smooth import Expr, clip, quadrature
 from rage_xy_ros.models.vehicle import G
-from rage_xy_ros.solver.factor import STALE_S, Evidence, Hindsight, Node, Solution, Step
-from rage_xy_ros.solver.variables import Variable
+from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, SlowResidual, Solution, Step, inputs_of
 
-_RADIUS_STD, _RADIUS_WALK = 0.02, 2e-4  # shares of the radius: wear and pressure; warmth, per root second
+_RADIUS_STD, _RADIUS_NOISE = 0.02, 2e-4  # shares of the radius: wear and pressure; warmth, per root second
+_MISMATCH = 0.003  # share by which one wheel's radius differs from its axle's
 _SLIP_STIFFNESS = 25.0  # Fx / Fz per unit of longitudinal slip, between a slick's and a road tyre's
 _MOST_SLIP = 0.1  # past the peak, force no longer tells slip
 # The error of an axle's speed.
 _NOISE_MPS = 0.04  # one toothed ring's
 _RADIUS_ERROR = 0.0002  # share of the speed: load, and what is left of the growth
-_SLIP_ERROR = 0.65  # share of the slip that was allowed for
+_SLIP_ERROR, _SLIP_LEFT = 0.65, 0.6  # share of the predicted slip; of that, what the slow parameters leave
 _CORNERING_ERROR_S2_M = 0.00015  # share of the speed per m/s2 of lateral acceleration
-_ERROR_LASTS_S = 0.25  # so the samples of that time count as one
+_CORRELATION_S = 0.25  # the samples of that time count as one
 # A locked or spinning wheel loses its weight at once beyond these, and beyond three deviations of the speed.
 _GATE_MPS, _GATE_SHARE = 0.3, 0.02
 _SLOW_S = 0.3  # longer than a bump shakes a wheel
-_WHEEL_MISMATCH = 0.003  # share by which one wheel's radius differs from its axle's
-_SLIP_LEFT = 0.6  # share of the slip's error that remains beside the slow variables for it
 _GROWN_AT_MPS = 70.0  # the speed for which the profile gives the growth
-_DELAY_WALK = 1e-4  # s per root second, of a clock that drifts
+_DELAY_NOISE = 1e-4  # s per root second, of a clock that drifts
 _SLIP_RATIO_FROM_MPS = 1.0  # the ratio's denominator goes no lower
+# The errors of the parity residuals; shares of the speed, unless they have a unit.
+_MEAN_NOISE_MPS, _SLOWEST_MPS = 0.03, 2.0  # of a toothed ring over a window, and below which it may read zero
+_SLIP, SQUASH = 0.025, 0.003  # per g of ax, on a wheel that is driven or braked; per g of ay
+_SLIDING = 0.15  # vy; beyond it the wheels may do anything
+_LOCK, _SPIN = 0.3, 1.0
+_GRIPPING = 0.08  # slip, beyond which the two wheels of an axle go their own ways
+_TRACK, _DIFFERENTIAL = 0.08, 0.3  # of the difference that a turn makes: the track's error; a locked differential
+_LIMITED = 0.25  # a differential that locks by so much leaves about so much of the inner wheel's spin
+_LAG_S = 0.03  # of a wheel's signal against the gyro's
+_LOCKING_MPS2, _SPINNING_MPS2 = 3.0, 0.5  # from which wheels may lock, or driven ones spin, even on a wet road
 
 
-class Wheels(CarSource):
+def inner_spin_share(profile: Profile) -> float:
+    """How much of the inner wheel's spin the differential allows."""
+    return _LIMITED if profile.drivetrain and profile.drivetrain.locking_drive >= _LIMITED else 1.0
+
+
+class Wheels(CarFactor):
+    takes = inputs_of(
+        Motion="direction vx_rate", Steering="steer", Tires="grip_f grip_r", Traction="fx_over_fz_f fx_over_fz_r"
+    )
+
     @property
     def _odometry(self) -> bool:
         return self.uses("wheel_odometry") and self.profile.maps(*WHEEL_SPEEDS)
 
     def parameters(self) -> Iterator[Variable]:
-        radius = self.car.wheel_radius_m
-        for axle in AXLES:
-            name, walk = f"wheel_radius_{axle}", _RADIUS_WALK * radius
-            yield Variable(name, _RADIUS_STD * radius, radius, walk, estimated=self._odometry)
+        std, noise = _RADIUS_STD * self.radius, _RADIUS_NOISE * self.radius
+        return (Variable(f"wheel_radius_{axle}", std, self.radius, noise, estimated=self._odometry) for axle in AXLES)
 
-    def slow(self) -> Iterator[Variable]:
-        yield self.figure("signals_delay", _DELAY_WALK)
-        yield self.figure("tire_growth", otherwise=self.car.tire_growth)
-        # Shares of the speed, which would otherwise pass for those two.
+    def slow_parameters(self) -> Iterator[Variable]:
+        yield self.car_parameter("signals_delay", _DELAY_NOISE)
+        yield self.car_parameter("tire_growth", otherwise=self.car.tire_growth)
+        # Nuisance parameters, as shares of the speed, which would otherwise pass for those two.
         for axle in AXLES:
-            yield Variable(f"radius_error_{axle}", _RADIUS_STD, walk=_RADIUS_WALK / 4)
+            yield Variable(f"radius_error_{axle}", _RADIUS_STD, process_noise=_RADIUS_NOISE / 4)
             yield Variable(f"slip_error_{axle}", 1 / _SLIP_STIFFNESS)  # per Fx / Fz
             yield Variable(f"slip_growth_{axle}", 0.5 / _SLIP_STIFFNESS)  # the same, per squared force over load
-            yield Variable(f"cornering_error_{axle}", 0.003)  # per g squared across the car
-        yield Variable("squash", 0.001)  # per g along it, which loads one axle and relieves the other
+            yield Variable(f"cornering_error_{axle}", 0.003)  # per g squared of ay
+        yield Variable("squash", 0.001)  # per g of ax, which loads one axle and relieves the other
 
     def prepare(self, node: Node) -> None:
-        x, new, speed = node.x, node.new, ca.fabs(node.x.vx)
-        then = x.vx + (self.dt - ca.fmin(ca.fmin(new.wheel_fl_age, new.wheel_rl_age), STALE_S)) * x.ax
-        expected = vehicle.axle_speeds(self.car, then, x.vy, x.yaw_rate, new.steer)
-        gaps, unusual, surprises = [], [], []
-        learned, grown = node.learned, (speed / _GROWN_AT_MPS) ** 2
-        new.growth, new.signals_delay = 1 + learned.tire_growth * grown, learned.applied_delay
-        late = quadrature(learned.signals_delay_std, learned.signals_delay - learned.applied_delay)
-        unlearned = quadrature(late * new.vx_pace, learned.tire_growth_std * grown * speed)
-        new.nearest_axle, new.wheels_when = ca.inf, node.when("wheel_rl")
-        for axle, rolling in zip(AXLES, expected, strict=True):
-            left, right, radius = f"wheel_{axle}l", f"wheel_{axle}r", node.p[f"wheel_radius_{axle}"]
-            slip = new[f"pull_{axle}"] / _SLIP_STIFFNESS
-            scale = new.direction * new.growth / 2 / (1 + clip(slip, -_MOST_SLIP, _MOST_SLIP))
-            omega = scale * (ca.fabs(new[left]) + ca.fabs(new[right]))
-            share = quadrature(_RADIUS_ERROR, _SLIP_ERROR * slip, _CORNERING_ERROR_S2_M * x.ay)
-            claimed = quadrature(_NOISE_MPS / 2**0.5, speed * share)
-            std, gap = quadrature(claimed, unlearned), ca.fabs(omega * radius - rolling)
-            trust = 1 / (1 + (gap / (_GATE_MPS + _GATE_SHARE * speed + 3 * node.conditions.speed_std)) ** 4)
-            trust *= (node.counts[left] > 0) * (node.counts[right] > 0) / widening(node, f"wheels_{axle}")
-            new[f"wheels_{axle}"], new[f"wheels_std_{axle}"] = omega, std
-            share = ca.if_else(node.old.started * (node.old[f"{left}_age"] < STALE_S), self.smoothing(_SLOW_S), 1)
-            new[f"wheels_slow_{axle}"] = blend(node.old[f"wheels_slow_{axle}"], omega, share)
-            new[f"held_radius_{axle}"] = radius
-            new[f"wheels_weight_{axle}"] = trust / (std * (_ERROR_LASTS_S / self.dt) ** 0.5)
-            gaps.append(node.live(left, right) * (gap - (_GATE_SHARE + ca.fabs(slip)) * speed))
-            unusual.append(gaps[-1] - 2 * std * (widening(node, f"wheels_{axle}") - 1))
-            new[f"usual_gap_{axle}"] = blend(node.old[f"usual_gap_{axle}"], omega * radius - rolling, share)
-            change = ca.fabs(omega * radius - rolling - new[f"usual_gap_{axle}"])
-            surprises.append(node.live(left, right) * ca.fmax(change - _NOISE_MPS, 0))
-            new.nearest_axle = ca.fmin(new.nearest_axle, ca.if_else(node.live(left, right), gap, ca.inf))
-            if self._odometry:
-                error = scale * (ca.fabs(node.raw(left)) + ca.fabs(node.raw(right))) * radius - rolling
-                node.report(f"wheels_{AXLES[axle]}", error / claimed, node.heard(left), trust)
-        # m/s by which even the better axle's speed has just left the estimate, beyond its noise
-        new.wheel_surprise = ca.fmin(ca.fmin(*surprises), _GATE_MPS)
+        x, new, known = node.x, node.new, node.learned
+        new.growth, new.signals_delay = 1 + known.tire_growth * (x.vx / _GROWN_AT_MPS) ** 2, known.applied_delay
+        new.wheels_when = node.samples.when("wheel_rl")
         new.wheels_age = ca.mmin(ca.vertcat(*(new[f"{name}_age"] for name in WHEEL_SPEEDS)))
-        new.wheel_gap = ca.fmin(*gaps)  # m/s by which even the better axle is out, beyond its slip
-        new.worst_wheel_gap = ca.fmax(*unusual)  # the same for the worse, beyond what is usual for it
+        then = x.vx + (self.dt - ca.fmin(ca.fmin(new.wheel_fl_age, new.wheel_rl_age), STALE_S)) * x.ax
+        speeds = vehicle.axle_speeds(self.car, then, x.vy, x.yaw_rate, new.steer)
+        nearest, gaps, unusual, jumps = zip(*map(self._prepare_axle, (node, node), AXLES, speeds), strict=True)
+        # In m/s. The better axle's innovation; that beyond its slip; the worse one's, beyond what is usual for it.
+        new.nearest_axle, new.wheel_gap, new.worst_wheel_gap = ca.fmin(*nearest), ca.fmin(*gaps), ca.fmax(*unusual)
+        new.wheel_speed_jump = ca.fmin(ca.fmin(*jumps), _GATE_MPS)  # by which both have just left the estimate
+
+    def _prepare_axle(self, node: Node, axle: str, predicted: Expr) -> tuple[Expr, Expr, Expr, Expr]:
+        x, new, old, known, speed = node.x, node.new, node.old, node.learned, ca.fabs(node.x.vx)
+        left, right, radius = f"wheel_{axle}l", f"wheel_{axle}r", node.p[f"wheel_radius_{axle}"]
+        slip, live = new[f"fx_over_fz_{axle}"] / _SLIP_STIFFNESS, node.live(left, right)
+        per_reading = new.direction * new.growth / 2 / (1 + clip(slip, -_MOST_SLIP, _MOST_SLIP))
+        omega = per_reading * (ca.fabs(new[left]) + ca.fabs(new[right]))
+        innovation, scale = omega * radius - predicted, noise_scale(node, f"wheels_{axle}")
+        size, running = ca.fabs(innovation), old.started * (old[f"{left}_age"] < STALE_S)
+
+        share = quadrature(_RADIUS_ERROR, _SLIP_ERROR * slip, _CORNERING_ERROR_S2_M * x.ay)
+        claimed = quadrature(_NOISE_MPS / 2**0.5, speed * share)
+        late = quadrature(known.signals_delay_std, known.signals_delay - known.applied_delay)
+        std = quadrature(claimed, late * new.vx_rate, known.tire_growth_std * (speed / _GROWN_AT_MPS) ** 2 * speed)
+        used = 1 / (1 + (size / (_GATE_MPS + _GATE_SHARE * speed + 3 * node.conditions.speed_std)) ** 4)
+        used *= (node.samples.counts[left] > 0) * (node.samples.counts[right] > 0) / scale
+        new[f"omega_{axle}"], new[f"wheels_std_{axle}"], new[f"prior_radius_{axle}"] = omega, std, radius
+        new[f"smooth_omega_{axle}"] = self.low_pass(old[f"smooth_omega_{axle}"], omega, _SLOW_S, running)
+        new[f"wheels_weight_{axle}"] = used / (std * (_CORRELATION_S / self.dt) ** 0.5)
+        if self._odometry:
+            raw = per_reading * (ca.fabs(node.raw(left)) + ca.fabs(node.raw(right))) * radius - predicted
+            node.report(f"wheels_{AXLES[axle]}", raw / claimed, node.samples.heard(left), used)
+
+        new[f"usual_gap_{axle}"] = usual = self.low_pass(old[f"usual_gap_{axle}"], innovation, _SLOW_S, running)
+        gap = live * (size - (_GATE_SHARE + ca.fabs(slip)) * speed)
+        jump = live * ca.fmax(ca.fabs(innovation - usual) - _NOISE_MPS, 0)
+        return ca.if_else(live, size, ca.inf), gap, gap - 2 * std * (scale - 1), jump
 
     def _errors(self, s: Step) -> Iterator[tuple[str, Expr]]:
         speeds = vehicle.axle_speeds(self.car, s.at("vx", s.u.wheels_when), s.b.vy, s.b.yaw_rate, s.u.steer)
         for axle, speed in zip(AXLES, speeds, strict=True):
             # A change of radius goes with the smoothed rate: times the noisy one, a smaller radius would fit better.
-            held, radius = s.u[f"held_radius_{axle}"], s.p[f"wheel_radius_{axle}"]
-            yield axle, s.u[f"wheels_{axle}"] * held + s.u[f"wheels_slow_{axle}"] * (radius - held) - speed
+            prior, radius = s.u[f"prior_radius_{axle}"], s.p[f"wheel_radius_{axle}"]
+            yield axle, s.u[f"omega_{axle}"] * prior + s.u[f"smooth_omega_{axle}"] * (radius - prior) - speed
 
-    def residuals(self, s: Step) -> Iterator[Expr]:
-        if self._odometry:
-            yield from (error * s.u[f"wheels_weight_{axle}"] for axle, error in self._errors(s))
+    def residuals(self, s: Step) -> list[Expr]:
+        return [error * s.u[f"wheels_weight_{axle}"] for axle, error in self._errors(s) if self._odometry]
 
-    def learn(self, view: Hindsight) -> None:
-        if self._odometry and self.uses("earned_weights"):
-            for axle, error in self._errors(view):
-                present = view.conditions.radars_confirm * (view.u[f"wheels_weight_{axle}"] > 0)
-                earn(
-                    view,
-                    f"wheels_{axle}",
-                    error / quadrature(view.u[f"wheels_std_{axle}"], view.old.radar_scatter_x),
-                    present,
-                )
+    def adapt(self, s: SettledStep) -> None:
+        adapting = s.conditions.radars_confirm * (self._odometry and self.uses("earned_weights"))
+        for axle, error in self._errors(s):
+            std = quadrature(s.u[f"wheels_std_{axle}"], s.learned.radar_scatter_x)
+            update_noise_scale(s, f"wheels_{axle}", error / std, adapting * (s.u[f"wheels_weight_{axle}"] > 0))
 
-    def evidence(self, view: Hindsight) -> Iterator[Evidence]:
-        b, u, known, sure = view.b, view.u, view.old, view.conditions
+    def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
+        b, u, known, conditions = s.b, s.u, s.learned, s.conditions
         speeds = vehicle.axle_speeds(self.car, b.vx, b.vy, b.yaw_rate, u.steer)
-        pace, growth = b.ax - b.gx + b.yaw_rate * b.vy, known.tire_growth * (b.vx / _GROWN_AT_MPS) ** 2
+        vx_rate, growth = b.ax - b.gx + b.yaw_rate * b.vy, known.tire_growth * (b.vx / _GROWN_AT_MPS) ** 2
         for axle, speed, side in zip(AXLES, speeds, (1, -1), strict=True):
-            left, right, pull = f"wheel_{axle}l", f"wheel_{axle}r", u[f"pull_{axle}"]
+            left, right, fx = f"wheel_{axle}l", f"wheel_{axle}r", u[f"fx_over_fz_{axle}"]
             if not self.profile.maps(left, right):
                 continue
-            rolled = (ca.fabs(u[left]) + ca.fabs(u[right])) / 2 * self.car.wheel_radius_m
-            errors = known[f"radius_error_{axle}"] + known[f"slip_error_{axle}"] * pull + side * known.squash * b.ax / G
-            lateral = u[f"grip_{axle}"] if self.profile.has_tire_model else b.yaw_rate * b.vx / G
-            errors += known[f"slip_growth_{axle}"] * pull * (pull**2 + lateral**2)
+            fy = u[f"grip_{axle}"] if self.profile.has_tire_model else b.yaw_rate * b.vx / G
+            errors = known[f"radius_error_{axle}"] + known[f"slip_error_{axle}"] * fx + side * known.squash * b.ax / G
+            errors += known[f"slip_growth_{axle}"] * fx * (fx**2 + fy**2)
             errors += known[f"cornering_error_{axle}"] * (b.yaw_rate * b.vx / G) ** 2
-            then = speed - (known.signals_delay - u.signals_delay + u[f"{left}_age"]) * pace
-            misfit = rolled - then * (1 + pull / _SLIP_STIFFNESS + errors - growth)
-            share = quadrature(
-                _RADIUS_ERROR, _SLIP_ERROR * _SLIP_LEFT * pull / _SLIP_STIFFNESS, _CORNERING_ERROR_S2_M * b.ay
-            )
-            usable = sure.learning * sure.radars_confirm * view.live(left, right) * (b.vx > self.length)
-            yield Evidence(misfit, quadrature(sure.speed_std, b.vx * share, 2 * sure.delay_std * u.vx_pace), usable)
+            then = speed - (known.signals_delay - u.signals_delay + u[f"{left}_age"]) * vx_rate
+            measured = (ca.fabs(u[left]) + ca.fabs(u[right])) / 2 * self.radius
+            slip_error = _SLIP_ERROR * _SLIP_LEFT * fx / _SLIP_STIFFNESS
+            share = quadrature(_RADIUS_ERROR, slip_error, _CORNERING_ERROR_S2_M * b.ay)
+            std = quadrature(conditions.speed_std, b.vx * share, 2 * conditions.delay_std * u.vx_rate)
+            weight = conditions.learning * conditions.radars_confirm * s.live(left, right) * (b.vx > self.length)
+            yield SlowResidual(measured - then * (1 + fx / _SLIP_STIFFNESS + errors - growth), std, weight)
+
+    def parity_residuals(self, w: SignalWindow) -> Iterator[ParityResidual]:
+        """A braked wheel may lock and a driven one spin, so each proves something only in the other direction."""
+        car, m, speed, ax, ay, yaw_rate = self.car, w.mean, w.speed, w.rough_ax, w.abs_ay, w.abs_yaw_rate
+        late = quadrature(w.conditions.delay_std, w.learned.signals_delay_std, w.learned.signals_delay) * ax
+        grips = ca.fmin(ca.fabs(w.radar.vy), ca.fabs(w.vy_at(-car.lr_m))) < _SLIDING * speed + 2 * w.radar.vy_std
+        moving, may_lock = grips * (speed > _SLOWEST_MPS), ax < -_LOCKING_MPS2
+        drag = vehicle.aero_drag(car, speed) / car.mass_kg if car.mass_kg else 0
+        for axle, track in zip(AXLES, (car.track_front_m, car.track_rear_m), strict=True):
+            wheels, driven = (f"wheel_{axle}l", f"wheel_{axle}r"), car.driven_axle[0] in (axle, "a")
+            may_spin = driven * (ax > -_SPINNING_MPS2) * ca.fmax(ax > _SPINNING_MPS2, ay > _LOCKING_MPS2)
+            slip = _SLIP * (ca.fmax(-ax, 0) + 2 * driven * ca.fmax(ax + drag, 0)) / G
+            # A steered wheel runs along its own heading.
+            heading = (axle == "f") * (ca.fabs(w.radar.vy) + car.wheelbase_m * yaw_rate) ** 2 / ca.fmax(speed, 1)
+            std = quadrature(speed * _RADIUS_STD, speed * slip, w.radar.vx_std, late, heading / 2, yaw_rate * track / 2)
+            below, above = std + may_lock * _LOCK * speed, std + may_spin * _SPIN * speed
+            for name in filter(self.profile.maps, wheels):
+                yield ParityResidual(
+                    (name,), m[name] * self.radius - m.radar_speed, below, above, w.radar.known * moving
+                )
+            if self.profile.maps(*wheels):
+                left, right = (w.fixed[name] * self.radius for name in wheels)
+                locks = may_lock * (ca.fmin(left, right) < (1 - _GRIPPING) * speed)
+                spins = may_spin * (ca.fmax(left, right) > (1 + _GRIPPING) * speed)
+                inner = inner_spin_share(self.profile) if driven else 1.0
+                share = quadrature(_MISMATCH, inner * slip * ay / G, slip / 4, SQUASH * ay / G)
+                turning = track * quadrature(_TRACK * yaw_rate, _LAG_S * w.rate.gyro_z)
+                std = quadrature(_MEAN_NOISE_MPS, speed * share, turning, heading / 4)
+                locked = driven * _DIFFERENTIAL * track * w.fixed.gyro_z
+                below, above = quadrature(std, ca.fmax(locked, 0)), quadrature(std, ca.fmin(locked, 0))
+                residual = (m[wheels[1]] - m[wheels[0]]) * self.radius - m.gyro_z * track
+                two = ca.ne(left, right)  # one signal may stand for both
+                yield ParityResidual(wheels, residual, below, above, moving * two * (1 - locks) * (1 - spins))
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
-        x, u, car = solution.x, solution.u, self.car
+        x, u = solution.x, solution.u
         for wheel in (wheel for wheel in WHEELS if self.profile.maps(f"wheel_{wheel}")):
             signal, radius = f"wheel_{wheel}", solution.p[f"wheel_radius_{wheel[0]}"]
-            # The wheel's sample is a little older than the state.
-            vx = x.vx - u[f"{signal}_age"] * (x.ax - x.gx)
-            ground = vehicle.wheel_speed(car, wheel, vx, x.vy, x.yaw_rate, u.steer)
+            vx = x.vx - u[f"{signal}_age"] * (x.ax - x.gx)  # the wheel's sample is a little older than the state
+            ground = vehicle.wheel_speed(self.car, wheel, vx, x.vy, x.yaw_rate, u.steer)
             size = ca.fmax(ca.fabs(ground), _SLIP_RATIO_FROM_MPS)
             ratio = (u.direction * ca.fabs(u[signal]) * radius * u.growth - ground) / size
-            unlearned = 0 if self._odometry else _RADIUS_STD
-            std = solution.std(ratio, _NOISE_MPS / size, _WHEEL_MISMATCH, unlearned)
+            std = solution.std(ratio, _NOISE_MPS / size, _MISMATCH, 0 if self._odometry else _RADIUS_STD)
             for name, value in ((f"slip_ratio_{wheel}", ratio), (f"slip_ratio_{wheel}_std", std)):
                 yield name, ca.if_else(u[f"{signal}_age"] < STALE_S, value, ca.SX.nan())

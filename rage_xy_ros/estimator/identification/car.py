@@ -1,58 +1,97 @@
-"""The car's own figures, as the regression on the settled nodes has them."""
+"""The factors' slow parameters: a Kalman filter on the means of their slow residuals over short blocks."""
 
 from collections.abc import Collection
+from itertools import product
 
 import numpy as np
 
-from rage_xy_ros.config.figures import ENGINE_GAINS, car_figures, note_bounds
+from rage_xy_ros.config.estimated import ENGINE_GAINS, car_parameters, note_bounds
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import Learned, LearnedValues
+from rage_xy_ros.core.samples import Array, LearnedValues
+from rage_xy_ros.models.noise import NoiseScale
+from rage_xy_ros.solver.factor import SlowResidual
+from rage_xy_ros.solver.kalman import KalmanFilter
+from rage_xy_ros.solver.kernel import Kernel
 from rage_xy_ros.solver.problem import Problem
-from rage_xy_ros.solver.regression import Regression
 
-_CLEARLY = 2.0  # deviations; a delay that may be none is not applied, since each late sample reopens a step
+_BLOCK_S = 0.2  # long enough for vibration to average out of the Jacobian, which it would bias
+_CORRELATED_BLOCKS = 4.0  # so many share an equation's error, and count as one
+_RESIDUAL, _STD, _WEIGHT, _JACOBIAN = range(len(SlowResidual._fields) + 1)
+# Both in deviations of the equation. Without excitation, the filter would only fit the noise in the Jacobian.
+_EXCITED = 0.3  # by how much a parameter's whole prior must move it
+_INFORMATIVE = 0.1  # how uncertain its prediction must still be
+_OUTLIER, _FAULT = 2.0, 6.0  # deviations, from which a block loses weight, and from which it has none
+_RESET_AFTER = 5  # such blocks in a row; then what was estimated or restored no longer holds
+_RISE, _FALL, _FIRST_NIS = 0.15, 0.05, 6.0  # of each equation's noise scale, per block; it starts in doubt
+_SIGNIFICANT = 2.0  # deviations; a time offset that may be none is not applied, since each late sample reopens a step
 _ENGINE_LEVEL, _ENGINE_NEIGHBOURS = 0.5, 0.6  # the share of a map's error that is its level; the rest's correlation
 
 
-class CarLearner:
+class CarIdentification:
     def __init__(self, profile: Profile, health: Health, problem: Problem) -> None:
-        self._health, self._problem = health, problem
-        self.figures, self._regression = car_figures(profile), Regression(problem)
-        self.learned: LearnedValues = {}
+        self._health, self._problem, formulation = health, problem, problem.formulation
+        self.parameters, self.filter = car_parameters(profile), KalmanFilter(formulation.slow_parameters.variables)
+        steps, equations = max(round(_BLOCK_S / formulation.layout.step_s), 1), formulation.slow_residuals.size2_out(0)
+        self._block = np.zeros((steps, equations, _JACOBIAN + len(self.filter.index)))
+        self._kernels = [Kernel(formulation.slow_residuals, problem.settled, [row]) for row in self._block if row.size]
+        self._noises = [NoiseScale(_RISE, _FALL, _FIRST_NIS) for _ in range(equations)]
+        self._rejections = [0] * equations
         self.restore({})
-
-    def advance(self, now_ns: int) -> None:
-        if self._regression.advance():
-            self._publish()
-            note_bounds(self._health, self.figures, self.learned, now_ns)
 
     def restore(self, saved: LearnedValues, only: Collection[str] | None = None) -> None:
         """Go back to the saved values, and to the profile's where there are none."""
-        slow = [v for v in self._problem.formulation.slow.variables if only is None or v.name in only]
-        start = {variable.name: Learned(variable.initial, variable.std) for variable in slow}
-        start |= {name: self.figures[name].restored(known) for name, known in saved.items()}
-        mean, stds = np.array(list(start.values())).reshape(-1, 2).T
-        correlation = np.array([[_correlation(a, b) for a in start] for b in start]).reshape(len(start), len(start))
-        self._regression.replace(
-            [self._regression.index[name] for name in start], mean, correlation * np.outer(stds, stds)
-        )
+        index, self._filled = self.filter.index, 0
+        start = {name: self.filter.prior(name) for name in index if only is None or name in only}
+        start |= {name: self.parameters[name].restored(known) for name, known in saved.items()}
+        covariance = [_correlation(a, b) * start[a].std * start[b].std for a, b in product(start, start)]
+        mean = [known.value for known in start.values()]
+        self.filter.replace([index[name] for name in start], mean, np.reshape(covariance, (len(start), -1)))
         self._publish()
 
-    def __getitem__(self, name: str) -> Learned:
-        return self._regression[name]
+    def advance(self, now_ns: int) -> None:
+        """Take the step that is about to leave the window."""
+        if self._kernels:
+            self._kernels[self._filled].run()
+            self._filled = (self._filled + 1) % len(self._kernels)
+            if not self._filled:
+                self._take_block()
+                self._publish()
+                note_bounds(self._health, self.parameters, self.learned, now_ns)
+
+    def _take_block(self) -> None:
+        state, means = self.filter, self._block.sum(axis=0) / len(self._block)
+        state.predict(len(self._block) * self._problem.formulation.layout.step_s)
+        jacobian, start = means[:, _JACOBIAN:], state.mean.copy()
+        excited = jacobian * (np.abs(jacobian) * state.prior_stds > _EXCITED * means[:, _STD, None])
+        for number, weight in enumerate(self._block[:, :, _WEIGHT].min(axis=0).tolist()):
+            if weight > 0:
+                residual = means.item(number, _RESIDUAL) + float(jacobian[number].dot(state.mean - start))
+                self._update(number, -residual, means.item(number, _STD), excited[number], weight)
+
+    def _update(self, number: int, innovation: float, std: float, jacobian: Array, weight: float) -> None:
+        state, scale = self.filter, self._noises[number]
+        predicted, noise = float(state.predicted_variance(jacobian)), scale.on_variance * std**2
+        nis = innovation**2 / (predicted + noise)
+        self._rejections[number] = 0 if nis < _FAULT**2 else self._rejections[number] + 1
+        if self._rejections[number] == _RESET_AFTER:
+            state.forget(np.flatnonzero(jacobian))
+        if not self._rejections[number]:
+            scale.update(nis * scale.on_variance, weight * noise / (predicted + noise))
+            if predicted > _INFORMATIVE**2 * noise:
+                state.update(innovation, jacobian, _CORRELATED_BLOCKS * noise * max(1, nis / _OUTLIER**2) / weight)
 
     def _publish(self) -> None:
-        self.learned = {name: figure.published(self[name]) for name, figure in self.figures.items()}
-        delay = self.learned.get("signals_delay", Learned(0.0, 0.0))
-        self.applied_delay = delay.value * (abs(delay.value) > _CLEARLY * delay.std)
-        gain = self.learned.get("steering_gain", Learned(1.0, 0.0))
-        stds = {f"{name}_std": std for name, (_, std) in self.learned.items()}
-        self._problem.tell(stds | {"applied_delay": self.applied_delay, "applied_steering_gain": gain.shrunk(1.0)})
+        self.learned = {name: parameter.published(self.filter[name]) for name, parameter in self.parameters.items()}
+        delay, gain = (self.learned.get(name, self.filter[name]) for name in ("signals_delay", "steering_gain"))
+        self.applied_delay = delay.value * (abs(delay.value) > _SIGNIFICANT * delay.std)
+        self._problem.supply(dict(zip(self.filter.index, self.filter.mean.tolist(), strict=True)))
+        self._problem.supply({f"{name}_std": std for name, (_, std) in self.learned.items()})
+        self._problem.supply({"applied_delay": self.applied_delay, "applied_steering_gain": gain.shrunk(1.0)})
 
 
 def _correlation(first: str, second: str) -> float:
     if not (first in ENGINE_GAINS and second in ENGINE_GAINS):
         return float(first == second)
-    apart = abs(ENGINE_GAINS.index(first) - ENGINE_GAINS.index(second))
-    return _ENGINE_LEVEL + (1 - _ENGINE_LEVEL) * _ENGINE_NEIGHBOURS**apart
+    distance = abs(ENGINE_GAINS.index(first) - ENGINE_GAINS.index(second))
+    return _ENGINE_LEVEL + (1 - _ENGINE_LEVEL) * _ENGINE_NEIGHBOURS**distance

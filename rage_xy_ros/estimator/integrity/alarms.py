@@ -46,9 +46,9 @@ class RadarPull:
         self._last = (0, 0)
 
     def is_lasting(self, scan: Candidate) -> bool:
-        if scan.innovation > _TRAFFIC_STDS:
+        if scan.innovation_rms > _TRAFFIC_STDS:
             return False
-        (last_x, last_y), (x, y) = self._last, map(_side, scan.errors, scan.spread)
+        (last_x, last_y), (x, y) = self._last, map(_side, scan.innovation, scan.innovation_std)
         self._last = x, y
         return x * last_x > 0 or y * last_y > 0
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from math import hypot, radians
 from statistics import median
 
-from rage_xy_ros.calibration.mounts import nominal_mount
-from rage_xy_ros.config.figures import priors, radar_errors, sensor_figures
+from rage_xy_ros.calibration.extrinsics import nominal_mount
+from rage_xy_ros.config.estimated import priors, radar_errors, sensor_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, LearnedValues, Mount, RadarErrors
@@ -44,7 +44,7 @@ class _Radar:
 class RadarGate:
     def __init__(self, profile: Profile, health: Health) -> None:
         self._profile, self._health = profile, health
-        known = priors(sensor_figures(profile))
+        known = priors(sensor_parameters(profile))
         self._radars = {
             name: _Radar(nominal_mount(name, radar), radar_errors(profile, known, name))
             for name, radar in profile.radars.items()
@@ -108,7 +108,7 @@ class RadarGate:
         if wheel_speed is not None and wheel_speed > _ROLLING_MPS:
             moving = [one for one in candidates if hypot(*one.measured) > _FOLLOWING * (wheel_speed + 1)]
         # They come best supported first; a lesser one may fit only because it is vague.
-        best = next((one for one in moving if one.distance < _GATE), None) if has_velocity else None
+        best = next((one for one in moving if one.nis < _GATE), None) if has_velocity else None
         if best is None:
             radar.rejections += 1
             radar.candidates = moving

@@ -79,4 +79,4 @@ class Rejections:
             return True
         if cause.name == "scaled":
             return cause.value in unit_mistakes("radar") and rejections == _KEPT
-        return max(scan.noise) < _VAGUE * hypot(*scan.predicted) and (len(self._runs) > 1 or rejections == _KEPT)
+        return max(scan.noise_std) < _VAGUE * hypot(*scan.predicted) and (len(self._runs) > 1 or rejections == _KEPT)

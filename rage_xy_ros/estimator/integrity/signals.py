@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rage_xy_ros.config.figures import car_figures
+from rage_xy_ros.config.estimated import car_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, Sample
-from rage_xy_ros.estimator.factors.relation import RadarMotion
+from rage_xy_ros.estimator.factors.parity import RadarMotion
 from rage_xy_ros.estimator.integrity.isolation.causes import Kind
 from rage_xy_ros.estimator.integrity.isolation.history import History
 from rage_xy_ros.estimator.integrity.isolation.stretches import EVERY_NS, RadarStretches, SignalStretches
@@ -34,8 +34,8 @@ class SignalMonitor:
         # A smaller car turns faster, and its wheels too.
         faster = dict.fromkeys(("gyro", "wheel", "engine"), max(1, _FULL_SIZE_M / profile.vehicle.length_m) ** 0.5)
         self._ranges = [_RANGES[kind] * faster.get(kind, 1.0) for kind in (name.split("_")[0] for name in SIGNALS)]
-        offset = car_figures(profile).get("steering_offset")
-        self._learned_up_to = offset.most if offset and offset.std else 0.0
+        offset = car_parameters(profile).get("steering_offset")
+        self._learned_up_to = offset.max_error if offset and offset.estimated else 0.0
         self._offset_moved = False
         self.naming = Naming(profile, health)
         self.reset()

@@ -34,8 +34,8 @@ class Signs(NamedTuple):
     rear_slip_excess: float
     tire_drift: float
     tire_drift_usual: float
-    curve_misfit_f: float
-    curve_misfit_r: float
+    curve_rms_f: float
+    curve_rms_r: float
 
 
 class SignReader:

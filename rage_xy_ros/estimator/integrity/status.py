@@ -159,11 +159,11 @@ class Grader:
             self._steering_ns = now_ns + _CORNER_NS
         elif signs.steer_std + signs.steer_missed > _STEERING_KNOWN:
             self._steering_ns = max(self._steering_ns, now_ns + 1)
-        self._curves_miss = max(signs.curve_misfit_f, signs.curve_misfit_r) > _CURVE_MISFIT
+        self._curves_miss = max(signs.curve_rms_f, signs.curve_rms_r) > _CURVE_MISFIT
         if self._curves_miss:
             self._name_curves(signs, now_ns)
 
     def _name_curves(self, signs: Signs, now_ns: int) -> None:
-        for source, misfit in (("tires_front", signs.curve_misfit_f), ("tires_rear", signs.curve_misfit_r)):
+        for source, misfit in (("tires_front", signs.curve_rms_f), ("tires_rear", signs.curve_rms_r)):
             if misfit > _CURVE_MISFIT:
                 self._health.note(source, "misfit", _MISSES.format(misfit), now_ns)

@@ -64,8 +64,8 @@ class Supervisor:
         if seen := road or self._against_the_estimate(candidates[0], wheel_speed, fit.stamp_ns):
             self.signals.scans.add(fit.radar, fit.stamp_ns, seen)
         if self.has_velocity:
-            nearest = road or min(candidates, key=lambda candidate: candidate.innovation)
-            self.fits.add(radar_source(fit.radar), nearest.innovation, road is not None)
+            nearest = road or min(candidates, key=lambda candidate: candidate.innovation_rms)
+            self.fits.add(radar_source(fit.radar), nearest.innovation_rms, road is not None)
             if self._pull.is_lasting(nearest):
                 self._pulled_ns = self._window.end_ns
                 self.grader.raise_alarm(
@@ -116,7 +116,7 @@ class Supervisor:
             # The IMU has led the estimate and its biases astray, and the radars were right all along.
             self.radars.suspect_mounts(0)
             motion = self.signals.motion
-            return self._begin(Velocity(vx, motion.sideways - motion.x * motion.yaw_rate), now_ns)
+            return self._begin(Velocity(vx, motion.vy - motion.x * motion.yaw_rate), now_ns)
         if not self.has_velocity and now_ns - self._started_ns > _WAIT_FOR_RADARS_NS and wheel_speed is not None:
             return self._begin(Velocity(wheel_speed, 0.0), now_ns)
         return None

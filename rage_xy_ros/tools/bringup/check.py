@@ -17,7 +17,7 @@ from rage_xy_ros.tools.bringup.traces import read_traces
 from rage_xy_ros.tools.bringup.trial import Trial
 from rage_xy_ros.tools.offline.run import preflight
 
-_MOST_ROUNDS = 8  # one fault can hide the next: clocks, then radars, then the IMU, the signals and the figures
+_MOST_ROUNDS = 8  # one fault can hide the next: clocks, then radars, then the IMU, the signals and the parameters
 _MOST_TRIES = 3  # of one key: a rough value, and better ones
 
 
@@ -104,7 +104,7 @@ class _Trials:
 
 
 def _has_come_back(original: Any, first: Any, last: Any) -> bool:
-    """Another fault can bend a figure, which returns once that is mended."""
+    """Another fault can bend a parameter, which returns once that is mended."""
     if isinstance(first, str | bool):
         return bool(last == original)
     return bool(np.abs(np.subtract(last, original)).max() < np.abs(np.subtract(first, original)).max() / 2)

@@ -16,11 +16,11 @@ from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.bringup.draft import Draft, Noted, render
-from rage_xy_ros.tools.bringup.fitted import Lessons, Setting
+from rage_xy_ros.tools.bringup.fitted import FitResult, Setting
 from rage_xy_ros.tools.offline.progress import with_progress
 from rage_xy_ros.tools.offline.run import preflight
 
-_MOST_PASSES = 3  # another follows while a figure has moved by more than its prior, which bends what else is learned
+_MOST_PASSES = 3  # another follows while a parameter has moved by more than its prior, which bends what else is learned
 _PRIORS = {
     Radar: ("mount_std_deg", "delay_std_s", "doppler_gain_std", "bend_std_deg"),
     Imu: ("mount_std_deg", "gain_std"),
@@ -40,10 +40,10 @@ def fit(bags: Sequence[Path], config: str, out: Path, overwrite: bool) -> int:
     for path in bags:
         with Bag(path) as bag:
             preflight(bag, original)
-    settings, lessons, pipeline = _learn(bags, config, dict(_open_priors(original)))
+    settings, result, pipeline = _learn(bags, config, dict(_open_priors(original)))
     before = {key: value for key, value, _ in describe(original)}
     load_profile(config, {key: setting.value for key, setting in settings.items()})  # never write one that cannot load
-    remarks = list(_remarks(lessons, pipeline))
+    remarks = list(_remarks(result, pipeline))
     heading = [f"Fitted by rage-xy fit to {', '.join(path.resolve().name for path in bags)}.", *remarks]
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(render({"extends": _parent(config, out), **_draft(settings, before)}, heading), "utf-8")
@@ -52,18 +52,20 @@ def fit(bags: Sequence[Path], config: str, out: Path, overwrite: bool) -> int:
     return 0
 
 
-def _learn(bags: Sequence[Path], config: str, priors: dict[str, float]) -> tuple[dict[str, Setting], Lessons, Pipeline]:
+def _learn(
+    bags: Sequence[Path], config: str, priors: dict[str, float]
+) -> tuple[dict[str, Setting], FitResult, Pipeline]:
     """Each pass starts from the values of the last, but with the same priors, so that no data count twice."""
     settings: dict[str, Setting] = {}
     for number in range(1, _MOST_PASSES + 1):
         values = {key: setting.value for key, setting in settings.items() if setting.std is not None}
         profile = load_profile(config, priors | values)
         pipeline = Pipeline(profile)
-        lessons = Lessons(profile, pipeline, _play(pipeline, bags, number))
-        settings |= {setting.key: setting for setting in lessons.settings}
-        if not lessons.has_moved:
+        result = FitResult(profile, pipeline, _play(pipeline, bags, number))
+        settings |= {setting.key: setting for setting in result.settings}
+        if not result.has_moved:
             break
-    return settings, lessons, pipeline
+    return settings, result, pipeline
 
 
 def _play(pipeline: Pipeline, bags: Sequence[Path], number: int) -> Estimate:
@@ -110,12 +112,12 @@ def _draft(settings: dict[str, Setting], before: dict[str, Any]) -> Draft:
     return draft
 
 
-def _remarks(lessons: Lessons, pipeline: Pipeline) -> Iterator[str]:
+def _remarks(result: FitResult, pipeline: Pipeline) -> Iterator[str]:
     manoeuvres: dict[str, list[str]] = {}
-    for name, manoeuvre in lessons.unshown:
+    for name, manoeuvre in result.unobserved:
         manoeuvres.setdefault(manoeuvre, []).append(name)
     for manoeuvre, names in manoeuvres.items():
-        yield f"Not shown: {', '.join(names)}. Record {manoeuvre}."
+        yield f"Could not be estimated: {', '.join(names)}. {manoeuvre}."
     yield "No driving shows the mass, the centre of gravity, the differential or a gain that all radars share."
     for finding in pipeline.health.findings.values():
         if finding.cause in ("at_bound", "contradicted", "expired", "flipped", "knocked", "mount", "restarted"):

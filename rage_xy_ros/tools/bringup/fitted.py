@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rage_xy_ros.calibration.extrinsics import RESTORED_STD
-from rage_xy_ros.config.figures import ENGINE_GAINS, IMU_ANGLES, IMU_GAINS, TORQUE_GAIN, engine_speeds, own_gain_std
+from rage_xy_ros.config.estimated import (
+    ENGINE_GAINS,
+    IMU_ANGLES,
+    IMU_GAINS,
+    STRAIGHT,
+    TORQUE_GAIN,
+    engine_speeds,
+    own_gain_std,
+)
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.rotations import from_euler, from_euler_deg, nearest_axis, to_euler
@@ -15,7 +23,7 @@ from rage_xy_ros.core.samples import CAR_SIGNALS, Learned, MountState
 from rage_xy_ros.estimator.factors.base import AXLES
 from rage_xy_ros.pipeline import Pipeline
 
-_SHOWN = 0.7  # share of its prior deviation below which the driving has shown a figure: half its variance
+_OBSERVED = 0.7  # share of its prior deviation below which the driving has observed a parameter: half its variance
 _CURVE_SHOWN, _PEAK_SHOWN = 0.15, 0.6  # shares of the peak's slip, which the learning must have reached
 _ANGLE_SHOWN = 0.2  # share of a mount's angle that tilts the direction of travel
 _DEGREES = degrees(1)
@@ -35,36 +43,44 @@ def _rounded(key: str, value: Any, std: Any) -> Setting:
     return Setting(key, round(float(value), ceil(2 - log10(std)) if std else 9) + 0.0, float(f"{std:.2g}"))
 
 
-class Lessons:
-    """`settings` change the profile that the pass ran with. `unshown` are pairs of a figure and what would show it."""
+class FitResult:
+    """`settings` change the profile that the pass ran with. `unobserved` pairs a title with the manoeuvre needed."""
 
     def __init__(self, profile: Profile, pipeline: Pipeline, last: Estimate) -> None:
         self._profile, self._pipeline, self._last = profile, pipeline, last
-        self._figures = pipeline.calibration.figures | pipeline.mhe.car.figures
+        self._parameters = pipeline.calibration.parameters | pipeline.mhe.car.parameters
         self._known = dict(pipeline.learned)
         for name in (f"radar_{radar}_gain" for radar in profile.radars):
             self._known[name] = self._known[name]._replace(std=own_gain_std(profile, self._known[name]))
-        learnable = {name: figure for name, figure in self._figures.items() if figure.std}
-        self.at_bound = [name for name, figure in learnable.items() if figure.is_at_bound(self._known[name].value)]
-        self._shown = {name for name, figure in learnable.items() if self._known[name].std < _SHOWN * figure.std}
-        self._shown.update(self.at_bound)
-        self.unshown = [(name, figure.shown_by) for name, figure in learnable.items() if name not in self._shown]
+        learnable = {name: parameter for name, parameter in self._parameters.items() if parameter.estimated}
+        self.at_bound = [
+            name for name, parameter in learnable.items() if parameter.is_at_bound(self._known[name].value)
+        ]
+        self._observed = {
+            name for name, parameter in learnable.items() if self._known[name].std < _OBSERVED * parameter.std
+        }
+        self._observed.update(self.at_bound)
+        self.unobserved = [
+            (parameter.title, parameter.manoeuvre)
+            for name, parameter in learnable.items()
+            if name not in self._observed
+        ]
         self.has_moved = any(abs(self._known[n].value - f.initial) > f.std for n, f in learnable.items())
         self.settings = [*self._radars(), *self._imu(), *self._signals(), *self._body(), *self._tires()]
 
     def _prior(self, key: str, names: Sequence[str], scale: float = 1.0) -> Iterator[Setting]:
         """One key is the prior of all these, so the least known decides."""
-        stds = [self._figures[name].restored(self._known[name]).std for name in names if name in self._figures]
+        stds = [self._parameters[name].restored(self._known[name]).std for name in names if name in self._parameters]
         yield Setting(key, float(f"{scale * max(stds):.2g}"))
 
     def _moved(self, name: str) -> Learned:
-        """What is not shown stays as the profile has it."""
-        return self._known[name] if name in self._shown else self._figures[name].prior
+        """What is not observed stays as the profile has it."""
+        return self._known[name] if name in self._observed else self._parameters[name].prior
 
     def _radars(self) -> Iterator[Setting]:
         for mount in self._pipeline.calibration.mounts:
             radar, key, own = self._profile.radars[mount.radar], f"radars.{mount.radar}", f"radar_{mount.radar}"
-            if mount.state != MountState.NOMINAL and degrees(mount.yaw_std) < _SHOWN * radar.mount_std_deg:
+            if mount.state != MountState.NOMINAL and degrees(mount.yaw_std) < _OBSERVED * radar.mount_std_deg:
                 yield _rounded(f"{key}.yaw_deg", degrees(mount.yaw), degrees(mount.yaw_std))
                 # A turn about the direction of travel does not show: roll for a radar that looks along the car.
                 for angle, seen in (("pitch", cos(mount.yaw)), ("roll", sin(mount.yaw))):
@@ -73,34 +89,36 @@ class Lessons:
                         yield _rounded(f"{key}.{angle}_deg", value, degrees(mount.pitch_std) / abs(seen))
                 yield Setting(f"{key}.mount_std_deg", round(degrees(max(mount.yaw_std, RESTORED_STD)), 2))
             elif self._profile.calibration.enabled:
-                self.unshown.append((f"{own}_yaw", "a straight at speed"))
+                self.unobserved.append((f"radar {mount.radar}'s mount", STRAIGHT))
             for kind, value_key, prior_key, start, scale in (
                 ("delay", "time_offset_s", "delay_std_s", radar.time_offset_s, -1.0),
                 ("gain", "doppler_gain", "doppler_gain_std", 0.0, 1.0),
                 ("bend", "bend_deg", "bend_std_deg", 0.0, _DEGREES),
             ):
-                if (name := f"{own}_{kind}") in self._shown:
+                if (name := f"{own}_{kind}") in self._observed:
                     value, std = self._known[name]
                     yield _rounded(f"{key}.{value_key}", start + scale * value, abs(scale) * std)
                     yield from self._prior(f"{key}.{prior_key}", [name], abs(scale))
 
     def _imu(self) -> Iterator[Setting]:
         imu, mounted = self._profile.imu, from_euler_deg(*self._profile.imu.rpy_deg)
-        if self._shown.intersection(IMU_ANGLES):
-            angles, stds = zip(*(self._moved(n) if n in self._figures else (0.0, 0.0) for n in IMU_ANGLES), strict=True)
+        if self._observed.intersection(IMU_ANGLES):
+            angles, stds = zip(
+                *(self._moved(n) if n in self._parameters else (0.0, 0.0) for n in IMU_ANGLES), strict=True
+            )
             turned = to_euler(from_euler(*angles) @ mounted)
             yield _rounded("imu.rpy_deg", [*map(degrees, turned)], [*map(degrees, stds)])
             yield from self._prior("imu.mount_std_deg", IMU_ANGLES, _DEGREES)
         for key, axes in (("accel_scale", {0: IMU_GAINS[0], 1: IMU_GAINS[1]}), ("gyro_scale", {2: IMU_GAINS[2]})):
             scales, spreads = list(getattr(imu, key)), [0.0] * 3
             for axis, name in axes.items():
-                if name in self._shown and (imu.accel or key == "gyro_scale"):
+                if name in self._observed and (imu.accel or key == "gyro_scale"):
                     nearest = nearest_axis(mounted, axis)
                     scales[nearest] /= self._known[name].value
                     spreads[nearest] = abs(scales[nearest]) * self._known[name].std
             if any(spreads):
                 yield _rounded(f"imu.{key}", scales, spreads)
-        if self._shown.intersection(IMU_GAINS):
+        if self._observed.intersection(IMU_GAINS):
             yield from self._prior("imu.gain_std", IMU_GAINS)
 
     def _rescaled(self, name: str, factor: float, std: float) -> Iterator[Setting]:
@@ -110,30 +128,30 @@ class Lessons:
                 yield _rounded(f"signals.{name}.{key}", factor * value, abs(value) * std)
 
     def _signals(self) -> Iterator[Setting]:
-        if "signals_delay" in self._shown:
+        if "signals_delay" in self._observed:
             delay, std = self._known["signals_delay"]
             for name, signal in self._profile.signals.items():
                 if name in CAR_SIGNALS:
                     yield _rounded(f"signals.{name}.time_offset_s", signal.time_offset_s - delay, std)
             yield from self._prior("uncertainty.signals_delay_s", ["signals_delay"])
-        for name, figure in (("accel_x", IMU_GAINS[0]), ("accel_y", IMU_GAINS[1])):
-            if self._profile.maps(name) and figure in self._shown:
-                yield from self._rescaled(name, 1 / self._known[figure].value, self._known[figure].std)
-        if self._shown & {"steering_gain", "steering_offset"}:
+        for name, parameter in (("accel_x", IMU_GAINS[0]), ("accel_y", IMU_GAINS[1])):
+            if self._profile.maps(name) and parameter in self._observed:
+                yield from self._rescaled(name, 1 / self._known[parameter].value, self._known[parameter].std)
+        if self._observed & {"steering_gain", "steering_offset"}:
             steering, gain, offset = (
                 self._profile.signals["steering"],
                 *map(self._moved, ("steering_gain", "steering_offset")),
             )
             yield _rounded("signals.steering.offset", (steering.offset - offset.value) / gain.value, offset.std)
             yield from self._prior("uncertainty.steering_offset_deg", ["steering_offset"], _DEGREES)
-            if "steering_gain" in self._shown:
+            if "steering_gain" in self._observed:
                 scale = steering.scale / gain.value
                 yield _rounded("signals.steering.scale", scale, abs(scale) * gain.std / gain.value)
                 yield from self._prior("uncertainty.steering_gain", ["steering_gain"])
 
     def _body(self) -> Iterator[Setting]:
         car, last, radius = self._profile.vehicle, self._last, self._profile.vehicle.wheel_radius_m
-        if "tire_growth" in self._shown:
+        if "tire_growth" in self._observed:
             yield _rounded("vehicle.tire_growth", *self._known["tire_growth"])
             yield from self._prior("uncertainty.tire_growth", ["tire_growth"])
         if np.isfinite(last.wheel_radius_f + last.wheel_radius_r):
@@ -144,24 +162,24 @@ class Lessons:
         areas = {"drag": {"drag_area": "drag_area_m2"}}
         areas["downforce"] = {f"lift_area_{axle}": f"lift_area_{word}_m2" for axle, word in AXLES.items()}
         for prior, keys in areas.items():
-            shown = [name for name in keys if name in self._shown]
-            yield from (_rounded(f"vehicle.{keys[name]}", *self._known[name]) for name in shown)
-            if shown:
-                share = getattr(self._profile.uncertainty, prior) / self._figures[shown[0]].std
+            observed = [name for name in keys if name in self._observed]
+            yield from (_rounded(f"vehicle.{keys[name]}", *self._known[name]) for name in observed)
+            if observed:
+                share = getattr(self._profile.uncertainty, prior) / self._parameters[observed[0]].std
                 yield from self._prior(f"uncertainty.{prior}", list(keys), share)
         yield from self._torques(radius / car.wheel_radius_m if radius else 1.0)
 
     def _torques(self, grown: float) -> Iterator[Setting]:
         """The driving shows forces, so the torques go with the new radius."""
         train = self._profile.drivetrain
-        if train and "brake_gain" in self._shown:
+        if train and "brake_gain" in self._observed:
             value, std = (grown * train.brake_gain_nm_pa * part for part in self._known["brake_gain"])
             yield _rounded("drivetrain.brake_gain_nm_pa", value, std)
             yield from self._prior("uncertainty.brakes", ["brake_gain"])
-        if TORQUE_GAIN in self._shown:
+        if TORQUE_GAIN in self._observed:
             yield from self._rescaled("engine_torque", *(grown * part for part in self._known[TORQUE_GAIN]))
             yield from self._prior("uncertainty.engine", [TORQUE_GAIN])
-        if train and self._shown.intersection(ENGINE_GAINS):
+        if train and self._observed.intersection(ENGINE_GAINS):
             parts = zip(*(self._known[name] for name in ENGINE_GAINS), strict=True)
             gains = (np.interp(train.engine_rpm, engine_speeds(self._profile), part) for part in parts)
             torques, stds = ((grown * gain * train.full_torque_nm).tolist() for gain in gains)
@@ -181,4 +199,4 @@ class Lessons:
                 setting = _rounded(f"tires.{word}.initial", curve.tolist(), spread.tolist())
                 yield setting._replace(value=np.clip(setting.value, bounds.lower, bounds.upper).tolist())
             if not reached > _PEAK_SHOWN:
-                self.unshown.append((f"peak_grip_{axle}", "corners at the limit of grip"))
+                self.unobserved.append((f"the {word} tyres' peak grip", "Drive corners at the limit of grip"))

@@ -1,4 +1,4 @@
-"""One run of the estimator for `rage-xy check`: its verdicts, the figures that it moved far, and its doubts."""
+"""One run of the estimator for `rage-xy check`: its verdicts, the parameters that it moved far, and its doubts."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -7,7 +7,7 @@ from fnmatch import fnmatch
 from math import degrees
 
 from rage_xy_ros.bags.reader import Bag
-from rage_xy_ros.config.figures import IMU_ANGLES, IMU_GAINS
+from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Finding
@@ -16,11 +16,11 @@ from rage_xy_ros.estimator.integrity.status import is_passing
 from rage_xy_ros.ingest.mapping import radar_source
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.bringup.advice import Advice
-from rage_xy_ros.tools.bringup.fitted import Lessons
+from rage_xy_ros.tools.bringup.fitted import FitResult
 from rage_xy_ros.tools.bringup.remedies import remedies
 from rage_xy_ros.tools.bringup.traces import first_minutes
 
-# A figure is reported beyond so many of its prior's deviations, once it is that many of its own from the profile.
+# A parameter is reported beyond so many of its prior's deviations, once it is that many of its own from the profile.
 _OUTSIDE, _SURE = 2.0, 3.0
 _OUTSIDE_OF = {"steering_offset": 0.5}  # its prior is wide so that any alignment is learned; none is expected
 _OUTSIDE_OF |= dict.fromkeys((*IMU_ANGLES[:2], *IMU_GAINS[:2]), 3.9)  # a body's own roll and pitch add to these
@@ -85,7 +85,7 @@ class Trial:
         verdicts = dict.fromkeys(self._pipeline.mhe.supervisor.signals.naming.last.values())
         faults = [advice for verdict in verdicts for advice in remedies(self._profile, verdict)]
         if not faults and not any(finding.cause in ("frozen", "drift") for finding in self._findings):
-            faults = [*self._mounts(), *self._figures(), *self._steering_ratio()]
+            faults = [*self._mounts(), *self._parameters(), *self._steering_ratio()]
         told = {advice.subject for advice in faults}
         faults += [advice for advice in self._other_findings() if advice.subject not in told]
         return faults or ([] if explained else list(self._doubts()))
@@ -116,33 +116,37 @@ class Trial:
                     evidence = f"the mount is {off:+.1f} degrees from the profile's"
                     yield Advice(f"radars.{mount.radar}.{axis}_deg", evidence, round((angle + 180) % 360 - 180, 2))
 
-    def _figures(self) -> Iterator[Advice]:
+    def _parameters(self) -> Iterator[Advice]:
         pipeline, found = self._pipeline, dict[str, Advice]()
-        settings = Lessons(self._profile, pipeline, self._last).settings
-        for name, figure in (pipeline.calibration.figures | pipeline.mhe.car.figures).items():
+        settings = FitResult(self._profile, pipeline, self._last).settings
+        for name, parameter in (pipeline.calibration.parameters | pipeline.mhe.car.parameters).items():
             value, std = pipeline.learned[name]
-            off, bounded = abs(value - figure.initial), figure.is_at_bound(value)
-            if name == _RATIO or not figure.std:
+            off, bounded = abs(value - parameter.initial), parameter.is_at_bound(value)
+            if name == _RATIO or not parameter.estimated:
                 continue
             keys = next(key for pattern, key in _KEYS.items() if fnmatch(name, pattern))
             keys = keys.format(name.removeprefix("radar_").rpartition("_")[0])
             # A delay that was first measured roughly is bettered, however little is left of it.
-            outside = 0 if keys in self._tried and figure.unit == "s" else _OUTSIDE_OF.get(name, _OUTSIDE)
-            if bounded or off > max(outside * figure.std, _SURE * std):
-                size = f"{'at least ' * bounded}{value:.3g} {figure.unit}".strip()
-                evidence = f"{name} is {size}, where the profile has {figure.initial:.3g} give or take {figure.std:.2g}"
+            outside = 0 if keys in self._tried and parameter.unit == "s" else _OUTSIDE_OF.get(name, _OUTSIDE)
+            if bounded or off > max(outside * parameter.std, _SURE * std):
+                size = f"{'at least ' * bounded}{value:.3g} {parameter.unit}".strip()
+                evidence = (
+                    f"{name} is {size}, where the profile has {parameter.initial:.3g} give or take {parameter.std:.2g}"
+                )
                 found |= {s.key: Advice(s.key, evidence, s.value) for s in settings if fnmatch(s.key, keys)}
         yield from found.values()
 
     def _steering_ratio(self) -> Iterator[Advice]:
         """Fast corners show it so faintly that the prior hides a large error, so any hint is followed up without it."""
         profile, known = self._profile, self._pipeline.learned.get(_RATIO)
-        if not (known and known.std) or abs(known.value - 1) < min(known.std, profile.uncertainty.steering_gain):
+        if not (known and self._pipeline.mhe.car.parameters[_RATIO].estimated):
+            return
+        if abs(known.value - 1) < min(known.std, profile.uncertainty.steering_gain):
             return
         pipeline = Pipeline(replace(profile, uncertainty=replace(profile.uncertainty, steering_gain=_OPEN_RATIO)))
         for message in first_minutes(self._bag, pipeline.readers):
             pipeline.add_message(*message)
-        gain, std = pipeline.mhe.car[_RATIO]
+        gain, std = pipeline.mhe.car.filter[_RATIO]
         if abs(gain - 1) > max(_OUTSIDE * profile.uncertainty.steering_gain, _RATIO_SURE * std):
             evidence = (
                 f"steering reads {gain:.2f} times the road wheels' angle, give or take {std:.2f}; check its ratio"

@@ -3,14 +3,20 @@
 import multiprocessing
 import os
 import signal
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from rage_xy_ros.core.errors import UserError
 
 Item = TypeVar("Item")
+
+
+class _Failure(NamedTuple):
+    error: Exception
+    trace: str  # pickling drops an exception's own
 
 
 def has_spare_core() -> bool:
@@ -46,7 +52,7 @@ def _produce(items: Iterator[Item], outlet: Connection, other_end: Connection) -
             for item in items:
                 outlet.send(item)
         except Exception as error:
-            outlet.send(error)
+            outlet.send(_Failure(error, traceback.format_exc()))
         outlet.send(None)
 
 
@@ -58,6 +64,6 @@ def _consume(inlet: Connection) -> Iterator[Item]:
             raise UserError("the process that reads the bag was killed; free some memory and run again") from None
         if item is None:
             return
-        if isinstance(item, Exception):
-            raise item
+        if isinstance(item, _Failure):
+            raise item.error from RuntimeError(f"in the process that reads the bag:\n{item.trace}")
         yield item

@@ -26,7 +26,7 @@ SOURCES, REPORT, OUTPUT_BAG = "sources.csv", "report.html", "outputs"
 _MOUNT_COLUMNS = ("yaw", "pitch", "yaw_std", "progress")
 _BEFORE_MOUNTS = Estimate._fields.index("fx_f")  # later columns come after the radars', which keep their places
 _ROWS_PER_WRITE = 50
-_ENDINGS, _FORMS = ("", "_std"), (",%.6g", ",%.3g")  # of a learned figure's two columns
+_ENDINGS, _FORMS = ("", "_std"), (",%.6g", ",%.3g")  # of a learned parameter's two columns
 
 
 def check_folder(folder: Path, bag: Path, overwrite: bool) -> None:
@@ -86,14 +86,14 @@ class _Table(ExitStack):
 class EstimatesTable(_Table):
     def __init__(self, folder: Path, radars: Iterable[str], learned: Sequence[LearnedValues]) -> None:
         mounts = [f"radar_{name}_{column}" for name in radars for column in _MOUNT_COLUMNS]
-        # A figure that is also a field of the estimate adds only its deviation.
+        # A parameter that is also a field of the estimate adds only its deviation.
         own = Estimate._fields
-        self._figures = [
+        self._parameters = [
             [(name, part) for name in group for part, end in enumerate(_ENDINGS) if name + end not in own]
             for group in learned
         ]
-        figures = [name + _ENDINGS[part] for group in self._figures for name, part in group]
-        super().__init__(folder / ESTIMATES, [*own[:_BEFORE_MOUNTS], *mounts, *own[_BEFORE_MOUNTS:], *figures])
+        parameters = [name + _ENDINGS[part] for group in self._parameters for name, part in group]
+        super().__init__(folder / ESTIMATES, [*own[:_BEFORE_MOUNTS], *mounts, *own[_BEFORE_MOUNTS:], *parameters])
         forms = ["%.6g" if kind is float else "%d" for kind in Estimate.__annotations__.values()]
         self._forms = ",".join(forms[:_BEFORE_MOUNTS]), "," + ",".join(forms[_BEFORE_MOUNTS:])
         self._mounts: Sequence[Mount] = ()
@@ -108,7 +108,7 @@ class EstimatesTable(_Table):
             if group is not self._learned[number]:
                 self._learned[number] = group
                 self._endings[number] = "".join(
-                    _FORMS[part] % group[name][part] for name, part in self._figures[number]
+                    _FORMS[part] % group[name][part] for name, part in self._parameters[number]
                 )
         self._add(self._row % estimate + "".join(self._endings) + "\n")
 

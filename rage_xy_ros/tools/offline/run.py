@@ -129,8 +129,8 @@ class _Session:
         self._fits.add(estimate.stamp_ns, self._mhe.supervisor.fits.recent)
         if self._outputs:
             self._outputs.add(estimate, reason, mounts, arrival_ns)
-            for topic, figures in zip((wire.SENSOR_ERRORS, wire.CAR_FIGURES), learned, strict=True):
-                self._outputs.add_learned(topic, figures, estimate.stamp_ns, arrival_ns)
+            for topic, parameters in zip((wire.SENSOR_ERRORS, wire.CAR_FIGURES), learned, strict=True):
+                self._outputs.add_learned(topic, parameters, estimate.stamp_ns, arrival_ns)
 
     def summary(self) -> dict[str, Any]:
         health, topics = self._front_health.joined(self._health), topics_by_source(self._job.profile)

@@ -1,9 +1,9 @@
-"""The learned figures: which there are, and in what unit people read them."""
+"""The learned parameters: which there are, and in what unit people read them."""
 
 from collections.abc import Iterator
 from math import degrees
 
-from rage_xy_ros.config.figures import Figure, car_figures, sensor_figures
+from rage_xy_ros.config.estimated import Parameter, car_parameters, sensor_parameters
 from rage_xy_ros.tools.report.data import Results
 
 _UNITS = {"s": ("ms", 1e3), "rad": ("deg", degrees(1)), "": ("%", 100.0), "m2": ("m2", 1.0)}
@@ -17,18 +17,21 @@ PANELS = {
 }
 
 
-def learned_figures(results: Results) -> list[Figure]:
+def learned_figures(results: Results) -> list[Parameter]:
     """None in the results of a release that learned none."""
-    figures = sensor_figures(results.profile) | car_figures(results.profile)
-    return [figure for name, figure in figures.items() if figure.std and results.has(f"{name}_std")]
+    parameters = sensor_parameters(results.profile) | car_parameters(results.profile)
+    return [parameter for name, parameter in parameters.items() if parameter.estimated and results.has(f"{name}_std")]
 
 
-def unit_of(figure: Figure) -> tuple[str, float]:
-    """Its name, and how many of it make one of the figure's own."""
-    return _UNITS[figure.unit]
+def unit_of(parameter: Parameter) -> tuple[str, float]:
+    """Its name, and how many of it make one of the parameter's own."""
+    return _UNITS[parameter.unit]
 
 
 def figure_rows(results: Results) -> Iterator[tuple[str, str]]:
-    for figure in learned_figures(results):
-        (unit, scale), std = unit_of(figure), results[f"{figure.name}_std"][-1]
-        yield figure.name, f"{scale * (results[figure.name][-1] - figure.initial):+.2f} ± {scale * std:.2f} {unit}"
+    for parameter in learned_figures(results):
+        (unit, scale), std = unit_of(parameter), results[f"{parameter.name}_std"][-1]
+        yield (
+            parameter.name,
+            f"{scale * (results[parameter.name][-1] - parameter.initial):+.2f} ± {scale * std:.2f} {unit}",
+        )

@@ -11,7 +11,7 @@ from harness.runs import play, rms
 from harness.scenarios import ok_beyond_3_std, true_slip
 from harness.truths import deviations_off, true_figures
 from rage_xy_ros.config import saved_state
-from rage_xy_ros.config.figures import car_figures, priors, sensor_figures
+from rage_xy_ros.config.estimated import car_parameters, priors, sensor_parameters
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.estimate import Status
@@ -95,15 +95,15 @@ def test_a_prior_of_zero_learns_nothing(lap):
 
 
 def test_saved_figures_return_only_to_the_keys_that_they_correct(profile, tmp_path):
-    path, figures = tmp_path / "figures.json", sensor_figures(profile) | car_figures(profile)
+    path, figures = tmp_path / "figures.json", sensor_parameters(profile) | car_parameters(profile)
     learned = {name: Learned(value + std / 2, std / 4) for name, (value, std) in priors(figures).items()}
-    saved_state.save_figures(path, profile, figures, learned)
-    assert saved_state.load_figures(path, profile, figures) == learned
+    saved_state.save_parameters(path, profile, figures, learned)
+    assert saved_state.load_parameters(path, profile, figures) == learned
     changed = load_profile("simulator", {"radars.front.time_offset_s": -0.03, "signals.steering.scale": 1.1})
-    lost = learned.keys() - saved_state.load_figures(path, changed, figures).keys()
+    lost = learned.keys() - saved_state.load_parameters(path, changed, figures).keys()
     assert lost == {"radar_front_delay", "steering_gain", "steering_offset"}
     content = json.loads(path.read_text())
     content["figures"]["brake_gain"]["value"] = 9.0
     path.write_text(json.dumps(content))
     with pytest.raises(UserError, match="refused and left as it is: brake_gain"):
-        saved_state.load_figures(path, profile, figures)
+        saved_state.load_parameters(path, profile, figures)

@@ -35,8 +35,7 @@ def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, braking, name)
     part = braking if name.startswith("brakes") else part
     run, findings = watch(profile, fault.inject(part, start=0 if "brakes" in name else 9))
     assert (fault.culprit, fault.cause) in findings
-    # A fault of the IMU passes for a delay at first, here where those are not learned yet.
-    assert rms(run.between(9).velocity_error) < (0.2 if name == "accel in g" else 0.1)
+    assert rms(run.between(9).velocity_error) < 0.1
     assert run.worst_ok_error < 0.5
     assert Status.INVALID not in run.between(9)["status"]
     harmless, of_the_velocity = (
@@ -60,8 +59,8 @@ def test_a_severe_fault_is_named_and_never_ok(profile, lap, name, start):
 
 
 @pytest.mark.parametrize("name", ["accel x flipped", "accel y flipped", "gyro flipped", "gyro dead", "imu upside down"])
-def test_once_an_imu_axis_is_shut_out_the_rest_are_accurate(known, lap, name):
-    run, findings = watch(known, SEVERE[name].inject(since(lap, 6)))
+def test_once_an_imu_axis_is_shut_out_the_rest_are_accurate(profile, lap, name):
+    run, findings = watch(profile, SEVERE[name].inject(since(lap, 6)))
     assert (SEVERE[name].culprit, "contradicted") in findings
     assert rms(run.between(12).velocity_error) < 0.1 and run.between(12).ok_share == 0
 
@@ -120,9 +119,9 @@ def test_a_kerb_strike_and_clipping_leave_biases_and_tyres_alone(profile, lap, c
 
 
 @pytest.mark.parametrize("factor", [0, 1.6], ids=["locked", "spinning"])
-def test_vx_does_not_follow_the_wheels(known, lap, factor):
+def test_vx_does_not_follow_the_wheels(profile, lap, factor):
     wheels = Fault((JOINTS,), faults.field("velocity", faults.times(factor), slice(5)))
-    run, _ = watch(known, wheels.inject(until(since(lap, 4), 19), 15, 16.5))
+    run, _ = watch(profile, wheels.inject(until(since(lap, 4), 19), 15, 16.5))
     assert np.abs(run.between(5).error("vx")).max() < 0.15 and run.between(18.5).ok_share == 1
 
 

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rage_xy_ros.core.samples import SIGNAL_INDEX, SIGNALS, Array
-from rage_xy_ros.estimator.factors.base import CarSource, Conditions
-from rage_xy_ros.estimator.factors.relation import RadarMotion, Stretch
+from rage_xy_ros.estimator.factors.base import CarFactor, Conditions
+from rage_xy_ros.estimator.factors.parity import RadarMotion, SignalWindow
 from rage_xy_ros.estimator.integrity.isolation.stretches import COLUMNS, Summary
 from rage_xy_ros.models.smooth import Expr
 from rage_xy_ros.solver.formulation import Formulation
-from rage_xy_ros.solver.kernel import Kernel, Record, Symbols, function
+from rage_xy_ros.solver.kernel import Kernel
 from rage_xy_ros.solver.problem import Problem
+from rage_xy_ros.solver.symbols import Symbols, function
 
 Mask = NDArray[np.bool_]
 _KEPT = 300  # stretches: about a straight and two corners
@@ -52,7 +53,6 @@ class _Relations(NamedTuple):
     function: ca.Function
     about: list[tuple[str, ...]]
     involves: Mask  # relations by columns
-    learned: list[str]
 
 
 class History:
@@ -61,12 +61,9 @@ class History:
         self.about, self.involves = relations.about, relations.involves
         count, index = len(self.about), problem.formulation.learned
         self._window = problem.window
-        self._known = (
-            np.array([(i, index[n]) for i, n in enumerate(relations.learned) if n in index], int).reshape(-1, 2).T
-        )
-        self._learned, self._summary = np.zeros(len(relations.learned)), np.zeros((len(Summary._fields), len(COLUMNS)))
+        self._summary = np.zeros((len(Summary._fields), len(COLUMNS)))
         self._motion, self._results = np.zeros(len(RadarMotion._fields) + 1), np.zeros((3 + len(COLUMNS), count))
-        arguments = [self._summary, self._motion, self._window.conditions, self._learned]
+        arguments = [self._summary, self._motion, self._window.conditions, self._window.learned]
         self._sizes, self._sways = np.zeros(count), np.zeros(len(COLUMNS))
         self._kernel = Kernel(relations.function, arguments, [self._results, self._sizes, self._sways])
         self._rows = np.zeros((_KEPT, *self._results.shape))
@@ -78,9 +75,8 @@ class History:
     def add(self, summary: Summary, radar: RadarMotion, estimated_speed: float) -> Mask:
         """Returns which relations fail."""
         self._summary[:], self._motion[:] = summary, (*radar, estimated_speed)
-        level = (radar.speed, radar.acceleration)
-        self._summary[:, len(SIGNALS) :] = (1, 1), level, (radar.acceleration, 0), level, level
-        self._learned[self._known[0]] = self._window.learned[self._known[1]]
+        level = (radar.vx, radar.vx_rate)
+        self._summary[:, len(SIGNALS) :] = (1, 1), level, (radar.vx_rate, 0), level, level
         self._kernel.run()
         row, self._added, failing = self._added % _KEPT, self._added + 1, self._sizes > FAILING
         self._rows[row], self._summaries[row, :-1], self._failing[row] = self._results, self._summary, failing
@@ -122,11 +118,11 @@ class History:
 @lru_cache(maxsize=8)
 def _relations(formulation: Formulation, felt: bool) -> _Relations:
     count, given, rate, low, high, mean, spread = (Symbols(COLUMNS) for _ in range(7))
-    radar, conditions, learned = Symbols(RadarMotion._fields), Symbols(Conditions._fields), Record(lazy=True)
-    view = Stretch(mean, given, rate, spread, radar, conditions, learned, ca.SX.sym("speed"), felt)
-    sources = [source for source in formulation.sources if isinstance(source, CarSource)]
-    relations = [relation for source in sources for relation in source.relations(view)]
-    misfits = ca.vertcat(*(relation.misfit for relation in relations))
+    radar, conditions, learned = Symbols(RadarMotion._fields), Symbols(Conditions._fields), Symbols(formulation.learned)
+    view = SignalWindow(mean, given, rate, spread, radar, conditions, learned, ca.SX.sym("speed"), felt)
+    factors = [factor for factor in formulation.factors if isinstance(factor, CarFactor)]
+    relations = [relation for factor in factors for relation in factor.parity_residuals(view)]
+    misfits = ca.vertcat(*(relation.value for relation in relations))
     slopes = ca.jacobian(misfits, mean.vector)
     involves = np.array(ca.DM(slopes.sparsity(), 1).full(), bool)
     weights = []
@@ -138,9 +134,9 @@ def _relations(formulation: Formulation, felt: bool) -> _Relations:
         ca.densify(results), ca.vertcat(mean.vector, spread.vector), ca.vertcat(given.vector, high.vector - low.vector)
     )
     summary = ca.vertcat(*(part.vector for part in (count, given, rate, low, high)))
-    motion, known = ca.vertcat(radar.vector, view.estimated_speed), ca.vertcat(*(learned[name] for name in learned))
-    kernel = function("relations", [summary, motion, conditions.vector, known], _judged(results, given.vector))
-    return _Relations(kernel, [relation.about for relation in relations], involves, list(learned))
+    motion = ca.vertcat(radar.vector, view.estimated_speed)
+    kernel = function("relations", [summary, motion, conditions.vector, learned.vector], _judged(results, given.vector))
+    return _Relations(kernel, [relation.about for relation in relations], involves)
 
 
 def _judged(results: Expr, means: Expr) -> list[Expr]:

@@ -8,8 +8,8 @@ import numpy as np
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.algebra import inverse, quotient
 from rage_xy_ros.core.samples import SECOND, SIGNALS, Array, Frame
+from rage_xy_ros.estimator.factors.parity import RadarMotion
 from rage_xy_ros.estimator.factors.radar import Candidate
-from rage_xy_ros.estimator.factors.relation import RadarMotion
 
 STRETCH_NS = SECOND // 5  # long enough for each radar to give a rate, and for vibration to average out
 EVERY_NS = SECOND // 10
@@ -79,7 +79,7 @@ class RadarStretches:
         along, across = self._rate(timed, 0), self._rate(timed, 1)
         if along is None or across is None:
             return RadarMotion()
-        times, terms = zip(*[(time, scan.alone) for scans in timed.values() for time, scan in scans], strict=True)
+        times, terms = zip(*[(time, scan.information) for scans in timed.values() for time, scan in scans], strict=True)
         total, moment = np.dot(((1.0,) * len(times), times), np.reshape(terms, (len(times), -1))).reshape(2, 4, 3)
         covariance = inverse(total[:3] + _VAGUE)
         speed, sideways, yaw_rate = covariance.dot(total[3] - along[0] * moment[0] - across[0] * moment[1]).tolist()
@@ -96,7 +96,7 @@ class RadarStretches:
             if len(scans) > 1:
                 weight = mean_time = mean = square = product = 0.0
                 for time, scan in scans:
-                    w, value = scan.noise[axis] ** -2, scan.measured[axis]
+                    w, value = scan.noise_std[axis] ** -2, scan.measured[axis]
                     weight, mean_time, mean = weight + w, mean_time + w * time, mean + w * value
                     square, product = square + w * time * time, product + w * time * value
                 own = square - mean_time * mean_time / weight

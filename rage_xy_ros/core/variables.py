@@ -7,21 +7,20 @@ from math import inf
 import numpy as np
 
 from rage_xy_ros.core.samples import Array
-from rage_xy_ros.solver.kernel import Symbols
 
 
 @dataclass(frozen=True)
 class Variable:
     name: str
-    std: float  # before any data
+    std: float  # of its prior
     initial: float = 0.0
-    walk: float = 0.0  # of a parameter, per root second
-    reverts: bool = False  # whether it drifts back to `initial` when nothing informs it
-    reach: float = inf  # the largest step for which one linearisation is trusted
+    process_noise: float = 0.0  # of a parameter's random walk, per root second
+    mean_reverting: bool = False  # whether it drifts back to `initial` when nothing measures it
+    linear_range: float = inf  # the largest step for which one linearisation is trusted
     lower: float = -inf
     upper: float = inf
     rate: str = ""  # the state that is its derivative, for the first guess at a new node
-    lasting: bool = False  # whether a parameter outlives a restart
+    persistent: bool = False  # whether a parameter outlives a restart
     estimated: bool = True  # if not, it is the constant `initial`
 
 
@@ -30,13 +29,10 @@ class Group:
         declared = list(declared)
         self.variables = [variable for variable in declared if variable.estimated]
         self.index = {variable.name: i for i, variable in enumerate(self.variables)}
-        self._constants = {variable.name: variable.initial for variable in declared}
+        self.constants = {variable.name: variable.initial for variable in declared if not variable.estimated}
 
     def __len__(self) -> int:
         return len(self.variables)
-
-    def symbols(self) -> Symbols:
-        return Symbols(self.index, self._constants)
 
     def column(self, attribute: str) -> Array:
         return np.array([getattr(variable, attribute) for variable in self.variables], dtype=float)

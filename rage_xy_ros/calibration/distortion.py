@@ -1,0 +1,30 @@
+"""One radar's azimuth distortion, filtered from what single scans show of it."""
+
+import numpy as np
+
+from rage_xy_ros.config.estimated import Parameter
+from rage_xy_ros.core.samples import Learned
+from rage_xy_ros.models.noise import NoiseScale
+from rage_xy_ros.solver.kalman import KalmanFilter
+
+_SAME_SCENERY = 4.0  # so many measurements see the same objects, and count as one
+_OUTLIER = 3.0  # deviations, beyond which a measurement loses weight
+_PROCESS_NOISE = 1e-5  # rad per measurement: dirt and water on the cover
+_NIS_SHARE = 0.05  # per measurement
+
+
+class DistortionFilter:
+    def __init__(self, parameter: Parameter, start: Learned) -> None:
+        self._parameter, self._filter = parameter, KalmanFilter([parameter.variable(_PROCESS_NOISE)])
+        self._filter[parameter.name], self._noise = start, NoiseScale(_NIS_SHARE, _NIS_SHARE, 1.0, _OUTLIER**4)
+        self.learned = parameter.published(start)
+
+    def add(self, measured: Learned) -> None:
+        if not self._parameter.estimated:
+            return
+        self._filter.predict(1)
+        value, std = self._filter[self._parameter.name]
+        self._noise.update(nis := (measured.value - value) ** 2 / (std**2 + measured.std**2))
+        noise = _SAME_SCENERY * measured.std**2 * max(self._noise.on_variance, nis / _OUTLIER**2)
+        self._filter.update(measured.value - value, np.ones(1), noise)
+        self.learned = self._parameter.published(self._filter[self._parameter.name])

@@ -1,0 +1,177 @@
+"""The parameters that are estimated while driving, beside mounts and tyres: their priors, bounds and excitation."""
+
+from collections.abc import Iterator
+from math import hypot, radians, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import WHEEL_SPEEDS, Learned, LearnedValues, RadarErrors
+from rage_xy_ros.core.variables import Variable
+
+IMU_ANGLES = ("imu_roll", "imu_pitch", "imu_yaw")
+IMU_GAINS = ("imu_gain_ax", "imu_gain_ay", "imu_gain_yaw_rate")
+TORQUE_GAIN = "engine_torque_gain"
+ENGINE_GAINS = tuple(f"engine_gain_{number}" for number in range(1, 6))
+BEND_AS_GAIN = 0.8  # an azimuth distortion that is not yet known acts like a gain of this many times itself
+STRAIGHT, CORNERS = "Drive a straight at speed", "Drive corners both ways, slow and fast"
+_BRAKING = "Brake hard and pull away again"
+_RESTORED = 0.15  # share of the prior's deviation by which a parameter may have changed while the car stood
+
+
+class Parameter(NamedTuple):
+    name: str
+    title: str  # for people
+    unit: str
+    initial: float  # what the profile says
+    std: float  # 0 if the profile is to be taken at its word
+    max_error: float  # by which it may differ from `initial`; more is a fault, and is not learned
+    min_std: float  # what the equations leave out, which no amount of driving removes
+    keys: tuple[str, ...]  # of the profile, which it corrects
+    manoeuvre: str  # that makes it observable
+    estimated: bool = True  # if not, its prior only widens the noise of what depends on it
+
+    @property
+    def prior(self) -> Learned:
+        return Learned(self.initial, self.std)
+
+    def variable(self, process_noise: float) -> Variable:
+        lower, upper = self.initial - self.max_error, self.initial + self.max_error
+        return Variable(self.name, self.estimated * self.std, self.initial, process_noise, lower=lower, upper=upper)
+
+    def is_at_bound(self, value: float) -> bool:
+        return abs(value - self.initial) > 0.99 * self.max_error
+
+    def published(self, known: Learned) -> Learned:
+        """With `min_std` in its deviation. One that rests on its bound is not known at all."""
+        unknown = self.is_at_bound(known.value) or not self.estimated
+        return Learned(known.value, self.std if unknown else min(hypot(known.std, self.min_std), self.std))
+
+    def restored(self, saved: Learned) -> Learned:
+        return Learned(saved.value, min(max(saved.std, _RESTORED * self.std), self.std))
+
+
+Parameters = dict[str, Parameter]
+
+
+def priors(parameters: Parameters) -> LearnedValues:
+    return {name: parameter.prior for name, parameter in parameters.items()}
+
+
+def note_bounds(health: Health, parameters: Parameters, learned: LearnedValues, stamp_ns: int | None) -> None:
+    for name, (value, _) in learned.items():
+        if parameters[name].is_at_bound(value):
+            detail = f"has reached {value:.3g}, further from the profile than is learned; run rage-xy check"
+            health.note(name, "at_bound", detail, stamp_ns)
+
+
+def sensor_parameters(profile: Profile) -> Parameters:
+    """Estimated by the calibration stage."""
+    return _by_name(profile, [*_of_the_radars(profile), *_of_the_imu(profile)], profile.learns_sensors)
+
+
+def car_parameters(profile: Profile) -> Parameters:
+    """Estimated beside the MHE."""
+    uses, stds = profile.estimator.uses, profile.uncertainty
+    keys = tuple(f"signals.steering.{key}" for key in ("topic", "field", "scale", "offset"))
+    most = max(0.3, 2.3 * stds.steering_gain)  # a wider prior is of no use within the usual bound
+    gain = Parameter("steering_gain", "the steering ratio", "", 1.0, stds.steering_gain, most, 0.004, keys, CORNERS)
+    sizes = (0.0, radians(stds.steering_offset_deg), radians(8), radians(0.02))
+    offset = Parameter("steering_offset", "the steering's zero", "rad", *sizes, keys, STRAIGHT)
+    others = [*_of_the_wheels(profile), *[gain] * profile.has_tire_model, *_of_the_forces(profile)]
+    found = _by_name(profile, others, uses("car_errors"))
+    return found | _by_name(profile, [offset] * profile.has_tire_model, uses("steering_offset"))
+
+
+def radar_errors(profile: Profile, learned: LearnedValues, radar: str) -> RadarErrors:
+    delay, gain, bend = (learned[f"radar_{radar}_{kind}"] for kind in ("delay", "gain", "bend"))
+    return RadarErrors(delay, Learned(gain.value, hypot(own_gain_std(profile, gain), BEND_AS_GAIN * bend.std)))
+
+
+def own_gain_std(profile: Profile, gain: Learned) -> float:
+    """A radar's published deviation, less the part that all radars share."""
+    return sqrt(max(gain.std**2 - profile.uncertainty.shared_doppler_gain**2, 0))
+
+
+def engine_speeds(profile: Profile) -> list[float]:
+    """Where the engine's gains hold, in rpm."""
+    rpm = profile.drivetrain.engine_rpm if profile.drivetrain else [0.0, 1.0]
+    return [float(speed) for speed in np.linspace(rpm[0], rpm[-1], len(ENGINE_GAINS))]
+
+
+def _by_name(profile: Profile, parameters: list[Parameter], wanted: bool) -> Parameters:
+    """Turning one off takes the profile at its word. The paper's formulation has no such choice, so keeps the prior."""
+    kept = wanted or profile.estimator.formulation == "paper"
+    return {one.name: one._replace(std=kept * one.std, estimated=wanted and one.std > 0) for one in parameters}
+
+
+def _of_the_radars(profile: Profile) -> Iterator[Parameter]:
+    for name, radar in profile.radars.items():
+        own, key, of = f"radar_{name}", f"radars.{name}", f"radar {name}'s"
+        keys: tuple[str, ...] = (
+            f"{key}.topic",
+            f"{key}.stamp",
+            f"{key}.time_offset_s",
+            "imu.stamp",
+            "imu.time_offset_s",
+        )
+        yield Parameter(f"{own}_delay", f"{of} time offset", "s", 0.0, radar.delay_std_s, 0.13, 5e-4, keys, _BRAKING)
+        keys = (f"{key}.topic", f"{key}.doppler_scale", f"{key}.doppler_gain")
+        gain, std = radar.doppler_gain, radar.doppler_gain_std
+        yield Parameter(f"{own}_gain", f"{of} Doppler gain", "", gain, std, 0.012, 1e-4, keys, STRAIGHT)
+        least = radians(0.01) + 10 * radians(radar.azimuth_noise_deg) ** 2  # noisy bearings bias it
+        sizes = (radians(radar.bend_deg), radians(radar.bend_std_deg), radians(1.5), least)
+        keys = (f"{key}.topic", f"{key}.bend_deg")
+        yield Parameter(f"{own}_bend", f"{of} azimuth distortion", "rad", *sizes, keys, STRAIGHT)
+
+
+def _of_the_imu(profile: Profile) -> Iterator[Parameter]:
+    imu, sizes = profile.imu, (0.0, radians(profile.imu.mount_std_deg), radians(4), radians(0.04))
+    keys: tuple[str, ...] = ("imu.topic", "imu.rpy_deg", "imu.accel_scale", "imu.gyro_scale")
+    keys += tuple(f"signals.{name}.scale" for name in ("accel_x", "accel_y") if profile.maps(name))
+    # Roll and pitch show as the yaw rate's share in the other two gyros.
+    for name in IMU_ANGLES[0 if imu.follows_gravity else 2 :] if imu.accel else ():
+        yield Parameter(name, f"the IMU's {name[4:]} on the car", "rad", *sizes, keys, CORNERS)
+    for name in IMU_GAINS[0 if profile.has_accelerometer else 2 :]:
+        title, manoeuvre = f"the IMU's gain in {name[9:].replace('_', ' ')}", _BRAKING if "ax" in name else CORNERS
+        yield Parameter(name, title, "", 1.0, imu.gain_std, 0.05, 0.0015, keys, manoeuvre)
+
+
+def _of_the_wheels(profile: Profile) -> Iterator[Parameter]:
+    if profile.maps(*WHEEL_SPEEDS) or profile.has_rear_forces:
+        keys = ("signals.wheel_rl.stamp", "signals.wheel_rl.time_offset_s", "imu.stamp", "imu.time_offset_s")
+        std = profile.uncertainty.signals_delay_s
+        yield Parameter("signals_delay", "the signals' time offset", "s", 0.0, std, 0.07, 0.002, keys, _BRAKING)
+    if profile.maps(*WHEEL_SPEEDS):
+        sizes = (profile.vehicle.tire_growth, profile.uncertainty.tire_growth, 0.04, 0.001)
+        yield Parameter("tire_growth", "the tyres' growth with speed", "", *sizes, ("vehicle.tire_growth",), STRAIGHT)
+
+
+def _of_the_forces(profile: Profile) -> Iterator[Parameter]:
+    stds, force = profile.uncertainty, ("vehicle.mass_kg", "vehicle.wheel_radius_m")
+    for axle, side in (("f", "front"), ("r", "rear")):
+        if profile.has_forces and profile.maps(f"load_{axle}l", f"load_{axle}r"):
+            yield _area(
+                profile, f"lift_area_{axle}", f"{side} downforce", f"lift_area_{side}_m2", stds.downforce, STRAIGHT
+            )
+    if not profile.has_rear_forces:
+        return
+    yield _area(profile, "drag_area", "drag", "drag_area_m2", stds.drag, "Coast from top speed")
+    keys: tuple[str, ...] = (*force, "drivetrain.brake_gain_nm_pa", "signals.brake_rl.scale")
+    yield Parameter("brake_gain", "brake torque", "", 1.0, stds.brakes, 0.5, 0.02, keys, _BRAKING)
+    if profile.maps("engine_torque"):
+        keys = (*force, "signals.engine_torque.scale", "drivetrain.gear_ratios", "drivetrain.final_drive")
+        yield Parameter(TORQUE_GAIN, "engine torque", "", 1.0, stds.engine, 0.55, 0.02, keys, "Use full throttle")
+        return
+    engine = ("engine_rpm", "full_torque_nm", "throttle_share", "gear_ratios", "final_drive", "efficiency")
+    keys, manoeuvre = (*force, *(f"drivetrain.{key}" for key in engine)), "Use full throttle at those revs"
+    for name, rpm in zip(ENGINE_GAINS, engine_speeds(profile), strict=True):
+        yield Parameter(name, f"engine torque near {rpm:.0f} rpm", "", 1.0, stds.engine, 0.55, 0.02, keys, manoeuvre)
+
+
+def _area(profile: Profile, name: str, title: str, key: str, share: float, manoeuvre: str) -> Parameter:
+    area, keys = getattr(profile.vehicle, key), (f"vehicle.{key}", "vehicle.mass_kg")
+    size = max(abs(area), 0.1 * profile.vehicle.length_m**2)  # a profile may give 0; 1 m2 for a full-size car
+    return Parameter(name, title, "m2", area, share * size, size, 0.02 * size, keys, manoeuvre)

@@ -1,0 +1,51 @@
+"""Adaptive measurement noise: a channel's vibration, and the noise scale of a model that fits worse than it claims."""
+
+import casadi as ca
+
+from rage_xy_ros.models.noise import NoiseScale
+from rage_xy_ros.models.smooth import Expr, blend
+from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep
+
+_SHOCK = 8.0  # times the variance so far: nearly three deviations
+_RISE, _FALL = 0.3, 0.06  # shares per sample: three samples up, a sixth of a second down
+_USUAL = 0.01  # share per sample of the slower mean, against which a shock stands out
+_FIXED = 15.0  # times the least variance, where vibration is not measured: about its mean on a lap
+_MODEL_RISE_S, _MODEL_FALL_S = 0.1, 2.0  # quick, as when wheels begin to spin; and about a corner
+_BIASED = 3.0  # deviations, beyond which a model is biased: its error does not average out, so it counts twice
+_WORST = 30.0  # deviations; by then a model has no weight, and more would only delay its return
+
+
+def measure_vibration(node: Node, name: str, least_std: float, adaptive: bool) -> Expr:
+    """From a channel's second differences. Returns the deviation of this step's mean.
+
+    It sets the inputs NAME_change, _variance, _usual, _weight and _when.
+    """
+    new, old, count, floor = node.new, node.old, node.samples.counts[name], least_std**2
+    follows = (count > 0) * (old[f"{name}_age"] < STALE_S)
+    change = ca.if_else(follows, new[name] - old[name], old[f"{name}_change"])
+    seen = count * (change - old[f"{name}_change"]) ** 2 / 6  # a second difference has six times the variance
+    known = old[f"{name}_variance"]
+    share = follows * ca.if_else(seen > _SHOCK * (known + floor), _RISE, _FALL)
+    variance = blend(known, seen, share) if adaptive else _FIXED * floor
+    new[f"{name}_change"], new[f"{name}_variance"] = change, variance
+    new[f"{name}_usual"] = blend(old[f"{name}_usual"], variance, follows * _USUAL)
+    new[f"{name}_weight"] = ca.sqrt(count / (variance + floor))
+    new[f"{name}_when"] = node.samples.when(name)
+    return ca.sqrt((known + floor) / ca.fmax(node.samples.heard(name), 1))
+
+
+def _model_noise(mean_nis: Expr, dt: float = 0.0) -> NoiseScale:
+    return NoiseScale(dt / _MODEL_RISE_S, dt / _MODEL_FALL_S, mean_nis, _WORST**2)
+
+
+def update_noise_scale(step: SettledStep, name: str, residual: Expr, weight: Expr) -> None:
+    """`residual` is in units of the deviation that the model claims, and counts by a `weight` from 0 to 1."""
+    noise = _model_noise(step.learned[f"{name}_nis"], step.dt)
+    noise.update(residual**2, weight)
+    step.updated[f"{name}_nis"] = noise.mean_nis
+
+
+def noise_scale(node: Node, name: str) -> Expr:
+    """The factor on a model's deviation; never below 1."""
+    scale = _model_noise(node.learned[f"{name}_nis"]).on_std
+    return scale * ca.fmax(scale / _BIASED, 1)

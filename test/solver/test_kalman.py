@@ -1,0 +1,39 @@
+"""The Kalman filter against batch least squares."""
+
+import numpy as np
+import pytest
+
+from rage_xy_ros.core.variables import Variable
+from rage_xy_ros.solver.kalman import KalmanFilter
+
+VARIABLES = [Variable("a", 2.0, 1.0, 0.1), Variable("b", 0.5), Variable("c", 1.0, -1.0)]
+
+
+@pytest.mark.parametrize("rows", [1, 3])
+def test_updates_add_up_to_weighted_least_squares(rows):
+    rng, state = np.random.default_rng(0), KalmanFilter(VARIABLES)
+    jacobian, measured, prior = rng.normal(size=(6, 3)), rng.normal(size=6), np.diag(state.prior_stds**-2)
+    for start in range(0, 6, rows):
+        part = jacobian[start : start + rows]
+        state.update(measured[start : start + rows] - part @ state.mean, part, 0.25 * np.eye(rows))
+    covariance = np.linalg.inv(prior + 4 * jacobian.T @ jacobian)
+    assert state.covariance == pytest.approx(covariance)
+    assert state.mean == pytest.approx(covariance @ (prior @ state.initial + 4 * jacobian.T @ measured))
+
+
+def test_a_frozen_variable_stays_and_the_covariance_is_josephs():
+    state, jacobian = KalmanFilter(VARIABLES), np.array([[1.0, 2.0, -1.0]])
+    before = state.covariance.copy()
+    gain = before @ jacobian.T / (jacobian @ before @ jacobian.T + 0.3) * [[1], [0], [1]]
+    state.update(0.7, jacobian, 0.3, frozen=np.array([0.0, 1.0, 0.0]))
+    kept = np.eye(3) - gain @ jacobian
+    assert state["b"] == (0, 0.5) and state.covariance == pytest.approx(kept @ before @ kept.T + 0.3 * gain @ gain.T)
+
+
+def test_bounds_hold_and_no_variance_outgrows_its_prior():
+    state = KalmanFilter([Variable("a", 1.0, 0.0, 0.1, upper=2.0)])
+    state.update(50.0, np.ones(1), 1e-12)
+    state.predict(4)
+    assert state["a"] == pytest.approx((2.0, 0.2))
+    state.predict(1e6)
+    assert state["a"].std == pytest.approx(1)
