@@ -3,7 +3,7 @@
 SHELL := bash
 .SHELLFLAGS := -eo pipefail -c
 PYTHON ?= python3
-# A folder of further cases for `make accuracy` and `make test`; see docs/accuracy.md.
+# A folder of further cases for `make accuracy` and `make test-long`; see docs/accuracy.md.
 CASES ?=
 # For `make accuracy`: a folder of recorded cases, and CASE=CLONE for each that is to run.
 RECORDINGS ?=
@@ -25,7 +25,7 @@ STAMP := .work/$(or $(HAVE_ROS),wheels)/installed
 REQUIREMENTS = python -c 'import configparser as c; s = c.ConfigParser(); s.read("setup.cfg"); \
 	print(s["options"]["install_requires"], s["options.extras_require"]["$(1)"])'
 
-.PHONY: build demo test lint colcon-test accuracy learning bench soak standins clean
+.PHONY: build demo test test-long lint colcon-test accuracy learning bench soak standins clean
 
 build: $(STAMP)
 	$(ACTIVATE) && $(BUILD) --paths .
@@ -55,9 +55,15 @@ lint: build
 # Nodes that other tests starve of processor time rightly degrade their estimates, so live tests run alone.
 # pytest exits with 5 if ARGS selects nothing in one of the two parts.
 PYTEST = $(WITH_STANDINS) && python -m pytest $(if $(CASES),--cases="$(CASES)") $(ARGS)
+define RUN_TESTS
+	$(PYTEST) -m "$(1) and not live" -n auto --dist worksteal $(if $(ARGS),|| [ $$? = 5 ])
+	$(PYTEST) -m "$(1) and live" $(if $(ARGS),|| [ $$? = 5 ])
+endef
 test: lint standins
-	$(PYTEST) -m "not live" -n auto --dist worksteal $(if $(ARGS),|| [ $$? = 5 ])
-	$(PYTEST) -m live $(if $(ARGS),|| [ $$? = 5 ])
+	$(call RUN_TESTS,not long)
+
+test-long: standins
+	$(call RUN_TESTS,long)
 
 colcon-test: standins
 	$(WITH_STANDINS) && $(COLCON) test $(FOLDERS) --paths . --return-code-on-test-failure --event-handlers console_direct+

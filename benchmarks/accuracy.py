@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple, get_args
@@ -23,7 +24,7 @@ from rage_xy_ros.tools.simulation.recording import record
 _METHODS = ("default", "alone", "paper", "baseline")  # alone: the default, with the IMU and the radars only
 _ABLATED = ("hills", "blackouts")  # the two that lean most on the models; every scenario has flaws and traffic
 # Heading, format, and the figures of which the cell shows the worst.
-_COLUMNS = (
+_MEASURES = (
     ("vx, m/s", ".3f", ("vx_rmse_mps",)),
     ("vy, m/s", ".3f", ("vy_rmse_mps",)),
     ("Sideslip, deg", ".3f", ("sideslip_rmse_deg",)),
@@ -33,7 +34,10 @@ _COLUMNS = (
     ("Fx, N", ".0f", ("fx_rl_rmse_n", "fx_rr_rmse_n")),
     ("Split, N", ".0f", ("fx_split_rmse_n",)),
     ("Curve", ".3f", ("curve_f_rmse", "curve_r_rmse", "curve_misfit")),
+    ("Radar yaw, deg", ".3f", ("mount_yaw_max_deg",)),
+    ("Not ok", ".1%", ("not_ok",)),
 )
+_NOTICEABLE, _LEAST_SHARE = 1.05, 0.05  # a factor; what is added to a share, so that 0.1 % against 0 counts little
 
 
 class Outcome(NamedTuple):
@@ -66,7 +70,9 @@ def _external(folder: Path, name: str, methods: Sequence[str]) -> Outcome:
         bag = cases.make_bag(folder, name, Path(scratch, "bag"))
         for method in methods:
             csv = cases.estimate(_pipeline(case["rig"], method), bag, Path(scratch, method))
-            figures[method] = cases.score_csv(folder, name, csv)
+            table = np.genfromtxt(csv, delimiter=",", names=True, usecols=(0, 1))
+            scored = table["stamp_ns"] > table["stamp_ns"][0] + 1e9 * case["score_from_s"]
+            figures[method] = cases.score_csv(folder, name, csv) | {"not_ok": np.mean(table["status"][scored] > 0)}
     return Outcome(name, figures, case["limits"])
 
 
@@ -83,13 +89,12 @@ def _recorded(folder: Path, name: str, clone: str, methods: Sequence[str]) -> Ou
 
 def _worst(outcomes: Iterable[Outcome], method: str, keys: Sequence[str]) -> float:
     """Of the figures that have a limit; NaN if there is none, or if the method cannot give it."""
-    values = [outcome.figures[method][key] for outcome in outcomes for key in keys if key in outcome.limits]
+    values = [o.figures[method][key] for o in outcomes for key in keys if key in o.limits or key == "not_ok"]
     return float(np.max(values)) if values else np.nan
 
 
-def _cell(values: Iterable[float], form: str) -> str:
-    texts = ["-" if np.isnan(value) else format(value, form) for value in values]
-    return " / ".join(texts) if set(texts) != {"-"} else ""
+def _cell(value: float, form: str) -> str:
+    return "-" if np.isnan(value) else format(value, form)
 
 
 def _print_table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -98,24 +103,30 @@ def _print_table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def _compare(groups: dict[str, list[Outcome]]) -> None:
-    print(f"Each cell: {' / '.join(_METHODS)}. RMS errors, the worst over seeds.\n")
-    rows = []
-    for name, group in groups.items():
-        cells = [_cell((_worst(group, method, keys) for method in _METHODS), form) for _, form, keys in _COLUMNS]
-        rows.append([name, *cells, _cell([_worst(group, "default", ["mount_yaw_max_deg"])], ".3f")])
-    _print_table(["Case", *(heading for heading, _, _ in _COLUMNS), "Radar yaw, deg"], rows)
+    """One table for each measure."""
+    for heading, form, keys in _MEASURES:
+        rows = [[name, *(_cell(_worst(group, m, keys), form) for m in _METHODS)] for name, group in groups.items()]
+        print(f"\n{heading}: the worst over seeds.\n")
+        _print_table(["Case", *_METHODS], [row for row in rows if set(row[1:]) != {"-"}])
+
+
+def _largest_loss(groups: dict[str, list[Outcome]], method: str) -> list[str]:
+    """The case and measure that get worse by the largest factor."""
+    losses = []
+    for (name, group), (heading, form, keys) in product(groups.items(), _MEASURES):
+        least = _LEAST_SHARE if form.endswith("%") else 0.0
+        before, after = _worst(group, "default", keys), _worst(group, method, keys)
+        if (factor := (after + least) / (before + least)) > _NOTICEABLE:
+            losses.append((factor, [name, heading, _cell(before, form), _cell(after, form)]))
+    return max(losses)[1] if losses else ["none", "", "", ""]
 
 
 def _ablate(groups: dict[str, list[Outcome]], methods: Sequence[str]) -> None:
-    print("Each cell: the mean over the cases, with one addition turned off.\n")
-    rows = []
-    for method in methods:
-        cells = []
-        for _, form, keys in _COLUMNS:
-            known = [value for group in groups.values() if not np.isnan(value := _worst(group, method, keys))]
-            cells.append(format(np.mean(known), form.replace("3f", "4f").replace("0%", "1%")) if known else "-")
-        rows.append([method, *cells])
-    _print_table(["Without", *(heading for heading, _, _ in _COLUMNS)], rows)
+    for simulated, title in ((True, "Our simulator"), (False, "Recordings")):
+        if chosen := {name: group for name, group in groups.items() if name.startswith("simulator") == simulated}:
+            print(f"\n{title}: the largest loss when one addition is turned off.\n")
+            rows = [[f"`{method}`", *_largest_loss(chosen, method)] for method in methods[1:]]
+            _print_table(["Addition", "Case", "Measure", "With", "Without"], rows)
 
 
 def main() -> int:
@@ -132,15 +143,12 @@ def main() -> int:
     with ProcessPoolExecutor() as pool:
         names = _ABLATED if args.ablate else TRIALS
         jobs = [pool.submit(_simulated, name, seed, methods) for name in names for seed in range(args.seeds)]
-        jobs += [
-            pool.submit(_external, args.cases, name, methods)
-            for name in (cases.read_cases(args.cases) if args.cases else ())
-        ]
-        flawed = (
-            [name for name, case in cases.read_cases(args.recordings).items() if "lap" in case]
-            if args.recordings
-            else []
-        )
+        # An ablation leaves out the outside laps that are simulated too, which would take it an hour.
+        for name, case in cases.read_cases(args.cases).items() if args.cases else ():
+            if not (args.ablate and case["rig"] == "eav24"):
+                jobs.append(pool.submit(_external, args.cases, name, methods))
+        field = cases.read_cases(args.recordings) if args.recordings and not args.ablate else {}
+        flawed = [name for name, case in field.items() if "lap" in case]
         for name, _, clone in (pair.partition("=") for pair in (*flawed, *args.clones)):
             jobs.append(pool.submit(_recorded, args.recordings, name, clone, methods))
         outcomes = [job.result() for job in jobs]

@@ -1,4 +1,4 @@
-"""`make learning`: the learned figures against the truth over ten seeds, and whether they wander."""
+"""`make learning`: the estimated parameters against the truth over ten seeds, and whether they wander."""
 
 import argparse
 import re
@@ -12,12 +12,12 @@ import numpy as np
 from benchmarks.figures import line
 from harness.runs import rms
 from harness.scenarios import TRIALS
-from harness.truths import deviations_off, true_figures
+from harness.truths import deviations_off, true_parameters
 from rage_xy_ros.config.estimated import car_parameters, sensor_parameters
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.samples import SECOND, LearnedValues
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.tools.report.figures import unit_of
+from rage_xy_ros.tools.report.parameters import unit_of
 from rage_xy_ros.tools.simulation.recording import record
 from rage_xy_ros.tools.simulation.scenario import EPOCH_NS, Scenario
 
@@ -27,7 +27,7 @@ _Moment = tuple[LearnedValues, dict[str, float]]  # and the truths
 
 
 def _follow(scenario: Scenario) -> list[_Moment]:
-    pipeline, truths, moments = Pipeline(_PROFILE), true_figures(_PROFILE, scenario), list[_Moment]()
+    pipeline, truths, moments = Pipeline(_PROFILE), true_parameters(_PROFILE, scenario), list[_Moment]()
     for message in record(scenario):
         pipeline.add_message(*message)
         if message[2] - EPOCH_NS >= len(moments) * _EVERY_NS:
@@ -40,13 +40,13 @@ def _worst(moments: list[_Moment]) -> tuple[float, str]:
 
 
 def _print_table(ends: list[_Moment]) -> None:
-    figures, rows = sensor_parameters(_PROFILE) | car_parameters(_PROFILE), defaultdict(list)
+    parameters, rows = sensor_parameters(_PROFILE) | car_parameters(_PROFILE), defaultdict(list)
     for learned, truths in ends:
         for name, (value, std) in learned.items():
-            unit, scale = unit_of(figures[name])
-            sizes = (figures[name].initial - truths[name], value - truths[name], std)
+            unit, scale = unit_of(parameters[name])
+            sizes = (parameters[name].initial - truths[name], value - truths[name], std)
             rows[f"{re.sub('radar_[a-z]+', 'radar_NAME', name)}, {unit}"].append(scale * np.array(sizes))
-    print("| Figure | Error of the profile | Error once learned | Its deviation | Worst, in deviations |")
+    print("| Parameter | Error of the profile | Error once learned | Its deviation | Worst, in deviations |")
     print("| --- " * 5 + "|")
     for name, row in rows.items():
         before, after, stds = np.transpose(row)

@@ -1,5 +1,5 @@
 # Dallara EAV-24, with the A2RL base stack's topics. For the CAN bridge, see `rage-xy init`.
-# The figures come from teams' public repositories and the league simulator; none was checked on a car.
+# The values come from teams' public repositories and the league simulator; none was checked on a car.
 # CONFIRM marks what a team must verify (`rage-xy check` helps). ESTIMATE marks what nobody publishes.
 # Axes: x forward, y left, z up, from the centre of gravity. docs/configuration.md lists every key.
 /**:
@@ -43,7 +43,7 @@
       brake_bias: 0.57
       wheel_inertia_front_kgm2: 1.4  # ESTIMATE, as is the rear's
       wheel_inertia_rear_kgm2: 1.8
-      preload_nm: 80.0  # ESTIMATE: every figure of the differential
+      preload_nm: 80.0  # ESTIMATE: every value of the differential
       locking_drive: 0.5
       locking_coast: 0.0
 

@@ -100,6 +100,7 @@ def score(trial: Trial, whole: Run) -> Figures:
         "vx_rmse_mps": rms(run.error("vx")),
         "vx_less_shared_gain_mps": rms(run["vx"] / shared_gain - run.true("vx")),
         "ok_beyond_3_std": ok_beyond_3_std(whole),
+        "not_ok": 1 - run.ok_share,
         "vy_rmse_mps": rms(vy_error),
         "vy_max_mps": float(vy_error.max()),
         "sideslip_rmse_deg": float(np.degrees(rms(sideslip))),

@@ -1,4 +1,4 @@
-"""The true value of each figure that the estimator learns of a simulated car."""
+"""The true value of each parameter that the estimator learns of a simulated car."""
 
 from math import radians
 
@@ -12,7 +12,7 @@ from rage_xy_ros.tools.simulation.scenario import RADARS, Scenario
 from rage_xy_ros.tools.simulation.sensors import Sensors
 
 
-def true_figures(profile: Profile, scenario: Scenario) -> dict[str, float]:
+def true_parameters(profile: Profile, scenario: Scenario) -> dict[str, float]:
     """At the end of the run."""
     flaws, body = scenario.actual_flaws, profile.vehicle
     car = Car(np.random.default_rng([scenario.seed, 0]), flaws=flaws)

@@ -1,4 +1,4 @@
-# Figures that are learned while driving, in SI units. docs/interfaces.md lists their names.
+# Parameters that are estimated while driving, in SI units. docs/interfaces.md lists their names.
 
 std_msgs/Header header  # in the sensors' time; zero before any data
 string[] names

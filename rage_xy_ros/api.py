@@ -39,7 +39,7 @@ class Estimator:
 
     @property
     def learned(self) -> dict[str, Learned]:
-        """The sensors' errors and the car's figures so far, each with its deviation."""
+        """The sensors' errors and the car's parameters so far, each with its deviation."""
         return dict(self._pipeline.learned)
 
     @property

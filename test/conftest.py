@@ -5,12 +5,11 @@ import pytest
 
 import live
 from harness.cases import read_cases
-from harness.runs import run
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.tools import cli
 from rage_xy_ros.tools.simulation.recording import record
-from support import KNOWN_SENSORS, LAP, until
+from support import KNOWN_SENSORS, LAP, until, watch
 
 live.isolate()
 gc.set_threshold(100_000)  # the tests hold some million messages, which the collector would walk again and again
@@ -55,8 +54,14 @@ def lap():
 
 
 @pytest.fixture(scope="session")
-def clean(profile, lap):
-    return run(profile, lap)
+def watched(profile, lap):
+    """One run of the lap and its findings, for all tests that change nothing in it."""
+    return watch(profile, lap)
+
+
+@pytest.fixture(scope="session")
+def clean(watched):
+    return watched[0]
 
 
 @pytest.fixture(scope="session")

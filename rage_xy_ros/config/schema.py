@@ -12,7 +12,7 @@ from rage_xy_ros.core.samples import CAR_SIGNALS, DRIVETRAIN_SIGNALS, ENGINE, IM
 
 FORMAT_VERSION = 1
 REFERENCE_SIGNALS = ("vx", "vy", "yaw_rate", "fy_f", "fy_r", "fx_rl", "fx_rr")
-# Vehicle figures that a profile may leave out, if it maps no signal that needs them.
+# Vehicle values that a profile may leave out, if it maps no signal that needs them.
 UNKNOWN_AT_ZERO = ("lf_m", "mass_kg", "yaw_inertia_kgm2", "track_front_m", "track_rear_m", "wheel_radius_m")
 Addition = Literal[
     "marginalisation",
@@ -80,7 +80,7 @@ class Calibration:
     max_lateral_mps2: float = key("Most lateral acceleration that counts as straight", 1.5, gt=0, le=10)
     slip_std_deg: float = key("How much the car slips on a straight, from camber and wind", 0.15, ge=0, le=2)
     max_error_deg: float = key("A larger error is a fault and is not learned", 25.0, gt=0, le=45)
-    file: str = key("Where mounts are kept, with the learned figures beside them; empty for nowhere", "")
+    file: str = key("Where mounts are kept, with the estimated parameters beside them; empty for nowhere", "")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,10 +130,10 @@ class Profile:
                 raise ValueError(f"{section}: unknown key {name}; {nearest(name, known)}")
         body = ("lf_m", "mass_kg", "yaw_inertia_kgm2")
         wheels = ("wheel_radius_m", "lf_m", "track_front_m", "track_rear_m")
-        for users, figures in ((("steering", *sorted(DRIVETRAIN_SIGNALS), *LOADS), body), (WHEEL_SPEEDS, wheels)):
+        for users, values in ((("steering", *sorted(DRIVETRAIN_SIGNALS), *LOADS), body), (WHEEL_SPEEDS, wheels)):
             for user in (name for name in users if name in self.signals):
-                for figure in (name for name in figures if not getattr(self.vehicle, name)):
-                    raise ValueError(f"vehicle.{figure}: missing; signals.{user} needs it")
+                for value in (name for name in values if not getattr(self.vehicle, name)):
+                    raise ValueError(f"vehicle.{value}: missing; signals.{user} needs it")
         scalars = [name for name in IMU_SIGNALS if name in self.signals]
         if scalars and (self.imu.accel or len(scalars) == 1):
             raise ValueError(f'signals.{scalars[0]}: map both accel_x and accel_y, and set imu.accel to ""')

@@ -15,7 +15,7 @@ _SPANS = (6, 12, 24, 48, 96)  # blocks; so the slowest that is named is some hun
 _BEYOND_TICK_NS = 3_000_000  # by which a drift must exceed the sawtooth of a stamp against the clock's ticks
 _CHANCE_SPAN = 14  # blocks, of which so few may line up by chance across the whole jitter of their messages
 _USUAL = 0.8  # the quantile of jitter and ticks to allow for: they may beat against the messages for seconds
-_CLEAR, _BETTER = 6.0, 0.6  # times the scatter that it must be; the share of the best step's misfit that it may leave
+_CLEAR, _BETTER = 6.0, 0.6  # times the scatter that it must be; the share of the best step's residual that it may leave
 
 
 class DriftWatch:

@@ -11,6 +11,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from std_srvs.srv import Trigger
 
 from rage_xy_ros.config.loader import describe
 from rage_xy_ros.config.parameters import OVERRIDES_FILE, PROFILE, QOS_OVERRIDES, is_ours, read_settings
@@ -65,6 +66,14 @@ class StageNode(Node):
     ) -> Any:
         with self._overridden(topic, "subscription") as options:
             return self.create_subscription(kind, topic, take, copy(qos), qos_overriding_options=options, **more)
+
+    def offer(self, service: str, action: Callable[[], None], answer: str) -> None:
+        def serve(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+            action()
+            response.success, response.message = True, answer
+            return response
+
+        self.create_service(Trigger, service, serve)
 
     @contextmanager
     def _overridden(self, topic: str, role: str) -> Iterator[Any]:

@@ -4,28 +4,18 @@ from time import monotonic
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import AccelWithCovarianceStamped, TwistWithCovarianceStamped
-from std_srvs.srv import Trigger
 
+import rage_xy_ros.msg as msg
 from rage_xy_ros.config import saved_state
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.messages import wire
-from rage_xy_ros.msg import (
-    LearnedValues,
-    PacejkaParameters,
-    RadarCalibration,
-    RadarFit,
-    TireForces,
-    Traction,
-    VehicleInput,
-    VehicleState,
-)
 from rage_xy_ros.nodes.base import FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import StandardOutputs, read_fit, read_frame
-from rage_xy_ros.nodes.figures import FigureOutlet
-from rage_xy_ros.nodes.keeper import Keeper
+from rage_xy_ros.nodes.estimated import ParameterOutlet
 from rage_xy_ros.nodes.qos import LATCHED
+from rage_xy_ros.nodes.storage import SavedFile
 from rage_xy_ros.solver import kernel, libraries
 
 _STALE_S = STALE_AFTER_NS / SECOND
@@ -40,16 +30,15 @@ class MheNode(StageNode):
         with kernel.recorded() as functions:
             self._stage = MovingHorizonEstimator(profile, self.health)
         self._compiled = all(libraries.load(function) is not None for function in functions)
-        self._keeper = Keeper(
-            profile.estimator.tire_file if profile.has_tire_model else "", saved_state.save_tires, self.health
-        )
-        if tires := self._keeper.restore(lambda path: saved_state.load_tires(path, profile)):
-            self._stage.tires.restore(tires)
-        self._parameters = FigureOutlet(self, wire.CAR_FIGURES, self._stage.car.parameters)
-        self._stage.car.restore(self._parameters.saved)
+        name, load = profile.estimator.tire_file * profile.has_tire_model, saved_state.load_tires
+        self._file = SavedFile(name, lambda path: load(path, profile), saved_state.save_tires, self.health)
+        if self._file.restored:
+            self._stage.tires.restore(self._file.restored)
+        self._parameters = ParameterOutlet(self, wire.CAR_FIGURES, self._stage.car.parameters)
+        self._stage.car.restore(self._parameters.file.restored or {})
         self._parameters.publish(self._stage.car.learned)
-        self._state, self._forces, self._curves = VehicleState(), TireForces(), PacejkaParameters()
-        self._traction = Traction()
+        self._state, self._forces, self._curves = msg.VehicleState(), msg.TireForces(), msg.PacejkaParameters()
+        self._traction = msg.Traction()
         for message in (self._state, self._forces, self._traction, self._curves):
             message.header.frame_id = profile.output.frame_id
         self._standard = StandardOutputs(profile.output)
@@ -57,33 +46,36 @@ class MheNode(StageNode):
         self._published, self._failures = 0.0, 0
         self._sequence: int | None = None
         self._updates: list[tuple[float, int]] = []  # seconds and iterations, since the last report
-        self._state_out = self.outlet(VehicleState, wire.STATE)
-        self._forces_out = self.outlet(TireForces, wire.FORCES)
-        self._traction_out = self.outlet(Traction, wire.TRACTION)
-        self._curves_out = self.outlet(PacejkaParameters, wire.CURVES)
+        self._state_out = self.outlet(msg.VehicleState, wire.STATE)
+        self._forces_out = self.outlet(msg.TireForces, wire.FORCES)
+        self._traction_out = self.outlet(msg.Traction, wire.TRACTION)
+        self._curves_out = self.outlet(msg.PacejkaParameters, wire.CURVES)
         self._twist_out = self.outlet(TwistWithCovarianceStamped, wire.TWIST)
         self._accel_out = self.outlet(AccelWithCovarianceStamped, wire.ACCEL)
-        self.listen(RadarCalibration, wire.CALIBRATION, self._on_calibration, LATCHED)
+        self.listen(msg.RadarCalibration, wire.CALIBRATION, self._on_calibration, LATCHED)
         self.listen(
-            LearnedValues, wire.SENSOR_ERRORS, lambda m: self._stage.set_sensor_errors(wire.read_learned(m)), LATCHED
+            msg.LearnedValues,
+            wire.SENSOR_ERRORS,
+            lambda m: self._stage.set_sensor_errors(wire.read_learned(m)),
+            LATCHED,
         )
-        self.listen(RadarFit, FITS, self._on_fit)
-        self.listen(VehicleInput, FRAMES, self._on_frame)
-        self.create_service(Trigger, "reset", self._on_reset)
-        self.create_service(Trigger, "reset_tires", self._on_reset_tires)
-        self.create_service(Trigger, "reset_car", self._on_reset_car)
+        self.listen(msg.RadarFit, FITS, self._on_fit)
+        self.listen(msg.VehicleInput, FRAMES, self._on_frame)
+        self.offer("reset", self._stage.reset, "motion and biases start again; all that was learned is kept")
+        self.offer("reset_tires", self._reset_tires, "the tyre curves are the profile's again")
+        self.offer("reset_car", self._reset_car, "the car's parameters are the profile's again")
 
-    def _on_calibration(self, message: RadarCalibration) -> None:
+    def _on_calibration(self, message: msg.RadarCalibration) -> None:
         for mount in map(wire.read_mount, message.mounts):
             if mount.radar in self.profile.radars:
                 self._stage.set_mount(mount)
 
-    def _on_fit(self, message: RadarFit) -> None:
+    def _on_fit(self, message: msg.RadarFit) -> None:
         if message.radar in self.profile.radars:
             self._stage.add_fit(read_fit(message))
             self._stage.work_ahead()
 
-    def _on_frame(self, message: VehicleInput) -> None:
+    def _on_frame(self, message: msg.VehicleInput) -> None:
         started = monotonic()
         estimate = self._stage.update(read_frame(message))
         seconds = monotonic() - started
@@ -120,30 +112,20 @@ class MheNode(StageNode):
             self._publish(self._last.stale(self._last.stamp_ns), _SILENT)
         self.idle_s = max(self._published + _STALE_S - now, _LEAST_WAIT_S) if self._last else _STALE_S
 
-    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._stage.reset()
-        response.success, response.message = True, "motion and biases start again; all that was learned is kept"
-        return response
-
-    def _on_reset_tires(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+    def _reset_tires(self) -> None:
         self._stage.tires.restore(None)
-        self._stage.car.restore({}, only=["steering_offset"])
-        self._parameters.replace(self._stage.car.learned)
-        self._keeper.keep(self._stage.tires.memory, at_once=True)
-        response.success, response.message = True, "the tyre curves are the profile's again"
-        return response
+        self._file.save(self._stage.tires.memory, at_once=True)
+        self._reset_car(only=["steering_offset"])
 
-    def _on_reset_car(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._stage.car.restore({})
+    def _reset_car(self, only: list[str] | None = None) -> None:
+        self._stage.car.restore({}, only)
         self._parameters.replace(self._stage.car.learned)
-        response.success, response.message = True, "the car's parameters are the profile's again"
-        return response
 
     def on_report(self) -> list[DiagnosticStatus]:
         updates, self._updates = self._updates, []
         if updates:
-            self._keeper.keep(self._stage.tires.memory)
-            self._parameters.keep()
+            self._file.save(self._stage.tires.memory)
+            self._parameters.save()
         seconds, iterations = zip(*(updates or [(0.0, 0)]), strict=True)
         solver = {
             "updates": len(updates),
@@ -162,9 +144,9 @@ class MheNode(StageNode):
 
     def on_stop(self) -> None:
         if self._last:
-            self._keeper.keep(self._stage.tires.memory, at_once=True)
-        self._keeper.finish()
-        self._parameters.finish()
+            self._file.save(self._stage.tires.memory, at_once=True)
+        self._file.close()
+        self._parameters.close()
 
 
 def main() -> int:

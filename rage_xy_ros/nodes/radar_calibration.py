@@ -4,7 +4,6 @@ from math import degrees
 from time import monotonic, sleep
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from std_srvs.srv import Trigger
 
 from rage_xy_ros.calibration.radar_calibration import RadarCalibration
 from rage_xy_ros.config import saved_state
@@ -15,9 +14,9 @@ from rage_xy_ros.msg import LearnedValues, RadarFit, RadarMount, VehicleInput
 from rage_xy_ros.msg import RadarCalibration as CalibrationMessage
 from rage_xy_ros.nodes.base import BENDS, FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import read_fit, read_frame
-from rage_xy_ros.nodes.figures import FigureOutlet
-from rage_xy_ros.nodes.keeper import Keeper
+from rage_xy_ros.nodes.estimated import ParameterOutlet
 from rage_xy_ros.nodes.qos import LATCHED
+from rage_xy_ros.nodes.storage import SavedFile
 
 _NAP_S = 0.05  # half a block of the filter, which runs five times as far behind
 
@@ -31,14 +30,14 @@ class RadarCalibrationNode(StageNode):
         super().__init__("radar_calibration")
         profile = self.profile
         self._stage = RadarCalibration(profile, self.health)
-        self._keeper = Keeper[list[Mount]](
+        self._file = SavedFile[list[Mount]](
             profile.calibration.file,
+            lambda path: saved_state.load_calibration(path, profile),
             lambda path, mounts: saved_state.save_calibration(path, profile, mounts),
             self.health,
         )
-        self._errors = FigureOutlet(self, wire.SENSOR_ERRORS, self._stage.parameters)
-        mounts = self._keeper.restore(lambda path: saved_state.load_calibration(path, profile))
-        self._stage.reset(mounts or (), self._errors.saved)
+        self._errors = ParameterOutlet(self, wire.SENSOR_ERRORS, self._stage.parameters)
+        self._stage.reset(self._file.restored or (), self._errors.file.restored or {})
         self._errors.publish(self._stage.errors)
         self._learned, self._busy, self._turned = False, False, 0.0
         self._message = CalibrationMessage(mounts=[RadarMount() for _ in profile.radars])
@@ -48,7 +47,7 @@ class RadarCalibrationNode(StageNode):
         self.listen(VehicleInput, FRAMES, self._on_frame)
         self.listen(LearnedValues, BENDS, self._on_bends)
         self.listen(RadarFit, FITS, self._on_fit)
-        self.create_service(Trigger, "reset_calibration", self._on_reset)
+        self.offer("reset_calibration", self._reset, "the mounts and the sensors' errors are the profile's again")
 
     def _on_frame(self, message: VehicleInput) -> None:
         frame, self._busy = read_frame(message), True
@@ -77,18 +76,16 @@ class RadarCalibrationNode(StageNode):
             wire.fill_mount(message, mount)
         self._mounts.publish(wire.set_stamp(self._message, stamp_ns))
 
-    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+    def _reset(self) -> None:
         self._stage.reset()
         self._publish(wire.get_stamp(self._message))
-        self._keeper.keep(self._stage.mounts, at_once=True)
+        self._file.save(self._stage.mounts, at_once=True)
         self._errors.replace(self._stage.errors)
-        response.success, response.message = True, "the mounts and the sensors' errors are the profile's again"
-        return response
 
     def on_report(self) -> list[DiagnosticStatus]:
         if self._learned:
-            self._keeper.keep(self._stage.mounts)
-        self._errors.keep()
+            self._file.save(self._stage.mounts)
+        self._errors.save()
         return [self._describe(mount) for mount in self._stage.mounts]
 
     def _describe(self, mount: Mount) -> DiagnosticStatus:
@@ -100,9 +97,9 @@ class RadarCalibrationNode(StageNode):
 
     def on_stop(self) -> None:
         if self._learned:
-            self._keeper.keep(self._stage.mounts, at_once=True)
-        self._keeper.finish()
-        self._errors.finish()
+            self._file.save(self._stage.mounts, at_once=True)
+        self._file.close()
+        self._errors.close()
 
 
 def main() -> int:

@@ -76,16 +76,16 @@ def has_spread(detections: Detections) -> bool:
 
 
 def refine(
-    detections: Detections, start: Array, noise: Noise, claimed: Noise, reach: float
+    detections: Detections, start: Array, noise: Noise, claimed: Noise, basin: float
 ) -> tuple[Motion, Mask] | None:
-    """Reweighted least squares from a start up to about `reach` m/s off. Also gives the inliers.
+    """Reweighted least squares from a start up to about `basin` m/s off. Also gives the inliers.
 
     The points are weighed by `noise`, but the covariance is that of `claimed`, by which the MHE measures the radar.
     """
     bearings, velocity = detections.bearings, start
     precision = 1.0 / noise.variances(bearings, start)
     tight = precision / _CUTOFF**2
-    for closeness in (np.minimum(tight, reach**-2), tight * 0.4, tight):
+    for closeness in (np.minimum(tight, basin**-2), tight * 0.4, tight):
         residuals = detections.residuals(velocity)
         weights = np.maximum(1.0 - residuals * residuals * closeness, 0.0)
         weighted = bearings * (weights * weights * precision)
@@ -115,9 +115,9 @@ def search(detections: Detections, forward: Array, speed_hint: float | None, see
     guesses = speeds[:, None] * forward
     triples = detections.only(rng.integers(0, count, (_DRAWS, 3)))
     rows = triples.bearings.transpose(1, 2, 0)
-    misfit = wrap(np.einsum("dij,dj->di", rows, guesses) + triples.doppler, triples.period)
+    residual = wrap(np.einsum("dij,dj->di", rows, guesses) + triples.doppler, triples.period)
     columns = rows.transpose(0, 2, 1)
-    velocities = guesses - np.linalg.solve(columns @ rows + 0.01 * _RIDGE, columns @ misfit[..., None])[..., 0]
+    velocities = guesses - np.linalg.solve(columns @ rows + 0.01 * _RIDGE, columns @ residual[..., None])[..., 0]
     if not detections.bearings[2].any():
         velocities[:, 2] = 0
     judges = detections.only(rng.permutation(count)[:_JUDGES])

@@ -13,8 +13,8 @@ from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Mask, Noise, refin
 _MOST_MOTIONS = 3
 _LEAST_SHARE = 0.05
 _EXPLAINED = 0.8  # with this share of the scan explained, the rest is taken for clutter
-_TRACK_REACH_MPS = 3.0
-_SEARCH_REACH_MPS = 1.0
+_TRACK_BASIN_MPS = 3.0
+_SEARCH_BASIN_MPS = 1.0
 _MEASURE_EVERY, _MEASURE_SHARE = 4, 0.2  # scans; so the noise settles in a few seconds
 _PRIOR_POINTS = 5  # a sparse scan moves it less
 _NOISE_RANGES = ((0.4, 1.0), (1.0, 5.0))  # times the profile's Doppler and azimuth; more would let traffic in
@@ -36,7 +36,7 @@ class MotionTracker:
         least = max(MIN_POINTS, _LEAST_SHARE * total)
         found: list[Motion] = []
         fit = (
-            None if self._last is None else refine(detections, self._last, self._noise, self._claimed, _TRACK_REACH_MPS)
+            None if self._last is None else refine(detections, self._last, self._noise, self._claimed, _TRACK_BASIN_MPS)
         )
         if fit is None or fit[0].inliers < 0.5 * total:
             fits = (fit, self._search(detections, speed_hint, seed))
@@ -87,4 +87,4 @@ class MotionTracker:
 
     def _search(self, detections: Detections, speed_hint: float | None, seed: int) -> tuple[Motion, Mask] | None:
         start = search(detections, self._forward, speed_hint, seed)
-        return refine(detections, start, self._noise, self._claimed, _SEARCH_REACH_MPS)
+        return refine(detections, start, self._noise, self._claimed, _SEARCH_BASIN_MPS)

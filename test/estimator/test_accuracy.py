@@ -10,7 +10,7 @@ from harness import cases
 from harness.baseline import baseline_pipeline
 from harness.runs import play, rms, run
 from harness.scenarios import TRIALS, missed, score, true_slip
-from harness.truths import deviations_off, true_figures
+from harness.truths import deviations_off, true_parameters
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import ENGINE, LOADS, WHEEL_SPEEDS
@@ -23,14 +23,16 @@ FORCES = ("fy_f", "fy_r", "fx_rl", "fx_rr")
 
 
 @pytest.mark.parametrize("name", TRIALS)
+@pytest.mark.long
 def test_a_simulated_scenario_holds_its_limits(profile, name):
     trial, pipeline = TRIALS[name].seeded(7 + list(TRIALS).index(name)), Pipeline(profile)
     assert not missed(score(trial, play(pipeline, record(trial.scenario))), trial.limits)
-    off = deviations_off(pipeline.learned, true_figures(profile, trial.scenario))
+    off = deviations_off(pipeline.learned, true_parameters(profile, trial.scenario))
     assert len(off) == 31 and not {name: size for name, size in off.items() if abs(size) > 3}
     assert all(finding.source.startswith("radar_") for finding in pipeline.health.findings.values())
 
 
+@pytest.mark.long
 def test_a_reference_case_holds_its_limits(cases_folder, case, tmp_path, rage_xy):
     settings = cases.read_cases(cases_folder)[case]
     bag = cases.make_bag(cases_folder, case, tmp_path / "bag")
@@ -65,6 +67,7 @@ def test_the_papers_formulation_works_within_its_bounds(lap, clean):
 
 
 @pytest.mark.parametrize("seed", [0, 11])
+@pytest.mark.long
 def test_the_papers_formulation_works_on_an_imperfect_car(seed):
     trial = TRIALS["dry"].seeded(seed)
     paper, findings = watch(load_profile("simulator", {"estimator.formulation": "paper"}), record(trial.scenario))

@@ -75,6 +75,7 @@ def test_a_spin(car):
     assert error[-1] < 0.05
 
 
+@pytest.mark.long
 def test_tyres_hold_through_flicks_braking_and_ten_minutes_of_straight():
     car = load_profile("simulator", {"imu.position_m": [0, 0, 0], "disabled": ["gear"], "estimator.step_s": 0.05})
     t = np.arange(0, 610, 0.05)

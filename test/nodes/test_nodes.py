@@ -73,6 +73,7 @@ def test_live_and_offline_agree(ears, processes, short_bag):
     assert_same_as_offline(ears, short_bag, "simulator")
 
 
+@pytest.mark.long
 def test_live_and_offline_agree_on_a_real_recording(cases_folder, ears, processes, tmp_path):
     name = next(name for name, case in cases.read_cases(cases_folder).items() if case["rig"] == "nuscenes")
     bag = cases.make_bag(cases_folder, name, tmp_path / "bag")
@@ -81,6 +82,7 @@ def test_live_and_offline_agree_on_a_real_recording(cases_folder, ears, processe
     assert_same_as_offline(ears, bag, "nuscenes")
 
 
+@pytest.mark.long
 def test_killed_nodes_rejoin_and_the_services_reset(graph, ears, processes, tmp_path):
 
     bag = write_bag(tmp_path / "bag", record(replace(live.SCENARIO, duration_s=80, points_per_scan=60)))
@@ -156,6 +158,7 @@ def test_faults_reach_diagnostics_and_a_refused_calibration_is_kept(ears, proces
     )
 
 
+@pytest.mark.long
 def test_overload_is_reported_and_survived(ears, processes, lap, short_bag, clean, tmp_path):
     lap_bag = write_bag(tmp_path / "bag", until(lap, 12))
     processes.start_nodes("simulator")

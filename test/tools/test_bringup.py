@@ -119,11 +119,13 @@ def test_check_passes_a_sound_profile_and_fails_a_bad_one(rage_xy, lap_bag, tmp_
         ("radars.right.time_offset_s", 0.06, 0, 0.015),
     ],
 )
+@pytest.mark.long
 def test_check_names_the_key_and_the_value_to_set(lap_bag, key, wrong, right, tolerance):
     [advice], _ = check(lap_bag, load_profile("simulator", {key: wrong}))
     assert advice.key == key and advice.value == pytest.approx(right, abs=tolerance)
 
 
+@pytest.mark.long
 def test_following_the_advice_mends_several_faults_at_once(lap, tmp_path):
     for fault in (
         SEVERE["imu upside down"],
@@ -153,6 +155,7 @@ def test_following_the_advice_mends_several_faults_at_once(lap, tmp_path):
         ),
     ],
 )
+@pytest.mark.long
 def test_check_finds_faults_of_the_data(profile, lap, tmp_path, fault, key, value):
     advice, _ = check(write_bag(tmp_path / "bag", fault.inject(lap)), profile)
     assert {item.key: item.value for item in advice}[key] == value
@@ -169,6 +172,7 @@ def test_check_wants_a_straight_and_a_window_that_holds_the_delay(profile, lap, 
     ("section", "key", "names"),
     [("signals", "joint", ("wheel_fl", "wheel_fr")), ("radars", "topic", ("left", "right"))],
 )
+@pytest.mark.long
 def test_check_exchanges_what_is_swapped(profile, lap_bag, section, key, names):
     right = {f"{section}.{name}.{key}": getattr(getattr(profile, section)[name], key) for name in names}
     [advice], _ = check(lap_bag, load_profile("simulator", dict(zip(right, reversed(right.values()), strict=True))))

@@ -8,7 +8,7 @@ import pytest
 
 from harness.runs import play
 from harness.scenarios import TRIALS, missed, score
-from harness.truths import true_figures
+from harness.truths import true_parameters
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.pipeline import Pipeline
@@ -16,6 +16,7 @@ from rage_xy_ros.tools.simulation.recording import record
 from support import write_profile
 
 
+@pytest.mark.long
 def test_a_profile_fitted_on_one_track_holds_on_another_in_the_rain(rage_xy, profile, tmp_path):
     trial = TRIALS["dry"].seeded(1)
     first = replace(trial.scenario, flaws=trial.scenario.actual_flaws, duration_s=26, manoeuvre="autocross")
@@ -23,7 +24,7 @@ def test_a_profile_fitted_on_one_track_holds_on_another_in_the_rain(rage_xy, pro
     base, out = write_profile(tmp_path / "car.yaml", ""), tmp_path / "fitted" / "car.yaml"
     code, printed = rage_xy("fit", *bags, "--config", base, "--out", out)
     assert code == 0 and "pass 2" in printed.err and "estimated: engine torque near 1500 rpm. Use full" in printed.out
-    text, fitted, truths = out.read_text(), load_profile(out), true_figures(profile, first)
+    text, fitted, truths = out.read_text(), load_profile(out), true_parameters(profile, first)
     assert 'extends: "../car.yaml"' in text
     assert all(
         re.search(r"# (deviation .*|a prior); was ", line)

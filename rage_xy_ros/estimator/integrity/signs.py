@@ -8,7 +8,7 @@ from rage_xy_ros.solver.window import Window
 
 
 class Signs(NamedTuple):
-    """Each is set by a source, in `prepare`, and is 0 on a rig that lacks that source."""
+    """Each is set by a factor, in `prepare`, and is 0 on a rig that lacks that factor."""
 
     accel_y: float
     gyro_z: float

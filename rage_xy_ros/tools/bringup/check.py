@@ -1,4 +1,4 @@
-"""`rage-xy check`: a profile held against a bag. A value is advised only once the misfit has gone with it."""
+"""`rage-xy check`: a profile held against a bag. A value is advised only once the residual has gone with it."""
 
 from pathlib import Path
 from typing import Any
@@ -73,7 +73,7 @@ class _Trials:
         unmended = {advice.subject for advice in found if advice not in fresh or last}
         spent = {advice.key for advice in fresh if len(self._trying.get(advice.key, ())) == _MOST_TRIES}
         failed = [key for key, tries in self._trying.items() if key in spent or tries[0].subject in unmended]
-        # While there is more to try, another fault may be why the misfit is still there.
+        # While there is more to try, another fault may be why the residual is still there.
         for key in failed if last or spent or not fresh else ():
             self._refute(key)
         for advice in fresh if not last else ():

@@ -20,7 +20,7 @@ from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.traces import Traces, bend, grid
 
 _STEP_S, _MOVING_MPS, _LEAST = 0.2, 3.0, 10  # the last is the fewest steps that say anything
-_LIVELY_MPS2, _LIVELY_MPS = 1.5, 0.1  # an acceleration, and a bend in a sideways speed, that stand out from noise
+_EXCITED_MPS2, _EXCITED_MPS = 1.5, 0.1  # an acceleration, and a bend in a sideways speed, that stand out from noise
 _AGREES = (0.5, 1.6)  # between two rough measures of one thing
 _LEARNED = radians(20)  # a smaller turn is left to the calibration
 _SQUARE_DEG, _NEARLY_DEG = 45, 3  # a mount that is nearly a multiple of the first is that, and the rest is slip
@@ -56,14 +56,16 @@ class Orientation:
         radars = _median([np.linalg.norm(seen, axis=1) for seen in self._seen.values()], count)
         if count < _LEAST or not (wheels > 0).any():
             return radars
-        felt = self._signal("accel_x")
-        return radars if self._is_felt(radars, felt) and not self._is_felt(wheels, felt) else wheels
+        accel = self._signal("accel_x")
+        return radars if self._follows(radars, accel) and not self._follows(wheels, accel) else wheels
 
     @staticmethod
-    def _is_felt(speed: Array, felt: Array) -> bool:
+    def _follows(speed: Array, accel: Array) -> bool:
         rate = np.gradient(speed, _STEP_S)
-        lively = np.isfinite(rate) & (np.abs(felt) > _LIVELY_MPS2)
-        return bool(lively.sum() >= _LEAST and _AGREES[0] < np.median(np.abs(rate[lively] / felt[lively])) < _AGREES[1])
+        excited = np.isfinite(rate) & (np.abs(accel) > _EXCITED_MPS2)
+        return bool(
+            excited.sum() >= _LEAST and _AGREES[0] < np.median(np.abs(rate[excited] / accel[excited])) < _AGREES[1]
+        )
 
     def _mount(self, name: str) -> Array:
         radar = self._profile.radars[name]
@@ -104,19 +106,21 @@ class Orientation:
         return Advice(f"{key}.doppler_scale", evidence, radar.doppler_scale / (cause.value or -1))
 
     def _is_mirrored(self, name: str, ratio: complex) -> bool:
-        """Whether its sideways speed bends the opposite way to what the IMU feels, once it is turned to point right."""
+        """Whether its sideways speed bends the opposite way to what the IMU reads, once it is turned to point right."""
         signals, trace, profile = self._traces.signals, self._traces.radars[name], self._profile
         if not {"accel_y", "gyro_z"} <= signals.keys() or self._imu_is_mirrored():
             return False
-        times, felt = signals["accel_y"].times, signals["accel_y"].values[:, 0]
+        times, accel = signals["accel_y"].times, signals["accel_y"].values[:, 0]
         rate = np.interp(times, signals["gyro_z"].times, signals["gyro_z"].values[:, 0])
         x, y, _ = self._mount(name) @ trace.values.T
         seen = (x + 1j * y) * abs(ratio) / ratio
         ahead = profile.lever_arm(profile.radars[name])[0] - profile.lever_arm(profile.imu)[0]
-        change = cumulative_trapezoid(felt - rate * np.interp(times, trace.times, seen.real), times, initial=0)
+        change = cumulative_trapezoid(accel - rate * np.interp(times, trace.times, seen.real), times, initial=0)
         by_imu, by_radar = bend(self._times, times, change + rate * ahead), bend(self._times, trace.times, seen.imag)
-        lively = np.abs(by_imu) > _LIVELY_MPS
-        return bool(lively.sum() >= _LEAST and _AGREES[0] < np.median(-by_radar[lively] / by_imu[lively]) < _AGREES[1])
+        excited = np.abs(by_imu) > _EXCITED_MPS
+        return bool(
+            excited.sum() >= _LEAST and _AGREES[0] < np.median(-by_radar[excited] / by_imu[excited]) < _AGREES[1]
+        )
 
     def _imu_is_mirrored(self) -> bool:
         """Then every radar would seem so."""

@@ -74,5 +74,5 @@ def _extending(known: Profile, sections: Draft, placed: bool) -> Draft:
     absent = [
         name for name in (*known.radars, *known.signals) if name not in radars and name not in sections["signals"]
     ]
-    draft: Draft = {"extends": Noted(_KNOWN_CAR, "its signals were recognised; confirm the figures that it marks")}
+    draft: Draft = {"extends": Noted(_KNOWN_CAR, "its signals were recognised; confirm the values that it marks")}
     return draft | ({"disabled": Noted(absent, "not in the bag")} if absent else {})

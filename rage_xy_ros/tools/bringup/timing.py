@@ -113,10 +113,10 @@ def _drift(source: Source) -> tuple[float, float]:
     return float(np.median(rates)) * steady, max(float(np.median(steps)) * _DRIFT_PARTS, 1e-3)
 
 
-def _best_shift(misfit: Callable[[float], float]) -> float:
-    """The shift that fits best, or 0 unless it is good and clearly better than none. A misfit of 1 is total."""
-    misfits = np.array([misfit(shift) for shift in _SHIFTS.tolist()])
-    return float(_SHIFTS[misfits.argmin()]) if misfits.min() < min(0.7 * misfit(0), 0.4) else 0.0
+def _best_shift(cost: Callable[[float], float]) -> float:
+    """The shift that fits best, or 0 unless it is good and clearly better than none. A cost of 1 is total."""
+    costs = np.array([cost(shift) for shift in _SHIFTS.tolist()])
+    return float(_SHIFTS[costs.argmin()]) if costs.min() < min(0.7 * cost(0), 0.4) else 0.0
 
 
 def _speed_shift(radar: Trace, arm: list[float], accel: Trace, gyro: Trace) -> float:
@@ -125,14 +125,14 @@ def _speed_shift(radar: Trace, arm: list[float], accel: Trace, gyro: Trace) -> f
     integral = cumulative_trapezoid(accel.values[:, 0] + rate * vy, accel.times, initial=0) - rate * arm[1]
     times = grid(max(radar.times[0], accel.times[0]), min(radar.times[-1], accel.times[-1]), 0.1)
     seen = bend(times, radar.times, radar.values[:, 0])
-    lively = np.abs(seen) > 0.3
-    if lively.sum() < 10:
+    excited = np.abs(seen) > 0.3
+    if excited.sum() < 10:
         return 0.0
 
-    def misfit(shift: float) -> float:
-        return float(np.percentile(np.abs(1 - bend(times[lively] + shift, accel.times, integral) / seen[lively]), 70))
+    def cost(shift: float) -> float:
+        return float(np.percentile(np.abs(1 - bend(times[excited] + shift, accel.times, integral) / seen[excited]), 70))
 
-    return _best_shift(misfit)
+    return _best_shift(cost)
 
 
 def _steering_shift(steering: Trace, gyro: Trace) -> float:
@@ -142,9 +142,9 @@ def _steering_shift(steering: Trace, gyro: Trace) -> float:
     before, now, after = (np.interp(times + step, gyro.times, heading) for step in (-0.1, 0, 0.1))
     turning_in = before - 2 * now + after
 
-    def misfit(shift: float) -> float:
+    def cost(shift: float) -> float:
         early, late = (np.interp(times - shift + step, steering.times, steering.values[:, 0]) for step in (-0.05, 0.05))
         steered = late - early
         return 1 - float(quotient(steered @ turning_in, np.linalg.norm(steered) * np.linalg.norm(turning_in)))
 
-    return min(_best_shift(misfit), 0.0)
+    return min(_best_shift(cost), 0.0)

@@ -12,7 +12,7 @@ from plotly.offline import get_plotlyjs
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.tools.offline.results import REPORT
 from rage_xy_ros.tools.report.data import Results, load_results
-from rage_xy_ros.tools.report.figures import figure_rows
+from rage_xy_ros.tools.report.parameters import parameter_rows
 from rage_xy_ros.tools.report.timeline import DEGREES, timeline
 from rage_xy_ros.tools.report.tires import tire_plots
 
@@ -42,7 +42,7 @@ def write_report(folder: Path) -> Path:
         tables="".join(tables),
         tires=_plot(tire_plots(results), "tires"),
         timeline=_plot(timeline(results), "timeline"),
-        learned=_table(("Learned, at the end", "Against the profile"), figure_rows(results)),
+        learned=_table(("Learned, at the end", "Against the profile"), parameter_rows(results)),
         findings=_table(("Source", "Cause", "Times", "Detail"), findings) or "<p>Nothing.</p>",
         plotly=get_plotlyjs(),
     )

@@ -11,7 +11,7 @@ from plotly.subplots import make_subplots
 
 from rage_xy_ros.core.samples import WHEELS, Array
 from rage_xy_ros.tools.report.data import Results
-from rage_xy_ros.tools.report.figures import PANELS, learned_figures, unit_of
+from rage_xy_ros.tools.report.parameters import PANELS, estimated_parameters, unit_of
 
 COLOURS = ("#1f6fb4", "#d9730d", "#2b8a57", "#8a4fb3", "#b5384a", "#6b6b6b")
 DEGREES = 180 / np.pi
@@ -95,14 +95,14 @@ class _Timeline:
             yield Panel(f"Radar calibration: {angle} from the profile's, deg", traces, {})
 
     def learned(self) -> Iterator[Panel]:
-        results, figures = self.results, learned_figures(self.results)
+        results, parameters = self.results, estimated_parameters(self.results)
         for title, patterns in PANELS.items():
-            chosen = [figure for figure in figures if any(fnmatch(figure.name, pattern) for pattern in patterns)]
+            chosen = [one for one in parameters if any(fnmatch(one.name, pattern) for pattern in patterns)]
             traces = []
-            for number, figure in enumerate(chosen):
-                change = unit_of(figure)[1] * (results[figure.name] - figure.initial)
+            for number, one in enumerate(chosen):
+                change = unit_of(one)[1] * (results[one.name] - one.initial)
                 dash = "solid" if number < len(COLOURS) else "dot"
-                traces.append(self.line(figure.name, change, COLOURS[number % len(COLOURS)], _SLOW_BUCKETS, dash=dash))
+                traces.append(self.line(one.name, change, COLOURS[number % len(COLOURS)], _SLOW_BUCKETS, dash=dash))
             if chosen:
                 yield Panel(f"Learned: {title}, from the profile's, {unit_of(chosen[0])[0]}", traces, {})
 

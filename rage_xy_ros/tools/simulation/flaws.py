@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Flaws:
-    """The defaults are none. Factors are the truth over the profile's figure."""
+    """The defaults are none. Factors are the truth over the profile's value."""
 
     radar_late_s: Mapping[str, float] = field(default_factory=dict)  # by which its stamps are
     radar_drift: float = 0.0  # s/s, of the radars' clock
@@ -37,14 +37,14 @@ def draw_flaws(seed: int, radars: Iterable[str]) -> Flaws:
     """Of the sizes that an ordinary first day brings."""
     rng, names = np.random.default_rng([seed, 4]), list(radars)
 
-    def several(centre: float, reach: float, count: int) -> tuple[float, ...]:
-        return tuple(rng.uniform(centre - reach, centre + reach, count).tolist())
+    def several(centre: float, spread: float, count: int) -> tuple[float, ...]:
+        return tuple(rng.uniform(centre - spread, centre + spread, count).tolist())
 
-    def one(centre: float, reach: float) -> float:
-        return several(centre, reach, 1)[0]
+    def one(centre: float, spread: float) -> float:
+        return several(centre, spread, 1)[0]
 
-    def per_radar(centre: float, reach: float) -> dict[str, float]:
-        return dict(zip(names, several(centre, reach, len(names)), strict=True))
+    def per_radar(centre: float, spread: float) -> dict[str, float]:
+        return dict(zip(names, several(centre, spread, len(names)), strict=True))
 
     return Flaws(
         radar_late_s=per_radar(one(0.03, 0.02), 0.012),

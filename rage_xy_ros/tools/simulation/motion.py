@@ -26,11 +26,11 @@ class Moment(NamedTuple):
     rates: tuple[float, float, float]
     az: float
     grip: float
-    felt_y: float  # what the accelerometer feels beside the tyres' force: gravity on a rolled body, and its shaking
-    vy: float  # with that shaking
+    extra_ay: float  # what the accelerometer reads beside the tyres' force: gravity on a rolled body, and its vibration
+    vy: float  # with that vibration
 
 
-class _Shaking:
+class _Vibration:
     """The body's sideways vibration: a resonance that the road excites. It is real motion, not sensor noise."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -54,7 +54,7 @@ def drive(scenario: Scenario, rng: np.random.Generator) -> Iterator[Moment]:
         if on_course
         else ManoeuvreDriver(scenario.manoeuvre, car)
     )
-    shaking, roll_gradient = _Shaking(scenario), radians(scenario.roll_deg_g) / G
+    vibration, roll_gradient = _Vibration(scenario), radians(scenario.roll_deg_g) / G
     gx = gy = roll = 0.0
     for tick in range(round(scenario.duration_s / _DT)):
         time = tick * _DT
@@ -63,7 +63,7 @@ def drive(scenario: Scenario, rng: np.random.Generator) -> Iterator[Moment]:
         slope, bank = track.tilt_at(car.distance)
         rolling = (roll_gradient * car.lean_y - roll) / 0.1
         roll, car.sway = roll + _DT * rolling, HEIGHT * rolling
-        shaking.step(car.vx)
+        vibration.step(car.vx)
         next_gx, next_gy = G * sin(slope), G * sin(bank + roll)
         gz = (G**2 - gx**2 - gy**2) ** 0.5
         # The roll and pitch rates that turn gravity, as the body sees it, in just that way.
@@ -73,7 +73,7 @@ def drive(scenario: Scenario, rng: np.random.Generator) -> Iterator[Moment]:
         az, grip = gz - pitch_rate * car.vx + roll_rate * car.vy, scenario.grip(time)
         car.step(_DT, driver.controls, grip, (gx, G * sin(bank)), az)
         controls = driver.controls
-        rates, felt_y = (roll_rate, pitch_rate, car.yaw_rate), gy - G * sin(bank) + shaking.acceleration
+        rates, extra_ay = (roll_rate, pitch_rate, car.yaw_rate), gy - G * sin(bank) + vibration.acceleration
         yield Moment(
-            tick, time, car, controls.steer, controls.throttle, rates, az, grip, felt_y, car.vy + shaking.velocity
+            tick, time, car, controls.steer, controls.throttle, rates, az, grip, extra_ay, car.vy + vibration.velocity
         )

@@ -52,7 +52,7 @@ class Sensors:
 
     def imu(self, stamp_ns: int, now: Moment) -> Any:
         car, noise = now.car, self._rng.standard_normal((2, 6))
-        force = (car.ax - _IMU_AHEAD_M * car.yaw_rate**2, car.ay + now.felt_y + _IMU_AHEAD_M * car.yaw_accel, now.az)
+        force = (car.ax - _IMU_AHEAD_M * car.yaw_rate**2, car.ay + now.extra_ay + _IMU_AHEAD_M * car.yaw_accel, now.az)
         self._imu_bias += self._imu_drift * noise[0]
         values = (
             self._imu_map @ [*force, *now.rates] + self._imu_bias + (0.12 + car.vx / 75) * self._imu_noise * noise[1]

@@ -9,7 +9,7 @@ import pytest
 from harness import faults
 from harness.runs import play, rms
 from harness.scenarios import ok_beyond_3_std, true_slip
-from harness.truths import deviations_off, true_figures
+from harness.truths import deviations_off, true_parameters
 from rage_xy_ros.config import saved_state
 from rage_xy_ros.config.estimated import car_parameters, priors, sensor_parameters
 from rage_xy_ros.config.loader import load_profile
@@ -36,7 +36,7 @@ EXTREME = Flaws(
 def test_large_flaws_are_learned_and_are_no_fault(profile):
     pipeline, scenario = Pipeline(profile), replace(LAP, flaws=EXTREME)
     run = play(pipeline, record(scenario))
-    assert max(map(abs, deviations_off(pipeline.learned, true_figures(profile, scenario)).values())) < 3
+    assert max(map(abs, deviations_off(pipeline.learned, true_parameters(profile, scenario)).values())) < 3
     assert max(pipeline.learned[f"radar_{name}_delay"].std for name in RADARS) < 0.004
     assert {finding.cause for finding in pipeline.health.findings.values()} <= {"outlier"}
     assert ok_beyond_3_std(run) < 0.03 and run.between(12).ok_share == 1 and rms(run.between(12).velocity_error) < 0.04
@@ -46,6 +46,7 @@ def test_large_flaws_are_learned_and_are_no_fault(profile):
     assert np.mean(error > 3 * steered["alpha_f_std"]) < 0.02
 
 
+@pytest.mark.long
 def test_nothing_wanders_at_a_steady_speed_on_a_straight(profile):
     pipeline, scenario = Pipeline(profile), replace(LAP, manoeuvre="straight", duration_s=75, points_per_scan=60)
     messages = list(record(scenario))
@@ -60,10 +61,11 @@ def test_nothing_wanders_at_a_steady_speed_on_a_straight(profile):
 @pytest.mark.parametrize(
     "fault", ["steering flipped", "brakes in bar", "throttle dead", "wheels in km/h", "gyro dead", "accel in g"]
 )
+@pytest.mark.long
 def test_a_fault_is_not_learned(profile, lap, fault):
     pipeline = Pipeline(profile)
     play(pipeline, (faults.SINGLE | faults.SEVERE)[fault].inject(until(since(lap, 6), 23), start=9))
-    assert max(map(abs, deviations_off(pipeline.learned, true_figures(profile, LAP)).values())) < 3
+    assert max(map(abs, deviations_off(pipeline.learned, true_parameters(profile, LAP)).values())) < 3
 
 
 def test_trouble_in_the_drivetrain_lowers_only_its_own_status(profile, lap):
@@ -77,7 +79,7 @@ def test_restored_figures_that_no_longer_hold_are_learned_anew(profile, lap):
     pipeline.calibration.reset((), {f"radar_{name}_delay": Learned(0.06, 0.001) for name in RADARS})
     pipeline.mhe.car.restore({"steering_offset": Learned(0.06, 0.0004)})
     run = play(pipeline, lap).between(22)
-    assert max(map(abs, deviations_off(pipeline.learned, true_figures(profile, LAP)).values())) < 3
+    assert max(map(abs, deviations_off(pipeline.learned, true_parameters(profile, LAP)).values())) < 3
     assert run.ok_share == 1 and rms(run.velocity_error) < 0.04
 
 

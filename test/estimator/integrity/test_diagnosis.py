@@ -35,6 +35,7 @@ def test_a_flawed_car_is_not_faulty(profile, autocross):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.long
 def test_any_fault_in_any_signal_at_any_moment_gets_its_verdict(profile, autocross, seed):
     rng = np.random.default_rng(seed)
     mishap, moment = draw(rng), rng.choice([0, rng.uniform(5, 10)])

@@ -24,12 +24,13 @@ def braking():
     return list(record(replace(LAP, record_from_s=6, duration_s=36.5, points_per_scan=40)))
 
 
-def test_a_clean_lap_raises_no_doubt(profile, lap):
-    run, findings = watch(profile, lap)
+def test_a_clean_lap_raises_no_doubt(watched):
+    run, findings = watched
     assert not findings and run.between(1).ok_share == 1
 
 
 @pytest.mark.parametrize("name", SINGLE)
+@pytest.mark.long
 def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, braking, name):
     fault, part = SINGLE[name], until(since(lap, 6), 25 if name.startswith(("accel in", "gyro")) else 13.5)
     part = braking if name.startswith("brakes") else part
@@ -50,6 +51,7 @@ def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, braking, name)
 
 @pytest.mark.parametrize("start", [0, 11.5], ids=["from the start", "mid-corner"])
 @pytest.mark.parametrize("name", SEVERE)
+@pytest.mark.long
 def test_a_severe_fault_is_named_and_never_ok(profile, lap, name, start):
     fault = SEVERE[name]
     run, findings = watch(profile, fault.inject(until(since(lap, 8 if start else 0), 16.5), start))
@@ -59,6 +61,7 @@ def test_a_severe_fault_is_named_and_never_ok(profile, lap, name, start):
 
 
 @pytest.mark.parametrize("name", ["accel x flipped", "accel y flipped", "gyro flipped", "gyro dead", "imu upside down"])
+@pytest.mark.long
 def test_once_an_imu_axis_is_shut_out_the_rest_are_accurate(profile, lap, name):
     run, findings = watch(profile, SEVERE[name].inject(since(lap, 6)))
     assert (SEVERE[name].culprit, "contradicted") in findings
@@ -83,6 +86,7 @@ def test_no_start_at_speed_from_radars_that_are_all_wrong(lap, name, settings):
         ("brakes in bar", "brake_fl", "bar"),
     ],
 )
+@pytest.mark.long
 def test_a_wrong_unit_is_named_and_learning_stops(profile, lap, braking, name, source, words):
     run, findings = watch(profile, (SINGLE | SEVERE)[name].inject(braking if "brakes" in name else since(lap, 6)))
     assert words in findings[source, "contradicted"].detail

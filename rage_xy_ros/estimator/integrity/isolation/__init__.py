@@ -1,1 +1,1 @@
-"""From the misfit of the sources' relations to the simplest cause that explains it."""
+"""From the misfit of the factors' parity residuals to the simplest cause that explains it."""

@@ -1,4 +1,4 @@
-"""The sources' relations, held against each stretch, with all that is needed to try a correction on them."""
+"""The factors' parity residuals, held against each stretch, with all that is needed to try a correction on them."""
 
 from collections.abc import Sequence
 from functools import lru_cache

@@ -1,4 +1,4 @@
-"""Keeping what a node has learned in a file."""
+"""Saving what a node has estimated, so that the next start goes on from it."""
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,30 +13,24 @@ Content = TypeVar("Content")
 _SAVE_EVERY_S = 5.0
 
 
-class Keeper(Generic[Content]):
-    """An empty name keeps nothing. A file that was refused is never written over."""
+class SavedFile(Generic[Content]):
+    """An empty name saves nothing. A file that was refused is never written over."""
 
-    def __init__(self, name: str, save: Callable[[Path, Content], None], health: Health) -> None:
-        self._path = Path(name).expanduser() if name else None
-        self._save, self._health = save, health
-        self._refusal = ""
-        self._saved = monotonic()
+    def __init__(
+        self, name: str, load: Callable[[Path], Content], save: Callable[[Path, Content], None], health: Health
+    ) -> None:
+        self._path, self._save, self._health = Path(name).expanduser() if name else None, save, health
+        self._refusal, self._saved = "", monotonic()
         self._writer = ThreadPoolExecutor(1)  # a slow disk must not hold up the estimates
         self._pending: Future[None] | None = None
-
-    def restore(self, load: Callable[[Path], Content]) -> Content | None:
+        self.restored: Content | None = None
         try:
-            return load(self._path) if self._path and self._path.exists() else None
+            self.restored = load(self._path) if self._path and self._path.exists() else None
         except (UserError, OSError) as error:
             self._refusal = one_line(error)
-            self._health.note("storage", "refused", self._refusal, None)
-            return None
+            health.note("storage", "refused", self._refusal, None)
 
-    def finish(self) -> None:
-        """Wait until what was handed over is on the disk."""
-        self._writer.shutdown()
-
-    def keep(self, content: Content, at_once: bool = False) -> None:
+    def save(self, content: Content, at_once: bool = False) -> None:
         if self._pending and self._pending.done():
             if error := self._pending.exception():
                 self._health.note("storage", "not_saved", one_line(error), None)
@@ -47,5 +41,8 @@ class Keeper(Generic[Content]):
         if self._refusal and self._path.exists():
             self._health.note("storage", "refused", self._refusal, None)
         else:
-            self._refusal = ""
-            self._pending = self._writer.submit(self._save, self._path, content)
+            self._refusal, self._pending = "", self._writer.submit(self._save, self._path, content)
+
+    def close(self) -> None:
+        """Wait until what was handed over is on the disk."""
+        self._writer.shutdown()

@@ -17,7 +17,7 @@ PANELS = {
 }
 
 
-def learned_figures(results: Results) -> list[Parameter]:
+def estimated_parameters(results: Results) -> list[Parameter]:
     """None in the results of a release that learned none."""
     parameters = sensor_parameters(results.profile) | car_parameters(results.profile)
     return [parameter for name, parameter in parameters.items() if parameter.estimated and results.has(f"{name}_std")]
@@ -28,8 +28,8 @@ def unit_of(parameter: Parameter) -> tuple[str, float]:
     return _UNITS[parameter.unit]
 
 
-def figure_rows(results: Results) -> Iterator[tuple[str, str]]:
-    for parameter in learned_figures(results):
+def parameter_rows(results: Results) -> Iterator[tuple[str, str]]:
+    for parameter in estimated_parameters(results):
         (unit, scale), std = unit_of(parameter), results[f"{parameter.name}_std"][-1]
         yield (
             parameter.name,

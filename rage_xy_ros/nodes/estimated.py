@@ -1,4 +1,4 @@
-"""A stage's learned parameters on their topic, and in their file."""
+"""A stage's estimated parameters on their topic, and in their file."""
 
 from rage_xy_ros.config import saved_state
 from rage_xy_ros.config.estimated import Parameters
@@ -6,19 +6,19 @@ from rage_xy_ros.core.samples import LearnedValues
 from rage_xy_ros.messages import wire
 from rage_xy_ros.msg import LearnedValues as LearnedMessage
 from rage_xy_ros.nodes.base import StageNode
-from rage_xy_ros.nodes.keeper import Keeper
 from rage_xy_ros.nodes.qos import LATCHED
+from rage_xy_ros.nodes.storage import SavedFile
 
 
-class FigureOutlet:
+class ParameterOutlet:
     def __init__(self, node: StageNode, topic: str, parameters: Parameters) -> None:
         profile = node.profile
-        self._keeper = Keeper[LearnedValues](
+        self.file = SavedFile[LearnedValues](
             saved_state.beside_calibration(profile, topic),
+            lambda path: saved_state.load_parameters(path, profile, parameters),
             lambda path, learned: saved_state.save_parameters(path, profile, parameters, learned),
             node.health,
         )
-        self.saved = self._keeper.restore(lambda path: saved_state.load_parameters(path, profile, parameters)) or {}
         self._publisher, self._message = node.outlet(LearnedMessage, topic, LATCHED), LearnedMessage()
         self._message.header.frame_id = profile.output.frame_id
         self._learned: LearnedValues | None = None
@@ -30,16 +30,15 @@ class FigureOutlet:
             self._learned, self._stamp_ns = learned, stamp_ns or self._stamp_ns
             self._publisher.publish(wire.fill_learned(self._message, learned, self._stamp_ns))
 
-    def keep(self) -> None:
+    def save(self, at_once: bool = False) -> None:
         if self._learned and self._stamp_ns:
-            self._keeper.keep(self._learned)
+            self.file.save(self._learned, at_once)
 
     def replace(self, learned: LearnedValues) -> None:
         """After a reset, which the file must follow even if the car never moves."""
         self.publish(learned)
-        self._keeper.keep(learned, at_once=True)
+        self.file.save(learned, at_once=True)
 
-    def finish(self) -> None:
-        if self._learned and self._stamp_ns:
-            self._keeper.keep(self._learned, at_once=True)
-        self._keeper.finish()
+    def close(self) -> None:
+        self.save(at_once=True)
+        self.file.close()
