@@ -81,9 +81,8 @@ def _recorded(folder: Path, name: str, clone: str, methods: Sequence[str]) -> Ou
         warnings.simplefilter("ignore", RuntimeWarning)  # the scorer's, of figures that a recording cannot give
         case, figures = cases.FieldCase(folder, name, clone, Path(scratch, "case")), {}
         for method in methods:
-            figures[method] = case.score(
-                cases.estimate(_pipeline(case.profile, method), case.bag, Path(scratch, method))
-            )
+            pipeline = _pipeline(case.profile, method)
+            figures[method] = case.score(cases.estimate(pipeline, case.bag, Path(scratch, method)), pipeline.health)
     return Outcome(name, figures, {"vx_rmse_mps": np.inf} | case.limits)
 
 

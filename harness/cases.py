@@ -9,6 +9,7 @@ from typing import Any
 
 from harness.scenarios import Figures
 from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.core.health import Health
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.offline.results import ESTIMATES, EstimatesTable
 
@@ -43,8 +44,9 @@ class FieldCase:
         self._truth = self._tool.write(self._case, lap, scratch, clone)
         self.bag, self.profile, self.limits = scratch / "bag", scratch / "profile.yaml", self._case["limits"]
 
-    def score(self, csv: Path) -> Figures:
-        figures = self._tool.figures(self._case, self._truth, self._tool.score.read_csv(csv))
+    def score(self, csv: Path, health: Health) -> Figures:
+        findings = [vars(finding) for finding in health.findings.values()]
+        figures = self._tool.figures(self._case, self._truth, self._tool.score.read_csv(csv), findings)
         return {name: float(value) for name, value in figures.items()}
 
 

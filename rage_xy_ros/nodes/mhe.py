@@ -34,9 +34,9 @@ class MheNode(StageNode):
         self._file = SavedFile(name, lambda path: load(path, profile), saved_state.save_tires, self.health)
         if self._file.restored:
             self._stage.tires.restore(self._file.restored)
-        self._parameters = ParameterOutlet(self, wire.CAR_FIGURES, self._stage.car.parameters)
-        self._stage.car.restore(self._parameters.file.restored or {})
-        self._parameters.publish(self._stage.car.learned)
+        self._car = ParameterOutlet(self, wire.CAR_FIGURES, self._stage.car.parameters)
+        self._stage.car.restore(self._car.file.restored or {})
+        self._car.publish(self._stage.car.learned)
         self._state, self._forces, self._curves = msg.VehicleState(), msg.TireForces(), msg.PacejkaParameters()
         self._traction = msg.Traction()
         for message in (self._state, self._forces, self._traction, self._curves):
@@ -80,7 +80,7 @@ class MheNode(StageNode):
         estimate = self._stage.update(read_frame(message))
         seconds = monotonic() - started
         self._publish(estimate, self._stage.supervisor.reason)
-        self._parameters.publish(self._stage.car.learned, estimate.stamp_ns)
+        self._car.publish(self._stage.car.learned, estimate.stamp_ns)
         started = monotonic()
         self._stage.work_ahead()
         seconds += monotonic() - started
@@ -119,13 +119,13 @@ class MheNode(StageNode):
 
     def _reset_car(self, only: list[str] | None = None) -> None:
         self._stage.car.restore({}, only)
-        self._parameters.replace(self._stage.car.learned)
+        self._car.replace(self._stage.car.learned)
 
     def on_report(self) -> list[DiagnosticStatus]:
         updates, self._updates = self._updates, []
         if updates:
             self._file.save(self._stage.tires.memory)
-            self._parameters.save()
+            self._car.save()
         seconds, iterations = zip(*(updates or [(0.0, 0)]), strict=True)
         solver = {
             "updates": len(updates),
@@ -146,7 +146,7 @@ class MheNode(StageNode):
         if self._last:
             self._file.save(self._stage.tires.memory, at_once=True)
         self._file.close()
-        self._parameters.close()
+        self._car.close()
 
 
 def main() -> int:

@@ -53,6 +53,7 @@ def test_one_hard_corner_teaches_little_and_the_status_says_so(profile, lap):
 
 
 @pytest.mark.parametrize("course", ["skidpad", "autocross"])
+@pytest.mark.long
 def test_mounts_converge_on_a_course_with_no_straight(profile, course):
     pipeline, scenario = Pipeline(profile), replace(LAP, manoeuvre=course, duration_s=22, flaws=None)
     run = play(pipeline, record(scenario))

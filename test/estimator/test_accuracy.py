@@ -117,6 +117,7 @@ def test_wheel_radii_and_the_steering_offset_are_learned(lap):
         ({"disabled": ["steering", *WHEEL_SPEEDS], "imu.accel": ""}, ["sideslip"], ["fy_r", "fx_rr", "bias_ax"]),
     ],
 )
+@pytest.mark.long
 def test_it_does_what_the_sensors_at_hand_allow(lap, settings, given, empty):
     result = run(load_profile("simulator", settings), lap).between(6)
     assert rms(result.velocity_error) < (0.05 if "imu.accel" not in settings else 0.3)

@@ -99,6 +99,7 @@ def test_a_slide_without_an_accelerometer_is_followed_and_never_wrong_and_ok(nam
 
 
 @pytest.mark.parametrize("signals", [("steering",), WHEEL_SPEEDS, ("steering", *WHEEL_SPEEDS)], ids=str)
+@pytest.mark.long
 def test_no_subset_of_sound_signals_makes_a_drift_worse(signals):
     assert_no_worse(run(only(*signals), messages("drift")), run(only(), messages("drift")))
 

@@ -55,6 +55,7 @@ def test_any_fault_in_any_signal_at_any_moment_gets_its_verdict(profile, autocro
     [Mishap("frozen", "steering"), Mishap("dead", "steering"), Mishap("swapped", "wheel_fr", 0, "wheel_rr")],
     ids=str,
 )
+@pytest.mark.long
 def test_at_speed_where_little_shows_it(profile, lap, mishap):
     result, findings = watch(profile, mishap.fault().inject(lap, 11.3 if mishap.kind == "frozen" else 0))
     assert verdicts(findings) == dict.fromkeys(mishap.signals, mishap.verdict)
