@@ -21,7 +21,7 @@ _UNCORRECTED_S = 0.3  # for which an error of its gain or mount adds up before t
 _YAW_NOISE_MPS = 1.5  # process noise of yaw rate times wheelbase: a quick turn-in
 _REAR_SLIP_S = 0.15  # the process noise of the rear axle's vy over that of ay, since slip follows force
 _ONSET_S = 0.1  # in which braking or a slide builds up
-_WHEELS_OFF_MPS = 0.05  # more than a bump moves both axles by
+_WHEELS_SHOW_S = 0.07  # in which an error of ax has built up to a jump in the wheel speeds
 _FAULT_S = 1.0  # for which a faulty accelerometer may last before it is isolated
 _GRIPPING = 0.06  # rad of rear slip, within which it follows the force
 _REVERSE_MPS = -0.05  # clear of the noise at rest
@@ -33,8 +33,8 @@ class Motion(CarFactor):
     takes = inputs_of(
         Imu="accel_x_weight accel_y_weight accel_x_when accel_y_when",
         Steering="steer steer_std steering_rate",
-        Torques="drivetrain_doubt torque_excess",
-        Wheels="wheel_speed_jump",
+        Torques="drivetrain_doubt imbalance torque_excess",
+        Wheels="wheel_speed_jump wheel_jump_sign",
     )
 
     def states(self) -> list[Variable]:
@@ -75,10 +75,11 @@ class Motion(CarFactor):
             if self.profile.has_accelerometer:
                 of_velocity, scale = ca.fmax(of_velocity * scale, error * _UNCORRECTED_S**0.5), 1
             new[f"v{axis}_noise"], new[f"a{axis}_noise"] = of_velocity, settings.acceleration_walk * scale
-        # Where both the torques and the wheels of both axles contradict the accelerometer, it is the one in doubt.
+        # Where the torques and the wheels of both axles contradict the accelerometer alike, it is in doubt.
         if self.profile.has_rear_forces:
-            wheels = ca.fmax(old.wheel_speed_jump > _WHEELS_OFF_MPS, old.accel_x_error > 0)
-            new.accel_x_error = wheels * old.torque_excess / self.car.mass_kg
+            agree = old.wheel_jump_sign * old.imbalance < 0
+            by_wheels = ca.fmax(old.accel_x_error, agree * old.wheel_speed_jump / _WHEELS_SHOW_S)
+            new.accel_x_error = ca.fmin(by_wheels, old.torque_excess / self.car.mass_kg)
             new.vx_noise = quadrature(new.vx_noise, new.accel_x_error * _FAULT_S**0.5)
         # Without an accelerometer, the noise must rise as soon as the gyro or the wheels show a manoeuvre.
         new.steady_yaw_rate = self.low_pass(old.steady_yaw_rate, x.yaw_rate, _ONSET_S, old.started)

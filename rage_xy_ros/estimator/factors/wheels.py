@@ -82,7 +82,9 @@ class Wheels(CarFactor):
         nearest, gaps, unusual, jumps = zip(*map(self._prepare_axle, (node, node), AXLES, speeds), strict=True)
         # In m/s. The better axle's innovation; that beyond its slip; the worse one's, beyond what is usual for it.
         new.nearest_axle, new.wheel_gap, new.worst_wheel_gap = ca.fmin(*nearest), ca.fmin(*gaps), ca.fmax(*unusual)
-        new.wheel_speed_jump = ca.fmin(ca.fmin(*jumps), _GATE_MPS)  # by which both have just left the estimate
+        # By how much both have just left the estimate; and its sign, or 0 if they went opposite ways.
+        new.wheel_speed_jump = ca.fmin(ca.fmin(*map(ca.fabs, jumps)), _GATE_MPS)
+        new.wheel_jump_sign = (jumps[0] * jumps[1] > 0) * ca.sign(jumps[0])
 
     def _prepare_axle(self, node: Node, axle: str, predicted: Expr) -> tuple[Expr, Expr, Expr, Expr]:
         x, new, old, known, speed = node.x, node.new, node.old, node.learned, ca.fabs(node.x.vx)
@@ -108,7 +110,7 @@ class Wheels(CarFactor):
 
         new[f"usual_gap_{axle}"] = usual = self.low_pass(old[f"usual_gap_{axle}"], innovation, _SLOW_S, running)
         gap = live * (size - (_GATE_SHARE + ca.fabs(slip)) * speed)
-        jump = live * ca.fmax(ca.fabs(innovation - usual) - _NOISE_MPS, 0)
+        jump = live * (innovation - usual - clip(innovation - usual, -_NOISE_MPS, _NOISE_MPS))
         return ca.if_else(live, size, ca.inf), gap, gap - 2 * std * (scale - 1), jump
 
     def _errors(self, s: Step) -> Iterator[tuple[str, Expr]]:
