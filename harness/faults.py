@@ -28,16 +28,16 @@ class Fault:
     def inject(self, messages: Iterable[Message], start: float = -inf, end: float = inf) -> Iterator[Message]:
         for topic, message, arrival_ns in messages:
             if topic in self.topics and start <= (arrival_ns - EPOCH_NS) / SECOND < end:
-                yield from ((topic, sent, arrival_ns) for sent in self.effect(_copy(message)))
+                yield from ((topic, sent, arrival_ns) for sent in self.effect(copy_of(message)))
             else:
                 yield topic, message, arrival_ns
 
 
-def _copy(message: Any) -> Any:
+def copy_of(message: Any) -> Any:
     """Several times quicker than deepcopy."""
     if is_dataclass(message):
         twin = copy(message)
-        vars(twin).update({name: _copy(value) for name, value in vars(message).items()})
+        vars(twin).update({name: copy_of(value) for name, value in vars(message).items()})
         return twin
     return message.copy() if isinstance(message, np.ndarray | list) else message
 

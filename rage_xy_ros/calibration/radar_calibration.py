@@ -14,6 +14,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, Frame, Learned, LearnedValues, Motion, Mount, MountState, ScanFit
 from rage_xy_ros.ingest.mapping import radar_source
+from rage_xy_ros.radar.support import Support
 
 _SAME_SPEED = 0.25  # share; it covers the radars' delay under hard acceleration
 _WHEELS_EVERY_NS = SECOND // 10
@@ -26,6 +27,7 @@ class RadarCalibration:
         self._from_corners = profile.estimator.uses("corner_calibration")
         self._filtering = profile.learns_sensors or (profile.calibration.enabled and self._from_corners)
         self._speeds: dict[str, tuple[int, float]] = {}  # the latest of each radar, and of the wheels under no name
+        self._supports = {name: Support() for name in profile.radars}
         self.parameters = sensor_parameters(profile)
         self.reset()
 
@@ -85,7 +87,7 @@ class RadarCalibration:
 
     def add(self, fit: ScanFit) -> Mount | None:
         """Learn from a scan; returns the radar's mount when there is news."""
-        if not self._profile.calibration.enabled:
+        if not (self._profile.calibration.enabled and self._supports[fit.radar].is_enough(fit.motions[0].inliers)):
             return None
         learner, motion = self._learners[fit.radar], sharpest(fit.motions)
         if self._filtering:

@@ -1,6 +1,6 @@
 """Stage one: checks the IMU and the car's signals and batches them into frames."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from math import isfinite
 
@@ -11,6 +11,8 @@ from rage_xy_ros.core import limits
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import IMU_SIGNALS, SIGNALS, Frame, slack_ns
 from rage_xy_ros.ingest.clock import DataClock
+from rage_xy_ros.ingest.codes import Codes
+from rage_xy_ros.ingest.interleaving import CHECK_EVERY, Interleaving
 from rage_xy_ros.ingest.mapping import ACCELEROMETER, IMU
 from rage_xy_ros.ingest.repeats import Repeats
 
@@ -25,13 +27,14 @@ _Entry = tuple[int, Sequence[int], list[float]]
 class VehicleInput:
     def __init__(self, profile: Profile, health: Health) -> None:
         self._health = health
-        self._step_ns = profile.estimator.step_ns
+        self._step_ns, self._window_steps = profile.estimator.step_ns, profile.estimator.intervals
         self._slack_ns = slack_ns(self._step_ns)
         self._clock = DataClock(health)
         self._tick = 0
         self._waiting: list[_Entry] = []
         self._recent: dict[str, deque[_Entry]] = {}
         self._repeats = {IMU: Repeats(), ACCELEROMETER: Repeats()}
+        self._codes, self._interleaving = Codes(profile, health), defaultdict[str, Interleaving](Interleaving)
 
     @property
     def now_ns(self) -> int | None:
@@ -52,6 +55,8 @@ class VehicleInput:
             return None
         self._keep(source, entry)
         recent.append(entry)
+        if self._health.received[source] % CHECK_EVERY == 0 and len(recent) == recent.maxlen:
+            self._check_publishers(source, recent)
         tick = ((self._clock.now_ns or 0) + self._slack_ns) // self._step_ns
         return None if tick == self._tick else self._frame(tick)
 
@@ -61,10 +66,25 @@ class VehicleInput:
         if stopped or not abs(sum(values)) < _ABSURD:
             sound = [pair for pair in zip(signals, values, strict=True) if self._is_sound(*pair, stopped, stamp_ns)]
             entry = (stamp_ns, [signal for signal, _ in sound], [value for _, value in sound])
+        if source not in self._repeats:
+            entry = self._measurements(*entry)
         if len(self._waiting) < limits.WAITING_SAMPLES:
             self._waiting.append(entry)
         else:
             self._health.note(source, "overflow", "time stands still while samples pour in; check the stamps", stamp_ns)
+
+    def _measurements(self, stamp_ns: int, signals: Sequence[int], values: list[float]) -> _Entry:
+        kept, measured = [], []
+        for signal, value in zip(signals, values, strict=True):
+            if (used := self._codes.measured(signal, value, stamp_ns)) is not None:
+                kept.append(signal)
+                measured.append(used)
+        return stamp_ns, kept, measured
+
+    def _check_publishers(self, source: str, recent: deque[_Entry]) -> None:
+        if self._interleaving[source].is_found(recent):
+            detail = "its values alternate between two series, so the topic has a second publisher; stop or remap one"
+            self._health.note(source, "two_publishers", detail, self.now_ns)
 
     def _is_sound(self, signal: int, value: float, stopped: list[int], stamp_ns: int) -> bool:
         if not isfinite(value) or abs(value) >= _ABSURD:
@@ -80,7 +100,7 @@ class VehicleInput:
 
     def _frame(self, tick: int) -> Frame:
         stamp_ns = tick * self._step_ns
-        waiting = self._waiting if tick > self._tick else self._waiting[-1:]
+        waiting = self._waiting if 0 < tick - self._tick <= self._window_steps else self._waiting[-1:]  # after a jump
         self._tick, self._waiting = tick, []
         signals: list[int] = []
         stamps: list[int] = []

@@ -86,6 +86,8 @@ class RadarBuffer:
             self._drop(scan, "no_stamp", NO_STAMP)
         elif self._parts[scan.radar].is_repeat(scan):
             self._drop(scan, "duplicate", "the same scan came twice; is it published twice?")
+        elif self._parts[scan.radar].is_stale(scan):
+            self._drop(scan, "frozen", "sends an earlier scan again under new stamps; check its link and its driver")
         else:
             self._keep(self._parts[scan.radar].add(scan, self.now_ns or 0))
         return self._release()

@@ -9,6 +9,7 @@ from rage_xy_ros.core.samples import SECOND, Scan
 
 _WAIT_NS = SECOND // 50  # for a part that was lost; a driver sends them back to back
 _REMEMBERED = 8  # scans
+_MOVING_MPS = 0.3  # at rest, a radar may rightly see just the same again
 
 
 class ScanParts:
@@ -18,11 +19,22 @@ class ScanParts:
         self._seen: dict[int, list[int]] = {}  # by stamp, a hash of each part
         self._counts = deque([1], maxlen=_REMEMBERED // 2)
         self._parts: list[Scan] = []
-        self._since_ns = 0
+        self._since_ns, self._first_points, self._points_vary = 0, b"", False
 
     def is_repeat(self, part: Scan) -> bool:
         seen = self._seen.get(part.stamp_ns, [])
         return len(seen) >= limits.PARTS_PER_SCAN or _fingerprint(part) in seen
+
+    def is_stale(self, part: Scan) -> bool:
+        """Whether it is an earlier scan under a new stamp. Made-up scans that never change their points are not."""
+        if _fingerprint(part) in (
+            one for stamp_ns, seen in self._seen.items() if stamp_ns != part.stamp_ns for one in seen
+        ):
+            return self._points_vary and bool(np.abs(part.doppler).max(initial=0) > _MOVING_MPS)
+        if not self._points_vary and part.stamp_ns not in self._seen:
+            points, self._first_points = self._first_points, part.points[:, :4].tobytes()
+            self._points_vary = bool(points) and points != self._first_points
+        return False
 
     def add(self, part: Scan, now_ns: int) -> list[Scan]:
         """Returns the scans that are now whole."""

@@ -21,7 +21,9 @@ _UNCORRECTED_S = 0.3  # for which an error of its gain or mount adds up before t
 _YAW_NOISE_MPS = 1.5  # process noise of yaw rate times wheelbase: a quick turn-in
 _REAR_SLIP_S = 0.15  # the process noise of the rear axle's vy over that of ay, since slip follows force
 _ONSET_S = 0.1  # in which braking or a slide builds up
-_WHEELS_SHOW_S = 0.07  # in which an error of ax has built up to a jump in the wheel speeds
+_WHEELS_SHOW_S = 0.04  # in which an error of ax has built up to a jump in the wheel speeds
+_PERIOD_MEMORY_S = 0.5  # of the longest time that the IMU's samples have lately been apart
+_BUMP_MPS = 0.08  # no bump moves the speeds of both axles by more
 _FAULT_S = 1.0  # for which a faulty accelerometer may last before it is isolated
 _GRIPPING = 0.06  # rad of rear slip, within which it follows the force
 _REVERSE_MPS = -0.05  # clear of the noise at rest
@@ -34,7 +36,7 @@ class Motion(CarFactor):
         Imu="accel_x_weight accel_y_weight accel_x_when accel_y_when",
         Steering="steer steer_std steering_rate",
         Torques="drivetrain_doubt imbalance torque_excess",
-        Wheels="wheel_speed_jump wheel_jump_sign",
+        Wheels="wheel_speed_jump wheel_jump_sign wheels_age",
     )
 
     def states(self) -> list[Variable]:
@@ -75,10 +77,19 @@ class Motion(CarFactor):
             if self.profile.has_accelerometer:
                 of_velocity, scale = ca.fmax(of_velocity * scale, error * _UNCORRECTED_S**0.5), 1
             new[f"v{axis}_noise"], new[f"a{axis}_noise"] = of_velocity, settings.acceleration_walk * scale
+        # While every input is overdue, the clock may have stepped: then that time has not passed at all.
+        age = ca.fmin(new.gyro_z_age, new.wheels_age)
+        fading = self.low_pass(old.imu_period, 0, _PERIOD_MEMORY_S)
+        new.imu_period = ca.fmax(fading, (new.gyro_z_age < old.gyro_z_age) * ca.fmin(old.gyro_z_age, STALE_S))
+        overdue = (age > 2 * new.imu_period + self.dt) * (age < STALE_S) * ca.sqrt(2 * ca.fabs(age))
+        for name in ("vx", "vy"):
+            new[f"{name}_noise"] = quadrature(new[f"{name}_noise"], overdue * old[f"{name}_rate"])
         # Where the torques and the wheels of both axles contradict the accelerometer alike, it is in doubt.
+        new.accel_x_error = 0.0
         if self.profile.has_rear_forces:
-            agree = old.wheel_jump_sign * old.imbalance < 0
-            by_wheels = ca.fmax(old.accel_x_error, agree * old.wheel_speed_jump / _WHEELS_SHOW_S)
+            agree = (old.wheel_jump_sign * old.imbalance < 0) * (old.wheel_speed_jump > _BUMP_MPS)
+            lately = self.low_pass(old.accel_x_error, 0, _FAULT_S)
+            by_wheels = ca.fmax(lately, agree * old.wheel_speed_jump / _WHEELS_SHOW_S)
             new.accel_x_error = ca.fmin(by_wheels, old.torque_excess / self.car.mass_kg)
             new.vx_noise = quadrature(new.vx_noise, new.accel_x_error * _FAULT_S**0.5)
         # Without an accelerometer, the noise must rise as soon as the gyro or the wheels show a manoeuvre.

@@ -43,6 +43,7 @@ class Candidate(NamedTuple):
     predicted: tuple[float, float]
     terms: Array  # Hessian and gradient on both ends of the step, for the window
     information: Array  # matrix and vector on RADAR_STATES at the stamp, from this scan alone
+    inliers: int
 
 
 class DopplerModel:
@@ -79,7 +80,8 @@ class DopplerModel:
             self._kernel.run()
             nis, rms, x, y, expected_x, expected_y, *stds = map(float, summary.tolist())
             sizes = (nis, rms, [x - expected_x, y - expected_y], stds[:2], stds[2:4], stds[4:])
-            candidates.append(Candidate(*sizes, (x, y), (expected_x, expected_y), terms.copy(), information.copy()))
+            velocities = ((x, y), (expected_x, expected_y))
+            candidates.append(Candidate(*sizes, *velocities, terms.copy(), information.copy(), motion.inliers))
         return candidates
 
 

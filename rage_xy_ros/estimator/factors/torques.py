@@ -22,6 +22,7 @@ _USUAL_IMBALANCE, _USUAL_SHARE = 0.06, 0.12  # of the weight, for drag and slope
 _USUAL_STDS = 3.0  # that is so many deviations
 _IMBALANCE_S = 0.05  # smooths the accelerometer
 _DOUBT_S = 1.0  # after such an excess, or wheels that slip, for which the estimated gains may still be wrong
+_CUT = 0.4  # share of the drive; if more is missing, a limiter or traction control has cut it, and the map is right
 _CRAWL_MPS, _LOCKED = (0.5, 2.0), (0.5, 0.8)  # a wheel's speed, and its share of the car's, as it begins to roll freely
 _ENGINE_NOISE, _BRAKE_NOISE = 0.001, 0.005  # of their gains, per root second: the air, and the pads' warmth
 # The errors of the balance that do not average out.
@@ -130,5 +131,6 @@ class Torques(CarFactor):
         torques = quadrature(engine, _BRAKE_ERROR * self._brake_torque(u, known), u.torque_change, u.sampling_error / 4)
         std = quadrature(_WIND * self.weight, torques / self.radius, b.fy_f * u.steer_std, b.fy_f * u.steer / 4)
         weight = s.conditions.learning * s.live("accel_x") * u.rear_torques_known * u.fronts_roll
+        weight *= 1 - (u.torque_excess > 0) * (u.axle_torque > 0) * (u.imbalance * self.radius < -_CUT * u.axle_torque)
         weight *= (u.worst_wheel_gap < 0) * (b.vx > train.clutch_speed_mps)
         yield SlowResidual(self._imbalance(b, u, known, ax) + known.resistance, std, weight)

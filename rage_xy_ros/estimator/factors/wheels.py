@@ -50,7 +50,10 @@ def inner_spin_share(profile: Profile) -> float:
 
 class Wheels(CarFactor):
     takes = inputs_of(
-        Motion="direction vx_rate", Steering="steer", Tires="grip_f grip_r", Traction="fx_over_fz_f fx_over_fz_r"
+        Motion="direction vx_rate accel_x_error",
+        Steering="steer",
+        Tires="grip_f grip_r",
+        Traction="fx_over_fz_f fx_over_fz_r",
     )
 
     @property
@@ -79,14 +82,14 @@ class Wheels(CarFactor):
         new.wheels_age = ca.mmin(ca.vertcat(*(new[f"{name}_age"] for name in WHEEL_SPEEDS)))
         then = x.vx + (self.dt - ca.fmin(ca.fmin(new.wheel_fl_age, new.wheel_rl_age), STALE_S)) * x.ax
         speeds = vehicle.axle_speeds(self.car, then, x.vy, x.yaw_rate, new.steer)
-        nearest, gaps, unusual, jumps = zip(*map(self._prepare_axle, (node, node), AXLES, speeds), strict=True)
-        # In m/s. The better axle's innovation; that beyond its slip; the worse one's, beyond what is usual for it.
-        new.nearest_axle, new.wheel_gap, new.worst_wheel_gap = ca.fmin(*nearest), ca.fmin(*gaps), ca.fmax(*unusual)
+        gaps, unusual, jumps = zip(*map(self._prepare_axle, (node, node), AXLES, speeds), strict=True)
+        # In m/s: the better axle's innovation beyond its slip, and the worse one's beyond what is usual for it.
+        new.wheel_gap, new.worst_wheel_gap = ca.fmin(*gaps), ca.fmax(*unusual)
         # By how much both have just left the estimate; and its sign, or 0 if they went opposite ways.
         new.wheel_speed_jump = ca.fmin(ca.fmin(*map(ca.fabs, jumps)), _GATE_MPS)
         new.wheel_jump_sign = (jumps[0] * jumps[1] > 0) * ca.sign(jumps[0])
 
-    def _prepare_axle(self, node: Node, axle: str, predicted: Expr) -> tuple[Expr, Expr, Expr, Expr]:
+    def _prepare_axle(self, node: Node, axle: str, predicted: Expr) -> tuple[Expr, Expr, Expr]:
         x, new, old, known, speed = node.x, node.new, node.old, node.learned, ca.fabs(node.x.vx)
         left, right, radius = f"wheel_{axle}l", f"wheel_{axle}r", node.p[f"wheel_radius_{axle}"]
         slip, live = new[f"fx_over_fz_{axle}"] / _SLIP_STIFFNESS, node.live(left, right)
@@ -111,7 +114,7 @@ class Wheels(CarFactor):
         new[f"usual_gap_{axle}"] = usual = self.low_pass(old[f"usual_gap_{axle}"], innovation, _SLOW_S, running)
         gap = live * (size - (_GATE_SHARE + ca.fabs(slip)) * speed)
         jump = live * (innovation - usual - clip(innovation - usual, -_NOISE_MPS, _NOISE_MPS))
-        return ca.if_else(live, size, ca.inf), gap, gap - 2 * std * (scale - 1), jump
+        return gap, gap - 2 * std * (scale - 1), jump
 
     def _errors(self, s: Step) -> Iterator[tuple[str, Expr]]:
         speeds = vehicle.axle_speeds(self.car, s.at("vx", s.u.wheels_when), s.b.vy, s.b.yaw_rate, s.u.steer)
@@ -125,6 +128,7 @@ class Wheels(CarFactor):
 
     def adapt(self, s: SettledStep) -> None:
         adapting = s.conditions.radars_confirm * (self._odometry and self.uses("earned_weights"))
+        adapting *= s.u.accel_x_error == 0  # or the wheels would take the accelerometer's blame
         for axle, error in self._errors(s):
             std = quadrature(s.u[f"wheels_std_{axle}"], s.learned.radar_scatter_x)
             update_noise_scale(s, f"wheels_{axle}", error / std, adapting * (s.u[f"wheels_weight_{axle}"] > 0))

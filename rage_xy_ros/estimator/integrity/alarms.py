@@ -26,7 +26,7 @@ _YAW_AT_REST_RAD_S = 0.1
 _SHOCK_MPS2, _SHOCK_MPS, _SHOCK_STDS = 20.0, 0.45, 3.0
 _PULL_MPS, _PULL_STDS = 0.08, 2.5  # an error that grows with the square of time is then 0.4 m/s by the newest step
 _TRAFFIC_STDS = 20.0  # a motion so far off is not the road
-_WHEELS_OFF_MPS = 0.15
+_ACCEL_ERROR_MPS2 = 1.0  # a tenth of a metre a second within a radar's delay
 _SLIP_STDS = 3.0
 _TORQUE_EXCESS, _FORCE_EXCESS = 0.15, 0.05  # shares of the weight
 _AT_REST_MPS, _AT_REST_RAD_S = 0.5, 0.05
@@ -65,8 +65,9 @@ def find_alarms(profile: Profile, e: Estimate, u: Signs) -> Iterator[Alarm]:
         yield Alarm("no axle turns at the estimated speed")
     if u.worst_wheel_gap > _DRIFT_MPS and u.accel_y_age >= STALE_S:
         yield Alarm("wheels spin or lock, and no accelerometer would show a slide")
-    # While an axle turns at the estimated speed, it is the drivetrain's model that is wrong and not the accelerometer.
-    if u.nearest_axle > _WHEELS_OFF_MPS and u.torque_excess > _TORQUE_EXCESS * G * profile.vehicle.mass_kg:
+    # While the wheels follow the estimate, it is the drivetrain's model that is wrong and not the accelerometer.
+    unconfirmed = u.accel_x_error > _ACCEL_ERROR_MPS2 or u.wheels_age > STALE_S
+    if unconfirmed and u.torque_excess > _TORQUE_EXCESS * G * profile.vehicle.mass_kg:
         yield Alarm("engine and brakes do not explain the acceleration")
     if hypot(e.vx, e.vy) < _AT_REST_MPS and u.wheels_age > STALE_S:
         shaking = u.accel_x_variance > (_SHOCK_STDS * profile.imu.accel_noise_mps2) ** 2

@@ -9,19 +9,21 @@ from rage_xy_ros.calibration.extrinsics import nominal_mount
 from rage_xy_ros.config.estimated import priors, radar_errors, sensor_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SECOND, LearnedValues, Mount, RadarErrors
+from rage_xy_ros.core.samples import CRAWL_MPS, SECOND, LearnedValues, Mount, RadarErrors
 from rage_xy_ros.estimator.factors.radar import Candidate
 from rage_xy_ros.estimator.integrity.agreement import SAME_MPS, agreeing_groups, agrees_with_wheels
 from rage_xy_ros.estimator.integrity.rejections import LASTING, Rejections
 from rage_xy_ros.ingest.drift import DriftWatch, describe_drift
 from rage_xy_ros.ingest.mapping import radar_source
+from rage_xy_ros.radar.support import Support
 
 _GATE = 30.0  # squared standard deviations, three degrees of freedom
 _RECENT_NS = 3 * SECOND // 10
 _FAULTY_NS = SECOND
+_REDUNDANT = 2  # radars, of which one shows a fault of the other
 _PATIENCE = 3  # rejections in a row before a radar may overrule the estimate
 _AT_REST_MPS = 0.06
-_ROLLING_MPS, _FOLLOWING = 0.3, 0.1  # while the wheels roll, a motion under this share of their speed is traffic
+_FOLLOWING = 0.1  # while the wheels roll, a motion under this share of their speed is traffic
 _REVERSING_MPS = -1.0  # well clear of rolling back at a standstill
 _WELL_KNOWN = radians(0.05)  # a mount that is known better than this gives no more weight
 _WELL_TIMED_S = 0.005  # nor does such a delay
@@ -37,6 +39,7 @@ class _Radar:
     accepted_ns: int = 0
     rejections: int = 0
     speed: float = 0.0
+    support: Support = field(default_factory=Support)
     candidates: list[Candidate] = field(default_factory=list)  # of the last scan, if it was rejected
     drift: DriftWatch = field(default_factory=DriftWatch)
 
@@ -104,14 +107,14 @@ class RadarGate:
     ) -> Candidate | None:
         """The motion in a scan that is the road, if any."""
         radar, moving = self._radars[name], candidates
-        radar.heard_ns = stamp_ns
-        if wheel_speed is not None and wheel_speed > _ROLLING_MPS:
+        radar.heard_ns, telling = stamp_ns, radar.support.is_enough(candidates[0].inliers) or not has_velocity
+        if wheel_speed is not None and wheel_speed > CRAWL_MPS:
             moving = [one for one in candidates if hypot(*one.measured) > _FOLLOWING * (wheel_speed + 1)]
         # They come best supported first; a lesser one may fit only because it is vague.
         best = next((one for one in moving if one.nis < _GATE), None) if has_velocity else None
         if best is None:
-            radar.rejections += 1
-            radar.candidates = moving
+            # A scan that shows little may confirm the estimate, but says nothing against it.
+            radar.rejections, radar.candidates = (radar.rejections + 1, moving) if telling else (0, [])
             if has_velocity:
                 self._rejections.reject(
                     radar.mount, stamp_ns, candidates[0], self._is_outvoted(candidates[0], wheel_speed, stamp_ns)
@@ -119,7 +122,7 @@ class RadarGate:
             return None
         radar.accepted_ns, radar.speed, radar.candidates = stamp_ns, hypot(*best.measured), []
         radar.rejections = 0
-        self._rejections.accept(name)
+        self._rejections.accept(name, radar.speed)
         self.accepted_ns = max(self.accepted_ns, stamp_ns)
         return best
 
@@ -156,8 +159,8 @@ class RadarGate:
                 self._health.note("clock", "drift", describe_drift(radar.drift.rate, radar_source(name)), now_ns)
         if any(radar.drift.rate for radar in self._radars.values()):
             return "the IMU's clock and a radar's drift apart"
-        complete = all(now_ns - radar.accepted_ns <= _FAULTY_NS for radar in self._radars.values())
-        return "" if complete else "a radar is silent or not believed"
+        sound = sum(now_ns - radar.accepted_ns <= _FAULTY_NS for radar in self._radars.values())
+        return "" if sound >= min(_REDUNDANT, len(self._radars)) else "too few radars are left to check each other"
 
     def in_conflict(self, now_ns: int) -> bool:
         """Whether most radars reject the estimate, which is then as suspect as they are."""
@@ -174,7 +177,8 @@ class RadarGate:
     ) -> tuple[float, float] | None:
         """A forward velocity that most radars keep measuring in vain, or that one and the wheels agree on.
 
-        While the wheels have a vote, a lone radar cannot outvote them: it may see nothing but traffic.
+        Radars may see nothing but traffic or the car itself. So wheels that agree with the estimate outvote a lone
+        radar, and outvote them all once a scan has confirmed that estimate.
         """
         live = self._live(now_ns)
         rejected = [radar for radar in live if radar.rejections >= (_PATIENCE if has_velocity else 1)]
@@ -183,7 +187,7 @@ class RadarGate:
             wheels_agree = wheel_speed is not None and agrees_with_wheels(vx, wheel_speed)
             rivals = len(live) - len(rejected if wheels_agree else group)
             enough = len(group) > rivals or (len(group) == rivals and not has_velocity)
-            enough &= len(group) > 1 or wheels_agree or not wheels_vote
+            enough &= wheels_agree or not wheels_vote or (len(group) > 1 and not self.accepted_ns)
             settled = wheels_agree or len(group) > len(self._radars) / 2 or now_ns - self._started_ns > _RECENT_NS
             if enough and settled and len(group) > len(best):
                 best = group

@@ -21,6 +21,7 @@ from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
 from rage_xy_ros.ingest.mapping import radar_source
 
 LASTING = 8  # rejections in a row before a cause is sought
+_AT_SPEED_MPS = 3.0  # no ego-compensated scan reads so much
 _VAGUE = 0.02  # share of the speed
 _KEPT = 32  # about two seconds of them
 
@@ -36,8 +37,11 @@ class Rejections:
         self._profile, self._health = profile, health
         self._runs = {name: deque[_Sighting](maxlen=_KEPT) for name in profile.radars}
         self._ratios: dict[str, complex] = {}
+        self._saw_the_road: set[str] = set()
 
-    def accept(self, name: str) -> None:
+    def accept(self, name: str, speed: float) -> None:
+        if speed > _AT_SPEED_MPS:
+            self._saw_the_road.add(name)
         self._runs[name].clear()
         self._ratios[name] = 1
 
@@ -51,6 +55,11 @@ class Rejections:
             cause = None
         if len(run) < LASTING or not outvoted:
             finding = "outlier", "a scan did not fit the estimate and was left out"
+        elif cause and cause.name == "at_rest" and name in self._saw_the_road:  # so its Doppler is mapped rightly
+            finding = (
+                cause.name,
+                "reads no motion: it sees only what moves with the car, such as traffic",
+            )
         elif cause:
             finding = cause.name, describe_radar(name, cause)
         else:

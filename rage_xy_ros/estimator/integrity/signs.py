@@ -24,7 +24,7 @@ class Signs(NamedTuple):
     wheels_age: float
     wheel_gap: float
     worst_wheel_gap: float
-    nearest_axle: float
+    accel_x_error: float
     torque_excess: float
     rear_wheels_apart: float
     steer_std: float

@@ -91,12 +91,16 @@ class Supervisor:
             unconfirmed_s = (now_ns - self.radars.accepted_ns) / SECOND
             if abs(agreed[0] - vx) > _MOST_JUMP_MPS + _MOST_ACCEL_MPS2 * unconfirmed_s:
                 return None
-            detail = "IMU and radars drifted apart: a fault of the IMU, or shifted radar stamps; run rage-xy check"
-            self._health.note("estimator", "restarted", detail, now_ns)
-            self.radars.suspect_mounts(now_ns)
-            self.grader.raise_alarm(Alarm("the estimate was restarted from the radars", _RESTART_HOLD_NS), now_ns)
+            if now_ns - self._started_ns > _WAIT_FOR_RADARS_NS:  # the first scans may predate a step of the clock
+                self._name_restart(now_ns)
         self.radars.clear_rejections()
         return self._begin(Velocity(*agreed), now_ns)
+
+    def _name_restart(self, now_ns: int) -> None:
+        detail = "IMU and radars drifted apart: a fault of the IMU, or shifted radar stamps; run rage-xy check"
+        self._health.note("estimator", "restarted", detail, now_ns)
+        self.radars.suspect_mounts(now_ns)
+        self.grader.raise_alarm(Alarm("the estimate was restarted from the radars", _RESTART_HOLD_NS), now_ns)
 
     def review(self, now_ns: int) -> Velocity | None:
         """The slower checks. Returns a velocity if the estimate must start again from it."""

@@ -45,6 +45,7 @@ _KEYS = {
 # Findings that any drive through traffic has, or one on which a mount is learned.
 # A radar that has little else is reported by its share of use.
 _EVERYDAY = ("outlier", "disagrees", "at_rest", "bad_points", "too_few_points", "no_consensus", "unplaced", "mount")
+_RACE_DAY = ("gap", "jump", "held", "not_available")  # of a sound car, and no setting mends them
 _TOLD_OTHERWISE = ("contradicted", "at_bound")
 _LEAST_USED = 0.5  # share of a radar's scans
 _MOST_DOUBTED, _MOST_UNCERTAIN = 0.25, 0.6  # shares of a run
@@ -74,6 +75,7 @@ class Trial:
         untested = [name for name in untested if self._profile.maps(name) or name in IMU_SIGNALS]
         notes = [f"the driving in this bag does not put these to the test: {', '.join(untested)}"] * bool(untested)
         everyday = sorted({finding.source for finding in self._findings if finding.cause in _EVERYDAY})
+        notes += [str(finding) for finding in self._findings if finding.cause in _RACE_DAY]
         return notes + [f"some scans were left out, as is usual: {', '.join(everyday)}"] * bool(everyday)
 
     @property
@@ -97,7 +99,7 @@ class Trial:
         dropped = {finding.source for finding in self._findings if finding.cause not in ("silent", *_EVERYDAY)}
         for finding in self._findings:
             told = finding.cause in _TOLD_OTHERWISE or (finding.cause == "silent" and finding.source in dropped)
-            if not (told or finding.cause in _EVERYDAY):
+            if not (told or finding.cause in _EVERYDAY + _RACE_DAY):
                 key = keys.get(finding.source, finding.source)
                 yield Advice(key, str(finding).removeprefix(f"{key}: "))
         for source in map(radar_source, profile.radars):

@@ -39,10 +39,8 @@ def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, braking, name)
     assert rms(run.between(9).velocity_error) < 0.1
     assert run.worst_ok_error < 0.5
     assert Status.INVALID not in run.between(9)["status"]
-    harmless, of_the_velocity = (
-        fault.cause == "duplicate",
-        name.startswith(("radar", "accel", "gyro", "wheels", "joints")),
-    )
+    harmless = fault.cause == "duplicate" or name.startswith("radar")  # three radars of four are a sound rig
+    of_the_velocity = name.startswith(("accel", "gyro", "wheels", "joints"))
     assert (run["status"][-1] == Status.OK) == (harmless or not of_the_velocity)
     lateral = of_the_velocity or name.startswith(("steering", "loads", "drivetrain", "wheel flipped"))
     assert (run["lateral_status"][-1] == Status.OK) == (harmless or not lateral)
