@@ -17,7 +17,7 @@ def velocity_rates(vx: Expr, vy: Expr, ax: Expr, ay: Expr, yaw_rate: Expr) -> tu
 
 def gravity_rates(gx: Expr, gy: Expr, roll_rate: Expr, pitch_rate: Expr, yaw_rate: Expr) -> tuple[Expr, Expr]:
     """How the part of an accelerometer's reading that is due to gravity turns with the body."""
-    gz = G - (gx**2 + gy**2) / (2 * G)
+    gz = ca.sqrt(ca.fmax(G**2 - gx**2 - gy**2, (G / 2) ** 2))  # no road is steeper than 60 degrees
     return yaw_rate * gy - pitch_rate * gz, roll_rate * gz - yaw_rate * gx
 
 

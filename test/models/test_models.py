@@ -38,8 +38,9 @@ def test_rolling_without_slip_has_no_slip_angles(profile):
     assert vehicle.slip_angles(car, vx, car.lr_m * rate, rate, steer) == pytest.approx((0, 0))
 
 
-def test_gravity_turns_as_a_rotating_body_sees_it():
-    attitude, rates, dt = Rotation.from_euler("xy", [0.08, -0.05]), np.array([0.1, -0.2, 0.7]), 1e-6
+@pytest.mark.parametrize("bank", [0.08, -0.6])
+def test_gravity_turns_as_a_rotating_body_sees_it(bank):
+    attitude, rates, dt = Rotation.from_euler("xy", [bank, -0.05]), np.array([0.1, -0.2, 0.7]), 1e-6
     before, after = (r.inv().apply([0, 0, 9.81]) for r in (attitude, attitude * Rotation.from_rotvec(rates * dt)))
     assert vehicle.gravity_rates(*before[:2], *rates) == pytest.approx(((after - before) / dt)[:2], rel=1e-4)
 

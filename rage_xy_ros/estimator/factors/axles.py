@@ -13,6 +13,7 @@ _STDS = 2.5
 _INDEPENDENT = 0.4  # share of a curve's uncertainty that the axles do not have in common
 _GROSS = 0.6  # share of a force; a tyre that is twice as stiff or as soft as its curve misses it by less
 _SOFTEST = 3.0  # times the slip that the curve gives a force; no sound tyre needs more
+_RESPONSE_S = 0.25  # in which a saloon settles after a steering input
 _DRIFT_MEMORY_S = 0.2  # about two radar delays
 _MOST_NOISE_SCALE = 3.0  # a real car's quick steering needs this much; a fault would take any, and hide behind it
 
@@ -47,7 +48,10 @@ class Axles(CarFactor):
         """By how much the steering must be out for the front to miss its curve so much more than the rear does."""
         new = node.new
         used = (new.grip_f / new.pacejka_f_d) ** 2
-        transient = new.transient_std_f * ca.fmin(new.transient_noise_scale, _MOST_NOISE_SCALE)
+        # On a car that responds slowly, the error outlasts the steering's turning points.
+        new.recent_transient = ca.fmax(new.transient_std_f, self.low_pass(node.old.recent_transient, 0, _RESPONSE_S))
+        slow = ca.fmin(new.transient_noise_scale, _MOST_NOISE_SCALE) - 1
+        transient = new.transient_std_f + slow * new.recent_transient
         of_curve = _INDEPENDENT * quadrature(new.grip_f * new.slope_std_f / new.slope_f, used * new.peak_std_f)
         std = quadrature(new.tire_std_f, transient, new.slope_f * new.steer_std, of_curve)
         error = ca.fmin(ca.fabs(new.tire_innovation_f), ca.fabs(new.tire_innovation_f - new.tire_innovation_r))

@@ -12,8 +12,8 @@ from rage_xy_ros.estimator.factors.base import CarFactor
 from rage_xy_ros.estimator.factors.noise import measure_vibration
 from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
 from rage_xy_ros.models import vehicle
-from rage_xy_ros.models.smooth import Expr, blend, quadrature, ramp
-from rage_xy_ros.solver.factor import Node, Step
+from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature, ramp
+from rage_xy_ros.solver.factor import Node, SettledStep, Step
 
 # Of an automotive MEMS unit: a bias's prior, and its process noise per root second.
 _ACCEL_BIAS_MPS2, _ACCEL_BIAS_NOISE = 0.2, 0.005
@@ -24,14 +24,16 @@ _TURN_S = 1.5  # for which the error that a turn causes there stays the same
 _MODEL_POOR = (0.4, 0.8)  # `log_process_noise`, from where misaligned gyros are allowed for to where in full
 # m/s2 times root seconds. Roads are level on average; without tilt rates, only that tells gravity from a bias.
 _LEVEL_ROAD, _LEVEL_ROAD_UNSEEN = 10.0, 0.4
+_LEVELLING_S, _STEEPEST_MPS2 = (4.0, 40.0), 7.0  # in which a slope and a bank are forgotten; gravity at 45 degrees
 # How far the truth moves within a step, which an innovation holds beside the noise.
 _USUAL_JERK_MPS3, _USUAL_YAW_ACCEL_RAD_S2 = 10.0, 0.25
 # The errors of the parity residuals. m/s2: a road's slope or bank; heave, and the same per (m/s)^2 over crests.
 _ROAD_TILT, _HEAVE, _CRESTS = 0.6, 1.5, 4e-4
-_SHARE_OF_AX, _SHARE_OF_AY = 0.08, 0.12  # pitch and roll let gravity in, and so does a banked corner
+_SHARE_OF_AX, _SHARE_OF_AY = 0.08, 0.12  # the body's pitch and roll let gravity in
 _LAG_S = 0.03  # of the radars' rates, which weigh a window's middle more than a mean does
 _SWING = 0.12  # share of the yaw rate's range in a window, which no line through it follows
 _RADARS_TURN, _RADARS_TURN_RAD_S = 0.002, 0.02  # rad by which two radars' directions differ; the gyro's bias
+_TWIST_RAD_M = 0.0015  # how quickly a road tilts: the entry to a steep banking is four times that
 _TILT_MPS, _TILT_SHARE = 0.3, 0.3  # a tilt rate times the wheelbase, over bumps; its share of the yaw rate on a bank
 
 
@@ -100,13 +102,25 @@ class Imu(CarFactor):
             yield (s.rate(name) - measured * rate) * self.dt**0.5 / noise
             yield s.b[name] * self.dt**0.5 / (_LEVEL_ROAD if tilt_rates else _LEVEL_ROAD_UNSEEN)
 
+    def adapt(self, s: SettledStep) -> None:
+        """Gravity by the gyros alone, so that a faulty accelerometer cannot pass for a bank.
+
+        Pulling the slope to zero damps it. In a turn the bank then settles where it explains the pitch rate.
+        """
+        gx, gy, u = s.learned.gx_by_gyros, s.learned.gy_by_gyros, s.u
+        measured = s.live("gyro_x", "gyro_y", "gyro_z") if self.profile.imu.follows_gravity else 0
+        rates = vehicle.gravity_rates(gx, gy, u.gyro_x - s.p.bias_roll_rate, u.gyro_y - s.p.bias_pitch_rate, u.gyro_z)
+        for name, value, rate, seconds in zip(("gx", "gy"), (gx, gy), rates, _LEVELLING_S, strict=True):
+            moved = clip(value + measured * rate * self.dt, -_STEEPEST_MPS2, _STEEPEST_MPS2)
+            s.updated[f"{name}_by_gyros"] = self.low_pass(moved, 0, seconds)
+
     def parity_residuals(self, w: SignalWindow) -> Iterator[ParityResidual]:
         m, radar, yaw_accel, late = w.mean, w.radar, w.rate.gyro_z, quadrature(_LAG_S, w.conditions.delay_std)
         std = quadrature(_RADARS_TURN_RAD_S, _RADARS_TURN * w.speed / self.length, _SHARE_OF_AX * radar.yaw_rate)
         std = quadrature(std, radar.yaw_rate_std, late * yaw_accel)
         yield ParityResidual(("gyro_z",), m.gyro_z - radar.yaw_rate, std, std, radar.known)
         for name in ("gyro_x", "gyro_y") if self.profile.imu.tilt_rates else ():
-            std = quadrature(_TILT_MPS / self.length, _TILT_SHARE * w.abs_yaw_rate)
+            std = quadrature(_TILT_MPS / self.length, _TILT_SHARE * w.abs_yaw_rate, _TWIST_RAD_M * w.speed)
             yield ParityResidual((name,), m[name], std, std)
         if self.profile.imu.accel:
             std = quadrature(_HEAVE, _CRESTS * w.speed**2)
@@ -121,4 +135,4 @@ class Imu(CarFactor):
         residual = m.accel_y - radar.vy_rate - m.gyro_z * m.radar_speed - (x - radar.x) * yaw_accel
         std = quadrature(_ROAD_TILT, _SHARE_OF_AY * w.abs_ay, radar.vy_rate_std, late * w.rate.accel_y)
         std = quadrature(std, w.speed * quadrature(_LAG_S * yaw_accel, _SWING * w.spread.gyro_z))
-        yield ParityResidual(("accel_y", "gyro_z"), residual, std, std, radar.known)
+        yield ParityResidual(("accel_y", "gyro_z"), residual, *w.on_a_bank(std, std, 1), radar.known)

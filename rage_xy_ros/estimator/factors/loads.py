@@ -80,7 +80,8 @@ class Loads(CarFactor):
             yield ParityResidual(cells, m[left] + m[right] - load, std, std, w.has_accelerometer + w.radar.known)
             lever = car.cog_height_m / track if car.cog_height_m and track else _ROLL_TRANSFER
             std = quadrature(_CORNER_WEIGHTS * self.weight, _CELL_MISMATCH * size, _ROLL_SHARE * car.mass_kg * w.abs_ay)
-            yield ParityResidual(cells, m[right] - m[left] - lever * car.mass_kg * w.speed * m.gyro_z, std, std)
+            residual = m[right] - m[left] - lever * car.mass_kg * w.speed * m.gyro_z
+            yield ParityResidual(cells, residual, *w.on_a_bank(std, std, lever * car.mass_kg))
 
     def outputs(self, solution: Solution) -> list[tuple[str, Expr]]:
         return [(f"fz_{axle}", solution.u[f"fz_{axle}"]) for axle in AXLES if self.profile.has_tire_model]

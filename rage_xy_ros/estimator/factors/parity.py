@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from rage_xy_ros.models.smooth import Expr
+from rage_xy_ros.models.smooth import Expr, quadrature
 from rage_xy_ros.solver.symbols import Record, Symbols
 
+_BANK_STDS = 1.2  # the deviations that a bank may account for
 _MOST_MPS2 = 40.0  # no car does more, so a signal that says so must not widen every tolerance
 
 
@@ -77,6 +78,11 @@ class SignalWindow:
     @property
     def specific_force_x(self) -> Expr:
         return self.mean.accel_x if self.has_accelerometer else self.mean.radar_acceleration
+
+    def on_a_bank(self, below: Expr, above: Expr, per_mps2: Expr) -> tuple[Expr, Expr]:
+        """The deviations of a residual that moves by so much with gravity along y, on the bank that the gyros show."""
+        shift = per_mps2 * self.learned.gy_by_gyros / _BANK_STDS
+        return quadrature(below, ca.fmin(shift, 0)), quadrature(above, ca.fmax(shift, 0))
 
     def vy_at(self, x: float) -> Expr:
         """So far ahead of the centre of gravity. No correction that is tried changes it."""

@@ -25,7 +25,7 @@ _SLIDING = 0.1  # rad of slip
 # The errors of the parity residuals.
 _PLAY_RAD, _RESPONSE_S = 0.002, 0.05  # toe and camber; how long the car takes to respond to the wheel
 _STIFFER, _SOFTER = (0.3, 0.13), 0.6  # shares of the slip that the profile's tyre needs for the force
-_PLOUGH_MPS = 1.5  # of scrub, which no driver holds for long
+_PLOUGH_MPS = 2.5  # of scrub; four times that is full lock at 15 m/s, which no driver holds at a higher speed
 _PLOUGH_RAD, _PLOUGH_FROM = 0.2, (0.1, 0.6)  # more slip gives no more force, from these shares of the dry peak
 
 
@@ -80,7 +80,8 @@ class Steering(CarFactor):
         ploughing = ramp(grip_per_yaw_rate * yaw_rate / curve[2], *_PLOUGH_FROM) ** 2
         more = quadrature(std, _SOFTER * compliance * yaw_rate, ca.fmin(_PLOUGH_RAD, _PLOUGH_MPS / speed) * ploughing)
         left, usable = w.fixed.gyro_z > 0, radar.known * (w.speed > self.length)
-        return ParityResidual(("steering",), residual, blend(more, less, left), blend(less, more, left), usable)
+        stds = w.on_a_bank(blend(more, less, left), blend(less, more, left), compliance / speed)
+        return ParityResidual(("steering",), residual, *stds, usable)
 
     def _held_wheel(self, w: SignalWindow) -> ParityResidual:
         """At speed, a frozen angle differs little from another tyre. But a wheel that is held starts no turn."""

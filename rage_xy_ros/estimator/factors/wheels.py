@@ -35,6 +35,7 @@ _SLIP_RATIO_FROM_MPS = 1.0  # the ratio's denominator goes no lower
 _MEAN_NOISE_MPS, _SLOWEST_MPS = 0.03, 2.0  # of a toothed ring over a window, and below which it may read zero
 _SLIP, SQUASH = 0.025, 0.003  # per g of ax, on a wheel that is driven or braked; per g of ay
 _SLIDING = 0.15  # vy; beyond it the wheels may do anything
+_LOCK_RAD = 0.7  # no road wheel is steered further
 _LOCK, _SPIN = 0.3, 1.0
 _GRIPPING = 0.08  # slip, beyond which the two wheels of an axle go their own ways
 _TRACK, _DIFFERENTIAL = 0.08, 0.3  # of the difference that a turn makes: the track's error; a locked differential
@@ -166,6 +167,7 @@ class Wheels(CarFactor):
             slip = _SLIP * (ca.fmax(-ax, 0) + 2 * driven * ca.fmax(ax + drag, 0)) / G
             # A steered wheel runs along its own heading.
             heading = (axle == "f") * (ca.fabs(w.radar.vy) + car.wheelbase_m * yaw_rate) ** 2 / ca.fmax(speed, 1)
+            heading += (axle == "f") * speed * ca.fmin(w.fixed.steering**2, _LOCK_RAD**2) / 2  # and may plough
             std = quadrature(speed * _RADIUS_STD, speed * slip, w.radar.vx_std, late, heading / 2, yaw_rate * track / 2)
             below, above = std + may_lock * _LOCK * speed, std + may_spin * _SPIN * speed
             for name in filter(self.profile.maps, wheels):

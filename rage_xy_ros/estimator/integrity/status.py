@@ -26,6 +26,7 @@ _MISSES = (
     "check the sensors' positions, vehicle.lf_m and lr_m, and that the gyro is not filtered"
 )
 _STEERING_KNOWN, _ROLLING_MPS = radians(0.75), 0.5  # a deviation that is a tenth of a slip at the limit; at rest, none
+_SLIP_KNOWN = 0.1  # that share of a larger slip, as in a plough
 _CORNER_NS = 2 * SECOND  # for which a steering angle stays in doubt: near the limit, the tyres no longer show it
 JUST_STARTED = "the estimate has only just started"
 _UNCERTAIN = "the velocity is uncertain"
@@ -157,7 +158,7 @@ class Grader:
             self._split_ns = now_ns + HOLD_NS
         if signs.steer_excess > _STEERING_KNOWN / 2:
             self._steering_ns = now_ns + _CORNER_NS
-        elif signs.steer_std + signs.steer_missed > _STEERING_KNOWN:
+        elif signs.steer_std + signs.steer_missed > max(_STEERING_KNOWN, _SLIP_KNOWN * abs(estimate.alpha_f)):
             self._steering_ns = max(self._steering_ns, now_ns + 1)
         self._curves_miss = max(signs.curve_rms_f, signs.curve_rms_r) > _CURVE_MISFIT
         if self._curves_miss:

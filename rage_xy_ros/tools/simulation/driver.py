@@ -6,6 +6,7 @@ from math import atan, pi, radians, sin, sqrt
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from rage_xy_ros.core.algebra import quotient
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.tools.simulation.car import LF, LR, RADIUS, Car, Controls, G, interpolate
 
@@ -52,10 +53,13 @@ COURSES: dict[str, Callable[[np.random.Generator], Array]] = {
 class Track:
     """Curvature, slope and bank by distance. It repeats, but need not close in the plane."""
 
-    def __init__(self, rng: np.random.Generator, hills_deg: float, course: str = "lap") -> None:
+    def __init__(
+        self, rng: np.random.Generator, hills_deg: float, course: str = "lap", banking_deg: float = 0.0
+    ) -> None:
         self.curvature = COURSES[course](rng)
         self._metres = tuple(self.curvature.tolist())
         self.steepest, self._phases = radians(hills_deg), rng.uniform(0, 2 * pi, 2).tolist()
+        self._bank_per_curvature = -quotient(radians(banking_deg), float(np.abs(self.curvature).max()))
 
     def curvature_at(self, distance: float) -> float:
         metre, count = int(distance), len(self._metres)
@@ -64,8 +68,11 @@ class Track:
 
     def tilt_at(self, distance: float) -> tuple[float, float]:
         """Slope and bank; the start is level."""
-        size = self.steepest * (1 - 1 / (1 + (distance / 150) ** 2))
-        return size * sin(distance / 110 + self._phases[0]), size * sin(distance / 80 + self._phases[1])
+        share = 1 - 1 / (1 + (distance / 150) ** 2)
+        slope, bank = (
+            self.steepest * sin(distance / m + phase) for m, phase in zip((110, 80), self._phases, strict=True)
+        )
+        return share * slope, share * (bank + self._bank_per_curvature * self.curvature_at(distance))
 
 
 class Driver:

@@ -24,6 +24,7 @@ class Scenario:
     grip_changes: Sequence[tuple[float, float]] = ()  # time, share of dry grip from then on
     radar_delay_s: float = 0.085
     hills_deg: float = 0.0
+    banking_deg: float = 0.0  # of the tightest corner; the others have less
     record_from_s: float = 0.0  # later than 0 for a start at speed
     blackouts: Sequence[tuple[float, float]] = ()  # of all radars: from, until
     traffic: Sequence[tuple[str, float, float, float]] = ()  # radar, from, until, share of the scan

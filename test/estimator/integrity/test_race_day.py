@@ -7,15 +7,16 @@ import pytest
 
 from harness import faults
 from harness.faults import ALL_RADARS, Fault
-from harness.runs import Run, wrong_and_ok
+from harness.mishaps import Mishap
+from harness.runs import Run, rms, wrong_and_ok
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, SIGNAL_INDEX
 from rage_xy_ros.ingest.codes import Codes
 from rage_xy_ros.ingest.interleaving import Interleaving
 from rage_xy_ros.messages.wire import get_stamp, set_stamp
-from rage_xy_ros.tools.simulation.recording import IMU, JOINTS, SIGNALS, radar_topic
-from support import ns, since, until, watch
+from rage_xy_ros.tools.simulation.recording import IMU, JOINTS, SIGNALS, radar_topic, record
+from support import LAP, ns, since, until, watch
 
 EVERY_INPUT = (IMU, JOINTS, SIGNALS, *ALL_RADARS)
 
@@ -88,6 +89,21 @@ def test_a_limiter_with_the_throttle_open_is_no_fault_and_is_not_learned(profile
     assert not findings and result.between(11).ok_share > 0.95
     assert not wrong_and_ok(result, profile.vehicle.lf_m)
     assert np.all(result.between(15)["longitudinal_status"] == Status.OK)
+
+
+@pytest.mark.parametrize("banking_deg", [pytest.param(18, marks=pytest.mark.long), 35])
+def test_a_banked_oval_is_ok_and_its_forces_are_right(profile, banking_deg):
+    oval = replace(LAP, seed=5, duration_s=28, manoeuvre="oval", banking_deg=banking_deg, points_per_scan=60)
+    result, findings = watch(profile, record(oval))
+    assert not findings and np.degrees(result.between(1)["bank"].min()) == pytest.approx(-banking_deg, abs=2)
+    assert np.all(result.between(10)["lateral_status"] == Status.OK)
+    assert rms(result.between(10).error("vy")) < 0.03 and rms(result.between(10).error("fy_r")) < 130
+
+
+def test_a_faulty_accelerometer_does_not_pass_for_more_bank(profile):
+    oval = replace(LAP, duration_s=26, manoeuvre="oval", banking_deg=25, points_per_scan=60)
+    result, _ = watch(profile, Mishap("offset", "accel_y", -8.0).fault().inject(record(oval), 21))
+    assert result.between(21.3).ok_share == 0 and not wrong_and_ok(result, profile.vehicle.lf_m)
 
 
 def test_a_second_publisher_is_named(profile, lap):
