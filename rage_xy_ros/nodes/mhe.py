@@ -140,7 +140,8 @@ class MheNode(StageNode):
         level, reason = (self._state.status, self._state.reason) if self._last else (Status.INVALID, _SILENT)
         status, fits = self.diagnostics.status, self._stage.supervisor.fits.recent
         sources = [status(f"{name} innovations", 0, "", fit._asdict()) for name, fit in fits.items()]
-        return [status("status", level, reason, {}), status("solver", int(bool(failed)), failure, solver), *sources]
+        forces = self._stage.supervisor.grader.force_reasons._asdict()
+        return [status("status", level, reason, forces), status("solver", int(bool(failed)), failure, solver), *sources]
 
     def on_stop(self) -> None:
         if self._last:

@@ -234,6 +234,17 @@ def test_an_error_in_the_reading_process_keeps_its_traceback():
     assert "in with_a_bug" in "".join(traceback.format_exception(raised.value))
 
 
+def test_a_force_status_that_is_lowered_has_its_reason_in_the_summary_and_the_report(rage_xy, lap, tmp_path):
+    bag, out = write_bag(tmp_path / "bag", SINGLE["loads in kgf"].inject(until(lap, 4), 2)), tmp_path / "out"
+    printed = rage_xy("run", bag, "--config", "simulator", "--out", out)[1].out
+    forces = json.loads((out / "summary.json").read_text())["forces"]
+    rows = [(row["status"], row["lateral_status"]) for row in read_rows(out / "estimates.csv")]
+    explained = sum(one["count"] for one in forces if one["of"] == "lateral_status")
+    assert 100 < rows.count(("0", "1")) <= explained <= rows.count(("0", "1")) + rows.count(("1", "1"))
+    assert "lateral_status lowered: silent or in doubt: load_fl" in printed
+    assert rage_xy("report", out)[0] == 0 and "silent or in doubt: load_fl" in (out / "report.html").read_text()
+
+
 def test_working_ahead_changes_no_estimate_and_no_verdict(profile, lap):
     messages = list(SINGLE["wheel dead"].inject(until(since(lap, 6), 10), 8))
     early, late = Pipeline(profile), Pipeline(profile)

@@ -1,7 +1,9 @@
 """How far an estimate can be trusted, and why no further."""
 
+from collections.abc import Set
 from math import isfinite, radians
 from operator import itemgetter
+from typing import NamedTuple
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
@@ -30,12 +32,26 @@ _SLIP_KNOWN = 0.1  # that share of a larger slip, as in a plough
 _CORNER_NS = 2 * SECOND  # for which a steering angle stays in doubt: near the limit, the tyres no longer show it
 JUST_STARTED = "the estimate has only just started"
 _UNCERTAIN = "the velocity is uncertain"
+_NO_SIGNALS = "a signal that it needs is unmapped, silent or excluded"
+_IMBALANCE = "engine and brakes miss the acceleration"
 _RADAR_DELAY_S = 0.1  # for which the IMU alone carries the velocity
 
 
 def is_passing(reason: str) -> bool:
     """Whether a status is lowered only for want of knowledge, and not for distrust of the data."""
     return reason.startswith(_UNCERTAIN) or reason == JUST_STARTED
+
+
+class ForceReasons(NamedTuple):
+    """What lowers each beside the velocity's status; empty if nothing does."""
+
+    lateral_status: str = ""
+    longitudinal_status: str = ""
+    traction_status: str = ""
+
+
+def _in_doubt(signals: Set[str]) -> str:
+    return f"silent or in doubt: {', '.join(sorted(signals))}" if signals else ""
 
 
 class Grader:
@@ -50,7 +66,7 @@ class Grader:
         self._reach = reach(profile, self._doubted)
         self._started_ns = self._torques_ns = self._split_ns = self._steering_ns = self._imu_alarm_ns = 0
         self._needed = {"gyro_z"}  # and every signal that has ever spoken
-        self.reason = "no input yet"
+        self.reason, self.force_reasons = "no input yet", ForceReasons()
         self.velocity_sound = False
 
     def start(self, now_ns: int) -> None:
@@ -103,17 +119,22 @@ class Grader:
         lateral = self._has_tires and ages[SIGNAL_INDEX["steering"]] < STALE_S
         longitudinal = self._has_rear_forces and max(self._torque_ages(ages)) < STALE_S
         steering = lateral and estimate.vx > _ROLLING_MPS and now_ns < self._steering_ns
-        split = now_ns < self._split_ns  # the drive's, between the wheels: it turns the car too
-        torques = split or (self._has_rear_forces and not (lateral and longitudinal and now_ns >= self._torques_ns))
-        lowered, doubts = max(status, Status.DEGRADED), self._reach
-        across = lowered if doubts.lateral or steering or split or self._curves_miss else status
-        along = lowered if doubts.longitudinal or torques else status
-        traction = lowered if doubts.traction or torques or self._curves_miss else status
+        steering_doubt = "the steering angle is uncertain" * steering
+        split = "the rear wheels' speeds differ as no tyres would" * (now_ns < self._split_ns)  # it turns the car too
+        missing = self._has_rear_forces and not (lateral and longitudinal)
+        torques = split or _NO_SIGNALS * missing or _IMBALANCE * (self._has_rear_forces and now_ns < self._torques_ns)
+        curves, doubts = "a tyre curve misses its own points" * self._curves_miss, self._reach
+        self.force_reasons = across, along, traction = ForceReasons(
+            _in_doubt(doubts.lateral) or steering_doubt or split or curves if lateral else _NO_SIGNALS,
+            _in_doubt(doubts.longitudinal) or torques if longitudinal else _NO_SIGNALS,
+            _in_doubt(doubts.traction) or torques or curves,
+        )
+        lowered = max(status, Status.DEGRADED)
         return Grades(
             status,
-            across if lateral else Status.INVALID,
-            along if longitudinal else Status.INVALID,
-            traction,
+            (lowered if across else status) if lateral else Status.INVALID,
+            (lowered if along else status) if longitudinal else Status.INVALID,
+            lowered if traction else status,
             self._has_tires and not lateral,
             self._has_rear_forces and not longitudinal,
         )

@@ -58,7 +58,7 @@ class Trial:
         self._tried = tried
         self._bag, self._profile, self._pipeline = bag, profile, Pipeline(profile)
         self._reasons: Counter[str] = Counter()  # of the velocity's status; empty for ok
-        self._forces: Counter[str] = Counter()  # estimates in which only these are not ok
+        self._forces = {name: Counter[str]() for name in _FORCES}  # their reasons, while the velocity is ok
         self._last = Estimate(0)
         given = [
             name for name, has in zip(_FORCES, (profile.has_tire_model, profile.has_rear_forces), strict=True) if has
@@ -66,7 +66,9 @@ class Trial:
         for message in first_minutes(bag, self._pipeline.readers):
             if estimate := self._pipeline.add_message(*message):
                 self._reasons[self._pipeline.mhe.supervisor.reason] += 1
-                self._forces.update(name for name in given if getattr(estimate, name) > estimate.status == Status.OK)
+                reasons = self._pipeline.mhe.supervisor.grader.force_reasons._asdict()
+                for name in (name for name in given if getattr(estimate, name) > estimate.status == Status.OK):
+                    self._forces[name][reasons[name]] += 1
                 self._last = estimate if estimate.status != Status.INVALID else self._last
 
     @property
@@ -166,8 +168,7 @@ class Trial:
                 poor = "; the data are too poor: record some straight driving" * (not straight)
                 yield Advice("estimator", f"{share}, mostly because {reasons.most_common(1)[0][0]}{poor}")
                 break
-        for name, count in self._forces.items():
-            if count > _MOST_DOUBTED * total:
-                yield Advice(
-                    "estimator", f"{_FORCES[name]} are not ok in {count / total:.0%} of the run, for no one cause"
-                )
+        for name, reasons in self._forces.items():
+            if reasons.total() > _MOST_DOUBTED * total:
+                share = f"{_FORCES[name]} are not ok in {reasons.total() / total:.0%} of the run"
+                yield Advice("estimator", f"{share}, mostly for this reason: {reasons.most_common(1)[0][0]}")

@@ -16,6 +16,7 @@ from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import LearnedValues
+from rage_xy_ros.estimator.integrity.status import ForceReasons
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.ingest.mapping import (
     absolute,
@@ -99,6 +100,7 @@ class _Session:
         self._table = files.enter_context(results.EstimatesTable(job.out, profile.radars, self._learned))
         self._outputs = files.enter_context(results.OutputBag(job.out, profile.output.frame_id)) if job.mcap else None
         self._verdicts: Counter[tuple[Status, str]] = Counter()
+        self._force_reasons: Counter[ForceReasons] = Counter()
         self._last: Estimate | None = None
         self._complete = False
 
@@ -121,6 +123,7 @@ class _Session:
         if last and estimate.stamp_ns - last.stamp_ns > 1.25 * STALE_AFTER_NS:  # as the node's watchdog would
             self._write(last.stale(last.stamp_ns + STALE_AFTER_NS), "all inputs are silent", arrival_ns)
         self._write(estimate, self._mhe.supervisor.reason, arrival_ns)
+        self._force_reasons[self._mhe.supervisor.grader.force_reasons] += estimate.status != Status.INVALID
 
     def _write(self, estimate: Estimate, reason: str, arrival_ns: int) -> None:
         mounts, learned = self._mhe.mounts, self._learned
@@ -135,6 +138,9 @@ class _Session:
     def summary(self) -> dict[str, Any]:
         health, topics = self._front_health.joined(self._health), topics_by_source(self._job.profile)
         fits = self._mhe.supervisor.fits.overall()
+        forces: Counter[tuple[str, str]] = Counter()
+        for reasons, count in self._force_reasons.items():
+            forces.update({entry: count for entry in reasons._asdict().items() if entry[1] and count})
         return {
             "format_version": results.FORMAT_VERSION,
             "written_by": f"rage_xy_ros {VERSION}",
@@ -145,6 +151,7 @@ class _Session:
                 {"status": status.name.lower(), "reason": reason, "count": count}
                 for (status, reason), count in sorted(self._verdicts.items())
             ],
+            "forces": [{"of": of, "reason": reason, "count": count} for (of, reason), count in sorted(forces.items())],
             "sources": {name: fit._asdict() for name, fit in fits.items() if fit.samples},
             "warnings": list(dict.fromkeys(self._bag.warnings)),
             "findings": [
@@ -162,6 +169,7 @@ def summary_lines(summary: dict[str, Any], out: Path) -> list[str]:
         lines.append(
             f"  {entry['count'] / total:7.2%} {entry['status']}" + (f": {entry['reason']}" if entry["reason"] else "")
         )
+    lines += [f"  {one['count'] / total:7.2%} {one['of']} lowered: {one['reason']}" for one in summary["forces"]]
     lines += [f"  warning: {warning}" for warning in summary["warnings"]]
     lines.append("Dropped or doubted:" if summary["findings"] else "Nothing was dropped or doubted.")
     for finding in summary["findings"]:

@@ -68,6 +68,8 @@ def _status_rows(results: Results) -> Iterator[Row]:
     counted = [{"status": s.name.lower(), "count": np.sum(results["status"] == s), "reason": ""} for s in Status]
     for entry in results.summary.get("estimates", counted):
         yield str(entry["status"]), f"{entry['count'] / len(results.time):.1%}", str(entry["reason"])
+    for entry in results.summary.get("forces", ()):
+        yield f"{entry['of']} lowered", f"{entry['count'] / len(results.time):.1%}", str(entry["reason"])
 
 
 def _fit_rows(results: Results) -> Iterator[Row]:
