@@ -9,7 +9,7 @@ STALE_AFTER_NS = 80_000_000  # of silence from the IMU, after which an estimate 
 
 class Status(IntEnum):
     OK = 0  # act on it
-    DEGRADED = 1  # usable with margin: an input is doubted or the deviation is large
+    DEGRADED = 1  # usable with margin: the protection level is above the alert limit
     INVALID = 2  # do not use
 
 
@@ -105,10 +105,17 @@ class Estimate(NamedTuple):
     alpha_f_std: float = nan
     alpha_r_std: float = nan
     traction_status: Status = Status.INVALID
+    protection_level: float = nan
+    alert_limit: float = nan
 
     def stale(self, stamp_ns: int) -> "Estimate":
         """The same values, marked invalid, for when the inputs have stopped."""
         bad = Status.INVALID
         return self._replace(
-            stamp_ns=stamp_ns, status=bad, lateral_status=bad, longitudinal_status=bad, traction_status=bad
+            stamp_ns=stamp_ns,
+            status=bad,
+            lateral_status=bad,
+            longitudinal_status=bad,
+            traction_status=bad,
+            protection_level=nan,
         )

@@ -1,6 +1,6 @@
 """Stage four: frames, scan fits and mounts in; one graded estimate out for each frame."""
 
-from math import hypot
+from math import hypot, nan
 
 from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS, priors, sensor_parameters
 from rage_xy_ros.config.schema import Profile
@@ -63,14 +63,13 @@ class MovingHorizonEstimator:
     def _graded(self, frame: Frame) -> Estimate:
         conditions, supervisor, radars = self._window.conditions, self.supervisor, self.supervisor.radars
         conditions[MOUNT_STD], conditions[DELAY_STD] = radars.mount_std, radars.delay_std
-        values = [frame.stamp_ns, *_UNGRADED, *self.problem.describe(), Status.INVALID]
+        values = [frame.stamp_ns, *_UNGRADED, *self.problem.describe(), Status.INVALID, nan, nan]
         estimate = Estimate._make(values)
-        supervisor.grade(estimate, frame.imu_ns).write(values)
+        # No driving lowers these errors, so only the published deviation and the protection level hold them.
+        shared = hypot(self._shared_gain * estimate.vx, radars.unshown_delay_std * estimate.ax)
+        values[_VX_STD] = hypot(estimate.vx_std, shared)
+        supervisor.grade(estimate, frame.imu_ns, values)
         conditions[:] = supervisor.conditions(estimate)
-        # No driving lowers these errors, so they are added last, where they cannot lower the status.
-        values[_VX_STD] = hypot(
-            estimate.vx_std, self._shared_gain * estimate.vx, radars.unshown_delay_std * estimate.ax
-        )
         return Estimate._make(values)
 
     def work_ahead(self) -> None:
@@ -123,7 +122,7 @@ class MovingHorizonEstimator:
         """Drop the window's measurements and go on from the prior; if that fails too, start afresh."""
         self.failures += 1
         self._health.note("estimator", "solve_failed", f"{error}; the window's samples were dropped", now_ns)
-        self.supervisor.grader.fail("a solve failed", now_ns)
+        self.supervisor.fail("a solve failed", now_ns)
         self._running = now_ns - self._failed_ns > _LONGEST_GAP_NS
         self._failed_ns = self._now_ns = now_ns
         self._window.clear(now_ns)

@@ -1,6 +1,6 @@
 """Our samples and estimates as messages. Works on rclpy's message classes and on rosbags' alike."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from rage_xy_ros.core.estimate import Estimate
@@ -10,8 +10,10 @@ NAMESPACE = "rage_xy"
 # Topic, relative to the namespace, and message.
 STATE, FORCES, CURVES, CALIBRATION = "state", "tire_forces", "pacejka", "calibration"
 TRACTION, SENSOR_ERRORS, CAR_FIGURES = "traction", "sensor_errors", "car_figures"
+INTEGRITY = "integrity"
 OUTPUT_TYPES = {
     STATE: "VehicleState",
+    INTEGRITY: "Integrity",
     FORCES: "TireForces",
     TRACTION: "Traction",
     CURVES: "PacejkaParameters",
@@ -64,6 +66,17 @@ def _copy(estimate: Estimate, message: Any, fields: Iterable[tuple[str, int]]) -
 def fill_state(message: Any, estimate: Estimate, reason: str) -> Any:
     message.status, message.reason = int(estimate.status), reason
     _copy(estimate, message, _STATE)
+    return set_stamp(message, estimate.stamp_ns)
+
+
+def fill_integrity(message: Any, estimate: Estimate, reasons: Sequence[str]) -> Any:
+    """`reasons` are those of the motion's status, and of the three of the forces."""
+    message.status = int(estimate.status)
+    message.protection_level, message.alert_limit = estimate.protection_level, estimate.alert_limit
+    message.reason, *forces = reasons
+    statuses = (estimate.lateral_status, estimate.longitudinal_status, estimate.traction_status)
+    own = ((reason or message.reason) if status else "" for status, reason in zip(statuses, forces, strict=True))
+    message.lateral_reason, message.longitudinal_reason, message.traction_reason = own
     return set_stamp(message, estimate.stamp_ns)
 
 

@@ -38,8 +38,8 @@ class MheNode(StageNode):
         self._stage.car.restore(self._car.file.restored or {})
         self._car.publish(self._stage.car.learned)
         self._state, self._forces, self._curves = msg.VehicleState(), msg.TireForces(), msg.PacejkaParameters()
-        self._traction = msg.Traction()
-        for message in (self._state, self._forces, self._traction, self._curves):
+        self._traction, self._integrity = msg.Traction(), msg.Integrity()
+        for message in (self._state, self._forces, self._traction, self._integrity, self._curves):
             message.header.frame_id = profile.output.frame_id
         self._standard = StandardOutputs(profile.output)
         self._last: Estimate | None = None
@@ -47,6 +47,7 @@ class MheNode(StageNode):
         self._sequence: int | None = None
         self._updates: list[tuple[float, int]] = []  # seconds and iterations, since the last report
         self._state_out = self.outlet(msg.VehicleState, wire.STATE)
+        self._integrity_out = self.outlet(msg.Integrity, wire.INTEGRITY)
         self._forces_out = self.outlet(msg.TireForces, wire.FORCES)
         self._traction_out = self.outlet(msg.Traction, wire.TRACTION)
         self._curves_out = self.outlet(msg.PacejkaParameters, wire.CURVES)
@@ -94,6 +95,9 @@ class MheNode(StageNode):
     def _publish(self, estimate: Estimate, reason: str) -> None:
         """The state goes first. The other messages of every step are made only if someone listens."""
         self._state_out.publish(wire.fill_state(self._state, estimate, reason))
+        if self._integrity_out.get_subscription_count():
+            reasons = (reason, *self._stage.supervisor.forces.reasons)
+            self._integrity_out.publish(wire.fill_integrity(self._integrity, estimate, reasons))
         if self._forces_out.get_subscription_count():
             self._forces_out.publish(wire.fill_forces(self._forces, estimate))
         if self._traction_out.get_subscription_count():
@@ -140,7 +144,7 @@ class MheNode(StageNode):
         level, reason = (self._state.status, self._state.reason) if self._last else (Status.INVALID, _SILENT)
         status, fits = self.diagnostics.status, self._stage.supervisor.fits.recent
         sources = [status(f"{name} innovations", 0, "", fit._asdict()) for name, fit in fits.items()]
-        forces = self._stage.supervisor.grader.force_reasons._asdict()
+        forces = self._stage.supervisor.forces.reasons._asdict()
         return [status("status", level, reason, forces), status("solver", int(bool(failed)), failure, solver), *sources]
 
     def on_stop(self) -> None:

@@ -10,6 +10,7 @@ from rage_xy_ros.core.samples import SIGNALS
 from rage_xy_ros.estimator.factors.axles import Axles
 from rage_xy_ros.estimator.factors.base import AXLES, CarFactor, Conditions
 from rage_xy_ros.estimator.factors.chassis import Chassis
+from rage_xy_ros.estimator.factors.crosschecks import CrossChecks
 from rage_xy_ros.estimator.factors.drivetrain import Drivetrain
 from rage_xy_ros.estimator.factors.imu import Imu
 from rage_xy_ros.estimator.factors.loads import Loads
@@ -25,7 +26,7 @@ from rage_xy_ros.estimator.factors.understeer import Understeer
 from rage_xy_ros.estimator.factors.wheels import Wheels
 from rage_xy_ros.solver.formulation import Formulation, Layout
 
-OUTPUTS = Estimate._fields[Estimate._fields.index("vx") : -1]
+OUTPUTS = Estimate._fields[Estimate._fields.index("vx") : Estimate._fields.index("traction_status")]
 # What the estimators outside the window tell the factors.
 _SUPPLIED = (
     *(f"{name}_std" for name in IMU_ANGLES + IMU_GAINS),
@@ -38,7 +39,7 @@ _SUPPLIED = (
 def factors(profile: Profile) -> list[CarFactor]:
     """In any order. The radars are not among them: they add their cost as numbers, scan by scan."""
     return [
-        *(kind(profile) for kind in (Motion, Imu, Standstill, Steering, Traction, Wheels)),
+        *(kind(profile) for kind in (Motion, Imu, Standstill, Steering, Traction, Wheels, CrossChecks)),
         *(kind(profile, profile.has_forces) for kind in (Loads, Chassis)),
         *(kind(profile, profile.has_rear_forces) for kind in (Torques, Drivetrain, Pedals)),
         *(kind(profile, profile.has_tire_model) for kind in (Tires, Axles, Understeer)),

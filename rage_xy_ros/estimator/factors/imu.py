@@ -135,4 +135,4 @@ class Imu(CarFactor):
         residual = m.accel_y - radar.vy_rate - m.gyro_z * m.radar_speed - (x - radar.x) * yaw_accel
         std = quadrature(_ROAD_TILT, _SHARE_OF_AY * w.abs_ay, radar.vy_rate_std, late * w.rate.accel_y)
         std = quadrature(std, w.speed * quadrature(_LAG_S * yaw_accel, _SWING * w.spread.gyro_z))
-        yield ParityResidual(("accel_y", "gyro_z"), residual, *w.on_a_bank(std, std, 1), radar.known)
+        yield ParityResidual(("accel_y",), residual, *w.on_a_bank(std, std, 1), radar.known)

@@ -83,20 +83,20 @@ class Wheels(CarFactor):
         new.wheels_age = ca.mmin(ca.vertcat(*(new[f"{name}_age"] for name in WHEEL_SPEEDS)))
         then = x.vx + (self.dt - ca.fmin(ca.fmin(new.wheel_fl_age, new.wheel_rl_age), STALE_S)) * x.ax
         speeds = vehicle.axle_speeds(self.car, then, x.vy, x.yaw_rate, new.steer)
-        gaps, unusual, jumps = zip(*map(self._prepare_axle, (node, node), AXLES, speeds), strict=True)
-        # In m/s: the better axle's innovation beyond its slip, and the worse one's beyond what is usual for it.
-        new.wheel_gap, new.worst_wheel_gap = ca.fmin(*gaps), ca.fmax(*unusual)
+        unusual, jumps = zip(*map(self._prepare_axle, (node, node), AXLES, speeds), strict=True)
+        new.worst_wheel_gap = ca.fmax(*unusual)  # m/s: the worse axle's innovation, beyond what is usual for it
         # By how much both have just left the estimate; and its sign, or 0 if they went opposite ways.
         new.wheel_speed_jump = ca.fmin(ca.fmin(*map(ca.fabs, jumps)), _GATE_MPS)
         new.wheel_jump_sign = (jumps[0] * jumps[1] > 0) * ca.sign(jumps[0])
 
-    def _prepare_axle(self, node: Node, axle: str, predicted: Expr) -> tuple[Expr, Expr, Expr]:
+    def _prepare_axle(self, node: Node, axle: str, predicted: Expr) -> tuple[Expr, Expr]:
         x, new, old, known, speed = node.x, node.new, node.old, node.learned, ca.fabs(node.x.vx)
         left, right, radius = f"wheel_{axle}l", f"wheel_{axle}r", node.p[f"wheel_radius_{axle}"]
         slip, live = new[f"fx_over_fz_{axle}"] / _SLIP_STIFFNESS, node.live(left, right)
         per_reading = new.direction * new.growth / 2 / (1 + clip(slip, -_MOST_SLIP, _MOST_SLIP))
         omega = per_reading * (ca.fabs(new[left]) + ca.fabs(new[right]))
         innovation, scale = omega * radius - predicted, noise_scale(node, f"wheels_{axle}")
+        new[f"unslipped_innovation_{axle}"] = omega * radius * (1 + clip(slip, -_MOST_SLIP, _MOST_SLIP)) - predicted
         size, running = ca.fabs(innovation), old.started * (old[f"{left}_age"] < STALE_S)
 
         share = quadrature(_RADIUS_ERROR, _SLIP_ERROR * slip, _CORNERING_ERROR_S2_M * x.ay)
@@ -115,7 +115,7 @@ class Wheels(CarFactor):
         new[f"usual_gap_{axle}"] = usual = self.low_pass(old[f"usual_gap_{axle}"], innovation, _SLOW_S, running)
         gap = live * (size - (_GATE_SHARE + ca.fabs(slip)) * speed)
         jump = live * (innovation - usual - clip(innovation - usual, -_NOISE_MPS, _NOISE_MPS))
-        return gap, gap - 2 * std * (scale - 1), jump
+        return gap - 2 * std * (scale - 1), jump
 
     def _errors(self, s: Step) -> Iterator[tuple[str, Expr]]:
         speeds = vehicle.axle_speeds(self.car, s.at("vx", s.u.wheels_when), s.b.vy, s.b.yaw_rate, s.u.steer)

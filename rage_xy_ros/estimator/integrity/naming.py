@@ -22,6 +22,7 @@ class Naming:
     def __init__(self, profile: Profile, health: Health) -> None:
         self._profile, self._health = profile, health
         self.last: dict[str, Verdict] = {}  # on each signal that has had one
+        self._doubted: set[str] = set()
 
     def verdicts(self, verdicts: Verdicts, now_ns: int) -> None:
         named, cleared = [one.verdict for one in verdicts.standing if one.is_named], verdicts.take_overturned()
@@ -35,6 +36,12 @@ class Naming:
             for name in verdict.cause.signals:
                 self.last[name], detail = verdict, describe(self._profile, verdict, name)
                 self._health.note(_source(name), "contradicted", detail, now_ns, verdict=verdict.cause.kind.value)
+
+    def doubt(self, signals: tuple[str, ...], now_ns: int) -> None:
+        """It blames no sensor: a model that is out of its range fails in the same way."""
+        self._doubted |= set(signals)
+        detail = f"at times these did not fit the other signals: {', '.join(sorted(self._doubted))}"
+        self._health.note("estimator", "doubt", detail, now_ns)
 
     def slow(self, history: History, now_ns: int) -> set[str]:
         """Those that are so in two spans running, which one that has just started or stopped is not."""

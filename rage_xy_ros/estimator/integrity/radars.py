@@ -20,7 +20,6 @@ from rage_xy_ros.radar.support import Support
 _GATE = 30.0  # squared standard deviations, three degrees of freedom
 _RECENT_NS = 3 * SECOND // 10
 _FAULTY_NS = SECOND
-_REDUNDANT = 2  # radars, of which one shows a fault of the other
 _PATIENCE = 3  # rejections in a row before a radar may overrule the estimate
 _AT_REST_MPS = 0.06
 _FOLLOWING = 0.1  # while the wheels roll, a motion under this share of their speed is traffic
@@ -53,6 +52,7 @@ class RadarGate:
             for name, radar in profile.radars.items()
         }
         self.imu_doubted = False
+        self.seen_moving = False  # forwards, which proves the sign of Doppler and that it is not ego-compensated
         self.start(0)
 
     @property
@@ -94,12 +94,13 @@ class RadarGate:
         self._radars = {name: _Radar(radar.mount, radar.errors) for name, radar in self._radars.items()}
         self._rejections = Rejections(self._profile, self._health)
         self._started_ns, self._suspect_ns, self.accepted_ns = now_ns, 0, 0
+        self.confirmed_ns = 0  # the same, of the radars whose clocks are sound
         self._mount_std, self._influence = max(mount.yaw_std for mount in self.mounts), 1.0
         self._delay_std = max(radar.errors.delay.std for radar in self._radars.values())
 
     def suspect_mounts(self, now_ns: int) -> None:
-        """The radars left the IMU behind. A knock would look just so, until a straight says otherwise."""
-        if self._profile.calibration.enabled:
+        """The radars left the IMU behind. A knock of a sole radar would look so, until a straight says otherwise."""
+        if self._profile.calibration.enabled and (len(self._live(now_ns)) < 2 or not now_ns):
             self._suspect_ns = now_ns
 
     def gate(
@@ -124,6 +125,8 @@ class RadarGate:
         radar.rejections = 0
         self._rejections.accept(name, radar.speed)
         self.accepted_ns = max(self.accepted_ns, stamp_ns)
+        self.confirmed_ns = self.confirmed_ns if radar.drift.rate else max(self.confirmed_ns, stamp_ns)
+        self.seen_moving |= best.measured[0] > CRAWL_MPS
         return best
 
     def _is_outvoted(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
@@ -143,8 +146,7 @@ class RadarGate:
     def _live(self, now_ns: int) -> list[_Radar]:
         return [radar for radar in self._radars.values() if now_ns - radar.heard_ns < _RECENT_NS]
 
-    def review(self, now_ns: int, seconds: float) -> str:
-        """Periodic upkeep; returns what is amiss with the radars, if anything."""
+    def review(self, now_ns: int, seconds: float) -> None:
         believed = [name for name, radar in self._radars.items() if now_ns - radar.accepted_ns < _RECENT_NS]
         if believed:
             mounts, delays = zip(*((self.mount(n).yaw_std, self.errors(n).delay.std) for n in believed), strict=True)
@@ -157,10 +159,6 @@ class RadarGate:
                 self._health.note(radar_source(name), "silent", detail, now_ns)
             if radar.drift.rate:  # either clock may be the wrong one
                 self._health.note("clock", "drift", describe_drift(radar.drift.rate, radar_source(name)), now_ns)
-        if any(radar.drift.rate for radar in self._radars.values()):
-            return "the IMU's clock and a radar's drift apart"
-        sound = sum(now_ns - radar.accepted_ns <= _FAULTY_NS for radar in self._radars.values())
-        return "" if sound >= min(_REDUNDANT, len(self._radars)) else "too few radars are left to check each other"
 
     def in_conflict(self, now_ns: int) -> bool:
         """Whether most radars reject the estimate, which is then as suspect as they are."""

@@ -9,15 +9,17 @@ from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS,
 from rage_xy_ros.estimator.factors.parity import RadarMotion
 from rage_xy_ros.estimator.integrity.isolation.causes import Kind
 from rage_xy_ros.estimator.integrity.isolation.history import History
+from rage_xy_ros.estimator.integrity.isolation.search import RADARS
 from rage_xy_ros.estimator.integrity.isolation.stretches import EVERY_NS, RadarStretches, SignalStretches
 from rage_xy_ros.estimator.integrity.isolation.verdicts import Verdicts
 from rage_xy_ros.estimator.integrity.isolation.words import key_of
 from rage_xy_ros.estimator.integrity.naming import Naming
+from rage_xy_ros.solver.factor import STALE_S
 from rage_xy_ros.solver.problem import Problem
 
 _LAG_NS = SECOND // 10  # a stretch ends so long ago that its scans have come
 _RATE_EVERY_NS = SECOND // 2  # rates are counted over seconds
-_DOUBT_NS = SECOND  # after a failure: the estimate takes about that long to forget a bad signal
+_DOUBT_NS = SECOND // 2  # after a failure: the estimate takes about that long to forget a bad signal
 # No car does more, whatever the other sensors say.
 _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "throttle": 1.2}
 _RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5}
@@ -28,7 +30,8 @@ _TAINTS = {"accel_z": IMU_SIGNALS[:3], "gyro_z": IMU_SIGNALS[3:]}
 
 class SignalMonitor:
     def __init__(self, profile: Profile, health: Health, problem: Problem) -> None:
-        self._profile, self._health = profile, health
+        self._profile, self._health, self._window = profile, health, problem.window
+        self._needed = {"gyro_z"}  # and every signal that has ever spoken
         self.history = History(problem, profile.has_accelerometer)
         self._verdicts = Verdicts(profile, self.history)
         # A smaller car turns faster, and its wheels too.
@@ -44,6 +47,8 @@ class SignalMonitor:
     def start(self, now_ns: int) -> None:
         self.samples, self.scans, self.motion = SignalStretches(), RadarStretches(self._profile), RadarMotion()
         self._due_ns, self._rated_ns = now_ns + EVERY_NS + _LAG_NS, now_ns
+        self._started_ns = now_ns
+        self.silent: set[str] = set()
         self._doubted_ns: dict[str, int] = {}
         self.doubted = set(self.rejected)  # with those that have lately failed a relation or their range
 
@@ -53,9 +58,20 @@ class SignalMonitor:
         self.rejected: set[str] = set()
         self.slow: set[str] = set()
 
-    def is_heard(self, name: str) -> bool:
-        """Whether samples come, even if none may be used."""
-        return name in self.slow or bool(self.history.counts(1)[:, SIGNAL_INDEX[name]].any())
+    @property
+    def undecided(self) -> set[str]:
+        """In doubt and still fused; or the radars as a whole, which nothing could replace."""
+        return self.doubted and self.doubted - self.slow - self.rejected.difference(RADARS)
+
+    def _find_silent(self, now_ns: int) -> None:
+        """One that never spoke is named too, but is merely absent."""
+        live = {name for name, age in zip(SIGNALS, self._window.ages.tolist(), strict=True) if age < STALE_S}
+        self._needed |= live
+        self.silent, running_ns = self._needed - live, now_ns - self._started_ns
+        absent = self._profile.signals.keys() - live if running_ns > SECOND else set()
+        for name in sorted(self.silent | absent) if running_ns > STALE_S * SECOND else ():
+            if not (name in self.slow or self.history.counts(1)[:, SIGNAL_INDEX[name]].any()):
+                self._health.note(name, "silent", f"no usable sample comes from {self._profile.topic_of(name)}", now_ns)
 
     def take_new_offset(self) -> bool:
         """Whether the steering's zero has moved. That is named, but is learned anew and not shut out."""
@@ -81,6 +97,7 @@ class SignalMonitor:
 
         An IMU that is suspected is already doing visible harm, so fewer failures shut it out.
         """
+        self._find_silent(now_ns)
         if now_ns < self._due_ns:
             return []
         self._due_ns, verdicts = now_ns + EVERY_NS, self._verdicts
@@ -91,6 +108,7 @@ class SignalMonitor:
         verdicts.advance(failing, imu_suspected)
         for relation in np.flatnonzero(failing & verdicts.open):
             self._doubted_ns |= dict.fromkeys(self.history.about[relation], now_ns)
+            self.naming.doubt(self.history.about[relation], now_ns)
         self.naming.verdicts(verdicts, now_ns)
         if now_ns >= self._rated_ns + _RATE_EVERY_NS:
             self.slow, self._rated_ns = self.naming.slow(self.history, now_ns), now_ns

@@ -1,31 +1,34 @@
 """The estimator's one counterpart: it gates what goes in, says when to start again, and grades what comes out."""
 
+from math import hypot
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.estimate import Estimate
+from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS, WHEEL_SPEEDS, ScanFit
 from rage_xy_ros.estimator.factors.base import Conditions
 from rage_xy_ros.estimator.factors.radar import Candidate
 from rage_xy_ros.estimator.integrity.agreement import agrees_with_wheels
-from rage_xy_ros.estimator.integrity.alarms import HOLD_NS, Alarm, RadarPull
 from rage_xy_ros.estimator.integrity.fit import FitLedger
-from rage_xy_ros.estimator.integrity.grades import Grades
+from rage_xy_ros.estimator.integrity.forces import ForceStatus
+from rage_xy_ros.estimator.integrity.protection import ProtectionLevel
 from rage_xy_ros.estimator.integrity.radars import RadarGate
 from rage_xy_ros.estimator.integrity.signals import SignalMonitor
-from rage_xy_ros.estimator.integrity.status import JUST_STARTED, UNCONFIRMED_NS, Grader
+from rage_xy_ros.estimator.integrity.status import AT_REST, MotionStatus
 from rage_xy_ros.ingest.mapping import radar_source
 from rage_xy_ros.solver.factor import STALE_S
 from rage_xy_ros.solver.problem import Problem
 
 _REVIEW_NS = SECOND // 20
 _WAIT_FOR_RADARS_NS = SECOND // 2  # before starting from the wheels
-_RESTART_HOLD_NS = 5 * SECOND  # the cause may still be there, hidden while the car runs steadily
+_CONFIRMED_NS = 3 * SECOND // 10  # after the last scan, for which a model's residual counts as its own error
+_SOUND_MPS = 0.3  # the most that the protection level may allow for a fault while anything is learned
 _MOST_JUMP_MPS, _MOST_ACCEL_MPS2 = 5.0, 20.0  # no car changes its speed by more, so radars that say so see traffic
+_STATUS, _VX_STD, _LEVEL = map(Estimate._fields.index, ("status", "vx_std", "protection_level"))
 
 
 class Velocity(NamedTuple):
@@ -38,50 +41,55 @@ class Supervisor:
         self._profile, self._health, self._window = profile, health, problem.window
         self.radars = RadarGate(profile, health)
         self.signals = SignalMonitor(profile, health, problem)
-        self.grader = Grader(profile, health, self._window, self.signals)
+        self._protection, self._status = ProtectionLevel(self._window), MotionStatus(profile, self._window)
+        self.forces = ForceStatus(profile, health, self._window)
         self.fits = FitLedger(problem.formulation.reported, [radar_source(name) for name in profile.radars])
         index = self._window.input_index
         self._wheels = np.array([(index[name], index[f"{name}_age"]) for name in WHEEL_SPEEDS])
-        self.has_velocity, self._at_rest, self._radar_fault = False, False, ""
-        self._started_ns = self._reviewed_ns = self._begun_ns = self._pulled_ns = 0
-        self._pull = RadarPull()
+        self.has_velocity = self.velocity_sound = self._at_rest = self._suspects_imu = False
+        self._started_ns = self._reviewed_ns = 0
+        self._reason = ""
 
     @property
     def reason(self) -> str:
         """Why the last status was not ok."""
-        return self.grader.reason if self.has_velocity else "waiting for a velocity that the radars agree on"
+        return self._reason if self.has_velocity else "waiting for a velocity that the radars agree on"
 
     def start(self, now_ns: int) -> None:
-        for part in (self.radars, self.signals, self.grader):
-            part.start(now_ns)
-        self.has_velocity, self._started_ns, self._reviewed_ns = False, now_ns, now_ns
+        self.radars.start(now_ns)
+        self.signals.start(now_ns)
+        self.forces.start()
+        self.has_velocity = self.velocity_sound = False
+        self._started_ns = self._reviewed_ns = now_ns
+
+    def fail(self, reason: str, now_ns: int) -> None:
+        """There is no estimate to grade, and the window has lost its samples."""
+        self._protection.start(now_ns)
+        self._reason = reason
 
     def gate(self, fit: ScanFit, candidates: list[Candidate], step: int) -> Candidate | None:
         """The motion in a scan that is the road, if any."""
         then = self._wheel_speed(step + 1)
         wheel_speed = self._wheel_speed(-1) if then is None else then
         road = self.radars.gate(fit.radar, fit.stamp_ns, candidates, wheel_speed, self.has_velocity)
-        if seen := road or self._against_the_estimate(candidates[0], wheel_speed, fit.stamp_ns):
-            self.signals.scans.add(fit.radar, fit.stamp_ns, seen)
+        against = road is None and self._speaks_against(candidates[0], wheel_speed, fit.stamp_ns)
+        if road or (against and wheel_speed is not None):  # fault isolation needs scans most when the IMU is faulty
+            self.signals.scans.add(fit.radar, fit.stamp_ns, road or candidates[0])
         if self.has_velocity:
             nearest = road or min(candidates, key=lambda candidate: candidate.innovation_rms)
             self.fits.add(radar_source(fit.radar), nearest.innovation_rms, road is not None)
-            if self._pull.is_lasting(nearest):
-                self._pulled_ns = self._window.end_ns
-                self.grader.raise_alarm(
-                    Alarm("the radars are correcting the estimate", blames_imu=True), self._pulled_ns
-                )
+            if road or against:
+                separation = self._protection.separation
+                separation.add(fit.radar, fit.stamp_ns, nearest.innovation, nearest.innovation_std, not against)
         return road
 
-    def _against_the_estimate(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> Candidate | None:
-        """A faulty IMU has every scan rejected, just when the diagnosis needs them."""
-        rolls_so = wheel_speed is not None and agrees_with_wheels(scan.measured[0], wheel_speed)
-        return scan if rolls_so and self.has_velocity and self.radars.in_conflict(stamp_ns) else None
+    def _speaks_against(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
+        """Whether a rejected scan is evidence against the estimate: most radars reject it, and no wheel says no."""
+        rolls_so = wheel_speed is None or agrees_with_wheels(scan.measured[0], wheel_speed)
+        return rolls_so and self.has_velocity and self.radars.in_conflict(stamp_ns)
 
     def consensus(self, now_ns: int) -> Velocity | None:
         """Scans were rejected. If the radars agree among themselves, the estimate must start again from them."""
-        if self.has_velocity and self.radars.in_conflict(now_ns):
-            self.grader.raise_alarm(Alarm("the radars contradict the estimate", blames_imu=True), now_ns)
         wheels, vx = self._wheel_speed(-1), self._window.states.item(-1, 0)
         wheels_vote = wheels is not None and (not self.has_velocity or agrees_with_wheels(vx, wheels))
         agreed = self.radars.consensus(now_ns, wheels, self.has_velocity, wheels_vote)
@@ -100,20 +108,19 @@ class Supervisor:
         detail = "IMU and radars drifted apart: a fault of the IMU, or shifted radar stamps; run rage-xy check"
         self._health.note("estimator", "restarted", detail, now_ns)
         self.radars.suspect_mounts(now_ns)
-        self.grader.raise_alarm(Alarm("the estimate was restarted from the radars", _RESTART_HOLD_NS), now_ns)
 
     def review(self, now_ns: int) -> Velocity | None:
         """The slower checks. Returns a velocity if the estimate must start again from it."""
         if now_ns - self._reviewed_ns < _REVIEW_NS:
             return None
         self.fits.advance(now_ns)
-        self._radar_fault = self.radars.review(now_ns, (now_ns - self._reviewed_ns) / SECOND)
+        self.radars.review(now_ns, (now_ns - self._reviewed_ns) / SECOND)
         self._reviewed_ns = now_ns
-        self.grader.review(now_ns)
+        self._protection.review(now_ns)
         wheel_speed = self._wheel_speed(-1)
         self._at_rest = self.radars.at_rest(now_ns, otherwise=wheel_speed == 0)
         vx = self._window.states.item(-1, 0) if self.has_velocity else 0.0
-        if shut_out := self.signals.review(now_ns, vx, self.grader.suspects_imu(now_ns)):
+        if shut_out := self.signals.review(now_ns, vx, self._suspects_imu):
             self._window.refuse_channels(shut_out)
         self.radars.imu_doubted = not self.signals.doubted.isdisjoint(IMU_SIGNALS)
         if self.has_velocity and min(shut_out, default=len(SIGNALS)) < len(IMU_SIGNALS):
@@ -126,23 +133,32 @@ class Supervisor:
         return None
 
     def _begin(self, velocity: Velocity, now_ns: int) -> Velocity:
-        self.has_velocity, self._begun_ns = True, now_ns
-        self.grader.raise_alarm(Alarm(JUST_STARTED), now_ns)
+        self.has_velocity = True
+        self._protection.start(now_ns)
         return velocity
 
-    def grade(self, estimate: Estimate, imu_ns: int) -> Grades:
-        return self.grader.grade(estimate, imu_ns, self.radars.accepted_ns, self._radar_fault)
+    def grade(self, estimate: Estimate, imu_ns: int, values: list[Any]) -> None:
+        """Writes the statuses, the protection level and the alert limit into the `values` that are published."""
+        now_ns, velocity, stds = estimate.stamp_ns, (estimate.vx, estimate.vy), (values[_VX_STD], estimate.vy_std)
+        bound = self._protection(now_ns, velocity, stds, self.radars.confirmed_ns)
+        self._suspects_imu = bound.of_imu > _SOUND_MPS
+        shared, sign = self._status.shared_fault(estimate, self.signals.undecided, self.radars.seen_moving)
+        bound = bound.widened(shared, sign)
+        status, self._reason = self._status(estimate, bound, imu_ns)
+        if self._reason == AT_REST:
+            self._health.note("estimator", "at_rest", AT_REST, now_ns)
+        self.velocity_sound = status != Status.INVALID and bound.of_faults < _SOUND_MPS
+        values[_STATUS], values[_LEVEL:] = status, (bound.level, self._profile.alert_limit(hypot(*velocity)))
+        self.forces.grade(estimate, status, self.signals.doubted | self.signals.silent, values)
 
     def conditions(self, estimate: Estimate) -> Conditions:
-        learning = self.grader.velocity_sound and not self.signals.doubted
-        now_ns = estimate.stamp_ns
-        confirmed = (
-            now_ns - self.radars.accepted_ns < UNCONFIRMED_NS
-            and now_ns - max(self._begun_ns, self._pulled_ns) > HOLD_NS
-        )
-        scan_age = min(now_ns - self.radars.accepted_ns, UNCONFIRMED_NS) / SECOND
+        age_ns = estimate.stamp_ns - self.radars.accepted_ns
+        learning = self.velocity_sound and not self.signals.doubted
+        confirmed = age_ns < _CONFIRMED_NS and self._protection.is_confirmed
         stds = (self.radars.mount_std, self.radars.delay_std)
-        return Conditions(learning, confirmed, self._at_rest, estimate.vx_std, scan_age, *stds)
+        return Conditions(
+            learning, confirmed, self._at_rest, estimate.vx_std, min(age_ns, _CONFIRMED_NS) / SECOND, *stds
+        )
 
     def _wheel_speed(self, node: int) -> float | None:
         wheels = self._window.inputs[node].take(self._wheels).tolist()

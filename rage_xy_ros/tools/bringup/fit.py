@@ -76,7 +76,7 @@ def _play(pipeline: Pipeline, bags: Sequence[Path], number: int) -> Estimate:
         with Bag(path) as bag:
             for message in with_progress(bag, pipeline.readers, bag.path.name):
                 estimate = pipeline.add_message(*message)
-                if estimate and estimate.status != Status.INVALID and pipeline.mhe.supervisor.grader.velocity_sound:
+                if estimate and estimate.status != Status.INVALID and pipeline.mhe.supervisor.velocity_sound:
                     last = estimate
     if last is None:
         raise UserError(f"{bags[0]}: the velocity was never sound, so nothing was learned; run rage-xy check first")

@@ -45,7 +45,7 @@ _KEYS = {
 # Findings that any drive through traffic has, or one on which a mount is learned.
 # A radar that has little else is reported by its share of use.
 _EVERYDAY = ("outlier", "disagrees", "at_rest", "bad_points", "too_few_points", "no_consensus", "unplaced", "mount")
-_RACE_DAY = ("gap", "jump", "held", "not_available")  # of a sound car, and no setting mends them
+_RACE_DAY = ("gap", "jump", "held", "not_available", "doubt")  # of a sound car, and no setting mends them
 _TOLD_OTHERWISE = ("contradicted", "at_bound")
 _LEAST_USED = 0.5  # share of a radar's scans
 _MOST_DOUBTED, _MOST_UNCERTAIN = 0.25, 0.6  # shares of a run
@@ -66,7 +66,7 @@ class Trial:
         for message in first_minutes(bag, self._pipeline.readers):
             if estimate := self._pipeline.add_message(*message):
                 self._reasons[self._pipeline.mhe.supervisor.reason] += 1
-                reasons = self._pipeline.mhe.supervisor.grader.force_reasons._asdict()
+                reasons = self._pipeline.mhe.supervisor.forces.reasons._asdict()
                 for name in (name for name in given if getattr(estimate, name) > estimate.status == Status.OK):
                     self._forces[name][reasons[name]] += 1
                 self._last = estimate if estimate.status != Status.INVALID else self._last

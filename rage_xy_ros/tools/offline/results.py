@@ -158,9 +158,10 @@ class OutputBag(BagWriter):
             message = wire.fill_learned(self._messages[topic], learned, stamp_ns, np.array)
             self.write(f"/{wire.NAMESPACE}/{topic}", message, arrival_ns)
 
-    def add(self, estimate: Estimate, reason: str, mounts: Sequence[Mount], arrival_ns: int) -> None:
-        due = [wire.STATE, wire.FORCES, wire.TRACTION]
-        wire.fill_state(self._messages[wire.STATE], estimate, reason)
+    def add(self, estimate: Estimate, reasons: Sequence[str], mounts: Sequence[Mount], arrival_ns: int) -> None:
+        due = [wire.STATE, wire.INTEGRITY, wire.FORCES, wire.TRACTION]
+        wire.fill_state(self._messages[wire.STATE], estimate, reasons[0])
+        wire.fill_integrity(self._messages[wire.INTEGRITY], estimate, reasons)
         wire.fill_forces(self._messages[wire.FORCES], estimate)
         wire.fill_traction(self._messages[wire.TRACTION], estimate)
         if wire.curves_due(self._messages[wire.CURVES], estimate):

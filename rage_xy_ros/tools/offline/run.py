@@ -16,7 +16,7 @@ from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import LearnedValues
-from rage_xy_ros.estimator.integrity.status import ForceReasons
+from rage_xy_ros.estimator.integrity.forces import ForceReasons
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.ingest.mapping import (
     absolute,
@@ -123,7 +123,7 @@ class _Session:
         if last and estimate.stamp_ns - last.stamp_ns > 1.25 * STALE_AFTER_NS:  # as the node's watchdog would
             self._write(last.stale(last.stamp_ns + STALE_AFTER_NS), "all inputs are silent", arrival_ns)
         self._write(estimate, self._mhe.supervisor.reason, arrival_ns)
-        self._force_reasons[self._mhe.supervisor.grader.force_reasons] += estimate.status != Status.INVALID
+        self._force_reasons[self._mhe.supervisor.forces.reasons] += estimate.status != Status.INVALID
 
     def _write(self, estimate: Estimate, reason: str, arrival_ns: int) -> None:
         mounts, learned = self._mhe.mounts, self._learned
@@ -131,7 +131,7 @@ class _Session:
         self._table.add(estimate, mounts, learned)
         self._fits.add(estimate.stamp_ns, self._mhe.supervisor.fits.recent)
         if self._outputs:
-            self._outputs.add(estimate, reason, mounts, arrival_ns)
+            self._outputs.add(estimate, (reason, *self._mhe.supervisor.forces.reasons), mounts, arrival_ns)
             for topic, parameters in zip((wire.SENSOR_ERRORS, wire.CAR_FIGURES), learned, strict=True):
                 self._outputs.add_learned(topic, parameters, estimate.stamp_ns, arrival_ns)
 

@@ -1,0 +1,59 @@
+"""What the wheels and the rear tyres say of the velocity, without the IMU. It has no residual in the window.
+
+The protection level watches how these change while the IMU alone carries the estimate.
+"""
+
+import casadi as ca
+
+from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
+from rage_xy_ros.models import tire, vehicle
+from rage_xy_ros.models.smooth import Expr, clip
+from rage_xy_ros.solver.factor import STALE_S, Node, inputs_of
+
+_SMOOTHING_S = 0.025  # of vibration
+_ROLLING_SLIP, _ROLLING_MPS = 0.12, 0.5  # beyond these, an axle is locked or spins
+_GRIPPING = 0.1  # rad of slip, beyond which force no longer tells slip
+_SOFTENING = 0.3  # of a usual tyre towards its peak
+# The most by which a car's own motion changes a reading in one step: of acceleration, and of yaw rate times wheelbase.
+_JERK_MPS3, _YAW_ACCEL_MPS2 = 400.0, 45.0
+_VIBRATION_STDS = 6.0  # four deviations of the difference between two samples
+
+
+class CrossChecks(CarFactor):
+    """`vx_by_AXLE` and `vy_by_tires` are the estimate less the check's value, and count while NAME_valid is 1."""
+
+    takes = inputs_of(
+        Imu="accel_x_change accel_y_change gyro_z_change accel_x_usual accel_y_usual gyro_z_usual",
+        Loads="fz_r",
+        Tires="rolling slope_r lag_r pacejka_r_d",
+        Wheels="unslipped_innovation_f unslipped_innovation_r",
+    )
+
+    def prepare(self, node: Node) -> None:
+        x, new, old = node.x, node.new, node.old
+        for axle in AXLES:
+            error, name = -new[f"unslipped_innovation_{axle}"], f"vx_by_{axle}"
+            rolls = ca.fabs(error) < _ROLLING_MPS + _ROLLING_SLIP * ca.fabs(x.vx)
+            new[f"{name}_valid"] = node.live(f"wheel_{axle}l", f"wheel_{axle}r") * rolls
+            new[name] = self.low_pass(old[name], error, _SMOOTHING_S, old[f"{name}_valid"])
+        if self.profile.has_tire_model:
+            self._rear_tires(node)
+        turning = self._leap(node, "gyro_z", _YAW_ACCEL_MPS2 / self.length)
+        new.ax_leap = self._leap(node, "accel_x", _JERK_MPS3) + turning * x.vy
+        new.ay_leap = self._leap(node, "accel_y", _JERK_MPS3) - turning * x.vx
+
+    def _rear_tires(self, node: Node) -> None:
+        """The slip that the force needs. The curve itself would agree with any slip near its peak."""
+        x, new, old = node.x, node.new, node.old
+        grip, slip = x.fy_r / new.fz_r, vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, 0)[1]
+        needed = tire.slip_angle_for(grip / new.slope_r, _SOFTENING, clip((grip / new.pacejka_r_d) ** 2, 0, 1))
+        new.lagged_slip_r = tire.relaxed(old.lagged_slip_r, slip, old.vy_by_tires_valid * new.lag_r, self.dt)
+        error = (needed - new.lagged_slip_r) * x.vx
+        new.vy_by_tires = self.low_pass(old.vy_by_tires, error, _SMOOTHING_S, old.vy_by_tires_valid)
+        new.vy_by_tires_valid = (x.vx > self.length) * (ca.fabs(slip) < _GRIPPING)
+
+    def _leap(self, node: Node, name: str, most_rate: float) -> Expr:
+        """The reading's change in this step, if neither the car nor its vibration could have made it."""
+        change, apart = node.new[f"{name}_change"], ca.fmin(node.old[f"{name}_age"], STALE_S) + self.dt
+        most = most_rate * apart + _VIBRATION_STDS * ca.sqrt(node.new[f"{name}_usual"])
+        return (node.samples.counts[name] > 0) * (ca.fabs(change) > most) * change

@@ -1,0 +1,93 @@
+"""How far a faulty IMU may have carried the velocity since a sensor last confirmed it.
+
+The estimate's change in that time is held against what does without the IMU: the trend that was confirmed, each axle's
+speed, and the rear tyres' slip. Only changes count, since a residual that stood while sensors confirmed the estimate is
+its model's error. A change that lies between any two of them is explained. Where no model holds, as in a spin, only a
+leap of the IMU's readings is suspect.
+"""
+
+from bisect import bisect_right
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from rage_xy_ros.core.samples import SECOND
+from rage_xy_ros.solver.window import Window
+
+_TREND_NS = SECOND // 10  # over which the confirmed trend is taken
+_LONGEST_NS = 3 * SECOND // 10  # of coasting that is looked back on
+_KEPT = 400  # rows: twice what those need at the shortest step
+
+
+class _Checks(NamedTuple):
+    """The inputs that the factor `CrossChecks` sets; 0 on a rig that lacks one."""
+
+    vx_by_f: float
+    vx_by_f_valid: float
+    vx_by_r: float
+    vx_by_r_valid: float
+    vy_by_tires: float
+    vy_by_tires_valid: float
+    ax_leap: float
+    ay_leap: float
+
+
+class _Row(NamedTuple):
+    """Velocities are complex: forward, plus i times left."""
+
+    stamp_ns: int
+    carried: complex  # the sum of the estimate's changes, without the sensors' corrections
+    leapt: complex  # the part of that which leaps of the IMU's readings have made
+    checks: _Checks
+
+
+def unexplained(errors: list[float]) -> float:
+    """Each is the estimate less another value. Returns its distance from the interval that those span."""
+    return max(min(errors), -max(errors), 0.0)
+
+
+class Coasting:
+    def __init__(self, window: Window) -> None:
+        self._window, self._inputs = window, window.inputs[-1]
+        self._places = np.array([window.input_index.get(name, window.input_index["zero"]) for name in _Checks._fields])
+        self.start()
+
+    def start(self) -> None:
+        self._rows: list[_Row] = []
+        self._leaps = 0j
+
+    @property
+    def is_checked(self) -> tuple[bool, bool]:
+        """Whether a model now holds vx, and vy."""
+        checks = self._rows[-1].checks
+        return bool(checks.vx_by_f_valid or checks.vx_by_r_valid), bool(checks.vy_by_tires_valid)
+
+    def errors(self, now_ns: int, confirmed_ns: int) -> tuple[float, float]:
+        """Of vx and vy. Call it once after each solve."""
+        now = self._add(now_ns)
+        then = self._at(max(confirmed_ns, now_ns - _LONGEST_NS))
+        before = self._at(then.stamp_ns - _TREND_NS)
+        ahead = (now_ns - then.stamp_ns) / max(then.stamp_ns - before.stamp_ns, _TREND_NS)
+        trend = now.carried - then.carried - ahead * (then.carried - before.carried)
+        leapt = now.leapt - then.leapt - ahead * (then.leapt - before.leapt)
+        new, old = now.checks, then.checks
+        along = [new.vx_by_f - old.vx_by_f] if old.vx_by_f_valid else []
+        along += [new.vx_by_r - old.vx_by_r] if old.vx_by_r_valid else []
+        across = [new.vy_by_tires - old.vy_by_tires] if old.vy_by_tires_valid else []
+        return unexplained([trend.real, *(along or [leapt.real])]), unexplained([trend.imag, *(across or [leapt.imag])])
+
+    def _add(self, now_ns: int) -> _Row:
+        rows, states, checks = self._rows, self._window.states, _Checks._make(self._inputs[self._places].tolist())
+        last = rows[-1] if rows else _Row(now_ns, 0j, 0j, checks)
+        change = complex(states.item(-1, 0) - states.item(-2, 0), states.item(-1, 1) - states.item(-2, 1))
+        self._leaps += complex(checks.ax_leap, checks.ay_leap)
+        passed_ns = now_ns - last.stamp_ns
+        carried = last.carried + change * passed_ns / self._window.step_ns
+        rows.append(_Row(now_ns, carried, last.leapt + self._leaps * passed_ns / SECOND, checks))
+        if len(rows) > _KEPT:
+            del rows[: _KEPT // 2 - 1]
+        return rows[-1]
+
+    def _at(self, stamp_ns: int) -> _Row:
+        return self._rows[max(bisect_right(self._rows, stamp_ns, key=itemgetter(0)) - 1, 0)]
