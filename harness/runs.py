@@ -59,6 +59,16 @@ class Run:
         return np.asarray(np.hypot(self.error("vx"), self.error("vy")))
 
     @property
+    def axis_error(self) -> Array:
+        """The larger of the errors of vx and vy, which the protection level must bound."""
+        return np.asarray(np.maximum(np.abs(self.error("vx")), np.abs(self.error("vy"))))
+
+    @property
+    def unbounded(self) -> Array:
+        """For each usable estimate, whether it is further out than its protection level."""
+        return np.asarray(~(self.axis_error <= self["protection_level"]))[self["status"] != Status.INVALID]
+
+    @property
     def ok_share(self) -> float:
         return float(np.mean(self["status"] == Status.OK))
 
@@ -102,6 +112,7 @@ def wrong_and_ok(run: Run, lf_m: float) -> dict[str, int]:
     run, counts = Run(run.estimates, truth), {}
     for kind, (status, names, limit) in _WRONG.items():
         errors = np.max([np.abs(run.error(name)) for name in names], axis=0)
-        meant = run.true("vx") > 3 if kind == "front slip" else True  # at a crawl, a slip angle means nothing
+        # At a crawl a slip angle means nothing, and nothing shows that a car at rest is on stands.
+        meant = {"front slip": run.true("vx") > 3, "loads": run.true("fz_f") > 0}.get(kind, True)
         counts[kind] = int(np.sum((run[status] == Status.OK) & ~(errors < limit) & meant))
     return {kind: count for kind, count in counts.items() if count > _ALLOWED[kind]}

@@ -146,7 +146,8 @@ class MovingHorizonEstimator:
         self._scans.model.set_mount(mount)
 
     def set_sensor_errors(self, learned: LearnedValues) -> None:
-        self.sensor_errors = learned = self.sensor_errors | learned
+        self.sensor_errors = self.sensor_errors | learned
+        learned = self.supervisor.quarantine(self.sensor_errors)
         self.supervisor.radars.set_errors(learned)
         self._samples.corrector.set_imu(learned)
         self.problem.supply({f"{name}_std": learned[name].std for name in IMU_ANGLES + IMU_GAINS if name in learned})

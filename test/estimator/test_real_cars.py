@@ -180,7 +180,7 @@ def test_the_front_force_the_slip_ratios_and_the_grip_in_use(clean):
     def truth(now):
         c, ratios = now.car, []
         for wheel, omega in enumerate(c.omega):
-            steer, side = now.steer * (wheel < 2), car.TRACKS[wheel // 2] / 2 * (1 if wheel % 2 else -1)
+            steer, side = now.controls.steer * (wheel < 2), car.TRACKS[wheel // 2] / 2 * (1 if wheel % 2 else -1)
             ground = (c.vx + side * c.yaw_rate) * np.cos(steer) + (c.vy + car.LF * c.yaw_rate) * np.sin(steer)
             ratios.append(omega * car.RADIUS / max(ground, 1) - 1)
         axles = [[sum(force[i : i + 2]) for force in (c.fx, c.fy, c.fz)] for i in (0, 2)]

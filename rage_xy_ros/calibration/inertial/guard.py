@@ -21,6 +21,7 @@ class LearningGuard:
     def __init__(self, state: InertialState) -> None:
         self._state, self._history = state, deque[tuple[tuple[Array, Array], LearnedValues]](maxlen=_ONSET)
         self._hold_off, self._was_learning = 0, False
+        self._latest: list[float] = []  # the NIS of this block's scans
         self._start()
 
     def _start(self) -> None:
@@ -43,6 +44,7 @@ class LearningGuard:
 
     def add(self, nis: float) -> None:
         self._scans += 1
+        self._latest.append(nis)
         self._noise.update(nis, max(1 / (self._scans + _FIRST_SCANS), _NIS_SHARE))
 
     def review(self, all_rejected: bool) -> bool:
@@ -57,7 +59,8 @@ class LearningGuard:
             self._history.clear()
             self._hold_off = _HOLD_OFF
         # Scans that keep fitting badly may do so because what was learned or restored no longer holds.
-        self._doubt = max(self._doubt + (-_FORGIVEN if share else 1), 0)
+        fitting = share or (not all_rejected and sum(self._latest) < _CONSISTENT[0] * len(self._latest))
+        self._doubt, self._latest = max(self._doubt + (-_FORGIVEN if fitting else 1), 0), []
         if self._doubt >= _RESET_AFTER:
             self._state.reset_covariance()
             self._start()

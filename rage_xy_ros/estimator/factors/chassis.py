@@ -1,6 +1,7 @@
 """The axles' lateral forces, from the balances of lateral force and of yaw moment."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import casadi as ca
 
@@ -16,6 +17,7 @@ from rage_xy_ros.solver.factor import Node, SettledStep, Solution, Step, inputs_
 _FORCE_STD = 2.0  # it may start in a corner, under downforce
 _FORCE_NOISE = 1.0  # per root second; the balances bind the forces, so this only keeps them defined
 _SIDE_WIND = 0.005  # what else pushes the car sideways
+_FRONT_SHARE_ERROR = 0.3  # of the front's longitudinal force, where only a usual bias gives it
 _STRAY_MOMENT = 0.006  # times the wheelbase: aligning moments, and front forces that differ left and right
 # A rolled accelerometer reads gravity, which no tyre carries: its gain is 1 plus g times the roll per m/s2.
 _MOST_ROLL_GAIN = 0.15  # 9 degrees per g
@@ -25,7 +27,13 @@ _ROLL_PRIOR = 0.05  # (m/s2)^2 of such quick changes, on average, before the gai
 
 
 class Chassis(CarFactor):
-    takes = inputs_of(Imu="gyro_z_weight", Loads="fz_f", Steering="steer", Torques="front_brake_torque")
+    takes = inputs_of(
+        Imu="gyro_z_weight",
+        Loads="fz_f",
+        Steering="steer",
+        Torques="front_brake_torque front_brakes_known fronts_roll",
+        Traction="fx_over_fz_f",
+    )
 
     def states(self) -> list[Variable]:
         return [Variable(f"fy_{axle}", _FORCE_STD * self.weight) for axle in AXLES]
@@ -41,8 +49,17 @@ class Chassis(CarFactor):
         std = quadrature(1 / ca.fmax(new.gyro_z_weight, 1e-6), stray)
         node.report("chassis", (new.gyro_z - expected) / std, node.samples.counts.gyro_z, 1)
 
+    def _front_force(self, x: Any, p: Any, u: Any) -> tuple[Expr, Expr]:
+        """Along the steered wheels, and its deviation: by the brakes while they tell it, or else by the car's balance."""
+        known, guess = u.front_brakes_known * u.fronts_roll * ("brake_gain_f" in p), u.fx_over_fz_f * u.fz_f
+        # How four driven wheels share the drive in a tight corner is anyone's guess.
+        used = ca.fmin(guess, 0) if self.car.driven_axle == "all" else guess
+        return blend(used, front_force(self, x, p, u), known), (1 - known) * quadrature(
+            _FRONT_SHARE_ERROR * used, (guess - used) / 2
+        )
+
     def residuals(self, s: Step) -> Iterator[Expr]:
-        car, b, fx_f = self.car, s.b, front_force(self, s.b, s.p, s.u)
+        car, b, (fx_f, _) = self.car, s.b, self._front_force(s.b, s.p, s.u)
         front = vehicle.across_front_axle(fx_f, b.fy_f, s.u.steer)
         yield (car.mass_kg * b.ay / (1 + s.u.roll_gain) - front - b.fy_r) / (_SIDE_WIND * self.weight)
         mean_front = vehicle.across_front_axle(fx_f, s.at("fy_f"), s.u.steer)
@@ -66,5 +83,6 @@ class Chassis(CarFactor):
         turning_in = vehicle.yaw_moment(car, x.fy_f, x.fy_r, *rear_wheel_forces(x)) / car.wheelbase_m
         moved = quadrature(stds.centre_of_gravity * (x.fy_f + x.fy_r), stds.yaw_inertia * turning_in)
         misread = car.mass_kg / 2 * uncalibrated_stds(x, solution.learned)[1]
-        for name in ("fy_f", "fy_r") if self.profile.has_tire_model else ():
-            yield f"{name}_std", solution.std(x[name], self.force_error * x[name], moved, misread)
+        steered = self._front_force(x, solution.p, solution.u)[1] * ca.tan(solution.u.steer)
+        for name, own in (("fy_f", steered), ("fy_r", 0)) if self.profile.has_tire_model else ():
+            yield f"{name}_std", solution.std(x[name], self.force_error * x[name], moved, misread, own)

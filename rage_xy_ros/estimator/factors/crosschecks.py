@@ -12,7 +12,8 @@ from rage_xy_ros.solver.factor import STALE_S, Node, inputs_of
 
 _SMOOTHING_S = 0.025  # of vibration
 _ROLLING_SLIP, _ROLLING_MPS = 0.12, 0.5  # beyond these, an axle is locked or spins
-_GRIPPING = 0.1  # rad of slip, beyond which force no longer tells slip
+_GRIPPING = 0.15  # rad of slip, beyond which force no longer tells slip
+_LOCKING_MPS2 = 3.0  # from which wheels may lock, even on a wet road
 _SOFTENING = 0.3  # of a usual tyre towards its peak
 # The most by which a car's own motion changes a reading in one step: of acceleration, and of yaw rate times wheelbase.
 _JERK_MPS3, _YAW_ACCEL_MPS2 = 400.0, 45.0
@@ -26,6 +27,7 @@ class CrossChecks(CarFactor):
         Imu="accel_x_change accel_y_change gyro_z_change accel_x_usual accel_y_usual gyro_z_usual",
         Loads="fz_r",
         Tires="rolling slope_r lag_r pacejka_r_d",
+        Torques="imbalance torque_excess engine_cut",
         Wheels="unslipped_innovation_f unslipped_innovation_r",
     )
 
@@ -36,6 +38,9 @@ class CrossChecks(CarFactor):
             rolls = ca.fabs(error) < _ROLLING_MPS + _ROLLING_SLIP * ca.fabs(x.vx)
             new[f"{name}_valid"] = node.live(f"wheel_{axle}l", f"wheel_{axle}r") * rolls
             new[name] = self.low_pass(old[name], error, _SMOOTHING_S, old[f"{name}_valid"])
+        # Tyres at their limit, or an engine that is cut, give less force than the torques ask for.
+        excused = ca.fmax(new.engine_cut, (new.imbalance > 0) * (new.accel_x < -_LOCKING_MPS2))
+        new.torques_contradict = (new.torque_excess > 0) * (1 - excused)
         if self.profile.has_tire_model:
             self._rear_tires(node)
         turning = self._leap(node, "gyro_z", _YAW_ACCEL_MPS2 / self.length)
@@ -44,8 +49,12 @@ class CrossChecks(CarFactor):
 
     def _rear_tires(self, node: Node) -> None:
         """The slip that the force needs. The curve itself would agree with any slip near its peak."""
-        x, new, old = node.x, node.new, node.old
-        grip, slip = x.fy_r / new.fz_r, vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, 0)[1]
+        x, new, old, car = node.x, node.new, node.old, self.car
+        # The velocity integrates the accelerometer's whole reading, while the tyres hold the force's state back.
+        yaw_accel = vehicle.yaw_moment(car, x.fy_f, x.fy_r, 0, 0) / car.yaw_inertia_kgm2
+        _, ay = vehicle.acceleration_at(self.profile.lever_arm(self.profile.imu), x.ax, x.ay, x.yaw_rate, yaw_accel)
+        rest = node.live("accel_y") * (new.accel_y - node.p.bias_ay - ay) * car.mass_kg * car.lf_m / car.wheelbase_m
+        grip, slip = (x.fy_r + rest) / new.fz_r, vehicle.slip_angles(car, x.vx, x.vy, x.yaw_rate, 0)[1]
         needed = tire.slip_angle_for(grip / new.slope_r, _SOFTENING, clip((grip / new.pacejka_r_d) ** 2, 0, 1))
         new.lagged_slip_r = tire.relaxed(old.lagged_slip_r, slip, old.vy_by_tires_valid * new.lag_r, self.dt)
         error = (needed - new.lagged_slip_r) * x.vx
@@ -54,6 +63,6 @@ class CrossChecks(CarFactor):
 
     def _leap(self, node: Node, name: str, most_rate: float) -> Expr:
         """The reading's change in this step, if neither the car nor its vibration could have made it."""
-        change, apart = node.new[f"{name}_change"], ca.fmin(node.old[f"{name}_age"], STALE_S) + self.dt
-        most = most_rate * apart + _VIBRATION_STDS * ca.sqrt(node.new[f"{name}_usual"])
+        change, apart = node.new[f"{name}_change"], node.old[f"{name}_age"] + self.dt - node.new[f"{name}_age"]
+        most = most_rate * clip(apart, self.dt, STALE_S) + _VIBRATION_STDS * ca.sqrt(node.new[f"{name}_usual"])
         return (node.samples.counts[name] > 0) * (ca.fabs(change) > most) * change

@@ -11,7 +11,7 @@ from rage_xy_ros.estimator.factors.noise import measure_vibration
 from rage_xy_ros.estimator.factors.torques import REAR_WHEELS
 from rage_xy_ros.estimator.factors.wheels import SQUASH, inner_spin_share
 from rage_xy_ros.models import drivetrain, vehicle
-from rage_xy_ros.models.smooth import Expr, clip, quadrature
+from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature, ramp
 from rage_xy_ros.solver.factor import STALE_S, Node, Solution, Step, inputs_of
 
 # Forces are shares of the weight, and torques shares of weight times wheel radius. Process noise is per root second.
@@ -35,6 +35,7 @@ _STRAIGHT_MPS, _STRAIGHT_CORNERING, _STRAIGHT_BRAKING = 0.1, 0.15, 0.2
 _INNER_SPIN = 0.08  # share of the speed per g of ay, by which the inner wheel may slip more on an open differential
 _DIFFERENCE_OUTLIER = 6.0  # deviations; a larger difference is likelier a fault, and counts ever less for the radii
 _DIFFERENCE_S = 0.2  # longer than a bump or a shift shakes one wheel
+_SPLIT_AT_REST, _ROLLING_MPS = 0.1, (2.0, 4.0)  # at a crawl no load moves sideways, so the two wheels pull alike
 _SIDES = (("rl", -1), ("rr", 1))
 
 
@@ -67,8 +68,8 @@ class Drivetrain(CarFactor):
         Loads="fz_f fz_r",
         Motion="direction",
         Steering="steer",
-        Torques="""axle_torque torque_change torque_excess sampling_error rear_torques_known brake_gain brake_direction
-            front_brake_limit front_brake_torque front_brakes_known fronts_roll""",
+        Torques="""axle_torque torque_change torque_excess torque_surprise sampling_error rear_torques_known brake_gain
+            brake_direction front_brake_limit front_brake_torque front_brakes_known fronts_roll""",
         Traction="drag_area",
     )
 
@@ -105,14 +106,16 @@ class Drivetrain(CarFactor):
         # After a leap of the wheel speeds, the gains must not have to supply the torque that brings the states there.
         leaps = (_wheel_rate(new, node.p, wheel, side) - x[f"omega_{wheel}"] for wheel, side in _SIDES)
         catching_up = self.train.wheel_inertia_rear_kgm2 * quadrature(*leaps) / _CATCH_UP_S
-        excess, shift = _EXCESS_ERROR * new.torque_excess, _SHIFT_ERROR * new.torque_change
+        missed = ca.fmax(new.torque_excess, new.torque_surprise)
+        excess, shift = _EXCESS_ERROR * missed, _SHIFT_ERROR * new.torque_change
         usual = quadrature(_BALANCE_ERROR * weight * radius, _TORQUE_ERROR * new.axle_torque, shift)
         new.spin_weight = new.rear_torques_known / quadrature(usual, excess * radius, catching_up)
         held = new.sampling_error * (STALE_S / self.dt) ** 0.5  # so that the steps of one sample count as one
         new.drive_weight = new.spin_weight / quadrature(1, new.spin_weight * held)
         shifting = quadrature(_SHIFT_NOISE * new.torque_change, new.sampling_error / 2) / radius / self.dt**0.5
+        new.split_std = weight * blend(_SPLIT_AT_REST, 1, ramp(quadrature(x.vx, x.vy), *_ROLLING_MPS))
         unknown = weight * (1 - old.rear_torques_known)
-        new.fx_noise = quadrature(_FORCE_NOISE * weight, shifting, unknown, _EXCESS_NOISE * new.torque_excess)
+        new.fx_noise = quadrature(_FORCE_NOISE * weight, shifting, unknown, _EXCESS_NOISE * missed)
         braking, by_bias = new.front_brake_limit / radius, 1 - new.front_brakes_known * self.uses("torque_balance")
         new.balance_weight = 1 / quadrature(
             _BALANCE_ERROR * weight,
@@ -188,7 +191,7 @@ class Drivetrain(CarFactor):
     def differential(self, s: Step) -> Iterator[Expr]:
         u, b = s.u, s.b
         if "fx_split" in b:
-            yield b.fx_split / self.weight  # keeps it defined while the wheel balances are off
+            yield b.fx_split / u.split_std  # keeps it defined while the wheel balances are off
         if self.uses("wheel_speed_differential"):
             transfer = drivetrain.transfer_by_wheel_speeds(self.train, u.axle_torque, b.omega_rl, b.omega_rr)
             std = _LOCKING_ERROR * u.delta_m_upper + _LOCKING_FLOOR * self.weight * self.radius

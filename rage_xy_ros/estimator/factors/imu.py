@@ -9,7 +9,7 @@ import casadi as ca
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import CarFactor
-from rage_xy_ros.estimator.factors.noise import measure_vibration
+from rage_xy_ros.estimator.factors.noise import low_frequency_share, measure_vibration
 from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature, ramp
@@ -70,6 +70,8 @@ class Imu(CarFactor):
         least = {f"accel_{axis}": imu.accel_noise_mps2 for axis in "xy"}
         least |= {f"gyro_{axis}": imu.gyro_noise_rad_s for axis in "xyz"}
         stds = {name: measure_vibration(node, name, std, self.uses("adaptive_noise")) for name, std in least.items()}
+        for name in ("accel_x", "accel_y"):
+            node.new[f"{name}_lasting"] = low_frequency_share(node, name) if self.uses("adaptive_noise") else 1.0
         # Misaligned tilt gyros read some of the yaw rate. That is allowed for only once the scans have found
         # the process model poor, since a looser gravity costs accuracy in a radar outage.
         misaligned = quadrature(node.learned.imu_roll_std, node.learned.imu_pitch_std)

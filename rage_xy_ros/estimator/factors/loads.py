@@ -6,6 +6,7 @@ from typing import Any
 
 import casadi as ca
 
+from rage_xy_ros.core.samples import CRAWL_MPS
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
 from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
@@ -77,7 +78,8 @@ class Loads(CarFactor):
                 continue
             pitching = _ROLL_SHARE * car.mass_kg * w.rough_ax
             std = quadrature(_SUM_ERROR * size, w.learned[f"lift_area_{axle}_std"] * pressure, pitching)
-            yield ParityResidual(cells, m[left] + m[right] - load, std, std, w.has_accelerometer + w.radar.known)
+            below = ca.if_else(ca.fabs(w.speed) < CRAWL_MPS, ca.inf, std)  # it may be on stands
+            yield ParityResidual(cells, m[left] + m[right] - load, below, std, w.has_accelerometer + w.radar.known)
             lever = car.cog_height_m / track if car.cog_height_m and track else _ROLL_TRANSFER
             std = quadrature(_CORNER_WEIGHTS * self.weight, _CELL_MISMATCH * size, _ROLL_SHARE * car.mass_kg * w.abs_ay)
             residual = m[right] - m[left] - lever * car.mass_kg * w.speed * m.gyro_z

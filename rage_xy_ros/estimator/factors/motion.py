@@ -21,10 +21,7 @@ _UNCORRECTED_S = 0.3  # for which an error of its gain or mount adds up before t
 _YAW_NOISE_MPS = 1.5  # process noise of yaw rate times wheelbase: a quick turn-in
 _REAR_SLIP_S = 0.15  # the process noise of the rear axle's vy over that of ay, since slip follows force
 _ONSET_S = 0.1  # in which braking or a slide builds up
-_WHEELS_SHOW_S = 0.04  # in which an error of ax has built up to a jump in the wheel speeds
 _PERIOD_MEMORY_S = 0.5  # of the longest time that the IMU's samples have lately been apart
-_BUMP_MPS = 0.08  # no bump moves the speeds of both axles by more
-_FAULT_S = 1.0  # for which a faulty accelerometer may last before it is isolated
 _GRIPPING = 0.06  # rad of rear slip, within which it follows the force
 _REVERSE_MPS = -0.05  # clear of the noise at rest
 _SIDESLIP_FROM_MPS = 1.0  # below it the angle means nothing
@@ -33,10 +30,11 @@ _CORRECTION_MEMORY_S = 0.2  # a few scans
 
 class Motion(CarFactor):
     takes = inputs_of(
-        Imu="accel_x_weight accel_y_weight accel_x_when accel_y_when",
+        Imu="""accel_x_weight accel_y_weight accel_x_when accel_y_when accel_x_lasting accel_y_lasting
+            accel_x_variance accel_y_variance""",
         Steering="steer steer_std steering_rate",
-        Torques="drivetrain_doubt imbalance torque_excess",
-        Wheels="wheel_speed_jump wheel_jump_sign wheels_age",
+        Torques="drivetrain_doubt",
+        Wheels="wheel_speed_jump wheels_age",
     )
 
     def states(self) -> list[Variable]:
@@ -84,14 +82,6 @@ class Motion(CarFactor):
         overdue = (age > 2 * new.imu_period + self.dt) * (age < STALE_S) * ca.sqrt(2 * ca.fabs(age))
         for name in ("vx", "vy"):
             new[f"{name}_noise"] = quadrature(new[f"{name}_noise"], overdue * old[f"{name}_rate"])
-        # Where the torques and the wheels of both axles contradict the accelerometer alike, it is in doubt.
-        new.accel_x_error = 0.0
-        if self.profile.has_rear_forces:
-            agree = (old.wheel_jump_sign * old.imbalance < 0) * (old.wheel_speed_jump > _BUMP_MPS)
-            lately = self.low_pass(old.accel_x_error, 0, _FAULT_S)
-            by_wheels = ca.fmax(lately, agree * old.wheel_speed_jump / _WHEELS_SHOW_S)
-            new.accel_x_error = ca.fmin(by_wheels, old.torque_excess / self.car.mass_kg)
-            new.vx_noise = quadrature(new.vx_noise, new.accel_x_error * _FAULT_S**0.5)
         # Without an accelerometer, the noise must rise as soon as the gyro or the wheels show a manoeuvre.
         new.steady_yaw_rate = self.low_pass(old.steady_yaw_rate, x.yaw_rate, _ONSET_S, old.started)
         turning_in = ca.fabs((x.yaw_rate - new.steady_yaw_rate) * quadrature(x.vx, x.vy))  # m/s2
@@ -111,7 +101,8 @@ class Motion(CarFactor):
         for axis, rate, rest in zip("xy", rates, accelerometer_residual(self.profile, s), strict=True):
             weight = u[f"accel_{axis}_weight"]
             whole = shares[axis] * (weight > 0) * self.uses("earned_weights")
-            noise = quadrature(u[f"v{axis}_noise"], whole * self.dt**0.5 / ca.fmax(weight, 1e-6))
+            of_vibration = whole * ca.sqrt(self.dt * u[f"accel_{axis}_lasting"]) / ca.fmax(weight, 1e-6)
+            noise = quadrature(u[f"v{axis}_noise"], of_vibration)
             yield (s.rate(f"v{axis}") - rate - whole * rest) * self.dt**0.5 / noise
         yield s.random_walk("ax", u.ax_noise)
         yield s.random_walk("ay", u.ay_noise)
@@ -131,7 +122,8 @@ class Motion(CarFactor):
         for axis in "xy":
             excess = known[f"excess_innovation_{axis}"] * solution.std(x[f"v{axis}"])
             late = conditions.delay_std * u[f"v{axis}_rate"]
-            stds[f"v{axis}"] = quadrature(excess, known[f"radar_scatter_{axis}"] / 2, late)
+            ringing = self.dt * ca.sqrt((1 - u[f"accel_{axis}_lasting"]) * u[f"accel_{axis}_variance"] / 2)
+            stds[f"v{axis}"] = quadrature(excess, known[f"radar_scatter_{axis}"] / 2, late, ringing)
         if not (self.profile.has_accelerometer or self.profile.maps(*WHEEL_SPEEDS)):
             # However calm the car has been, nothing would show braking that began after the last scan.
             sudden = self.profile.estimator.acceleration_walk * ca.sqrt((conditions.scan_age + self.dt) ** 3 / 3)

@@ -1,15 +1,18 @@
 """Adaptive measurement noise: a channel's vibration, and the noise scale of a model that fits worse than it claims."""
 
 import casadi as ca
+import numpy as np
 
 from rage_xy_ros.models.noise import NoiseScale
-from rage_xy_ros.models.smooth import Expr, blend
+from rage_xy_ros.models.smooth import Expr, blend, clip
 from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep
 
 _SHOCK = 8.0  # times the variance so far: nearly three deviations
 _RISE, _FALL = 0.3, 0.06  # shares per sample: three samples up, a sixth of a second down
 _USUAL = 0.01  # share per sample of the slower mean, against which a shock stands out
 _FIXED = 15.0  # times the least variance, where vibration is not measured: about its mean on a lap
+_STAGES, _STAGE_SHARE = 5, 0.3  # low-pass filters on the second difference; they pass a twentieth of the sampling rate
+_LEAST_SHARE = 0.1  # of a vibration's power, which is taken to be at low frequencies in any case
 _MODEL_RISE_S, _MODEL_FALL_S = 0.1, 2.0  # quick, as when wheels begin to spin; and about a corner
 _BIASED = 3.0  # deviations, beyond which a model is biased: its error does not average out, so it counts twice
 _WORST = 30.0  # deviations; by then a model has no weight, and more would only delay its return
@@ -32,6 +35,23 @@ def measure_vibration(node: Node, name: str, least_std: float, adaptive: bool) -
     new[f"{name}_weight"] = ca.sqrt(count / (variance + floor))
     new[f"{name}_when"] = node.samples.when(name)
     return ca.sqrt((known + floor) / ca.fmax(node.samples.heard(name), 1))
+
+
+def low_frequency_share(node: Node, name: str) -> Expr:
+    """A channel's noise density at low frequencies, over that which `measure_vibration` finds; 1 for white noise.
+
+    Only the former adds up in the integral. A mount that rings has far less of it.
+    """
+    new, old = node.new, node.old
+    follows = (node.samples.counts[name] > 0) * (old[f"{name}_age"] < STALE_S)
+    value = second = new[f"{name}_change"] - old[f"{name}_change"]
+    for stage in range(_STAGES):
+        new[f"{name}_band_{stage}"] = value = blend(old[f"{name}_band_{stage}"], value, follows * _STAGE_SHARE)
+    delay = np.exp(-1j * np.linspace(0, np.pi, 1000))
+    gain = np.mean(np.abs((1 - delay) ** 2 * (_STAGE_SHARE / (1 - (1 - _STAGE_SHARE) * delay)) ** _STAGES) ** 2)
+    for band, power in (("low", value**2 / gain), ("high", second**2 / 6)):
+        new[f"{name}_{band}"] = blend(old[f"{name}_{band}"], power, follows * _USUAL / 2)
+    return clip((new[f"{name}_low"] + 1e-9) / (new[f"{name}_high"] + 1e-9), _LEAST_SHARE, 1)
 
 
 def _model_noise(mean_nis: Expr, dt: float = 0.0) -> NoiseScale:

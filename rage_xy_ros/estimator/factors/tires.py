@@ -15,7 +15,7 @@ from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
 from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
 from rage_xy_ros.models import tire, vehicle
-from rage_xy_ros.models.smooth import Expr, quadrature, ramp
+from rage_xy_ros.models.smooth import Expr, clip, quadrature, ramp
 from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, Solution, Step, inputs_of
 
 # The curve's error, in Fy / Fz, as multiples of the profile's `tire_error`.
@@ -26,7 +26,8 @@ _CORRELATION_S = 1.0  # of that error: about one corner
 _WHITE = 0.3  # share of it that is not correlated: bumps, and the load's quick changes
 _STEERING_LAG_S = 0.01  # compliance and filters: so much of the steering may not have acted yet
 _QUICK_S, _SLOW_S = 0.03, 0.2  # between these lies the error that the IMU and the late radars cannot average out
-_VIBRATION_S = 0.025  # no tyre's force changes more quickly
+_INNOVATION_S = 0.025  # smooths it, and still shows a fault at once
+_VIBRATION_S, _VIBRATION_STDS = 0.08, 3.0  # a change in it that is quicker, and no larger, is the IMU's vibration
 _STEERED = {"f": 1.0, "r": 0.3}  # the rear feels quick steering too, through roll and load transfer
 _QUICK_STEERING = (0.2, 0.6)  # that lag's error over the curve's, from where it starts to count to where in full
 _UNSETTLED = 1.75  # times that error in a block that the curve is identified from, where it does not average out
@@ -136,7 +137,10 @@ class Tires(CarFactor):
             steady = steady_grip(values, axle, self._slip(axle, x, old), new[f"fx_over_fz_{axle}"], old.roll_per_metre)
             lagged = tire.relaxed(old[f"lagged_grip_{axle}"], steady, (old.rolling > 0) * lag, self.dt)
             new[f"lagged_grip_{axle}"] = lagged
-            new[f"tire_innovation_{axle}"] = self.low_pass(old[f"tire_innovation_{axle}"], grip - lagged, _VIBRATION_S)
+            new[f"tire_innovation_{axle}"] = self.low_pass(old[f"tire_innovation_{axle}"], grip - lagged, _INNOVATION_S)
+            new[f"lasting_innovation_{axle}"] = self.low_pass(
+                old[f"lasting_innovation_{axle}"], grip - lagged, _VIBRATION_S
+            )
             new[f"grip_{axle}"] = self.low_pass(old[f"grip_{axle}"], new.rolling * grip, _GRIP_S)
             self._weigh(node, axle, grip, values[CURVES[axle][2]])
 
@@ -204,13 +208,13 @@ class Tires(CarFactor):
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         x, u = solution.x, solution.u
         for axle in AXLES:
-            # A change in the innovation that is too quick for a tyre is the IMU's vibration, and is left out.
             steady, load = self._steady(axle, x, solution.p, u), u[f"fz_{axle}"]
             innovation = x[f"fy_{axle}"] / load - tire.relaxed(
                 u[f"lagged_grip_{axle}"], steady, u[f"lag_{axle}"], self.dt
             )
-            vibration = self.low_pass(innovation - u[f"tire_innovation_{axle}"], 0, _VIBRATION_S)
-            yield f"fy_{axle}", x[f"fy_{axle}"] - u.rolling * self.uses("learning_apart") * vibration * load
+            vibration = self.low_pass(innovation - u[f"lasting_innovation_{axle}"], 0, _VIBRATION_S) * load
+            most = _VIBRATION_STDS * solution.std(x[f"fy_{axle}"])
+            yield f"fy_{axle}", x[f"fy_{axle}"] - u.rolling * self.uses("learning_apart") * clip(vibration, -most, most)
             curve = curve_outputs(self.profile, solution, axle)
             if not self.uses("learning_apart"):
                 slip = u.rolling * ca.fabs(self._slip(axle, x, u))

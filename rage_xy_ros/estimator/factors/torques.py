@@ -20,7 +20,7 @@ _SHIFT_MEMORY = 0.6  # per step: the driveline rings for a few
 # The usual imbalance between the torques and the accelerometer. Any more takes the torques' weight away.
 _USUAL_IMBALANCE, _USUAL_SHARE = 0.06, 0.12  # of the weight, for drag and slope; of the torques, for their maps
 _USUAL_STDS = 3.0  # that is so many deviations
-_IMBALANCE_S = 0.05  # smooths the accelerometer
+_IMBALANCE_S, _STEADY_S = 0.05, 0.3  # smooths the accelerometer; outlasts a gear shift
 _DOUBT_S = 1.0  # after such an excess, or wheels that slip, for which the estimated gains may still be wrong
 _CUT = 0.4  # share of the drive; if more is missing, a limiter or traction control has cut it, and the map is right
 _CRAWL_MPS, _LOCKED = (0.5, 2.0), (0.5, 0.8)  # a wheel's speed, and its share of the car's, as it begins to roll freely
@@ -39,7 +39,7 @@ def engine_gain(profile: Profile, signals: Any, known: Any, ending: str = "") ->
 
 
 class Torques(CarFactor):
-    takes = inputs_of(Loads="fz_f fz_r", Steering="steer steer_std", Wheels="worst_wheel_gap")
+    takes = inputs_of(Imu="accel_x_usual", Loads="fz_f fz_r", Steering="steer steer_std", Wheels="worst_wheel_gap")
 
     def slow_parameters(self) -> Iterator[Variable]:
         for name in [TORQUE_GAIN] if self.profile.maps("engine_torque") else ENGINE_GAINS:
@@ -113,11 +113,16 @@ class Torques(CarFactor):
         present = node.live("accel_x") * old.rear_torques_known
         imbalance = present * self._imbalance(node.x, new, known, new.accel_x)
         new.imbalance = self.low_pass(old.imbalance, imbalance, _IMBALANCE_S)
+        # A shift that cuts the ignition is over before any mean shows it, and must not pass for the accelerometer's bias.
+        new.steady_imbalance = self.low_pass(old.steady_imbalance, imbalance, _STEADY_S)
+        vibration = _USUAL_STDS * self.car.mass_kg * ca.sqrt(new.accel_x_usual)
+        new.torque_surprise = ca.fmax(ca.fabs(imbalance - new.steady_imbalance) - vibration - _WIND * self.weight, 0)
         opened = drivetrain.axle_torque(self.train, ca.fabs(new.open_torque), new.engaged)
         of_gains = quadrature(engine_gain(self.profile, new, known, "_std") * opened, known.brake_gain_std * brakes)
         torques = ca.fmax(_USUAL_SHARE * (ca.fabs(new.axle_torque) + brakes), _USUAL_STDS * of_gains)
         usual = _USUAL_IMBALANCE * self.weight + (torques + new.torque_change + new.sampling_error) / self.radius
         new.torque_excess = ca.fmax(ca.fabs(new.imbalance) - usual, 0)
+        new.engine_cut = (new.torque_excess > 0) * (new.imbalance < 0) * (new.axle_torque > brakes)
         vague = of_gains > _USUAL_IMBALANCE * self.weight * self.radius
         doubted = ca.fmax(ca.fmax(new.torque_excess, new.worst_wheel_gap) > 0, vague)
         new.drivetrain_doubt = ca.fmax(self.low_pass(old.drivetrain_doubt, 0, _DOUBT_S), doubted)
@@ -129,8 +134,10 @@ class Torques(CarFactor):
         opened = 1.0 if self.profile.maps("engine_torque") else lookup(u.throttle, train.throttle, train.throttle_share)
         engine = u.axle_torque * quadrature(_ENGINE_ERROR, 4 * _PART_THROTTLE_ERROR * (1 - opened))
         torques = quadrature(engine, _BRAKE_ERROR * self._brake_torque(u, known), u.torque_change, u.sampling_error / 4)
-        std = quadrature(_WIND * self.weight, torques / self.radius, b.fy_f * u.steer_std, b.fy_f * u.steer / 4)
+        std = quadrature(
+            _WIND * self.weight, torques / self.radius, b.fy_f * u.steer_std, b.fy_f * u.steer / 4, u.torque_surprise
+        )
         weight = s.conditions.learning * s.live("accel_x") * u.rear_torques_known * u.fronts_roll
-        weight *= 1 - (u.torque_excess > 0) * (u.axle_torque > 0) * (u.imbalance * self.radius < -_CUT * u.axle_torque)
+        weight *= 1 - u.engine_cut * (u.imbalance * self.radius < -_CUT * u.axle_torque)
         weight *= (u.worst_wheel_gap < 0) * (b.vx > train.clutch_speed_mps)
         yield SlowResidual(self._imbalance(b, u, known, ax) + known.resistance, std, weight)

@@ -27,7 +27,7 @@ class Understeer(CarFactor):
     takes = inputs_of(
         Axles="steer_excess",
         Loads="fz_f fz_r",
-        Steering="steering_now steering_rate steer_missed",
+        Steering="steer steering_now steering_rate steer_missed",
         Tires="rolling grip_f grip_r lag_f lag_r",
         Traction="fx_over_fz_f fx_over_fz_r",
     )
@@ -72,6 +72,7 @@ class Understeer(CarFactor):
         steer = slip - unsteered + front - rear
         reading = known.steering_gain * steer + known.steering_offset + known.steering_lead * u.steering_rate
         std = quadrature(least, _INDEPENDENT * front_std, _INDEPENDENT * rear_std)
-        yield SlowResidual(u.steering_now - reading, std, weight)
+        gripping = ramp(ca.fabs(u.steer + unsteered) * curve[0] * curve[1], *_PEAK_FROM)
+        yield SlowResidual(u.steering_now - reading, std, weight * gripping)
         std = quadrature(least, rear_std, s.conditions.mount_std, s.conditions.speed_std / speed)
         yield SlowResidual(slip - known.rear_zero - rear, std, weight * s.conditions.radars_confirm)

@@ -51,7 +51,7 @@ def inner_spin_share(profile: Profile) -> float:
 
 class Wheels(CarFactor):
     takes = inputs_of(
-        Motion="direction vx_rate accel_x_error",
+        Motion="direction vx_rate",
         Steering="steer",
         Tires="grip_f grip_r",
         Traction="fx_over_fz_f fx_over_fz_r",
@@ -85,9 +85,8 @@ class Wheels(CarFactor):
         speeds = vehicle.axle_speeds(self.car, then, x.vy, x.yaw_rate, new.steer)
         unusual, jumps = zip(*map(self._prepare_axle, (node, node), AXLES, speeds), strict=True)
         new.worst_wheel_gap = ca.fmax(*unusual)  # m/s: the worse axle's innovation, beyond what is usual for it
-        # By how much both have just left the estimate; and its sign, or 0 if they went opposite ways.
+        # By how much both have just left the estimate.
         new.wheel_speed_jump = ca.fmin(ca.fmin(*map(ca.fabs, jumps)), _GATE_MPS)
-        new.wheel_jump_sign = (jumps[0] * jumps[1] > 0) * ca.sign(jumps[0])
 
     def _prepare_axle(self, node: Node, axle: str, predicted: Expr) -> tuple[Expr, Expr]:
         x, new, old, known, speed = node.x, node.new, node.old, node.learned, ca.fabs(node.x.vx)
@@ -129,7 +128,6 @@ class Wheels(CarFactor):
 
     def adapt(self, s: SettledStep) -> None:
         adapting = s.conditions.radars_confirm * (self._odometry and self.uses("earned_weights"))
-        adapting *= s.u.accel_x_error == 0  # or the wheels would take the accelerometer's blame
         for axle, error in self._errors(s):
             std = quadrature(s.u[f"wheels_std_{axle}"], s.learned.radar_scatter_x)
             update_noise_scale(s, f"wheels_{axle}", error / std, adapting * (s.u[f"wheels_weight_{axle}"] > 0))

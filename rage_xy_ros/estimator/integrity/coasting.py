@@ -29,6 +29,7 @@ class _Checks(NamedTuple):
     vx_by_r_valid: float
     vy_by_tires: float
     vy_by_tires_valid: float
+    torques_contradict: float
     ax_leap: float
     ay_leap: float
 
@@ -75,7 +76,9 @@ class Coasting:
         along = [new.vx_by_f - old.vx_by_f] if old.vx_by_f_valid else []
         along += [new.vx_by_r - old.vx_by_r] if old.vx_by_r_valid else []
         across = [new.vy_by_tires - old.vy_by_tires] if old.vy_by_tires_valid else []
-        return unexplained([trend.real, *(along or [leapt.real])]), unexplained([trend.imag, *(across or [leapt.imag])])
+        if not (along and new.torques_contradict):  # or the IMU may have missed a change, and the trend proves nothing
+            along = [trend.real, *(along or [leapt.real])]
+        return unexplained(along), unexplained([trend.imag, *(across or [leapt.imag])])
 
     def _add(self, now_ns: int) -> _Row:
         rows, states, checks = self._rows, self._window.states, _Checks._make(self._inputs[self._places].tolist())

@@ -19,7 +19,7 @@ _FORCE_STD = 0.1  # share of the weight, beyond which a force is too uncertain
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
 _WHEELS_APART = 1.5  # deviations, between the rear wheels; sound ones stay under 1 for 99 % of the time
 _CURVE_RMS = 3.0  # deviations, over some seconds of cornering; sound cars stay under 2, even as the rain starts
-_STEERING_STD, _SLIP_SHARE = radians(0.75), 0.1  # a tenth of the slip at the limit; or that share of a larger slip
+_STEERING_STD, _SLIP_SHARE = radians(0.75), 0.15  # a tenth of the slip at the limit; or that share of a larger slip
 _ROLLING_MPS = 0.5  # below it there is no slip angle to be wrong
 _HOLD_NS, _CORNER_NS = SECOND // 2, 2 * SECOND  # the second for the steering: near the limit, tyres no longer show it
 _NO_SIGNALS = "a signal that it needs is unmapped, silent or excluded"
@@ -49,6 +49,7 @@ class _Residuals(NamedTuple):
     """Inputs that the factors set; 0 on a rig that lacks one."""
 
     torque_excess: float
+    engine_cut: float
     rear_wheels_apart: float
     steer_std: float
     steer_missed: float
@@ -111,9 +112,9 @@ class ForceStatus:
         allowed = max(_STEERING_STD, _SLIP_SHARE * abs(e.alpha_f))
         if e.vx > _ROLLING_MPS and u.steer_std + u.steer_missed > allowed:
             yield "the steering angle is uncertain", 0, (LATERAL,)
-        if u.steer_excess > allowed / 2:
+        if u.steer_excess > _STEERING_STD / 2:
             yield "the front tyres' force does not fit the steering angle", _CORNER_NS, (LATERAL,)
-        if u.torque_excess > _TORQUE_EXCESS * self._weight:
+        if u.torque_excess > _TORQUE_EXCESS * self._weight and not u.engine_cut:  # the acceleration gives the force
             yield "engine and brakes miss the acceleration", _HOLD_NS, (LONGITUDINAL, TRACTION)
         if abs(u.rear_wheels_apart) > _WHEELS_APART:
             yield "the rear wheels' speeds differ as no tyres would", _HOLD_NS, (LATERAL, LONGITUDINAL, TRACTION)

@@ -15,7 +15,8 @@ from rage_xy_ros.estimator.factors.radar import Candidate
 from rage_xy_ros.estimator.integrity.agreement import agrees_with_wheels
 from rage_xy_ros.estimator.integrity.fit import FitLedger
 from rage_xy_ros.estimator.integrity.forces import ForceStatus
-from rage_xy_ros.estimator.integrity.protection import ProtectionLevel
+from rage_xy_ros.estimator.integrity.protection import CONFIRMED_NS, ProtectionLevel
+from rage_xy_ros.estimator.integrity.quarantine import Quarantine
 from rage_xy_ros.estimator.integrity.radars import RadarGate
 from rage_xy_ros.estimator.integrity.signals import SignalMonitor
 from rage_xy_ros.estimator.integrity.status import AT_REST, MotionStatus
@@ -25,7 +26,6 @@ from rage_xy_ros.solver.problem import Problem
 
 _REVIEW_NS = SECOND // 20
 _WAIT_FOR_RADARS_NS = SECOND // 2  # before starting from the wheels
-_CONFIRMED_NS = 3 * SECOND // 10  # after the last scan, for which a model's residual counts as its own error
 _SOUND_MPS = 0.3  # the most that the protection level may allow for a fault while anything is learned
 _MOST_JUMP_MPS, _MOST_ACCEL_MPS2 = 5.0, 20.0  # no car changes its speed by more, so radars that say so see traffic
 _STATUS, _VX_STD, _LEVEL = map(Estimate._fields.index, ("status", "vx_std", "protection_level"))
@@ -43,6 +43,7 @@ class Supervisor:
         self.signals = SignalMonitor(profile, health, problem)
         self._protection, self._status = ProtectionLevel(self._window), MotionStatus(profile, self._window)
         self.forces = ForceStatus(profile, health, self._window)
+        self.quarantine = Quarantine()
         self.fits = FitLedger(problem.formulation.reported, [radar_source(name) for name in profile.radars])
         index = self._window.input_index
         self._wheels = np.array([(index[name], index[f"{name}_age"]) for name in WHEEL_SPEEDS])
@@ -123,6 +124,7 @@ class Supervisor:
         if shut_out := self.signals.review(now_ns, vx, self._suspects_imu):
             self._window.refuse_channels(shut_out)
         self.radars.imu_doubted = not self.signals.doubted.isdisjoint(IMU_SIGNALS)
+        self.quarantine.review(not self.signals.rejected.isdisjoint(IMU_SIGNALS), now_ns)
         if self.has_velocity and min(shut_out, default=len(SIGNALS)) < len(IMU_SIGNALS):
             # The IMU has led the estimate and its biases astray, and the radars were right all along.
             self.radars.suspect_mounts(0)
@@ -154,10 +156,10 @@ class Supervisor:
     def conditions(self, estimate: Estimate) -> Conditions:
         age_ns = estimate.stamp_ns - self.radars.accepted_ns
         learning = self.velocity_sound and not self.signals.doubted
-        confirmed = age_ns < _CONFIRMED_NS and self._protection.is_confirmed
+        confirmed = self._protection.is_confirmed and not self._suspects_imu
         stds = (self.radars.mount_std, self.radars.delay_std)
         return Conditions(
-            learning, confirmed, self._at_rest, estimate.vx_std, min(age_ns, _CONFIRMED_NS) / SECOND, *stds
+            learning, confirmed, self._at_rest, estimate.vx_std, min(age_ns, CONFIRMED_NS) / SECOND, *stds
         )
 
     def _wheel_speed(self, node: int) -> float | None:

@@ -37,6 +37,11 @@ class Controls:
     steer: float = 0.0
     throttle: float = 0.0
     braking: float = 0.0  # total brake torque, Nm
+    cut: float = 0.0  # share of the throttle that a limiter, a shift or traction control takes away
+    neutral: bool = False
+    on_stands: bool = False
+    push_n: float = 0.0  # by the crew
+    shaking: float = 1.0  # times the IMU's usual vibration, as on a kerb
 
 
 class Car:
@@ -70,10 +75,12 @@ class Car:
     def step(self, dt: float, controls: Controls, grip: float, gravity: tuple[float, float], az: float) -> None:
         """`gravity` is what an accelerometer at rest would read along x and y."""
         self._load_wheels(dt, az)
-        drives = (0.0, 0.0, *self._drive(dt, controls.throttle))
+        if controls.on_stands:
+            self.fz, self.vx, self.vy, self.yaw_rate = [0.0] * 4, 0.0, 0.0, 0.0
+        drives = (0.0, 0.0, *self._drive(dt, controls.throttle * (1 - controls.cut) * (not controls.neutral)))
         front, rear = (controls.braking * share / 2 / BRAKE_GAIN for share in (BRAKE_BIAS, 1 - BRAKE_BIAS))
         self.pressures = (front, rear)
-        force_x, force_y, moment = -self.drag * self.vx * abs(self.vx), 0.0, 0.0
+        force_x, force_y, moment = controls.push_n - self.drag * self.vx * abs(self.vx), 0.0, 0.0
         for wheel, (x, y) in enumerate(_CORNERS):
             c, s = (cos(controls.steer), sin(controls.steer)) if wheel < 2 else (1.0, 0.0)
             along, across = self.vx - self.yaw_rate * y, self.vy + self.sway + self.yaw_rate * x
@@ -81,7 +88,7 @@ class Car:
             force_x += c * fx - s * fy
             force_y += s * fx + c * fy
             moment += x * (s * fx + c * fy) - y * (c * fx - s * fy) - _TRAIL * fy
-        self.ax, self.ay = force_x / self.mass, force_y / self.mass
+        self.ax, self.ay = gravity if controls.on_stands else (force_x / self.mass, force_y / self.mass)
         self.yaw_accel = moment / (YAW_INERTIA * self._flaws.yaw_inertia)
         self.vx += dt * (self.ax - gravity[0] + self.yaw_rate * self.vy)
         self.vy += dt * (self.ay - gravity[1] - self.yaw_rate * self.vx)

@@ -76,6 +76,8 @@ class Track:
 
 
 class Driver:
+    top_speed = _TOP_SPEED
+
     def __init__(self, track: Track, car: Car, gently: bool) -> None:
         """`gently` builds the speed up over half a minute, as a constant-radius test does."""
         self._track, self._car, self._gently = track, car, gently
@@ -85,7 +87,7 @@ class Driver:
     def drive(self, time: float, dt: float, grip: float) -> None:
         car, controls = self._car, self.controls
         friction = _COMMITMENT * (1 - _CAUTION * self._track.steepest) * grip * car.tires[0][2]
-        top = min(_BUILD_UP_MPS2 * time, _TOP_SPEED) if self._gently else _TOP_SPEED
+        top = min(_BUILD_UP_MPS2 * time, self.top_speed) if self._gently else self.top_speed
         torque = self._wanted_force(friction, top) * RADIUS if time > _STANDING_S else -300.0
         closed, full = car.torque_range()
         throttle = interpolate((torque - closed) / (full - closed), (0, 0.5, 0.8, 1), (0, 0.33, 0.66, 1))

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rage_xy_ros.tools.simulation.car import HEIGHT, Car, G
+from rage_xy_ros.tools.simulation.car import HEIGHT, Car, Controls, G
 from rage_xy_ros.tools.simulation.driver import COURSES, Driver, Track
 from rage_xy_ros.tools.simulation.manoeuvres import ManoeuvreDriver
+from rage_xy_ros.tools.simulation.race_day import RaceDayDriver
 from rage_xy_ros.tools.simulation.scenario import Scenario
 
 STEP_NS = 2_000_000
@@ -21,8 +22,7 @@ class Moment(NamedTuple):
     tick: int
     time: float
     car: Car
-    steer: float
-    throttle: float
+    controls: Controls
     rates: tuple[float, float, float]
     az: float
     grip: float
@@ -49,11 +49,13 @@ def drive(scenario: Scenario, rng: np.random.Generator) -> Iterator[Moment]:
     """`car` is the same object in every moment: read it before asking for the next."""
     car, on_course = Car(rng, scenario.relaxation_m, scenario.actual_flaws), scenario.manoeuvre in COURSES
     track = Track(rng, scenario.hills_deg, scenario.manoeuvre if on_course else "lap", scenario.banking_deg)
-    driver = (
-        Driver(track, car, gently=scenario.manoeuvre == "skidpad")
-        if on_course
-        else ManoeuvreDriver(scenario.manoeuvre, car)
-    )
+    driver: Driver | ManoeuvreDriver | RaceDayDriver
+    if not on_course:
+        driver = ManoeuvreDriver(scenario.manoeuvre, car)
+    elif scenario.mistakes_per_s or scenario.pit_stops:
+        driver = RaceDayDriver(scenario, track, car)
+    else:
+        driver = Driver(track, car, gently=scenario.manoeuvre == "skidpad")
     vibration, roll_gradient = _Vibration(scenario), radians(scenario.roll_deg_g) / G
     gx = gy = roll = 0.0
     for tick in range(round(scenario.duration_s / _DT)):
@@ -72,8 +74,5 @@ def drive(scenario: Scenario, rng: np.random.Generator) -> Iterator[Moment]:
         gx, gy = next_gx, next_gy
         az, grip = gz - pitch_rate * car.vx + roll_rate * car.vy, scenario.grip(time)
         car.step(_DT, driver.controls, grip, (gx, G * sin(bank)), az)
-        controls = driver.controls
         rates, extra_ay = (roll_rate, pitch_rate, car.yaw_rate), gy - G * sin(bank) + vibration.acceleration
-        yield Moment(
-            tick, time, car, controls.steer, controls.throttle, rates, az, grip, extra_ay, car.vy + vibration.velocity
-        )
+        yield Moment(tick, time, car, driver.controls, rates, az, grip, extra_ay, car.vy + vibration.velocity)

@@ -54,9 +54,8 @@ class Sensors:
         car, noise = now.car, self._rng.standard_normal((2, 6))
         force = (car.ax - _IMU_AHEAD_M * car.yaw_rate**2, car.ay + now.extra_ay + _IMU_AHEAD_M * car.yaw_accel, now.az)
         self._imu_bias += self._imu_drift * noise[0]
-        values = (
-            self._imu_map @ [*force, *now.rates] + self._imu_bias + (0.12 + car.vx / 75) * self._imu_noise * noise[1]
-        )
+        shaking = now.controls.shaking * (0.12 + abs(car.vx) / 75)
+        values = self._imu_map @ [*force, *now.rates] + self._imu_bias + shaking * self._imu_noise * noise[1]
         message = copy(self._imu)  # it shares the fields that stay zero
         message.header = header(stamp_ns, "imu")
         message.linear_acceleration, message.angular_velocity = vector(values[:3]), vector(values[3:])
@@ -64,7 +63,7 @@ class Sensors:
 
     def joints(self, stamp_ns: int, now: Moment) -> Any:
         position, velocity = np.zeros(5), np.zeros(5)
-        position[0] = self._flaws.steering_gain * now.steer + self.steering_offset + self._rng.normal(0, 1e-4)
+        position[0] = self._flaws.steering_gain * now.controls.steer + self.steering_offset + self._rng.normal(0, 1e-4)
         grown = 1 + self._flaws.tire_growth * (now.car.vx / 70) ** 2
         speeds = now.car.omega * self._wheel_gains / grown + self._rng.normal(0, 0.08, 4)
         velocity[1:] = np.where(np.abs(speeds) > 0.5, speeds, 0)
@@ -77,8 +76,8 @@ class Sensors:
         return new_message(
             "rage_xy_ros/msg/SimulatedSignals",
             header=header(stamp_ns),
-            gear=car.gear,
-            throttle=now.throttle,
+            gear=car.gear * (not now.controls.neutral),
+            throttle=now.controls.throttle,
             engine_rpm=car.rpm + rng.normal(0, 15),
             brake_pressure=np.repeat(np.divide(car.pressures, bites), 2) * self.brake_gains + rng.normal(0, 8e3, 4),
             wheel_load=car.fz * self._load_gains + rng.normal(0, 100, 4),
@@ -86,7 +85,7 @@ class Sensors:
 
     def truth(self, stamp_ns: int, now: Moment) -> Any:
         car = now.car
-        motion = {"vx": car.vx, "vy": now.vy, "yaw_rate": car.yaw_rate, "steer": now.steer, "grip": now.grip}
+        motion = {"vx": car.vx, "vy": now.vy, "yaw_rate": car.yaw_rate, "steer": now.controls.steer, "grip": now.grip}
         forces = {"fy_f": car.fy[0] + car.fy[1], "fy_r": car.fy[2] + car.fy[3], "fx_rl": car.fx[2], "fx_rr": car.fx[3]}
         loads = {"fz_f": car.fz[0] + car.fz[1], "fz_r": car.fz[2] + car.fz[3]}
         return new_message("rage_xy_ros/msg/SimulatedTruth", header=header(stamp_ns), **motion, **forces, **loads)
