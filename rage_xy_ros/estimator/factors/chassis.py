@@ -23,7 +23,7 @@ _STRAY_MOMENT = 0.006  # times the wheelbase: aligning moments, and front forces
 _MOST_ROLL_GAIN = 0.15  # 9 degrees per g
 _ROLL_QUICKER_THAN_S = 0.5  # the body follows the acceleration at once; a road's bank changes more slowly
 _ROLL_MEMORY_S = 120.0
-_ROLL_PRIOR = 0.05  # (m/s2)^2 of such quick changes, on average, before the gain is half believed
+_ROLL_PRIOR = 0.01  # (m/s2)^2 of such quick changes, on average, before the gain is half believed
 
 
 class Chassis(CarFactor):

@@ -14,6 +14,8 @@ _SMOOTHING_S = 0.025  # of vibration
 _ROLLING_SLIP, _ROLLING_MPS = 0.12, 0.5  # beyond these, an axle is locked or spins
 _GRIPPING = 0.15  # rad of slip, beyond which force no longer tells slip
 _LOCKING_MPS2 = 3.0  # from which wheels may lock, even on a wet road
+_GRIPPING_SLIP = 0.04  # along the wheel, beyond which that takes the lateral force away
+_SETTLING_S = 0.2  # after a slide, until the tyres are back on their curve
 _SOFTENING = 0.3  # of a usual tyre towards its peak
 # The most by which a car's own motion changes a reading in one step: of acceleration, and of yaw rate times wheelbase.
 _JERK_MPS3, _YAW_ACCEL_MPS2 = 400.0, 45.0
@@ -59,7 +61,11 @@ class CrossChecks(CarFactor):
         new.lagged_slip_r = tire.relaxed(old.lagged_slip_r, slip, old.vy_by_tires_valid * new.lag_r, self.dt)
         error = (needed - new.lagged_slip_r) * x.vx
         new.vy_by_tires = self.low_pass(old.vy_by_tires, error, _SMOOTHING_S, old.vy_by_tires_valid)
-        new.vy_by_tires_valid = (x.vx > self.length) * (ca.fabs(slip) < _GRIPPING)
+        slipping = node.live("wheel_rl", "wheel_rr") * (ca.fabs(new.vx_by_r) > _ROLLING_MPS + _GRIPPING_SLIP * x.vx)
+        new.rear_rolls = 1 - slipping
+        sliding = ca.fmax(slipping, ca.fabs(slip) > _GRIPPING)
+        new.gripping_s = (1 - sliding) * (old.gripping_s + self.dt)
+        new.vy_by_tires_valid = (x.vx > self.length) * (new.gripping_s > _SETTLING_S)
 
     def _leap(self, node: Node, name: str, most_rate: float) -> Expr:
         """The reading's change in this step, if neither the car nor its vibration could have made it."""

@@ -16,6 +16,7 @@ from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.solver.window import Window
 
 _TREND_NS = SECOND // 10  # over which the confirmed trend is taken
+_CORRECTIONS_NS = SECOND // 6  # over which their rate is taken: some measurements of each sensor
 _LONGEST_NS = 3 * SECOND // 10  # of coasting that is looked back on
 _KEPT = 400  # rows: twice what those need at the shortest step
 
@@ -29,6 +30,7 @@ class _Checks(NamedTuple):
     vx_by_r_valid: float
     vy_by_tires: float
     vy_by_tires_valid: float
+    rear_rolls: float
     torques_contradict: float
     ax_leap: float
     ay_leap: float
@@ -38,7 +40,8 @@ class _Row(NamedTuple):
     """Velocities are complex: forward, plus i times left."""
 
     stamp_ns: int
-    carried: complex  # the sum of the estimate's changes, without the sensors' corrections
+    velocity: complex
+    carried: complex  # the sum of its changes, without the sensors' corrections
     leapt: complex  # the part of that which leaps of the IMU's readings have made
     checks: _Checks
 
@@ -46,6 +49,10 @@ class _Row(NamedTuple):
 def unexplained(errors: list[float]) -> float:
     """Each is the estimate less another value. Returns its distance from the interval that those span."""
     return max(min(errors), -max(errors), 0.0)
+
+
+def _by_tires(old: _Checks, new: _Checks) -> list[float]:
+    return [new.vy_by_tires - old.vy_by_tires] if old.vy_by_tires_valid and new.rear_rolls else []
 
 
 class Coasting:
@@ -72,22 +79,35 @@ class Coasting:
         ahead = (now_ns - then.stamp_ns) / max(then.stamp_ns - before.stamp_ns, _TREND_NS)
         trend = now.carried - then.carried - ahead * (then.carried - before.carried)
         leapt = now.leapt - then.leapt - ahead * (then.leapt - before.leapt)
-        new, old = now.checks, then.checks
+        old, new = then.checks, now.checks
         along = [new.vx_by_f - old.vx_by_f] if old.vx_by_f_valid else []
         along += [new.vx_by_r - old.vx_by_r] if old.vx_by_r_valid else []
-        across = [new.vy_by_tires - old.vy_by_tires] if old.vy_by_tires_valid else []
-        if not (along and new.torques_contradict):  # or the IMU may have missed a change, and the trend proves nothing
+        if not (along and new.torques_contradict):  # or the IMU may have missed a change, as the trend has
             along = [trend.real, *(along or [leapt.real])]
-        return unexplained(along), unexplained([trend.imag, *(across or [leapt.imag])])
+        return unexplained(along), unexplained([trend.imag, *(_by_tires(old, new) or [leapt.imag])])
+
+    def standing_errors(self, confirmed_ns: int) -> tuple[float, float]:
+        """Of vx and vy, if the IMU is still out by what the sensors have lately had to correct."""
+        now = self._rows[-1]
+        then = self._at(now.stamp_ns - _CORRECTIONS_NS)
+        corrected = now.velocity - then.velocity - (now.carried - then.carried)
+        error = corrected * min(now.stamp_ns - confirmed_ns, _LONGEST_NS) / _CORRECTIONS_NS
+        return abs(error.real), abs(error.imag)
+
+    def lateral_drift(self) -> float:
+        """How far vy has left the tyres over some delays of a sensor; 0 if they do not hold."""
+        now = self._rows[-1]
+        return sum(_by_tires(self._at(now.stamp_ns - _LONGEST_NS).checks, now.checks))
 
     def _add(self, now_ns: int) -> _Row:
         rows, states, checks = self._rows, self._window.states, _Checks._make(self._inputs[self._places].tolist())
-        last = rows[-1] if rows else _Row(now_ns, 0j, 0j, checks)
-        change = complex(states.item(-1, 0) - states.item(-2, 0), states.item(-1, 1) - states.item(-2, 1))
+        velocity = complex(states.item(-1, 0), states.item(-1, 1))
+        last = rows[-1] if rows else _Row(now_ns, velocity, 0j, 0j, checks)
+        change = velocity - complex(states.item(-2, 0), states.item(-2, 1))
         self._leaps += complex(checks.ax_leap, checks.ay_leap)
         passed_ns = now_ns - last.stamp_ns
         carried = last.carried + change * passed_ns / self._window.step_ns
-        rows.append(_Row(now_ns, carried, last.leapt + self._leaps * passed_ns / SECOND, checks))
+        rows.append(_Row(now_ns, velocity, carried, last.leapt + self._leaps * passed_ns / SECOND, checks))
         if len(rows) > _KEPT:
             del rows[: _KEPT // 2 - 1]
         return rows[-1]

@@ -1,7 +1,8 @@
 """The protection level: a bound on the error of vx and of vy that holds whether or not one sensor is faulty."""
 
+from collections import deque
 from collections.abc import Sequence
-from math import hypot
+from math import copysign, hypot
 from typing import NamedTuple
 
 from rage_xy_ros.core.samples import SECOND
@@ -10,14 +11,15 @@ from rage_xy_ros.estimator.integrity.separation import Separation
 from rage_xy_ros.solver.window import Window
 
 # Multiples of the deviation: with no fault, and beside one, which is a hundred times rarer.
-_FAULT_FREE_STDS, _FAULTY_STDS = 4.0, 2.5
+_FAULT_FREE_STDS, _FAULTY_STDS = 3.5, 2.5
 _COASTING_MARGIN = 1.5  # the checks are noisy, and the least of them is taken
 _GROWTH = 4.0  # a separation is a sensor's delay old, and the error has grown with the square of time since
 # A term keeps its peak until later measurements have had time to show what came of it.
 _COASTING_HOLD_NS, _SEPARATION_HOLD_NS, _START_NS = SECOND // 5, 2 * SECOND // 5, SECOND // 2
-_HARMLESS_KEPT = 0.8  # share, from one hold to the next
+_PROOF_REVIEWS, _HARMLESS_KEPT = 8, 0.96  # until a peak has proved harmless; the share of it left after each review
 _CREEP_MPS = 0.1  # which passes for a standstill
-_AGREED_MPS = 0.03  # a separation that is no news
+_NOISE_STDS = 2.0  # so much of a separation may be noise, unless the models find the same
+_AGREED_MPS = 0.25  # a separation that is no news
 CONFIRMED_NS = 3 * SECOND // 10  # after a measurement, for which a model's residual counts as its own error
 _OVERDUE_S = 0.22  # a slow radar's delay and period
 _UNSEEN_MPS2 = 3.0  # an error of the IMU that no parity residual would show
@@ -41,57 +43,90 @@ class Bound(NamedTuple):
 
 
 class _Peak:
-    """Holds each axis's largest value. One that has proved harmless is the check's own error, and is taken off."""
+    """Holds the largest value for a while."""
 
     def __init__(self, hold_ns: int) -> None:
-        self._hold_ns, self._values, self._until_ns = hold_ns, [0.0, 0.0], [0, 0]
-        self._harmless = [0.0, 0.0]
+        self._hold_ns, self._until_ns, self.value = hold_ns, 0, 0.0
 
-    def __call__(self, values: Sequence[float], now_ns: int, confirmed: bool = False) -> list[float]:
-        for axis, value in enumerate(values):
-            if now_ns > self._until_ns[axis]:
-                self._harmless[axis] = confirmed * max(self._values[axis], _HARMLESS_KEPT * self._harmless[axis])
-            if value > self._values[axis] or now_ns > self._until_ns[axis]:
-                self._values[axis], self._until_ns[axis] = value, now_ns + self._hold_ns
-        return [max(value - harmless, 0.0) for value, harmless in zip(self._values, self._harmless, strict=True)]
+    def add(self, value: float, now_ns: int) -> float:
+        if value > self.value or not 0 <= self._until_ns - now_ns <= self._hold_ns:
+            self.value, self._until_ns = value, now_ns + self._hold_ns
+        return self.value
+
+
+class _Axis:
+    """The terms that point at the IMU, along x or y."""
+
+    def __init__(self) -> None:
+        self._coasted, self._separated = _Peak(_COASTING_HOLD_NS), _Peak(_SEPARATION_HOLD_NS)
+        self._awaited = deque[float](maxlen=_PROOF_REVIEWS)
+        self._harmless = 0.0
+
+    def review(self, confirmed: bool) -> None:
+        """A coasting error that the sensors have since found no trace of was the checks' own, and may come again."""
+        self._awaited.append(self._coasted.value)
+        proved = self._awaited[0] if len(self._awaited) == _PROOF_REVIEWS else 0.0
+        self._harmless = min(max(proved, _HARMLESS_KEPT * self._harmless), _HIDDEN_MPS)
+        if not confirmed:
+            self._awaited.clear()
+            self._harmless = 0.0
+
+    def terms(
+        self, coasted: float, found: tuple[float, float], drift: float, standing: float, now_ns: int
+    ) -> tuple[float, float]:
+        """`found` is the sensors' separation and its deviation; `drift` is by how much the estimate has left a model."""
+        error, std = found
+        by_model = _COASTING_MARGIN * (copysign(1, error) * drift - 2 * self._harmless)
+        separated = max(
+            _GROWTH * (abs(error) - _NOISE_STDS * std),
+            min(_GROWTH * abs(error), by_model),
+            _COASTING_MARGIN * standing,
+            0.0,
+        )
+        coasted = max(self._coasted.add(coasted, now_ns) - self._harmless, 0.0)
+        return _COASTING_MARGIN * coasted, self._separated.add(separated, now_ns)
 
 
 class ProtectionLevel:
     def __init__(self, window: Window) -> None:
         self._coasting, self.separation = Coasting(window), Separation()
+        self._axes = (_Axis(), _Axis())  # their peaks outlast a restart, as its cause may
         self.start(0)
 
     def start(self, now_ns: int) -> None:
         self._coasting.start()
         self.separation.start()
-        self._coasted, self._separated = _Peak(_COASTING_HOLD_NS), _Peak(_SEPARATION_HOLD_NS)
         self._started_ns, self._one_sensor = now_ns, [0.0, 0.0]
         self.is_confirmed = False  # whether the velocity sensors agree with the estimate
 
-    def review(self, now_ns: int) -> None:
+    def review(self, now_ns: int, imu_doubted: bool) -> None:
+        """Twenty times a second."""
         self._one_sensor = self.separation.without_one(now_ns)
+        for axis in self._axes:
+            axis.review(self.is_confirmed and not imu_doubted)
 
-    def __call__(self, now_ns: int, velocity: Sequence[float], stds: Sequence[float], confirmed_ns: int) -> Bound:
+    def __call__(self, now_ns: int, speed: float, stds: Sequence[float], confirmed_ns: int) -> Bound:
         """`confirmed_ns` is the stamp of the last measurement that a sound velocity sensor had fused."""
-        coasted = self._coasted(self._coasting.errors(now_ns, confirmed_ns), now_ns, self.is_confirmed)
-        separated = self._separated(self.separation.from_all, now_ns)
-        self.separation.from_all = [0.0, 0.0]
-        hidden, starting = hidden_error(hypot(*velocity)), now_ns - self._started_ns < _START_NS
+        coasting, hidden, starting = self._coasting, hidden_error(speed), now_ns - self._started_ns < _START_NS
+        coasted, found = coasting.errors(now_ns, confirmed_ns), self.separation.from_all()
+        standing = coasting.standing_errors(confirmed_ns)
+        drifts, checked = (0.0, coasting.lateral_drift()), coasting.is_checked
         overdue = _UNSEEN_MPS2 * max((now_ns - max(confirmed_ns, self._started_ns)) / SECOND - _OVERDUE_S, 0.0)
-        self.is_confirmed, bounds = (
-            not starting and now_ns - confirmed_ns < CONFIRMED_NS and max(separated) < _AGREED_MPS,
-            [],
-        )
-        for axis, (std, checked) in enumerate(zip(stds, self._coasting.is_checked, strict=True)):
-            terms = [
-                (hidden, JUST_STARTED) if starting else (min(overdue, hidden) if checked else overdue, UNCONFIRMED),
-                (_COASTING_MARGIN * coasted[axis], COASTING),
-                (_GROWTH * separated[axis], SEPARATED),
-            ]
-            of_imu, one_sensor = terms[1][0] + terms[2][0], self._one_sensor[axis]
-            level = max(_CREEP_MPS, _FAULT_FREE_STDS * std, _FAULTY_STDS * std + max(terms[0][0] + of_imu, one_sensor))
-            reason = max(*terms, (one_sensor, ONE_SENSOR), (_FAULTY_STDS * std, NOISE))[1]
-            bounds.append((level, terms[0][0] + of_imu, of_imu, reason))
+        self.is_confirmed, bounds = not starting and now_ns - confirmed_ns < CONFIRMED_NS, []
+        for k, std in enumerate(stds):
+            carried, separated = self._axes[k].terms(coasted[k], found[k], drifts[k], standing[k] - std, now_ns)
+            self.is_confirmed &= separated < _AGREED_MPS
+            unconfirmed = hidden if starting else min(overdue, hidden) if checked[k] else overdue
+            of_imu, one_sensor = hypot(carried, separated), self._one_sensor[k]
+            level = max(_CREEP_MPS, _FAULT_FREE_STDS * std, _FAULTY_STDS * std + max(unconfirmed + of_imu, one_sensor))
+            _, reason = max(
+                (_FAULTY_STDS * std, NOISE),
+                (unconfirmed, JUST_STARTED if starting else UNCONFIRMED),
+                (carried, COASTING),
+                (separated, SEPARATED),
+                (one_sensor, ONE_SENSOR),
+            )
+            bounds.append((level, unconfirmed + of_imu, of_imu, reason))
         x, y = bounds
         return Bound(max(x[0], y[0]), max(x[1], y[1]), max(x[2], y[2]), max(x, y)[3])
 

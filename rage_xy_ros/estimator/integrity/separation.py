@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import copysign
+from math import exp, sqrt
 
 from rage_xy_ros.core.samples import SECOND
-from rage_xy_ros.estimator.integrity.coasting import unexplained
 
-_NOISE_STDS = 2.0  # so much of an innovation is noise
+_RECENT_NS = SECOND // 30  # over which the newest innovations of all sensors are averaged
 _MEAN_SHARE = 0.1  # by which a sensor's mean innovation moves with each measurement
 _LIVE_NS = SECOND // 2  # after its last fused measurement, for which a sensor can check another
 
@@ -25,18 +24,25 @@ class Separation:
 
     def start(self) -> None:
         self._sensors: dict[str, _Sensor] = {}
-        self._last = [0.0, 0.0]
-        self.from_all = [0.0, 0.0]  # what the last two measurements both find, along x and y, beyond their noise
+        self._stamp_ns, self._sums = 0, [(0.0, 0.0, 0.0)] * 2
 
     def add(self, sensor: str, stamp_ns: int, innovation: Sequence[float], std: Sequence[float], fused: bool) -> None:
         """One that is not `fused` belongs here only if the estimate is as suspect as it is."""
-        excess = [copysign(max(abs(e) - _NOISE_STDS * s, 0.0), e) for e, s in zip(innovation, std, strict=True)]
-        self.from_all = [unexplained([new, old]) for new, old in zip(excess, self._last, strict=True)]
-        self._last = excess
+        kept, self._stamp_ns = exp(min(self._stamp_ns - stamp_ns, 0) / _RECENT_NS), max(stamp_ns, self._stamp_ns)
+        self._sums = [
+            (kept * moment + e / s**2, kept * weight + s**-2, kept**2 * variance + s**-2)
+            for (moment, weight, variance), e, s in zip(self._sums, innovation, std, strict=True)
+        ]
         if fused:
             old = self._sensors[sensor].mean if sensor in self._sensors else (0.0, 0.0)
             mean = [m + _MEAN_SHARE * (e - m) for m, e in zip(old, innovation, strict=True)]
             self._sensors[sensor] = _Sensor(stamp_ns, mean, std)
+
+    def from_all(self) -> list[tuple[float, float]]:
+        """Along x and y: the estimate less what the newest measurements say, and the deviation of that."""
+        return [
+            (-moment / weight, sqrt(variance) / weight) if weight else (0, 0) for moment, weight, variance in self._sums
+        ]
 
     def without_one(self, now_ns: int) -> list[float]:
         """Along x and y, if any one sensor is faulty: where the rest put the velocity."""

@@ -117,13 +117,13 @@ class Supervisor:
         self.fits.advance(now_ns)
         self.radars.review(now_ns, (now_ns - self._reviewed_ns) / SECOND)
         self._reviewed_ns = now_ns
-        self._protection.review(now_ns)
         wheel_speed = self._wheel_speed(-1)
         self._at_rest = self.radars.at_rest(now_ns, otherwise=wheel_speed == 0)
         vx = self._window.states.item(-1, 0) if self.has_velocity else 0.0
         if shut_out := self.signals.review(now_ns, vx, self._suspects_imu):
             self._window.refuse_channels(shut_out)
         self.radars.imu_doubted = not self.signals.doubted.isdisjoint(IMU_SIGNALS)
+        self._protection.review(now_ns, not self.signals.undecided.isdisjoint(IMU_SIGNALS))
         self.quarantine.review(not self.signals.rejected.isdisjoint(IMU_SIGNALS), now_ns)
         if self.has_velocity and min(shut_out, default=len(SIGNALS)) < len(IMU_SIGNALS):
             # The IMU has led the estimate and its biases astray, and the radars were right all along.
@@ -141,8 +141,8 @@ class Supervisor:
 
     def grade(self, estimate: Estimate, imu_ns: int, values: list[Any]) -> None:
         """Writes the statuses, the protection level and the alert limit into the `values` that are published."""
-        now_ns, velocity, stds = estimate.stamp_ns, (estimate.vx, estimate.vy), (values[_VX_STD], estimate.vy_std)
-        bound = self._protection(now_ns, velocity, stds, self.radars.confirmed_ns)
+        now_ns, speed, stds = estimate.stamp_ns, hypot(estimate.vx, estimate.vy), (values[_VX_STD], estimate.vy_std)
+        bound = self._protection(now_ns, speed, stds, self.radars.confirmed_ns)
         self._suspects_imu = bound.of_imu > _SOUND_MPS
         shared, sign = self._status.shared_fault(estimate, self.signals.undecided, self.radars.seen_moving)
         bound = bound.widened(shared, sign)
@@ -150,7 +150,7 @@ class Supervisor:
         if self._reason == AT_REST:
             self._health.note("estimator", "at_rest", AT_REST, now_ns)
         self.velocity_sound = status != Status.INVALID and bound.of_faults < _SOUND_MPS
-        values[_STATUS], values[_LEVEL:] = status, (bound.level, self._profile.alert_limit(hypot(*velocity)))
+        values[_STATUS], values[_LEVEL:] = status, (bound.level, self._profile.alert_limit(speed))
         self.forces.grade(estimate, status, self.signals.doubted | self.signals.silent, values)
 
     def conditions(self, estimate: Estimate) -> Conditions:
