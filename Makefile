@@ -25,7 +25,7 @@ STAMP := .work/$(or $(HAVE_ROS),wheels)/installed
 REQUIREMENTS = python -c 'import configparser as c; s = c.ConfigParser(); s.read("setup.cfg"); \
 	print(s["options"]["install_requires"], s["options.extras_require"]["$(1)"])'
 
-.PHONY: build demo test test-long lint colcon-test accuracy learning bench soak standins clean
+.PHONY: build demo test test-long lint colcon-test accuracy learning bench soak soak-sound standins clean
 
 build: $(STAMP)
 	$(ACTIVATE) && $(BUILD) --paths .
@@ -81,6 +81,9 @@ bench: standins
 
 soak: build
 	$(ENV) && python -m benchmarks.soak $(ARGS)
+
+soak-sound: build
+	$(ENV) && python -m benchmarks.soak_sound $(ARGS)
 
 clean:
 	rm -rf .work

@@ -4,6 +4,7 @@ import argparse
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from functools import reduce
 from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,7 +12,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import psutil
 
-from benchmarks.figures import growth_mb, line
+from benchmarks.figures import Bounds, growth_mb, line
 from harness.faults import SEVERE, SINGLE, Fault
 from harness.loopback import stay_on_loopback
 from harness.mishaps import draw
@@ -26,11 +27,12 @@ from rage_xy_ros.tools.simulation.recording import Message, record
 from rage_xy_ros.tools.simulation.scenario import EPOCH_NS, Scenario
 
 _SLOT_S = 20  # each holds one fault of 0.1 to 10 s, at a random moment
+_RECOVERY_S = 1.0
 _PROFILE = load_profile("simulator")
 
 
-def _slots(seed: int, minutes: float) -> Iterator[tuple[str, list[Message]]]:
-    """Half of the faults are of one signal, and half of a whole sensor or its driver."""
+def _slots(seed: int, minutes: float) -> Iterator[tuple[str, float, list[Message]]]:
+    """Half of the faults are of one signal, and half of a whole sensor or its driver. Each comes with its end."""
     rng, whole = np.random.default_rng(seed), SINGLE | SEVERE
     messages = record(Scenario(seed, 60 * minutes, hills_deg=2))
     for slot, part in groupby(messages, lambda message: (message[2] - EPOCH_NS) // (_SLOT_S * SECOND)):
@@ -39,38 +41,46 @@ def _slots(seed: int, minutes: float) -> Iterator[tuple[str, list[Message]]]:
         name, fault = (name, fault) if slot else ("no fault", Fault((), list))
         start = _SLOT_S * slot + rng.uniform(0, 8)
         seconds = 0.1 * 100 ** rng.random() ** 0.5
-        yield f"{name}, {seconds:.1f} s from {start:.1f} s", list(fault.inject(part, start, start + seconds))
+        end = start + seconds if slot else _SLOT_S
+        yield f"{name}, {seconds:.1f} s from {start:.1f} s", end, list(fault.inject(part, start, end))
 
 
 class _Tally:
     def __init__(self) -> None:
         self._statuses: Counter[int] = Counter()
         self._wrong: dict[str, dict[str, int]] = {}
-        self._worst = 0.0
+        self._bounds, self._slow = Bounds(), dict[str, float]()
 
-    def add(self, name: str, run: Run) -> None:
+    def add(self, name: str, end: float, run: Run) -> None:
         run = run.between(run.truth["t"][0], run.truth["t"][-1])
         self._statuses.update(run["status"].tolist())
-        self._wrong[name], self._worst = wrong_and_ok(run, _PROFILE.vehicle.lf_m), max(run.worst_ok_error, self._worst)
+        self._wrong[name] = wrong_and_ok(run, _PROFILE.vehicle.lf_m)
+        self._bounds.add(run)
+        lowered = run["t"][run["status"] != Status.OK]
+        if lowered.max(initial=0) > end + _RECOVERY_S:
+            self._slow[name] = lowered.max() - end
 
-    def report(self) -> bool:
+    def report(self, diagram: Path | None = None) -> bool:
         line("faults", str(len(self._wrong) - 1))
         line("ok / degraded / invalid", " / ".join(f"{self._statuses[s] / self._statuses.total():.1%}" for s in Status))
-        line("worst velocity error marked ok", f"{self._worst:.2f} m/s")
+        met = self._bounds.report(diagram)
+        met &= line("faults after which ok took over a second", str(len(self._slow)), "none", not self._slow)
+        for name, seconds in self._slow.items():
+            line(f"  {name}", f"{seconds:.1f} s")
         wrong = {name: counts for name, counts in self._wrong.items() if counts}
-        met = line("faults that left too many wrong and ok", str(len(wrong)), "none", not wrong)
+        met &= line("faults that left too many wrong and ok", str(len(wrong)), "none", not wrong)
         for name, counts in wrong.items():
             line(f"  {name}", ", ".join(f"{kind} {count}" for kind, count in counts.items()))
         return met
 
 
-def _offline(seed: int, minutes: float) -> bool:
+def _offline(seed: int, minutes: float, diagram: Path | None) -> bool:
     print(f"{minutes:g} simulated minutes, offline")
     pipeline, tally, memory = Pipeline(_PROFILE), _Tally(), []
-    for name, messages in _slots(seed, minutes):
-        tally.add(name, play(pipeline, messages))
+    for name, end, messages in _slots(seed, minutes):
+        tally.add(name, end, play(pipeline, messages))
         memory.append(psutil.Process().memory_info().rss / 1e6)
-    met, growth = tally.report(), growth_mb(memory) if len(memory) >= 10 else 0.0
+    met, growth = tally.report(diagram), growth_mb(memory) if len(memory) >= 10 else 0.0
     met &= line("failed solves", str(pipeline.mhe.failures), "none", not pipeline.mhe.failures)
     return met & line("memory, and its growth", f"{memory[-1]:.0f} MB, {growth:+.1f} MB", "under 5 MB", growth < 5)
 
@@ -83,24 +93,25 @@ def _live(seed: int, minutes: float) -> bool:
     truths, tally = {}, _Tally()
 
     def messages() -> Iterator[Message]:
-        for name, part in _slots(seed, minutes):
-            truths[name] = truth_of(part)
+        for name, end, part in _slots(seed, minutes):
+            truths[name, end] = truth_of(part)
             yield from part
 
     with TemporaryDirectory() as scratch, listener() as ears, Processes() as processes:
         bag = write_bag(Path(scratch, "bag"), messages())
-        ears.hear_outputs([wire.STATE, wire.FORCES])
+        ears.hear_outputs([wire.STATE, wire.FORCES, wire.INTEGRITY])
         processes.start_nodes("simulator", "--log-level", "error")
         player = processes.start("replay", bag, "--config", "simulator")
         ears.wait_for(lambda: player.poll() is not None, 60 * minutes + 60)
         codes = processes.stop()
     state = ears.table(wire.STATE, "status", "vx", "vy")
     names = ("lateral_status", "longitudinal_status", "alpha_f", "fy_f", "fy_r", "fz_f", "fz_r", "fx_rl", "fx_rr")
-    forces = ears.table(wire.FORCES, *names)
-    _, ours, theirs = np.intersect1d(state["t"], forces["t"], return_indices=True)
-    columns = {name: column[ours] for name, column in state.items()} | {n: c[theirs] for n, c in forces.items()}
-    for name, truth in truths.items():
-        tally.add(name, Run(columns, truth))
+    tables = (state, ears.table(wire.FORCES, *names), ears.table(wire.INTEGRITY, "protection_level", "alert_limit"))
+    times = reduce(np.intersect1d, (table["t"] for table in tables))
+    rows = [np.intersect1d(table["t"], times, return_indices=True)[1] for table in tables]
+    columns = {name: column[at] for table, at in zip(tables, rows, strict=True) for name, column in table.items()}
+    for (name, end), truth in truths.items():
+        tally.add(name, end, Run(columns, truth))
     crashed = [name for name, code in codes.items() if code]
     return tally.report() & line("nodes that did not end cleanly", str(len(crashed)), "none", not crashed)
 
@@ -110,9 +121,10 @@ def main() -> int:
     parser.add_argument("--minutes", type=float, default=60)
     parser.add_argument("--live-minutes", type=float, default=3)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--diagram", type=Path, help="an HTML file for the Stanford diagram")
     args = parser.parse_args()
-    parts = ((_offline, args.seed, args.minutes), (_live, args.seed + 1, args.live_minutes))
-    met = [part(seed, minutes) for part, seed, minutes in parts if minutes]
+    met = [_offline(args.seed, args.minutes, args.diagram)] if args.minutes else []
+    met += [_live(args.seed + 1, args.live_minutes)] if args.live_minutes else []
     return int(not all(met))
 
 

@@ -66,7 +66,7 @@ class Run:
     @property
     def unbounded(self) -> Array:
         """For each usable estimate, whether it is further out than its protection level."""
-        return np.asarray(~(self.axis_error <= self["protection_level"]))[self["status"] != Status.INVALID]
+        return np.asarray(~(self.axis_error <= self["protection_level"])[self["status"] != Status.INVALID])
 
     @property
     def ok_share(self) -> float:

@@ -1,6 +1,7 @@
 """A sound car on a race day, drawn from a seed: its track and banking, its driver, its pit stops and its sensors."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from rage_xy_ros.tools.simulation.scenario import RADARS, Scenario
 
 # What a rig may lack, and how often it does.
 _LACKS = {tuple(LOADS): 0.4, (*ENGINE, *BRAKES): 0.3, tuple(WHEEL_SPEEDS): 0.15, ("steering",): 0.15}
+_NO_TILT_GYROS = 0.15
 _HARMLESS = ("outlier", "no_consensus", "too_few_points", "doubt", "held")  # findings that blame no sensor
 
 
@@ -22,15 +24,21 @@ _HARMLESS = ("outlier", "no_consensus", "too_few_points", "doubt", "held")  # fi
 class SoundCar:
     scenario: Scenario
     disabled: tuple[str, ...]
+    tilt_rates: bool
 
     def __str__(self) -> str:
-        scenario, lacks = self.scenario, dict.fromkeys(name.split("_")[0] for name in self.disabled)
+        scenario, lacks = self.scenario, [*dict.fromkeys(name.split("_")[0] for name in self.disabled)]
+        lacks += ["tilt gyros"] * (not self.tilt_rates)
         where = f"{scenario.manoeuvre} banked by {scenario.banking_deg:.0f} degrees"
         return f"seed {scenario.seed}: {where}" + f", without {', '.join(lacks)}" * bool(lacks)
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"disabled": list(self.disabled), "imu.tilt_rates": self.tilt_rates}
+
     def drive(self) -> tuple[Run, list[Finding]]:
         """The run, and the findings that blame a sensor."""
-        pipeline = Pipeline(load_profile("simulator", {"disabled": list(self.disabled)}))
+        pipeline = Pipeline(load_profile("simulator", self.settings))
         run = play(pipeline, record(self.scenario)).between(0, self.scenario.duration_s - 0.02)
         return run, [finding for finding in pipeline.health.findings.values() if finding.cause not in _HARMLESS]
 
@@ -51,7 +59,7 @@ def draw_car(seed: int, duration_s: float) -> SoundCar:
     )
     radars = rng.choice(list(RADARS), rng.integers(0, 3), replace=False).tolist()
     signals = [name for names, share in _LACKS.items() if rng.random() < share for name in names]
-    return SoundCar(scenario, (*radars, *signals))
+    return SoundCar(scenario, (*radars, *signals), tilt_rates=rng.random() > _NO_TILT_GYROS)
 
 
 def once_calibrated(run: Run) -> Run:

@@ -28,6 +28,7 @@ class Health:
     def __init__(self) -> None:
         self.received: Counter[str] = Counter()
         self.findings: dict[tuple[str, str], Finding] = {}
+        self.overloaded = False  # a node's queues are backing up, so lateness says nothing of a clock
 
     def note(
         self, source: str, cause: str, detail: str, stamp_ns: int | None, times: int = 1, verdict: str = ""
@@ -43,6 +44,10 @@ class Health:
             finding.episodes[-1][1] = stamp_ns
         else:
             finding.episodes.append([stamp_ns, stamp_ns])
+
+    def note_overload(self, evidence: str, stamp_ns: int | None) -> None:
+        detail = f"the computer or its network is overloaded: {evidence}; free a core, or raise the nodes' priority"
+        self.note("computer", "overloaded", detail, stamp_ns)
 
     def withdraw(self, source: str, cause: str) -> None:
         """It has turned out to be untrue."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND
-from rage_xy_ros.ingest.drift import DriftWatch, describe_drift
+from rage_xy_ros.ingest.drift import DriftWatch
 from rage_xy_ros.ingest.mapping import IMU
 
 _AHEAD_NS = SECOND // 10
@@ -27,6 +27,7 @@ class _Voter:
     imu_ns: int = 0  # the IMU's stamp when this source last saw it move
     since_ns: int = 0  # and its own stamp then
     drift: DriftWatch = field(default_factory=DriftWatch)
+    drifting: bool = False
 
 
 class DataClock:
@@ -58,11 +59,10 @@ class DataClock:
         elif voter.imu_ns != self.imu_ns:
             voter.imu_ns, voter.since_ns = self.imu_ns, stamp_ns
             voter.drift.add(stamp_ns, self.imu_ns, self._imu_period_ns)
-            if voter.drift.rate:  # either clock may be the wrong one
-                self._health.note("clock", "drift", describe_drift(voter.drift.rate, source), self.imu_ns)
-            return not voter.drift.rate
+            voter.drifting = voter.drift.drifts(self._health, source, self.imu_ns)
+            return not voter.drifting
         elif stamp_ns - voter.since_ns < _TAKEOVER_NS:
-            return not voter.drift.rate
+            return not voter.drifting
         if stamp_ns > self.now_ns:
             self.now_ns = stamp_ns
         return True

@@ -1,4 +1,4 @@
-"""Telling a clock that runs fast or slow from one that only jitters or steps."""
+"""Telling a clock that runs fast or slow from one that only jitters or steps, and from a queue that backs up."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -8,8 +8,10 @@ from statistics import fmean
 import numpy as np
 
 from rage_xy_ros.core import limits
+from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND
 
+MOST_DRIFT = 0.015  # s/s; no clock is further out, and a queue that cannot keep up falls behind far more quickly
 _BLOCK_NS = SECOND // 2
 _SPANS = (6, 12, 24, 48, 96)  # blocks; so the slowest that is named is some hundred ppm, and slower ones are learned
 _BEYOND_TICK_NS = 3_000_000  # by which a drift must exceed the sawtooth of a stamp against the clock's ticks
@@ -35,6 +37,17 @@ class DriftWatch:
             self._leads_ns.append(stamp_ns - now_ns)
         if tick_ns > self._tick_ns:
             self._tick_ns = tick_ns
+
+    def drifts(self, health: Health, who: str, now_ns: int) -> bool:
+        """Whether its clock or the IMU's does. Names that, or an overload."""
+        if not self.rate:
+            return False
+        pace = f"{'gain' if self.rate > 0 else 'lose'} {1e3 * abs(self.rate):.1f} ms a second on the IMU's"
+        if health.overloaded or abs(self.rate) > MOST_DRIFT:
+            health.note_overload(f"the messages of {who} {pace}", now_ns)
+            return False
+        health.note("clock", "drift", f"the stamps of {who} drift: they {pace}; run rage-xy check", now_ns)
+        return True
 
     def _close(self, block: int) -> None:
         lead_ns, blocks = max(self._leads_ns), self._blocks
@@ -67,8 +80,3 @@ def _drift(leads_ns: Sequence[int], least_ns: float) -> float:
     off_line = float(np.sum((leads - drift * np.linspace(-0.5, 0.5, span)) ** 2))
     off_step = leads @ leads - (leads.cumsum()[:-1] ** 2 * span / before / (span - before)).max()
     return drift if abs(drift) > _CLEAR * sqrt(off_line / span) and off_line < _BETTER * off_step else 0.0
-
-
-def describe_drift(rate: float, who: str) -> str:
-    side = "gain" if rate > 0 else "lose"
-    return f"the stamps of {who} drift: they {side} {1e3 * abs(rate):.1f} ms a second on the IMU's; run rage-xy check"

@@ -20,6 +20,7 @@ from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.messages import wire
 from rage_xy_ros.nodes.diagnostics import Diagnostics
+from rage_xy_ros.nodes.load import LoadWatch
 from rage_xy_ros.nodes.qos import RELIABLE, overriding
 from rage_xy_ros.nodes.runtime import executor_for, ros_session
 
@@ -108,13 +109,14 @@ def spin(make: Callable[[], StageNode]) -> int:
         node = make()
         with executor_for(node, node.profile.nodes.events_executor) as executor:
             node.get_logger().debug(f"spinning with {type(executor).__name__}")
-            reported = monotonic()
+            reported, load = monotonic(), LoadWatch(node.health)
             while not stop.is_set():
                 executor.spin_once(timeout_sec=node.idle_s)
                 now = monotonic()
                 node.on_idle(now)
                 if now - reported >= _REPORT_EVERY_S:
                     reported = now
+                    load.review()
                     node.report()
             node.on_stop()
     return 0

@@ -10,6 +10,7 @@ from rage_xy_ros.core import limits
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, Frame, LearnedValues, Scan, ScanFit
 from rage_xy_ros.ingest.clock import describe_offset
+from rage_xy_ros.ingest.drift import MOST_DRIFT
 from rage_xy_ros.ingest.mapping import radar_source
 from rage_xy_ros.ingest.vehicle_input import LATEST_NS, NO_STAMP
 from rage_xy_ros.radar.distortion import unbent
@@ -29,10 +30,14 @@ class _ClockOffset:
 
     _SPAN_NS = SECOND // 2
     _TOLERANCE_NS = SECOND // 4  # more than a radar's delay varies, and less than a stalled clock loses in that span
+    _JITTER_NS = SECOND // 30
 
     def __init__(self) -> None:
         self._offset_ns = self._since_ns = self._until_ns = 0
         self._recent: deque[int] = deque(maxlen=32)
+        self._stamp_ns = self._prompt_ns = 0  # its last stamp; and the last time that it came as promptly as ever
+        self._best_ns: int | None = None  # that offset
+        self.backed_up = False  # whether it has since fallen behind more quickly than a clock could
 
     @property
     def last_ns(self) -> int | None:
@@ -47,6 +52,15 @@ class _ClockOffset:
             self._offset_ns, self._since_ns = stamp_ns - now_ns, now_ns
         self._until_ns = now_ns
         self._recent.append(stamp_ns - now_ns)
+        stepped, self._stamp_ns = not 0 <= stamp_ns - self._stamp_ns < self._SPAN_NS, stamp_ns
+        if stepped or self._best_ns is None:
+            self._best_ns, self._prompt_ns = stamp_ns - now_ns, now_ns
+        elif stamp_ns - now_ns > self._best_ns - self._JITTER_NS:
+            self._best_ns, self._prompt_ns = max(self._best_ns, stamp_ns - now_ns), now_ns
+        self.backed_up = now_ns > self._prompt_ns and (
+            self.backed_up
+            or self._best_ns - self._JITTER_NS - self.typical_ns > MOST_DRIFT * (now_ns - self._prompt_ns)
+        )
 
     def explains(self, offset_ns: int) -> bool:
         return self._is_near(offset_ns) and self._until_ns - self._since_ns >= self._SPAN_NS
@@ -122,7 +136,10 @@ class RadarBuffer:
 
     def _drop_mistimed(self, scan: Scan, now_ns: int) -> None:
         offset_ns, offsets = scan.stamp_ns - now_ns, self._offsets[scan.radar]
-        if abs(offset_ns) > _OTHER_CLOCK_NS and offsets.explains(offset_ns):
+        if offsets.backed_up or (self._health.overloaded and offset_ns < 0):
+            self._drop(scan, "expired", describe_expiry(-offset_ns, blame_stamp=False))
+            self._health.note_overload(f"the scans of {scan.radar} come ever later", now_ns)
+        elif abs(offset_ns) > _OTHER_CLOCK_NS and offsets.explains(offset_ns):
             self._drop(scan, "off_clock", describe_offset(offset_ns))
         elif abs(offset_ns) > _OTHER_CLOCK_NS or offset_ns != offsets.last_ns:  # time leapt while it waited
             self._drop(scan, "unplaced", _UNPLACED)

@@ -50,7 +50,7 @@ class Chassis(CarFactor):
         node.report("chassis", (new.gyro_z - expected) / std, node.samples.counts.gyro_z, 1)
 
     def _front_force(self, x: Any, p: Any, u: Any) -> tuple[Expr, Expr]:
-        """Along the steered wheels, and its deviation: by the brakes while they tell it, or else by the car's balance."""
+        """Along the steered wheels, and its deviation: by the brakes while they tell it, or else by the balance."""
         known, guess = u.front_brakes_known * u.fronts_roll * ("brake_gain_f" in p), u.fx_over_fz_f * u.fz_f
         # How four driven wheels share the drive in a tight corner is anyone's guess.
         used = ca.fmin(guess, 0) if self.car.driven_axle == "all" else guess

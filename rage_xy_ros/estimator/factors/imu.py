@@ -24,6 +24,7 @@ _TURN_S = 1.5  # for which the error that a turn causes there stays the same
 _MODEL_POOR = (0.4, 0.8)  # `log_process_noise`, from where misaligned gyros are allowed for to where in full
 # m/s2 times root seconds. Roads are level on average; without tilt rates, only that tells gravity from a bias.
 _LEVEL_ROAD, _LEVEL_ROAD_UNSEEN = 10.0, 0.4
+_AT_REST_S = 0.1  # in which a tilt is taken from the accelerometer
 _LEVELLING_S, _STEEPEST_MPS2 = (4.0, 40.0), 7.0  # in which a slope and a bank are forgotten; gravity at 45 degrees
 # How far the truth moves within a step, which an innovation holds beside the noise.
 _USUAL_JERK_MPS3, _USUAL_YAW_ACCEL_RAD_S2 = 10.0, 0.25
@@ -112,7 +113,11 @@ class Imu(CarFactor):
         gx, gy, u = s.learned.gx_by_gyros, s.learned.gy_by_gyros, s.u
         measured = s.live("gyro_x", "gyro_y", "gyro_z") if self.profile.imu.follows_gravity else 0
         rates = vehicle.gravity_rates(gx, gy, u.gyro_x - s.p.bias_roll_rate, u.gyro_y - s.p.bias_pitch_rate, u.gyro_z)
+        # At rest the accelerometer gives the tilt, as far as its vertical axis bears that out.
+        most = ca.sqrt(ca.fmax(vehicle.G**2 - (u.accel_z - _ACCEL_BIAS_MPS2) ** 2, 0))
+        at_rest = s.conditions.radars_at_rest * s.live("accel_x", "accel_y", "accel_z") * self.dt / _AT_REST_S
         for name, value, rate, seconds in zip(("gx", "gy"), (gx, gy), rates, _LEVELLING_S, strict=True):
+            value = blend(value, clip(u[f"accel_{name[1]}"], -most, most), at_rest)
             moved = clip(value + measured * rate * self.dt, -_STEEPEST_MPS2, _STEEPEST_MPS2)
             s.updated[f"{name}_by_gyros"] = self.low_pass(moved, 0, seconds)
 

@@ -113,7 +113,7 @@ class Torques(CarFactor):
         present = node.live("accel_x") * old.rear_torques_known
         imbalance = present * self._imbalance(node.x, new, known, new.accel_x)
         new.imbalance = self.low_pass(old.imbalance, imbalance, _IMBALANCE_S)
-        # A shift that cuts the ignition is over before any mean shows it, and must not pass for the accelerometer's bias.
+        # An ignition cut is over before any mean shows it, and must not pass for the accelerometer's bias.
         new.steady_imbalance = self.low_pass(old.steady_imbalance, imbalance, _STEADY_S)
         vibration = _USUAL_STDS * self.car.mass_kg * ca.sqrt(new.accel_x_usual)
         new.torque_surprise = ca.fmax(ca.fabs(imbalance - new.steady_imbalance) - vibration - _WIND * self.weight, 0)

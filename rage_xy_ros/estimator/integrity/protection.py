@@ -74,7 +74,7 @@ class _Axis:
     def terms(
         self, coasted: float, found: tuple[float, float], drift: float, standing: float, now_ns: int
     ) -> tuple[float, float]:
-        """`found` is the sensors' separation and its deviation; `drift` is by how much the estimate has left a model."""
+        """`found` is the sensors' separation and its deviation; the rest are those of `Coasting`."""
         error, std = found
         by_model = _COASTING_MARGIN * (copysign(1, error) * drift - 2 * self._harmless)
         separated = max(

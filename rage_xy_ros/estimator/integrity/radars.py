@@ -13,7 +13,7 @@ from rage_xy_ros.core.samples import CRAWL_MPS, SECOND, LearnedValues, Mount, Ra
 from rage_xy_ros.estimator.factors.radar import Candidate
 from rage_xy_ros.estimator.integrity.agreement import SAME_MPS, agreeing_groups, agrees_with_wheels
 from rage_xy_ros.estimator.integrity.rejections import LASTING, Rejections
-from rage_xy_ros.ingest.drift import DriftWatch, describe_drift
+from rage_xy_ros.ingest.drift import DriftWatch
 from rage_xy_ros.ingest.mapping import radar_source
 from rage_xy_ros.radar.support import Support
 
@@ -41,6 +41,7 @@ class _Radar:
     support: Support = field(default_factory=Support)
     candidates: list[Candidate] = field(default_factory=list)  # of the last scan, if it was rejected
     drift: DriftWatch = field(default_factory=DriftWatch)
+    drifting: bool = False
 
 
 class RadarGate:
@@ -125,7 +126,7 @@ class RadarGate:
         radar.rejections = 0
         self._rejections.accept(name, radar.speed)
         self.accepted_ns = max(self.accepted_ns, stamp_ns)
-        self.confirmed_ns = self.confirmed_ns if radar.drift.rate else max(self.confirmed_ns, stamp_ns)
+        self.confirmed_ns = self.confirmed_ns if radar.drifting else max(self.confirmed_ns, stamp_ns)
         self.seen_moving |= best.measured[0] > CRAWL_MPS
         return best
 
@@ -157,8 +158,7 @@ class RadarGate:
             if now_ns - max(radar.heard_ns, self._started_ns) > _FAULTY_NS:
                 detail = f"no usable scan comes from {self._profile.radars[name].topic}"
                 self._health.note(radar_source(name), "silent", detail, now_ns)
-            if radar.drift.rate:  # either clock may be the wrong one
-                self._health.note("clock", "drift", describe_drift(radar.drift.rate, radar_source(name)), now_ns)
+            radar.drifting = radar.drift.drifts(self._health, radar_source(name), now_ns)
 
     def in_conflict(self, now_ns: int) -> bool:
         """Whether most radars reject the estimate, which is then as suspect as they are."""

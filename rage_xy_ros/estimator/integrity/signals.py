@@ -32,7 +32,7 @@ class SignalMonitor:
     def __init__(self, profile: Profile, health: Health, problem: Problem) -> None:
         self._profile, self._health, self._window = profile, health, problem.window
         self._needed = {"gyro_z"}  # and every signal that has ever spoken
-        self.history = History(problem, profile.has_accelerometer)
+        self.history = History(problem, profile)
         self._verdicts = Verdicts(profile, self.history)
         # A smaller car turns faster, and its wheels too.
         faster = dict.fromkeys(("gyro", "wheel", "engine"), max(1, _FULL_SIZE_M / profile.vehicle.length_m) ** 0.5)

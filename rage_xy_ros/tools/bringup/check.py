@@ -18,6 +18,7 @@ from rage_xy_ros.tools.bringup.trial import Trial
 from rage_xy_ros.tools.offline.run import preflight
 
 _MOST_ROUNDS = 8  # one fault can hide the next: clocks, then radars, then the IMU, the signals and the parameters
+_ROUGH = 0.05  # a deviation, as a share of the value or of its change
 _MOST_TRIES = 3  # of one key: a rough value, and better ones
 
 
@@ -98,9 +99,16 @@ class _Trials:
         for key, tries in self._trying.items():
             beside = {name: settings[name] for advice in tries for name in advice.beside}
             if not _has_come_back(self._original.get(key), tries[0].value, settings[key]):
-                proved.append(Advice(key, tries[0].evidence, settings[key], beside))
+                std = tries[-1].std
+                rough = std is not None and _is_rough(self._original[key], settings[key], std)
+                proved.append(Advice(key, tries[0].evidence, settings[key], beside, std, rough))
         rest = (advice._replace(value=None) for advice in found if advice.key not in self.refuted)
         return [*proved, *self.refuted.values(), *rest]
+
+
+def _is_rough(original: Any, value: Any, std: Any) -> bool:
+    size = min(np.abs(value).max() or np.inf, np.abs(np.subtract(value, original)).max())
+    return bool(np.max(std) > _ROUGH * size)
 
 
 def _has_come_back(original: Any, first: Any, last: Any) -> bool:

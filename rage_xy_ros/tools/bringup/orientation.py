@@ -16,6 +16,7 @@ from rage_xy_ros.estimator.integrity.isolation.radars import (
     gross_cause,
     ratio_of,
 )
+from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
 from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.traces import Traces, bend, grid
 
@@ -23,6 +24,7 @@ _STEP_S, _MOVING_MPS, _LEAST = 0.2, 3.0, 10  # the last is the fewest steps that
 _EXCITED_MPS2, _EXCITED_MPS = 1.5, 0.1  # an acceleration, and a bend in a sideways speed, that stand out from noise
 _AGREES = (0.5, 1.6)  # between two rough measures of one thing
 _LEARNED = radians(20)  # a smaller turn is left to the calibration
+_WHEELS_STD = 0.03  # share of the speed by the wheels: their radius, and their slip
 _SQUARE_DEG, _NEARLY_DEG = 45, 3  # a mount that is nearly a multiple of the first is that, and the rest is slip
 
 
@@ -100,10 +102,13 @@ class Orientation:
         if cause.name == "mount":
             yaw = (radar.yaw_deg + degrees(cause.value) + 180) % 360 - 180
             square = float(_SQUARE_DEG * round(yaw / _SQUARE_DEG))
-            return Advice(f"{key}.yaw_deg", evidence, square if abs(yaw - square) < _NEARLY_DEG else round(yaw, 1))
+            return Advice(
+                f"{key}.yaw_deg", evidence, square if abs(yaw - square) < _NEARLY_DEG else yaw, std=_NEARLY_DEG
+            )
         if cause.name == "at_rest":
             return Advice(f"{key}.doppler_field", evidence)
-        return Advice(f"{key}.doppler_scale", evidence, radar.doppler_scale / (cause.value or -1))
+        scale, fitted = radar.doppler_scale / (cause.value or -1), cause.value not in (0, *unit_mistakes("radar"))
+        return Advice(f"{key}.doppler_scale", evidence, scale, std=_WHEELS_STD * abs(scale) if fitted else None)
 
     def _is_mirrored(self, name: str, ratio: complex) -> bool:
         """Whether its sideways speed bends the opposite way to what the IMU reads, once it is turned to point right."""

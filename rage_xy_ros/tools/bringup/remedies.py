@@ -1,6 +1,6 @@
 """The settings that would undo a verdict's cause."""
 
-from math import degrees
+from math import copysign, degrees
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,10 @@ def remedies(profile: Profile, verdict: Verdict) -> list[Advice]:
     if cause.kind is Kind.SWAPPED:
         key = next(iter(settings))
         return [Advice(key, evidence, settings.pop(key), settings)]
-    return [Advice(key, evidence, value) for key, value in settings.items()]
+    moved = _settings(profile, cause._replace(value=cause.value + copysign(verdict.std, cause.value)))
+    stds = {key: np.abs(np.subtract(moved[key], settings[key])) for key in moved if verdict.std and key in settings}
+    stds = {key: std.tolist() for key, std in stds.items() if std.any()}
+    return [Advice(key, evidence, value, std=stds.get(key)) for key, value in settings.items()]
 
 
 def _settings(profile: Profile, cause: Cause) -> Settings:

@@ -9,12 +9,14 @@ from scipy.integrate import cumulative_trapezoid
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.algebra import quotient
 from rage_xy_ros.core.samples import Array
+from rage_xy_ros.ingest.drift import MOST_DRIFT
 from rage_xy_ros.ingest.mapping import IMU
 from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.traces import Source, Trace, Traces, bend, grid
 
 _OTHER_CLOCK_S = 0.25
 _NOTICEABLE_S = 0.025
+_BY_ARRIVAL_S, _BY_MOTION_S = 0.05, 0.01  # a shift's deviation: a driver's latency or a car's response is unknown
 _SHIFTS = np.arange(-0.35, 0.35, 0.002)
 _DRIFT, _DRIFTED_S = 3e-4, 0.01  # s/s, beyond what is learned; and by how much it must have added up
 _DRIFT_PARTS = 8
@@ -29,6 +31,7 @@ class Timing:
         self._traces, self._profile = traces, profile
         self._stamped = [source for source in traces.sources if np.isfinite(source.lateness).any()]
         self._shifts = {source.reader.key: 0.0 for source in self._stamped}
+        self._stds = dict.fromkeys(self._shifts, _BY_ARRIVAL_S)
         self._common = 0.0
 
     def align_clocks(self) -> None:
@@ -55,7 +58,9 @@ class Timing:
                 for name in source.names & mounts.keys():
                     own, arm = self._traces.radars[name], self._profile.lever_arm(self._profile.radars[name])
                     in_body = Trace(own.times, own.values @ mounts[name].T)
-                    self._shift(source, _speed_shift(in_body, arm, signals["accel_x"], signals["gyro_z"]))
+                    if shift := _speed_shift(in_body, arm, signals["accel_x"], signals["gyro_z"]):
+                        self._shift(source, shift)
+                        self._stds[source.reader.key] = _BY_MOTION_S
             elif "steering" in source.names and {"steering", "gyro_z"} <= signals.keys():
                 self._shift(source, _steering_shift(signals["steering"], signals["gyro_z"]))
 
@@ -81,7 +86,12 @@ class Timing:
                 others = "the other inputs" if source.reader.source == IMU or abs(shift) > 1 else "the IMU"
                 evidence = f"its stamps are {abs(shift):.3f} s {'behind' if shift > 0 else 'ahead of'} {others}"
                 for key in source.reader.keys:
-                    yield Advice(f"{key}.time_offset_s", evidence, round(source.reader.time_offset_s + shift, 3))
+                    yield Advice(
+                        f"{key}.time_offset_s",
+                        evidence,
+                        source.reader.time_offset_s + shift,
+                        std=self._stds[source.reader.key],
+                    )
             latest = max(latest, float(np.nanpercentile(source.lateness, 95)) - shift - self._common)
         if latest > self._profile.estimator.window_s:
             yield Advice("estimator.window_s", f"inputs arrive up to {latest:.3f} s late", ceil(100 * latest + 4) / 100)
@@ -93,7 +103,10 @@ class Timing:
         common = float(np.median([0.0, 0.0, *(np.median(group) for group in groups if group)]))
         for source in self._stamped:
             rate, seconds = rates[source.reader.key]
-            if abs(rate - common) > max(_DRIFT, _DRIFTED_S / seconds):
+            if abs(rate - common) > MOST_DRIFT:
+                evidence = f"{source.reader.key} falls behind by {1e3 * abs(rate - common):.0f} ms a second"
+                yield Advice("computer", f"it or its network was overloaded: {evidence}; free a core")
+            elif abs(rate - common) > max(_DRIFT, _DRIFTED_S / seconds):
                 evidence = f"its clock drifts by {1e3 * (rate - common):+.1f} ms a second; have it follow the others'"
                 yield from (Advice(f"{key}.stamp", evidence, "arrival") for key in source.reader.keys)
 

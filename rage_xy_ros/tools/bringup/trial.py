@@ -25,6 +25,7 @@ _OUTSIDE, _SURE = 2.0, 3.0
 _OUTSIDE_OF = {"steering_offset": 0.5}  # its prior is wide so that any alignment is learned; none is expected
 _OUTSIDE_OF |= dict.fromkeys((*IMU_ANGLES[:2], *IMU_GAINS[:2]), 3.9)  # a body's own roll and pitch add to these
 _RATIO, _OPEN_RATIO, _RATIO_SURE = "steering_gain", 0.3, 2.5  # its widest prior; its own deviations, with that prior
+_RATIO_KEY, _RATIO_SHOWN = "signals.steering.scale", 0.4  # the share of its prior deviation that may be left
 _KEYS = {
     "radar_*_delay": "radars.{}.time_offset_s",
     "radar_*_gain": "radars.{}.doppler_gain",
@@ -76,6 +77,9 @@ class Trial:
         untested = self._pipeline.mhe.supervisor.signals.history.untested
         untested = [name for name in untested if self._profile.maps(name) or name in IMU_SIGNALS]
         notes = [f"the driving in this bag does not put these to the test: {', '.join(untested)}"] * bool(untested)
+        ratio = self._pipeline.mhe.car.parameters.get(_RATIO)
+        if ratio and ratio.estimated and (std := self._pipeline.learned[_RATIO].std) > _RATIO_SHOWN * ratio.std:
+            notes.append(f"this driving hardly shows {_RATIO_KEY}, which may be {3 * std:.0%} out; add slow corners")
         everyday = sorted({finding.source for finding in self._findings if finding.cause in _EVERYDAY})
         notes += [str(finding) for finding in self._findings if finding.cause in _RACE_DAY]
         return notes + [f"some scans were left out, as is usual: {', '.join(everyday)}"] * bool(everyday)
@@ -118,7 +122,9 @@ class Trial:
                 off = angle - getattr(radar, f"{axis}_deg")
                 if abs(off) > max(_OUTSIDE * radar.mount_std_deg, _SURE * degrees(std)):
                     evidence = f"the mount is {off:+.1f} degrees from the profile's"
-                    yield Advice(f"radars.{mount.radar}.{axis}_deg", evidence, round((angle + 180) % 360 - 180, 2))
+                    yield Advice(
+                        f"radars.{mount.radar}.{axis}_deg", evidence, (angle + 180) % 360 - 180, std=degrees(std)
+                    )
 
     def _parameters(self) -> Iterator[Advice]:
         pipeline, found = self._pipeline, dict[str, Advice]()
@@ -137,7 +143,7 @@ class Trial:
                 evidence = (
                     f"{name} is {size}, where the profile has {parameter.initial:.3g} give or take {parameter.std:.2g}"
                 )
-                found |= {s.key: Advice(s.key, evidence, s.value) for s in settings if fnmatch(s.key, keys)}
+                found |= {s.key: Advice(s.key, evidence, s.value, std=s.std) for s in settings if fnmatch(s.key, keys)}
         yield from found.values()
 
     def _steering_ratio(self) -> Iterator[Advice]:
@@ -145,17 +151,19 @@ class Trial:
         profile, known = self._profile, self._pipeline.learned.get(_RATIO)
         if not (known and self._pipeline.mhe.car.parameters[_RATIO].estimated):
             return
-        if abs(known.value - 1) < min(known.std, profile.uncertainty.steering_gain):
+        rough = _RATIO_KEY in self._tried  # then it is bettered, however little is left
+        if not rough and abs(known.value - 1) < min(known.std, profile.uncertainty.steering_gain):
             return
         pipeline = Pipeline(replace(profile, uncertainty=replace(profile.uncertainty, steering_gain=_OPEN_RATIO)))
         for message in first_minutes(self._bag, pipeline.readers):
             pipeline.add_message(*message)
         gain, std = pipeline.mhe.car.filter[_RATIO]
-        if abs(gain - 1) > max(_OUTSIDE * profile.uncertainty.steering_gain, _RATIO_SURE * std):
+        if abs(gain - 1) > (std if rough else max(_OUTSIDE * profile.uncertainty.steering_gain, _RATIO_SURE * std)):
             evidence = (
                 f"steering reads {gain:.2f} times the road wheels' angle, give or take {std:.2f}; check its ratio"
             )
-            yield Advice("signals.steering.scale", evidence, profile.signals["steering"].scale / gain)
+            scale = profile.signals["steering"].scale / gain
+            yield Advice(_RATIO_KEY, evidence, scale, std=abs(scale) * std / gain)
 
     def _doubts(self) -> Iterator[Advice]:
         total = self._reasons.total() or 1

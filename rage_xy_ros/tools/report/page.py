@@ -12,6 +12,7 @@ from plotly.offline import get_plotlyjs
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.tools.offline.results import REPORT
 from rage_xy_ros.tools.report.data import Results, load_results
+from rage_xy_ros.tools.report.integrity import stanford_diagram
 from rage_xy_ros.tools.report.parameters import parameter_rows
 from rage_xy_ros.tools.report.timeline import DEGREES, timeline
 from rage_xy_ros.tools.report.tires import tire_plots
@@ -40,6 +41,7 @@ def write_report(folder: Path) -> Path:
             + ("" if results.summary.get("complete") else "; the run did not finish")
         ),
         tables="".join(tables),
+        integrity=_integrity(results),
         tires=_plot(tire_plots(results), "tires"),
         timeline=_plot(timeline(results), "timeline"),
         learned=_table(("Learned, at the end", "Against the profile"), parameter_rows(results)),
@@ -48,6 +50,19 @@ def write_report(folder: Path) -> Path:
     )
     (folder / REPORT).write_text(page, "utf-8", errors="replace")
     return folder / REPORT
+
+
+def _integrity(results: Results) -> str:
+    """Empty without a reference, and for the results of a release that had no protection level."""
+    errors = [np.abs(results.error(name)) for name in ("vx", "vy") if name in results.reference]
+    if not (errors and results.has("protection_level")):
+        return ""
+    error, level = np.fmax.reduce(errors), results["protection_level"]
+    if not (known := np.isfinite(error + level)).any():
+        return ""
+    diagram = stanford_diagram(error[known], level[known], results["alert_limit"][known])
+    about = "The larger of the errors in vx and vy, against its bound. The reference's own error counts too."
+    return f"<h2>Integrity and availability</h2><p>{about}</p>{_plot(diagram, 'integrity')}"
 
 
 def _plot(figure: go.Figure, name: str) -> str:

@@ -17,6 +17,7 @@ _STEADY = 0.1  # share of its error within which a stuck signal's noise stays
 _LONGEST_DELAY_S = 1.0  # beyond it, a stretch's rate says nothing of the value
 _LEAST_TURN = 0.35  # rad; a smaller one could not make a relation fail
 _BROKEN = 0.5  # the cost of a stretch that a cause rules out; less than 1, as one at its onset is half sound
+_STEP, _BEST_FEW = 0.01, 0.9  # a share of a value, for its derivative; a quantile
 _ANYTHING = 0.1  # the cost of each stretch in which a cause may choose the true value freely
 
 
@@ -60,6 +61,14 @@ class Cause(NamedTuple):
         """Of a scale: whether the truth may as well be zero, so that nothing shows the factor."""
         failing, zeroed = _total(table, 0) >= 1, _total(table, table.effect(-table.mean))
         return bool((zeroed - self.costs(table))[failing].sum() < 1)
+
+    def std(self, table: Table) -> float:
+        """Of a fitted value. A model's error lasts, so all the windows together are no better than the best few."""
+        step = _STEP * (abs(self.value) or 1)
+        slopes = table.effect(self._replace(value=self.value + step)._change(table) - self._change(table)) / step
+        # Where a residual is one-sided, its wider side says how far the value could be out.
+        sharpness = np.abs(slopes * np.minimum(table.below, table.above)).max(axis=1)
+        return float(quotient(1.0, float(np.quantile(sharpness, _BEST_FEW)), abs(self.value)))
 
     def _change(self, table: Table) -> Array:
         """What would make the signals true."""

@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import SIGNAL_INDEX, SIGNALS, Array
 from rage_xy_ros.estimator.factors.base import CarFactor, Conditions
 from rage_xy_ros.estimator.factors.parity import RadarMotion, SignalWindow
@@ -56,8 +57,8 @@ class _Relations(NamedTuple):
 
 
 class History:
-    def __init__(self, problem: Problem, felt: bool) -> None:
-        relations = _relations(problem.formulation, felt)
+    def __init__(self, problem: Problem, profile: Profile) -> None:
+        relations = _relations(problem.formulation, profile.has_accelerometer, profile.imu.follows_gravity)
         self.about, self.involves = relations.about, relations.involves
         count, index = len(self.about), problem.formulation.learned
         self._window = problem.window
@@ -116,10 +117,10 @@ class History:
 
 
 @lru_cache(maxsize=8)
-def _relations(formulation: Formulation, felt: bool) -> _Relations:
+def _relations(formulation: Formulation, *rig: bool) -> _Relations:
     count, given, rate, low, high, mean, spread = (Symbols(COLUMNS) for _ in range(7))
     radar, conditions, learned = Symbols(RadarMotion._fields), Symbols(Conditions._fields), Symbols(formulation.learned)
-    view = SignalWindow(mean, given, rate, spread, radar, conditions, learned, ca.SX.sym("speed"), felt)
+    view = SignalWindow(mean, given, rate, spread, radar, conditions, learned, ca.SX.sym("speed"), *rig)
     factors = [factor for factor in formulation.factors if isinstance(factor, CarFactor)]
     relations = [relation for factor in factors for relation in factor.parity_residuals(view)]
     misfits = ca.vertcat(*(relation.value for relation in relations))

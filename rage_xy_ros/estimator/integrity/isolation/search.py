@@ -31,6 +31,7 @@ class Verdict(NamedTuple):
     cause: Cause
     alike: tuple[Cause, ...]  # others that fit as well
     failures: int  # stretches that it mends
+    std: float = 0.0  # of the cause's value; 0 unless that was fitted
 
     @property
     def suspects(self) -> set[str]:
@@ -80,7 +81,15 @@ class Search:
             for cause in self._causes(table, signals):
                 trials.append(self._try(table, cause, costs, fails))
                 yield
-        return _verdict(sorted(filter(None, trials), key=lambda trial: -trial.score))
+        verdict = _verdict(sorted(filter(None, trials), key=lambda trial: -trial.score))
+        if verdict is None or not self._is_fitted(verdict.cause):
+            return verdict
+        return verdict._replace(std=verdict.cause.std(tables[verdict.cause.signals]))
+
+    def _is_fitted(self, cause: Cause) -> bool:
+        if cause.kind is Kind.SCALE:
+            return abs(cause.value) not in unit_mistakes(cause.signals[0], self._radius)
+        return cause.kind in (Kind.OFFSET, Kind.DELAYED, Kind.TURNED)
 
     def _causes(self, table: Table, signals: tuple[str, ...]) -> Iterator[Cause]:
         if signals in self._swaps:
