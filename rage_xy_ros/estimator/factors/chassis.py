@@ -18,6 +18,7 @@ _FORCE_STD = 2.0  # it may start in a corner, under downforce
 _FORCE_NOISE = 1.0  # per root second; the balances bind the forces, so this only keeps them defined
 _SIDE_WIND = 0.005  # what else pushes the car sideways
 _FRONT_SHARE_ERROR = 0.3  # of the front's longitudinal force, where only a usual bias gives it
+_SPLIT_SHARE = 0.25  # of the rear's, by which its two wheels may differ where their torques are not known
 _STRAY_MOMENT = 0.006  # times the wheelbase: aligning moments, and front forces that differ left and right
 # A rolled accelerometer reads gravity, which no tyre carries: its gain is 1 plus g times the roll per m/s2.
 _MOST_ROLL_GAIN = 0.15  # 9 degrees per g
@@ -29,10 +30,11 @@ _ROLL_PRIOR = 0.01  # (m/s2)^2 of such quick changes, on average, before the gai
 class Chassis(CarFactor):
     takes = inputs_of(
         Imu="gyro_z_weight",
-        Loads="fz_f",
+        Loads="fz_f fz_r",
         Steering="steer",
-        Torques="front_brake_torque front_brakes_known fronts_roll",
-        Traction="fx_over_fz_f",
+        Tires="rolling tire_innovation_f tire_innovation_r lasting_innovation_f lasting_innovation_r",
+        Torques="front_brake_torque front_brakes_known fronts_roll rear_torques_known",
+        Traction="fx_over_fz_f fx_over_fz_r",
     )
 
     def states(self) -> list[Variable]:
@@ -78,11 +80,16 @@ class Chassis(CarFactor):
         new.roll_square = blend(old.roll_square, quick["ay"] ** 2, share)
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
-        x, car, stds = solution.x, self.car, self.profile.uncertainty
+        x, u, car, stds = solution.x, solution.u, self.car, self.profile.uncertainty
         # Errors of the centre of gravity and of the yaw inertia move force from one axle to the other.
         turning_in = vehicle.yaw_moment(car, x.fy_f, x.fy_r, *rear_wheel_forces(x)) / car.wheelbase_m
         moved = quadrature(stds.centre_of_gravity * (x.fy_f + x.fy_r), stds.yaw_inertia * turning_in)
+        split = (1 - u.rear_torques_known) * _SPLIT_SHARE * u.fx_over_fz_r * u.fz_r
+        moved = quadrature(moved, split * car.track_rear_m / 2 / car.wheelbase_m)
         misread = car.mass_kg / 2 * uncalibrated_stds(x, solution.learned)[1]
-        steered = self._front_force(x, solution.p, solution.u)[1] * ca.tan(solution.u.steer)
-        for name, own in (("fy_f", steered), ("fy_r", 0)) if self.profile.has_tire_model else ():
-            yield f"{name}_std", solution.std(x[name], self.force_error * x[name], moved, misread, own)
+        steered = self._front_force(x, solution.p, u)[1] * ca.tan(u.steer)
+        for axle, own in (("f", steered), ("r", 0)) if self.profile.has_tire_model else ():
+            # The gyro takes some steps to show which axle has just lost its grip.
+            sudden = (u[f"tire_innovation_{axle}"] - u[f"lasting_innovation_{axle}"]) * u[f"fz_{axle}"] * u.rolling
+            force = x[f"fy_{axle}"]
+            yield f"fy_{axle}_std", solution.std(force, self.force_error * force, moved, misread, own, sudden)

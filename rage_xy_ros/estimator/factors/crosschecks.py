@@ -10,7 +10,7 @@ from rage_xy_ros.models import tire, vehicle
 from rage_xy_ros.models.smooth import Expr, clip
 from rage_xy_ros.solver.factor import STALE_S, Node, inputs_of
 
-_SMOOTHING_S = 0.025  # of vibration
+_WHEELS_S, _TIRES_S = 0.012, 0.025  # smooth a toothed ring's noise, and the IMU's vibration
 _ROLLING_SLIP, _ROLLING_MPS = 0.12, 0.5  # beyond these, an axle is locked or spins
 _GRIPPING = 0.15  # rad of slip, beyond which force no longer tells slip
 _LOCKING_MPS2 = 3.0  # from which wheels may lock, even on a wet road
@@ -39,7 +39,9 @@ class CrossChecks(CarFactor):
             error, name = -new[f"unslipped_innovation_{axle}"], f"vx_by_{axle}"
             rolls = ca.fabs(error) < _ROLLING_MPS + _ROLLING_SLIP * ca.fabs(x.vx)
             new[f"{name}_valid"] = node.live(f"wheel_{axle}l", f"wheel_{axle}r") * rolls
-            new[name] = self.low_pass(old[name], error, _SMOOTHING_S, old[f"{name}_valid"])
+            new[name] = self.low_pass(old[name], error, _WHEELS_S, old[f"{name}_valid"])
+        undriven = {"front": "r", "rear": "f"}.get(self.car.driven_axle)
+        new.undriven_lead = ca.fmax(-new[f"vx_by_{undriven}"], 0) if undriven else 0.0  # which no slip can explain
         # Tyres at their limit, or an engine that is cut, give less force than the torques ask for.
         excused = ca.fmax(new.engine_cut, (new.imbalance > 0) * (new.accel_x < -_LOCKING_MPS2))
         new.torques_contradict = (new.torque_excess > 0) * (1 - excused)
@@ -60,7 +62,7 @@ class CrossChecks(CarFactor):
         needed = tire.slip_angle_for(grip / new.slope_r, _SOFTENING, clip((grip / new.pacejka_r_d) ** 2, 0, 1))
         new.lagged_slip_r = tire.relaxed(old.lagged_slip_r, slip, old.vy_by_tires_valid * new.lag_r, self.dt)
         error = (needed - new.lagged_slip_r) * x.vx
-        new.vy_by_tires = self.low_pass(old.vy_by_tires, error, _SMOOTHING_S, old.vy_by_tires_valid)
+        new.vy_by_tires = self.low_pass(old.vy_by_tires, error, _TIRES_S, old.vy_by_tires_valid)
         slipping = node.live("wheel_rl", "wheel_rr") * (ca.fabs(new.vx_by_r) > _ROLLING_MPS + _GRIPPING_SLIP * x.vx)
         new.rear_rolls = 1 - slipping
         sliding = ca.fmax(slipping, ca.fabs(slip) > _GRIPPING)

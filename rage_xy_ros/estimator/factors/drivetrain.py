@@ -69,7 +69,7 @@ class Drivetrain(CarFactor):
         Motion="direction",
         Steering="steer",
         Torques="""axle_torque torque_change torque_excess torque_surprise sampling_error rear_torques_known brake_gain
-            brake_direction front_brake_limit front_brake_torque front_brakes_known fronts_roll""",
+            brake_direction front_brake_limit front_brake_torque front_brakes_known fronts_roll driving""",
         Traction="drag_area",
     )
 
@@ -124,7 +124,7 @@ class Drivetrain(CarFactor):
             _CORNERING_ERROR * x.fy_f,
             braking * (1 - new.fronts_roll),
             by_bias * _BIAS_ERROR * self.car.mass_kg * ca.fmin(x.ax, 0),
-            excess * (x.ax < 0),
+            excess * (x.ax < 0) * (1 - new.driving),
         )
 
     def _bound_transfer(self, node: Node) -> None:

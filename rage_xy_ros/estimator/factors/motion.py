@@ -18,6 +18,7 @@ from rage_xy_ros.solver.factor import STALE_S, Node, Solution, Step, inputs_of
 ADAPTED_BY_SCANS = ("log_process_noise", "excess_innovation", "radar_scatter")
 _SCALE_ERROR_AT_MPS2 = 15.0  # an accelerometer's scale error equals the profile's `velocity_walk` at this load
 _UNCORRECTED_S = 0.3  # for which an error of its gain or mount adds up before the scans have removed it
+_USUAL_ERROR_MPS = 0.5  # of the protection level, which a slide or a kerb may raise
 _YAW_NOISE_MPS = 1.5  # process noise of yaw rate times wheelbase: a quick turn-in
 _REAR_SLIP_S = 0.15  # the process noise of the rear axle's vy over that of ay, since slip follows force
 _ONSET_S = 0.1  # in which braking or a slide builds up
@@ -74,6 +75,9 @@ class Motion(CarFactor):
             scale, of_velocity = ca.exp(node.learned[f"log_process_noise_{axis}"]), settings.velocity_walk * load
             if self.profile.has_accelerometer:
                 of_velocity, scale = ca.fmax(of_velocity * scale, error * _UNCORRECTED_S**0.5), 1
+            # An IMU that is under suspicion must not carry the estimate out of the scans' gate.
+            suspected = ca.fmax(node.conditions[f"imu_error_{axis}"] - _USUAL_ERROR_MPS, 0) / _UNCORRECTED_S**0.5
+            of_velocity = quadrature(of_velocity, suspected)
             new[f"v{axis}_noise"], new[f"a{axis}_noise"] = of_velocity, settings.acceleration_walk * scale
         # While every input is overdue, the clock may have stepped: then that time has not passed at all.
         age = ca.fmin(new.gyro_z_age, new.wheels_age)

@@ -109,8 +109,9 @@ class Pedals(CarFactor):
         share = quadrature(_FORCE_ERROR, gain_std)
         more, less = quadrature(std, needed * share), quadrature(std, needed * share / (1 + 4 * share))
         below, above = blend(more, less, needed > 0), blend(less, more, needed > 0)
-        if effort == "throttle":  # a limiter or a traction cut may take any of the drive away
-            above = ca.if_else(needed > 0, ca.inf, above)
+        if effort == "throttle":  # a limiter or a traction cut may take all of the drive away
+            coasting = drivetrain.axle_torque(train, min(train.closed_torque_nm), w.fixed.gear) / self.radius
+            above = ca.if_else(needed > coasting - _WIND * self.weight, ca.inf, above)
         return ParityResidual((effort, *self._brakes), residual, below, above, usable)
 
     def _pressures(self, w: SignalWindow, braking: Expr, moving: Expr) -> Iterator[ParityResidual]:

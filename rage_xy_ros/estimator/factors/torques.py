@@ -122,7 +122,8 @@ class Torques(CarFactor):
         torques = ca.fmax(_USUAL_SHARE * (ca.fabs(new.axle_torque) + brakes), _USUAL_STDS * of_gains)
         usual = _USUAL_IMBALANCE * self.weight + (torques + new.torque_change + new.sampling_error) / self.radius
         new.torque_excess = ca.fmax(ca.fabs(new.imbalance) - usual, 0)
-        new.engine_cut = (new.torque_excess > 0) * (new.imbalance < 0) * (new.axle_torque > brakes)
+        new.driving = new.axle_torque > brakes
+        new.engine_cut = (new.torque_excess > 0) * (new.imbalance < 0) * new.driving
         vague = of_gains > _USUAL_IMBALANCE * self.weight * self.radius
         doubted = ca.fmax(ca.fmax(new.torque_excess, new.worst_wheel_gap) > 0, vague)
         new.drivetrain_doubt = ca.fmax(self.low_pass(old.drivetrain_doubt, 0, _DOUBT_S), doubted)

@@ -30,6 +30,7 @@ class _Checks(NamedTuple):
     vx_by_r_valid: float
     vy_by_tires: float
     vy_by_tires_valid: float
+    undriven_lead: float
     rear_rolls: float
     torques_contradict: float
     ax_leap: float
@@ -82,9 +83,15 @@ class Coasting:
         old, new = then.checks, now.checks
         along = [new.vx_by_f - old.vx_by_f] if old.vx_by_f_valid else []
         along += [new.vx_by_r - old.vx_by_r] if old.vx_by_r_valid else []
-        if not (along and new.torques_contradict):  # or the IMU may have missed a change, as the trend has
-            along = [trend.real, *(along or [leapt.real])]
-        return unexplained(along), unexplained([trend.imag, *(_by_tires(old, new) or [leapt.imag])])
+        # The trend misses whatever change the IMU does, so that needs two others against the estimate.
+        missed = unexplained(along) if along else 0.0
+        if not new.torques_contradict:
+            missed = min(missed, new.undriven_lead) if len(along) > 1 and along[0] < 0 else 0.0
+        step_s = self._window.step_ns / SECOND  # the checks lag a leap by that
+        return (
+            max(unexplained([trend.real, *(along or [leapt.real])]), abs(new.ax_leap) * step_s, missed),
+            max(unexplained([trend.imag, *(_by_tires(old, new) or [leapt.imag])]), abs(new.ay_leap) * step_s),
+        )
 
     def standing_errors(self, confirmed_ns: int) -> tuple[float, float]:
         """Of vx and vy, if the IMU is still out by what the sensors have lately had to correct."""
@@ -103,10 +110,10 @@ class Coasting:
         rows, states, checks = self._rows, self._window.states, _Checks._make(self._inputs[self._places].tolist())
         velocity = complex(states.item(-1, 0), states.item(-1, 1))
         last = rows[-1] if rows else _Row(now_ns, velocity, 0j, 0j, checks)
-        change = velocity - complex(states.item(-2, 0), states.item(-2, 1))
         self._leaps += complex(checks.ax_leap, checks.ay_leap)
         passed_ns = now_ns - last.stamp_ns
-        carried = last.carried + change * passed_ns / self._window.step_ns
+        before = -1 - min(max(round(passed_ns / self._window.step_ns), 0), len(states) - 1)
+        carried = last.carried + velocity - complex(states.item(before, 0), states.item(before, 1))
         rows.append(_Row(now_ns, velocity, carried, last.leapt + self._leaps * passed_ns / SECOND, checks))
         if len(rows) > _KEPT:
             del rows[: _KEPT // 2 - 1]

@@ -12,7 +12,7 @@ from rage_xy_ros.solver.window import Window
 
 # Multiples of the deviation: with no fault, and beside one, which is a hundred times rarer.
 _FAULT_FREE_STDS, _FAULTY_STDS = 3.5, 2.5
-_COASTING_MARGIN = 1.5  # the checks are noisy, and the least of them is taken
+_COASTING_MARGIN = 1.75  # the checks are noisy, and the least of them is taken
 _GROWTH = 4.0  # a separation is a sensor's delay old, and the error has grown with the square of time since
 # A term keeps its peak until later measurements have had time to show what came of it.
 _COASTING_HOLD_NS, _SEPARATION_HOLD_NS, _START_NS = SECOND // 5, 2 * SECOND // 5, SECOND // 2
@@ -34,7 +34,7 @@ JUST_STARTED = "the estimate has only just started"
 class Bound(NamedTuple):
     level: float  # m/s
     of_faults: float  # the part of it that allows for faults
-    of_imu: float  # and of that, what points at the IMU
+    of_imu: tuple[float, float]  # and of that, what points at the IMU, along x and y
     reason: str  # its largest term
 
     def widened(self, error: float, reason: str) -> "Bound":
@@ -128,7 +128,7 @@ class ProtectionLevel:
             )
             bounds.append((level, unconfirmed + of_imu, of_imu, reason))
         x, y = bounds
-        return Bound(max(x[0], y[0]), max(x[1], y[1]), max(x[2], y[2]), max(x, y)[3])
+        return Bound(max(x[0], y[0]), max(x[1], y[1]), (x[2], y[2]), max(x, y)[3])
 
 
 def hidden_error(speed: float) -> float:

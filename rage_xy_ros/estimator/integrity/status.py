@@ -5,7 +5,7 @@ from math import hypot, isfinite
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
-from rage_xy_ros.core.samples import SIGNAL_INDEX, WHEEL_SPEEDS
+from rage_xy_ros.core.samples import SECOND, SIGNAL_INDEX, WHEEL_SPEEDS
 from rage_xy_ros.estimator.factors.base import DELAY_STD, MOUNT_STD
 from rage_xy_ros.estimator.integrity.isolation.search import RADARS
 from rage_xy_ros.estimator.integrity.protection import JUST_STARTED, NOISE, Bound, hidden_error
@@ -15,6 +15,7 @@ from rage_xy_ros.solver.window import Window
 _RADAR_DELAY_S = 0.1  # for which the IMU alone carries the velocity
 _ANY_SPEED_MPS = 100.0
 _AT_REST_MPS, _AT_REST_RAD_S, _QUIET_STDS = 0.5, 0.05, 3.0  # the last, of the accelerometer's own noise
+_QUIET_NS = 2 * SECOND  # for which the IMU must have been
 REVERSING = "reversing before any forward drive, which looks the same as Doppler with the wrong sign"
 AT_REST = "the radars say at rest, but nothing confirms it; is Doppler ego-compensated?"
 
@@ -27,6 +28,7 @@ def is_passing(reason: str) -> bool:
 class MotionStatus:
     def __init__(self, profile: Profile, window: Window) -> None:
         self._profile, self._window = profile, window
+        self._shaken_ns = -_QUIET_NS
 
     def shared_fault(self, e: Estimate, doubted: Set[str], seen_moving: bool) -> tuple[float, str]:
         """The error that a fault of all velocity sensors would leave, where there is a sign of one; and that sign.
@@ -41,6 +43,8 @@ class MotionStatus:
         if seen_moving:
             return 0.0, ""
         if hypot(e.vx, e.vy) < _AT_REST_MPS and not self._shows_rest(e):
+            self._shaken_ns = e.stamp_ns
+        if 0 <= e.stamp_ns - self._shaken_ns < _QUIET_NS:
             return _ANY_SPEED_MPS, AT_REST
         return 2 * max(-e.vx, 0.0), REVERSING
 

@@ -47,7 +47,8 @@ class Supervisor:
         self.fits = FitLedger(problem.formulation.reported, [radar_source(name) for name in profile.radars])
         index = self._window.input_index
         self._wheels = np.array([(index[name], index[f"{name}_age"]) for name in WHEEL_SPEEDS])
-        self.has_velocity = self.velocity_sound = self._at_rest = self._suspects_imu = False
+        self.has_velocity = self.velocity_sound = self._at_rest = False
+        self._imu_errors = (0.0, 0.0)
         self._started_ns = self._reviewed_ns = 0
         self._reason = ""
 
@@ -55,6 +56,10 @@ class Supervisor:
     def reason(self) -> str:
         """Why the last status was not ok."""
         return self._reason if self.has_velocity else "waiting for a velocity that the radars agree on"
+
+    @property
+    def _suspects_imu(self) -> bool:
+        return max(self._imu_errors) > _SOUND_MPS
 
     def start(self, now_ns: int) -> None:
         self.radars.start(now_ns)
@@ -143,7 +148,7 @@ class Supervisor:
         """Writes the statuses, the protection level and the alert limit into the `values` that are published."""
         now_ns, speed, stds = estimate.stamp_ns, hypot(estimate.vx, estimate.vy), (values[_VX_STD], estimate.vy_std)
         bound = self._protection(now_ns, speed, stds, self.radars.confirmed_ns)
-        self._suspects_imu = bound.of_imu > _SOUND_MPS
+        self._imu_errors = bound.of_imu
         shared, sign = self._status.shared_fault(estimate, self.signals.undecided, self.radars.seen_moving)
         bound = bound.widened(shared, sign)
         status, self._reason = self._status(estimate, bound, imu_ns)
@@ -159,7 +164,13 @@ class Supervisor:
         confirmed = self._protection.is_confirmed and not self._suspects_imu
         stds = (self.radars.mount_std, self.radars.delay_std)
         return Conditions(
-            learning, confirmed, self._at_rest, estimate.vx_std, min(age_ns, CONFIRMED_NS) / SECOND, *stds
+            learning,
+            confirmed,
+            self._at_rest,
+            estimate.vx_std,
+            min(age_ns, CONFIRMED_NS) / SECOND,
+            *stds,
+            *self._imu_errors,
         )
 
     def _wheel_speed(self, node: int) -> float | None:

@@ -24,7 +24,8 @@ FORMAT_VERSION = 1
 ESTIMATES, REFERENCE, PROFILE, SUMMARY = "estimates.csv", "reference.csv", "profile.yaml", "summary.json"
 SOURCES, REPORT, OUTPUT_BAG = "sources.csv", "report.html", "outputs"
 _MOUNT_COLUMNS = ("yaw", "pitch", "yaw_std", "progress")
-_BEFORE_MOUNTS = Estimate._fields.index("fx_f")  # later columns come after the radars', which keep their places
+# Columns keep their places: the radars' come before the first of these, and the parameters' before the second.
+_BEFORE_MOUNTS, _BEFORE_PARAMETERS = map(Estimate._fields.index, ("fx_f", "protection_level"))
 _ROWS_PER_WRITE = 50
 _ENDINGS, _FORMS = ("", "_std"), (",%.6g", ",%.3g")  # of a learned parameter's two columns
 
@@ -93,9 +94,15 @@ class EstimatesTable(_Table):
             for group in learned
         ]
         parameters = [name + _ENDINGS[part] for group in self._parameters for name, part in group]
-        super().__init__(folder / ESTIMATES, [*own[:_BEFORE_MOUNTS], *mounts, *own[_BEFORE_MOUNTS:], *parameters])
+        first, middle, last = (
+            slice(_BEFORE_MOUNTS),
+            slice(_BEFORE_MOUNTS, _BEFORE_PARAMETERS),
+            slice(_BEFORE_PARAMETERS, None),
+        )
+        super().__init__(folder / ESTIMATES, [*own[first], *mounts, *own[middle], *parameters, *own[last]])
         forms = ["%.6g" if kind is float else "%d" for kind in Estimate.__annotations__.values()]
-        self._forms = ",".join(forms[:_BEFORE_MOUNTS]), "," + ",".join(forms[_BEFORE_MOUNTS:])
+        self._forms = ",".join(forms[first]), "," + ",".join(forms[middle])
+        self._end = "," + ",".join(forms[last]) + "\n"
         self._mounts: Sequence[Mount] = ()
         self._learned: list[LearnedValues] = [{} for _ in learned]
         self._row, self._endings = "", [""] * len(learned)
@@ -110,7 +117,7 @@ class EstimatesTable(_Table):
                 self._endings[number] = "".join(
                     _FORMS[part] % group[name][part] for name, part in self._parameters[number]
                 )
-        self._add(self._row % estimate + "".join(self._endings) + "\n")
+        self._add((self._row + "".join(self._endings) + self._end) % estimate)
 
 
 class ReferenceTable(_Table):
