@@ -3,7 +3,7 @@
 import casadi as ca
 
 from rage_xy_ros.config.car import Vehicle
-from rage_xy_ros.models.smooth import Expr
+from rage_xy_ros.models.smooth import Expr, clip
 
 G = 9.81
 ROAD_TILT_NOISE = 0.25  # m/s2 per root second: how fast gravity shifts as a road tilts, where no gyro shows it
@@ -74,6 +74,13 @@ def grip_per_mps2(car: Vehicle, axle: str, vx: Expr) -> Expr:
 def across_front_axle(fx_f: Expr, fy_f: Expr, steer: Expr) -> Expr:
     """The front tyres' force along the body's y axis."""
     return fy_f * ca.cos(steer) + fx_f * ca.sin(steer)
+
+
+def steered_moment(car: Vehicle, fy_f: Expr, fz_f: Expr, ay: Expr, steer: Expr) -> Expr:
+    """The outer front tyre carries more of the force, whose steered part points backwards and turns the car out."""
+    half_track = car.track_front_m / 2
+    off_centre = clip(car.mass_kg * ay * car.cog_height_m / 2 / fz_f, -half_track, half_track)
+    return -fy_f * ca.sin(steer) * off_centre
 
 
 def yaw_moment(car: Vehicle, front: Expr, fy_r: Expr, fx_rl: Expr, fx_rr: Expr) -> Expr:

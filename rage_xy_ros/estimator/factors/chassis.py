@@ -19,6 +19,7 @@ _FORCE_NOISE = 1.0  # per root second; the balances bind the forces, so this onl
 _SIDE_WIND = 0.005  # what else pushes the car sideways
 _FRONT_SHARE_ERROR = 0.3  # of the front's longitudinal force, where only a usual bias gives it
 _SPLIT_SHARE = 0.25  # of the rear's, by which its two wheels may differ where their torques are not known
+_SCRUB_MPS, _DRIVE_S = 0.5, 0.05  # the least sideways slip that tells the front's drive; smooths that
 _STRAY_MOMENT = 0.006  # times the wheelbase: aligning moments, and front forces that differ left and right
 # A rolled accelerometer reads gravity, which no tyre carries: its gain is 1 plus g times the roll per m/s2.
 _MOST_ROLL_GAIN = 0.15  # 9 degrees per g
@@ -35,6 +36,7 @@ class Chassis(CarFactor):
         Tires="rolling tire_innovation_f tire_innovation_r lasting_innovation_f lasting_innovation_r",
         Torques="front_brake_torque front_brakes_known fronts_roll rear_torques_known",
         Traction="fx_over_fz_f fx_over_fz_r",
+        Wheels="unslipped_innovation_f",
     )
 
     def states(self) -> list[Variable]:
@@ -44,6 +46,12 @@ class Chassis(CarFactor):
         """Its innovation is the gyro's, against the yaw rate that the forces predict."""
         x, car, new, known = node.x, self.car, node.new, node.learned
         new.roll_gain = clip(known.roll_product / (known.roll_square + _ROLL_PRIOR), 0, _MOST_ROLL_GAIN)
+        new.steered_moment = vehicle.steered_moment(car, x.fy_f, new.fz_f, x.ay, new.steer)
+        # A tyre's force opposes its slip, so the wheels' speed tells how much of the drive a steered axle takes.
+        sideways = x.vx * ca.sin(new.steer) - (x.vy + car.lf_m * x.yaw_rate) * ca.cos(new.steer)
+        across = ca.fmax(ca.fabs(sideways), _SCRUB_MPS)
+        drive = node.live("wheel_fl", "wheel_fr") * ca.fabs(x.fy_f) * new.unslipped_innovation_f / across
+        new.front_drive = self.low_pass(node.old.front_drive, ca.fmax(drive, 0), _DRIVE_S)
         front = vehicle.across_front_axle(0, x.fy_f, new.steer)
         yaw_accel = vehicle.yaw_moment(car, front, x.fy_r, *rear_wheel_forces(x)) / car.yaw_inertia_kgm2
         expected = x.yaw_rate + node.p.bias_yaw_rate + node.samples.when("gyro_z") * self.dt * yaw_accel
@@ -54,8 +62,7 @@ class Chassis(CarFactor):
     def _front_force(self, x: Any, p: Any, u: Any) -> tuple[Expr, Expr]:
         """Along the steered wheels, and its deviation: by the brakes while they tell it, or else by the balance."""
         known, guess = u.front_brakes_known * u.fronts_roll * ("brake_gain_f" in p), u.fx_over_fz_f * u.fz_f
-        # How four driven wheels share the drive in a tight corner is anyone's guess.
-        used = ca.fmin(guess, 0) if self.car.driven_axle == "all" else guess
+        used = ca.fmin(guess, u.front_drive) if self.car.driven_axle == "all" else guess
         return blend(used, front_force(self, x, p, u), known), (1 - known) * quadrature(
             _FRONT_SHARE_ERROR * used, (guess - used) / 2
         )
@@ -65,7 +72,7 @@ class Chassis(CarFactor):
         front = vehicle.across_front_axle(fx_f, b.fy_f, s.u.steer)
         yield (car.mass_kg * b.ay / (1 + s.u.roll_gain) - front - b.fy_r) / (_SIDE_WIND * self.weight)
         mean_front = vehicle.across_front_axle(fx_f, s.at("fy_f"), s.u.steer)
-        moment = vehicle.yaw_moment(car, mean_front, s.at("fy_r"), *rear_wheel_forces(b))
+        moment = vehicle.yaw_moment(car, mean_front, s.at("fy_r"), *rear_wheel_forces(b)) + s.u.steered_moment
         yield (car.yaw_inertia_kgm2 * s.rate("yaw_rate") - moment) / (_STRAY_MOMENT * self.weight * car.wheelbase_m)
         yield from (s.random_walk(f"fy_{axle}", _FORCE_NOISE * self.weight) for axle in AXLES)
 
