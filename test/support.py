@@ -32,6 +32,11 @@ def watch(profile, messages):
     return play(pipeline, messages), pipeline.health.findings
 
 
+def blames(findings):
+    """Those that hold a sensor faulty. A doubt names the signals of a model that did not fit for a moment."""
+    return [str(finding) for finding in findings.values() if finding.cause != "doubt"]
+
+
 def read_rows(path):
     with open(path, encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))

@@ -63,6 +63,13 @@ def test_stopping_and_reversing(car):
     columns, error = drive(car, vx, 0 * t, 0 * t)
     assert_finite(columns)
     assert error.max() < 0.1
+    assert set(columns["status"]) == {Status.OK}
+
+
+def test_reversing_before_any_forward_drive_might_be_doppler_with_the_wrong_sign(car):
+    t = np.arange(0, 8, DT)
+    vx = 3 * (smooth(t, 4, 7) - smooth(t, 1, 3)) + 3 * smooth(t, 5, 7)
+    columns, _ = drive(car, vx, 0 * t, 0 * t)
     assert set(columns["status"][vx[100:] < -0.3]) == {Status.DEGRADED} and columns["status"][-1] == Status.OK
 
 

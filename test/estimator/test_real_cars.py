@@ -19,8 +19,8 @@ from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation import car
 from rage_xy_ros.tools.simulation.motion import drive
 from rage_xy_ros.tools.simulation.recording import IMU, JOINTS, record
-from rage_xy_ros.tools.simulation.scenario import EPOCH_NS
-from support import KNOWN_SENSORS, LAP, bearings, ns, since, until, watch
+from rage_xy_ros.tools.simulation.scenario import EPOCH_NS, RADARS
+from support import KNOWN_SENSORS, LAP, bearings, blames, ns, since, until, watch
 
 MAPPED = list(load_profile("simulator").signals)
 SCENARIOS = {"sweep": SWEEP, "drift": DRIFT, "spin": SPIN}
@@ -77,24 +77,24 @@ def test_the_rear_slip_angle_has_a_deviation_without_a_tyre_model(lap):
     assert 0.2 < rms(error / result["alpha_r_std"]) < 1.5
 
 
-@pytest.mark.parametrize(("name", "least_ok"), [("drift", 0.8), ("spin", 0.4)])
-def test_a_slide_blames_no_sensor_and_restarts_nothing(known, name, least_ok):
+@pytest.mark.parametrize("name", ["drift", "spin"])
+def test_a_slide_stays_ok_blames_no_sensor_and_restarts_nothing(known, name):
     result, findings = watch(known, messages(name))
     assert np.degrees(np.abs(np.arctan2(result.true("vy"), result.true("vx")))).max() > 20
-    assert not findings and result.between(7).ok_share > least_ok and result.between(7).velocity_error.max() < 0.1
+    assert not blames(findings) and result.between(7).ok_share > 0.95 and result.between(7).velocity_error.max() < 0.1
     assert_no_worse(result, run(only(), messages(name)))
 
 
 @pytest.mark.parametrize("name", ["drift", "spin"])
 def test_a_slide_before_the_sensors_are_learned_blames_none_and_is_covered(profile, name):
     result, findings = watch(profile, messages(name))
-    assert not findings and result.between(7).velocity_error.max() < 0.2 and ok_beyond_3_std(result) < 0.03
+    assert not blames(findings) and result.between(7).velocity_error.max() < 0.2 and ok_beyond_3_std(result) < 0.03
 
 
 @pytest.mark.parametrize("name", ["drift", "spin"])
 def test_a_slide_without_an_accelerometer_is_followed_and_never_wrong_and_ok(name):
     result, findings = watch(load_profile("simulator", {"imu.accel": ""}), messages(name))
-    assert {cause for _, cause in findings} <= {"outlier"} and result.worst_ok_error < 0.5
+    assert {cause for _, cause in findings} <= {"outlier", "doubt"} and result.worst_ok_error < 0.5
     assert rms(result.between(7).velocity_error) < 0.5
 
 
@@ -123,7 +123,9 @@ def assert_carried_on(part):
 
 def test_a_rig_at_25_hz_with_no_accelerometer_is_ok_and_learns_its_tyres(lap):
     slow = [m for m in lap if m[0] not in (IMU, JOINTS) or get_stamp(m[1]) % 40_000_000 < 4_000_000]
-    profile = load_profile("simulator", {"imu.accel": "", "disabled": ["gear"]})
+    # Without an accelerometer nothing shows a delay that all radars share, so the profile must know it.
+    timed = {f"radars.{name}.delay_std_s": 0.005 for name in RADARS}
+    profile = load_profile("simulator", {"imu.accel": "", "disabled": ["gear"]} | timed)
     result = run(profile, slow).between(5)
     assert np.diff(result["t"]) == pytest.approx(0.04) and result.ok_share > 0.8 and result.worst_ok_error < 0.5
     [b, c, d, _], _ = car.Car(np.random.default_rng([LAP.seed, 0])).tires

@@ -169,7 +169,7 @@ def test_half_a_mapping_gets_one_line(lap, settings, words):
         watch(load_profile("simulator", settings), scalars(until(lap, 1)))
 
 
-def test_a_frozen_imu_is_named_and_never_ok(profile, lap):
+def test_a_frozen_imu_is_named_and_never_wrong_and_ok(profile, lap):
     last = next(message for topic, message, arrival in lap if topic == IMU and arrival > ns(10))
 
     def freeze(message):
@@ -177,7 +177,8 @@ def test_a_frozen_imu_is_named_and_never_ok(profile, lap):
         return [message]
 
     run, findings = watch(profile, Fault((IMU,), freeze).inject(until(lap, END_S), 10))
-    assert ("gyro_z", "frozen") in findings and run.worst_ok_error < 0.3 and run.between(10.3).ok_share == 0
+    assert ("gyro_z", "frozen") in findings and run.worst_ok_error < 0.3 and not run.unbounded.any()
+    assert Status.OK not in run.between(10.3)["lateral_status"]
     assert not [str(finding) for finding in findings.values() if finding.cause in ("contradicted", "clipped")]
 
 

@@ -28,7 +28,7 @@ class Conditions(NamedTuple):
     scan_age: float = 0.0  # s, since the last scan that passed the gate was taken
     mount_std: float = 0.0  # rad, the error of direction that the radars' extrinsics give the velocity
     delay_std: float = 0.0  # s, the error of time that their time offsets give it
-    imu_error_x: float = 0.0  # m/s, that the protection level allows for a faulty IMU
+    imu_error_x: float = 0.0  # m/s, by which the velocity sensors say that the IMU may have carried the estimate off
     imu_error_y: float = 0.0
 
 

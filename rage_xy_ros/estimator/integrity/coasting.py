@@ -18,6 +18,7 @@ from rage_xy_ros.solver.window import Window
 _TREND_NS = SECOND // 10  # over which the confirmed trend is taken
 _CORRECTIONS_NS = SECOND // 6  # over which their rate is taken: some measurements of each sensor
 _LONGEST_NS = 3 * SECOND // 10  # of coasting that is looked back on
+_MOST_ACCEL_MPS2 = 35.0  # of any car
 _KEPT = 400  # rows: twice what those need at the shortest step
 
 
@@ -83,6 +84,8 @@ class Coasting:
         old, new = then.checks, now.checks
         along = [new.vx_by_f - old.vx_by_f] if old.vx_by_f_valid else []
         along += [new.vx_by_r - old.vx_by_r] if old.vx_by_r_valid else []
+        most = abs(now.carried - then.carried) + _MOST_ACCEL_MPS2 * (now_ns - then.stamp_ns) / SECOND
+        along = [change for change in along if abs(change) < most]  # the rest is a leap of the wheel's own
         # The trend misses whatever change the IMU does, so that needs two others against the estimate.
         missed = unexplained(along) if along else 0.0
         if not new.torques_contradict:

@@ -34,12 +34,13 @@ JUST_STARTED = "the estimate has only just started"
 class Bound(NamedTuple):
     level: float  # m/s
     of_faults: float  # the part of it that allows for faults
-    of_imu: tuple[float, float]  # and of that, what points at the IMU, along x and y
+    of_imu: float  # of that, what points at the IMU
+    separated: tuple[float, float]  # and of that, what the velocity sensors have seen, along x and y
     reason: str  # its largest term
 
     def widened(self, error: float, reason: str) -> "Bound":
         largest = reason if error > self.level else self.reason
-        return Bound(self.level + error, self.of_faults + error, self.of_imu, largest)
+        return self._replace(level=self.level + error, of_faults=self.of_faults + error, reason=largest)
 
 
 class _Peak:
@@ -108,7 +109,7 @@ class ProtectionLevel:
     def __call__(self, now_ns: int, speed: float, stds: Sequence[float], confirmed_ns: int) -> Bound:
         """`confirmed_ns` is the stamp of the last measurement that a sound velocity sensor had fused."""
         coasting, hidden, starting = self._coasting, hidden_error(speed), now_ns - self._started_ns < _START_NS
-        coasted, found = coasting.errors(now_ns, confirmed_ns), self.separation.from_all()
+        coasted, found = coasting.errors(now_ns, confirmed_ns), self.separation.from_all(now_ns)
         standing = coasting.standing_errors(confirmed_ns)
         drifts, checked = (0.0, coasting.lateral_drift()), coasting.is_checked
         overdue = _UNSEEN_MPS2 * max((now_ns - max(confirmed_ns, self._started_ns)) / SECOND - _OVERDUE_S, 0.0)
@@ -126,9 +127,9 @@ class ProtectionLevel:
                 (separated, SEPARATED),
                 (one_sensor, ONE_SENSOR),
             )
-            bounds.append((level, unconfirmed + of_imu, of_imu, reason))
+            bounds.append((level, unconfirmed + of_imu, of_imu, separated, reason))
         x, y = bounds
-        return Bound(max(x[0], y[0]), max(x[1], y[1]), (x[2], y[2]), max(x, y)[3])
+        return Bound(max(x[0], y[0]), max(x[1], y[1]), max(x[2], y[2]), (x[3], y[3]), max(x, y)[4])
 
 
 def hidden_error(speed: float) -> float:

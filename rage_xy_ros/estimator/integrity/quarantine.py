@@ -14,8 +14,8 @@ class Quarantine:
         self._kept: set[str] = set()
         self._faulty_ns, self._active = -_AFTER_NS, False
 
-    def review(self, imu_excluded: bool, now_ns: int) -> None:
-        self._faulty_ns = now_ns if imu_excluded else self._faulty_ns
+    def review(self, imu_faulty: bool, now_ns: int) -> None:
+        self._faulty_ns = now_ns if imu_faulty else self._faulty_ns
         self._active = 0 <= now_ns - self._faulty_ns < _AFTER_NS
 
     def __call__(self, learned: LearnedValues) -> LearnedValues:

@@ -8,7 +8,7 @@ from rage_xy_ros.core.samples import SECOND
 
 _RECENT_NS = SECOND // 30  # over which the newest innovations of all sensors are averaged
 _MEAN_SHARE = 0.1  # by which a sensor's mean innovation moves with each measurement
-_LIVE_NS = SECOND // 2  # after its last fused measurement, for which a sensor can check another
+_LIVE_NS = SECOND // 2  # for which a measurement can check the estimate, or another sensor
 
 
 @dataclass
@@ -38,8 +38,10 @@ class Separation:
             mean = [m + _MEAN_SHARE * (e - m) for m, e in zip(old, innovation, strict=True)]
             self._sensors[sensor] = _Sensor(stamp_ns, mean, std)
 
-    def from_all(self) -> list[tuple[float, float]]:
+    def from_all(self, now_ns: int) -> list[tuple[float, float]]:
         """Along x and y: the estimate less what the newest measurements say, and the deviation of that."""
+        if now_ns - self._stamp_ns > _LIVE_NS:
+            return [(0.0, 0.0)] * 2
         return [
             (-moment / weight, sqrt(variance) / weight) if weight else (0, 0) for moment, weight, variance in self._sums
         ]

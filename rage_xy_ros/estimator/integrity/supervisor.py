@@ -47,8 +47,8 @@ class Supervisor:
         self.fits = FitLedger(problem.formulation.reported, [radar_source(name) for name in profile.radars])
         index = self._window.input_index
         self._wheels = np.array([(index[name], index[f"{name}_age"]) for name in WHEEL_SPEEDS])
-        self.has_velocity = self.velocity_sound = self._at_rest = False
-        self._imu_errors = (0.0, 0.0)
+        self.has_velocity = self.velocity_sound = self._at_rest = self._suspects_imu = False
+        self._separated = (0.0, 0.0)
         self._started_ns = self._reviewed_ns = 0
         self._reason = ""
 
@@ -56,10 +56,6 @@ class Supervisor:
     def reason(self) -> str:
         """Why the last status was not ok."""
         return self._reason if self.has_velocity else "waiting for a velocity that the radars agree on"
-
-    @property
-    def _suspects_imu(self) -> bool:
-        return max(self._imu_errors) > _SOUND_MPS
 
     def start(self, now_ns: int) -> None:
         self.radars.start(now_ns)
@@ -129,7 +125,8 @@ class Supervisor:
             self._window.refuse_channels(shut_out)
         self.radars.imu_doubted = not self.signals.doubted.isdisjoint(IMU_SIGNALS)
         self._protection.review(now_ns, not self.signals.undecided.isdisjoint(IMU_SIGNALS))
-        self.quarantine.review(not self.signals.rejected.isdisjoint(IMU_SIGNALS), now_ns)
+        excluded = not self.signals.rejected.isdisjoint(IMU_SIGNALS)
+        self.quarantine.review(excluded or max(self._separated) > _SOUND_MPS, now_ns)
         if self.has_velocity and min(shut_out, default=len(SIGNALS)) < len(IMU_SIGNALS):
             # The IMU has led the estimate and its biases astray, and the radars were right all along.
             self.radars.suspect_mounts(0)
@@ -148,7 +145,7 @@ class Supervisor:
         """Writes the statuses, the protection level and the alert limit into the `values` that are published."""
         now_ns, speed, stds = estimate.stamp_ns, hypot(estimate.vx, estimate.vy), (values[_VX_STD], estimate.vy_std)
         bound = self._protection(now_ns, speed, stds, self.radars.confirmed_ns)
-        self._imu_errors = bound.of_imu
+        self._suspects_imu, self._separated = bound.of_imu > _SOUND_MPS, bound.separated
         shared, sign = self._status.shared_fault(estimate, self.signals.undecided, self.radars.seen_moving)
         bound = bound.widened(shared, sign)
         status, self._reason = self._status(estimate, bound, imu_ns)
@@ -170,7 +167,7 @@ class Supervisor:
             estimate.vx_std,
             min(age_ns, CONFIRMED_NS) / SECOND,
             *stds,
-            *self._imu_errors,
+            *self._separated,
         )
 
     def _wheel_speed(self, node: int) -> float | None:

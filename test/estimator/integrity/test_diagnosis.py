@@ -47,7 +47,8 @@ def test_any_fault_in_any_signal_at_any_moment_gets_its_verdict(profile, autocro
         # A wrong split of the drive moves the lateral forces too, and no alarm covers that: it gets the rear's second.
         assert wrong.pop("lateral forces", 0) <= 100
     assert not wrong
-    assert (result.between(18).ok_share > 0.9) == mishap.signals.isdisjoint(IMU_SIGNALS)
+    assert result.between(18).ok_share > 0.9 or not mishap.signals.isdisjoint(IMU_SIGNALS)
+    assert np.mean(result.unbounded) < 0.003
 
 
 @pytest.mark.parametrize(
@@ -72,7 +73,7 @@ def test_a_verdict_is_lifted_when_the_signal_is_sound_again(profile, autocross, 
 def test_a_verdict_is_not_lifted_only_because_its_cause_was_the_wrong_one(profile, lap):
     """On the straight, this offset looks like a wrapped value. The corner disproves that, and half hides the offset."""
     result = run(profile, Mishap("offset", "accel_y", 6.0).fault().inject(until(lap, 23.3), 18.3))
-    assert result.between(19.3).ok_share == 0
+    assert Status.OK not in result.between(19.3)["lateral_status"] and not result.unbounded.any()
 
 
 def test_a_steering_zero_that_moves_is_named_and_learned_anew(profile, lap, clean):
@@ -141,8 +142,8 @@ def test_a_signal_that_is_too_slow_is_named_and_one_at_10_hz_is_not_wrong(profil
 @pytest.mark.parametrize("topic", [IMU, JOINTS, radar_topic("left")])
 def test_a_clock_that_drifts_is_named_before_it_does_harm(profile, lap, topic):
     result, findings = watch(profile, faults.drifting(topic, -0.002).inject(until(lap, 14)))
-    assert findings["clock", "drift"].episodes[0][0] < ns(13) and result["status"][-1] == Status.DEGRADED
-    assert not wrong_and_ok(result, profile.vehicle.lf_m)
+    assert findings["clock", "drift"].episodes[0][0] < ns(13)
+    assert not wrong_and_ok(result, profile.vehicle.lf_m) and not result.unbounded.any()
 
 
 @pytest.mark.parametrize(

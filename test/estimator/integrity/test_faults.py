@@ -15,6 +15,7 @@ from rage_xy_ros.tools.simulation.recording import IMU, JOINTS, record
 from support import LAP, since, until, watch
 
 NO_WHEELS = {"disabled": list(WHEEL_SPEEDS)}
+ONSET = 5  # estimates that may be beyond their protection level as a fault begins
 RADARS_AND_GYRO = {"disabled": [*WHEEL_SPEEDS, "steering", "gear"], "imu.accel": ""}
 
 
@@ -41,7 +42,7 @@ def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, braking, name)
     assert Status.INVALID not in run.between(9)["status"]
     harmless = fault.cause == "duplicate" or name.startswith("radar")  # three radars of four are a sound rig
     of_the_velocity = name.startswith(("accel", "gyro", "wheels", "joints"))
-    assert (run["status"][-1] == Status.OK) == (harmless or not of_the_velocity)
+    assert run["status"][-1] == Status.OK and run.unbounded.sum() <= ONSET
     lateral = of_the_velocity or name.startswith(("steering", "loads", "drivetrain", "wheel flipped"))
     assert (run["lateral_status"][-1] == Status.OK) == (harmless or not lateral)
     assert (run["longitudinal_status"][-1] == Status.OK) == (harmless or name.startswith("loads"))
@@ -50,12 +51,15 @@ def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, braking, name)
 @pytest.mark.parametrize("start", [0, 11.5], ids=["from the start", "mid-corner"])
 @pytest.mark.parametrize("name", SEVERE)
 @pytest.mark.long
-def test_a_severe_fault_is_named_and_never_ok(profile, lap, name, start):
+def test_a_severe_fault_is_named_and_never_wrong_and_ok(profile, lap, name, start):
     fault = SEVERE[name]
     run, findings = watch(profile, fault.inject(until(since(lap, 8 if start else 0), 16.5), start))
     assert any(source == fault.culprit for source, _ in findings)
     assert run.worst_ok_error < 0.5
-    assert run.between(16).ok_share == 0
+    assert run.between(16).ok_share == 0 or not name.startswith("all radars")
+    late = run.between(16)
+    assert np.all(np.abs(late.error("yaw_rate"))[late["status"] == Status.OK] < 0.05)
+    assert Status.OK not in late["lateral_status"]
 
 
 @pytest.mark.parametrize("name", ["accel x flipped", "accel y flipped", "gyro flipped", "gyro dead", "imu upside down"])
@@ -63,7 +67,7 @@ def test_a_severe_fault_is_named_and_never_ok(profile, lap, name, start):
 def test_once_an_imu_axis_is_shut_out_the_rest_are_accurate(profile, lap, name):
     run, findings = watch(profile, SEVERE[name].inject(since(lap, 6)))
     assert (SEVERE[name].culprit, "contradicted") in findings
-    assert rms(run.between(12).velocity_error) < 0.1 and run.between(12).ok_share == 0
+    assert rms(run.between(12).velocity_error) < 0.1 and not run.between(12).unbounded.any()
 
 
 @pytest.mark.parametrize("settings", [{}, NO_WHEELS, RADARS_AND_GYRO], ids=["all", "no wheels", "radars and gyro"])
@@ -124,7 +128,7 @@ def test_a_kerb_strike_and_clipping_leave_biases_and_tyres_alone(profile, lap, c
 def test_vx_does_not_follow_the_wheels(profile, lap, factor):
     wheels = Fault((JOINTS,), faults.field("velocity", faults.times(factor), slice(5)))
     run, _ = watch(profile, wheels.inject(until(since(lap, 4), 19), 15, 16.5))
-    assert np.abs(run.between(5).error("vx")).max() < 0.15 and run.between(18.5).ok_share == 1
+    assert np.abs(run.between(5).error("vx")).max() < 0.15 and run.between(17.5).ok_share == 1
 
 
 def test_a_wrong_tyre_model_does_not_drag_vy(lap):

@@ -74,12 +74,12 @@ def test_scans_of_the_car_itself_are_no_worse_than_none(profile, lap):
     assert not any("range rate" in finding.detail for finding in findings.values())
 
 
-@pytest.mark.parametrize(("silent", "ok_share"), [(["left"], 1), (["left", "back"], 1), (["left", "right", "back"], 0)])
-def test_radars_that_can_still_check_each_other_keep_the_status_ok(profile, lap, silent, ok_share):
+@pytest.mark.parametrize("silent", [["left"], ["left", "back"], ["left", "right", "back"]], ids=str)
+def test_the_radars_that_are_left_keep_the_status_ok(profile, lap, silent):
     dead = Fault(tuple(map(radar_topic, silent)), faults.silence)
     result, findings = watch(profile, dead.inject(until(lap, 15), 8))
     assert set(findings) == {(f"radar_{name}", "silent") for name in silent}
-    assert result.between(9.2).ok_share == ok_share and result.worst_ok_error < 0.15
+    assert result.between(9.2).ok_share == 1 and result.worst_ok_error < 0.15 and not result.unbounded.any()
 
 
 def test_a_limiter_with_the_throttle_open_is_no_fault_and_is_not_learned(profile, lap, clean):
