@@ -18,7 +18,7 @@ from rage_xy_ros.solver.factor import STALE_S, Node, Solution, Step, inputs_of
 ADAPTED_BY_SCANS = ("log_process_noise", "excess_innovation", "radar_scatter")
 _SCALE_ERROR_AT_MPS2 = 15.0  # an accelerometer's scale error equals the profile's `velocity_walk` at this load
 _UNCORRECTED_S = 0.3  # for which an error of its gain or mount adds up before the scans have removed it
-_USUAL_ERROR_MPS = 0.5  # of the protection level, which a slide or a kerb may raise
+_USUAL_ERROR_MPS, _SCAN_DELAY_S = 0.25, 0.1  # a separation that noise may give; the time in which a larger one arose
 _YAW_NOISE_MPS = 1.5  # process noise of yaw rate times wheelbase: a quick turn-in
 _REAR_SLIP_S = 0.15  # the process noise of the rear axle's vy over that of ay, since slip follows force
 _ONSET_S = 0.1  # in which braking or a slide builds up
@@ -76,7 +76,7 @@ class Motion(CarFactor):
             if self.profile.has_accelerometer:
                 of_velocity, scale = ca.fmax(of_velocity * scale, error * _UNCORRECTED_S**0.5), 1
             # An IMU that is under suspicion must not carry the estimate out of the scans' gate.
-            suspected = ca.fmax(node.conditions[f"imu_error_{axis}"] - _USUAL_ERROR_MPS, 0) / _UNCORRECTED_S**0.5
+            suspected = ca.fmax(node.conditions[f"imu_error_{axis}"] - _USUAL_ERROR_MPS, 0) / _SCAN_DELAY_S**0.5
             of_velocity = quadrature(of_velocity, suspected)
             new[f"v{axis}_noise"], new[f"a{axis}_noise"] = of_velocity, settings.acceleration_walk * scale
         # While every input is overdue, the clock may have stepped: then that time has not passed at all.
