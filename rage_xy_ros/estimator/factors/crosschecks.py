@@ -13,6 +13,7 @@ from rage_xy_ros.solver.factor import STALE_S, Node, inputs_of
 _WHEELS_S, _TIRES_S = 0.012, 0.025  # smooth a toothed ring's noise, and the IMU's vibration
 _ROLLING_SLIP, _ROLLING_MPS = 0.12, 0.5  # beyond these, an axle is locked or spins
 _GRIPPING = 0.15  # rad of slip, beyond which force no longer tells slip
+_SPIN = 0.3  # rad of rear slip, beyond which no wheel keeps up with the road
 _LOCKING_MPS2 = 3.0  # from which wheels may lock, even on a wet road
 _GRIPPING_SLIP = 0.04  # along the wheel, beyond which that takes the lateral force away
 _SETTLING_S = 0.2  # after a slide, until the tyres are back on their curve
@@ -35,10 +36,13 @@ class CrossChecks(CarFactor):
 
     def prepare(self, node: Node) -> None:
         x, new, old = node.x, node.new, node.old
+        straight = ca.fabs(x.vy - self.car.lr_m * x.yaw_rate) < _ROLLING_MPS + _SPIN * ca.fabs(x.vx)
+        new.straight_s = straight * (old.straight_s + self.dt)
+        settled = new.straight_s > _SETTLING_S
         for axle in AXLES:
             error, name = -new[f"unslipped_innovation_{axle}"], f"vx_by_{axle}"
             rolls = ca.fabs(error) < _ROLLING_MPS + _ROLLING_SLIP * ca.fabs(x.vx)
-            new[f"{name}_valid"] = node.live(f"wheel_{axle}l", f"wheel_{axle}r") * rolls
+            new[f"{name}_valid"] = node.live(f"wheel_{axle}l", f"wheel_{axle}r") * rolls * settled
             new[name] = self.low_pass(old[name], error, _WHEELS_S, old[f"{name}_valid"])
         undriven = {"front": "r", "rear": "f"}.get(self.car.driven_axle)
         new.undriven_lead = ca.fmax(-new[f"vx_by_{undriven}"], 0) if undriven else 0.0  # which no slip can explain
