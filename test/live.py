@@ -49,6 +49,7 @@ def assert_working(ears):
         (wire.STATE, 100),
         (wire.FORCES, 100),
         (wire.TRACTION, 100),
+        (wire.INTEGRITY, 100),
         ("twist", 100),
         ("accel", 100),
     ):
@@ -62,6 +63,9 @@ def assert_working(ears):
         same.vy,
         pytest.approx(same.vy_std**2 + 0.25 * same.status),
     )
+    for told in ears.heard[wire.INTEGRITY]:
+        assert bool(told.reason) == (told.status != told.OK)
+        assert told.status != told.OK or told.protection_level <= told.alert_limit
     front = ears.heard[wire.CALIBRATION][-1].mounts[0]
     assert np.degrees([front.yaw, front.pitch]) == pytest.approx([5, 15], abs=0.1) and front.state == front.CALIBRATED
     assert int(ears.diagnostics(": imu")[-1][1]["received"]) > 2000

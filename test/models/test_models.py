@@ -32,6 +32,14 @@ def test_loads_carry_the_weight_and_balance_the_pitching_moment(profile):
     assert sum(vehicle.axle_loads(car, 50, 0)) - 760 * 9.81 == pytest.approx(0.6 * 3.9 * 2500)
 
 
+def test_the_steered_moment_is_that_of_two_tyres_that_share_the_force_by_their_loads(profile):
+    car, fy, fz, ay, steer = profile.vehicle, 3000.0, 4000.0, 9.0, 0.3
+    moved = car.mass_kg * ay * car.cog_height_m / car.track_front_m / 2  # the front takes half of the load transfer
+    tyres = [(side * car.track_front_m / 2, fy * (fz / 2 - side * moved) / fz) for side in (1, -1)]
+    moment = sum(np.cross([0, y, 0], [-force * sin(steer), 0, 0])[2] for y, force in tyres)
+    assert float(vehicle.steered_moment(car, fy, fz, ay, steer)) == pytest.approx(moment)
+
+
 def test_rolling_without_slip_has_no_slip_angles(profile):
     car, vx, rate = profile.vehicle, 10, 0.5
     steer = np.arctan(car.wheelbase_m * rate / vx)

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from harness import eav24, faults
 from harness.faults import SEVERE, SINGLE, Fault
 from harness.mishaps import Mishap
+from harness.sound_cars import draw_car
 from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import flatten, load_profile
@@ -18,6 +19,7 @@ from rage_xy_ros.estimator.integrity.isolation.causes import Cause, Kind
 from rage_xy_ros.estimator.integrity.isolation.search import RADARS, Verdict
 from rage_xy_ros.tools.bringup.check import check
 from rage_xy_ros.tools.bringup.remedies import remedies
+from rage_xy_ros.tools.simulation.flaws import FLAWLESS
 from rage_xy_ros.tools.simulation.recording import IMU, JOINTS, record
 from rage_xy_ros.tools.simulation.scenario import Scenario
 from rage_xy_ros.tools.simulation.sensors import header, vector
@@ -159,6 +161,25 @@ def test_following_the_advice_mends_several_faults_at_once(lap, tmp_path):
 def test_check_finds_faults_of_the_data(profile, lap, tmp_path, fault, key, value):
     advice, _ = check(write_bag(tmp_path / "bag", fault.inject(lap)), profile)
     assert {item.key: item.value for item in advice}[key] == value
+
+
+def test_an_advised_value_comes_with_an_honest_uncertainty(lap_bag):
+    [advice], _ = check(lap_bag, load_profile("simulator", {"signals.steering.scale": 15}))
+    assert abs(advice.value - 1) < 2.5 * advice.std and "this value is rough: good to about" in str(advice)
+    assert re.search(r"set signals.steering.scale: \d\.\d{1,3}$", str(advice))
+
+
+def test_check_says_when_the_driving_hardly_shows_the_steering_ratio(profile, lap_bag):
+    assert any("hardly shows signals.steering.scale" in note for note in check(lap_bag, profile)[1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
+def test_check_advises_nothing_on_a_sound_car(tmp_path, seed):
+    car = draw_car(seed, 60)
+    exact = replace(car.scenario, flaws=FLAWLESS)  # time offsets and a steering zero are worth advice
+    advice, _ = check(write_bag(tmp_path / "bag", record(exact)), load_profile("simulator", car.settings))
+    assert not [str(one) for one in advice]
 
 
 def test_check_wants_a_straight_and_a_window_that_holds_the_delay(profile, lap, lap_bag, tmp_path):

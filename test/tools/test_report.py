@@ -14,6 +14,7 @@ from harness.runs import rms
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.tools import cli
 from rage_xy_ros.tools.report.data import load_results
+from rage_xy_ros.tools.report.integrity import stanford_diagram
 from rage_xy_ros.tools.report.page import error_rows
 from rage_xy_ros.tools.report.timeline import _extremes
 from support import until, write_profile
@@ -76,6 +77,7 @@ def test_it_renders_in_a_browser(results, tmp_path):
         "Share of the grip",
         "Slip ratios",
         "Velocity error",
+        "protection level, in alert limits",
     ):
         assert re.search(rf"<text[^>]*>{title}", drawn), title
     assert drawn.count('class="js-line"') > 30 and drawn.count('class="point"') > 3000
@@ -88,6 +90,18 @@ def test_errors_are_those_against_the_truth(results, clean):
     assert table["vy"] == pytest.approx(rms(part.error("vy")), abs=0.001) and table["fy_r"] == pytest.approx(
         rms(part.error("fy_r")), abs=2
     )
+
+
+def test_the_stanford_diagram_counts_each_region():
+    error, level = np.array([[0.1, 0.2], [0.1, 0.3], [0.4, 0.7], [0.3, 0.2], [9.0, 0.4]]).T
+    notes = [note.text for note in stanford_diagram(error, level, np.full(5, 0.5)).layout.annotations]
+    assert dict(note.rsplit("<br>", 1) for note in notes) == {
+        "ok and bounded": "40.000%",
+        "degraded and bounded": "20.000%",
+        "degraded,<br>not bounded": "0.000%",
+        "not bounded": "20.000%",
+        "ok and beyond the limit": "20.000%",
+    }
 
 
 def test_a_reference_is_moved_to_the_centre_of_gravity(results, tmp_path):
@@ -103,7 +117,7 @@ def test_a_run_without_forces_or_reference_gets_a_report(rage_xy, short_bag, tmp
     (tmp_path / "out" / "reference.csv").unlink()
     assert rage_xy("report", tmp_path / "out")[0] == 0
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert "Lateral velocity" in page and "Front axle" not in page
+    assert "Lateral velocity" in page and "Front axle" not in page and "in alert limits" not in page
     assert "holds no estimates.csv" in rage_xy("report", tmp_path)[1].err
 
 

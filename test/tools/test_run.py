@@ -135,6 +135,9 @@ def test_several_bags_run_apart_and_write_our_messages(short_bag, lap, tmp_path)
             last = {topic: message for topic, message, _ in bag.messages(bag.topics)}
         assert bag.topics["/rage_xy/state"].count == bag.topics["/rage_xy/tire_forces"].count == len(rows)
         assert last["/rage_xy/state"].vx == pytest.approx(float(rows[-1]["vx"]), rel=1e-5)
+        assert last["/rage_xy/integrity"].protection_level == pytest.approx(
+            float(rows[-1]["protection_level"]), rel=1e-5
+        )
         assert last["/rage_xy/traction"].fx_f == pytest.approx(float(rows[-1]["fx_f"]), rel=1e-5)
         assert last["/rage_xy/pacejka"].rear.d == pytest.approx(float(rows[-1]["pacejka_r_d"]), rel=1e-4)
         assert last["/rage_xy/calibration"].mounts[0].yaw == pytest.approx(float(rows[-1]["radar_front_yaw"]), rel=1e-5)

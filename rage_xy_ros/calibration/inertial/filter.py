@@ -39,6 +39,7 @@ _DISAGREEING = 4.0  # deviations between this yaw and that from the straights, w
 _SLIDING = (2.25, 9.0)  # the same two on the rear axle's NIS, whose noise is that of many blocks
 _ONE_SIDED = 0.1  # share of the mean slip that it came from: corners that go one way leave so much of it in the yaw
 _YAW_FLOOR = radians(0.04)  # the body's roll; camber and wind come on top
+_BANK_NOISE = 0.5  # rad per root second, for each g by which a banking presses the car down
 _STIFFEST = 0.35  # times the profile's compliance: a slick against a road tyre
 
 
@@ -135,6 +136,9 @@ class InertialFilter:
         if not self._lost:
             self._take_rear_axle()
         self._propagate.run()
+        if self._profile.imu.accel and not self._profile.imu.tilt_rates:
+            # Only the vertical reading shows a banking, whose share of gravity would else pass for a gain.
+            block.densities[3] = (_BANK_NOISE * (block.means[:, 2].mean() / G - 1)) ** 2
         self.state.propagate(self._propagated[0], self._propagated[1], block.densities)
 
     def _due(self) -> list[tuple[float, _Scan]]:

@@ -1,0 +1,96 @@
+"""The protection level bounds the error, the status follows from it, and a sound car is ok."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from harness import faults
+from harness.faults import ALL_RADARS, SEVERE, SINGLE, Fault
+from harness.mishaps import Mishap
+from harness.runs import run, wrong_and_ok
+from harness.sound_cars import draw_car, once_calibrated
+from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.core.estimate import Status
+from rage_xy_ros.core.samples import SECOND
+from rage_xy_ros.estimator.integrity.separation import Separation
+from rage_xy_ros.tools.simulation.recording import record
+from support import LAP, blames, since, until, watch
+
+
+def test_the_status_is_ok_just_while_the_protection_level_is_within_the_alert_limit(profile, lap):
+    result = run(profile, Fault(ALL_RADARS, faults.silence).inject(until(lap, 16), 10, 13)).between(0.2)
+    assert np.array_equal(result["status"] == Status.OK, result["protection_level"] <= result["alert_limit"])
+    assert result.between(11, 13).ok_share == 0 and result.between(14).ok_share == 1
+    assert not result.unbounded.any() and np.median(result.between(14)["protection_level"]) < 0.3
+
+
+def test_the_alert_limit_is_a_speed_and_then_an_angle():
+    usual = load_profile("simulator", {"calibration.slip_std_deg": 0.15})
+    assert usual.alert_limit(10) == 0.5 and usual.alert_limit(70) == pytest.approx(70 * np.radians(0.75))
+    own = load_profile("simulator", {"estimator.alert_limit_mps": 0.2, "estimator.alert_limit_deg": 0.25})
+    assert own.alert_limit(10) == 0.2 and own.alert_limit(70) == pytest.approx(70 * np.radians(0.25))
+
+
+def test_the_default_slip_on_a_straight_leaves_a_fast_car_ok(lap):
+    result = run(load_profile("simulator", {"calibration.slip_std_deg": 0.15}), until(lap, 18.5)).between(14)
+    assert result["vx"].min() > 46 and result.ok_share == 1
+
+
+def test_a_limit_on_the_deviation_still_holds(lap):
+    strict = run(load_profile("simulator", {"estimator.ok_std_mps": 0.012}), until(lap, 12)).between(1)
+    large = strict["vy_std"] > 0.012
+    assert large.any() and Status.OK not in strict["status"][large]
+    assert load_profile("simulator", {"estimator.ok_std_mps": 0.36}).alert_limit(10) == pytest.approx(1.5)
+
+
+def test_one_sensor_that_leaves_the_others_widens_the_bound_by_its_pull():
+    """The estimate is the mean of three sensors. Without the faulty one, it would move by the others' innovation."""
+    separation = Separation()
+    for scan in range(100):
+        for sensor, innovation in (("faulty", 0.2), ("second", -0.1), ("third", -0.1)):
+            separation.add(sensor, scan * SECOND // 20, (innovation, 0), (0.05, 0.05), fused=True)
+    assert separation.without_one(5 * SECOND) == pytest.approx([0.1, 0], abs=1e-3)
+    assert separation.from_all(5 * SECOND)[0][0] == pytest.approx(0)
+
+
+FAULTS = {name: SEVERE[name] for name in ("accel y flipped", "gyro dead", "all radars ego-compensated")}
+FAULTS |= {name: SINGLE[name] for name in ("wheels in km/h", "radar flipped")}
+FAULTS |= {"accel x offset": Mishap("offset", "accel_x", 3.0).fault()}
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_fault_in_a_corner_is_bounded_and_ok_returns_within_a_second_of_its_end(profile, lap, name):
+    result = run(profile, FAULTS[name].inject(until(lap, 15), 11, 12.5))
+    assert result.unbounded.sum() <= 3 and result.worst_ok_error < 0.5
+    assert result.between(13.5).ok_share == 1
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in (1, 2, 3, 4))])
+def test_a_sound_car_on_a_race_day_is_ok_and_nothing_is_blamed(seed):
+    result, blamed = draw_car(seed, 70 if seed else 40).drive()
+    assert not blamed and once_calibrated(result).ok_share > 0.985
+    assert np.mean(result.unbounded) < 0.003 and result.worst_ok_error < 0.5
+
+
+@pytest.mark.long
+def test_a_pit_stop_with_limiter_stands_and_pushing_is_no_fault(profile):
+    result, findings = watch(profile, record(replace(LAP, duration_s=50, points_per_scan=60, pit_stops=[14])))
+    lifted = result.true("fz_f") == 0
+    assert lifted.sum() > 300 and np.abs(result["vx"][lifted]).max() < 0.1
+    assert not blames(findings) and result.between(1).ok_share > 0.99
+    assert not wrong_and_ok(result, profile.vehicle.lf_m)
+
+
+@pytest.mark.long
+def test_a_banking_is_no_fault_without_tilt_gyros():
+    oval = replace(LAP, seed=5, duration_s=28, manoeuvre="oval", banking_deg=28, points_per_scan=60)
+    result, findings = watch(load_profile("simulator", {"imu.tilt_rates": False}), record(oval))
+    assert not blames(findings) and result.between(10).ok_share > 0.99 and not result.unbounded.any()
+
+
+def test_a_start_in_the_banking_is_no_fault(profile):
+    oval = list(record(replace(LAP, seed=5, duration_s=28, manoeuvre="oval", banking_deg=28, points_per_scan=60)))
+    result, findings = watch(profile, since(oval, 20))
+    assert np.degrees(np.abs(result.between(21)["bank"]).max()) > 20
+    assert not blames(findings) and not result.unbounded.any()
