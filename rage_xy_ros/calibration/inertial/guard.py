@@ -64,6 +64,6 @@ class LearningGuard:
         if self._doubt >= _RESET_AFTER:
             self._state.reset_covariance()
             self._start()
-        else:
-            self._remember()
+            return True  # or a fault that has ended has left them too far out to recover
+        self._remember()
         return resumed and self._hold_off > 0

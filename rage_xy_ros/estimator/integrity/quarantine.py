@@ -1,4 +1,4 @@
-"""Keeps the calibration that a faulty IMU would have the estimator forget."""
+"""Keeps the calibration that a fault of the IMU or of all radars would have the estimator forget."""
 
 from rage_xy_ros.core.samples import SECOND, LearnedValues
 
@@ -7,15 +7,15 @@ _AFTER_NS = 3 * SECOND  # by then the radar-inertial filter has got over the fau
 
 
 class Quarantine:
-    """That filter learns anew when scans keep fitting badly, and cannot know that the IMU was the cause."""
+    """That filter learns anew when scans keep fitting badly, and cannot know that a fault was the cause."""
 
     def __init__(self) -> None:
         self._used: LearnedValues = {}
         self._kept: set[str] = set()
         self._faulty_ns, self._active = -_AFTER_NS, False
 
-    def review(self, imu_faulty: bool, now_ns: int) -> None:
-        self._faulty_ns = now_ns if imu_faulty else self._faulty_ns
+    def review(self, faulty: bool, now_ns: int) -> None:
+        self._faulty_ns = now_ns if faulty else self._faulty_ns
         self._active = 0 <= now_ns - self._faulty_ns < _AFTER_NS
 
     def __call__(self, learned: LearnedValues) -> LearnedValues:

@@ -126,8 +126,8 @@ class Supervisor:
             self._window.refuse_channels(shut_out)
         self.radars.imu_doubted = not self.signals.doubted.isdisjoint(IMU_SIGNALS)
         self._protection.review(now_ns, not self.signals.undecided.isdisjoint(IMU_SIGNALS))
-        excluded = not self.signals.rejected.isdisjoint(IMU_SIGNALS)
-        self.quarantine.review(excluded or max(self._separated) > _SOUND_MPS, now_ns)
+        apart = max(self._separated) > _SOUND_MPS or self.radars.in_conflict(now_ns)
+        self.quarantine.review(apart or not self.signals.rejected.isdisjoint(IMU_SIGNALS), now_ns)
         if self.has_velocity and min(shut_out, default=len(SIGNALS)) < len(IMU_SIGNALS):
             # The IMU has led the estimate and its biases astray, and the radars were right all along.
             self.radars.suspect_mounts(0)

@@ -8,13 +8,15 @@ import pytest
 from harness import faults
 from harness.faults import ALL_RADARS, SEVERE, SINGLE, Fault
 from harness.mishaps import Mishap
-from harness.runs import run, wrong_and_ok
+from harness.runs import play, run, wrong_and_ok
 from harness.sound_cars import draw_car, once_calibrated
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.estimator.integrity.separation import Separation
+from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.recording import record
+from rage_xy_ros.tools.simulation.scenario import Scenario
 from support import LAP, blames, since, until, watch
 
 
@@ -64,6 +66,14 @@ def test_a_fault_in_a_corner_is_bounded_and_ok_returns_within_a_second_of_its_en
     result = run(profile, FAULTS[name].inject(until(lap, 15), 11, 12.5))
     assert result.unbounded.sum() <= 3 and result.worst_ok_error < 0.5
     assert result.between(13.5).ok_share == 1
+
+
+@pytest.mark.parametrize("fault", [SEVERE["all radars flipped"], Mishap("swapped", "accel_x", 0, "accel_y").fault()])
+@pytest.mark.long
+def test_a_long_fault_costs_no_calibration(profile, fault):
+    pipeline = Pipeline(profile)
+    result = play(pipeline, fault.inject(record(Scenario(10, 50, points_per_scan=60)), 30, 37.3))
+    assert result.between(38.3).ok_share > 0.99 and pipeline.learned["radar_front_delay"].std < 0.005
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in (1, 2, 3, 4))])
