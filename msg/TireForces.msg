@@ -2,7 +2,7 @@
 # NaN stands for a value that the sensors at hand cannot give. Each _std is one standard deviation.
 
 uint8 OK=0  # act on it
-uint8 DEGRADED=1  # usable with margin: an input is doubted or the deviation is large
+uint8 DEGRADED=1  # usable with margin: the topic `integrity` says why
 uint8 INVALID=2  # do not use
 
 std_msgs/Header header  # in the sensors' time
