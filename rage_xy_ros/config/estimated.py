@@ -117,12 +117,12 @@ def _of_the_radars(profile: Profile) -> Iterator[Parameter]:
             "imu.stamp",
             "imu.time_offset_s",
         )
-        yield Parameter(f"{own}_delay", f"{of} time offset", "s", 0.0, radar.delay_std_s, 0.13, 5e-4, keys, _BRAKING)
+        yield Parameter(f"{own}_delay", f"{of} time offset", "s", 0.0, radar.delay_std_s, 0.2, 5e-4, keys, _BRAKING)
         keys = (f"{key}.topic", f"{key}.doppler_scale", f"{key}.doppler_gain")
         gain, std = radar.doppler_gain, radar.doppler_gain_std
         yield Parameter(f"{own}_gain", f"{of} Doppler gain", "", gain, std, 0.012, 1e-4, keys, STRAIGHT)
         least = radians(0.01) + 10 * radians(radar.azimuth_noise_deg) ** 2  # noisy bearings bias it
-        sizes = (radians(radar.bend_deg), radians(radar.bend_std_deg), radians(1.5), least)
+        sizes = (radians(radar.bend_deg), radians(radar.bend_std_deg), radians(3), least)
         keys = (f"{key}.topic", f"{key}.bend_deg")
         yield Parameter(f"{own}_bend", f"{of} azimuth distortion", "rad", *sizes, keys, STRAIGHT)
 

@@ -9,6 +9,8 @@ from rage_xy_ros.core.samples import SECOND
 
 _TOPIC = r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
 Position = Annotated[list[Annotated[float, Rule(ge=-20, le=20)]], Rule(min_length=3, max_length=3)]
+Periods = list[Annotated[float, Rule(gt=0)]]
+View = Annotated[list[Annotated[float, Rule(ge=-180, le=180)]], Rule(min_length=2, max_length=2)]
 Triple = Annotated[list[float], Rule(min_length=3, max_length=3)]
 
 
@@ -82,6 +84,10 @@ class Radar(Input):
     doppler_scale: float = key("To m/s, positive when receding", 1.0)
     wrap_field: str = key("Cloud field with the Doppler wrap period in m/s", "")
     wrap_period_mps: float = key("Doppler wrap period without such a field; 0 for none", 0.0, ge=0)
+    wrap_periods_mps: Periods = key("In its place, the periods of a radar that changes between them", [], max_length=4)
+    min_range_m: float = key("Nearer points are left out; 0 for the car's own length", 0.0, ge=0)
+    max_range_m: float = key("Further points are left out; 0 for none", 0.0, ge=0)
+    azimuth_range_deg: View = key("The field of view that is used, from right to left", [-180.0, 180.0])
     doppler_noise_mps: float = key("Noise of one detection", 0.1, gt=0, le=5)
     azimuth_noise_deg: float = key("Noise of one detection", 0.2, ge=0, le=10)
     scan_noise_mps: float = key("Velocity error common to a scan", 0.02, gt=0, le=5)

@@ -89,6 +89,7 @@ class Scan(NamedTuple):
     points: Array  # 3 x n
     doppler: Array
     period: Array | float  # of the Doppler wrap; 0 where there is none
+    strength: Array | None = None  # of each return, in any unit
 
 
 class Motion(NamedTuple):

@@ -86,12 +86,12 @@ class ScanIntake:
         """Returns whether it passed the gate."""
         name, radars, (step, _) = fit.radar, self._supervisor.radars, self._window.locate(fit.stamp_ns)
         self._latest[name] = fit
-        doubts = (radars.mount_std, radars.delay_std, self._noise.noise_scale(name))
+        doubts = (radars.mount_std, radars.delay_std, *self._noise.scales(name))
         candidates = self.model.compare(fit, radars.mount(name), radars.errors(name), doubts)
         road = self._supervisor.gate(fit, candidates, step)
         if road is not None:
             weight = self._noise.weight(name)
             self._window.add_direct(step, weight * road.terms)
             radars.used(weight)
-        self._noise.add(name, fit.stamp_ns, road)
+        self._noise.add(name, fit.stamp_ns, road, candidates[0])
         return road is not None

@@ -35,17 +35,20 @@ class CloudDecoder:
     def __call__(self, message: Any, stamp_ns: int) -> Scan:
         radar = self._radar
         period: Array | float = radar.wrap_period_mps
+        strength = None
         if hasattr(message, "returns"):
             x, y, z, doppler = _from_returns(message.returns)
         else:
             table = self._table(message)
             x, y, doppler = table["x"], table["y"], table[radar.doppler_field]
             z = table["z"] if len(x) and "z" in table.dtype.names else np.zeros(len(x))
+            if len(x) and "snr" in table.dtype.names:
+                strength = table["snr"].astype(float)
             if radar.wrap_field:
                 period = table[radar.wrap_field].astype(float)
         points = np.empty((3, len(x)))
         points[0], points[1], points[2] = (x, y, z) if radar.boresight == "x" else (y, -1.0 * x, z)
-        return Scan(self._name, stamp_ns, points, doppler.astype(float) * radar.doppler_scale, period)
+        return Scan(self._name, stamp_ns, points, doppler.astype(float) * radar.doppler_scale, period, strength)
 
     def _table(self, cloud: Any) -> Any:
         check_size(cloud.height * cloud.width)
@@ -74,7 +77,7 @@ class CloudDecoder:
                 raise UserError(
                     f"radars.{self._name}.{key}: the cloud has no field {name!r}; choose from: {', '.join(present)}"
                 )
-        names = list(dict.fromkeys([*self._wanted(), *present.keys() & {"z"}]))
+        names = list(dict.fromkeys([*self._wanted(), *present.keys() & {"z", "snr"}]))
         try:
             dtype: np.dtype[Any] = dtype_from_fields([present[name] for name in names], cloud.point_step)
             dtype = dtype[names]

@@ -14,8 +14,9 @@ from rage_xy_ros.ingest.drift import MOST_DRIFT
 from rage_xy_ros.ingest.mapping import radar_source
 from rage_xy_ros.ingest.vehicle_input import LATEST_NS, NO_STAMP
 from rage_xy_ros.radar.distortion import unbent
-from rage_xy_ros.radar.doppler import MIN_POINTS, has_spread, usable_detections
+from rage_xy_ros.radar.doppler import MIN_POINTS, has_spread
 from rage_xy_ros.radar.parts import ScanParts
+from rage_xy_ros.radar.screen import Screen
 from rage_xy_ros.radar.tracker import MotionTracker
 
 _OTHER_CLOCK_NS = SECOND
@@ -75,12 +76,12 @@ class RadarBuffer:
         self._window_ns = profile.estimator.intervals * profile.estimator.step_ns
         self._wheel_radius = profile.vehicle.wheel_radius_m
         self._trackers = {name: MotionTracker(radar) for name, radar in profile.radars.items()}
+        self._screens = {name: Screen(radar, profile.vehicle.length_m) for name, radar in profile.radars.items()}
         self._parts = {name: ScanParts() for name in profile.radars}
         self._offsets = {name: _ClockOffset() for name in profile.radars}
         self._bends = {name: radians(radar.bend_deg) for name, radar in profile.radars.items()}
         self._waiting: list[Scan] = []
         self._frame: Frame | None = None
-        self.hidden_periods: dict[str, float] = {}  # of radars that wrap though none is configured
         self.inlier_share = dict.fromkeys(profile.radars, 0.0)
 
     @property
@@ -149,10 +150,10 @@ class RadarBuffer:
 
     def fit(self, scan: Scan) -> ScanFit | None:
         """The scan's motions, whatever its age."""
-        detections = usable_detections(scan)
+        detections = self._screens[scan.radar](scan)
         count = len(detections.doppler)
         self.inlier_share[scan.radar] = 0.0
-        if count < len(scan.doppler):
+        if self._screens[scan.radar].bad_points:
             self._drop(scan, "bad_points", "points that are not finite or lie at the origin were left out")
         if count < MIN_POINTS or not has_spread(detections):
             self._drop(scan, "too_few_points", f"a scan needs {MIN_POINTS} points on different bearings")
@@ -162,8 +163,7 @@ class RadarBuffer:
         hint = self._frame.wheel_speed(self._wheel_radius) if self._frame else None
         motions = tracker.motions(detections, hint, scan.stamp_ns)
         if period := tracker.hidden_period(detections, motions, scan.stamp_ns):
-            self.hidden_periods[scan.radar] = period
-            fix = f"set radars.{scan.radar}.wrap_field or wrap_period_mps"
+            fix = f"set radars.{scan.radar}.wrap_field, or the period that rage-xy check gives"
             self._drop(scan, "aliased", f"Doppler wraps with a period near {period:.1f} m/s; {fix}")
             return None
         if not motions:

@@ -9,10 +9,10 @@ import numpy as np
 
 from rage_xy_ros.core.algebra import inverse
 from rage_xy_ros.core.samples import Array, Learned
-from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Noise
+from rage_xy_ros.radar.doppler import MIN_POINTS, RIDGE, Detections, Noise, student_weights
 
 _LEAST_POINTS = 3 * MIN_POINTS
-_RIDGE = 1e-4 * np.eye(4)  # for a planar radar's vertical speed, and for a car at rest
+_RIDGE = RIDGE * np.eye(4)  # for a planar radar's vertical speed, and for a car at rest
 
 
 def _turns(bearings: Array) -> Array:
@@ -29,7 +29,13 @@ def unbent(detections: Detections, bend: float) -> Detections:
     x, y, angles = detections.bearings[0], detections.bearings[1], bend * _turns(bearings)
     cosines = 1.0 - 0.5 * angles * angles
     bearings[0], bearings[1] = cosines * x + angles * y, cosines * y - angles * x
-    return Detections(bearings, detections.doppler, detections.period)
+    return detections._replace(bearings=bearings)
+
+
+def bend_slopes(bearings: Array, velocity: Array) -> Array:
+    """Of the residuals."""
+    slopes: Array = _turns(bearings) * (velocity[0] * bearings[1] - velocity[1] * bearings[0])
+    return slopes
 
 
 def remaining_bend(inliers: Detections, velocity: Array, noise: Noise) -> Learned | None:
@@ -37,9 +43,10 @@ def remaining_bend(inliers: Detections, velocity: Array, noise: Noise) -> Learne
     bearings = inliers.bearings
     if bearings.shape[1] < _LEAST_POINTS:
         return None
-    slopes = np.vstack((bearings, _turns(bearings) * (velocity[0] * bearings[1] - velocity[1] * bearings[0])))
-    weighted = slopes / noise.variances(bearings, velocity)
+    slopes = np.vstack((bearings, bend_slopes(bearings, velocity)))
+    residuals, variances = inliers.residuals(velocity), noise.variances(inliers, velocity)
+    weighted = slopes * (student_weights(residuals * residuals / variances) / variances)
     covariance = inverse(weighted.dot(slopes.T) + _RIDGE)[3]
     if not covariance[3] > 0:
         return None
-    return Learned(-float(covariance @ (weighted @ inliers.residuals(velocity))), sqrt(covariance[3]))
+    return Learned(-float(covariance @ (weighted @ residuals)), sqrt(covariance[3]))

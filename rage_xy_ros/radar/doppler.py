@@ -1,22 +1,24 @@
 """Robust fits of a sensor's velocity to Doppler: v_d = -b . v for each static detection."""
 
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rage_xy_ros.core.algebra import inverse
-from rage_xy_ros.core.samples import Array, Motion, Scan
+from rage_xy_ros.core.samples import Array, Motion
 
 MIN_POINTS = 4
-_MIN_RANGE_M = 0.05
+LEAST_PERIOD_MPS = 1e-3  # far below any Doppler bin: it stands for no wrap
+RIDGE = 1e-4  # a direction that the scan cannot see gets a deviation of 100 m/s
 _MIN_SPREAD = 1e-5  # variance of the unit bearings
 _TOP_SPEED_MPS = 110.0
-_RIDGE = 1e-4 * np.eye(3)  # a direction that the scan cannot see gets a deviation of 100 m/s
-_CUTOFF = 4.685  # Tukey's, in standard deviations
-_ONES = np.ones(3)
-_ABSURD = 1e6  # of a range, a Doppler or a period
-_LEAST_PERIOD_MPS = 1e-3  # far below any Doppler bin: it stands for no wrap
+_RIDGE = RIDGE * np.eye(3)
+_TAILS = 4.0  # degrees of freedom of Student's t; real residuals have 1.4 to 3.6, and their furthest are cut off
+_CUTOFF = 5.5  # of a residual, in units of its scale
+_FLANK = 3.0  # times the cutoff, within which the other points tell how many may have fitted by chance
+_PRIOR_POINTS = 10  # for which the usual noise counts beside a scan's own residuals
 _DRAWS, _JUDGES = 160, 96
 
 Mask = NDArray[np.bool_]
@@ -26,48 +28,43 @@ class Detections(NamedTuple):
     bearings: Array  # 3 x n unit vectors
     doppler: Array
     period: Array | float
+    traits: Array  # 2 x n: the logarithm of the range, and the strength
+    blur: Array | float = 1.0  # the variance of each, over that of a usual one
 
     def only(self, chosen: NDArray[np.intp]) -> "Detections":
-        period = self.period[chosen] if isinstance(self.period, np.ndarray) else self.period
-        return Detections(self.bearings.take(chosen, axis=1), self.doppler[chosen], period)
+        return Detections._make(part.take(chosen, axis=-1) if isinstance(part, np.ndarray) else part for part in self)
 
     def residuals(self, velocity: Array) -> Array:
         return wrap(velocity.dot(self.bearings) + self.doppler, self.period)
 
 
 class Noise(NamedTuple):
-    """Of one detection."""
+    """The scales of a usual detection's errors."""
 
     doppler_mps: float
     azimuth_rad: float
 
-    def variances(self, bearings: Array, velocity: Array) -> Array:
-        """A bearing error matters most where the sensor moves across the line of sight."""
+    def across(self, bearings: Array, velocity: Array) -> Array:
+        """What a bearing's error does to its residual: most where the sensor moves across the line of sight."""
         vx, vy, _ = velocity.tolist()
         across: Array = np.array((self.azimuth_rad * vy, -self.azimuth_rad * vx, 0.0)).dot(bearings)
-        return across * across + self.doppler_mps**2
+        return across
+
+    def variances(self, detections: Detections, velocity: Array) -> Array:
+        across = self.across(detections.bearings, velocity)
+        return (across * across + self.doppler_mps**2) * detections.blur
+
+
+def student_weights(squares: Array) -> Array:
+    """Of residuals, squared in units of their scale. Their mean is 1 on noise of that scale."""
+    return (_TAILS + 1) / (_TAILS + squares) * (squares < _CUTOFF**2)
 
 
 def wrap(residuals: Array, period: Array | float) -> Array:
     """De-aliasing: the residual nearest zero among those a whole number of periods apart."""
-    if isinstance(period, np.ndarray) or period > _LEAST_PERIOD_MPS:
+    if isinstance(period, np.ndarray) or period > LEAST_PERIOD_MPS:
         residuals -= period * np.rint(residuals / period)
     return residuals
-
-
-def usable_detections(scan: Scan) -> Detections:
-    """Bearings of the finite detections away from the origin."""
-    points, period = scan.points, scan.period
-    with np.errstate(all="ignore"):
-        distance = np.sqrt(_ONES.dot(points * points))
-        good = (distance > _MIN_RANGE_M) & (distance + np.abs(scan.doppler) < _ABSURD)
-        if isinstance(period, np.ndarray):
-            if len(period) and period[period.argmin()] == period[period.argmax()] and 0 <= period[0] < _ABSURD:
-                period = float(period[0])
-            else:
-                good &= (period > _LEAST_PERIOD_MPS) & (period < _ABSURD)
-        detections = Detections(points / distance, scan.doppler, period)
-    return detections if np.count_nonzero(good) == len(good) else detections.only(good.nonzero()[0])
 
 
 def has_spread(detections: Detections) -> bool:
@@ -75,30 +72,32 @@ def has_spread(detections: Detections) -> bool:
     return bool(1 - total.dot(total) / len(detections.doppler) ** 2 > _MIN_SPREAD)
 
 
-def refine(
-    detections: Detections, start: Array, noise: Noise, claimed: Noise, basin: float
-) -> tuple[Motion, Mask] | None:
+def refine(detections: Detections, start: Array, noise: Noise, basin: float) -> tuple[Motion, Mask] | None:
     """Reweighted least squares from a start up to about `basin` m/s off. Also gives the inliers.
 
-    The points are weighed by `noise`, but the covariance is that of `claimed`, by which the MHE measures the radar.
+    There is no motion if as many points might have fitted by chance, as in spray.
     """
     bearings, velocity = detections.bearings, start
-    precision = 1.0 / noise.variances(bearings, start)
-    tight = precision / _CUTOFF**2
-    for closeness in (np.minimum(tight, basin**-2), tight * 0.4, tight):
+    precision = 1.0 / noise.variances(detections, start)
+    for closeness in (np.minimum(precision, (_CUTOFF / basin) ** 2), precision * 0.3, precision):
         residuals = detections.residuals(velocity)
-        weights = np.maximum(1.0 - residuals * residuals * closeness, 0.0)
-        weighted = bearings * (weights * weights * precision)
+        squares = residuals * residuals * closeness
+        weights = student_weights(squares)
+        weighted = bearings * (weights * precision)
         covariance = inverse(weighted.dot(bearings.T) + _RIDGE)
         velocity = velocity - covariance.dot(weighted.dot(residuals))
     inliers = weights > 0.0
     count = int(np.count_nonzero(inliers))
-    if count < MIN_POINTS or not velocity.dot(velocity) < (2 * _TOP_SPEED_MPS) ** 2:
+    by_chance = (np.count_nonzero(squares < (_FLANK * _CUTOFF) ** 2) - count) / (_FLANK - 1)
+    if count < MIN_POINTS + by_chance + 2 * sqrt(by_chance) or not velocity.dot(velocity) < (2 * _TOP_SPEED_MPS) ** 2:
         return None
-    if noise != claimed:
-        spread = (weighted * (precision * claimed.variances(bearings, start))).dot(bearings.T) + _RIDGE
-        covariance = covariance.dot(spread).dot(covariance)
-    return Motion(velocity, covariance, count), inliers
+    # Noisy bearings seem wider spread than they are, which biases a narrow scan. This is total least squares' step.
+    misfits = weights * squares
+    x, y, _ = bearings.dot(misfits * precision * detections.blur * noise.across(bearings, velocity)).tolist()
+    bias = covariance.dot((-y * noise.azimuth_rad, x * noise.azimuth_rad, 0.0))
+    excess = (float(misfits.sum()) + _PRIOR_POINTS) / (count - 3 + _PRIOR_POINTS)
+    covariance *= excess * (_TAILS + 3) / (_TAILS + 1)
+    return Motion(velocity + bias, covariance + bias[:, None] * bias, count), inliers
 
 
 def search(detections: Detections, forward: Array, speed_hint: float | None, seed: int) -> Array:

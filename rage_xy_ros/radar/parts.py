@@ -58,7 +58,9 @@ class ScanParts:
             return parts
         points, doppler = np.hstack([part.points for part in parts]), np.concatenate([part.doppler for part in parts])
         period = np.concatenate([np.broadcast_to(part.period, part.doppler.shape) for part in parts])
-        return [parts[0]._replace(points=points, doppler=doppler, period=period)]
+        strengths = [part.strength for part in parts if part.strength is not None]
+        strength = np.concatenate(strengths) if len(strengths) == len(parts) else None
+        return [parts[0]._replace(points=points, doppler=doppler, period=period, strength=strength)]
 
 
 def _fingerprint(part: Scan) -> int:

@@ -1,55 +1,51 @@
 """Finding the rigid motions in one radar's scans: the road, and other cars."""
 
-from math import radians
-
 import numpy as np
 
 from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.core.rotations import from_euler_deg
 from rage_xy_ros.core.samples import Array, Learned, Motion
+from rage_xy_ros.radar.aliasing import GUESSES, fit_period
 from rage_xy_ros.radar.distortion import remaining_bend
-from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Mask, Noise, refine, search
+from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Mask, refine, search
+from rage_xy_ros.radar.noise import PointNoise
 
 _MOST_MOTIONS = 3
 _LEAST_SHARE = 0.05
 _EXPLAINED = 0.8  # with this share of the scan explained, the rest is taken for clutter
 _TRACK_BASIN_MPS = 3.0
 _SEARCH_BASIN_MPS = 1.0
-_MEASURE_EVERY, _MEASURE_SHARE = 4, 0.2  # scans; so the noise settles in a few seconds
-_PRIOR_POINTS = 5  # a sparse scan moves it less
-_NOISE_RANGES = ((0.4, 1.0), (1.0, 5.0))  # times the profile's Doppler and azimuth; more would let traffic in
+_MEASURE_EVERY, _BINS_EVERY = 4, 5  # scans; the second is odd, since the bins may alternate
+_TELLING = 3 * MIN_POINTS  # inliers; fewer fit too well to show the noise, and may be unrelated cars
+_LEAST_SPAN_MPS = 5.0  # no radar on a car wraps sooner
+Fit = tuple[Motion, Mask]
 
 
 class MotionTracker:
     """Offers every motion it finds: the largest is not always the road, and the MHE knows best."""
 
     def __init__(self, radar: Radar) -> None:
-        self._noise = self._claimed = Noise(radar.doppler_noise_mps, radians(radar.azimuth_noise_deg))
-        self._scans = 0
-        self._forward = from_euler_deg(radar.roll_deg, radar.pitch_deg, radar.yaw_deg)[0]
+        self.noise, self._periods = PointNoise(radar), radar.wrap_periods_mps
+        self.forward = from_euler_deg(radar.roll_deg, radar.pitch_deg, radar.yaw_deg)[0]
+        self._scans = self._guesses = 0
         self._last: Array | None = None
-        self._widest = 0.0
         self.bend: Learned | None = None  # what remains of it in the last scan, if that was measured
 
     def motions(self, detections: Detections, speed_hint: float | None, seed: int) -> list[Motion]:
         total = len(detections.doppler)
         least = max(MIN_POINTS, _LEAST_SHARE * total)
+        if self._scans % _BINS_EVERY == 0:
+            self.noise.measure_bins(detections.doppler)
+        detections, fit = self._largest(self.noise.blurred(detections), speed_hint, seed)
         found: list[Motion] = []
-        fit = (
-            None if self._last is None else refine(detections, self._last, self._noise, self._claimed, _TRACK_BASIN_MPS)
-        )
-        if fit is None or fit[0].inliers < 0.5 * total:
-            fits = (fit, self._search(detections, speed_hint, seed))
-            fit = max(filter(None, fits), key=lambda fit: fit[0].inliers, default=None)
-        self._scans += 1
-        self.bend = None
-        if fit is not None and self._scans % _MEASURE_EVERY == 0:
+        self._scans, self.bend = self._scans + 1, None
+        if fit is not None and self._scans % _MEASURE_EVERY == 0 and fit[0].inliers > max(total / 2, _TELLING):
             best = detections.only(fit[1].nonzero()[0])
-            self._measure_noise(best, fit[0].velocity)
-            self.bend = remaining_bend(best, fit[0].velocity, self._noise)
+            self.noise.learn(best, fit[0].velocity)
+            self.bend = remaining_bend(best, fit[0].velocity, self.noise.usual)
         while fit is not None and fit[0].inliers >= least:
             motion, inliers = fit
-            found.append(motion)
+            found.append(self.noise.with_bins(motion))
             left = len(inliers) - motion.inliers
             if len(found) == _MOST_MOTIONS or left < max(least, (1 - _EXPLAINED) * total):
                 break
@@ -59,32 +55,33 @@ class MotionTracker:
         self._last = found[0].velocity if found else None
         return found
 
-    def _measure_noise(self, inliers: Detections, velocity: Array) -> None:
-        """Follows how the noise divides between Doppler and bearing, which decides what points a fit should lean on."""
-        variances = self._noise.variances(inliers.bearings, velocity)
-        excess, of_doppler = inliers.residuals(velocity) ** 2 / variances - 1, self._noise.doppler_mps**2 / variances
-        learned = []
-        for now, claimed, share, (low, high) in zip(
-            self._noise, self._claimed, (of_doppler, 1 - of_doppler), _NOISE_RANGES, strict=True
-        ):
-            step = _MEASURE_SHARE * float(share @ excess) / (float(share.sum()) + _PRIOR_POINTS)
-            learned.append(min(max(now * (1 + step), low * claimed), high * claimed))
-        self._noise = Noise(*learned)
+    def _largest(self, detections: Detections, speed_hint: float | None, seed: int) -> tuple[Detections, Fit | None]:
+        """The best supported motion, and the detections with whichever of the radar's periods gives it."""
+        options, last = [detections._replace(period=period) for period in self._periods] or [detections], self._last
+        fits = [(one, refine(one, last, self.noise.usual, _TRACK_BASIN_MPS)) for one in options if last is not None]
+        if 2 * max(map(_support, fits), default=0) < len(detections.doppler):
+            fits += [(one, self._search(one, speed_hint, seed)) for one in options]
+        return max(fits, key=_support)
 
     def hidden_period(self, detections: Detections, found: list[Motion], seed: int) -> float:
         """The period with which Doppler wraps though none is configured, or 0."""
         best, total = found[0].inliers if found else 0, len(detections.doppler)
-        if best > 0.7 * total or total < 10 * MIN_POINTS or np.any(detections.period):
+        if best > _EXPLAINED * total or total < 10 * MIN_POINTS or self._periods or np.any(detections.period):
             return 0.0
         low, high = detections.doppler.min(), detections.doppler.max()
-        if high - low < 5 or abs(high + low) > 0.1 * (high - low):  # wrapped values fill a band about 0
+        if high - low < _LEAST_SPAN_MPS or abs(high + low) > 0.2 * (high - low):  # wrapped values fill a band about 0
             return 0.0
-        fit = self._search(detections._replace(period=float(high - low)), None, seed)
-        if fit is None or fit[0].inliers < best + 0.2 * total:
+        guess = (high - low) * GUESSES[self._guesses % len(GUESSES)]
+        fit = fit_period(detections, guess, self.noise.usual, self.forward, seed)
+        if fit is None or fit.inliers < max(best + (1 - _EXPLAINED) * total, total / 2):
+            self._guesses += 1
             return 0.0
-        self._widest = max(self._widest, float(high - low))
-        return self._widest
+        return fit.period
 
-    def _search(self, detections: Detections, speed_hint: float | None, seed: int) -> tuple[Motion, Mask] | None:
-        start = search(detections, self._forward, speed_hint, seed)
-        return refine(detections, start, self._noise, self._claimed, _SEARCH_BASIN_MPS)
+    def _search(self, detections: Detections, speed_hint: float | None, seed: int) -> Fit | None:
+        start = search(detections, self.forward, speed_hint, seed)
+        return refine(detections, start, self.noise.usual, _SEARCH_BASIN_MPS)
+
+
+def _support(option: tuple[Detections, Fit | None]) -> int:
+    return option[1][0].inliers if option[1] else 0

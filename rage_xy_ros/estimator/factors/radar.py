@@ -11,7 +11,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import Array, Mount, RadarErrors, ScanFit
 from rage_xy_ros.models.radar import SCAN_NOISE, radar_velocity, scan_covariance, scan_noise, yaw_covariance
-from rage_xy_ros.models.smooth import blend, ramp
+from rage_xy_ros.models.smooth import Expr, blend, ramp
 from rage_xy_ros.solver.factor import STALE_S
 from rage_xy_ros.solver.kernel import Kernel
 from rage_xy_ros.solver.problem import Problem
@@ -25,7 +25,8 @@ _PITCHING = radians(0.5)  # the body's, on its springs; the model has no vertica
 _BETWEEN_SCANS = 0.25  # share of the estimate's variance that builds between scans, and not over their whole delay
 _SOFT_LIMIT = 9.0  # of the NIS, past which a scan's weight falls
 _SCALARS = (
-    *("when", "roll_rate", "pitch_rate", "ax", "ay", "state_yaw_std", "state_delay_std", "noise_scale"),
+    *("when", "roll_rate", "pitch_rate", "ax", "ay", "state_yaw_std", "state_delay_std"),
+    *("scale_x", "scale_y", "lasting_x", "lasting_y"),
     *("yaw_std", "pitch_std", *SCAN_NOISE, "has_gyro", "gain", "gain_std", "delay_std"),
 )
 
@@ -62,7 +63,7 @@ class DopplerModel:
         self._poses[mount.radar] = np.vstack((from_euler(mount.roll, mount.pitch, mount.yaw).T, position))
 
     def compare(self, fit: ScanFit, mount: Mount, errors: RadarErrors, doubts: tuple[float, ...]) -> list[Candidate]:
-        """`doubts`: the deviations in direction and time that earlier scans gave the estimate; the noise scale."""
+        """`doubts`: the deviations in direction and time that earlier scans gave the estimate; the noise scales."""
         window, (step, when) = self._window, self._window.locate(fit.stamp_ns)
         inputs, index = window.inputs[step + 1], window.input_index
         tilting = self._profile.imu.tilt_rates and inputs.item(index["gyro_x_age"]) < STALE_S
@@ -85,6 +86,11 @@ class DopplerModel:
         return candidates
 
 
+def _scaled(covariance: Expr, x: Expr, y: Expr) -> Expr:
+    scales = ca.diag(ca.vertcat(x, y, ca.fmax(x, y)))
+    return scales @ covariance @ scales
+
+
 @cache
 def _doppler_function() -> ca.Function:
     velocity, fit_covariance, pose = ca.SX.sym("v", 3), ca.SX.sym("noise", 3, 3), ca.SX.sym("pose", 3, 4)
@@ -102,7 +108,7 @@ def _doppler_function() -> ca.Function:
     mount[0, 0] += ca.sumsqr(measured) * (s.pitch_std**2 + s.yaw_std**2) ** 2  # the cosine of a mount error
     of_state = jacobian @ ca.tril2symm(ca.tril(state_covariance)) @ jacobian.T
     of_state += yaw_covariance(measured, s.state_yaw_std)
-    innovation, claimed, scaled = measured - predicted, own + mount, s.noise_scale**2 * own + mount
+    innovation, claimed, scaled = measured - predicted, own + mount, _scaled(own, s.scale_x, s.scale_y) + mount
     # An unknown time offset widens the gate but leaves the weight, which the models would gain, most of all in a slide.
     nis_if_on_time = ca.bilin(ca.inv(scaled + of_state), innovation)
     of_state += rate @ rate.T * (s.delay_std**2 + s.state_delay_std**2)
@@ -112,7 +118,7 @@ def _doppler_function() -> ca.Function:
     summary = ca.vertcat(nis, rms, measured[:2], predicted[:2], *(ca.sqrt(ca.diag(one)[:2]) for one in covariances))
 
     repeated = yaw_covariance(measured, s.yaw_std) * _SCANS_PER_MOUNT_ERROR * ramp(s.yaw_std, *_CALIBRATED)
-    weighted = jacobian.T @ ca.inv(scaled + repeated)
+    weighted = jacobian.T @ ca.inv(_scaled(own, s.lasting_x, s.lasting_y) + mount + repeated)
     information = ca.horzcat(weighted @ jacobian, weighted @ (measured - offset))
     # While a gyro measures the yaw rate, scans leave it alone: a tiny difference between two mounts
     # would pass for a gyro bias.

@@ -1,12 +1,12 @@
 """Adaptive noise from the scans' innovations: each radar's measurement noise, and the motion's process noise.
 
 A radar's own noise shows as a difference from the other radars' latest innovations. Process noise shows as an
-innovation that one scan after another shares. Each scales the deviation that the profile gives.
+innovation that one radar after another shares.
 """
 
 from collections import deque
 from dataclasses import dataclass, field
-from math import sqrt
+from math import hypot, sqrt
 from statistics import median
 
 from rage_xy_ros.config.schema import Profile
@@ -21,7 +21,10 @@ _RECENT_NS = SECOND // 5  # longer ago, the estimate has been corrected since
 # Shares by which a running mean moves with each scan.
 _RISE, _FALL = 0.15, 0.04  # of a radar's noise scale: half a second up, two seconds down
 _ACCEPTED_SHARE, _BIAS_SHARE, _NIS_SHARE = 0.1, 0.03, 0.05
-_MOST_NOISE_SCALE = 6.0  # a radar that is worse than that is faulty, and the gate must still reject it
+_LASTING_SHARE, _STANDING_SHARE = 0.1, 0.005  # of its error: over half a second; and ten seconds, which is its mount's
+_LASTING_RISE, _LASTING_FALL = 0.05, 0.01
+_WORST_MPS = 0.25  # a radar that scatters more than that is faulty, and the gate must still reject it
+_NEAR_MISS_MPS = 3 * _WORST_MPS  # a rejected scan that is no further out may show noise
 _SURPRISE = 4.0  # deviations
 _LAG_NS = SECOND // 12  # between the two innovations: as far as the model must carry the estimate past the last scan
 _LEAST_NIS = 0.01  # for data without noise
@@ -32,10 +35,30 @@ _ADAPTATION_RATE = 2.0  # per second, of the logarithm of the process noise, for
 _VELOCITY_RANGE, _ACCELERATION_RANGE = (0.0, 2.5), (-2.5, 1.0)
 
 
+class _MeasurementNoise:
+    """Of one radar along x or y, as scales on the deviation that its fit claims."""
+
+    def __init__(self) -> None:
+        self._single, self._mean = NoiseScale(_RISE, _FALL, 0.0), NoiseScale(_LASTING_RISE, _LASTING_FALL, 0.0)
+        self._recent = self._standing = 0.0
+        self.scale = 1.0  # of one scan's error
+        self.lasting = 1.0  # of white noise that would leave the same error in a mean of scans
+
+    def add(self, error: float, claimed_std: float) -> None:
+        """`error` is in claimed deviations."""
+        most = max(_WORST_MPS / claimed_std, 2.0)
+        error = clip(error, -2 * most, 2 * most)
+        self._standing += _STANDING_SHARE * (error - self._standing)
+        self._recent += _LASTING_SHARE * (error - self._standing - self._recent)
+        self._single.update(error**2)
+        self._mean.update(self._recent**2 * (2 / _LASTING_SHARE - 1))
+        self.scale = min(self._single.on_std, most)
+        self.lasting = max(self._mean.on_std, self._single.on_std)
+
+
 @dataclass
 class _Radar:
-    noise: NoiseScale = field(default_factory=lambda: NoiseScale(_RISE, _FALL, 0.0))
-    scale: float = 1.0
+    axes: list[_MeasurementNoise] = field(default_factory=lambda: [_MeasurementNoise(), _MeasurementNoise()])
     accepted: float = 1.0  # share of its scans
     bias: list[float] = field(default_factory=lambda: [0.0, 0.0])  # its mean innovation, from its mount's error
 
@@ -95,37 +118,44 @@ class ScanNoise:
             radar.accepted = 1.0
         self._last.clear()
 
-    def noise_scale(self, name: str) -> float:
-        return self._radars[name].scale
+    def scales(self, name: str) -> tuple[float, ...]:
+        """Along x and y, for the gate; and the same for the weight."""
+        x, y = self._radars[name].axes
+        return x.scale, y.scale, x.lasting, y.lasting
 
     def weight(self, name: str) -> float:
-        """Excess noise is correlated, so it counts again. A scan that passes where most fail may be traffic."""
-        return (self._radars[name].accepted / self._radars[name].scale) ** 2
+        """A scan that passes where most fail may be traffic."""
+        return self._radars[name].accepted ** 2
 
-    def add(self, name: str, stamp_ns: int, road: Candidate | None) -> None:
+    def add(self, name: str, stamp_ns: int, road: Candidate | None, nearest: Candidate) -> None:
         if not self._enabled:
             return
         radar = self._radars[name]
         radar.accepted += _ACCEPTED_SHARE * ((road is not None) - radar.accepted)
         if (road is None or road.innovation_rms > _SURPRISE) and sum(axis.undo_narrowing() for axis in self._axes):
             self._window.reweigh()
-        if road is None:
-            return
         recent = {other: scan for other, (at, scan) in self._last.items() if abs(stamp_ns - at) < _RECENT_NS}
-        self._last[name] = (stamp_ns, road)
-        if recent:
-            self._adapt_radar(radar, road, list(recent.values()))
+        others = [scan for other, scan in recent.items() if other != name]
+        if recent and (road or (others and hypot(*nearest.innovation) < _NEAR_MISS_MPS)):
+            self._adapt_radar(radar, road or nearest, others or list(recent.values()))
+        if road:
+            self._last[name] = (stamp_ns, road)
             self._adapt_process(radar, stamp_ns, road, recent | {name: road})
 
-    def _adapt_radar(self, radar: _Radar, road: Candidate, recent: list[Candidate]) -> None:
-        x, y = ((road.innovation[i] - median(s.innovation[i] for s in recent)) / road.claimed_std[i] for i in (0, 1))
-        radar.noise.update((x * x + y * y) / 2 / (1 + 1 / len(recent)))
-        radar.scale = min(radar.noise.on_std, _MOST_NOISE_SCALE)
+    def _adapt_radar(self, radar: _Radar, scan: Candidate, others: list[Candidate]) -> None:
+        for i, axis in enumerate(radar.axes):
+            total = mean = variance = 0.0
+            for other in others:
+                weight = other.innovation_std[i] ** -2
+                total, mean = total + weight, mean + weight * other.innovation[i]
+                variance += (weight * other.claimed_std[i]) ** 2
+            std = hypot(scan.claimed_std[i], sqrt(variance) / total)
+            axis.add((scan.innovation[i] - mean / total) / std, scan.claimed_std[i])
 
     def _adapt_process(self, radar: _Radar, stamp_ns: int, road: Candidate, recent: dict[str, Candidate]) -> None:
-        scaled = [(self._radars[name].scale, scan.claimed_std) for name, scan in recent.items()]
-        agreement = median(scale for scale, _ in scaled) ** -2
         for i, axis in enumerate(self._axes):
+            noises = [(self._radars[name].axes[i], scan.claimed_std[i]) for name, scan in recent.items()]
+            agreement = median(noise.lasting for noise, _ in noises) ** -2
             radar.bias[i] += _BIAS_SHARE * (road.innovation[i] - radar.bias[i])
-            scatter = sum([(scale - 1) * stds[i] for scale, stds in scaled]) / len(scaled)
+            scatter = sum([(noise.scale - 1) * std for noise, std in noises]) / len(noises)
             axis.add(stamp_ns, (road.innovation[i] - radar.bias[i]) / road.innovation_std[i], scatter, agreement)

@@ -1,0 +1,44 @@
+"""The period with which Doppler wraps, from a scan whose points lie on both sides of a wrap."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rage_xy_ros.core.algebra import inverse
+from rage_xy_ros.core.samples import Array
+from rage_xy_ros.radar.distortion import bend_slopes
+from rage_xy_ros.radar.doppler import MIN_POINTS, RIDGE, Detections, Noise, search, student_weights
+
+GUESSES = np.geomspace(1.0, 1.3, 12).tolist()  # times the span of a scan's values, which may not reach the band's ends
+_BASINS_MPS = (0.4, 0.2, 0.1, 0.0, 0.0)  # added to the noise, pass by pass
+_OTHER_SIDE = 0.05  # share of the inliers that must lie beyond a wrap; clutter puts fewer there
+_BEND_RAD = 0.03  # the most that any cover bends a bearing
+
+
+class PeriodFit(NamedTuple):
+    period: float
+    std: float
+    inliers: int
+
+
+def fit_period(detections: Detections, guess: float, noise: Noise, forward: Array, seed: int) -> PeriodFit | None:
+    """Least squares on the velocity, the period and the bend together."""
+    bearings, velocity = detections.bearings, search(detections._replace(period=guess), forward, None, seed)
+    bends = bend_slopes(bearings, velocity)
+    slopes = np.vstack((bearings, bends, np.zeros(len(bends))))
+    values, ridge = np.array([*velocity, 0.0, guess]), np.diag([RIDGE, RIDGE, RIDGE, _BEND_RAD**-2, RIDGE])
+    for basin in _BASINS_MPS:
+        unwrapped = values[:4].dot(slopes[:4]) + detections.doppler
+        slopes[4] = -np.rint(unwrapped / values[4])
+        residuals, variances = unwrapped + values[4] * slopes[4], noise.variances(detections, values[:3]) + basin**2
+        weights = student_weights(residuals * residuals / variances)
+        weighted = slopes * (weights / variances)
+        covariance = inverse(weighted.dot(slopes.T) + ridge)
+        values -= covariance.dot(weighted.dot(residuals))
+        if not guess / 2 < values[4] < 2 * guess:
+            return None
+    _, counts = np.unique(slopes[4, weights > 0], return_counts=True)
+    inliers = int(counts.sum())
+    if inliers - counts.max(initial=0) < max(MIN_POINTS, _OTHER_SIDE * inliers):
+        return None
+    return PeriodFit(float(values[4]), float(np.sqrt(covariance[4, 4])), inliers)

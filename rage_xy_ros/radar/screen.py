@@ -1,0 +1,46 @@
+"""Which of a scan's points may be the road: the finite ones, in the profile's field of view, beyond the car itself."""
+
+from math import radians
+
+import numpy as np
+
+from rage_xy_ros.config.inputs import Radar
+from rage_xy_ros.core.samples import Scan
+from rage_xy_ros.radar.doppler import LEAST_PERIOD_MPS, Detections
+
+_MIN_RANGE_M = 0.05
+_ABSURD = 1e6  # of a range, a Doppler or a period
+_ONES = np.ones(3)
+
+
+class Screen:
+    def __init__(self, radar: Radar, car_length_m: float) -> None:
+        """The car's own returns, and their echoes, lie within about its length of the sensor."""
+        self._nearest, self._furthest = radar.min_range_m, radar.max_range_m or _ABSURD
+        self._own_m = 0.0 if radar.min_range_m else car_length_m
+        self._view = tuple(map(radians, radar.azimuth_range_deg)) if np.ptp(radar.azimuth_range_deg) < 360 else None
+        self.bad_points = 0  # in the last scan
+
+    def __call__(self, scan: Scan) -> Detections:
+        points, period = scan.points, scan.period
+        with np.errstate(all="ignore"):
+            distance = np.sqrt(_ONES.dot(points * points))
+            good = (distance > _MIN_RANGE_M) & (distance + np.abs(scan.doppler) < _ABSURD)
+            if isinstance(period, np.ndarray):
+                if len(period) and period[period.argmin()] == period[period.argmax()] and 0 <= period[0] < _ABSURD:
+                    period = float(period[0])
+                else:
+                    good &= (period > LEAST_PERIOD_MPS) & (period < _ABSURD)
+            traits = np.zeros((2, len(distance)))
+            traits[0] = np.log(distance)
+            if scan.strength is not None:
+                traits[1] = np.where(np.abs(scan.strength) < _ABSURD**2, scan.strength, 0)
+            detections = Detections(points / distance, scan.doppler, period, traits)
+        self.bad_points = len(good) - np.count_nonzero(good)
+        if self._nearest < self._own_m < distance.max(initial=0, where=good):  # else its points may be bare bearings
+            self._nearest = self._own_m
+        good &= (distance > self._nearest) & (distance < self._furthest)
+        if self._view:
+            azimuth = np.arctan2(points[1], points[0])
+            good &= (azimuth >= self._view[0]) & (azimuth <= self._view[1])
+        return detections if np.count_nonzero(good) == len(good) else detections.only(good.nonzero()[0])
