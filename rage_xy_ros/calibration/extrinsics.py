@@ -12,6 +12,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import SECOND, Learned, Motion, Mount, MountState
 from rage_xy_ros.core.variables import Variable
+from rage_xy_ros.models.noise import NoiseScale
 from rage_xy_ros.solver.kalman import KalmanFilter
 
 _CALIBRATED = radians(0.05)
@@ -25,6 +26,7 @@ _USELESS = radians(5)
 _CORRELATED_SCANS = 16  # the car's slip lasts about a second
 _FIRST_SCANS = 5
 _KNOCK_SCANS = 32  # a bridge or a tunnel can fool a real radar for a second
+_NIS_SHARE = 0.01  # per scan
 _ANNOUNCE_NS = SECOND // 4
 _LONGEST_DRIFT_S = 60  # a longer gap is the clock's doing
 
@@ -44,6 +46,7 @@ class _Angle:
         self.filter, self.known, self.agreed = KalmanFilter([Variable("angle", pi, 0.0, _DRIFT)]), known, False
         self.filter["angle"] = Learned(value, std)
         self._recent: deque[tuple[float, float]] = deque(maxlen=_KNOCK_SCANS)
+        self._noise = NoiseScale(_NIS_SHARE, _NIS_SHARE)  # a knock must exceed the errors that this radar has shown
 
     @property
     def value(self) -> float:
@@ -55,12 +58,14 @@ class _Angle:
 
     def update(self, value: float, noise: float, slip: float, weight: float = 1.0) -> float:
         """Take one measurement; returns the size of a knock that it reveals, else 0."""
-        self.agreed, spread, innovation = False, hypot(noise, slip), value - self.value
+        self.agreed, innovation = False, value - self.value
         if noise > _USELESS:
             return 0.0
+        spread = hypot(noise, slip) * self._noise.on_std
         self._recent.append((value, spread))
         if not (self.known and abs(innovation) < _OUTLIER * hypot(spread, self.std)):
             return self._start_again()
+        self._noise.update(innovation**2 / (noise**2 + slip**2 + self.std**2))
         variance = max(noise**2, innovation**2 - 4 * self.filter.variances.item()) + _CORRELATED_SCANS * slip**2
         self.filter.update(innovation, np.ones(1), variance / weight)
         self.agreed = True
@@ -75,8 +80,12 @@ class _Angle:
         spread, knock = median(spread for _, spread in self._recent), centre - self.value
         if self.known and abs(knock) < _OUTLIER * spread:
             return 0.0
+        if not self.known and abs(knock) < _OUTLIER * hypot(spread, self.std):  # a surveyed mount outweighs these scans
+            self.filter.update(knock, np.ones(1), spread**2)
+        else:
+            self.filter["angle"] = Learned(centre, spread)
         knock *= self.known
-        self.filter["angle"], self.known, self.agreed = Learned(centre, spread), True, True
+        self.known = self.agreed = True
         return knock
 
 

@@ -20,6 +20,7 @@ from rage_xy_ros.radar.screen import Screen
 from rage_xy_ros.radar.tracker import MotionTracker
 
 _OTHER_CLOCK_NS = SECOND
+_SILENT_NS = SECOND
 _UNPLACED = "no IMU data cover a scan's stamp, so it was left out; that is normal around a start or a restart"
 
 
@@ -80,6 +81,7 @@ class RadarBuffer:
         self._parts = {name: ScanParts() for name in profile.radars}
         self._offsets = {name: _ClockOffset() for name in profile.radars}
         self._bends = {name: radians(radar.bend_deg) for name, radar in profile.radars.items()}
+        self._topics, self._heard_ns = {name: radar.topic for name, radar in profile.radars.items()}, dict[str, int]()
         self._waiting: list[Scan] = []
         self._frame: Frame | None = None
         self.inlier_share = dict.fromkeys(profile.radars, 0.0)
@@ -97,6 +99,7 @@ class RadarBuffer:
 
     def add(self, scan: Scan) -> list[ScanFit]:
         self._health.received[radar_source(scan.radar)] += 1
+        self._heard_ns[scan.radar] = self.now_ns or 0
         if not 0 < scan.stamp_ns < LATEST_NS:
             self._drop(scan, "no_stamp", NO_STAMP)
         elif self._parts[scan.radar].is_repeat(scan):
@@ -108,10 +111,19 @@ class RadarBuffer:
         return self._release()
 
     def advance(self, frame: Frame) -> list[ScanFit]:
+        self._find_silent(frame.stamp_ns)
         self._frame = frame
         for parts in self._parts.values():
             self._keep(parts.overdue(frame.stamp_ns))
         return self._release() if self._waiting else []
+
+    def _find_silent(self, now_ns: int) -> None:
+        """A radar that sends empty scans is not: beside a run-off area there is nothing to see."""
+        if not 0 <= now_ns - (self.now_ns or 0) < _SILENT_NS:
+            self._heard_ns = dict.fromkeys(self._topics, now_ns)
+        for name, heard_ns in self._heard_ns.items():
+            if now_ns - heard_ns > _SILENT_NS:
+                self._health.note(radar_source(name), "silent", f"no scan comes from {self._topics[name]}", now_ns)
 
     def _keep(self, scans: list[Scan]) -> None:
         for scan in scans:

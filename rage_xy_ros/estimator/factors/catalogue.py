@@ -14,7 +14,7 @@ from rage_xy_ros.estimator.factors.crosschecks import CrossChecks
 from rage_xy_ros.estimator.factors.drivetrain import Drivetrain
 from rage_xy_ros.estimator.factors.imu import Imu
 from rage_xy_ros.estimator.factors.loads import Loads
-from rage_xy_ros.estimator.factors.motion import ADAPTED_BY_SCANS, Motion
+from rage_xy_ros.estimator.factors.motion import ADAPTED_BY_SCANS, RADAR_SCATTER, Motion
 from rage_xy_ros.estimator.factors.pedals import Pedals
 from rage_xy_ros.estimator.factors.radar import RADAR_STATES
 from rage_xy_ros.estimator.factors.standstill import Standstill
@@ -31,6 +31,7 @@ OUTPUTS = Estimate._fields[Estimate._fields.index("vx") : Estimate._fields.index
 _SUPPLIED = (
     *(f"{name}_std" for name in IMU_ANGLES + IMU_GAINS),
     *(f"{name}_{axis}" for name in ADAPTED_BY_SCANS for axis in "xy"),
+    RADAR_SCATTER,
     *(name for axle in AXLES for name in identified_names(axle)),
     *("applied_delay", "applied_steering_gain"),
 )

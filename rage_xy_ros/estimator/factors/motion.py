@@ -14,8 +14,9 @@ from rage_xy_ros.models.smooth import Expr, clip, quadrature, ramp
 from rage_xy_ros.solver.factor import STALE_S, Node, Solution, Step, inputs_of
 
 # For each axis, from the scans' innovations: the logarithm of the process noise's scale; the share by which
-# they exceed their predicted deviation; and by how much the radars disagree with each other, in m/s.
-ADAPTED_BY_SCANS = ("log_process_noise", "excess_innovation", "radar_scatter")
+# they exceed their predicted deviation.
+ADAPTED_BY_SCANS = ("log_process_noise", "excess_innovation")
+RADAR_SCATTER = "radar_scatter"  # m/s, by which the radars lastingly disagree with each other
 _SCALE_ERROR_AT_MPS2 = 15.0  # an accelerometer's scale error equals the profile's `velocity_walk` at this load
 _UNCORRECTED_S = 0.3  # for which an error of its gain or mount adds up before the scans have removed it
 _USUAL_ERROR_MPS, _SCAN_DELAY_S = 0.25, 0.1  # a separation that noise may give; the time in which a larger one arose
@@ -127,7 +128,7 @@ class Motion(CarFactor):
             excess = known[f"excess_innovation_{axis}"] * solution.std(x[f"v{axis}"])
             late = conditions.delay_std * u[f"v{axis}_rate"]
             ringing = self.dt * ca.sqrt((1 - u[f"accel_{axis}_lasting"]) * u[f"accel_{axis}_variance"] / 2)
-            stds[f"v{axis}"] = quadrature(excess, known[f"radar_scatter_{axis}"] / 2, late, ringing)
+            stds[f"v{axis}"] = quadrature(excess, known[RADAR_SCATTER] / 2, late, ringing)
         if not (self.profile.has_accelerometer or self.profile.maps(*WHEEL_SPEEDS)):
             # However calm the car has been, nothing would show braking that began after the last scan.
             sudden = self.profile.estimator.acceleration_walk * ca.sqrt((conditions.scan_age + self.dt) ** 3 / 3)

@@ -179,7 +179,7 @@ class Tires(CarFactor):
         weight = s.conditions.radars_confirm * u.rolling * self.uses("earned_weights")
         for axle in AXLES:
             # Where the radars disagree among themselves, that much of the slip angle's error may be theirs.
-            of_radars = u[f"slope_{axle}"] * old.radar_scatter_y / ca.fmax(s.b.vx, _ROLLING_MPS[1])
+            of_radars = u[f"slope_{axle}"] * old.radar_scatter / ca.fmax(s.b.vx, _ROLLING_MPS[1])
             residual = u.rolling * self._residual(s, axle) / quadrature(u[f"tire_std_{axle}"], of_radars)
             new[f"quick_{axle}"] = quick = self.low_pass(old[f"quick_{axle}"], residual, _QUICK_S)
             new[f"slow_{axle}"] = slow = self.low_pass(old[f"slow_{axle}"], residual, _SLOW_S)

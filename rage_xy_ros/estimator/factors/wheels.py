@@ -129,7 +129,7 @@ class Wheels(CarFactor):
     def adapt(self, s: SettledStep) -> None:
         adapting = s.conditions.radars_confirm * (self._odometry and self.uses("earned_weights"))
         for axle, error in self._errors(s):
-            std = quadrature(s.u[f"wheels_std_{axle}"], s.learned.radar_scatter_x)
+            std = quadrature(s.u[f"wheels_std_{axle}"], s.learned.radar_scatter)
             update_noise_scale(s, f"wheels_{axle}", error / std, adapting * (s.u[f"wheels_weight_{axle}"] > 0))
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:

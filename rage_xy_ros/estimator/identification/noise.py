@@ -11,7 +11,7 @@ from statistics import median
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import SECOND
-from rage_xy_ros.estimator.factors.motion import ADAPTED_BY_SCANS
+from rage_xy_ros.estimator.factors.motion import ADAPTED_BY_SCANS, RADAR_SCATTER
 from rage_xy_ros.estimator.factors.radar import Candidate
 from rage_xy_ros.models.noise import NoiseScale
 from rage_xy_ros.models.smooth import clip
@@ -22,6 +22,7 @@ _RECENT_NS = SECOND // 5  # longer ago, the estimate has been corrected since
 _RISE, _FALL = 0.15, 0.04  # of a radar's noise scale: half a second up, two seconds down
 _ACCEPTED_SHARE, _BIAS_SHARE, _NIS_SHARE = 0.1, 0.03, 0.05
 _LASTING_SHARE, _STANDING_SHARE = 0.1, 0.005  # of its error: over half a second; and ten seconds, which is its mount's
+_MEAN_SCANS = 2 / _LASTING_SHARE - 1  # by which that mean divides the variance of white noise
 _LASTING_RISE, _LASTING_FALL = 0.05, 0.01
 _WORST_MPS = 0.25  # a radar that scatters more than that is faulty, and the gate must still reject it
 _NEAR_MISS_MPS = 3 * _WORST_MPS  # a rejected scan that is no further out may show noise
@@ -43,6 +44,7 @@ class _MeasurementNoise:
         self._recent = self._standing = 0.0
         self.scale = 1.0  # of one scan's error
         self.lasting = 1.0  # of white noise that would leave the same error in a mean of scans
+        self.lasting_mps = 0.0  # what is left in that mean, beyond the claimed noise
 
     def add(self, error: float, claimed_std: float) -> None:
         """`error` is in claimed deviations."""
@@ -51,9 +53,10 @@ class _MeasurementNoise:
         self._standing += _STANDING_SHARE * (error - self._standing)
         self._recent += _LASTING_SHARE * (error - self._standing - self._recent)
         self._single.update(error**2)
-        self._mean.update(self._recent**2 * (2 / _LASTING_SHARE - 1))
+        self._mean.update(self._recent**2 * _MEAN_SCANS)
         self.scale = min(self._single.on_std, most)
         self.lasting = max(self._mean.on_std, self._single.on_std)
+        self.lasting_mps = min(claimed_std * sqrt((self._mean.on_variance - 1) / _MEAN_SCANS), _WORST_MPS)
 
 
 @dataclass
@@ -68,13 +71,13 @@ class _ProcessNoise:
 
     def __init__(self, axis: str, profile: Profile, problem: Problem) -> None:
         self._learned, index = problem.window.learned, problem.formulation.learned
-        self._scale, self._excess, self._scatter = (index[f"{name}_{axis}"] for name in ADAPTED_BY_SCANS)
+        self._scale, self._excess = (index[f"{name}_{axis}"] for name in ADAPTED_BY_SCANS)
         self._range = _VELOCITY_RANGE if profile.has_accelerometer else _ACCELERATION_RANGE
         self._history: deque[tuple[int, float]] = deque()
         self._noise = NoiseScale(_NIS_SHARE, _NIS_SHARE)
 
     def reset(self) -> None:
-        self._learned[[self._scale, self._excess, self._scatter]] = 0
+        self._learned[[self._scale, self._excess]] = 0
         self._history.clear()
 
     def undo_narrowing(self) -> bool:
@@ -83,15 +86,14 @@ class _ProcessNoise:
         self._learned[self._scale] = max(before, 0)
         return bool(before < 0)
 
-    def add(self, stamp_ns: int, innovation: float, scatter: float, agreement: float) -> None:
-        """`scatter` is by how much, in m/s, the radars disagree beyond what the profile allows them."""
+    def add(self, stamp_ns: int, innovation: float, agreement: float) -> None:
         history, learned = self._history, self._learned
         seconds = max(stamp_ns - history[-1][0], 0) / SECOND if history else 0
         history.append((stamp_ns, innovation))
         while len(history) > 1 and stamp_ns - history[1][0] >= _LAG_NS:
             history.popleft()
         self._noise.update(innovation**2)
-        learned[self._excess], learned[self._scatter] = sqrt(self._noise.on_variance - 1), scatter
+        learned[self._excess] = sqrt(self._noise.on_variance - 1)
         then_ns, then = history[0]
         if _LAG_NS <= stamp_ns - then_ns < _LAG_NS + _RECENT_NS:
             # Against their own size: process noise that is far too large makes every innovation look small.
@@ -104,12 +106,14 @@ class ScanNoise:
     def __init__(self, profile: Profile, problem: Problem) -> None:
         self._enabled, self._window = profile.estimator.uses("earned_weights"), problem.window
         self._axes = [_ProcessNoise(axis, profile, problem) for axis in "xy"]
+        self._scatter = problem.formulation.learned[RADAR_SCATTER]
         self._radars = {name: _Radar() for name in profile.radars}
         self._last: dict[str, tuple[int, Candidate]] = {}
 
     def reset(self) -> None:
         for axis in self._axes:
             axis.reset()
+        self._window.learned[self._scatter] = 0
         self.restart()
 
     def restart(self) -> None:
@@ -153,9 +157,10 @@ class ScanNoise:
             axis.add((scan.innovation[i] - mean / total) / std, scan.claimed_std[i])
 
     def _adapt_process(self, radar: _Radar, stamp_ns: int, road: Candidate, recent: dict[str, Candidate]) -> None:
+        radars = [self._radars[name].axes for name in recent]
+        # Radars of one make share errors as large as those that set them apart, along whichever axis the scene has it.
+        self._window.learned[self._scatter] = median(hypot(x.lasting_mps, y.lasting_mps) for x, y in radars)
         for i, axis in enumerate(self._axes):
-            noises = [(self._radars[name].axes[i], scan.claimed_std[i]) for name, scan in recent.items()]
-            agreement = median(noise.lasting for noise, _ in noises) ** -2
+            agreement = median(axes[i].lasting for axes in radars) ** -2
             radar.bias[i] += _BIAS_SHARE * (road.innovation[i] - radar.bias[i])
-            scatter = sum([(noise.scale - 1) * std for noise, std in noises]) / len(noises)
-            axis.add(stamp_ns, (road.innovation[i] - radar.bias[i]) / road.innovation_std[i], scatter, agreement)
+            axis.add(stamp_ns, (road.innovation[i] - radar.bias[i]) / road.innovation_std[i], agreement)

@@ -118,9 +118,8 @@ class RadarGate:
             # A scan that shows little may confirm the estimate, but says nothing against it.
             radar.rejections, radar.candidates = (radar.rejections + 1, moving) if telling else (0, [])
             if has_velocity:
-                self._rejections.reject(
-                    radar.mount, stamp_ns, candidates[0], self._is_outvoted(candidates[0], wheel_speed, stamp_ns)
-                )
+                outvoted = telling and self._is_outvoted(candidates[0], wheel_speed, stamp_ns)
+                self._rejections.reject(radar.mount, stamp_ns, candidates[0], outvoted)
             return None
         radar.accepted_ns, radar.speed, radar.candidates = stamp_ns, hypot(*best.measured), []
         radar.rejections = 0
@@ -155,9 +154,6 @@ class RadarGate:
             self._delay_std = _shared(self._delay_std, delays, _WELL_TIMED_S, seconds)
         self._influence *= max(1 - seconds / _INFLUENCE_FADES_S, 0)
         for name, radar in self._radars.items():
-            if now_ns - max(radar.heard_ns, self._started_ns) > _FAULTY_NS:
-                detail = f"no usable scan comes from {self._profile.radars[name].topic}"
-                self._health.note(radar_source(name), "silent", detail, now_ns)
             radar.drifting = radar.drift.drifts(self._health, radar_source(name), now_ns)
 
     def in_conflict(self, now_ns: int) -> bool:

@@ -23,6 +23,7 @@ from rage_xy_ros.ingest.mapping import radar_source
 LASTING = 8  # rejections in a row before a cause is sought
 _AT_SPEED_MPS = 3.0  # no ego-compensated scan reads so much
 _VAGUE = 0.02  # share of the speed
+_APART_S = 0.4  # between two rejections of one run; a radar that sees nothing gives a chance fit now and then
 _KEPT = 32  # about two seconds of them
 
 
@@ -48,6 +49,8 @@ class Rejections:
     def reject(self, mount: Mount, stamp_ns: int, candidate: Candidate, outvoted: bool) -> None:
         """Only one that is `outvoted` is blamed."""
         name, run = mount.radar, self._runs[mount.radar]
+        if run and abs(stamp_ns / SECOND - run[-1].time) > _APART_S:
+            run.clear()
         run.append(_Sighting(stamp_ns / SECOND, complex(*candidate.measured), complex(*candidate.predicted)))
         # From halfway on, so that the other of a swapped pair is known in time.
         cause = self._cause(mount, *map(np.array, zip(*run, strict=True))) if len(run) >= LASTING // 2 else None

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import exp, sqrt
+from math import exp, hypot, sqrt
 
 from rage_xy_ros.core.samples import SECOND
 
@@ -20,6 +20,7 @@ class _Sensor:
 
 class Separation:
     def __init__(self) -> None:
+        self.scatter = 0.0  # m/s, of the sensors' lasting errors, which the estimate's deviation allows for already
         self.start()
 
     def start(self) -> None:
@@ -43,13 +44,15 @@ class Separation:
         if now_ns - self._stamp_ns > _LIVE_NS:
             return [(0.0, 0.0)] * 2
         return [
-            (-moment / weight, sqrt(variance) / weight) if weight else (0, 0) for moment, weight, variance in self._sums
+            (-moment / weight, hypot(sqrt(variance) / weight, self.scatter)) if weight else (0, 0)
+            for moment, weight, variance in self._sums
         ]
 
     def without_one(self, now_ns: int) -> list[float]:
         """Along x and y, if any one sensor is faulty: where the rest put the velocity."""
         live = [sensor for sensor in self._sensors.values() if now_ns - sensor.stamp_ns < _LIVE_NS]
-        return [_without_one([(sensor.mean[axis], sensor.std[axis]) for sensor in live]) for axis in (0, 1)]
+        apart = (_without_one([(sensor.mean[axis], sensor.std[axis]) for sensor in live]) for axis in (0, 1))
+        return [max(distance - self.scatter, 0.0) for distance in apart]
 
 
 def _without_one(sensors: list[tuple[float, float]]) -> float:

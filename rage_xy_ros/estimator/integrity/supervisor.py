@@ -11,6 +11,7 @@ from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS, WHEEL_SPEEDS, ScanFit
 from rage_xy_ros.estimator.factors.base import Conditions
+from rage_xy_ros.estimator.factors.motion import RADAR_SCATTER
 from rage_xy_ros.estimator.factors.radar import Candidate
 from rage_xy_ros.estimator.integrity.agreement import agrees_with_wheels
 from rage_xy_ros.estimator.integrity.fit import FitLedger
@@ -48,6 +49,7 @@ class Supervisor:
         self.fits = FitLedger(problem.formulation.reported, [radar_source(name) for name in profile.radars])
         index = self._window.input_index
         self._wheels = np.array([(index[name], index[f"{name}_age"]) for name in WHEEL_SPEEDS])
+        self._scatter = problem.formulation.learned[RADAR_SCATTER]
         self.has_velocity = self.velocity_sound = self._at_rest = self._suspects_imu = False
         self._separated = (0.0, 0.0)
         self._started_ns = self._reviewed_ns = 0
@@ -125,6 +127,7 @@ class Supervisor:
         if shut_out := self.signals.review(now_ns, vx, self._suspects_imu):
             self._window.refuse_channels(shut_out)
         self.radars.imu_doubted = not self.signals.doubted.isdisjoint(IMU_SIGNALS)
+        self._protection.separation.scatter = self._window.learned.item(self._scatter)
         self._protection.review(now_ns, not self.signals.undecided.isdisjoint(IMU_SIGNALS))
         apart = max(self._separated) > _SOUND_MPS or self.radars.in_conflict(now_ns)
         self.quarantine.review(apart or self.radars.imu_doubted, now_ns)
