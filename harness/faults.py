@@ -81,10 +81,10 @@ def imu(change: Change, accel: str = "", gyro: str = "") -> Effect:
 
 
 def cloud(change: Callable[[Array], Array]) -> Effect:
-    """`change` gets the table of x, y, z, doppler and wrap period."""
+    """`change` gets the table of x, y, z, doppler, wrap period and strength."""
 
     def effect(message: Any) -> list[Any]:
-        table = change(message.data.view("<f4").reshape(-1, 5).astype(float)).astype("<f4")
+        table = change(message.data.view("<f4").reshape(-1, 6).astype(float)).astype("<f4")
         message.width, message.row_step, message.data = len(table), table.nbytes, table.reshape(-1).view(np.uint8)
         return [message]
 

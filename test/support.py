@@ -8,8 +8,8 @@ from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.flaws import FLAWLESS
 from rage_xy_ros.tools.simulation.scenario import EPOCH_NS, Scenario
 
-# With no flaw, so that what a test puts into it is the only one.
-LAP = Scenario(seed=1, duration_s=25, mount_errors_deg={"front": (0.4, -0.5), "back": (-0.3, 1.0)}, flaws=FLAWLESS)
+# With no flaw and on an open plain, so that what a test puts into it is the only one.
+LAP = Scenario(1, 25, {"front": (0.4, -0.5), "back": (-0.3, 1.0)}, flaws=FLAWLESS, barriers=False)
 # For tests of something else that start at speed, where the sensors' errors would take some corners to show.
 KNOWN_SENSORS = {"estimator.without": ["sensor_errors"]}
 

@@ -8,6 +8,8 @@ from rage_xy_ros.core import limits
 from rage_xy_ros.core.samples import SECOND
 
 _TOPIC = r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
+ITSELF = "."  # as a path
+NO_LEAST = -1000.0  # below any strength, even in dB
 Position = Annotated[list[Annotated[float, Rule(ge=-20, le=20)]], Rule(min_length=3, max_length=3)]
 Periods = list[Annotated[float, Rule(gt=0)]]
 View = Annotated[list[Annotated[float, Rule(ge=-180, le=180)]], Rule(min_length=2, max_length=2)]
@@ -80,11 +82,29 @@ class Radar(Input):
     pitch_deg: float = key("Boresight, positive down", 0.0, ge=-60, le=60)
     roll_deg: float = key("About the boresight; 180 if upside down", 0.0, ge=-180, le=180)
     boresight: Literal["x", "y"] = key("The cloud's axis that points out of the sensor", "x")
-    doppler_field: str = key("Cloud field with the range rate", "doppler")
+    detections: str = key("Path of the array of detections; `.` for the message itself; empty for a cloud", "")
+    id_field: str = key("Where a message is one detection: its number within the scan", "")
+    x_field: str = key("Of a Cartesian position", "x", min_length=1)
+    y_field: str = key("Of a Cartesian position", "y", min_length=1)
+    z_field: str = key("Of a Cartesian position, unless the radar is planar", "z")
+    range_field: str = key("Of a polar position, in place of those", "")
+    azimuth_field: str = key("Of a polar position", "")
+    elevation_field: str = key("Of a polar position, unless the radar is planar", "")
+    range_scale: float = key("Of a range or a position, to m", 1.0, gt=0)
+    azimuth_scale: float = key("To rad, positive to the left", 1.0)
+    elevation_scale: float = key("To rad, positive up", 1.0)
+    doppler_field: str = key("The range rate; or the relative velocity along x", "doppler")
+    doppler_y_field: str = key("In that case, the relative velocity along y", "")
     doppler_scale: float = key("To m/s, positive when receding", 1.0)
-    wrap_field: str = key("Cloud field with the Doppler wrap period in m/s", "")
+    wrap_field: str = key("The Doppler wrap period in m/s", "")
     wrap_period_mps: float = key("Doppler wrap period without such a field; 0 for none", 0.0, ge=0)
     wrap_periods_mps: Periods = key("In its place, the periods of a radar that changes between them", [], max_length=4)
+    valid_field: str = key("Says whether a detection counts", "")
+    valid_values: list[float] = key("Its values for one that does; empty for any but 0", [])
+    strength_field: str = key("Empty for the first of snr, power, amplitude, intensity and rcs that there is", "")
+    min_strength: float = key("Weaker detections are left out", NO_LEAST)
+    confidence_field: str = key("The radar's own confidence in a detection", "")
+    min_confidence: float = key("Detections with less are left out", 0.0)
     min_range_m: float = key("Nearer points are left out; 0 for the car's own length", 0.0, ge=0)
     max_range_m: float = key("Further points are left out; 0 for none", 0.0, ge=0)
     azimuth_range_deg: View = key("The field of view that is used, from right to left", [-180.0, 180.0])
@@ -104,3 +124,9 @@ class Radar(Input):
     def __post_init__(self) -> None:
         if self.doppler_scale == 0:
             raise ValueError("doppler_scale must not be 0")
+        if bool(self.range_field) != bool(self.azimuth_field) or not self.azimuth_scale:
+            raise ValueError("a polar position needs range_field, azimuth_field and an azimuth_scale that is not 0")
+        if self.min_confidence and not self.confidence_field:
+            raise ValueError("min_confidence needs confidence_field")
+        if self.azimuth_range_deg[0] >= self.azimuth_range_deg[1] or 0 < self.max_range_m <= self.min_range_m:
+            raise ValueError("azimuth_range_deg and the ranges must go from the least to the most")

@@ -2,6 +2,7 @@
 
 POINTS_PER_SCAN = 100_000
 PARTS_PER_SCAN = 32
+MESSAGES_PER_SCAN = 1024  # of a radar that sends one for each detection
 RADARS = 16
 WINDOW_NODES = 200
 WAITING_SCANS = 256

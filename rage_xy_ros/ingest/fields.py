@@ -47,7 +47,7 @@ def getter(path: str) -> Getter:
     return get
 
 
-def _checked(path: str, key: str, example: Any, convert: Getter = lambda value: value) -> tuple[Getter, Any]:
+def checked(path: str, key: str, example: Any, convert: Getter = lambda value: value) -> tuple[Getter, Any]:
     """A getter, tried on an example, and what it gave."""
     try:
         get = getter(path)
@@ -62,7 +62,7 @@ def stamp_reader(source: Input, key: str, example: Any) -> Callable[[Any, int], 
     offset = source.time_offset_ns
     if source.stamp == "arrival":
         return lambda _, arrival_ns: arrival_ns + offset
-    get, _ = _checked(source.stamp, f"{key}.stamp", example, _nanoseconds)
+    get, _ = checked(source.stamp, f"{key}.stamp", example, _nanoseconds)
 
     def read(message: Any, _: int) -> int:
         stamp = _nanoseconds(get(message))
@@ -83,10 +83,10 @@ def signal_reader(signal: Signal, key: str, example: Any) -> Callable[[Any], flo
     """Gives the scaled value, or None from a JointState that lacks the joint."""
     scale, offset, joint = signal.scale, signal.offset, signal.joint
     if not joint:
-        get, _ = _checked(signal.field, f"{key}.field", example, float)
+        get, _ = checked(signal.field, f"{key}.field", example, float)
         return lambda message: float(get(message)) * scale + offset
-    _checked("name", f"{key}.joint", example, list)
-    get, _ = _checked(signal.field, f"{key}.field", example, len)
+    checked("name", f"{key}.joint", example, list)
+    get, _ = checked(signal.field, f"{key}.field", example, len)
 
     def read(message: Any) -> float | None:
         try:
@@ -99,17 +99,17 @@ def signal_reader(signal: Signal, key: str, example: Any) -> Callable[[Any], flo
 
 def vector_reader(path: str, key: str, example: Any) -> Getter:
     """Gives three numbers from a Vector3 or an array."""
-    get, value = _checked(path, key, example)
+    get, value = checked(path, key, example)
     if hasattr(value, "z"):
         xyz = attrgetter("x", "y", "z")
         return lambda message: xyz(get(message))
-    _checked(path, key, example, lambda array: np.asarray(array, dtype=float).reshape(3))
+    checked(path, key, example, lambda array: np.asarray(array, dtype=float).reshape(3))
     return get
 
 
 def rates_reader(imu: Imu, example: Any) -> Getter:
     """As `vector_reader`; a single number is the yaw rate."""
-    get, value = _checked(imu.gyro, "imu.gyro", example)
+    get, value = checked(imu.gyro, "imu.gyro", example)
     if not isinstance(value, Real):
         return vector_reader(imu.gyro, "imu.gyro", example)
     if imu.tilt_rates:

@@ -5,14 +5,16 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
-from rage_xy_ros.config.inputs import Imu, Input, Radar, Signal
+from rage_xy_ros.config.inputs import ITSELF, Imu, Input, Radar, Signal
 from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.rotations import from_euler_deg
 from rage_xy_ros.core.samples import IMU_SIGNALS, SIGNAL_INDEX, Scan
-from rage_xy_ros.ingest.clouds import BadMessageError, CloudDecoder
+from rage_xy_ros.ingest.clouds import BadMessageError
 from rage_xy_ros.ingest.fields import Getter, rates_reader, signal_reader, stamp_reader, vector_reader
+from rage_xy_ros.ingest.scans import ScanDecoder
 from rage_xy_ros.models.vehicle import G
 
 IMU, ACCELEROMETER = "imu", "imu_accel"
@@ -54,7 +56,7 @@ class Reader(ABC, Generic[Sample]):
         """Check the profile's paths against a first message."""
 
     @abstractmethod
-    def _convert(self, message: Any, stamp_ns: int) -> Sample: ...
+    def _convert(self, message: Any, stamp_ns: int) -> Sample | None: ...
 
 
 class ImuReader(Reader[Reading]):
@@ -114,14 +116,15 @@ class SignalReader(Reader[Reading]):
 
 class RadarReader(Reader[Scan]):
     def __init__(self, name: str, radar: Radar) -> None:
+        if radar.detections == ITSELF:  # a whole burst must be able to wait
+            radar = replace(radar, qos_depth=max(radar.qos_depth, limits.WAITING_SCANS))
         super().__init__(radar_source(name), radar, f"radars.{name}")
-        self._decode = CloudDecoder(name, radar)
+        self._name, self._radar = name, radar
 
     def _bind(self, example: Any) -> None:
-        if not (hasattr(example, "point_step") or hasattr(example, "returns")):
-            raise UserError(f"{self.key}.topic: carries neither PointCloud2 nor RadarScan; choose one that does")
+        self._decode = ScanDecoder(self._name, self._radar, example)
 
-    def _convert(self, message: Any, stamp_ns: int) -> Scan:
+    def _convert(self, message: Any, stamp_ns: int) -> Scan | None:
         return self._decode(message, stamp_ns)
 
 

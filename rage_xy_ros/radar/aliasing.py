@@ -10,6 +10,7 @@ from rage_xy_ros.radar.distortion import bend_slopes
 from rage_xy_ros.radar.doppler import MIN_POINTS, RIDGE, Detections, Noise, search, student_weights
 
 GUESSES = np.geomspace(1.0, 1.3, 12).tolist()  # times the span of a scan's values, which may not reach the band's ends
+LEAST_SPAN_MPS = 5.0  # no radar on a car wraps sooner
 _BASINS_MPS = (0.4, 0.2, 0.1, 0.0, 0.0)  # added to the noise, pass by pass
 _OTHER_SIDE = 0.05  # share of the inliers that must lie beyond a wrap; clutter puts fewer there
 _BEND_RAD = 0.03  # the most that any cover bends a bearing

@@ -34,9 +34,10 @@ class Screen:
             traits = np.zeros((2, len(distance)))
             traits[0] = np.log(distance)
             if scan.strength is not None:
-                traits[1] = np.where(np.abs(scan.strength) < _ABSURD**2, scan.strength, 0)
+                traits[1] = scan.strength
+                traits[1, ~(np.abs(traits[1]) < _ABSURD**2)] = 0
             detections = Detections(points / distance, scan.doppler, period, traits)
-        self.bad_points = len(good) - np.count_nonzero(good)
+        self.bad_points = len(good) - int(np.count_nonzero(good))
         if self._nearest < self._own_m < distance.max(initial=0, where=good):  # else its points may be bare bearings
             self._nearest = self._own_m
         good &= (distance > self._nearest) & (distance < self._furthest)

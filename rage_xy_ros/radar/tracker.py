@@ -5,7 +5,7 @@ import numpy as np
 from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.core.rotations import from_euler_deg
 from rage_xy_ros.core.samples import Array, Learned, Motion
-from rage_xy_ros.radar.aliasing import GUESSES, fit_period
+from rage_xy_ros.radar.aliasing import GUESSES, LEAST_SPAN_MPS, fit_period
 from rage_xy_ros.radar.distortion import remaining_bend
 from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Mask, refine, search
 from rage_xy_ros.radar.noise import PointNoise
@@ -17,7 +17,6 @@ _TRACK_BASIN_MPS = 3.0
 _SEARCH_BASIN_MPS = 1.0
 _MEASURE_EVERY, _BINS_EVERY = 4, 5  # scans; the second is odd, since the bins may alternate
 _TELLING = 3 * MIN_POINTS  # inliers; fewer fit too well to show the noise, and may be unrelated cars
-_LEAST_SPAN_MPS = 5.0  # no radar on a car wraps sooner
 Fit = tuple[Motion, Mask]
 
 
@@ -69,7 +68,7 @@ class MotionTracker:
         if best > _EXPLAINED * total or total < 10 * MIN_POINTS or self._periods or np.any(detections.period):
             return 0.0
         low, high = detections.doppler.min(), detections.doppler.max()
-        if high - low < _LEAST_SPAN_MPS or abs(high + low) > 0.2 * (high - low):  # wrapped values fill a band about 0
+        if high - low < LEAST_SPAN_MPS or abs(high + low) > 0.2 * (high - low):  # wrapped values fill a band about 0
             return 0.0
         guess = (high - low) * GUESSES[self._guesses % len(GUESSES)]
         fit = fit_period(detections, guess, self.noise.usual, self.forward, seed)

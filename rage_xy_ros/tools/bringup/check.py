@@ -15,6 +15,7 @@ from rage_xy_ros.tools.bringup.orientation import Orientation
 from rage_xy_ros.tools.bringup.timing import Timing
 from rage_xy_ros.tools.bringup.traces import read_traces
 from rage_xy_ros.tools.bringup.trial import Trial
+from rage_xy_ros.tools.bringup.wrapping import wrap_advice
 from rage_xy_ros.tools.offline.run import preflight
 
 _MOST_ROUNDS = 8  # one fault can hide the next: clocks, then radars, then the IMU, the signals and the parameters
@@ -38,6 +39,8 @@ def _examine(bag: Bag, trials: "_Trials") -> tuple[list[Advice], list[str]]:
     """First what would keep the estimator from running, and only if nothing there can be mended, what it finds."""
     profile = trials.profile()
     traces = read_traces(bag, profile)
+    if wraps := [advice for advice in wrap_advice(profile, traces.scans) if advice.key not in trials.refuted]:
+        return wraps, []  # until then, all else that the radars show is misleading
     timing = Timing(traces, profile)
     timing.align_clocks()
     orientation = Orientation(traces, profile)
@@ -107,7 +110,8 @@ class _Trials:
 
 
 def _is_rough(original: Any, value: Any, std: Any) -> bool:
-    size = min(np.abs(value).max() or np.inf, np.abs(np.subtract(value, original)).max())
+    change = np.subtract(value, original) if np.shape(value) == np.shape(original) else value
+    size = min(np.abs(value).max() or np.inf, np.abs(change).max())
     return bool(np.max(std) > _ROUGH * size)
 
 
@@ -115,4 +119,6 @@ def _has_come_back(original: Any, first: Any, last: Any) -> bool:
     """Another fault can bend a parameter, which returns once that is mended."""
     if isinstance(first, str | bool):
         return bool(last == original)
+    if not np.shape(first) == np.shape(last) == np.shape(original):
+        return False
     return bool(np.abs(np.subtract(last, original)).max() < np.abs(np.subtract(first, original)).max() / 2)

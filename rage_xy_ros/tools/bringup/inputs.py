@@ -9,6 +9,8 @@ from rage_xy_ros.ingest.mapping import absolute, radar_source
 from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.traces import Traces
 
+_NOTHING_SEEN, _SEES = ("too_few_points", "no_consensus"), 0.1  # the second is the share of scans that must show some
+
 
 def missing_inputs(bag: Bag, traces: Traces, profile: Profile) -> Iterator[Advice]:
     for source in traces.sources:
@@ -34,14 +36,9 @@ def missing_inputs(bag: Bag, traces: Traces, profile: Profile) -> Iterator[Advic
             yield Advice(f"imu.{name[:-2]}", f"{name} is never finite", "" if name != "gyro_z" else None)
     for name in profile.radars:
         scans = sum(len(source.lateness) for source in traces.sources if source.reader.key == f"radars.{name}")
+        fitted = traces.radars.get(name)
         for (source_name, cause), finding in traces.health.findings.items():
-            if source_name != radar_source(name):
-                continue
-            if cause == "aliased" and finding.count > 2:
-                period = round(traces.hidden_periods[name], 1)
-                useless = {f"radars.{name}.wrap_field": ""} if profile.radars[name].wrap_field else {}
-                yield Advice(
-                    f"radars.{name}.wrap_period_mps", "Doppler wraps (or name its wrap_field)", period, useless
-                )
-            elif cause != "bad_points" and finding.count > max(scans, 1) / 2:
+            unusable = source_name == radar_source(name) and cause != "bad_points" and finding.count > max(scans, 1) / 2
+            # Beside a run-off area a radar rightly sees nothing for most of a lap.
+            if unusable and not (cause in _NOTHING_SEEN and len(fitted.times if fitted else ()) > _SEES * scans):
                 yield Advice(f"radars.{name}", f"most scans are unusable: {finding.detail}")

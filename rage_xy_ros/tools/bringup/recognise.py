@@ -1,23 +1,13 @@
-"""Telling IMUs, radars and car signals by their messages, and drafting their sections."""
+"""Telling car signals by their messages, and drafting their sections."""
 
 import re
-from math import degrees
 from typing import Any
 
-import numpy as np
-
-from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.errors import UserError
-from rage_xy_ros.core.rotations import from_euler_deg, to_euler
-from rage_xy_ros.core.samples import WHEELS, Array
-from rage_xy_ros.ingest.clouds import CloudDecoder
-from rage_xy_ros.tools.bringup.draft import Draft, Noted, Surveyed, unknown
+from rage_xy_ros.core.samples import WHEELS
+from rage_xy_ros.tools.bringup.draft import Draft, Noted, unknown
 from rage_xy_ros.tools.bringup.survey import Stream, Survey
 
-_DOPPLER_FIELDS = ("doppler", "velocity", "range_rate", "radial_speed", "doppler_velocity", "radial_velocity", "v")
-_WRAP_FIELDS = ("velocity_interval", "wrap_period")
-_FILLER = {"radar", "radars", "sensor", "sensors", "points", "pointcloud", "pointcloud2", "cloud", "scan", "raw"}
 _WHEEL_WORDS = {"fl": ("front", "left"), "fr": ("front", "right"), "rl": ("rear", "left"), "rr": ("rear", "right")}
 POSITION = "[x, y, z] in m: forward, left, up"
 
@@ -37,53 +27,6 @@ def words_of(text: str) -> list[str]:
 
 def rounded(values: Any) -> list[float]:
     return [round(float(value), 4) + 0.0 for value in values]
-
-
-def radars(survey: Survey) -> Draft:
-    drafts: Draft = {}
-    for stream in survey.streams:
-        draft = _radar(stream)
-        if draft is None:
-            continue
-        words = [word for word in words_of(stream.topic) if word not in _FILLER]
-        name = "_".join(words[-2:] if words[-1:] not in (["front"], ["back"]) else words[-1:])[:30]
-        name = name if name[:1].isalpha() and name not in drafts else f"radar{len(drafts) + 1}"
-        drafts[name] = draft | _mount(survey.pose(stream.frame), draft["boresight"].value)
-    return drafts
-
-
-def _radar(stream: Stream) -> Draft | None:
-    draft = source(stream) | {"doppler_scale": Noted(1.0, "receding must be positive; rage-xy check tells")}
-    if hasattr(stream.example, "returns"):
-        return draft | {"boresight": Noted("x", "")}
-    if not hasattr(stream.example, "point_step"):
-        return None
-    names = {name.lower(): name for name in stream.fields}
-    doppler = next((names[name] for name in _DOPPLER_FIELDS if name in names), None)
-    if doppler is None and "radar" not in stream.topic.lower():
-        return None
-    draft["doppler_field"] = doppler or unknown(f"one of: {', '.join(stream.fields)}")
-    draft["boresight"] = Noted(_boresight(stream), "the axis along which the points lie")
-    if wrap := next((name for name in _WRAP_FIELDS if name in stream.fields), None):
-        draft["wrap_field"] = wrap
-    return draft
-
-
-def _boresight(stream: Stream) -> str:
-    reading = Radar(topic="any", type="any/Any", position_m=[0, 0, 0], yaw_deg=0, doppler_field="x")
-    try:
-        x, y, _ = np.nan_to_num(CloudDecoder("any", reading)(stream.example, 0).points)
-    except UserError:
-        return "x"
-    return "y" if len(x) and np.mean(y > 0) > 0.95 > np.mean(x > 0) else "x"
-
-
-def _mount(pose: Array | None, boresight: str) -> Draft:
-    if pose is None:
-        return {"position_m": unknown(POSITION), "yaw_deg": unknown("of the boresight: 0 ahead, 90 to the left")}
-    roll, pitch, yaw = rounded(map(degrees, to_euler(pose[:3, :3] @ from_euler_deg(0, 0, 90 * (boresight == "y")))))
-    mount = {"position_m": rounded(pose[:3, 3]), "yaw_deg": yaw, "pitch_deg": pitch, "roll_deg": roll}
-    return {name: Surveyed(value) for name, value in mount.items()}
 
 
 def joints(survey: Survey) -> Draft:

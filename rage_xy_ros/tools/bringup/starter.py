@@ -9,7 +9,7 @@ from rage_xy_ros.config.loader import PLACEHOLDER, flatten, load_profile
 from rage_xy_ros.config.schema import FORMAT_VERSION, Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import WHEEL_SPEEDS
-from rage_xy_ros.tools.bringup import recognise, recognise_imu
+from rage_xy_ros.tools.bringup import recognise, recognise_imu, recognise_radars
 from rage_xy_ros.tools.bringup.draft import Draft, Noted, Surveyed, render, unknown
 from rage_xy_ros.tools.bringup.survey import Survey, survey
 
@@ -39,7 +39,7 @@ def init(path: Path, out: Path) -> int:
 def starter(found: Survey) -> Draft:
     known = load_profile(_KNOWN_CAR)
     imu, accels = recognise_imu.imu(found)
-    radars, signals = recognise.radars(found), recognise.signals_like(known, found)
+    radars, signals = recognise_radars.radars(found), recognise.signals_like(known, found)
     vehicle: Draft = {}
     placed = any(isinstance(sensor.get("position_m"), Surveyed) for sensor in (imu, *radars.values()))
     if placed and found.body_frame != "cog":

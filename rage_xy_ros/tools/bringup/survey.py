@@ -8,7 +8,7 @@ import numpy as np
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.core.rotations import from_quaternion
 from rage_xy_ros.core.samples import SECOND, Array
-from rage_xy_ros.ingest.fields import numeric_paths
+from rage_xy_ros.ingest.fields import field_names, numeric_paths
 
 _BODY_FRAMES = ("cog", "base_link", "vehicle", "base_footprint")
 _TRIES = 20  # at finding a cloud that is not empty, or both halves of an IMU
@@ -85,7 +85,7 @@ def survey(bag: Bag) -> Survey:
         stream, span_ns = streams[topic], arrival_ns - first.setdefault(topic, arrival_ns)
         stream.rate_hz = seen[topic] * SECOND / span_ns if span_ns > 0 else 0.0
         seen[topic] += 1
-        wanted = stream.example is None or getattr(stream.example, "width", 1) == 0
+        wanted = stream.example is None or _is_empty(stream.example)
         if topic.endswith("/tf_static"):
             stream.example = bag.decode(topic, data)
             result.links |= dict(map(_link, getattr(stream.example, "transforms", ())))
@@ -93,6 +93,11 @@ def survey(bag: Bag) -> Survey:
             stream.firsts.append(bag.decode(topic, data))
             stream.example = stream.firsts[-1] if wanted else stream.example
     return result
+
+
+def _is_empty(message: Any) -> bool:
+    lists = [items for name in field_names(message) if isinstance(items := getattr(message, name), list)]
+    return getattr(message, "width", 1) == 0 if hasattr(message, "point_step") else bool(lists) and not any(lists)
 
 
 def _link(stamped: Any) -> tuple[str, tuple[str, Array]]:

@@ -19,6 +19,7 @@ from rage_xy_ros.tools.offline.progress import with_progress
 
 _LONGEST_S = 600
 _BEND_S = 0.5
+_MOST_SCANS = 450
 
 
 @dataclass
@@ -52,7 +53,21 @@ class Traces:
     radars: dict[str, Trace]
     sources: list[Source]
     health: Health
-    hidden_periods: dict[str, float]  # by radar
+    scans: dict[str, list[Scan]]  # an even sample of each radar's
+
+
+class _Sample:
+    """Of a stream of unknown length. The stride is odd, since scans may alternate between two kinds."""
+
+    def __init__(self) -> None:
+        self.scans: list[Scan] = []
+        self._seen, self._stride = 0, 1
+
+    def add(self, scan: Scan) -> None:
+        self.scans += [scan] * (self._seen % self._stride == 0)
+        self._seen += 1
+        if len(self.scans) > _MOST_SCANS:
+            self.scans, self._stride = self.scans[::3], 3 * self._stride
 
 
 def first_minutes(bag: Bag, topics: Iterable[str]) -> Iterator[tuple[str, Any, int]]:
@@ -81,7 +96,7 @@ def read_traces(bag: Bag, profile: Profile) -> Traces:
     buffer, readers = RadarBuffer(profile, health), by_topic([*vehicle_readers(profile), *radar_readers(profile)])
     signals, radars, lateness, arrivals = (_lists() for _ in range(4))
     names: dict[object, set[str]] = defaultdict(set)
-    origin_ns = 0
+    samples, origin_ns = {name: _Sample() for name in profile.radars}, 0
     for topic, message, arrival_ns in first_minutes(bag, readers):
         for reader in readers[topic]:
             sample = reader.read(message, arrival_ns, health)
@@ -98,7 +113,9 @@ def read_traces(bag: Bag, profile: Profile) -> Traces:
                 for index, value in zip(sample[2], sample[3], strict=True):
                     signals[SIGNALS[index]].extend((time, value))
                     names[reader].add(SIGNALS[index])
-            elif fit := buffer.fit(sample):
+                continue
+            samples[sample.radar].add(sample)
+            if fit := buffer.fit(sample):
                 radars[fit.radar].extend((time, *sharpest(fit.motions).velocity))
                 names[reader].add(fit.radar)
     sources = [
@@ -106,7 +123,13 @@ def read_traces(bag: Bag, profile: Profile) -> Traces:
         for group in readers.values()
         for reader in group
     ]
-    return Traces(_traces(signals, 2), _traces(radars, 4), sources, health, buffer.hidden_periods)
+    return Traces(
+        _traces(signals, 2),
+        _traces(radars, 4),
+        sources,
+        health,
+        {name: sample.scans for name, sample in samples.items()},
+    )
 
 
 def _lists() -> "dict[object, array[float]]":

@@ -30,7 +30,8 @@ class Scenario:
     traffic: Sequence[tuple[str, float, float, float]] = ()  # radar, from, until, share of the scan
     knocks: Sequence[tuple[str, float, float]] = ()  # radar, time, yaw in degrees
     radar_positions: Mapping[str, Sequence[float]] = field(default_factory=dict)  # where they differ from RADARS
-    points_per_scan: int = 300
+    points_per_scan: int = 300  # of a front radar between two barriers; the others get fewer
+    barriers: bool = True  # with run-offs, and returns as real ones are; else an even scatter with little noise
     wrap_period_mps: float = 48.0
     manoeuvre: str = "lap"  # or skidpad, autocross, oval, straight, sweep, drift or spin
     mistakes_per_s: float = 0.0  # on a course: slides, ploughs, locked wheels, kerbs and the like

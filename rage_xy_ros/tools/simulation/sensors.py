@@ -12,10 +12,13 @@ from rage_xy_ros.bags.types import known_types, new_message
 from rage_xy_ros.core.samples import SECOND, WHEEL_SPEEDS, Array
 from rage_xy_ros.tools.simulation.motion import Moment
 from rage_xy_ros.tools.simulation.scenario import RADARS, Scenario
+from rage_xy_ros.tools.simulation.scenery import Scenery, unit
 
 _IMU_AHEAD_M = 0.35
 _GHOSTS = 0.1
-_CLOUD_FIELDS = ("x", "y", "z", "doppler", "wrap_period")
+_LASTING = 0.75  # share of a scan's error of direction that the next keeps
+_BIN_MPS = 0.08
+_CLOUD_FIELDS = ("x", "y", "z", "doppler", "wrap_period", "snr")
 
 
 def header(stamp_ns: int, frame: str = "") -> Any:
@@ -42,6 +45,7 @@ class Sensors:
         onto_car = Rotation.from_euler("xyz", flaws.imu_turned_deg, degrees=True).as_matrix()
         self._imu_map = np.array(flaws.imu_gains)[:, None] * block_diag(onto_car.T, onto_car.T)
         self._imu_bias = rng.normal(0, np.repeat([0.1, 0.002], 3))
+        self._scenery, self._turned = Scenery(scenario, rng), dict.fromkeys(RADARS, np.zeros(3))
         self._imu = new_message("sensor_msgs/msg/Imu")
         self._imu_noise = np.repeat([0.7, 0.008], 3)
         self._imu_drift = np.repeat([2e-4, 5e-6], 3)
@@ -95,26 +99,26 @@ class Sensors:
         position, nominal_yaw, _ = RADARS[name]
         (p, q, r), (x, y, z) = now.rates, scenario.radar_positions.get(name, position)
         velocity = np.array([now.car.vx + q * z - r * y, now.vy + r * x - p * z, p * y - q * x])
-        count = round(scenario.points_per_scan * rng.uniform(0.75, 1.25))
-        distance = rng.uniform(4, 70, count)
-        azimuth, elevation = rng.uniform(-1.2, 1.2, count), np.minimum(rng.uniform(-0.5, 5, count) / distance, 0.3)
-        cars = int(count * sum(part for n, a, b, part in scenario.traffic if n == name and a <= now.time < b))
-        azimuth[:cars], elevation[:cars] = rng.normal(-0.1, 0.12, cars), rng.normal(0, 0.02, cars)
-        bearings = _unit(azimuth + radians(nominal_yaw), elevation)
-        doppler = -bearings @ velocity
-        doppler[:cars] *= 0.05  # they travel with us
-        doppler += rng.normal(0, 0.015) + 0.07 * rng.standard_t(4, count)
+        azimuth, elevation, distance, doppler = self._scenery.returns(name, velocity, now)
+        count, real = len(doppler), scenario.barriers
+        # Real returns have heavy tails, weak ones are noisier, and a scan's error lasts into the next ones.
+        snr = np.clip(30 - 10 * np.log10(distance) + rng.normal(0, 4, count), 6, 40)
+        blur, kept = (10 ** ((16 - snr) / 50), _LASTING) if real else (1.0, 0.0)
+        blurs = blur * rng.standard_t(2.5, (2, count)) if real else (rng.standard_t(4, count), rng.normal(0, 1, count))
+        doppler = doppler + rng.normal(0, 0.015) + (0.05 if real else 0.07) * blurs[0]
         doppler = np.where(rng.random(count) < _GHOSTS, rng.uniform(-70, 70, count), doppler)
-        angles = np.array([*scenario.mount_deg(name, now.time), 0]) + rng.normal(0, 0.03, 3)
-        ahead, left, up = _into_sensor(bearings.T, *np.radians(angles).tolist())
+        self._turned[name] = turned = kept * self._turned[name] + rng.normal(0, 0.03 * (1 - kept**2) ** 0.5, 3)
+        angles = np.array([*scenario.mount_deg(name, now.time), 0]) + turned
+        ahead, left, up = _into_sensor(unit(azimuth + radians(nominal_yaw), elevation).T, *np.radians(angles).tolist())
         azimuth = np.arctan2(left, ahead)
         azimuth += radians(self._flaws.bends_deg.get(name, 0)) * np.sin(2 * azimuth)
         doppler *= self._flaws.doppler_gains.get(name, 1)
-        seen = _unit(azimuth + rng.normal(0, 0.003, count), np.arcsin(up) + rng.normal(0, 0.005, count))
+        seen = unit(azimuth + (0.005 if real else 0.003) * blurs[1], np.arcsin(up) + blur * rng.normal(0, 0.005, count))
+        doppler = _BIN_MPS * np.rint(doppler / _BIN_MPS) if real else doppler
         if period := scenario.wrap_period_mps:
             doppler -= period * np.rint(doppler / period)
-        table = np.column_stack((seen * distance[:, None], doppler, np.full(count, period)))[rng.permutation(count)]
-        return cloud(stamp_ns, f"radar_{name}", dict(zip(_CLOUD_FIELDS, table.T, strict=True)))
+        table = np.column_stack((seen * distance[:, None], doppler, np.full(count, period), snr))
+        return cloud(stamp_ns, f"radar_{name}", dict(zip(_CLOUD_FIELDS, table[rng.permutation(count)].T, strict=True)))
 
 
 def _into_sensor(vectors: Array, yaw: float, pitch: float, roll: float) -> tuple[Array, Array, Array]:
@@ -123,8 +127,3 @@ def _into_sensor(vectors: Array, yaw: float, pitch: float, roll: float) -> tuple
     x, y = cos(yaw) * x + sin(yaw) * y, cos(yaw) * y - sin(yaw) * x
     z, x = cos(pitch) * z + sin(pitch) * x, cos(pitch) * x - sin(pitch) * z
     return x, cos(roll) * y + sin(roll) * z, cos(roll) * z - sin(roll) * y
-
-
-def _unit(azimuth: Array, elevation: Array) -> Array:
-    flat = np.cos(elevation)
-    return np.column_stack((flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)))
