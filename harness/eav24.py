@@ -68,7 +68,7 @@ def _translate(topic: str, message: Any) -> Iterator[tuple[str, Any]]:
     elif topic == recording.TRUTH:
         yield topic, message
     else:
-        x, y, z, doppler, period = message.data.view("<f4").reshape(-1, 6).T
-        unused = dict.fromkeys(("snr", "rcs", "confidence"), np.ones(len(x)))
-        fields = {"x": -y, "y": x, "z": z, "velocity": doppler, **unused, "velocity_interval": period}
+        x, y, z, doppler, period, snr = message.data.view("<f4").reshape(-1, 6).T
+        unused = dict.fromkeys(("rcs", "confidence"), np.ones(len(x)))
+        fields = {"x": -y, "y": x, "z": z, "velocity": doppler, "snr": snr, **unused, "velocity_interval": period}
         yield f"/sensor/{message.header.frame_id}/points", sensors.cloud(stamp_ns, message.header.frame_id, fields)

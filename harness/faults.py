@@ -105,7 +105,7 @@ _FLIPPED, _COMPENSATED = cloud(times([1, 1, 1, -1, 1])), cloud(times([1, 1, 1, 0
 # The other sensors must carry the estimate through each of these.
 SINGLE = {
     "radar flipped": Fault(FRONT, _FLIPPED, "radar_front", "flipped"),
-    "radar ego-compensated": Fault(FRONT, _COMPENSATED, "radar_front", "at_rest"),
+    "radar ego-compensated": Fault(FRONT, _COMPENSATED, "radar_front", "no_road"),
     "radar turned 90 degrees": Fault(FRONT, cloud(_turned), "radar_front", "mount"),
     "radar in km/h": Fault(FRONT, cloud(times([1, 1, 1, 3.6, 3.6])), "radar_front", "scaled"),
     "radar 37 s ahead": Fault(FRONT, _AHEAD, "radar_front", "off_clock"),

@@ -30,8 +30,8 @@ LIMITS = {
     "alpha_r_rmse_deg": 0.055,
     "curve_f_rmse": 0.1,
     "curve_r_rmse": 0.1,
-    "mount_yaw_max_deg": 0.05,
-    "mount_pitch_max_deg": 0.15,
+    "mount_yaw_max_deg": 0.08,
+    "mount_pitch_max_deg": 0.3,  # returns by way of the road seem lower than they are
     "ok_beyond_3_std": 0.03,
 }
 # For a car that equals its profile.

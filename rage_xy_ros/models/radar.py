@@ -9,6 +9,7 @@ from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.models.smooth import Expr
 
 SCAN_NOISE = ("scan_mps", "scan_rad", "turn_noise_m")
+LASTING_SCANS = 40  # a scan whose error stands claims so many times its variance, so that it is not averaged away
 _STAMP_JITTER_S = 0.0015  # a scan takes some milliseconds
 _VERTICAL_NOISE = 5.0  # times the profile's scan noise: a radar's elevations are coarse
 

@@ -13,6 +13,7 @@ GUESSES = np.geomspace(1.0, 1.3, 12).tolist()  # times the span of a scan's valu
 LEAST_SPAN_MPS = 5.0  # no radar on a car wraps sooner
 _BASINS_MPS = (0.4, 0.2, 0.1, 0.0, 0.0)  # added to the noise, pass by pass
 _OTHER_SIDE = 0.05  # share of the inliers that must lie beyond a wrap; clutter puts fewer there
+_EDGE_STDS = 3.0
 _BEND_RAD = 0.03  # the most that any cover bends a bearing
 
 
@@ -28,12 +29,15 @@ def fit_period(detections: Detections, guess: float, noise: Noise, forward: Arra
     bends = bend_slopes(bearings, velocity)
     slopes = np.vstack((bearings, bends, np.zeros(len(bends))))
     values, ridge = np.array([*velocity, 0.0, guess]), np.diag([RIDGE, RIDGE, RIDGE, _BEND_RAD**-2, RIDGE])
+    centre = (detections.doppler.max() + detections.doppler.min()) / 2
     for basin in _BASINS_MPS:
         unwrapped = values[:4].dot(slopes[:4]) + detections.doppler
         slopes[4] = -np.rint(unwrapped / values[4])
-        residuals, variances = unwrapped + values[4] * slopes[4], noise.variances(detections, values[:3]) + basin**2
-        weights = student_weights(residuals * residuals / variances)
-        weighted = slopes * (weights / variances)
+        residuals, variances = unwrapped + values[4] * slopes[4], noise.variances(detections, values[:3])
+        weights = student_weights(residuals * residuals / (variances + basin**2))
+        # Near an end of the band, a point's noise decides on which side it falls, and would pass for the period.
+        clear = np.abs(detections.doppler - residuals - centre) < values[4] / 2 - _EDGE_STDS * np.sqrt(variances)
+        weighted = slopes * (clear * weights / (variances + basin**2))
         covariance = inverse(weighted.dot(slopes.T) + ridge)
         values -= covariance.dot(weighted.dot(residuals))
         if not guess / 2 < values[4] < 2 * guess:

@@ -18,6 +18,7 @@ _RIDGE = RIDGE * np.eye(3)
 _TAILS = 4.0  # degrees of freedom of Student's t; real residuals have 1.4 to 3.6, and their furthest are cut off
 _CUTOFF = 5.5  # of a residual, in units of its scale
 _FLANK = 3.0  # times the cutoff, within which the other points tell how many may have fitted by chance
+_CHANCE_WEIGHT, _LITTLE = 0.5, 0.1  # of each such point, as a chance inlier; a share of the information
 _PRIOR_POINTS = 10  # for which the usual noise counts beside a scan's own residuals
 _DRAWS, _JUDGES = 160, 96
 
@@ -88,7 +89,8 @@ def refine(detections: Detections, start: Array, noise: Noise, basin: float) -> 
         velocity = velocity - covariance.dot(weighted.dot(residuals))
     inliers = weights > 0.0
     count = int(np.count_nonzero(inliers))
-    by_chance = (np.count_nonzero(squares < (_FLANK * _CUTOFF) ** 2) - count) / (_FLANK - 1)
+    flank = (squares < (_FLANK * _CUTOFF) ** 2) ^ inliers
+    by_chance = np.count_nonzero(flank) / (_FLANK - 1)
     if count < MIN_POINTS + by_chance + 2 * sqrt(by_chance) or not velocity.dot(velocity) < (2 * _TOP_SPEED_MPS) ** 2:
         return None
     # Noisy bearings seem wider spread than they are, which biases a narrow scan. This is total least squares' step.
@@ -96,8 +98,20 @@ def refine(detections: Detections, start: Array, noise: Noise, basin: float) -> 
     x, y, _ = bearings.dot(misfits * precision * detections.blur * noise.across(bearings, velocity)).tolist()
     bias = covariance.dot((-y * noise.azimuth_rad, x * noise.azimuth_rad, 0.0))
     excess = (float(misfits.sum()) + _PRIOR_POINTS) / (count - 3 + _PRIOR_POINTS)
+    if by_chance:
+        covariance = _less_chance(covariance, (bearings * (flank * precision)).dot(bearings.T) * _CHANCE_WEIGHT)
     covariance *= excess * (_TAILS + 3) / (_TAILS + 1)
     return Motion(velocity + bias, covariance + bias[:, None] * bias, count), inliers
+
+
+def _less_chance(covariance: Array, chance: Array) -> Array:
+    """Without the information that chance inliers gave. Beside a narrow strip of road, they may give most of it."""
+    if covariance.ravel().dot(chance.ravel()) < _LITTLE:
+        return covariance
+    root = np.linalg.cholesky(covariance)
+    shares, axes = np.linalg.eigh(root.T @ chance @ root)
+    widened = root @ axes / np.maximum(1 - shares, _LITTLE)
+    return np.asarray(widened @ widened.T)
 
 
 def search(detections: Detections, forward: Array, speed_hint: float | None, seed: int) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.core.samples import Array, Motion
+from rage_xy_ros.models.radar import LASTING_SCANS
 from rage_xy_ros.radar.doppler import Detections, Noise, student_weights
 
 _SHARE, _SLOPE_SHARE = 0.2, 0.1  # of the way to what one scan shows; so the noise settles in a few seconds
@@ -57,8 +58,8 @@ class PointNoise:
             self._bins.append(float(steps.min()) * (np.abs(bins - np.rint(bins)).max() < _OFF_BIN))
 
     def with_bins(self, motion: Motion) -> Motion:
-        """At a crawl all points fall into a few bins, so their rounding errors do not average out."""
+        """At a crawl all points fall into a few bins, so their rounding averages out neither in a scan nor in time."""
         if not (width := max(self._bins)):
             return motion
-        variance = width**2 / 12 / (1 + motion.velocity.dot(motion.velocity) / width**2)
+        variance = LASTING_SCANS * width**2 / 12 / (1 + motion.velocity.dot(motion.velocity) / width**2) ** 1.5
         return motion._replace(covariance=motion.covariance + variance * np.eye(3))

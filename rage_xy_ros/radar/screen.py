@@ -10,14 +10,14 @@ from rage_xy_ros.radar.doppler import LEAST_PERIOD_MPS, Detections
 
 _MIN_RANGE_M = 0.05
 _ABSURD = 1e6  # of a range, a Doppler or a period
+_UNIT = 1e-6  # a point so near to unit length is a bare bearing, and has no range
 _ONES = np.ones(3)
 
 
 class Screen:
     def __init__(self, radar: Radar, car_length_m: float) -> None:
         """The car's own returns, and their echoes, lie within about its length of the sensor."""
-        self._nearest, self._furthest = radar.min_range_m, radar.max_range_m or _ABSURD
-        self._own_m = 0.0 if radar.min_range_m else car_length_m
+        self._nearest, self._furthest = radar.min_range_m or car_length_m, radar.max_range_m or _ABSURD
         self._view = tuple(map(radians, radar.azimuth_range_deg)) if np.ptp(radar.azimuth_range_deg) < 360 else None
         self.bad_points = 0  # in the last scan
 
@@ -38,9 +38,7 @@ class Screen:
                 traits[1, ~(np.abs(traits[1]) < _ABSURD**2)] = 0
             detections = Detections(points / distance, scan.doppler, period, traits)
         self.bad_points = len(good) - int(np.count_nonzero(good))
-        if self._nearest < self._own_m < distance.max(initial=0, where=good):  # else its points may be bare bearings
-            self._nearest = self._own_m
-        good &= (distance > self._nearest) & (distance < self._furthest)
+        good &= ((distance > self._nearest) | (np.abs(distance - 1) < _UNIT)) & (distance < self._furthest)
         if self._view:
             azimuth = np.arctan2(points[1], points[0])
             good &= (azimuth >= self._view[0]) & (azimuth <= self._view[1])

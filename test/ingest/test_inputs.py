@@ -62,7 +62,7 @@ def weightless(lap):
 def clouds(lap, change):
     def effect(message):
         columns = dict(
-            zip(("x", "y", "z", "doppler", "wrap_period"), message.data.view("<f4").reshape(-1, 5).T, strict=True)
+            zip(("x", "y", "z", "doppler", "wrap_period"), message.data.view("<f4").reshape(-1, 6).T, strict=False)
         )
         return [cloud(get_stamp(message), "", part) for part in change(columns)]
 

@@ -10,10 +10,11 @@ from math import hypot, sqrt
 from statistics import median
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.samples import SECOND
+from rage_xy_ros.core.samples import CRAWL_MPS, SECOND
 from rage_xy_ros.estimator.factors.motion import ADAPTED_BY_SCANS, RADAR_SCATTER
 from rage_xy_ros.estimator.factors.radar import Candidate
 from rage_xy_ros.models.noise import NoiseScale
+from rage_xy_ros.models.radar import LASTING_SCANS
 from rage_xy_ros.models.smooth import clip
 from rage_xy_ros.solver.problem import Problem
 
@@ -159,7 +160,11 @@ class ScanNoise:
     def _adapt_process(self, radar: _Radar, stamp_ns: int, road: Candidate, recent: dict[str, Candidate]) -> None:
         radars = [self._radars[name].axes for name in recent]
         # Radars of one make share errors as large as those that set them apart, along whichever axis the scene has it.
-        self._window.learned[self._scatter] = median(hypot(x.lasting_mps, y.lasting_mps) for x, y in radars)
+        scatter = median(hypot(x.lasting_mps, y.lasting_mps) for x, y in radars)
+        # At a crawl the scene does not change, so neither does a scan's error.
+        standing = 2 * min(min(scan.noise_std) for scan in recent.values()) / sqrt(LASTING_SCANS)
+        standing /= 1 + (road.measured[0] / CRAWL_MPS) ** 2
+        self._window.learned[self._scatter] = min(hypot(scatter, standing), _WORST_MPS)
         for i, axis in enumerate(self._axes):
             agreement = median(axes[i].lasting for axes in radars) ** -2
             radar.bias[i] += _BIAS_SHARE * (road.innovation[i] - radar.bias[i])

@@ -35,7 +35,7 @@ class Bound(NamedTuple):
     level: float  # m/s
     of_faults: float  # the part of it that allows for faults
     of_imu: float  # of that, what points at the IMU
-    separated: tuple[float, float]  # and of that, what the velocity sensors have seen, along x and y
+    separated: tuple[float, float]  # and of that, what several velocity sensors have seen, along x and y
     reason: str  # its largest term
 
     def widened(self, error: float, reason: str) -> "Bound":
@@ -119,6 +119,7 @@ class ProtectionLevel:
             self.is_confirmed &= separated < _AGREED_MPS
             unconfirmed = hidden if starting else min(overdue, hidden) if checked[k] else overdue
             of_imu, one_sensor = hypot(carried, separated), self._one_sensor[k]
+            witnessed = separated if separated and self.separation.is_witnessed(k) else 0.0
             level = max(_CREEP_MPS, _FAULT_FREE_STDS * std, _FAULTY_STDS * std + max(unconfirmed + of_imu, one_sensor))
             _, reason = max(
                 (_FAULTY_STDS * std, NOISE),
@@ -127,7 +128,7 @@ class ProtectionLevel:
                 (separated, SEPARATED),
                 (one_sensor, ONE_SENSOR),
             )
-            bounds.append((level, unconfirmed + of_imu, of_imu, separated, reason))
+            bounds.append((level, unconfirmed + of_imu, of_imu, witnessed, reason))
         x, y = bounds
         return Bound(max(x[0], y[0]), max(x[1], y[1]), max(x[2], y[2]), (x[3], y[3]), max(x, y)[4])
 

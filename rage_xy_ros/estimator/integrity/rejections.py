@@ -22,6 +22,7 @@ from rage_xy_ros.ingest.mapping import radar_source
 
 LASTING = 8  # rejections in a row before a cause is sought
 _AT_SPEED_MPS = 3.0  # no ego-compensated scan reads so much
+_SLOWER = 0.9  # share of the speed, below which it is that of something else
 _VAGUE = 0.02  # share of the speed
 _APART_S = 0.4  # between two rejections of one run; a radar that sees nothing gives a chance fit now and then
 _KEPT = 32  # about two seconds of them
@@ -58,17 +59,19 @@ class Rejections:
             cause = None
         if len(run) < LASTING or not outvoted:
             finding = "outlier", "a scan did not fit the estimate and was left out"
-        elif cause and cause.name == "at_rest" and name in self._saw_the_road:  # so its Doppler is mapped rightly
-            finding = (
-                cause.name,
-                "reads no motion: it sees only what moves with the car, such as traffic",
-            )
+        elif name in self._saw_the_road and self._is_traffic(cause, run[-1]):
+            finding = "no_road", "it sees only what moves with the car, such as traffic or spray"
         elif cause:
             finding = cause.name, describe_radar(name, cause)
         else:
             speeds = f"reads {abs(run[-1].measured):.1f} m/s where {abs(run[-1].expected):.1f} is expected"
             finding = "disagrees", f"{speeds}; if not in traffic, run rage-xy check"
         self._health.note(radar_source(name), *finding, stamp_ns)
+
+    @staticmethod
+    def _is_traffic(cause: RadarCause | None, scan: _Sighting) -> bool:
+        """For a radar whose Doppler has proved to be mapped rightly."""
+        return cause.name == "at_rest" if cause else abs(scan.measured) < _SLOWER * abs(scan.expected)
 
     def _cause(self, mount: Mount, times: np.ndarray, measured: np.ndarray, expected: np.ndarray) -> RadarCause | None:
         name, ratio = mount.radar, ratio_of(measured, expected)

@@ -7,6 +7,7 @@ from math import exp, hypot, sqrt
 from rage_xy_ros.core.samples import SECOND
 
 _RECENT_NS = SECOND // 30  # over which the newest innovations of all sensors are averaged
+_TOGETHER_NS, _CLEAR_STDS = SECOND // 10, 1.5
 _MEAN_SHARE = 0.1  # by which a sensor's mean innovation moves with each measurement
 _LIVE_NS = SECOND // 2  # for which a measurement can check the estimate, or another sensor
 
@@ -14,8 +15,7 @@ _LIVE_NS = SECOND // 2  # for which a measurement can check the estimate, or ano
 @dataclass
 class _Sensor:
     stamp_ns: int
-    mean: list[float]  # of its innovations along x and y
-    std: Sequence[float]
+    sums: list[tuple[float, float]]  # along x and y, running means: of its weighted innovations, and of their weights
 
 
 class Separation:
@@ -25,6 +25,7 @@ class Separation:
 
     def start(self) -> None:
         self._sensors: dict[str, _Sensor] = {}
+        self._latest: dict[str, tuple[int, list[float]]] = {}  # each sensor's innovation, in deviations
         self._stamp_ns, self._sums = 0, [(0.0, 0.0, 0.0)] * 2
 
     def add(self, sensor: str, stamp_ns: int, innovation: Sequence[float], std: Sequence[float], fused: bool) -> None:
@@ -34,10 +35,14 @@ class Separation:
             (kept * moment + e / s**2, kept * weight + s**-2, kept**2 * variance + s**-2)
             for (moment, weight, variance), e, s in zip(self._sums, innovation, std, strict=True)
         ]
+        self._latest[sensor] = stamp_ns, [e / s for e, s in zip(innovation, std, strict=True)]
         if fused:
-            old = self._sensors[sensor].mean if sensor in self._sensors else (0.0, 0.0)
-            mean = [m + _MEAN_SHARE * (e - m) for m, e in zip(old, innovation, strict=True)]
-            self._sensors[sensor] = _Sensor(stamp_ns, mean, std)
+            old = self._sensors[sensor].sums if sensor in self._sensors else [(0.0, s**-2) for s in std]
+            sums = [
+                (moment + _MEAN_SHARE * (e / s**2 - moment), weight + _MEAN_SHARE * (s**-2 - weight))
+                for (moment, weight), e, s in zip(old, innovation, std, strict=True)
+            ]
+            self._sensors[sensor] = _Sensor(stamp_ns, sums)
 
     def from_all(self, now_ns: int) -> list[tuple[float, float]]:
         """Along x and y: the estimate less what the newest measurements say, and the deviation of that."""
@@ -48,17 +53,21 @@ class Separation:
             for moment, weight, variance in self._sums
         ]
 
+    def is_witnessed(self, axis: int) -> bool:
+        """Whether two sensors have just found the estimate out the same way."""
+        found = sorted(errors[axis] for at, errors in self._latest.values() if self._stamp_ns - at < _TOGETHER_NS)
+        return len(found) > 1 and max(found[-2], -found[1]) > _CLEAR_STDS
+
     def without_one(self, now_ns: int) -> list[float]:
         """Along x and y, if any one sensor is faulty: where the rest put the velocity."""
         live = [sensor for sensor in self._sensors.values() if now_ns - sensor.stamp_ns < _LIVE_NS]
-        apart = (_without_one([(sensor.mean[axis], sensor.std[axis]) for sensor in live]) for axis in (0, 1))
+        apart = (_without_one([sensor.sums[axis] for sensor in live]) for axis in (0, 1))
         return [max(distance - self.scatter, 0.0) for distance in apart]
 
 
 def _without_one(sensors: list[tuple[float, float]]) -> float:
-    """Each is a mean and a deviation. Only the IMU checks a sole sensor, and misses what lies within its noise."""
+    """Each is a moment and a weight. Only the IMU checks a sole sensor, and misses what lies within its noise."""
     if len(sensors) < 2:
-        return sum(abs(mean) + std for mean, std in sensors)
-    weighted = [(mean / std**2, std**-2) for mean, std in sensors]
-    rests = (weighted[:k] + weighted[k + 1 :] for k in range(len(sensors)))
+        return sum(abs(moment) / weight + weight**-0.5 for moment, weight in sensors)
+    rests = (sensors[:k] + sensors[k + 1 :] for k in range(len(sensors)))
     return max(abs(sum(moment for moment, _ in rest)) / sum(weight for _, weight in rest) for rest in rests)

@@ -9,7 +9,7 @@ from rage_xy_ros.ingest.mapping import absolute, radar_source
 from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.traces import Traces
 
-_NOTHING_SEEN, _SEES = ("too_few_points", "no_consensus"), 0.1  # the second is the share of scans that must show some
+NOTHING_SEEN, _SEES = ("too_few_points", "no_consensus"), 0.1  # the second is the share of scans that must show some
 
 
 def missing_inputs(bag: Bag, traces: Traces, profile: Profile) -> Iterator[Advice]:
@@ -40,5 +40,5 @@ def missing_inputs(bag: Bag, traces: Traces, profile: Profile) -> Iterator[Advic
         for (source_name, cause), finding in traces.health.findings.items():
             unusable = source_name == radar_source(name) and cause != "bad_points" and finding.count > max(scans, 1) / 2
             # Beside a run-off area a radar rightly sees nothing for most of a lap.
-            if unusable and not (cause in _NOTHING_SEEN and len(fitted.times if fitted else ()) > _SEES * scans):
+            if unusable and not (cause in NOTHING_SEEN and len(fitted.times if fitted else ()) > _SEES * scans):
                 yield Advice(f"radars.{name}", f"most scans are unusable: {finding.detail}")

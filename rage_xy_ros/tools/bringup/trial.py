@@ -17,6 +17,7 @@ from rage_xy_ros.ingest.mapping import radar_source
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.fitted import FitResult
+from rage_xy_ros.tools.bringup.inputs import NOTHING_SEEN
 from rage_xy_ros.tools.bringup.remedies import remedies
 from rage_xy_ros.tools.bringup.traces import first_minutes
 
@@ -45,7 +46,7 @@ _KEYS = {
 }
 # Findings that any drive through traffic has, or one on which a mount is learned.
 # A radar that has little else is reported by its share of use.
-_EVERYDAY = ("outlier", "disagrees", "at_rest", "bad_points", "too_few_points", "no_consensus", "unplaced", "mount")
+_EVERYDAY = ("outlier", "disagrees", "at_rest", "no_road", "unplaced", "mount", *NOTHING_SEEN, "bad_points")
 _RACE_DAY = ("gap", "jump", "held", "not_available", "doubt")  # of a sound car, and no setting mends them
 _TOLD_OTHERWISE = ("contradicted", "at_bound")
 _LEAST_USED = 0.5  # share of a radar's scans

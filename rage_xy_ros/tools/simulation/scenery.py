@@ -66,13 +66,12 @@ class Scenery:
         """Two lines beside the direction of travel, which bend as the car turns."""
         rng, speed = self._rng, max(hypot(now.car.vx, now.vy), 5.0)
         along, side = _NEAR_M * rng.standard_cauchy(count), rng.integers(0, 2, count)
-        waves = np.sin(self._driven_m / _WAVES_M + self._phases).tolist()
-        offsets = np.array([9 * 1.6 ** (short + long) if gap < _RUN_OFF else np.inf for short, long, gap in waves])
-        across = (1 - 2 * side) * (offsets[side] + rng.exponential(1.5, count))
+        short, long, gap = np.sin((self._driven_m + along[:, None]) / _WAVES_M + self._phases[side]).T
+        across = (1 - 2 * side) * (9 * 1.6 ** (short + long) + rng.exponential(1.5, count))
         across += np.clip(now.car.yaw_rate / speed, -0.01, 0.01) * along**2 / 2
         azimuth = (np.arctan2(across, along) + atan2(now.vy, max(now.car.vx, 1.0)) - yaw + np.pi) % (2 * np.pi) - np.pi
         distance = np.hypot(along, across)
-        kept = (np.abs(azimuth) < _HALF_VIEW) & (distance < _REACH_M)
+        kept = (np.abs(azimuth) < _HALF_VIEW) & (distance < _REACH_M) & (gap < _RUN_OFF)
         return azimuth[kept], np.arctan2(rng.uniform(-0.4, 3, count), distance)[kept], distance[kept]
 
 
