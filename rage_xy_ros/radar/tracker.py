@@ -1,8 +1,11 @@
 """Finding the rigid motions in one radar's scans: the road, and other cars."""
 
+from math import sqrt
+
 import numpy as np
 
 from rage_xy_ros.config.inputs import Radar
+from rage_xy_ros.core.algebra import quotient
 from rage_xy_ros.core.rotations import from_euler_deg
 from rage_xy_ros.core.samples import Array, Learned, Motion
 from rage_xy_ros.radar.aliasing import GUESSES, LEAST_SPAN_MPS, fit_period
@@ -16,6 +19,7 @@ _EXPLAINED = 0.8  # with this share of the scan explained, the rest is taken for
 _TRACK_BASIN_MPS = 3.0
 _SEARCH_BASIN_MPS = 1.0
 _MEASURE_EVERY, _BINS_EVERY = 4, 5  # scans; the second is odd, since the bins may alternate
+_SIDEWAYS = 5.0  # times a sideways speed; a period shorter than that may be its cause
 _TELLING = 3 * MIN_POINTS  # inliers; fewer fit too well to show the noise, and may be unrelated cars
 Fit = tuple[Motion, Mask]
 
@@ -60,7 +64,20 @@ class MotionTracker:
         fits = [(one, refine(one, last, self.noise.usual, _TRACK_BASIN_MPS)) for one in options if last is not None]
         if 2 * max(map(_support, fits), default=0) < len(detections.doppler):
             fits += [(one, self._search(one, speed_hint, seed)) for one in options]
-        return max(fits, key=_support)
+        detections, fit = max(fits, key=_support)
+        return detections, fit and self._most_forward(detections, fit)
+
+    def _most_forward(self, detections: Detections, fit: Fit) -> Fit:
+        """A narrow scan fits as well with whole periods added along its bearing. Cars seldom go sideways so fast."""
+        velocity, period = fit[0].velocity, detections.period
+        sideways = velocity - velocity.dot(self.forward) * self.forward
+        if isinstance(period, np.ndarray) or not 0 < period < _SIDEWAYS * sqrt(sideways.dot(sideways)):
+            return fit
+        bearing = detections.bearings.dot(fit[1]) / fit[0].inliers
+        across = bearing - bearing.dot(self.forward) * self.forward
+        wraps = round(quotient(sideways.dot(across), period * across.dot(across)))
+        alias = refine(detections, velocity - wraps * period * bearing, self.noise.usual, _TRACK_BASIN_MPS)
+        return alias if alias and alias[0].inliers > _EXPLAINED * fit[0].inliers else fit
 
     def hidden_period(self, detections: Detections, found: list[Motion], seed: int) -> float:
         """The period with which Doppler wraps though none is configured, or 0."""

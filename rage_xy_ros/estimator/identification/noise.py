@@ -42,7 +42,7 @@ class _MeasurementNoise:
 
     def __init__(self) -> None:
         self._single, self._mean = NoiseScale(_RISE, _FALL, 0.0), NoiseScale(_LASTING_RISE, _LASTING_FALL, 0.0)
-        self._recent = self._standing = 0.0
+        self._recent = self._standing = self._usual_weight = 0.0
         self.scale = 1.0  # of one scan's error
         self.lasting = 1.0  # of white noise that would leave the same error in a mean of scans
         self.lasting_mps = 0.0  # what is left in that mean, beyond the claimed noise
@@ -57,14 +57,15 @@ class _MeasurementNoise:
         self._mean.update(self._recent**2 * _MEAN_SCANS)
         self.scale = min(self._single.on_std, most)
         self.lasting = max(self._mean.on_std, self._single.on_std)
-        self.lasting_mps = min(claimed_std * sqrt((self._mean.on_variance - 1) / _MEAN_SCANS), _WORST_MPS)
+        self._usual_weight += _LASTING_SHARE * (claimed_std**-2 - self._usual_weight)  # so vague scans count little
+        self.lasting_mps = sqrt((self._mean.on_variance - 1) / _MEAN_SCANS / max(self._usual_weight, claimed_std**-2))
 
 
 @dataclass
 class _Radar:
     axes: list[_MeasurementNoise] = field(default_factory=lambda: [_MeasurementNoise(), _MeasurementNoise()])
     accepted: float = 1.0  # share of its scans
-    bias: list[float] = field(default_factory=lambda: [0.0, 0.0])  # its mean innovation, from its mount's error
+    bias: list[float] = field(default_factory=lambda: [0.0, 0.0])  # in deviations, from its mount's error
 
 
 class _ProcessNoise:
@@ -167,5 +168,6 @@ class ScanNoise:
         self._window.learned[self._scatter] = min(hypot(scatter, standing), _WORST_MPS)
         for i, axis in enumerate(self._axes):
             agreement = median(axes[i].lasting for axes in radars) ** -2
-            radar.bias[i] += _BIAS_SHARE * (road.innovation[i] - radar.bias[i])
-            axis.add(stamp_ns, (road.innovation[i] - radar.bias[i]) / road.innovation_std[i], agreement)
+            innovation = road.innovation[i] / road.innovation_std[i]
+            radar.bias[i] += _BIAS_SHARE * (innovation - radar.bias[i])
+            axis.add(stamp_ns, innovation - radar.bias[i], agreement)
