@@ -48,7 +48,8 @@ class PointNoise:
         spread = (about * about).sum(axis=1) * (1 + 4 * _PRIOR_POINTS / count) + _SAME * count
         slopes = self._slopes + _SLOPE_SHARE * about.dot(excess - excess.sum() / count) / spread
         most = np.sqrt(count / spread)  # a factor of e for one deviation of the trait
-        self._slopes = np.clip(slopes, -most, most)
+        # Near points may fit better, but a few objects give them, whose errors no residual shows. So they never gain.
+        self._slopes = np.clip(slopes, -most, most * (0, 1))
 
     def measure_bins(self, doppler: Array) -> None:
         values = np.unique(doppler)

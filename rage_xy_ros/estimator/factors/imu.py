@@ -22,6 +22,7 @@ _ROAD_BIAS_NOISE = 0.05  # without gravity states, the accelerometer's bias has 
 _TILT_NOISE = 0.008  # m/s2 per root second: what the tilt gyros miss, by their scale and alignment
 _TURN_S = 1.5  # for which the error that a turn causes there stays the same
 _MODEL_POOR = (0.4, 0.8)  # `log_process_noise`, from where misaligned gyros are allowed for to where in full
+_RADARS_POOR = (0.03, 0.07)  # m/s of `radar_scatter`, for the same
 # m/s2 times root seconds. Roads are level on average; without tilt rates, only that tells gravity from a bias.
 _LEVEL_ROAD, _LEVEL_ROAD_UNSEEN = 10.0, 0.4
 _AT_REST_S = 0.1  # in which a tilt is taken from the accelerometer
@@ -74,9 +75,10 @@ class Imu(CarFactor):
         for name in ("accel_x", "accel_y"):
             node.new[f"{name}_lasting"] = low_frequency_share(node, name) if self.uses("adaptive_noise") else 1.0
         # Misaligned tilt gyros read some of the yaw rate. That is allowed for only once the scans have found
-        # the process model poor, since a looser gravity costs accuracy in a radar outage.
+        # the process model poor, or are too poor to tell, since a looser gravity costs accuracy in a radar outage.
         misaligned = quadrature(node.learned.imu_roll_std, node.learned.imu_pitch_std)
-        node.new.tilt_error = vehicle.G * x.yaw_rate * misaligned * ramp(node.learned.log_process_noise_y, *_MODEL_POOR)
+        poor = ramp(node.learned.log_process_noise_y, *_MODEL_POOR), ramp(node.learned.radar_scatter, *_RADARS_POOR)
+        node.new.tilt_error = vehicle.G * x.yaw_rate * misaligned * ca.fmax(*poor)
         expected = [("gyro", "gyro_z", x.yaw_rate + p.bias_yaw_rate, _USUAL_YAW_ACCEL_RAD_S2)]
         if self.profile.has_accelerometer:
             ax, ay = vehicle.acceleration_at(_lever_arm(self.profile), x.ax, x.ay, x.yaw_rate, 0)

@@ -42,7 +42,8 @@ class _MeasurementNoise:
 
     def __init__(self) -> None:
         self._single, self._mean = NoiseScale(_RISE, _FALL, 0.0), NoiseScale(_LASTING_RISE, _LASTING_FALL, 0.0)
-        self._recent = self._standing = self._usual_weight = 0.0
+        self._recent = self._standing = 0.0
+        self.usual_weight = 0.0  # one over the variance that it claims
         self.scale = 1.0  # of one scan's error
         self.lasting = 1.0  # of white noise that would leave the same error in a mean of scans
         self.lasting_mps = 0.0  # what is left in that mean, beyond the claimed noise
@@ -57,8 +58,8 @@ class _MeasurementNoise:
         self._mean.update(self._recent**2 * _MEAN_SCANS)
         self.scale = min(self._single.on_std, most)
         self.lasting = max(self._mean.on_std, self._single.on_std)
-        self._usual_weight += _LASTING_SHARE * (claimed_std**-2 - self._usual_weight)  # so vague scans count little
-        self.lasting_mps = sqrt((self._mean.on_variance - 1) / _MEAN_SCANS / max(self._usual_weight, claimed_std**-2))
+        self.usual_weight += _LASTING_SHARE * (claimed_std**-2 - self.usual_weight)  # so vague scans count little
+        self.lasting_mps = sqrt((self._mean.on_variance - 1) / _MEAN_SCANS / max(self.usual_weight, claimed_std**-2))
 
 
 @dataclass
@@ -127,7 +128,8 @@ class ScanNoise:
     def scales(self, name: str) -> tuple[float, ...]:
         """Along x and y, for the gate; and the same for the weight."""
         x, y = self._radars[name].axes
-        return x.scale, y.scale, x.lasting, y.lasting
+        shared = (self._window.learned.item(self._scatter) / 2) ** 2 * _MEAN_SCANS
+        return x.scale, y.scale, *(sqrt(one.lasting**2 + shared * one.usual_weight) for one in (x, y))
 
     def weight(self, name: str) -> float:
         """A scan that passes where most fail may be traffic."""
