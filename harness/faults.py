@@ -81,10 +81,12 @@ def imu(change: Change, accel: str = "", gyro: str = "") -> Effect:
 
 
 def cloud(change: Callable[[Array], Array]) -> Effect:
-    """`change` gets the table of x, y, z, doppler, wrap period and strength."""
+    """`change` gets the table of x, y, z, doppler and wrap period."""
 
     def effect(message: Any) -> list[Any]:
-        table = change(message.data.view("<f4").reshape(-1, 6).astype(float)).astype("<f4")
+        whole = message.data.view("<f4").reshape(-1, 6).astype(float)
+        table = change(whole[:, :5])
+        table = np.column_stack((table, np.resize(whole[:, 5], len(table)))).astype("<f4")
         message.width, message.row_step, message.data = len(table), table.nbytes, table.reshape(-1).view(np.uint8)
         return [message]
 

@@ -17,7 +17,7 @@ from rage_xy_ros.tools.simulation.scenario import RADARS, Scenario
 # What a rig may lack, and how often it does.
 _LACKS = {tuple(LOADS): 0.4, (*ENGINE, *BRAKES): 0.3, tuple(WHEEL_SPEEDS): 0.15, ("steering",): 0.15}
 _NO_TILT_GYROS = 0.15
-_HARMLESS = ("outlier", "no_consensus", "too_few_points", "no_road", "doubt", "held")  # findings that blame no sensor
+HARMLESS = ("outlier", "no_consensus", "too_few_points", "no_road", "doubt", "held")  # findings that blame no sensor
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class SoundCar:
         """The run, and the findings that blame a sensor."""
         pipeline = Pipeline(load_profile("simulator", self.settings))
         run = play(pipeline, record(self.scenario)).between(0, self.scenario.duration_s - 0.02)
-        return run, [finding for finding in pipeline.health.findings.values() if finding.cause not in _HARMLESS]
+        return run, [finding for finding in pipeline.health.findings.values() if finding.cause not in HARMLESS]
 
 
 def draw_car(seed: int, duration_s: float) -> SoundCar:

@@ -3,6 +3,7 @@ import csv
 import numpy as np
 
 from harness.runs import play
+from harness.sound_cars import HARMLESS
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.flaws import FLAWLESS
@@ -33,8 +34,8 @@ def watch(profile, messages):
 
 
 def blames(findings):
-    """Those that hold a sensor faulty. A doubt names the signals of a model that did not fit for a moment."""
-    return [str(finding) for finding in findings.values() if finding.cause != "doubt"]
+    """Those that hold a sensor faulty."""
+    return [str(finding) for finding in findings.values() if finding.cause not in HARMLESS]
 
 
 def read_rows(path):
