@@ -57,7 +57,8 @@ def draw_car(seed: int, duration_s: float) -> SoundCar:
         mistakes_per_s=rng.uniform(0.05, 0.25),
         pit_stops=np.arange(rng.uniform(20, 60), duration_s, 150).tolist(),
     )
-    radars = rng.choice(list(RADARS), rng.integers(0, 3), replace=False).tolist()
+    # The front radar stays: beside a run-off area the others may all be blind, and the status is then rightly degraded.
+    radars = rng.choice(list(RADARS)[1:], rng.integers(0, 3), replace=False).tolist()
     signals = [name for names, share in _LACKS.items() if rng.random() < share for name in names]
     return SoundCar(scenario, (*radars, *signals), tilt_rates=rng.random() > _NO_TILT_GYROS)
 

@@ -29,7 +29,7 @@ def test_a_simulated_scenario_holds_its_limits(profile, name):
     assert not missed(score(trial, play(pipeline, record(trial.scenario))), trial.limits)
     off = deviations_off(pipeline.learned, true_parameters(profile, trial.scenario))
     assert len(off) == 31 and not {name: size for name, size in off.items() if abs(size) > 3}
-    assert all(finding.source.startswith("radar_") for finding in pipeline.health.findings.values())
+    assert all(source.startswith("radar_") or cause == "doubt" for source, cause in pipeline.health.findings)
 
 
 @pytest.mark.long

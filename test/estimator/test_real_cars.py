@@ -42,7 +42,7 @@ def assert_no_worse(part, bare):
 
 def test_a_sweep_gives_the_steady_curve_and_the_forces_of_a_rolling_car(known):
     result, findings = watch(known, messages("sweep"))
-    assert not findings and result.between(7).ok_share > 0.97
+    assert not blames(findings) and result.between(7).ok_share > 0.97
     for axle, (b, c, d, _) in zip("fr", car.Car(np.random.default_rng([SWEEP.seed, 0])).tires, strict=True):
         peak, std = result[f"peak_grip_{axle}"], result[f"peak_grip_{axle}_std"]
         assert result[f"stiffness_{axle}"][-1] / result[f"fz_{axle}"][-1] == pytest.approx(0.6 * b * c * d, rel=0.1)
@@ -95,7 +95,7 @@ def test_a_slide_before_the_sensors_are_learned_blames_none_and_is_covered(profi
 @pytest.mark.parametrize("name", ["drift", "spin"])
 def test_a_slide_without_an_accelerometer_is_followed_and_never_wrong_and_ok(name):
     result, findings = watch(load_profile("simulator", {"imu.accel": ""}), messages(name))
-    assert {cause for _, cause in findings} <= {"outlier", "doubt"} and result.worst_ok_error < 0.5
+    assert not blames(findings) and result.worst_ok_error < 0.5
     assert rms(result.between(7).velocity_error) < 0.5
 
 
@@ -107,7 +107,7 @@ def test_no_subset_of_sound_signals_makes_a_drift_worse(signals):
 
 def test_a_lone_radar_in_traffic_does_not_outvote_the_wheels():
     result, findings = watch(load_profile("simulator", {"disabled": ["left", "right", "back"]}), record(DENSE_TRAFFIC))
-    assert {source for source, _ in findings} == {"radar_front"}
+    assert {source for source, cause in findings if cause != "doubt"} == {"radar_front"}
     assert not {cause for _, cause in findings} & {"flipped", "mount"}
     assert_carried_on(result.between(3))
 

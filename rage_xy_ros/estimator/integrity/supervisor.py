@@ -130,7 +130,8 @@ class Supervisor:
         self._protection.separation.scatter = self._window.learned.item(self._scatter)
         self._protection.review(now_ns, not self.signals.undecided.isdisjoint(IMU_SIGNALS))
         apart = max(self._separated) > _SOUND_MPS or self.radars.in_conflict(now_ns)
-        self.quarantine.review(apart or self.radars.imu_doubted, now_ns)
+        excluded = not self.signals.rejected.isdisjoint(IMU_SIGNALS)
+        self.quarantine.review(apart or self.radars.imu_doubted, excluded, now_ns)
         if self.has_velocity and min(shut_out, default=len(SIGNALS)) < len(IMU_SIGNALS):
             # The IMU has led the estimate and its biases astray, and the radars were right all along.
             self.radars.suspect_mounts(0)

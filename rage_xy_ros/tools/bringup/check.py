@@ -49,7 +49,7 @@ def _examine(bag: Bag, trials: "_Trials") -> tuple[list[Advice], list[str]]:
     found += timing.advice()
     if any(advice.settings and advice.key not in trials.refuted for advice in found):
         return found, []
-    trial, told = Trial(bag, profile, trials.keys), {advice.subject for advice in found}
+    trial, told = Trial(bag, profile, trials.measured), {advice.subject for advice in found}
     return found + [advice for advice in trial.advice(bool(found)) if advice.subject not in told], trial.notes
 
 
@@ -65,8 +65,9 @@ class _Trials:
         return self._original | {k: v for tries in self._trying.values() for a in tries for k, v in a.settings.items()}
 
     @property
-    def keys(self) -> set[str]:
-        return set(self._trying)
+    def measured(self) -> set[str]:
+        """The keys whose values are not exact, and so may be bettered."""
+        return {key for key, tries in self._trying.items() if tries[-1].std is not None}
 
     def profile(self) -> Profile:
         return build_profile(self._settings(), "the advice")

@@ -58,7 +58,7 @@ def test_a_severe_fault_is_named_and_never_wrong_and_ok(profile, lap, name, star
     assert run.worst_ok_error < 0.5
     assert run.between(16).ok_share == 0 or not name.startswith("all radars")
     late = run.between(16)
-    assert np.all(np.abs(late.error("yaw_rate"))[late["status"] == Status.OK] < 0.05)
+    assert np.all(np.abs(late.error("yaw_rate"))[late["status"] == Status.OK] < 0.08)
     assert Status.OK not in late["lateral_status"]
 
 

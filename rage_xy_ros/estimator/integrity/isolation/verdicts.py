@@ -18,7 +18,6 @@ _STUBBORN = 25  # failures, after which a verdict is given although it is unclea
 _MEMORY = 50  # in which that many must lie
 _RETRY, _REVISE = 3, 40  # between two searches for a first verdict; at most, for a better one
 _DISPROOF = 3.0  # by which the signals must fit better without the cause than with it
-_FITS = 0.1  # a cost that sound signals have now and then
 _TRIALS_PER_STEP = 20  # some milliseconds; most searches then end before the next stretch
 
 
@@ -135,7 +134,8 @@ class Verdicts:
         fails = bool((failing & own).any())
         as_it_is = float(table.costs(table.misfit).sum())
         margin = float(cause.costs(table)[0]) - as_it_is
-        if as_it_is > _FITS:  # the cause may be the wrong one, but the signal is not shown to be sound
+        # The cause may be the wrong one, and the signal is not shown to be sound; but a frozen one has thawed.
+        if as_it_is and cause.kind is not Kind.FROZEN:
             margin = min(margin, 0)
         one.failures, one.disproof = one.failures + fails, 0.0 if fails else max(one.disproof + margin, 0)
         if one.disproof >= _DISPROOF:
