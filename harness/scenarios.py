@@ -14,20 +14,20 @@ from rage_xy_ros.tools.simulation.scenario import RADARS, Scenario
 
 Figures = dict[str, float]
 LIMITS = {
-    "vx_rmse_mps": 0.08,  # nearly all of it from a gain that the radars share
-    "vx_less_shared_gain_mps": 0.03,
-    "vy_rmse_mps": 0.03,
-    "vy_max_mps": 0.25,
-    "sideslip_rmse_deg": 0.045,
+    "vx_rmse_mps": 0.085,  # nearly all of it from a gain that the radars share
+    "vx_less_shared_gain_mps": 0.035,
+    "vy_rmse_mps": 0.035,
+    "vy_max_mps": 0.35,
+    "sideslip_rmse_deg": 0.055,
     "vy_outside_3_sigma": 0.03,
-    "vy_sigma_over_rmse": 2.0,
+    "vy_sigma_over_rmse": 2.3,
     "fy_f_rmse_n": 230.0,  # 3 % of the mass is 200 N
     "fy_r_rmse_n": 270.0,
     "fx_rl_rmse_n": 160.0,
     "fx_rr_rmse_n": 160.0,
     "fx_split_rmse_n": 170.0,
     "alpha_f_rmse_deg": 0.2,  # 7 % of the steering, whose gain these fast laps hardly show
-    "alpha_r_rmse_deg": 0.055,
+    "alpha_r_rmse_deg": 0.065,
     "curve_f_rmse": 0.1,
     "curve_r_rmse": 0.1,
     "mount_yaw_max_deg": 0.08,

@@ -7,7 +7,7 @@ import pytest
 
 from harness import faults
 from harness.faults import Fault
-from harness.runs import play, rms, run
+from harness.runs import play, rms
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.flaws import Flaws
@@ -63,6 +63,4 @@ def test_spray_and_run_offs_teach_no_mount_and_blame_no_radar(profile):
     result, findings = watch(profile, record(wet))
     assert not blames(findings) and result.between(8).ok_share > 0.95 and not result.unbounded.any()
     assert np.abs(np.degrees(result.between(12)["radar_back_yaw"]) - 179.7).max() < 0.1
-    assert rms(result.between(8).error("vy")) < 1.5 * rms(
-        run(profile, record(replace(wet, barriers=False))).between(8).error("vy")
-    )
+    assert rms(result.between(8).error("vy")) < 0.03
