@@ -158,7 +158,7 @@ def missed(figures: Figures, limits: Figures) -> list[str]:
 
 # What real recordings showed and a lap does not. The sweep's car rolls, shakes and lags like a saloon.
 _WET = [(0.0, 0.6)]
-_TEST_CAR = Scenario(1, flaws=FLAWLESS)
+_TEST_CAR = Scenario(1, flaws=FLAWLESS, barriers=False)  # on a proving ground
 SWEEP = replace(
     _TEST_CAR, duration_s=24, manoeuvre="sweep", grip_changes=_WET, relaxation_m=0.8, roll_deg_g=4, vibration_mps2=1.5
 )

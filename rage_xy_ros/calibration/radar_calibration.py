@@ -66,7 +66,10 @@ class RadarCalibration:
         note_bounds(self._health, self.parameters, self.errors, stamp_ns)
 
     def add_bend(self, radar: str, measured: Learned) -> None:
-        self._bends[radar].add(measured)
+        if self._bends[radar].add(measured):  # its mount was learned from bent bearings
+            mount, std = self._learners[radar].mount, nominal_mount(radar, self._profile.radars[radar]).yaw_std
+            unknown = mount._replace(yaw_std=max(mount.yaw_std, std), state=MountState.NOMINAL)
+            self._learners[radar] = MountFilter(self._profile, unknown)
 
     def advance(self, frame: Frame) -> bool:
         """Returns whether `errors` is new."""

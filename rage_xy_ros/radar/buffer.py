@@ -101,11 +101,11 @@ class RadarBuffer:
         self._health.received[radar_source(scan.radar)] += 1
         self._heard_ns[scan.radar] = self.now_ns or 0
         if not 0 < scan.stamp_ns < LATEST_NS:
-            self._drop(scan, "no_stamp", NO_STAMP)
+            self._note(scan, "no_stamp", NO_STAMP)
         elif self._parts[scan.radar].is_repeat(scan):
-            self._drop(scan, "duplicate", "the same scan came twice; is it published twice?")
+            self._note(scan, "duplicate", "the same scan came twice; is it published twice?")
         elif self._parts[scan.radar].is_stale(scan):
-            self._drop(scan, "frozen", "sends an earlier scan again under new stamps; check its link and its driver")
+            self._note(scan, "frozen", "sends an earlier scan again under new stamps; check its link and its driver")
         else:
             self._keep(self._parts[scan.radar].add(scan, self.now_ns or 0))
         return self._release()
@@ -131,7 +131,7 @@ class RadarBuffer:
                 self._offsets[scan.radar].add(scan.stamp_ns, self.now_ns)
             insort(self._waiting, scan, key=lambda scan: scan.stamp_ns)
             if len(self._waiting) > limits.WAITING_SCANS:
-                self._drop(self._waiting.pop(0), "overflow", "scans pile up with no IMU to place them; check the IMU")
+                self._note(self._waiting.pop(0), "overflow", "scans pile up with no IMU to place them; check the IMU")
 
     def _release(self) -> list[ScanFit]:
         now_ns, waiting, fits = self.now_ns, self._waiting, []
@@ -150,15 +150,15 @@ class RadarBuffer:
     def _drop_mistimed(self, scan: Scan, now_ns: int) -> None:
         offset_ns, offsets = scan.stamp_ns - now_ns, self._offsets[scan.radar]
         if offsets.backed_up or (self._health.overloaded and offset_ns < 0):
-            self._drop(scan, "expired", describe_expiry(-offset_ns, blame_stamp=False))
+            self._note(scan, "expired", describe_expiry(-offset_ns, blame_stamp=False))
             self._health.note_overload(f"the scans of {scan.radar} come ever later", now_ns)
         elif abs(offset_ns) > _OTHER_CLOCK_NS and offsets.explains(offset_ns):
-            self._drop(scan, "off_clock", describe_offset(offset_ns))
+            self._note(scan, "off_clock", describe_offset(offset_ns))
         elif abs(offset_ns) > _OTHER_CLOCK_NS or offset_ns != offsets.last_ns:  # time leapt while it waited
-            self._drop(scan, "unplaced", _UNPLACED)
+            self._note(scan, "unplaced", _UNPLACED)
         else:  # one scan that was held up is no reason to move every stamp
             usual = offsets.explains(offset_ns) and offsets.typical_ns < -self._window_ns
-            self._drop(scan, "expired", describe_expiry(-offset_ns, blame_stamp=usual))
+            self._note(scan, "expired", describe_expiry(-offset_ns, blame_stamp=usual))
 
     def fit(self, scan: Scan) -> ScanFit | None:
         """The scan's motions, whatever its age."""
@@ -166,9 +166,9 @@ class RadarBuffer:
         count = len(detections.doppler)
         self.inlier_share[scan.radar] = 0.0
         if self._screens[scan.radar].bad_points:
-            self._drop(scan, "bad_points", "points that are not finite or lie at the origin were left out")
+            self._note(scan, "bad_points", "points that are not finite or lie at the origin were left out")
         if count < MIN_POINTS or not has_spread(detections):
-            self._drop(scan, "too_few_points", f"a scan needs {MIN_POINTS} points on different bearings")
+            self._note(scan, "too_few_points", f"a scan needs {MIN_POINTS} points on different bearings")
             return None
         tracker, bend = self._trackers[scan.radar], self._bends[scan.radar]
         detections = unbent(detections, bend)
@@ -176,16 +176,19 @@ class RadarBuffer:
         motions = tracker.motions(detections, hint, scan.stamp_ns)
         if period := tracker.hidden_period(detections, motions, scan.stamp_ns):
             fix = f"set radars.{scan.radar}.wrap_field, or the period that rage-xy check gives"
-            self._drop(scan, "aliased", f"Doppler wraps with a period near {period:.1f} m/s; {fix}")
+            self._note(scan, "aliased", f"Doppler wraps with a period near {period:.1f} m/s; {fix}")
             return None
         if not motions:
-            self._drop(scan, "no_consensus", "no velocity explains the scan; check doppler_field and the wrap period")
+            self._note(scan, "no_consensus", "no velocity explains the scan; check doppler_field and the wrap period")
             return None
+        if tracker.noise.is_noisy:
+            fix = f"clean its cover, or raise radars.{scan.radar}.doppler_noise_mps"
+            self._note(scan, "noisy", f"its Doppler is far noisier than the profile says, and counts less; {fix}")
         self.inlier_share[scan.radar] = motions[0].inliers / count
         measured = tracker.bend and tracker.bend._replace(value=bend + tracker.bend.value)
         return ScanFit(scan.radar, scan.stamp_ns, count, motions, measured)
 
-    def _drop(self, scan: Scan, cause: str, detail: str) -> None:
+    def _note(self, scan: Scan, cause: str, detail: str) -> None:
         self._health.note(radar_source(scan.radar), cause, detail, self.now_ns)
 
 

@@ -14,6 +14,7 @@ _SHARE, _SLOPE_SHARE = 0.2, 0.1  # of the way to what one scan shows; so the noi
 _PRIOR_POINTS = 5  # a sparse scan moves it less
 _LEAST = (0.2, 0.5)  # times the profile's noise; made-up scans have none, and no mount is exact
 _MOST = Noise(0.4, radians(3))  # unless the profile has more; beyond it, traffic would pass for the road
+_NOISY = 3.0  # times the profile's Doppler noise, from which a radar is named
 _MOST_LOG_BLUR, _SAME = 2.0, 1e-6  # the second is the variance of a trait that all points share
 _LEAST_VALUES, _OFF_BIN = 6, 0.1  # different Doppler values that show the bins; the share of one by which they may miss
 
@@ -21,9 +22,14 @@ _LEAST_VALUES, _OFF_BIN = 6, 0.1  # different Doppler values that show the bins;
 class PointNoise:
     def __init__(self, radar: Radar) -> None:
         self.usual = claimed = Noise(radar.doppler_noise_mps, radians(radar.azimuth_noise_deg))
+        self._noisy_mps = _NOISY * claimed.doppler_mps
         self._ranges = [(k * one, max(one, most)) for k, one, most in zip(_LEAST, claimed, _MOST, strict=True)]
         self._slopes, self._centre = np.zeros(2), np.zeros(2)  # of the logarithm of the variance, along the traits
         self._bins = deque([0.0], maxlen=3)  # their width may alternate with the wrap period
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.usual.doppler_mps > self._noisy_mps
 
     def blurred(self, detections: Detections) -> Detections:
         log_blur = self._slopes.dot(detections.traits) - self._slopes.dot(self._centre)

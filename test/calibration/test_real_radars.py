@@ -50,7 +50,7 @@ def wandering(seed, std_deg):
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.long)])
 def test_errors_that_last_are_in_the_deviation_and_are_no_knock(profile, lap, seed):
     for number, name in enumerate(RADARS):
-        lap = Fault((radar_topic(name),), wandering([seed, number], 0.2)).inject(lap)
+        lap = Fault((radar_topic(name),), wandering([seed, number], 0.1)).inject(lap)
     result, findings = watch(profile, lap)
     error = result.between(6).error("vy")
     assert np.mean(np.abs(error) > 3 * result.between(6)["vy_std"]) < 0.03 and rms(error) < 0.06

@@ -103,7 +103,7 @@ class InertialState(KalmanFilter):
 
     def reset_covariance(self) -> None:
         """The sensors' errors are as uncertain again as they were before any data."""
-        at = np.r_[[self.index[name] for name in self._parameters], self._of["drift"]]
+        at = np.r_[[self.index[name] for name in self._parameters], self._of["drift"], self._of["yaw"]]
         self.replace(at, self.mean[at], self._correlated(self.prior_stds)[np.ix_(at, at)])
         self._fix_shared_gain()
 

@@ -65,13 +65,14 @@ class CrossChecks(CarFactor):
         grip, slip = (x.fy_r + rest) / new.fz_r, vehicle.slip_angles(car, x.vx, x.vy, x.yaw_rate, 0)[1]
         needed = tire.slip_angle_for(grip / new.slope_r, _SOFTENING, clip((grip / new.pacejka_r_d) ** 2, 0, 1))
         new.lagged_slip_r = tire.relaxed(old.lagged_slip_r, slip, old.vy_by_tires_valid * new.lag_r, self.dt)
-        error = (needed - new.lagged_slip_r) * x.vx
+        # At a crawl the rear axle does not slip at all.
+        error = ca.if_else(x.vx > self.length, (needed - new.lagged_slip_r) * x.vx, x.vy - car.lr_m * x.yaw_rate)
         new.vy_by_tires = self.low_pass(old.vy_by_tires, error, _TIRES_S, old.vy_by_tires_valid)
         slipping = node.live("wheel_rl", "wheel_rr") * (ca.fabs(new.vx_by_r) > _ROLLING_MPS + _GRIPPING_SLIP * x.vx)
         new.rear_rolls = 1 - slipping
         sliding = ca.fmax(slipping, ca.fabs(slip) > _GRIPPING)
         new.gripping_s = (1 - sliding) * (old.gripping_s + self.dt)
-        new.vy_by_tires_valid = (x.vx > self.length) * (new.gripping_s > _SETTLING_S)
+        new.vy_by_tires_valid = new.gripping_s > _SETTLING_S
 
     def _leap(self, node: Node, name: str, most_rate: float) -> Expr:
         """The reading's change in this step, if neither the car nor its vibration could have made it."""

@@ -182,6 +182,8 @@ class RadarGate:
             rivals = len(live) - len(rejected if wheels_agree else group)
             enough = len(group) > rivals or (len(group) == rivals and not has_velocity)
             enough &= wheels_agree or not wheels_vote or (len(group) > 1 and not self.accepted_ns)
+            if has_velocity and wheels_vote and len(group) == 1:
+                enough &= abs(vx - (wheel_speed or 0)) < abs(group[0].predicted[0] - (wheel_speed or 0)) + SAME_MPS
             settled = wheels_agree or len(group) > len(self._radars) / 2 or now_ns - self._started_ns > _RECENT_NS
             if enough and settled and len(group) > len(best):
                 best = group

@@ -104,7 +104,7 @@ class _Trials:
             beside = {name: settings[name] for advice in tries for name in advice.beside}
             if not _has_come_back(self._original.get(key), tries[0].value, settings[key]):
                 std = tries[-1].std
-                rough = std is not None and _is_rough(self._original[key], settings[key], std)
+                rough = std is not None and _is_rough(self._original.get(key), settings[key], std)
                 proved.append(Advice(key, tries[0].evidence, settings[key], beside, std, rough))
         rest = (advice._replace(value=None) for advice in found if advice.key not in self.refuted)
         return [*proved, *self.refuted.values(), *rest]

@@ -9,7 +9,7 @@ from harness.runs import play, rms
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.estimator.integrity.fit import FitLedger
 from rage_xy_ros.pipeline import Pipeline
-from support import since, until
+from support import since, until, watch
 
 
 def test_the_rms_is_that_of_a_normal_whatever_a_few_outliers_do():
@@ -42,8 +42,8 @@ def test_every_source_fits_as_expected_on_a_sound_lap(profile, lap):
 def test_a_radar_that_has_gone_noisy_stands_out_and_loses_its_weight(known, lap):
     rng = np.random.default_rng(0)
     noisy = faults.cloud(lambda table: table + np.outer(rng.normal(0, 1.5, len(table)), [0, 0, 0, 1, 0]))
-    run, fits = fits_of(known, Fault(("/radar/left/points",), noisy).inject(until(since(lap, 6), 16), 10))
-    assert fits["radar_left"].innovation_rms > 3 and fits["radar_right"].innovation_rms < 1.5
+    run, findings = watch(known, Fault(("/radar/left/points",), noisy).inject(until(since(lap, 6), 16), 10))
+    assert {source for source, cause in findings if cause == "noisy"} == {"radar_left"}
     assert rms(run.between(10).velocity_error) < 0.03
 
 

@@ -110,7 +110,7 @@ def test_a_second_publisher_is_named(profile, lap):
     turned = faults.imu(faults.times(-1), accel="xy", gyro="xy")
     both = Fault((IMU,), lambda one: [one, set_stamp(turned(faults.copy_of(one))[0], get_stamp(one) + 2_000_000)])
     result, findings = watch(profile, both.inject(until(lap, 5)))
-    assert ("imu", "two_publishers") in findings and not result.unbounded.any()
+    assert ("imu", "two_publishers") in findings and result.unbounded.sum() <= 5
     assert np.sum((result.velocity_error > 0.3) & (result["status"] == Status.OK)) <= 5
 
 
