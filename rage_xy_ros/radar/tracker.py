@@ -42,7 +42,7 @@ class MotionTracker:
         detections, fit = self._largest(self.noise.blurred(detections), speed_hint, seed)
         found: list[Motion] = []
         self._scans, self.bend = self._scans + 1, None
-        if fit is not None and self._scans % _MEASURE_EVERY == 0 and fit[0].inliers > max(total / 2, _TELLING):
+        if fit is not None and self._scans % _MEASURE_EVERY == 0 and fit[0].inliers > max(total / 4, _TELLING):
             best = detections.only(fit[1].nonzero()[0])
             self.noise.learn(best, fit[0].velocity)
             self.bend = remaining_bend(best, fit[0].velocity, self.noise.usual)

@@ -14,6 +14,7 @@ _REACH_M, _NEAR_M = 110.0, 25.0  # of the barriers; most of their returns come f
 _TRIED = 2.3  # scatterers for each point that a front radar gets
 _WAVES_M = np.array([47, 113, 79])  # per radian: two of a barrier's distance from the car, and one of its gaps
 _RUN_OFF = 0.7  # of that wave; above it, for a quarter of the way, that side has no barrier
+_TRAFFIC = 0.05  # share of our speed at which other cars pass
 _BOUNCED = 0.25  # share of the returns that merge with a path by way of the road, which lowers their elevation
 _OWN, _OWN_M = 0.1, (0.4, 2.6)  # returns from the car's own body and wheels, as a share of a full scan
 _WET, _SPRAYING_MPS, _SPRAY = 0.9, 15.0, 0.5  # grip and speed at which the rear radar gets that share of a scan more
@@ -45,12 +46,12 @@ class Scenery:
 
         count = round(scenario.points_per_scan * rng.uniform(0.75, 1.25))
         cars = int(count * sum(part for n, a, b, part in scenario.traffic if n == name and a <= now.time < b))
-        traffic = seen(rng.normal(-0.1, 0.12, cars), rng.normal(0, 0.02, cars), rng.uniform(8, 40, cars), 0.05)
         if not scenario.barriers:
-            distance = rng.uniform(4, 70, count - cars)
-            elevation = np.minimum(rng.uniform(-0.5, 5, len(distance)) / distance, 0.3)
-            parts = [traffic, seen(rng.uniform(-1.2, 1.2, len(distance)), elevation, distance, 1.0)]
-            return Returns(*map(np.concatenate, zip(*parts, strict=True)))
+            distance, azimuth = rng.uniform(4, 70, count), rng.uniform(-1.2, 1.2, count)
+            elevation = np.minimum(rng.uniform(-0.5, 5, count) / distance, 0.3)
+            azimuth[:cars], elevation[:cars] = self._traffic(cars)
+            return seen(azimuth, elevation, distance, np.where(np.arange(count) < cars, _TRAFFIC, 1))
+        traffic = seen(*self._traffic(cars), rng.uniform(8, 40, cars), _TRAFFIC)
         road = seen(*self._barriers(round(_TRIED * (count - cars)), yaw, now), 1.0)
         lowered = (rng.random(len(road.distance)) < _BOUNCED) * rng.random(len(road.distance))
         road = road._replace(elevation=road.elevation - 2 * lowered * (road.elevation + 0.5 / road.distance))
@@ -61,6 +62,9 @@ class Scenery:
         plume = rng.normal(0, 0.25, drops), rng.normal(0, 0.05, drops), rng.uniform(2, 25, drops)
         spray = seen(*plume, rng.beta(4, 1.5, drops))
         return Returns(*map(np.concatenate, zip(traffic, road, body, spray, strict=True)))
+
+    def _traffic(self, count: int) -> tuple[Array, Array]:
+        return self._rng.normal(-0.1, 0.12, count), self._rng.normal(0, 0.02, count)
 
     def _barriers(self, count: int, yaw: float, now: Moment) -> tuple[Array, Array, Array]:
         """Two lines beside the direction of travel, which bend as the car turns."""

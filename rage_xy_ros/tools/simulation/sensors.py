@@ -102,10 +102,9 @@ class Sensors:
         azimuth, elevation, distance, doppler = self._scenery.returns(name, velocity, now)
         count, real = len(doppler), scenario.barriers
         # Real returns have heavy tails, weak ones are noisier, and a scan's error lasts into the next ones.
-        snr = np.clip(30 - 10 * np.log10(distance) + rng.normal(0, 4, count), 6, 40)
+        snr = np.clip(30 - 10 * np.log10(distance) + (rng.normal(0, 4, count) if real else 0), 6, 40)
         blur, kept = (10 ** ((16 - snr) / 50), _LASTING) if real else (1.0, 0.0)
-        blurs = blur * rng.standard_t(2.5, (2, count)) if real else (rng.standard_t(4, count), rng.normal(0, 1, count))
-        doppler = doppler + rng.normal(0, 0.015) + (0.05 if real else 0.07) * blurs[0]
+        doppler += rng.normal(0, 0.015) + blur * (0.05 if real else 0.07) * rng.standard_t(2.5 if real else 4, count)
         doppler = np.where(rng.random(count) < _GHOSTS, rng.uniform(-70, 70, count), doppler)
         self._turned[name] = turned = kept * self._turned[name] + rng.normal(0, 0.03 * (1 - kept**2) ** 0.5, 3)
         angles = np.array([*scenario.mount_deg(name, now.time), 0]) + turned
@@ -113,7 +112,8 @@ class Sensors:
         azimuth = np.arctan2(left, ahead)
         azimuth += radians(self._flaws.bends_deg.get(name, 0)) * np.sin(2 * azimuth)
         doppler *= self._flaws.doppler_gains.get(name, 1)
-        seen = unit(azimuth + (0.005 if real else 0.003) * blurs[1], np.arcsin(up) + blur * rng.normal(0, 0.005, count))
+        azimuth += blur * 0.005 * rng.standard_t(2.5, count) if real else rng.normal(0, 0.003, count)
+        seen = unit(azimuth, np.arcsin(up) + blur * rng.normal(0, 0.005, count))
         doppler = _BIN_MPS * np.rint(doppler / _BIN_MPS) if real else doppler
         if period := scenario.wrap_period_mps:
             doppler -= period * np.rint(doppler / period)

@@ -67,7 +67,7 @@ def test_a_severe_fault_is_named_and_never_wrong_and_ok(profile, lap, name, star
 def test_once_an_imu_axis_is_shut_out_the_rest_are_accurate(profile, lap, name):
     run, findings = watch(profile, SEVERE[name].inject(since(lap, 6)))
     assert (SEVERE[name].culprit, "contradicted") in findings
-    assert rms(run.between(12).velocity_error) < (0.12 if "gyro" in name else 0.1)
+    assert rms(run.between(12).velocity_error) < 0.1
     assert not run.between(12).unbounded.any()
 
 
