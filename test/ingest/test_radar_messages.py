@@ -1,21 +1,26 @@
 """Radar messages other than clouds: `init` drafts their mapping, and that mapping gives the scan that was sent."""
 
+import json
+
 import numpy as np
 import pytest
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from harness.faults import ALL_RADARS, FRONT
+from harness.runs import truth_of
 from rage_xy_ros.bags.reader import Bag
-from rage_xy_ros.bags.types import new_message
+from rage_xy_ros.bags.types import known_types, new_message
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.ingest.mapping import RadarReader
+from rage_xy_ros.messages.wire import get_stamp
 from rage_xy_ros.tools.bringup import recognise_radars
 from rage_xy_ros.tools.bringup.draft import Noted
 from rage_xy_ros.tools.bringup.survey import survey
 from rage_xy_ros.tools.simulation.sensors import cloud, header
-from support import ns
+from support import ns, read_rows, until, write_profile
 
 # Only the fields that are read, under the names and types that each maker's definition gives them.
 ESR = "uint8 {0}id;uint8 {0}status;float32 {0}angle;float32 {0}range;float32 {0}range_rate"
@@ -144,3 +149,30 @@ def test_weak_and_doubtful_points_are_left_out():
 def test_a_wrong_mapping_names_its_key(settings, words):
     with pytest.raises(UserError, match=words):
         reader(**settings).read(new_message("rage_xy_ros/msg/SimulatedTruth", header=header(5)), 0, Health())
+
+
+def test_a_bag_with_one_message_for_each_track_runs_and_passes_check(rage_xy, lap, tmp_path):
+    kind, fields, _, _ = KINDS["older esr"]
+    store, messages = known_types.__wrapped__(), []  # a fresh one, to add to
+    store.register(get_types_from_msg("std_msgs/Header header\n" + fields.replace(";", "\n"), kind))
+    for topic, message, arrival in until(lap, 13):
+        if topic not in ALL_RADARS:
+            messages.append((topic, message, arrival))
+        elif topic in FRONT:
+            stamp = get_stamp(message)
+            for k, (x, y, z, rate, _, _) in enumerate(message.data.view("<f4").reshape(-1, 6)[:40].tolist()):
+                flat = (-np.degrees(np.arctan2(y, x)), np.hypot(x, y), rate * np.hypot(1, z / np.hypot(x, y)))
+                track = store.types[kind](header(stamp + 250_000 * k), k + 1, 3, *flat)
+                messages.append((topic, track, arrival - 70_000_000 + 250_000 * k))
+    bag = write_bag(tmp_path / "bag", sorted(messages, key=lambda message: message[2]), store=store)
+    with Bag(bag) as source:
+        [draft] = recognise_radars.radars(survey(source)).values()
+    keys = {key: value.value if isinstance(value, Noted) else value for key, value in draft.items()}
+    keys = {key: value for key, value in keys.items() if value != "FILL_IN"} | {"wrap_field": "", "wrap_period_mps": 48}
+    lines = [f"radars.front.{key}: {json.dumps(value)}" for key, value in keys.items()]
+    profile = write_profile(tmp_path / "p.yaml", "\n".join([*lines, "disabled: [left, right, back]"]))
+    assert rage_xy("run", bag, "--config", profile, "--out", tmp_path / "out")[0] == 0
+    last, truth = read_rows(tmp_path / "out" / "estimates.csv")[-1], truth_of(until(lap, 13))
+    assert [float(last[name]) for name in ("vx", "vy")] == pytest.approx([truth["vx"][-1], truth["vy"][-1]], abs=0.2)
+    code, printed = rage_xy("check", bag, "--config", profile)
+    assert code == 0, printed.out
