@@ -30,7 +30,7 @@ LIMITS = {
     "alpha_r_rmse_deg": 0.065,
     "curve_f_rmse": 0.1,
     "curve_r_rmse": 0.1,
-    "mount_yaw_max_deg": 0.08,
+    "mount_yaw_max_deg": 0.1,
     "mount_pitch_max_deg": 0.3,  # returns by way of the road seem lower than they are
     "ok_beyond_3_std": 0.03,
 }

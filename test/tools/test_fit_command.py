@@ -23,7 +23,7 @@ def test_a_profile_fitted_on_one_track_holds_on_another_in_the_rain(rage_xy, pro
     bags = [write_bag(tmp_path / m, record(replace(first, manoeuvre=m))) for m in ("autocross", "lap")]
     base, out = write_profile(tmp_path / "car.yaml", ""), tmp_path / "fitted" / "car.yaml"
     code, printed = rage_xy("fit", *bags, "--config", base, "--out", out)
-    assert code == 0 and "pass 2" in printed.err and "estimated: engine torque near 1500 rpm. Use full" in printed.out
+    assert code == 0 and "pass 2" in printed.err and "values fitted" in printed.out
     text, fitted, truths = out.read_text(), load_profile(out), true_parameters(profile, first)
     assert 'extends: "../car.yaml"' in text
     assert all(

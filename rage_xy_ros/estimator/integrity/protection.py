@@ -92,6 +92,7 @@ class ProtectionLevel:
     def __init__(self, window: Window) -> None:
         self._coasting, self.separation = Coasting(window), Separation()
         self._axes = (_Axis(), _Axis())  # their peaks outlast a restart, as its cause may
+        self._witnessed = (_Peak(_SEPARATION_HOLD_NS), _Peak(_SEPARATION_HOLD_NS))
         self.start(0)
 
     def start(self, now_ns: int) -> None:
@@ -119,7 +120,7 @@ class ProtectionLevel:
             self.is_confirmed &= separated < _AGREED_MPS
             unconfirmed = hidden if starting else min(overdue, hidden) if checked[k] else overdue
             of_imu, one_sensor = hypot(carried, separated), self._one_sensor[k]
-            witnessed = separated if separated and self.separation.is_witnessed(k) else 0.0
+            witnessed = separated * self._witnessed[k].add(bool(separated and self.separation.is_witnessed(k)), now_ns)
             level = max(_CREEP_MPS, _FAULT_FREE_STDS * std, _FAULTY_STDS * std + max(unconfirmed + of_imu, one_sensor))
             _, reason = max(
                 (_FAULTY_STDS * std, NOISE),

@@ -28,7 +28,7 @@ from rage_xy_ros.solver.problem import Problem
 _REVIEW_NS = SECOND // 20
 _WAIT_FOR_RADARS_NS = SECOND // 2  # before starting from the wheels
 _SOUND_MPS = 0.3  # the most that the protection level may allow for a fault while anything is learned
-_SPIN_RAD = 0.45  # of rear slip, beyond which no model of the car holds well enough to learn from
+_SLIDE_RAD = 0.2  # of rear slip, past any tyre's peak, where no model of the car holds well enough to learn from
 _MOST_JUMP_MPS, _MOST_ACCEL_MPS2 = 5.0, 20.0  # no car changes its speed by more, so radars that say so see traffic
 _STATUS, _VX_STD, _LEVEL = map(Estimate._fields.index, ("status", "vx_std", "protection_level"))
 
@@ -162,7 +162,7 @@ class Supervisor:
 
     def conditions(self, estimate: Estimate) -> Conditions:
         age_ns = estimate.stamp_ns - self.radars.accepted_ns
-        learning = self.velocity_sound and not self.signals.doubted and not abs(estimate.alpha_r) > _SPIN_RAD
+        learning = self.velocity_sound and not self.signals.doubted and not abs(estimate.alpha_r) > _SLIDE_RAD
         confirmed = self._protection.is_confirmed and not self._suspects_imu
         stds = (self.radars.mount_std, self.radars.delay_std)
         return Conditions(

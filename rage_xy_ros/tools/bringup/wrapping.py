@@ -14,7 +14,7 @@ from rage_xy_ros.radar.screen import Screen
 from rage_xy_ros.radar.tracker import MotionTracker
 from rage_xy_ros.tools.bringup.advice import Advice
 
-_MOST_TRIED, _ENOUGH, _FEWEST = 100, 40, 4  # scans of one radar; those that show a period; and those for each period
+_MOST_TRIED, _ENOUGH, _FEWEST = 200, 100, 4  # scans of one radar; those that show a period; and those for each period
 _WIDE = 0.6  # share of the widest span of values; a scan with less does not reach across a wrap
 _EXPLAINED = 0.85  # share of a scan, beyond which no unknown wrap can lie in it
 _BETTER = 1.1  # times the inliers that another period must give

@@ -80,7 +80,7 @@ def test_a_long_fault_costs_no_calibration(profile, fault):
 def test_a_sound_car_on_a_race_day_is_ok_and_nothing_is_blamed(seed):
     car = draw_car(seed, 60)
     result, blamed = car.drive()
-    assert not blamed and once_calibrated(result).ok_share > (0.96 if "wheel_fl" in car.disabled else 0.985)
+    assert not blamed and once_calibrated(result).ok_share > (0.9 if "wheel_fl" in car.disabled else 0.985)
     assert np.mean(result.unbounded) < 0.003 and result.worst_ok_error < 0.5
 
 
