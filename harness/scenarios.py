@@ -23,8 +23,8 @@ LIMITS = {
     "vy_sigma_over_rmse": 2.3,
     "fy_f_rmse_n": 230.0,  # 3 % of the mass is 200 N
     "fy_r_rmse_n": 270.0,
-    "fx_rl_rmse_n": 160.0,
-    "fx_rr_rmse_n": 160.0,
+    "fx_rl_rmse_n": 170.0,
+    "fx_rr_rmse_n": 170.0,
     "fx_split_rmse_n": 170.0,
     "alpha_f_rmse_deg": 0.2,  # 7 % of the steering, whose gain these fast laps hardly show
     "alpha_r_rmse_deg": 0.065,

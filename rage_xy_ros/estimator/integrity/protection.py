@@ -16,6 +16,7 @@ _COASTING_MARGIN = 1.75  # the checks are noisy, and the least of them is taken
 _GROWTH = 4.0  # a separation is a sensor's delay old, and the error has grown with the square of time since
 # A term keeps its peak until later measurements have had time to show what came of it.
 _COASTING_HOLD_NS, _SEPARATION_HOLD_NS, _START_NS = SECOND // 5, 2 * SECOND // 5, SECOND // 2
+_FADING = 0.5  # a separation loosens the IMU, which hides it; so it fades, and a fault that lasts shows again in time
 _PROOF_REVIEWS, _HARMLESS_KEPT = 8, 0.96  # until a peak has proved harmless; the share of it left after each review
 _CREEP_MPS = 0.1  # which passes for a standstill
 _NOISE_STDS = 2.0  # so much of a separation may be noise, unless the models find the same
@@ -44,13 +45,15 @@ class Bound(NamedTuple):
 
 
 class _Peak:
-    """Holds the largest value for a while."""
+    """Holds the largest value for a while, and then `kept` of it for each quarter of that time."""
 
-    def __init__(self, hold_ns: int) -> None:
-        self._hold_ns, self._until_ns, self.value = hold_ns, 0, 0.0
+    def __init__(self, hold_ns: int, kept: float = 0.0) -> None:
+        self._hold_ns, self._kept, self._until_ns, self.value = hold_ns, kept, 0, 0.0
 
     def add(self, value: float, now_ns: int) -> float:
-        if value > self.value or not 0 <= self._until_ns - now_ns <= self._hold_ns:
+        if not 0 <= self._until_ns - now_ns <= self._hold_ns:
+            self.value, self._until_ns = self._kept * self.value, now_ns + self._hold_ns // 4
+        if value > self.value:
             self.value, self._until_ns = value, now_ns + self._hold_ns
         return self.value
 
@@ -59,7 +62,7 @@ class _Axis:
     """The terms that point at the IMU, along x or y."""
 
     def __init__(self) -> None:
-        self._coasted, self._separated = _Peak(_COASTING_HOLD_NS), _Peak(_SEPARATION_HOLD_NS)
+        self._coasted, self._separated = _Peak(_COASTING_HOLD_NS), _Peak(_SEPARATION_HOLD_NS, _FADING)
         self._awaited = deque[float](maxlen=_PROOF_REVIEWS)
         self._harmless = 0.0
 
