@@ -43,7 +43,8 @@ class DistortionFilter:
         if len(self._outliers) < _CONVINCING:
             return False
         (centre, std), self._outliers = map(median, zip(*self._outliers, strict=True)), []
-        if self._parameter.is_at_bound(centre):
+        # Some scenery passes for a small bend, for seconds on end.
+        if self._parameter.is_at_bound(centre) or abs(centre - value) < _OUTLIER * self._parameter.std:
             return False
         self._filter[self._parameter.name], self._noise.mean_nis = Learned(centre, _SAME_SCENERY * std), 1.0
         return True
