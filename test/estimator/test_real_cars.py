@@ -62,6 +62,7 @@ def test_a_peak_that_starts_too_low_never_stays_confidently_below_the_grip_in_us
     assert (used < result["peak_grip_f"] + 2 * result["peak_grip_f_std"]).all() and result["peak_grip_f"][-1] > 1.3
 
 
+@pytest.mark.long
 def test_a_curve_that_misses_its_own_points_is_named_and_not_ok():
     """Every sensor is 2 m from where the profile has it, so the slip angles are those of another point of the car."""
     misplaced = load_profile("simulator", {"vehicle.origin_m": [-2.0, 0.0, 0.0]} | KNOWN_SENSORS)
@@ -94,6 +95,7 @@ def test_a_slide_before_the_sensors_are_learned_blames_none_and_is_covered(profi
 
 
 @pytest.mark.parametrize("name", ["drift", "spin"])
+@pytest.mark.long
 def test_a_slide_without_an_accelerometer_is_followed_and_never_wrong_and_ok(name):
     result, findings = watch(load_profile("simulator", {"imu.accel": ""}), messages(name))
     assert not blames(findings) and result.worst_ok_error < 0.5

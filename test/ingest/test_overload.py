@@ -24,6 +24,7 @@ def test_scans_that_fall_behind_are_no_drifting_clock(profile, lap):
     assert not result.unbounded.any()
 
 
+@pytest.mark.long
 def test_check_advises_no_setting_for_an_overload(profile, tmp_path):
     messages = falling_behind(record(replace(LAP, duration_s=14, points_per_scan=40)), radar_topic("left"), 0.1)
     advice = {one.key: one for one in check(write_bag(tmp_path / "bag", messages), profile)[0]}

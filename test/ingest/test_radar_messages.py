@@ -151,6 +151,7 @@ def test_a_wrong_mapping_names_its_key(settings, words):
         reader(**settings).read(new_message("rage_xy_ros/msg/SimulatedTruth", header=header(5)), 0, Health())
 
 
+@pytest.mark.long
 def test_a_bag_with_one_message_for_each_track_runs_and_passes_check(rage_xy, lap, tmp_path):
     kind, fields, _, _ = KINDS["older esr"]
     store, messages = known_types.__wrapped__(), []  # a fresh one, to add to

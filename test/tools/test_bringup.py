@@ -163,12 +163,14 @@ def test_check_finds_faults_of_the_data(profile, lap, tmp_path, fault, key, valu
     assert {item.key: item.value for item in advice}[key] == value
 
 
+@pytest.mark.long
 def test_an_advised_value_comes_with_an_honest_uncertainty(lap_bag):
     [advice], _ = check(lap_bag, load_profile("simulator", {"signals.steering.scale": 15}))
     assert abs(advice.value - 1) < 2.5 * advice.std and "this value is rough: good to about" in str(advice)
     assert re.search(r"set signals.steering.scale: \d\.\d{1,3}$", str(advice))
 
 
+@pytest.mark.long
 def test_check_says_when_the_driving_hardly_shows_the_steering_ratio(profile, lap_bag):
     assert any("hardly shows signals.steering.scale" in note for note in check(lap_bag, profile)[1])
 
@@ -182,6 +184,7 @@ def test_check_advises_nothing_on_a_sound_car(tmp_path, seed):
     assert not [str(one) for one in advice]
 
 
+@pytest.mark.long
 def test_check_wants_a_straight_and_a_window_that_holds_the_delay(profile, lap, lap_bag, tmp_path):
     [advice], _ = check(write_bag(tmp_path / "bag", until(since(lap, 10.3), 14)), profile)
     assert "straight driving" in advice.evidence
@@ -205,11 +208,13 @@ def test_check_exchanges_what_is_swapped(profile, lap_bag, section, key, names):
     [(Mishap("frozen", "steering"), "frozen"), (Mishap("scale", "load_rl", 0.1), "was tried and does not mend")],
     ids=str,
 )
+@pytest.mark.long
 def test_check_advises_no_value_for_a_fault_that_begins_in_mid_run(profile, lap, tmp_path, mishap, words):
     [advice], _ = check(write_bag(tmp_path / "bag", mishap.fault().inject(until(lap, 16), 11)), profile)
     assert mishap.signal in advice.key and words in advice.evidence and "set " not in str(advice)
 
 
+@pytest.mark.long
 def test_check_names_the_clock_that_drifts(profile, lap, tmp_path):
     [advice], _ = check(write_bag(tmp_path / "bag", faults.drifting(IMU, -0.002).inject(until(lap, 14))), profile)
     assert "drift" in advice.evidence and advice.settings == {"imu.stamp": "arrival"}

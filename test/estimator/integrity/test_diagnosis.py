@@ -64,6 +64,7 @@ def test_at_speed_where_little_shows_it(profile, lap, mishap):
 
 
 @pytest.mark.parametrize("mishap", [Mishap("frozen", "load_fl"), Mishap("flipped", "steering")], ids=str)
+@pytest.mark.long
 def test_a_verdict_is_lifted_when_the_signal_is_sound_again(profile, autocross, mishap):
     result, findings = watch(profile, mishap.fault().inject(until(autocross, 20), 8, 12))
     assert mishap.signal in verdicts(findings)
@@ -86,6 +87,7 @@ def test_a_steering_zero_that_moves_is_named_and_learned_anew(profile, lap, clea
 @pytest.mark.parametrize(
     ("moment", "scale"), [(15, 0.99), (15, 1.015), (10.5, 1.1)], ids=["straight, slow", "straight, fast", "outer wheel"]
 )
+@pytest.mark.long
 def test_rear_wheels_that_differ_as_no_tyres_would_leave_no_wrong_split_ok(profile, lap, clean, moment, scale):
     result = run(profile, Mishap("scale", "wheel_rr", scale).fault().inject(until(lap, moment + 3), moment))
     astray = np.abs(result.error("fx_rr")) > np.maximum(3 * result["fx_rr_std"], 400)
@@ -101,6 +103,7 @@ def test_a_wheel_speed_that_was_out_for_a_while_has_not_taught_the_radii(profile
 
 
 @pytest.mark.parametrize("scale", [3.0, 9.55])
+@pytest.mark.long
 def test_a_leap_of_the_wheel_speeds_has_not_taught_the_torques(profile, lap, clean, scale):
     """No torque turns a wheel up so fast, so none may be inferred from it."""
     leap = Fault((JOINTS,), faults.field("velocity", faults.times(scale), slice(5)))
@@ -140,6 +143,7 @@ def test_a_signal_that_is_too_slow_is_named_and_one_at_10_hz_is_not_wrong(profil
 
 
 @pytest.mark.parametrize("topic", [IMU, JOINTS, radar_topic("left")])
+@pytest.mark.long
 def test_a_clock_that_drifts_is_named_before_it_does_harm(profile, lap, topic):
     result, findings = watch(profile, faults.drifting(topic, -0.002).inject(until(lap, 14)))
     assert findings["clock", "drift"].episodes[0][0] < ns(13)

@@ -126,6 +126,7 @@ def test_a_kerb_strike_and_clipping_leave_biases_and_tyres_alone(profile, lap, c
 
 
 @pytest.mark.parametrize("factor", [0, 1.6, 1.05], ids=["locked", "spinning", "a little fast"])
+@pytest.mark.long
 def test_vx_does_not_follow_the_wheels(profile, lap, factor):
     wheels = Fault((JOINTS,), faults.field("velocity", faults.times(factor), slice(5)))
     run, _ = watch(profile, wheels.inject(until(since(lap, 4), 19), 15, 16.5))

@@ -34,11 +34,13 @@ def test_the_alert_limit_is_a_speed_and_then_an_angle():
     assert own.alert_limit(10) == 0.2 and own.alert_limit(70) == pytest.approx(70 * np.radians(0.25))
 
 
+@pytest.mark.long
 def test_the_default_slip_on_a_straight_leaves_a_fast_car_ok(lap):
     result = run(load_profile("simulator", {"calibration.slip_std_deg": 0.15}), until(lap, 18.5)).between(14)
     assert result["vx"].min() > 46 and result.ok_share == 1
 
 
+@pytest.mark.long
 def test_a_limit_on_the_deviation_still_holds(lap):
     strict = run(load_profile("simulator", {"estimator.ok_std_mps": 0.012}), until(lap, 12)).between(1)
     large = strict["vy_std"] > 0.012
@@ -62,6 +64,7 @@ FAULTS |= {"accel x offset": Mishap("offset", "accel_x", 3.0).fault()}
 
 
 @pytest.mark.parametrize("name", FAULTS)
+@pytest.mark.long
 def test_a_fault_in_a_corner_is_bounded_and_ok_returns_within_a_second_of_its_end(profile, lap, name):
     result = run(profile, FAULTS[name].inject(until(lap, 15), 11, 12.5))
     assert result.unbounded.sum() <= 3 and result.worst_ok_error < 0.5
@@ -100,6 +103,7 @@ def test_a_banking_is_no_fault_without_tilt_gyros():
     assert not blames(findings) and result.between(10).ok_share > 0.97 and not result.unbounded.any()
 
 
+@pytest.mark.long
 def test_a_start_in_the_banking_is_no_fault(profile):
     oval = list(record(replace(LAP, seed=5, duration_s=28, manoeuvre="oval", banking_deg=28, points_per_scan=60)))
     result, findings = watch(profile, since(oval, 20))

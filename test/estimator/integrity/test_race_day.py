@@ -26,6 +26,7 @@ def causes(findings):
 
 
 @pytest.mark.parametrize("step_s", [0.03, 0.09, -0.03, -0.08])
+@pytest.mark.long
 def test_a_small_step_of_the_clock_under_braking_is_named_and_costs_under_a_second(profile, lap, step_s):
     at = 19.3
     stepped = Fault(EVERY_INPUT, faults.restamp(lambda stamp: stamp + round(step_s * SECOND) * (stamp > ns(at))))
@@ -75,6 +76,7 @@ def test_scans_of_the_car_itself_are_no_worse_than_none(profile, lap):
 
 
 @pytest.mark.parametrize("silent", [["left"], ["left", "back"], ["left", "right", "back"]], ids=str)
+@pytest.mark.long
 def test_the_radars_that_are_left_keep_the_status_ok(profile, lap, silent):
     dead = Fault(tuple(map(radar_topic, silent)), faults.silence)
     result, findings = watch(profile, dead.inject(until(lap, 15), 8))
