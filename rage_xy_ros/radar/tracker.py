@@ -32,6 +32,7 @@ class MotionTracker:
         self.forward = from_euler_deg(radar.roll_deg, radar.pitch_deg, radar.yaw_deg)[0]
         self._scans = self._guesses = 0
         self._last: Array | None = None
+        self._speed: float | None = None  # forward, in the last scan that had a motion
         self.bend: Learned | None = None  # what remains of it in the last scan, if that was measured
 
     def motions(self, detections: Detections, speed_hint: float | None, seed: int) -> list[Motion]:
@@ -56,26 +57,33 @@ class MotionTracker:
             fit = self._search(detections, speed_hint, seed)
         found.sort(key=lambda motion: -motion.inliers)
         self._last = found[0].velocity if found else None
+        self._speed = float(found[0].velocity.dot(self.forward)) if found else self._speed
         return found
 
     def _largest(self, detections: Detections, speed_hint: float | None, seed: int) -> tuple[Detections, Fit | None]:
         """The best supported motion, and the detections with whichever of the radar's periods gives it."""
         options, last = [detections._replace(period=period) for period in self._periods] or [detections], self._last
         fits = [(one, refine(one, last, self.noise.usual, _TRACK_BASIN_MPS)) for one in options if last is not None]
+        tracked = len(fits)
         if 2 * max(map(_support, fits), default=0) < len(detections.doppler):
             fits += [(one, self._search(one, speed_hint, seed)) for one in options]
         detections, fit = max(fits, key=_support)
-        return detections, fit and self._most_forward(detections, fit)
+        found_anew = not any(fit is known for _, known in fits[:tracked])
+        expected = (self._speed if speed_hint is None else speed_hint) if found_anew else None
+        return detections, fit and self._nearest_alias(detections, fit, expected)
 
-    def _most_forward(self, detections: Detections, fit: Fit) -> Fit:
-        """A narrow scan fits as well with whole periods added along its bearing. Cars seldom go sideways so fast."""
+    def _nearest_alias(self, detections: Detections, fit: Fit, speed: float | None) -> Fit:
+        """A narrow scan fits as well with whole periods added along its bearing.
+
+        This is the one nearest to forward travel: at that speed, or at any if none is given.
+        """
         velocity, period = fit[0].velocity, detections.period
-        sideways = velocity - velocity.dot(self.forward) * self.forward
-        if isinstance(period, np.ndarray) or not 0 < period < _SIDEWAYS * sqrt(sideways.dot(sideways)):
+        off = velocity - (velocity.dot(self.forward) if speed is None else speed) * self.forward
+        if isinstance(period, np.ndarray) or not 0 < period < _SIDEWAYS * sqrt(off.dot(off)):
             return fit
         bearing = detections.bearings.dot(fit[1]) / fit[0].inliers
-        across = bearing - bearing.dot(self.forward) * self.forward
-        wraps = round(quotient(sideways.dot(across), period * across.dot(across)))
+        shown = bearing - (speed is None) * bearing.dot(self.forward) * self.forward
+        wraps = round(quotient(off.dot(shown), period * shown.dot(shown)))
         alias = refine(detections, velocity - wraps * period * bearing, self.noise.usual, _TRACK_BASIN_MPS)
         return alias if alias and alias[0].inliers > _EXPLAINED * fit[0].inliers else fit
 

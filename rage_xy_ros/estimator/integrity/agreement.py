@@ -1,10 +1,12 @@
 """Whether speeds agree, where there is no estimate to hold them against."""
 
 from collections.abc import Iterator, Sequence
+from math import hypot
 
 from rage_xy_ros.estimator.factors.radar import Candidate
 
 SAME_MPS, _WHEEL_SLIP, _RADAR_SPREAD = 0.5, 0.1, 0.06  # within which two speeds agree; the last two are shares
+_VAGUE = 0.02  # share of the speed
 _FORWARD_MPS = -0.1  # clear of the noise at rest
 _MOST_SIDEWAYS, _MOST_SIDEWAYS_MPS = 0.5, 1.0  # at a start: a share of vx, and what turning adds at a sensor
 
@@ -20,6 +22,11 @@ def agreeing_groups(scans: Sequence[list[Candidate]]) -> Iterator[tuple[float, l
 
 def agrees_with_wheels(vx: float, wheel_speed: float) -> bool:
     return abs(vx - wheel_speed) < SAME_MPS + _WHEEL_SLIP * wheel_speed
+
+
+def is_vague(scan: Candidate) -> bool:
+    """As a few points on nearly one bearing are, which fit many motions."""
+    return max(scan.noise_std) > _VAGUE * max(hypot(*scan.predicted), hypot(*scan.measured))
 
 
 def _is_forward(candidate: Candidate) -> bool:

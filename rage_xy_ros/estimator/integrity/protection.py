@@ -19,7 +19,9 @@ _COASTING_HOLD_NS, _SEPARATION_HOLD_NS, _START_NS = SECOND // 5, 2 * SECOND // 5
 _FADING = 0.5  # a separation loosens the IMU, which hides it; so it fades, and a fault that lasts shows again in time
 _PROOF_REVIEWS, _HARMLESS_KEPT = 8, 0.96  # until a peak has proved harmless; the share of it left after each review
 _CREEP_MPS = 0.1  # which passes for a standstill
-_NOISE_STDS = 2.0  # so much of a separation may be noise, unless the models find the same
+# So much of a separation may be noise, unless the models find the same. It nears the fault-free multiple for
+# vague measurements, whose noise alone would otherwise raise an alert.
+_NOISE_STDS = 2.0
 _AGREED_MPS = 0.25  # a separation that is no news
 CONFIRMED_NS = 3 * SECOND // 10  # after a measurement, for which a model's residual counts as its own error
 _OVERDUE_S = 0.22  # a slow radar's delay and period
@@ -81,8 +83,9 @@ class _Axis:
         """`found` is the sensors' separation and its deviation; the rest are those of `Coasting`."""
         error, std = found
         by_model = _COASTING_MARGIN * (copysign(1, error) * drift - 2 * self._harmless)
+        noise = max(_NOISE_STDS * std, _FAULT_FREE_STDS * std - _CREEP_MPS)
         separated = max(
-            _GROWTH * (abs(error) - _NOISE_STDS * std),
+            _GROWTH * (abs(error) - noise),
             min(_GROWTH * abs(error), by_model),
             _COASTING_MARGIN * standing,
             0.0,

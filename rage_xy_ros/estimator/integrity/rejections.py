@@ -1,7 +1,6 @@
 """Naming why a radar's scans are rejected."""
 
 from collections import deque
-from math import hypot
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, Mount
 from rage_xy_ros.estimator.factors.radar import Candidate
+from rage_xy_ros.estimator.integrity.agreement import is_vague
 from rage_xy_ros.estimator.integrity.isolation.radars import (
     RadarCause,
     describe_radar,
@@ -23,9 +23,9 @@ from rage_xy_ros.ingest.mapping import radar_source
 LASTING = 8  # rejections in a row before a cause is sought
 _AT_SPEED_MPS = 3.0  # no ego-compensated scan reads so much
 _SLOWER = 0.9  # share of the speed, below which it is that of something else
-_VAGUE = 0.02  # share of the speed
 _APART_S = 0.4  # between two rejections of one run; a radar that sees nothing gives a chance fit now and then
 _KEPT = 32  # about two seconds of them
+_OUTLIER = "outlier", "a scan did not fit the estimate and was left out"
 
 
 class _Sighting(NamedTuple):
@@ -58,11 +58,13 @@ class Rejections:
         if cause and not self._is_telling(cause, candidate, len(run)):
             cause = None
         if len(run) < LASTING or not outvoted:
-            finding = "outlier", "a scan did not fit the estimate and was left out"
+            finding = _OUTLIER
         elif name in self._saw_the_road and self._is_traffic(cause, run[-1]):
             finding = "no_road", "it sees only what moves with the car, such as traffic or spray"
         elif cause:
             finding = cause.name, describe_radar(name, cause)
+        elif is_vague(candidate):
+            finding = _OUTLIER
         else:
             speeds = f"reads {abs(run[-1].measured):.1f} m/s where {abs(run[-1].expected):.1f} is expected"
             finding = "disagrees", f"{speeds}; if not in traffic, run rage-xy check"
@@ -94,4 +96,4 @@ class Rejections:
             return True
         if cause.name == "scaled":
             return cause.value in unit_mistakes("radar") and rejections == _KEPT
-        return max(scan.noise_std) < _VAGUE * hypot(*scan.predicted) and (len(self._runs) > 1 or rejections == _KEPT)
+        return not is_vague(scan) and (len(self._runs) > 1 or rejections == _KEPT)

@@ -13,7 +13,7 @@ from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS, WHEEL_SPEEDS,
 from rage_xy_ros.estimator.factors.base import Conditions
 from rage_xy_ros.estimator.factors.motion import RADAR_SCATTER
 from rage_xy_ros.estimator.factors.radar import Candidate
-from rage_xy_ros.estimator.integrity.agreement import agrees_with_wheels
+from rage_xy_ros.estimator.integrity.agreement import agrees_with_wheels, is_vague
 from rage_xy_ros.estimator.integrity.fit import FitLedger
 from rage_xy_ros.estimator.integrity.forces import ForceStatus
 from rage_xy_ros.estimator.integrity.protection import CONFIRMED_NS, ProtectionLevel
@@ -89,8 +89,11 @@ class Supervisor:
         return road
 
     def _speaks_against(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
-        """Whether a rejected scan is evidence against the estimate: most radars reject it, and no wheel says no."""
-        rolls_so = wheel_speed is None or agrees_with_wheels(scan.measured[0], wheel_speed)
+        """Whether a rejected scan is evidence against the estimate: most radars reject it, and no wheel says no.
+
+        With no wheels to ask, a vague one is not: a few points fit many motions.
+        """
+        rolls_so = not is_vague(scan) if wheel_speed is None else agrees_with_wheels(scan.measured[0], wheel_speed)
         return rolls_so and self.has_velocity and self.radars.in_conflict(stamp_ns)
 
     def consensus(self, now_ns: int) -> Velocity | None:
