@@ -8,7 +8,7 @@ import numpy as np
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import WHEEL_SPEEDS, Learned, LearnedValues, RadarErrors
+from rage_xy_ros.core.samples import Learned, LearnedValues, RadarErrors
 from rage_xy_ros.core.variables import Variable
 
 IMU_ANGLES = ("imu_roll", "imu_pitch", "imu_yaw")
@@ -140,11 +140,11 @@ def _of_the_imu(profile: Profile) -> Iterator[Parameter]:
 
 
 def _of_the_wheels(profile: Profile) -> Iterator[Parameter]:
-    if profile.maps(*WHEEL_SPEEDS) or profile.has_rear_forces:
-        keys = ("signals.wheel_rl.stamp", "signals.wheel_rl.time_offset_s", "imu.stamp", "imu.time_offset_s")
+    if profile.wheels():
+        timed = f"signals.{(profile.wheels('r') or profile.wheels())[0]}"
+        keys = (f"{timed}.stamp", f"{timed}.time_offset_s", "imu.stamp", "imu.time_offset_s")
         std = profile.uncertainty.signals_delay_s
         yield Parameter("signals_delay", "the signals' time offset", "s", 0.0, std, 0.07, 0.002, keys, _BRAKING)
-    if profile.maps(*WHEEL_SPEEDS):
         sizes = (profile.vehicle.tire_growth, profile.uncertainty.tire_growth, 0.04, 0.001)
         yield Parameter("tire_growth", "the tyres' growth with speed", "", *sizes, ("vehicle.tire_growth",), STRAIGHT)
 

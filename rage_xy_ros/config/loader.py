@@ -14,9 +14,11 @@ from rage_xy_ros.config.text import read_yaml
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError, nearest
 from rage_xy_ros.core.resources import PROFILES
+from rage_xy_ros.core.samples import BRAKES
 
 PLACEHOLDER = "FILL_IN"
 Tree = dict[str, Any]
+_AXLE_SIGNALS = {"brake_front": BRAKES[:2], "brake_rear": BRAKES[2:]}  # one pressure that stands for both wheels'
 
 
 def shipped_profiles() -> list[str]:
@@ -94,6 +96,7 @@ def _nest(parameters: Mapping[str, Any], origin: str) -> Tree:
 
 
 def _resolve(tree: Tree, origin: str, folder: Path, depth: int) -> Tree:
+    _spell_out_axles(tree)
     parent = tree.pop("extends", None)
     if parent is None:
         return tree
@@ -101,6 +104,17 @@ def _resolve(tree: Tree, origin: str, folder: Path, depth: int) -> Tree:
         raise UserError(f"{origin}: extends: more than {limits.PROFILE_CHAIN} deep; is there a loop?")
     path = _locate(str(parent), folder)
     return _merge(_resolve(read_parameters(path), str(path), path.parent, depth + 1), tree)
+
+
+def _spell_out_axles(tree: Tree) -> None:
+    signals, disabled = tree.get("signals"), tree.get("disabled")
+    for axle, wheels in _AXLE_SIGNALS.items():
+        if isinstance(signals, dict) and axle in signals:
+            shared = signals.pop(axle)
+            tree["signals"] = signals = _merge(dict.fromkeys(wheels, shared), signals)
+        if disabled == axle or (isinstance(disabled, list) and axle in disabled):
+            others = [name for name in disabled if name != axle] if isinstance(disabled, list) else []
+            tree["disabled"] = disabled = [*others, *wheels]
 
 
 def _locate(name: str, folder: Path) -> Path:

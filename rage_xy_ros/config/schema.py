@@ -166,6 +166,10 @@ class Profile:
     def maps(self, *names: str) -> bool:
         return all(name in self.signals for name in names)
 
+    def wheels(self, axle: str = "") -> tuple[str, ...]:
+        """The wheel speeds that it maps: all, or those of the axle `f` or `r`."""
+        return tuple(name for name in WHEEL_SPEEDS if name.startswith(f"wheel_{axle}") and name in self.signals)
+
     @property
     def learns_sensors(self) -> bool:
         return self.calibration.enabled and self.estimator.uses("sensor_errors")

@@ -4,6 +4,7 @@ from math import hypot, nan
 
 from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS, priors, sensor_parameters
 from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.config.unused import unused_signals
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, Frame, LearnedValues, Mount, ScanFit
@@ -24,6 +25,8 @@ _VX_STD = Estimate._fields.index("vx_std")
 class MovingHorizonEstimator:
     def __init__(self, profile: Profile, health: Health) -> None:
         self._health, settings = health, profile.estimator
+        for name, reason in unused_signals(profile).items():
+            health.note(name, "unused", f"is mapped and cannot be used: {reason}", None)
         self.problem = Problem(formulate(profile), settings.uses("marginalisation"), settings.max_iterations)
         self._window = self.problem.window
         self.supervisor = Supervisor(profile, health, self.problem)

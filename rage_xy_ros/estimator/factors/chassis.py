@@ -9,6 +9,7 @@ from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
 from rage_xy_ros.estimator.factors.drivetrain import front_force, rear_wheel_forces
 from rage_xy_ros.estimator.factors.imu import uncalibrated_stds
+from rage_xy_ros.estimator.factors.wheels import axle_is_live
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
 from rage_xy_ros.solver.factor import Node, SettledStep, Solution, Step, inputs_of
@@ -50,7 +51,7 @@ class Chassis(CarFactor):
         # A tyre's force opposes its slip, so the wheels' speed tells how much of the drive a steered axle takes.
         sideways = x.vx * ca.sin(new.steer) - (x.vy + car.lf_m * x.yaw_rate) * ca.cos(new.steer)
         across = ca.fmax(ca.fabs(sideways), _SCRUB_MPS)
-        drive = node.live("wheel_fl", "wheel_fr") * ca.fabs(x.fy_f) * new.unslipped_innovation_f / across
+        drive = axle_is_live(self.profile, node, "f") * ca.fabs(x.fy_f) * new.unslipped_innovation_f / across
         new.front_drive = self.low_pass(node.old.front_drive, ca.fmax(drive, 0), _DRIVE_S)
         front = vehicle.across_front_axle(0, x.fy_f, new.steer)
         yaw_accel = vehicle.yaw_moment(car, front, x.fy_r, *rear_wheel_forces(x)) / car.yaw_inertia_kgm2

@@ -6,6 +6,7 @@ The protection level watches how these change while the IMU alone carries the es
 import casadi as ca
 
 from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
+from rage_xy_ros.estimator.factors.wheels import axle_is_live
 from rage_xy_ros.models import tire, vehicle
 from rage_xy_ros.models.smooth import Expr, clip
 from rage_xy_ros.solver.factor import STALE_S, Node, inputs_of
@@ -42,7 +43,7 @@ class CrossChecks(CarFactor):
         for axle in AXLES:
             error, name = -new[f"unslipped_innovation_{axle}"], f"vx_by_{axle}"
             rolls = ca.fabs(error) < _ROLLING_MPS + _ROLLING_SLIP * ca.fabs(x.vx)
-            new[f"{name}_valid"] = node.live(f"wheel_{axle}l", f"wheel_{axle}r") * rolls * settled
+            new[f"{name}_valid"] = axle_is_live(self.profile, node, axle) * rolls * settled
             new[name] = self.low_pass(old[name], error, _WHEELS_S, old[f"{name}_valid"])
         undriven = {"front": "r", "rear": "f"}.get(self.car.driven_axle)
         new.undriven_lead = ca.fmax(-new[f"vx_by_{undriven}"], 0) if undriven else 0.0  # which no slip can explain
@@ -68,8 +69,9 @@ class CrossChecks(CarFactor):
         # At a crawl the rear axle does not slip at all.
         error = ca.if_else(x.vx > self.length, (needed - new.lagged_slip_r) * x.vx, x.vy - car.lr_m * x.yaw_rate)
         new.vy_by_tires = self.low_pass(old.vy_by_tires, error, _TIRES_S, old.vy_by_tires_valid)
-        slipping = node.live("wheel_rl", "wheel_rr") * (ca.fabs(new.vx_by_r) > _ROLLING_MPS + _GRIPPING_SLIP * x.vx)
-        new.rear_rolls = 1 - slipping
+        slipping = axle_is_live(self.profile, node, "r") * (ca.fabs(new.vx_by_r) > _ROLLING_MPS + _GRIPPING_SLIP * x.vx)
+        new.rear_rolling_s = (1 - slipping) * (old.rear_rolling_s + self.dt)
+        new.rear_rolls = new.rear_rolling_s > _SETTLING_S
         sliding = ca.fmax(slipping, ca.fabs(slip) > _GRIPPING)
         new.gripping_s = (1 - sliding) * (old.gripping_s + self.dt)
         new.vy_by_tires_valid = new.gripping_s > _SETTLING_S

@@ -5,7 +5,6 @@ from math import radians
 
 import casadi as ca
 
-from rage_xy_ros.core.samples import WHEEL_SPEEDS
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import CarFactor
 from rage_xy_ros.estimator.factors.imu import accelerometer_residual, uncalibrated_stds
@@ -129,7 +128,7 @@ class Motion(CarFactor):
             late = conditions.delay_std * u[f"v{axis}_rate"]
             ringing = self.dt * ca.sqrt((1 - u[f"accel_{axis}_lasting"]) * u[f"accel_{axis}_variance"] / 2)
             stds[f"v{axis}"] = quadrature(excess, known[RADAR_SCATTER] / 2, late, ringing)
-        if not (self.profile.has_accelerometer or self.profile.maps(*WHEEL_SPEEDS)):
+        if not (self.profile.has_accelerometer or self.profile.wheels()):
             # However calm the car has been, nothing would show braking that began after the last scan.
             sudden = self.profile.estimator.acceleration_walk * ca.sqrt((conditions.scan_age + self.dt) ** 3 / 3)
             stds["vx"] = quadrature(stds["vx"], sudden)

@@ -13,7 +13,7 @@ from rage_xy_ros.models import drivetrain, vehicle
 from rage_xy_ros.models.smooth import Expr, blend, lookup, quadrature, ramp
 from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, SlowResidual, inputs_of
 
-REAR_WHEELS, FRONT_WHEELS = ("wheel_rl", "wheel_rr"), ("wheel_fl", "wheel_fr")
+REAR_WHEELS = ("wheel_rl", "wheel_rr")
 _SLOW_FROM_S, _PERIOD_S = (0.025, 0.1), 1.0  # the period from which holding a signal matters, and in full; its memory
 _HELD_ERROR, _HELD_FROM = 0.5, 0.3  # share of the torque; of weight times radius, which a pedal may bring at any time
 _SHIFT_MEMORY = 0.6  # per step: the driveline rings for a few
@@ -60,7 +60,7 @@ class Torques(CarFactor):
         change = ca.fabs(new.axle_torque - old.axle_torque) / 2 + ca.fabs(rear_brakes)
         new.torque_change = _SHIFT_MEMORY * old.torque_change + change
         new.rear_torques_known = node.live(*self.profile.rear_force_signals) * self._rolling_freely(node, REAR_WHEELS)
-        new.fronts_roll = self._rolling_freely(node, FRONT_WHEELS) if self.profile.maps(*FRONT_WHEELS) else 1.0
+        new.fronts_roll = self._rolling_freely(node, fronts) if (fronts := self.profile.wheels("f")) else 1.0
         self._sampling_error(node)
         self._check_balance(node)
 
@@ -86,9 +86,9 @@ class Torques(CarFactor):
         share = blend(1 - self.train.brake_bias, 1, u.front_brakes_known)
         return known.brake_gain * drivetrain.brake_torque(self.train, pressures) / share
 
-    def _rolling_freely(self, node: Node, wheels: tuple[str, str]) -> Expr:
+    def _rolling_freely(self, node: Node, wheels: tuple[str, ...]) -> Expr:
         """0 for wheels that stand or are locked: their brakes hold less than the pressure says."""
-        slowest, vx = ca.fmin(*(ca.fabs(node.new[name]) for name in wheels)) * self.radius, node.x.vx
+        slowest, vx = ca.mmin(ca.vertcat(*(ca.fabs(node.new[name]) for name in wheels))) * self.radius, node.x.vx
         return ramp(slowest, *_CRAWL_MPS) * ramp(slowest / ca.fmax(vx, 1), *_LOCKED) * (vx > 0)
 
     def _sampling_error(self, node: Node) -> None:

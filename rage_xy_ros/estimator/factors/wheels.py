@@ -1,6 +1,8 @@
 """Wheel odometry for each axle, with its radius estimated; each wheel's slip ratio; and their parity residuals."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from math import prod
+from typing import Any
 
 import casadi as ca
 
@@ -25,6 +27,7 @@ _RADIUS_ERROR = 0.0002  # share of the speed: load, and what is left of the grow
 _SLIP_ERROR, _SLIP_LEFT = 0.65, 0.6  # share of the predicted slip; of that, what the slow parameters leave
 _CORNERING_ERROR_S2_M = 0.00015  # share of the speed per m/s2 of lateral acceleration
 _CORRELATION_S = 0.25  # the samples of that time count as one
+_ALONE_CORRELATION_S = 0.03  # the same with no accelerometer: only the wheels then show a change before the next scan
 # A locked or spinning wheel loses its weight at once beyond these, and beyond three deviations of the speed.
 _GATE_MPS, _GATE_SHARE = 0.3, 0.02
 _SLOW_S = 0.3  # longer than a bump shakes a wheel
@@ -49,6 +52,11 @@ def inner_spin_share(profile: Profile) -> float:
     return _LIMITED if profile.drivetrain and profile.drivetrain.locking_drive >= _LIMITED else 1.0
 
 
+def axle_is_live(profile: Profile, node: Node | Step, axle: str) -> Expr:
+    """Whether the axle has a wheel speed, and all that it has are live."""
+    return node.live(*profile.wheels(axle)) if profile.wheels(axle) else 0.0
+
+
 class Wheels(CarFactor):
     takes = inputs_of(
         Motion="direction vx_rate",
@@ -58,12 +66,34 @@ class Wheels(CarFactor):
     )
 
     @property
-    def _odometry(self) -> bool:
-        return self.uses("wheel_odometry") and self.profile.maps(*WHEEL_SPEEDS)
+    def _correlation_s(self) -> float:
+        return _CORRELATION_S if self.profile.has_accelerometer else _ALONE_CORRELATION_S
+
+    def _odometry(self, axle: str) -> bool:
+        return self.uses("wheel_odometry") and bool(self.profile.wheels(axle))
+
+    def _signals(self, axle: str) -> tuple[str, ...]:
+        """Those whose mean is the axle's speed. Of an axle that has none, these are never live."""
+        return self.profile.wheels(axle) or (f"wheel_{axle}l", f"wheel_{axle}r")
+
+    def _mean_rate(self, axle: str, read: Callable[[str], Expr]) -> Expr:
+        return sum(ca.fabs(read(name)) for name in self._signals(axle)) / len(self._signals(axle))
+
+    def _ground_speed(self, axle: str, vx: Expr, x: Any, steer: Expr) -> Expr:
+        """Under those wheels, and along them."""
+        if len(signals := self._signals(axle)) == 1:
+            return vehicle.wheel_speed(self.car, signals[0][-2:], vx, x.vy, x.yaw_rate, steer)
+        return vehicle.axle_speeds(self.car, vx, x.vy, x.yaw_rate, steer)[axle == "r"]
+
+    def _error_share(self, axle: str, slip_error: Expr, slip: Expr, ay: Expr) -> Expr:
+        """Of the speed. A corner moves load, and with it radius and slip, from side to side: two wheels cancel that."""
+        one_sided = (len(self._signals(axle)) == 1) * quadrature(SQUASH, slip) * ay / G
+        return quadrature(_RADIUS_ERROR, slip_error * slip, _CORNERING_ERROR_S2_M * ay, one_sided)
 
     def parameters(self) -> Iterator[Variable]:
         std, noise = _RADIUS_STD * self.radius, _RADIUS_NOISE * self.radius
-        return (Variable(f"wheel_radius_{axle}", std, self.radius, noise, estimated=self._odometry) for axle in AXLES)
+        for axle in AXLES:
+            yield Variable(f"wheel_radius_{axle}", std, self.radius, noise, estimated=self._odometry(axle))
 
     def slow_parameters(self) -> Iterator[Variable]:
         yield self.car_parameter("signals_delay", _DELAY_NOISE)
@@ -79,37 +109,37 @@ class Wheels(CarFactor):
     def prepare(self, node: Node) -> None:
         x, new, known = node.x, node.new, node.learned
         new.growth, new.signals_delay = 1 + known.tire_growth * (x.vx / _GROWN_AT_MPS) ** 2, known.applied_delay
-        new.wheels_when = node.samples.when("wheel_rl")
+        new.wheels_when = node.samples.when((self.profile.wheels("r") or self._signals("f"))[0])
         new.wheels_age = ca.mmin(ca.vertcat(*(new[f"{name}_age"] for name in WHEEL_SPEEDS)))
-        then = x.vx + (self.dt - ca.fmin(ca.fmin(new.wheel_fl_age, new.wheel_rl_age), STALE_S)) * x.ax
-        speeds = vehicle.axle_speeds(self.car, then, x.vy, x.yaw_rate, new.steer)
-        unusual, jumps = zip(*map(self._prepare_axle, (node, node), AXLES, speeds), strict=True)
-        new.worst_wheel_gap = ca.fmax(*unusual)  # m/s: the worse axle's innovation, beyond what is usual for it
-        # By how much both have just left the estimate.
-        new.wheel_speed_jump = ca.fmin(ca.fmin(*map(ca.fabs, jumps)), _GATE_MPS)
+        then = x.vx + (self.dt - ca.fmin(new.wheels_age, STALE_S)) * x.ax
+        found = {axle: self._prepare_axle(node, axle, self._ground_speed(axle, then, x, new.steer)) for axle in AXLES}
+        gaps, jumps = zip(*([found[axle] for axle in AXLES if self.profile.wheels(axle)] or [(0.0, 0.0)]), strict=True)
+        new.worst_wheel_gap = ca.mmax(ca.vertcat(*gaps))  # m/s: the worse axle's innovation, beyond its usual one
+        new.wheel_speed_jump = ca.mmin(ca.vertcat(*map(ca.fabs, jumps), _GATE_MPS))  # by which all have just left vx
 
     def _prepare_axle(self, node: Node, axle: str, predicted: Expr) -> tuple[Expr, Expr]:
         x, new, old, known, speed = node.x, node.new, node.old, node.learned, ca.fabs(node.x.vx)
-        left, right, radius = f"wheel_{axle}l", f"wheel_{axle}r", node.p[f"wheel_radius_{axle}"]
-        slip, live = new[f"fx_over_fz_{axle}"] / _SLIP_STIFFNESS, node.live(left, right)
-        per_reading = new.direction * new.growth / 2 / (1 + clip(slip, -_MOST_SLIP, _MOST_SLIP))
-        omega = per_reading * (ca.fabs(new[left]) + ca.fabs(new[right]))
-        innovation, scale = omega * radius - predicted, noise_scale(node, f"wheels_{axle}")
+        signals, radius = self._signals(axle), node.p[f"wheel_radius_{axle}"]
+        slip, live = new[f"fx_over_fz_{axle}"] / _SLIP_STIFFNESS, node.live(*signals)
+        per_reading = new.direction * new.growth / (1 + clip(slip, -_MOST_SLIP, _MOST_SLIP))
+        omega = per_reading * self._mean_rate(axle, new.__getitem__)
+        innovation = omega * radius - predicted
+        scale = noise_scale(node, f"wheels_{axle}") if self._odometry(axle) else 1.0
         new[f"unslipped_innovation_{axle}"] = omega * radius * (1 + clip(slip, -_MOST_SLIP, _MOST_SLIP)) - predicted
-        size, running = ca.fabs(innovation), old.started * (old[f"{left}_age"] < STALE_S)
+        size, running = ca.fabs(innovation), old.started * (old[f"{signals[0]}_age"] < STALE_S)
 
-        share = quadrature(_RADIUS_ERROR, _SLIP_ERROR * slip, _CORNERING_ERROR_S2_M * x.ay)
-        claimed = quadrature(_NOISE_MPS / 2**0.5, speed * share)
+        share = self._error_share(axle, _SLIP_ERROR, slip, x.ay)
+        claimed = quadrature(_NOISE_MPS / len(signals) ** 0.5, speed * share)
         late = quadrature(known.signals_delay_std, known.signals_delay - known.applied_delay)
         std = quadrature(claimed, late * new.vx_rate, known.tire_growth_std * (speed / _GROWN_AT_MPS) ** 2 * speed)
         used = 1 / (1 + (size / (_GATE_MPS + _GATE_SHARE * speed + 3 * node.conditions.speed_std)) ** 4)
-        used *= (node.samples.counts[left] > 0) * (node.samples.counts[right] > 0) / scale
+        used *= prod(node.samples.counts[name] > 0 for name in signals) / scale
         new[f"omega_{axle}"], new[f"wheels_std_{axle}"], new[f"prior_radius_{axle}"] = omega, std, radius
         new[f"smooth_omega_{axle}"] = self.low_pass(old[f"smooth_omega_{axle}"], omega, _SLOW_S, running)
-        new[f"wheels_weight_{axle}"] = used / (std * (_CORRELATION_S / self.dt) ** 0.5)
-        if self._odometry:
-            raw = per_reading * (ca.fabs(node.raw(left)) + ca.fabs(node.raw(right))) * radius - predicted
-            node.report(f"wheels_{AXLES[axle]}", raw / claimed, node.samples.heard(left), used)
+        new[f"wheels_weight_{axle}"] = used / (std * (self._correlation_s / self.dt) ** 0.5)
+        if self._odometry(axle):
+            raw = per_reading * self._mean_rate(axle, node.raw) * radius - predicted
+            node.report(f"wheels_{AXLES[axle]}", raw / claimed, node.samples.heard(signals[0]), used)
 
         new[f"usual_gap_{axle}"] = usual = self.low_pass(old[f"usual_gap_{axle}"], innovation, _SLOW_S, running)
         gap = live * (size - (_GATE_SHARE + ca.fabs(slip)) * speed)
@@ -117,39 +147,36 @@ class Wheels(CarFactor):
         return gap - 2 * std * (scale - 1), jump
 
     def _errors(self, s: Step) -> Iterator[tuple[str, Expr]]:
-        speeds = vehicle.axle_speeds(self.car, s.at("vx", s.u.wheels_when), s.b.vy, s.b.yaw_rate, s.u.steer)
-        for axle, speed in zip(AXLES, speeds, strict=True):
+        for axle in filter(self._odometry, AXLES):
+            speed = self._ground_speed(axle, s.at("vx", s.u.wheels_when), s.b, s.u.steer)
             # A change of radius goes with the smoothed rate: times the noisy one, a smaller radius would fit better.
             prior, radius = s.u[f"prior_radius_{axle}"], s.p[f"wheel_radius_{axle}"]
             yield axle, s.u[f"omega_{axle}"] * prior + s.u[f"smooth_omega_{axle}"] * (radius - prior) - speed
 
     def residuals(self, s: Step) -> list[Expr]:
-        return [error * s.u[f"wheels_weight_{axle}"] for axle, error in self._errors(s) if self._odometry]
+        return [error * s.u[f"wheels_weight_{axle}"] for axle, error in self._errors(s)]
 
     def adapt(self, s: SettledStep) -> None:
-        adapting = s.conditions.radars_confirm * (self._odometry and self.uses("earned_weights"))
+        adapting = s.conditions.radars_confirm * self.uses("earned_weights")
         for axle, error in self._errors(s):
             std = quadrature(s.u[f"wheels_std_{axle}"], s.learned.radar_scatter)
             update_noise_scale(s, f"wheels_{axle}", error / std, adapting * (s.u[f"wheels_weight_{axle}"] > 0))
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
         b, u, known, conditions = s.b, s.u, s.learned, s.conditions
-        speeds = vehicle.axle_speeds(self.car, b.vx, b.vy, b.yaw_rate, u.steer)
         vx_rate, growth = b.ax - b.gx + b.yaw_rate * b.vy, known.tire_growth * (b.vx / _GROWN_AT_MPS) ** 2
-        for axle, speed, side in zip(AXLES, speeds, (1, -1), strict=True):
-            left, right, fx = f"wheel_{axle}l", f"wheel_{axle}r", u[f"fx_over_fz_{axle}"]
-            if not self.profile.maps(left, right):
-                continue
+        for axle in filter(self.profile.wheels, AXLES):
+            signals, fx, side = self._signals(axle), u[f"fx_over_fz_{axle}"], 1 if axle == "f" else -1
+            speed = self._ground_speed(axle, b.vx, b, u.steer)
             fy = u[f"grip_{axle}"] if self.profile.has_tire_model else b.yaw_rate * b.vx / G
             errors = known[f"radius_error_{axle}"] + known[f"slip_error_{axle}"] * fx + side * known.squash * b.ax / G
             errors += known[f"slip_growth_{axle}"] * fx * (fx**2 + fy**2)
             errors += known[f"cornering_error_{axle}"] * (b.yaw_rate * b.vx / G) ** 2
-            then = speed - (known.signals_delay - u.signals_delay + u[f"{left}_age"]) * vx_rate
-            measured = (ca.fabs(u[left]) + ca.fabs(u[right])) / 2 * self.radius
-            slip_error = _SLIP_ERROR * _SLIP_LEFT * fx / _SLIP_STIFFNESS
-            share = quadrature(_RADIUS_ERROR, slip_error, _CORNERING_ERROR_S2_M * b.ay)
+            then = speed - (known.signals_delay - u.signals_delay + u[f"{signals[0]}_age"]) * vx_rate
+            measured = self._mean_rate(axle, u.__getitem__) * self.radius
+            share = self._error_share(axle, _SLIP_ERROR * _SLIP_LEFT, fx / _SLIP_STIFFNESS, b.ay)
             std = quadrature(conditions.speed_std, b.vx * share, 2 * conditions.delay_std * u.vx_rate)
-            weight = conditions.learning * conditions.radars_confirm * s.live(left, right) * (b.vx > self.length)
+            weight = conditions.learning * conditions.radars_confirm * s.live(*signals) * (b.vx > self.length)
             yield SlowResidual(measured - then * (1 + fx / _SLIP_STIFFNESS + errors - growth), std, weight)
 
     def parity_residuals(self, w: SignalWindow) -> Iterator[ParityResidual]:
@@ -194,6 +221,6 @@ class Wheels(CarFactor):
             ground = vehicle.wheel_speed(self.car, wheel, vx, x.vy, x.yaw_rate, u.steer)
             size = ca.fmax(ca.fabs(ground), _SLIP_RATIO_FROM_MPS)
             ratio = (u.direction * ca.fabs(u[signal]) * radius * u.growth - ground) / size
-            std = solution.std(ratio, _NOISE_MPS / size, _MISMATCH, 0 if self._odometry else _RADIUS_STD)
+            std = solution.std(ratio, _NOISE_MPS / size, _MISMATCH, 0 if self._odometry(wheel[0]) else _RADIUS_STD)
             for name, value in ((f"slip_ratio_{wheel}", ratio), (f"slip_ratio_{wheel}_std", std)):
                 yield name, ca.if_else(u[f"{signal}_age"] < STALE_S, value, ca.SX.nan())

@@ -37,7 +37,7 @@ class MotionStatus:
         """
         if doubted:
             wheels = doubted & set(WHEEL_SPEEDS)
-            vital = doubted & {"gyro_z", *RADARS} | (wheels if len(wheels) > len(WHEEL_SPEEDS) / 2 else set())
+            vital = doubted & {"gyro_z", *RADARS} | (wheels if len(wheels) > len(self._profile.wheels()) / 2 else set())
             if vital:
                 return hidden_error(hypot(e.vx, e.vy)), f"contradicted by the other sensors: {', '.join(sorted(vital))}"
         if seen_moving:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from math import ceil, cos, degrees, hypot, log10, sin, sqrt
+from statistics import mean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -154,9 +155,10 @@ class FitResult:
         if "tire_growth" in self._observed:
             yield _rounded("vehicle.tire_growth", *self._known["tire_growth"])
             yield from self._prior("uncertainty.tire_growth", ["tire_growth"])
-        if np.isfinite(last.wheel_radius_f + last.wheel_radius_r):
-            radius, apart = (last.wheel_radius_f + last.wheel_radius_r) / 2, last.wheel_radius_f - last.wheel_radius_r
-            spread = sqrt(np.diag(self._pipeline.mhe.problem.moments(["wheel_radius_f", "wheel_radius_r"])[1]).mean())
+        radii = {f"wheel_radius_{axle}": getattr(last, f"wheel_radius_{axle}") for axle in AXLES}
+        if radii := {name: value for name, value in radii.items() if np.isfinite(value)}:
+            radius, apart = mean(radii.values()), max(radii.values()) - min(radii.values())
+            spread = sqrt(np.diag(self._pipeline.mhe.problem.moments(list(radii))[1]).mean())
             shared = radius * self._profile.uncertainty.shared_doppler_gain
             yield _rounded("vehicle.wheel_radius_m", radius, hypot(spread, apart / 2, shared))
         areas = {"drag": {"drag_area": "drag_area_m2"}}
