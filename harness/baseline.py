@@ -116,7 +116,7 @@ class KalmanBaseline:
         fy_r = (car.mass_kg * ay * car.lf_m - moment) / car.wheelbase_m
         fx = nan
         if train:
-            braking = train.brake_gain_nm_pa * sum(signals[name] for name in BRAKES[:2]) / car.wheel_radius_m
+            braking = train.brake_gain("f") * sum(signals[name] for name in BRAKES[:2]) / car.wheel_radius_m
             front = braking + car.rolling_resistance * vehicle.axle_loads(car, vx, ax)[0]
             fx = (car.mass_kg * ax + vehicle.aero_drag(car, vx) + fy_f * sin(steer) + front) / 2
         alpha_f, alpha_r = vehicle.slip_angles(car, vx, vy, self._held["gyro_z"], steer)

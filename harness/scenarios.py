@@ -79,6 +79,7 @@ _DRY = Scenario(
     mount_errors_deg={"front": (-0.6, 0.4), "left": (0.4, 0.2), "right": (-0.2, -0.5), "back": (0.5, -0.8)},
     traffic=[("front", 20, 25, 0.7), ("back", 40, 44, 1.0)],
 )
+GT_CAR = replace(FLAWLESS, brake_ratio=1.3, load_sensitivity=(0.12, 0.4))  # unequal brakes, load-sensitive tyres
 TRIALS = {
     "dry": Trial(_DRY),
     "flawless": Trial(replace(_DRY, flaws=FLAWLESS)),
@@ -87,6 +88,7 @@ TRIALS = {
     "blackouts": Trial(replace(_DRY, blackouts=[(20, 23), (39, 42), (55, 58)])),
     "rain": Trial(replace(_DRY, grip_changes=[(30, 0.7)], duration_s=100), curve_from_s=60),
     "hills": Trial(replace(_DRY, hills_deg=5)),
+    "gt_car": Trial(replace(_DRY, differential="clutch", flaws=GT_CAR)),
     "knock": Trial(replace(_DRY, knocks=[("front", 21, 2.0)]), mounts_from_s=37),
 }
 

@@ -17,7 +17,7 @@ from rage_xy_ros.tools.simulation.scenario import RADARS, Scenario
 # What a rig may lack, and how often it does.
 _LACKS = {tuple(LOADS): 0.4, (*ENGINE, *BRAKES): 0.3, tuple(WHEEL_SPEEDS): 0.15, ("steering",): 0.15}
 _NO_TILT_GYROS = 0.15
-HARMLESS = ("outlier", "no_consensus", "too_few_points", "no_road", "doubt", "held")  # findings that blame no sensor
+HARMLESS = ("outlier", "no_consensus", "too_few_points", "no_road", "doubt", "held", "unused")  # blame no sensor
 
 
 @dataclass(frozen=True)

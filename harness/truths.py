@@ -7,7 +7,7 @@ import numpy as np
 from rage_xy_ros.config.estimated import ENGINE_GAINS, IMU_ANGLES, IMU_GAINS, engine_speeds
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import LearnedValues
-from rage_xy_ros.tools.simulation.car import Car
+from rage_xy_ros.tools.simulation.car import BRAKE_BIAS, Car
 from rage_xy_ros.tools.simulation.scenario import RADARS, Scenario
 from rage_xy_ros.tools.simulation.sensors import Sensors
 
@@ -25,6 +25,7 @@ def true_parameters(profile: Profile, scenario: Scenario) -> dict[str, float]:
         truths[f"radar_{name}_bend"] = radians(flaws.bends_deg.get(name, 0))
     for name, rpm in zip(ENGINE_GAINS, engine_speeds(profile), strict=True):
         truths[name] = car.engine_health * car.engine_factor(rpm)
+    front, rear = flaws.axle_brakes / sensors.brake_gains.reshape(2, 2).mean(axis=1)
     return truths | {
         "signals_delay": flaws.signals_late_s,
         "tire_growth": flaws.tire_growth,
@@ -33,7 +34,8 @@ def true_parameters(profile: Profile, scenario: Scenario) -> dict[str, float]:
         "lift_area_f": body.lift_area_front_m2 * flaws.downforce[0],
         "lift_area_r": body.lift_area_rear_m2 * flaws.downforce[1],
         "drag_area": body.drag_area_m2 * flaws.drag,
-        "brake_gain": flaws.brakes / float(sensors.brake_gains.mean()),
+        "brake_gain": BRAKE_BIAS * front + (1 - BRAKE_BIAS) * rear,
+        "brake_gain_ratio": front / rear,
     }
 
 

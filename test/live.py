@@ -57,6 +57,8 @@ def assert_working(ears):
     # A change of status sends the curves at once, so they are counted only where it is steady.
     curves = np.sum(ears.table(wire.CURVES)["t"] >= TIMED_S)
     assert curves == pytest.approx(10 * (SCENARIO.duration_s - TIMED_S), rel=0.15)
+    sensitivity = ears.heard[wire.LOAD_SENSITIVITY][-1]
+    assert abs(sensitivity.load_sensitivity_r - 0.06) < 3 * sensitivity.load_sensitivity_r_std < 0.3
     twist = ears.heard["twist"][-1]
     same = next(message for message in ears.heard[wire.STATE] if message.header.stamp == twist.header.stamp)
     assert (twist.twist.twist.linear.y, twist.twist.covariance[7]) == (

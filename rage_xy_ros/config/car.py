@@ -47,6 +47,8 @@ class Tire:
     initial: Pacejka = key("B, C, D, E, Sh, Sv at the start", [10.0, 1.5, 1.0, 0.0, 0.0, 0.0])
     lower: Pacejka = key("Lower bounds", [3.0, 1.1, 0.2, -2.0, -0.01, -0.1])
     upper: Pacejka = key("Upper bounds", [40.0, 2.0, 3.0, 0.9, 0.01, 0.1])
+    load_sensitivity: float = key("At the start: share of peak grip lost per share of load", 0.1, ge=-0.3, le=1)
+    stiffness_sensitivity: float = key("The same of the curve's slope", 0.25, ge=-0.3, le=1)
 
     def __post_init__(self) -> None:
         if not all(a <= b <= c and a < c for a, b, c in zip(self.lower, self.initial, self.upper, strict=True)):
@@ -74,12 +76,14 @@ class Drivetrain:
     torque_lag_s: float = key("First-order lag of the engine torque", 0.0, ge=0, le=2)
     clutch_speed_mps: float = key("Engine braking fades from here to half of it", 0.1, gt=0, le=50)
     brake_gain_nm_pa: float = key("Per wheel: pad friction * piston area * disc radius", gt=0, le=0.1)
+    brake_gain_rear_nm_pa: float = key("The same of a rear wheel, where it differs; 0 if not", 0.0, ge=0, le=0.1)
     brake_bias: float = key("Front share of the braking", ge=0, lt=1)
     wheel_inertia_front_kgm2: float = key("Of one wheel", gt=0, le=100)
     wheel_inertia_rear_kgm2: float = key("Of one wheel", gt=0, le=100)
-    preload_nm: float = key("Differential preload, M0", ge=0, le=10_000)
-    locking_drive: float = key("Differential epsilon when driving", ge=0, le=1)
-    locking_coast: float = key("Differential epsilon when coasting", ge=0, le=1)
+    differential: Literal["limited_slip", "open", "spool"] = key("Only the first uses the next four", "limited_slip")
+    preload_nm: float = key("Differential preload, M0", 0.0, ge=0, le=10_000)
+    locking_drive: float = key("Differential epsilon when driving", 0.0, ge=0, le=1)
+    locking_coast: float = key("Differential epsilon when coasting", 0.0, ge=0, le=1)
     locking_slip_rad_s: float = key("Wheel-speed difference at 76 % of full locking", 2.0, gt=0, le=100)
 
     def __post_init__(self) -> None:
@@ -90,6 +94,10 @@ class Drivetrain:
             for curve in curves:
                 if len(getattr(self, curve)) != len(points):
                     raise ValueError(f"{curve} needs one value for each of {axis}")
+
+    def brake_gain(self, axle: str) -> float:
+        """Of a wheel of the axle `f` or `r`."""
+        return (axle == "r") * self.brake_gain_rear_nm_pa or self.brake_gain_nm_pa
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,7 @@ from rage_xy_ros.core.variables import Variable
 
 IMU_ANGLES = ("imu_roll", "imu_pitch", "imu_yaw")
 IMU_GAINS = ("imu_gain_ax", "imu_gain_ay", "imu_gain_yaw_rate")
-TORQUE_GAIN = "engine_torque_gain"
+TORQUE_GAIN, BRAKE_RATIO = "engine_torque_gain", "brake_gain_ratio"
 ENGINE_GAINS = tuple(f"engine_gain_{number}" for number in range(1, 6))
 BEND_AS_GAIN = 0.8  # an azimuth distortion that is not yet known acts like a gain of this many times itself
 STRAIGHT, CORNERS = "Drive a straight at speed", "Drive corners both ways, slow and fast"
@@ -82,7 +82,8 @@ def car_parameters(profile: Profile) -> Parameters:
     offset = Parameter("steering_offset", "the steering's zero", "rad", *sizes, keys, STRAIGHT)
     others = [*_of_the_wheels(profile), *[gain] * profile.has_tire_model, *_of_the_forces(profile)]
     found = _by_name(profile, others, uses("car_errors"))
-    return found | _by_name(profile, [offset] * profile.has_tire_model, uses("steering_offset"))
+    found |= _by_name(profile, [offset] * profile.has_tire_model, uses("steering_offset"))
+    return found | _by_name(profile, list(_of_the_brakes_balance(profile)), uses("car_errors"))
 
 
 def radar_errors(profile: Profile, learned: LearnedValues, radar: str) -> RadarErrors:
@@ -160,6 +161,8 @@ def _of_the_forces(profile: Profile) -> Iterator[Parameter]:
         return
     yield _area(profile, "drag_area", "drag", "drag_area_m2", stds.drag, "Coast from top speed")
     keys: tuple[str, ...] = (*force, "drivetrain.brake_gain_nm_pa", "signals.brake_rl.scale")
+    if profile.drivetrain and profile.drivetrain.brake_gain_rear_nm_pa:  # else files that lack the key still hold
+        keys += ("drivetrain.brake_gain_rear_nm_pa",)
     yield Parameter("brake_gain", "brake torque", "", 1.0, stds.brakes, 0.5, 0.02, keys, _BRAKING)
     if profile.maps("engine_torque"):
         keys = (*force, "signals.engine_torque.scale", "drivetrain.gear_ratios", "drivetrain.final_drive")
@@ -169,6 +172,14 @@ def _of_the_forces(profile: Profile) -> Iterator[Parameter]:
     keys, manoeuvre = (*force, *(f"drivetrain.{key}" for key in engine)), "Use full throttle at those revs"
     for name, rpm in zip(ENGINE_GAINS, engine_speeds(profile), strict=True):
         yield Parameter(name, f"engine torque near {rpm:.0f} rpm", "", 1.0, stds.engine, 0.55, 0.02, keys, manoeuvre)
+
+
+def _of_the_brakes_balance(profile: Profile) -> Iterator[Parameter]:
+    if profile.has_rear_forces and profile.maps("brake_fl", "brake_fr"):
+        keys = tuple(f"drivetrain.brake_{key}" for key in ("gain_nm_pa", "gain_rear_nm_pa", "bias"))
+        keys += ("signals.brake_fl.scale", "signals.brake_rl.scale")
+        title, std = "the front brakes' gain against the rear's", profile.uncertainty.brakes
+        yield Parameter(BRAKE_RATIO, title, "", 1.0, std, 0.6, 0.02, keys, _BRAKING)
 
 
 def _area(profile: Profile, name: str, title: str, key: str, share: float, manoeuvre: str) -> Parameter:

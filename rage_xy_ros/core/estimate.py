@@ -108,6 +108,15 @@ class Estimate(NamedTuple):
     protection_level: float = nan
     alert_limit: float = nan
 
+    load_sensitivity_f: float = nan
+    load_sensitivity_f_std: float = nan
+    stiffness_sensitivity_f: float = nan
+    stiffness_sensitivity_f_std: float = nan
+    load_sensitivity_r: float = nan
+    load_sensitivity_r_std: float = nan
+    stiffness_sensitivity_r: float = nan
+    stiffness_sensitivity_r_std: float = nan
+
     def stale(self, stamp_ns: int) -> "Estimate":
         """The same values, marked invalid, for when the inputs have stopped."""
         bad = Status.INVALID

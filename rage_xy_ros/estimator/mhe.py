@@ -1,6 +1,6 @@
 """Stage four: frames, scan fits and mounts in; one graded estimate out for each frame."""
 
-from math import hypot, nan
+from math import hypot
 
 from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS, priors, sensor_parameters
 from rage_xy_ros.config.schema import Profile
@@ -66,7 +66,7 @@ class MovingHorizonEstimator:
     def _graded(self, frame: Frame) -> Estimate:
         conditions, supervisor, radars = self._window.conditions, self.supervisor, self.supervisor.radars
         conditions[MOUNT_STD], conditions[DELAY_STD] = radars.mount_std, radars.delay_std
-        values = [frame.stamp_ns, *_UNGRADED, *self.problem.describe(), Status.INVALID, nan, nan]
+        values = [frame.stamp_ns, *_UNGRADED, *self.problem.describe()]
         estimate = Estimate._make(values)
         # No driving lowers these errors, so only the published deviation and the protection level hold them.
         shared = hypot(self._shared_gain * estimate.vx, radars.unshown_delay_std * estimate.ax)

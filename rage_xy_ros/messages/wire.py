@@ -10,13 +10,14 @@ NAMESPACE = "rage_xy"
 # Topic, relative to the namespace, and message.
 STATE, FORCES, CURVES, CALIBRATION = "state", "tire_forces", "pacejka", "calibration"
 TRACTION, SENSOR_ERRORS, CAR_FIGURES = "traction", "sensor_errors", "car_figures"
-INTEGRITY = "integrity"
+INTEGRITY, LOAD_SENSITIVITY = "integrity", "load_sensitivity"
 OUTPUT_TYPES = {
     STATE: "VehicleState",
     INTEGRITY: "Integrity",
     FORCES: "TireForces",
     TRACTION: "Traction",
     CURVES: "PacejkaParameters",
+    LOAD_SENSITIVITY: "LoadSensitivity",
     CALIBRATION: "RadarCalibration",
     SENSOR_ERRORS: "LearnedValues",
     CAR_FIGURES: "LearnedValues",
@@ -38,6 +39,7 @@ def _fields(first: str, last: str) -> list[tuple[str, int]]:
 _STATE = _fields("vx", "steering_offset")
 _FORCES = _fields("alpha_f", "delta_m")
 _TRACTION = _fields("fx_f", "alpha_r_std")
+_LOAD_SENSITIVITY = _fields("load_sensitivity_f", "stiffness_sensitivity_r_std")
 _CURVE = (
     *("b", "c", "d", "e", "sh", "sv"),
     *("peak_grip", "peak_grip_std", "stiffness", "stiffness_std", "peak_slip", "max_slip"),
@@ -104,6 +106,12 @@ def fill_curves(message: Any, estimate: Estimate) -> Any:
     message.status = int(estimate.lateral_status)
     _copy(estimate, message.front, _FRONT)
     _copy(estimate, message.rear, _REAR)
+    return set_stamp(message, estimate.stamp_ns)
+
+
+def fill_load_sensitivity(message: Any, estimate: Estimate) -> Any:
+    message.status = int(estimate.lateral_status)
+    _copy(estimate, message, _LOAD_SENSITIVITY)
     return set_stamp(message, estimate.stamp_ns)
 
 

@@ -6,6 +6,7 @@ from rage_xy_ros.config.car import Drivetrain, Vehicle
 from rage_xy_ros.models.smooth import Expr, blend, lookup, ramp
 
 _FULL_ENGAGEMENT_RAD_S = 0.1
+_SPOOL_NM = 10_000.0  # more than any tyres can put through it
 
 
 def gear_ratio(train: Drivetrain, gear: Expr) -> Expr:
@@ -31,12 +32,19 @@ def axle_torque(train: Drivetrain, crank: Expr, gear: Expr) -> Expr:
     return crank * gear_ratio(train, gear) * train.efficiency
 
 
-def brake_torque(train: Drivetrain, pressure: Expr) -> Expr:
-    return train.brake_gain_nm_pa * pressure
+def brake_torque(train: Drivetrain, axle: str, pressure: Expr) -> Expr:
+    return train.brake_gain(axle) * pressure
+
+
+def axle_gain(train: Drivetrain, axle: str, overall: Expr, ratio: Expr) -> Expr:
+    """One axle's factor on its brakes' torque. The `ratio` of the front's to the rear's leaves their sum as it is."""
+    return overall * blend(1, ratio, axle == "f") / blend(1, ratio, train.brake_bias)
 
 
 def locking_torque(train: Drivetrain, engine: Expr) -> Expr:
     """The most torque that the differential can move between the wheels."""
+    if train.differential != "limited_slip":
+        return _SPOOL_NM * (train.differential == "spool")
     epsilon = ca.if_else(engine > 0, train.locking_drive, train.locking_coast)
     return ca.fmax(train.preload_nm, epsilon * ca.fabs(engine))
 
@@ -47,9 +55,17 @@ def transfer_by_yaw_rate(train: Drivetrain, engine: Expr, yaw_rate: Expr) -> Exp
     return engagement * locking_torque(train, engine) * ca.sign(yaw_rate)
 
 
-def transfer_by_wheel_speeds(train: Drivetrain, engine: Expr, omega_rl: Expr, omega_rr: Expr) -> Expr:
-    """Torque flows to the slower wheel."""
-    return locking_torque(train, engine) * ca.tanh((omega_rl - omega_rr) / train.locking_slip_rad_s)
+def transfer_by_wheel_speeds(train: Drivetrain, engine: Expr, difference: Expr) -> Expr:
+    """Torque flows to the slower wheel. `difference` is the left one's speed less the right one's."""
+    return locking_torque(train, engine) * ca.tanh(difference / train.locking_slip_rad_s)
+
+
+def split_by_tires(fx: Expr, stiffness: Expr, loaded: Expr, slip_difference: Expr) -> Expr:
+    """Right minus left, of two tyres with `fx` and the slip `stiffness` between them.
+
+    `loaded` is the right one's stiffness less the left one's, as a share of both.
+    """
+    return loaded * fx + stiffness * (1 - loaded**2) * slip_difference / 2
 
 
 def split_by_gamma(fx_r: Expr, gamma: Expr) -> tuple[Expr, Expr]:

@@ -24,6 +24,12 @@ def cornering_slope(curve: Sequence[Expr]) -> Expr:
     return b * c * d
 
 
+def at_load(curve: Sequence[Expr], ratio: Expr, of_peak: Expr, of_slope: Expr) -> list[Expr]:
+    """The curve at `ratio` times its load. Its peak and its slope fall with the ratio to these powers."""
+    b, c, d, *rest = curve
+    return [b * ratio ** (of_peak - of_slope), c, d * ratio**-of_peak, *rest]
+
+
 def peak_slip(curve: Sequence[Expr]) -> Expr:
     """The slip angle, from the curve's centre, at which Fy / Fz reaches D."""
     b, c, _, e = curve[:4]

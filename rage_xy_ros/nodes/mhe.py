@@ -38,8 +38,8 @@ class MheNode(StageNode):
         self._stage.car.restore(self._car.file.restored or {})
         self._car.publish(self._stage.car.learned)
         self._state, self._forces, self._curves = msg.VehicleState(), msg.TireForces(), msg.PacejkaParameters()
-        self._traction, self._integrity = msg.Traction(), msg.Integrity()
-        for message in (self._state, self._forces, self._traction, self._integrity, self._curves):
+        self._traction, self._integrity, self._sensitivity = msg.Traction(), msg.Integrity(), msg.LoadSensitivity()
+        for message in (self._state, self._forces, self._traction, self._integrity, self._curves, self._sensitivity):
             message.header.frame_id = profile.output.frame_id
         self._standard = StandardOutputs(profile.output)
         self._last: Estimate | None = None
@@ -51,6 +51,7 @@ class MheNode(StageNode):
         self._forces_out = self.outlet(msg.TireForces, wire.FORCES)
         self._traction_out = self.outlet(msg.Traction, wire.TRACTION)
         self._curves_out = self.outlet(msg.PacejkaParameters, wire.CURVES)
+        self._sensitivity_out = self.outlet(msg.LoadSensitivity, wire.LOAD_SENSITIVITY)
         self._twist_out = self.outlet(TwistWithCovarianceStamped, wire.TWIST)
         self._accel_out = self.outlet(AccelWithCovarianceStamped, wire.ACCEL)
         self.listen(msg.RadarCalibration, wire.CALIBRATION, self._on_calibration, LATCHED)
@@ -109,6 +110,7 @@ class MheNode(StageNode):
             self._accel_out.publish(self._standard.accel)
         if wire.curves_due(self._curves, estimate):
             self._curves_out.publish(wire.fill_curves(self._curves, estimate))
+            self._sensitivity_out.publish(wire.fill_load_sensitivity(self._sensitivity, estimate))
         self._last, self._published = estimate, monotonic()
 
     def on_idle(self, now: float) -> None:

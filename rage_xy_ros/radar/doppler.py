@@ -61,6 +61,13 @@ def student_weights(squares: Array) -> Array:
     return (_TAILS + 1) / (_TAILS + squares) * (squares < _CUTOFF**2)
 
 
+def misfit(detections: Detections, velocity: Array, noise: Noise) -> float:
+    """The negative log likelihood by Student's t, but for a constant."""
+    variances = noise.variances(detections, velocity)
+    squares = detections.residuals(velocity) ** 2 / variances
+    return float(np.sum(np.log(variances) + (_TAILS + 1) * np.log1p(squares / _TAILS))) / 2
+
+
 def wrap(residuals: Array, period: Array | float) -> Array:
     """De-aliasing: the residual nearest zero among those a whole number of periods apart."""
     if isinstance(period, np.ndarray) or period > LEAST_PERIOD_MPS:

@@ -10,7 +10,7 @@ from rage_xy_ros.core.rotations import from_euler_deg
 from rage_xy_ros.core.samples import Array, Learned, Motion
 from rage_xy_ros.radar.aliasing import GUESSES, LEAST_SPAN_MPS, fit_period
 from rage_xy_ros.radar.distortion import remaining_bend
-from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Mask, refine, search
+from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Mask, misfit, refine, search
 from rage_xy_ros.radar.noise import PointNoise
 
 _MOST_MOTIONS = 3
@@ -20,6 +20,10 @@ _TRACK_BASIN_MPS = 3.0
 _SEARCH_BASIN_MPS = 1.0
 _MEASURE_EVERY, _BINS_EVERY = 4, 5  # scans; the second is odd, since the bins may alternate
 _SIDEWAYS = 5.0  # times a sideways speed; a period shorter than that may be its cause
+_FORWARD_ODDS, _MISFIT_ERROR = (
+    5.0,
+    0.1,
+)  # the log odds of forward travel beforehand; what no noise model knows, per point
 _TELLING = 3 * MIN_POINTS  # inliers; fewer fit too well to show the noise, and may be unrelated cars
 Fit = tuple[Motion, Mask]
 
@@ -75,7 +79,7 @@ class MotionTracker:
     def _nearest_alias(self, detections: Detections, fit: Fit, speed: float | None) -> Fit:
         """A narrow scan fits as well with whole periods added along its bearing.
 
-        This is the one nearest to forward travel: at that speed, or at any if none is given.
+        This is the one nearest to forward travel, at that speed or at any, unless it fits worse, as a car ahead does.
         """
         velocity, period = fit[0].velocity, detections.period
         off = velocity - (velocity.dot(self.forward) if speed is None else speed) * self.forward
@@ -84,8 +88,14 @@ class MotionTracker:
         bearing = detections.bearings.dot(fit[1]) / fit[0].inliers
         shown = bearing - (speed is None) * bearing.dot(self.forward) * self.forward
         wraps = round(quotient(off.dot(shown), period * shown.dot(shown)))
+        if not wraps:
+            return fit
         alias = refine(detections, velocity - wraps * period * bearing, self.noise.usual, _TRACK_BASIN_MPS)
-        return alias if alias and alias[0].inliers > _EXPLAINED * fit[0].inliers else fit
+        if alias is None:
+            return fit
+        own = detections.only(fit[1].nonzero()[0])
+        worse = misfit(own, alias[0].velocity, self.noise.usual) - misfit(own, velocity, self.noise.usual)
+        return alias if worse < _FORWARD_ODDS + _MISFIT_ERROR * fit[0].inliers else fit
 
     def hidden_period(self, detections: Detections, found: list[Motion], seed: int) -> float:
         """The period with which Doppler wraps though none is configured, or 0."""

@@ -79,7 +79,7 @@ def test_the_differential_rules(profile):
     assert float(drivetrain.transfer_by_yaw_rate(train, 1000, -0.5)) == -500
     assert float(drivetrain.transfer_by_yaw_rate(train, -300, 0.5)) == 80
     assert float(drivetrain.transfer_by_yaw_rate(train, 1000, 0)) == 0
-    assert float(drivetrain.transfer_by_wheel_speeds(train, 1000, 130, 100)) == pytest.approx(500)
+    assert float(drivetrain.transfer_by_wheel_speeds(train, 1000, 30)) == pytest.approx(500)
 
 
 @pytest.mark.parametrize("formulation", ["extended", "paper"])

@@ -6,10 +6,12 @@ Fault isolation needs some tenths of a second to find a faulty steering angle. T
 import casadi as ca
 
 from rage_xy_ros.estimator.factors.base import CarFactor
+from rage_xy_ros.estimator.factors.noise import roughness
 from rage_xy_ros.models.smooth import Expr, quadrature
 from rage_xy_ros.solver.factor import Node, inputs_of
 
 _STDS = 2.5
+_ROUGH = 1.5  # times the RMS of a rough road's innovations, which come in bursts
 _INDEPENDENT = 0.4  # share of a curve's uncertainty that the axles do not have in common
 _RESPONSE_S = 0.25  # in which a saloon settles after a steering input
 _MOST_NOISE_SCALE = 3.0  # a real car's quick steering needs this much; a fault would take any, and hide behind it
@@ -23,7 +25,9 @@ class Axles(CarFactor):
     )
 
     def prepare(self, node: Node) -> None:
-        node.new.steer_excess = node.new.rolling * self._steer_excess(node)
+        new = node.new
+        new.steer_excess = new.rolling * self._steer_excess(node)
+        new.steer_excess_s = (new.steer_excess > 0) * (node.old.steer_excess_s + self.dt)
 
     def _steer_excess(self, node: Node) -> Expr:
         """By how much the steering must be out for the front to miss its curve so much more than the rear does."""
@@ -34,6 +38,8 @@ class Axles(CarFactor):
         slow = ca.fmin(new.transient_noise_scale, _MOST_NOISE_SCALE) - 1
         transient = new.transient_std_f + slow * new.recent_transient
         of_curve = _INDEPENDENT * quadrature(new.grip_f * new.slope_std_f / new.slope_f, used * new.peak_std_f)
-        std = quadrature(new.tire_std_f, transient, new.slope_f * new.steer_std, of_curve)
+        rough = roughness(node, self.dt, "front_tires", new.rolling * new.tire_innovation_f / new.tire_std_f, 1)
+        of_road = new.tire_std_f * quadrature(1, _ROUGH * rough)
+        std = quadrature(of_road, transient, new.slope_f * new.steer_std, of_curve)
         error = ca.fmin(ca.fabs(new.tire_innovation_f), ca.fabs(new.tire_innovation_f - new.tire_innovation_r))
         return (error > _STDS * std) * (1 + used) * error / new.slope_f

@@ -11,6 +11,7 @@ from rage_xy_ros.estimator.factors.axles import Axles
 from rage_xy_ros.estimator.factors.base import AXLES, CarFactor, Conditions
 from rage_xy_ros.estimator.factors.chassis import Chassis
 from rage_xy_ros.estimator.factors.crosschecks import CrossChecks
+from rage_xy_ros.estimator.factors.differential import Differential
 from rage_xy_ros.estimator.factors.drivetrain import Drivetrain
 from rage_xy_ros.estimator.factors.imu import Imu
 from rage_xy_ros.estimator.factors.loads import Loads
@@ -26,7 +27,7 @@ from rage_xy_ros.estimator.factors.understeer import Understeer
 from rage_xy_ros.estimator.factors.wheels import Wheels
 from rage_xy_ros.solver.formulation import Formulation, Layout
 
-OUTPUTS = Estimate._fields[Estimate._fields.index("vx") : Estimate._fields.index("traction_status")]
+OUTPUTS = Estimate._fields[Estimate._fields.index("vx") :]  # the integrity monitor fills in those that no factor gives
 # What the estimators outside the window tell the factors.
 _SUPPLIED = (
     *(f"{name}_std" for name in IMU_ANGLES + IMU_GAINS),
@@ -42,7 +43,7 @@ def factors(profile: Profile) -> list[CarFactor]:
     return [
         *(kind(profile) for kind in (Motion, Imu, Standstill, Steering, Traction, Wheels, CrossChecks)),
         *(kind(profile, profile.has_forces) for kind in (Loads, Chassis)),
-        *(kind(profile, profile.has_rear_forces) for kind in (Torques, Drivetrain, Pedals)),
+        *(kind(profile, profile.has_rear_forces) for kind in (Torques, Drivetrain, Differential, Pedals)),
         *(kind(profile, profile.has_tire_model) for kind in (Tires, Axles, Understeer)),
     ]
 

@@ -31,6 +31,8 @@ _ROLL_PRIOR = 0.01  # (m/s2)^2 of such quick changes, on average, before the gai
 
 class Chassis(CarFactor):
     takes = inputs_of(
+        Differential="transfer_std",
+        Drivetrain="brake_bite_std",
         Imu="gyro_z_weight",
         Loads="fz_f fz_r",
         Steering="steer",
@@ -62,7 +64,7 @@ class Chassis(CarFactor):
 
     def _front_force(self, x: Any, p: Any, u: Any) -> tuple[Expr, Expr]:
         """Along the steered wheels, and its deviation: by the brakes while they tell it, or else by the balance."""
-        known, guess = u.front_brakes_known * u.fronts_roll * ("brake_gain_f" in p), u.fx_over_fz_f * u.fz_f
+        known, guess = u.front_brakes_known * u.fronts_roll * ("brake_bite" in p), u.fx_over_fz_f * u.fz_f
         used = ca.fmin(guess, u.front_drive) if self.car.driven_axle == "all" else guess
         return blend(used, front_force(self, x, p, u), known), (1 - known) * quadrature(
             _FRONT_SHARE_ERROR * used, (guess - used) / 2
@@ -94,6 +96,7 @@ class Chassis(CarFactor):
         moved = quadrature(stds.centre_of_gravity * (x.fy_f + x.fy_r), stds.yaw_inertia * turning_in)
         split = (1 - u.rear_torques_known) * _SPLIT_SHARE * u.fx_over_fz_r * u.fz_r
         moved = quadrature(moved, split * car.track_rear_m / 2 / car.wheelbase_m)
+        moved = quadrature(moved, u.transfer_std / self.radius * car.track_rear_m / 2 / car.wheelbase_m)
         misread = car.mass_kg / 2 * uncalibrated_stds(x, solution.learned)[1]
         steered = self._front_force(x, solution.p, u)[1] * ca.tan(u.steer)
         for axle, own in (("f", steered), ("r", 0)) if self.profile.has_tire_model else ():

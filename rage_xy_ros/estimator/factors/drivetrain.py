@@ -1,4 +1,4 @@
-"""The rear wheels' longitudinal forces, from engine, brakes and differential, and from the car's acceleration."""
+"""The rear wheels' longitudinal forces, from their torque balances and from the car's acceleration."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,9 +7,9 @@ import casadi as ca
 
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import CarFactor
+from rage_xy_ros.estimator.factors.differential import SIDES, wheel_rate
 from rage_xy_ros.estimator.factors.noise import measure_vibration
 from rage_xy_ros.estimator.factors.torques import REAR_WHEELS
-from rage_xy_ros.estimator.factors.wheels import SQUASH, inner_spin_share
 from rage_xy_ros.models import drivetrain, vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature, ramp
 from rage_xy_ros.solver.factor import STALE_S, Node, Solution, Step, inputs_of
@@ -21,22 +21,17 @@ _BALANCE_ERROR = 0.01  # bearings, wind and rolling resistance
 _TORQUE_ERROR = 0.02  # share of an engine or brake torque: the ripple that its estimated gain leaves
 _CORNERING_ERROR = 0.01  # share of the front's lateral force: the steering's error turns it backwards
 _BIAS_ERROR = 0.3  # share of the braking force, where only the profile's brake bias divides it
+_BITE_STD = 0.03  # share by which it differs from the slow gain, beside that gain's own error
 _BRAKE_SHARE_ERROR = 0.06  # of the rear's braking: the axles' pads warm up differently, and only their sum shows
 _FORCE_NOISE, _SPLIT_NOISE = 0.15, 0.4  # with a steady pedal; the second is a share of the first
-_GAMMA_NOISE, _TRANSFER_NOISE_M = 0.5, 0.1  # a differential locks within a few tenths of a second
+_GAMMA_NOISE = 0.5  # a differential locks within a few tenths of a second
+_ROUGH_SHARE = 0.25  # of the balance's roughness that one wheel's force is out by
 _BRAKING_FROM = 0.01  # above the pressure sensors' noise
 # Sampling blurs the moment of a quick change in torque, a gear shift above all.
 _SHIFT_ERROR, _SHIFT_NOISE = 0.5, 1.5  # shares of that change, in a balance and in the force's process noise
 _EXCESS_ERROR, _EXCESS_NOISE = 3.0, 5.0  # the same, times what the torques miss the acceleration by
 _CATCH_UP_S = 0.1  # within which a wheel's state may follow a leap of its signal, at no cost to its balance
-_LOCKING_ERROR, _LOCKING_FLOOR = 0.15, 0.002  # share of the most that it can transfer; friction
-# On a straight the wheels differ only by their radii. m/s; and per (m/s2)^2 of ay and per m/s2 of braking.
-_STRAIGHT_MPS, _STRAIGHT_CORNERING, _STRAIGHT_BRAKING = 0.1, 0.15, 0.2
-_INNER_SPIN = 0.08  # share of the speed per g of ay, by which the inner wheel may slip more on an open differential
-_DIFFERENCE_OUTLIER = 6.0  # deviations; a larger difference is likelier a fault, and counts ever less for the radii
-_DIFFERENCE_S = 0.2  # longer than a bump or a shift shakes one wheel
 _SPLIT_AT_REST, _ROLLING_MPS = 0.1, (2.0, 4.0)  # at a crawl no load moves sideways, so the two wheels pull alike
-_SIDES = (("rl", -1), ("rr", 1))
 
 
 def rear_wheel_forces(x: Any) -> tuple[Expr, Expr]:
@@ -50,26 +45,34 @@ def total_force(factor: CarFactor, x: Any, p: Any, u: Any) -> Expr:
     return vehicle.longitudinal_force(factor.with_drag(u), x.ax, x.vx, p.extra_drag, x.fy_f * ca.sin(u.steer))
 
 
+def _bite(factor: CarFactor, axle: str, p: Any, u: Any) -> Expr:
+    """The passing factor on an axle's brake torque."""
+    share = (axle == "f") - factor.train.brake_bias
+    return 1 + p.brake_bite * u.brake_bite_std + share * p.brake_bite_ratio
+
+
 def front_force(factor: CarFactor, x: Any, p: Any, u: Any) -> Expr:
-    """That of the front tyres; 0 where their brakes are not modelled. It reads `front_brake_torque` and `fz_f`."""
-    if "brake_gain_f" not in p:
+    """That of the front tyres; 0 where their brakes are not modelled.
+
+    It reads `front_brake_torque`, `brake_bite_std` and `fz_f`.
+    """
+    if "brake_bite" not in p:
         return 0.0
     rolling = vehicle.rolling_loss(factor.car, u.fz_f, x.vx)
-    return drivetrain.front_force(factor.car, factor.train, x.ax, p.brake_gain_f * u.front_brake_torque, rolling)
-
-
-def _wheel_rate(u: Any, p: Any, wheel: str, side: int) -> Expr:
-    """As measured, on the axle's mean radius."""
-    return u.direction * ca.fabs(u[f"wheel_{wheel}"]) * (1 + side * p.rear_mismatch)
+    return drivetrain.front_force(
+        factor.car, factor.train, x.ax, _bite(factor, "f", p, u) * u.front_brake_torque, rolling
+    )
 
 
 class Drivetrain(CarFactor):
     takes = inputs_of(
+        Differential="transfer_std",
         Loads="fz_f fz_r",
         Motion="direction",
         Steering="steer",
-        Torques="""axle_torque torque_change torque_excess torque_surprise sampling_error rear_torques_known brake_gain
-            brake_direction front_brake_limit front_brake_torque front_brakes_known fronts_roll driving""",
+        Torques="""axle_torque torque_change torque_excess torque_surprise torque_roughness sampling_error driving
+            rear_torques_known brake_torque_rl brake_torque_rr brake_direction
+            front_brake_limit front_brake_torque front_brakes_known fronts_roll""",
         Traction="drag_area",
     )
 
@@ -79,18 +82,16 @@ class Drivetrain(CarFactor):
             Variable("fx_r", std=2 * weight, linear_range=ca.inf if free else 0.05 * weight),  # N, of both wheels
             Variable("fx_split", std=0.2 * weight, estimated=free),  # N, right minus left: a locked differential's
             Variable("gamma", std=0.3, initial=0.5, linear_range=0.1, lower=0, upper=1, estimated=not free),
-            Variable("delta_m", std=0.1 * weight),  # Nm: that split at a wheel's radius, and some more
             Variable("omega_rl", std=300.0, linear_range=5.0),  # rad/s: any speed
             Variable("omega_rr", std=300.0, linear_range=5.0),
         ]
 
     def parameters(self) -> Iterator[Variable]:
         """The gains here are short-lived errors, on top of the slow parameters of `Torques`."""
-        yield Variable("rear_mismatch", 0.003, 0.0, 2e-5, estimated=self.uses("wheel_speed_differential"))  # of radii
         for name, std, initial, noise in (
             ("engine_gain", 0.05, 1.0, 0.02),  # a map's error differs from gear to gear
-            ("brake_gain_f", 0.03, 1.0, 0.006),  # pads bite by temperature
-            ("brake_gain_r", 0.03, 1.0, 0.006),
+            ("brake_bite", 1.0, 0.0, 1.0),  # in deviations: the pads' friction changes within one stop
+            ("brake_bite_ratio", 0.04, 0.0, 0.008),  # the front's less the rear's
             ("extra_drag", 0.015 * self.weight, 0.0, 0.008 * self.weight),  # N: wind, or a tow
         ):
             yield Variable(name, std, initial, noise, mean_reverting=True, estimated=self.uses("torque_balance"))
@@ -98,13 +99,13 @@ class Drivetrain(CarFactor):
     def prepare(self, node: Node) -> None:
         for name in REAR_WHEELS:
             measure_vibration(node, name, _WHEEL_STD_RAD_S, self.uses("adaptive_noise"))
+        node.new.brake_bite_std = quadrature(_BITE_STD, node.learned.brake_gain_std)
         self._weigh(node)
-        self._bound_transfer(node)
 
     def _weigh(self, node: Node) -> None:
         new, old, x, weight, radius = node.new, node.old, node.x, self.weight, self.radius
         # After a leap of the wheel speeds, the gains must not have to supply the torque that brings the states there.
-        leaps = (_wheel_rate(new, node.p, wheel, side) - x[f"omega_{wheel}"] for wheel, side in _SIDES)
+        leaps = (wheel_rate(new, node.p, wheel, side) - x[f"omega_{wheel}"] for wheel, side in SIDES)
         catching_up = self.train.wheel_inertia_rear_kgm2 * quadrature(*leaps) / _CATCH_UP_S
         missed = ca.fmax(new.torque_excess, new.torque_surprise)
         excess, shift = _EXCESS_ERROR * missed, _SHIFT_ERROR * new.torque_change
@@ -127,48 +128,22 @@ class Drivetrain(CarFactor):
             excess * (x.ax < 0) * (1 - new.driving),
         )
 
-    def _bound_transfer(self, node: Node) -> None:
-        new, x = node.new, node.x
-        if not self.uses("wheel_speed_differential"):
-            transfer = drivetrain.transfer_by_yaw_rate(self.train, new.axle_torque, x.yaw_rate)
-            node.bound("delta_m", ca.fmin(0, transfer), ca.fmax(0, transfer))
-            return
-        most = drivetrain.locking_torque(self.train, new.axle_torque) + new.torque_change
-        node.bound("delta_m", -most, most)
-        std = quadrature(_STRAIGHT_MPS, _STRAIGHT_CORNERING * x.ay**2, _STRAIGHT_BRAKING * ca.fmin(x.ax, 0))
-        size = node.live(*REAR_WHEELS) * self._measured_difference(node)
-        new.rear_wheels_apart = self.low_pass(node.old.rear_wheels_apart, size, _DIFFERENCE_S)
-        usable = node.live(*REAR_WHEELS) * node.conditions.learning
-        new.straight_weight = usable / std / quadrature(1, size / _DIFFERENCE_OUTLIER)
-
-    def _measured_difference(self, node: Node) -> Expr:
-        """In deviations. In a corner the inner wheel may slip much more, and the outer only seem to."""
-        x, (left, right) = node.x, (_wheel_rate(node.new, node.p, *side) for side in _SIDES)
-        difference = self._difference(left, right, x.yaw_rate)
-        locked = (difference * x.yaw_rate < 0) * x.yaw_rate * self.car.track_rear_m  # both then turn alike
-        share = ca.if_else(difference * x.ay * x.fx_r < 0, _INNER_SPIN * inner_spin_share(self.profile), SQUASH)
-        braking = _STRAIGHT_BRAKING * ca.fmin(x.ax, 0)
-        return difference / quadrature(_STRAIGHT_MPS, braking, locked, share * x.vx * x.ay / vehicle.G)
-
-    def _difference(self, left: Expr, right: Expr, yaw_rate: Expr) -> Expr:
-        """m/s by which the rear wheels differ, beyond what the turn makes."""
-        return (right - left) * self.radius - yaw_rate * self.car.track_rear_m
-
     def residuals(self, s: Step) -> Iterator[Expr]:
         noises = {"fx_r": s.u.fx_noise, "fx_split": _SPLIT_NOISE * s.u.fx_noise, "gamma": _GAMMA_NOISE}
-        noises["delta_m"] = _TRANSFER_NOISE_M * self.weight
         noises["omega_rl"] = noises["omega_rr"] = _WHEEL_NOISE_RAD_S
         yield from (s.random_walk(name, noise) for name, noise in noises.items() if name in s.b)
-        yield from (*self.wheel_balances(s), self.rear_force(s), *self.differential(s))
+        yield from (*self.wheel_balances(s), self.rear_force(s))
+        if "fx_split" in s.b:
+            yield s.b.fx_split / s.u.split_std  # keeps it defined while the wheel balances are off
 
     def wheel_balances(self, s: Step) -> Iterator[Expr]:
         u, p, b, errors = s.u, s.p, s.b, []
         rolling = vehicle.rolling_loss(self.car, u.fz_r / 2, b.vx)
-        for (wheel, side), fx in zip(_SIDES, rear_wheel_forces(b), strict=True):
+        for (wheel, side), fx in zip(SIDES, rear_wheel_forces(b), strict=True):
             omega, signal = f"omega_{wheel}", f"wheel_{wheel}"
-            yield (s.at(omega, u[f"{signal}_when"]) - _wheel_rate(u, p, wheel, side)) * u[f"{signal}_weight"]
+            yield (s.at(omega, u[f"{signal}_when"]) - wheel_rate(u, p, wheel, side)) * u[f"{signal}_weight"]
             drive = (p.engine_gain * u.axle_torque + side * b.delta_m) / 2
-            brake = p.brake_gain_r * u.brake_gain * drivetrain.brake_torque(self.train, u[f"brake_{wheel}"])
+            brake = _bite(self, "r", p, u) * u[f"brake_torque_{wheel}"]
             moment = drivetrain.wheel_moment(drive, brake, fx + rolling, self.radius)
             errors.append(self.train.wheel_inertia_rear_kgm2 * s.rate(omega) - moment)
         # An error of the engine's torque is common to both wheels, and leaves their difference as sure as it was.
@@ -180,7 +155,7 @@ class Drivetrain(CarFactor):
         cornering = vehicle.cornering_loss(b.fy_f, b.fy_r, *vehicle.slip_angles(car, b.vx, b.vy, b.yaw_rate, u.steer))
         rolling = vehicle.rolling_loss(car, u.fz_f + u.fz_r, b.vx)
         total = vehicle.longitudinal_force(self.with_drag(u), b.ax, b.vx, s.p.extra_drag, rolling, cornering)
-        braking = drivetrain.brake_torque(train, u.brake_rl + u.brake_rr) > _BRAKING_FROM * self.weight * self.radius
+        braking = u.brake_torque_rl + u.brake_torque_rr > _BRAKING_FROM * self.weight * self.radius
         driving = drivetrain.rear_force_driving(car, train, total, b.ax - b.gx)
         force = ca.if_else(braking, drivetrain.rear_force_braking(train, total), driving)
         if self.uses("torque_balance"):
@@ -188,24 +163,12 @@ class Drivetrain(CarFactor):
             force = ca.if_else(braking * (1 - u.front_brakes_known), force, rest)
         return (b.fx_r - force) * u.balance_weight
 
-    def differential(self, s: Step) -> Iterator[Expr]:
-        u, b = s.u, s.b
-        if "fx_split" in b:
-            yield b.fx_split / u.split_std  # keeps it defined while the wheel balances are off
-        if self.uses("wheel_speed_differential"):
-            transfer = drivetrain.transfer_by_wheel_speeds(self.train, u.axle_torque, b.omega_rl, b.omega_rr)
-            std = _LOCKING_ERROR * u.delta_m_upper + _LOCKING_FLOOR * self.weight * self.radius
-            yield (b.delta_m - transfer) / std
-            yield self._difference(b.omega_rl, b.omega_rr, b.yaw_rate) * u.straight_weight
-        else:
-            yield b.delta_m / (self.weight * self.radius)
-
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         x, u, (left, right) = solution.x, solution.u, rear_wheel_forces(solution.x)
-        moved = self.profile.uncertainty.differential * x.delta_m / 2 / self.radius
-        braking = u.brake_direction * u.brake_gain * drivetrain.brake_torque(self.train, u.brake_rl) / self.radius
+        braking = _BRAKE_SHARE_ERROR * u.brake_direction * u.brake_torque_rl / self.radius
+        lasting = quadrature(u.transfer_std / 2 / self.radius, braking, _ROUGH_SHARE * u.torque_roughness)
         for name, force in (("fx_rl", left), ("fx_rr", right)):
             yield name, force
-            yield f"{name}_std", solution.std(force, self.force_error * force, moved, _BRAKE_SHARE_ERROR * braking)
+            yield f"{name}_std", solution.std(force, self.force_error * force, lasting)
         yield "gamma", clip(0.5 + (left - right) * x.fx_r / (2 * quadrature(x.fx_r, 1) ** 2), 0, 1)
         yield "delta_m", x.delta_m

@@ -25,6 +25,7 @@ _CELL_GAIN_STD, _TRANSFER_STD = 0.04, 0.2  # shares: the cells' gain, with the m
 _ROLL_TRANSFER = 0.2  # share of the lateral force that moves from one cell to the other: about height over track
 _RIDE_HEIGHT_ERROR = 0.02  # share of the load, since ride height changes the downforce
 _SUM_ERROR = 0.05  # share of the load, in a parity residual: `LOAD_ERROR`, and bumps
+_BUMPS = 0.3  # share of a cell's swing within a window that its mean keeps, on a kerb or a rough road
 # Left against right, as shares: of the weight; of the axle's load, by their gains; of the car's lateral force.
 _CORNER_WEIGHTS, _CELL_MISMATCH, _ROLL_SHARE = 0.02, 0.025, 0.05
 
@@ -77,11 +78,14 @@ class Loads(CarFactor):
             if not self.profile.maps(*cells):
                 continue
             pitching = _ROLL_SHARE * car.mass_kg * w.rough_ax
-            std = quadrature(_SUM_ERROR * size, w.learned[f"lift_area_{axle}_std"] * pressure, pitching)
+            bumps = _BUMPS * ca.fmax(w.spread[left], w.spread[right])
+            std = quadrature(_SUM_ERROR * size, w.learned[f"lift_area_{axle}_std"] * pressure, pitching, bumps)
             below = ca.if_else(ca.fabs(w.speed) < CRAWL_MPS, ca.inf, std)  # it may be on stands
             yield ParityResidual(cells, m[left] + m[right] - load, below, std, w.has_accelerometer + w.radar.known)
             lever = car.cog_height_m / track if car.cog_height_m and track else _ROLL_TRANSFER
-            std = quadrature(_CORNER_WEIGHTS * self.weight, _CELL_MISMATCH * size, _ROLL_SHARE * car.mass_kg * w.abs_ay)
+            sliding = w.has_accelerometer * lever * car.mass_kg * (w.fixed.accel_y - w.speed * w.fixed.gyro_z) / 2
+            rolling = _ROLL_SHARE * car.mass_kg * w.abs_ay
+            std = quadrature(_CORNER_WEIGHTS * self.weight, _CELL_MISMATCH * size, rolling, bumps, sliding)
             residual = m[right] - m[left] - lever * car.mass_kg * w.speed * m.gyro_z
             yield ParityResidual(cells, residual, *w.on_a_bank(std, std, lever * car.mass_kg))
 

@@ -14,6 +14,7 @@ _FIXED = 15.0  # times the least variance, where vibration is not measured: abou
 _STAGES, _STAGE_SHARE = 5, 0.3  # low-pass filters on the second difference; they pass a twentieth of the sampling rate
 _LEAST_SHARE = 0.1  # of a vibration's power, which is taken to be at low frequencies in any case
 _MODEL_RISE_S, _MODEL_FALL_S = 0.1, 2.0  # quick, as when wheels begin to spin; and about a corner
+_ROUGH_S, _ROUGH_MEMORY_S = 0.2, 1.5  # slower changes are no roughness; about a corner
 _BIASED = 3.0  # deviations, beyond which a model is biased: its error does not average out, so it counts twice
 _WORST = 30.0  # deviations; by then a model has no weight, and more would only delay its return
 
@@ -52,6 +53,18 @@ def low_frequency_share(node: Node, name: str) -> Expr:
     for band, power in (("low", value**2 / gain), ("high", second**2 / 6)):
         new[f"{name}_{band}"] = blend(old[f"{name}_{band}"], power, follows * _USUAL / 2)
     return clip((new[f"{name}_low"] + 1e-9) / (new[f"{name}_high"] + 1e-9), _LEAST_SHARE, 1)
+
+
+def roughness(node: Node, dt: float, name: str, innovation: Expr, expected: Expr) -> Expr:
+    """The RMS of an innovation's quick changes so far, beyond the `expected` one: bumps, and a driver's corrections.
+
+    A fault that lasts does not raise it, and one that sets in at once shows before it does.
+    """
+    new, old = node.new, node.old
+    new[f"{name}_trend"] = blend(old[f"{name}_trend"], innovation, dt / _ROUGH_S)
+    quick = (innovation - new[f"{name}_trend"]) ** 2
+    new[f"{name}_power"] = blend(old[f"{name}_power"], quick, dt / _ROUGH_MEMORY_S)
+    return ca.sqrt(ca.fmax(old[f"{name}_power"] - expected**2, 0))
 
 
 def _model_noise(mean_nis: Expr, dt: float = 0.0) -> NoiseScale:

@@ -9,7 +9,7 @@ import numpy as np
 from rage_xy_ros.core.samples import BRAKES
 from rage_xy_ros.estimator.factors.base import CarFactor
 from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
-from rage_xy_ros.estimator.factors.torques import engine_gain
+from rage_xy_ros.estimator.factors.torques import brake_torque, engine_gain
 from rage_xy_ros.models import drivetrain, vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip, lookup, quadrature
 
@@ -87,12 +87,14 @@ class Pedals(CarFactor):
         slope = ca.if_else(ca.fabs(difference) < _THROTTLE_ERROR, span, (read - force(asked)) / difference)
         return "throttle", read + slope * (w.mean.throttle - fixed.throttle), span
 
+    def _braking(self, w: SignalWindow, name: str) -> Expr:
+        return brake_torque(self.profile, name[-2], w.learned, w.mean[name]) / self.radius
+
     def _balance(self, w: SignalWindow, needed: Expr, losses: Expr, loss_std: Expr, usable: Expr) -> ParityResidual:
         car, train, known = self.car, self.train, w.learned
         effort, engine, span = self._engine(w, needed)
         share = 1 if self._brakes == BRAKES else 1 - train.brake_bias
-        per_pa = known.brake_gain * train.brake_gain_nm_pa / self.radius / share
-        residual = engine - per_pa * sum(w.mean[name] for name in self._brakes)
+        residual = engine - sum(self._braking(w, name) for name in self._brakes) / share
         force = vehicle.longitudinal_force(self.with_drag(known), w.specific_force_x, w.speed, losses)
         residual -= drivetrain.rear_force_driving(car, train, force, w.specific_force_x)
         gain_std = ca.if_else(needed > 0, engine_gain(self.profile, w.fixed, known, "_std"), known.brake_gain_std)
@@ -116,7 +118,7 @@ class Pedals(CarFactor):
 
     def _pressures(self, w: SignalWindow, braking: Expr, moving: Expr) -> Iterator[ParityResidual]:
         """As forces. `braking` is the whole that the deceleration needs."""
-        force = {name: w.mean[name] * self.train.brake_gain_nm_pa / self.radius for name in self._brakes}
+        force = {name: self._braking(w, name) for name in self._brakes}
         zero = _BRAKE_ZERO * self.weight
         braking += _LAG_S * self.car.mass_kg * ca.fabs(w.rate.accel_x) + _WIND * self.weight
         yield from (ParityResidual((name,), force[name], zero, ca.inf) for name in force)

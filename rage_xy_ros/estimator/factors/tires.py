@@ -4,7 +4,7 @@ Here the curve constrains vy. Its parameters are identified apart, in `identific
 radars have settled; only in the paper's formulation are they in the window.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -41,15 +41,21 @@ _LINEAR_RANGE = 0.25  # of a deviation
 _RELAXATION, _RELAXATION_STD = 0.1, 0.15  # shares of the wheelbase: a tyre rolls about its radius to build force
 _COMBINED, _COMBINED_STD = 0.8, 0.25  # 1 would be a friction ellipse, which overstates the loss at small slip
 _ROLL_LEVER_STD = 0.15  # share of the wheelbase; it is about the height of the centre of gravity above the roll axis
+_SENSITIVITY_STDS, _SENSITIVITY_RANGE = (0.06, 0.2), (-0.3, 1.0)  # how tyres differ; at 1, load adds no force
+_REFERENCE_MPS = 30.0  # the curve is kept for the load at this speed, that of a middling corner
+_LOAD_RANGE = (0.4, 3.0)  # times that load, beyond which no power law is trusted
 
 CURVES = {axle: tuple(f"pacejka_{axle}_{name}" for name in tire.PARAMETERS) for axle in AXLES}
 _TRANSIENT = ("relaxation", "combined", "roll_lever")
-_QUALITY = ("peak_std", "slope_std", "max_slip", "curve_rms")  # the last is its innovations', in deviations
+SENSITIVITIES = ("load_sensitivity", "stiffness_sensitivity")  # of the peak and of the slope
+# `curve_rms` is its innovations', in deviations. Each covariance is with that value's own sensitivity.
+_QUALITY = ("peak_std", "slope_std", *(f"{name}_std" for name in SENSITIVITIES), "peak_covariance", "slope_covariance")
+_QUALITY += ("max_slip", "curve_rms")
 
 
 def identified_names(axle: str) -> tuple[str, ...]:
     """What the identification supplies: the values of `tire_parameters`, and then how well they are known."""
-    return (*CURVES[axle], *(f"{name}_{axle}" for name in _TRANSIENT + _QUALITY))
+    return (*CURVES[axle], *(f"{name}_{axle}" for name in _TRANSIENT + SENSITIVITIES + _QUALITY))
 
 
 def tire_parameters(profile: Profile, axle: str) -> Iterator[Variable]:
@@ -64,6 +70,30 @@ def tire_parameters(profile: Profile, axle: str) -> Iterator[Variable]:
     yield Variable(f"relaxation_{axle}", lag * _RELAXATION_STD, lag * _RELAXATION, lower=0, upper=length)
     yield Variable(f"combined_{axle}", combined * _COMBINED_STD, combined * _COMBINED, lower=0, upper=1.5)
     yield Variable(f"roll_lever_{axle}", roll * _ROLL_LEVER_STD, lower=-length / 2, upper=length / 2)
+    lower, upper = _SENSITIVITY_RANGE
+    for name, std in zip(SENSITIVITIES, _SENSITIVITY_STDS, strict=True):
+        on = uses("load_sensitivity") and uses("learning_apart")
+        yield Variable(f"{name}_{axle}", on * std, on * getattr(curve, name), lower=lower, upper=upper)
+
+
+def _load_ratio(profile: Profile, axle: str, load: Expr) -> Expr:
+    return clip(load / vehicle.axle_loads(profile.vehicle, _REFERENCE_MPS, 0)[axle == "r"], *_LOAD_RANGE)
+
+
+def at_load(values: Mapping[str, Expr], axle: str, ratio: Expr) -> dict[str, Expr]:
+    """The same values, with the curve for `ratio` times the reference load."""
+    powers = (values[f"{name}_{axle}"] for name in SENSITIVITIES)
+    curve = tire.at_load([values[name] for name in CURVES[axle]], ratio, *powers)
+    return {**values, **dict(zip(CURVES[axle], curve, strict=True))}
+
+
+def _stds_at_load(values: Mapping[str, Expr], axle: str, ratio: Expr) -> Iterator[tuple[str, Expr]]:
+    curve, log = [values[name] for name in CURVES[axle]], ca.log(ratio)
+    sizes = {"peak": curve[2], "slope": tire.cornering_slope(curve)}
+    for (kind, value), name in zip(sizes.items(), SENSITIVITIES, strict=True):
+        variance = values[f"{kind}_std_{axle}"] ** 2 + (log * value * values[f"{name}_std_{axle}"]) ** 2
+        variance -= 2 * log * value * values[f"{kind}_covariance_{axle}"]
+        yield f"{kind}_std_{axle}", ca.sqrt(ca.fmax(variance, 0)) * ratio ** -values[f"{name}_{axle}"]
 
 
 def steady_grip(values: Any, axle: str, alpha: Expr, fx_over_fz: Expr, roll_per_metre: Expr) -> Expr:
@@ -80,12 +110,18 @@ def _values(profile: Profile, axle: str, p: Any, identified: Any) -> dict[str, E
     return constants | {f"{name}_{axle}": 0.0 for name in _QUALITY} | {name: p[name] for name in CURVES[axle]}
 
 
+def _present_values(profile: Profile, axle: str, p: Any, identified: Any, load: Expr) -> dict[str, Expr]:
+    values, ratio = _values(profile, axle, p, identified), _load_ratio(profile, axle, load)
+    return at_load(values, axle, ratio) | dict(_stds_at_load(values, axle, ratio))
+
+
 def curve_outputs(profile: Profile, solution: Solution, axle: str) -> dict[str, Expr]:
     """It reads the inputs `fz_AXLE` and `grip_AXLE`."""
-    values, load = _values(profile, axle, solution.p, solution.learned), solution.u[f"fz_{axle}"]
+    load = solution.u[f"fz_{axle}"]
+    values = _present_values(profile, axle, solution.p, solution.learned, load)
     curve = [values[name] for name in CURVES[axle]]
     peak, slope, peak_slip = curve[2], tire.cornering_slope(curve), tire.peak_slip(curve)
-    peak_std, slope_std, seen = (values[f"{name}_{axle}"] for name in _QUALITY[:3])
+    peak_std, slope_std, seen = (values[f"{name}_{axle}"] for name in ("peak_std", "slope_std", "max_slip"))
     if not profile.estimator.uses("learning_apart"):
         peak_std, slope_std, seen = solution.std(peak), solution.std(slope), solution.last[f"max_slip_{axle}"]
     unseen = peak - tire.magic_formula(ca.fmin(seen, peak_slip), [*curve[:4], 0, 0])
@@ -97,6 +133,7 @@ def curve_outputs(profile: Profile, solution: Solution, axle: str) -> dict[str, 
         f"stiffness_{axle}_std": slope_std * load,
         f"peak_slip_{axle}": peak_slip,
         f"max_slip_{axle}": seen,
+        **{f"{name}_{axle}{end}": values[f"{name}{end}_{axle}"] for name in SENSITIVITIES for end in ("", "_std")},
     }
 
 
@@ -129,7 +166,8 @@ class Tires(CarFactor):
         new.rolling = node.live("steering") * (old.steering_age < STALE_S) * ramp(x.vx, *_ROLLING_MPS)
         new.transient_noise_scale = noise_scale(node, "transient")
         for axle in AXLES:
-            grip, values = x[f"fy_{axle}"] / new[f"fz_{axle}"], _values(self.profile, axle, node.p, node.learned)
+            grip = x[f"fy_{axle}"] / new[f"fz_{axle}"]
+            values = _present_values(self.profile, axle, node.p, node.learned, new[f"fz_{axle}"])
             for name in values:
                 new[name] = values[name]
             new[f"slope_{axle}"] = tire.cornering_slope([values[name] for name in CURVES[axle]])
@@ -200,6 +238,7 @@ class Tires(CarFactor):
             "fx_over_fz": s.u[f"fx_over_fz_{axle}"],
             "std": quadrature(s.u[f"tire_std_{axle}"], _UNSETTLED * s.u[f"transient_std_{axle}"]),
             "vx": s.b.vx,
+            "load_ratio": _load_ratio(self.profile, axle, s.u[f"fz_{axle}"]),
             "roll_per_metre": s.u.roll_per_metre,
             "usable": s.u.rolling * s.conditions.learning,
             "steer_std": (axle == "f") * s.u.steer_std,

@@ -5,10 +5,11 @@ from typing import Any
 
 import casadi as ca
 
-from rage_xy_ros.config.estimated import ENGINE_GAINS, TORQUE_GAIN, engine_speeds
+from rage_xy_ros.config.estimated import BRAKE_RATIO, ENGINE_GAINS, TORQUE_GAIN, engine_speeds
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.variables import Variable
-from rage_xy_ros.estimator.factors.base import CarFactor
+from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
+from rage_xy_ros.estimator.factors.noise import roughness
 from rage_xy_ros.models import drivetrain, vehicle
 from rage_xy_ros.models.smooth import Expr, blend, lookup, quadrature, ramp
 from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, SlowResidual, inputs_of
@@ -28,6 +29,8 @@ _ENGINE_NOISE, _BRAKE_NOISE = 0.001, 0.005  # of their gains, per root second: t
 # The errors of the balance that do not average out.
 _WIND, _ENGINE_ERROR, _BRAKE_ERROR = 0.012, 0.03, 0.08  # shares of the weight, and of each torque
 _PART_THROTTLE_ERROR = 0.1  # share of the open throttle's torque, at half throttle
+_BIAS_STD, _BIAS_NOISE = 0.025, 0.001  # of the profile's brake bias, which a driver may adjust; per root second
+_BIAS_ERROR = 0.03  # share of the braking by which its division wavers: the two circuits fill at different rates
 _RESISTANCE_STD = 0.02  # share of the weight: rolling resistance, engine braking, and the accelerometer's bias
 
 
@@ -38,6 +41,13 @@ def engine_gain(profile: Profile, signals: Any, known: Any, ending: str = "") ->
     return lookup(signals.engine_rpm, engine_speeds(profile), [known[name + ending] for name in ENGINE_GAINS])
 
 
+def brake_torque(profile: Profile, axle: str, known: Any, pressure: Expr) -> Expr:
+    """With the gains as estimated."""
+    assert profile.drivetrain
+    gain = drivetrain.axle_gain(profile.drivetrain, axle, known.brake_gain, known[BRAKE_RATIO])
+    return gain * drivetrain.brake_torque(profile.drivetrain, axle, pressure)
+
+
 class Torques(CarFactor):
     takes = inputs_of(Imu="accel_x_usual", Loads="fz_f fz_r", Steering="steer steer_std", Wheels="worst_wheel_gap")
 
@@ -45,18 +55,22 @@ class Torques(CarFactor):
         for name in [TORQUE_GAIN] if self.profile.maps("engine_torque") else ENGINE_GAINS:
             yield self.car_parameter(name, _ENGINE_NOISE, otherwise=1.0)
         yield self.car_parameter("brake_gain", _BRAKE_NOISE, otherwise=1.0)
+        yield self.car_parameter(BRAKE_RATIO, _BRAKE_NOISE, otherwise=1.0)
+        yield Variable("brake_bias_error", _BIAS_STD, process_noise=_BIAS_NOISE)
         yield self.car_parameter("drag_area", otherwise=self.car.drag_area_m2)
         yield Variable("resistance", _RESISTANCE_STD * self.weight)  # N
 
     def prepare(self, node: Node) -> None:
         new, old, train, known = node.new, node.old, self.train, node.learned
         self._crank_torque(node)
-        new.axle_torque, new.brake_gain = self._axle_torque(new, known), known.brake_gain
+        new.axle_torque = self._axle_torque(new, known)
+        for wheel in ("rl", "rr"):
+            new[f"brake_torque_{wheel}"] = brake_torque(self.profile, "r", known, new[f"brake_{wheel}"])
         new.front_brakes_known = node.live("brake_fl", "brake_fr")
-        new.front_brake_limit = new.brake_gain * drivetrain.brake_torque(train, new.brake_fl + new.brake_fr)
+        new.front_brake_limit = brake_torque(self.profile, "f", known, new.brake_fl + new.brake_fr)
         new.brake_direction = ca.tanh(node.x.vx)  # against the travel, and none at rest
         new.front_brake_torque = new.front_brakes_known * new.front_brake_limit * new.brake_direction
-        rear_brakes = drivetrain.brake_torque(train, new.brake_rl - old.brake_rl)
+        rear_brakes = drivetrain.brake_torque(train, "r", new.brake_rl - old.brake_rl)
         change = ca.fabs(new.axle_torque - old.axle_torque) / 2 + ca.fabs(rear_brakes)
         new.torque_change = _SHIFT_MEMORY * old.torque_change + change
         new.rear_torques_known = node.live(*self.profile.rear_force_signals) * self._rolling_freely(node, REAR_WHEELS)
@@ -82,9 +96,11 @@ class Torques(CarFactor):
 
     def _brake_torque(self, u: Any, known: Any) -> Expr:
         """Of all four wheels."""
-        pressures = u.front_brakes_known * (u.brake_fl + u.brake_fr) + u.brake_rl + u.brake_rr
-        share = blend(1 - self.train.brake_bias, 1, u.front_brakes_known)
-        return known.brake_gain * drivetrain.brake_torque(self.train, pressures) / share
+        front, rear = self._axle_brakes(u, known)
+        return blend(rear / (1 - self.train.brake_bias), front + rear, u.front_brakes_known)
+
+    def _axle_brakes(self, u: Any, known: Any) -> list[Expr]:
+        return [brake_torque(self.profile, axle, known, u[f"brake_{axle}l"] + u[f"brake_{axle}r"]) for axle in AXLES]
 
     def _rolling_freely(self, node: Node, wheels: tuple[str, ...]) -> Expr:
         """0 for wheels that stand or are locked: their brakes hold less than the pressure says."""
@@ -122,6 +138,9 @@ class Torques(CarFactor):
         torques = ca.fmax(_USUAL_SHARE * (ca.fabs(new.axle_torque) + brakes), _USUAL_STDS * of_gains)
         usual = _USUAL_IMBALANCE * self.weight + (torques + new.torque_change + new.sampling_error) / self.radius
         new.torque_excess = ca.fmax(ca.fabs(new.imbalance) - usual, 0)
+        shaking = vibration / _USUAL_STDS * (self.dt / _IMBALANCE_S) ** 0.5
+        new.torque_roughness = roughness(node, self.dt, "imbalance", new.imbalance, shaking)
+        new.torque_miss = new.torque_excess - _USUAL_STDS * new.torque_roughness
         new.driving = new.axle_torque > brakes
         new.engine_cut = (new.torque_excess > 0) * (new.imbalance < 0) * new.driving
         vague = of_gains > _USUAL_IMBALANCE * self.weight * self.radius
@@ -142,3 +161,8 @@ class Torques(CarFactor):
         weight *= 1 - u.engine_cut * (u.imbalance * self.radius < -_CUT * u.axle_torque)
         weight *= (u.worst_wheel_gap < 0) * (b.vx > train.clutch_speed_mps)
         yield SlowResidual(self._imbalance(b, u, known, ax) + known.resistance, std, weight)
+        # The deceleration shows only the sum of the axles' gains. Their ratio rests on the profile's brake bias.
+        front, rear = self._axle_brakes(u, known)
+        std = quadrature(_WIND * self.weight * self.radius, _BIAS_ERROR * (front + rear))
+        residual = front - (train.brake_bias + known.brake_bias_error) * (front + rear)
+        yield SlowResidual(residual, std, weight * u.front_brakes_known)

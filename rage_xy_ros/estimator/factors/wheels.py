@@ -19,7 +19,7 @@ from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, SlowResidual, 
 
 _RADIUS_STD, _RADIUS_NOISE = 0.02, 2e-4  # shares of the radius: wear and pressure; warmth, per root second
 _MISMATCH = 0.003  # share by which one wheel's radius differs from its axle's
-_SLIP_STIFFNESS = 25.0  # Fx / Fz per unit of longitudinal slip, between a slick's and a road tyre's
+SLIP_STIFFNESS = 25.0  # Fx / Fz per unit of longitudinal slip, between a slick's and a road tyre's
 _MOST_SLIP = 0.1  # past the peak, force no longer tells slip
 # The error of an axle's speed.
 _NOISE_MPS = 0.04  # one toothed ring's
@@ -49,7 +49,9 @@ _LOCKING_MPS2, _SPINNING_MPS2 = 3.0, 0.5  # from which wheels may lock, or drive
 
 def inner_spin_share(profile: Profile) -> float:
     """How much of the inner wheel's spin the differential allows."""
-    return _LIMITED if profile.drivetrain and profile.drivetrain.locking_drive >= _LIMITED else 1.0
+    train = profile.drivetrain
+    limited = train and {"spool": True, "open": False}.get(train.differential, train.locking_drive >= _LIMITED)
+    return _LIMITED if limited else 1.0
 
 
 def axle_is_live(profile: Profile, node: Node | Step, axle: str) -> Expr:
@@ -101,8 +103,8 @@ class Wheels(CarFactor):
         # Nuisance parameters, as shares of the speed, which would otherwise pass for those two.
         for axle in AXLES:
             yield Variable(f"radius_error_{axle}", _RADIUS_STD, process_noise=_RADIUS_NOISE / 4)
-            yield Variable(f"slip_error_{axle}", 1 / _SLIP_STIFFNESS)  # per Fx / Fz
-            yield Variable(f"slip_growth_{axle}", 0.5 / _SLIP_STIFFNESS)  # the same, per squared force over load
+            yield Variable(f"slip_error_{axle}", 1 / SLIP_STIFFNESS)  # per Fx / Fz
+            yield Variable(f"slip_growth_{axle}", 0.5 / SLIP_STIFFNESS)  # the same, per squared force over load
             yield Variable(f"cornering_error_{axle}", 0.003)  # per g squared of ay
         yield Variable("squash", 0.001)  # per g of ax, which loads one axle and relieves the other
 
@@ -120,7 +122,7 @@ class Wheels(CarFactor):
     def _prepare_axle(self, node: Node, axle: str, predicted: Expr) -> tuple[Expr, Expr]:
         x, new, old, known, speed = node.x, node.new, node.old, node.learned, ca.fabs(node.x.vx)
         signals, radius = self._signals(axle), node.p[f"wheel_radius_{axle}"]
-        slip, live = new[f"fx_over_fz_{axle}"] / _SLIP_STIFFNESS, node.live(*signals)
+        slip, live = new[f"fx_over_fz_{axle}"] / SLIP_STIFFNESS, node.live(*signals)
         per_reading = new.direction * new.growth / (1 + clip(slip, -_MOST_SLIP, _MOST_SLIP))
         omega = per_reading * self._mean_rate(axle, new.__getitem__)
         innovation = omega * radius - predicted
@@ -174,10 +176,10 @@ class Wheels(CarFactor):
             errors += known[f"cornering_error_{axle}"] * (b.yaw_rate * b.vx / G) ** 2
             then = speed - (known.signals_delay - u.signals_delay + u[f"{signals[0]}_age"]) * vx_rate
             measured = self._mean_rate(axle, u.__getitem__) * self.radius
-            share = self._error_share(axle, _SLIP_ERROR * _SLIP_LEFT, fx / _SLIP_STIFFNESS, b.ay)
+            share = self._error_share(axle, _SLIP_ERROR * _SLIP_LEFT, fx / SLIP_STIFFNESS, b.ay)
             std = quadrature(conditions.speed_std, b.vx * share, 2 * conditions.delay_std * u.vx_rate)
             weight = conditions.learning * conditions.radars_confirm * s.live(*signals) * (b.vx > self.length)
-            yield SlowResidual(measured - then * (1 + fx / _SLIP_STIFFNESS + errors - growth), std, weight)
+            yield SlowResidual(measured - then * (1 + fx / SLIP_STIFFNESS + errors - growth), std, weight)
 
     def parity_residuals(self, w: SignalWindow) -> Iterator[ParityResidual]:
         """A braked wheel may lock and a driven one spin, so each proves something only in the other direction."""

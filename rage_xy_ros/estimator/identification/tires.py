@@ -2,10 +2,13 @@
 
 The curve's force is carried through the tyre's lag and compared with the estimated one. Nothing is differentiated, so
 noise in the slip angle averages out and does not flatten the curve.
+
+The filter holds the curve's slope in place of B. Small slips then move that alone, and are no evidence on the peak.
 """
 
+from dataclasses import replace
 from functools import cache
-from math import hypot, sqrt
+from math import hypot, inf, sqrt
 from typing import NamedTuple
 
 import casadi as ca
@@ -13,9 +16,17 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.samples import TireMemory
+from rage_xy_ros.core.samples import Array, TireMemory
+from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import AXLES
-from rage_xy_ros.estimator.factors.tires import CURVES, identified_names, steady_grip, tire_parameters
+from rage_xy_ros.estimator.factors.tires import (
+    CURVES,
+    SENSITIVITIES,
+    at_load,
+    identified_names,
+    steady_grip,
+    tire_parameters,
+)
 from rage_xy_ros.models import tire
 from rage_xy_ros.models.noise import NoiseScale
 from rage_xy_ros.models.smooth import clip, ramp
@@ -26,8 +37,8 @@ from rage_xy_ros.solver.symbols import Symbols, function
 
 _BLOCK_S = 0.1  # short beside a quick steering input; the block before it fills the lag
 _CORRELATED_BLOCKS = 5  # so many share the curve's error, and count as one
-_OUTLIER = 2.0  # deviations, beyond which a block loses weight and the peak is taken to have changed
-_SURPRISE = 0.15  # share of such an innovation by which the peak's deviation grows
+_OUTLIER = 2.0  # deviations, beyond which a block loses weight and the curve is taken to have changed
+_SURPRISE = 0.15  # share of such an innovation by which the deviations of peak and slope grow
 # Each pair is where identification starts and where it is in full.
 _SHAPE_FROM = (0.08, 0.15)  # share of the peak; a straight shows only the shifts
 _SPEED_FROM = (2.0, 3.0)  # wheelbases per second; more slowly, slip angles are mostly geometry and noise
@@ -37,29 +48,40 @@ _USED_MEMORY_S = 10.0  # grip that was used holds the peak up, but must let it f
 _NIS_SHARE = 0.02  # per block: about five seconds of cornering
 _WORST = 7.0  # deviations that one block may count, so that the onset of a fault does not condemn the curve
 _SHAPE, _CURVE = slice(4), slice(len(tire.PARAMETERS))
-_PEAK, _SHIFT = map(tire.PARAMETERS.index, ("d", "sh"))
-_SAMPLE = ("alpha", "grip", "fx_over_fz", "std", "vx", "roll_per_metre", "usable", "steer_std")
+_SLOPE, _PEAK, _SHIFT = map(tire.PARAMETERS.index, ("b", "d", "sh"))
+_SAMPLE = ("alpha", "grip", "fx_over_fz", "std", "vx", "load_ratio", "roll_per_metre", "usable", "steer_std")
 
 
 class _Block(NamedTuple):
-    """The first five are means."""
+    """The first six are means."""
 
     alpha: float
     grip: float
     fx_over_fz: float
     std: float
     vx: float
+    load_ratio: float
     steer_std: float
     predicted: float  # the curve's grip
     sustained: float  # the mean grip, with the block before
     usable: float  # 0 unless both blocks are
 
 
+def _as_slope(b: Variable, c_times_d: float) -> Variable:
+    """The bounds on B hold after each update."""
+    scaled = {name: getattr(b, name) * c_times_d for name in ("initial", "std", "process_noise")}
+    return replace(b, lower=0, upper=inf, **scaled)
+
+
 class _Axle:
     def __init__(self, profile: Profile, axle: str, steps: int) -> None:
         self._gated, self._wheelbase = profile.estimator.uses("tire_gating"), profile.vehicle.wheelbase_m
-        self.filter, self._block_s = KalmanFilter(tire_parameters(profile, axle)), steps * profile.estimator.step_s
+        self._b, *others = tire_parameters(profile, axle)
+        self.filter = KalmanFilter([_as_slope(self._b, others[0].initial * others[1].initial), *others])
+        self._sensitivities = [self.filter.index[f"{name}_{axle}"] for name in SENSITIVITIES]
+        self._block_s = steps * profile.estimator.step_s
         self.samples = np.zeros((2 * steps, len(_SAMPLE)))
+        self.samples[:, _SAMPLE.index("load_ratio")] = 1
         self._block, self._jacobian = np.zeros(len(_Block._fields)), np.zeros(len(self.filter.index))
         model = _block_model(tuple(self.filter.index), axle, steps, profile.estimator.step_s)
         self._predict = Kernel(model, [self.filter.mean, self.samples], [self._block, self._jacobian])
@@ -74,17 +96,19 @@ class _Axle:
         self.filter.predict(self._block_s)
         self._used *= 1 - self._block_s / _USED_MEMORY_S
         self._predict.run()
-        block, peak = _Block._make(self._block.tolist()), self.filter.mean.item(_PEAK)
+        block = _Block._make(self._block.tolist())
         if not block.usable:
             return
-        self._used, weight, on_shape = max(self._used, abs(block.sustained)), 1.0, 1.0
+        of_load = block.load_ratio ** -self.filter.mean.item(self._sensitivities[0])
+        peak, weight, on_shape = of_load * self.filter.mean.item(_PEAK), 1.0, 1.0
+        self._used = max(self._used, abs(block.sustained) / of_load)
         if self._gated:
-            weight = ramp(block.vx / self._wheelbase, *_SPEED_FROM) * ramp(
-                abs(block.fx_over_fz) / peak, *_COMBINED_UP_TO
-            )
+            weight = ramp(block.vx / self._wheelbase, *_SPEED_FROM)
+            weight *= ramp(abs(block.fx_over_fz) / peak, *_COMBINED_UP_TO)
             on_shape = ramp(abs(block.grip) / peak, *_SHAPE_FROM)
         if weight:
             self._jacobian[_SHAPE] *= on_shape
+            self._jacobian[self._sensitivities] *= on_shape
             self._take(block, hypot(slip_std, block.steer_std), weight, weight * on_shape)
 
     def _take(self, block: _Block, slip_std: float, weight: float, on_shape: float) -> None:
@@ -96,19 +120,42 @@ class _Axle:
         if self._gated and abs(innovation) > _PLAUSIBLE + _PLAUSIBLE_SHARE * max(abs(block.grip), abs(block.predicted)):
             return
         if size > _OUTLIER:
-            room = max(state.prior_stds[_PEAK] ** 2 - state.variances[_PEAK], 0)
-            state.variances[_PEAK] += min(weight * (_SURPRISE * innovation * jacobian[_PEAK]) ** 2, room)
+            for at in (_PEAK, _SLOPE):  # each by its own share in the prediction
+                scale = state.mean[at] / state.mean[_PEAK]
+                room = max(state.prior_stds[at] ** 2 - state.variances[at], 0)
+                state.variances[at] += min(weight * (_SURPRISE * innovation * jacobian[at] * scale**2) ** 2, room)
         state.update(innovation, jacobian, _CORRELATED_BLOCKS * std**2 * max(1, size / _OUTLIER) / weight)
         state.mean[_PEAK] = clip(state.mean.item(_PEAK), self._used, state.upper.item(_PEAK))
+        c_times_d = state.mean.item(1) * state.mean.item(_PEAK)
+        state.mean[_SLOPE] = c_times_d * clip(state.mean.item(_SLOPE) / c_times_d, self._b.lower, self._b.upper)
         self.max_slip = max(self.max_slip, abs(block.alpha) * (on_shape > 0.5))
 
     @property
     def published(self) -> list[float]:
         """The values of `identified_names`. A curve that keeps missing its points has wider deviations."""
-        b, c, d, *_ = mean = self.filter.mean.tolist()
-        of_slope, scale = np.array([c * d, b * d, b * c]), self._noise.on_variance
-        variances = (self.filter.variances.item(_PEAK), of_slope.dot(self.filter.covariance[:3, :3]).dot(of_slope))
-        return [*mean, *(sqrt(scale * variance) for variance in variances), self.max_slip, sqrt(self._noise.mean_nis)]
+        slope, c, d, *rest = self.filter.mean.tolist()
+        scale, variances, covariance = self._noise.on_variance, self.filter.variances, self.filter.covariance
+        stds = [sqrt(scale * variances.item(at)) for at in (_PEAK, _SLOPE, *self._sensitivities)]
+        shared = [scale * covariance.item(*pair) for pair in zip((_PEAK, _SLOPE), self._sensitivities, strict=True)]
+        return [slope / c / d, c, d, *rest, *stds, *shared, self.max_slip, sqrt(self._noise.mean_nis)]
+
+    @property
+    def curve(self) -> tuple[Array, Array]:
+        """The six Pacejka parameters at the reference load, and their covariance."""
+        curve = np.array(self.published[_CURVE])
+        from_slope = np.linalg.inv(_slope_jacobian(curve))
+        return curve, from_slope @ self.filter.covariance[_CURVE, _CURVE] @ from_slope.T
+
+    def restore(self, curve: Array, covariance: Array) -> None:
+        mean, jacobian = [tire.cornering_slope(curve.tolist()), *curve[1:]], _slope_jacobian(curve)
+        self.filter.replace(range(_CURVE.stop), mean, jacobian @ covariance @ jacobian.T)
+
+
+def _slope_jacobian(curve: Array) -> Array:
+    """Of the filter's six values by Pacejka's."""
+    jacobian = np.eye(len(curve))
+    jacobian[_SLOPE, :3] = curve[:3].prod() / curve[:3]
+    return jacobian
 
 
 @cache
@@ -116,11 +163,13 @@ def _block_model(names: tuple[str, ...], axle: str, steps: int, dt: float) -> ca
     """(parameters, two blocks of samples) -> the second as a `_Block`, and the Jacobian of its predicted grip."""
     values, samples = Symbols(names), [Symbols(_SAMPLE) for _ in range(2 * steps)]
     lagged, predicted = samples[0].grip, 0
+    named, (b, c, d) = {name: values[name] for name in names}, CURVES[axle][:3]
+    named[b] = values[b] / values[c] / values[d]
     for k, s in enumerate(samples[1:], start=1):
-        steady = steady_grip(values, axle, s.alpha, s.fx_over_fz, s.roll_per_metre)
+        steady = steady_grip(at_load(named, axle, s.load_ratio), axle, s.alpha, s.fx_over_fz, s.roll_per_metre)
         lagged = tire.relaxed(lagged, steady, tire.lag_s(values[f"relaxation_{axle}"], s.vx), dt)
         predicted += (k >= steps) * lagged / steps
-    means = [sum(s[name] for s in samples[steps:]) / steps for name in _Block._fields[:5]]
+    means = [sum(s[name] for s in samples[steps:]) / steps for name in _Block._fields[:6]]
     sustained, usable = sum(s.grip for s in samples) / len(samples), ca.mmin(ca.vertcat(*(s.usable for s in samples)))
     block = ca.vertcat(*means, samples[-1].steer_std, predicted, sustained, usable)
     arguments = [values.vector, ca.vertcat(*(s.vector for s in samples))]
@@ -151,9 +200,9 @@ class TireIdentification:
 
     @property
     def memory(self) -> TireMemory:
-        parameters = np.concatenate([axle.filter.mean[_CURVE] for axle in self._axles])
-        covariance = block_diag(*(axle.filter.covariance[_CURVE, _CURVE] for axle in self._axles))
-        return TireMemory(parameters, covariance, np.array([axle.max_slip for axle in self._axles]))
+        curves, covariances = zip(*(axle.curve for axle in self._axles), strict=True)
+        max_slips = np.array([axle.max_slip for axle in self._axles])
+        return TireMemory(np.concatenate(curves), block_diag(*covariances), max_slips)
 
     def restore(self, memory: TireMemory | None) -> None:
         """None goes back to the profile's curves. What lies between curve and car is identified anew in any case."""
@@ -161,7 +210,7 @@ class TireIdentification:
             axle.reset()
             if memory:
                 own = slice(number * _CURVE.stop, (number + 1) * _CURVE.stop)
-                axle.filter.replace(range(_CURVE.stop), memory.parameters[own], memory.covariance[own, own])
+                axle.restore(memory.parameters[own], memory.covariance[own, own])
                 axle.max_slip = float(memory.max_slips[number])
         self._learned[self._writes] = [axle.published for axle in self._axles]
 

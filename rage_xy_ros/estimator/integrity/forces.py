@@ -15,13 +15,14 @@ from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.solver.factor import STALE_S
 from rage_xy_ros.solver.window import Window
 
-_FORCE_STD = 0.1  # share of the weight, beyond which a force is too uncertain
+_FORCE_STD = 0.1  # share of the weight with its downforce, beyond which a force is too uncertain
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
 _WHEELS_APART = 1.5  # deviations, between the rear wheels; sound ones stay under 1 for 99 % of the time
 _CURVE_RMS = 3.0  # deviations, over some seconds of cornering; sound cars stay under 2, even as the rain starts
 _STEERING_STD, _SLIP_SHARE = radians(0.75), 0.15  # a tenth of the slip at the limit; or that share of a larger slip
 _ROLLING_MPS = 0.5  # below it there is no slip angle to be wrong
 _HOLD_NS, _CORNER_NS = SECOND // 2, 2 * SECOND  # the second for the steering: near the limit, tyres no longer show it
+_BUMP_S = 0.1  # a misfit that is over sooner may be a bump, and is held for that much less
 _NO_SIGNALS = "a signal that it needs is unmapped, silent or excluded"
 _MISSES = (
     "the curve misses its own points by {:.0f} deviations, so slip angles and forces do not go together; "
@@ -48,12 +49,15 @@ class ForceReasons(NamedTuple):
 class _Residuals(NamedTuple):
     """Inputs that the factors set; 0 on a rig that lacks one."""
 
-    torque_excess: float
+    fz_f: float
+    fz_r: float
+    torque_miss: float
     engine_cut: float
     rear_wheels_apart: float
     steer_std: float
     steer_missed: float
     steer_excess: float
+    steer_excess_s: float
     curve_rms_f: float
     curve_rms_r: float
 
@@ -82,7 +86,7 @@ class ForceStatus:
         """Writes the statuses into an estimate's `values`, and NaN for what lacks a signal."""
         now_ns, ages, reasons = estimate.stamp_ns, self._window.ages.tolist(), ["", "", ""]
         for reason, hold_ns, lowered in self._failed_checks(estimate):
-            self._held[reason] = now_ns + hold_ns, lowered
+            self._held[reason] = max(now_ns + hold_ns, self._held.get(reason, (0,))[0]), lowered
         for reason, (until_ns, lowered) in self._held.items():
             for kind in lowered if now_ns <= until_ns else ():
                 reasons[kind] = reason
@@ -105,16 +109,18 @@ class ForceStatus:
     def _failed_checks(self, e: Estimate) -> Iterator[tuple[str, int, tuple[int, ...]]]:
         """Each is a reason, for how long it holds, and the statuses that it lowers."""
         u = _Residuals._make(self._window.inputs[-1][self._places].tolist())
-        if max(e.fy_f_std, e.fy_r_std) > _FORCE_STD * self._weight:
+        most_std = _FORCE_STD * max(self._weight, u.fz_f + u.fz_r)
+        if max(e.fy_f_std, e.fy_r_std) > most_std:
             yield "the lateral forces are uncertain", 0, (LATERAL, TRACTION)
-        if max(e.fx_rl_std, e.fx_rr_std) > _FORCE_STD * self._weight:
+        if max(e.fx_rl_std, e.fx_rr_std) > most_std:
             yield "the rear forces are uncertain", 0, (LONGITUDINAL, TRACTION)
         allowed = max(_STEERING_STD, _SLIP_SHARE * abs(e.alpha_f))
         if e.vx > _ROLLING_MPS and u.steer_std + u.steer_missed > allowed:
             yield "the steering angle is uncertain", 0, (LATERAL,)
         if u.steer_excess > _STEERING_STD / 2:
-            yield "the front tyres' force does not fit the steering angle", _CORNER_NS, (LATERAL,)
-        if u.torque_excess > _TORQUE_EXCESS * self._weight and not u.engine_cut:  # the acceleration gives the force
+            hold_ns = round(_CORNER_NS * min(u.steer_excess_s / _BUMP_S, 1))
+            yield "the front tyres' force does not fit the steering angle", hold_ns, (LATERAL,)
+        if u.torque_miss > _TORQUE_EXCESS * self._weight and not u.engine_cut:  # the acceleration gives the force
             yield "engine and brakes miss the acceleration", _HOLD_NS, (LONGITUDINAL, TRACTION)
         if abs(u.rear_wheels_apart) > _WHEELS_APART:
             yield "the rear wheels' speeds differ as no tyres would", _HOLD_NS, (LATERAL, LONGITUDINAL, TRACTION)

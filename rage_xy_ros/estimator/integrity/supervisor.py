@@ -30,7 +30,7 @@ _WAIT_FOR_RADARS_NS = SECOND // 2  # before starting from the wheels
 _SOUND_MPS = 0.3  # the most that the protection level may allow for a fault while anything is learned
 _SLIDE_RAD = 0.2  # of rear slip, past any tyre's peak, where no model of the car holds well enough to learn from
 _MOST_JUMP_MPS, _MOST_ACCEL_MPS2 = 5.0, 20.0  # no car changes its speed by more, so radars that say so see traffic
-_STATUS, _VX_STD, _LEVEL = map(Estimate._fields.index, ("status", "vx_std", "protection_level"))
+_STATUS, _VX_STD, _LEVEL, _LIMIT = map(Estimate._fields.index, ("status", "vx_std", "protection_level", "alert_limit"))
 
 
 class Velocity(NamedTuple):
@@ -160,7 +160,7 @@ class Supervisor:
         if self._reason == AT_REST:
             self._health.note("estimator", "at_rest", AT_REST, now_ns)
         self.velocity_sound = status != Status.INVALID and bound.of_faults < _SOUND_MPS
-        values[_STATUS], values[_LEVEL:] = status, (bound.level, self._profile.alert_limit(speed))
+        values[_STATUS], values[_LEVEL], values[_LIMIT] = status, bound.level, self._profile.alert_limit(speed)
         self.forces.grade(estimate, status, self.signals.doubted | self.signals.silent, values)
 
     def conditions(self, estimate: Estimate) -> Conditions:

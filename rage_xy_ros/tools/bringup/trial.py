@@ -40,14 +40,14 @@ _KEYS = {
     "drag_area": "vehicle.drag_area_m2",
     "lift_area_f": "vehicle.lift_area_front_m2",
     "lift_area_r": "vehicle.lift_area_rear_m2",
-    "brake_gain": "drivetrain.brake_gain_nm_pa",
+    "brake_gain*": "drivetrain.brake_gain*_nm_pa",
     "engine_torque_gain": "signals.engine_torque.scale",
     "engine_gain_?": "drivetrain.full_torque_nm",
 }
 # Findings that any drive through traffic has, or one on which a mount is learned.
 # A radar that has little else is reported by its share of use.
 _EVERYDAY = ("outlier", "disagrees", "at_rest", "no_road", "unplaced", "mount", *NOTHING_SEEN, "bad_points")
-_RACE_DAY = ("gap", "jump", "held", "not_available", "doubt")  # of a sound car, and no setting mends them
+_RACE_DAY = ("gap", "jump", "held", "not_available", "doubt", "unused")  # of a sound car, and no fault
 _TOLD_OTHERWISE = ("contradicted", "at_bound")
 _LEAST_USED = 0.5  # share of a radar's scans
 _MOST_DOUBTED, _MOST_UNCERTAIN = 0.25, 0.6  # shares of a run

@@ -173,7 +173,8 @@ class OutputBag(BagWriter):
         wire.fill_traction(self._messages[wire.TRACTION], estimate)
         if wire.curves_due(self._messages[wire.CURVES], estimate):
             wire.fill_curves(self._messages[wire.CURVES], estimate)
-            due.append(wire.CURVES)
+            wire.fill_load_sensitivity(self._messages[wire.LOAD_SENSITIVITY], estimate)
+            due += [wire.CURVES, wire.LOAD_SENSITIVITY]
         if mounts != self._mounts:
             self._mounts = mounts
             message = wire.set_stamp(self._messages[wire.CALIBRATION], estimate.stamp_ns)

@@ -12,7 +12,7 @@ PANELS = {
     "delays": ("*_delay",),
     "gains of the radars and the IMU, and the tyres' growth": ("radar_*_gain", "imu_gain_*", "tire_growth"),
     "angles": ("*_bend", "imu_roll", "imu_pitch", "imu_yaw", "steering_offset"),
-    "gains of steering, brakes and engine": ("steering_gain", "brake_gain", "engine_*"),
+    "gains of steering, brakes and engine": ("steering_gain", "brake_gain*", "engine_*"),
     "drag and downforce": ("drag_area", "lift_area_*"),
 }
 

@@ -5,7 +5,7 @@ It shares no equation with the estimator, so that it can prove the estimator wro
 
 from bisect import bisect
 from dataclasses import dataclass
-from math import atan, cos, hypot, pi, sin, sqrt, tanh
+from math import atan, cos, hypot, inf, pi, sin, sqrt, tanh
 
 import numpy as np
 
@@ -24,6 +24,8 @@ _CLOSED = (-15, -25, -32, -40, -48, -56, -60)
 _CORNERS = ((LF, TRACKS[0] / 2), (LF, -TRACKS[0] / 2), (-LR, TRACKS[1] / 2), (-LR, -TRACKS[1] / 2))
 _SLIP_STIFFNESS = 13.0  # the longitudinal B
 _TRAIL = 0.02
+_SHAFT_STIFFNESS, _SHAFT_DAMPING = 20_000.0, 300.0  # Nm/rad; Nm s/rad
+_USUAL_LOAD = 3000.0  # N, of a wheel
 
 
 def interpolate(x: float, points: tuple[float, ...], values: tuple[float, ...]) -> float:
@@ -45,8 +47,14 @@ class Controls:
 
 
 class Car:
-    def __init__(self, rng: np.random.Generator, relaxation_m: float = 0.3, flaws: Flaws = FLAWLESS) -> None:
-        self._relaxation_m, self._flaws = relaxation_m, flaws
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        relaxation_m: float = 0.3,
+        flaws: Flaws = FLAWLESS,
+        differential: str = "viscous",
+    ) -> None:
+        self._relaxation_m, self._flaws, self._differential, self._wound_up = relaxation_m, flaws, differential, 0.0
         self.mass, self.drag = MASS * flaws.mass, DRAG * flaws.drag
         self.downforce = [area * factor for area, factor in zip(DOWNFORCE, flaws.downforce, strict=True)]
         self.usable_downforce = sum(DOWNFORCE) * min(flaws.downforce)  # the weaker axle sets the limit
@@ -116,9 +124,17 @@ class Car:
         wanted = closed + (full - closed) * interpolate(throttle, (0, 0.33, 0.66, 1), (0, 0.5, 0.8, 1))
         self.crank_torque += dt / 0.025 * (wanted / GEARS[self.gear - 1] - self.crank_torque)
         torque = self.crank_torque * GEARS[self.gear - 1] * self.engine_health
-        slip = self.omega[2] - self.omega[3]
-        transfer = self._flaws.locking * max(80, 0.5 * torque) * slip / sqrt(slip**2 + 3)
+        transfer = self._transfer(dt, self._flaws.locking * max(80, 0.5 * torque))
         return (torque - transfer) / 2, (torque + transfer) / 2
+
+    def _transfer(self, dt: float, friction: float) -> float:
+        """A clutch or a spool winds the shafts up, as a damped spring, until its friction lets go."""
+        slip = self.omega[2] - self.omega[3]
+        if self._differential == "viscous":
+            return friction * slip / sqrt(slip**2 + 3)
+        most = {"clutch": friction, "open": 0.0, "spool": inf}[self._differential]
+        self._wound_up = min(max(self._wound_up + _SHAFT_STIFFNESS * slip * dt, -most), most)
+        return min(max(self._wound_up + _SHAFT_DAMPING * slip, -most), most)
 
     def _roll(
         self, wheel: int, dt: float, along: float, across: float, drive: float, grip: float
@@ -129,9 +145,10 @@ class Car:
         self._alpha[wheel] += min(dt * max(speed, 20) / self._relaxation_m, 1) * (
             -atan(across / speed) - self._alpha[wheel]
         )
-        slip_x, slip_y = _SLIP_STIFFNESS * (omega * RADIUS - along) / speed, b * self._alpha[wheel]
+        of_peak, of_slope = (max(load / _USUAL_LOAD, 0.2) ** -power for power in self._flaws.load_sensitivity)
+        slip_x, slip_y = _SLIP_STIFFNESS * (omega * RADIUS - along) / speed, b * of_slope / of_peak * self._alpha[wheel]
         slip = hypot(slip_x, slip_y) + 1e-9
-        peak = grip * d * load * (1.06 - 0.06 * load / 3000)
+        peak = grip * d * load * (1.06 - 0.06 * load / _USUAL_LOAD) * of_peak
         force = peak * sin(c * atan(slip - e * (slip - atan(slip)))) / slip
         fx, fy = force * slip_x, force * slip_y
         friction = BRAKE_GAIN * self.pressures[wheel // 2] + ROLLING * load * RADIUS

@@ -22,12 +22,19 @@ class Flaws:
     tire_growth: float = 0.0  # at 70 m/s
     engine: tuple[float, ...] = (1.0, 1.0)  # at idle and at the limiter
     brakes: float = 1.0
+    brake_ratio: float = 1.0  # the front's gain over the rear's
     brake_swing: float = 0.0  # share by which warmth changes that, front and rear out of step
     drag: float = 1.0
     downforce: tuple[float, ...] = (1.0, 1.0)
     mass: float = 1.0
     yaw_inertia: float = 1.0
     locking: float = 1.0
+    load_sensitivity: tuple[float, float] = (0.0, 0.0)  # powers of a tyre's load that cost it peak, and slope, per load
+
+    @property
+    def axle_brakes(self) -> tuple[float, float]:
+        """The front's and the rear's factor on the brakes' torque."""
+        return self.brakes * self.brake_ratio**0.5, self.brakes / self.brake_ratio**0.5
 
 
 FLAWLESS = Flaws()

@@ -47,7 +47,8 @@ class _Vibration:
 
 def drive(scenario: Scenario, rng: np.random.Generator) -> Iterator[Moment]:
     """`car` is the same object in every moment: read it before asking for the next."""
-    car, on_course = Car(rng, scenario.relaxation_m, scenario.actual_flaws), scenario.manoeuvre in COURSES
+    car = Car(rng, scenario.relaxation_m, scenario.actual_flaws, scenario.differential)
+    on_course = scenario.manoeuvre in COURSES
     track = Track(rng, scenario.hills_deg, scenario.manoeuvre if on_course else "lap", scenario.banking_deg)
     driver: Driver | ManoeuvreDriver | RaceDayDriver
     if not on_course:

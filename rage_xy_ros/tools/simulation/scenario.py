@@ -36,6 +36,7 @@ class Scenario:
     manoeuvre: str = "lap"  # or skidpad, autocross, oval, straight, sweep, drift or spin
     mistakes_per_s: float = 0.0  # on a course: slides, ploughs, locked wheels, kerbs and the like
     pit_stops: Sequence[float] = ()  # each at the first straight after that time
+    differential: str = "viscous"  # or clutch, open or spool
     relaxation_m: float = 0.3
     roll_deg_g: float = 0.225  # a race car's; a saloon rolls 4
     vibration_mps2: float = 0.0  # of the body itself, at its resonance; the IMU's own noise comes on top

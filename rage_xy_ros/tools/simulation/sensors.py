@@ -76,7 +76,8 @@ class Sensors:
 
     def signals(self, stamp_ns: int, now: Moment) -> Any:
         car, rng, flaws = now.car, self._rng, self._flaws
-        bites = [flaws.brakes * (1 + flaws.brake_swing * sin(now.time / 6 + phase)) for phase in (0, 1.5)]
+        warmth = 1 + flaws.brake_swing * np.sin(now.time / 6 + np.array([0, 1.5]))
+        bites = warmth * flaws.axle_brakes
         return new_message(
             "rage_xy_ros/msg/SimulatedSignals",
             header=header(stamp_ns),
