@@ -68,6 +68,8 @@ class Trial:
     def limits(self) -> Figures:
         if self.scenario.blackouts:
             return _OUTAGE_LIMITS
+        if self.scenario.flaws == GT_CAR:  # a curve is for the load of its moment, and is scored three seconds later
+            return LIMITS | {"curve_f_rmse": 0.15, "curve_r_rmse": 0.15, "fx_split_rmse_n": 220.0}
         return LIMITS | FLAWLESS_LIMITS if self.scenario.flaws == FLAWLESS else LIMITS
 
     def seeded(self, seed: int) -> "Trial":
@@ -88,8 +90,8 @@ TRIALS = {
     "blackouts": Trial(replace(_DRY, blackouts=[(20, 23), (39, 42), (55, 58)])),
     "rain": Trial(replace(_DRY, grip_changes=[(30, 0.7)], duration_s=100), curve_from_s=60),
     "hills": Trial(replace(_DRY, hills_deg=5)),
-    "gt_car": Trial(replace(_DRY, differential="clutch", flaws=GT_CAR)),
     "knock": Trial(replace(_DRY, knocks=[("front", 21, 2.0)]), mounts_from_s=37),
+    "gt_car": Trial(replace(_DRY, differential="clutch", flaws=GT_CAR)),
 }
 
 

@@ -1,6 +1,6 @@
 """A sound car on a race day, drawn from a seed: its track and banking, its driver, its pit stops and its sensors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -60,7 +60,8 @@ def draw_car(seed: int, duration_s: float) -> SoundCar:
     # The front radar stays: beside a run-off area the others may all be blind, and the status is then rightly degraded.
     radars = rng.choice(list(RADARS)[1:], rng.integers(0, 3), replace=False).tolist()
     signals = [name for names, share in _LACKS.items() if rng.random() < share for name in names]
-    return SoundCar(scenario, (*radars, *signals), tilt_rates=rng.random() > _NO_TILT_GYROS)
+    tilt_rates, differential = rng.random() > _NO_TILT_GYROS, str(rng.choice(["viscous", "clutch"]))
+    return SoundCar(replace(scenario, differential=differential), (*radars, *signals), tilt_rates)
 
 
 def once_calibrated(run: Run) -> Run:

@@ -52,3 +52,8 @@ def write_profile(path, body, extends="simulator"):
 def bearings(rng, count, planar=False):
     azimuth, elevation = rng.uniform(-1.2, 1.2, count), rng.uniform(-0.2, 0.2, count) * (not planar)
     return np.array([np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)])
+
+
+def peak_at(run, load, axle="f"):
+    """The published peak is for the load of its moment."""
+    return run[f"pacejka_{axle}_d"] * (run[f"fz_{axle}"] / load) ** run[f"load_sensitivity_{axle}"]

@@ -81,12 +81,14 @@ class Drivetrain:
     wheel_inertia_front_kgm2: float = key("Of one wheel", gt=0, le=100)
     wheel_inertia_rear_kgm2: float = key("Of one wheel", gt=0, le=100)
     differential: Literal["limited_slip", "open", "spool"] = key("Only the first uses the next four", "limited_slip")
-    preload_nm: float = key("Differential preload, M0", 0.0, ge=0, le=10_000)
-    locking_drive: float = key("Differential epsilon when driving", 0.0, ge=0, le=1)
-    locking_coast: float = key("Differential epsilon when coasting", 0.0, ge=0, le=1)
+    preload_nm: float = key("Differential preload, M0", -1.0, ge=0, le=10_000)
+    locking_drive: float = key("Differential epsilon when driving", -1.0, ge=0, le=1)
+    locking_coast: float = key("Differential epsilon when coasting", -1.0, ge=0, le=1)
     locking_slip_rad_s: float = key("Wheel-speed difference at 76 % of full locking", 2.0, gt=0, le=100)
 
     def __post_init__(self) -> None:
+        if self.differential == "limited_slip" and min(self.preload_nm, self.locking_drive, self.locking_coast) < 0:
+            raise ValueError("give preload_nm, locking_drive and locking_coast, or set differential to open or spool")
         for axis, *curves in (("engine_rpm", "full_torque_nm", "closed_torque_nm"), ("throttle", "throttle_share")):
             points = getattr(self, axis)
             if any(a >= b for a, b in pairwise(points)):

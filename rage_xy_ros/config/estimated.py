@@ -18,6 +18,8 @@ ENGINE_GAINS = tuple(f"engine_gain_{number}" for number in range(1, 6))
 BEND_AS_GAIN = 0.8  # an azimuth distortion that is not yet known acts like a gain of this many times itself
 STRAIGHT, CORNERS = "Drive a straight at speed", "Drive corners both ways, slow and fast"
 _BRAKING = "Brake hard and pull away again"
+OBSERVED = 0.7  # share of its prior deviation below which the driving has observed a parameter: half its variance
+CURVE_SHOWN, PEAK_SHOWN = 0.15, 0.6  # shares of the peak's slip, which a tyre's identification must have reached
 _RESTORED = 0.15  # share of the prior's deviation by which a parameter may have changed while the car stood
 
 
@@ -43,6 +45,9 @@ class Parameter(NamedTuple):
 
     def is_at_bound(self, value: float) -> bool:
         return abs(value - self.initial) > 0.99 * self.max_error
+
+    def is_observed(self, known: Learned) -> bool:
+        return known.std < OBSERVED * self.std or self.is_at_bound(known.value)
 
     def published(self, known: Learned) -> Learned:
         """With `min_std` in its deviation. One that rests on its bound is not known at all."""

@@ -7,6 +7,7 @@ import casadi as ca
 
 from rage_xy_ros.models.smooth import Expr, blend
 
+SENSITIVITIES = ("load_sensitivity", "stiffness_sensitivity")  # to load, of the peak and of the slope
 PARAMETERS = ("b", "c", "d", "e", "sh", "sv")
 _SLOWEST_MPS = 2.0  # keeps the lag finite at rest
 

@@ -23,7 +23,7 @@ _SIDEWAYS = 5.0  # times a sideways speed; a period shorter than that may be its
 _FORWARD_ODDS, _MISFIT_ERROR = (
     5.0,
     0.1,
-)  # the log odds of forward travel beforehand; what no noise model knows, per point
+)  # the prior log odds of forward travel; the noise model's error, per point
 _TELLING = 3 * MIN_POINTS  # inliers; fewer fit too well to show the noise, and may be unrelated cars
 Fit = tuple[Motion, Mask]
 

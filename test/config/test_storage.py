@@ -11,8 +11,9 @@ from rage_xy_ros.config import saved_state
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import MountState
+from rage_xy_ros.models.vehicle import axle_loads
 from rage_xy_ros.pipeline import Pipeline
-from support import since, until
+from support import peak_at, since, until
 
 # Format 1, as released: this text must load for ever.
 VERSION_1 = """{"format_version": 1, "radars": {"front": {"topic": "/radar/front/points",
@@ -81,7 +82,7 @@ def test_tyres_come_back_and_are_checked(profile, lap, trained, tmp_path):
     pipeline = Pipeline(profile)
     pipeline.mhe.tires.restore(saved_state.load_tires(path, profile))
     run = play(pipeline, until(lap, 1))
-    assert run["pacejka_f_d"][-1] == pytest.approx(learned.parameters[2]) != 1.5
+    assert peak_at(run, axle_loads(profile.vehicle, 30, 0)[0])[-1] == pytest.approx(learned.parameters[2]) != 1.5
     assert run["max_slip_r"][-1] == learned.max_slips[1] > 0
     with pytest.raises(UserError, match="outside the profile's bounds"):
         saved_state.load_tires(path, load_profile("simulator", {"tires.front.upper": [11, 1.5, 1.5, 0.5, 0.01, 0.1]}))

@@ -84,7 +84,8 @@ def test_a_spin(car):
 
 @pytest.mark.long
 def test_tyres_hold_through_flicks_braking_and_ten_minutes_of_straight():
-    car = load_profile("simulator", {"imu.position_m": [0, 0, 0], "disabled": ["gear"], "estimator.step_s": 0.05})
+    settings = {"imu.position_m": [0, 0, 0], "disabled": ["gear"], "estimator.step_s": 0.05}
+    car = load_profile("simulator", settings | {"estimator.without": ["load_sensitivity"]})  # else load moves the curve
     t = np.arange(0, 610, 0.05)
     flicks = 0.02 * ((t > 2) & (t < 4) & (t % 0.5 < 0.03))
     columns, error = drive(car, 60 - 30 * smooth(t, 5, 8), 0 * t, 0 * t, flicks)

@@ -139,7 +139,8 @@ def test_check_takes_record_times_of_zero(profile, lap, tmp_path):
 def test_four_driven_wheels_give_all_but_the_longitudinal_forces(lap):
     run, findings = watch(load_profile("simulator", {"vehicle.driven_axle": "all"}), until(lap, END_S))
     part = run.between(4)
-    assert not findings and set(part["lateral_status"]) == {Status.OK} and rms(part.velocity_error) < 0.04
+    assert {cause for _, cause in findings} == {"unused"} and "rear-driven" in findings["gear", "unused"].detail
+    assert set(part["lateral_status"]) == {Status.OK} and rms(part.velocity_error) < 0.04
     assert (
         np.isnan([part["fx_f"], part["fx_rl"]]).all() and np.isfinite([part["grip_use_r"], part["slip_ratio_fl"]]).all()
     )

@@ -24,6 +24,24 @@ def test_peak_and_slope_are_those_of_the_curve(curve):
     assert tire.cornering_slope(curve) == pytest.approx(tire.magic_formula(1e-7, curve) / 1e-7)
 
 
+def test_load_costs_the_peak_and_the_slope_their_own_powers():
+    curve = (11, 1.5, 1.6, -0.5, 0, 0)
+    loaded = tire.at_load(curve, 2.0, 0.1, 0.4)
+    assert loaded[2] == pytest.approx(1.6 * 2**-0.1)
+    assert tire.magic_formula(1e-7, loaded) == pytest.approx(tire.magic_formula(1e-7, curve) * 2**-0.4)
+
+
+def test_a_locked_axles_split_is_that_of_two_linear_tyres():
+    stiffnesses, slips = np.array([40e3, 100e3]), np.array([0.03, 0.022])
+    left, right = stiffnesses * slips
+    assert drivetrain.split_by_tires(left + right, 140e3, 60 / 140, -0.008) == pytest.approx(right - left)
+
+
+def test_the_ratio_of_the_brakes_gains_leaves_their_sum(profile):
+    front, rear = (drivetrain.axle_gain(profile.drivetrain, axle, 1.1, 1.3) for axle in "fr")
+    assert front / rear == pytest.approx(1.3) and 0.57 * front + 0.43 * rear == pytest.approx(1.1)
+
+
 def test_loads_carry_the_weight_and_balance_the_pitching_moment(profile):
     car = profile.vehicle
     front, rear = vehicle.axle_loads(car, 0, -10)

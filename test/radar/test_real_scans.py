@@ -119,3 +119,11 @@ def test_a_narrow_scan_is_unwrapped_towards_forward_travel(seed):
     taken = scan(rng, (0, -45), rng.uniform(0.85, 0.95, 60), name="left", period=48.0)
     taken.doppler[:] -= 48 * np.rint(taken.doppler / 48)
     assert buffer.fit(taken).motions[0].velocity[:2] == pytest.approx((0, -45), abs=1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_car_ahead_is_not_unwrapped_into_a_road_one_period_faster(seed):
+    rng, (buffer, _) = np.random.default_rng(seed), buffer_for()
+    buffer.fit(scan(rng, (50, 0), rng.uniform(-1, 1, 200), period=48.0))
+    ahead = scan(rng, (2.5, 0), rng.normal(-0.1, 0.12, 200), period=48.0)
+    assert buffer.fit(ahead).motions[0].velocity[0] == pytest.approx(2.5, abs=0.1)

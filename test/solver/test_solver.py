@@ -89,8 +89,8 @@ def test_the_parameters_walk_adds_process_noise_and_saturates(lap):
     parameters = in_a_corner(lap, {}).mhe.problem.parameters
     drift, start = ParameterWalk(parameters), parameters.column("std") ** 2
     prior = Prior.from_moments(parameters.column("initial"), np.diag(1e-9 * start))
-    assert np.diag(drift(prior, 0.1).moments()[1]) == pytest.approx(
-        0.1 * parameters.column("process_noise") ** 2 + 1e-9 * start, rel=0.02
+    assert np.diag(drift(prior, 0.01).moments()[1]) == pytest.approx(
+        0.01 * parameters.column("process_noise") ** 2 + 1e-9 * start, rel=0.02
     )
     for _ in range(2000):
         prior = drift(prior, 1.0)

@@ -12,8 +12,9 @@ from harness.truths import true_parameters
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.tools.bringup.fitted import FitResult, Setting
 from rage_xy_ros.tools.simulation.recording import record
-from support import write_profile
+from support import since, until, write_profile
 
 
 @pytest.mark.long
@@ -48,6 +49,17 @@ def test_a_straight_alone_says_what_is_missing_and_changes_no_more(rage_xy, shor
     fitted, before = load_profile(tmp_path / "p.yaml"), load_profile("simulator")
     assert fitted.tires == before.tires and fitted.signals["steering"].scale == 1
     assert fitted.uncertainty.steering_gain == before.uncertainty.steering_gain
+
+
+def test_it_keeps_the_former_values_where_the_new_ones_do_harm(rage_xy, lap, tmp_path, monkeypatch):
+    monkeypatch.setattr(FitResult, "_imu", lambda _: [Setting("imu.gyro_scale", [1.0, 1.0, -1.0], [0, 0, 0.01])])
+    monkeypatch.setattr("rage_xy_ros.tools.bringup.fit._MOST_PASSES", 1)
+    bag = write_bag(tmp_path / "bag", until(since(lap, 7), 12))
+    code, printed = rage_xy("fit", bag, "--config", "simulator", "--out", tmp_path / "p.yaml")
+    assert code == 0 and re.search(r"Left as they were: the IMU's values\. .* worse: velocity ok", printed.out)
+    before, after = map(float, re.search(r"velocity ok +([\d.]+)% +([\d.]+)%", printed.out).groups())
+    fitted = load_profile(tmp_path / "p.yaml")
+    assert after >= before - 1 and fitted.imu.gyro_scale == [1, 1, 1] and fitted.radars["front"].yaw_deg > 0.3
 
 
 def test_it_never_writes_over_a_profile(rage_xy, short_bag, tmp_path):

@@ -121,6 +121,15 @@ def test_a_run_without_forces_or_reference_gets_a_report(rage_xy, short_bag, tmp
     assert "holds no estimates.csv" in rage_xy("report", tmp_path)[1].err
 
 
+def test_what_is_still_the_profiles_is_not_shown_as_a_result(rage_xy, short_bag, results, tmp_path):
+    rage_xy("run", short_bag, "--config", "simulator", "--out", tmp_path)
+    rage_xy("report", tmp_path)
+    straight, cornered = ((folder / "report.html").read_text("utf-8") for folder in (tmp_path, results))
+    for words in ("<td>front</td><td>not learned", "Front axle: not learned"):
+        assert words in straight and words not in cornered
+    assert "learned curve" not in straight and "<td>steering_gain</td><td>not learned" in straight
+
+
 def test_thinning_an_hour_keeps_its_spikes():
     values = np.sin(np.arange(360_000) / 999)
     values[[7, 123_457]], values[200_000:200_500] = (9, -9), np.nan

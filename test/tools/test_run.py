@@ -23,6 +23,7 @@ from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.messages.wire import get_stamp
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.offline.ahead import ahead
 from rage_xy_ros.tools.simulation.scenario import Scenario
@@ -139,7 +140,9 @@ def test_several_bags_run_apart_and_write_our_messages(short_bag, lap, tmp_path)
             float(rows[-1]["protection_level"]), rel=1e-5
         )
         assert last["/rage_xy/traction"].fx_f == pytest.approx(float(rows[-1]["fx_f"]), rel=1e-5)
-        assert last["/rage_xy/pacejka"].rear.d == pytest.approx(float(rows[-1]["pacejka_r_d"]), rel=1e-4)
+        [row] = (row for row in rows if int(row["stamp_ns"]) == get_stamp(last["/rage_xy/pacejka"]))
+        assert last["/rage_xy/pacejka"].rear.d == pytest.approx(float(row["pacejka_r_d"]), rel=1e-4)
+        assert last["/rage_xy/load_sensitivity"].load_sensitivity_r == pytest.approx(float(row["load_sensitivity_r"]))
         assert last["/rage_xy/calibration"].mounts[0].yaw == pytest.approx(float(rows[-1]["radar_front_yaw"]), rel=1e-5)
 
 

@@ -31,7 +31,7 @@ _ROLL_PRIOR = 0.01  # (m/s2)^2 of such quick changes, on average, before the gai
 
 class Chassis(CarFactor):
     takes = inputs_of(
-        Differential="transfer_std",
+        Differential="split_error",
         Drivetrain="brake_bite_std",
         Imu="gyro_z_weight",
         Loads="fz_f fz_r",
@@ -95,8 +95,7 @@ class Chassis(CarFactor):
         turning_in = vehicle.yaw_moment(car, x.fy_f, x.fy_r, *rear_wheel_forces(x)) / car.wheelbase_m
         moved = quadrature(stds.centre_of_gravity * (x.fy_f + x.fy_r), stds.yaw_inertia * turning_in)
         split = (1 - u.rear_torques_known) * _SPLIT_SHARE * u.fx_over_fz_r * u.fz_r
-        moved = quadrature(moved, split * car.track_rear_m / 2 / car.wheelbase_m)
-        moved = quadrature(moved, u.transfer_std / self.radius * car.track_rear_m / 2 / car.wheelbase_m)
+        moved = quadrature(moved, quadrature(split, u.split_error) * car.track_rear_m / 2 / car.wheelbase_m)
         misread = car.mass_kg / 2 * uncalibrated_stds(x, solution.learned)[1]
         steered = self._front_force(x, solution.p, u)[1] * ca.tan(u.steer)
         for axle, own in (("f", steered), ("r", 0)) if self.profile.has_tire_model else ():

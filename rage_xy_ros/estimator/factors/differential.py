@@ -52,7 +52,7 @@ def _evidence(viscous_miss: Expr, clutch_miss: Expr, apart: Expr) -> Expr:
 
 
 class Differential(CarFactor):
-    """`transfer_std` is the error of delta M that lasts."""
+    """`split_error` is the lasting deviation, in N, of the right wheel's force less the left one's."""
 
     takes = inputs_of(
         Loads="fz_r",
@@ -70,7 +70,7 @@ class Differential(CarFactor):
 
     def prepare(self, node: Node) -> None:
         new, x = node.new, node.x
-        new.transfer_std = self.profile.uncertainty.differential * x.delta_m
+        new.split_error = self.profile.uncertainty.differential * x.delta_m / self.radius
         if not self.uses("wheel_speed_differential"):
             transfer = drivetrain.transfer_by_yaw_rate(self.train, new.axle_torque, x.yaw_rate)
             node.bound("delta_m", ca.fmin(0, transfer), ca.fmax(0, transfer))
@@ -111,12 +111,12 @@ class Differential(CarFactor):
         if self.train.differential == "spool":
             new.sticks, chance, new.clutch_transfer, locked = 1.0, 1.0, by_tires, std
         mistaken = ca.sqrt(blend(new.sticks**2, (1 - new.sticks) ** 2, chance)) * (new.clutch_transfer - viscous)
-        new.transfer_std = quadrature(new.transfer_std, new.sticks * locked, mistaken)
+        new.split_error = quadrature(new.split_error, quadrature(new.sticks * locked, mistaken) / self.radius)
         floor = _LOCKING_FLOOR * self.weight * self.radius
         error = _LOCKING_ERROR * ca.fmin(new.delta_m_upper, self.weight * self.radius) + floor
         new.transfer_weight = 1 / error
-        misses = [(by_tires - law) / quadrature(std, error) for law in (viscous, new.clutch_transfer)]
-        new.sticks_evidence = _evidence(*misses, ca.fabs(lead) / _ALIKE_RAD_S)
+        viscous_miss, clutch_miss = ((by_tires - m) / quadrature(std, error) for m in (viscous, new.clutch_transfer))
+        new.sticks_evidence = _evidence(viscous_miss, clutch_miss, ca.fabs(lead) / _ALIKE_RAD_S)
 
     def _split_by_tires(self, node: Node) -> tuple[Expr, Expr]:
         """And its deviation."""

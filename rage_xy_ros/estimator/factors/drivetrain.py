@@ -66,7 +66,7 @@ def front_force(factor: CarFactor, x: Any, p: Any, u: Any) -> Expr:
 
 class Drivetrain(CarFactor):
     takes = inputs_of(
-        Differential="transfer_std",
+        Differential="split_error",
         Loads="fz_f fz_r",
         Motion="direction",
         Steering="steer",
@@ -166,7 +166,7 @@ class Drivetrain(CarFactor):
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         x, u, (left, right) = solution.x, solution.u, rear_wheel_forces(solution.x)
         braking = _BRAKE_SHARE_ERROR * u.brake_direction * u.brake_torque_rl / self.radius
-        lasting = quadrature(u.transfer_std / 2 / self.radius, braking, _ROUGH_SHARE * u.torque_roughness)
+        lasting = quadrature(u.split_error / 2, braking, _ROUGH_SHARE * u.torque_roughness)
         for name, force in (("fx_rl", left), ("fx_rr", right)):
             yield name, force
             yield f"{name}_std", solution.std(force, self.force_error * force, lasting)

@@ -16,6 +16,7 @@ from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
 from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
 from rage_xy_ros.models import tire, vehicle
 from rage_xy_ros.models.smooth import Expr, clip, quadrature, ramp
+from rage_xy_ros.models.tire import SENSITIVITIES
 from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, Solution, Step, inputs_of
 
 # The curve's error, in Fy / Fz, as multiples of the profile's `tire_error`.
@@ -41,13 +42,12 @@ _LINEAR_RANGE = 0.25  # of a deviation
 _RELAXATION, _RELAXATION_STD = 0.1, 0.15  # shares of the wheelbase: a tyre rolls about its radius to build force
 _COMBINED, _COMBINED_STD = 0.8, 0.25  # 1 would be a friction ellipse, which overstates the loss at small slip
 _ROLL_LEVER_STD = 0.15  # share of the wheelbase; it is about the height of the centre of gravity above the roll axis
-_SENSITIVITY_STDS, _SENSITIVITY_RANGE = (0.06, 0.2), (-0.3, 1.0)  # how tyres differ; at 1, load adds no force
+SENSITIVITY_STDS, _SENSITIVITY_RANGE = (0.06, 0.2), (-0.3, 1.0)  # how tyres differ; at 1, load adds no force
 _REFERENCE_MPS = 30.0  # the curve is kept for the load at this speed, that of a middling corner
 _LOAD_RANGE = (0.4, 3.0)  # times that load, beyond which no power law is trusted
 
 CURVES = {axle: tuple(f"pacejka_{axle}_{name}" for name in tire.PARAMETERS) for axle in AXLES}
 _TRANSIENT = ("relaxation", "combined", "roll_lever")
-SENSITIVITIES = ("load_sensitivity", "stiffness_sensitivity")  # of the peak and of the slope
 # `curve_rms` is its innovations', in deviations. Each covariance is with that value's own sensitivity.
 _QUALITY = ("peak_std", "slope_std", *(f"{name}_std" for name in SENSITIVITIES), "peak_covariance", "slope_covariance")
 _QUALITY += ("max_slip", "curve_rms")
@@ -71,7 +71,7 @@ def tire_parameters(profile: Profile, axle: str) -> Iterator[Variable]:
     yield Variable(f"combined_{axle}", combined * _COMBINED_STD, combined * _COMBINED, lower=0, upper=1.5)
     yield Variable(f"roll_lever_{axle}", roll * _ROLL_LEVER_STD, lower=-length / 2, upper=length / 2)
     lower, upper = _SENSITIVITY_RANGE
-    for name, std in zip(SENSITIVITIES, _SENSITIVITY_STDS, strict=True):
+    for name, std in zip(SENSITIVITIES, SENSITIVITY_STDS, strict=True):
         on = uses("load_sensitivity") and uses("learning_apart")
         yield Variable(f"{name}_{axle}", on * std, on * getattr(curve, name), lower=lower, upper=upper)
 
@@ -258,4 +258,4 @@ class Tires(CarFactor):
             if not self.uses("learning_apart"):
                 slip = u.rolling * ca.fabs(self._slip(axle, x, u))
                 curve[f"max_slip_{axle}"] = ca.fmax(curve[f"max_slip_{axle}"], slip)
-            yield from curve.items()
+            yield from ((name, value) for name, value in curve.items() if name not in solution.p)

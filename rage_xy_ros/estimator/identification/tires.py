@@ -21,7 +21,6 @@ from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import AXLES
 from rage_xy_ros.estimator.factors.tires import (
     CURVES,
-    SENSITIVITIES,
     at_load,
     identified_names,
     steady_grip,
@@ -78,7 +77,7 @@ class _Axle:
         self._gated, self._wheelbase = profile.estimator.uses("tire_gating"), profile.vehicle.wheelbase_m
         self._b, *others = tire_parameters(profile, axle)
         self.filter = KalmanFilter([_as_slope(self._b, others[0].initial * others[1].initial), *others])
-        self._sensitivities = [self.filter.index[f"{name}_{axle}"] for name in SENSITIVITIES]
+        self._sensitivities = [self.filter.index[f"{name}_{axle}"] for name in tire.SENSITIVITIES]
         self._block_s = steps * profile.estimator.step_s
         self.samples = np.zeros((2 * steps, len(_SAMPLE)))
         self.samples[:, _SAMPLE.index("load_ratio")] = 1

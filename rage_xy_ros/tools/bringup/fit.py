@@ -2,9 +2,11 @@
 
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.car import Uncertainty
@@ -13,14 +15,15 @@ from rage_xy_ros.config.inputs import Imu, Radar
 from rage_xy_ros.config.loader import describe, extended_files, load_profile, shipped_profiles
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
-from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.tools.bringup.comparison import Measure, Tally, losses, side_by_side
 from rage_xy_ros.tools.bringup.draft import Draft, Noted, render
-from rage_xy_ros.tools.bringup.fitted import FitResult, Setting
+from rage_xy_ros.tools.bringup.fitted import FitResult, Groups, Setting
 from rage_xy_ros.tools.offline.progress import with_progress
 from rage_xy_ros.tools.offline.run import preflight
 
 _MOST_PASSES = 3  # another follows while a parameter has moved by more than its prior, which bends what else is learned
+_NEWS = 0.5  # deviations, within which a value is no better than the former one
 _PRIORS = {
     Radar: ("mount_std_deg", "delay_std_s", "doppler_gain_std", "bend_std_deg"),
     Imu: ("mount_std_deg", "gain_std"),
@@ -40,47 +43,85 @@ def fit(bags: Sequence[Path], config: str, out: Path, overwrite: bool) -> int:
     for path in bags:
         with Bag(path) as bag:
             preflight(bag, original)
-    settings, result, pipeline = _learn(bags, config, dict(_open_priors(original)))
-    before = {key: value for key, value, _ in describe(original)}
-    load_profile(config, {key: setting.value for key, setting in settings.items()})  # never write one that cannot load
-    remarks = list(_remarks(result, pipeline))
+    former = {key: value for key, value, _ in describe(original)}
+    opened = {key: std for key, std in _open_priors(original) if std != former[key]}
+    recordings = _Recordings(bags, config)
+    groups, result, passes = _learn(recordings, opened)
+    groups = {title: shown for title, group in groups.items() if (shown := [s for s in group if _is_news(s, former)])}
+    before = (recordings.run("the profile as it is", {}) if opened else passes[0]).measures
+    settings, after, refusals = _harmless(recordings, groups, before)
+    remarks = [*refusals, *_remarks(result, passes[-1].pipeline)]
     heading = [f"Fitted by rage-xy fit to {', '.join(path.resolve().name for path in bags)}.", *remarks]
     out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(render({"extends": _parent(config, out), **_draft(settings, before)}, heading), "utf-8")
-    count = sum(setting.std is not None for setting in settings.values())
-    print("\n".join([f"{out}: {count} values fitted, each beside its deviation and its former value", *remarks]))
+    out.write_text(render({"extends": _parent(config, out), **_draft(settings, former)}, heading), "utf-8")
+    count = sum(setting.std is not None for setting in settings)
+    written = f"{out}: {count} values fitted, each beside its deviation and its former value"
+    print("\n".join([written, *side_by_side(before, after), *remarks]))
     return 0
 
 
-def _learn(
-    bags: Sequence[Path], config: str, priors: dict[str, float]
-) -> tuple[dict[str, Setting], FitResult, Pipeline]:
+class _Recordings(NamedTuple):
+    bags: Sequence[Path]
+    config: str
+
+    def run(self, title: str, settings: dict[str, Any]) -> Tally:
+        tally = Tally(Pipeline(load_profile(self.config, settings)))
+        for path in self.bags:
+            print(f"{title}: {path}", file=sys.stderr)
+            with Bag(path) as bag:
+                for message in with_progress(bag, tally.pipeline.readers, bag.path.name):
+                    if estimate := tally.pipeline.add_message(*message):
+                        tally.add(estimate)
+        return tally
+
+    def measures(self, title: str, settings: Iterable[Setting]) -> dict[str, Measure]:
+        return self.run(title, {setting.key: setting.value for setting in settings}).measures
+
+
+def _learn(recordings: _Recordings, priors: dict[str, float]) -> tuple[Groups, FitResult, list[Tally]]:
     """Each pass starts from the values of the last, but with the same priors, so that no data count twice."""
-    settings: dict[str, Setting] = {}
+    found: dict[str, dict[str, Setting]] = {}
+    passes: list[Tally] = []
     for number in range(1, _MOST_PASSES + 1):
-        values = {key: setting.value for key, setting in settings.items() if setting.std is not None}
-        profile = load_profile(config, priors | values)
-        pipeline = Pipeline(profile)
-        result = FitResult(profile, pipeline, _play(pipeline, bags, number))
-        settings |= {setting.key: setting for setting in result.settings}
+        values = {key: s.value for group in found.values() for key, s in group.items() if s.std is not None}
+        passes.append(tally := recordings.run(f"pass {number}", priors | values))
+        if tally.last_sound is None:
+            never = "the velocity was never sound, so nothing was learned; run rage-xy check first"
+            raise UserError(f"{recordings.bags[0]}: {never}")
+        result = FitResult(load_profile(recordings.config, priors | values), tally.pipeline, tally.last_sound)
+        for title, group in result.groups.items():
+            found.setdefault(title, {}).update({setting.key: setting for setting in group})
         if not result.has_moved:
             break
-    return settings, result, pipeline
+    return {title: list(group.values()) for title, group in found.items()}, result, passes
 
 
-def _play(pipeline: Pipeline, bags: Sequence[Path], number: int) -> Estimate:
-    """Returns the last estimate that was of use."""
-    last = None
-    for path in bags:
-        print(f"pass {number}: {path}", file=sys.stderr)
-        with Bag(path) as bag:
-            for message in with_progress(bag, pipeline.readers, bag.path.name):
-                estimate = pipeline.add_message(*message)
-                if estimate and estimate.status != Status.INVALID and pipeline.mhe.supervisor.velocity_sound:
-                    last = estimate
-    if last is None:
-        raise UserError(f"{bags[0]}: the velocity was never sound, so nothing was learned; run rage-xy check first")
-    return last
+def _is_news(setting: Setting, former: dict[str, Any]) -> bool:
+    """A prior that has narrowed, or a value that the driving can tell from the former one."""
+    if setting.std is None:
+        return bool(setting.value < former[setting.key])
+    return bool(np.any(np.abs(np.subtract(setting.value, former[setting.key])) > _NEWS * np.array(setting.std)))
+
+
+def _harmless(
+    recordings: _Recordings, groups: Groups, before: dict[str, Measure]
+) -> tuple[list[Setting], dict[str, Measure], list[str]]:
+    """The settings that make nothing worse, the run with them, and why any others were refused.
+
+    If all of them together do harm, the groups are added one at a time.
+    """
+    settings = [setting for group in groups.values() for setting in group]
+    after = recordings.measures("the fitted profile", settings) if settings else before
+    if not losses(before, after):
+        return settings, after, []
+    settings, after, refusals = [], before, []
+    for title, group in groups.items():
+        tried = recordings.measures(f"trying {title}", settings + group)
+        if lost := losses(before, tried):
+            refusals.append(f"Left as they were: {title}. The new values made this worse: {'; '.join(lost)}.")
+        else:
+            settings, after = settings + group, tried
+    return settings, after, refusals
 
 
 def _open_priors(profile: Profile) -> Iterator[tuple[str, float]]:
@@ -99,16 +140,14 @@ def _parent(config: str, out: Path) -> str:
     return os.path.join(".", relative) if relative in shipped_profiles() else relative
 
 
-def _draft(settings: dict[str, Setting], before: dict[str, Any]) -> Draft:
+def _draft(settings: list[Setting], former: dict[str, Any]) -> Draft:
     draft: Draft = {}
-    for key, (_, value, std) in settings.items():
-        if std is None and value >= before[key]:
-            continue
+    for key, value, std in settings:
         *sections, name = key.split(".")
         branch = draft
         for section in sections:
             branch = branch.setdefault(section, {})
-        branch[name] = Noted(value, f"{'a prior' if std is None else f'deviation {std}'}; was {before[key]}")
+        branch[name] = Noted(value, f"{'a prior' if std is None else f'deviation {std}'}; was {former[key]}")
     return draft
 
 

@@ -8,10 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rage_xy_ros.calibration.extrinsics import RESTORED_STD
+from rage_xy_ros.config.car import Drivetrain
 from rage_xy_ros.config.estimated import (
+    BRAKE_RATIO,
+    CURVE_SHOWN,
     ENGINE_GAINS,
     IMU_ANGLES,
     IMU_GAINS,
+    OBSERVED,
+    PEAK_SHOWN,
     STRAIGHT,
     TORQUE_GAIN,
     engine_speeds,
@@ -22,10 +27,11 @@ from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.rotations import from_euler, from_euler_deg, nearest_axis, to_euler
 from rage_xy_ros.core.samples import CAR_SIGNALS, Learned, MountState
 from rage_xy_ros.estimator.factors.base import AXLES
+from rage_xy_ros.estimator.factors.tires import SENSITIVITY_STDS
+from rage_xy_ros.models.drivetrain import axle_gain
+from rage_xy_ros.models.tire import SENSITIVITIES
 from rage_xy_ros.pipeline import Pipeline
 
-_OBSERVED = 0.7  # share of its prior deviation below which the driving has observed a parameter: half its variance
-_CURVE_SHOWN, _PEAK_SHOWN = 0.15, 0.6  # shares of the peak's slip, which the learning must have reached
 _ANGLE_SHOWN = 0.2  # share of a mount's angle that tilts the direction of travel
 _DEGREES = degrees(1)
 
@@ -34,6 +40,9 @@ class Setting(NamedTuple):
     key: str
     value: Any  # a number or a list of them
     std: Any = None  # likewise; None for a prior
+
+
+Groups = dict[str, list[Setting]]  # those that are taken or left together, by a title
 
 
 def _rounded(key: str, value: Any, std: Any) -> Setting:
@@ -54,20 +63,21 @@ class FitResult:
         for name in (f"radar_{radar}_gain" for radar in profile.radars):
             self._known[name] = self._known[name]._replace(std=own_gain_std(profile, self._known[name]))
         learnable = {name: parameter for name, parameter in self._parameters.items() if parameter.estimated}
-        self.at_bound = [
-            name for name, parameter in learnable.items() if parameter.is_at_bound(self._known[name].value)
-        ]
-        self._observed = {
-            name for name, parameter in learnable.items() if self._known[name].std < _OBSERVED * parameter.std
-        }
-        self._observed.update(self.at_bound)
+        self._observed = {name for name, parameter in learnable.items() if parameter.is_observed(self._known[name])}
         self.unobserved = [
             (parameter.title, parameter.manoeuvre)
             for name, parameter in learnable.items()
             if name not in self._observed
         ]
         self.has_moved = any(abs(self._known[n].value - f.initial) > f.std for n, f in learnable.items())
-        self.settings = [*self._radars(), *self._imu(), *self._signals(), *self._body(), *self._tires()]
+        self.groups: Groups = {
+            "the radars' values": [*self._radars()],
+            "the IMU's values": [*self._imu()],
+            "the signals' values": [*self._signals()],
+            "the values of body and drivetrain": [*self._body()],
+            "the tyre curves": [*self._tires()],
+        }
+        self.settings = [setting for group in self.groups.values() for setting in group]
 
     def _prior(self, key: str, names: Sequence[str], scale: float = 1.0) -> Iterator[Setting]:
         """One key is the prior of all these, so the least known decides."""
@@ -81,11 +91,11 @@ class FitResult:
     def _radars(self) -> Iterator[Setting]:
         for mount in self._pipeline.calibration.mounts:
             radar, key, own = self._profile.radars[mount.radar], f"radars.{mount.radar}", f"radar_{mount.radar}"
-            if mount.state != MountState.NOMINAL and degrees(mount.yaw_std) < _OBSERVED * radar.mount_std_deg:
+            if mount.state != MountState.NOMINAL and degrees(mount.yaw_std) < OBSERVED * radar.mount_std_deg:
                 yield _rounded(f"{key}.yaw_deg", degrees(mount.yaw), degrees(mount.yaw_std))
                 # A turn about the direction of travel does not show: roll for a radar that looks along the car.
                 for angle, seen in (("pitch", cos(mount.yaw)), ("roll", sin(mount.yaw))):
-                    if abs(seen) > _ANGLE_SHOWN:
+                    if abs(seen) > _ANGLE_SHOWN and degrees(mount.pitch_std) < OBSERVED * radar.mount_std_deg:
                         value = (degrees(getattr(mount, angle)) + 180) % 360 - 180
                         yield _rounded(f"{key}.{angle}_deg", value, degrees(mount.pitch_std) / abs(seen))
                 yield Setting(f"{key}.mount_std_deg", round(degrees(max(mount.yaw_std, RESTORED_STD)), 2))
@@ -175,9 +185,7 @@ class FitResult:
         """The driving shows forces, so the torques go with the new radius."""
         train = self._profile.drivetrain
         if train and "brake_gain" in self._observed:
-            value, std = (grown * train.brake_gain_nm_pa * part for part in self._known["brake_gain"])
-            yield _rounded("drivetrain.brake_gain_nm_pa", value, std)
-            yield from self._prior("uncertainty.brakes", ["brake_gain"])
+            yield from self._brakes(train, grown)
         if TORQUE_GAIN in self._observed:
             yield from self._rescaled("engine_torque", *(grown * part for part in self._known[TORQUE_GAIN]))
             yield from self._prior("uncertainty.engine", [TORQUE_GAIN])
@@ -188,6 +196,16 @@ class FitResult:
             yield _rounded("drivetrain.full_torque_nm", torques, [abs(std) for std in stds])
             yield from self._prior("uncertainty.engine", ENGINE_GAINS)
 
+    def _brakes(self, train: Drivetrain, grown: float) -> Iterator[Setting]:
+        """One gain serves both axles until the driving has shown that they differ."""
+        (overall, std), ratio = self._known["brake_gain"], self._known.get(BRAKE_RATIO, Learned(1.0, 0.0))
+        differ = BRAKE_RATIO in self._observed and abs(ratio.value - 1) > ratio.std
+        keys = {"f": "brake_gain_nm_pa", "r": "brake_gain_rear_nm_pa"}
+        for axle in keys if differ or train.brake_gain_rear_nm_pa else "f":
+            gain = grown * train.brake_gain(axle) * axle_gain(train, axle, overall, ratio.value if differ else 1.0)
+            yield _rounded(f"drivetrain.{keys[axle]}", gain, gain * hypot(std / overall, differ * ratio.std / 2))
+        yield from self._prior("uncertainty.brakes", ["brake_gain", BRAKE_RATIO])
+
     def _tires(self) -> Iterator[Setting]:
         """Their priors stay wide, since the weather changes them."""
         if not self._profile.has_tire_model:
@@ -196,9 +214,12 @@ class FitResult:
         curves, stds = memory.parameters.reshape(2, -1), np.sqrt(np.diag(memory.covariance)).reshape(2, -1)
         for (axle, word), curve, spread in zip(AXLES.items(), curves, stds, strict=True):
             reached, bounds = last[f"max_slip_{axle}"] / last[f"peak_slip_{axle}"], getattr(self._profile.tires, word)
-            if reached > _CURVE_SHOWN:
+            if reached > CURVE_SHOWN:
                 spread[2] = last[f"peak_grip_{axle}_std"]
                 setting = _rounded(f"tires.{word}.initial", curve.tolist(), spread.tolist())
                 yield setting._replace(value=np.clip(setting.value, bounds.lower, bounds.upper).tolist())
-            if not reached > _PEAK_SHOWN:
+            for name, prior in zip(SENSITIVITIES, SENSITIVITY_STDS, strict=True):
+                if 0 < (std := last[f"{name}_{axle}_std"]) < OBSERVED * prior:
+                    yield _rounded(f"tires.{word}.{name}", last[f"{name}_{axle}"], std)
+            if not reached > PEAK_SHOWN:
                 self.unobserved.append((f"the {word} tyres' peak grip", "Drive corners at the limit of grip"))

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from rage_xy_ros.config.estimated import CURVE_SHOWN
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.config.schema import REFERENCE_SIGNALS, Profile
 from rage_xy_ros.core.errors import UserError
@@ -18,7 +20,7 @@ from rage_xy_ros.tools.offline import results
 Columns = dict[str, Array]
 _CHUNK_BYTES = 8_000_000
 _REFERENCE_GAP_NS = SECOND // 5
-_UNUSED = ("bias_", "wheel_radius", "vx_vy_", "stiffness", "gamma", "delta_m", "slope", "bank")
+_UNUSED = ("bias_", "wheel_radius", "vx_vy_", "stiffness_f", "stiffness_r", "gamma", "delta_m", "slope", "bank")
 
 
 @dataclass
@@ -35,6 +37,10 @@ class Results:
 
     def has(self, name: str) -> bool:
         return name in self.columns and bool(np.isfinite(self.columns[name]).any())
+
+    def is_learned(self, axle: str) -> NDArray[np.bool_]:
+        """For each row, whether that axle's curve has seen enough slip to be more than the profile's."""
+        return np.asarray(self[f"max_slip_{axle}"] > CURVE_SHOWN * self[f"peak_slip_{axle}"])
 
     def error(self, name: str) -> Array:
         return np.where(self["status"] < 2, self[name] - self.reference[name], np.nan)

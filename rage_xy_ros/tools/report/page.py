@@ -13,7 +13,7 @@ from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.tools.offline.results import REPORT
 from rage_xy_ros.tools.report.data import Results, load_results
 from rage_xy_ros.tools.report.integrity import stanford_diagram
-from rage_xy_ros.tools.report.parameters import parameter_rows
+from rage_xy_ros.tools.report.parameters import NOT_LEARNED, parameter_rows
 from rage_xy_ros.tools.report.timeline import DEGREES, timeline
 from rage_xy_ros.tools.report.tires import tire_plots
 
@@ -98,7 +98,10 @@ def _tire_rows(results: Results) -> Iterator[Row]:
         names = (f"peak_grip_{axle}", f"peak_grip_{axle}_std", f"max_slip_{axle}", f"peak_slip_{axle}")
         grip, std, seen, peak = (results[column][last] for column in names)
         verdict = f"{'measured' if seen >= peak else 'extrapolated'}, at {DEGREES * peak:.1f} deg"
-        yield name, f"{grip:.2f} ± {std:.2f}", f"{DEGREES * seen:.1f} deg", verdict
+        if results.is_learned(axle)[last]:
+            yield name, f"{grip:.2f} ± {std:.2f}", f"{DEGREES * seen:.1f} deg", verdict
+        else:
+            yield name, NOT_LEARNED, f"{DEGREES * seen:.1f} deg", "unknown: drive corners"
 
 
 def error_rows(results: Results) -> Iterator[Row]:

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from math import degrees
 
 from rage_xy_ros.config.estimated import Parameter, car_parameters, sensor_parameters
+from rage_xy_ros.core.samples import Learned
 from rage_xy_ros.tools.report.data import Results
 
+NOT_LEARNED = "not learned"
 _UNITS = {"s": ("ms", 1e3), "rad": ("deg", degrees(1)), "": ("%", 100.0), "m2": ("m2", 1.0)}
 # A panel's title, and the patterns of the names in it.
 PANELS = {
@@ -30,8 +32,7 @@ def unit_of(parameter: Parameter) -> tuple[str, float]:
 
 def parameter_rows(results: Results) -> Iterator[tuple[str, str]]:
     for parameter in estimated_parameters(results):
-        (unit, scale), std = unit_of(parameter), results[f"{parameter.name}_std"][-1]
-        yield (
-            parameter.name,
-            f"{scale * (results[parameter.name][-1] - parameter.initial):+.2f} ± {scale * std:.2f} {unit}",
-        )
+        name, (unit, scale) = parameter.name, unit_of(parameter)
+        known = Learned(results[name][-1], results[f"{name}_std"][-1])
+        change = f"{scale * (known.value - parameter.initial):+.2f} ± {scale * known.std:.2f} {unit}"
+        yield name, change if parameter.is_observed(known) else NOT_LEARNED

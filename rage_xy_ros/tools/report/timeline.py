@@ -61,9 +61,11 @@ class _Timeline:
         return [go.Scatter(x=x, y=y, mode="none", **style)]
 
     def estimates(self, title: str, names: dict[str, str], scale: float = 1.0) -> Panel:
+        """A peak grip that is still the profile's is left out."""
         results, traces = self.results, []
         for (name, label), colour in zip(names.items(), COLOURS, strict=False):
-            values = np.where(self.valid, scale * results[name], np.nan)
+            shown = self.valid & results.is_learned(name[-1]) if name.startswith("peak_grip") else self.valid
+            values = np.where(shown, scale * results[name], np.nan)
             if f"{name}_std" in results.columns:
                 traces += self.band(values, scale * results[f"{name}_std"], colour)
             traces.append(self.line(label, values, colour))
@@ -147,7 +149,7 @@ class _Timeline:
         yield from self.errors("Velocity error against the reference, m/s", ("vx", "vy"))
         if results.has("fy_f"):
             yield self.estimates("Lateral forces, N", {"fy_f": "front", "fy_r": "rear"})
-            yield self.estimates("Peak grip, Fy / Fz", {"peak_grip_f": "front", "peak_grip_r": "rear"})
+            yield self.estimates("Peak grip, Fy / Fz, once learned", {"peak_grip_f": "front", "peak_grip_r": "rear"})
         if results.has("fx_rl"):
             yield self.estimates("Rear longitudinal forces, N", {"fx_rl": "left", "fx_rr": "right"})
             split = self.line(

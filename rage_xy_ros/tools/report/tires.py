@@ -6,9 +6,10 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from rage_xy_ros.core.samples import Array
-from rage_xy_ros.models.tire import PARAMETERS, magic_formula
+from rage_xy_ros.models.tire import PARAMETERS, SENSITIVITIES, at_load, magic_formula
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.tools.report.data import Results
+from rage_xy_ros.tools.report.parameters import NOT_LEARNED
 from rage_xy_ros.tools.report.timeline import COLOURS, DEGREES
 
 _DOTS = 3000
@@ -23,9 +24,15 @@ def _dots(results: Results, x: Array, y: Array, first: bool) -> go.Scatter:
 
 
 def _curves(results: Results, axle: str) -> list[go.Scatter]:
-    """The last curve: solid as far as it was learned, dashed where it is extrapolated."""
+    """The last curve, at the usual load in a corner: solid as far as it was learned, and dashed beyond."""
     last = np.flatnonzero(np.isfinite(results[f"pacejka_{axle}_d"]))[-1]
+    if not results.is_learned(axle)[last]:
+        return []
     curve = [float(results[f"pacejka_{axle}_{name}"][last]) for name in PARAMETERS]
+    if results.has(f"load_sensitivity_{axle}"):
+        loads, turning = results[f"fz_{axle}"], np.nan_to_num(results[f"fy_{axle}"]) ** 2
+        usual = np.average(np.nan_to_num(loads), weights=turning + 1e-9)
+        curve = at_load(curve, usual / loads[last], *(results[f"{name}_{axle}"][last] for name in SENSITIVITIES))
     seen = float(results[f"max_slip_{axle}"][last])
     traces = []
     for name, reach, dash in (("extrapolated", max(1.6 * seen, 0.1), "dash"), ("learned curve", seen, "solid")):
@@ -38,10 +45,12 @@ def _curves(results: Results, axle: str) -> list[go.Scatter]:
 
 def tire_plots(results: Results) -> go.Figure:
     axles = _AXLES if results.has("fy_f") else {}
-    figure = make_subplots(1, len(axles) + 1, subplot_titles=[*axles.values(), "g-g diagram"], horizontal_spacing=0.07)
+    curves = {axle: _curves(results, axle) for axle in axles}
+    titles = [title if curves[axle] else f"{title}: {NOT_LEARNED}" for axle, title in axles.items()]
+    figure = make_subplots(1, len(axles) + 1, subplot_titles=[*titles, "g-g diagram"], horizontal_spacing=0.07)
     for column, axle in enumerate(axles, start=1):
         grip = results[f"fy_{axle}"] / results[f"fz_{axle}"]
-        for trace in (_dots(results, DEGREES * results[f"alpha_{axle}"], grip, axle == "f"), *_curves(results, axle)):
+        for trace in (_dots(results, DEGREES * results[f"alpha_{axle}"], grip, axle == "f"), *curves[axle]):
             figure.add_trace(trace, 1, column)
         figure.update_xaxes(title="slip angle, deg", row=1, col=column)
         figure.update_yaxes(title="Fy / Fz", title_standoff=2, row=1, col=column)

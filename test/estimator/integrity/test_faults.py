@@ -12,7 +12,7 @@ from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import WHEEL_SPEEDS
 from rage_xy_ros.tools.simulation.recording import IMU, JOINTS, record
-from support import LAP, since, until, watch
+from support import LAP, peak_at, since, until, watch
 
 NO_WHEELS = {"disabled": list(WHEEL_SPEEDS)}
 ONSET = 5  # estimates that may be beyond their protection level as a fault begins
@@ -93,7 +93,7 @@ def test_no_start_at_speed_from_radars_that_are_all_wrong(lap, name, settings):
 def test_a_wrong_unit_is_named_and_learning_stops(profile, lap, braking, name, source, words):
     run, findings = watch(profile, (SINGLE | SEVERE)[name].inject(braking if "brakes" in name else since(lap, 6)))
     assert words in findings[source, "contradicted"].detail
-    assert np.ptp(run.between(35.5 if "brakes" in name else 20.5)["pacejka_f_d"]) < 0.02
+    assert np.ptp(peak_at(run.between(35.5 if "brakes" in name else 20.5), 5000)) < 0.02
 
 
 def test_calibration_never_absorbs_a_flipped_sign(profile, lap):
