@@ -21,8 +21,12 @@
     tires:
       front:
         initial: [11.0, 1.5, 1.5, 0.0, 0.0, 0.0]
+        load_sensitivity: 0.07
+        stiffness_sensitivity: 0.07
       rear:
         initial: [11.0, 1.5, 1.5, 0.0, 0.0, 0.0]
+        load_sensitivity: 0.07
+        stiffness_sensitivity: 0.07
 
     drivetrain:
       gear_ratios: [3.083, 2.286, 1.7647, 1.421, 1.19, 1.036]

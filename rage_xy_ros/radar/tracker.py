@@ -3,6 +3,7 @@
 from math import sqrt
 
 import numpy as np
+from numpy.linalg import norm
 
 from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.core.algebra import quotient
@@ -24,6 +25,8 @@ _FORWARD_ODDS, _MISFIT_ERROR = (
     5.0,
     0.1,
 )  # the prior log odds of forward travel; the noise model's error, per point
+_KEEPS_PACE, _TRAFFIC_ODDS = 0.2, 2.0  # share of the speed; taking it for the road is worse than losing a scan
+_NARROW = 0.96  # the squared length of the mean bearing; they then spread by 0.2 rad
 _TELLING = 3 * MIN_POINTS  # inliers; fewer fit too well to show the noise, and may be unrelated cars
 Fit = tuple[Motion, Mask]
 
@@ -72,30 +75,37 @@ class MotionTracker:
         if 2 * max(map(_support, fits), default=0) < len(detections.doppler):
             fits += [(one, self._search(one, speed_hint, seed)) for one in options]
         detections, fit = max(fits, key=_support)
+        if fit is None or isinstance(detections.period, np.ndarray) or not detections.period:
+            return detections, fit
         found_anew = not any(fit is known for _, known in fits[:tracked])
         expected = (self._speed if speed_hint is None else speed_hint) if found_anew else None
-        return detections, fit and self._nearest_alias(detections, fit, expected)
+        return detections, self._unwrapped(detections, fit, expected)
 
-    def _nearest_alias(self, detections: Detections, fit: Fit, speed: float | None) -> Fit:
-        """A narrow scan fits as well with whole periods added along its bearing.
+    def _unwrapped(self, detections: Detections, fit: Fit, speed: float | None) -> Fit:
+        """A narrow scan fits nearly as well with whole periods added along its bearing.
 
-        This is the one nearest to forward travel, at that speed or at any, unless it fits worse, as a car ahead does.
+        Forward travel, at that speed or at any, is preferred. A car that keeps pace is preferred to that.
         """
-        velocity, period = fit[0].velocity, detections.period
-        off = velocity - (velocity.dot(self.forward) if speed is None else speed) * self.forward
-        if isinstance(period, np.ndarray) or not 0 < period < _SIDEWAYS * sqrt(off.dot(off)):
-            return fit
         bearing = detections.bearings.dot(fit[1]) / fit[0].inliers
-        shown = bearing - (speed is None) * bearing.dot(self.forward) * self.forward
-        wraps = round(quotient(off.dot(shown), period * shown.dot(shown)))
-        if not wraps:
-            return fit
-        alias = refine(detections, velocity - wraps * period * bearing, self.noise.usual, _TRACK_BASIN_MPS)
+        margin, velocity = _FORWARD_ODDS + _MISFIT_ERROR * fit[0].inliers, fit[0].velocity
+        off = velocity - (velocity.dot(self.forward) if speed is None else speed) * self.forward
+        if detections.period < _SIDEWAYS * sqrt(off.dot(off)):
+            shown = bearing - (speed is None) * bearing.dot(self.forward) * self.forward
+            fit = self._alias(detections, fit, quotient(off.dot(shown), shown.dot(shown)) * bearing, margin)
+        if bearing.dot(bearing) > _NARROW:
+            slow = self._alias(detections, fit, fit[0].velocity.dot(bearing) * bearing, _TRAFFIC_ODDS)
+            fit = slow if norm(slow[0].velocity) < _KEEPS_PACE * norm(fit[0].velocity) else fit
+        return fit
+
+    def _alias(self, detections: Detections, fit: Fit, less: Array, margin: float) -> Fit:
+        """The fit with the whole periods in `less` taken off, if its misfit is at most `margin` larger."""
+        size, velocity, noise = sqrt(less.dot(less)), fit[0].velocity, self.noise.usual
+        whole = detections.period * round(size / float(detections.period))
+        alias = refine(detections, velocity - whole / size * less, noise, _TRACK_BASIN_MPS) if whole else None
         if alias is None:
             return fit
         own = detections.only(fit[1].nonzero()[0])
-        worse = misfit(own, alias[0].velocity, self.noise.usual) - misfit(own, velocity, self.noise.usual)
-        return alias if worse < _FORWARD_ODDS + _MISFIT_ERROR * fit[0].inliers else fit
+        return alias if misfit(own, alias[0].velocity, noise) < misfit(own, velocity, noise) + margin else fit
 
     def hidden_period(self, detections: Detections, found: list[Motion], seed: int) -> float:
         """The period with which Doppler wraps though none is configured, or 0."""

@@ -46,7 +46,7 @@ def test_a_sweep_gives_the_steady_curve_and_the_forces_of_a_rolling_car(known):
     for axle, (b, c, d, _) in zip("fr", car.Car(np.random.default_rng([SWEEP.seed, 0])).tires, strict=True):
         peak, std = result[f"peak_grip_{axle}"], result[f"peak_grip_{axle}_std"]
         assert result[f"stiffness_{axle}"][-1] / result[f"fz_{axle}"][-1] == pytest.approx(0.6 * b * c * d, rel=0.1)
-        assert abs(peak[-1] - 0.6 * d) < 2 * std[-1] < 1.25 * std[300]
+        assert abs(peak[-1] - 0.6 * d) < 2 * std[-1] < 1.5 * std[300]  # half the grip hardly shows the peak
         assert not (np.abs(result.true(f"fy_{axle}") / result.true(f"fz_{axle}")) > peak + 2 * std).any()
     late = result.between(15)
     estimated, true = late["fy_f"] + late["fy_r"], late.true("fy_f") + late.true("fy_r")

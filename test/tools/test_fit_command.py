@@ -52,9 +52,9 @@ def test_a_straight_alone_says_what_is_missing_and_changes_no_more(rage_xy, shor
 
 
 def test_it_keeps_the_former_values_where_the_new_ones_do_harm(rage_xy, lap, tmp_path, monkeypatch):
-    monkeypatch.setattr(FitResult, "_imu", lambda _: [Setting("imu.gyro_scale", [1.0, 1.0, -1.0], [0, 0, 0.01])])
+    monkeypatch.setattr(FitResult, "_imu", lambda _: [Setting("imu.gyro_scale", [1.0, 1.0, 1.5], [0, 0, 0.01])])
     monkeypatch.setattr("rage_xy_ros.tools.bringup.fit._MOST_PASSES", 1)
-    bag = write_bag(tmp_path / "bag", until(since(lap, 7), 12))
+    bag = write_bag(tmp_path / "bag", until(since(lap, 7), 14))
     code, printed = rage_xy("fit", bag, "--config", "simulator", "--out", tmp_path / "p.yaml")
     assert code == 0 and re.search(r"Left as they were: the IMU's values\. .* worse: velocity ok", printed.out)
     before, after = map(float, re.search(r"velocity ok +([\d.]+)% +([\d.]+)%", printed.out).groups())

@@ -14,6 +14,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
 from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
+from rage_xy_ros.estimator.factors.wheels import axle_is_live
 from rage_xy_ros.models import tire, vehicle
 from rage_xy_ros.models.smooth import Expr, clip, quadrature, ramp
 from rage_xy_ros.models.tire import SENSITIVITIES
@@ -33,6 +34,7 @@ _STEERED = {"f": 1.0, "r": 0.3}  # the rear feels quick steering too, through ro
 _QUICK_STEERING = (0.2, 0.6)  # that lag's error over the curve's, from where it starts to count to where in full
 _UNSETTLED = 1.75  # times that error in a block that the curve is identified from, where it does not average out
 _ROLLING_MPS = (0.5, 1.5)  # below, a slip angle means nothing
+_SPINNING = (0.1, 0.4)  # slip along the wheel, from which it loses lateral force, and at which it may have lost all
 _GRIP_S = 0.05  # smooths Fy / Fz
 _EXTRAPOLATION = 0.3  # share of the way from the grip seen to the peak by which the curve's shape may mislead
 # The priors of B, C, D, E, Sh and Sv. Those of B and D are shares of their initial values.
@@ -140,7 +142,12 @@ def curve_outputs(profile: Profile, solution: Solution, axle: str) -> dict[str, 
 class Tires(CarFactor):
     """`grip` is Fy / Fz throughout."""
 
-    takes = inputs_of(Loads="fz_f fz_r", Steering="steer steer_std steering_rate", Traction="fx_over_fz_f fx_over_fz_r")
+    takes = inputs_of(
+        Loads="fz_f fz_r",
+        Steering="steer steer_std steering_rate",
+        Traction="fx_over_fz_f fx_over_fz_r",
+        Wheels="unslipped_innovation_f unslipped_innovation_r",
+    )
 
     def states(self) -> list[Variable]:
         """The correlated part of the curve's error, as a Gauss-Markov process."""
@@ -187,7 +194,9 @@ class Tires(CarFactor):
         innovation, slope = grip - new[f"lagged_grip_{axle}"], new[f"slope_{axle}"]
         scrub = slope * quadrature(_SCRUB_MPS, _SCRUB_M * x.yaw_rate) / ca.fmax(x.vx, 1)
         relative = quadrature(_ERROR_AT_ZERO, grip, _ERROR_COMBINED * grip * (new[f"fx_over_fz_{axle}"] / peak) ** 2)
-        new[f"tire_std_{axle}"] = claimed = quadrature(self.profile.estimator.tire_error * relative, scrub)
+        spin = axle_is_live(self.profile, node, axle) * new[f"unslipped_innovation_{axle}"] / ca.fmax(x.vx, self.length)
+        lost = new[f"lagged_grip_{axle}"] * ramp(ca.fabs(spin), *_SPINNING)
+        new[f"tire_std_{axle}"] = claimed = quadrature(self.profile.estimator.tire_error * relative, scrub, lost)
         new[f"tire_noise_scale_{axle}"] = scale = noise_scale(node, f"tires_{axle}")
         unknown = quadrature(claimed, grip * new[f"slope_std_{axle}"] / slope, (axle == "f") * slope * new.steer_std)
         error = quadrature(unknown * scale, _ROBUST * innovation)

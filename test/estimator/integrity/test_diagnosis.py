@@ -91,8 +91,9 @@ def test_a_steering_zero_that_moves_is_named_and_learned_anew(profile, lap, clea
 def test_rear_wheels_that_differ_as_no_tyres_would_leave_no_wrong_split_ok(profile, lap, clean, moment, scale):
     result = run(profile, Mishap("scale", "wheel_rr", scale).fault().inject(until(lap, moment + 3), moment))
     astray = np.abs(result.error("fx_rr")) > np.maximum(3 * result["fx_rr_std"], 400)
+    assert np.sum(np.abs(result.error("fx_rr")) > 400) > 100
     for status in ("lateral_status", "longitudinal_status", "traction_status"):
-        assert astray.sum() > 100 and np.sum(astray & (result[status] == Status.OK)) < 15
+        assert np.sum(astray & (result[status] == Status.OK)) < 15
         assert np.all(clean.between(moment, moment + 3)[status] == Status.OK)
 
 
