@@ -20,6 +20,7 @@ from rage_xy_ros.solver.problem import Problem
 _LAG_NS = SECOND // 10  # a stretch ends so long ago that its scans have come
 _RATE_EVERY_NS = SECOND // 2  # rates are counted over seconds
 _DOUBT_NS = SECOND // 2  # after a failure: the estimate takes about that long to forget a bad signal
+_LASTING = 3  # stretches in a row; a scan lies in two
 # No car does more, whatever the other sensors say.
 _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "throttle": 1.2}
 _RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5}
@@ -50,6 +51,7 @@ class SignalMonitor:
         self._started_ns = now_ns
         self.silent: set[str] = set()
         self._doubted_ns: dict[str, int] = {}
+        self._lasting: set[str] = set()  # of those in doubt
         self.doubted = set(self.rejected)  # with those that have lately failed a relation or their range
 
     def reset(self) -> None:
@@ -62,6 +64,11 @@ class SignalMonitor:
     def undecided(self) -> set[str]:
         """In doubt and still fused; or the radars as a whole, which nothing could replace."""
         return self.doubted and self.doubted - self.slow - self.rejected.difference(RADARS)
+
+    @property
+    def contradicting(self) -> set[str]:
+        """Those of the undecided that have failed for longer than one wrong scan would make them."""
+        return self.undecided and self.undecided & (self._lasting | self.rejected)
 
     def _find_silent(self, now_ns: int) -> None:
         """One that never spoke is named too, but is merely absent."""
@@ -116,6 +123,9 @@ class SignalMonitor:
         before, self.rejected = self.rejected, verdicts.signals
         lately = {name for name, at in self._doubted_ns.items() if now_ns - at < _DOUBT_NS}
         self.doubted = self.rejected | self.slow | lately
+        self._lasting &= lately
+        for relation in np.flatnonzero(self.history.failing(_LASTING).all(axis=0)) if lately else ():
+            self._lasting.update(self.history.about[relation])
         return [] if self.rejected == before else self._shut_out()
 
     def work_ahead(self) -> None:

@@ -154,7 +154,7 @@ class Supervisor:
         now_ns, speed, stds = estimate.stamp_ns, hypot(estimate.vx, estimate.vy), (values[_VX_STD], estimate.vy_std)
         bound = self._protection(now_ns, speed, stds, self.radars.confirmed_ns)
         self._suspects_imu, self._separated = bound.of_imu > _SOUND_MPS, bound.separated
-        shared, sign = self._status.shared_fault(estimate, self.signals.undecided, self.radars.seen_moving)
+        shared, sign = self._status.shared_fault(estimate, self.signals.contradicting, self.radars.seen_moving)
         bound = bound.widened(shared, sign)
         status, self._reason = self._status(estimate, bound, imu_ns)
         if self._reason == AT_REST:
