@@ -47,7 +47,7 @@ standins: build
 WITH_STANDINS := $(ENV) && source "$(WORK)/standins/local_setup.bash"
 
 demo: build
-	$(ENV) && python -m examples.demo out/demo
+	$(ENV) && python -m examples.demo out/demo $(ARGS)
 
 lint: build
 	$(ENV) && python -m ruff check . && python -m ruff format --check . && python -m mypy

@@ -49,21 +49,22 @@ class _Tally:
     def __init__(self) -> None:
         self._statuses: Counter[int] = Counter()
         self._wrong: dict[str, dict[str, int]] = {}
-        self._bounds, self._slow = Bounds(), dict[str, float]()
+        self.bounds, self._slow = Bounds(), dict[str, float]()
 
     def add(self, name: str, end: float, run: Run) -> None:
         run = run.between(run.truth["t"][0], run.truth["t"][-1])
         self._statuses.update(run["status"].tolist())
         self._wrong[name] = wrong_and_ok(run, _PROFILE.vehicle.lf_m)
-        self._bounds.add(run)
-        lowered = run["t"][run["status"] != Status.OK]
-        if lowered.max(initial=0) > end + _RECOVERY_S:
-            self._slow[name] = lowered.max() - end
+        self.bounds.add(run)
+        # It has recovered once it is ok for a whole second. A later doubt is a sound car's, and counts in the shares.
+        lowered = np.r_[end, run["t"][(run["status"] != Status.OK) & (run["t"] > end)], np.inf]
+        if (seconds := lowered[np.argmax(np.diff(lowered) > 1)] - end) > _RECOVERY_S:
+            self._slow[name] = seconds
 
     def report(self, diagram: Path | None = None) -> bool:
         line("faults", str(len(self._wrong) - 1))
         line("ok / degraded / invalid", " / ".join(f"{self._statuses[s] / self._statuses.total():.1%}" for s in Status))
-        met = self._bounds.report(diagram)
+        met = self.bounds.report(diagram)
         met &= line("faults after which ok took over a second", str(len(self._slow)), "none", not self._slow)
         for name, seconds in self._slow.items():
             line(f"  {name}", f"{seconds:.1f} s")
@@ -79,7 +80,7 @@ def _offline(seed: int, minutes: float, diagram: Path | None) -> bool:
     pipeline, tally, memory = Pipeline(_PROFILE), _Tally(), []
     for name, end, messages in _slots(seed, minutes):
         tally.add(name, end, play(pipeline, messages))
-        memory.append(psutil.Process().memory_info().rss / 1e6)
+        memory.append(psutil.Process().memory_info().rss / 1e6 - tally.bounds.size_mb)
     met, growth = tally.report(diagram), growth_mb(memory) if len(memory) >= 10 else 0.0
     met &= line("failed solves", str(pipeline.mhe.failures), "none", not pipeline.mhe.failures)
     return met & line("memory, and its growth", f"{memory[-1]:.0f} MB, {growth:+.1f} MB", "under 5 MB", growth < 5)

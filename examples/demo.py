@@ -1,5 +1,6 @@
 """`make demo`: a simulated lap through the four running nodes, its errors, and a report."""
 
+import argparse
 import shutil
 import sys
 from pathlib import Path
@@ -13,22 +14,25 @@ from rage_xy_ros.tools import cli
 from rage_xy_ros.tools.simulation.recording import record
 from rage_xy_ros.tools.simulation.scenario import Scenario
 
-_LAP = Scenario(seed=1, duration_s=30, mount_errors_deg={"front": (5, 15)})
+_LAP = Scenario(seed=1, duration_s=30, mount_errors_deg={"front": (5, 15)}, ins_hz=20)
 _SETTLED_S = 5
 
 
-def main(out: Path) -> int:
+def main(out: Path, radars: bool) -> int:
+    """Without radars, a GNSS/INS measures the velocity."""
+    profile = "simulator" if radars else "simulator_no_radars"
     bag, results = out / "lap", out / "results"
     shutil.rmtree(bag, ignore_errors=True)
-    print(f"Simulating {_LAP.duration_s:g} s, with the front radar 5 degrees off in yaw and 15 in pitch.", flush=True)
+    rig = "the front radar 5 degrees off in yaw and 15 in pitch" if radars else "a GNSS/INS in place of the radars"
+    print(f"Simulating {_LAP.duration_s:g} s, with {rig}.", flush=True)
     messages = list(record(_LAP))
     write_bag(bag, messages)
     print("Replaying it in real time through the four nodes, over DDS on loopback.", flush=True)
     stay_on_loopback()
     with listener() as ears, Processes() as processes:
         ears.hear_outputs()
-        processes.start_nodes("simulator")
-        player = processes.start("replay", bag, "--config", "simulator")
+        processes.start_nodes(profile)
+        player = processes.start("replay", bag, "--config", profile)
         ears.wait_for(lambda: player.poll() is not None, 120)
         codes = processes.stop()
     print(f"\nSimulated errors of the live outputs after {_SETTLED_S} s, RMS:")
@@ -40,9 +44,13 @@ def main(out: Path) -> int:
         for name in names:
             print(f"  {name:6}{rms(live.error(name)):8.{0 if unit == 'N' else 3}f} {unit}")
     print("\nThe same bag offline, and its report:", flush=True)
-    failed = cli.main(["run", str(bag), "--config", "simulator", "--out", str(results), "--overwrite"])
+    failed = cli.main(["run", str(bag), "--config", profile, "--out", str(results), "--overwrite"])
     return failed or cli.main(["report", str(results)]) or int(any(codes.values()))
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1])))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("--no-radars", action="store_true", help="use the car's GNSS/INS instead")
+    args = parser.parse_args()
+    sys.exit(main(args.out, not args.no_radars))

@@ -52,7 +52,10 @@ class FieldCase:
 
 def estimate(pipeline: Pipeline, bag: Path, out: Path) -> Path:
     out.mkdir()
-    with Bag(bag) as source, EstimatesTable(out, (mount.radar for mount in pipeline.mhe.mounts), ()) as table:
+    with (
+        Bag(bag) as source,
+        EstimatesTable(out, (f"radar_{mount.radar}" for mount in pipeline.mhe.mounts), ()) as table,
+    ):
         for message in source.messages(pipeline.readers):
             if result := pipeline.add_message(*message):
                 table.add(result, pipeline.mhe.mounts, ())

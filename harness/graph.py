@@ -12,7 +12,6 @@ from typing import Any
 import rclpy
 from ament_index_python.packages import get_package_prefix
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import AccelWithCovarianceStamped, TwistWithCovarianceStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
@@ -69,7 +68,7 @@ class Listener:
 
     def hear_outputs(self, only: Collection[str] = ()) -> None:
         kinds = {topic: message_class(f"rage_xy_ros/{name}") for topic, name in wire.OUTPUT_TYPES.items()}
-        kinds |= {"twist": TwistWithCovarianceStamped, "accel": AccelWithCovarianceStamped}
+        kinds |= {topic: message_class(wire.STANDARD_TYPES[topic]) for topic in (wire.TWIST, wire.ACCEL, wire.ODOMETRY)}
         for topic in only or kinds:
             kind, qos = kinds[topic], LATCHED if topic in wire.LATCHED_TOPICS else QoSProfile(depth=2000)
             self.node.create_subscription(kind, f"/{self._namespace}/{topic}", self.heard[topic].append, qos)

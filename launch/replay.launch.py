@@ -12,6 +12,7 @@ from launch_ros.actions import Node
 def _player(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
     options = {"rate": "rate", "config": "profile", "overrides-file": "overrides_file", "record": "record"}
+    options["storage"] = "storage"
     arguments = [f"--{option}={given[name]}" for option, name in options.items() if given[name]]
     at_end = [Shutdown(reason="the bag has ended")] if given["stop_at_end"] == "true" else []
 
@@ -41,6 +42,7 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("profile", default_value="eav24", description="A shipped profile's name, or a file"),
             DeclareLaunchArgument("rate", default_value="1.0", description="1 is real time"),
             DeclareLaunchArgument("record", default_value="", description="A new bag for the outputs"),
+            DeclareLaunchArgument("storage", default_value="mcap", choices=["mcap", "sqlite3"]),
             DeclareLaunchArgument("stop_at_end", default_value="true", choices=["true", "false"]),
             DeclareLaunchArgument("use_sim_time", default_value="true", description="Follow the player's /clock"),
             DeclareLaunchArgument(

@@ -16,6 +16,7 @@ from rage_xy_ros.core.health import Finding
 from rage_xy_ros.core.samples import SIGNAL_INDEX, Learned, Mount, Scan
 from rage_xy_ros.ingest.clouds import check_size
 from rage_xy_ros.ingest.mapping import ACCEL_AXES, GYRO_AXES, IMU, signals_source
+from rage_xy_ros.ingest.velocities import measurement
 from rage_xy_ros.pipeline import Pipeline
 
 __all__ = ["Estimate", "Estimator", "Finding", "Learned", "Mount", "Profile", "Status", "UserError", "load_profile"]
@@ -74,3 +75,10 @@ class Estimator:
         check_size(rates.size)
         period = period or self._profile.radars[radar].wrap_period_mps
         self._pipeline.add_scan(Scan(radar, int(stamp_ns), np.ascontiguousarray(xyz.reshape(-1, 3).T), rates, period))
+
+    def add_velocity(self, name: str, stamp_ns: int, vx: float, vy: float = 0.0, std: float = 0.0) -> None:
+        """In the sensor's axes, with the deviation that it states. For a sensor of speed alone, `vx` is that speed."""
+        if name not in (sensors := self._profile.velocities):
+            raise UserError(f"the profile has no velocity sensor {name}; {nearest(name, sensors)}")
+        sideways = None if sensors[name].speed_only else float(vy)
+        self._pipeline.add_scan(measurement(name, sensors[name], int(stamp_ns), float(vx), sideways, std**2, std**2))

@@ -10,7 +10,7 @@ from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import Frame, LearnedValues, Mount, Scan, ScanFit
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
-from rage_xy_ros.ingest.mapping import Reading, by_topic, radar_readers, vehicle_readers
+from rage_xy_ros.ingest.mapping import Reading, by_topic, sensor_readers, vehicle_readers
 from rage_xy_ros.ingest.vehicle_input import VehicleInput
 from rage_xy_ros.radar.buffer import RadarBuffer
 
@@ -40,7 +40,7 @@ class FrontEnd:
         self._health = health
         self._vehicle_input, self._buffer = VehicleInput(profile, health), RadarBuffer(profile, health)
         self.calibration = RadarCalibration(profile, health)
-        self.readers = by_topic([*vehicle_readers(profile), *radar_readers(profile)])
+        self.readers = by_topic([*vehicle_readers(profile), *sensor_readers(profile)])
         self._fits: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
         self._mounts: dict[str, Mount] = {}
 
@@ -49,7 +49,7 @@ class FrontEnd:
         steps = []
         for reader in self.readers.get(topic, ()):
             sample = reader.read(message, arrival_ns, self._health)
-            if isinstance(sample, Scan):
+            if isinstance(sample, Scan | ScanFit):
                 self.add_scan(sample)
             elif sample and (step := self.add_reading(sample)):
                 steps.append(step)
@@ -68,7 +68,7 @@ class FrontEnd:
         self._mounts.clear()
         return step
 
-    def add_scan(self, scan: Scan) -> None:
+    def add_scan(self, scan: Scan | ScanFit) -> None:
         self._pass_on(self._buffer.add(scan))
 
     def _pass_on(self, fits: list[ScanFit]) -> None:
@@ -100,5 +100,5 @@ class Pipeline:
         step = self._front.add_reading(reading)
         return step.give(self.mhe) if step else None
 
-    def add_scan(self, scan: Scan) -> None:
+    def add_scan(self, scan: Scan | ScanFit) -> None:
         self._front.add_scan(scan)

@@ -14,7 +14,7 @@ from rage_xy_ros.messages import wire
 from rage_xy_ros.tools.simulation.recording import record
 from support import LAP
 
-SCENARIO = replace(LAP, record_from_s=4, duration_s=14, mount_errors_deg={"front": (5, 15)})
+SCENARIO = replace(LAP, record_from_s=4, duration_s=14, mount_errors_deg={"front": (5, 15)}, ins_hz=20)
 SETTLED_S, TIMED_S = 8, 10.5  # it starts at full throttle, so the radars' delays show only at the first corner
 
 
@@ -52,6 +52,7 @@ def assert_working(ears):
         (wire.INTEGRITY, 100),
         ("twist", 100),
         ("accel", 100),
+        ("odometry", 100),
     ):
         assert np.sum(ears.table(topic)["t"] >= SETTLED_S) == pytest.approx(hertz * seconds, rel=0.1), topic
     # A change of status sends the curves at once, so they are counted only where it is steady.
@@ -76,3 +77,21 @@ def assert_working(ears):
     assert 0.3 < float(ears.diagnostics("radar_left innovations")[-3][1]["innovation_rms"]) < 2
     assert 0 < ears.heard[wire.TRACTION][-1].grip_use_r < 1.2
     assert ears.diagnostics("solver")[-1][1]["failures"] == "0"
+
+
+def assert_working_without_radars(ears):
+    truth = truth_of(record(SCENARIO))
+    state = Run(ears.table(wire.STATE, "status", "vx", "vy"), truth).between(TIMED_S)
+    forces = Run(ears.table(wire.FORCES, "fy_f", "fx_rl"), truth).between(SETTLED_S)
+    assert rms(state.velocity_error) < 0.05 and state.ok_share > 0.9
+    assert (
+        max(rms(forces.error(name)) for name in ("fy_f", "fx_rl")) < 160 and ears.heard[wire.CURVES][-1].front.max_slip
+    )
+    assert int(ears.diagnostics(": velocity_ins")[-1][1]["received"]) > 180
+    odometry, heading = ears.heard[wire.ODOMETRY][-1], np.cumsum(truth["yaw_rate"]) / 100
+    place = np.sum((truth["vx"] + 1j * truth["vy"]) * np.exp(1j * heading)) / 100
+    position, turn = odometry.pose.pose.position, odometry.pose.pose.orientation
+    assert abs(complex(position.x, position.y) - place) < 0.02 * np.sum(truth["vx"]) / 100 + 2  # it starts on the move
+    assert 2 * np.arctan2(turn.z, turn.w) == pytest.approx(heading[-1], abs=0.05)
+    assert odometry.header.frame_id == "odom" and 0 < odometry.pose.covariance[35] < 0.1
+    assert odometry.twist.twist.linear.x == pytest.approx(truth["vx"][-1], abs=3)

@@ -7,7 +7,7 @@ from statistics import fmean, median
 import numpy as np
 
 from rage_xy_ros.calibration.roleq import corrected_mount
-from rage_xy_ros.config.inputs import Radar
+from rage_xy_ros.config.inputs import VelocitySensor
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import SECOND, Learned, Motion, Mount, MountState
@@ -31,7 +31,7 @@ _ANNOUNCE_NS = SECOND // 4
 _LONGEST_DRIFT_S = 60  # a longer gap is the clock's doing
 
 
-def nominal_mount(name: str, radar: Radar) -> Mount:
+def nominal_mount(name: str, radar: VelocitySensor) -> Mount:
     std, angles = (
         radians(radar.mount_std_deg),
         (radians(radar.yaw_deg), radians(radar.pitch_deg), radians(radar.roll_deg)),
@@ -93,7 +93,7 @@ class MountFilter:
     """Tracks where straight travel points in the nominal body frame, as azimuth and elevation."""
 
     def __init__(self, profile: Profile, start: Mount) -> None:
-        self._radar, self._most_deg = profile.radars[start.radar], profile.calibration.max_error_deg
+        self._radar, self._most_deg = profile.sensors[start.radar], profile.calibration.max_error_deg
         self.position, nominal = profile.lever_arm(self._radar), nominal_mount(start.radar, self._radar)
         self.mount = self.on_straights = start
         self._angles = (nominal.roll, nominal.pitch, nominal.yaw)
@@ -116,9 +116,8 @@ class MountFilter:
         speed = hypot(x, y, z)
         axes = np.dot(((-y / speed, x / speed, 0), (0, 0, 1)), self._rotation)
         variances = axes.dot(motion.covariance).dot(axes.T).diagonal().tolist()
-        sideways, upwards = (
-            hypot(sqrt(v + radar.scan_noise_mps**2) / speed, radians(radar.scan_noise_deg)) for v in variances
-        )
+        of_speed, of_direction, _ = radar.shared_noise
+        sideways, upwards = (hypot(sqrt(v + of_speed**2) / speed, of_direction) for v in variances)
         self._age(stamp_ns)
         turned = self.azimuth.update(atan2(y, x) - travel[0], sideways, travel[1], weight) if travel else 0
         tilted = self.elevation.update(atan2(z, hypot(x, y)), hypot(upwards, _PITCHING), 0 if travel else _ROLLING)

@@ -13,7 +13,6 @@ from rage_xy_ros.config.estimated import note_bounds, priors, sensor_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, Frame, Learned, LearnedValues, Motion, Mount, MountState, ScanFit
-from rage_xy_ros.ingest.mapping import radar_source
 from rage_xy_ros.radar.support import Support
 
 _SAME_SPEED = 0.25  # share; it covers the radars' delay under hard acceleration
@@ -27,7 +26,7 @@ class RadarCalibration:
         self._from_corners = profile.estimator.uses("corner_calibration")
         self._filtering = profile.learns_sensors or (profile.calibration.enabled and self._from_corners)
         self._speeds: dict[str, tuple[int, float]] = {}  # the latest of each radar, and of the wheels under no name
-        self._supports = {name: Support() for name in profile.radars}
+        self._supports = {name: Support() for name in profile.sensors}
         self.parameters = sensor_parameters(profile)
         self.reset()
 
@@ -37,7 +36,7 @@ class RadarCalibration:
 
     def reset(self, saved: Iterable[Mount] = (), errors: LearnedValues | None = None) -> None:
         """Go back to the profile's values, or to saved ones, which the driving has yet to confirm."""
-        nominal = {name: nominal_mount(name, radar) for name, radar in self._profile.radars.items()}
+        nominal = {name: nominal_mount(name, radar) for name, radar in self._profile.sensors.items()}
         start = nominal | {
             mount.radar: mount._replace(
                 yaw_std=max(mount.yaw_std, RESTORED_STD),
@@ -59,7 +58,7 @@ class RadarCalibration:
 
     def _gather(self, stamp_ns: int | None) -> None:
         learned = self._filter.guard.learned | {f"radar_{name}_bend": one.learned for name, one in self._bends.items()}
-        for name in (f"radar_{radar}_gain" for radar in self._bends if self._profile.learns_sensors):
+        for name in (f"{self._profile.source(one)}_gain" for one in self._learners if self._profile.learns_sensors):
             shared = self._profile.uncertainty.shared_doppler_gain
             learned[name] = learned[name]._replace(std=hypot(learned[name].std, shared))
         self.errors = {name: learned[name] for name in self.parameters}
@@ -94,7 +93,9 @@ class RadarCalibration:
             return None
         learner, motion = self._learners[fit.radar], sharpest(fit.motions)
         if self._filtering:
-            self._filter.add(fit, learner.mount, self._bends[fit.radar].learned.std)
+            self._filter.add(fit, learner.mount, self._bends[fit.radar].learned.std if fit.radar in self._bends else 0)
+        if self._profile.sensors[fit.radar].speed_only:
+            return None
         speed = hypot(*motion.velocity.tolist())
         if not self._is_the_road(fit, speed) or speed < self._profile.calibration.min_speed_mps:
             return None
@@ -105,7 +106,7 @@ class RadarCalibration:
         knock = learner.measure(motion, travel, self._filter.guard.weight, fit.stamp_ns)
         if knock:
             detail = f"the mount moved by {degrees(knock):.2f} degrees and is being relearned; inspect the bracket"
-            self._health.note(radar_source(fit.radar), "knocked", detail, fit.stamp_ns)
+            self._health.note(self._profile.source(fit.radar), "knocked", detail, fit.stamp_ns)
         if knock is None or not learner.has_news(fit.stamp_ns, on_straight=bool(travel), knocked=bool(knock)):
             return None
         mount = learner.announce(fit.stamp_ns, None if knock else in_corners)

@@ -67,6 +67,12 @@ def default(section: Any, name: str) -> Any:
     return section.__dataclass_fields__[name].default_factory()
 
 
+def is_unknown(section: Any, name: str) -> bool:
+    """Whether a number still has a default that breaks its rule."""
+    value, rule = getattr(section, name), section.__dataclass_fields__[name].metadata.get("rule")
+    return bool(isinstance(value, float) and rule and rule.breach(value))
+
+
 def about(section: Any, name: str) -> str:
     return str(section.__dataclass_fields__[name].metadata.get("about", ""))
 

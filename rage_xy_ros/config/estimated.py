@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import Learned, LearnedValues, RadarErrors
@@ -20,6 +21,7 @@ STRAIGHT, CORNERS = "Drive a straight at speed", "Drive corners both ways, slow 
 _BRAKING = "Brake hard and pull away again"
 OBSERVED = 0.7  # share of its prior deviation below which the driving has observed a parameter: half its variance
 CURVE_SHOWN, PEAK_SHOWN = 0.15, 0.6  # shares of the peak's slip, which a tyre's identification must have reached
+_NONE = Learned(0.0, 0.0)  # only a radar has a bend
 _RESTORED = 0.15  # share of the prior's deviation by which a parameter may have changed while the car stood
 
 
@@ -74,7 +76,7 @@ def note_bounds(health: Health, parameters: Parameters, learned: LearnedValues, 
 
 def sensor_parameters(profile: Profile) -> Parameters:
     """Estimated by the calibration stage."""
-    return _by_name(profile, [*_of_the_radars(profile), *_of_the_imu(profile)], profile.learns_sensors)
+    return _by_name(profile, [*_of_the_velocity_sensors(profile), *_of_the_imu(profile)], profile.learns_sensors)
 
 
 def car_parameters(profile: Profile) -> Parameters:
@@ -91,8 +93,8 @@ def car_parameters(profile: Profile) -> Parameters:
     return found | _by_name(profile, list(_of_the_brakes_balance(profile)), uses("car_errors"))
 
 
-def radar_errors(profile: Profile, learned: LearnedValues, radar: str) -> RadarErrors:
-    delay, gain, bend = (learned[f"radar_{radar}_{kind}"] for kind in ("delay", "gain", "bend"))
+def radar_errors(profile: Profile, learned: LearnedValues, sensor: str) -> RadarErrors:
+    delay, gain, bend = (learned.get(f"{profile.source(sensor)}_{kind}", _NONE) for kind in ("delay", "gain", "bend"))
     return RadarErrors(delay, Learned(gain.value, hypot(own_gain_std(profile, gain), BEND_AS_GAIN * bend.std)))
 
 
@@ -113,24 +115,24 @@ def _by_name(profile: Profile, parameters: list[Parameter], wanted: bool) -> Par
     return {one.name: one._replace(std=kept * one.std, estimated=wanted and one.std > 0) for one in parameters}
 
 
-def _of_the_radars(profile: Profile) -> Iterator[Parameter]:
-    for name, radar in profile.radars.items():
-        own, key, of = f"radar_{name}", f"radars.{name}", f"radar {name}'s"
-        keys: tuple[str, ...] = (
-            f"{key}.topic",
-            f"{key}.stamp",
-            f"{key}.time_offset_s",
-            "imu.stamp",
-            "imu.time_offset_s",
-        )
-        yield Parameter(f"{own}_delay", f"{of} time offset", "s", 0.0, radar.delay_std_s, 0.2, 5e-4, keys, _BRAKING)
-        keys = (f"{key}.topic", f"{key}.doppler_scale", f"{key}.doppler_gain")
-        gain, std = radar.doppler_gain, radar.doppler_gain_std
-        yield Parameter(f"{own}_gain", f"{of} Doppler gain", "", gain, std, 0.012, 1e-4, keys, STRAIGHT)
-        least = radians(0.01) + 10 * radians(radar.azimuth_noise_deg) ** 2  # noisy bearings bias it
-        sizes = (radians(radar.bend_deg), radians(radar.bend_std_deg), radians(3), least)
-        keys = (f"{key}.topic", f"{key}.bend_deg")
-        yield Parameter(f"{own}_bend", f"{of} azimuth distortion", "rad", *sizes, keys, STRAIGHT)
+def _of_the_velocity_sensors(profile: Profile) -> Iterator[Parameter]:
+    for name, sensor in profile.sensors.items():
+        own, key, of = profile.source(name), profile.key_of(name), title_of(profile, name)
+        keys: tuple[str, ...] = (f"{key}.topic", f"{key}.stamp", f"{key}.time_offset_s")
+        keys += ("imu.stamp", "imu.time_offset_s")
+        yield Parameter(f"{own}_delay", f"{of} time offset", "s", 0.0, sensor.delay_std_s, 0.2, 5e-4, keys, _BRAKING)
+        keys = (f"{key}.topic", f"{key}.{sensor.PREFIX}scale", f"{key}.{sensor.PREFIX}gain")
+        most = 0.012 if isinstance(sensor, Radar) else 0.05  # an optical sensor's height sets its gain
+        yield Parameter(f"{own}_gain", f"{of} gain", "", sensor.gain, sensor.gain_std, most, 1e-4, keys, STRAIGHT)
+        if isinstance(sensor, Radar):
+            least = radians(0.01) + 10 * radians(sensor.azimuth_noise_deg) ** 2  # noisy bearings bias it
+            sizes = (radians(sensor.bend_deg), radians(sensor.bend_std_deg), radians(3), least)
+            keys = (f"{key}.topic", f"{key}.bend_deg")
+            yield Parameter(f"{own}_bend", f"{of} azimuth distortion", "rad", *sizes, keys, STRAIGHT)
+
+
+def title_of(profile: Profile, sensor: str) -> str:
+    return f"{'radar' if sensor in profile.radars else 'velocity sensor'} {sensor}'s"
 
 
 def _of_the_imu(profile: Profile) -> Iterator[Parameter]:

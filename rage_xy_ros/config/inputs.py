@@ -1,7 +1,8 @@
 """The sections of a profile that say where each sensor is and how it is read."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from math import radians
+from typing import Annotated, ClassVar, Literal
 
 from rage_xy_ros.config.checks import Rule, key
 from rage_xy_ros.core import limits
@@ -77,6 +78,11 @@ class Imu(Input):
 
 @dataclass(frozen=True, kw_only=True)
 class Radar(Input):
+    SECTION: ClassVar = "radars"
+    KIND: ClassVar = "radar"
+    PREFIX: ClassVar = "doppler_"  # of its keys `scale`, `gain` and `gain_std`
+    speed_only: ClassVar = False
+
     position_m: Position = key("Position from `vehicle.origin_m`")
     yaw_deg: float = key("Boresight, positive to the left", ge=-360, le=360)
     pitch_deg: float = key("Boresight, positive down", 0.0, ge=-60, le=60)
@@ -130,3 +136,60 @@ class Radar(Input):
             raise ValueError("min_confidence needs confidence_field")
         if self.azimuth_range_deg[0] >= self.azimuth_range_deg[1] or 0 < self.max_range_m <= self.min_range_m:
             raise ValueError("azimuth_range_deg and the ranges must go from the least to the most")
+
+    @property
+    def scale(self) -> float:
+        return self.doppler_scale
+
+    @property
+    def gain(self) -> float:
+        return self.doppler_gain
+
+    @property
+    def gain_std(self) -> float:
+        return self.doppler_gain_std
+
+    @property
+    def shared_noise(self) -> tuple[float, float, float]:
+        """Beyond a measurement's own covariance: in m/s, in rad of direction, and in m/s per rad/s of turning."""
+        return self.scan_noise_mps, radians(self.scan_noise_deg), self.turn_noise_m
+
+
+@dataclass(frozen=True, kw_only=True)
+class Velocity(Input):
+    """A sensor that gives its own velocity over the ground, such as a GNSS/INS or an optical one."""
+
+    SECTION: ClassVar = "velocities"
+    KIND: ClassVar = "velocity"
+    PREFIX: ClassVar = ""
+    pitch_deg: ClassVar = 0.0
+    shared_noise: ClassVar = (0.005, radians(0.01), 0.0)  # the body's flex
+
+    position_m: Position = key("Where its velocity holds, from `vehicle.origin_m`")
+    yaw_deg: float = key("Of its x axis, positive to the left", 0.0, ge=-360, le=360)
+    roll_deg: float = key("180 if its y axis points to the right", 0.0, ge=-180, le=180)
+    vx_field: str = key("Path of the forward velocity; empty for a standard message's", "")
+    vy_field: str = key("Path of the sideways velocity", "")
+    speed_field: str = key("In their place, the path of the speed alone", "")
+    scale: float = key("To m/s", 1.0)
+    covariance_field: str = key("Path of a square covariance that starts with vx and vy, or of one variance", "")
+    valid_field: str = key("Says whether a measurement counts", "")
+    valid_values: list[float] = key("Its values for one that does; empty for any but 0", [])
+    noise_mps: float = key("Least noise of a measurement", 0.03, gt=0, le=5)
+    mount_std_deg: float = key("Uncertainty of `yaw_deg`", 1.0, gt=0, le=20)
+    delay_std_s: float = key("Uncertainty of the stamps against the IMU's; 0 to learn none", 0.03, ge=0, le=0.1)
+    gain: float = key("What it reads of a true speed", 1.0, ge=0.9, le=1.1)
+    gain_std: float = key("Uncertainty of that; 0 to learn none", 0.002, ge=0, le=0.03)
+
+    def __post_init__(self) -> None:
+        if self.scale == 0:
+            raise ValueError("scale must not be 0")
+        if bool(self.vx_field) != bool(self.vy_field) or (self.vx_field and self.speed_field):
+            raise ValueError("give both vx_field and vy_field, or speed_field alone")
+
+    @property
+    def speed_only(self) -> bool:
+        return bool(self.speed_field)
+
+
+VelocitySensor = Radar | Velocity

@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from rage_xy_ros.config.checks import InvalidError, about, build
-from rage_xy_ros.config.schema import FORMAT_VERSION, UNKNOWN_AT_ZERO, Profile
+from rage_xy_ros.config.checks import InvalidError, about, build, is_unknown
+from rage_xy_ros.config.schema import FORMAT_VERSION, Profile
 from rage_xy_ros.config.text import read_yaml
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError, nearest
@@ -68,7 +68,7 @@ def describe(section: object, prefix: str = "") -> Iterator[tuple[str, Any, str]
         elif isinstance(value, dict):
             for entry, subsection in value.items():
                 yield from describe(subsection, f"{prefix}{name}.{entry}.")
-        elif value not in (None, []) and not (value == 0 and name in UNKNOWN_AT_ZERO):
+        elif value not in (None, []) and not is_unknown(section, name):
             yield prefix + name, value, about(section, name)
 
 
@@ -96,6 +96,7 @@ def _nest(parameters: Mapping[str, Any], origin: str) -> Tree:
 
 
 def _resolve(tree: Tree, origin: str, folder: Path, depth: int) -> Tree:
+    tree = _without_the_nodes_own(tree)
     _spell_out_axles(tree)
     parent = tree.pop("extends", None)
     if parent is None:
@@ -104,6 +105,12 @@ def _resolve(tree: Tree, origin: str, folder: Path, depth: int) -> Tree:
         raise UserError(f"{origin}: extends: more than {limits.PROFILE_CHAIN} deep; is there a loop?")
     path = _locate(str(parent), folder)
     return _merge(_resolve(read_parameters(path), str(path), path.parent, depth + 1), tree)
+
+
+def _without_the_nodes_own(tree: Tree) -> Tree:
+    """`ros2 param dump` writes the whole profile, and beside it ROS's parameters and the team's."""
+    dumped = {"use_sim_time", "profile", "format_version"} <= tree.keys()
+    return {entry.name: tree[entry.name] for entry in fields(Profile) if entry.name in tree} if dumped else tree
 
 
 def _spell_out_axles(tree: Tree) -> None:
@@ -149,9 +156,9 @@ def _merge(base: Tree, changes: Tree) -> Tree:
 
 
 def _disable(tree: Tree, origin: str) -> None:
-    """Drop the radars and signals named under `disabled`: ROS YAML has no way to delete a key."""
+    """Drop the sensors and signals named under `disabled`: ROS YAML has no way to delete a key."""
     names = tree.pop("disabled", [])
-    groups = [tree[group] for group in ("radars", "signals") if isinstance(tree.get(group), dict)]
+    groups = [tree[group] for group in ("radars", "velocities", "signals") if isinstance(tree.get(group), dict)]
     known = [name for group in groups for name in group]
     for name in names if isinstance(names, list) else [names]:
         if not known:

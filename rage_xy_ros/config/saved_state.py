@@ -83,7 +83,7 @@ def write_json(path: Path, content: Any) -> None:
 
 
 def _identity(profile: Profile, name: str) -> dict[str, Any]:
-    radar = profile.radars[name]
+    radar = profile.sensors[name]
     return {"topic": radar.topic, "position_m": radar.position_m, "nominal_yaw_deg": radar.yaw_deg}
 
 
@@ -100,9 +100,9 @@ def save_calibration(path: Path, profile: Profile, mounts: Iterable[Mount]) -> N
 def load_calibration(path: Path, profile: Profile) -> list[Mount]:
     mounts = []
     for name, saved in _read(path, _SavedCalibration).radars.items():
-        if name not in profile.radars or any(getattr(saved, k) != v for k, v in _identity(profile, name).items()):
+        if name not in profile.sensors or any(getattr(saved, k) != v for k, v in _identity(profile, name).items()):
             raise _refusal(path, f"radar {name} is not in this profile, or has another topic, position or yaw there")
-        radar = profile.radars[name]
+        radar = profile.sensors[name]
         change = from_euler_deg(radar.roll_deg, radar.pitch_deg, radar.yaw_deg).T @ from_euler(
             saved.roll, saved.pitch, saved.yaw
         )

@@ -6,15 +6,13 @@ from typing import Annotated, Literal
 
 from rage_xy_ros.config.car import Drivetrain, Tires, Uncertainty, Vehicle
 from rage_xy_ros.config.checks import Rule, key
-from rage_xy_ros.config.inputs import Imu, Position, Radar, Signal
+from rage_xy_ros.config.inputs import Imu, Position, Radar, Signal, Velocity, VelocitySensor
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import nearest
 from rage_xy_ros.core.samples import CAR_SIGNALS, DRIVETRAIN_SIGNALS, ENGINE, IMU_SIGNALS, LOADS, SECOND, WHEEL_SPEEDS
 
 FORMAT_VERSION = 1
 REFERENCE_SIGNALS = ("vx", "vy", "yaw_rate", "fy_f", "fy_r", "fx_rl", "fx_rr")
-# Vehicle values that a profile may leave out, if it maps no signal that needs them.
-UNKNOWN_AT_ZERO = ("lf_m", "mass_kg", "yaw_inertia_kgm2", "track_front_m", "track_rear_m", "wheel_radius_m")
 Addition = Literal[
     "marginalisation",
     "gravity",
@@ -95,11 +93,16 @@ class Calibration:
 @dataclass(frozen=True, kw_only=True)
 class Output:
     frame_id: str = key("Name of the frame at the centre of gravity, in every output's header", "cog", min_length=1)
-    twist_frame_id: str = key("Name of another frame, with the same axes, for `twist` and `accel`", "")
+    twist_frame_id: str = key("Name of another frame, with the same axes, for `twist`, `accel` and `odometry`", "")
     twist_position_m: Position = key("That frame's origin, from the centre of gravity", [0.0, 0.0, 0.0])
+    twist_at_origin: bool = key("Whether that origin is `vehicle.origin_m` instead", False)
+    odom_frame_id: str = key("Name of the frame that `odometry` starts in", "odom", min_length=1)
+    publish_tf: bool = key("Whether the pose also goes to /tf", False)
+    publish_static_tf: bool = key("Whether /tf_static gets the centre of gravity in `twist_frame_id`", False)
 
     def __post_init__(self) -> None:
-        if any(self.twist_position_m) and self.twist_frame_id in ("", self.frame_id):
+        moved = any(self.twist_position_m) or self.twist_at_origin or self.publish_static_tf
+        if moved and self.twist_frame_id in ("", self.frame_id):
             raise ValueError("twist_position_m is another point than frame_id's; name its frame in twist_frame_id")
 
 
@@ -119,7 +122,8 @@ class Profile:
     format_version: Literal[1] = key("Version of this file format", FORMAT_VERSION)
     vehicle: Vehicle
     imu: Imu
-    radars: dict[Name, Radar] = key("", min_length=1, max_length=limits.RADARS)
+    radars: dict[Name, Radar] = key("", {}, max_length=limits.RADARS)
+    velocities: dict[Name, Velocity] = key("", {}, max_length=limits.VELOCITIES)
     signals: dict[str, Signal] = field(default_factory=dict)
     tires: Tires = field(default_factory=Tires)
     drivetrain: Drivetrain | None = None
@@ -131,6 +135,10 @@ class Profile:
     reference: Reference = field(default_factory=Reference)
 
     def __post_init__(self) -> None:
+        if not self.sensors:
+            raise ValueError("radars: missing; map a radar, or another sensor of velocity under velocities")
+        for name in self.velocities.keys() & self.radars.keys():
+            raise ValueError(f"velocities.{name}: a radar has that name too; rename one")
         for section, mapped, known in (
             ("signals", self.signals, (*CAR_SIGNALS, *IMU_SIGNALS[:2])),
             ("reference.signals", self.reference.signals, REFERENCE_SIGNALS),
@@ -149,7 +157,25 @@ class Profile:
         if self.drivetrain and not (self.drivetrain.engine_rpm or self.maps("engine_torque")):
             raise ValueError("drivetrain.engine_rpm: missing; give the engine's map, or map signals.engine_torque")
 
-    def lever_arm(self, sensor: Imu | Radar) -> list[float]:
+    @property
+    def sensors(self) -> dict[str, VelocitySensor]:
+        """All that measure a velocity, by name. From stage two on they are treated alike."""
+        return {**self.radars, **self.velocities}
+
+    def source(self, name: str) -> str:
+        """Such a sensor's name in findings, and the start of its columns and parameters."""
+        return f"{(Radar if name in self.radars else Velocity).KIND}_{name}"
+
+    def key_of(self, name: str) -> str:
+        """Its section of the profile."""
+        return f"{self.sensors[name].SECTION}.{name}"
+
+    @property
+    def twist_position(self) -> list[float]:
+        """Where the standard outputs hold, from the centre of gravity."""
+        return self.vehicle.origin_m if self.output.twist_at_origin else self.output.twist_position_m
+
+    def lever_arm(self, sensor: Imu | VelocitySensor) -> list[float]:
         """A sensor's position from the centre of gravity."""
         return [a + b for a, b in zip(self.vehicle.origin_m, sensor.position_m, strict=True)]
 

@@ -9,6 +9,8 @@ from typing import NoReturn
 
 from rage_xy_ros.core.process import USAGE_ERROR
 
+STORAGES = ("mcap", "sqlite3")  # a stock Humble plays only the second
+
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:

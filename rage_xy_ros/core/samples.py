@@ -121,7 +121,10 @@ class RadarErrors(NamedTuple):
 
 
 class ScanFit(NamedTuple):
-    """A scan reduced to the motions in it, best supported first. One of them may be the road."""
+    """A scan reduced to the motions in it, best supported first. One of them may be the road.
+
+    Any other velocity sensor's measurement has this form too, with one motion and its name as `radar`.
+    """
 
     radar: str
     stamp_ns: int

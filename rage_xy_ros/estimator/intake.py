@@ -11,7 +11,6 @@ from rage_xy_ros.estimator.corrections import FrameCorrector
 from rage_xy_ros.estimator.factors.radar import DopplerModel
 from rage_xy_ros.estimator.identification.noise import ScanNoise
 from rage_xy_ros.estimator.integrity.supervisor import Supervisor
-from rage_xy_ros.ingest.mapping import radar_source
 from rage_xy_ros.radar.buffer import describe_expiry
 from rage_xy_ros.solver.problem import Problem
 
@@ -40,6 +39,7 @@ class SampleIntake:
 class ScanIntake:
     def __init__(self, profile: Profile, health: Health, problem: Problem, supervisor: Supervisor) -> None:
         self._health, self._window, self._supervisor = health, problem.window, supervisor
+        self._source = profile.source
         self.model, self._noise = DopplerModel(profile, problem), ScanNoise(profile, problem)
         self.waiting: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
         self._latest: dict[str, ScanFit] = {}
@@ -75,7 +75,7 @@ class ScanIntake:
                 self.waiting.append(fit)
             else:
                 detail = describe_expiry(abs(now_ns - fit.stamp_ns), blame_stamp=False)  # the buffer found it in time
-                self._health.note(radar_source(fit.radar), "expired", detail, now_ns)
+                self._health.note(self._source(fit.radar), "expired", detail, now_ns)
         rejected, self._rejected = self._rejected, False
         return rejected
 

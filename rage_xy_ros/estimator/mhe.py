@@ -1,6 +1,6 @@
 """Stage four: frames, scan fits and mounts in; one graded estimate out for each frame."""
 
-from math import hypot
+from math import hypot, sqrt
 
 from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS, priors, sensor_parameters
 from rage_xy_ros.config.schema import Profile
@@ -14,12 +14,13 @@ from rage_xy_ros.estimator.identification.car import CarIdentification
 from rage_xy_ros.estimator.identification.tires import TireIdentification, WindowTires
 from rage_xy_ros.estimator.intake import SampleIntake, ScanIntake
 from rage_xy_ros.estimator.integrity.supervisor import Supervisor, Velocity
+from rage_xy_ros.estimator.odometry import Odometer
 from rage_xy_ros.solver.arrival import SolveError
 from rage_xy_ros.solver.problem import Problem
 
 _LONGEST_GAP_NS = SECOND // 4  # between frames; after a longer one the motion is found anew
 _UNGRADED = [Status.INVALID] * 3
-_VX_STD = Estimate._fields.index("vx_std")
+_VX_STD, _POSE = map(Estimate._fields.index, ("vx_std", "x"))
 
 
 class MovingHorizonEstimator:
@@ -36,6 +37,8 @@ class MovingHorizonEstimator:
         self.tires = TireIdentification(profile, self.problem) if apart else WindowTires(profile, self.problem)
         self.car = CarIdentification(profile, health, self.problem)
         self._shared_gain = profile.learns_sensors * profile.uncertainty.shared_doppler_gain
+        self.odometer = Odometer()
+        self._bias = len(self.problem.states) + self.problem.parameters.index["bias_yaw_rate"]
         self._running = False
         self.iterations = self.failures = self._failed_ns = self._now_ns = self._tick_ns = 0
         for mount in self.mounts:
@@ -56,12 +59,16 @@ class MovingHorizonEstimator:
             if supervisor.signals.take_new_offset():
                 self.car.restore({}, only=["steering_offset"])
             if not supervisor.has_velocity:
-                return Estimate(now_ns)
+                return self._unknown(now_ns)
             self.iterations = self.problem.solve()
         except SolveError as error:
             self._recover(error, now_ns)
-            return Estimate(now_ns)
+            return self._unknown(now_ns)
         return self._graded(frame)
+
+    def _unknown(self, now_ns: int) -> Estimate:
+        estimate = Estimate(now_ns)
+        return Estimate._make(estimate[:_POSE] + self.odometer.advance(estimate, 0.0))
 
     def _graded(self, frame: Frame) -> Estimate:
         conditions, supervisor, radars = self._window.conditions, self.supervisor, self.supervisor.radars
@@ -72,6 +79,9 @@ class MovingHorizonEstimator:
         shared = hypot(self._shared_gain * estimate.vx, radars.unshown_delay_std * estimate.ax)
         values[_VX_STD] = hypot(estimate.vx_std, shared)
         supervisor.grade(estimate, frame.imu_ns, values)
+        of_gain = self.sensor_errors[IMU_GAINS[2]].std * estimate.yaw_rate
+        of_bias = sqrt(self.problem.covariance.item(self._bias, self._bias))
+        values[_POSE:] = self.odometer.advance(estimate, hypot(of_gain, of_bias))
         conditions[:] = supervisor.conditions(estimate)
         return Estimate._make(values)
 

@@ -5,16 +5,17 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
-from rage_xy_ros.config.inputs import ITSELF, Imu, Input, Radar, Signal
+from rage_xy_ros.config.inputs import ITSELF, Imu, Input, Radar, Signal, Velocity
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.rotations import from_euler_deg
-from rage_xy_ros.core.samples import IMU_SIGNALS, SIGNAL_INDEX, Scan
+from rage_xy_ros.core.samples import IMU_SIGNALS, SIGNAL_INDEX, Scan, ScanFit
 from rage_xy_ros.ingest.clouds import BadMessageError
 from rage_xy_ros.ingest.fields import Getter, rates_reader, signal_reader, stamp_reader, vector_reader
 from rage_xy_ros.ingest.scans import ScanDecoder
+from rage_xy_ros.ingest.velocities import VelocityDecoder
 from rage_xy_ros.models.vehicle import G
 
 IMU, ACCELEROMETER = "imu", "imu_accel"
@@ -118,7 +119,7 @@ class RadarReader(Reader[Scan]):
     def __init__(self, name: str, radar: Radar) -> None:
         if radar.detections == ITSELF:  # a whole burst must be able to wait
             radar = replace(radar, qos_depth=max(radar.qos_depth, limits.WAITING_SCANS))
-        super().__init__(radar_source(name), radar, f"radars.{name}")
+        super().__init__(f"{radar.KIND}_{name}", radar, f"{radar.SECTION}.{name}")
         self._name, self._radar = name, radar
 
     def _bind(self, example: Any) -> None:
@@ -128,8 +129,16 @@ class RadarReader(Reader[Scan]):
         return self._decode(message, stamp_ns)
 
 
-def radar_source(name: str) -> str:
-    return f"radar_{name}"
+class VelocityReader(Reader[ScanFit]):
+    def __init__(self, name: str, sensor: Velocity) -> None:
+        super().__init__(f"{sensor.KIND}_{name}", sensor, f"{sensor.SECTION}.{name}")
+        self._name, self._sensor = name, sensor
+
+    def _bind(self, example: Any) -> None:
+        self._decode = VelocityDecoder(self._name, self._sensor, example)
+
+    def _convert(self, message: Any, stamp_ns: int) -> ScanFit:
+        return self._decode(message, stamp_ns)
 
 
 def signals_source(names: list[str]) -> str:
@@ -138,7 +147,7 @@ def signals_source(names: list[str]) -> str:
 
 
 def topics_by_source(profile: Profile) -> dict[str, str]:
-    readers: list[Reader[Any]] = [*vehicle_readers(profile), *radar_readers(profile)]
+    readers: list[Reader[Any]] = [*vehicle_readers(profile), *sensor_readers(profile)]
     return {name: profile.topic_of(name) for name in (*IMU_SIGNALS, *profile.signals)} | {
         r.source: r.topic for r in readers
     }
@@ -158,8 +167,10 @@ def vehicle_readers(profile: Profile) -> list[Reader[Reading]]:
     return [*(ImuReader(profile.imu, source) for source in sources), *signal_readers(profile.signals)]
 
 
-def radar_readers(profile: Profile) -> list[RadarReader]:
-    return [RadarReader(name, radar) for name, radar in profile.radars.items()]
+def sensor_readers(profile: Profile) -> list[Reader[Any]]:
+    """Of the radars and the other velocity sensors."""
+    radars = [RadarReader(name, radar) for name, radar in profile.radars.items()]
+    return [*radars, *(VelocityReader(name, sensor) for name, sensor in profile.velocities.items())]
 
 
 def absolute(topic: str) -> str:

@@ -21,11 +21,11 @@ class Repeats:
         self._last = [0.0] * len(IMU_SIGNALS)
         self._stopped: set[int] = set()
 
-    def stopped(self, axes: Sequence[int], values: list[float]) -> list[int]:
-        """Take one message; returns the axes that have stopped."""
+    def stopped(self, axes: Sequence[int], values: list[float], at_speed: bool) -> list[int]:
+        """Take one message; returns the axes that have stopped. Many units rightly report zero at rest."""
         last, repeated = self._last, []
         for axis, value in zip(axes, values, strict=True):
-            if value == last[axis] and value:  # zero is left to the diagnosis: many units report just that at rest
+            if value == last[axis] and (value or at_speed):
                 repeated.append(axis)
             last[axis] = value
         self._recent.append((axes, values))

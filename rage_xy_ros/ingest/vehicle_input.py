@@ -18,6 +18,7 @@ from rage_xy_ros.ingest.repeats import Repeats
 
 NO_STAMP = "the stamp is zero or out of range; set its stamp to arrival if the driver gives none"
 LATEST_NS = 2**31 * 10**9  # the end of a ROS header's time
+_AT_SPEED_MPS, _SPEED_EVERY = 10.0, 7  # where vibration outdoes any dead band; steps, prime to a slow signal's
 _ABSURD = 1e12
 _SATURATION = (12.0, 12.0, 19.0, 1.5, 1.5, 1.5)  # per axis: no range ends below, so an axis that stops there is frozen
 
@@ -34,6 +35,7 @@ class VehicleInput:
         self._waiting: list[_Entry] = []
         self._recent: dict[str, deque[_Entry]] = {}
         self._repeats = {IMU: Repeats(), ACCELEROMETER: Repeats()}
+        self._at_speed, self._wheel_radius = False, profile.vehicle.wheel_radius_m
         self._codes, self._interleaving = Codes(profile, health), defaultdict[str, Interleaving](Interleaving)
 
     @property
@@ -58,11 +60,14 @@ class VehicleInput:
         if self._health.received[source] % CHECK_EVERY == 0 and len(recent) == recent.maxlen:
             self._check_publishers(source, recent)
         tick = ((self._clock.now_ns or 0) + self._slack_ns) // self._step_ns
-        return None if tick == self._tick else self._frame(tick)
+        frame = None if tick == self._tick else self._frame(tick)
+        if frame and tick % _SPEED_EVERY == 0 and (speed := frame.wheel_speed(self._wheel_radius)) is not None:
+            self._at_speed = speed > _AT_SPEED_MPS
+        return frame
 
     def _keep(self, source: str, entry: _Entry) -> None:
         stamp_ns, signals, values = entry
-        stopped = self._repeats[source].stopped(signals, values) if source in self._repeats else []
+        stopped = self._repeats[source].stopped(signals, values, self._at_speed) if source in self._repeats else []
         if stopped or not abs(sum(values)) < _ABSURD:
             sound = [pair for pair in zip(signals, values, strict=True) if self._is_sound(*pair, stopped, stamp_ns)]
             entry = (stamp_ns, [signal for signal, _ in sound], [value for _, value in sound])

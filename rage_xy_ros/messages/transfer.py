@@ -1,5 +1,6 @@
 """The estimated motion at another point of the car, with its covariance."""
 
+from cmath import rect
 from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -61,3 +62,11 @@ class Transfer:
         old, seconds = recent[0], (e.stamp_ns - recent[0].stamp_ns) / SECOND
         noise = (e.yaw_rate_std**2 + old.yaw_rate_std**2) / seconds**2
         return (e.yaw_rate - old.yaw_rate) / seconds, noise + (_YAW_JERK * seconds / 2) ** 2
+
+
+def pose_at(e: Estimate, covariance: Array, position_m: Sequence[float]) -> tuple[complex, Array]:
+    """Of a point of the car, from where that point started; and the covariance of x, y and the heading."""
+    arm = complex(*position_m[:2])
+    turned = arm * rect(1, e.heading)
+    jacobian = np.array([[1, 0, -turned.imag], [0, 1, turned.real], [0, 0, 1]])
+    return complex(e.x, e.y) + turned - arm, jacobian @ covariance @ jacobian.T

@@ -23,10 +23,12 @@ OUTPUT_TYPES = {
     CAR_FIGURES: "LearnedValues",
 }
 LATCHED_TOPICS = (CALIBRATION, SENSOR_ERRORS, CAR_FIGURES)
-TWIST, ACCEL, DIAGNOSTICS = "twist", "accel", "/diagnostics"
+TWIST, ACCEL, ODOMETRY, DIAGNOSTICS = "twist", "accel", "odometry", "/diagnostics"
+TF_TYPE = "tf2_msgs/msg/TFMessage"
 STANDARD_TYPES = {
     TWIST: "geometry_msgs/msg/TwistWithCovarianceStamped",
     ACCEL: "geometry_msgs/msg/AccelWithCovarianceStamped",
+    ODOMETRY: "nav_msgs/msg/Odometry",
     DIAGNOSTICS: "diagnostic_msgs/msg/DiagnosticArray",
 }
 

@@ -1,22 +1,15 @@
 """A radar's measurement model, for the MHE and for the radar-inertial filter."""
 
-from math import radians
 from typing import Any
 
 import casadi as ca
 
-from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.models.smooth import Expr
 
-SCAN_NOISE = ("scan_mps", "scan_rad", "turn_noise_m")
+SCAN_NOISE = ("scan_mps", "scan_rad", "turn_noise_m")  # a sensor's `shared_noise`
 LASTING_SCANS = 40  # a scan whose error stands claims so many times its variance, so that it is not averaged away
 _STAMP_JITTER_S = 0.0015  # a scan takes some milliseconds
 _VERTICAL_NOISE = 5.0  # times the profile's scan noise: a radar's elevations are coarse
-
-
-def scan_noise(radar: Radar) -> tuple[float, float, float]:
-    """The values of SCAN_NOISE."""
-    return radar.scan_noise_mps, radians(radar.scan_noise_deg), radar.turn_noise_m
 
 
 def radar_velocity(position: Expr, planar_velocity: Expr, rates: Expr) -> Expr:

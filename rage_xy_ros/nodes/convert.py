@@ -1,20 +1,13 @@
-"""The messages between the nodes, and the standard outputs."""
+"""The messages between the nodes."""
 
 from array import array
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import AccelWithCovarianceStamped, TwistWithCovarianceStamped
 
-from rage_xy_ros.config.schema import Output
-from rage_xy_ros.core.estimate import Estimate
-from rage_xy_ros.core.samples import Array, Frame, Motion, ScanFit, frame_from_buffers
-from rage_xy_ros.messages.transfer import Transfer
+from rage_xy_ros.core.samples import Frame, Motion, ScanFit, frame_from_buffers
 from rage_xy_ros.messages.wire import get_stamp, set_stamp
 from rage_xy_ros.msg import RadarFit, VehicleInput
-
-_UNKNOWN = 1e6  # the variance of an axis that is not estimated
-_PLANAR = np.arange(36).reshape(6, 6)[np.ix_((0, 1, 5), (0, 1, 5))]  # x, y and yaw in a ROS covariance
 
 
 def fill_frame(message: VehicleInput, frame: Frame) -> Any:
@@ -47,21 +40,3 @@ def read_fit(message: RadarFit) -> ScanFit:
     return ScanFit(
         message.radar, get_stamp(message), message.points, list(map(Motion, velocities, covariances, message.inliers))
     )
-
-
-class StandardOutputs:
-    """Twist and acceleration, for consumers that know nothing of our messages."""
-
-    def __init__(self, output: Output) -> None:
-        self.twist, self.accel = TwistWithCovarianceStamped(), AccelWithCovarianceStamped()
-        self.twist.header.frame_id = self.accel.header.frame_id = output.twist_frame_id or output.frame_id
-        self.twist.twist.covariance[::7] = self.accel.accel.covariance[::7] = _UNKNOWN
-        self._transfer = Transfer(output.twist_position_m)
-
-    def fill(self, estimate: Estimate, with_yaw_rate: Array) -> None:
-        motion = self._transfer(estimate, with_yaw_rate)
-        twist, accel = set_stamp(self.twist, estimate.stamp_ns).twist, set_stamp(self.accel, estimate.stamp_ns).accel
-        twist.twist.linear.x, twist.twist.linear.y, twist.twist.angular.z = motion.velocity.tolist()
-        twist.covariance[_PLANAR] = motion.velocity_covariance
-        accel.accel.linear.x, accel.accel.linear.y = motion.acceleration.tolist()
-        accel.covariance[_PLANAR[:2, :2]] = motion.acceleration_covariance

@@ -3,7 +3,6 @@
 from time import monotonic
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import AccelWithCovarianceStamped, TwistWithCovarianceStamped
 
 import rage_xy_ros.msg as msg
 from rage_xy_ros.config import saved_state
@@ -12,9 +11,10 @@ from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.messages import wire
 from rage_xy_ros.nodes.base import FITS, FRAMES, StageNode, spin
-from rage_xy_ros.nodes.convert import StandardOutputs, read_fit, read_frame
+from rage_xy_ros.nodes.convert import read_fit, read_frame
 from rage_xy_ros.nodes.estimated import ParameterOutlet
 from rage_xy_ros.nodes.qos import LATCHED
+from rage_xy_ros.nodes.standard import StandardOutputs
 from rage_xy_ros.nodes.storage import SavedFile
 from rage_xy_ros.solver import kernel, libraries
 
@@ -41,7 +41,7 @@ class MheNode(StageNode):
         self._traction, self._integrity, self._sensitivity = msg.Traction(), msg.Integrity(), msg.LoadSensitivity()
         for message in (self._state, self._forces, self._traction, self._integrity, self._curves, self._sensitivity):
             message.header.frame_id = profile.output.frame_id
-        self._standard = StandardOutputs(profile.output)
+        self._standard = StandardOutputs(self)
         self._last: Estimate | None = None
         self._published, self._failures = 0.0, 0
         self._sequence: int | None = None
@@ -52,8 +52,6 @@ class MheNode(StageNode):
         self._traction_out = self.outlet(msg.Traction, wire.TRACTION)
         self._curves_out = self.outlet(msg.PacejkaParameters, wire.CURVES)
         self._sensitivity_out = self.outlet(msg.LoadSensitivity, wire.LOAD_SENSITIVITY)
-        self._twist_out = self.outlet(TwistWithCovarianceStamped, wire.TWIST)
-        self._accel_out = self.outlet(AccelWithCovarianceStamped, wire.ACCEL)
         self.listen(msg.RadarCalibration, wire.CALIBRATION, self._on_calibration, LATCHED)
         self.listen(
             msg.LearnedValues,
@@ -69,11 +67,11 @@ class MheNode(StageNode):
 
     def _on_calibration(self, message: msg.RadarCalibration) -> None:
         for mount in map(wire.read_mount, message.mounts):
-            if mount.radar in self.profile.radars:
+            if mount.radar in self.profile.sensors:
                 self._stage.set_mount(mount)
 
     def _on_fit(self, message: msg.RadarFit) -> None:
-        if message.radar in self.profile.radars:
+        if message.radar in self.profile.sensors:
             self._stage.add_fit(read_fit(message))
             self._stage.work_ahead()
 
@@ -103,11 +101,7 @@ class MheNode(StageNode):
             self._forces_out.publish(wire.fill_forces(self._forces, estimate))
         if self._traction_out.get_subscription_count():
             self._traction_out.publish(wire.fill_traction(self._traction, estimate))
-        wanted = self._twist_out.get_subscription_count() or self._accel_out.get_subscription_count()
-        if wanted and estimate.status != Status.INVALID:
-            self._standard.fill(estimate, self._stage.problem.covariance[:2, 2])
-            self._twist_out.publish(self._standard.twist)
-            self._accel_out.publish(self._standard.accel)
+        self._standard.publish(estimate, self._stage.problem.covariance[:2, 2], self._stage.odometer.covariance)
         if wire.curves_due(self._curves, estimate):
             self._curves_out.publish(wire.fill_curves(self._curves, estimate))
             self._sensitivity_out.publish(wire.fill_load_sensitivity(self._sensitivity, estimate))

@@ -17,10 +17,13 @@ def main() -> int:
         raise UserError(missing)
 
     from rage_xy_ros.config.parameters import read_settings
+    from rage_xy_ros.messages.wire import TF_TYPE
     from rage_xy_ros.nodes.runtime import message_class
 
     profile = read_settings(vars(args)).profile
-    for source in (profile.imu, *profile.radars.values(), *profile.signals.values()):
+    for source in (profile.imu, *profile.sensors.values(), *profile.signals.values()):
         message_class(source.type)
+    if profile.output.publish_tf or profile.output.publish_static_tf:
+        message_class(TF_TYPE)
     print(profile.calibration.file)
     return 0

@@ -1,9 +1,9 @@
-"""Point clouds in, scan fits out, in time order."""
+"""Point clouds and other sensors' velocities in, scan fits out, in time order."""
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from rage_xy_ros.core.samples import ScanFit
-from rage_xy_ros.ingest.mapping import radar_readers, radar_source
+from rage_xy_ros.ingest.mapping import sensor_readers
 from rage_xy_ros.messages import wire
 from rage_xy_ros.msg import LearnedValues, RadarFit, VehicleInput
 from rage_xy_ros.nodes.base import BENDS, FITS, FRAMES, StageNode, spin
@@ -21,7 +21,7 @@ class RadarBufferNode(StageNode):
         self._fits, self._bends = self.outlet(RadarFit, FITS), self.outlet(LearnedValues, BENDS)
         self.listen(LearnedValues, wire.SENSOR_ERRORS, lambda m: stage.set_sensor_errors(wire.read_learned(m)), LATCHED)
         self.listen(VehicleInput, FRAMES, lambda m: self._publish(stage.advance(read_frame(m))))
-        subscribe(self, radar_readers(self.profile), lambda scan: self._publish(stage.add(scan)))
+        subscribe(self, sensor_readers(self.profile), lambda scan: self._publish(stage.add(scan)))
 
     def _publish(self, fits: list[ScanFit]) -> None:
         for fit in fits:
@@ -32,7 +32,7 @@ class RadarBufferNode(StageNode):
     def on_report(self) -> list[DiagnosticStatus]:
         status = self.diagnostics.status
         shares = self._stage.inlier_share.items()
-        fits = [status(f"{radar_source(name)} fit", 0, "", {"inlier_share": share}) for name, share in shares]
+        fits = [status(f"{self.profile.source(name)} fit", 0, "", {"inlier_share": share}) for name, share in shares]
         return [*fits, status("queue", 0, "", {"waiting_scans": self._stage.waiting})]
 
 

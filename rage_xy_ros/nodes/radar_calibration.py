@@ -8,7 +8,6 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from rage_xy_ros.calibration.radar_calibration import RadarCalibration
 from rage_xy_ros.config import saved_state
 from rage_xy_ros.core.samples import Mount, MountState
-from rage_xy_ros.ingest.mapping import radar_source
 from rage_xy_ros.messages import wire
 from rage_xy_ros.msg import LearnedValues, RadarFit, RadarMount, VehicleInput
 from rage_xy_ros.msg import RadarCalibration as CalibrationMessage
@@ -40,7 +39,7 @@ class RadarCalibrationNode(StageNode):
         self._stage.reset(self._file.restored or (), self._errors.file.restored or {})
         self._errors.publish(self._stage.errors)
         self._learned, self._busy, self._turned = False, False, 0.0
-        self._message = CalibrationMessage(mounts=[RadarMount() for _ in profile.radars])
+        self._message = CalibrationMessage(mounts=[RadarMount() for _ in profile.sensors])
         self._message.header.frame_id = profile.output.frame_id
         self._mounts = self.outlet(CalibrationMessage, wire.CALIBRATION, LATCHED)
         self._publish(0)
@@ -62,7 +61,7 @@ class RadarCalibrationNode(StageNode):
 
     def _on_fit(self, message: RadarFit) -> None:
         self._busy = True
-        if message.radar in self.profile.radars and (mount := self._stage.add(read_fit(message))):
+        if message.radar in self.profile.sensors and (mount := self._stage.add(read_fit(message))):
             self._learned = True
             self._publish(mount.confirmed_ns)
 
@@ -86,13 +85,15 @@ class RadarCalibrationNode(StageNode):
         if self._learned:
             self._file.save(self._stage.mounts)
         self._errors.save()
-        return [self._describe(mount) for mount in self._stage.mounts]
+        return [
+            self._describe(mount) for mount in self._stage.mounts if not self.profile.sensors[mount.radar].speed_only
+        ]
 
     def _describe(self, mount: Mount) -> DiagnosticStatus:
         state = mount.state.name.lower()
         values = {f"{name}_deg": degrees(getattr(mount, name)) for name in ("yaw", "pitch", "yaw_std")}
         level = int(self.profile.calibration.enabled and mount.state != MountState.CALIBRATED)
-        name = f"{radar_source(mount.radar)} mount"
+        name = f"{self.profile.source(mount.radar)} mount"
         return self.diagnostics.status(name, level, state, {"state": state, "progress": mount.progress, **values})
 
     def on_stop(self) -> None:

@@ -16,10 +16,10 @@ from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.writer import BagWriter
 from rage_xy_ros.config.parameters import OVERRIDES_FILE, PROFILE, read_settings
 from rage_xy_ros.core import limits
-from rage_xy_ros.core.arguments import Parser, number, path
+from rage_xy_ros.core.arguments import STORAGES, Parser, number, path
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import SECOND
-from rage_xy_ros.ingest.mapping import by_topic, radar_readers, vehicle_readers
+from rage_xy_ros.ingest.mapping import by_topic, sensor_readers, vehicle_readers
 from rage_xy_ros.messages import wire
 from rage_xy_ros.nodes.qos import LATCHED, RELIABLE
 from rage_xy_ros.nodes.runtime import executor_for, message_class, ros_session
@@ -109,17 +109,18 @@ def main() -> int:
     )
     parser.add_argument("--overrides-file", default="", metavar="FILE", help="parameters that go over the profile")
     parser.add_argument("--record", type=path, metavar="BAG", help="write the estimator's outputs to this new bag")
+    parser.add_argument("--storage", choices=STORAGES, default="mcap", help="of that bag")
     args = parser.parse_args(remove_ros_args(sys.argv)[1:])
     with ros_session() as stop, ExitStack() as files:
         bag = files.enter_context(Bag(args.bag))
         topics = {name for name, topic in bag.topics.items() if topic.is_ros and not name.startswith(_NOT_PLAYED)}
         if args.config:
             profile = read_settings({PROFILE: args.config, OVERRIDES_FILE: args.overrides_file}).profile
-            inputs = by_topic([*vehicle_readers(profile), *radar_readers(profile)])
+            inputs = by_topic([*vehicle_readers(profile), *sensor_readers(profile)])
             topics = topics & {*inputs, _STATIC_FRAMES} if topics & inputs.keys() else set()
         node = Replay(bag, topics, stop)
         if args.record:
-            node.record_to(files.enter_context(BagWriter(args.record)))
+            node.record_to(files.enter_context(BagWriter(args.record, args.storage)))
         with executor_for(node) as executor:
             node.play(executor, args.rate, wait_for_all=bool(args.config))
             for warning in bag.warnings:

@@ -2,6 +2,7 @@
 
 from bisect import insort
 from collections import deque
+from collections.abc import Sequence
 from math import radians
 from statistics import median
 
@@ -11,17 +12,18 @@ from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, Frame, LearnedValues, Scan, ScanFit
 from rage_xy_ros.ingest.clock import describe_offset
 from rage_xy_ros.ingest.drift import MOST_DRIFT
-from rage_xy_ros.ingest.mapping import radar_source
 from rage_xy_ros.ingest.vehicle_input import LATEST_NS, NO_STAMP
 from rage_xy_ros.radar.distortion import unbent
 from rage_xy_ros.radar.doppler import MIN_POINTS, has_spread
 from rage_xy_ros.radar.parts import ScanParts
 from rage_xy_ros.radar.screen import Screen
 from rage_xy_ros.radar.tracker import MotionTracker
+from rage_xy_ros.radar.velocities import VelocityScreen
 
 _OTHER_CLOCK_NS = SECOND
 _SILENT_NS = SECOND
 _UNPLACED = "no IMU data cover a scan's stamp, so it was left out; that is normal around a start or a restart"
+Measured = Scan | ScanFit  # by a radar, or by another velocity sensor
 
 
 class _ClockOffset:
@@ -73,16 +75,17 @@ class _ClockOffset:
 
 class RadarBuffer:
     def __init__(self, profile: Profile, health: Health) -> None:
-        self._health = health
+        self._health, self._source = health, profile.source
+        self._velocities = {n: VelocityScreen(profile.source(n), one, health) for n, one in profile.velocities.items()}
         self._window_ns = profile.estimator.intervals * profile.estimator.step_ns
         self._wheel_radius = profile.vehicle.wheel_radius_m
         self._trackers = {name: MotionTracker(radar) for name, radar in profile.radars.items()}
         self._screens = {name: Screen(radar, profile.vehicle.length_m) for name, radar in profile.radars.items()}
         self._parts = {name: ScanParts() for name in profile.radars}
-        self._offsets = {name: _ClockOffset() for name in profile.radars}
+        self._offsets = {name: _ClockOffset() for name in profile.sensors}
         self._bends = {name: radians(radar.bend_deg) for name, radar in profile.radars.items()}
-        self._topics, self._heard_ns = {name: radar.topic for name, radar in profile.radars.items()}, dict[str, int]()
-        self._waiting: list[Scan] = []
+        self._topics, self._heard_ns = {name: one.topic for name, one in profile.sensors.items()}, dict[str, int]()
+        self._waiting: list[Measured] = []
         self._frame: Frame | None = None
         self.inlier_share = dict.fromkeys(profile.radars, 0.0)
 
@@ -97,11 +100,13 @@ class RadarBuffer:
     def set_sensor_errors(self, learned: LearnedValues) -> None:
         self._bends |= {name: learned[key].value for name in self._bends if (key := f"radar_{name}_bend") in learned}
 
-    def add(self, scan: Scan) -> list[ScanFit]:
-        self._health.received[radar_source(scan.radar)] += 1
+    def add(self, scan: Measured) -> list[ScanFit]:
+        self._health.received[self._source(scan.radar)] += 1
         self._heard_ns[scan.radar] = self.now_ns or 0
         if not 0 < scan.stamp_ns < LATEST_NS:
             self._note(scan, "no_stamp", NO_STAMP)
+        elif isinstance(scan, ScanFit):
+            self._keep(self._velocities[scan.radar](scan, self.now_ns))
         elif self._parts[scan.radar].is_repeat(scan):
             self._note(scan, "duplicate", "the same scan came twice; is it published twice?")
         elif self._parts[scan.radar].is_stale(scan):
@@ -123,9 +128,9 @@ class RadarBuffer:
             self._heard_ns = dict.fromkeys(self._topics, now_ns)
         for name, heard_ns in self._heard_ns.items():
             if now_ns - heard_ns > _SILENT_NS:
-                self._health.note(radar_source(name), "silent", f"no scan comes from {self._topics[name]}", now_ns)
+                self._health.note(self._source(name), "silent", f"nothing comes from {self._topics[name]}", now_ns)
 
-    def _keep(self, scans: list[Scan]) -> None:
+    def _keep(self, scans: Sequence[Measured]) -> None:
         for scan in scans:
             if self.now_ns:
                 self._offsets[scan.radar].add(scan.stamp_ns, self.now_ns)
@@ -147,7 +152,7 @@ class RadarBuffer:
                 fits.append(fit)
         return fits
 
-    def _drop_mistimed(self, scan: Scan, now_ns: int) -> None:
+    def _drop_mistimed(self, scan: Measured, now_ns: int) -> None:
         offset_ns, offsets = scan.stamp_ns - now_ns, self._offsets[scan.radar]
         if offsets.backed_up or (self._health.overloaded and offset_ns < 0):
             self._note(scan, "expired", describe_expiry(-offset_ns, blame_stamp=False))
@@ -160,8 +165,10 @@ class RadarBuffer:
             usual = offsets.explains(offset_ns) and offsets.typical_ns < -self._window_ns
             self._note(scan, "expired", describe_expiry(-offset_ns, blame_stamp=usual))
 
-    def fit(self, scan: Scan) -> ScanFit | None:
+    def fit(self, scan: Measured) -> ScanFit | None:
         """The scan's motions, whatever its age."""
+        if isinstance(scan, ScanFit):
+            return scan if scan.motions else None
         detections = self._screens[scan.radar](scan)
         count = len(detections.doppler)
         self.inlier_share[scan.radar] = 0.0
@@ -188,8 +195,8 @@ class RadarBuffer:
         measured = tracker.bend and tracker.bend._replace(value=bend + tracker.bend.value)
         return ScanFit(scan.radar, scan.stamp_ns, count, motions, measured)
 
-    def _note(self, scan: Scan, cause: str, detail: str) -> None:
-        self._health.note(radar_source(scan.radar), cause, detail, self.now_ns)
+    def _note(self, scan: Measured, cause: str, detail: str) -> None:
+        self._health.note(self._source(scan.radar), cause, detail, self.now_ns)
 
 
 def describe_expiry(age_ns: int, blame_stamp: bool = True) -> str:

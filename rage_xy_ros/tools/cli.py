@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from rage_xy_ros.core.arguments import Parser, number, path
+from rage_xy_ros.core.arguments import STORAGES, Parser, number, path
 from rage_xy_ros.core.errors import UserError, one_line
 from rage_xy_ros.core.process import guarded
 from rage_xy_ros.version import VERSION
@@ -20,7 +20,7 @@ def _run(args: argparse.Namespace) -> int:
     profile, workers = load_profile(args.config), int(args.jobs)
     pairs = enumerate(zip(args.bags, result_folders(args.bags, args.out), strict=True))
     return run_jobs(
-        [Job(bag, profile, out, args.overwrite, args.mcap, i % workers) for i, (bag, out) in pairs], workers
+        [Job(bag, profile, out, args.overwrite, args.storage, i % workers) for i, (bag, out) in pairs], workers
     )
 
 
@@ -42,6 +42,7 @@ def _simulate(args: argparse.Namespace) -> int:
         radar_delay_s=args.delay,
         hills_deg=args.hills,
         manoeuvre=args.manoeuvre,
+        ins_hz=20.0 * args.ins,
         flaws=FLAWLESS if args.flawless else None,
     )
     write_bag(args.out, record(scenario), args.storage)
@@ -131,7 +132,9 @@ def _parser() -> Parser:
         "--out", type=path, required=True, metavar="DIR", help="with several bags, each gets a folder in it"
     )
     run.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")
-    run.add_argument("--mcap", action="store_true", help="also write the outputs as the bag DIR/outputs")
+    for storage in STORAGES:
+        also = f"also write the outputs as the {storage} bag DIR/outputs"
+        run.add_argument(f"--{storage}", dest="storage", action="store_const", const=storage, default="", help=also)
     run.add_argument(
         "--jobs",
         type=number(1, 256),
@@ -167,7 +170,8 @@ def _parser() -> Parser:
         default="lap",
     )
     simulate.add_argument("--flawless", action="store_true", help="a car that equals its profile, with perfect clocks")
-    simulate.add_argument("--storage", choices=["mcap", "sqlite3"], default="mcap")
+    simulate.add_argument("--ins", action="store_true", help="add a GNSS/INS, for the profile simulator_ins")
+    simulate.add_argument("--storage", choices=STORAGES, default="mcap")
     return parser
 
 

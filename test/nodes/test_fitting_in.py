@@ -6,10 +6,13 @@ import subprocess
 import numpy as np
 import pytest
 
+import live
 from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.bags.writer import BagWriter
+from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.config.parameters import read_settings
 from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.messages import wire
 from support import ns, until, write_profile
 
@@ -121,3 +124,53 @@ def test_outputs_in_the_teams_frames_and_a_latched_topic_for_a_late_listener(ear
     assert np.linalg.eigvalsh(twist.twist.covariance.reshape(6, 6)).min() > 0 > twist.twist.covariance[11]
     frames = {topic: ears.heard[topic][-1].header.frame_id for topic in (*wire.OUTPUT_TYPES, "twist", "accel")}
     assert frames == dict.fromkeys(wire.OUTPUT_TYPES, "car/cog") | {"twist": "base_link", "accel": "base_link"}
+
+
+def test_odometry_and_transforms_hold_at_the_stacks_frame(graph):
+    from rage_xy_ros.nodes.standard import StandardMessages
+
+    output = {"output.twist_frame_id": "base_link", "output.twist_at_origin": True, "vehicle.origin_m": [-2, 0, -0.3]}
+    messages = StandardMessages(load_profile("simulator", output))
+    stds = dict.fromkeys(("vx_std", "vy_std", "yaw_rate_std", "ax_std", "ay_std"), 0.1)
+    motion = {"vx": 30.0, "vy": 1.0, "yaw_rate": 0.5, "ax": 0.0, "ay": 0.0, "vx_vy_covariance": 0.0}
+    messages.fill(Estimate(ns(1), Status.OK, x=5.0, y=1.0, heading=np.pi / 2, **motion, **stds), np.zeros(2), np.eye(3))
+    odometry, pose, centre = messages.odometry, messages.pose, messages.centre
+    for stamped, place, turn in (
+        (odometry, odometry.pose.pose.position, odometry.pose.pose.orientation),
+        (pose, pose.transform.translation, pose.transform.rotation),
+    ):
+        assert (stamped.header.frame_id, stamped.child_frame_id, wire.get_stamp(stamped)) == (
+            "odom",
+            "base_link",
+            ns(1),
+        )
+        assert (place.x, place.y, turn.z, turn.w) == pytest.approx((7, -1, 0.5**0.5, 0.5**0.5))
+    assert (odometry.twist.twist.linear.x, odometry.twist.twist.linear.y) == pytest.approx((30, 0))
+    shift = centre.transform.translation
+    assert (centre.header.frame_id, centre.child_frame_id, shift.x, shift.z) == ("base_link", "cog", 2, 0.3)
+
+
+def test_with_no_radar_through_the_nodes(ears, processes, tmp_path):
+    processes.start_nodes("simulator_no_radars")
+    player = processes.start("replay", live.make_bag(tmp_path / "bag"), "--config", "simulator_no_radars")
+    ears.wait_for(lambda: player.poll() is not None)
+    ears.listen(1.2)
+    live.assert_working_without_radars(ears)
+
+
+def test_transforms_are_broadcast_if_asked_for(ears, processes, short_bag):
+    kind = pytest.importorskip("tf2_msgs.msg", reason="tf2_msgs comes with an official ROS 2").TFMessage
+    from rage_xy_ros.nodes.qos import LATCHED
+
+    settings = ("output.twist_frame_id:=base_link", "output.publish_tf:=true", "output.publish_static_tf:=true")
+    processes.start_nodes("simulator", *(word for setting in settings for word in ("-p", setting)))
+    ears.node.create_subscription(kind, "/tf", ears.heard["tf"].append, 100)
+    processes.start("replay", short_bag, "--config", "simulator")
+    ears.wait_for(lambda: len(ears.heard["tf"]) > 100)
+    ears.node.create_subscription(kind, "/tf_static", ears.heard["static"].append, LATCHED)
+    ears.wait_for(lambda: ears.heard["static"])
+    links = [ears.heard[name][-1].transforms[0] for name in ("tf", "static")]
+    assert [(link.header.frame_id, link.child_frame_id) for link in links] == [
+        ("odom", "base_link"),
+        ("base_link", "cog"),
+    ]

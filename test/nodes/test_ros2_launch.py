@@ -9,6 +9,7 @@ import subprocess
 import pytest
 
 import live
+from rage_xy_ros.config.loader import load_profile
 from support import write_profile
 
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="no ros2 command; it comes with an official ROS 2")
@@ -117,3 +118,11 @@ def test_two_cars_keep_apart_and_only_a_crash_respawns(graph, tmp_path):
         assert len(pids("radar_buffer")) == 2 and processes.running["launch"].poll() is None
         processes.running["launch"].send_signal(signal.SIGINT)
         assert processes.running["launch"].wait(30) == 0
+
+
+def test_a_nodes_dumped_parameters_load_as_its_profile(ears, processes, tmp_path):
+    processes.start_nodes("simulator_no_radars", "-p", "vehicle.mass_kg:=800.0", "-p", "team_name:=a", names=["mhe"])
+    ears.wait_for(lambda: ears.diagnostics("solver"))
+    command = ["ros2", "param", "dump", "--no-daemon", "--spin-time", "4", "/rage_xy/mhe"]
+    (tmp_path / "dump.yaml").write_bytes(subprocess.run(command, capture_output=True, timeout=60, check=True).stdout)
+    assert load_profile(tmp_path / "dump.yaml") == load_profile("simulator_no_radars", {"vehicle.mass_kg": 800})

@@ -23,7 +23,6 @@ from rage_xy_ros.core.algebra import inverse, quotient
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import SECOND, Array, Frame, Learned, LearnedValues, Mount, ScanFit
 from rage_xy_ros.models.noise import NoiseScale
-from rage_xy_ros.models.radar import scan_noise
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.solver.kernel import Kernel
 
@@ -51,7 +50,7 @@ class _Scan(NamedTuple):
 
 class InertialFilter:
     def __init__(self, profile: Profile, parameters: Parameters, start: LearnedValues, mounts: list[Mount]) -> None:
-        self._profile, imu = profile, profile.imu
+        self._profile, self._source, imu = profile, profile.source, profile.imu
         self.state = InertialState(profile, parameters, start, mounts)
         self.guard = LearningGuard(self.state)
         self._blocks = ImuBlocks(np.repeat([imu.accel_noise_mps2, imu.gyro_noise_rad_s], 3))
@@ -59,13 +58,13 @@ class InertialFilter:
         self._lag_ns = BLOCK_NS + max(round(profile.estimator.window_s * SECOND), imu_blocks.MARGIN_NS)
         here = profile.lever_arm(imu)
         self._arms = {
-            name: np.subtract(profile.lever_arm(radar), here).tolist() for name, radar in profile.radars.items()
+            name: np.subtract(profile.lever_arm(radar), here).tolist() for name, radar in profile.sensors.items()
         }
         self._axle_arm = here[0] + profile.vehicle.lr_m
         self._dead_band = DeadBand(len(DENOISED))
         self._scans: list[_Scan] = []
-        self._noises = {name: NoiseScale(_RISE, _FALL) for name in profile.radars}
-        self._rejections = dict.fromkeys(profile.radars, 0)
+        self._noises = {name: NoiseScale(_RISE, _FALL) for name in profile.sensors}
+        self._rejections = dict.fromkeys(profile.sensors, 0)
         self._start_ns = self._now_ns = 0
         self._lost = _LOST_BLOCKS
         self._slips = self._slip_weights = 0.0
@@ -89,7 +88,7 @@ class InertialFilter:
         """None while the rear axle slips as no tyre does: then it does not say where the car points."""
         if self.state["compliance"].value < _STIFFEST:
             return None
-        value, std = self.state[f"radar_{radar}_yaw"]
+        value, std = self.state[f"{self._source(radar)}_yaw"]
         one_sided = quotient(self._slips, self._slip_weights)
         return Learned(
             value, hypot(std, _YAW_FLOOR, radians(self._profile.calibration.slip_std_deg), _ONE_SIDED * one_sided)
@@ -101,7 +100,7 @@ class InertialFilter:
 
     def follow(self, mount: Mount) -> None:
         """The straights have the last word on a radar's yaw."""
-        name = f"radar_{mount.radar}_yaw"
+        name = f"{self._source(mount.radar)}_yaw"
         value, std = self.state[name]
         if abs(value - mount.yaw) > _DISAGREEING * hypot(std, mount.yaw_std, _YAW_FLOOR):
             self.state[name] = Learned(mount.yaw, hypot(mount.yaw_std, _YAW_FLOOR))
@@ -145,7 +144,7 @@ class InertialFilter:
         """The block's scans, each with the number of steps into it at which it was taken."""
         due, later = [], []
         for scan in self._scans:
-            delay_ns = self.state[f"radar_{scan.fit.radar}_delay"].value * SECOND
+            delay_ns = self.state[f"{self._source(scan.fit.radar)}_delay"].value * SECOND
             when = (scan.fit.stamp_ns - self._start_ns - delay_ns) / STEP_NS
             if 0 <= when < STEPS:
                 due.append((when, scan))
@@ -183,9 +182,9 @@ class InertialFilter:
     def _take_scan(self, when: float, scan: _Scan) -> bool:
         """Returns whether one of its motions was the road."""
         name, state, (innovation, jacobian, noise) = scan.fit.radar, self.state, self._compared
-        at, scale, radar = state.places[name], self._noises[name], self._profile.radars[name]
+        at, scale, radar = state.places[name], self._noises[name], self._profile.sensors[name]
         self._scan[0][:], self._scan[4][:] = state.mean[at[len(SHARED) :]], _turned(scan.mount).T
-        own = (*state[f"radar_{name}_delay"], scan.mount.yaw, *scan_noise(radar))
+        own = (*state[f"{self._source(name)}_delay"], scan.mount.yaw, *radar.shared_noise)
         self._scan[1][:] = (when, *self._arms[name], *own, BEND_AS_GAIN * scan.bend_std / sqrt(BLOCK_S), scale.on_std)
         for motion in scan.fit.motions:
             self._scan[2][:], self._scan[3][:] = motion.velocity, motion.covariance
@@ -197,7 +196,7 @@ class InertialFilter:
                 return True
         self._rejections[name] += 1
         if self._rejections[name] % _KNOCKED_SCANS == 0:
-            state.forget([state.index[f"radar_{name}_yaw"]])
+            state.forget([state.index[f"{self._source(name)}_yaw"]])
         return False
 
     def _take_rear_axle(self) -> None:
@@ -219,6 +218,6 @@ class InertialFilter:
         return nis
 
 
-@lru_cache(maxsize=limits.RADARS)
+@lru_cache(maxsize=limits.RADARS + limits.VELOCITIES)
 def _turned(mount: Mount) -> Array:
     return from_euler(mount.roll, mount.pitch, mount.yaw)

@@ -44,11 +44,12 @@ def _variables(profile: Profile, parameters: Parameters) -> Iterator[Variable]:
     yield Variable("compliance", 0.5, 1.0, 0.01)  # over the profile's: a generic tyre against the real one, and rain
     yield Variable("softening", 0.3, 0.3, 0.01)  # the slip's growth towards the peak
     yield Variable("axle_shift", 0.01 * profile.vehicle.length_m)  # a tape measure's error
-    for name, radar in profile.radars.items():
-        yield (delay := parameters[f"radar_{name}_delay"].variable(_DELAY_NOISE))
-        yield Variable(f"radar_{name}_drift", _DRIFT * (delay.std > 0), 0.0, _DRIFT_NOISE)
-        yield parameters[f"radar_{name}_gain"].variable(0.0)
-        yield Variable(f"radar_{name}_yaw", _LOOSE_MOUNT * radians(radar.mount_std_deg), 0.0, _YAW_NOISE)
+    for name, radar in profile.sensors.items():
+        source = profile.source(name)
+        yield (delay := parameters[f"{source}_delay"].variable(_DELAY_NOISE))
+        yield Variable(f"{source}_drift", _DRIFT * (delay.std > 0), 0.0, _DRIFT_NOISE)
+        yield parameters[f"{source}_gain"].variable(0.0)
+        yield Variable(f"{source}_yaw", _LOOSE_MOUNT * radians(radar.mount_std_deg), 0.0, _YAW_NOISE)
 
 
 class InertialState(KalmanFilter):
@@ -58,7 +59,7 @@ class InertialState(KalmanFilter):
         self._parameters = {name: parameter for name, parameter in parameters.items() if name in self.index}
         own = np.arange(len(SHARED), len(self.index)).reshape(-1, len(PER_RADAR))
         self._of = dict(zip(PER_RADAR, own.T, strict=True))
-        self.places = {name: np.r_[shared, row] for name, row in zip(profile.radars, own, strict=True)}
+        self.places = {name: np.r_[shared, row] for name, row in zip(profile.sensors, own, strict=True)}
         stds = self.prior_stds.copy()
         for name in (name for name, parameter in self._parameters.items() if parameter.estimated):
             self.mean[self.index[name]], stds[self.index[name]] = start[name]

@@ -1,5 +1,6 @@
 """The Doppler measurement: one rigid motion of one scan, compared with the window's state at the scan's stamp."""
 
+from cmath import phase
 from functools import cache
 from math import radians
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import Array, Mount, RadarErrors, ScanFit
-from rage_xy_ros.models.radar import SCAN_NOISE, radar_velocity, scan_covariance, scan_noise, yaw_covariance
+from rage_xy_ros.models.radar import SCAN_NOISE, radar_velocity, scan_covariance, yaw_covariance
 from rage_xy_ros.models.smooth import Expr, blend, ramp
 from rage_xy_ros.solver.factor import STALE_S
 from rage_xy_ros.solver.kernel import Kernel
@@ -24,6 +25,7 @@ _CALIBRATED = (radians(0.03), radians(0.3))  # a mount's deviation, from where t
 _PITCHING = radians(0.5)  # the body's, on its springs; the model has no vertical velocity
 _BETWEEN_SCANS = 0.25  # share of the estimate's variance that builds between scans, and not over their whole delay
 _SOFT_LIMIT = 9.0  # of the NIS, past which a scan's weight falls
+_DIRECTED_MPS = 0.2  # below it, the direction of travel is noise
 _SCALARS = (
     *("when", "roll_rate", "pitch_rate", "ax", "ay", "state_yaw_std", "state_delay_std"),
     *("scale_x", "scale_y", "lasting_x", "lasting_y"),
@@ -51,6 +53,7 @@ class DopplerModel:
     def __init__(self, profile: Profile, problem: Problem) -> None:
         self._profile, self._window, self._covariance = profile, problem.window, problem.covariance
         self._states = [problem.states.index[name] for name in (*RADAR_STATES, "ax", "ay")]
+        self._sensors = profile.sensors
         self._poses: dict[str, Array] = {}
         self._scalars, self._ends, self._state_covariance = np.zeros(len(_SCALARS)), np.zeros((2, 3)), np.zeros((3, 3))
         self._velocity, self._noise, self._pose = np.zeros(3), np.zeros((3, 3)), np.zeros((4, 3))
@@ -59,7 +62,7 @@ class DopplerModel:
         self._kernel = Kernel(_doppler_function(), arguments, self._results)
 
     def set_mount(self, mount: Mount) -> None:
-        position = self._profile.lever_arm(self._profile.radars[mount.radar])
+        position = self._profile.lever_arm(self._profile.sensors[mount.radar])
         self._poses[mount.radar] = np.vstack((from_euler(mount.roll, mount.pitch, mount.yaw).T, position))
 
     def compare(self, fit: ScanFit, mount: Mount, errors: RadarErrors, doubts: tuple[float, ...]) -> list[Candidate]:
@@ -69,11 +72,16 @@ class DopplerModel:
         tilting = self._profile.imu.tilt_rates and inputs.item(index["gyro_x_age"]) < STALE_S
         rates = (inputs[index["gyro_x"]], inputs[index["gyro_y"]]) if tilting else (0.0, 0.0)
         has_gyro = inputs.item(index["gyro_z_age"]) < STALE_S
-        vx, _, yaw_rate, ax, ay = window.states[step].take(self._states).tolist()
+        vx, vy, yaw_rate, ax, ay = window.states[step].take(self._states).tolist()
+        sensor = self._sensors[fit.radar]
         delay_std = errors.delay.std * self._profile.has_accelerometer  # without one, the radars set the time
-        own = (mount.yaw_std, mount.pitch_std, *scan_noise(self._profile.radars[fit.radar]), has_gyro, *errors.gain)
+        own = (mount.yaw_std, mount.pitch_std, *sensor.shared_noise, has_gyro, *errors.gain)
         self._scalars[:] = (when, *rates, ax, ay - yaw_rate * vx, *doubts, *own, delay_std)
         self._pose[:], self._ends[:] = self._poses[fit.radar], window.states[step : step + 2, :3]
+        if sensor.speed_only:  # it measures along the direction of travel, whichever that is
+            x, y, _ = self._pose[3].tolist()
+            travel = complex(vx - yaw_rate * y, vy + yaw_rate * x)
+            self._pose[:3] = from_euler(0, 0, phase(travel) * (abs(travel) > _DIRECTED_MPS)).T
         self._state_covariance[:] = self._covariance[:3, :3]
         candidates, (summary, terms, information) = [], self._results
         for motion in fit.motions:

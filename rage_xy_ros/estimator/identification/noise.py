@@ -110,7 +110,7 @@ class ScanNoise:
         self._enabled, self._window = profile.estimator.uses("earned_weights"), problem.window
         self._axes = [_ProcessNoise(axis, profile, problem) for axis in "xy"]
         self._scatter = problem.formulation.learned[RADAR_SCATTER]
-        self._radars = {name: _Radar() for name in profile.radars}
+        self._radars = {name: _Radar() for name in profile.sensors}
         self._last: dict[str, tuple[int, Candidate]] = {}
 
     def reset(self) -> None:

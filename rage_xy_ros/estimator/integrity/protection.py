@@ -1,7 +1,7 @@
 """The protection level: a bound on the error of vx and of vy that holds whether or not one sensor is faulty."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from math import copysign, hypot
 from typing import NamedTuple
 
@@ -30,7 +30,7 @@ _HIDDEN_MPS, _HIDDEN_SHARE = 0.5, 0.02  # an error that wheels and tyres would n
 
 NOISE, ONE_SENSOR = "the velocity is uncertain", "the velocity sensors disagree with each other"
 COASTING = "the IMU shows a change that nothing confirms yet"
-SEPARATED, UNCONFIRMED = "the radars contradict the estimate", "no radar confirms the velocity"
+SEPARATED, UNCONFIRMED = "the velocity sensors contradict the estimate", "no sensor confirms the velocity"
 JUST_STARTED = "the estimate has only just started"
 
 
@@ -95,8 +95,8 @@ class _Axis:
 
 
 class ProtectionLevel:
-    def __init__(self, window: Window) -> None:
-        self._coasting, self.separation = Coasting(window), Separation()
+    def __init__(self, window: Window, speed_only: Collection[str] = ()) -> None:
+        self._coasting, self.separation = Coasting(window), Separation(speed_only)
         self._axes = (_Axis(), _Axis())  # their peaks outlast a restart, as its cause may
         self._witnessed = (_Peak(_SEPARATION_HOLD_NS), _Peak(_SEPARATION_HOLD_NS))
         self.start(0)

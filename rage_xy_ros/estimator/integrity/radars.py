@@ -14,7 +14,6 @@ from rage_xy_ros.estimator.factors.radar import Candidate
 from rage_xy_ros.estimator.integrity.agreement import SAME_MPS, agreeing_groups, agrees_with_wheels
 from rage_xy_ros.estimator.integrity.rejections import LASTING, Rejections
 from rage_xy_ros.ingest.drift import DriftWatch
-from rage_xy_ros.ingest.mapping import radar_source
 from rage_xy_ros.radar.support import Support
 
 _GATE = 30.0  # squared standard deviations, three degrees of freedom
@@ -50,8 +49,9 @@ class RadarGate:
         known = priors(sensor_parameters(profile))
         self._radars = {
             name: _Radar(nominal_mount(name, radar), radar_errors(profile, known, name))
-            for name, radar in profile.radars.items()
+            for name, radar in profile.sensors.items()
         }
+        self.speed_only = {name for name, sensor in profile.sensors.items() if sensor.speed_only}  # they leave vy open
         self.imu_doubted = False
         self.seen_moving = False  # forwards, which proves the sign of Doppler and that it is not ego-compensated
         self.start(0)
@@ -88,7 +88,7 @@ class RadarGate:
     def mount(self, name: str) -> Mount:
         mount = self._radars[name].mount
         if mount.confirmed_ns < self._suspect_ns:
-            return mount._replace(yaw_std=max(mount.yaw_std, radians(self._profile.radars[name].mount_std_deg)))
+            return mount._replace(yaw_std=max(mount.yaw_std, radians(self._profile.sensors[name].mount_std_deg)))
         return mount
 
     def start(self, now_ns: int) -> None:
@@ -112,6 +112,8 @@ class RadarGate:
         radar.heard_ns, telling = stamp_ns, radar.support.is_enough(candidates[0].inliers) or not has_velocity
         if wheel_speed is not None and wheel_speed > CRAWL_MPS:
             moving = [one for one in candidates if hypot(*one.measured) > _FOLLOWING * (wheel_speed + 1)]
+        if has_velocity and self._rejections.has_jumped(name, stamp_ns, candidates[0]):
+            moving, telling = [], False  # even once the estimate has grown so uncertain that it would pass
         # They come best supported first; a lesser one may fit only because it is vague.
         best = next((one for one in moving if one.nis < _GATE), None) if has_velocity else None
         if best is None:
@@ -125,7 +127,8 @@ class RadarGate:
         radar.rejections = 0
         self._rejections.accept(name, radar.speed)
         self.accepted_ns = max(self.accepted_ns, stamp_ns)
-        self.confirmed_ns = self.confirmed_ns if radar.drifting else max(self.confirmed_ns, stamp_ns)
+        if not (radar.drifting or name in self.speed_only):
+            self.confirmed_ns = max(self.confirmed_ns, stamp_ns)
         self.seen_moving |= best.measured[0] > CRAWL_MPS
         return best
 
@@ -148,13 +151,13 @@ class RadarGate:
 
     def review(self, now_ns: int, seconds: float) -> None:
         believed = [name for name, radar in self._radars.items() if now_ns - radar.accepted_ns < _RECENT_NS]
-        if believed:
+        if believed := [name for name in believed if name not in self.speed_only]:
             mounts, delays = zip(*((self.mount(n).yaw_std, self.errors(n).delay.std) for n in believed), strict=True)
             self._mount_std = _shared(self._mount_std, mounts, _WELL_KNOWN, seconds)
             self._delay_std = _shared(self._delay_std, delays, _WELL_TIMED_S, seconds)
         self._influence *= max(1 - seconds / _INFLUENCE_FADES_S, 0)
         for name, radar in self._radars.items():
-            radar.drifting = radar.drift.drifts(self._health, radar_source(name), now_ns)
+            radar.drifting = radar.drift.drifts(self._health, self._profile.source(name), now_ns)
 
     def in_conflict(self, now_ns: int) -> bool:
         """Whether most radars reject the estimate, which is then as suspect as they are."""
@@ -199,8 +202,9 @@ class RadarGate:
             backwards = bool(radar.candidates) and radar.candidates[0].measured[0] < _REVERSING_MPS
             if backwards and radar.rejections >= LASTING and now_ns - self._started_ns > _FAULTY_NS:
                 name = radar.mount.radar
-                detail = f"says that the car is reversing; if it is not, negate radars.{name}.doppler_scale"
-                self._health.note(radar_source(name), "flipped", detail, now_ns)
+                scale = f"{self._profile.key_of(name)}.{self._profile.sensors[name].PREFIX}scale"
+                detail = f"says that the car is reversing; if it is not, negate {scale}"
+                self._health.note(self._profile.source(name), "flipped", detail, now_ns)
 
     def clear_rejections(self) -> None:
         """The estimate has moved to the radars' consensus."""

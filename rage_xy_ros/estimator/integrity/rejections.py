@@ -12,20 +12,20 @@ from rage_xy_ros.estimator.factors.radar import Candidate
 from rage_xy_ros.estimator.integrity.agreement import is_vague
 from rage_xy_ros.estimator.integrity.isolation.radars import (
     RadarCause,
-    describe_radar,
+    describe_cause,
     fine_cause,
     gross_cause,
     ratio_of,
 )
 from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
-from rage_xy_ros.ingest.mapping import radar_source
 
 LASTING = 8  # rejections in a row before a cause is sought
 _AT_SPEED_MPS = 3.0  # no ego-compensated scan reads so much
 _SLOWER = 0.9  # share of the speed, below which it is that of something else
 _APART_S = 0.4  # between two rejections of one run; a radar that sees nothing gives a chance fit now and then
 _KEPT = 32  # about two seconds of them
-_OUTLIER = "outlier", "a scan did not fit the estimate and was left out"
+_STEADY, _JUMP_S = 0.5, 5.0  # share of a step by which it may change; after so long, the sensor is believed again
+_OUTLIER = "outlier", "a measurement did not fit the estimate and was left out"
 
 
 class _Sighting(NamedTuple):
@@ -37,15 +37,27 @@ class _Sighting(NamedTuple):
 class Rejections:
     def __init__(self, profile: Profile, health: Health) -> None:
         self._profile, self._health = profile, health
-        self._runs = {name: deque[_Sighting](maxlen=_KEPT) for name in profile.radars}
+        self._runs = {name: deque[_Sighting](maxlen=_KEPT) for name in profile.sensors}
         self._ratios: dict[str, complex] = {}
         self._saw_the_road: set[str] = set()
+        self._first: dict[str, _Sighting] = {}  # of a run that began while the sensor was believed
+        self._believed: set[str] = set()
 
     def accept(self, name: str, speed: float) -> None:
-        if speed > _AT_SPEED_MPS:
+        if speed > _AT_SPEED_MPS and name in self._profile.radars:
             self._saw_the_road.add(name)
         self._runs[name].clear()
         self._ratios[name] = 1
+        self._believed.update(self._profile.velocities.keys() & {name})
+        self._first.pop(name, None)
+
+    def has_jumped(self, name: str, stamp_ns: int, candidate: Candidate) -> bool:
+        """Whether a sensor that is no radar stepped away, and stays there. An IMU's fault would carry it further."""
+        if name not in self._first:
+            return False
+        time, measured, expected = self._first[name]
+        change = complex(*candidate.innovation) - (measured - expected)
+        return stamp_ns / SECOND - time < _JUMP_S and abs(change) < _STEADY * abs(measured - expected)
 
     def reject(self, mount: Mount, stamp_ns: int, candidate: Candidate, outvoted: bool) -> None:
         """Only one that is `outvoted` is blamed."""
@@ -53,22 +65,26 @@ class Rejections:
         if run and abs(stamp_ns / SECOND - run[-1].time) > _APART_S:
             run.clear()
         run.append(_Sighting(stamp_ns / SECOND, complex(*candidate.measured), complex(*candidate.predicted)))
+        if name in self._believed:
+            self._first.setdefault(name, run[-1])
         # From halfway on, so that the other of a swapped pair is known in time.
         cause = self._cause(mount, *map(np.array, zip(*run, strict=True))) if len(run) >= LASTING // 2 else None
         if cause and not self._is_telling(cause, candidate, len(run)):
             cause = None
-        if len(run) < LASTING or not outvoted:
+        if len(run) >= LASTING // 2 and self.has_jumped(name, stamp_ns, candidate):
+            finding = "jumped", f"has stepped {abs(run[-1].measured - run[-1].expected):.1f} m/s away, and is left out"
+        elif len(run) < LASTING or not outvoted:
             finding = _OUTLIER
         elif name in self._saw_the_road and self._is_traffic(cause, run[-1]):
             finding = "no_road", "it sees only what moves with the car, such as traffic or spray"
         elif cause:
-            finding = cause.name, describe_radar(name, cause)
+            finding = cause.name, describe_cause(self._profile, name, cause)
         elif is_vague(candidate):
             finding = _OUTLIER
         else:
             speeds = f"reads {abs(run[-1].measured):.1f} m/s where {abs(run[-1].expected):.1f} is expected"
             finding = "disagrees", f"{speeds}; if not in traffic, run rage-xy check"
-        self._health.note(radar_source(name), *finding, stamp_ns)
+        self._health.note(self._profile.source(name), *finding, stamp_ns)
 
     @staticmethod
     def _is_traffic(cause: RadarCause | None, scan: _Sighting) -> bool:

@@ -1,6 +1,6 @@
 """Solution separation: how far the velocity sensors put the velocity from the estimate. Any kind of sensor will do."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from math import exp, hypot, sqrt
 
@@ -19,7 +19,8 @@ class _Sensor:
 
 
 class Separation:
-    def __init__(self) -> None:
+    def __init__(self, speed_only: Collection[str] = ()) -> None:
+        self._blind = ((), speed_only)  # along x and y
         self.scatter = 0.0  # m/s, of the sensors' lasting errors, which the estimate's deviation allows for already
         self.start()
 
@@ -60,8 +61,8 @@ class Separation:
 
     def without_one(self, now_ns: int) -> list[float]:
         """Along x and y, if any one sensor is faulty: where the rest put the velocity."""
-        live = [sensor for sensor in self._sensors.values() if now_ns - sensor.stamp_ns < _LIVE_NS]
-        apart = (_without_one([sensor.sums[axis] for sensor in live]) for axis in (0, 1))
+        live = [(name, one.sums) for name, one in self._sensors.items() if now_ns - one.stamp_ns < _LIVE_NS]
+        apart = (_without_one([sums[k] for name, sums in live if name not in self._blind[k]]) for k in (0, 1))
         return [max(distance - self.scatter, 0.0) for distance in apart]
 
 

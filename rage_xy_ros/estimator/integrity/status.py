@@ -70,14 +70,14 @@ class MotionStatus:
 
     def _why_uncertain(self, e: Estimate, std: float) -> str:
         if self._window.conditions[MOUNT_STD] * abs(e.vx) > std / 2:
-            return "the radars' mounts are not calibrated yet"
+            return "the sensors' mounts are not calibrated yet"
         if self._window.conditions[DELAY_STD] * max(abs(e.ax), abs(e.ay - e.yaw_rate * e.vx)) > std / 2:
-            return "the radars' delays are not learned yet"
+            return "the sensors' delays are not learned yet"
         if not self._is_live("accel_y"):
             return "no accelerometer carries it from scan to scan"
         if max(e.ax_std, e.ay_std) * _RADAR_DELAY_S > std / 2:
             return "the IMU shakes"
-        return "the radars' scans are few or noisy"
+        return "the measurements of velocity are few or noisy"
 
     def _is_live(self, signal: str) -> bool:
         return bool(self._window.ages[SIGNAL_INDEX[signal]] < STALE_S)

@@ -21,7 +21,6 @@ from rage_xy_ros.estimator.integrity.quarantine import Quarantine
 from rage_xy_ros.estimator.integrity.radars import RadarGate
 from rage_xy_ros.estimator.integrity.signals import SignalMonitor
 from rage_xy_ros.estimator.integrity.status import AT_REST, MotionStatus
-from rage_xy_ros.ingest.mapping import radar_source
 from rage_xy_ros.solver.factor import STALE_S
 from rage_xy_ros.solver.problem import Problem
 
@@ -43,10 +42,11 @@ class Supervisor:
         self._profile, self._health, self._window = profile, health, problem.window
         self.radars = RadarGate(profile, health)
         self.signals = SignalMonitor(profile, health, problem)
-        self._protection, self._status = ProtectionLevel(self._window), MotionStatus(profile, self._window)
+        self._protection = ProtectionLevel(self._window, self.radars.speed_only)
+        self._status = MotionStatus(profile, self._window)
         self.forces = ForceStatus(profile, health, self._window)
         self.quarantine = Quarantine()
-        self.fits = FitLedger(problem.formulation.reported, [radar_source(name) for name in profile.radars])
+        self.fits = FitLedger(problem.formulation.reported, [*map(profile.source, profile.sensors)])
         index = self._window.input_index
         self._wheels = np.array([(index[name], index[f"{name}_age"]) for name in WHEEL_SPEEDS])
         self._scatter = problem.formulation.learned[RADAR_SCATTER]
@@ -58,7 +58,7 @@ class Supervisor:
     @property
     def reason(self) -> str:
         """Why the last status was not ok."""
-        return self._reason if self.has_velocity else "waiting for a velocity that the radars agree on"
+        return self._reason if self.has_velocity else "waiting for a velocity that the sensors agree on"
 
     def start(self, now_ns: int) -> None:
         self.radars.start(now_ns)
@@ -82,7 +82,7 @@ class Supervisor:
             self.signals.scans.add(fit.radar, fit.stamp_ns, road or candidates[0])
         if self.has_velocity:
             nearest = road or min(candidates, key=lambda candidate: candidate.innovation_rms)
-            self.fits.add(radar_source(fit.radar), nearest.innovation_rms, road is not None)
+            self.fits.add(self._profile.source(fit.radar), nearest.innovation_rms, road is not None)
             if road or against:
                 separation = self._protection.separation
                 separation.add(fit.radar, fit.stamp_ns, nearest.innovation, nearest.innovation_std, not against)

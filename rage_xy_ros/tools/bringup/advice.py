@@ -23,7 +23,7 @@ class Advice(NamedTuple):
     @property
     def subject(self) -> str:
         """The sensor or section."""
-        return ".".join(self.key.split(".")[: 2 if self.key.startswith(("radars.", "signals.")) else 1])
+        return ".".join(self.key.split(".")[: 2 if self.key.startswith(("radars.", "velocities.", "signals.")) else 1])
 
     @property
     def fix(self) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.car import Uncertainty
 from rage_xy_ros.config.checks import default
-from rage_xy_ros.config.inputs import Imu, Radar
+from rage_xy_ros.config.inputs import Imu, Radar, Velocity
 from rage_xy_ros.config.loader import describe, extended_files, load_profile, shipped_profiles
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
@@ -26,6 +26,7 @@ _MOST_PASSES = 3  # another follows while a parameter has moved by more than its
 _NEWS = 0.5  # deviations, within which a value is no better than the former one
 _PRIORS = {
     Radar: ("mount_std_deg", "delay_std_s", "doppler_gain_std", "bend_std_deg"),
+    Velocity: ("mount_std_deg", "delay_std_s", "gain_std"),
     Imu: ("mount_std_deg", "gain_std"),
     Uncertainty: (
         *("signals_delay_s", "steering_gain", "steering_offset_deg", "tire_growth"),
@@ -126,7 +127,7 @@ def _harmless(
 
 def _open_priors(profile: Profile) -> Iterator[tuple[str, float]]:
     """An earlier fit's tight priors would hold its values. Those that are 0 stay so."""
-    sections = {f"radars.{name}": radar for name, radar in profile.radars.items()}
+    sections = {profile.key_of(name): sensor for name, sensor in profile.sensors.items()}
     for prefix, section in {**sections, "imu": profile.imu, "uncertainty": profile.uncertainty}.items():
         for name in _PRIORS[type(section)]:
             if value := getattr(section, name):

@@ -21,6 +21,7 @@ from rage_xy_ros.config.estimated import (
     TORQUE_GAIN,
     engine_speeds,
     own_gain_std,
+    title_of,
 )
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
@@ -60,7 +61,7 @@ class FitResult:
         self._profile, self._pipeline, self._last = profile, pipeline, last
         self._parameters = pipeline.calibration.parameters | pipeline.mhe.car.parameters
         self._known = dict(pipeline.learned)
-        for name in (f"radar_{radar}_gain" for radar in profile.radars):
+        for name in (f"{profile.source(sensor)}_gain" for sensor in profile.sensors):
             self._known[name] = self._known[name]._replace(std=own_gain_std(profile, self._known[name]))
         learnable = {name: parameter for name, parameter in self._parameters.items() if parameter.estimated}
         self._observed = {name for name, parameter in learnable.items() if parameter.is_observed(self._known[name])}
@@ -71,7 +72,7 @@ class FitResult:
         ]
         self.has_moved = any(abs(self._known[n].value - f.initial) > f.std for n, f in learnable.items())
         self.groups: Groups = {
-            "the radars' values": [*self._radars()],
+            "the velocity sensors' values": [*self._radars()],
             "the IMU's values": [*self._imu()],
             "the signals' values": [*self._signals()],
             "the values of body and drivetrain": [*self._body()],
@@ -90,7 +91,8 @@ class FitResult:
 
     def _radars(self) -> Iterator[Setting]:
         for mount in self._pipeline.calibration.mounts:
-            radar, key, own = self._profile.radars[mount.radar], f"radars.{mount.radar}", f"radar_{mount.radar}"
+            radar = self._profile.sensors[mount.radar]
+            key, own = self._profile.key_of(mount.radar), self._profile.source(mount.radar)
             if mount.state != MountState.NOMINAL and degrees(mount.yaw_std) < OBSERVED * radar.mount_std_deg:
                 yield _rounded(f"{key}.yaw_deg", degrees(mount.yaw), degrees(mount.yaw_std))
                 # A turn about the direction of travel does not show: roll for a radar that looks along the car.
@@ -99,11 +101,11 @@ class FitResult:
                         value = (degrees(getattr(mount, angle)) + 180) % 360 - 180
                         yield _rounded(f"{key}.{angle}_deg", value, degrees(mount.pitch_std) / abs(seen))
                 yield Setting(f"{key}.mount_std_deg", round(degrees(max(mount.yaw_std, RESTORED_STD)), 2))
-            elif self._profile.calibration.enabled:
-                self.unobserved.append((f"radar {mount.radar}'s mount", STRAIGHT))
+            elif self._profile.calibration.enabled and not radar.speed_only:
+                self.unobserved.append((f"{title_of(self._profile, mount.radar)} mount", STRAIGHT))
             for kind, value_key, prior_key, start, scale in (
                 ("delay", "time_offset_s", "delay_std_s", radar.time_offset_s, -1.0),
-                ("gain", "doppler_gain", "doppler_gain_std", 0.0, 1.0),
+                ("gain", f"{radar.PREFIX}gain", f"{radar.PREFIX}gain_std", 0.0, 1.0),
                 ("bend", "bend_deg", "bend_std_deg", 0.0, _DEGREES),
             ):
                 if (name := f"{own}_{kind}") in self._observed:

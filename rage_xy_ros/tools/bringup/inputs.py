@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import nearest
-from rage_xy_ros.ingest.mapping import absolute, radar_source
+from rage_xy_ros.ingest.mapping import absolute
 from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.traces import Traces
 
@@ -34,11 +34,13 @@ def missing_inputs(bag: Bag, traces: Traces, profile: Profile) -> Iterator[Advic
     for name in ("gyro_z", *(("accel_x", "accel_y") if profile.has_accelerometer else ())):
         if name not in traces.signals:
             yield Advice(f"imu.{name[:-2]}", f"{name} is never finite", "" if name != "gyro_z" else None)
-    for name in profile.radars:
-        scans = sum(len(source.lateness) for source in traces.sources if source.reader.key == f"radars.{name}")
+    for name in profile.sensors:
+        scans = sum(len(source.lateness) for source in traces.sources if source.reader.key == profile.key_of(name))
         fitted = traces.radars.get(name)
         for (source_name, cause), finding in traces.health.findings.items():
-            unusable = source_name == radar_source(name) and cause != "bad_points" and finding.count > max(scans, 1) / 2
+            unusable = (
+                source_name == profile.source(name) and cause != "bad_points" and finding.count > max(scans, 1) / 2
+            )
             # Beside a run-off area a radar rightly sees nothing for most of a lap.
             if unusable and not (cause in NOTHING_SEEN and len(fitted.times if fitted else ()) > _SEES * scans):
-                yield Advice(f"radars.{name}", f"most scans are unusable: {finding.detail}")
+                yield Advice(profile.key_of(name), f"most measurements are unusable: {finding.detail}")

@@ -12,7 +12,7 @@ from rage_xy_ros.core.samples import WHEEL_SPEEDS, Array
 from rage_xy_ros.estimator.integrity.isolation.radars import (
     RadarCause,
     Velocities,
-    describe_radar,
+    describe_cause,
     gross_cause,
     ratio_of,
 )
@@ -70,7 +70,7 @@ class Orientation:
         )
 
     def _mount(self, name: str) -> Array:
-        radar = self._profile.radars[name]
+        radar = self._profile.sensors[name]
         return from_euler_deg(radar.roll_deg, radar.pitch_deg, radar.yaw_deg)
 
     def _in_body(self, name: str, mount: Array) -> Velocities:
@@ -87,18 +87,26 @@ class Orientation:
         for name, ratio in ratios.items():
             cause = gross_cause(self._profile, name, ratios)
             if (cause is None or cause.name not in ("at_rest", "scaled")) and self._is_mirrored(name, ratio):
-                roll = 180 - -self._profile.radars[name].roll_deg % 360
-                yield Advice(f"radars.{name}.roll_deg", describe_radar(name, RadarCause("mirrored")), roll)
+                roll = 180 - -self._profile.sensors[name].roll_deg % 360
+                yield Advice(
+                    f"{self._profile.key_of(name)}.roll_deg",
+                    describe_cause(self._profile, name, RadarCause("mirrored")),
+                    roll,
+                )
             elif cause is None or (cause.name == "mount" and abs(cause.value) < _LEARNED):
                 self.mounts[name] = self._mount(name)
             elif cause.name != "swapped" or name < cause.other:
                 yield self._remedy(name, cause)
 
     def _remedy(self, name: str, cause: RadarCause) -> Advice:
-        radar, key, evidence = self._profile.radars[name], f"radars.{name}", describe_radar(name, cause)
+        radar, key, evidence = (
+            self._profile.sensors[name],
+            self._profile.key_of(name),
+            describe_cause(self._profile, name, cause),
+        )
         if cause.name == "swapped":
-            other = {f"radars.{cause.other}.topic": radar.topic}
-            return Advice(f"{key}.topic", evidence, self._profile.radars[cause.other].topic, other)
+            other = {f"{self._profile.key_of(cause.other)}.topic": radar.topic}
+            return Advice(f"{key}.topic", evidence, self._profile.sensors[cause.other].topic, other)
         if cause.name == "mount":
             yaw = (radar.yaw_deg + degrees(cause.value) + 180) % 360 - 180
             square = float(_SQUARE_DEG * round(yaw / _SQUARE_DEG))
@@ -106,9 +114,9 @@ class Orientation:
                 f"{key}.yaw_deg", evidence, square if abs(yaw - square) < _NEARLY_DEG else yaw, std=_NEARLY_DEG
             )
         if cause.name == "at_rest":
-            return Advice(f"{key}.doppler_field", evidence)
-        scale, fitted = radar.doppler_scale / (cause.value or -1), cause.value not in (0, *unit_mistakes("radar"))
-        return Advice(f"{key}.doppler_scale", evidence, scale, std=_WHEELS_STD * abs(scale) if fitted else None)
+            return Advice(f"{key}.doppler_field" if name in self._profile.radars else key, evidence)
+        scale, fitted = radar.scale / (cause.value or -1), cause.value not in (0, *unit_mistakes("radar"))
+        return Advice(f"{key}.{radar.PREFIX}scale", evidence, scale, std=_WHEELS_STD * abs(scale) if fitted else None)
 
     def _is_mirrored(self, name: str, ratio: complex) -> bool:
         """Whether its sideways speed bends the opposite way to what the IMU reads, once it is turned to point right."""
@@ -119,7 +127,7 @@ class Orientation:
         rate = np.interp(times, signals["gyro_z"].times, signals["gyro_z"].values[:, 0])
         x, y, _ = self._mount(name) @ trace.values.T
         seen = (x + 1j * y) * abs(ratio) / ratio
-        ahead = profile.lever_arm(profile.radars[name])[0] - profile.lever_arm(profile.imu)[0]
+        ahead = profile.lever_arm(profile.sensors[name])[0] - profile.lever_arm(profile.imu)[0]
         change = cumulative_trapezoid(accel - rate * np.interp(times, trace.times, seen.real), times, initial=0)
         by_imu, by_radar = bend(self._times, times, change + rate * ahead), bend(self._times, trace.times, seen.imag)
         excited = np.abs(by_imu) > _EXCITED_MPS

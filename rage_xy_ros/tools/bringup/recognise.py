@@ -16,6 +16,8 @@ def source(stream: Stream) -> Draft:
     stamp: Any = Noted("arrival", "the message has no stamp")
     if hasattr(stream.example, "header"):
         stamp = "header.stamp"
+    elif "stamp.sec" in stream.fields:
+        stamp = "stamp"
     elif "timestamp.nanoseconds" in stream.fields:
         stamp = "timestamp.nanoseconds"
     return {"topic": stream.topic, "type": stream.type, "stamp": stamp}

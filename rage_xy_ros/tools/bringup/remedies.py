@@ -38,8 +38,8 @@ def remedies(profile: Profile, verdict: Verdict) -> list[Advice]:
 def _settings(profile: Profile, cause: Cause) -> Settings:
     kind, signals, value = cause
     if signals == RADARS:
-        radars = profile.radars if kind in (Kind.SCALE, Kind.FLIPPED) else {}
-        return {f"radars.{name}.doppler_scale": radar.doppler_scale / value for name, radar in radars.items()}
+        sensors = profile.sensors if kind in (Kind.SCALE, Kind.FLIPPED) else {}
+        return {f"{profile.key_of(name)}.{one.PREFIX}scale": one.scale / value for name, one in sensors.items()}
     if not profile.maps(*signals):
         return _of_the_imu(profile, cause)
     mapped = {name: profile.signals[name] for name in signals}

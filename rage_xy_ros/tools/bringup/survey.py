@@ -46,7 +46,9 @@ class Survey:
     @property
     def body_frame(self) -> str:
         parents = [parent for parent, _ in self.links.values()]
+        stated = {getattr(stream.example, "child_frame_id", stream.frame) for stream in self.streams}
         named = [name for name in _BODY_FRAMES if name in parents or name in self.links]
+        named = named or ([] if self.links else [name for name in _BODY_FRAMES if name in stated])
         return next(iter(named + [parent for parent in parents if parent not in self.links]), "")
 
     def pose(self, frame: str) -> Array | None:

@@ -20,10 +20,11 @@ _BY_ARRIVAL_S, _BY_MOTION_S = 0.05, 0.01  # a shift's deviation: a driver's late
 _SHIFTS = np.arange(-0.35, 0.35, 0.002)
 _DRIFT, _DRIFTED_S = 3e-4, 0.01  # s/s, beyond what is learned; and by how much it must have added up
 _DRIFT_PARTS = 8
+_SENSORS = ("radars.", "velocities.")
 
 
 def _is_radar(source: Source) -> bool:
-    return source.reader.key.startswith("radars.")
+    return source.reader.key.startswith(_SENSORS)
 
 
 class Timing:
@@ -56,7 +57,7 @@ class Timing:
         for source in self._stamped:
             if _is_radar(source) and source.names and {"accel_x", "gyro_z"} <= signals.keys():
                 for name in source.names & mounts.keys():
-                    own, arm = self._traces.radars[name], self._profile.lever_arm(self._profile.radars[name])
+                    own, arm = self._traces.radars[name], self._profile.lever_arm(self._profile.sensors[name])
                     in_body = Trace(own.times, own.values @ mounts[name].T)
                     if shift := _speed_shift(in_body, arm, signals["accel_x"], signals["gyro_z"]):
                         self._shift(source, shift)
@@ -99,7 +100,7 @@ class Timing:
     def _drifting(self) -> Iterator[Advice]:
         """Against the clock that most share, among the recorder, the IMU, the radars and the car."""
         rates = {source.reader.key: _drift(source) for source in self._stamped}
-        groups = [[r for key, (r, _) in rates.items() if key.startswith(kind)] for kind in ("imu", "radars", "signals")]
+        groups = [[r for key, (r, _) in rates.items() if key.startswith(kind)] for kind in ("imu", _SENSORS, "signals")]
         common = float(np.median([0.0, 0.0, *(np.median(group) for group in groups if group)]))
         for source in self._stamped:
             rate, seconds = rates[source.reader.key]

@@ -12,8 +12,8 @@ from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.calibration.radar_calibration import sharpest
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SECOND, SIGNALS, Array, Scan
-from rage_xy_ros.ingest.mapping import Reader, by_topic, radar_readers, vehicle_readers
+from rage_xy_ros.core.samples import SECOND, SIGNALS, Array, Scan, ScanFit
+from rage_xy_ros.ingest.mapping import Reader, by_topic, sensor_readers, vehicle_readers
 from rage_xy_ros.radar.buffer import RadarBuffer
 from rage_xy_ros.tools.offline.progress import with_progress
 
@@ -93,7 +93,7 @@ def bend(at: Array, times: Array, values: Array) -> Array:
 
 def read_traces(bag: Bag, profile: Profile) -> Traces:
     health = Health()
-    buffer, readers = RadarBuffer(profile, health), by_topic([*vehicle_readers(profile), *radar_readers(profile)])
+    buffer, readers = RadarBuffer(profile, health), by_topic([*vehicle_readers(profile), *sensor_readers(profile)])
     signals, radars, lateness, arrivals = (_lists() for _ in range(4))
     names: dict[object, set[str]] = defaultdict(set)
     samples, origin_ns = {name: _Sample() for name in profile.radars}, 0
@@ -109,12 +109,13 @@ def read_traces(bag: Bag, profile: Profile) -> Traces:
             time = (stamp_ns - origin_ns) / SECOND
             if stamp_ns <= 0:
                 continue
-            if not isinstance(sample, Scan):
+            if not isinstance(sample, Scan | ScanFit):
                 for index, value in zip(sample[2], sample[3], strict=True):
                     signals[SIGNALS[index]].extend((time, value))
                     names[reader].add(SIGNALS[index])
                 continue
-            samples[sample.radar].add(sample)
+            if isinstance(sample, Scan):
+                samples[sample.radar].add(sample)
             if fit := buffer.fit(sample):
                 radars[fit.radar].extend((time, *sharpest(fit.motions).velocity))
                 names[reader].add(fit.radar)

@@ -13,7 +13,6 @@ from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Finding
 from rage_xy_ros.core.samples import IMU_SIGNALS
 from rage_xy_ros.estimator.integrity.status import is_passing
-from rage_xy_ros.ingest.mapping import radar_source
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.fitted import FitResult
@@ -31,6 +30,8 @@ _KEYS = {
     "radar_*_delay": "radars.{}.time_offset_s",
     "radar_*_gain": "radars.{}.doppler_gain",
     "radar_*_bend": "radars.{}.bend_deg",
+    "velocity_*_delay": "velocities.{}.time_offset_s",
+    "velocity_*_gain": "velocities.{}.gain",
     "imu_gain_a?": "*accel*scale",
     "imu_gain_yaw_rate": "imu.gyro_scale",
     "imu_*": "imu.rpy_deg",
@@ -47,7 +48,7 @@ _KEYS = {
 # Findings that any drive through traffic has, or one on which a mount is learned.
 # A radar that has little else is reported by its share of use.
 _EVERYDAY = ("outlier", "disagrees", "at_rest", "no_road", "unplaced", "mount", *NOTHING_SEEN, "bad_points")
-_RACE_DAY = ("gap", "jump", "held", "not_available", "doubt", "unused")  # of a sound car, and no fault
+_RACE_DAY = ("gap", "jump", "held", "not_available", "doubt", "unused", "no_fix")  # of a sound car, and no fault
 _TOLD_OTHERWISE = ("contradicted", "at_bound")
 _LEAST_USED = 0.5  # share of a radar's scans
 _MOST_DOUBTED, _MOST_UNCERTAIN = 0.25, 0.6  # shares of a run
@@ -101,7 +102,8 @@ class Trial:
 
     def _other_findings(self) -> Iterator[Advice]:
         profile, fits = self._profile, self._pipeline.mhe.supervisor.fits.overall()
-        keys = {radar_source(name): f"radars.{name}" for name in profile.radars} | dict.fromkeys(IMU_SIGNALS, "imu")
+        keys = {profile.source(name): profile.key_of(name) for name in profile.sensors}
+        keys |= dict.fromkeys(IMU_SIGNALS, "imu")
         keys |= {name: f"signals.{name}" for name in profile.signals}
         dropped = {finding.source for finding in self._findings if finding.cause not in ("silent", *_EVERYDAY)}
         for finding in self._findings:
@@ -109,22 +111,25 @@ class Trial:
             if not (told or finding.cause in _EVERYDAY + _RACE_DAY):
                 key = keys.get(finding.source, finding.source)
                 yield Advice(key, str(finding).removeprefix(f"{key}: "))
-        for source in map(radar_source, profile.radars):
+        for source in map(profile.source, profile.sensors):
             own = [finding for finding in self._findings if finding.source == source]
             if own and fits[source].used < _LEAST_USED:
-                poor = f"the data are too poor: {fits[source].used:.0%} of its scans are believed"
+                poor = f"the data are too poor: {fits[source].used:.0%} of its measurements are believed"
                 yield Advice(keys[source], f"{poor}; mostly: {max(own, key=lambda f: f.count).detail}")
 
     def _mounts(self) -> Iterator[Advice]:
         for mount in self._pipeline.calibration.mounts:
-            radar = self._profile.radars[mount.radar]
+            radar = self._profile.sensors[mount.radar]
             for axis, std in (("yaw", mount.yaw_std), ("pitch", mount.pitch_std), ("roll", mount.pitch_std)):
                 angle = degrees(getattr(mount, axis))
                 off = angle - getattr(radar, f"{axis}_deg")
                 if abs(off) > max(_OUTSIDE * radar.mount_std_deg, _SURE * degrees(std)):
                     evidence = f"the mount is {off:+.1f} degrees from the profile's"
                     yield Advice(
-                        f"radars.{mount.radar}.{axis}_deg", evidence, (angle + 180) % 360 - 180, std=degrees(std)
+                        f"{self._profile.key_of(mount.radar)}.{axis}_deg",
+                        evidence,
+                        (angle + 180) % 360 - 180,
+                        std=degrees(std),
                     )
 
     def _parameters(self) -> Iterator[Advice]:
@@ -136,7 +141,7 @@ class Trial:
             if name == _RATIO or not parameter.estimated:
                 continue
             keys = next(key for pattern, key in _KEYS.items() if fnmatch(name, pattern))
-            keys = keys.format(name.removeprefix("radar_").rpartition("_")[0])
+            keys = keys.format(name.partition("_")[2].rpartition("_")[0])
             # A delay that was first measured roughly is bettered, however little is left of it.
             outside = 0 if keys in self._tried and parameter.unit == "s" else _OUTSIDE_OF.get(name, _OUTSIDE)
             if bounded or off > max(outside * parameter.std, _SURE * std):

@@ -46,7 +46,8 @@ def clear_folder(folder: Path) -> None:
 
 def _earlier(folder: Path) -> list[Path]:
     paths = [folder / name for name in (ESTIMATES, REFERENCE, PROFILE, SUMMARY, SOURCES, REPORT)]
-    ours = (folder / OUTPUT_BAG / f"{OUTPUT_BAG}.mcap").is_file()  # any other folder of that name is the user's
+    # Any other folder of that name is the user's.
+    ours = any((folder / OUTPUT_BAG / f"{OUTPUT_BAG}.{ending}").is_file() for ending in ("mcap", "db3"))
     return [path for path in paths if path.is_file()] + ([folder / OUTPUT_BAG] if ours else [])
 
 
@@ -85,8 +86,8 @@ class _Table(ExitStack):
 
 
 class EstimatesTable(_Table):
-    def __init__(self, folder: Path, radars: Iterable[str], learned: Sequence[LearnedValues]) -> None:
-        mounts = [f"radar_{name}_{column}" for name in radars for column in _MOUNT_COLUMNS]
+    def __init__(self, folder: Path, sources: Iterable[str], learned: Sequence[LearnedValues]) -> None:
+        mounts = [f"{source}_{column}" for source in sources for column in _MOUNT_COLUMNS]
         # A parameter that is also a field of the estimate adds only its deviation.
         own = Estimate._fields
         self._parameters = [
@@ -149,8 +150,8 @@ class SourcesTable(_Table):
 class OutputBag(BagWriter):
     """What the nodes would have published."""
 
-    def __init__(self, folder: Path, frame_id: str) -> None:
-        super().__init__(folder / OUTPUT_BAG)
+    def __init__(self, folder: Path, frame_id: str, storage: str) -> None:
+        super().__init__(folder / OUTPUT_BAG, storage)
         self._messages = {topic: new_message(f"rage_xy_ros/msg/{kind}") for topic, kind in wire.OUTPUT_TYPES.items()}
         for message in self._messages.values():
             message.header.frame_id = frame_id

@@ -21,7 +21,7 @@ from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.ingest.mapping import (
     absolute,
     by_topic,
-    radar_readers,
+    sensor_readers,
     topics_by_source,
     vehicle_readers,
 )
@@ -40,7 +40,7 @@ class Job:
     profile: Profile
     out: Path
     overwrite: bool = False
-    mcap: bool = False
+    storage: str = ""  # of the bag of outputs; empty for none
     progress_line: int = 0
     may_fork: bool = False  # whether reading may have a core of its own
 
@@ -67,10 +67,10 @@ def run(job: Job) -> dict[str, Any]:
 
 def preflight(bag: Bag, profile: Profile) -> None:
     """Refuse a profile that does not fit the bag, before anything is written."""
-    readers = by_topic([*vehicle_readers(profile), *radar_readers(profile)])
+    readers = by_topic([*vehicle_readers(profile), *sensor_readers(profile)])
     present = f"the bag has: {', '.join(sorted(bag.topics)) or 'no topics'}"
-    radars = [radar.topic for radar in profile.radars.values()]
-    for key, topics in (("imu.topic", [profile.imu.topic]), (f"radars.{next(iter(profile.radars))}.topic", radars)):
+    first, sensors = profile.key_of(next(iter(profile.sensors))), [one.topic for one in profile.sensors.values()]
+    for key, topics in (("imu.topic", [profile.imu.topic]), (f"{first}.topic", sensors)):
         found = [name for name in map(absolute, topics) if name in bag.topics]
         if not found:
             # Damage may be why the topic is absent.
@@ -97,8 +97,10 @@ class _Session:
         has_references = bool(reference_readers(bag, profile))
         self._reference = files.enter_context(results.ReferenceTable(job.out)) if has_references else None
         self._fits = files.enter_context(results.SourcesTable(job.out))
-        self._table = files.enter_context(results.EstimatesTable(job.out, profile.radars, self._learned))
-        self._outputs = files.enter_context(results.OutputBag(job.out, profile.output.frame_id)) if job.mcap else None
+        sources = map(profile.source, profile.sensors)
+        self._table = files.enter_context(results.EstimatesTable(job.out, sources, self._learned))
+        outputs = results.OutputBag(job.out, profile.output.frame_id, job.storage) if job.storage else None
+        self._outputs = files.enter_context(outputs) if outputs is not None else None
         self._verdicts: Counter[tuple[Status, str]] = Counter()
         self._force_reasons: Counter[ForceReasons] = Counter()
         self._last: Estimate | None = None

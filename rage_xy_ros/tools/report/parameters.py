@@ -12,7 +12,7 @@ _UNITS = {"s": ("ms", 1e3), "rad": ("deg", degrees(1)), "": ("%", 100.0), "m2": 
 # A panel's title, and the patterns of the names in it.
 PANELS = {
     "delays": ("*_delay",),
-    "gains of the radars and the IMU, and the tyres' growth": ("radar_*_gain", "imu_gain_*", "tire_growth"),
+    "gains of the sensors, and the tyres' growth": ("radar_*_gain", "velocity_*_gain", "imu_gain_*", "tire_growth"),
     "angles": ("*_bend", "imu_roll", "imu_pitch", "imu_yaw", "steering_offset"),
     "gains of steering, brakes and engine": ("steering_gain", "brake_gain*", "engine_*"),
     "drag and downforce": ("drag_area", "lift_area_*"),

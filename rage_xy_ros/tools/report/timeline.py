@@ -16,6 +16,7 @@ from rage_xy_ros.tools.report.parameters import PANELS, estimated_parameters, un
 COLOURS = ("#1f6fb4", "#d9730d", "#2b8a57", "#8a4fb3", "#b5384a", "#6b6b6b")
 DEGREES = 180 / np.pi
 _BUCKETS, _SLOW_BUCKETS = 3000, 300
+_OF_VELOCITY = ("radar_", "velocity_")
 _PANEL_PX = 185
 
 
@@ -85,14 +86,13 @@ class _Timeline:
     def calibration(self) -> Iterator[Panel]:
         for angle in ("yaw", "pitch"):
             traces = []
-            for number, (name, radar) in enumerate(self.results.profile.radars.items()):
-                change = DEGREES * self.results[f"radar_{name}_{angle}"] - getattr(radar, f"{angle}_deg")
+            for number, (name, radar) in enumerate(self.results.profile.sensors.items()):
+                source = self.results.profile.source(name)
+                change = DEGREES * self.results[f"{source}_{angle}"] - getattr(radar, f"{angle}_deg")
                 colour = COLOURS[number % len(COLOURS)]
                 if angle == "yaw":
-                    std = DEGREES * self.results[f"radar_{name}_yaw_std"]
-                    traces += self.band(
-                        change, np.where(self.results[f"radar_{name}_progress"] > 0, std, np.nan), colour
-                    )
+                    std = DEGREES * self.results[f"{source}_yaw_std"]
+                    traces += self.band(change, np.where(self.results[f"{source}_progress"] > 0, std, np.nan), colour)
                 traces.append(self.line(name, change, colour))
             yield Panel(f"Radar calibration: {angle} from the profile's, deg", traces, {})
 
@@ -113,8 +113,10 @@ class _Timeline:
         return np.asarray(np.interp(stamps_ns, stamps, self.results.time[first]))
 
     def fits(self) -> Iterator[Panel]:
-        for title, of_radars in (("radars", True), ("other sources", False)):
-            chosen = {name: fit for name, fit in self.results.fits.items() if name.startswith("radar_") == of_radars}
+        for title, of_radars in (("radars and velocity sensors", True), ("other sources", False)):
+            chosen = {
+                name: fit for name, fit in self.results.fits.items() if name.startswith(_OF_VELOCITY) == of_radars
+            }
             traces = []
             for number, (name, (stamps, sizes)) in enumerate(chosen.items()):
                 dash = "solid" if number < len(COLOURS) else "dot"

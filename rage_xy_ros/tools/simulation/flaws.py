@@ -14,6 +14,7 @@ class Flaws:
     radar_drift: float = 0.0  # s/s, of the radars' clock
     doppler_gains: Mapping[str, float] = field(default_factory=dict)
     bends_deg: Mapping[str, float] = field(default_factory=dict)
+    ins: tuple[float, ...] = (0.0, 1.0, 0.0)  # a GNSS/INS's yaw in degrees, its gain, and by how many s it is late
     imu_turned_deg: tuple[float, ...] = (0.0, 0.0, 0.0)  # roll, pitch, yaw
     imu_gains: tuple[float, ...] = (1.0,) * 6
     signals_late_s: float = 0.0
@@ -71,4 +72,5 @@ def draw_flaws(seed: int, radars: Iterable[str]) -> Flaws:
         mass=one(1, 0.03),
         yaw_inertia=one(1, 0.15),
         locking=one(1, 0.3),
+        ins=(one(0, 1.0), one(1, 0.001), one(0.02, 0.02)),
     )

@@ -15,6 +15,7 @@ from rage_xy_ros.tools.simulation.scenario import EPOCH_NS, RADARS, Scenario
 from rage_xy_ros.tools.simulation.sensors import Sensors
 
 IMU, JOINTS, SIGNALS, TRUTH = "/imu", "/joint_states", "/sim/signals", "/sim/truth"
+INS = "/ins/odometry"
 Message = tuple[str, Any, int]  # topic, content, arrival
 _SCAN_TICKS = 30
 _SCAN_AT = {round(phase * SECOND / STEP_NS): name for name, (_, _, phase) in RADARS.items()}
@@ -53,6 +54,8 @@ def _measure(
         yield SIGNALS, sensors.signals(late_ns, now), 0.002
     if now.tick % 5 == 0:
         yield TRUTH, sensors.truth(stamp_ns, now), 0.0
+    if scenario.ins_hz and now.tick % round(SECOND / STEP_NS / scenario.ins_hz) == 1:
+        yield INS, sensors.ins(stamp_ns, now), 0.04
     radar = _SCAN_AT.get(now.tick % _SCAN_TICKS)
     if radar and not any(start <= now.time < end for start, end in scenario.blackouts):
         late_ns = stamp_ns + round((flaws.radar_late_s.get(radar, 0) + flaws.radar_drift * now.time) * SECOND)

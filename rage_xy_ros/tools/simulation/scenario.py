@@ -13,6 +13,7 @@ RADARS = {
     "right": ((0.3, -0.4, 0.3), -90.0, 0.052),
     "back": ((-2.3, 0.0, 0.1), 180.0, 0.020),
 }
+INS_POSITION, INS_NOISE_MPS = (-0.4, 0.1, 0.3), 0.03
 EPOCH_NS = 1_700_000_000 * 10**9
 
 
@@ -32,6 +33,7 @@ class Scenario:
     radar_positions: Mapping[str, Sequence[float]] = field(default_factory=dict)  # where they differ from RADARS
     points_per_scan: int = 300  # of a front radar between two barriers; the others get fewer
     barriers: bool = True  # with run-offs, and returns as real ones are; else an even scatter with little noise
+    ins_hz: float = 0.0  # of a GNSS/INS's velocity; 0 for none
     wrap_period_mps: float = 48.0
     manoeuvre: str = "lap"  # or skidpad, autocross, oval, straight, sweep, drift or spin
     mistakes_per_s: float = 0.0  # on a course: slides, ploughs, locked wheels, kerbs and the like

@@ -1,5 +1,6 @@
 """The simulated car's sensors, with biases, gain errors, vibration, clutter and traffic."""
 
+from collections.abc import Sequence
 from copy import copy
 from math import cos, radians, sin
 from typing import Any
@@ -11,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from rage_xy_ros.bags.types import known_types, new_message
 from rage_xy_ros.core.samples import SECOND, WHEEL_SPEEDS, Array
 from rage_xy_ros.tools.simulation.motion import Moment
-from rage_xy_ros.tools.simulation.scenario import RADARS, Scenario
+from rage_xy_ros.tools.simulation.scenario import INS_NOISE_MPS, INS_POSITION, RADARS, Scenario
 from rage_xy_ros.tools.simulation.scenery import Scenery, unit
 
 _IMU_AHEAD_M = 0.35
@@ -46,6 +47,7 @@ class Sensors:
         self._imu_map = np.array(flaws.imu_gains)[:, None] * block_diag(onto_car.T, onto_car.T)
         self._imu_bias = rng.normal(0, np.repeat([0.1, 0.002], 3))
         self._scenery, self._turned = Scenery(scenario, rng), dict.fromkeys(RADARS, np.zeros(3))
+        self._ins_rng = np.random.default_rng([scenario.seed, 8])
         self._imu = new_message("sensor_msgs/msg/Imu")
         self._imu_noise = np.repeat([0.7, 0.008], 3)
         self._imu_drift = np.repeat([2e-4, 5e-6], 3)
@@ -88,6 +90,14 @@ class Sensors:
             wheel_load=car.fz * self._load_gains + rng.normal(0, 100, 4),
         )
 
+    def ins(self, stamp_ns: int, now: Moment) -> Any:
+        yaw_deg, gain, late_s = self._flaws.ins
+        velocity = gain * np.array(_into_sensor(_velocity_at(INS_POSITION, now), radians(yaw_deg), 0, 0))
+        message = new_message("nav_msgs/msg/Odometry", header=header(stamp_ns + round(late_s * SECOND), "map"))
+        message.child_frame_id, message.twist.covariance[:15:7] = "ins", INS_NOISE_MPS**2
+        message.twist.twist.linear = vector(velocity + self._ins_rng.normal(0, INS_NOISE_MPS, 3))
+        return message
+
     def truth(self, stamp_ns: int, now: Moment) -> Any:
         car = now.car
         motion = {"vx": car.vx, "vy": now.vy, "yaw_rate": car.yaw_rate, "steer": now.controls.steer, "grip": now.grip}
@@ -98,8 +108,7 @@ class Sensors:
     def radar(self, name: str, stamp_ns: int, now: Moment) -> Any:
         scenario, rng = self._scenario, self._rng
         position, nominal_yaw, _ = RADARS[name]
-        (p, q, r), (x, y, z) = now.rates, scenario.radar_positions.get(name, position)
-        velocity = np.array([now.car.vx + q * z - r * y, now.vy + r * x - p * z, p * y - q * x])
+        velocity = _velocity_at(scenario.radar_positions.get(name, position), now)
         azimuth, elevation, distance, doppler = self._scenery.returns(name, velocity, now)
         count, real = len(doppler), scenario.barriers
         # Real returns have heavy tails, weak ones are noisier, and a scan's error lasts into the next ones.
@@ -120,6 +129,11 @@ class Sensors:
             doppler -= period * np.rint(doppler / period)
         table = np.column_stack((seen * distance[:, None], doppler, np.full(count, period), snr))
         return cloud(stamp_ns, f"radar_{name}", dict(zip(_CLOUD_FIELDS, table[rng.permutation(count)].T, strict=True)))
+
+
+def _velocity_at(position: Sequence[float], now: Moment) -> Array:
+    (p, q, r), (x, y, z) = now.rates, position
+    return np.array([now.car.vx + q * z - r * y, now.vy + r * x - p * z, p * y - q * x])
 
 
 def _into_sensor(vectors: Array, yaw: float, pitch: float, roll: float) -> tuple[Array, Array, Array]:

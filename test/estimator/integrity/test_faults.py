@@ -146,3 +146,9 @@ def test_traffic_that_fills_every_scan_is_not_followed(profile):
     run, _ = watch(profile, record(replace(LAP, duration_s=19, traffic=traffic)))
     assert run.between(5).velocity_error.max() < 0.3
     assert run.between(15.5, 17).ok_share == 0 and run.between(18.5).ok_share == 1
+
+
+def test_a_gyro_that_dies_on_a_straight_is_dropped_before_the_corner(profile, lap):
+    run, findings = watch(profile, SEVERE["gyro dead"].inject(until(lap, 20.5), start=17))
+    assert findings["gyro_z", "frozen"].episodes[0][0] < ns(17.1) and not run.unbounded.any()
+    assert run.between(17).velocity_error.max() < 0.3

@@ -50,7 +50,7 @@ def gross_cause(profile: Profile, name: str, ratios: Mapping[str, complex]) -> R
     # One driver's sign is a simpler cause than a swap of every pair.
     if not all(_is_near(float(np.angle(ratio)), pi) for ratio in ratios.values()):
         for other, ratio in ratios.items():
-            apart = radians(profile.radars[other].yaw_deg - profile.radars[name].yaw_deg)
+            apart = radians(profile.sensors[other].yaw_deg - profile.sensors[name].yaw_deg)
             if other != name and _is_near(turn, apart) and _is_near(float(np.angle(ratio)), apart):
                 return RadarCause("swapped", other=other)
     return RadarCause("flipped") if _is_near(turn, pi) else RadarCause("mount", turn)
@@ -76,16 +76,18 @@ def fine_cause(yaw: float, measured: Velocities, expected: Velocities, rates: Ve
     return cause if clear and (cause.name != "mount" or abs(cause.value) > _LEAST_TURN) else None
 
 
-def describe_radar(name: str, cause: RadarCause) -> str:
-    key, unit = f"radars.{name}", unit_mistakes("radar").get(cause.value)
-    likely = f" (likely {unit})" if unit else ""
+def describe_cause(profile: Profile, name: str, cause: RadarCause) -> str:
+    key, unit, radar = profile.key_of(name), unit_mistakes("radar").get(cause.value), name in profile.radars
+    likely, scale = f" (likely {unit})" if unit else "", f"{key}.{profile.sensors[name].PREFIX}scale"
+    why = "traffic fills it, or Doppler is ego-compensated; map the raw range rate" if radar else "check its fields"
     return {
-        "at_rest": "reads no motion: traffic fills it, or Doppler is ego-compensated; map the raw range rate",
-        "frozen": "is frozen: it sends the same scan again and again; check its driver",
-        "scaled": f"reads {cause.value:.3g} times the speed{likely}; check {key}.doppler_scale",
+        "at_rest": f"reads no motion: {why}",
+        "frozen": "is frozen: it sends the same values again and again; check its driver",
+        "scaled": f"reads {cause.value:.3g} times the speed{likely}; check {scale}",
         "swapped": f"{name} and {cause.other} are swapped; exchange their topics",
-        "flipped": f"Doppler has the wrong sign, or it points half a turn out; negate {key}.doppler_scale",
-        "mount": f"points {degrees(cause.value):+.1f} degrees from its mount; check {key}.yaw_deg and boresight",
-        "mirrored": f"its bearings are mirrored, as if it were upside down; check {key}.roll_deg",
+        "flipped": f"has the wrong sign, or it points half a turn out; negate {scale}",
+        "mount": f"points {degrees(cause.value):+.1f} degrees from its mount; check {key}.yaw_deg"
+        + " and boresight" * radar,
+        "mirrored": f"is mirrored, as if it were upside down; check {key}.roll_deg",
         "delayed": f"its stamps have a delay of {cause.value:.2f} s beyond what is learned; check {key}.time_offset_s",
     }[cause.name]

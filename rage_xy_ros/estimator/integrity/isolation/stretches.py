@@ -65,8 +65,8 @@ class RadarStretches:
     """From believed scans and nothing else."""
 
     def __init__(self, profile: Profile) -> None:
-        self._arms = {name: profile.lever_arm(radar) for name, radar in profile.radars.items()}
-        self._scans: dict[str, dict[int, Candidate]] = {name: {} for name in profile.radars}
+        self._arms = {name: profile.lever_arm(radar) for name, radar in profile.sensors.items()}
+        self._scans: dict[str, dict[int, Candidate]] = {name: {} for name in profile.sensors}
 
     def add(self, radar: str, stamp_ns: int, road: Candidate) -> None:
         self._scans[radar][stamp_ns] = road

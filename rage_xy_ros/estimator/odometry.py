@@ -1,0 +1,49 @@
+"""Dead reckoning: the pose in the plane, from the estimated velocity and yaw rate alone."""
+
+from math import cos, hypot, isfinite, sin
+
+import numpy as np
+
+from rage_xy_ros.core.estimate import Estimate
+from rage_xy_ros.core.samples import SECOND
+
+_LONGEST_S = 0.25  # between estimates; a longer step is the clock's
+_COASTING_S = 2.0  # for which the last motion stands in while there is none, as at a restart
+_COASTING_MPS2, _COASTING_RAD_S2 = 10.0, 1.0  # by which it may change meanwhile
+_VELOCITY_LASTS_S, _YAW_RATE_LASTS_S = 5.0, 15.0  # their errors: a mount's and a gain's; a gyro's bias
+
+
+class Odometer:
+    """The pose of the centre of gravity starts from zero, and never jumps. The heading is not wrapped."""
+
+    def __init__(self) -> None:
+        self.x = self.y = self.heading = 0.0
+        self.covariance, self._transition = np.zeros((3, 3)), np.eye(3)
+        self._motion, self._stds = (0.0, 0.0, 0.0), (0.0, 0.0)
+        self._stamp_ns, self._unknown_s = 0, 0.0
+
+    def advance(self, e: Estimate, yaw_rate_error: float) -> tuple[float, ...]:
+        """`yaw_rate_error` is the part that lasts. Returns x, y and the heading, and then their deviations."""
+        dt, self._stamp_ns = (e.stamp_ns - self._stamp_ns) / SECOND, e.stamp_ns
+        dt, before = dt * (0 < dt <= _LONGEST_S), self._motion
+        if isfinite(e.vx + e.vy + e.yaw_rate):
+            level_x, level_y = (cos(angle) if isfinite(angle) else 1.0 for angle in (e.slope, e.bank))
+            self._motion = (e.vx * level_x, e.vy * level_y, e.yaw_rate / level_x / level_y)
+            self._stds, self._unknown_s = (hypot(e.vx_std, e.vy_std), yaw_rate_error), 0.0
+        else:
+            self._unknown_s += dt
+            self._motion = before if self._unknown_s < _COASTING_S else (0.0, 0.0, 0.0)
+        vx, vy, yaw_rate = ((old + new) / 2 for old, new in zip(before, self._motion, strict=True))
+        c, s = cos(middle := self.heading + yaw_rate * dt / 2), sin(middle)
+        dx, dy = (c * vx - s * vy) * dt, (s * vx + c * vy) * dt
+        self.x, self.y, self.heading = self.x + dx, self.y + dy, self.heading + yaw_rate * dt
+        self._widen(dx, dy, dt)
+        return self.x, self.y, self.heading, *np.sqrt(self.covariance.diagonal()).tolist()
+
+    def _widen(self, dx: float, dy: float, dt: float) -> None:
+        unknown_s, transition = min(self._unknown_s, _COASTING_S), self._transition
+        moving = 2 * _VELOCITY_LASTS_S * dt * (self._stds[0] + _COASTING_MPS2 * unknown_s) ** 2
+        turning = 2 * dt * (_YAW_RATE_LASTS_S * self._stds[1] ** 2 + unknown_s * (_COASTING_RAD_S2 * unknown_s) ** 2)
+        transition[0, 2], transition[1, 2] = -dy, dx
+        self.covariance = transition.dot(self.covariance).dot(transition.T)
+        self.covariance.flat[::4] += (moving, moving, turning)

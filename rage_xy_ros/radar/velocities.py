@@ -1,0 +1,52 @@
+"""A velocity sensor that is no radar needs no fit. Its measurements are only screened and thinned."""
+
+import numpy as np
+
+from rage_xy_ros.config.inputs import Velocity
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import CRAWL_MPS, SECOND, Motion, ScanFit
+from rage_xy_ros.ingest.velocities import WORST_STD_MPS
+
+_PERIOD_NS = 35 * SECOND // 1000  # quicker measurements share their errors, so they are averaged
+_FROZEN_NS = SECOND // 2
+_NO_FIX = f"says that its velocity is not valid, or is uncertain by over {WORST_STD_MPS} m/s; it is left out meanwhile"
+_FROZEN = "repeats one velocity under new stamps, and is left out; check the sensor and its driver"
+
+
+class VelocityScreen:
+    def __init__(self, source: str, sensor: Velocity, health: Health) -> None:
+        self._source, self._speed_only, self._health = source, sensor.speed_only, health
+        self._gathered: list[ScanFit] = []
+        self._last: list[float] = []
+        self._stamp_ns = self._changed_ns = self._passed_ns = 0
+
+    def __call__(self, measured: ScanFit, now_ns: int | None) -> list[ScanFit]:
+        """What is due for the estimator."""
+        stamp_ns, before_ns, self._stamp_ns = measured.stamp_ns, self._stamp_ns, measured.stamp_ns
+        if abs(stamp_ns - before_ns) >= _PERIOD_NS:
+            self._gathered.clear()
+        if stamp_ns == before_ns:
+            self._health.note(self._source, "duplicate", "the same stamp came twice; is it published twice?", now_ns)
+        elif not measured.motions:
+            self._health.note(self._source, "no_fix", _NO_FIX, now_ns)
+        elif self._is_new(measured.motions[0].velocity.tolist(), stamp_ns):
+            self._gathered.append(measured)
+            return [] if abs(stamp_ns - self._passed_ns) < _PERIOD_NS else [self._mean()]
+        elif stamp_ns - self._changed_ns > _FROZEN_NS:
+            self._health.note(self._source, "frozen", _FROZEN, now_ns)
+        return []
+
+    def _is_new(self, velocity: list[float], stamp_ns: int) -> bool:
+        """A speed alone may be so coarse that it rightly repeats, and so may any reading at rest."""
+        if velocity == self._last and abs(velocity[0]) > CRAWL_MPS and not self._speed_only:
+            return False
+        self._last, self._changed_ns = velocity, stamp_ns
+        return True
+
+    def _mean(self) -> ScanFit:
+        gathered, self._gathered, self._passed_ns = self._gathered, [], self._stamp_ns
+        if len(gathered) == 1:
+            return gathered[0]
+        velocities, covariances, _ = zip(*(one.motions[0] for one in gathered), strict=True)
+        mean = Motion(np.mean(velocities, axis=0), np.mean(covariances, axis=0), 1)
+        return gathered[0]._replace(stamp_ns=sum(one.stamp_ns for one in gathered) // len(gathered), motions=[mean])

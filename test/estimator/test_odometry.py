@@ -1,0 +1,46 @@
+"""The dead-reckoned pose, against closed forms and the simulator's own path."""
+
+import numpy as np
+import pytest
+
+from harness.runs import play
+from rage_xy_ros.core.estimate import Estimate
+from rage_xy_ros.estimator.odometry import Odometer
+from rage_xy_ros.messages.transfer import pose_at
+from rage_xy_ros.pipeline import Pipeline
+from support import ns, since, until
+
+
+@pytest.mark.parametrize("bank", [0.0, 0.5])
+def test_a_steady_turn_is_a_circle_on_any_bank(bank):
+    odometer, rate = Odometer(), np.pi / 10
+    for k in range(1001):
+        motion = {"vx": 30.0, "vy": 0.0, "yaw_rate": rate * np.cos(bank), "bank": bank, "vx_std": 0.1, "vy_std": 0.1}
+        pose = odometer.advance(Estimate(ns(k / 100), **motion), 0.001)
+    assert pose[:3] == pytest.approx((0, 60 / rate, np.pi), abs=1e-3)
+
+
+def test_another_point_starts_from_zero_too_and_swings_round():
+    place, covariance = pose_at(Estimate(0, x=5.0, y=1.0, heading=np.pi / 2), np.diag([1, 1, 0.01]), [-2, 0, 0])
+    assert place == pytest.approx(7 - 1j) and np.diag(covariance) == pytest.approx([1.04, 1, 0.01])
+
+
+def test_the_pose_drifts_little_and_within_its_deviation(clean):
+    dt = np.diff(clean["t"], prepend=0)
+    heading = np.cumsum(clean.true("yaw_rate") * dt)
+    path = np.cumsum((clean.true("vx") + 1j * clean.true("vy")) * np.exp(1j * heading) * dt)
+    error = np.abs(clean["x"] + 1j * clean["y"] - path)[500:]
+    assert (clean["x"][0], clean["y"][0], clean["heading"][0]) == (0, 0, 0)
+    assert error.max() < 0.01 * np.sum(clean.true("vx") * dt)
+    assert (error < 3 * np.hypot(clean["x_std"], clean["y_std"])[500:]).all()
+    assert abs(clean["heading"][-1] - heading[-1]) < 3 * clean["heading_std"][-1] < 0.2
+
+
+def test_a_restart_makes_it_neither_jump_nor_stop(profile, lap, clean):
+    pipeline = Pipeline(profile)
+    first = play(pipeline, until(lap, 12))
+    pipeline.mhe.reset()
+    second = play(pipeline, until(since(lap, 12), 14))
+    path = np.concatenate([part["x"] + 1j * part["y"] for part in (first, second)])
+    assert np.isnan(second["vx"][0]) and np.abs(np.diff(path)).max() < 0.6
+    assert abs(path[-1] - (clean["x"] + 1j * clean["y"])[len(path) - 1]) < 1

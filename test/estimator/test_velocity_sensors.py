@@ -1,0 +1,169 @@
+"""A GNSS/INS or an optical sensor, beside the radars and in their place."""
+
+from copy import deepcopy
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from harness.runs import play, rms, run
+from harness.scenarios import TRIALS, missed, score
+from rage_xy_ros.api import Estimator, UserError, load_profile
+from rage_xy_ros.bags.types import new_message
+from rage_xy_ros.bags.writer import write_bag
+from rage_xy_ros.core.estimate import Status
+from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.tools.simulation.recording import INS, record
+from support import LAP, blames, ns, read_rows, since, until, watch, write_profile
+
+ALONE, BESIDE = "simulator_no_radars", "simulator_ins"
+
+
+@cache
+def driven(hz=20, ins=(0.0, 1.0, 0.0)):
+    return list(record(replace(LAP, ins_hz=hz, flaws=replace(LAP.flaws, ins=ins), points_per_scan=60)))
+
+
+def changed(messages, change, start=0, end=99):
+    """`change` alters a copy of each of the sensor's messages in that time, or returns another."""
+    for topic, message, arrival in messages:
+        if topic == INS and ns(start) <= arrival < ns(end):
+            message = deepcopy(message)
+            message = change(message) or message
+        yield topic, message, arrival
+
+
+def jump(message):
+    message.twist.twist.linear.y += 1.5
+
+
+def freeze(message):
+    message.twist.twist.linear.x, message.twist.twist.linear.y = 50.0, 0.1
+
+
+def degrade(message):
+    message.twist.covariance[:15:7] = 4.0
+    message.twist.twist.linear.y += np.sin(message.header.stamp.nanosec)
+
+
+@pytest.mark.long
+def test_it_carries_a_radar_blackout_of_25_seconds():
+    scenario = replace(TRIALS["dry"].scenario, seed=3, ins_hz=20, blackouts=[(25, 50)], duration_s=52)
+    part = run(load_profile(BESIDE), record(scenario)).between(25, 50)
+    assert part.ok_share > 0.999 and rms(part.error("vy")) < 0.03 and not part.unbounded.any()
+
+
+@pytest.mark.long
+def test_with_no_radar_the_forces_and_curves_hold_their_limits():
+    trial = TRIALS["dry"].seeded(4)
+    result, findings = watch(load_profile(ALONE), record(replace(trial.scenario, ins_hz=20)))
+    result.estimates |= {
+        f"radar_{n}_{a}": 0 * result["t"] for n in ("front", "left", "right", "back") for a in ("yaw", "pitch")
+    }
+    limits = {name: limit for name, limit in trial.limits.items() if not name.startswith(("mount", "vx_less"))}
+    assert not missed(score(trial, result), limits) and result.between(10).ok_share > 0.99 and not blames(findings)
+
+
+def test_its_yaw_gain_and_delay_are_estimated():
+    pipeline = Pipeline(load_profile(BESIDE, {"velocities.ins.gain_std": 0.01}))
+    result = play(pipeline, driven(ins=(1.5, 1.015, 0.035)))
+    assert np.degrees(pipeline.mhe.mounts[-1].yaw) == pytest.approx(1.5, abs=0.05) and result.worst_ok_error < 0.3
+    assert pipeline.learned["velocity_ins_gain"].value == pytest.approx(1.015, abs=0.004)
+    assert pipeline.learned["velocity_ins_delay"].value == pytest.approx(0.035, abs=0.005)
+
+
+@pytest.mark.parametrize("profile", [BESIDE, ALONE])
+@pytest.mark.parametrize(("fault", "cause"), [(jump, "jumped"), (freeze, "frozen"), (degrade, "no_fix")])
+def test_a_faulty_one_is_left_out_and_named(profile, fault, cause):
+    result, findings = watch(load_profile(profile), changed(until(driven(), 16.5), fault, 12, 15))
+    assert ("velocity_ins", cause) in findings and all(line.startswith("velocity_ins") for line in blames(findings))
+    assert result.between(11).velocity_error.max() < 0.35 and not result.unbounded.any()
+    assert result.between(12.5, 15).ok_share == (profile == BESIDE) and result.between(16).ok_share == 1
+
+
+def test_a_quick_one_is_thinned_and_no_worse():
+    pipeline = Pipeline(load_profile(ALONE))
+    quick = play(pipeline, until(driven(hz=250), 14)).between(6)
+    assert pipeline.mhe.supervisor.fits.overall()["velocity_ins"].samples < 30 * 14
+    assert quick.ok_share == 1 and rms(quick.velocity_error) < 0.025
+
+
+def test_a_speed_alone_holds_vx_in_a_slide_and_confirms_no_vy():
+    def speed(message):
+        return new_message(
+            "geometry_msgs/msg/PointStamped",
+            header=message.header,
+            point=new_message(
+                "geometry_msgs/msg/Point", x=3.6 * np.hypot(message.twist.twist.linear.x, message.twist.twist.linear.y)
+            ),
+        )
+
+    keys = {"velocities.ins.speed_field": "point.x", "velocities.ins.scale": 1 / 3.6}
+    drift = replace(LAP, manoeuvre="drift", duration_s=12, grip_changes=[(0, 0.6)], ins_hz=20, points_per_scan=60)
+    result, findings = watch(load_profile(BESIDE, keys), changed(record(drift), speed))
+    assert np.abs(result["sideslip"][100:]).max() > 0.3 and rms(result.between(7).error("vx")) < 0.03
+    assert not any(source == "velocity_ins" for source, _ in findings)
+    alone = run(load_profile(ALONE, keys), changed(until(driven(), 14), speed)).between(6)
+    assert set(alone["status"]) == {Status.DEGRADED} and rms(alone.error("vx")) < 0.12
+    assert np.median(alone["protection_level"]) < 2
+
+
+def test_the_other_standard_types_need_no_keys_and_a_validity_field_is_obeyed():
+    def stamped(message):
+        message.twist.twist.angular.x = float(not ns(7) < message.header.stamp.sec * 10**9 < ns(9))
+        return new_message("geometry_msgs/msg/TwistStamped", header=message.header, twist=message.twist.twist)
+
+    def with_covariance(message):
+        return new_message("geometry_msgs/msg/TwistWithCovarianceStamped", header=message.header, twist=message.twist)
+
+    lap = until(driven(), 9.5)
+    assert run(load_profile(ALONE), changed(lap, with_covariance)).between(6).ok_share == 1
+    result, findings = watch(
+        load_profile(ALONE, {"velocities.ins.valid_field": "twist.angular.x"}), changed(lap, stamped)
+    )
+    assert (
+        result.between(6, 8).ok_share == 1 > result.between(8.5, 9).ok_share and ("velocity_ins", "no_fix") in findings
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"disabled": ["ins"]}, "map a radar, or another sensor of velocity"),
+        ({"velocities.ins.vx_field": "x"}, "give both vx_field and vy_field"),
+        ({"velocities.ins.topic": "/imu"}, "holds no twist; set vx_field"),
+    ],
+)
+def test_bad_settings_are_named(settings, words):
+    with pytest.raises(UserError, match=words):
+        run(load_profile(ALONE, settings), until(driven(), 0.1))
+
+
+def test_the_api_takes_a_velocity():
+    estimator, rng = Estimator(load_profile(ALONE)), np.random.default_rng(0)
+    for k in range(200):
+        if k % 5 == 0:
+            estimator.add_velocity("ins", ns(k / 100), *rng.normal((8, 0), 0.03))
+        estimate = estimator.add_imu(ns(k / 100), rng.normal((0, 0, 9.81), 0.1), rng.normal(0, 0.002, 3))
+    assert estimate.vx == pytest.approx(8, abs=0.05) and estimate.status == Status.OK
+
+
+@pytest.mark.long
+def test_check_fit_run_and_report_treat_it_as_a_radar(rage_xy, tmp_path):
+    bag = write_bag(tmp_path / "bag", since(driven(ins=(1.5, 1.0, 0.035)), 0))
+    assert rage_xy("check", bag, "--config", ALONE)[0] == 0
+    for wrong, fix in (("scale: 3.6", "velocities.ins.scale: 1.0"), ("roll_deg: 180", "velocities.ins.roll_deg: 0")):
+        profile = write_profile(tmp_path / "p.yaml", f"velocities.ins.{wrong}", ALONE)
+        assert f"set {fix}" in rage_xy("check", bag, "--config", profile)[1].out
+    assert rage_xy("fit", bag, "--config", ALONE, "--out", tmp_path / "fitted.yaml")[0] == 0
+    fitted = load_profile(tmp_path / "fitted.yaml").velocities["ins"]
+    assert fitted.yaw_deg == pytest.approx(1.5, abs=0.05) and fitted.time_offset_s == pytest.approx(-0.035, abs=0.005)
+    assert (
+        rage_xy("run", bag, "--config", ALONE, "--out", tmp_path / "out")[0]
+        == rage_xy("report", tmp_path / "out")[0]
+        == 0
+    )
+    assert float(read_rows(tmp_path / "out" / "estimates.csv")[-1]["velocity_ins_yaw"]) == pytest.approx(
+        0.026, abs=0.001
+    )
