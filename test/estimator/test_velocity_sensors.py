@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from harness.faults import SEVERE, SINGLE
 from harness.runs import play, rms, run
 from harness.scenarios import TRIALS, missed, score
 from rage_xy_ros.api import Estimator, UserError, load_profile
@@ -106,7 +107,7 @@ def test_a_speed_alone_holds_vx_in_a_slide_and_confirms_no_vy():
     assert not any(source == "velocity_ins" for source, _ in findings)
     alone = run(load_profile(ALONE, keys), changed(until(driven(), 14), speed)).between(6)
     assert set(alone["status"]) == {Status.DEGRADED} and rms(alone.error("vx")) < 0.12
-    assert np.median(alone["protection_level"]) < 2
+    assert np.median(alone["protection_level"] / alone["vy_std"]) < 5
 
 
 def test_the_other_standard_types_need_no_keys_and_a_validity_field_is_obeyed():
@@ -167,3 +168,12 @@ def test_check_fit_run_and_report_treat_it_as_a_radar(rage_xy, tmp_path):
     assert float(read_rows(tmp_path / "out" / "estimates.csv")[-1]["velocity_ins_yaw"]) == pytest.approx(
         0.026, abs=0.001
     )
+
+
+@pytest.mark.parametrize("name", ["accel y flipped", "gyro flipped"])
+@pytest.mark.long
+def test_a_sole_one_is_not_blamed_for_a_fault_of_the_imu(name):
+    result, findings = watch(load_profile(ALONE), (SINGLE | SEVERE)[name].inject(until(driven(), 17), start=12))
+    assert ((SINGLE | SEVERE)[name].culprit, "contradicted") in findings and result.worst_ok_error < 0.6
+    assert not any(line.startswith("velocity_ins") for line in blames(findings))
+    assert result.between(14).velocity_error.max() < 0.5

@@ -113,7 +113,7 @@ class RadarGate:
         if wheel_speed is not None and wheel_speed > CRAWL_MPS:
             moving = [one for one in candidates if hypot(*one.measured) > _FOLLOWING * (wheel_speed + 1)]
         if has_velocity and self._rejections.has_jumped(name, stamp_ns, candidates[0]):
-            moving, telling = [], False  # even once the estimate has grown so uncertain that it would pass
+            moving = []  # even once the estimate has grown so uncertain that it would pass
         # They come best supported first; a lesser one may fit only because it is vague.
         best = next((one for one in moving if one.nis < _GATE), None) if has_velocity else None
         if best is None:
@@ -122,6 +122,8 @@ class RadarGate:
             if has_velocity:
                 outvoted = telling and self._is_outvoted(candidates[0], wheel_speed, stamp_ns)
                 self._rejections.reject(radar.mount, stamp_ns, candidates[0], outvoted)
+                if self._rejections.has_jumped(name, stamp_ns, candidates[0]):
+                    radar.rejections, radar.candidates = 0, []
             return None
         radar.accepted_ns, radar.speed, radar.candidates = stamp_ns, hypot(*best.measured), []
         radar.rejections = 0

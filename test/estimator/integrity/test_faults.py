@@ -12,7 +12,7 @@ from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import WHEEL_SPEEDS
 from rage_xy_ros.tools.simulation.recording import IMU, JOINTS, record
-from support import LAP, peak_at, since, until, watch
+from support import LAP, ns, peak_at, since, until, watch
 
 NO_WHEELS = {"disabled": list(WHEEL_SPEEDS)}
 ONSET = 5  # estimates that may be beyond their protection level as a fault begins
