@@ -21,7 +21,7 @@ class Repeats:
         self._last = [0.0] * len(IMU_SIGNALS)
         self._stopped: set[int] = set()
 
-    def stopped(self, axes: Sequence[int], values: list[float], at_speed: bool) -> list[int]:
+    def stopped(self, axes: Sequence[int], values: list[float], at_speed: bool = False) -> list[int]:
         """Take one message; returns the axes that have stopped. Many units rightly report zero at rest."""
         last, repeated = self._last, []
         for axis, value in zip(axes, values, strict=True):
