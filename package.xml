@@ -40,6 +40,7 @@
   <exec_depend condition="$RAGE_XY_PIP_KEYS == 1">python3-pointcloud2-pip</exec_depend>
   <exec_depend condition="$RAGE_XY_PIP_KEYS == 1">python3-zstandard-pip</exec_depend>
 
+  <!-- pyarrow and asammdf serve only two formats of rage-xy export. They are extras in setup.cfg. -->
   <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>ament_index_python</test_depend>
   <test_depend>launch_testing</test_depend>

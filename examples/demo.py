@@ -1,4 +1,4 @@
-"""`make demo`: a simulated lap through the four running nodes, its errors, and a report."""
+"""`make demo`: simulated laps through the four running nodes, its errors, and a report."""
 
 import argparse
 import shutil
@@ -14,7 +14,7 @@ from rage_xy_ros.tools import cli
 from rage_xy_ros.tools.simulation.recording import record
 from rage_xy_ros.tools.simulation.scenario import Scenario
 
-_LAP = Scenario(seed=1, duration_s=30, mount_errors_deg={"front": (5, 15)}, ins_hz=20)
+_LAP = Scenario(1, 122, {"front": (5, 15)}, grip_changes=[(77, 0.85)], manoeuvre="circuit", ins_hz=20)
 _SETTLED_S = 5
 
 
@@ -24,7 +24,7 @@ def main(out: Path, radars: bool) -> int:
     bag, results = out / "lap", out / "results"
     shutil.rmtree(bag, ignore_errors=True)
     rig = "the front radar 5 degrees off in yaw and 15 in pitch" if radars else "a GNSS/INS in place of the radars"
-    print(f"Simulating {_LAP.duration_s:g} s, with {rig}.", flush=True)
+    print(f"Simulating three laps, the last one damp, with {rig}.", flush=True)
     messages = list(record(_LAP))
     write_bag(bag, messages)
     print("Replaying it in real time through the four nodes, over DDS on loopback.", flush=True)
@@ -33,7 +33,7 @@ def main(out: Path, radars: bool) -> int:
         ears.hear_outputs()
         processes.start_nodes(profile)
         player = processes.start("replay", bag, "--config", profile)
-        ears.wait_for(lambda: player.poll() is not None, 120)
+        ears.wait_for(lambda: player.poll() is not None, 2 * _LAP.duration_s)
         codes = processes.stop()
     print(f"\nSimulated errors of the live outputs after {_SETTLED_S} s, RMS:")
     for topic, names, unit in (
@@ -43,8 +43,8 @@ def main(out: Path, radars: bool) -> int:
         live = Run(ears.table(topic, *names), truth_of(messages)).between(_SETTLED_S)
         for name in names:
             print(f"  {name:6}{rms(live.error(name)):8.{0 if unit == 'N' else 3}f} {unit}")
-    print("\nThe same bag offline, and its report:", flush=True)
-    failed = cli.main(["run", str(bag), "--config", profile, "--out", str(results), "--overwrite"])
+    print("\nThe same bag offline, smoothed, and its report:", flush=True)
+    failed = cli.main(["run", str(bag), "--config", profile, "--out", str(results), "--overwrite", "--smooth"])
     return failed or cli.main(["report", str(results)]) or int(any(codes.values()))
 
 

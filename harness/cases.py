@@ -54,9 +54,9 @@ def estimate(pipeline: Pipeline, bag: Path, out: Path) -> Path:
     out.mkdir()
     with (
         Bag(bag) as source,
-        EstimatesTable(out, (f"radar_{mount.radar}" for mount in pipeline.mhe.mounts), ()) as table,
+        EstimatesTable(out / ESTIMATES, (f"radar_{mount.radar}" for mount in pipeline.mhe.mounts), ()) as table,
     ):
         for message in source.messages(pipeline.readers):
             if result := pipeline.add_message(*message):
-                table.add(result, pipeline.mhe.mounts, ())
+                table.add(result, pipeline.mhe.mounts, (), 1)
     return out / ESTIMATES

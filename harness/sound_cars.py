@@ -8,7 +8,7 @@ import numpy as np
 from harness.runs import Run, play
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
-from rage_xy_ros.core.health import Finding
+from rage_xy_ros.core.health import HARMLESS, Finding
 from rage_xy_ros.core.samples import BRAKES, ENGINE, LOADS, WHEEL_SPEEDS
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.recording import record
@@ -17,7 +17,6 @@ from rage_xy_ros.tools.simulation.scenario import RADARS, Scenario
 # What a rig may lack, and how often it does.
 _LACKS = {tuple(LOADS): 0.4, (*ENGINE, *BRAKES): 0.3, tuple(WHEEL_SPEEDS): 0.15, ("steering",): 0.15}
 _NO_TILT_GYROS = 0.15
-HARMLESS = ("outlier", "no_consensus", "too_few_points", "no_road", "doubt", "held", "unused")  # blame no sensor
 
 
 @dataclass(frozen=True)

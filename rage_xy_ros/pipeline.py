@@ -1,14 +1,14 @@
 """The four stages chained without ROS, wired as the launch files wire the nodes."""
 
 from collections import deque
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from rage_xy_ros.calibration.radar_calibration import RadarCalibration
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import Frame, LearnedValues, Mount, Scan, ScanFit
+from rage_xy_ros.core.samples import Frame, Learned, LearnedValues, Mount, Scan, ScanFit
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.ingest.mapping import Reading, by_topic, sensor_readers, vehicle_readers
 from rage_xy_ros.ingest.vehicle_input import VehicleInput
@@ -33,13 +33,25 @@ class Step(NamedTuple):
         return mhe.update(self.frame)
 
 
+class Calibrator(Protocol):
+    """What the other stages ask of stage three."""
+
+    errors: LearnedValues
+
+    def advance(self, frame: Frame) -> bool: ...
+
+    def add(self, fit: ScanFit) -> Mount | None: ...
+
+    def add_bend(self, radar: str, measured: Learned) -> None: ...
+
+
 class FrontEnd:
     """The first three stages. They owe nothing to the MHE, so they may run ahead of it."""
 
-    def __init__(self, profile: Profile, health: Health) -> None:
+    def __init__(self, profile: Profile, health: Health, calibration: Calibrator | None = None) -> None:
         self._health = health
         self._vehicle_input, self._buffer = VehicleInput(profile, health), RadarBuffer(profile, health)
-        self.calibration = RadarCalibration(profile, health)
+        self._calibration = calibration or RadarCalibration(profile, health)
         self.readers = by_topic([*vehicle_readers(profile), *sensor_readers(profile)])
         self._fits: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
         self._mounts: dict[str, Mount] = {}
@@ -59,8 +71,8 @@ class FrontEnd:
         frame, errors = self._vehicle_input.add(*reading), None
         if frame is None:
             return None
-        if self.calibration.advance(frame):
-            errors = self.calibration.errors
+        if self._calibration.advance(frame):
+            errors = self._calibration.errors
             self._buffer.set_sensor_errors(errors)
         self._pass_on(self._buffer.advance(frame))
         step = Step(frame, list(self._fits), list(self._mounts.values()), errors)
@@ -75,16 +87,17 @@ class FrontEnd:
         for fit in fits:
             self._fits.append(fit)
             if fit.bend:
-                self.calibration.add_bend(fit.radar, fit.bend)
-            if mount := self.calibration.add(fit):
+                self._calibration.add_bend(fit.radar, fit.bend)
+            if mount := self._calibration.add(fit):
                 self._mounts[mount.radar] = mount
 
 
 class Pipeline:
     def __init__(self, profile: Profile) -> None:
         self.health = Health()
-        self._front, self.mhe = FrontEnd(profile, self.health), MovingHorizonEstimator(profile, self.health)
-        self.calibration, self.readers = self._front.calibration, self._front.readers
+        self.calibration = RadarCalibration(profile, self.health)
+        self._front = FrontEnd(profile, self.health, self.calibration)
+        self.mhe, self.readers = MovingHorizonEstimator(profile, self.health), self._front.readers
 
     @property
     def learned(self) -> LearnedValues:

@@ -3,7 +3,7 @@ import csv
 import numpy as np
 
 from harness.runs import play
-from harness.sound_cars import HARMLESS
+from rage_xy_ros.core.health import HARMLESS
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.flaws import FLAWLESS

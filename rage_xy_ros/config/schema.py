@@ -13,6 +13,7 @@ from rage_xy_ros.core.samples import CAR_SIGNALS, DRIVETRAIN_SIGNALS, ENGINE, IM
 
 FORMAT_VERSION = 1
 REFERENCE_SIGNALS = ("vx", "vy", "yaw_rate", "fy_f", "fy_r", "fx_rl", "fx_rr")
+LAP_SIGNALS = ("counter", "x", "y", "latitude", "longitude")
 Addition = Literal[
     "marginalisation",
     "gravity",
@@ -133,6 +134,7 @@ class Profile:
     output: Output = field(default_factory=Output)
     nodes: Nodes = field(default_factory=Nodes)
     reference: Reference = field(default_factory=Reference)
+    laps: dict[str, Signal] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.sensors:
@@ -142,9 +144,13 @@ class Profile:
         for section, mapped, known in (
             ("signals", self.signals, (*CAR_SIGNALS, *IMU_SIGNALS[:2])),
             ("reference.signals", self.reference.signals, REFERENCE_SIGNALS),
+            ("laps", self.laps, LAP_SIGNALS),
         ):
             for name in sorted(mapped.keys() - set(known)):
                 raise ValueError(f"{section}: unknown key {name}; {nearest(name, known)}")
+        for pair in (LAP_SIGNALS[1:3], LAP_SIGNALS[3:]):
+            if len(self.laps.keys() & pair) == 1:
+                raise ValueError(f"laps: map both {' and '.join(pair)}")
         body = ("lf_m", "mass_kg", "yaw_inertia_kgm2")
         wheels = ("wheel_radius_m", "lf_m", "track_front_m", "track_rear_m")
         for users, values in ((("steering", *sorted(DRIVETRAIN_SIGNALS), *LOADS), body), (WHEEL_SPEEDS, wheels)):

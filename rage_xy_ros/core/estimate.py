@@ -117,12 +117,19 @@ class Estimate(NamedTuple):
     stiffness_sensitivity_r: float = nan
     stiffness_sensitivity_r_std: float = nan
 
+    steer: float = nan
+    throttle: float = nan
+    brake_pressure: float = nan
+    gear: float = nan
+    balance: float = nan
+
     x: float = nan
     y: float = nan
     heading: float = nan
     x_std: float = nan
     y_std: float = nan
     heading_std: float = nan
+    distance: float = nan
 
     def stale(self, stamp_ns: int) -> "Estimate":
         """The same values, marked invalid, for when the inputs have stopped."""

@@ -9,6 +9,10 @@ from rage_xy_ros.core.samples import SECOND
 _EPISODES_KEPT = 200
 
 
+# The causes that blame no sensor.
+HARMLESS = ("outlier", "no_consensus", "too_few_points", "no_road", "doubt", "held", "unused", "no_fix")
+
+
 @dataclass
 class Finding:
     """One kind of trouble with one source. Notes less than a second apart form an episode."""

@@ -7,7 +7,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.config.unused import unused_signals
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SECOND, Frame, LearnedValues, Mount, ScanFit
+from rage_xy_ros.core.samples import SECOND, Array, Frame, LearnedValues, Mount, ScanFit
 from rage_xy_ros.estimator.factors.base import DELAY_STD, MOUNT_STD
 from rage_xy_ros.estimator.factors.catalogue import formulate
 from rage_xy_ros.estimator.identification.car import CarIdentification
@@ -20,7 +20,7 @@ from rage_xy_ros.solver.problem import Problem
 
 _LONGEST_GAP_NS = SECOND // 4  # between frames; after a longer one the motion is found anew
 _UNGRADED = [Status.INVALID] * 3
-_VX_STD, _POSE = map(Estimate._fields.index, ("vx_std", "x"))
+_VX_STD, POSE = map(Estimate._fields.index, ("vx_std", "x"))
 
 
 class MovingHorizonEstimator:
@@ -68,22 +68,26 @@ class MovingHorizonEstimator:
 
     def _unknown(self, now_ns: int) -> Estimate:
         estimate = Estimate(now_ns)
-        return Estimate._make(estimate[:_POSE] + self.odometer.advance(estimate, 0.0))
+        return Estimate._make(estimate[:POSE] + self.odometer.advance(estimate, 0.0))
 
     def _graded(self, frame: Frame) -> Estimate:
         conditions, supervisor, radars = self._window.conditions, self.supervisor, self.supervisor.radars
         conditions[MOUNT_STD], conditions[DELAY_STD] = radars.mount_std, radars.delay_std
         values = [frame.stamp_ns, *_UNGRADED, *self.problem.describe()]
         estimate = Estimate._make(values)
-        # No driving lowers these errors, so only the published deviation and the protection level hold them.
-        shared = hypot(self._shared_gain * estimate.vx, radars.unshown_delay_std * estimate.ax)
-        values[_VX_STD] = hypot(estimate.vx_std, shared)
+        values[_VX_STD] = self.published_vx_std(estimate)
         supervisor.grade(estimate, frame.imu_ns, values)
-        of_gain = self.sensor_errors[IMU_GAINS[2]].std * estimate.yaw_rate
-        of_bias = sqrt(self.problem.covariance.item(self._bias, self._bias))
-        values[_POSE:] = self.odometer.advance(estimate, hypot(of_gain, of_bias))
+        values[POSE:] = self.odometer.advance(estimate, self.yaw_rate_error(estimate, self.problem.covariance))
         conditions[:] = supervisor.conditions(estimate)
         return Estimate._make(values)
+
+    def published_vx_std(self, e: Estimate) -> float:
+        """No driving lowers the errors that this adds, so the status's own deviations do without them."""
+        return hypot(e.vx_std, self._shared_gain * e.vx, self.supervisor.radars.unshown_delay_std * e.ax)
+
+    def yaw_rate_error(self, e: Estimate, covariance: Array) -> float:
+        """The part that lasts."""
+        return hypot(self.sensor_errors[IMU_GAINS[2]].std * e.yaw_rate, sqrt(covariance.item(self._bias, self._bias)))
 
     def work_ahead(self) -> None:
         """Do now what the next update can do without its frame, so that the frame waits less. It may be left out."""

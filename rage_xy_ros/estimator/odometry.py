@@ -17,13 +17,13 @@ class Odometer:
     """The pose of the centre of gravity starts from zero, and never jumps. The heading is not wrapped."""
 
     def __init__(self) -> None:
-        self.x = self.y = self.heading = 0.0
+        self.x = self.y = self.heading = self._distance = 0.0
         self.covariance, self._transition = np.zeros((3, 3)), np.eye(3)
         self._motion, self._stds = (0.0, 0.0, 0.0), (0.0, 0.0)
         self._stamp_ns, self._unknown_s = 0, 0.0
 
     def advance(self, e: Estimate, yaw_rate_error: float) -> tuple[float, ...]:
-        """`yaw_rate_error` is the part that lasts. Returns x, y and the heading, and then their deviations."""
+        """`yaw_rate_error` is what lasts. Returns x, y and the heading, their deviations, and the distance."""
         dt, self._stamp_ns = (e.stamp_ns - self._stamp_ns) / SECOND, e.stamp_ns
         dt, before = dt * (0 < dt <= _LONGEST_S), self._motion
         if isfinite(e.vx + e.vy + e.yaw_rate):
@@ -37,8 +37,9 @@ class Odometer:
         c, s = cos(middle := self.heading + yaw_rate * dt / 2), sin(middle)
         dx, dy = (c * vx - s * vy) * dt, (s * vx + c * vy) * dt
         self.x, self.y, self.heading = self.x + dx, self.y + dy, self.heading + yaw_rate * dt
+        self._distance += hypot(dx, dy)
         self._widen(dx, dy, dt)
-        return self.x, self.y, self.heading, *np.sqrt(self.covariance.diagonal()).tolist()
+        return self.x, self.y, self.heading, *np.sqrt(self.covariance.diagonal()).tolist(), self._distance
 
     def _widen(self, dx: float, dy: float, dt: float) -> None:
         unknown_s, transition = min(self._unknown_s, _COASTING_S), self._transition

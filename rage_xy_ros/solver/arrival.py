@@ -40,12 +40,18 @@ class ParameterWalk:
         self._initial, self._reverts = parameters.column("initial"), parameters.column("mean_reverting")
         self._variance, self._rate = parameters.column("std") ** 2, parameters.column("process_noise") ** 2
 
+    def _share(self, seconds: float) -> Array:
+        """Of the way to the starting variance."""
+        return np.asarray(-np.expm1(-self._rate * seconds / self._variance))
+
+    def kept(self, size: int, seconds: float) -> Array:
+        """The diagonal of the walk's transition matrix, for the state and the parameters."""
+        return np.concatenate((np.ones(size - len(self._rate)), np.sqrt(1 - self._reverts * self._share(seconds))))
+
     def __call__(self, prior: Prior, seconds: float) -> Prior:
         mean, covariance = prior.moments()
         own = np.arange(len(mean) - len(self._rate), len(mean))
-        kept = np.ones(len(mean))
-        share = -np.expm1(-self._rate * seconds / self._variance)  # of the way to the starting variance
-        kept[own] = np.sqrt(1 - self._reverts * share)
+        kept, share = self.kept(len(mean), seconds), self._share(seconds)
         mean[own] = self._initial + kept[own] * (mean[own] - self._initial)
         covariance *= kept * kept[:, None]
         covariance[own, own] += share * np.maximum(self._variance - (1 - self._reverts) * covariance[own, own], 0)

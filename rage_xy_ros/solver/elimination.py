@@ -23,6 +23,7 @@ class Elimination(NamedTuple):
     step: ca.Function  # (terms, direct terms, cost on a node, its bounds) -> cost on the next; factors
     newest: ca.Function  # (cost on the newest node, its and the parameters' bounds) -> their values; covariance
     back: ca.Function  # (factors, the next node, parameters) -> this node
+    parts: tuple[Cells, Cells]  # where the factors lie: in the inverse root, and in the scaled coupling
 
 
 def packed_cells(size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -43,7 +44,8 @@ def elimination(n: int, m: int, terms: Cells, direct_states: tuple[int, ...]) ->
     root, scaled, rest = _eliminated(joint, n)
     cost = ca.project(rest, ca.Sparsity.lower(n + m + 1))
     step = ca.Function("step", [*parts, held], [cost.nz[:], ca.vertcat(root.nz[:], scaled.nz[:])])
-    return Elimination(step, _newest(n + m), _back(root.sparsity(), scaled.sparsity(), m))
+    places = root.sparsity().get_triplet(), scaled.sparsity().get_triplet()
+    return Elimination(step, _newest(n + m), _back(root.sparsity(), scaled.sparsity(), m), places)
 
 
 def _assembled(cells: np.ndarray, numbers: Expr, side: int) -> Expr:

@@ -1,6 +1,7 @@
 """The moving-horizon problem: a window, its arrival cost and its solver, moved on step by step."""
 
 from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from rage_xy_ros.core.samples import Array
 from rage_xy_ros.solver.arrival import ParameterWalk, Prior
 from rage_xy_ros.solver.formulation import Formulation
 from rage_xy_ros.solver.kernel import Kernel
+from rage_xy_ros.solver.smoother import Link, Walk
 from rage_xy_ros.solver.solver import Solver
 from rage_xy_ros.solver.window import Window
 
@@ -16,6 +18,14 @@ _WALK_EVERY = 20  # steps; the parameters move too slowly to be worth reopening 
 # The paper's fixed priors, as shares of the deviations before any data. A tighter one on the state claims more than
 # is known, and the gate then rejects sound scans. That on the parameters trades the curves' noise against their lag.
 _FIXED_STATE_STD, _FIXED_PARAMETER_STD = 0.1, 0.03
+
+
+class Listener(Protocol):
+    def advanced(self, link: Link) -> None:
+        """The window has moved on."""
+
+    def cut(self) -> None:
+        """The prior is about to be replaced, so nothing later says anything of the nodes so far."""
 
 
 class Problem:
@@ -42,6 +52,7 @@ class Problem:
         self._adapt = Kernel(formulation.adapt, self.settled, [self._newly_learned])
         self._solved = False
         self._shifts = 0
+        self.listener: Listener | None = None
         self.solver.prior = Prior.from_moments(self._initial, self.covariance)
 
     def _places(self, parameters: Sequence[str]) -> np.ndarray:
@@ -74,6 +85,8 @@ class Problem:
         self._set_prior((mean, self.covariance.copy()), self._persistent, kept)
 
     def _set_prior(self, whole: Moments, parameters: Sequence[str], part: Moments) -> None:
+        if self.listener:
+            self.listener.cut()
         (mean, covariance), at = whole, self._places(parameters)
         mean[at] = self.window.parameters[at - len(self.states)] = part[0]
         for matrix in (covariance, self.covariance):
@@ -91,13 +104,18 @@ class Problem:
             window.update_inputs()
             solver.marginalise()
         prior = None if self._marginalise else self._fixed_prior()
+        factors, walk = solver.oldest_factors if self.listener else None, None
         self._solved, self._shifts = False, self._shifts + 1
         window.shift()
         solver.shift()
         if prior:
             solver.prior = prior
         elif self._shifts % _WALK_EVERY == 0:
-            solver.prior = self._walk(solver.prior, _WALK_EVERY * self.formulation.layout.step_s)
+            before, seconds = solver.prior, _WALK_EVERY * self.formulation.layout.step_s
+            walk = Walk(before, self._walk.kept(len(self._stds), seconds), self._walk(before, seconds))
+            solver.prior = walk.after
+        if self.listener and factors is not None and not prior:
+            self.listener.advanced(Link(factors, walk))
 
     def _fixed_prior(self) -> Prior:
         """The paper's, centred on the node that is about to be the oldest."""

@@ -28,7 +28,7 @@ class Solver:
         terms = tuple(formulation.rows.tolist()), tuple(formulation.columns.tolist())
         equations = elimination(n, m, terms, tuple(window.direct_states.tolist()))
 
-        self._cells = packed_cells(n + m)
+        self._cells, self._parts = packed_cells(n + m), equations.parts
         self._costs = np.zeros((window.steps + 1, len(self._cells[0])))  # on each node, of all that came before it
         self._factors = np.zeros((window.steps, equations.step.nnz_out(1)))
         self._eliminated = 0  # the steps for which those two are up to date
@@ -116,6 +116,18 @@ class Solver:
         self._eliminate(1)
         if not abs(self._costs.item(1, -1)) < inf:
             raise SolveError("the oldest state cannot be marginalised")
+
+    @property
+    def oldest_factors(self) -> Array:
+        """After `marginalise`: what `conditionals` needs of the state that leaves."""
+        return np.array(self._factors[0])
+
+    def conditionals(self, factors: Array) -> tuple[Array, Array]:
+        """For each row: a state as a matrix times (the next, the parameters, 1), and its covariance about that."""
+        n, (in_root, in_scaled) = self._n, self._parts
+        root, scaled = np.zeros((len(factors), n, n)), np.zeros((len(factors), n + self._m + 1, n))
+        root[:, in_root[0], in_root[1]], scaled[:, in_scaled[0], in_scaled[1]] = np.hsplit(factors, [len(in_root[0])])
+        return -(scaled @ root).swapaxes(1, 2), root.swapaxes(1, 2) @ root
 
     def shift(self) -> None:
         """Follow a window that has moved on."""

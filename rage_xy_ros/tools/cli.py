@@ -15,12 +15,16 @@ from rage_xy_ros.version import VERSION
 def _run(args: argparse.Namespace) -> int:
     from rage_xy_ros.config.loader import load_profile
     from rage_xy_ros.tools.offline.batch import result_folders, run_jobs
-    from rage_xy_ros.tools.offline.run import Job
+    from rage_xy_ros.tools.offline.job import Job
 
     profile, workers = load_profile(args.config), int(args.jobs)
     pairs = enumerate(zip(args.bags, result_folders(args.bags, args.out), strict=True))
     return run_jobs(
-        [Job(bag, profile, out, args.overwrite, args.storage, i % workers) for i, (bag, out) in pairs], workers
+        [
+            Job(bag, profile, out, args.overwrite, args.storage, i % workers, smooth=args.smooth)
+            for i, (bag, out) in pairs
+        ],
+        workers,
     )
 
 
@@ -91,9 +95,16 @@ def _compile(args: argparse.Namespace) -> int:
 
 
 def _report(args: argparse.Namespace) -> int:
-    from rage_xy_ros.tools.report.page import write_report
+    from rage_xy_ros.tools.report.page import write_comparison, write_report
 
-    print(write_report(args.folder))
+    print(write_comparison(args.folder, args.other) if args.other else write_report(args.folder))
+    return 0
+
+
+def _export(args: argparse.Namespace) -> int:
+    from rage_xy_ros.tools.export import export
+
+    print(export(args.folder, args.format))
     return 0
 
 
@@ -132,6 +143,7 @@ def _parser() -> Parser:
         "--out", type=path, required=True, metavar="DIR", help="with several bags, each gets a folder in it"
     )
     run.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")
+    run.add_argument("--smooth", action="store_true", help="also write DIR/smoothed.csv, from all the data")
     for storage in STORAGES:
         also = f"also write the outputs as the {storage} bag DIR/outputs"
         run.add_argument(f"--{storage}", dest="storage", action="store_const", const=storage, default="", help=also)
@@ -147,6 +159,11 @@ def _parser() -> Parser:
 
     report = command("report", _report, "write DIR/report.html from a run's results")
     report.add_argument("folder", type=path, metavar="DIR")
+    report.add_argument("other", type=path, nargs="?", metavar="OTHER", help="compare with it in DIR/comparison.html")
+
+    export = command("export", _export, "write a run's channels with their units, beside its CSV")
+    export.add_argument("folder", type=path, metavar="DIR")
+    export.add_argument("--format", required=True, choices=["mat", "parquet", "mf4"])
 
     simulate = command("simulate", _simulate, "record a simulated race car, with ground truth")
     simulate.add_argument("--out", type=path, required=True, metavar="BAG", help="folder to create")
@@ -166,7 +183,7 @@ def _parser() -> Parser:
     simulate.add_argument("--hills", type=number(0, 15), default=0.0, metavar="DEG", help="steepest slope and bank")
     simulate.add_argument(
         "--manoeuvre",
-        choices=["lap", "skidpad", "autocross", "oval", "straight", "sweep", "drift", "spin"],
+        choices=["lap", "circuit", "skidpad", "autocross", "oval", "straight", "sweep", "drift", "spin"],
         default="lap",
     )
     simulate.add_argument("--flawless", action="store_true", help="a car that equals its profile, with perfect clocks")

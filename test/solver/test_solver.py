@@ -10,6 +10,7 @@ from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.solver.arrival import ParameterWalk, Prior
+from rage_xy_ros.solver.smoother import Link, backwards
 from support import since, until
 
 # The true grip is higher, so these bounds bite.
@@ -132,3 +133,21 @@ def test_reusing_the_eliminations_equals_starting_afresh(lap):
         reused, solver.prior = window.values.copy(), solver.prior  # a new prior reopens every step
         solver.solve(1, tolerance=np.inf)
         assert window.values == pytest.approx(reused, rel=1e-12)
+
+
+def test_the_backward_pass_gives_what_the_window_has_for_its_own_nodes(lap):
+    """With no new data, the marginalised nodes' smoothed values are those that the window had solved for."""
+    problem = in_a_corner(lap, {}).mhe.problem
+    links, window = [], problem.window
+    problem.solve()
+    states, parameters, newest = window.states.copy(), window.parameters.copy(), problem.covariance.copy()
+    for _ in range(window.steps):
+        problem.solver.marginalise()
+        links.append(Link(problem.solver.oldest_factors, None))
+        problem.solver._move_up()
+        problem.solver._eliminated -= 1
+    moments = [(mean.copy(), cov.copy()) for mean, cov in backwards(problem.solver, links, problem.solver.prior)]
+    for (mean, _), state in zip(moments, states[::-1], strict=False):
+        assert mean == pytest.approx(np.r_[state, parameters], rel=1e-4, abs=1e-3)
+    assert np.diag(moments[0][1]) == pytest.approx(np.diag(newest), rel=1e-3)
+    assert moments[10][1][1, 1] < newest[1, 1]

@@ -1,21 +1,20 @@
 """The report page, and its errors against a reference."""
 
 import json
-import os
 import re
 import shutil
-import subprocess
 
 import numpy as np
 import pytest
+from browser import drawn
 
 from harness.faults import SINGLE
 from harness.runs import rms
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.tools import cli
 from rage_xy_ros.tools.report.data import load_results
+from rage_xy_ros.tools.report.health import error_rows
 from rage_xy_ros.tools.report.integrity import stanford_diagram
-from rage_xy_ros.tools.report.page import error_rows
 from rage_xy_ros.tools.report.timeline import _extremes
 from support import until, write_profile
 
@@ -41,28 +40,7 @@ def test_the_page_is_self_contained_and_keeps_text_as_text(results):
 
 
 def test_it_renders_in_a_browser(results, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("google-chrome") or pytest.skip("no Chromium on PATH")
-    quiet = [
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-    ]
-    options = [
-        *quiet,
-        f"--user-data-dir={tmp_path}",
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-        *["--no-sandbox"] * (os.geteuid() == 0),
-    ]
-    done = subprocess.run(
-        [browser, "--headless", *options, "--dump-dom", (results / "report.html").as_uri()],
-        capture_output=True,
-        text=True,
-        timeout=180,
-    )
-    drawn = re.sub(r"(?s)<script.*?</script>", "", done.stdout)
+    page, _ = drawn(results / "report.html", tmp_path)
     for title in (
         "Front axle",
         "g-g diagram",
@@ -79,9 +57,9 @@ def test_it_renders_in_a_browser(results, tmp_path):
         "Velocity error",
         "protection level, in alert limits",
     ):
-        assert re.search(rf"<text[^>]*>{title}", drawn), title
-    assert drawn.count('class="js-line"') > 30 and drawn.count('class="point"') > 3000
-    assert '<img src="x"' not in drawn
+        assert re.search(rf"<text[^>]*>{title}", page), title
+    assert page.count('class="js-line"') > 30 and page.count('class="point"') > 3000
+    assert '<img src="x"' not in page
 
 
 def test_errors_are_those_against_the_truth(results, clean):
@@ -128,6 +106,11 @@ def test_what_is_still_the_profiles_is_not_shown_as_a_result(rage_xy, short_bag,
     for words in ("<td>front</td><td>not learned", "Front axle: not learned"):
         assert words in straight and words not in cornered
     assert "learned curve" not in straight and "<td>steering_gain</td><td>not learned" in straight
+
+
+def test_what_is_out_of_range_is_flagged(results):
+    page = (results / "report.html").read_text("utf-8")
+    assert "Out of range: radar_front" in page and '<span class="flag">duplicate</span>' in page
 
 
 def test_thinning_an_hour_keeps_its_spikes():

@@ -104,7 +104,7 @@ def test_an_interrupted_run_leaves_valid_rows(lap_bag, tmp_path, how, rage_xy):
     with subprocess.Popen(
         [*COMMAND, "run", lap_bag, "--config", "simulator", "--out", tmp_path], stderr=subprocess.PIPE
     ) as process:
-        while process.poll() is None and not (table.exists() and table.stat().st_size > 50_000):
+        while process.poll() is None and not (table.exists() and table.stat().st_size > 90_000):
             time.sleep(0.005)
         process.send_signal(how)
         assert b"Traceback" not in process.communicate()[1]
@@ -185,7 +185,7 @@ def test_an_interrupted_batch_starts_no_further_bag(lap_bag, tmp_path):
     arguments = ["run", *bags, "--config", "simulator", "--out", tmp_path / "out", "--jobs", "1"]
     table = tmp_path / "out" / "a" / "estimates.csv"
     with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE) as process:
-        while process.poll() is None and not (table.exists() and table.stat().st_size > 50_000):
+        while process.poll() is None and not (table.exists() and table.stat().st_size > 90_000):
             time.sleep(0.005)
         process.terminate()
         assert b"Traceback" not in process.communicate()[1]

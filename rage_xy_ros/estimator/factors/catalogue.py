@@ -12,6 +12,7 @@ from rage_xy_ros.estimator.factors.base import AXLES, CarFactor, Conditions
 from rage_xy_ros.estimator.factors.chassis import Chassis
 from rage_xy_ros.estimator.factors.crosschecks import CrossChecks
 from rage_xy_ros.estimator.factors.differential import Differential
+from rage_xy_ros.estimator.factors.driver import Driver
 from rage_xy_ros.estimator.factors.drivetrain import Drivetrain
 from rage_xy_ros.estimator.factors.imu import Imu
 from rage_xy_ros.estimator.factors.loads import Loads
@@ -41,7 +42,7 @@ _SUPPLIED = (
 def factors(profile: Profile) -> list[CarFactor]:
     """In any order. The radars are not among them: they add their cost as numbers, scan by scan."""
     return [
-        *(kind(profile) for kind in (Motion, Imu, Standstill, Steering, Traction, Wheels, CrossChecks)),
+        *(kind(profile) for kind in (Motion, Imu, Standstill, Steering, Traction, Wheels, CrossChecks, Driver)),
         *(kind(profile, profile.has_forces) for kind in (Loads, Chassis)),
         *(kind(profile, profile.has_rear_forces) for kind in (Torques, Drivetrain, Differential, Pedals)),
         *(kind(profile, profile.has_tire_model) for kind in (Tires, Axles, Understeer)),

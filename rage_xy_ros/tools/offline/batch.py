@@ -12,7 +12,8 @@ from threading import Event
 from rage_xy_ros.core.errors import UserError, one_line
 from rage_xy_ros.core.interrupts import handlers_restored, on_first_signal
 from rage_xy_ros.core.process import INTERRUPTED, USAGE_ERROR
-from rage_xy_ros.tools.offline.run import Job, run, summary_lines
+from rage_xy_ros.tools.offline.job import Job
+from rage_xy_ros.tools.offline.run import run, summary_lines
 
 _stopping = Event()
 

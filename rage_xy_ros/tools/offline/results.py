@@ -22,6 +22,7 @@ from rage_xy_ros.messages import wire
 
 FORMAT_VERSION = 1
 ESTIMATES, REFERENCE, PROFILE, SUMMARY = "estimates.csv", "reference.csv", "profile.yaml", "summary.json"
+SMOOTHED, COMPARISON = "smoothed.csv", "comparison.html"
 SOURCES, REPORT, OUTPUT_BAG = "sources.csv", "report.html", "outputs"
 _MOUNT_COLUMNS = ("yaw", "pitch", "yaw_std", "progress")
 # Columns keep their places: the radars' come before the first of these, and the parameters' before the second.
@@ -45,7 +46,7 @@ def clear_folder(folder: Path) -> None:
 
 
 def _earlier(folder: Path) -> list[Path]:
-    paths = [folder / name for name in (ESTIMATES, REFERENCE, PROFILE, SUMMARY, SOURCES, REPORT)]
+    paths = [folder / name for name in (ESTIMATES, SMOOTHED, REFERENCE, PROFILE, SUMMARY, SOURCES, REPORT, COMPARISON)]
     # Any other folder of that name is the user's.
     ours = any((folder / OUTPUT_BAG / f"{OUTPUT_BAG}.{ending}").is_file() for ending in ("mcap", "db3"))
     return [path for path in paths if path.is_file()] + ([folder / OUTPUT_BAG] if ours else [])
@@ -86,7 +87,7 @@ class _Table(ExitStack):
 
 
 class EstimatesTable(_Table):
-    def __init__(self, folder: Path, sources: Iterable[str], learned: Sequence[LearnedValues]) -> None:
+    def __init__(self, path: Path, sources: Iterable[str], learned: Sequence[LearnedValues]) -> None:
         mounts = [f"{source}_{column}" for source in sources for column in _MOUNT_COLUMNS]
         # A parameter that is also a field of the estimate adds only its deviation.
         own = Estimate._fields
@@ -100,15 +101,16 @@ class EstimatesTable(_Table):
             slice(_BEFORE_MOUNTS, _BEFORE_PARAMETERS),
             slice(_BEFORE_PARAMETERS, None),
         )
-        super().__init__(folder / ESTIMATES, [*own[first], *mounts, *own[middle], *parameters, *own[last]])
+        super().__init__(path, [*own[first], *mounts, *own[middle], *parameters, *own[last], "lap"])
         forms = ["%.6g" if kind is float else "%d" for kind in Estimate.__annotations__.values()]
+        forms[own.index("distance")] = "%.2f"  # six digits would be whole metres after an hour
         self._forms = ",".join(forms[first]), "," + ",".join(forms[middle])
-        self._end = "," + ",".join(forms[last]) + "\n"
+        self._end = "," + ",".join(forms[last]) + ",%d\n"
         self._mounts: Sequence[Mount] = ()
         self._learned: list[LearnedValues] = [{} for _ in learned]
         self._row, self._endings = "", [""] * len(learned)
 
-    def add(self, estimate: Estimate, mounts: Sequence[Mount], learned: Sequence[LearnedValues]) -> None:
+    def add(self, estimate: Estimate, mounts: Sequence[Mount], learned: Sequence[LearnedValues], lap: int) -> None:
         if mounts != self._mounts:
             values = (getattr(mount, column) for mount in mounts for column in _MOUNT_COLUMNS)
             self._mounts, self._row = mounts, "".join(f",{value:.7g}" for value in values).join(self._forms)
@@ -118,7 +120,7 @@ class EstimatesTable(_Table):
                 self._endings[number] = "".join(
                     _FORMS[part] % group[name][part] for name, part in self._parameters[number]
                 )
-        self._add((self._row + "".join(self._endings) + self._end) % estimate)
+        self._add((self._row + "".join(self._endings) + self._end) % (*estimate, lap))
 
 
 class ReferenceTable(_Table):

@@ -3,7 +3,6 @@
 import gc
 from collections import Counter
 from contextlib import ExitStack
-from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,9 +12,8 @@ from rage_xy_ros.config.loader import dump_profile
 from rage_xy_ros.config.saved_state import write_json
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
-from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
+from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import LearnedValues
 from rage_xy_ros.estimator.integrity.forces import ForceReasons
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.ingest.mapping import (
@@ -27,22 +25,14 @@ from rage_xy_ros.ingest.mapping import (
 )
 from rage_xy_ros.messages import wire
 from rage_xy_ros.tools.offline import results
-from rage_xy_ros.tools.offline.ahead import ahead, has_spare_core
+from rage_xy_ros.tools.offline.hindsight import Hindsight
+from rage_xy_ros.tools.offline.job import Job, learned_by, reading_ahead, stale_between, table_for
+from rage_xy_ros.tools.offline.laps import LapCounter
 from rage_xy_ros.tools.offline.reading import batches, reference_readers
+from rage_xy_ros.tools.offline.second_pass import smooth
 from rage_xy_ros.version import VERSION
 
 _PREFLIGHT_MESSAGES = 1000
-
-
-@dataclass(frozen=True)
-class Job:
-    bag: Path
-    profile: Profile
-    out: Path
-    overwrite: bool = False
-    storage: str = ""  # of the bag of outputs; empty for none
-    progress_line: int = 0
-    may_fork: bool = False  # whether reading may have a core of its own
 
 
 def run(job: Job) -> dict[str, Any]:
@@ -57,6 +47,8 @@ def run(job: Job) -> dict[str, Any]:
         files.callback(gc.unfreeze)
         try:
             session.play()
+            if session.hindsight:
+                smooth(job, bag, session.hindsight)
         except KeyboardInterrupt:
             bag.warnings.append("the run was interrupted; the rows written so far are valid")
         finally:
@@ -89,16 +81,15 @@ def preflight(bag: Bag, profile: Profile) -> None:
 class _Session:
     def __init__(self, job: Job, bag: Bag, files: ExitStack) -> None:
         self._job, self._bag, profile = job, bag, job.profile
-        self._batches = batches(bag, profile, job.progress_line)
-        if job.may_fork and has_spare_core():
-            self._batches = files.enter_context(ahead(self._batches))
+        self._batches = reading_ahead(job, files, batches(bag, profile, bag.path.name, job.progress_line))
+        self.hindsight = Hindsight({name: profile.source(name) for name in profile.sensors}) if job.smooth else None
+        self._laps, self._lap = LapCounter(bool(profile.laps)), 1
         self._health, self._front_health = Health(), Health()
         self._mhe = MovingHorizonEstimator(profile, self._health)
         has_references = bool(reference_readers(bag, profile))
         self._reference = files.enter_context(results.ReferenceTable(job.out)) if has_references else None
         self._fits = files.enter_context(results.SourcesTable(job.out))
-        sources = map(profile.source, profile.sensors)
-        self._table = files.enter_context(results.EstimatesTable(job.out, sources, self._learned))
+        self._table = files.enter_context(table_for(job, results.ESTIMATES, self._mhe))
         outputs = results.OutputBag(job.out, profile.output.frame_id, job.storage) if job.storage else None
         self._outputs = files.enter_context(outputs) if outputs is not None else None
         self._verdicts: Counter[tuple[Status, str]] = Counter()
@@ -106,31 +97,32 @@ class _Session:
         self._last: Estimate | None = None
         self._complete = False
 
-    @property
-    def _learned(self) -> tuple[LearnedValues, LearnedValues]:
-        return self._mhe.sensor_errors, self._mhe.car.learned
-
     def play(self) -> None:
         for batch in self._batches:
             self._front_health, self._bag.warnings = batch.health, batch.warnings
-            for step, arrival_ns in batch.steps:
-                self._publish(step.give(self._mhe), arrival_ns)
+            for step, arrival_ns, marks in batch.steps:
+                self._publish(step.give(self._mhe), arrival_ns, marks)
+                if self.hindsight:
+                    self.hindsight.follow(self._mhe, batch.health)
             if self._reference:
                 for reading in batch.references:
                     self._reference.add(reading)
         self._complete = True
+        if self.hindsight:
+            self.hindsight.conclude(self._mhe, self._front_health)
 
-    def _publish(self, estimate: Estimate, arrival_ns: int) -> None:
+    def _publish(self, estimate: Estimate, arrival_ns: int, marks: dict[str, float]) -> None:
         last, self._last = self._last, estimate
-        if last and estimate.stamp_ns - last.stamp_ns > 1.25 * STALE_AFTER_NS:  # as the node's watchdog would
-            self._write(last.stale(last.stamp_ns + STALE_AFTER_NS), "all inputs are silent", arrival_ns)
+        if stale := stale_between(last, estimate):
+            self._write(stale, "all inputs are silent", arrival_ns)
+        self._lap = self._laps(marks, complex(estimate.x, estimate.y), estimate.distance)
         self._write(estimate, self._mhe.supervisor.reason, arrival_ns)
         self._force_reasons[self._mhe.supervisor.forces.reasons] += estimate.status != Status.INVALID
 
     def _write(self, estimate: Estimate, reason: str, arrival_ns: int) -> None:
-        mounts, learned = self._mhe.mounts, self._learned
+        mounts, learned = self._mhe.mounts, learned_by(self._mhe)
         self._verdicts[estimate.status, reason] += 1
-        self._table.add(estimate, mounts, learned)
+        self._table.add(estimate, mounts, learned, self._lap)
         self._fits.add(estimate.stamp_ns, self._mhe.supervisor.fits.recent)
         if self._outputs:
             self._outputs.add(estimate, (reason, *self._mhe.supervisor.forces.reasons), mounts, arrival_ns)
@@ -155,6 +147,7 @@ class _Session:
             ],
             "forces": [{"of": of, "reason": reason, "count": count} for (of, reason), count in sorted(forces.items())],
             "sources": {name: fit._asdict() for name, fit in fits.items() if fit.samples},
+            "start_line_m": self._laps.crossings,
             "warnings": list(dict.fromkeys(self._bag.warnings)),
             "findings": [
                 vars(finding) | {"topic": topics.get(finding.source, ""), "episodes": list(finding.episodes)}

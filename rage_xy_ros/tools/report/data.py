@@ -30,6 +30,8 @@ class Results:
     columns: Columns
     reference: Columns  # at the estimates' stamps and at the centre of gravity
     time: Array  # seconds; it runs on where a looped bag's stamps jump back
+    name: str  # of the bag
+    smoothed: bool
     fits: dict[str, Array]  # by source: stamps, and the innovation RMS of the second before each
 
     def __getitem__(self, name: str) -> Array:
@@ -50,14 +52,17 @@ def load_results(folder: Path) -> Results:
     if not (folder / results.ESTIMATES).is_file():
         raise UserError(f"{folder}: holds no {results.ESTIMATES}; name the --out folder of rage-xy run")
     summary, profile = results.read_summary(folder), load_profile(folder.resolve() / results.PROFILE)
-    columns = read_table(folder / results.ESTIMATES, lambda name: not name.startswith(_UNUSED))
+    smoothed = (folder / results.SMOOTHED).is_file()
+    table = folder / (results.SMOOTHED if smoothed else results.ESTIMATES)
+    columns = read_table(table, lambda name: not name.startswith(_UNUSED))
     if "max_slip_r" not in columns or not len(columns["stamp_ns"]):
-        raise UserError(f"{folder / results.ESTIMATES}: holds no estimates; see the summary of rage-xy run for why")
+        raise UserError(f"{table}: holds no estimates; see the summary of rage-xy run for why")
     steps = np.diff(columns["stamp_ns"], prepend=columns["stamp_ns"][0]) / SECOND
     time = np.cumsum(np.where((steps < 0) | (steps > 60), 1, steps))
     path = folder / results.REFERENCE
     reference = _resample(read_table(path), columns, profile) if path.is_file() else {}
-    return Results(profile, summary, columns, reference, time, _read_fits(folder / results.SOURCES))
+    name = Path(str(summary.get("bag", folder.resolve()))).name
+    return Results(profile, summary, columns, reference, time, name, smoothed, _read_fits(folder / results.SOURCES))
 
 
 def _read_fits(path: Path) -> dict[str, Array]:

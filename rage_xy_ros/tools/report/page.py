@@ -1,95 +1,103 @@
-"""`rage-xy report`: the page and its tables."""
+"""`rage-xy report`: one run's page, and the page that compares two."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from html import escape
 from pathlib import Path
-from string import Template
 
 import numpy as np
-import plotly.graph_objects as go
-from plotly.offline import get_plotlyjs
 
-from rage_xy_ros.core.estimate import Status
-from rage_xy_ros.tools.offline.results import REPORT
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.tools.offline.results import COMPARISON, REPORT
 from rage_xy_ros.tools.report.data import Results, load_results
-from rage_xy_ros.tools.report.integrity import stanford_diagram
-from rage_xy_ros.tools.report.parameters import NOT_LEARNED, parameter_rows
-from rage_xy_ros.tools.report.timeline import DEGREES, timeline
-from rage_xy_ros.tools.report.tires import tire_plots
+from rage_xy_ros.tools.report.health import HealthSection
+from rage_xy_ros.tools.report.html import Markup, Row, asset, flagged, plot, table, write_page
+from rage_xy_ros.tools.report.lap_view import grip_by_lap, view_data
+from rage_xy_ros.tools.report.laps import Lap, aligned, best_lap, find_laps
+from rage_xy_ros.tools.report.parameters import NOT_LEARNED
+from rage_xy_ros.tools.report.timeline import DEGREES, motion_timeline
+from rage_xy_ros.tools.report.tires import compared_curves, tire_plots
 
-_UNITS = {"vx": "m/s", "vy": "m/s", "yaw_rate": "rad/s", "sideslip": "deg"}
-Row = Sequence[str]
+# A lap's figures: the heading and the format of each.
+_FIGURES = {
+    "top": ("Top speed, km/h", ".0f"),
+    "lateral": ("Lateral, g", ".2f"),
+    "braking": ("Braking, g", ".2f"),
+    "drive": ("Drive, g", ".2f"),
+    "grip_f": ("Peak grip, front", ".2f"),
+    "grip_r": ("Peak grip, rear", ".2f"),
+    "balance": ("Understeer, deg", "+.2f"),
+    "ok": ("Ok", ".1%"),
+}
+_SAME_TRACK = 0.03  # share by which two laps' lengths may differ
+_VIEW = """<div class="view"><div class="beside">
+<label>Colour the map by <select id="channel"></select></label> <span id="readout"></span>
+<div class="layers"><div id="map"></div><div id="map-cursor"></div></div></div>
+<div class="layers"><div id="traces"></div><div id="trace-cursor"></div></div></div>"""
 
 
 def write_report(folder: Path) -> Path:
     results = load_results(folder)
-    tables = [
-        _table(("Status", "Share", "Reason"), _status_rows(results)),
-        _table(("Axle, at the end", "Peak grip", "Largest slip", "The peak is"), _tire_rows(results)),
-        _table(("Error against the reference", "RMS", "Largest"), error_rows(results)),
-        _table(("Source", "Innovation RMS", "Used"), _fit_rows(results)),
+    laps, health = find_laps(results), HealthSection(results)
+    grip = grip_by_lap(laps)
+    body = [
+        f'<p><a href="#health">{flagged("Some sensors or calibrations are out of range.")}</a></p>'
+        * bool(health.flags),
+        "<p>No whole lap was found, so the drive is shown as one.</p>" * (len(laps) == 1 and not laps[0].whole),
+        _laps(laps, best_lap(laps)) if laps else "<p>The car did not move.</p>",
+        "<h2>Tyres</h2>",
+        plot(tire_plots(results), "tires"),
+        table(("Axle, at the end", "Peak grip", "Largest slip", "The peak is"), _tire_rows(results)),
+        f"<h2>Grip from lap to lap</h2>{plot(grip, 'grip')}" if grip else "",
+        "<h2>Over time</h2><p>Drag to zoom every panel; double-click to go back. Bands are three deviations.</p>",
+        plot(motion_timeline(results), "timeline"),
+        health.html,
     ]
-    findings: list[Row] = [("bag", "warning", "", warning) for warning in results.summary.get("warnings", [])]
-    findings += [
-        [str(item[key]) for key in ("source", "cause", "count", "detail")]
-        for item in results.summary.get("findings", [])
+    return write_page(folder / REPORT, results.name, _facts(results), "\n".join(body))
+
+
+def write_comparison(first: Path, second: Path) -> Path:
+    """It goes into the first folder."""
+    runs, best = {letter: load_results(folder) for letter, folder in zip("AB", (first, second), strict=True)}, []
+    for (letter, results), folder in zip(runs.items(), (first, second), strict=True):
+        if not (laps := find_laps(results)):
+            raise UserError(f"{folder}: the car did not move, so there is nothing to compare; name another run")
+        best.append(replace(best_lap(laps), title=f"{letter}, {best_lap(laps).title.lower()}"))
+    best[1] = aligned(best[1], best[0])
+    unlike = abs(best[1].metres[-1] / best[0].metres[-1] - 1) > _SAME_TRACK and best[0].whole and best[1].whole
+    body = [
+        f"<p>{flagged('These laps differ in length. Are they of one track?')}</p>" * bool(unlike),
+        _laps(best, best[0]),
+        "<h2>Tyres</h2>",
+        plot(compared_curves(runs), "tires"),
     ]
-    page = Template(Path(__file__).with_name("page.html").read_text("utf-8")).substitute(
-        title=escape(Path(str(results.summary.get("bag", folder.resolve()))).name),
-        facts=escape(
-            f"{results.time[-1]:.1f} s, {len(results.time)} estimates"
-            + ("" if results.summary.get("complete") else "; the run did not finish")
-        ),
-        tables="".join(tables),
-        integrity=_integrity(results),
-        tires=_plot(tire_plots(results), "tires"),
-        timeline=_plot(timeline(results), "timeline"),
-        learned=_table(("Learned, at the end", "Against the profile"), parameter_rows(results)),
-        findings=_table(("Source", "Cause", "Times", "Detail"), findings) or "<p>Nothing.</p>",
-        plotly=get_plotlyjs(),
+    facts = " ".join(f"{letter} is {results.name}: {_facts(results)}" for letter, results in runs.items())
+    return write_page(first / COMPARISON, " against ".join(r.name for r in runs.values()), facts, "\n".join(body))
+
+
+def _facts(results: Results) -> str:
+    kind = "smoothed with all the data" if results.smoothed else "as they were live; rage-xy run --smooth gives better"
+    unfinished = "" if results.summary.get("complete") else " The run did not finish."
+    return f"{results.time[-1]:.1f} s, {len(results.time)} estimates, {kind}.{unfinished}"
+
+
+def _laps(laps: Sequence[Lap], reference: Lap) -> str:
+    head = ("", "Time, s", *(title for title, _ in _FIGURES.values()))
+    rows = [_lap_row(number, lap, reference) for number, lap in enumerate(laps)]
+    data = f'<script type="application/json" id="lap-data">{view_data(laps, reference)}</script>'
+    return f'<div class="laps">{table(head, rows)}</div>{_VIEW}{data}<script>{asset("laps.js")}</script>'
+
+
+def _lap_row(number: int, lap: Lap, reference: Lap) -> Row:
+    name = Markup(f'<label><input type="checkbox" data-lap="{number}"> {escape(lap.title)}</label>')
+    time = f"{lap.time:.2f}"
+    time = (
+        Markup(f'<span class="best">{time}</span>')
+        if lap is reference
+        else f"{time} ({lap.time - reference.time:+.2f})"
     )
-    (folder / REPORT).write_text(page, "utf-8", errors="replace")
-    return folder / REPORT
-
-
-def _integrity(results: Results) -> str:
-    """Empty without a reference, and for the results of a release that had no protection level."""
-    errors = [np.abs(results.error(name)) for name in ("vx", "vy") if name in results.reference]
-    if not (errors and results.has("protection_level")):
-        return ""
-    error, level = np.fmax.reduce(errors), results["protection_level"]
-    if not (known := np.isfinite(error + level)).any():
-        return ""
-    diagram = stanford_diagram(error[known], level[known], results["alert_limit"][known])
-    about = "The larger of the errors in vx and vy, against its bound. The reference's own error counts too."
-    return f"<h2>Integrity and availability</h2><p>{about}</p>{_plot(diagram, 'integrity')}"
-
-
-def _plot(figure: go.Figure, name: str) -> str:
-    figure.update_layout(template="plotly_white", margin={"l": 60, "r": 20, "t": 40, "b": 30})
-    figure.update_annotations(font_size=14)
-    return str(figure.to_html(full_html=False, include_plotlyjs=False, div_id=name, config={"displaylogo": False}))
-
-
-def _table(head: Row, rows: Iterable[Row]) -> str:
-    def cells(row: Row, tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
-
-    body = "".join(cells(row, "td") for row in rows)
-    return f"<table>{cells(head, 'th')}{body}</table>" if body else ""
-
-
-def _status_rows(results: Results) -> Iterator[Row]:
-    counted = [{"status": s.name.lower(), "count": np.sum(results["status"] == s), "reason": ""} for s in Status]
-    for entry in results.summary.get("estimates", counted):
-        yield str(entry["status"]), f"{entry['count'] / len(results.time):.1%}", str(entry["reason"])
-    for entry in results.summary.get("forces", ()):
-        yield f"{entry['of']} lowered", f"{entry['count'] / len(results.time):.1%}", str(entry["reason"])
-
-
-def _fit_rows(results: Results) -> Iterator[Row]:
-    for name, fit in results.summary.get("sources", {}).items():
-        yield str(name), f"{fit['innovation_rms']:.2f}", f"{fit['used']:.0%}"
+    figures = ((lap.figures[key], form) for key, (_, form) in _FIGURES.items())
+    return name, time, *("-" if np.isnan(value) else format(value, form) for value, form in figures)
 
 
 def _tire_rows(results: Results) -> Iterator[Row]:
@@ -102,14 +110,3 @@ def _tire_rows(results: Results) -> Iterator[Row]:
             yield name, f"{grip:.2f} ± {std:.2f}", f"{DEGREES * seen:.1f} deg", verdict
         else:
             yield name, NOT_LEARNED, f"{DEGREES * seen:.1f} deg", "unknown: drive corners"
-
-
-def error_rows(results: Results) -> Iterator[Row]:
-    """Over the estimates marked ok, or all usable ones if none is."""
-    chosen = results["status"] <= results["status"].min()
-    for name in results.reference:
-        errors = results.error(name)[chosen] * (DEGREES if name == "sideslip" else 1)
-        errors, unit = errors[np.isfinite(errors)], _UNITS.get(name, "N")
-        if len(errors):
-            sizes = (np.sqrt(np.mean(errors**2)), np.abs(errors).max())
-            yield name, *(f"{size:.{0 if unit == 'N' else 3}f} {unit}" for size in sizes)

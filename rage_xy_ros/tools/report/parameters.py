@@ -1,10 +1,8 @@
 """The learned parameters: which there are, and in what unit people read them."""
 
-from collections.abc import Iterator
 from math import degrees
 
 from rage_xy_ros.config.estimated import Parameter, car_parameters, sensor_parameters
-from rage_xy_ros.core.samples import Learned
 from rage_xy_ros.tools.report.data import Results
 
 NOT_LEARNED = "not learned"
@@ -28,11 +26,3 @@ def estimated_parameters(results: Results) -> list[Parameter]:
 def unit_of(parameter: Parameter) -> tuple[str, float]:
     """Its name, and how many of it make one of the parameter's own."""
     return _UNITS[parameter.unit]
-
-
-def parameter_rows(results: Results) -> Iterator[tuple[str, str]]:
-    for parameter in estimated_parameters(results):
-        name, (unit, scale) = parameter.name, unit_of(parameter)
-        known = Learned(results[name][-1], results[f"{name}_std"][-1])
-        change = f"{scale * (known.value - parameter.initial):+.2f} ± {scale * known.std:.2f} {unit}"
-        yield name, change if parameter.is_observed(known) else NOT_LEARNED

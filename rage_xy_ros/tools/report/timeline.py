@@ -1,4 +1,4 @@
-"""Everything against time, in one figure whose panels zoom together."""
+"""Everything against time, in figures whose panels zoom together."""
 
 from collections.abc import Iterator
 from fnmatch import fnmatch
@@ -165,10 +165,6 @@ class _Timeline:
             slips = np.concatenate([100 * results[name][self.valid] for name in wheels])
             yield self.estimates("Slip ratios, %", wheels, 100)._replace(axis=_robust_range(slips))
         yield from self.errors("Force error against the reference, N", ("fy_f", "fy_r", "fx_rl", "fx_rr"))
-        yield from self.calibration()
-        yield from self.learned()
-        yield from self.fits()
-        yield from self.faults()
 
 
 def _robust_range(values: Array) -> dict[str, Any]:
@@ -178,8 +174,16 @@ def _robust_range(values: Array) -> dict[str, Any]:
     return {"range": [-size, size]} if size else {}
 
 
-def timeline(results: Results) -> go.Figure:
-    panels = list(_Timeline(results).panels())
+def motion_timeline(results: Results) -> go.Figure:
+    return _figure(results, list(_Timeline(results).panels()))
+
+
+def health_timeline(results: Results) -> go.Figure:
+    of = _Timeline(results)
+    return _figure(results, [*of.faults(), *of.fits(), *of.calibration(), *of.learned()])
+
+
+def _figure(results: Results, panels: list[Panel]) -> go.Figure:
     heights = [
         max(1.0, len(panel.traces) / 8) if panel.title.startswith(("Faults", "Fit", "Learned")) else 1.0
         for panel in panels

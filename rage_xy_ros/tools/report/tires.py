@@ -1,5 +1,8 @@
 """Each axle's force against its slip angle under the learned curve, and the g-g diagram."""
 
+from collections.abc import Mapping
+from itertools import product
+
 import casadi as ca
 import numpy as np
 import plotly.graph_objects as go
@@ -62,3 +65,16 @@ def tire_plots(results: Results) -> go.Figure:
     )
     colours = {"colorscale": "Viridis", "colorbar": {"title": "time, s", "thickness": 12}}
     return figure.update_layout(height=430, coloraxis=colours, legend={"orientation": "h", "y": -0.2})
+
+
+def compared_curves(runs: Mapping[str, Results]) -> go.Figure:
+    figure = make_subplots(1, len(_AXLES), subplot_titles=list(_AXLES.values()), horizontal_spacing=0.07)
+    for ((name, results), colour), (column, axle) in product(
+        zip(runs.items(), COLOURS, strict=False), enumerate(_AXLES, start=1)
+    ):
+        traces = _curves(results, axle) if results.has("fy_f") else []
+        for trace in traces:
+            figure.add_trace(trace.update(name=f"{name}, {trace.name}", line_color=colour), 1, column)
+        if not traces:
+            figure.layout.annotations[column - 1].text += f"; {name}: {NOT_LEARNED}"
+    return figure.update_xaxes(title="slip angle, deg").update_yaxes(title="Fy / Fz").update_layout(height=430)

@@ -15,6 +15,8 @@ _COMMITMENT = 0.82  # share of the grip that is used
 _CAUTION = 1.2  # share of that which is given up per radian of hills, for the crests
 _LOCK = 0.6  # rad
 _STANDING_S, _BUILD_UP_MPS2 = 1.5, 0.8
+_CIRCUIT_M = [(260, 0), (330, 170), (170, 230), (60, 120), (-90, 210), (-260, 170), (-240, 0)]
+_LINE_S, _ON_THE_LINE = 1.5, 0.88  # in which a driver returns to the line; the share of grip that leaves room for it
 _LOOK_AHEAD_M = np.arange(0, 300, 4)
 
 
@@ -40,9 +42,21 @@ def _oval(rng: np.random.Generator) -> Array:
     return np.asarray(gaussian_filter1d(np.r_[np.zeros(600), np.full(int(pi * radius), 1 / radius)], 40, mode="wrap"))
 
 
+def _circuit(rng: np.random.Generator) -> Array:
+    """A closed curve of about 1.2 km, rounded from a polygon, that starts on its longest straight."""
+    corners = 0.85 * (np.array(_CIRCUIT_M) + rng.uniform(-12, 12, (len(_CIRCUIT_M), 2))) @ [1, 1j]
+    corners = np.r_[(corners[-1] + corners[0]) / 2, corners]
+    ring, lengths = np.r_[corners, corners[0]], np.abs(np.diff(np.r_[corners, corners[0]]))
+    path = gaussian_filter1d(np.interp(np.arange(lengths.sum()), np.r_[0, lengths.cumsum()], ring), 30, mode="wrap")
+    steps = np.diff(np.r_[path, path[:2]])
+    along, heading = np.r_[0, np.abs(steps[:-1]).cumsum()], np.unwrap(np.angle(steps))
+    return np.asarray(np.diff(np.interp(np.linspace(0, along[-1], round(along[-1]) + 1), along, heading)))
+
+
 # The curvature of each metre.
 COURSES: dict[str, Callable[[np.random.Generator], Array]] = {
     "lap": _lap,
+    "circuit": _circuit,
     "autocross": _autocross,
     "oval": _oval,
     "skidpad": lambda rng: np.full(2, 1 / rng.uniform(30, 50)),
@@ -51,12 +65,13 @@ COURSES: dict[str, Callable[[np.random.Generator], Array]] = {
 
 
 class Track:
-    """Curvature, slope and bank by distance. It repeats, but need not close in the plane."""
+    """Curvature, slope and bank by distance. It repeats, but only a circuit closes in the plane."""
 
     def __init__(
         self, rng: np.random.Generator, hills_deg: float, course: str = "lap", banking_deg: float = 0.0
     ) -> None:
         self.curvature = COURSES[course](rng)
+        self.closed = course == "circuit"
         self._metres = tuple(self.curvature.tolist())
         self.steepest, self._phases = radians(hills_deg), rng.uniform(0, 2 * pi, 2).tolist()
         self._bank_per_curvature = -quotient(radians(banking_deg), float(np.abs(self.curvature).max()))
@@ -81,12 +96,13 @@ class Driver:
     def __init__(self, track: Track, car: Car, gently: bool) -> None:
         """`gently` builds the speed up over half a minute, as a constant-radius test does."""
         self._track, self._car, self._gently = track, car, gently
-        self._trim = 0.0
+        self._trim = self._askew = self._aside = 0.0
         self.controls = Controls()
 
     def drive(self, time: float, dt: float, grip: float) -> None:
         car, controls = self._car, self.controls
         friction = _COMMITMENT * (1 - _CAUTION * self._track.steepest) * grip * car.tires[0][2]
+        friction *= _ON_THE_LINE if self._track.closed else 1
         top = min(_BUILD_UP_MPS2 * time, self.top_speed) if self._gently else self.top_speed
         torque = self._wanted_force(friction, top) * RADIUS if time > _STANDING_S else -300.0
         closed, full = car.torque_range()
@@ -95,6 +111,10 @@ class Driver:
         controls.braking += dt / 0.08 * (max(closed - torque, 0) - controls.braking)
         curvature = self._track.curvature_at(car.distance + 0.1 * car.vx)
         error = self._track.curvature_at(car.distance) * car.vx - car.yaw_rate
+        if self._track.closed:  # the path must close too, so the driver keeps to the line
+            self._askew += dt * error
+            self._aside += dt * (car.vx * self._askew - car.vy)
+            error += (2 * self._askew + self._aside / max(car.vx, 5) / _LINE_S) / _LINE_S
         self._trim += dt * (0.4 * error - 0.5 * self._trim)
         steer = atan((LF + LR) * curvature) + 0.25 * error + self._trim
         controls.steer += dt / 0.03 * (min(max(steer, -_LOCK), _LOCK) - controls.steer)

@@ -35,7 +35,7 @@ class Scenario:
     barriers: bool = True  # with run-offs, and returns as real ones are; else an even scatter with little noise
     ins_hz: float = 0.0  # of a GNSS/INS's velocity; 0 for none
     wrap_period_mps: float = 48.0
-    manoeuvre: str = "lap"  # or skidpad, autocross, oval, straight, sweep, drift or spin
+    manoeuvre: str = "lap"  # or circuit, skidpad, autocross, oval, straight, sweep, drift or spin
     mistakes_per_s: float = 0.0  # on a course: slides, ploughs, locked wheels, kerbs and the like
     pit_stops: Sequence[float] = ()  # each at the first straight after that time
     differential: str = "viscous"  # or clutch, open or spool

@@ -1,0 +1,43 @@
+"""`rage-xy run --smooth`: the bag once more, into smoothed.csv."""
+
+from contextlib import ExitStack
+from typing import Any
+
+from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.core.estimate import Estimate
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
+from rage_xy_ros.tools.offline import results
+from rage_xy_ros.tools.offline.hindsight import Hindsight
+from rage_xy_ros.tools.offline.job import Job, learned_by, reading_ahead, stale_between, table_for
+from rage_xy_ros.tools.offline.laps import LapCounter
+from rage_xy_ros.tools.offline.reading import batches
+from rage_xy_ros.tools.offline.smoothing import Smoother
+
+
+def smooth(job: Job, bag: Bag, hindsight: Hindsight) -> None:
+    """A second pass with the calibration known, and a backward one. It leaves a whole file or none."""
+    mhe, laps, last = MovingHorizonEstimator(job.profile, Health()), LapCounter(bool(job.profile.laps)), None
+    hindsight.prepare(mhe)
+
+    def write(estimate: Estimate, beside: Any) -> None:
+        mounts, learned, marks = beside
+        table.add(estimate, mounts, learned, laps(marks, complex(estimate.x, estimate.y), estimate.distance))
+
+    smoother, source = (
+        Smoother(job.profile, mhe, write),
+        batches(bag, job.profile, "smoothing", job.progress_line, hindsight),
+    )
+    try:
+        with ExitStack() as files:
+            reading = reading_ahead(job, files, source)
+            table = files.enter_context(table_for(job, results.SMOOTHED, mhe))
+            for step, _, marks in (entry for batch in reading for entry in batch.steps):
+                estimate = step.give(mhe)
+                for row in filter(None, (stale_between(last, estimate), estimate)):
+                    smoother.add(row, (mhe.mounts, learned_by(mhe), marks))
+                last = estimate
+            smoother.finish()
+    except BaseException:
+        (job.out / results.SMOOTHED).unlink(missing_ok=True)
+        raise

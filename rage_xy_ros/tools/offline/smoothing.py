@@ -1,0 +1,124 @@
+"""A run's estimates, each remade from the data after it too. The backward pass goes in blocks, so memory is flat."""
+
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from math import isnan, nan
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.estimate import Estimate, Status
+from rage_xy_ros.core.samples import Array
+from rage_xy_ros.estimator.factors.base import Conditions
+from rage_xy_ros.estimator.mhe import POSE, MovingHorizonEstimator
+from rage_xy_ros.estimator.odometry import Odometer
+from rage_xy_ros.solver.arrival import SolveError
+from rage_xy_ros.solver.kernel import Kernel
+from rage_xy_ros.solver.smoother import Link, backwards
+
+_BLOCK_S, _OVERLAP_S, _LONGEST_S = 60.0, 10.0, 300.0  # later data than the overlap say nothing, but after an outage
+_CONFIRMED_S = 3.0  # for which the sensors must have been back before a block ends
+_CONFIRMS, _FIRST = Conditions._fields.index("radars_confirm"), Estimate._fields.index("vx")
+_STATUSES = [index for index, name in enumerate(Estimate._fields) if name.endswith("status")]
+_LEVEL, _VX_STD = map(Estimate._fields.index, ("protection_level", "vx_std"))
+_FORWARD = [*_STATUSES, _LEVEL, Estimate._fields.index("alert_limit")]
+
+
+@dataclass(slots=True)
+class _Row:
+    estimate: Estimate
+    beside: Any  # what the caller wants back with it
+    yaw_rate_error: float
+
+
+class _Node(NamedTuple):
+    row: _Row | None
+    known: tuple[Array, Array, Array]  # the inputs, conditions and learned values, which the outputs need
+
+
+class Smoother:
+    """Listens to an estimator's problem. `write` gets each estimate that `add` got, in order, once it is final."""
+
+    def __init__(self, profile: Profile, mhe: MovingHorizonEstimator, write: Callable[[Estimate, Any], None]) -> None:
+        self._mhe, self._write, self._step_s, problem = mhe, write, profile.estimator.step_s, mhe.problem
+        self._window, self._solver, problem.listener = problem.window, problem.solver, self
+        self._rows, self._by_stamp = deque[_Row](), dict[int, _Row]()
+        self._links: list[Link] = []
+        self._nodes: list[_Node] = []
+        self._odometer, self._confirmed_s = Odometer(), 0.0
+        self._mean, self._covariance = np.zeros(len(problem.covariance)), problem.covariance.copy()
+        self._known, self._outputs = self._known_now(), problem.outputs.copy()
+        (inputs, conditions, learned), n = self._known, len(problem.states)
+        arguments = [self._mean[:n], self._mean[n:], inputs, conditions, problem.outputs, self._covariance, learned]
+        self._describe = Kernel(problem.formulation.outputs, arguments, [self._outputs])
+
+    def _known_now(self) -> tuple[Array, Array, Array]:
+        return self._window.inputs[0].copy(), self._window.conditions.copy(), self._window.learned.copy()
+
+    def add(self, estimate: Estimate, beside: Any) -> None:
+        row = _Row(estimate, beside, self._mhe.yaw_rate_error(estimate, self._mhe.problem.covariance))
+        self._rows.append(row)
+        self._by_stamp[estimate.stamp_ns] = row
+        if not self._nodes:
+            while len(self._rows) > self._window.steps + 1:
+                self._write_next()
+
+    def advanced(self, link: Link) -> None:
+        self._links.append(link)
+        self._nodes.append(_Node(self._by_stamp.pop(self._window.start_ns, None), self._known_now()))
+        self._confirmed_s = (self._confirmed_s + self._step_s) * self._window.conditions.item(_CONFIRMS)
+        if len(self._nodes) * self._step_s > (_BLOCK_S if self._confirmed_s > _CONFIRMED_S else _LONGEST_S):
+            self._settle(len(self._nodes) - round(_OVERLAP_S / self._step_s))
+
+    def cut(self) -> None:
+        if self._nodes:
+            self._settle(len(self._nodes))
+
+    def finish(self) -> None:
+        self.cut()
+        while self._rows:
+            self._write_next()
+
+    def _settle(self, count: int) -> None:
+        """Smooth and write so many of the oldest nodes. If the numbers fail, their forward estimates stand."""
+        with suppress(SolveError, np.linalg.LinAlgError):
+            moments = backwards(self._solver, self._links, self._solver.prior)
+            for k, (mean, covariance) in zip(reversed(range(len(self._nodes))), moments, strict=True):
+                if k < count and (row := self._nodes[k].row) and row.estimate.status != Status.INVALID:
+                    self._remake(row, self._nodes[k], mean, covariance)
+        last = next((node.row for node in reversed(self._nodes[:count]) if node.row), None)
+        del self._links[:count], self._nodes[:count]
+        while last and self._rows and self._write_next() is not last:
+            pass
+
+    def _remake(self, row: _Row, node: _Node, mean: Array, covariance: Array) -> None:
+        self._mean[:], self._covariance[:] = mean, covariance
+        for array, then in zip(self._known, node.known, strict=True):
+            array[:] = then
+        self._describe.run()
+        forward = row.estimate
+        values: list[Any] = [*forward[:_FIRST], *self._outputs.tolist()]
+        if forward.lateral_status == Status.INVALID or forward.longitudinal_status == Status.INVALID:
+            values = [nan if isnan(old) else new for old, new in zip(forward, values, strict=True)]
+        smoothed = Estimate._make(values)
+        moved = max(abs(smoothed.vx - forward.vx), abs(smoothed.vy - forward.vy))
+        for index in _FORWARD:
+            values[index] = forward[index]
+        # The forward bound holds for the forward value, so it holds for this one with their distance added.
+        values[_LEVEL] += moved
+        values[_VX_STD] = self._mhe.published_vx_std(smoothed)
+        for index in _STATUSES if values[_LEVEL] > forward.alert_limit else ():
+            values[index] = max(values[index], Status.DEGRADED)
+        if not isnan(moved):
+            row.estimate, row.yaw_rate_error = Estimate._make(values), self._mhe.yaw_rate_error(smoothed, covariance)
+
+    def _write_next(self) -> _Row:
+        row = self._rows.popleft()
+        if self._by_stamp.get(row.estimate.stamp_ns) is row:
+            del self._by_stamp[row.estimate.stamp_ns]
+        pose = self._odometer.advance(row.estimate, row.yaw_rate_error)
+        self._write(Estimate._make(row.estimate[:POSE] + pose), row.beside)
+        return row
