@@ -22,7 +22,7 @@ from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.recording import record
 
 _METHODS = ("default", "alone", "paper", "baseline")  # alone: the default, with the IMU and the radars only
-_ABLATED = ("hills", "blackouts")  # the two that lean most on the models; every scenario has flaws and traffic
+_ABLATED = ("hills", "blackouts", "gt_car")  # those that lean most on the models; every scenario has flaws and traffic
 # Heading, format, and the figures of which the cell shows the worst.
 _MEASURES = (
     ("vx, m/s", ".3f", ("vx_rmse_mps",)),

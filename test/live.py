@@ -33,7 +33,7 @@ def needs_standins():
 
 
 def make_bag(path, car="simulator"):
-    return eav24.write(path, SCENARIO) if car == "eav24" else write_bag(path, record(SCENARIO))
+    return eav24.write(path, replace(SCENARIO, ins_hz=0)) if car == "eav24" else write_bag(path, record(SCENARIO))
 
 
 def assert_working(ears):
