@@ -19,6 +19,7 @@ _TAILS = 4.0  # degrees of freedom of Student's t; real residuals have 1.4 to 3.
 _CUTOFF = 5.5  # of a residual, in units of its scale
 _FLANK = 3.0  # times the cutoff, within which the other points tell how many may have fitted by chance
 _CHANCE_WEIGHT, _LITTLE = 0.5, 0.1  # of each such point, as a chance inlier; a share of the information
+_LOPSIDED = 2.5  # deviations of a fair coin's count
 _PRIOR_POINTS = 10  # for which the usual noise counts beside a scan's own residuals
 _DRAWS, _JUDGES = 160, 96
 
@@ -109,6 +110,13 @@ def refine(detections: Detections, start: Array, noise: Noise, basin: float) -> 
         covariance = _less_chance(covariance, (bearings * (flank * precision)).dot(bearings.T) * _CHANCE_WEIGHT)
     covariance *= excess * (_TAILS + 3) / (_TAILS + 1)
     return Motion(velocity + bias, covariance + bias[:, None] * bias, count), inliers
+
+
+def is_lopsided(detections: Detections, velocity: Array, noise: Noise) -> bool:
+    """Whether the points just outside a motion lie to one side of it, as spray's do and noise's do not."""
+    sizes = detections.residuals(velocity) / np.sqrt(noise.variances(detections, velocity))
+    sides = np.sign(sizes[(np.abs(sizes) > _CUTOFF / 2) & (np.abs(sizes) < _FLANK * _CUTOFF)])
+    return bool(sides.sum() ** 2 > _LOPSIDED**2 * len(sides))
 
 
 def _less_chance(covariance: Array, chance: Array) -> Array:

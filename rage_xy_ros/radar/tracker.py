@@ -8,10 +8,10 @@ from numpy.linalg import norm
 from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.core.algebra import quotient
 from rage_xy_ros.core.rotations import from_euler_deg
-from rage_xy_ros.core.samples import Array, Learned, Motion
+from rage_xy_ros.core.samples import CRAWL_MPS, Array, Learned, Motion
 from rage_xy_ros.radar.aliasing import GUESSES, LEAST_SPAN_MPS, fit_period
 from rage_xy_ros.radar.distortion import remaining_bend
-from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Mask, misfit, refine, search
+from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Mask, is_lopsided, misfit, refine, search
 from rage_xy_ros.radar.noise import PointNoise
 
 _MOST_MOTIONS = 3
@@ -50,7 +50,7 @@ class MotionTracker:
         detections, fit = self._largest(self.noise.blurred(detections), speed_hint, seed)
         found: list[Motion] = []
         self._scans, self.bend = self._scans + 1, None
-        if fit is not None and self._scans % _MEASURE_EVERY == 0 and fit[0].inliers > max(total / 4, _TELLING):
+        if fit and self._scans % _MEASURE_EVERY == 0 and self._shows_the_noise(detections, fit[0], speed_hint):
             best = detections.only(fit[1].nonzero()[0])
             self.noise.learn(best, fit[0].velocity)
             self.bend = remaining_bend(best, fit[0].velocity, self.noise.usual)
@@ -67,6 +67,13 @@ class MotionTracker:
         self._speed = float(found[0].velocity.dot(self.forward)) if found else self._speed
         return found
 
+    def _shows_the_noise(self, detections: Detections, motion: Motion, speed_hint: float | None) -> bool:
+        """Only a clear view of the road does. Noise that was learned from spray would let ever more of it in."""
+        if motion.inliers <= max(len(detections.doppler) / 4, _TELLING):
+            return False
+        rolls_so = speed_hint is None or abs(norm(motion.velocity) - speed_hint) < _KEEPS_PACE * speed_hint + CRAWL_MPS
+        return bool(rolls_so) and not is_lopsided(detections, motion.velocity, self.noise.usual)
+
     def _largest(self, detections: Detections, speed_hint: float | None, seed: int) -> tuple[Detections, Fit | None]:
         """The best supported motion, and the detections with whichever of the radar's periods gives it."""
         options, last = [detections._replace(period=period) for period in self._periods] or [detections], self._last
@@ -78,8 +85,9 @@ class MotionTracker:
         if fit is None or isinstance(detections.period, np.ndarray) or not detections.period:
             return detections, fit
         found_anew = not any(fit is known for _, known in fits[:tracked])
-        expected = (self._speed if speed_hint is None else speed_hint) if found_anew else None
-        return detections, self._unwrapped(detections, fit, expected)
+        too_fast = speed_hint is not None and norm(fit[0].velocity) > speed_hint  # traffic is slow, and stays tracked
+        expected = self._speed if speed_hint is None else speed_hint
+        return detections, self._unwrapped(detections, fit, expected if found_anew or too_fast else None)
 
     def _unwrapped(self, detections: Detections, fit: Fit, speed: float | None) -> Fit:
         """A narrow scan fits nearly as well with whole periods added along its bearing.

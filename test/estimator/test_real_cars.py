@@ -9,7 +9,7 @@ import pytest
 from harness import faults
 from harness.faults import ALL_RADARS, Fault
 from harness.runs import rms, run
-from harness.scenarios import DENSE_TRAFFIC, DRIFT, SPIN, SWEEP, ok_beyond_3_std, true_slip
+from harness.scenarios import DENSE_TRAFFIC, DRIFT, SPIN, SWEEP, TRIALS, ok_beyond_3_std, true_slip
 from rage_xy_ros.api import Estimator, load_profile
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.rotations import from_euler_deg
@@ -201,3 +201,9 @@ def test_the_front_force_the_slip_ratios_and_the_grip_in_use(clean):
         error = part[name] - np.interp(part["t"], time, column)
         assert rms(error) < most and np.mean(np.abs(error) > 3 * part[f"{name}_std"]) < 0.02, name
         assert np.ptp(column) > 3 * most
+
+
+@pytest.mark.long
+def test_spray_beside_a_run_off_area_teaches_no_noise_and_moves_no_mount(profile):
+    result, findings = watch(profile, record(replace(TRIALS["rain"].scenario, record_from_s=45, duration_s=80)))
+    assert not blames(findings) and np.degrees(np.ptp(result.between(60)["radar_back_yaw"])) < 0.03
