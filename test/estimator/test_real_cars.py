@@ -207,3 +207,10 @@ def test_the_front_force_the_slip_ratios_and_the_grip_in_use(clean):
 def test_spray_beside_a_run_off_area_teaches_no_noise_and_moves_no_mount(profile):
     result, findings = watch(profile, record(replace(TRIALS["rain"].scenario, record_from_s=45, duration_s=80)))
     assert not blames(findings) and np.degrees(np.ptp(result.between(60)["radar_back_yaw"])) < 0.03
+
+
+def test_with_no_wheels_radars_that_suddenly_read_rest_do_not_pull_the_estimate(lap):
+    fault = faults.SEVERE["all radars ego-compensated"]
+    part = fault.inject(until(since(lap, 5), 10), 8, 8.7)
+    result = run(load_profile("simulator", {"disabled": list(WHEEL_SPEEDS)}), part).between(7)
+    assert result.velocity_error.max() < 0.5 and result["status"][-1] == Status.OK

@@ -91,10 +91,18 @@ class Supervisor:
     def _speaks_against(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
         """Whether a rejected scan is evidence against the estimate: most radars reject it, and no wheel says no.
 
-        With no wheels to ask, a vague one is not: a few points fit many motions.
+        With no wheels to ask, it must be sharp, and a velocity that the car could have reached.
         """
-        rolls_so = not is_vague(scan) if wheel_speed is None else agrees_with_wheels(scan.measured[0], wheel_speed)
-        return rolls_so and self.has_velocity and self.radars.in_conflict(stamp_ns)
+        if wheel_speed is None:
+            plausible = not is_vague(scan) and self._is_within_reach(hypot(*scan.innovation), stamp_ns)
+        else:
+            plausible = agrees_with_wheels(scan.measured[0], wheel_speed)
+        return plausible and self.has_velocity and self.radars.in_conflict(stamp_ns)
+
+    def _is_within_reach(self, change: float, now_ns: int) -> bool:
+        """Of the velocity that a sensor last confirmed, if one has."""
+        unconfirmed_s = (now_ns - self.radars.accepted_ns) / SECOND
+        return abs(change) <= _MOST_JUMP_MPS + _MOST_ACCEL_MPS2 * unconfirmed_s
 
     def consensus(self, now_ns: int) -> Velocity | None:
         """Scans were rejected. If the radars agree among themselves, the estimate must start again from them."""
@@ -104,8 +112,7 @@ class Supervisor:
         if agreed is None:
             return None
         if self.has_velocity and self.radars.accepted_ns:
-            unconfirmed_s = (now_ns - self.radars.accepted_ns) / SECOND
-            if abs(agreed[0] - vx) > _MOST_JUMP_MPS + _MOST_ACCEL_MPS2 * unconfirmed_s:
+            if not self._is_within_reach(agreed[0] - vx, now_ns):
                 return None
             if now_ns - self._started_ns > _WAIT_FOR_RADARS_NS:  # the first scans may predate a step of the clock
                 self._name_restart(now_ns)
