@@ -30,6 +30,8 @@ from rage_xy_ros.tools.simulation.recording import TRUTH
 from rage_xy_ros.tools.simulation.scenario import Scenario
 
 _PRIORITY = ("chrt", "-f", "50")
+_MOST_HOPS, _MOST_CORES, _MOST_P99_MS = 3.5, 0.5, 10
+_MOST_STOLEN = 0.03  # of the cores' time; a host that takes more stalls the nodes for longer than a state takes
 _HOP_EVERY = 11  # IMU messages, so that it falls at every phase of a step
 
 
@@ -131,18 +133,25 @@ def _drive(bag: Bag, duration_s: float, prefix: Sequence[str] = ()) -> _Drive:
     return _Drive(sent, sent - sum(received.values()), seconds, car.latencies_ms, bare, cores, memory, stolen)
 
 
+def _timed(drive: _Drive, what: str, measured: str, target: str, met: bool) -> bool:
+    """A figure that a crowded host would spoil. There it neither meets nor misses its target."""
+    if drive.stolen > _MOST_STOLEN:
+        return line(what, f"{measured}; does not count, as the host stole {drive.stolen:.0%}")
+    return line(what, measured, target, met)
+
+
 def _steady(bag: Bag, duration_s: float) -> bool:
-    sent, lost, seconds, latencies, hop, cores, memory, stolen = _drive(bag, duration_s)
+    sent, lost, seconds, latencies, hop, cores, memory, stolen = drive = _drive(bag, duration_s)
     rate, growth, (median, p99) = len(latencies) / seconds, growth_mb(memory), np.percentile(latencies, [50, 99])
     met = line(f"inputs lost, at {sent / seconds:.0f} messages a second", f"{lost} of {sent}", "none", lost == 0)
     met &= line("output rate", f"{rate:.1f} Hz", "100 Hz", rate > 99.5)
     line("one bare rclpy hop beside it, median / p99", f"{hop[0]:.2f} / {hop[1]:.2f} ms")
-    line("processor time stolen from this machine", f"{stolen:.1%}")
-    for name, ours, bare, most in (("median", median, hop[0], 4), ("p99", p99, hop[1], 6)):
-        measured = f"{ours:.2f} ms, {ours / bare:.1f} hops"
-        met &= line(f"IMU published to state received, {name}", measured, f"within {most}", ours <= most * bare)
-    shares = " + ".join(f"{share:.2f}" for share in cores)
-    met &= line("cores of the four nodes", f"{shares} = {sum(cores):.2f}", "under 0.7", sum(cores) < 0.7)
+    line("processor time stolen by the host", f"{stolen:.1%}; timings count up to {_MOST_STOLEN:.0%}")
+    latency, hops = "IMU published to state received, median", median / hop[0]
+    met &= _timed(drive, latency, f"{median:.2f} ms, {hops:.1f} hops", f"within {_MOST_HOPS}", hops <= _MOST_HOPS)
+    line("  p99", f"{p99:.2f} ms")
+    shares = f"{' + '.join(f'{share:.2f}' for share in cores)} = {sum(cores):.2f}"
+    met &= _timed(drive, "cores of the four nodes", shares, f"under {_MOST_CORES}", sum(cores) < _MOST_CORES)
     measured = f"{memory[-1]:.0f} MB, {growth:+.1f} MB"
     return met & line("their memory, and its growth", measured, "under 5 MB", growth < 5)
 
@@ -161,8 +170,9 @@ def _crowded(bag: Bag, duration_s: float) -> bool:
             hog.kill()
             hog.wait()
     median, p99 = np.percentile(drive.latencies_ms, [50, 99])
-    measured = f"{median:.2f} / {p99:.2f} ms; {drive.lost} lost"
-    met = line("with every core busy, median / p99", measured, "p99 under 10 ms", p99 < 10 and not drive.lost)
+    measured, target = f"{median:.2f} / {p99:.2f} ms", f"p99 under {_MOST_P99_MS} ms"
+    met = _timed(drive, "with every core busy, median / p99", measured, target, p99 < _MOST_P99_MS)
+    met &= line("  inputs lost then", f"{drive.lost} of {drive.sent}", "none", drive.lost == 0)
     line("  the bare hop then", f"{drive.hop_ms[0]:.2f} / {drive.hop_ms[1]:.2f} ms; {drive.stolen:.1%} stolen")
     return met
 

@@ -1,10 +1,12 @@
-"""`rage-xy run`, as a whole process, against a loop that only decodes the same bag; and how it scales."""
+"""`rage-xy run` as a whole process, against bare decoding; the other commands against `run`; and how it scales."""
 
 import subprocess
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import median
 from time import perf_counter, sleep
@@ -17,11 +19,13 @@ from benchmarks.uncompiled import uncompiled
 from harness import cases, eav24
 from rage_xy_ros.config.loader import dump_profile, load_profile
 from rage_xy_ros.core import limits
+from rage_xy_ros.tools.simulation.flaws import FLAWLESS
 from rage_xy_ros.tools.simulation.scenario import Scenario
 
 _LAP = Scenario(duration_s=120, points_per_scan=900)
 _SHORT = replace(_LAP, duration_s=40)
-_REPEATS, _TARGET, _MOST_MB = 3, 8, 300
+_REPEATS, _TARGET, _MOST_MB = 3, 6, 300
+_CHECK_TARGET, _FIT_TARGET, _SMOOTH_TARGET = 1.5, 3.5, 2.5  # times a run
 _LINEAR, _FLAT = 1.1, 1.25  # by how much time and memory may exceed those
 _DECODE = """
 import sys, pathlib, time, rosbags.highlevel
@@ -39,20 +43,14 @@ class _Cost(NamedTuple):
     megabytes: float  # the peak of all its processes, with what they share counted in each
 
 
-def _run(bag: Path, config: object = "eav24") -> _Cost:
-    arguments = (
-        "-m",
-        "rage_xy_ros.tools.cli",
-        "run",
-        bag,
-        "--config",
-        config,
-        "--out",
-        bag.with_name("out"),
-        "--overwrite",
-    )
+def _run(bag: Path, config: object = "eav24", *more: str) -> _Cost:
+    return _cost("run", bag, "--config", config, "--out", bag.with_name("out"), "--overwrite", *more)
+
+
+def _cost(*arguments: object) -> _Cost:
+    command = [sys.executable, "-m", "rage_xy_ros.tools.cli", *map(str, arguments)]
     started, before, peak = perf_counter(), sum(psutil.Process().cpu_times()[2:4]), 0
-    process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
             peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children())))
@@ -81,6 +79,21 @@ def _against_decoding(name: str, bag: Path) -> bool:
     return met & line("  peak memory", f"{megabytes:.0f} MB", f"under {_MOST_MB}", megabytes < _MOST_MB)
 
 
+def _against_run(name: str, most: float, bag: Path, command: Callable[[], _Cost]) -> bool:
+    before, cost, after = _run(bag), command(), _run(bag)
+    ratio = 2 * cost.seconds / (before.seconds + after.seconds)
+    return line(name, f"{cost.seconds:.1f} s, {ratio:.1f} times", f"at most {most}", ratio <= most)
+
+
+def _other_commands(flawed: Path, sound: Path) -> bool:
+    print("Against a plain run of the same bag")
+    check = partial(_cost, "check", sound, "--config", "eav24")
+    fit = partial(_cost, "fit", flawed, "--config", "eav24", "--out", flawed.with_name("fitted.yaml"))
+    met = _against_run("check, of a sound car", _CHECK_TARGET, sound, check)
+    met &= _against_run("fit, of an imperfect car", _FIT_TARGET, flawed, fit)
+    return met & _against_run("run --smooth", _SMOOTH_TARGET, flawed, partial(_run, flawed, "eav24", "--smooth"))
+
+
 def _scales(name: str, factor: float, base: Path, bag: Path, config: object = "eav24") -> bool:
     before, cost, after = _run(base), _run(bag, config), _run(base)
     time, memory = 2 * cost.processor_s / (before.processor_s + after.processor_s), cost.megabytes / before.megabytes
@@ -99,11 +112,12 @@ def _many_radars(file: Path) -> Path:
 
 def measure(scratch: Path, folder: Path | None) -> bool:
     print(f"rage-xy run, on {_LAP.duration_s:g} s of EAV-24 topics; the median of {_REPEATS}")
-    met = _against_decoding("simulated lap", eav24.write(scratch / "lap", _LAP))
+    met = _against_decoding("simulated lap", lap := eav24.write(scratch / "lap", _LAP))
     if folder:
         name = next(name for name, case in cases.read_cases(folder).items() if case["rig"] == "eav24")
         met &= _against_decoding(name, cases.make_bag(folder, name, scratch / name))
-    print(f"The same, against {_SHORT.duration_s:g} s")
+    met &= _other_commands(lap, eav24.write(scratch / "sound", replace(_LAP, flaws=FLAWLESS)))
+    print(f"rage-xy run, against {_SHORT.duration_s:g} s")
     base = eav24.write(scratch / "short", _SHORT)
     longer = eav24.write(scratch / "long", replace(_SHORT, duration_s=10 * _SHORT.duration_s))
     denser = eav24.write(scratch / "dense", replace(_SHORT, points_per_scan=10 * _SHORT.points_per_scan))

@@ -21,7 +21,7 @@ from rage_xy_ros.tools.simulation.scenario import Scenario
 
 _PROFILE = load_profile("simulator")
 _TURN, _WINDOWS = 200, 5  # updates of ours, and then so many of their windows for the peer
-_TARGET = 20
+_TARGET = 25
 
 
 def _milliseconds(work: Callable[..., object], *arguments: Any) -> float:

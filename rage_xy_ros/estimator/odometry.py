@@ -1,11 +1,11 @@
 """Dead reckoning: the pose in the plane, from the estimated velocity and yaw rate alone."""
 
-from math import cos, hypot, isfinite, sin
+from math import cos, hypot, isfinite, sin, sqrt
 
 import numpy as np
 
 from rage_xy_ros.core.estimate import Estimate
-from rage_xy_ros.core.samples import SECOND
+from rage_xy_ros.core.samples import SECOND, Array
 
 _LONGEST_S = 0.25  # between estimates; a longer step is the clock's
 _COASTING_S = 2.0  # for which the last motion stands in while there is none, as at a restart
@@ -18,33 +18,46 @@ class Odometer:
 
     def __init__(self) -> None:
         self.x = self.y = self.heading = self._distance = 0.0
-        self.covariance, self._transition = np.zeros((3, 3)), np.eye(3)
+        self._moments = (0.0,) * 6  # the covariance's upper half, row by row
         self._motion, self._stds = (0.0, 0.0, 0.0), (0.0, 0.0)
         self._stamp_ns, self._unknown_s = 0, 0.0
+
+    @property
+    def covariance(self) -> Array:
+        xx, xy, xh, yy, yh, hh = self._moments
+        return np.array([[xx, xy, xh], [xy, yy, yh], [xh, yh, hh]])
 
     def advance(self, e: Estimate, yaw_rate_error: float) -> tuple[float, ...]:
         """`yaw_rate_error` is what lasts. Returns x, y and the heading, their deviations, and the distance."""
         dt, self._stamp_ns = (e.stamp_ns - self._stamp_ns) / SECOND, e.stamp_ns
         dt, before = dt * (0 < dt <= _LONGEST_S), self._motion
         if isfinite(e.vx + e.vy + e.yaw_rate):
-            level_x, level_y = (cos(angle) if isfinite(angle) else 1.0 for angle in (e.slope, e.bank))
+            level_x, level_y = _level(e.slope), _level(e.bank)
             self._motion = (e.vx * level_x, e.vy * level_y, e.yaw_rate / level_x / level_y)
             self._stds, self._unknown_s = (hypot(e.vx_std, e.vy_std), yaw_rate_error), 0.0
         else:
             self._unknown_s += dt
             self._motion = before if self._unknown_s < _COASTING_S else (0.0, 0.0, 0.0)
-        vx, vy, yaw_rate = ((old + new) / 2 for old, new in zip(before, self._motion, strict=True))
+        now = self._motion
+        vx, vy, yaw_rate = (before[0] + now[0]) / 2, (before[1] + now[1]) / 2, (before[2] + now[2]) / 2
         c, s = cos(middle := self.heading + yaw_rate * dt / 2), sin(middle)
         dx, dy = (c * vx - s * vy) * dt, (s * vx + c * vy) * dt
         self.x, self.y, self.heading = self.x + dx, self.y + dy, self.heading + yaw_rate * dt
         self._distance += hypot(dx, dy)
         self._widen(dx, dy, dt)
-        return self.x, self.y, self.heading, *np.sqrt(self.covariance.diagonal()).tolist(), self._distance
+        xx, _, _, yy, _, hh = self._moments
+        return self.x, self.y, self.heading, sqrt(xx), sqrt(yy), sqrt(hh), self._distance
 
     def _widen(self, dx: float, dy: float, dt: float) -> None:
-        unknown_s, transition = min(self._unknown_s, _COASTING_S), self._transition
+        """F P F' + Q, written out: an error of the heading turns the step (dx, dy)."""
+        unknown_s, (xx, xy, xh, yy, yh, hh) = min(self._unknown_s, _COASTING_S), self._moments
         moving = 2 * _VELOCITY_LASTS_S * dt * (self._stds[0] + _COASTING_MPS2 * unknown_s) ** 2
         turning = 2 * dt * (_YAW_RATE_LASTS_S * self._stds[1] ** 2 + unknown_s * (_COASTING_RAD_S2 * unknown_s) ** 2)
-        transition[0, 2], transition[1, 2] = -dy, dx
-        self.covariance = transition.dot(self.covariance).dot(transition.T)
-        self.covariance.flat[::4] += (moving, moving, turning)
+        new_xh, new_yh = xh - dy * hh, yh + dx * hh
+        xx, yy = xx - dy * (xh + new_xh) + moving, yy + dx * (yh + new_yh) + moving
+        self._moments = (xx, xy - dy * yh + dx * new_xh, new_xh, yy, new_yh, hh + turning)
+
+
+def _level(angle: float) -> float:
+    """The share of a motion that lies in the plane. A rig that cannot estimate the angle gives NaN."""
+    return cos(angle) if isfinite(angle) else 1.0

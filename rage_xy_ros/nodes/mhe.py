@@ -101,7 +101,7 @@ class MheNode(StageNode):
             self._forces_out.publish(wire.fill_forces(self._forces, estimate))
         if self._traction_out.get_subscription_count():
             self._traction_out.publish(wire.fill_traction(self._traction, estimate))
-        self._standard.publish(estimate, self._stage.problem.covariance[:2, 2], self._stage.odometer.covariance)
+        self._standard.publish(estimate, self._stage.problem.covariance[:2, 2], self._stage.odometer)
         if wire.curves_due(self._curves, estimate):
             self._curves_out.publish(wire.fill_curves(self._curves, estimate))
             self._sensitivity_out.publish(wire.fill_load_sensitivity(self._sensitivity, estimate))

@@ -10,6 +10,7 @@ from nav_msgs.msg import Odometry
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.samples import Array
+from rage_xy_ros.estimator.odometry import Odometer
 from rage_xy_ros.messages import wire
 from rage_xy_ros.messages.transfer import Transfer, pose_at
 from rage_xy_ros.nodes.base import StageNode
@@ -65,9 +66,9 @@ class StandardOutputs:
             kind = message_class(wire.TF_TYPE)
             node.outlet(kind, "/tf_static", LATCHED).publish(kind(transforms=[messages.centre]))
 
-    def publish(self, estimate: Estimate, with_yaw_rate: Array, of_pose: Array) -> None:
+    def publish(self, estimate: Estimate, with_yaw_rate: Array, odometer: Odometer) -> None:
         heard = [(outlet, message) for outlet, message in self._outlets if outlet.get_subscription_count()]
         if heard and estimate.status != Status.INVALID:
-            self._messages.fill(estimate, with_yaw_rate, of_pose)
+            self._messages.fill(estimate, with_yaw_rate, odometer.covariance)
             for outlet, message in heard:
                 outlet.publish(message)

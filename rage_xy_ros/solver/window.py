@@ -1,11 +1,8 @@
 """The sliding window's numbers. Its arrays never move, so compiled functions can point at them."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
 
-from rage_xy_ros.core.samples import SECOND, Array, Sample, slack_ns
+from rage_xy_ros.core.samples import SECOND, Array, StampedValues, slack_ns
 from rage_xy_ros.solver.factor import NEVER_S, Samples
 from rage_xy_ros.solver.formulation import Formulation
 from rage_xy_ros.solver.kernel import Kernel
@@ -46,7 +43,7 @@ class Window:
         self.direct_states = np.array([states.index[name] for name in layout.direct])
         self.direct = np.zeros((self.steps, 2 * len(layout.direct) + 1, 2 * len(layout.direct)))
         self._samples = np.zeros((nodes, len(Samples._fields), channels))
-        self._cells: list[Any] = [self._samples.ravel()[channels * row :].data for row in range(len(Samples._fields))]
+        self._cells = [self._samples.ravel()[channels * row :] for row in range(len(Samples._fields))]
         self._move_up = RowShifter(self.states, self.inputs, self._samples, self.direct)
         self._ages, self._reports = slice(channels, 2 * channels), len(index) - 2 * len(formulation.reported)
         self._rates = [(i, states.index[v.rate]) for i, v in enumerate(states.variables) if v.rate]
@@ -128,24 +125,22 @@ class Window:
         self.direct[step] += terms
         self._direct_from = min(self._direct_from, step)
 
-    def add_samples(self, samples: Iterable[Sample], refused: bool = False) -> None:
+    def add_samples(self, samples: StampedValues, refused: bool = False) -> None:
         """They must be newer than `start_ns` plus the slack, and no newer than `end_ns` plus it.
 
         Refused ones have no effect on the estimate, but their fit is still measured.
         """
-        start_ns, step_ns, width, placed_ns = self.start_ns, self.step_ns, self._samples[0].size, None
+        if not len(samples.signals):
+            return
+        slack = slack_ns(self.step_ns) + 1
+        nodes, into_ns = np.divmod(samples.stamps_ns - (self.start_ns + slack - self.step_ns), self.step_ns)
+        self._changed_from = min(self._changed_from, nodes.item(nodes.argmin()))
+        cells = nodes * self._samples[0].size + samples.signals
         counts, sums = self._cells[_REFUSED_COUNT:] if refused else self._cells[:_TIME]
-        times, origin_ns = self._cells[_TIME], start_ns + slack_ns(step_ns) + 1 - step_ns
-        for channel, stamp_ns, value in samples:
-            if stamp_ns != placed_ns:  # the samples of one message come together
-                placed_ns, node = stamp_ns, (stamp_ns - origin_ns) // step_ns
-                first, when = node * width, 0.0 if refused else (stamp_ns - start_ns) / step_ns - (node - 1)
-                if node < self._changed_from:
-                    self._changed_from = node
-            cell = first + channel
-            counts[cell] += 1.0
-            sums[cell] += value
-            times[cell] += when
+        np.add.at(counts, cells, 1.0)
+        np.add.at(sums, cells, samples.values)
+        if not refused:
+            np.add.at(self._cells[_TIME], cells, (into_ns + slack) / self.step_ns)
 
     def refuse_channels(self, channels: list[int]) -> None:
         """Take back the samples that these have in the window."""

@@ -87,7 +87,7 @@ class DopplerModel:
         for motion in fit.motions:
             self._velocity[:], self._noise[:] = motion.velocity, motion.covariance
             self._kernel.run()
-            nis, rms, x, y, expected_x, expected_y, *stds = map(float, summary.tolist())
+            nis, rms, x, y, expected_x, expected_y, *stds = summary.tolist()
             sizes = (nis, rms, [x - expected_x, y - expected_y], stds[:2], stds[2:4], stds[4:])
             velocities = ((x, y), (expected_x, expected_y))
             candidates.append(Candidate(*sizes, *velocities, terms.copy(), information.copy(), motion.inliers))

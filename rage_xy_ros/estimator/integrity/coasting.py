@@ -7,7 +7,6 @@ leap of the IMU's readings is suspect.
 """
 
 from bisect import bisect_right
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +64,7 @@ class Coasting:
 
     def start(self) -> None:
         self._rows: list[_Row] = []
+        self._stamps_ns: list[int] = []  # theirs, to search in
         self._leaps = 0j
 
     @property
@@ -118,9 +118,10 @@ class Coasting:
         before = -1 - min(max(round(passed_ns / self._window.step_ns), 0), len(states) - 1)
         carried = last.carried + velocity - complex(states.item(before, 0), states.item(before, 1))
         rows.append(_Row(now_ns, velocity, carried, last.leapt + self._leaps * passed_ns / SECOND, checks))
+        self._stamps_ns.append(now_ns)
         if len(rows) > _KEPT:
-            del rows[: _KEPT // 2 - 1]
+            del rows[: _KEPT // 2 - 1], self._stamps_ns[: _KEPT // 2 - 1]
         return rows[-1]
 
     def _at(self, stamp_ns: int) -> _Row:
-        return self._rows[max(bisect_right(self._rows, stamp_ns, key=itemgetter(0)) - 1, 0)]
+        return self._rows[bisect_right(self._stamps_ns, stamp_ns, 1) - 1]

@@ -42,6 +42,8 @@ class Bound(NamedTuple):
     reason: str  # its largest term
 
     def widened(self, error: float, reason: str) -> "Bound":
+        if not error:
+            return self
         largest = reason if error > self.level else self.reason
         return self._replace(level=self.level + error, of_faults=self.of_faults + error, reason=largest)
 

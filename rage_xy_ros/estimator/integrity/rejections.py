@@ -48,7 +48,8 @@ class Rejections:
             self._saw_the_road.add(name)
         self._runs[name].clear()
         self._ratios[name] = 1
-        self._believed.update(self._profile.velocities.keys() & {name})
+        if name in self._profile.velocities:
+            self._believed.add(name)
         self._first.pop(name, None)
 
     def has_jumped(self, name: str, stamp_ns: int, candidate: Candidate) -> bool:

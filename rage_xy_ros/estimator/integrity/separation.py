@@ -56,7 +56,7 @@ class Separation:
 
     def is_witnessed(self, axis: int) -> bool:
         """Whether two sensors have just found the estimate out the same way."""
-        found = sorted(errors[axis] for at, errors in self._latest.values() if self._stamp_ns - at < _TOGETHER_NS)
+        found = sorted([errors[axis] for at, errors in self._latest.values() if self._stamp_ns - at < _TOGETHER_NS])
         return len(found) > 1 and max(found[-2], -found[1]) > _CLEAR_STDS
 
     def without_one(self, now_ns: int) -> list[float]:
@@ -70,5 +70,10 @@ def _without_one(sensors: list[tuple[float, float]]) -> float:
     """Each is a moment and a weight. Only the IMU checks a sole sensor, and misses what lies within its noise."""
     if len(sensors) < 2:
         return sum(abs(moment) / weight + weight**-0.5 for moment, weight in sensors)
-    rests = (sensors[:k] + sensors[k + 1 :] for k in range(len(sensors)))
-    return max(abs(sum(moment for moment, _ in rest)) / sum(weight for _, weight in rest) for rest in rests)
+    moments, weights = zip(*sensors, strict=True)
+    return max([abs(_but(moments, k)) / _but(weights, k) for k in range(len(sensors))])
+
+
+def _but(values: tuple[float, ...], left_out: int) -> float:
+    """Not the total less that one, which would lose the rest to rounding beside a far sharper sensor."""
+    return sum(values[:left_out]) + sum(values[left_out + 1 :])

@@ -54,14 +54,14 @@ class MotionStatus:
         by_imu = self._is_live("accel_y") and quiet and abs(e.yaw_rate) < _AT_REST_RAD_S
         return by_imu or self._input("wheels_age") < STALE_S
 
-    def __call__(self, e: Estimate, bound: Bound, imu_ns: int) -> tuple[Status, str]:
+    def __call__(self, e: Estimate, bound: Bound, alert_limit: float, imu_ns: int) -> tuple[Status, str]:
         """The estimate's deviations are those that driving can lower."""
         settings, std = self._profile.estimator, max(e.vx_std, e.vy_std)
         if e.stamp_ns - imu_ns > STALE_AFTER_NS:
             return Status.INVALID, "the IMU is silent"
         if not (std < settings.invalid_std_mps and isfinite(e.vx + e.vy + e.yaw_rate + e.ax + e.ay + e.vy_std)):
             return Status.INVALID, "the velocity is too uncertain"
-        exceeded = not bound.level <= self._profile.alert_limit(hypot(e.vx, e.vy))
+        exceeded = not bound.level <= alert_limit
         if exceeded and bound.reason != NOISE:
             return Status.DEGRADED, bound.reason
         if exceeded or 0 < settings.ok_std_mps < std:

@@ -163,11 +163,12 @@ class Supervisor:
         self._suspects_imu, self._separated = bound.of_imu > _SOUND_MPS, bound.separated
         shared, sign = self._status.shared_fault(estimate, self.signals.contradicting, self.radars.seen_moving)
         bound = bound.widened(shared, sign)
-        status, self._reason = self._status(estimate, bound, imu_ns)
+        limit = self._profile.alert_limit(speed)
+        status, self._reason = self._status(estimate, bound, limit, imu_ns)
         if self._reason == AT_REST:
             self._health.note("estimator", "at_rest", AT_REST, now_ns)
         self.velocity_sound = status != Status.INVALID and bound.of_faults < _SOUND_MPS
-        values[_STATUS], values[_LEVEL], values[_LIMIT] = status, bound.level, self._profile.alert_limit(speed)
+        values[_STATUS], values[_LEVEL], values[_LIMIT] = status, bound.level, limit
         self.forces.grade(estimate, status, self.signals.doubted | self.signals.silent, values)
 
     def conditions(self, estimate: Estimate) -> Conditions:

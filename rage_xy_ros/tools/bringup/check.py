@@ -1,7 +1,9 @@
 """`rage-xy check`: a profile held against a bag. A value is advised only once the residual has gone with it."""
 
+from collections.abc import Collection
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from rage_xy_ros.tools.bringup.timing import Timing
 from rage_xy_ros.tools.bringup.traces import read_traces
 from rage_xy_ros.tools.bringup.trial import Trial
 from rage_xy_ros.tools.bringup.wrapping import wrap_advice
+from rage_xy_ros.tools.offline.ahead import meanwhile
 from rage_xy_ros.tools.offline.run import preflight
 
 _MOST_ROUNDS = 8  # one fault can hide the next: clocks, then radars, then the IMU, the signals and the parameters
@@ -35,21 +38,36 @@ def check(path: Path, profile: Profile) -> tuple[list[Advice], list[str]]:
     return trials.result(found), [*(w for w in dict.fromkeys(bag.warnings) if not w.startswith("no topic")), *notes]
 
 
-def _examine(bag: Bag, trials: "_Trials") -> tuple[list[Advice], list[str]]:
-    """First what would keep the estimator from running, and only if nothing there can be mended, what it finds."""
-    profile = trials.profile()
+class _Screening(NamedTuple):
+    """What the raw signals show, with no estimator."""
+
+    found: list[Advice]
+    comes_first: bool  # something can be mended, and until then a run would mislead
+    warnings: list[str]  # of the bag, which may have been read in another process
+
+
+def _screen(bag: Bag, profile: Profile, refuted: Collection[str]) -> _Screening:
     traces = read_traces(bag, profile)
-    if wraps := [advice for advice in wrap_advice(profile, traces.scans) if advice.key not in trials.refuted]:
-        return wraps, []  # until then, all else that the radars show is misleading
+    if wraps := [advice for advice in wrap_advice(profile, traces.scans) if advice.key not in refuted]:
+        return _Screening(wraps, True, bag.warnings)  # all else that the radars show is misleading too
     timing = Timing(traces, profile)
     timing.align_clocks()
     orientation = Orientation(traces, profile)
     found = [*missing_inputs(bag, traces, profile), *orientation.advice()]
     timing.align_motion(orientation.mounts)
     found += timing.advice()
-    if any(advice.settings and advice.key not in trials.refuted for advice in found):
+    return _Screening(found, any(advice.settings and advice.key not in refuted for advice in found), bag.warnings)
+
+
+def _examine(bag: Bag, trials: "_Trials") -> tuple[list[Advice], list[str]]:
+    """The run starts beside the screening, and is given up if that finds what must be mended first."""
+    profile = trials.profile()
+    with meanwhile(partial(_screen, bag, profile, trials.refuted)) as (screened, screening):
+        trial = Trial(bag, profile, trials.measured, give_up=lambda: screened() and screening().comes_first)
+        found, comes_first, bag.warnings = screening()
+    if comes_first:
         return found, []
-    trial, told = Trial(bag, profile, trials.measured), {advice.subject for advice in found}
+    told = {advice.subject for advice in found}
     return found + [advice for advice in trial.advice(bool(found)) if advice.subject not in told], trial.notes
 
 

@@ -7,7 +7,7 @@ from statistics import median
 from typing import NamedTuple
 
 from rage_xy_ros.core.estimate import Estimate, Status
-from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.tools.bringup.playback import Playback
 
 _STATUSES = {"status": "velocity", "lateral_status": "lateral forces", "longitudinal_status": "rear forces"}
 # The radars' innovations are left out: they are in units of a deviation that a fitted mount rightly narrows.
@@ -34,8 +34,8 @@ class Measure(NamedTuple):
 class Tally:
     """Of one run."""
 
-    def __init__(self, pipeline: Pipeline) -> None:
-        self.pipeline = pipeline
+    def __init__(self, playback: Playback) -> None:
+        self.playback = playback
         self.last_sound: Estimate | None = None
         self._count, self._ok, self._levels = 0, Counter[str](), list[float]()
 
@@ -44,7 +44,7 @@ class Tally:
         self._ok.update(name for name in _STATUSES if getattr(estimate, name) == Status.OK)
         if estimate.status != Status.INVALID:
             self._levels += [estimate.protection_level] * (self._count % _LEVEL_EVERY == 0)
-            self.last_sound = estimate if self.pipeline.mhe.supervisor.velocity_sound else self.last_sound
+            self.last_sound = estimate if self.playback.mhe.supervisor.velocity_sound else self.last_sound
 
     @property
     def measures(self) -> dict[str, Measure]:
@@ -52,7 +52,7 @@ class Tally:
         found = {f"{title} ok": Measure(share, ".1%", share - _SHARE_NOISE, True) for title, share in shares.items()}
         level = median(self._levels or [nan])
         found["median protection level, m/s"] = Measure(level, ".2f", level * (1 + _SIZE_NOISE))
-        for source, fit in self.pipeline.mhe.supervisor.fits.overall().items():
+        for source, fit in self.playback.mhe.supervisor.fits.overall().items():
             if source in _MODELS and fit.samples:  # up to one deviation, a model fits as well as it claims to
                 worse_from = max(fit.innovation_rms, 1) * (1 + _SIZE_NOISE)
                 found[f"{_MODELS[source]}: misfit, deviations"] = Measure(fit.innovation_rms, ".2f", worse_from)

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,10 +16,10 @@ from rage_xy_ros.config.inputs import Imu, Radar, Velocity
 from rage_xy_ros.config.loader import describe, extended_files, load_profile, shipped_profiles
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
-from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.bringup.comparison import Measure, Tally, losses, side_by_side
 from rage_xy_ros.tools.bringup.draft import Draft, Noted, render
 from rage_xy_ros.tools.bringup.fitted import FitResult, Groups, Setting
+from rage_xy_ros.tools.bringup.playback import Playback
 from rage_xy_ros.tools.offline.progress import with_progress
 from rage_xy_ros.tools.offline.run import preflight
 
@@ -41,39 +42,44 @@ def fit(bags: Sequence[Path], config: str, out: Path, overwrite: bool) -> int:
         raise UserError(f"{out}: is the profile that the new one would extend; choose another --out")
     if out.exists() and not overwrite:
         raise UserError(f"{out}: already exists; choose another --out, or pass --overwrite")
-    for path in bags:
-        with Bag(path) as bag:
+    with ExitStack() as files:
+        recordings = _Recordings([files.enter_context(Bag(path)) for path in bags], config)
+        for bag in recordings.bags:
             preflight(bag, original)
+        _fit(recordings, original, out)
+    return 0
+
+
+def _fit(recordings: "_Recordings", original: Profile, out: Path) -> None:
     former = {key: value for key, value, _ in describe(original)}
     opened = {key: std for key, std in _open_priors(original) if std != former[key]}
-    recordings = _Recordings(bags, config)
     groups, result, passes = _learn(recordings, opened)
     groups = {title: shown for title, group in groups.items() if (shown := [s for s in group if _is_news(s, former)])}
     before = (recordings.run("the profile as it is", {}) if opened else passes[0]).measures
     settings, after, refusals = _harmless(recordings, groups, before)
-    remarks = [*refusals, *_remarks(result, passes[-1].pipeline)]
-    heading = [f"Fitted by rage-xy fit to {', '.join(path.resolve().name for path in bags)}.", *remarks]
+    remarks = [*refusals, *_remarks(result, passes[-1].playback)]
+    heading = [f"Fitted by rage-xy fit to {', '.join(bag.path.resolve().name for bag in recordings.bags)}.", *remarks]
     out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(render({"extends": _parent(config, out), **_draft(settings, former)}, heading), "utf-8")
+    out.write_text(render({"extends": _parent(recordings.config, out), **_draft(settings, former)}, heading), "utf-8")
     count = sum(setting.std is not None for setting in settings)
     written = f"{out}: {count} values fitted, each beside its deviation and its former value"
     print("\n".join([written, *side_by_side(before, after), *remarks]))
-    return 0
 
 
 class _Recordings(NamedTuple):
-    bags: Sequence[Path]
+    bags: Sequence[Bag]
     config: str
 
     def run(self, title: str, settings: dict[str, Any]) -> Tally:
-        tally = Tally(Pipeline(load_profile(self.config, settings)))
-        for path in self.bags:
-            print(f"{title}: {path}", file=sys.stderr)
-            with Bag(path) as bag:
-                for message in with_progress(bag, tally.pipeline.readers, bag.path.name):
-                    if estimate := tally.pipeline.add_message(*message):
-                        tally.add(estimate)
+        tally = Tally(Playback(load_profile(self.config, settings)))
+        print(f"{title}: {', '.join(str(bag.path) for bag in self.bags)}", file=sys.stderr)
+        for estimate in tally.playback.play(self._messages):
+            tally.add(estimate)
         return tally
+
+    def _messages(self, topics: Iterable[str]) -> Iterator[tuple[str, Any, int]]:
+        for bag in self.bags:
+            yield from with_progress(bag, topics, bag.path.name)
 
     def measures(self, title: str, settings: Iterable[Setting]) -> dict[str, Measure]:
         return self.run(title, {setting.key: setting.value for setting in settings}).measures
@@ -88,8 +94,8 @@ def _learn(recordings: _Recordings, priors: dict[str, float]) -> tuple[Groups, F
         passes.append(tally := recordings.run(f"pass {number}", priors | values))
         if tally.last_sound is None:
             never = "the velocity was never sound, so nothing was learned; run rage-xy check first"
-            raise UserError(f"{recordings.bags[0]}: {never}")
-        result = FitResult(load_profile(recordings.config, priors | values), tally.pipeline, tally.last_sound)
+            raise UserError(f"{recordings.bags[0].path}: {never}")
+        result = FitResult(load_profile(recordings.config, priors | values), tally.playback, tally.last_sound)
         for title, group in result.groups.items():
             found.setdefault(title, {}).update({setting.key: setting for setting in group})
         if not result.has_moved:
@@ -152,13 +158,13 @@ def _draft(settings: list[Setting], former: dict[str, Any]) -> Draft:
     return draft
 
 
-def _remarks(result: FitResult, pipeline: Pipeline) -> Iterator[str]:
+def _remarks(result: FitResult, playback: Playback) -> Iterator[str]:
     manoeuvres: dict[str, list[str]] = {}
     for name, manoeuvre in result.unobserved:
         manoeuvres.setdefault(manoeuvre, []).append(name)
     for manoeuvre, names in manoeuvres.items():
         yield f"Could not be estimated: {', '.join(names)}. {manoeuvre}."
     yield "No driving shows the mass, the centre of gravity, the differential or a gain that all radars share."
-    for finding in pipeline.health.findings.values():
+    for finding in playback.health.findings.values():
         if finding.cause in ("at_bound", "contradicted", "expired", "flipped", "knocked", "mount", "restarted"):
-            yield f"Doubted: {finding}"
+            yield f"Treat the values with care: {finding}"

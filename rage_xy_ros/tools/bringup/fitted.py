@@ -31,7 +31,7 @@ from rage_xy_ros.estimator.factors.base import AXLES
 from rage_xy_ros.estimator.factors.tires import SENSITIVITY_STDS
 from rage_xy_ros.models.drivetrain import axle_gain
 from rage_xy_ros.models.tire import SENSITIVITIES
-from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.tools.bringup.playback import Playback
 
 _ANGLE_SHOWN = 0.2  # share of a mount's angle that tilts the direction of travel
 _DEGREES = degrees(1)
@@ -57,10 +57,10 @@ def _rounded(key: str, value: Any, std: Any) -> Setting:
 class FitResult:
     """`settings` change the profile that the pass ran with. `unobserved` pairs a title with the manoeuvre needed."""
 
-    def __init__(self, profile: Profile, pipeline: Pipeline, last: Estimate) -> None:
-        self._profile, self._pipeline, self._last = profile, pipeline, last
-        self._parameters = pipeline.calibration.parameters | pipeline.mhe.car.parameters
-        self._known = dict(pipeline.learned)
+    def __init__(self, profile: Profile, playback: Playback, last: Estimate) -> None:
+        self._profile, self._playback, self._last = profile, playback, last
+        self._parameters = playback.parameters
+        self._known = dict(playback.learned)
         for name in (f"{profile.source(sensor)}_gain" for sensor in profile.sensors):
             self._known[name] = self._known[name]._replace(std=own_gain_std(profile, self._known[name]))
         learnable = {name: parameter for name, parameter in self._parameters.items() if parameter.estimated}
@@ -90,7 +90,7 @@ class FitResult:
         return self._known[name] if name in self._observed else self._parameters[name].prior
 
     def _radars(self) -> Iterator[Setting]:
-        for mount in self._pipeline.calibration.mounts:
+        for mount in self._playback.mounts:
             radar = self._profile.sensors[mount.radar]
             key, own = self._profile.key_of(mount.radar), self._profile.source(mount.radar)
             if mount.state != MountState.NOMINAL and degrees(mount.yaw_std) < OBSERVED * radar.mount_std_deg:
@@ -170,7 +170,7 @@ class FitResult:
         radii = {f"wheel_radius_{axle}": getattr(last, f"wheel_radius_{axle}") for axle in AXLES}
         if radii := {name: value for name, value in radii.items() if np.isfinite(value)}:
             radius, apart = mean(radii.values()), max(radii.values()) - min(radii.values())
-            spread = sqrt(np.diag(self._pipeline.mhe.problem.moments(list(radii))[1]).mean())
+            spread = sqrt(np.diag(self._playback.mhe.problem.moments(list(radii))[1]).mean())
             shared = radius * self._profile.uncertainty.shared_doppler_gain
             yield _rounded("vehicle.wheel_radius_m", radius, hypot(spread, apart / 2, shared))
         areas = {"drag": {"drag_area": "drag_area_m2"}}
@@ -212,7 +212,7 @@ class FitResult:
         """Their priors stay wide, since the weather changes them."""
         if not self._profile.has_tire_model:
             return
-        memory, last = self._pipeline.mhe.tires.memory, self._last._asdict()
+        memory, last = self._playback.mhe.tires.memory, self._last._asdict()
         curves, stds = memory.parameters.reshape(2, -1), np.sqrt(np.diag(memory.covariance)).reshape(2, -1)
         for (axle, word), curve, spread in zip(AXLES.items(), curves, stds, strict=True):
             reached, bounds = last[f"max_slip_{axle}"] / last[f"peak_slip_{axle}"], getattr(self._profile.tires, word)

@@ -70,9 +70,10 @@ class _Sample:
             self.scans, self._stride = self.scans[::3], 3 * self._stride
 
 
-def first_minutes(bag: Bag, topics: Iterable[str]) -> Iterator[tuple[str, Any, int]]:
+def first_minutes(bag: Bag, topics: Iterable[str], line: int = 0) -> Iterator[tuple[str, Any, int]]:
+    """`line` is the progress bar's."""
     played_ns = last_ns = 0
-    for message in with_progress(bag, topics, bag.path.name):
+    for message in with_progress(bag, topics, bag.path.name, line):
         played_ns += min(max(message[2] - last_ns, 0), SECOND)  # a recorder's clock may be set while it records
         last_ns = message[2]
         if played_ns > _LONGEST_S * SECOND:
@@ -97,7 +98,7 @@ def read_traces(bag: Bag, profile: Profile) -> Traces:
     signals, radars, lateness, arrivals = (_lists() for _ in range(4))
     names: dict[object, set[str]] = defaultdict(set)
     samples, origin_ns = {name: _Sample() for name in profile.radars}, 0
-    for topic, message, arrival_ns in first_minutes(bag, readers):
+    for topic, message, arrival_ns in first_minutes(bag, readers, line=1):
         for reader in readers[topic]:
             sample = reader.read(message, arrival_ns, health)
             if sample is None:

@@ -1,9 +1,10 @@
 """One run of the estimator for `rage-xy check`: its verdicts, the parameters that it moved far, and its doubts."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from fnmatch import fnmatch
+from functools import partial
 from math import degrees
 
 from rage_xy_ros.bags.reader import Bag
@@ -13,10 +14,10 @@ from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Finding
 from rage_xy_ros.core.samples import IMU_SIGNALS
 from rage_xy_ros.estimator.integrity.status import is_passing
-from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.fitted import FitResult
 from rage_xy_ros.tools.bringup.inputs import NOTHING_SEEN
+from rage_xy_ros.tools.bringup.playback import Playback
 from rage_xy_ros.tools.bringup.remedies import remedies
 from rage_xy_ros.tools.bringup.traces import first_minutes
 
@@ -56,31 +57,30 @@ _FORCES = {"lateral_status": "the lateral forces", "longitudinal_status": "the r
 
 
 class Trial:
-    def __init__(self, bag: Bag, profile: Profile, tried: Collection[str]) -> None:
+    def __init__(self, bag: Bag, profile: Profile, tried: Collection[str], give_up: Callable[[], bool]) -> None:
         """`tried` are the keys that differ from the user's profile."""
         self._tried = tried
-        self._bag, self._profile, self._pipeline = bag, profile, Pipeline(profile)
+        self._bag, self._profile, self._playback = bag, profile, Playback(profile)
         self._reasons: Counter[str] = Counter()  # of the velocity's status; empty for ok
         self._forces = {name: Counter[str]() for name in _FORCES}  # their reasons, while the velocity is ok
         self._last = Estimate(0)
         given = [
             name for name, has in zip(_FORCES, (profile.has_tire_model, profile.has_rear_forces), strict=True) if has
         ]
-        for message in first_minutes(bag, self._pipeline.readers):
-            if estimate := self._pipeline.add_message(*message):
-                self._reasons[self._pipeline.mhe.supervisor.reason] += 1
-                reasons = self._pipeline.mhe.supervisor.forces.reasons._asdict()
-                for name in (name for name in given if getattr(estimate, name) > estimate.status == Status.OK):
-                    self._forces[name][reasons[name]] += 1
-                self._last = estimate if estimate.status != Status.INVALID else self._last
+        for estimate in self._playback.play(partial(first_minutes, bag), give_up):
+            self._reasons[self._playback.mhe.supervisor.reason] += 1
+            reasons = self._playback.mhe.supervisor.forces.reasons
+            for name in (name for name in given if getattr(estimate, name) > estimate.status == Status.OK):
+                self._forces[name][getattr(reasons, name)] += 1
+            self._last = estimate if estimate.status != Status.INVALID else self._last
 
     @property
     def notes(self) -> list[str]:
-        untested = self._pipeline.mhe.supervisor.signals.history.untested
+        untested = self._playback.mhe.supervisor.signals.history.untested
         untested = [name for name in untested if self._profile.maps(name) or name in IMU_SIGNALS]
         notes = [f"the driving in this bag does not put these to the test: {', '.join(untested)}"] * bool(untested)
-        ratio = self._pipeline.mhe.car.parameters.get(_RATIO)
-        if ratio and ratio.estimated and (std := self._pipeline.learned[_RATIO].std) > _RATIO_SHOWN * ratio.std:
+        ratio = self._playback.mhe.car.parameters.get(_RATIO)
+        if ratio and ratio.estimated and (std := self._playback.learned[_RATIO].std) > _RATIO_SHOWN * ratio.std:
             notes.append(f"this driving hardly shows {_RATIO_KEY}, which may be {3 * std:.0%} out; add slow corners")
         everyday = sorted({finding.source for finding in self._findings if finding.cause in _EVERYDAY})
         notes += [str(finding) for finding in self._findings if finding.cause in _RACE_DAY]
@@ -88,11 +88,11 @@ class Trial:
 
     @property
     def _findings(self) -> list[Finding]:
-        return list(self._pipeline.health.findings.values())
+        return list(self._playback.health.findings.values())
 
     def advice(self, explained: bool) -> list[Advice]:
         """A fault bends what is learned and lowers the status, so those are told only if nothing `explained` them."""
-        verdicts = dict.fromkeys(self._pipeline.mhe.supervisor.signals.naming.last.values())
+        verdicts = dict.fromkeys(self._playback.mhe.supervisor.signals.naming.last.values())
         faults = [advice for verdict in verdicts for advice in remedies(self._profile, verdict)]
         if not faults and not any(finding.cause in ("frozen", "drift") for finding in self._findings):
             faults = [*self._mounts(), *self._parameters(), *self._steering_ratio()]
@@ -101,7 +101,7 @@ class Trial:
         return faults or ([] if explained else list(self._doubts()))
 
     def _other_findings(self) -> Iterator[Advice]:
-        profile, fits = self._profile, self._pipeline.mhe.supervisor.fits.overall()
+        profile, fits = self._profile, self._playback.mhe.supervisor.fits.overall()
         keys = {profile.source(name): profile.key_of(name) for name in profile.sensors}
         keys |= dict.fromkeys(IMU_SIGNALS, "imu")
         keys |= {name: f"signals.{name}" for name in profile.signals}
@@ -118,7 +118,7 @@ class Trial:
                 yield Advice(keys[source], f"{poor}; mostly: {max(own, key=lambda f: f.count).detail}")
 
     def _mounts(self) -> Iterator[Advice]:
-        for mount in self._pipeline.calibration.mounts:
+        for mount in self._playback.mounts:
             radar = self._profile.sensors[mount.radar]
             for axis, std in (("yaw", mount.yaw_std), ("pitch", mount.pitch_std), ("roll", mount.pitch_std)):
                 angle = degrees(getattr(mount, axis))
@@ -133,10 +133,10 @@ class Trial:
                     )
 
     def _parameters(self) -> Iterator[Advice]:
-        pipeline, found = self._pipeline, dict[str, Advice]()
-        settings = FitResult(self._profile, pipeline, self._last).settings
-        for name, parameter in (pipeline.calibration.parameters | pipeline.mhe.car.parameters).items():
-            value, std = pipeline.learned[name]
+        playback, found = self._playback, dict[str, Advice]()
+        settings = FitResult(self._profile, playback, self._last).settings
+        for name, parameter in playback.parameters.items():
+            value, std = playback.learned[name]
             off, bounded = abs(value - parameter.initial), parameter.is_at_bound(value)
             if name == _RATIO or not parameter.estimated:
                 continue
@@ -146,24 +146,23 @@ class Trial:
             outside = 0 if keys in self._tried and parameter.unit == "s" else _OUTSIDE_OF.get(name, _OUTSIDE)
             if bounded or off > max(outside * parameter.std, _SURE * std):
                 size = f"{'at least ' * bounded}{value:.3g} {parameter.unit}".strip()
-                evidence = (
-                    f"{name} is {size}, where the profile has {parameter.initial:.3g} give or take {parameter.std:.2g}"
-                )
+                expected = f"{parameter.initial:.3g} give or take {parameter.std:.2g}"
+                evidence = f"{parameter.title} is {size}, where the profile has {expected}"
                 found |= {s.key: Advice(s.key, evidence, s.value, std=s.std) for s in settings if fnmatch(s.key, keys)}
         yield from found.values()
 
     def _steering_ratio(self) -> Iterator[Advice]:
         """Fast corners show it so faintly that the prior hides a large error, so any hint is followed up without it."""
-        profile, known = self._profile, self._pipeline.learned.get(_RATIO)
-        if not (known and self._pipeline.mhe.car.parameters[_RATIO].estimated):
+        profile, known = self._profile, self._playback.learned.get(_RATIO)
+        if not (known and self._playback.mhe.car.parameters[_RATIO].estimated):
             return
         rough = _RATIO_KEY in self._tried  # then it is bettered, however little is left
         if not rough and abs(known.value - 1) < min(known.std, profile.uncertainty.steering_gain):
             return
-        pipeline = Pipeline(replace(profile, uncertainty=replace(profile.uncertainty, steering_gain=_OPEN_RATIO)))
-        for message in first_minutes(self._bag, pipeline.readers):
-            pipeline.add_message(*message)
-        gain, std = pipeline.mhe.car.filter[_RATIO]
+        playback = Playback(replace(profile, uncertainty=replace(profile.uncertainty, steering_gain=_OPEN_RATIO)))
+        for _ in playback.play(partial(first_minutes, self._bag)):
+            pass
+        gain, std = playback.mhe.car.filter[_RATIO]
         if abs(gain - 1) > (std if rough else max(_OUTSIDE * profile.uncertainty.steering_gain, _RATIO_SURE * std)):
             evidence = (
                 f"steering reads {gain:.2f} times the road wheels' angle, give or take {std:.2f}; check its ratio"
@@ -178,7 +177,7 @@ class Trial:
         for reasons, most in ((lasting, _MOST_DOUBTED), (doubts, _MOST_UNCERTAIN)):
             if reasons.total() > most * total:
                 share = f"{doubts.total() / total:.0%} of the estimates are not ok"
-                straight = any(mount.confirmed_ns for mount in self._pipeline.mhe.mounts)
+                straight = any(mount.confirmed_ns for mount in self._playback.mhe.mounts)
                 poor = "; the data are too poor: record some straight driving" * (not straight)
                 yield Advice("estimator", f"{share}, mostly because {reasons.most_common(1)[0][0]}{poor}")
                 break

@@ -4,13 +4,15 @@ import multiprocessing
 import os
 import signal
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from multiprocessing.connection import Connection
 from typing import NamedTuple, TypeVar
 
 from rage_xy_ros.core.errors import UserError
 
+BATCH = 25  # steps in one item: few enough for a pipe, and enough to be worth sending
 Item = TypeVar("Item")
 
 
@@ -20,12 +22,13 @@ class _Failure(NamedTuple):
 
 
 def has_spare_core() -> bool:
-    """Only Linux has this call, and only there is a fork safe."""
-    return hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) > 1
+    """Only Linux has this call, and only there is a fork safe. A pool's worker has none: the pool uses them."""
+    alone = multiprocessing.parent_process() is None
+    return alone and hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) > 1
 
 
 @contextmanager
-def ahead(items: Iterator[Item]) -> Iterator[Iterator[Item]]:
+def ahead(items: Iterator[Item]) -> Iterator["Received[Item]"]:
     """The same items, or the same error. The pipe's size bounds the lead, and so the memory."""
     context = multiprocessing.get_context("fork")
     ours, theirs = context.Pipe()
@@ -37,12 +40,23 @@ def ahead(items: Iterator[Item]) -> Iterator[Iterator[Item]]:
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, held)
         theirs.close()
-        yield _consume(ours)
+        yield Received(ours)
     finally:
         ours.close()
         if child.pid:
             child.kill()
             child.join()
+
+
+@contextmanager
+def meanwhile(work: Callable[[], Item]) -> Iterator[tuple[Callable[[], bool], Callable[[], Item]]]:
+    """Gives whether `work` is done, and its result, which waits for it. With no spare core it is done first."""
+    if not has_spare_core():
+        result = work()
+        yield (lambda: True), (lambda: result)
+        return
+    with ahead(once() for once in [work]) as results:
+        yield results.is_ready, cache(results.__next__)
 
 
 def _produce(items: Iterator[Item], outlet: Connection, other_end: Connection) -> None:
@@ -56,14 +70,20 @@ def _produce(items: Iterator[Item], outlet: Connection, other_end: Connection) -
         outlet.send(None)
 
 
-def _consume(inlet: Connection) -> Iterator[Item]:
-    while True:
+class Received(Iterator[Item]):
+    def __init__(self, inlet: Connection) -> None:
+        self._inlet = inlet
+
+    def is_ready(self) -> bool:
+        return self._inlet.poll()
+
+    def __next__(self) -> Item:
         try:
-            item = inlet.recv()
+            item: Item | _Failure | None = self._inlet.recv()
         except EOFError:
             raise UserError("the process that reads the bag was killed; free some memory and run again") from None
         if item is None:
-            return
+            raise StopIteration
         if isinstance(item, _Failure):
             raise item.error from RuntimeError(f"in the process that reads the bag:\n{item.trace}")
-        yield item
+        return item

@@ -40,10 +40,12 @@ class LoopCloser:
             self._cross(*self._line, before, place, since, distance)
 
     def _seek_line(self, place: complex, direction: complex, distance: float) -> None:
-        places, directions, distances, turned = self._path[:, : self._count]
+        path = self._path[:, : self._count]
+        ahead = ((place - path[0]) * path[1].conj()).real
+        places, directions, distances, turned = path[:, (ahead >= 0) & (ahead < 2 * _SPACING_M)]
         since, offsets = distance - distances.real, (place - places) / directions
-        passed = (offsets.real >= 0) & (offsets.real < 2 * _SPACING_M) & (self._turned - turned.real > _TURNED_RAD)
-        passed &= (since > _SHORTEST_M) & (np.abs(offsets.imag) < _NEAR_M + self._drift * since)
+        passed = (self._turned - turned.real > _TURNED_RAD) & (since > _SHORTEST_M)
+        passed &= np.abs(offsets.imag) < _NEAR_M + self._drift * since
         passed &= np.abs(directions - direction) < _SAME_WAY_RAD
         if passed.any():
             first = int(passed.argmax())

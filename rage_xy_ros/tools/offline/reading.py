@@ -10,9 +10,9 @@ from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.ingest.mapping import Reader, Reading, by_topic, signal_readers
 from rage_xy_ros.pipeline import Calibrator, FrontEnd, Step
+from rage_xy_ros.tools.offline.ahead import BATCH
 from rage_xy_ros.tools.offline.progress import with_progress
 
-_BATCH = 25  # steps or reference readings: few enough for a pipe, and enough to be worth sending
 _LAP_INDEX = {name: index for index, name in enumerate(LAP_SIGNALS)}
 
 
@@ -42,7 +42,7 @@ def batches(bag: Bag, profile: Profile, title: str, line: int, known: Calibrator
             batch.references.extend(_read(references[topic], "reference", message, arrival_ns, health))
         for *_, indices, values in _read(laps[topic], "laps", message, arrival_ns, health) if topic in laps else ():
             marks = marks | {LAP_SIGNALS[i]: value for i, value in zip(indices, values, strict=True) if isfinite(value)}
-        if len(batch.steps) + len(batch.references) >= _BATCH:
+        if len(batch.steps) + len(batch.references) >= BATCH:
             yield batch
             batch = Batch([], [], health, bag.warnings)
     yield batch

@@ -1,0 +1,59 @@
+"""One run of the estimator for `check` or `fit`, which keep what it learned and write no results."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
+from typing import Any, NamedTuple
+
+from rage_xy_ros.calibration.radar_calibration import RadarCalibration
+from rage_xy_ros.config.estimated import sensor_parameters
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.estimate import Estimate
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import LearnedValues, Mount
+from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
+from rage_xy_ros.pipeline import FrontEnd, Step
+from rage_xy_ros.tools.offline.ahead import BATCH, ahead, has_spare_core
+
+Recording = Callable[[Iterable[str]], Iterable[tuple[str, Any, int]]]  # gives the messages on some topics
+
+
+class _Ending(NamedTuple):
+    """What the first three stages know at the end. They may have run in another process."""
+
+    health: Health
+    mounts: list[Mount]
+    errors: LearnedValues
+
+
+class Playback:
+    def __init__(self, profile: Profile) -> None:
+        self._profile, self.health = profile, Health()
+        self.mhe = MovingHorizonEstimator(profile, self.health)
+        self.parameters = sensor_parameters(profile) | self.mhe.car.parameters
+        self.mounts: list[Mount] = []
+        self.learned: LearnedValues = {}
+
+    def play(self, recording: Recording, give_up: Callable[[], bool] = lambda: False) -> Iterator[Estimate]:
+        """`health`, `mounts` and `learned` are complete after the last estimate."""
+        items = _front_end(self._profile, recording)
+        with ahead(items) if has_spare_core() else nullcontext(items) as reading:
+            for item in reading:
+                if isinstance(item, _Ending):
+                    self.health, self.mounts = item.health.joined(self.health), item.mounts
+                    self.learned = item.errors | self.mhe.car.learned
+                elif give_up():
+                    return
+                else:
+                    yield from (step.give(self.mhe) for step in item)
+
+
+def _front_end(profile: Profile, recording: Recording) -> Iterator[list[Step] | _Ending]:
+    calibration = RadarCalibration(profile, health := Health())
+    front, steps = FrontEnd(profile, health, calibration), list[Step]()
+    for message in recording(front.readers):
+        steps += front.add_message(*message)
+        if len(steps) >= BATCH:
+            yield steps
+            steps = []
+    yield steps
+    yield _Ending(health, calibration.mounts, calibration.errors)
