@@ -180,3 +180,8 @@ nodes.main("slow")
 def test_a_node_interrupted_while_it_loads_leaves_no_trace():
     done = subprocess.run([sys.executable, "-c", INTERRUPTED_WHILE_LOADING], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (130, "")
+
+
+def test_a_finding_points_to_check_only_in_the_way_that_check_can_leave_out():
+    stages = [path for path in PACKAGE.rglob("*.py") if "tools" not in path.relative_to(PACKAGE).parts]
+    assert [path.name for path in stages if "rage-xy check" in path.read_text("utf-8")] == ["health.py"]

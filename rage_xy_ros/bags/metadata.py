@@ -13,15 +13,20 @@ class Metadata(NamedTuple):
     messages: int
 
 
-def read_metadata(folder: Path) -> Metadata | None:
-    """None if it is absent, too large, or not as rosbag2 writes it."""
+def read_metadata(folder: Path) -> Metadata:
+    """Raises ValueError, with what is wrong with the file."""
     try:
         with (folder / "metadata.yaml").open("rb") as file:
             raw = file.read(limits.BAG_METADATA_BYTES + 1)
-        if len(raw) > limits.BAG_METADATA_BYTES:
-            return None
+    except FileNotFoundError:
+        raise ValueError("is missing") from None
+    except OSError as error:
+        raise ValueError(f"cannot be read ({error.strerror})") from None
+    if len(raw) > limits.BAG_METADATA_BYTES:
+        raise ValueError(f"is larger than the limit of {limits.BAG_METADATA_BYTES >> 20} MiB")
+    try:
         # This loader leaves every value as text, so no date or number can fail in it.
         facts = yaml.load(raw, yaml.BaseLoader)["rosbag2_bagfile_information"]
         return Metadata({Path(name).name for name in facts["relative_file_paths"]}, int(facts["message_count"]))
-    except (OSError, yaml.YAMLError, RecursionError, KeyError, TypeError, ValueError):
-        return None
+    except (yaml.YAMLError, RecursionError, KeyError, TypeError, ValueError):
+        raise ValueError("is not as rosbag2 writes it") from None

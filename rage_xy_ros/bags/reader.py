@@ -60,9 +60,10 @@ class Bag(ExitStack):
         return sorted(found, key=lambda file: (len(file.name), file.name))
 
     def _check_metadata(self, present: set[str]) -> None:
-        metadata, found = read_metadata(self.path), sum(topic.count for topic in self.topics.values())
-        if metadata is None:
-            self._warn_once("metadata.yaml is missing or unreadable; the data files are read without it")
+        try:
+            metadata, found = read_metadata(self.path), sum(topic.count for topic in self.topics.values())
+        except ValueError as error:
+            self._warn_once(f"metadata.yaml {error}; the data files are read without it")
             return
         if missing := sorted(metadata.files - present):
             more = f", as are {len(missing) - 1} more" if missing[1:] else ""

@@ -8,7 +8,7 @@ import numpy as np
 
 from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.health import SEE_CHECK, Health
 from rage_xy_ros.core.samples import Learned, LearnedValues, RadarErrors
 from rage_xy_ros.core.variables import Variable
 
@@ -69,8 +69,9 @@ def priors(parameters: Parameters) -> LearnedValues:
 
 def note_bounds(health: Health, parameters: Parameters, learned: LearnedValues, stamp_ns: int | None) -> None:
     for name, (value, _) in learned.items():
-        if parameters[name].is_at_bound(value):
-            detail = f"has reached {value:.3g}, further from the profile than is learned; run rage-xy check"
+        if (parameter := parameters[name]).is_at_bound(value):
+            size = f"{value:.3g} {parameter.unit}".strip()
+            detail = f"{parameter.title} has reached {size}, which is as far from the profile as it may go{SEE_CHECK}"
             health.note(name, "at_bound", detail, stamp_ns)
 
 

@@ -138,7 +138,9 @@ class MovingHorizonEstimator:
     def _recover(self, error: SolveError, now_ns: int) -> None:
         """Drop the window's measurements and go on from the prior; if that fails too, start afresh."""
         self.failures += 1
-        self._health.note("estimator", "solve_failed", f"{error}; the window's samples were dropped", now_ns)
+        self._health.note(
+            "estimator", "solve_failed", f"a solve failed ({error}), and its samples were dropped", now_ns
+        )
         self.supervisor.fail("a solve failed", now_ns)
         self._running = now_ns - self._failed_ns > _LONGEST_GAP_NS
         self._failed_ns = self._now_ns = now_ns

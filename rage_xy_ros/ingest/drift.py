@@ -8,7 +8,7 @@ from statistics import fmean
 import numpy as np
 
 from rage_xy_ros.core import limits
-from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.health import SEE_CHECK, Health
 from rage_xy_ros.core.samples import SECOND
 
 MOST_DRIFT = 0.015  # s/s; no clock is further out, and a queue that cannot keep up falls behind far more quickly
@@ -46,7 +46,7 @@ class DriftWatch:
         if health.overloaded or abs(self.rate) > MOST_DRIFT:
             health.note_overload(f"the messages of {who} {pace}", now_ns)
             return False
-        health.note("clock", "drift", f"the stamps of {who} drift: they {pace}; run rage-xy check", now_ns)
+        health.note("clock", "drift", f"the stamps of {who} drift: they {pace}{SEE_CHECK}", now_ns)
         return True
 
     def _close(self, block: int) -> None:

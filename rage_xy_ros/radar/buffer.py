@@ -8,7 +8,7 @@ from statistics import median
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
-from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.health import SEE_CHECK, Health
 from rage_xy_ros.core.samples import SECOND, Frame, LearnedValues, Scan, ScanFit
 from rage_xy_ros.ingest.clock import describe_offset
 from rage_xy_ros.ingest.drift import MOST_DRIFT
@@ -23,6 +23,8 @@ from rage_xy_ros.radar.velocities import VelocityScreen
 _OTHER_CLOCK_NS = SECOND
 _SILENT_NS = SECOND
 _UNPLACED = "no IMU data cover a scan's stamp, so it was left out; that is normal around a start or a restart"
+_TOO_FEW = f"a scan had under {MIN_POINTS} points on different bearings, as is normal beside open ground"
+_NO_CONSENSUS = "no velocity fitted a scan; if that is so of most, check doppler_field and the wrap period"
 Measured = Scan | ScanFit  # by a radar, or by another velocity sensor
 
 
@@ -175,18 +177,18 @@ class RadarBuffer:
         if self._screens[scan.radar].bad_points:
             self._note(scan, "bad_points", "points that are not finite or lie at the origin were left out")
         if count < MIN_POINTS or not has_spread(detections):
-            self._note(scan, "too_few_points", f"a scan needs {MIN_POINTS} points on different bearings")
+            self._note(scan, "too_few_points", _TOO_FEW)
             return None
         tracker, bend = self._trackers[scan.radar], self._bends[scan.radar]
         detections = unbent(detections, bend)
         hint = self._frame.wheel_speed(self._wheel_radius) if self._frame else None
         motions = tracker.motions(detections, hint, scan.stamp_ns)
         if period := tracker.hidden_period(detections, motions, scan.stamp_ns):
-            fix = f"set radars.{scan.radar}.wrap_field, or the period that rage-xy check gives"
+            fix = f"set radars.{scan.radar}.wrap_field, or wrap_period_mps to the exact period{SEE_CHECK}"
             self._note(scan, "aliased", f"Doppler wraps with a period near {period:.1f} m/s; {fix}")
             return None
         if not motions:
-            self._note(scan, "no_consensus", "no velocity explains the scan; check doppler_field and the wrap period")
+            self._note(scan, "no_consensus", _NO_CONSENSUS)
             return None
         if tracker.noise.is_noisy:
             fix = f"clean its cover, or raise radars.{scan.radar}.doppler_noise_mps"

@@ -156,6 +156,7 @@ def test_a_chunk_that_inflates_past_the_limit_is_left_out(original, tmp_path):
     done = run_confined(path, tmp_path / "out")
     [warning] = json.loads((tmp_path / "out" / "summary.json").read_text())["warnings"]
     assert (done.returncode, done.stderr) == (0, "") and "exceeds the limit of 256 MiB" in warning
+    assert warning in done.stdout and "Nothing was dropped" not in done.stdout
 
 
 def ros1_bomb(path):
@@ -184,16 +185,20 @@ def test_a_file_that_inflates_without_end_is_one_line(tmp_path, name, content, w
 
 
 @pytest.mark.parametrize(
-    ("addition", "unreadable"),
-    [("deep: " + "[" * 100_000, True), ("#" * limits.BAG_METADATA_BYTES, True), ("date: 2024-13-45", False)],
+    ("addition", "causes"),
+    [
+        ("deep: " + "[" * 100_000, ["metadata.yaml is not as rosbag2 writes it"]),
+        ("#" * limits.BAG_METADATA_BYTES, ["metadata.yaml is larger than the limit of 4 MiB"]),
+        ("date: 2024-13-45", []),
+    ],
     ids=["nested", "large", "misdated"],
 )
-def test_odd_metadata_costs_no_message(lap, tmp_path, addition, unreadable):
+def test_odd_metadata_costs_no_message(lap, tmp_path, addition, causes):
     metadata = write_bag(tmp_path / "bag", lap[:50]) / "metadata.yaml"
     metadata.write_text(f"{metadata.read_text()}\n{addition}\n")
     with Bag(metadata) as bag:
         assert sum(1 for _ in bag.messages(bag.topics)) == 50
-        assert ["unreadable" in warning for warning in bag.warnings] == [True] * unreadable
+        assert [warning.partition(";")[0] for warning in bag.warnings] == causes
 
 
 @pytest.mark.parametrize("storage", ["mcap", "sqlite3"])

@@ -20,6 +20,17 @@ def test_a_steady_turn_is_a_circle_on_any_bank(bank):
     assert pose[:3] == pytest.approx((0, 60 / rate, np.pi), abs=1e-3)
 
 
+def test_the_covariance_follows_the_matrix_form():
+    odometer, expected, before = Odometer(), np.zeros((3, 3)), np.zeros(2)
+    for k in range(200):
+        estimate = Estimate(ns(k / 100), vx=30.0, vy=1.0, yaw_rate=0.7, vx_std=0.3, vy_std=0.4)
+        place = np.array(odometer.advance(estimate, 0.1)[:2])
+        (dx, dy), before, transition = place - before, place, np.eye(3)
+        transition[:2, 2] = -dy, dx
+        expected = transition @ expected @ transition.T + bool(k) * 0.02 * np.diag([5 * 0.25, 5 * 0.25, 15 * 0.01])
+    assert odometer.covariance == pytest.approx(expected)
+
+
 def test_another_point_starts_from_zero_too_and_swings_round():
     place, covariance = pose_at(Estimate(0, x=5.0, y=1.0, heading=np.pi / 2), np.diag([1, 1, 0.01]), [-2, 0, 0])
     assert place == pytest.approx(7 - 1j) and np.diag(covariance) == pytest.approx([1.04, 1, 0.01])

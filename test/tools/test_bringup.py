@@ -15,8 +15,10 @@ from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import flatten, load_profile
 from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.health import SEE_CHECK
 from rage_xy_ros.estimator.integrity.isolation.causes import Cause, Kind
 from rage_xy_ros.estimator.integrity.isolation.search import RADARS, Verdict
+from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.tools.bringup.check import check
 from rage_xy_ros.tools.bringup.remedies import remedies
 from rage_xy_ros.tools.simulation.flaws import FLAWLESS
@@ -68,6 +70,7 @@ def test_init_recognises_the_eav24_in_both_dialects(rage_xy, tmp_path):
     messages = list(eav24.record(Scenario(duration_s=0.5)))
     rage_xy("init", write_bag(tmp_path / "base", messages, store=eav24.store()), "--out", tmp_path / "base.yaml")
     assert load_profile(tmp_path / "base.yaml") == load_profile("eav24")
+    assert "FILL_IN" not in (tmp_path / "base.yaml").read_text()
     store = eav24.store.__wrapped__()  # a fresh one, to add to
     kind = "sd_can_msgs/msg/PsaStatus01"
     constants, fields = store.fielddefs["eav24_bsu_msgs/msg/PSA_Status_01"]
@@ -218,6 +221,25 @@ def test_check_advises_no_value_for_a_fault_that_begins_in_mid_run(profile, lap,
 def test_check_names_the_clock_that_drifts(profile, lap, tmp_path):
     [advice], _ = check(write_bag(tmp_path / "bag", faults.drifting(IMU, -0.002).inject(until(lap, 14))), profile)
     assert "drift" in advice.evidence and advice.settings == {"imu.stamp": "arrival"}
+
+
+def test_check_does_not_send_the_user_to_itself(profile, short_bag, monkeypatch):
+    def with_a_finding(self, frame):
+        self._health.note("estimator", "restarted", f"IMU and radars drifted apart{SEE_CHECK}", frame.stamp_ns)
+        return update(self, frame)
+
+    update = MovingHorizonEstimator.update
+    monkeypatch.setattr(MovingHorizonEstimator, "update", with_a_finding)
+    [advice], _ = check(short_bag, profile)
+    assert str(advice).endswith("IMU and radars drifted apart")
+
+
+def test_check_says_the_same_on_one_core_and_passes_on_the_bags_warnings(profile, lap, tmp_path, monkeypatch):
+    bag = write_bag(tmp_path / "bag", until(lap, 5))
+    (bag / "metadata.yaml").unlink()
+    on_two = check(bag, profile)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0})
+    assert check(bag, profile) == on_two and "metadata.yaml is missing" in on_two[1][0]
 
 
 def test_check_does_not_pass_what_run_distrusts_nor_turn_a_radar_in_traffic(tmp_path):

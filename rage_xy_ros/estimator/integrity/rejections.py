@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.health import SEE_CHECK, Health
 from rage_xy_ros.core.samples import SECOND, Mount
 from rage_xy_ros.estimator.factors.radar import Candidate
 from rage_xy_ros.estimator.integrity.agreement import is_vague
@@ -84,7 +84,7 @@ class Rejections:
             finding = _OUTLIER
         else:
             speeds = f"reads {abs(run[-1].measured):.1f} m/s where {abs(run[-1].expected):.1f} is expected"
-            finding = "disagrees", f"{speeds}; if not in traffic, run rage-xy check"
+            finding = "disagrees", f"{speeds}, which is a fault unless traffic fills its view{SEE_CHECK}"
         self._health.note(self._profile.source(name), *finding, stamp_ns)
 
     @staticmethod

@@ -8,7 +8,7 @@ import numpy as np
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
-from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.health import SEE_CHECK, Health
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS, WHEEL_SPEEDS, ScanFit
 from rage_xy_ros.estimator.factors.base import Conditions
 from rage_xy_ros.estimator.factors.motion import RADAR_SCATTER
@@ -120,7 +120,7 @@ class Supervisor:
         return self._begin(Velocity(*agreed), now_ns)
 
     def _name_restart(self, now_ns: int) -> None:
-        detail = "IMU and radars drifted apart: a fault of the IMU, or shifted radar stamps; run rage-xy check"
+        detail = f"IMU and radars drifted apart: a fault of the IMU, or shifted radar stamps{SEE_CHECK}"
         self._health.note("estimator", "restarted", detail, now_ns)
         self.radars.suspect_mounts(now_ns)
 

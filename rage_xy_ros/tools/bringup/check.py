@@ -11,6 +11,7 @@ from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.loader import build_profile, describe
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.health import SEE_CHECK
 from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.inputs import missing_inputs
 from rage_xy_ros.tools.bringup.orientation import Orientation
@@ -35,7 +36,8 @@ def check(path: Path, profile: Profile) -> tuple[list[Advice], list[str]]:
             found, notes = _examine(bag, trials)
             if not trials.revise(found, last=not rounds_left):
                 break
-    return trials.result(found), [*(w for w in dict.fromkeys(bag.warnings) if not w.startswith("no topic")), *notes]
+    advice = [one._replace(evidence=one.evidence.replace(SEE_CHECK, "")) for one in trials.result(found)]
+    return advice, [*(w for w in dict.fromkeys(bag.warnings) if not w.startswith("no topic")), *notes]
 
 
 class _Screening(NamedTuple):

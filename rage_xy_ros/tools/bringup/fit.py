@@ -55,14 +55,14 @@ def _fit(recordings: "_Recordings", original: Profile, out: Path) -> None:
     opened = {key: std for key, std in _open_priors(original) if std != former[key]}
     groups, result, passes = _learn(recordings, opened)
     groups = {title: shown for title, group in groups.items() if (shown := [s for s in group if _is_news(s, former)])}
-    before = (recordings.run("the profile as it is", {}) if opened else passes[0]).measures
+    before = (recordings.run("trying the profile as it is", {}) if opened else passes[0]).measures
     settings, after, refusals = _harmless(recordings, groups, before)
     remarks = [*refusals, *_remarks(result, passes[-1].playback)]
     heading = [f"Fitted by rage-xy fit to {', '.join(bag.path.resolve().name for bag in recordings.bags)}.", *remarks]
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(render({"extends": _parent(recordings.config, out), **_draft(settings, former)}, heading), "utf-8")
     count = sum(setting.std is not None for setting in settings)
-    written = f"{out}: {count} values fitted, each beside its deviation and its former value"
+    written = f"{out}: {count} values fitted, each beside its standard deviation and its former value"
     print("\n".join([written, *side_by_side(before, after), *remarks]))
 
 
@@ -91,9 +91,9 @@ def _learn(recordings: _Recordings, priors: dict[str, float]) -> tuple[Groups, F
     passes: list[Tally] = []
     for number in range(1, _MOST_PASSES + 1):
         values = {key: s.value for group in found.values() for key, s in group.items() if s.std is not None}
-        passes.append(tally := recordings.run(f"pass {number}", priors | values))
+        passes.append(tally := recordings.run(f"learning, pass {number}", priors | values))
         if tally.last_sound is None:
-            never = "the velocity was never sound, so nothing was learned; run rage-xy check first"
+            never = "no sensor ever confirmed the velocity, so nothing was learned; run rage-xy check first"
             raise UserError(f"{recordings.bags[0].path}: {never}")
         result = FitResult(load_profile(recordings.config, priors | values), tally.playback, tally.last_sound)
         for title, group in result.groups.items():
@@ -118,7 +118,7 @@ def _harmless(
     If all of them together do harm, the groups are added one at a time.
     """
     settings = [setting for group in groups.values() for setting in group]
-    after = recordings.measures("the fitted profile", settings) if settings else before
+    after = recordings.measures("trying the fitted profile", settings) if settings else before
     if not losses(before, after):
         return settings, after, []
     settings, after, refusals = [], before, []
@@ -164,7 +164,8 @@ def _remarks(result: FitResult, playback: Playback) -> Iterator[str]:
         manoeuvres.setdefault(manoeuvre, []).append(name)
     for manoeuvre, names in manoeuvres.items():
         yield f"Could not be estimated: {', '.join(names)}. {manoeuvre}."
-    yield "No driving shows the mass, the centre of gravity, the differential or a gain that all radars share."
+    yield "Never estimated: the mass, the centre of gravity, the differential, and a gain that all radars share."
     for finding in playback.health.findings.values():
         if finding.cause in ("at_bound", "contradicted", "expired", "flipped", "knocked", "mount", "restarted"):
-            yield f"Treat the values with care: {finding}"
+            of = "" if finding.cause in ("at_bound", "restarted") else f"{finding.source.replace('_', ' ')}: "
+            yield f"Treat the values with care: {of}{finding.detail}."

@@ -61,8 +61,8 @@ def _from_scalars(survey: Survey) -> tuple[Draft, Draft]:
     if rate is None:
         return {"topic": unknown("no IMU was recognised"), "type": unknown("its message type")}, {}
     draft = source(rate[0]) | {"gyro": rate[1], "tilt_rates": False, "accel": "", "position_m": unknown(POSITION)}
-    draft["gyro_scale"] = Noted([1.0] * 3, "the last one to rad/s, positive to the left; rage-xy check tells")
-    scale = Noted(1.0, "to m/s2, positive forward and to the left; rage-xy check tells")
+    draft["gyro_scale"] = Noted([1.0] * 3, "the last one to rad/s, positive to the left; rage-xy check tests it")
+    scale = Noted(1.0, "to m/s2, positive forward and to the left; rage-xy check tests it")
     found = {name: match for name, pattern in _ACCELS.items() if (match := scalar(survey, pattern))}
     signals = {name: source(stream) | {"field": path, "scale": scale} for name, (stream, path) in found.items()}
     return draft, signals if len(signals) == len(_ACCELS) else {}

@@ -35,7 +35,7 @@ _NAMES = {
     "valid_field": ("status", "invalid_range_rate"),
 }
 _DEGREE = round(radians(1), 9)
-_CLOCKWISE = Noted(-_DEGREE, "degrees, clockwise; rage-xy check tells if they are mirrored")
+_CLOCKWISE = Noted(-_DEGREE, "degrees, clockwise; rage-xy check finds out if they are mirrored")
 # What the fields' names do not say, by the type's own name.
 _KNOWN: dict[str, Draft] = {
     "EsrTrack": {"azimuth_scale": _CLOCKWISE, "valid_values": Noted([1, 2, 3, 5], "measured, not coasted or empty")},
@@ -64,7 +64,7 @@ def _radar(stream: Stream) -> Draft | None:
         fields: Draft | None = {"boresight": Noted("x", "")}
     else:
         fields = _of_a_cloud(stream) if hasattr(stream.example, "point_step") else _of_detections(stream)
-    scale = Noted(1.0, "receding must be positive; rage-xy check tells")
+    scale = Noted(1.0, "receding must be positive; rage-xy check tests it")
     return fields and source(stream) | {"doppler_scale": scale} | fields
 
 

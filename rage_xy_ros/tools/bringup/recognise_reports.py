@@ -27,7 +27,12 @@ _REPORTS: list[tuple[str, str, str, Draft]] = [
     ("AcceleratorPedalReport", "pedal_output", "throttle", {"scale": Noted(0.01, "per cent")}),
     *(("Brake2Report", "brake_pressure", f"brake_{axle}", {"scale": _PRESSURE}) for axle in ("front", "rear")),
     *(
-        ("WheelSpeedReport", field, wheel, {"scale": Noted(1.0, "rad/s; some cars send km/h, as rage-xy check tells")})
+        (
+            "WheelSpeedReport",
+            field,
+            wheel,
+            {"scale": Noted(1.0, "rad/s; some cars send km/h, which rage-xy check finds")},
+        )
         for field, wheel in zip(_WHEEL_FIELDS, WHEEL_SPEEDS, strict=True)
     ),
 ]

@@ -26,15 +26,16 @@ def init(path: Path, out: Path) -> int:
     if out.exists():
         raise UserError(f"{out}: already exists; choose another --out")
     draft = starter(found)
+    gaps = [name for name, entry in flatten(draft) if isinstance(entry, Noted) and entry.value == PLACEHOLDER]
     heading = [
-        f"Starter profile for {bag.path.name}. It does not load while any value below is {PLACEHOLDER}.",
-        f"Then run: rage-xy check BAG --config {out.name}",
+        f"Starter profile for {bag.path.name}.",
+        *[f"It does not load until you have replaced each {PLACEHOLDER} below."] * bool(gaps),
+        f"Test it with: rage-xy check BAG --config {out.name}",
         "docs/configuration.md lists every key, and the further signals that can be mapped.",
         *(lacking := list(_lacking(draft))),
     ]
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(render(draft, heading), "utf-8")
-    gaps = [name for name, entry in flatten(draft) if isinstance(entry, Noted) and entry.value == PLACEHOLDER]
     print("\n".join(["", *lacking]))
     print(f"Wrote {out}. " + (f"Replace {PLACEHOLDER} at: {', '.join(gaps)}" if gaps else "Next: rage-xy check."))
     return 0
@@ -102,5 +103,6 @@ def _extending(known: Profile, sections: Draft, placed: bool) -> Draft:
     absent = [
         name for name in (*known.radars, *known.signals) if name not in radars and name not in sections["signals"]
     ]
-    draft: Draft = {"extends": Noted(_KNOWN_CAR, "its signals were recognised; confirm the values that it marks")}
+    why = f"its signals were recognised; verify the values that config/{_KNOWN_CAR}.yaml marks with CONFIRM"
+    draft: Draft = {"extends": Noted(_KNOWN_CAR, why)}
     return draft | ({"disabled": Noted(absent, "not in the bag")} if absent else {})

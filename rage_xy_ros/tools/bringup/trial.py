@@ -114,7 +114,7 @@ class Trial:
         for source in map(profile.source, profile.sensors):
             own = [finding for finding in self._findings if finding.source == source]
             if own and fits[source].used < _LEAST_USED:
-                poor = f"the data are too poor: {fits[source].used:.0%} of its measurements are believed"
+                poor = f"the data are too poor: {fits[source].used:.0%} of its measurements are used"
                 yield Advice(keys[source], f"{poor}; mostly: {max(own, key=lambda f: f.count).detail}")
 
     def _mounts(self) -> Iterator[Advice]:
