@@ -12,6 +12,7 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
+from benchmarks.chart import write_chart
 from harness import cases
 from harness.baseline import baseline_pipeline
 from harness.runs import play
@@ -21,7 +22,12 @@ from rage_xy_ros.config.schema import Addition
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.recording import record
 
-_METHODS = ("default", "alone", "paper", "baseline")  # alone: the default, with the IMU and the radars only
+_METHODS = {
+    "default": "Default",
+    "alone": "IMU and radars alone",
+    "paper": "Paper's formulation",
+    "baseline": "Kalman filter",
+}
 _ABLATED = ("hills", "blackouts", "gt_car")  # those that lean most on the models; every scenario has flaws and traffic
 # Heading, format, and the figures of which the cell shows the worst.
 _MEASURES = (
@@ -106,7 +112,15 @@ def _compare(groups: dict[str, list[Outcome]]) -> None:
     for heading, form, keys in _MEASURES:
         rows = [[name, *(_cell(_worst(group, m, keys), form) for m in _METHODS)] for name, group in groups.items()]
         print(f"\n{heading}: the worst over seeds.\n")
-        _print_table(["Case", *_METHODS], [row for row in rows if set(row[1:]) != {"-"}])
+        _print_table(["Case", *_METHODS.values()], [row for row in rows if set(row[1:]) != {"-"}])
+
+
+def _chart(groups: dict[str, list[Outcome]], path: Path) -> None:
+    errors = {
+        title: {name: _worst(group, method, ["vy_rmse_mps"]) for name, group in groups.items()}
+        for method, title in _METHODS.items()
+    }
+    write_chart(path, "RMS error of vy, m/s", errors)
 
 
 def _largest_loss(groups: dict[str, list[Outcome]], method: str) -> list[str]:
@@ -135,10 +149,11 @@ def main() -> int:
     parser.add_argument("--clones", nargs="*", default=[], metavar="CASE=CLONE", help="where each of those lies")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--ablate", action="store_true", help="turn each addition off in turn instead")
+    parser.add_argument("--chart", type=Path, help="an HTML file for a plot of the error in vy")
     args = parser.parse_args()
     if args.clones and not args.recordings:
         parser.error("--clones needs --recordings")
-    methods = ("default", *get_args(Addition)) if args.ablate else _METHODS
+    methods = ("default", *get_args(Addition)) if args.ablate else tuple(_METHODS)
     with ProcessPoolExecutor() as pool:
         names = _ABLATED if args.ablate else TRIALS
         jobs = [pool.submit(_simulated, name, seed, methods) for name in names for seed in range(args.seeds)]
@@ -156,6 +171,8 @@ def main() -> int:
         _ablate(groups, methods)
     else:
         _compare(groups)
+        if args.chart:
+            _chart(groups, args.chart)
     misses = [f"{o.name}: {miss}" for o in outcomes for miss in missed(o.figures["default"], o.limits)]
     print("\n" + ("\n".join(f"Missed: {miss}" for miss in misses) or "The default estimator meets every limit."))
     return int(bool(misses))
