@@ -97,7 +97,7 @@ def _read(message: Any, signal: str) -> float:
 def _write(message: Any, signal: str, value: float) -> None:
     _, name, place = _PLACES[signal]
     if place is None:
-        setattr(message, name, round(value) if signal == "gear" else value)
+        setattr(message, name, round(value) % 256 if signal == "gear" else value)  # it travels as one byte
     elif isinstance(place, str):
         setattr(getattr(message, name), place, value)
     else:

@@ -3,7 +3,7 @@
 from collections import deque
 from math import hypot
 
-from rage_xy_ros.core.samples import SECOND, LearnedValues
+from rage_xy_ros.core.samples import SECOND, Learned, LearnedValues
 
 _FORGOTTEN, _AGREES = 1.5, 2.0  # times the deviation before; deviations within which the value is still the same
 _AFTER_NS = 3 * SECOND  # by then the radar-inertial filter has got over the fault
@@ -15,9 +15,10 @@ class Quarantine:
     """That filter learns anew when scans keep fitting badly, and cannot know that a fault was the cause."""
 
     def __init__(self) -> None:
-        self._used = deque[LearnedValues]([], _ONSET)
+        self._used: LearnedValues = {}
+        self._calm = deque[LearnedValues]([], _ONSET)  # those that were last used while nothing was suspect
         self._kept: set[str] = set()
-        self._before: LearnedValues = {}  # from before the IMU was excluded, while the filter's have not come back
+        self._before: LearnedValues = {}  # from before the trouble that last had the IMU excluded
         self._distrusted = 0
         self._faulty_ns, self._active, self._frozen = -_AFTER_NS, False, False
 
@@ -27,26 +28,29 @@ class Quarantine:
 
     def __call__(self, learned: LearnedValues) -> LearnedValues:
         """The values to use. An earlier one stands until the new one is as good, or contradicts it."""
-        if self._frozen and self._used:  # whatever it learns from such an IMU is wrong
-            self._used = deque([self._used[0]], _ONSET)
-            self._before, self._distrusted = self._used[0], _DISTRUSTED
-            return learned | self._used[0]
-        kept, last = self._spoilt(learned), self._used[-1] if self._used else {}
-        for name in last.keys() & learned.keys() if self._active else self._kept:
-            old, new = last[name], learned[name]
+        if self._frozen and self._calm:  # whatever it learns from such an IMU is wrong
+            self._before, self._distrusted = self._calm[0], _DISTRUSTED
+            self._calm, self._used = deque([self._before], _ONSET), learned | self._before
+            return self._used
+        kept = self._spoilt(learned)
+        for name in self._used.keys() & learned.keys() if self._active else self._kept:
+            old, new = self._used[name], learned[name]
             if new.std > _FORGOTTEN * old.std and abs(new.value - old.value) < _AGREES * new.std:
                 kept[name] = old
-        self._used.append(learned | kept)
-        self._kept = set(kept)
-        return self._used[-1]
+        self._used, self._kept = learned | kept, set(kept)
+        if not self._active:
+            self._calm.append(self._used)
+        return self._used
 
     def _spoilt(self, learned: LearnedValues) -> LearnedValues:
-        """The earlier values of those that the filter still has from the faulty IMU."""
-        self._distrusted -= 1
-        self._before = {
-            name: old
-            for name, old in self._before.items()
-            if self._distrusted > 0
-            and abs(learned[name].value - old.value) > _AGREES * hypot(learned[name].std, old.std)
-        }
-        return dict(self._before)
+        """The earlier values of those that the filter may still have from the faulty IMU.
+
+        Each is judged anew every time: one that agrees now may be on its way to a wrong value.
+        """
+        self._distrusted = max(self._distrusted - 1, 0)
+        before = self._before if self._distrusted else {}
+        return {name: old for name, old in before.items() if not _is_back(learned[name], old)}
+
+
+def _is_back(new: Learned, old: Learned) -> bool:
+    return new.std <= _FORGOTTEN * old.std and abs(new.value - old.value) <= _AGREES * hypot(new.std, old.std)

@@ -1,15 +1,52 @@
 """The calibration through a fault of the IMU."""
 
+import pytest
+
+from harness.mishaps import Mishap
+from harness.runs import run
 from rage_xy_ros.core.samples import Learned
 from rage_xy_ros.estimator.integrity.quarantine import Quarantine
+from rage_xy_ros.tools.simulation.recording import record
+from rage_xy_ros.tools.simulation.scenario import Scenario
 
 
-def test_what_a_faulty_imu_has_taught_is_not_used_until_it_has_come_back():
-    sound, spoilt, back = ({"delay": Learned(value, 0.002)} for value in (0.03, -0.04, 0.032))
+def delay(value, std=0.002):
+    return {"delay": Learned(value, std)}
+
+
+def after_a_fault():
     quarantine = Quarantine()
-    assert quarantine(sound) == sound
+    assert quarantine(delay(0.03)) == delay(0.03)
     quarantine.review(True, True, 0)
-    assert quarantine(spoilt) == sound
+    assert quarantine(delay(-0.04)) == delay(0.03)
     quarantine.review(False, False, 10**10)
-    assert [quarantine(spoilt) for _ in range(100)] == [sound] * 100
-    assert quarantine(back) == back and quarantine(spoilt) == spoilt
+    return quarantine
+
+
+def test_what_a_faulty_imu_has_taught_is_not_used_even_if_it_agreed_on_the_way():
+    quarantine = after_a_fault()
+    for on_the_way in (delay(0.03, 0.03), delay(0.0, 0.016), delay(-0.04, 0.008), delay(-0.04)):
+        assert quarantine(on_the_way) == delay(0.03)
+    assert quarantine(delay(0.032)) == delay(0.032) and quarantine(delay(-0.04)) == delay(0.03)
+
+
+def test_an_imu_that_is_found_late_takes_back_all_that_it_has_taught():
+    quarantine = Quarantine()
+    quarantine(delay(0.03))
+    quarantine.review(True, False, 0)
+    assert [quarantine(delay(-0.04)) for _ in range(100)][-1] == delay(-0.04)  # a radar's clock may have stepped
+    quarantine.review(True, True, 10**10)
+    assert quarantine(delay(-0.04)) == delay(0.03)
+
+
+def test_a_value_that_has_really_changed_is_used_after_a_minute():
+    quarantine = after_a_fault()
+    used = [quarantine(delay(0.06)) for _ in range(610)]
+    assert used[590] == delay(0.03) and used[-1] == delay(0.06)
+
+
+@pytest.mark.long
+def test_the_bound_holds_while_the_calibration_gets_over_a_faulty_accelerometer(profile):
+    messages = record(Scenario(71, 56, hills_deg=2))
+    result = run(profile, Mishap("flipped", "accel_x").fault().inject(messages, 42.5, 46.7)).between(47.7, 55.9)
+    assert not result.unbounded.any() and result.worst_ok_error < 0.25 and result.ok_share > 0.95
