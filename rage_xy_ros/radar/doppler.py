@@ -62,7 +62,7 @@ def student_weights(squares: Array) -> Array:
     return (_TAILS + 1) / (_TAILS + squares) * (squares < _CUTOFF**2)
 
 
-def misfit(detections: Detections, velocity: Array, noise: Noise) -> float:
+def student_cost(detections: Detections, velocity: Array, noise: Noise) -> float:
     """The negative log likelihood by Student's t, but for a constant."""
     variances = noise.variances(detections, velocity)
     squares = detections.residuals(velocity) ** 2 / variances
@@ -102,10 +102,10 @@ def refine(detections: Detections, start: Array, noise: Noise, basin: float) -> 
     if count < MIN_POINTS + by_chance + 2 * sqrt(by_chance) or not velocity.dot(velocity) < (2 * _TOP_SPEED_MPS) ** 2:
         return None
     # Noisy bearings seem wider spread than they are, which biases a narrow scan. This is total least squares' step.
-    misfits = weights * squares
-    x, y, _ = bearings.dot(misfits * precision * detections.blur * noise.across(bearings, velocity)).tolist()
+    weighted_squares = weights * squares
+    x, y, _ = bearings.dot(weighted_squares * precision * detections.blur * noise.across(bearings, velocity)).tolist()
     bias = covariance.dot((-y * noise.azimuth_rad, x * noise.azimuth_rad, 0.0))
-    excess = (float(misfits.sum()) + _PRIOR_POINTS) / (count - 3 + _PRIOR_POINTS)
+    excess = (float(weighted_squares.sum()) + _PRIOR_POINTS) / (count - 3 + _PRIOR_POINTS)
     if by_chance:
         covariance = _less_chance(covariance, (bearings * (flank * precision)).dot(bearings.T) * _CHANCE_WEIGHT)
     covariance *= excess * (_TAILS + 3) / (_TAILS + 1)

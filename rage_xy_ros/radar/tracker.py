@@ -11,7 +11,7 @@ from rage_xy_ros.core.rotations import from_euler_deg
 from rage_xy_ros.core.samples import CRAWL_MPS, Array, Learned, Motion
 from rage_xy_ros.radar.aliasing import GUESSES, LEAST_SPAN_MPS, fit_period
 from rage_xy_ros.radar.distortion import remaining_bend
-from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Mask, is_lopsided, misfit, refine, search
+from rage_xy_ros.radar.doppler import MIN_POINTS, Detections, Mask, is_lopsided, refine, search, student_cost
 from rage_xy_ros.radar.noise import PointNoise
 
 _MOST_MOTIONS = 3
@@ -21,10 +21,7 @@ _TRACK_BASIN_MPS = 3.0
 _SEARCH_BASIN_MPS = 1.0
 _MEASURE_EVERY, _BINS_EVERY = 4, 5  # scans; the second is odd, since the bins may alternate
 _SIDEWAYS = 5.0  # times a sideways speed; a period shorter than that may be its cause
-_FORWARD_ODDS, _MISFIT_ERROR = (
-    5.0,
-    0.1,
-)  # the prior log odds of forward travel; the noise model's error, per point
+_FORWARD_ODDS, _COST_ERROR = 5.0, 0.1  # the prior log odds of forward travel; the noise model's error, per point
 _KEEPS_PACE, _TRAFFIC_ODDS = 0.2, 2.0  # share of the speed; taking it for the road is worse than losing a scan
 _NARROW = 0.96  # the squared length of the mean bearing; they then spread by 0.2 rad
 _TELLING = 3 * MIN_POINTS  # inliers; fewer fit too well to show the noise, and may be unrelated cars
@@ -95,7 +92,7 @@ class MotionTracker:
         Forward travel, at that speed or at any, is preferred. A car that keeps pace is preferred to that.
         """
         bearing = detections.bearings.dot(fit[1]) / fit[0].inliers
-        margin, velocity = _FORWARD_ODDS + _MISFIT_ERROR * fit[0].inliers, fit[0].velocity
+        margin, velocity = _FORWARD_ODDS + _COST_ERROR * fit[0].inliers, fit[0].velocity
         off = velocity - (velocity.dot(self.forward) if speed is None else speed) * self.forward
         if detections.period < _SIDEWAYS * sqrt(off.dot(off)):
             shown = bearing - (speed is None) * bearing.dot(self.forward) * self.forward
@@ -106,14 +103,16 @@ class MotionTracker:
         return fit
 
     def _alias(self, detections: Detections, fit: Fit, less: Array, margin: float) -> Fit:
-        """The fit with the whole periods in `less` taken off, if its misfit is at most `margin` larger."""
+        """The fit with the whole periods in `less` taken off, if its cost is at most `margin` larger."""
         size, velocity, noise = sqrt(less.dot(less)), fit[0].velocity, self.noise.usual
         whole = detections.period * round(size / float(detections.period))
         alias = refine(detections, velocity - whole / size * less, noise, _TRACK_BASIN_MPS) if whole else None
         if alias is None:
             return fit
         own = detections.only(fit[1].nonzero()[0])
-        return alias if misfit(own, alias[0].velocity, noise) < misfit(own, velocity, noise) + margin else fit
+        return (
+            alias if student_cost(own, alias[0].velocity, noise) < student_cost(own, velocity, noise) + margin else fit
+        )
 
     def hidden_period(self, detections: Detections, found: list[Motion], seed: int) -> float:
         """The period with which Doppler wraps though none is configured, or 0."""

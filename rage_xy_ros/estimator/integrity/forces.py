@@ -22,7 +22,7 @@ _CURVE_RMS = 3.0  # deviations, over some seconds of cornering; sound cars stay 
 _STEERING_STD, _SLIP_SHARE = radians(0.75), 0.15  # a tenth of the slip at the limit; or that share of a larger slip
 _ROLLING_MPS = 0.5  # below it there is no slip angle to be wrong
 _HOLD_NS, _CORNER_NS = SECOND // 2, 2 * SECOND  # the second for the steering: near the limit, tyres no longer show it
-_BUMP_S = 0.1  # a misfit that is over sooner may be a bump, and is held for that much less
+_BUMP_S = 0.1  # an innovation that is over sooner may be a bump, and is held for that much less
 _NO_SIGNALS = "a signal that it needs is unmapped, silent or excluded"
 _MISSES = (
     "the curve misses its own points by {:.0f} deviations, so slip angles and forces do not go together; "

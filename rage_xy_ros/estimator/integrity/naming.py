@@ -8,12 +8,12 @@ from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS
 from rage_xy_ros.estimator.integrity.isolation.history import History
 from rage_xy_ros.estimator.integrity.isolation.search import RADARS, Verdict
-from rage_xy_ros.estimator.integrity.isolation.stretches import STRETCH_NS
+from rage_xy_ros.estimator.integrity.isolation.signal_windows import WINDOW_NS
 from rage_xy_ros.estimator.integrity.isolation.verdicts import Verdicts
 from rage_xy_ros.estimator.integrity.isolation.words import describe
 from rage_xy_ros.solver.factor import STALE_S
 
-_RATE_STRETCHES = 12  # over which a rate is counted: enough for one sample at 1 Hz
+_RATE_WINDOWS = 12  # over which a rate is counted: enough for one sample at 1 Hz
 _LEAST_HZ = np.array([SECOND / STALE_AFTER_NS if name in IMU_SIGNALS else 1 / STALE_S for name in SIGNALS])
 _ENOUGH_HZ = [20 if name in IMU_SIGNALS else 10 for name in SIGNALS]
 
@@ -45,12 +45,12 @@ class Naming:
 
     def slow(self, history: History, now_ns: int) -> set[str]:
         """Those that are so in two spans running, which one that has just started or stopped is not."""
-        counts = history.counts(2 * _RATE_STRETCHES)[:, : len(SIGNALS)]
+        counts = history.counts(2 * _RATE_WINDOWS)[:, : len(SIGNALS)]
         most = counts.max(axis=0)
-        sparse = (most > 0) & (most <= _LEAST_HZ * STRETCH_NS / SECOND + 1)
-        if len(counts) < 2 * _RATE_STRETCHES or not sparse.any():
+        sparse = (most > 0) & (most <= _LEAST_HZ * WINDOW_NS / SECOND + 1)
+        if len(counts) < 2 * _RATE_WINDOWS or not sparse.any():
             return set()
-        rates = counts.reshape(2, _RATE_STRETCHES, -1).mean(axis=1) * SECOND / STRETCH_NS
+        rates = counts.reshape(2, _RATE_WINDOWS, -1).mean(axis=1) * SECOND / WINDOW_NS
         slow = np.flatnonzero(sparse & (rates.min(axis=0) > 0) & (rates.max(axis=0) < _LEAST_HZ))
         for index in slow:
             detail = f"is too slow: it comes at {rates[:, index].mean():.1f} Hz; it needs {_ENOUGH_HZ[index]} Hz"

@@ -10,17 +10,17 @@ from rage_xy_ros.estimator.factors.parity import RadarMotion
 from rage_xy_ros.estimator.integrity.isolation.causes import Kind
 from rage_xy_ros.estimator.integrity.isolation.history import History
 from rage_xy_ros.estimator.integrity.isolation.search import RADARS
-from rage_xy_ros.estimator.integrity.isolation.stretches import EVERY_NS, RadarStretches, SignalStretches
+from rage_xy_ros.estimator.integrity.isolation.signal_windows import EVERY_NS, RadarWindows, SignalWindows
 from rage_xy_ros.estimator.integrity.isolation.verdicts import Verdicts
 from rage_xy_ros.estimator.integrity.isolation.words import key_of
 from rage_xy_ros.estimator.integrity.naming import Naming
 from rage_xy_ros.solver.factor import STALE_S
 from rage_xy_ros.solver.problem import Problem
 
-_LAG_NS = SECOND // 10  # a stretch ends so long ago that its scans have come
+_LAG_NS = SECOND // 10  # a signal window ends so long ago that its scans have come
 _RATE_EVERY_NS = SECOND // 2  # rates are counted over seconds
 _DOUBT_NS = SECOND // 2  # after a failure: the estimate takes about that long to forget a bad signal
-_LASTING = 3  # stretches in a row; a scan lies in two
+_LASTING = 3  # signal windows in a row; a scan lies in two
 # No car does more, whatever the other sensors say.
 _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "throttle": 1.2}
 _RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5}
@@ -46,13 +46,13 @@ class SignalMonitor:
         self.start(0)
 
     def start(self, now_ns: int) -> None:
-        self.samples, self.scans, self.motion = SignalStretches(), RadarStretches(self._profile), RadarMotion()
+        self.samples, self.scans, self.motion = SignalWindows(), RadarWindows(self._profile), RadarMotion()
         self._due_ns, self._rated_ns = now_ns + EVERY_NS + _LAG_NS, now_ns
         self._started_ns = now_ns
         self.silent: set[str] = set()
         self._doubted_ns: dict[str, int] = {}
         self._lasting: set[str] = set()  # of those in doubt
-        self.doubted = set(self.rejected)  # with those that have lately failed a relation or their range
+        self.doubted = set(self.rejected)  # with those that have lately failed a parity check or their range
 
     def reset(self) -> None:
         self._verdicts.reset()
@@ -102,7 +102,7 @@ class SignalMonitor:
         return samples.only(usable), refused
 
     def review(self, now_ns: int, speed: float, imu_suspected: bool) -> list[int]:
-        """Judge a stretch, if one is due; returns the signals that are newly shut out.
+        """Judge a signal window, if one is due; returns the signals that are newly shut out.
 
         An IMU that is suspected is already doing visible harm, so fewer failures shut it out.
         """
@@ -115,9 +115,9 @@ class SignalMonitor:
         verdicts.finish()
         failing = self.history.add(summary, motion, speed)
         verdicts.advance(failing, imu_suspected)
-        for relation in np.flatnonzero(failing & verdicts.open):
-            self._doubted_ns |= dict.fromkeys(self.history.about[relation], now_ns)
-            self.naming.doubt(self.history.about[relation], now_ns)
+        for check in np.flatnonzero(failing & verdicts.open):
+            self._doubted_ns |= dict.fromkeys(self.history.about[check], now_ns)
+            self.naming.doubt(self.history.about[check], now_ns)
         self.naming.verdicts(verdicts, now_ns)
         if now_ns >= self._rated_ns + _RATE_EVERY_NS:
             self.slow, self._rated_ns = self.naming.slow(self.history, now_ns), now_ns
@@ -126,8 +126,8 @@ class SignalMonitor:
         lately = {name for name, at in self._doubted_ns.items() if now_ns - at < _DOUBT_NS}
         self.doubted = self.rejected | self.slow | lately
         self._lasting &= lately
-        for relation in np.flatnonzero(self.history.failing(_LASTING).all(axis=0)) if lately else ():
-            self._lasting.update(self.history.about[relation])
+        for check in np.flatnonzero(self.history.failing(_LASTING).all(axis=0)) if lately else ():
+            self._lasting.update(self.history.about[check])
         return [] if self.rejected == before else self._shut_out()
 
     def work_ahead(self) -> None:

@@ -1,1 +1,1 @@
-"""From the misfit of the factors' parity residuals to the simplest cause that explains it."""
+"""Fault isolation: from parity residuals that fail to the simplest fault that explains them."""

@@ -1,4 +1,4 @@
-"""The ways in which a signal goes wrong: how each is fitted to a misfit, and what misfit it leaves."""
+"""The ways in which a signal goes wrong: how each is fitted to the parity residuals, and what it leaves of them."""
 
 from collections.abc import Iterator
 from enum import Enum
@@ -9,16 +9,16 @@ import numpy as np
 from rage_xy_ros.core.algebra import quotient
 from rage_xy_ros.core.samples import SECOND, Array
 from rage_xy_ros.estimator.integrity.isolation.history import FAILING, Table
-from rage_xy_ros.estimator.integrity.isolation.stretches import EVERY_NS
+from rage_xy_ros.estimator.integrity.isolation.signal_windows import EVERY_NS
 from rage_xy_ros.models.vehicle import G
 
 _SIGNED = ("accel_x", "accel_y", "gyro_x", "gyro_y", "gyro_z", "steering", "engine_torque")
 _STEADY = 0.1  # share of its error within which a stuck signal's noise stays
-_LONGEST_DELAY_S = 1.0  # beyond it, a stretch's rate says nothing of the value
-_LEAST_TURN = 0.35  # rad; a smaller one could not make a relation fail
-_BROKEN = 0.5  # the cost of a stretch that a cause rules out; less than 1, as one at its onset is half sound
+_LONGEST_DELAY_S = 1.0  # beyond it, a window's rate says nothing of the value
+_LEAST_TURN = 0.35  # rad; a smaller one could not make a check fail
+_BROKEN = 0.5  # the cost of a window that a cause rules out; less than 1, as one at its onset is half sound
 _STEP, _BEST_FEW = 0.01, 0.9  # a share of a value, for its derivative; a quantile
-_ANYTHING = 0.1  # the cost of each stretch in which a cause may choose the true value freely
+_ANYTHING = 0.1  # the cost of each window in which a cause may choose the true value freely
 
 
 class Kind(str, Enum):
@@ -42,7 +42,7 @@ class Cause(NamedTuple):
     value: float = 0.0
 
     def costs(self, table: Table) -> Array:
-        """Of each stretch, if this is so. The table's signals are the cause's."""
+        """Of each window, if this is so. The table's signals are the cause's."""
         if self.kind is Kind.SIGN_LOST:
             kept, negated = (_total(table, table.effect(factor * table.mean)) for factor in (0, -2))
             return np.where((table.low >= 0).all(axis=1), np.minimum(kept, negated), kept + _BROKEN)
@@ -52,7 +52,7 @@ class Cause(NamedTuple):
         if self.kind in (Kind.SCALE, Kind.FLIPPED) and table.zero.any():  # which may have been learned with the fault
             about_zero = _total(table, table.effect(self._change(table._replace(mean=table.mean - table.zero))))
             return min(costs, about_zero, key=np.sum)
-        if self.kind is Kind.WRAPPED:  # a stretch that holds both ends of the range has no mean to speak of
+        if self.kind is Kind.WRAPPED:  # a window that holds both ends of the range has no mean to speak of
             straddles = (np.abs((table.high - table.low) / self.value - 1) < _STEADY).any(axis=1)
             return np.where(straddles, 0, costs + _BROKEN * (table.low < 0).any(axis=1))
         return costs
@@ -95,12 +95,12 @@ class Cause(NamedTuple):
         if self.kind is Kind.STUCK:
             still = np.abs(table.mean[:, 0] - self.value) <= _STEADY * np.abs(change).max()
             return np.where(still, mended + _ANYTHING / 2 * (np.abs(change[:, 0]) > 0), _total(table, 0) + _BROKEN)
-        touches = (table.low[:, 0] == self.value) | (table.high[:, 0] == self.value)  # as the stretch at its onset does
+        touches = (table.low[:, 0] == self.value) | (table.high[:, 0] == self.value)  # as the window at its onset does
         return np.where(touches, mended + _ANYTHING * ~still, _total(table, 0) + _BROKEN)
 
 
 def _total(table: Table, effect: Array | float) -> Array:
-    return np.asarray(table.costs(table.misfit + effect).sum(axis=1))
+    return np.asarray(table.costs(table.residual + effect).sum(axis=1))
 
 
 def _later(table: Table, seconds: float) -> Array:
@@ -115,41 +115,41 @@ def _quarter_turn(pairs: Array) -> Array:
 
 
 def implied_change(table: Table) -> Array:
-    """In each stretch that fails, what the other signals ask of these: least squares, with each one-sided weight."""
-    change, misfit = np.zeros_like(table.mean), table.misfit
-    rows = np.flatnonzero(table.costs(misfit).any(axis=1))
+    """In each window that fails, what the other signals ask of these: least squares, with each one-sided weight."""
+    change, residual = np.zeros_like(table.mean), table.residual
+    rows = np.flatnonzero(table.costs(residual).any(axis=1))
     part = Table(*(column[rows] for column in table))
-    weights = part.weights(part.misfit)
+    weights = part.weights(part.residual)
     for _ in range(3):
         weighted = part.slopes * weights[..., None]
         normal = weighted.swapaxes(1, 2) @ weighted
         np.einsum("rii->ri", normal)[:] *= 1 + 1e-6
         np.einsum("rii->ri", normal)[:] += 1e-30
-        change[rows] = -np.linalg.solve(normal, weighted.swapaxes(1, 2) @ (part.misfit * weights)[..., None])[..., 0]
+        change[rows] = -np.linalg.solve(normal, weighted.swapaxes(1, 2) @ (part.residual * weights)[..., None])[..., 0]
         # A limit that was overstepped keeps its weight, or the next round would overstep it again.
-        now = part.weights(part.misfit + part.effect(change[rows]))
+        now = part.weights(part.residual + part.effect(change[rows]))
         weights = np.where(now > 0, now, weights)
     return change
 
 
 def _fitted(table: Table, basis: Array) -> float:
     """How much of this change in the signals best removes the failures: a weighted median, then least squares."""
-    effect, weights = table.effect(basis), table.weights(table.misfit)
-    needed = quotient(-table.misfit, effect, np.nan)
-    telling = (np.abs(table.misfit) * weights > FAILING) & ~np.isnan(needed)
+    effect, weights = table.effect(basis), table.weights(table.residual)
+    needed = quotient(-table.residual, effect, np.nan)
+    telling = (np.abs(table.residual) * weights > FAILING) & ~np.isnan(needed)
     if not telling.any():
         return 0.0
-    amounts, say = needed[telling], np.abs(table.misfit * np.minimum(table.below, table.above))
+    amounts, say = needed[telling], np.abs(table.residual * np.minimum(table.below, table.above))
     order = amounts.argsort()
     votes = (np.minimum(say[telling], 4 * FAILING) + 1)[order].cumsum()
     amount = float(amounts[order[votes.searchsorted(votes[-1] / 2)]])
-    left = table.misfit + amount * effect
+    left = table.residual + amount * effect
     weights = (telling * table.weights(left)) ** 2 * (table.costs(left) < 1)
     return amount - float(quotient((weights * effect * left).sum(), (weights * effect * effect).sum()))
 
 
 def fitted_causes(table: Table, signals: tuple[str, ...]) -> Iterator[Cause]:
-    """Each kind that has a value, with the value that suits these signals' misfit best."""
+    """Each kind that has a value, with the value that suits these signals' residual best."""
     mean = table.mean
     if (table.low[-1] == table.high[-1]).all():
         yield Cause(Kind.FROZEN, signals, table.low.item(-1, 0))
@@ -161,8 +161,10 @@ def fitted_causes(table: Table, signals: tuple[str, ...]) -> Iterator[Cause]:
     for scale in {quotient(1.0, 1 + _fitted(table, basis), 1.0) for basis in bases} - {1}:
         yield Cause(Kind.SCALE, signals, scale)
     if 0 < abs(delay := _fitted(table, table.rate)) < _LONGEST_DELAY_S:
-        left = table.misfit + table.effect(_later(table, delay) - mean)
-        delay += _fitted(table._replace(misfit=left), (_later(table, delay + 0.05) - _later(table, delay - 0.05)) / 0.1)
+        left = table.residual + table.effect(_later(table, delay) - mean)
+        delay += _fitted(
+            table._replace(residual=left), (_later(table, delay + 0.05) - _later(table, delay - 0.05)) / 0.1
+        )
         yield from (Cause(Kind.DELAYED, signals, share * delay) for share in (1, 0.7, 1.3))
     if signals[0] in _SIGNED and (table.low[-1] >= 0).all():
         yield Cause(Kind.SIGN_LOST, signals)

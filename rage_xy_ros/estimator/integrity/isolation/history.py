@@ -1,4 +1,4 @@
-"""The factors' parity residuals, held against each stretch, with all that is needed to try a correction on them."""
+"""The parity checks: each factor's parity residuals in each signal window, and their Jacobians for a correction."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -12,7 +12,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import SIGNAL_INDEX, SIGNALS, Array
 from rage_xy_ros.estimator.factors.base import CarFactor, Conditions
 from rage_xy_ros.estimator.factors.parity import RadarMotion, SignalWindow
-from rage_xy_ros.estimator.integrity.isolation.stretches import COLUMNS, Summary
+from rage_xy_ros.estimator.integrity.isolation.signal_windows import COLUMNS, Summary
 from rage_xy_ros.models.smooth import Expr
 from rage_xy_ros.solver.formulation import Formulation
 from rage_xy_ros.solver.kernel import Kernel
@@ -20,53 +20,53 @@ from rage_xy_ros.solver.problem import Problem
 from rage_xy_ros.solver.symbols import Symbols, function
 
 Mask = NDArray[np.bool_]
-_KEPT = 300  # stretches: about a straight and two corners
+_KEPT = 300  # windows: about a straight and two corners
 _FREE, FAILING = 1.5, 4.0  # deviations: what any model is out by, and what no sound one is
 
 
 class Table(NamedTuple):
-    """A row for each stretch. The first three have a column for each relation, and the last five for each signal."""
+    """A row for each signal window. The first three have a column for each check, and the last five for each signal."""
 
-    misfit: Array
+    residual: Array
     below: Array  # one over its deviation, or 0
     above: Array
-    slopes: Array  # of each misfit along each signal
+    slopes: Array  # of each residual along each signal
     mean: Array
     rate: Array
     low: Array
     high: Array
     zero: Array  # what has been learned of it
 
-    def weights(self, misfit: Array) -> Array:
-        return np.where(misfit < 0, self.below, self.above)
+    def weights(self, residual: Array) -> Array:
+        return np.where(residual < 0, self.below, self.above)
 
-    def costs(self, misfit: Array) -> Array:
-        """From 0 for a relation that holds to 1 for one that fails, by however much."""
-        sizes = (np.abs(misfit) * self.weights(misfit) - _FREE) / (FAILING - _FREE)
+    def costs(self, residual: Array) -> Array:
+        """From 0 for a check that holds to 1 for one that fails, by however much."""
+        sizes = (np.abs(residual) * self.weights(residual) - _FREE) / (FAILING - _FREE)
         return np.asarray(np.minimum(np.maximum(sizes, 0), 1) ** 2)
 
     def effect(self, change: Array) -> Array:
-        """On the misfits, of a change in the signals."""
+        """On the residuals, of a change in the signals."""
         return np.asarray((self.slopes @ change[..., None])[..., 0])
 
 
-class _Relations(NamedTuple):
+class _Parity(NamedTuple):
     function: ca.Function
     about: list[tuple[str, ...]]
-    involves: Mask  # relations by columns
+    involves: Mask  # checks by columns
 
 
 class History:
     def __init__(self, problem: Problem, profile: Profile) -> None:
-        relations = _relations(problem.formulation, profile.has_accelerometer, profile.imu.follows_gravity)
-        self.about, self.involves = relations.about, relations.involves
+        parity = _parity(problem.formulation, profile.has_accelerometer, profile.imu.follows_gravity)
+        self.about, self.involves = parity.about, parity.involves
         count, index = len(self.about), problem.formulation.learned
         self._window = problem.window
         self._summary = np.zeros((len(Summary._fields), len(COLUMNS)))
         self._motion, self._results = np.zeros(len(RadarMotion._fields) + 1), np.zeros((3 + len(COLUMNS), count))
         arguments = [self._summary, self._motion, self._window.conditions, self._window.learned]
         self._sizes, self._sways = np.zeros(count), np.zeros(len(COLUMNS))
-        self._kernel = Kernel(relations.function, arguments, [self._results, self._sizes, self._sways])
+        self._kernel = Kernel(parity.function, arguments, [self._results, self._sizes, self._sways])
         self._rows = np.zeros((_KEPT, *self._results.shape))
         self._summaries = np.zeros((_KEPT, len(Summary._fields) + 1, len(COLUMNS)))
         self._offset = index["steering_offset"]
@@ -74,7 +74,7 @@ class History:
         self._added, self._tested = 0, np.zeros(len(COLUMNS), bool)
 
     def add(self, summary: Summary, radar: RadarMotion, estimated_speed: float) -> Mask:
-        """Returns which relations fail."""
+        """Returns which checks fail."""
         self._summary[:], self._motion[:] = summary, (*radar, estimated_speed)
         level = (radar.vx, radar.vx_rate)
         self._summary[:, len(SIGNALS) :] = (1, 1), level, (radar.vx_rate, 0), level, level
@@ -87,7 +87,7 @@ class History:
 
     @property
     def untested(self) -> list[str]:
-        """The signals that come, but could have been dead all along without any relation failing."""
+        """The signals that come, but could have been dead all along without any check failing."""
         heard = self.counts(_KEPT).any(axis=0)
         return [name for name, unknown in zip(SIGNALS, heard & ~self._tested, strict=False) if unknown]
 
@@ -98,52 +98,52 @@ class History:
         return self._failing[self._last(rows)]
 
     def counts(self, rows: int) -> Array:
-        """Of each signal's samples in the last stretches."""
+        """Of each signal's samples in the last windows."""
         return np.asarray(self._summaries[self._last(rows), 0])
 
     def touching(self, signals: Sequence[str] | set[str]) -> Mask:
-        """The relations that any of these take part in."""
+        """The checks that any of these take part in."""
         return np.asarray(self.involves[:, [COLUMNS.index(name) for name in signals]].any(axis=1))
 
-    def table(self, rows: int, relations: Mask, signals: Sequence[str]) -> Table:
+    def table(self, rows: int, checks: Mask, signals: Sequence[str]) -> Table:
         last, columns = self._last(rows), np.array([COLUMNS.index(name) for name in signals])
-        results = self._rows[np.ix_(last, np.r_[:3, 3 + columns], relations)]
+        results = self._rows[np.ix_(last, np.r_[:3, 3 + columns], checks)]
         summaries = self._summaries[last][:, 1:, columns]
         return Table(*results[:, :3].swapaxes(0, 1), results[:, 3:].swapaxes(1, 2), *summaries.swapaxes(0, 1))  # type: ignore[call-arg]
 
-    def forget(self, relations: Mask) -> None:
-        """What these relations have said is no evidence."""
-        self._rows[:, 1:3, relations], self._failing[:, relations] = 0, False
+    def forget(self, checks: Mask) -> None:
+        """What these checks have said is no evidence."""
+        self._rows[:, 1:3, checks], self._failing[:, checks] = 0, False
 
 
 @lru_cache(maxsize=8)
-def _relations(formulation: Formulation, *rig: bool) -> _Relations:
+def _parity(formulation: Formulation, *rig: bool) -> _Parity:
     count, given, rate, low, high, mean, spread = (Symbols(COLUMNS) for _ in range(7))
     radar, conditions, learned = Symbols(RadarMotion._fields), Symbols(Conditions._fields), Symbols(formulation.learned)
     view = SignalWindow(mean, given, rate, spread, radar, conditions, learned, ca.SX.sym("speed"), *rig)
     factors = [factor for factor in formulation.factors if isinstance(factor, CarFactor)]
-    relations = [relation for factor in factors for relation in factor.parity_residuals(view)]
-    misfits = ca.vertcat(*(relation.value for relation in relations))
-    slopes = ca.jacobian(misfits, mean.vector)
+    checks = [check for factor in factors for check in factor.parity_residuals(view)]
+    residuals = ca.vertcat(*(check.value for check in checks))
+    slopes = ca.jacobian(residuals, mean.vector)
     involves = np.array(ca.DM(slopes.sparsity(), 1).full(), bool)
     weights = []
-    for relation, row in zip(relations, involves, strict=True):
-        usable = (relation.usable > 0) * (ca.mmin(count.vector[np.flatnonzero(row).tolist()]) > 0)
-        weights.append(ca.horzcat(usable / relation.below, usable / relation.above))
-    results = ca.horzcat(misfits, ca.vertcat(*weights), slopes)
+    for check, row in zip(checks, involves, strict=True):
+        usable = (check.usable > 0) * (ca.mmin(count.vector[np.flatnonzero(row).tolist()]) > 0)
+        weights.append(ca.horzcat(usable / check.below, usable / check.above))
+    results = ca.horzcat(residuals, ca.vertcat(*weights), slopes)
     results = ca.substitute(
         ca.densify(results), ca.vertcat(mean.vector, spread.vector), ca.vertcat(given.vector, high.vector - low.vector)
     )
     summary = ca.vertcat(*(part.vector for part in (count, given, rate, low, high)))
     motion = ca.vertcat(radar.vector, view.estimated_speed)
-    kernel = function("relations", [summary, motion, conditions.vector, learned.vector], _judged(results, given.vector))
-    return _Relations(kernel, [relation.about for relation in relations], involves)
+    kernel = function("parity", [summary, motion, conditions.vector, learned.vector], _judged(results, given.vector))
+    return _Parity(kernel, [check.about for check in checks], involves)
 
 
 def _judged(results: Expr, means: Expr) -> list[Expr]:
-    """The results, 0 where not finite; in deviations, each misfit, and the most that a dead signal would give."""
+    """The results, 0 where not finite; in deviations, each residual, and the most that a dead signal would give."""
     results = ca.vertcat(*(ca.if_else(ca.sumsqr(row) < ca.inf, row, 0) for row in ca.vertsplit(results)))
-    misfit, below, above, slopes = ca.horzsplit(results, [0, 1, 2, 3, results.size2()])
+    residual, below, above, slopes = ca.horzsplit(results, [0, 1, 2, 3, results.size2()])
     sways = [column * mean for column, mean in zip(ca.horzsplit(slopes), ca.vertsplit(means), strict=True)]
     most = (ca.mmax(ca.fmax(sway * below, -sway * above)) for sway in map(ca.sparsify, sways))
-    return [results, ca.fmax(-misfit * below, misfit * above), ca.vertcat(*most)]
+    return [results, ca.fmax(-residual * below, residual * above), ca.vertcat(*most)]

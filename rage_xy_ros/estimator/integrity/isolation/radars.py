@@ -19,7 +19,7 @@ _NO_MOTION = 0.2  # share of the expected speed
 _ROUGHLY = 0.12  # share of the speed, and rad, within which a gross cause must hold: slip, and a mount's own error
 _MOSTLY = 0.7  # share of the scans that a cause must explain; traffic gives another ratio each time
 _FITTED = 1.5  # by how many times a cause with a value must fit better than one without
-_CLEARLY = 0.35  # share of a small misfit that may be left
+_CLEARLY = 0.35  # share of a small residual that may be left
 _AT_REST_RATIO = 1e9  # stands for a motion that is read where none is expected
 _LEAST_TURN = radians(0.2)
 
@@ -61,7 +61,7 @@ def _is_near(angle: float, other: float) -> bool:
 
 
 def fine_cause(yaw: float, measured: Velocities, expected: Velocities, rates: Velocities) -> RadarCause | None:
-    """For a misfit that is small beside the speed. `rates` are those of the expected velocity.
+    """For a residual that is small beside the speed. `rates` are those of the expected velocity.
 
     A small scale is never advised, as traffic gives one too. It is fitted so that no other cause is blamed for it.
     """

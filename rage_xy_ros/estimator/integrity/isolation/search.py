@@ -1,4 +1,4 @@
-"""The verdict on a misfit: of every cause in every signal, the simplest that removes it."""
+"""The verdict on failed parity checks: of every cause in every signal, the simplest that removes their residuals."""
 
 from collections.abc import Collection, Generator, Iterator
 from itertools import combinations
@@ -10,7 +10,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import BRAKES, IMU_SIGNALS, LOADS, SIGNALS, WHEEL_SPEEDS, Array
 from rage_xy_ros.estimator.integrity.isolation.causes import Cause, Kind, fitted_causes
 from rage_xy_ros.estimator.integrity.isolation.history import History, Mask, Table
-from rage_xy_ros.estimator.integrity.isolation.stretches import COLUMNS
+from rage_xy_ros.estimator.integrity.isolation.signal_windows import COLUMNS
 from rage_xy_ros.estimator.integrity.isolation.units import is_near_a_unit, unit_mistakes
 
 RADARS = COLUMNS[len(SIGNALS) :]
@@ -20,17 +20,17 @@ _RESTFUL = frozenset(("gear", "throttle", *BRAKES))  # rightly constant for much
 _FITTED, _UNUSUAL = 1.5, 0.3  # penalties: for a value that is fitted, and for what is merely less common
 _ALIKE_NOISE = 5.0  # times, within which siblings in one unit shake alike
 _ALIKE = 0.9  # within which two causes fit alike
-_REMOVES = 0.5  # share of its relations' misfit that a cause must remove; the stretches at its onset are half sound
+_REMOVES = 0.5  # share of its checks' residual that a cause must remove; the windows at its onset are half sound
 _EXPLAINS = 0.7  # share of the best score of all that a simple cause must reach
-_RECENT = 50  # stretches, whose misfit a cause must explain even if it began later
-_FEW = 3  # stretches, of which one is likely calm
-_LEAD = 20  # stretches before the first failure
+_RECENT = 50  # windows, whose residual a cause must explain even if it began later
+_FEW = 3  # windows, of which one is likely calm
+_LEAD = 20  # windows before the first failure
 
 
 class Verdict(NamedTuple):
     cause: Cause
     alike: tuple[Cause, ...]  # others that fit as well
-    failures: int  # stretches that it mends
+    failures: int  # windows that it mends
     std: float = 0.0  # of the cause's value; 0 unless that was fitted
 
     @property
@@ -63,11 +63,11 @@ class Search:
             swaps += [*combinations((fl, fr, rl, rr), 2), (fl, fr, rl, rr), (fl, rl, fr, rr), (fl, fr, rr, rl)]
         self._groups, self._swaps = ([one for one in kind if tested.issuperset(one)] for kind in (groups, swaps))
 
-    def __call__(self, relations: Mask, shut_out: Collection[str]) -> Searching:
-        """On the newest failures among these relations, as the history holds them now."""
-        failing, tables = self._history.failing() & relations, {}
+    def __call__(self, checks: Mask, shut_out: Collection[str]) -> Searching:
+        """On the newest failures among these checks, as the history holds them now."""
+        failing, tables = self._history.failing() & checks, {}
         for signals in dict.fromkeys((*self._groups, *self._swaps)):
-            own = self._history.touching(signals) & relations
+            own = self._history.touching(signals) & checks
             if (failing[-1] & own).any() and set(signals).isdisjoint(shut_out):
                 rows = len(failing) - int(failing[:, own].any(axis=1).argmax()) + _LEAD
                 tables[signals] = self._history.table(rows, own, signals)
@@ -76,7 +76,7 @@ class Search:
     def _try_all(self, tables: dict[tuple[str, ...], Table]) -> Searching:
         trials = []
         for signals, table in tables.items():
-            before = table.costs(table.misfit)[::-1]
+            before = table.costs(table.residual)[::-1]
             costs, fails = before.sum(axis=1), np.asarray((before == 1).any(axis=1))
             for cause in self._causes(table, signals):
                 trials.append(self._try(table, cause, costs, fails))
@@ -105,7 +105,7 @@ class Search:
                     yield cause
 
     def _penalty(self, table: Table, cause: Cause) -> float:
-        """How much less likely it is held to be than the simplest, in failures of one relation in one stretch."""
+        """How much less likely it is held to be than the simplest, in failures of one check in one window."""
         kind, signals, value = cause
         several = _UNUSUAL * (len(signals) > 1)
         match kind:
@@ -120,7 +120,7 @@ class Search:
             case Kind.SIGN_LOST:  # noise about zero would have crossed it
                 rectified = 0 <= table.low.min() <= np.median(table.high - table.low) / 10
                 return several + (-_UNUSUAL if rectified else 2 * _UNUSUAL)
-            case Kind.WRAPPED:  # an offset leaps once, which shows in two stretches
+            case Kind.WRAPPED:  # an offset leaps once, which shows in two windows
                 leaps = np.count_nonzero(table.high - table.low > value / 2)
                 return several if leaps > 2 else several + _FITTED + _UNUSUAL
             case Kind.SCALE if cause.is_vague(table):
@@ -135,7 +135,7 @@ class Search:
         return several + _FITTED + (kind in (Kind.DELAYED, Kind.SCALE) and value < 0)
 
     def _try(self, table: Table, cause: Cause, costs: Array, fails: Mask) -> _Trial | None:
-        """From the onset that suits the cause best. `costs` and `fails` are the stretches' without it, newest first."""
+        """From the onset that suits the cause best. `costs` and `fails` are the windows' without it, newest first."""
         gains = (costs - cause.costs(table)[::-1]).cumsum()
         since = int(gains.argmax()) + 1
         if gains[since - 1] <= _REMOVES * costs[: max(since, _RECENT)].sum():

@@ -1,4 +1,4 @@
-"""Which verdicts stand: each is reached on a lasting misfit, bettered as the driving goes on, and lifted by proof."""
+"""Which verdicts stand: each follows lasting failures, is revised with more data, and is lifted once disproved."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,13 +12,13 @@ from rage_xy_ros.estimator.integrity.isolation.causes import Kind
 from rage_xy_ros.estimator.integrity.isolation.history import History, Mask
 from rage_xy_ros.estimator.integrity.isolation.search import Search, Searching, Verdict
 
-# In stretches, ten to a second.
+# In signal windows, ten to a second.
 _LASTING, _HASTY = 6, 2  # failures for a verdict: a shift, a kerb or a flick is over sooner; while the IMU does harm
 _STUBBORN = 25  # failures, after which a verdict is given although it is unclear or names no simple cause
 _MEMORY = 50  # in which that many must lie
 _RETRY, _REVISE = 3, 40  # between two searches for a first verdict; at most, for a better one
 _DISPROOF = 3.0  # by which the signals must fit better without the cause than with it
-_TRIALS_PER_STEP = 20  # some milliseconds; most searches then end before the next stretch
+_TRIALS_PER_STEP = 20  # some milliseconds; most searches then end before the next window
 
 
 @dataclass
@@ -44,7 +44,7 @@ class Verdicts:
     def reset(self) -> None:
         self.standing: list[Standing] = []
         self._overturned: set[str] = set()
-        self.open: Mask = np.ones(len(self._history.about), bool)  # relations of no signal that is shut out
+        self.open: Mask = np.ones(len(self._history.about), bool)  # checks of no signal that is shut out
         self._history.forget(self.open)
         self._searches: Iterator[None] = iter(())
         self._wait, self._shut = 0, set[str]()
@@ -59,7 +59,7 @@ class Verdicts:
         return signals
 
     def advance(self, failing: Mask, imu_suspected: bool) -> None:
-        """Take the stretch that the history has just been given, after `finish`."""
+        """Take the window that the history has just been given, after `finish`."""
         self._wait -= 1
         for one in list(self.standing):
             self._review(one, failing)
@@ -68,7 +68,7 @@ class Verdicts:
         self._close()
 
     def work_ahead(self) -> None:
-        """A search takes several steps' time, so it is done bit by bit. Its verdict counts from the next stretch."""
+        """A search takes several steps' time, so it is done bit by bit. Its verdict counts from the next window."""
         self._work(_TRIALS_PER_STEP)
 
     def finish(self) -> None:
@@ -106,7 +106,7 @@ class Verdicts:
             self._overturn(found)
 
     def _overturn(self, newest: Standing) -> None:
-        """An earlier verdict falls if all its failures were in relations that the new culprit takes part in."""
+        """An earlier verdict falls if all its failures were in checks that the new culprit takes part in."""
         history = self._history
         failed, theirs = history.failing().any(axis=0), history.touching(newest.verdict.cause.signals)
         for one in self.standing[:-1]:
@@ -132,7 +132,7 @@ class Verdicts:
         own = history.touching(cause.signals) & free
         table = history.table(1, own, cause.signals)
         fails = bool((failing & own).any())
-        as_it_is = float(table.costs(table.misfit).sum())
+        as_it_is = float(table.costs(table.residual).sum())
         margin = float(cause.costs(table)[0]) - as_it_is
         # The cause may be the wrong one, and the signal is not shown to be sound; but a frozen one has thawed.
         if as_it_is and cause.kind is not Kind.FROZEN:

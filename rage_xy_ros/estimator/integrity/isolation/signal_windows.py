@@ -1,4 +1,4 @@
-"""The raw signals and the radars' motion, summed up over short stretches of driving."""
+"""The raw signals and the radars' motion, summed up over short, overlapping windows."""
 
 from math import sqrt
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from rage_xy_ros.core.samples import SECOND, SIGNALS, Array, Frame
 from rage_xy_ros.estimator.factors.parity import RadarMotion
 from rage_xy_ros.estimator.factors.radar import Candidate
 
-STRETCH_NS = SECOND // 5  # long enough for each radar to give a rate, and for vibration to average out
+WINDOW_NS = SECOND // 5  # long enough for each radar to give a rate, and for vibration to average out
 EVERY_NS = SECOND // 10
 COLUMNS = (*SIGNALS, "radar_speed", "radar_acceleration")
 _VAGUE = np.diag([1e-4, 1e-4, 1.0])  # information before any scan: one radar cannot tell the yaw rate, about 1 rad/s
@@ -28,9 +28,9 @@ class Summary(NamedTuple):
     high: Array
 
 
-class SignalStretches:
+class SignalWindows:
     def __init__(self) -> None:
-        self._frames: list[Frame] = []  # since the last stretch; the samples before them follow
+        self._frames: list[Frame] = []  # since the last window; the samples before them follow
         self._signals, self._stamps_ns, self._values = np.zeros(0, np.intp), np.zeros(0, np.int64), np.zeros(0)
 
     def add(self, frame: Frame) -> None:
@@ -43,9 +43,9 @@ class SignalStretches:
         self._values = np.concatenate([self._values[kept], *[frame.values for frame in frames]])
 
     def close(self, end_ns: int) -> Summary:
-        self._since(end_ns - STRETCH_NS)
-        size, since_ns = len(COLUMNS), self._stamps_ns - (end_ns - STRETCH_NS // 2)
-        inside = (np.abs(since_ns) <= STRETCH_NS // 2).nonzero()[0]
+        self._since(end_ns - WINDOW_NS)
+        size, since_ns = len(COLUMNS), self._stamps_ns - (end_ns - WINDOW_NS // 2)
+        inside = (np.abs(since_ns) <= WINDOW_NS // 2).nonzero()[0]
         signals, times, values = self._signals[inside], since_ns[inside] / SECOND, self._values[inside]
         count = np.bincount(signals, minlength=size).astype(float)
         some = np.maximum(count, 1)
@@ -61,7 +61,7 @@ class SignalStretches:
         return Summary(count, np.minimum(np.maximum(mean - rate * when, low), high), rate, low, high)
 
 
-class RadarStretches:
+class RadarWindows:
     """From believed scans and nothing else."""
 
     def __init__(self, profile: Profile) -> None:
@@ -74,8 +74,8 @@ class RadarStretches:
     def close(self, end_ns: int) -> RadarMotion:
         timed: dict[str, list[tuple[float, Candidate]]] = {}
         for name, scans in self._scans.items():
-            self._scans[name] = scans = {at: scan for at, scan in scans.items() if at > end_ns - STRETCH_NS}
-            timed[name] = [((at - end_ns + STRETCH_NS // 2) / SECOND, s) for at, s in scans.items() if at <= end_ns]
+            self._scans[name] = scans = {at: scan for at, scan in scans.items() if at > end_ns - WINDOW_NS}
+            timed[name] = [((at - end_ns + WINDOW_NS // 2) / SECOND, s) for at, s in scans.items() if at <= end_ns]
         along, across = self._rate(timed, 0), self._rate(timed, 1)
         if along is None or across is None:
             return RadarMotion()
