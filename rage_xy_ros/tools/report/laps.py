@@ -13,7 +13,8 @@ from rage_xy_ros.tools.report.data import Results
 from rage_xy_ros.tools.report.timeline import DEGREES
 
 POINTS = 700  # along a lap
-_MATCHED, _MOST_SHIFT, _SHIFT_M = 0.4, 0.03, 0.2  # shares of a lap: compared, and searched; the search's step
+_MATCHED, _MOST_SHIFT, _SHIFT_M = 0.4, 0.03, 0.2  # shares of a lap: compared each way, and searched; its step
+_LEAST_TURN_RAD = 0.5  # less shows no place along the track
 _CORNERING_MPS2 = 3.0
 _PEAK_PERCENTILE = 99.5  # above it lie kerbs and noise
 _FULL_LAP = 0.9  # share of the usual length, below which a lap was cut short and cannot be the best
@@ -70,6 +71,7 @@ class _Run:
         else:
             self.distance, self.heading = np.cumsum(np.hypot(vx, vy) * dt), np.cumsum(yaw_rate * dt)
             self.path = np.cumsum((vx + 1j * vy) * np.exp(1j * self.heading) * dt)
+        self.course = self.heading + np.nan_to_num(results["sideslip"])  # the track's direction, whatever the grip
         columns = results.columns | {"understeer": (results["alpha_f"] - results["alpha_r"]) * np.sign(results["ay"])}
         self.columns = {name: np.where(usable, column, np.nan) for name, column in columns.items() if name in _USED}
 
@@ -85,19 +87,21 @@ class _Run:
         closer, (_, rows) = LoopCloser(), np.unique(self.distance // 1, return_index=True)
         for place, distance in zip(self.path[rows].tolist(), self.distance[rows].tolist(), strict=True):
             closer.add(place, distance)
-        first, *later = closer.crossings or [0.0]
-        return [first, *(self._matched(first, line, later[0] - first) for line in later)] if later else []
+        lines = closer.crossings[:1]
+        for line in closer.crossings[1:]:
+            lines.append(self._matched(line, lines[-1], lines[0]))
+        return lines
 
-    def _matched(self, first: float, line: float, length: float) -> float:
-        """Dead reckoning puts the line some metres out. The corners after it, held against the first lap's, do not."""
-        most = _MOST_SHIFT * length
-        along = np.linspace(0, _MATCHED, 100) * length
-        along = along[line + along + most < self.distance[-1]]
+    def _matched(self, line: float, previous: float, first: float) -> float:
+        """Dead reckoning puts the line some metres out. The corners around it, held against the last lap's, do not."""
+        most = _MOST_SHIFT * (line - previous)
+        along = np.linspace(-_MATCHED, _MATCHED, 200) * (line - previous)
+        along = along[(previous + along >= first) & (line + along + most < self.distance[-1])]
         shifts = np.arange(-most, most, _SHIFT_M)
-        wanted = np.interp(first + along, self.distance, self.heading)
-        if len(along) < 10 or np.ptp(wanted) < 0.5:
+        wanted = np.interp(previous + along, self.distance, self.course)
+        if len(along) < 10 or np.ptp(wanted) < _LEAST_TURN_RAD:
             return line
-        misses = np.interp(line + shifts[:, None] + along, self.distance, self.heading) - wanted
+        misses = np.interp(line + shifts[:, None] + along, self.distance, self.course) - wanted
         return float(line + shifts[misses.std(axis=1).argmin()])
 
     def lap(self, title: str, start: float, end: float, whole: bool) -> Lap:
