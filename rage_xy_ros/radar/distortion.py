@@ -22,14 +22,16 @@ def _turns(bearings: Array) -> Array:
     return turns
 
 
+def _turned_back(bearings: Array, angles: Array) -> Array:
+    """Each by its own small angle of azimuth."""
+    (x, y, z), cosines = bearings, 1.0 - 0.5 * angles * angles
+    return np.array((cosines * x + angles * y, cosines * y - angles * x, z))
+
+
 def unbent(detections: Detections, bend: float) -> Detections:
     if not bend:
         return detections
-    bearings = detections.bearings.copy()
-    x, y, angles = detections.bearings[0], detections.bearings[1], bend * _turns(bearings)
-    cosines = 1.0 - 0.5 * angles * angles
-    bearings[0], bearings[1] = cosines * x + angles * y, cosines * y - angles * x
-    return detections._replace(bearings=bearings)
+    return detections._replace(bearings=_turned_back(detections.bearings, bend * _turns(detections.bearings)))
 
 
 def bend_slopes(bearings: Array, velocity: Array) -> Array:
@@ -39,12 +41,14 @@ def bend_slopes(bearings: Array, velocity: Array) -> Array:
 
 
 def remaining_bend(inliers: Detections, velocity: Array, noise: Noise) -> Learned | None:
-    """Least squares on the velocity and the bend together."""
-    bearings = inliers.bearings
-    if bearings.shape[1] < _LEAST_POINTS:
+    """Total least squares on the velocity and the bend together."""
+    if len(inliers.doppler) < _LEAST_POINTS:
         return None
-    slopes = np.vstack((bearings, bend_slopes(bearings, velocity)))
     residuals, variances = inliers.residuals(velocity), noise.variances(inliers, velocity)
+    # Slopes at the measured bearings would share the residuals' noise, which in a narrow view passes for a large bend.
+    errors = noise.azimuth_rad * noise.across(inliers.bearings, velocity) * inliers.blur * residuals / variances
+    bearings = _turned_back(inliers.bearings, errors)
+    slopes = np.vstack((bearings, bend_slopes(bearings, velocity)))
     weighted = slopes * (student_weights(residuals * residuals / variances) / variances)
     covariance = inverse(weighted.dot(slopes.T) + _RIDGE)[3]
     if not covariance[3] > 0:

@@ -127,3 +127,15 @@ def test_a_car_ahead_is_not_unwrapped_into_a_road_one_period_faster(seed):
     buffer.fit(scan(rng, (50, 0), rng.uniform(-1, 1, 200), period=48.0))
     ahead = scan(rng, (2.5, 0), rng.normal(-0.1, 0.12, 200), period=48.0)
     assert buffer.fit(ahead).motions[0].velocity[0] == pytest.approx(2.5, abs=0.1)
+
+
+@pytest.mark.parametrize("bend_deg", [0, 1])
+def test_noisy_bearings_in_a_narrow_view_pass_for_no_further_bend(bend_deg):
+    rng, (buffer, _) = np.random.default_rng(0), buffer_for(azimuth_noise_deg=0.6, bend_deg=bend_deg)
+    measured = []
+    for _ in range(1200):
+        bent = rng.uniform(-0.3, 0.3, 150)
+        azimuth, seen = bent - np.radians(bend_deg) * np.sin(2 * bent), bent + rng.normal(0, np.radians(0.6), 150)
+        taken = scan(rng, (50, 0), azimuth)._replace(points=20 * np.array([np.cos(seen), np.sin(seen), 0 * seen]))
+        measured += filter(None, [buffer.fit(taken).bend])
+    assert np.degrees(np.mean([bend.value for bend in measured])) == pytest.approx(bend_deg, abs=0.05)
