@@ -62,11 +62,11 @@ def test_smoothing_leaves_the_live_file_alone_and_mends_a_misaligned_start(tmp_p
 
 @pytest.mark.long
 def test_smoothing_bridges_blackouts_and_keeps_a_mount_that_was_knocked(tmp_path):
-    scenario = Scenario(5, 70, blackouts=[(20, 23), (39, 42), (55, 58)], knocks=[("front", 26, 2.0)])
+    scenario = Scenario(5, 70, blackouts=[(t, t + 3) for t in (20, 38, 44, 50, 56, 62)], knocks=[("front", 26, 2.0)])
     messages = list(record(scenario))
     live, smoothed = both(run(tmp_path, messages, "--smooth"), truth_of(messages))
     dark = np.any([(a < live["t"]) & (live["t"] < b) for a, b in scenario.blackouts], axis=0)
-    assert np.abs(smoothed.error("vy")[dark]).max() < 0.75 * np.abs(live.error("vy")[dark]).max()
+    assert rms(smoothed.error("vy")[dark]) < 0.7 * rms(live.error("vy")[dark])
     assert smoothed["vy_std"][dark].max() < 0.65 * live["vy_std"][dark].max()  # a random walk, held at both ends
     assert np.degrees(smoothed["radar_front_yaw"][[100, -1]]) == pytest.approx([0, 2], abs=0.1)
     assert np.mean(np.abs(smoothed.between(1).error("vy")) > 3 * smoothed.between(1)["vy_std"]) < 0.01
