@@ -136,7 +136,7 @@ class InertialFilter:
             self._take_rear_axle()
         self._propagate.run()
         if self._profile.imu.accel and not self._profile.imu.tilt_rates:
-            # Only the vertical reading shows a banking, whose share of gravity would else pass for a gain.
+            # Only the vertical reading shows a banking, whose changes would else pass for a time offset.
             block.densities[3] = (_BANK_NOISE * (block.means[:, 2].mean() / G - 1)) ** 2
         self.state.propagate(self._propagated[0], self._propagated[1], block.densities)
 

@@ -23,6 +23,8 @@ _FOLLOWED_S = 0.004  # a time offset that has become as uncertain as this stays 
 _COMMON_CLOCK = 0.6  # share of the variance of offsets and drifts that all radars share: the IMU's, and their driver's
 _LOOSE_MOUNT = 3.0  # times the profile's deviation: a mount that is far out must not pass for other errors
 _BLIND_STD_MPS2, _BLIND_SIDEWAYS = 5.0, 0.3  # with no accelerometer: of the first acceleration; its share along y
+# The share of ay that is gravity, as banking and roll come with the corner. Only tilt gyros tell it from a gain.
+_LEAN, _LEAN_NOISE = 0.1, 0.01
 _LOAD_NOISE = 0.002  # of gravity, for each m/s2 by which the velocity changes: gains of the tilt gyros, and flex
 
 
@@ -41,6 +43,7 @@ def _variables(profile: Profile, parameters: Parameters) -> Iterator[Variable]:
     for name in (*IMU_ANGLES, *IMU_GAINS):
         gain = name in IMU_GAINS
         yield parameters[name].variable(gain * _GAIN_NOISE) if name in parameters else Variable(name, 0.0, gain)
+    yield Variable("lean", _LEAN * (accel and not profile.imu.follows_gravity), 0.0, _LEAN_NOISE)
     yield Variable("compliance", 0.5, 1.0, 0.01)  # over the profile's: a generic tyre against the real one, and rain
     yield Variable("softening", 0.3, 0.3, 0.01)  # the slip's growth towards the peak
     yield Variable("axle_shift", 0.01 * profile.vehicle.length_m)  # a tape measure's error
