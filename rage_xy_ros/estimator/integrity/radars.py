@@ -14,9 +14,12 @@ from rage_xy_ros.estimator.factors.radar import Candidate
 from rage_xy_ros.estimator.integrity.agreement import SAME_MPS, agreeing_groups, agrees_with_wheels
 from rage_xy_ros.estimator.integrity.rejections import LASTING, Rejections
 from rage_xy_ros.ingest.drift import DriftWatch
+from rage_xy_ros.radar.doppler import MIN_POINTS
 from rage_xy_ros.radar.support import Support
 
-_GATE = 30.0  # squared standard deviations, three degrees of freedom
+# On the NIS, with three degrees of freedom. A sparse scan that is far out is likelier a chance fit than news.
+_GATE, _SPARSE_GATE = 30.0, 9.0
+_SPARSE = 2 * MIN_POINTS  # inliers; among fewer, a ghost can bend the fit and leave no residual
 _RECENT_NS = 3 * SECOND // 10
 _FAULTY_NS = SECOND
 _PATIENCE = 3  # rejections in a row before a radar may overrule the estimate
@@ -115,7 +118,8 @@ class RadarGate:
         if has_velocity and self._rejections.has_jumped(name, stamp_ns, candidates[0]):
             moving = []  # even once the estimate has grown so uncertain that it would pass
         # They come best supported first; a lesser one may fit only because it is vague.
-        best = next((one for one in moving if one.nis < _GATE), None) if has_velocity else None
+        passing = (one for one in moving if one.nis < (_SPARSE_GATE if self.is_sparse(name, one) else _GATE))
+        best = next(passing, None) if has_velocity else None
         if best is None:
             # A scan that shows little may confirm the estimate, but says nothing against it.
             radar.rejections, radar.candidates = (radar.rejections + 1, moving) if telling else (0, [])
@@ -133,6 +137,10 @@ class RadarGate:
             self.confirmed_ns = max(self.confirmed_ns, stamp_ns)
         self.seen_moving |= best.measured[0] > CRAWL_MPS
         return best
+
+    def is_sparse(self, name: str, scan: Candidate) -> bool:
+        """Such a scan may confirm the estimate, but one alone says nothing against it."""
+        return scan.inliers < _SPARSE and name in self._profile.radars
 
     def _is_outvoted(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
         """Where the IMU is in doubt, or most radars and the wheels agree, it is the estimate that is at fault."""

@@ -77,7 +77,8 @@ class Supervisor:
         then = self._wheel_speed(step + 1)
         wheel_speed = self._wheel_speed(-1) if then is None else then
         road = self.radars.gate(fit.radar, fit.stamp_ns, candidates, wheel_speed, self.has_velocity)
-        against = road is None and self._speaks_against(candidates[0], wheel_speed, fit.stamp_ns)
+        against = road is None and not self.radars.is_sparse(fit.radar, candidates[0])
+        against = against and self._speaks_against(candidates[0], wheel_speed, fit.stamp_ns)
         if road or (against and wheel_speed is not None):  # fault isolation needs scans most when the IMU is faulty
             self.signals.scans.add(fit.radar, fit.stamp_ns, road or candidates[0])
         if self.has_velocity:

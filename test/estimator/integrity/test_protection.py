@@ -58,6 +58,15 @@ def test_one_sensor_that_leaves_the_others_widens_the_bound_by_its_pull():
     assert separation.from_all(5 * SECOND)[0][0] == pytest.approx(0)
 
 
+def test_the_noise_of_a_vague_sensor_passes_for_no_fault_of_a_sharp_one():
+    rng, separation, distances = np.random.default_rng(0), Separation(), []
+    for scan in range(500):
+        for sensor, std in (("sharp", 0.05), ("vague", 1.5)):
+            separation.add(sensor, scan * SECOND // 20, rng.normal(0, std, 2), (std, std), fused=True)
+        distances += separation.without_one(scan * SECOND // 20)
+    assert max(distances) < 0.15
+
+
 FAULTS = {name: SEVERE[name] for name in ("accel y flipped", "gyro dead", "all radars ego-compensated")}
 FAULTS |= {name: SINGLE[name] for name in ("wheels in km/h", "radar flipped")}
 FAULTS |= {"accel x offset": Mishap("offset", "accel_x", 3.0).fault()}
@@ -98,9 +107,18 @@ def test_a_pit_stop_with_limiter_stands_and_pushing_is_no_fault(profile):
 
 @pytest.mark.long
 def test_a_banking_is_no_fault_without_tilt_gyros():
-    oval = replace(LAP, seed=5, duration_s=28, manoeuvre="oval", banking_deg=28, points_per_scan=60)
-    result, findings = watch(load_profile("simulator", {"imu.tilt_rates": False}), record(oval))
-    assert not blames(findings) and result.between(10).ok_share > 0.97 and not result.unbounded.any()
+    oval = replace(LAP, seed=5, duration_s=50, manoeuvre="oval", banking_deg=28, points_per_scan=60)
+    pipeline = Pipeline(load_profile("simulator", {"imu.tilt_rates": False}))
+    result = play(pipeline, record(oval))
+    assert not blames(pipeline.health.findings) and result.between(10).ok_share > 0.97 and not result.unbounded.any()
+    assert pipeline.learned["imu_gain_ay"].value == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.long
+def test_a_chance_fit_of_four_points_moves_nothing():
+    """This car's only radar with a view gets one at 30 s, which is 5 m/s out and as vague as that."""
+    result = draw_car(510, 32).drive()[0].between(28)
+    assert result.ok_share == 1 and result.axis_error.max() < 0.2
 
 
 @pytest.mark.long
