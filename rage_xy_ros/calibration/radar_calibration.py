@@ -12,7 +12,17 @@ from rage_xy_ros.calibration.straight import StraightDetector
 from rage_xy_ros.config.estimated import note_bounds, priors, sensor_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SECOND, Frame, Learned, LearnedValues, Motion, Mount, MountState, ScanFit
+from rage_xy_ros.core.samples import (
+    CRAWL_MPS,
+    SECOND,
+    Frame,
+    Learned,
+    LearnedValues,
+    Motion,
+    Mount,
+    MountState,
+    ScanFit,
+)
 from rage_xy_ros.radar.support import Support
 
 _SAME_SPEED = 0.25  # share; it covers the radars' delay under hard acceleration
@@ -82,22 +92,22 @@ class RadarCalibration:
         return True
 
     def _is_the_road(self, fit: ScanFit, speed: float) -> bool:
-        """Traffic moves at another speed than the wheels or any other radar give, if there are any."""
+        """Traffic and spray move at another speed than the wheels or any other radar give, if there are any."""
         self._speeds[fit.radar] = (fit.stamp_ns, speed)
         others = [s for name, (at, s) in self._speeds.items() if name != fit.radar and abs(at - fit.stamp_ns) < SECOND]
-        return not others or any(abs(speed - other) < _SAME_SPEED * other for other in others)
+        return not others or any(abs(speed - other) < _SAME_SPEED * other + CRAWL_MPS for other in others)
 
     def add(self, fit: ScanFit) -> Mount | None:
         """Learn from a scan; returns the radar's mount when there is news."""
         if not (self._profile.calibration.enabled and self._supports[fit.radar].is_enough(fit.motions[0].inliers)):
             return None
         learner, motion = self._learners[fit.radar], sharpest(fit.motions)
+        speed = hypot(*motion.velocity.tolist())
+        if not self._is_the_road(fit, speed):
+            return None
         if self._filtering:
             self._filter.add(fit, learner.mount, self._bends[fit.radar].learned.std if fit.radar in self._bends else 0)
-        if self._profile.sensors[fit.radar].speed_only:
-            return None
-        speed = hypot(*motion.velocity.tolist())
-        if not self._is_the_road(fit, speed) or speed < self._profile.calibration.min_speed_mps:
+        if self._profile.sensors[fit.radar].speed_only or speed < self._profile.calibration.min_speed_mps:
             return None
         travel = self._straight.travel_angle(speed, learner.position)
         in_corners = self._filter.yaw(fit.radar) if self._from_corners else None

@@ -64,3 +64,10 @@ def test_spray_and_run_offs_teach_no_mount_and_blame_no_radar(profile):
     assert not blames(findings) and result.between(8).ok_share > 0.95 and not result.unbounded.any()
     assert np.abs(np.degrees(result.between(12)["radar_back_yaw"]) - 179.7).max() < 0.1
     assert rms(result.between(8).error("vy")) < 0.03
+
+
+@pytest.mark.long
+def test_scans_with_no_road_cost_a_sole_radar_no_calibration():
+    pipeline = Pipeline(load_profile("simulator", {"disabled": ["left", "right", "back"]}))
+    play(pipeline, record(replace(LAP, duration_s=20, traffic=[("front", 15, 20, 1.0)], points_per_scan=60)))
+    assert pipeline.learned["radar_front_delay"].std < 0.005
