@@ -89,6 +89,7 @@ class RadarBuffer:
         self._topics, self._heard_ns = {name: one.topic for name, one in profile.sensors.items()}, dict[str, int]()
         self._waiting: list[Measured] = []
         self._frame: Frame | None = None
+        self._set_back_from_ns = 0  # scans that were then on their way carry the old clock's stamps
         self.inlier_share = dict.fromkeys(profile.radars, 0.0)
 
     @property
@@ -119,6 +120,8 @@ class RadarBuffer:
 
     def advance(self, frame: Frame) -> list[ScanFit]:
         self._find_silent(frame.stamp_ns)
+        if self._frame and 0 < self._frame.stamp_ns - frame.stamp_ns < _OTHER_CLOCK_NS:
+            self._set_back_from_ns = self._frame.stamp_ns
         self._frame = frame
         for parts in self._parts.values():
             self._keep(parts.overdue(frame.stamp_ns))
@@ -150,6 +153,8 @@ class RadarBuffer:
             scan = waiting.pop(0)
             if now_ns - scan.stamp_ns > min(self._window_ns, _OTHER_CLOCK_NS):
                 self._drop_mistimed(scan, now_ns)
+            elif 0 <= self._set_back_from_ns - scan.stamp_ns < self._window_ns:
+                self._note(scan, "unplaced", _UNPLACED)
             elif fit := self.fit(scan):
                 fits.append(fit)
         return fits

@@ -139,3 +139,16 @@ def test_noisy_bearings_in_a_narrow_view_pass_for_no_further_bend(bend_deg):
         taken = scan(rng, (50, 0), azimuth)._replace(points=20 * np.array([np.cos(seen), np.sin(seen), 0 * seen]))
         measured += filter(None, [buffer.fit(taken).bend])
     assert np.degrees(np.mean([bend.value for bend in measured])) == pytest.approx(bend_deg, abs=0.05)
+
+
+def test_scans_that_were_on_their_way_when_the_clock_stepped_back_are_dropped():
+    rng, (buffer, findings) = np.random.default_rng(0), buffer_for()
+
+    def tick(seconds):
+        return buffer.advance(Frame(ns(seconds), np.zeros(0, np.uint8), np.zeros(0, np.int64), np.zeros(0)))
+
+    def add(seconds):
+        return buffer.add(scan(rng, (30, 0), rng.uniform(-1, 1, 30), stamp_ns=ns(seconds)))
+
+    fits = tick(10) + add(9.9) + tick(9.94) + add(9.93) + add(9.99) + tick(10) + tick(10.08) + add(10.01)
+    assert [fit.stamp_ns for fit in fits] == [ns(9.9), ns(10.01)] and findings["radar_front", "unplaced"].count == 2
