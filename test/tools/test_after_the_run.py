@@ -216,6 +216,16 @@ def test_a_drive_with_no_laps_is_no_error(short, rage_xy):
     assert json.loads((short / "summary.json").read_text())["start_line_m"] == []
 
 
+def test_the_start_line_stays_put_while_dead_reckoning_drifts(short):
+    results, curvature = load_results(short), np.tile(RING, 30)
+    heading, path = np.cumsum(curvature * 1.004), path_of(curvature * 1.004 + 1e-5)
+    given = {"heading": heading, "x": path.real, "y": path.imag, "distance": np.arange(len(path)), "ay": curvature}
+    columns = dict.fromkeys(results.columns, 0 * heading) | given
+    laps = find_laps(replace(results, columns=columns, time=given["distance"] / 30))
+    starts = np.cumsum([lap.metres[-1] for lap in laps])
+    assert len(laps) >= 28 and np.abs(starts - len(RING) * np.arange(1, len(laps) + 1)).max() < 3
+
+
 def from_mat(path):
     content = loadmat(path, simplify_cells=True)
     return content, {name: unit if isinstance(unit, str) else "" for name, unit in content["units"].items()}

@@ -88,8 +88,8 @@ class _Run:
         for place, distance in zip(self.path[rows].tolist(), self.distance[rows].tolist(), strict=True):
             closer.add(place, distance)
         lines = closer.crossings[:1]
-        for line in closer.crossings[1:]:
-            lines.append(self._matched(line, lines[-1], lines[0]))
+        for start, end in pairwise(closer.crossings):  # only their lengths, since the crossings drift from lap to lap
+            lines.append(self._matched(lines[-1] + end - start, lines[-1], lines[0]))
         return lines
 
     def _matched(self, line: float, previous: float, first: float) -> float:
