@@ -18,7 +18,7 @@ from rage_xy_ros.solver.symbols import Symbols, function
 
 MOVING = ("vx", "vy", "gx", "gy")
 BIASES = ("bias_ax", "bias_ay", "bias_roll_rate", "bias_pitch_rate", "bias_yaw_rate")
-SHARED = (*MOVING, *BIASES, *IMU_ANGLES, *IMU_GAINS, "lean", "compliance", "softening", "axle_shift")
+SHARED = (*MOVING, *BIASES, *IMU_ANGLES, *IMU_GAINS, "gravity_share", "compliance", "softening", "axle_shift")
 PER_RADAR = ("delay", "drift", "gain", "yaw")
 DENOISED = ("ax", "ay", "az", "roll_rate", "pitch_rate", "yaw_rate", "vx_rate", "vy_rate", "yaw_accel")
 RIG = ("has_accel", "has_tilt", "rate_variance", "axle_arm", "slip_per_mps2", "grip_per_slip", "slip_std")
@@ -56,7 +56,7 @@ class _Block:
     def corrected(self, imu: Expr, denoised: Expr) -> Expr:
         """Gravity's share of a mount's error is constant, and is left to the biases."""
         x, turn = self.x, ca.vertcat(*(self.x[name] for name in IMU_ANGLES))
-        gains = ca.vertcat(x.imu_gain_ax, x.imu_gain_ay + x.lean, 1, 1, 1, x.imu_gain_yaw_rate)
+        gains = ca.vertcat(x.imu_gain_ax, x.imu_gain_ay + x.gravity_share, 1, 1, 1, x.imu_gain_yaw_rate)
         biases = ca.vertcat(x.bias_ax, x.bias_ay, 0, x.bias_roll_rate, x.bias_pitch_rate, x.bias_yaw_rate)
         turned = ca.vertcat(ca.cross(turn, denoised[:3] - ca.DM([0, 0, vehicle.G])), ca.cross(turn, denoised[3:6]))
         measured = ca.vertcat(*[self.rig.has_accel] * 3, *[self.rig.has_tilt] * 2, 1)

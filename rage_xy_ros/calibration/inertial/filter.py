@@ -136,7 +136,7 @@ class InertialFilter:
             self._take_rear_axle()
         self._propagate.run()
         if self._profile.imu.accel and not self._profile.imu.tilt_rates:
-            # Only the vertical reading shows a banking, whose changes would else pass for a time offset.
+            # Only the vertical reading shows a banking, on which gravity changes faster than on a usual road.
             block.densities[3] = (_BANK_NOISE * (block.means[:, 2].mean() / G - 1)) ** 2
         self.state.propagate(self._propagated[0], self._propagated[1], block.densities)
 

@@ -24,7 +24,7 @@ _COMMON_CLOCK = 0.6  # share of the variance of offsets and drifts that all rada
 _LOOSE_MOUNT = 3.0  # times the profile's deviation: a mount that is far out must not pass for other errors
 _BLIND_STD_MPS2, _BLIND_SIDEWAYS = 5.0, 0.3  # with no accelerometer: of the first acceleration; its share along y
 # The share of ay that is gravity, as banking and roll come with the corner. Only tilt gyros tell it from a gain.
-_LEAN, _LEAN_NOISE = 0.1, 0.01
+_GRAVITY_SHARE, _GRAVITY_SHARE_NOISE = 0.1, 0.01
 _LOAD_NOISE = 0.002  # of gravity, for each m/s2 by which the velocity changes: gains of the tilt gyros, and flex
 
 
@@ -43,7 +43,8 @@ def _variables(profile: Profile, parameters: Parameters) -> Iterator[Variable]:
     for name in (*IMU_ANGLES, *IMU_GAINS):
         gain = name in IMU_GAINS
         yield parameters[name].variable(gain * _GAIN_NOISE) if name in parameters else Variable(name, 0.0, gain)
-    yield Variable("lean", _LEAN * (accel and not profile.imu.follows_gravity), 0.0, _LEAN_NOISE)
+    tilt_unseen = accel and not profile.imu.follows_gravity
+    yield Variable("gravity_share", _GRAVITY_SHARE * tilt_unseen, 0.0, _GRAVITY_SHARE_NOISE)
     yield Variable("compliance", 0.5, 1.0, 0.01)  # over the profile's: a generic tyre against the real one, and rain
     yield Variable("softening", 0.3, 0.3, 0.01)  # the slip's growth towards the peak
     yield Variable("axle_shift", 0.01 * profile.vehicle.length_m)  # a tape measure's error

@@ -13,10 +13,10 @@ from rage_xy_ros.solver.factor import STALE_S, Node, inputs_of
 
 _WHEELS_S, _TIRES_S = 0.012, 0.025  # smooth a toothed ring's noise, and the IMU's vibration
 _ROLLING_SLIP, _ROLLING_MPS = 0.12, 0.5  # beyond these, an axle is locked or spins
-GRIPPING_SLIP = 0.15  # rad of slip, beyond which force no longer tells slip
+GRIPPING_RAD = 0.15  # of slip angle, beyond which force no longer tells slip
 _SPIN = 0.3  # rad of rear slip, beyond which no wheel keeps up with the road
 _LOCKING_MPS2 = 3.0  # from which wheels may lock, even on a wet road
-_SLIP_RATIO = 0.04  # along the wheel, beyond which that takes the lateral force away
+_GRIPPING_SLIP = 0.04  # along the wheel, beyond which that takes the lateral force away
 _SETTLING_S = 0.2  # after a slide, until the tyres are back on their curve
 _SOFTENING = 0.3  # of a usual tyre towards its peak
 # The most by which a car's own motion changes a reading in one step: of acceleration, and of yaw rate times wheelbase.
@@ -69,10 +69,10 @@ class CrossChecks(CarFactor):
         # At a crawl the rear axle does not slip at all.
         error = ca.if_else(x.vx > self.length, (needed - new.lagged_slip_r) * x.vx, x.vy - car.lr_m * x.yaw_rate)
         new.vy_by_tires = self.low_pass(old.vy_by_tires, error, _TIRES_S, old.vy_by_tires_valid)
-        slipping = axle_is_live(self.profile, node, "r") * (ca.fabs(new.vx_by_r) > _ROLLING_MPS + _SLIP_RATIO * x.vx)
+        slipping = axle_is_live(self.profile, node, "r") * (ca.fabs(new.vx_by_r) > _ROLLING_MPS + _GRIPPING_SLIP * x.vx)
         new.rear_rolling_s = (1 - slipping) * (old.rear_rolling_s + self.dt)
         new.rear_rolls = new.rear_rolling_s > _SETTLING_S
-        sliding = ca.fmax(slipping, ca.fabs(slip) > GRIPPING_SLIP)
+        sliding = ca.fmax(slipping, ca.fabs(slip) > GRIPPING_RAD)
         new.gripping_s = (1 - sliding) * (old.gripping_s + self.dt)
         new.vy_by_tires_valid = new.gripping_s > _SETTLING_S
 

@@ -6,7 +6,7 @@ from math import copysign, hypot
 from typing import NamedTuple
 
 from rage_xy_ros.core.samples import SECOND
-from rage_xy_ros.estimator.factors.crosschecks import GRIPPING_SLIP
+from rage_xy_ros.estimator.factors.crosschecks import GRIPPING_RAD
 from rage_xy_ros.estimator.integrity.coasting import Coasting
 from rage_xy_ros.estimator.integrity.separation import Separation
 from rage_xy_ros.solver.window import Window
@@ -130,7 +130,7 @@ class ProtectionLevel:
             unconfirmed = hidden if starting else min(overdue, hidden) if checked[k] else overdue
             of_imu, one_sensor = hypot(carried, separated), self._one_sensor[k]
             if checked[k]:  # then no sensor can pull the estimate further than a tyre slips
-                one_sensor = min(one_sensor, _CREEP_MPS + GRIPPING_SLIP * speed)
+                one_sensor = min(one_sensor, _CREEP_MPS + GRIPPING_RAD * speed)
             witnessed = separated * self._witnessed[k].add(bool(separated and self.separation.is_witnessed(k)), now_ns)
             level = max(_CREEP_MPS, _FAULT_FREE_STDS * std, _FAULTY_STDS * std + max(unconfirmed + of_imu, one_sensor))
             _, reason = max(

@@ -9,7 +9,7 @@ from rage_xy_ros.core.samples import SECOND
 _RECENT_NS = SECOND // 30  # over which the newest innovations of all sensors are averaged
 _TOGETHER_NS, _CLEAR_STDS = SECOND // 10, 1.5
 _MEAN_SHARE = 0.1  # by which a sensor's mean innovation moves with each measurement
-_VAGUE_MPS = 0.5  # a prior on the distance, so that the noise of a vague sensor does not pass for one
+_PRIOR_STD_MPS = 0.5  # of a separation, so that a noisy sensor does not pass for a fault of a sharp one
 _LIVE_NS = SECOND // 2  # for which a measurement can check the estimate, or another sensor
 
 
@@ -72,9 +72,10 @@ def _without_one(sensors: list[tuple[float, float]]) -> float:
     if len(sensors) < 2:
         return sum(abs(moment) / weight + weight**-0.5 for moment, weight in sensors)
     moments, weights = zip(*sensors, strict=True)
-    return max([abs(_but(moments, k)) / (_but(weights, k) + _VAGUE_MPS**-2) for k in range(len(sensors))])
+    prior = _PRIOR_STD_MPS**-2
+    return max([abs(_sum_without(moments, k)) / (_sum_without(weights, k) + prior) for k in range(len(sensors))])
 
 
-def _but(values: tuple[float, ...], left_out: int) -> float:
+def _sum_without(values: tuple[float, ...], left_out: int) -> float:
     """Not the total less that one, which would lose the rest to rounding beside a far sharper sensor."""
     return sum(values[:left_out]) + sum(values[left_out + 1 :])
