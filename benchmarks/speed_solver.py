@@ -31,8 +31,8 @@ def _milliseconds(work: Callable[..., object], *arguments: Any) -> float:
 
 
 def _steps() -> list[Step]:
-    front = FrontEnd(_PROFILE, Health())
-    return [step for message in record(Scenario(1, 40, points_per_scan=900)) for step in front.add_message(*message)]
+    messages = list(record(Scenario(1, 40, points_per_scan=900)))
+    return [step for _, step in FrontEnd(_PROFILE, Health()).add_messages(messages)]
 
 
 def _windows(steps: list[Step]) -> list[Snapshot]:

@@ -61,7 +61,7 @@ class KalmanBaseline:
         dt = (frame.stamp_ns - self._last_ns) / SECOND if self._last_ns else 0.01
         self._last_ns, rate_before, share = frame.stamp_ns, self._smooth["gyro_z"], dt / (dt + _SMOOTHING_S)
         for index, name in enumerate(SIGNALS):
-            if values := samples.values[samples.signals == index].tolist():
+            if values := [value for signal, _, value in samples if signal == index]:
                 self._held[name] = sum(values) / len(values)
             self._smooth[name] += share * (self._held[name] - self._smooth[name])
         self._yaw_accel += share * ((self._smooth["gyro_z"] - rate_before) / dt - self._yaw_accel)

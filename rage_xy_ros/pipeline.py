@@ -1,6 +1,7 @@
 """The four stages chained without ROS, wired as the launch files wire the nodes."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 from rage_xy_ros.calibration.radar_calibration import RadarCalibration
@@ -8,11 +9,13 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import Frame, Learned, LearnedValues, Mount, Scan, ScanFit
+from rage_xy_ros.core.samples import Frame, Learned, LearnedValues, Mount, ScanFit
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.ingest.mapping import Reading, by_topic, sensor_readers, vehicle_readers
 from rage_xy_ros.ingest.vehicle_input import VehicleInput
-from rage_xy_ros.radar.buffer import RadarBuffer
+from rage_xy_ros.radar.buffer import Measured, RadarBuffer
+
+Message = tuple[str, Any, int]  # its topic, itself, and its arrival in ns
 
 
 class Step(NamedTuple):
@@ -56,21 +59,31 @@ class FrontEnd:
         self._fits: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
         self._mounts: dict[str, Mount] = {}
 
-    def add_message(self, topic: str, message: Any, arrival_ns: int) -> list[Step]:
-        """Raises UserError if the first message of a topic does not fit the profile."""
-        steps = []
-        for reader in self.readers.get(topic, ()):
-            sample = reader.read(message, arrival_ns, self._health)
-            if isinstance(sample, Scan | ScanFit):
+    def add_messages(self, messages: Sequence[Message]) -> list[tuple[int, Step]]:
+        """Each step comes with the place of the message that made it due.
+
+        A stage takes them all before the next one does, since its code then stays in the processor's cache.
+        Raises UserError if the first message of a topic does not fit the profile.
+        """
+        samples = [
+            (place, reader.read(message, arrival_ns, self._health))
+            for place, (topic, message, arrival_ns) in enumerate(messages)
+            for reader in self.readers.get(topic, ())
+        ]
+        add, steps = self._vehicle_input.add, []
+        for place, sample in [(place, s if isinstance(s, Measured) else add(*s)) for place, s in samples if s]:
+            if isinstance(sample, Frame):
+                steps.append((place, self._advance(sample)))
+            elif sample:
                 self.add_scan(sample)
-            elif sample and (step := self.add_reading(sample)):
-                steps.append(step)
         return steps
 
     def add_reading(self, reading: Reading) -> Step | None:
-        frame, errors = self._vehicle_input.add(*reading), None
-        if frame is None:
-            return None
+        frame = self._vehicle_input.add(*reading)
+        return self._advance(frame) if frame else None
+
+    def _advance(self, frame: Frame) -> Step:
+        errors = None
         if self._calibration.advance(frame):
             errors = self._calibration.errors
             self._buffer.set_sensor_errors(errors)
@@ -80,7 +93,7 @@ class FrontEnd:
         self._mounts.clear()
         return step
 
-    def add_scan(self, scan: Scan | ScanFit) -> None:
+    def add_scan(self, scan: Measured) -> None:
         self._pass_on(self._buffer.add(scan))
 
     def _pass_on(self, fits: list[ScanFit]) -> None:
@@ -105,7 +118,7 @@ class Pipeline:
 
     def add_message(self, topic: str, message: Any, arrival_ns: int) -> Estimate | None:
         estimate = None
-        for step in self._front.add_message(topic, message, arrival_ns):
+        for _, step in self._front.add_messages([(topic, message, arrival_ns)]):
             estimate = step.give(self.mhe)
         return estimate
 
@@ -113,5 +126,5 @@ class Pipeline:
         step = self._front.add_reading(reading)
         return step.give(self.mhe) if step else None
 
-    def add_scan(self, scan: Scan | ScanFit) -> None:
+    def add_scan(self, scan: Measured) -> None:
         self._front.add_scan(scan)

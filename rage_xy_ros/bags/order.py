@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
+from math import inf
 from operator import itemgetter
 
 from rage_xy_ros.bags.part import Record
@@ -85,13 +86,16 @@ def merge(streams: Sequence[tuple[int, Callable[[], Iterator[Record]]]]) -> Iter
     heapq.heapify(heap)
     opened: dict[int, Iterator[Record]] = {}
     while heap:
-        _, number, record = heap[0]
+        _, number, record = heapq.heappop(heap)
         if record:
             yield record
         else:
             opened[number] = streams[number][1]()
-        if record := next(opened[number], None):
-            heapq.heapreplace(heap, (record[0], number, record))
+        rival = heap[0][:2] if heap else (inf, 0)
+        for record in opened[number]:  # for as long as it leads, which is usually to its end
+            if (record[0], number) > rival:
+                heapq.heappush(heap, (record[0], number, record))
+                break
+            yield record
         else:
-            heapq.heappop(heap)
             del opened[number]

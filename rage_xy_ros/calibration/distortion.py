@@ -46,5 +46,6 @@ class DistortionFilter:
         # Some scenery passes for a small bend, for seconds on end.
         if self._parameter.is_at_bound(centre) or abs(centre - value) < _OUTLIER * self._parameter.std:
             return False
-        self._filter[self._parameter.name], self._noise.mean_nis = Learned(centre, _SAME_SCENERY * std), 1.0
+        self._filter[self._parameter.name] = Learned(centre, _SAME_SCENERY * std)
+        self._noise.reset(1.0)
         return True

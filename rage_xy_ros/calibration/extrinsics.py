@@ -123,8 +123,8 @@ class MountFilter:
         tilted = self.elevation.update(atan2(z, hypot(x, y)), hypot(upwards, _PITCHING), 0 if travel else _ROLLING)
         return hypot(turned, tilted)
 
-    def has_news(self, stamp_ns: int, on_straight: bool, knocked: bool) -> bool:
-        """After a measurement. The first that confirms the mount is news at once."""
+    def is_due(self, stamp_ns: int, on_straight: bool, knocked: bool) -> bool:
+        """After a measurement. The first that confirms the mount is due at once."""
         if on_straight and not self.azimuth.agreed:
             return False
         first = on_straight and abs(stamp_ns - self._confirmed_ns) >= _ANNOUNCE_NS

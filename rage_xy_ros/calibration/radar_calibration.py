@@ -98,7 +98,7 @@ class RadarCalibration:
         return not others or any(abs(speed - other) < _SAME_SPEED * other + CRAWL_MPS for other in others)
 
     def add(self, fit: ScanFit) -> Mount | None:
-        """Learn from a scan; returns the radar's mount when there is news."""
+        """Learn from a scan; returns the radar's mount when that is due to be published."""
         if not (self._profile.calibration.enabled and self._supports[fit.radar].is_enough(fit.motions[0].inliers)):
             return None
         learner, motion = self._learners[fit.radar], sharpest(fit.motions)
@@ -117,7 +117,7 @@ class RadarCalibration:
         if knock:
             detail = f"the mount moved by {degrees(knock):.2f} degrees and is being relearned; inspect the bracket"
             self._health.note(self._profile.source(fit.radar), "knocked", detail, fit.stamp_ns)
-        if knock is None or not learner.has_news(fit.stamp_ns, on_straight=bool(travel), knocked=bool(knock)):
+        if knock is None or not learner.is_due(fit.stamp_ns, on_straight=bool(travel), knocked=bool(knock)):
             return None
         mount = learner.announce(fit.stamp_ns, None if knock else in_corners)
         if travel:

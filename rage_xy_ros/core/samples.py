@@ -1,5 +1,6 @@
 """What passes between the four stages. SI units; x forward, y left, z up; time in integer ns."""
 
+from collections.abc import Iterator
 from enum import IntEnum
 from math import atan2, sin
 from statistics import median
@@ -32,13 +33,7 @@ def slack_ns(step_ns: int) -> int:
     return step_ns // 20
 
 
-class StampedValues(NamedTuple):
-    signals: NDArray[np.integer]  # places in SIGNALS
-    stamps_ns: NDArray[np.int64]
-    values: Array
-
-    def only(self, chosen: NDArray[np.bool_]) -> "StampedValues":
-        return StampedValues(self.signals[chosen], self.stamps_ns[chosen], self.values[chosen])
+Sample = tuple[int, int, float]  # a place in SIGNALS, a stamp and a value. For so few, lists are quicker than arrays.
 
 
 class Frame:
@@ -56,7 +51,10 @@ class Frame:
     def __reduce__(self) -> tuple[object, ...]:
         """As bytes, which pickle several times quicker than arrays."""
         arrays = (self.signals.tobytes(), self.stamps_ns.tobytes(), self.values.tobytes())
-        return frame_from_buffers, (self.stamp_ns, *arrays, self.imu_ns)
+        return frame_from_buffers, (self.stamp_ns, *arrays, self.imu_ns), (None, {"_means": self._means})
+
+    def samples(self) -> Iterator[Sample]:
+        return zip(self.signals.tolist(), self.stamps_ns.tolist(), self.values.tolist(), strict=True)
 
     @property
     def means(self) -> list[float | None]:

@@ -4,11 +4,10 @@ import numpy as np
 
 from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS
 from rage_xy_ros.core.rotations import from_euler
-from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS, Frame, LearnedValues, StampedValues, slack_ns
+from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, Frame, LearnedValues, Sample, slack_ns
 from rage_xy_ros.models.vehicle import G
 
 _IMU = len(IMU_SIGNALS)
-_IS_DELAYED = (np.arange(len(SIGNALS)) >= _IMU).astype(np.int64)
 _IDENTITY = np.eye(3)
 _AT_REST = (0, 0, G, 0, 0, 0)  # gravity's share of a mount's error is constant, and is left to the biases
 _LARGEST = (80.0,) * 3 + (12.0,) * 3  # m/s2 and rad/s; a faulty axis must not spoil the others
@@ -17,28 +16,28 @@ _LARGEST = (80.0,) * 3 + (12.0,) * 3  # m/s2 and rad/s; a faulty axis must not s
 class FrameCorrector:
     def __init__(self, step_ns: int) -> None:
         self._slack_ns = slack_ns(step_ns)
-        self._errors = np.zeros((len(SIGNALS), _IMU))
-        self._early: StampedValues | None = None
+        self._errors = np.zeros((_IMU, _IMU))
+        self._early: list[Sample] = []
         self._now_ns = 0
 
     def set_imu(self, learned: LearnedValues) -> None:
         rotation = from_euler(*(learned[name].shrunk(0.0) if name in learned else 0.0 for name in IMU_ANGLES))
         x, y, yaw = (learned[name].shrunk(1.0) if name in learned else 1.0 for name in IMU_GAINS)
         self._errors[:3, :3] = rotation / (x, y, 1.0) - _IDENTITY
-        self._errors[3:_IMU, 3:] = rotation / (1.0, 1.0, yaw) - _IDENTITY
+        self._errors[3:, 3:] = rotation / (1.0, 1.0, yaw) - _IDENTITY
 
-    def __call__(self, frame: Frame, delay_s: float) -> StampedValues:
+    def __call__(self, frame: Frame, delay_s: float) -> list[Sample]:
         axes = zip(frame.means, _AT_REST, _LARGEST, strict=False)
-        moving = [mean - rest if mean is not None and abs(mean) < most else 0.0 for mean, rest, most in axes]
-        signals, delay_ns = frame.signals.astype(np.intp), round(delay_s * SECOND)
-        stamps_ns = frame.stamps_ns - delay_ns * _IS_DELAYED[signals] if delay_ns else frame.stamps_ns
-        samples = StampedValues(signals, stamps_ns, frame.values + self._errors.dot(moving)[signals])
+        moving = [mean - rest if mean is not None and -most < mean < most else 0.0 for mean, rest, most in axes]
+        changes, delay_ns = self._errors.dot(moving).tolist(), round(delay_s * SECOND)
+        samples = [
+            (signal, stamp_ns, value + changes[signal]) if signal < _IMU else (signal, stamp_ns - delay_ns, value)
+            for signal, stamp_ns, value in frame.samples()
+        ]
         return self._hold_back(samples, frame.stamp_ns) if self._early or delay_ns < 0 else samples
 
-    def _hold_back(self, samples: StampedValues, now_ns: int) -> StampedValues:
+    def _hold_back(self, samples: list[Sample], now_ns: int) -> list[Sample]:
         """Signals that run ahead of the IMU wait for their step, unless time goes back."""
-        if self._early and self._now_ns < now_ns:
-            samples = StampedValues._make(map(np.concatenate, zip(self._early, samples, strict=True)))
-        early = samples.stamps_ns > now_ns + self._slack_ns
-        self._early, self._now_ns = samples.only(early) if early.any() else None, now_ns
-        return samples.only(~early)
+        samples, due_ns = self._early + samples if self._now_ns < now_ns else samples, now_ns + self._slack_ns
+        self._early, self._now_ns = [sample for sample in samples if sample[1] > due_ns], now_ns
+        return [sample for sample in samples if sample[1] <= due_ns]

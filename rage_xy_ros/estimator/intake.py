@@ -1,17 +1,20 @@
 """The way of samples and scans into the window: corrected, placed at their own stamps, and gated."""
 
 from collections import deque
+from operator import itemgetter
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SECOND, SIGNALS, Frame, ScanFit, StampedValues, slack_ns
+from rage_xy_ros.core.samples import SECOND, SIGNALS, Frame, ScanFit, slack_ns
 from rage_xy_ros.estimator.corrections import FrameCorrector
 from rage_xy_ros.estimator.factors.radar import DopplerModel
 from rage_xy_ros.estimator.identification.noise import ScanNoise
 from rage_xy_ros.estimator.integrity.supervisor import Supervisor
 from rage_xy_ros.radar.buffer import describe_expiry
 from rage_xy_ros.solver.problem import Problem
+
+_STAMP = itemgetter(1)  # of a sample
 
 
 class SampleIntake:
@@ -23,20 +26,16 @@ class SampleIntake:
         """`delay_s` is that of the car's signals."""
         self._monitor.samples.add(frame)
         window, now_ns, samples = self._window, frame.stamp_ns, self.corrector(frame, delay_s)
-        if len(samples.signals):
-            self._add(samples, now_ns)
-        window.update_inputs()
-
-    def _add(self, samples: StampedValues, now_ns: int) -> None:
-        window, first = self._window, samples.stamps_ns.argmin()
         oldest_ns = window.start_ns + slack_ns(window.step_ns)
-        if (stamp_ns := samples.stamps_ns.item(first)) <= oldest_ns:
-            self._health.note(SIGNALS[samples.signals[first]], "expired", describe_expiry(now_ns - stamp_ns), now_ns)
-            samples = samples.only(samples.stamps_ns > oldest_ns)
+        signal, stamp_ns, _ = min(samples, key=_STAMP, default=(0, now_ns, 0.0))
+        if stamp_ns <= oldest_ns:
+            self._health.note(SIGNALS[signal], "expired", describe_expiry(now_ns - stamp_ns), now_ns)
+            samples = [sample for sample in samples if _STAMP(sample) > oldest_ns]
         usable, refused = self._monitor.screen(samples, now_ns)
         window.add_samples(usable)
         if refused:
             window.add_samples(refused, refused=True)
+        window.update_inputs()
 
 
 class ScanIntake:

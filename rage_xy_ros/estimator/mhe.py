@@ -83,7 +83,7 @@ class MovingHorizonEstimator:
 
     def published_vx_std(self, e: Estimate) -> float:
         """No driving lowers the errors that this adds, so the status's own deviations do without them."""
-        return hypot(e.vx_std, self._shared_gain * e.vx, self.supervisor.radars.unshown_delay_std * e.ax)
+        return hypot(e.vx_std, self._shared_gain * e.vx, self.supervisor.radars.unobservable_delay_std * e.ax)
 
     def yaw_rate_error(self, e: Estimate, covariance: Array) -> float:
         """The part that lasts."""

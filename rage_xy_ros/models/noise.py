@@ -1,30 +1,23 @@
 """The one adaptive noise scale: a measurement whose innovations are larger than it claims has its noise scaled up."""
 
-from dataclasses import dataclass
 from math import inf
 
 from rage_xy_ros.models.smooth import Expr, clip, select
 
 
-@dataclass
 class NoiseScale:
     """A running mean of the normalised innovation squared (NIS). It works on numbers and on symbols alike."""
 
-    rise: float  # the share by which the mean moves towards a larger sample
-    fall: float  # and towards a smaller one
-    mean_nis: Expr = 1.0
-    largest_nis: float = inf  # bounds what one outlier does
+    def __init__(self, rise: float, fall: float, mean_nis: Expr = 1.0, largest_nis: float = inf) -> None:
+        """The mean moves by the share `rise` towards a larger sample. `largest_nis` bounds what one outlier does."""
+        self._rise, self._fall, self._largest_nis = rise, fall, largest_nis
+        self.reset(mean_nis)
+
+    def reset(self, mean_nis: Expr) -> None:
+        self.mean_nis, self.on_variance = mean_nis, select(mean_nis > 1.0, mean_nis, 1.0)
+        self.on_std = self.on_variance**0.5
 
     def update(self, nis: Expr, weight: Expr = 1.0) -> None:
         """`nis` is against the noise that the measurement claims, before any scaling."""
-        change = clip(nis, 0.0, self.largest_nis) - self.mean_nis
-        self.mean_nis += weight * select(change > 0, self.rise, self.fall) * change
-
-    @property
-    def on_variance(self) -> Expr:
-        """Never below 1."""
-        return clip(self.mean_nis, 1.0, inf)
-
-    @property
-    def on_std(self) -> Expr:
-        return self.on_variance**0.5
+        change = clip(nis, 0.0, self._largest_nis) - self.mean_nis
+        self.reset(self.mean_nis + weight * select(change > 0, self._rise, self._fall) * change)

@@ -20,6 +20,10 @@ def select(condition: Expr, if_true: Expr, if_false: Expr) -> Expr:
     return if_true if condition else if_false
 
 
+def largest(*values: Expr) -> Expr:
+    return ca.mmax(ca.vertcat(*values))
+
+
 def ramp(x: Expr, zero_at: float, one_at: float) -> Expr:
     return clip((x - zero_at) / (one_at - zero_at), 0, 1)
 

@@ -141,7 +141,7 @@ class RadarBuffer:
                 self._offsets[scan.radar].add(scan.stamp_ns, self.now_ns)
             insort(self._waiting, scan, key=lambda scan: scan.stamp_ns)
             if len(self._waiting) > limits.WAITING_SCANS:
-                self._note(self._waiting.pop(0), "overflow", "scans pile up with no IMU to place them; check the IMU")
+                self._note(self._waiting.pop(0), "overflow", "scans keep coming, but no IMU data do; check the IMU")
 
     def _release(self) -> list[ScanFit]:
         now_ns, waiting, fits = self.now_ns, self._waiting, []
@@ -163,7 +163,7 @@ class RadarBuffer:
         offset_ns, offsets = scan.stamp_ns - now_ns, self._offsets[scan.radar]
         if offsets.backed_up or (self._health.overloaded and offset_ns < 0):
             self._note(scan, "expired", describe_expiry(-offset_ns, blame_stamp=False))
-            self._health.note_overload(f"the scans of {scan.radar} come ever later", now_ns)
+            self._health.note_overload(f"the scans of {scan.radar} arrive later and later", now_ns)
         elif abs(offset_ns) > _OTHER_CLOCK_NS and offsets.explains(offset_ns):
             self._note(scan, "off_clock", describe_offset(offset_ns))
         elif abs(offset_ns) > _OTHER_CLOCK_NS or offset_ns != offsets.last_ns:  # time leapt while it waited
@@ -207,5 +207,5 @@ class RadarBuffer:
 
 
 def describe_expiry(age_ns: int, blame_stamp: bool = True) -> str:
-    fix = "mend its time_offset_s" if blame_stamp else "free a core"
+    fix = "correct its time_offset_s" if blame_stamp else "free a core"
     return f"{age_ns / SECOND:.3f} s old, past the window; raise estimator.window_s or {fix}"

@@ -17,6 +17,7 @@ _MOST = Noise(0.4, radians(3))  # unless the profile has more; beyond it, traffi
 _NOISY = 3.0  # times the profile's Doppler noise, from which a radar is named
 _MOST_LOG_BLUR, _SAME = 2.0, 1e-6  # the second is the variance of a trait that all points share
 _LEAST_VALUES, _OFF_BIN = 6, 0.1  # different Doppler values that show the bins; the share of one by which they may miss
+_IDENTITY = np.eye(3)
 
 
 class PointNoise:
@@ -69,4 +70,4 @@ class PointNoise:
         if not (width := max(self._bins)):
             return motion
         variance = LASTING_SCANS * width**2 / 12 / (1 + motion.velocity.dot(motion.velocity) / width**2) ** 1.5
-        return motion._replace(covariance=motion.covariance + variance * np.eye(3))
+        return Motion(motion.velocity, motion.covariance + variance * _IDENTITY, motion.inliers)

@@ -5,7 +5,7 @@ from math import radians
 import numpy as np
 
 from rage_xy_ros.config.inputs import Radar
-from rage_xy_ros.core.samples import Scan
+from rage_xy_ros.core.samples import Array, Scan
 from rage_xy_ros.radar.doppler import LEAST_PERIOD_MPS, Detections
 
 _MIN_RANGE_M = 0.05
@@ -22,24 +22,32 @@ class Screen:
         self.bad_points = 0  # in the last scan
 
     def __call__(self, scan: Scan) -> Detections:
-        points, period = scan.points, scan.period
+        points, period = scan.points, _shared(scan.period)
         with np.errstate(all="ignore"):
             distance = np.sqrt(_ONES.dot(points * points))
             good = (distance > _MIN_RANGE_M) & (distance + np.abs(scan.doppler) < _ABSURD)
             if isinstance(period, np.ndarray):
-                if len(period) and period[period.argmin()] == period[period.argmax()] and 0 <= period[0] < _ABSURD:
-                    period = float(period[0])
-                else:
-                    good &= (period > LEAST_PERIOD_MPS) & (period < _ABSURD)
-            traits = np.zeros((2, len(distance)))
-            traits[0] = np.log(distance)
-            if scan.strength is not None:
-                traits[1] = scan.strength
-                traits[1, ~(np.abs(traits[1]) < _ABSURD**2)] = 0
-            detections = Detections(points / distance, scan.doppler, period, traits)
+                good &= (period > LEAST_PERIOD_MPS) & (period < _ABSURD)
+            detections = Detections(points / distance, scan.doppler, period, _traits(distance, scan.strength))
         self.bad_points = len(good) - int(np.count_nonzero(good))
         good &= ((distance > self._nearest) | (np.abs(distance - 1) < _UNIT)) & (distance < self._furthest)
         if self._view:
             azimuth = np.arctan2(points[1], points[0])
             good &= (azimuth >= self._view[0]) & (azimuth <= self._view[1])
         return detections if np.count_nonzero(good) == len(good) else detections.only(good.nonzero()[0])
+
+
+def _shared(period: Array | float) -> Array | float:
+    """One number, if all points have the same."""
+    if isinstance(period, np.ndarray) and len(period):
+        least = period.item(period.argmin())
+        return least if least == period.item(period.argmax()) and 0 <= least < _ABSURD else period
+    return period
+
+
+def _traits(distance: Array, strength: Array | None) -> Array:
+    traits = np.zeros((2, len(distance)))
+    np.log(distance, traits[0])
+    if strength is not None:
+        np.copyto(traits[1], strength, where=np.abs(strength) < _ABSURD**2)
+    return traits

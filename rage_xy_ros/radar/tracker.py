@@ -24,7 +24,7 @@ _SIDEWAYS = 5.0  # times a sideways speed; a period shorter than that may be its
 _FORWARD_ODDS, _COST_ERROR = 5.0, 0.1  # the prior log odds of forward travel; the noise model's error, per point
 _KEEPS_PACE, _TRAFFIC_ODDS = 0.2, 2.0  # share of the speed; taking it for the road is worse than losing a scan
 _NARROW = 0.96  # the squared length of the mean bearing; they then spread by 0.2 rad
-_TELLING = 3 * MIN_POINTS  # inliers; fewer fit too well to show the noise, and may be unrelated cars
+_ENOUGH_INLIERS = 3 * MIN_POINTS  # inliers; fewer fit too well to show the noise, and may be unrelated cars
 Fit = tuple[Motion, Mask]
 
 
@@ -66,7 +66,7 @@ class MotionTracker:
 
     def _shows_the_noise(self, detections: Detections, motion: Motion, speed_hint: float | None) -> bool:
         """Only a clear view of the road does. Noise that was learned from spray would let ever more of it in."""
-        if motion.inliers <= max(len(detections.doppler) / 4, _TELLING):
+        if motion.inliers <= max(len(detections.doppler) / 4, _ENOUGH_INLIERS):
             return False
         rolls_so = speed_hint is None or abs(norm(motion.velocity) - speed_hint) < _KEEPS_PACE * speed_hint + CRAWL_MPS
         return bool(rolls_so) and not is_lopsided(detections, motion.velocity, self.noise.usual)

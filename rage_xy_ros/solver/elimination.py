@@ -22,7 +22,7 @@ Cells = tuple[tuple[int, ...], tuple[int, ...]]  # rows and columns
 class Elimination(NamedTuple):
     step: ca.Function  # (terms, direct terms, cost on a node, its bounds) -> cost on the next; factors
     newest: ca.Function  # (cost on the newest node, its and the parameters' bounds) -> their values; covariance
-    back: ca.Function  # (factors, the next node, parameters) -> this node
+    back: ca.Function  # (all factors, the newest node and the parameters) -> all the earlier nodes
     parts: tuple[Cells, Cells]  # where the factors lie: in the inverse root, and in the scaled coupling
 
 
@@ -33,7 +33,7 @@ def packed_cells(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @lru_cache(maxsize=16)
-def elimination(n: int, m: int, terms: Cells, direct_states: tuple[int, ...]) -> Elimination:
+def elimination(steps: int, n: int, m: int, terms: Cells, direct_states: tuple[int, ...]) -> Elimination:
     """For nodes of n states and m parameters. A step's variables are both its nodes and then the parameters."""
     last = 2 * n + m
     moving, before = np.r_[direct_states, np.add(direct_states, n), last], np.r_[:n, 2 * n : last + 1]
@@ -41,11 +41,15 @@ def elimination(n: int, m: int, terms: Cells, direct_states: tuple[int, ...]) ->
     cells.append(before[np.array(packed_cells(n + m))])
     parts, held = [ca.MX.sym("part", one.shape[1]) for one in cells], ca.MX.sym("held", n)
     joint = _pinned(_assembled(np.hstack(cells), ca.vertcat(*parts), last + 1), held)
-    root, scaled, rest = _eliminated(joint, n)
+    # The states that touch least of the next node go first, which keeps the most zeros.
+    order = np.argsort(np.diff(joint[n : 2 * n, :n].sparsity().colind()), kind="stable")
+    shuffled = [*order.tolist(), *range(n, last + 1)]
+    root, scaled, rest = _eliminated(ca.tril(ca.tril2symm(joint)[shuffled, shuffled]), n)
+    root = root[:, order.argsort().tolist()]
     cost = ca.project(rest, ca.Sparsity.lower(n + m + 1))
     step = ca.Function("step", [*parts, held], [cost.nz[:], ca.vertcat(root.nz[:], scaled.nz[:])])
     places = root.sparsity().get_triplet(), scaled.sparsity().get_triplet()
-    return Elimination(step, _newest(n + m), _back(root.sparsity(), scaled.sparsity(), m), places)
+    return Elimination(step, _newest(n + m), _back(root.sparsity(), scaled.sparsity(), steps), places)
 
 
 def _assembled(cells: np.ndarray, numbers: Expr, side: int) -> Expr:
@@ -89,11 +93,16 @@ def _newest(size: int) -> ca.Function:
     return ca.Function("newest", [packed, held], [-(scaled @ root).T, ca.tril2symm(ca.tril(root.T @ root))])
 
 
-def _back(root: ca.Sparsity, scaled: ca.Sparsity, m: int) -> ca.Function:
-    factors = ca.MX.sym("factors", root.nnz() + scaled.nnz())
-    later, parameters = ca.MX.sym("later", root.size1()), ca.MX.sym("parameters", m)
-    pull = ca.vertcat(later, parameters, 1).T @ ca.MX(scaled, factors[root.nnz() :])
-    return ca.Function("back", [factors, later, parameters], [-(pull @ ca.MX(root, factors[: root.nnz()])).T])
+def _back(root: ca.Sparsity, scaled: ca.Sparsity, steps: int) -> ca.Function:
+    n, factors = root.size1(), ca.SX.sym("factors", root.nnz() + scaled.nnz())
+    later = ca.SX.sym("later", scaled.size1() - 1)  # the next node, and the parameters
+    pull = ca.vertcat(later, 1).T @ ca.SX(scaled, factors[root.nnz() :])
+    one = ca.Function("back_one", [factors, later], [-(pull @ ca.SX(root, factors[: root.nnz()])).T])
+    every, newest = ca.MX.sym("factors", factors.numel(), steps), ca.MX.sym("newest", later.numel())
+    nodes = [newest[:n]]
+    for own in reversed(ca.horzsplit(every)):
+        nodes.insert(0, one(own, ca.vertcat(nodes[0], newest[n:])))
+    return ca.Function("back", [every, newest], [ca.vertcat(*nodes[:-1])])
 
 
 @lru_cache(maxsize=16)

@@ -36,6 +36,7 @@ class Samples(NamedTuple):
     times: Symbols  # each from 0 to 1 within the step
     refused_counts: Symbols
     refused_sums: Symbols
+    refused_times: Symbols
 
     def when(self, channel: str) -> Expr:
         """Where in the step the channel's samples lie on average."""

@@ -58,11 +58,12 @@ class Formulation:
         a, b, p, conditions = (symbols.vector for symbols in (self._a, self._b, self._p, self._conditions))
         old, u = self._inputs.old.vector(self.inputs), self._inputs.new.vector(self.inputs)
         learned = self._learned.vector(self.learned)
-        updated = [self._updated[name] if name in self._updated else self._learned[name] for name in self.learned]
         self.stage = Stage([a, b, p], u, residuals)
         self.normal, self.rows, self.columns = _normal_equations(self.stage)
         self.prepare = function("prepare", [samples, old, a, p, conditions, learned], [self._inputs.resolved()])
-        self.adapt = function("adapt", [a, b, p, u, conditions, learned], [ca.vertcat(*updated)])
+        self.adapt = function(
+            "adapt", [a, b, p, u, conditions, learned], [ca.vertcat(*map(self._adapted, self.learned))]
+        )
         self.slow_residuals = function("slow_residuals", [a, b, p, u, conditions, learned], [slow_residuals])
         self.outputs = function("outputs", [b, p, u, conditions, last, covariance, learned], [outputs])
 
@@ -72,7 +73,7 @@ class Formulation:
         s = Samples._make(Symbols(channels) for _ in Samples._fields)
         inputs.define({c: ca.if_else(s.counts[c] > 0, s.sums[c] / ca.fmax(s.counts[c], 1), old[c]) for c in channels})
         ages = {c: ca.if_else(s.counts[c] > 0, (1 - s.when(c)) * dt, old[f"{c}_age"] + dt) for c in channels}
-        inputs.define({f"{name}_age": age for name, age in ages.items()} | {"started": 1.0, "zero": 0.0})
+        inputs.define({f"{name}_age": age for name, age in ages.items()} | {"started": 1.0})
         known, nodes = (self._a, self._p, self._conditions, Record(self._learned.__getitem__)), []
         for factor in self.factors:
             nodes.append(Node(s, *known, inputs.view(factor, old), inputs.view(factor, inputs.new)))
@@ -89,6 +90,12 @@ class Formulation:
     def _settled(self, factor: Factor) -> SettledStep:
         learned = Record(self._learned.__getitem__)
         return SettledStep(*vars(self._step(factor)).values(), self._conditions, learned, self._updated)  # type: ignore[call-arg]
+
+    def _adapted(self, name: str) -> Expr:
+        """A learned value outlives a restart, so one that is not finite must never get in."""
+        if name not in self._updated:
+            return self._learned[name]
+        return ca.if_else(ca.fabs(self._updated[name]) < ca.inf, self._updated[name], self._learned[name])
 
     def _slow_residuals(self) -> Expr:
         """A column for each: its three parts, and its derivative along each slow parameter."""

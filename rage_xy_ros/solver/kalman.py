@@ -22,6 +22,7 @@ class KalmanFilter:
         self.process_noise = group.column("process_noise")
         self.mean, self.covariance = self.initial.copy(), np.diag(self.prior_stds**2)
         self.variances = self.covariance.ravel()[:: len(group) + 1]  # a view of the diagonal
+        self._is_bounded = np.isfinite([self.lower, self.upper]).any()
         self._widest, self._growth = self.prior_stds**2, self.process_noise**2
 
     def __getitem__(self, name: str) -> Learned:
@@ -53,12 +54,18 @@ class KalmanFilter:
 
     def update(self, innovation: Any, jacobian: Array, noise: Any, frozen: Array | None = None) -> None:
         """`noise` is a variance. Variables are `frozen` by a share from 0 to 1, as in a Schmidt filter."""
-        jacobian = jacobian.reshape(-1, len(self.mean))
         cross = self.covariance.dot(jacobian.T)
-        gain = cross.dot(inverse(jacobian.dot(cross) + noise))
-        step, reduction = gain.dot(innovation).ravel(), gain.dot(cross.T)
+        total = jacobian.dot(cross) + noise
+        if jacobian.ndim == 1:
+            gain = cross / total
+            step, reduction = gain * innovation, gain[:, None] * cross
+        else:
+            gain = cross.dot(inverse(total))
+            step, reduction = gain.dot(innovation), gain.dot(cross.T)
         if frozen is not None:
             step *= 1 - frozen
             reduction *= 1 - frozen * frozen[:, None]
-        np.minimum(np.maximum(self.mean + step, self.lower), self.upper, out=self.mean)
+        self.mean += step
+        if self._is_bounded:
+            np.minimum(np.maximum(self.mean, self.lower), self.upper, out=self.mean)
         self.covariance -= reduction

@@ -19,8 +19,7 @@ import casadi as ca
 
 from rage_xy_ros.core.errors import UserError
 
-# Code for this very processor would be 4 % quicker, but could not go onto a car in an image built elsewhere.
-_COMMAND = ("cc", "-O2", "-fno-math-errno", "-shared", "-fPIC")
+_CPU_INFO = Path("/proc/cpuinfo")
 _OPTIONAL = "or go on without: the results are the same, only slower"
 _CHECKSUM_BYTES = sha256().digest_size  # at the end of each library, where the loader ignores them
 _OTHERS_WRITE = stat.S_IWGRP | stat.S_IWOTH
@@ -30,10 +29,17 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "rage_xy_ros").resolve()
 
 
+@cache
+def _command() -> tuple[str, ...]:
+    """Nearly every x86 processor has fused multiply-add, so an image that was built elsewhere still runs on the car."""
+    fused = platform.machine() == "x86_64" and _CPU_INFO.exists() and "fma" in _CPU_INFO.read_text().split()
+    return ("cc", "-O2", *["-mfma"] * fused, "-fno-math-errno", "-shared", "-fPIC")
+
+
 @lru_cache(maxsize=64)
 def _file_name(function: ca.Function) -> str:
     """It stands for the equations and all their numbers, so a library can never be out of date."""
-    made_from = (function.serialize(), ca.__version__, platform.machine(), *_COMMAND, "checksummed")
+    made_from = (function.serialize(), ca.__version__, platform.machine(), *_command(), "checksummed")
     return f"{function.name()}-{sha256(' '.join(made_from).encode()).hexdigest()[:24]}.so"
 
 
@@ -104,13 +110,13 @@ def _source(function: ca.Function) -> str:
 def _build(source: str, library: Path) -> None:
     with TemporaryDirectory(dir=library.parent) as scratch:
         built = Path(scratch, library.name)
-        command = (*_COMMAND, "-o", str(built), "-x", "c", "-", "-lm")
+        command = (*_command(), "-o", str(built), "-x", "c", "-", "-lm")
         try:
             done = subprocess.run(command, input=source, text=True, capture_output=True)
         except FileNotFoundError:
             raise UserError(f"no C compiler is installed as cc; install one, {_OPTIONAL}") from None
         if done.returncode:
-            raise UserError(f"cc failed: {done.stderr[:200]}; mend it, {_OPTIONAL}")
+            raise UserError(f"cc failed: {done.stderr[:200]}; repair it, {_OPTIONAL}")
         code = built.read_bytes()
         built.write_bytes(code + _checksum(library, code))
         built.chmod(0o600)

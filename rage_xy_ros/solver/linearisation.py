@@ -41,7 +41,9 @@ class Linearisation:
         """Returns the first step whose terms have changed."""
         first, most = self._window.take_changes(), tolerance * _STALE_SHARE
         self._measure.run()
-        stale = [step for step, move in enumerate(self._moves.tolist()) if step >= first or move >= most]
+        stale = [*range(first, len(moves := self._moves.tolist()))]
+        if max(moves) >= most:
+            stale[:0] = [step for step in range(first) if moves[step] >= most]
         for step in stale:
             self._kernels[step].run()
             self._points[step] = self._window.values[self._watched[step]]

@@ -99,7 +99,7 @@ class Problem:
         """Move the window on by one step."""
         window, solver = self.window, self.solver
         self._adapt.run()
-        np.copyto(window.learned, self._newly_learned, where=np.isfinite(self._newly_learned))
+        window.learned[:] = self._newly_learned
         if self._marginalise:
             window.update_inputs()
             solver.marginalise()

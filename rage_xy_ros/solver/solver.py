@@ -26,17 +26,18 @@ class Solver:
         self._window, self._steps = window, Linearisation(formulation, window, linear_range)
         self._n, self._m, self._size = n, m, _ = len(states), len(parameters), window.states.size
         terms = tuple(formulation.rows.tolist()), tuple(formulation.columns.tolist())
-        equations = elimination(n, m, terms, tuple(window.direct_states.tolist()))
+        equations = elimination(window.steps, n, m, terms, tuple(window.direct_states.tolist()))
 
         self._cells, self._parts = packed_cells(n + m), equations.parts
         self._costs = np.zeros((window.steps + 1, len(self._cells[0])))  # on each node, of all that came before it
         self._factors = np.zeros((window.steps, equations.step.nnz_out(1)))
         self._eliminated = 0  # the steps for which those two are up to date
         self._held, self._wanted = np.full((2, len(linear_range)), FREE)  # the active bounds, and the next
+        self._all_free = self._held[self._size :].tobytes()
         self._minimum, self._within, self._move = np.zeros(len(linear_range)), np.zeros(len(linear_range)), np.zeros(1)
         self.covariance = np.zeros((n + m, n + m))  # of the newest state and the parameters
 
-        costs, factors, nodes, held = self._costs, self._factors, self._nodes(self._minimum), self._nodes(self._held)
+        costs, factors, held = self._costs, self._factors, self._held[: self._size].reshape(-1, n)
         self._move_up = RowShifter(costs, factors, held)
         self._forwards = [
             Kernel(equations.step, [terms, window.direct[k], costs[k], held[k]], [costs[k + 1], factors[k]])
@@ -45,15 +46,9 @@ class Solver:
         self._newest = Kernel(
             equations.newest, [costs[-1], self._held[-n - m :]], [self._minimum[-n - m :], self.covariance]
         )
-        self._backwards = [
-            Kernel(equations.back, [factors[k], nodes[k + 1], self._minimum[-m:]], [nodes[k]])
-            for k in reversed(range(window.steps))
-        ]
+        self._backwards = Kernel(equations.back, [factors, self._minimum[-n - m :]], [self._minimum[: -n - m]])
         bounds = [self._minimum, window.values, window.lower, window.upper]
         self._bound = Kernel(bounding(tuple(linear_range)), bounds, [self._within, self._wanted, self._move])
-
-    def _nodes(self, values: Array) -> Array:
-        return values[: self._size].reshape(-1, self._n)
 
     @property
     def prior(self) -> Prior:
@@ -74,7 +69,7 @@ class Solver:
             self._refresh(tolerance)
             iterations, move = iterations + 1, self._find_bounded_minimum()
             self._window.values[:] = self._within
-        if min(self._held[self._size :].tolist()) < FREE:  # a parameter on a bound is no better known for that
+        if self._held[self._size :].tobytes() != self._all_free:  # a parameter on a bound is no better known for that
             held, self._held[self._size :] = self._held.copy(), FREE
             self._newest.run()
             self._held[:] = held
@@ -88,8 +83,7 @@ class Solver:
         for _ in range(_ACTIVE_SET_ROUNDS):
             self._eliminate(self._window.steps)
             self._newest.run()
-            for kernel in self._backwards:
-                kernel.run()
+            self._backwards.run()
             self._bound.run()
             if not self._move.item() < inf:
                 raise SolveError("the normal equations have no finite solution")
@@ -100,9 +94,9 @@ class Solver:
         return self._move.item()
 
     def _eliminate(self, steps: int) -> None:
-        for kernel in self._forwards[self._eliminated : steps]:
-            kernel.run()
-        self._eliminated = max(self._eliminated, steps)
+        while self._eliminated < steps:
+            self._forwards[self._eliminated].run()
+            self._eliminated += 1
 
     def work_ahead(self) -> None:
         """Eliminate all but the newest step, which has no samples yet."""

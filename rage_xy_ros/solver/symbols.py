@@ -41,6 +41,9 @@ class Symbols(Record):
         self._entries.update({name: ca.SX.sym(name) for name in names})
         vars(self)["vector"] = ca.vertcat(ca.SX(0, 1), *self._entries.values())
 
+    def or_zero(self, name: str) -> Expr:
+        return self._entries.get(name, 0)
+
 
 class LazySymbols(dict[str, Expr]):
     """Makes a symbol for any name that is read."""

@@ -1,21 +1,23 @@
 """The sliding window's numbers. Its arrays never move, so compiled functions can point at them."""
 
+from typing import Any
+
 import numpy as np
 
-from rage_xy_ros.core.samples import SECOND, Array, StampedValues, slack_ns
+from rage_xy_ros.core.samples import SECOND, Array, Sample, slack_ns
 from rage_xy_ros.solver.factor import NEVER_S, Samples
 from rage_xy_ros.solver.formulation import Formulation
 from rage_xy_ros.solver.kernel import Kernel
 
-_COUNT, _SUM, _TIME, _REFUSED_COUNT, _REFUSED_SUM = range(len(Samples._fields))
+_REFUSED = Samples._fields.index("refused_counts")
 
 
 class RowShifter:
     """Moves the rows of some arrays up by one, in place. Each last row stays as it was."""
 
     def __init__(self, *arrays: Array) -> None:
-        # Flat, since numpy would copy overlapping rows twice.
-        self._moves = [(rows[:-1].ravel(), rows[1:].ravel()) for rows in arrays]
+        # As plain memory, since numpy would first ask how the rows overlap.
+        self._moves = [(rows[:-1].ravel().data, rows[1:].ravel().data) for rows in arrays]
 
     def __call__(self) -> None:
         for earlier, later in self._moves:
@@ -43,13 +45,19 @@ class Window:
         self.direct_states = np.array([states.index[name] for name in layout.direct])
         self.direct = np.zeros((self.steps, 2 * len(layout.direct) + 1, 2 * len(layout.direct)))
         self._samples = np.zeros((nodes, len(Samples._fields), channels))
-        self._cells = [self._samples.ravel()[channels * row :] for row in range(len(Samples._fields))]
+        # Views that Python indexes quickly, by node times `_row_size` plus channel.
+        cells: list[Any] = [self._samples.ravel()[channels * row :].data for row in range(len(Samples._fields))]
+        self._fused, self._refused, self._row_size = cells[:_REFUSED], cells[_REFUSED:], self._samples[0].size
         self._move_up = RowShifter(self.states, self.inputs, self._samples, self.direct)
-        self._ages, self._reports = slice(channels, 2 * channels), len(index) - 2 * len(formulation.reported)
+        self._ages = slice(channels, 2 * channels)
+        self.ages = self.inputs[-1, self._ages]  # seconds since each channel's last sample, at the newest node
+        # The innovations and then their weights, in the step that is about to leave: no late sample can change it.
+        self.oldest_reports = self.inputs[1, len(index) - 2 * len(formulation.reported) :]
         self._rates = [(i, states.index[v.rate]) for i, v in enumerate(states.variables) if v.rate]
         self._bounds = [
-            (slice(states.index[name], nodes * n, n), index[f"{name}_lower"], index[f"{name}_upper"])
+            (bounds[states.index[name] : nodes * n : n], self.inputs[:, index[f"{name}_{side}"]])
             for name in formulation.bounded
+            for side, bounds in (("lower", self.lower), ("upper", self.upper))
         ]
         self._changed_from = 1  # the first node whose inputs are out of date
         self._untaken_from = self._direct_from = 0  # the first steps with inputs and direct terms new to the solver
@@ -65,18 +73,8 @@ class Window:
         return self.end_ns - self.steps * self.step_ns
 
     @property
-    def ages(self) -> Array:
-        """Seconds since each channel's last sample, at the newest node."""
-        return self.inputs[-1, self._ages]
-
-    @property
-    def oldest_reports(self) -> Array:
-        """The innovations and then their weights, in the step that is about to leave: no late sample can change it."""
-        return self.inputs[1, self._reports :]
-
-    @property
     def has_changes(self) -> bool:
-        return min(self._untaken_from, self._direct_from) < self.steps
+        return self._untaken_from < self.steps or self._direct_from < self.steps
 
     def take_changes(self) -> int:
         """The first step whose inputs have changed since the last call."""
@@ -111,9 +109,10 @@ class Window:
         self._move_up()
         self._samples[-1] = self.direct[-1] = 0.0
         for state, rate in self._rates:
-            self.states[-1, state] += self._dt * self.states[-1, rate]
-        self._changed_from = max(1, min(self._changed_from - 1, self.steps))
-        self._untaken_from, self._direct_from = max(0, self._untaken_from - 1), max(0, self._direct_from - 1)
+            self.states[-1, state] = self.states.item(-1, state) + self._dt * self.states.item(-1, rate)
+        self._changed_from = self._changed_from - 1 or 1
+        self._untaken_from -= self._untaken_from > 0
+        self._direct_from -= self._direct_from > 0
 
     def locate(self, stamp_ns: int) -> tuple[int, float]:
         """The step that holds a stamp, and how far into it the stamp lies; below 0 for one before the window."""
@@ -125,27 +124,28 @@ class Window:
         self.direct[step] += terms
         self._direct_from = min(self._direct_from, step)
 
-    def add_samples(self, samples: StampedValues, refused: bool = False) -> None:
+    def add_samples(self, samples: list[Sample], refused: bool = False) -> None:
         """They must be newer than `start_ns` plus the slack, and no newer than `end_ns` plus it.
 
         Refused ones have no effect on the estimate, but their fit is still measured.
         """
-        if not len(samples.signals):
-            return
-        slack = slack_ns(self.step_ns) + 1
-        nodes, into_ns = np.divmod(samples.stamps_ns - (self.start_ns + slack - self.step_ns), self.step_ns)
-        self._changed_from = min(self._changed_from, nodes.item(nodes.argmin()))
-        cells = nodes * self._samples[0].size + samples.signals
-        counts, sums = self._cells[_REFUSED_COUNT:] if refused else self._cells[:_TIME]
-        np.add.at(counts, cells, 1.0)
-        np.add.at(sums, cells, samples.values)
-        if not refused:
-            np.add.at(self._cells[_TIME], cells, (into_ns + slack) / self.step_ns)
+        counts, sums, times = self._refused if refused else self._fused
+        step_ns, slack, last_ns = self.step_ns, slack_ns(self.step_ns) + 1, None
+        origin_ns = self.start_ns + slack - step_ns
+        for channel, stamp_ns, value in samples:
+            if stamp_ns != last_ns:  # those of one message share it
+                last_ns, (node, into_ns) = stamp_ns, divmod(stamp_ns - origin_ns, step_ns)
+                row, when = node * self._row_size, (into_ns + slack) / step_ns
+                if node < self._changed_from:
+                    self._changed_from = node
+            counts[cell := row + channel] += 1.0
+            sums[cell] += value
+            times[cell] += when
 
     def refuse_channels(self, channels: list[int]) -> None:
         """Take back the samples that these have in the window."""
-        self._samples[:, _REFUSED_COUNT:, channels] += self._samples[:, :_TIME, channels]
-        self._samples[:, :_REFUSED_COUNT, channels] = 0
+        self._samples[:, _REFUSED:, channels] += self._samples[:, :_REFUSED, channels]
+        self._samples[:, :_REFUSED, channels] = 0
         self.inputs[0, self._ages][channels] = NEVER_S
         self._changed_from = 1
 
@@ -156,5 +156,5 @@ class Window:
         for kernel in self._prepare[self._changed_from - 1 :]:
             kernel.run()
         self._changed_from = self.steps + 1
-        for states, lower, upper in self._bounds:
-            self.lower[states], self.upper[states] = self.inputs[:, lower], self.inputs[:, upper]
+        for bounds, inputs in self._bounds:
+            bounds[:] = inputs

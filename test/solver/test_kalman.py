@@ -21,11 +21,13 @@ def test_updates_add_up_to_weighted_least_squares(rows):
     assert state.mean == pytest.approx(covariance @ (prior @ state.initial + 4 * jacobian.T @ measured))
 
 
-def test_a_frozen_variable_stays_and_the_covariance_is_josephs():
+@pytest.mark.parametrize("as_matrix", [False, True])
+def test_a_frozen_variable_stays_and_the_covariance_is_josephs(as_matrix):
     state, jacobian = KalmanFilter(VARIABLES), np.array([[1.0, 2.0, -1.0]])
     before = state.covariance.copy()
     gain = before @ jacobian.T / (jacobian @ before @ jacobian.T + 0.3) * [[1], [0], [1]]
-    state.update(0.7, jacobian, 0.3, frozen=np.array([0.0, 1.0, 0.0]))
+    measurement = (np.array([0.7]), jacobian) if as_matrix else (0.7, jacobian[0])
+    state.update(*measurement, 0.3, frozen=np.array([0.0, 1.0, 0.0]))
     kept = np.eye(3) - gain @ jacobian
     assert state["b"] == (0, 0.5) and state.covariance == pytest.approx(kept @ before @ kept.T + 0.3 * gain @ gain.T)
 

@@ -31,7 +31,7 @@ class CrossChecks(CarFactor):
         Imu="accel_x_change accel_y_change gyro_z_change accel_x_usual accel_y_usual gyro_z_usual",
         Loads="fz_r",
         Tires="rolling slope_r lag_r pacejka_r_d",
-        Torques="imbalance torque_miss engine_cut",
+        Torques="imbalance unexplained_torque engine_cut",
         Wheels="unslipped_innovation_f unslipped_innovation_r",
     )
 
@@ -49,7 +49,7 @@ class CrossChecks(CarFactor):
         new.undriven_lead = ca.fmax(-new[f"vx_by_{undriven}"], 0) if undriven else 0.0  # which no slip can explain
         # Tyres at their limit, or an engine that is cut, give less force than the torques ask for.
         excused = ca.fmax(new.engine_cut, (new.imbalance > 0) * (new.accel_x < -_LOCKING_MPS2))
-        new.torques_contradict = (new.torque_miss > 0) * (1 - excused)
+        new.torques_contradict = (new.unexplained_torque > 0) * (1 - excused)
         if self.profile.has_tire_model:
             self._rear_tires(node)
         turning = self._leap(node, "gyro_z", _YAW_ACCEL_MPS2 / self.length)

@@ -28,7 +28,7 @@ _ALIKE_RAD_S, _ALIKE_S = 0.2, 0.03  # wheels that differ by less, once smoothed 
 _EXACTLY, _HELD = 0.3, 0.7  # share of that difference which is noise; and of the time that a clutch stays within it
 _TURNING = (2.5, 5.0)  # times that, which a turn would set them apart by: from where it shows locking, and in full
 # The log odds of a clutch to a viscous coupling: from where its law counts, and in full; and the most that is kept.
-_STICKS_ODDS, _MOST_ODDS = (0.5, 2.5), 8.0
+_CLUTCH_ODDS, _MOST_ODDS = (0.5, 2.5), 8.0
 _EVIDENCE_S = 1.0  # the tyres' answer has one error for about a corner
 _COMPLIANCE = (1 / 80, 1 / 6)  # slip per unit of Fx / Fz, from the stiffest slick to a tyre on snow
 _LOAD_POWER = 0.8  # a tyre's slip stiffness grows with its load to this power
@@ -41,14 +41,14 @@ def wheel_rate(u: Any, p: Any, wheel: str, side: int) -> Expr:
     return u.direction * ca.fabs(u[f"wheel_{wheel}"]) * (1 + side * p.rear_mismatch)
 
 
-def _evidence(viscous_miss: Expr, clutch_miss: Expr, apart: Expr) -> Expr:
+def _evidence(viscous_error: Expr, clutch_error: Expr, apart: Expr) -> Expr:
     """The log likelihood ratio of a clutch to a viscous coupling.
 
     The tyres' answer, whose errors are heavy-tailed, misses each law by so many deviations. And a clutch holds the
     wheels exactly alike, where a viscous coupling only passes through that.
     """
     held = ca.if_else(apart < _EXACTLY, _HELD / _EXACTLY, (1 - _HELD) / (1 - _EXACTLY))
-    return ca.log((1 + viscous_miss**2) / (1 + clutch_miss**2)) + (apart < 1) * ca.log(held)
+    return ca.log((1 + viscous_error**2) / (1 + clutch_error**2)) + (apart < 1) * ca.log(held)
 
 
 class Differential(CarFactor):
@@ -99,24 +99,26 @@ class Differential(CarFactor):
 
     def _as_a_clutch(self, node: Node, most: Expr) -> None:
         """The tyres' answer, within what friction allows at this difference of speed; and how far that applies."""
-        new, lead, odds = node.new, node.new.left_lead, node.learned.sticks_odds
+        new, lead, odds = node.new, node.new.left_lead, node.learned.clutch_log_odds
         viscous = drivetrain.transfer_by_wheel_speeds(self.train, new.axle_torque, lead)
         # Any transfer is possible up to `_ALIKE_RAD_S`, and only the full one from twice that.
         lowest, highest = (most * clip(2 * lead / _ALIKE_RAD_S + 3 * side, -1, 1) for side in (-1, 1))
         by_tires, std = (self.radius * force for force in self._split_by_tires(node))
         new.clutch_transfer = clip(by_tires, lowest, highest)
         known = node.live(*REAR_WHEELS) * self.uses("locked_differential")
-        new.sticks, chance = known * ramp(odds, *_STICKS_ODDS), known / (1 + ca.exp(-odds))
+        new.clutch_share, chance = known * ramp(odds, *_CLUTCH_ODDS), known / (1 + ca.exp(-odds))
         locked = ca.fmin(std, (highest - lowest) / 2)
         if self.train.differential == "spool":
-            new.sticks, chance, new.clutch_transfer, locked = 1.0, 1.0, by_tires, std
-        mistaken = ca.sqrt(blend(new.sticks**2, (1 - new.sticks) ** 2, chance)) * (new.clutch_transfer - viscous)
-        new.split_error = quadrature(new.split_error, quadrature(new.sticks * locked, mistaken) / self.radius)
+            new.clutch_share, chance, new.clutch_transfer, locked = 1.0, 1.0, by_tires, std
+        mistaken = ca.sqrt(blend(new.clutch_share**2, (1 - new.clutch_share) ** 2, chance)) * (
+            new.clutch_transfer - viscous
+        )
+        new.split_error = quadrature(new.split_error, quadrature(new.clutch_share * locked, mistaken) / self.radius)
         floor = _LOCKING_FLOOR * self.weight * self.radius
         error = _LOCKING_ERROR * ca.fmin(new.delta_m_upper, self.weight * self.radius) + floor
         new.transfer_weight = 1 / error
-        viscous_miss, clutch_miss = ((by_tires - m) / quadrature(std, error) for m in (viscous, new.clutch_transfer))
-        new.sticks_evidence = _evidence(viscous_miss, clutch_miss, ca.fabs(lead) / _ALIKE_RAD_S)
+        viscous_error, clutch_error = ((by_tires - m) / quadrature(std, error) for m in (viscous, new.clutch_transfer))
+        new.clutch_evidence = _evidence(viscous_error, clutch_error, ca.fabs(lead) / _ALIKE_RAD_S)
 
     def _split_by_tires(self, node: Node) -> tuple[Expr, Expr]:
         """And its deviation."""
@@ -138,7 +140,7 @@ class Differential(CarFactor):
             yield b.delta_m / (self.weight * self.radius)
             return
         viscous = drivetrain.transfer_by_wheel_speeds(self.train, u.axle_torque, b.omega_rl - b.omega_rr)
-        yield (b.delta_m - blend(viscous, u.clutch_transfer, u.sticks)) * u.transfer_weight
+        yield (b.delta_m - blend(viscous, u.clutch_transfer, u.clutch_share)) * u.transfer_weight
         yield self._difference(b.omega_rl, b.omega_rr, b.yaw_rate) * u.straight_weight
 
     def adapt(self, s: SettledStep) -> None:
@@ -146,5 +148,5 @@ class Differential(CarFactor):
         if self.uses("wheel_speed_differential"):
             apart = ca.fabs(s.b.yaw_rate) * self.car.track_rear_m / self.radius / _ALIKE_RAD_S
             weight = ramp(apart, *_TURNING) * s.conditions.learning * s.live(*REAR_WHEELS)
-            odds = s.learned.sticks_odds + weight * s.u.sticks_evidence * self.dt / _EVIDENCE_S
-            s.updated.sticks_odds = clip(odds, -_MOST_ODDS, _MOST_ODDS)
+            odds = s.learned.clutch_log_odds + weight * s.u.clutch_evidence * self.dt / _EVIDENCE_S
+            s.updated.clutch_log_odds = clip(odds, -_MOST_ODDS, _MOST_ODDS)

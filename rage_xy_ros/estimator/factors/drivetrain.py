@@ -70,7 +70,7 @@ class Drivetrain(CarFactor):
         Loads="fz_f fz_r",
         Motion="direction",
         Steering="steer",
-        Torques="""axle_torque torque_change torque_excess torque_surprise torque_roughness sampling_error driving
+        Torques="""axle_torque torque_change torque_excess imbalance_jump torque_roughness sampling_error driving
             rear_torques_known brake_torque_rl brake_torque_rr brake_direction
             front_brake_limit front_brake_torque front_brakes_known fronts_roll""",
         Traction="drag_area",
@@ -107,7 +107,7 @@ class Drivetrain(CarFactor):
         # After a leap of the wheel speeds, the gains must not have to supply the torque that brings the states there.
         leaps = (wheel_rate(new, node.p, wheel, side) - x[f"omega_{wheel}"] for wheel, side in SIDES)
         catching_up = self.train.wheel_inertia_rear_kgm2 * quadrature(*leaps) / _CATCH_UP_S
-        missed = ca.fmax(new.torque_excess, new.torque_surprise)
+        missed = ca.fmax(new.torque_excess, new.imbalance_jump)
         excess, shift = _EXCESS_ERROR * missed, _SHIFT_ERROR * new.torque_change
         usual = quadrature(_BALANCE_ERROR * weight * radius, _TORQUE_ERROR * new.axle_torque, shift)
         new.spin_weight = new.rear_torques_known / quadrature(usual, excess * radius, catching_up)

@@ -53,7 +53,7 @@ class Steering(CarFactor):
         still = old.started * (new.steering == old.steering) * ramp(node.x.vx, self.length, 2 * self.length)
         new.kinematic_steer = self.low_pass(old.kinematic_steer, kinematic, _HELD_S, still)
         new.still_s = still * (old.still_s + self.dt)
-        new.steer_missed = (new.still_s > _UPDATED_S) * _UNDERSTEER * ca.fabs(kinematic - new.kinematic_steer)
+        new.frozen_steer_error = (new.still_s > _UPDATED_S) * _UNDERSTEER * ca.fabs(kinematic - new.kinematic_steer)
 
     def parity_residuals(self, w: SignalWindow) -> list[ParityResidual]:
         return [self._front_slip(w), self._held_wheel(w)] if self.profile.has_tire_model else []

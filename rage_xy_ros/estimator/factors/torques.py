@@ -132,15 +132,15 @@ class Torques(CarFactor):
         # An ignition cut is over before any mean shows it, and must not pass for the accelerometer's bias.
         new.steady_imbalance = self.low_pass(old.steady_imbalance, imbalance, _STEADY_S)
         vibration = _USUAL_STDS * self.car.mass_kg * ca.sqrt(new.accel_x_usual)
-        new.torque_surprise = ca.fmax(ca.fabs(imbalance - new.steady_imbalance) - vibration - _WIND * self.weight, 0)
+        new.imbalance_jump = ca.fmax(ca.fabs(imbalance - new.steady_imbalance) - vibration - _WIND * self.weight, 0)
         opened = drivetrain.axle_torque(self.train, ca.fabs(new.open_torque), new.engaged)
         of_gains = quadrature(engine_gain(self.profile, new, known, "_std") * opened, known.brake_gain_std * brakes)
         torques = ca.fmax(_USUAL_SHARE * (ca.fabs(new.axle_torque) + brakes), _USUAL_STDS * of_gains)
         usual = _USUAL_IMBALANCE * self.weight + (torques + new.torque_change + new.sampling_error) / self.radius
         new.torque_excess = ca.fmax(ca.fabs(new.imbalance) - usual, 0)
-        shaking = vibration / _USUAL_STDS * (self.dt / _IMBALANCE_S) ** 0.5
-        new.torque_roughness = roughness(node, self.dt, "imbalance", new.imbalance, shaking)
-        new.torque_miss = new.torque_excess - _USUAL_STDS * new.torque_roughness
+        smoothed_vibration = vibration / _USUAL_STDS * (self.dt / _IMBALANCE_S) ** 0.5
+        new.torque_roughness = roughness(node, self.dt, "imbalance", new.imbalance, smoothed_vibration)
+        new.unexplained_torque = new.torque_excess - _USUAL_STDS * new.torque_roughness
         new.driving = new.axle_torque > brakes
         new.engine_cut = (new.torque_excess > 0) * (new.imbalance < 0) * new.driving
         vague = of_gains > _USUAL_IMBALANCE * self.weight * self.radius
@@ -155,7 +155,7 @@ class Torques(CarFactor):
         engine = u.axle_torque * quadrature(_ENGINE_ERROR, 4 * _PART_THROTTLE_ERROR * (1 - opened))
         torques = quadrature(engine, _BRAKE_ERROR * self._brake_torque(u, known), u.torque_change, u.sampling_error / 4)
         std = quadrature(
-            _WIND * self.weight, torques / self.radius, b.fy_f * u.steer_std, b.fy_f * u.steer / 4, u.torque_surprise
+            _WIND * self.weight, torques / self.radius, b.fy_f * u.steer_std, b.fy_f * u.steer / 4, u.imbalance_jump
         )
         weight = s.conditions.learning * s.live("accel_x") * u.rear_torques_known * u.fronts_roll
         weight *= 1 - u.engine_cut * (u.imbalance * self.radius < -_CUT * u.axle_torque)

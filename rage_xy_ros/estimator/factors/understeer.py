@@ -27,7 +27,7 @@ class Understeer(CarFactor):
     takes = inputs_of(
         Axles="steer_excess",
         Loads="fz_f fz_r",
-        Steering="steer steering_now steering_rate steer_missed",
+        Steering="steer steering_now steering_rate frozen_steer_error",
         Tires="rolling grip_f grip_r lag_f lag_r",
         Traction="fx_over_fz_f fx_over_fz_r",
     )
@@ -64,7 +64,7 @@ class Understeer(CarFactor):
         curve = self.profile.tires.rear.initial
         weight = u.rolling * s.conditions.learning * ramp(b.vx / self.length, *_SPEED_FROM)
         weight *= ramp(ca.fabs(slip) * curve[0] * curve[1], *_PEAK_FROM) * (
-            u.steer_excess + u.steer_missed < _FAULTY_RAD
+            u.steer_excess + u.frozen_steer_error < _FAULTY_RAD
         )
         unsettled = (_SETTLING_S + ca.fabs(known.steering_lead) / 2) * u.steering_rate
         least = quadrature(_LEAST_RAD, _YAW_RATE_RAD_S * self.length / speed, unsettled)

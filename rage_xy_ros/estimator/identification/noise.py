@@ -5,8 +5,7 @@ innovation that one radar after another shares.
 """
 
 from collections import deque
-from dataclasses import dataclass, field
-from math import hypot, sqrt
+from math import hypot, inf, sqrt
 from statistics import median
 
 from rage_xy_ros.config.schema import Profile
@@ -47,9 +46,16 @@ class _MeasurementNoise:
         self.scale = 1.0  # of one scan's error
         self.lasting = 1.0  # of white noise that would leave the same error in a mean of scans
         self.lasting_mps = 0.0  # what is left in that mean, beyond the claimed noise
+        self.bias = 0.0  # of its innovations, in deviations, from its mount's error
 
-    def add(self, error: float, claimed_std: float) -> None:
-        """`error` is in claimed deviations."""
+    def add(self, axis: int, scan: Candidate, others: "list[_Radar]") -> None:
+        total = mean = variance = 0.0
+        for other in others:
+            weight = other.road.innovation_std[axis] ** -2
+            total, mean = total + weight, mean + weight * other.road.innovation[axis]
+            variance += (weight * other.road.claimed_std[axis]) ** 2
+        claimed_std = scan.claimed_std[axis]
+        error = (scan.innovation[axis] - mean / total) / hypot(claimed_std, sqrt(variance) / total)
         most = max(_WORST_MPS / claimed_std, 2.0)
         error = clip(error, -2 * most, 2 * most)
         self._standing += _STANDING_SHARE * (error - self._standing)
@@ -62,11 +68,13 @@ class _MeasurementNoise:
         self.lasting_mps = sqrt((self._mean.on_variance - 1) / _MEAN_SCANS / max(self.usual_weight, claimed_std**-2))
 
 
-@dataclass
 class _Radar:
-    axes: list[_MeasurementNoise] = field(default_factory=lambda: [_MeasurementNoise(), _MeasurementNoise()])
-    accepted: float = 1.0  # share of its scans
-    bias: list[float] = field(default_factory=lambda: [0.0, 0.0])  # in deviations, from its mount's error
+    road: Candidate  # its last scan that was fused
+
+    def __init__(self) -> None:
+        self.x, self.y = _MeasurementNoise(), _MeasurementNoise()
+        self.accepted = 1.0  # share of its scans
+        self.road_ns = -inf
 
 
 class _ProcessNoise:
@@ -89,8 +97,10 @@ class _ProcessNoise:
         self._learned[self._scale] = max(before, 0)
         return bool(before < 0)
 
-    def add(self, stamp_ns: int, innovation: float, agreement: float) -> None:
-        history, learned = self._history, self._learned
+    def add(self, stamp_ns: int, innovation: float, own: _MeasurementNoise, scales: list[float]) -> None:
+        """`innovation` is in deviations. `scales` are those of all radars' lasting errors."""
+        own.bias += _BIAS_SHARE * (innovation - own.bias)
+        history, learned, innovation = self._history, self._learned, innovation - own.bias
         seconds = max(stamp_ns - history[-1][0], 0) / SECOND if history else 0
         history.append((stamp_ns, innovation))
         while len(history) > 1 and stamp_ns - history[1][0] >= _LAG_NS:
@@ -101,7 +111,7 @@ class _ProcessNoise:
         if _LAG_NS <= stamp_ns - then_ns < _LAG_NS + _RECENT_NS:
             # Against their own size: process noise that is far too large makes every innovation look small.
             product = innovation * then / clip(self._noise.mean_nis, _LEAST_NIS, 1.0)
-            excess = agreement * clip(product, -_MOST_PRODUCT, _MOST_PRODUCT) - _TOLERATED
+            excess = clip(product, -_MOST_PRODUCT, _MOST_PRODUCT) / median(scales) ** 2 - _TOLERATED
             learned[self._scale] = clip(learned.item(self._scale) + _ADAPTATION_RATE * seconds * excess, *self._range)
 
 
@@ -111,7 +121,6 @@ class ScanNoise:
         self._axes = [_ProcessNoise(axis, profile, problem) for axis in "xy"]
         self._scatter = problem.formulation.learned[RADAR_SCATTER]
         self._radars = {name: _Radar() for name in profile.sensors}
-        self._last: dict[str, tuple[int, Candidate]] = {}
 
     def reset(self) -> None:
         for axis in self._axes:
@@ -122,14 +131,18 @@ class ScanNoise:
     def restart(self) -> None:
         """The estimate was at fault, not the scans that it rejected."""
         for radar in self._radars.values():
-            radar.accepted = 1.0
-        self._last.clear()
+            radar.accepted, radar.road_ns = 1.0, -inf
 
     def scales(self, name: str) -> tuple[float, ...]:
         """Along x and y, for the gate; and the same for the weight."""
-        x, y = self._radars[name].axes
+        x, y = self._radars[name].x, self._radars[name].y
         shared = (self._window.learned.item(self._scatter) / 2) ** 2 * _MEAN_SCANS
-        return x.scale, y.scale, *(sqrt(one.lasting**2 + shared * one.usual_weight) for one in (x, y))
+        return (
+            x.scale,
+            y.scale,
+            sqrt(x.lasting**2 + shared * x.usual_weight),
+            sqrt(y.lasting**2 + shared * y.usual_weight),
+        )
 
     def weight(self, name: str) -> float:
         """A scan that passes where most fail may be traffic."""
@@ -142,34 +155,22 @@ class ScanNoise:
         radar.accepted += _ACCEPTED_SHARE * ((road is not None) - radar.accepted)
         if (road is None or road.innovation_rms > _SURPRISE) and sum(axis.undo_narrowing() for axis in self._axes):
             self._window.reweigh()
-        recent = {other: scan for other, (at, scan) in self._last.items() if abs(stamp_ns - at) < _RECENT_NS}
-        others = [scan for other, scan in recent.items() if other != name]
+        recent = [one for one in self._radars.values() if abs(stamp_ns - one.road_ns) < _RECENT_NS]
+        others = [one for one in recent if one is not radar]
         if recent and (road or (others and hypot(*nearest.innovation) < _NEAR_MISS_MPS)):
-            self._adapt_radar(radar, road or nearest, others or list(recent.values()))
+            radar.x.add(0, road or nearest, others or recent)
+            radar.y.add(1, road or nearest, others or recent)
         if road:
-            self._last[name] = (stamp_ns, road)
-            self._adapt_process(radar, stamp_ns, road, recent | {name: road})
+            radar.road_ns, radar.road = stamp_ns, road
+            self._adapt_process(radar, stamp_ns, [*others, radar])
 
-    def _adapt_radar(self, radar: _Radar, scan: Candidate, others: list[Candidate]) -> None:
-        for i, axis in enumerate(radar.axes):
-            total = mean = variance = 0.0
-            for other in others:
-                weight = other.innovation_std[i] ** -2
-                total, mean = total + weight, mean + weight * other.innovation[i]
-                variance += (weight * other.claimed_std[i]) ** 2
-            std = hypot(scan.claimed_std[i], sqrt(variance) / total)
-            axis.add((scan.innovation[i] - mean / total) / std, scan.claimed_std[i])
-
-    def _adapt_process(self, radar: _Radar, stamp_ns: int, road: Candidate, recent: dict[str, Candidate]) -> None:
-        radars = [self._radars[name].axes for name in recent]
+    def _adapt_process(self, radar: _Radar, stamp_ns: int, recent: list[_Radar]) -> None:
         # Radars of one make share errors as large as those that set them apart, along whichever axis the scene has it.
-        scatter = median(hypot(x.lasting_mps, y.lasting_mps) for x, y in radars)
+        scatter = median([hypot(one.x.lasting_mps, one.y.lasting_mps) for one in recent])
         # At a crawl the scene does not change, so neither does a scan's error.
-        standing = 2 * min(min(scan.noise_std) for scan in recent.values()) / sqrt(LASTING_SCANS)
-        standing /= 1 + (road.measured[0] / CRAWL_MPS) ** 2
+        standing = 2 * min([std for one in recent for std in one.road.noise_std]) / sqrt(LASTING_SCANS)
+        standing /= 1 + (radar.road.measured[0] / CRAWL_MPS) ** 2
         self._window.learned[self._scatter] = min(hypot(scatter, standing), _WORST_MPS)
-        for i, axis in enumerate(self._axes):
-            agreement = median(axes[i].lasting for axes in radars) ** -2
-            innovation = road.innovation[i] / road.innovation_std[i]
-            radar.bias[i] += _BIAS_SHARE * (innovation - radar.bias[i])
-            axis.add(stamp_ns, innovation - radar.bias[i], agreement)
+        (x, y), (x_std, y_std) = radar.road.innovation, radar.road.innovation_std
+        self._axes[0].add(stamp_ns, x / x_std, radar.x, [one.x.lasting for one in recent])
+        self._axes[1].add(stamp_ns, y / y_std, radar.y, [one.y.lasting for one in recent])

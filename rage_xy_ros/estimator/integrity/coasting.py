@@ -7,11 +7,18 @@ leap of the IMU's readings is suspect.
 """
 
 from bisect import bisect_right
+from collections.abc import Iterable
+from functools import lru_cache
+from math import inf
 from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 
 from rage_xy_ros.core.samples import SECOND
+from rage_xy_ros.models.smooth import Expr, clip, largest, quadrature
+from rage_xy_ros.solver.kernel import Kernel
+from rage_xy_ros.solver.symbols import Symbols, function
 from rage_xy_ros.solver.window import Window
 
 _TREND_NS = SECOND // 10  # over which the confirmed trend is taken
@@ -20,108 +27,119 @@ _LONGEST_NS = 3 * SECOND // 10  # of coasting that is looked back on
 _MOST_ACCEL_MPS2 = 35.0  # of any car
 _KEPT = 400  # rows: twice what those need at the shortest step
 
-
-class _Checks(NamedTuple):
-    """The inputs that the factor `CrossChecks` sets; 0 on a rig that lacks one."""
-
-    vx_by_f: float
-    vx_by_f_valid: float
-    vx_by_r: float
-    vx_by_r_valid: float
-    vy_by_tires: float
-    vy_by_tires_valid: float
-    undriven_lead: float
-    rear_rolls: float
-    torques_contradict: float
-    ax_leap: float
-    ay_leap: float
+# The inputs that the factor `CrossChecks` sets; 0 on a rig that lacks one.
+_CHECKS = (
+    *("vx_by_f", "vx_by_f_valid", "vx_by_r", "vx_by_r_valid", "vy_by_tires", "vy_by_tires_valid"),
+    *("undriven_lead", "rear_rolls", "torques_contradict", "ax_leap", "ay_leap"),
+)
+# Along x and y. `carried` sums the velocity's changes without the sensors' corrections; `leaps` sums the leaps of the
+# IMU's readings; and `leapt` is the part of `carried` that those have made.
+_ROW = ("time_ns", "vx", "vy", "carried_x", "carried_y", "leaps_x", "leaps_y", "leapt_x", "leapt_y", *_CHECKS)
 
 
-class _Row(NamedTuple):
-    """Velocities are complex: forward, plus i times left."""
+class Drift(NamedTuple):
+    """Of the velocity along x or y, in m/s."""
 
-    stamp_ns: int
-    velocity: complex
-    carried: complex  # the sum of its changes, without the sensors' corrections
-    leapt: complex  # the part of that which leaps of the IMU's readings have made
-    checks: _Checks
-
-
-def unexplained(errors: list[float]) -> float:
-    """Each is the estimate less another value. Returns its distance from the interval that those span."""
-    return max(min(errors), -max(errors), 0.0)
-
-
-def _by_tires(old: _Checks, new: _Checks) -> list[float]:
-    return [new.vy_by_tires - old.vy_by_tires] if old.vy_by_tires_valid and new.rear_rolls else []
+    coasted: Expr  # since a sensor last confirmed it
+    standing: Expr  # if the IMU is still out by what the sensors have lately had to correct
+    from_model: Expr  # over some delays of a sensor; 0 if no model tells
+    is_checked: Expr  # whether a model now holds it
 
 
 class Coasting:
+    """Keeps a row for each solve. `compared` holds the numbers of a `CoastingRows`."""
+
     def __init__(self, window: Window) -> None:
-        self._window, self._inputs = window, window.inputs[-1]
-        self._places = np.array([window.input_index.get(name, window.input_index["zero"]) for name in _Checks._fields])
-        self.start()
+        self._rows, self.compared = np.zeros((_KEPT, len(_ROW))), np.zeros((CoastingRows.COUNT, len(_ROW)))
+        self._passed_ns, self._newest = np.zeros(1), np.zeros(len(_ROW))
+        row = _next_row(window.states.shape, tuple(window.input_index), window.step_ns)
+        arguments = [self.compared[0], window.states, window.inputs[-1], self._passed_ns]
+        self._next_row = Kernel(row, arguments, [self._newest])
+        self._stamps_ns: list[int] = []
 
     def start(self) -> None:
-        self._rows: list[_Row] = []
-        self._stamps_ns: list[int] = []  # theirs, to search in
-        self._leaps = 0j
+        self._stamps_ns.clear()
+        self.compared.fill(0)
 
-    @property
-    def is_checked(self) -> tuple[bool, bool]:
-        """Whether a model now holds vx, and vy."""
-        checks = self._rows[-1].checks
-        return bool(checks.vx_by_f_valid or checks.vx_by_r_valid), bool(checks.vy_by_tires_valid)
+    def advance(self, now_ns: int, confirmed_ns: int) -> None:
+        """Call it once after each solve."""
+        stamps = self._stamps_ns
+        self._passed_ns[0] = now_ns - stamps[-1] if stamps else 0
+        self._next_row.run()
+        if len(stamps) == _KEPT:
+            self._rows[: _KEPT // 2] = self._rows[_KEPT // 2 :]
+            del stamps[: _KEPT // 2]
+        self._rows[now := len(stamps)] = self._newest
+        stamps.append(now_ns)
+        oldest = bisect_right(stamps, now_ns - _LONGEST_NS, 1) - 1
+        then = bisect_right(stamps, confirmed_ns, oldest + 1) - 1
+        before = bisect_right(stamps, stamps[then] - _TREND_NS, 1) - 1
+        lately = bisect_right(stamps, now_ns - _CORRECTIONS_NS, 1) - 1
+        self._rows.take((now, then, before, lately, oldest), 0, self.compared, "clip")
 
-    def errors(self, now_ns: int, confirmed_ns: int) -> tuple[float, float]:
-        """Of vx and vy. Call it once after each solve."""
-        now = self._add(now_ns)
-        then = self._at(max(confirmed_ns, now_ns - _LONGEST_NS))
-        before = self._at(then.stamp_ns - _TREND_NS)
-        ahead = (now_ns - then.stamp_ns) / max(then.stamp_ns - before.stamp_ns, _TREND_NS)
-        trend = now.carried - then.carried - ahead * (then.carried - before.carried)
-        leapt = now.leapt - then.leapt - ahead * (then.leapt - before.leapt)
-        old, new = then.checks, now.checks
-        along = [new.vx_by_f - old.vx_by_f] if old.vx_by_f_valid else []
-        along += [new.vx_by_r - old.vx_by_r] if old.vx_by_r_valid else []
-        most = abs(now.carried - then.carried) + _MOST_ACCEL_MPS2 * (now_ns - then.stamp_ns) / SECOND
-        along = [change for change in along if abs(change) < most]  # the rest is a leap of the wheel's own
+
+@lru_cache(maxsize=8)
+def _next_row(shape: tuple[int, int], inputs: tuple[str, ...], step_ns: int) -> ca.Function:
+    last, u, passed_ns = Symbols(_ROW), Symbols(inputs), ca.SX.sym("passed_ns")
+    nodes, states = shape[0], ca.SX.sym("states", *reversed(shape))
+    row = {name: u.or_zero(name) for name in _CHECKS} | {"time_ns": last.time_ns + passed_ns}
+    steps_ago = clip(ca.floor(passed_ns / step_ns + 0.5), 0, nodes - 1)
+    for k, axis in enumerate("xy"):
+        row[f"v{axis}"], at_last_row = states[k, -1], sum((steps_ago == n) * states[k, -1 - n] for n in range(nodes))
+        row[f"carried_{axis}"] = last[f"carried_{axis}"] + states[k, -1] - at_last_row
+        row[f"leaps_{axis}"] = leaps = last[f"leaps_{axis}"] + row[f"a{axis}_leap"]
+        row[f"leapt_{axis}"] = last[f"leapt_{axis}"] + leaps * passed_ns / SECOND
+    return function("coasting", [last.vector, states, u.vector, passed_ns], [ca.vertcat(*map(row.get, _ROW))])
+
+
+class CoastingRows:
+    """As symbols: the newest, the last confirmed, and those a trend before it, lately, and as long ago as counts."""
+
+    COUNT = 5
+
+    def __init__(self, step_ns: int, unconfirmed_ns: Expr) -> None:
+        rows = [Symbols(_ROW) for _ in range(self.COUNT)]
+        self._now, self._then, self._before, self._lately, self._oldest = rows
+        self.vector = ca.vertcat(*(row.vector for row in rows))
+        self._step_s, self._unconfirmed_ns = step_ns / SECOND, unconfirmed_ns
+
+    def along_x(self) -> Drift:
+        now, then = self._now, self._then
+        carried = quadrature(now.carried_x - then.carried_x, now.carried_y - then.carried_y)
+        most = carried + _MOST_ACCEL_MPS2 * (now.time_ns - then.time_ns) / SECOND  # more is a leap of the wheel's own
+        changes = {name: now[name] - then[name] for name in ("vx_by_f", "vx_by_r")}
+        axles = [(change, then[f"{name}_valid"] * (ca.fabs(change) < most)) for name, change in changes.items()]
+        (front, has_front), (_, has_rear) = axles
         # The trend misses whatever change the IMU does, so that needs two others against the estimate.
-        missed = unexplained(along) if along else 0.0
-        if not new.torques_contradict:
-            missed = min(missed, new.undriven_lead) if len(along) > 1 and along[0] < 0 else 0.0
-        step_s = self._window.step_ns / SECOND  # the checks lag a leap by that
-        return (
-            max(unexplained([trend.real, *(along or [leapt.real])]), abs(new.ax_leap) * step_s, missed),
-            max(unexplained([trend.imag, *(_by_tires(old, new) or [leapt.imag])]), abs(new.ay_leap) * step_s),
+        missed = ca.if_else(has_front + has_rear, _unexplained(axles), 0)
+        by_both_axles = has_front * has_rear * (front < 0) * ca.fmin(missed, now.undriven_lead)
+        coasted = ca.fmax(self._coasted("x", axles), ca.if_else(now.torques_contradict, missed, by_both_axles))
+        return Drift(coasted, self._standing("x"), 0, now.vx_by_f_valid + now.vx_by_r_valid)
+
+    def along_y(self) -> Drift:
+        now = self._now
+        recent, (change, holds) = (
+            (now.vy_by_tires - old.vy_by_tires, old.vy_by_tires_valid * now.rear_rolls)
+            for old in (self._then, self._oldest)
         )
+        return Drift(self._coasted("y", [recent]), self._standing("y"), holds * change, now.vy_by_tires_valid)
 
-    def standing_errors(self, confirmed_ns: int) -> tuple[float, float]:
-        """Of vx and vy, if the IMU is still out by what the sensors have lately had to correct."""
-        now = self._rows[-1]
-        then = self._at(now.stamp_ns - _CORRECTIONS_NS)
-        corrected = now.velocity - then.velocity - (now.carried - then.carried)
-        error = corrected * min(now.stamp_ns - confirmed_ns, _LONGEST_NS) / _CORRECTIONS_NS
-        return abs(error.real), abs(error.imag)
+    def _coasted(self, axis: str, by_models: list[tuple[Expr, Expr]]) -> Expr:
+        now, then, before = self._now, self._then, self._before
+        ahead = (now.time_ns - then.time_ns) / ca.fmax(then.time_ns - before.time_ns, _TREND_NS)
+        trend, leapt = (
+            now[name] - then[name] - ahead * (then[name] - before[name])
+            for name in (f"carried_{axis}", f"leapt_{axis}")
+        )
+        error = _unexplained([(trend, 1), *by_models, (leapt, sum(holds for _, holds in by_models) == 0)])
+        return ca.fmax(error, ca.fabs(now[f"a{axis}_leap"]) * self._step_s)  # the checks lag a leap by one step
 
-    def lateral_drift(self) -> float:
-        """How far vy has left the tyres over some delays of a sensor; 0 if they do not hold."""
-        now = self._rows[-1]
-        return sum(_by_tires(self._at(now.stamp_ns - _LONGEST_NS).checks, now.checks))
+    def _standing(self, axis: str) -> Expr:
+        moved, carried = (self._now[name] - self._lately[name] for name in (f"v{axis}", f"carried_{axis}"))
+        return ca.fabs((moved - carried) * ca.fmin(self._unconfirmed_ns, _LONGEST_NS) / _CORRECTIONS_NS)
 
-    def _add(self, now_ns: int) -> _Row:
-        rows, states, checks = self._rows, self._window.states, _Checks._make(self._inputs[self._places].tolist())
-        velocity = complex(states.item(-1, 0), states.item(-1, 1))
-        last = rows[-1] if rows else _Row(now_ns, velocity, 0j, 0j, checks)
-        self._leaps += complex(checks.ax_leap, checks.ay_leap)
-        passed_ns = now_ns - last.stamp_ns
-        before = -1 - min(max(round(passed_ns / self._window.step_ns), 0), len(states) - 1)
-        carried = last.carried + velocity - complex(states.item(before, 0), states.item(before, 1))
-        rows.append(_Row(now_ns, velocity, carried, last.leapt + self._leaps * passed_ns / SECOND, checks))
-        self._stamps_ns.append(now_ns)
-        if len(rows) > _KEPT:
-            del rows[: _KEPT // 2 - 1], self._stamps_ns[: _KEPT // 2 - 1]
-        return rows[-1]
 
-    def _at(self, stamp_ns: int) -> _Row:
-        return self._rows[bisect_right(self._stamps_ns, stamp_ns, 1) - 1]
+def _unexplained(errors: Iterable[tuple[Expr, Expr]]) -> Expr:
+    """Each is the estimate less another value, and whether that holds. Returns its distance from their interval."""
+    below, above = zip(*((ca.if_else(holds, -e, -inf), ca.if_else(holds, e, -inf)) for e, holds in errors), strict=True)
+    return largest(-largest(*below), -largest(*above), 0)

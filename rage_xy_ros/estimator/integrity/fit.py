@@ -39,21 +39,23 @@ class FitLedger:
     def __init__(self, stepped: Sequence[str], others: Sequence[str]) -> None:
         self._numbers = {name: number for number, name in enumerate(dict.fromkeys((*others, *stepped)))}
         self._counts, self._used = np.zeros((len(self._numbers), len(_SIZES)), int), np.zeros(len(self._numbers))
-        self._stepped = [self._numbers[name] for name in stepped]
-        self._rows, self._filled = np.zeros((_MOST_ROWS, 2 * len(stepped))), 0
-        self._singles: list[tuple[int, float, float]] = []
+        # An entry is a source's number, an innovation and its weight.
+        self._rows, self._filled = np.zeros((_MOST_ROWS, 3, len(stepped))), 0
+        self._rows[:, 0] = [self._numbers[name] for name in stepped]
+        self._reports = self._rows.reshape(_MOST_ROWS, -1)[:, len(stepped) :]
+        self._singles: list[float] = []
         self._second = 0
         self.recent: dict[str, Fit] = {}
 
     def add_step(self, reports: Array) -> None:
         """The innovations of the stepped sources, NaN where there is none, and then their weights."""
-        self._rows[self._filled] = reports
+        self._reports[self._filled] = reports
         self._filled += 1
         if self._filled == _MOST_ROWS:
             self._close()
 
     def add(self, source: str, innovation: float, used: float) -> None:
-        self._singles.append((self._numbers[source], innovation, used))
+        self._singles += self._numbers[source], innovation, used
 
     def advance(self, now_ns: int) -> None:
         if now_ns // SECOND != self._second:
@@ -65,9 +67,8 @@ class FitLedger:
         return dict(zip(self._numbers, _fits(self._counts, self._used), strict=True))
 
     def _close(self) -> None:
-        rows = self._rows[: self._filled]
-        stepped = np.array([self._stepped * self._filled, *(half.ravel() for half in np.hsplit(rows, 2))])
-        entries = np.hstack((stepped, np.reshape(self._singles, (-1, 3)).T))
+        stepped = self._rows[: self._filled].swapaxes(0, 1).reshape(3, -1)
+        entries = np.hstack((stepped, np.array(self._singles).reshape(-1, 3).T))
         numbers, innovations, weights = entries[:, ~np.isnan(entries[1])]
         sources = numbers.astype(int)
         cells = sources * len(_SIZES) + _EDGES.searchsorted(np.abs(innovations))

@@ -32,7 +32,7 @@ class Quarantine:
             self._before, self._distrusted = self._calm[0], _DISTRUSTED
             self._calm, self._used = deque([self._before], _ONSET), learned | self._before
             return self._used
-        kept = self._spoilt(learned)
+        kept = self._corrupted(learned)
         for name in self._used.keys() & learned.keys() if self._active else self._kept:
             old, new = self._used[name], learned[name]
             if new.std > _FORGOTTEN * old.std and abs(new.value - old.value) < _AGREES * new.std:
@@ -42,7 +42,7 @@ class Quarantine:
             self._calm.append(self._used)
         return self._used
 
-    def _spoilt(self, learned: LearnedValues) -> LearnedValues:
+    def _corrupted(self, learned: LearnedValues) -> LearnedValues:
         """The earlier values of those that the filter may still have from the faulty IMU.
 
         Each is judged anew every time: one that agrees now may be on its way to a wrong value.

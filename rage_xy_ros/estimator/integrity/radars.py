@@ -17,9 +17,9 @@ from rage_xy_ros.ingest.drift import DriftWatch
 from rage_xy_ros.radar.doppler import MIN_POINTS
 from rage_xy_ros.radar.support import Support
 
-# On the NIS, with three degrees of freedom. A sparse scan that is far out is likelier a chance fit than news.
+# On the NIS, with three degrees of freedom. A sparse scan that is far out is probably a chance fit.
 _GATE, _SPARSE_GATE = 30.0, 9.0
-_SPARSE = 2 * MIN_POINTS  # inliers; among fewer, a ghost can bend the fit and leave no residual
+_SPARSE = 2 * MIN_POINTS  # inliers; among fewer, a ghost can bias the fit and leave no residual
 _RECENT_NS = 3 * SECOND // 10
 _FAULTY_NS = SECOND
 _PATIENCE = 3  # rejections in a row before a radar may overrule the estimate
@@ -63,21 +63,6 @@ class RadarGate:
     def mounts(self) -> list[Mount]:
         return [radar.mount for radar in self._radars.values()]
 
-    @property
-    def mount_std(self) -> float:
-        """Of the direction that the radars have given the estimate, as far as they still set it."""
-        return self._influence * self._mount_std
-
-    @property
-    def delay_std(self) -> float:
-        """The same of the moment that they have given it."""
-        return self._influence * self._delay_std - self.unshown_delay_std
-
-    @property
-    def unshown_delay_std(self) -> float:
-        """With no accelerometer, nothing shows a delay that all radars share."""
-        return 0.0 if self._profile.has_accelerometer else self._influence * self._delay_std
-
     def set_errors(self, learned: LearnedValues) -> None:
         for name, radar in self._radars.items():
             radar.errors = radar_errors(self._profile, learned, name)
@@ -99,8 +84,17 @@ class RadarGate:
         self._rejections = Rejections(self._profile, self._health)
         self._started_ns, self._suspect_ns, self.accepted_ns = now_ns, 0, 0
         self.confirmed_ns = 0  # the same, of the radars whose clocks are sound
-        self._mount_std, self._influence = max(mount.yaw_std for mount in self.mounts), 1.0
+        self._mount_std = max(mount.yaw_std for mount in self.mounts)
         self._delay_std = max(radar.errors.delay.std for radar in self._radars.values())
+        self._set_influence(1.0)
+
+    def _set_influence(self, share: float) -> None:
+        """The deviations of the direction and the time that the radars gave, as far as they still set the estimate."""
+        self._influence, self.mount_std, delay_std = share, share * self._mount_std, share * self._delay_std
+        # With no accelerometer, nothing shows a delay that all radars share.
+        self.delay_std, self.unobservable_delay_std = (
+            (delay_std, 0.0) if self._profile.has_accelerometer else (0.0, delay_std)
+        )
 
     def suspect_mounts(self, now_ns: int) -> None:
         """The radars left the IMU behind. A knock of a sole radar would look so, until a straight says otherwise."""
@@ -112,7 +106,7 @@ class RadarGate:
     ) -> Candidate | None:
         """The motion in a scan that is the road, if any."""
         radar, moving = self._radars[name], candidates
-        radar.heard_ns, telling = stamp_ns, radar.support.is_enough(candidates[0].inliers) or not has_velocity
+        radar.heard_ns, supported = stamp_ns, radar.support.is_enough(candidates[0].inliers) or not has_velocity
         if wheel_speed is not None and wheel_speed > CRAWL_MPS:
             moving = [one for one in candidates if hypot(*one.measured) > _FOLLOWING * (wheel_speed + 1)]
         if has_velocity and self._rejections.has_jumped(name, stamp_ns, candidates[0]):
@@ -122,9 +116,9 @@ class RadarGate:
         best = next(passing, None) if has_velocity else None
         if best is None:
             # A scan that shows little may confirm the estimate, but says nothing against it.
-            radar.rejections, radar.candidates = (radar.rejections + 1, moving) if telling else (0, [])
+            radar.rejections, radar.candidates = (radar.rejections + 1, moving) if supported else (0, [])
             if has_velocity:
-                outvoted = telling and self._is_outvoted(candidates[0], wheel_speed, stamp_ns)
+                outvoted = supported and self._is_outvoted(candidates[0], wheel_speed, stamp_ns)
                 self._rejections.reject(radar.mount, stamp_ns, candidates[0], outvoted)
                 if self._rejections.has_jumped(name, stamp_ns, candidates[0]):
                     radar.rejections, radar.candidates = 0, []
@@ -145,8 +139,8 @@ class RadarGate:
     def _is_outvoted(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
         """Where the IMU is in doubt, or most radars and the wheels agree, it is the estimate that is at fault."""
         apart = [abs(velocity[0] - (wheel_speed or 0)) for velocity in (scan.measured, scan.predicted)]
-        supported = wheel_speed is not None and apart[0] < apart[1] + SAME_MPS
-        return not (self.imu_doubted or (supported and self.in_conflict(stamp_ns)))
+        wheels_agree = wheel_speed is not None and apart[0] < apart[1] + SAME_MPS
+        return not (self.imu_doubted or (wheels_agree and self.in_conflict(stamp_ns)))
 
     def time(self, name: str, stamp_ns: int, now_ns: int, tick_ns: int) -> None:
         """A scan with this stamp has just come."""
@@ -154,7 +148,8 @@ class RadarGate:
 
     def used(self, weight: float) -> None:
         """A scan went into the window with this share of its weight."""
-        self._influence = max(self._influence, weight)
+        if weight > self._influence:
+            self._set_influence(weight)
 
     def _live(self, now_ns: int) -> list[_Radar]:
         return [radar for radar in self._radars.values() if now_ns - radar.heard_ns < _RECENT_NS]
@@ -165,7 +160,7 @@ class RadarGate:
             mounts, delays = zip(*((self.mount(n).yaw_std, self.errors(n).delay.std) for n in believed), strict=True)
             self._mount_std = _shared(self._mount_std, mounts, _WELL_KNOWN, seconds)
             self._delay_std = _shared(self._delay_std, delays, _WELL_TIMED_S, seconds)
-        self._influence *= max(1 - seconds / _INFLUENCE_FADES_S, 0)
+        self._set_influence(self._influence * max(1 - seconds / _INFLUENCE_FADES_S, 0))
         for name, radar in self._radars.items():
             radar.drifting = radar.drift.drifts(self._health, self._profile.source(name), now_ns)
 

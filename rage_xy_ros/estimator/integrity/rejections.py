@@ -28,7 +28,7 @@ _STEADY, _JUMP_S = 0.5, 5.0  # share of a step by which it may change; after so 
 _OUTLIER = "outlier", "a measurement did not fit the estimate and was left out"
 
 
-class _Sighting(NamedTuple):
+class _Rejection(NamedTuple):
     time: float
     measured: complex
     expected: complex
@@ -37,10 +37,10 @@ class _Sighting(NamedTuple):
 class Rejections:
     def __init__(self, profile: Profile, health: Health) -> None:
         self._profile, self._health = profile, health
-        self._runs = {name: deque[_Sighting](maxlen=_KEPT) for name in profile.sensors}
+        self._runs = {name: deque[_Rejection](maxlen=_KEPT) for name in profile.sensors}
         self._ratios: dict[str, complex] = {}
         self._saw_the_road: set[str] = set()
-        self._first: dict[str, _Sighting] = {}  # of a run that began while the sensor was believed
+        self._first: dict[str, _Rejection] = {}  # of a run that began while the sensor was believed
         self._believed: set[str] = set()
 
     def accept(self, name: str, speed: float) -> None:
@@ -65,12 +65,12 @@ class Rejections:
         name, run = mount.radar, self._runs[mount.radar]
         if run and abs(stamp_ns / SECOND - run[-1].time) > _APART_S:
             run.clear()
-        run.append(_Sighting(stamp_ns / SECOND, complex(*candidate.measured), complex(*candidate.predicted)))
+        run.append(_Rejection(stamp_ns / SECOND, complex(*candidate.measured), complex(*candidate.predicted)))
         if name in self._believed:
             self._first.setdefault(name, run[-1])
         # From halfway on, so that the other of a swapped pair is known in time.
         cause = self._cause(mount, *map(np.array, zip(*run, strict=True))) if len(run) >= LASTING // 2 else None
-        if cause and not self._is_telling(cause, candidate, len(run)):
+        if cause and not self._is_conclusive(cause, candidate, len(run)):
             cause = None
         if len(run) >= LASTING // 2 and self.has_jumped(name, stamp_ns, candidate):
             finding = "jumped", f"has stepped {abs(run[-1].measured - run[-1].expected):.1f} m/s away, and is left out"
@@ -88,7 +88,7 @@ class Rejections:
         self._health.note(self._profile.source(name), *finding, stamp_ns)
 
     @staticmethod
-    def _is_traffic(cause: RadarCause | None, scan: _Sighting) -> bool:
+    def _is_traffic(cause: RadarCause | None, scan: _Rejection) -> bool:
         """For a radar whose Doppler has proved to be mapped rightly."""
         return cause.name == "at_rest" if cause else abs(scan.measured) < _SLOWER * abs(scan.expected)
 
@@ -107,7 +107,7 @@ class Rejections:
         rates = np.gradient(expected) / np.maximum(np.gradient(times), 1e-3)
         return fine_cause(mount.yaw, measured, expected, rates)
 
-    def _is_telling(self, cause: RadarCause, scan: Candidate, rejections: int) -> bool:
+    def _is_conclusive(self, cause: RadarCause, scan: Candidate, rejections: int) -> bool:
         """Traffic gives any speed for a while, and a scan that is vague across its travel any direction."""
         if cause.name in ("at_rest", "frozen"):
             return True

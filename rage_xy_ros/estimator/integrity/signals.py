@@ -5,7 +5,7 @@ import numpy as np
 from rage_xy_ros.config.estimated import car_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, StampedValues
+from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, Sample
 from rage_xy_ros.estimator.factors.parity import RadarMotion
 from rage_xy_ros.estimator.integrity.isolation.causes import Kind
 from rage_xy_ros.estimator.integrity.isolation.history import History
@@ -56,7 +56,7 @@ class SignalMonitor:
 
     def reset(self) -> None:
         self._verdicts.reset()
-        self._limits = np.array(self._ranges)
+        self._limits = self._ranges
         self.rejected: set[str] = set()
         self.slow: set[str] = set()
 
@@ -85,13 +85,11 @@ class SignalMonitor:
         moved, self._offset_moved = self._offset_moved, False
         return moved
 
-    def screen(self, samples: StampedValues, now_ns: int) -> tuple[StampedValues, StampedValues | None]:
-        """Those that the window may have, and the rest if there are any."""
-        usable = np.abs(samples.values) < self._limits[samples.signals]
-        if np.count_nonzero(usable) == len(usable):
-            return samples, None
-        refused = samples.only(~usable)
-        for signal, value in zip(refused.signals.tolist(), refused.values.tolist(), strict=True):
+    def screen(self, samples: list[Sample], now_ns: int) -> tuple[list[Sample], list[Sample]]:
+        """Those that the window may have, and the rest."""
+        limits = self._limits
+        refused = [sample for sample in samples if not abs(sample[2]) < limits[sample[0]]]
+        for signal, _, value in refused:
             if abs(value) >= self._ranges[signal]:
                 name = SIGNALS[signal]
                 key = key_of(self._profile, name, "scale")
@@ -99,7 +97,7 @@ class SignalMonitor:
                 self._health.note(name, "out_of_range", detail, now_ns)
                 self._doubted_ns[name] = now_ns
                 self.doubted.add(name)
-        return samples.only(usable), refused
+        return [sample for sample in samples if sample not in refused] if refused else samples, refused
 
     def review(self, now_ns: int, speed: float, imu_suspected: bool) -> list[int]:
         """Judge a signal window, if one is due; returns the signals that are newly shut out.
@@ -136,5 +134,5 @@ class SignalMonitor:
     def _shut_out(self) -> list[int]:
         shut = {tainted for name in self.rejected for tainted in _TAINTS.get(name, (name,))}
         newly = [index for index, name in enumerate(SIGNALS) if name in shut and self._limits[index]]
-        self._limits = np.where([name in shut for name in SIGNALS], 0.0, self._ranges)
+        self._limits = [0.0 if name in shut else most for name, most in zip(SIGNALS, self._ranges, strict=True)]
         return newly

@@ -20,7 +20,7 @@ REVERSING = "reversing before any forward drive, which looks the same as Doppler
 AT_REST = "the radars say at rest, but nothing confirms it; is Doppler ego-compensated?"
 
 
-def is_passing(reason: str) -> bool:
+def is_transient(reason: str) -> bool:
     """Whether a status is lowered only for want of knowledge, and not for distrust of the data."""
     return reason.startswith(NOISE) or reason == JUST_STARTED
 
@@ -28,7 +28,7 @@ def is_passing(reason: str) -> bool:
 class MotionStatus:
     def __init__(self, profile: Profile, window: Window) -> None:
         self._profile, self._window = profile, window
-        self._shaken_ns = -_QUIET_NS
+        self._unsteady_ns = -_QUIET_NS
 
     def shared_fault(self, e: Estimate, doubted: Set[str], seen_moving: bool) -> tuple[float, str]:
         """The error that a fault of all velocity sensors would leave, where there is a sign of one; and that sign.
@@ -43,8 +43,8 @@ class MotionStatus:
         if seen_moving:
             return 0.0, ""
         if hypot(e.vx, e.vy) < _AT_REST_MPS and not self._shows_rest(e):
-            self._shaken_ns = e.stamp_ns
-        if 0 <= e.stamp_ns - self._shaken_ns < _QUIET_NS:
+            self._unsteady_ns = e.stamp_ns
+        if 0 <= e.stamp_ns - self._unsteady_ns < _QUIET_NS:
             return _ANY_SPEED_MPS, AT_REST
         return 2 * max(-e.vx, 0.0), REVERSING
 
@@ -74,9 +74,9 @@ class MotionStatus:
         if self._window.conditions[DELAY_STD] * max(abs(e.ax), abs(e.ay - e.yaw_rate * e.vx)) > std / 2:
             return "the sensors' delays are not learned yet"
         if not self._is_live("accel_y"):
-            return "no accelerometer carries it from scan to scan"
+            return "there is no accelerometer to bridge the time between scans"
         if max(e.ax_std, e.ay_std) * _RADAR_DELAY_S > std / 2:
-            return "the IMU shakes"
+            return "the IMU vibrates strongly"
         return "the measurements of velocity are few or noisy"
 
     def _is_live(self, signal: str) -> bool:

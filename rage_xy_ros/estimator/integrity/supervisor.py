@@ -44,7 +44,7 @@ class Supervisor:
         self.signals = SignalMonitor(profile, health, problem)
         self._protection = ProtectionLevel(self._window, self.radars.speed_only)
         self._status = MotionStatus(profile, self._window)
-        self.forces = ForceStatus(profile, health, self._window)
+        self.forces = ForceStatus(profile, health, problem)
         self.quarantine = Quarantine()
         self.fits = FitLedger(problem.formulation.reported, [*map(profile.source, profile.sensors)])
         index = self._window.input_index
@@ -63,7 +63,7 @@ class Supervisor:
     def start(self, now_ns: int) -> None:
         self.radars.start(now_ns)
         self.signals.start(now_ns)
-        self.forces.start()
+        self.forces.start(now_ns)
         self.has_velocity = self.velocity_sound = False
         self._started_ns = self._reviewed_ns = now_ns
 
@@ -78,7 +78,7 @@ class Supervisor:
         wheel_speed = self._wheel_speed(-1) if then is None else then
         road = self.radars.gate(fit.radar, fit.stamp_ns, candidates, wheel_speed, self.has_velocity)
         against = road is None and not self.radars.is_sparse(fit.radar, candidates[0])
-        against = against and self._speaks_against(candidates[0], wheel_speed, fit.stamp_ns)
+        against = against and self._contradicts_estimate(candidates[0], wheel_speed, fit.stamp_ns)
         if road or (against and wheel_speed is not None):  # fault isolation needs scans most when the IMU is faulty
             self.signals.scans.add(fit.radar, fit.stamp_ns, road or candidates[0])
         if self.has_velocity:
@@ -89,18 +89,18 @@ class Supervisor:
                 separation.add(fit.radar, fit.stamp_ns, nearest.innovation, nearest.innovation_std, not against)
         return road
 
-    def _speaks_against(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
+    def _contradicts_estimate(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
         """Whether a rejected scan is evidence against the estimate: most radars reject it, and no wheel says no.
 
         With no wheels to ask, it must be sharp, and a velocity that the car could have reached.
         """
         if wheel_speed is None:
-            plausible = not is_vague(scan) and self._is_within_reach(hypot(*scan.innovation), stamp_ns)
+            plausible = not is_vague(scan) and self._is_reachable(hypot(*scan.innovation), stamp_ns)
         else:
             plausible = agrees_with_wheels(scan.measured[0], wheel_speed)
         return plausible and self.has_velocity and self.radars.in_conflict(stamp_ns)
 
-    def _is_within_reach(self, change: float, now_ns: int) -> bool:
+    def _is_reachable(self, change: float, now_ns: int) -> bool:
         """Of the velocity that a sensor last confirmed, if one has."""
         unconfirmed_s = (now_ns - self.radars.accepted_ns) / SECOND
         return abs(change) <= _MOST_JUMP_MPS + _MOST_ACCEL_MPS2 * unconfirmed_s
@@ -113,7 +113,7 @@ class Supervisor:
         if agreed is None:
             return None
         if self.has_velocity and self.radars.accepted_ns:
-            if not self._is_within_reach(agreed[0] - vx, now_ns):
+            if not self._is_reachable(agreed[0] - vx, now_ns):
                 return None
             if now_ns - self._started_ns > _WAIT_FOR_RADARS_NS:  # the first scans may predate a step of the clock
                 self._name_restart(now_ns)
@@ -138,8 +138,8 @@ class Supervisor:
         if shut_out := self.signals.review(now_ns, vx, self._suspects_imu):
             self._window.refuse_channels(shut_out)
         self.radars.imu_doubted = not self.signals.doubted.isdisjoint(IMU_SIGNALS)
-        self._protection.separation.scatter = self._window.learned.item(self._scatter)
-        self._protection.review(now_ns, not self.signals.undecided.isdisjoint(IMU_SIGNALS))
+        scatter = self._window.learned.item(self._scatter)
+        self._protection.review(now_ns, not self.signals.undecided.isdisjoint(IMU_SIGNALS), scatter)
         apart = max(self._separated) > _SOUND_MPS or self.radars.in_conflict(now_ns)
         excluded = not self.signals.rejected.isdisjoint(IMU_SIGNALS)
         self.quarantine.review(apart or self.radars.imu_doubted, excluded, now_ns)
@@ -159,18 +159,18 @@ class Supervisor:
 
     def grade(self, estimate: Estimate, imu_ns: int, values: list[Any]) -> None:
         """Writes the statuses, the protection level and the alert limit into the `values` that are published."""
-        now_ns, speed, stds = estimate.stamp_ns, hypot(estimate.vx, estimate.vy), (values[_VX_STD], estimate.vy_std)
-        bound = self._protection(now_ns, speed, stds, self.radars.confirmed_ns)
+        now_ns, speed = estimate.stamp_ns, hypot(estimate.vx, estimate.vy)
+        bound = self._protection(now_ns, speed, values[_VX_STD], estimate.vy_std, self.radars.confirmed_ns)
         self._suspects_imu, self._separated = bound.of_imu > _SOUND_MPS, bound.separated
         shared, sign = self._status.shared_fault(estimate, self.signals.contradicting, self.radars.seen_moving)
-        bound = bound.widened(shared, sign)
+        bound = bound.widened(shared, sign) if shared else bound
         limit = self._profile.alert_limit(speed)
         status, self._reason = self._status(estimate, bound, limit, imu_ns)
         if self._reason == AT_REST:
             self._health.note("estimator", "at_rest", AT_REST, now_ns)
         self.velocity_sound = status != Status.INVALID and bound.of_faults < _SOUND_MPS
         values[_STATUS], values[_LEVEL], values[_LIMIT] = status, bound.level, limit
-        self.forces.grade(estimate, status, self.signals.doubted | self.signals.silent, values)
+        self.forces.grade(now_ns, status, self.signals.doubted | self.signals.silent, values)
 
     def conditions(self, estimate: Estimate) -> Conditions:
         age_ns = estimate.stamp_ns - self.radars.accepted_ns

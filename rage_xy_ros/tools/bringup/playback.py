@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rage_xy_ros.calibration.radar_calibration import RadarCalibration
 from rage_xy_ros.config.estimated import sensor_parameters
@@ -11,10 +11,11 @@ from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import LearnedValues, Mount
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
-from rage_xy_ros.pipeline import FrontEnd, Step
-from rage_xy_ros.tools.offline.ahead import BATCH, ahead, has_spare_core
+from rage_xy_ros.pipeline import FrontEnd, Message, Step
+from rage_xy_ros.tools.offline.ahead import ahead, has_spare_core
+from rage_xy_ros.tools.offline.reading import blocks
 
-Recording = Callable[[Iterable[str]], Iterable[tuple[str, Any, int]]]  # gives the messages on some topics
+Recording = Callable[[Iterable[str]], Iterable[Message]]  # gives the messages on some topics
 
 
 class _Ending(NamedTuple):
@@ -49,11 +50,7 @@ class Playback:
 
 def _front_end(profile: Profile, recording: Recording) -> Iterator[list[Step] | _Ending]:
     calibration = RadarCalibration(profile, health := Health())
-    front, steps = FrontEnd(profile, health, calibration), list[Step]()
-    for message in recording(front.readers):
-        steps += front.add_message(*message)
-        if len(steps) >= BATCH:
-            yield steps
-            steps = []
-    yield steps
+    front = FrontEnd(profile, health, calibration)
+    for block in blocks(recording(front.readers)):
+        yield [step for _, step in front.add_messages(block)]
     yield _Ending(health, calibration.mounts, calibration.errors)

@@ -13,7 +13,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Finding
 from rage_xy_ros.core.samples import IMU_SIGNALS
-from rage_xy_ros.estimator.integrity.status import is_passing
+from rage_xy_ros.estimator.integrity.status import is_transient
 from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.fitted import FitResult
 from rage_xy_ros.tools.bringup.inputs import NOTHING_SEEN
@@ -50,7 +50,7 @@ _KEYS = {
 # A radar that has little else is reported by its share of use.
 _EVERYDAY = ("outlier", "disagrees", "at_rest", "no_road", "unplaced", "mount", *NOTHING_SEEN, "bad_points")
 _RACE_DAY = ("gap", "jump", "held", "not_available", "doubt", "unused", "no_fix")  # of a sound car, and no fault
-_TOLD_OTHERWISE = ("contradicted", "at_bound")
+_REPORTED_ELSEWHERE = ("contradicted", "at_bound")
 _LEAST_USED = 0.5  # share of a radar's scans
 _MOST_DOUBTED, _MOST_UNCERTAIN = 0.25, 0.6  # shares of a run
 _FORCES = {"lateral_status": "the lateral forces", "longitudinal_status": "the rear forces"}
@@ -91,13 +91,13 @@ class Trial:
         return list(self._playback.health.findings.values())
 
     def advice(self, explained: bool) -> list[Advice]:
-        """A fault bends what is learned and lowers the status, so those are told only if nothing `explained` them."""
+        """A fault biases the parameters and lowers the status, so those are reported only if none is `explained`."""
         verdicts = dict.fromkeys(self._playback.mhe.supervisor.signals.naming.last.values())
         faults = [advice for verdict in verdicts for advice in remedies(self._profile, verdict)]
         if not faults and not any(finding.cause in ("frozen", "drift") for finding in self._findings):
             faults = [*self._mounts(), *self._parameters(), *self._steering_ratio()]
-        told = {advice.subject for advice in faults}
-        faults += [advice for advice in self._other_findings() if advice.subject not in told]
+        reported = {advice.subject for advice in faults}
+        faults += [advice for advice in self._other_findings() if advice.subject not in reported]
         return faults or ([] if explained else list(self._doubts()))
 
     def _other_findings(self) -> Iterator[Advice]:
@@ -107,8 +107,8 @@ class Trial:
         keys |= {name: f"signals.{name}" for name in profile.signals}
         dropped = {finding.source for finding in self._findings if finding.cause not in ("silent", *_EVERYDAY)}
         for finding in self._findings:
-            told = finding.cause in _TOLD_OTHERWISE or (finding.cause == "silent" and finding.source in dropped)
-            if not (told or finding.cause in _EVERYDAY + _RACE_DAY):
+            reported = finding.cause in _REPORTED_ELSEWHERE or (finding.cause == "silent" and finding.source in dropped)
+            if not (reported or finding.cause in _EVERYDAY + _RACE_DAY):
                 key = keys.get(finding.source, finding.source)
                 yield Advice(key, str(finding).removeprefix(f"{key}: "))
         for source in map(profile.source, profile.sensors):
@@ -142,7 +142,7 @@ class Trial:
                 continue
             keys = next(key for pattern, key in _KEYS.items() if fnmatch(name, pattern))
             keys = keys.format(name.partition("_")[2].rpartition("_")[0])
-            # A delay that was first measured roughly is bettered, however little is left of it.
+            # A delay that was first measured roughly is refined, however little is left of it.
             outside = 0 if keys in self._tried and parameter.unit == "s" else _OUTSIDE_OF.get(name, _OUTSIDE)
             if bounded or off > max(outside * parameter.std, _SURE * std):
                 size = f"{'at least ' * bounded}{value:.3g} {parameter.unit}".strip()
@@ -156,7 +156,7 @@ class Trial:
         profile, known = self._profile, self._playback.learned.get(_RATIO)
         if not (known and self._playback.mhe.car.parameters[_RATIO].estimated):
             return
-        rough = _RATIO_KEY in self._tried  # then it is bettered, however little is left
+        rough = _RATIO_KEY in self._tried  # then it is refined, however little is left
         if not rough and abs(known.value - 1) < min(known.std, profile.uncertainty.steering_gain):
             return
         playback = Playback(replace(profile, uncertainty=replace(profile.uncertainty, steering_gain=_OPEN_RATIO)))
@@ -173,7 +173,7 @@ class Trial:
     def _doubts(self) -> Iterator[Advice]:
         total = self._reasons.total() or 1
         doubts = Counter({reason: count for reason, count in self._reasons.items() if reason})
-        lasting = Counter({reason: count for reason, count in doubts.items() if not is_passing(reason)})
+        lasting = Counter({reason: count for reason, count in doubts.items() if not is_transient(reason)})
         for reasons, most in ((lasting, _MOST_DOUBTED), (doubts, _MOST_UNCERTAIN)):
             if reasons.total() > most * total:
                 share = f"{doubts.total() / total:.0%} of the estimates are not ok"

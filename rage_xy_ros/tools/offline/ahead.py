@@ -1,5 +1,6 @@
 """Running a generator in a process of its own, a little ahead of its consumer."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -12,7 +13,6 @@ from typing import NamedTuple, TypeVar
 
 from rage_xy_ros.core.errors import UserError
 
-BATCH = 25  # steps in one item: few enough for a pipe, and enough to be worth sending
 Item = TypeVar("Item")
 
 
@@ -61,6 +61,7 @@ def meanwhile(work: Callable[[], Item]) -> Iterator[tuple[Callable[[], bool], Ca
 
 def _produce(items: Iterator[Item], outlet: Connection, other_end: Connection) -> None:
     other_end.close()  # or a consumer that was killed would go unnoticed
+    gc.freeze()  # or the collector walks all that was inherited, and so makes the system copy it
     with suppress(ConnectionError):
         try:
             for item in items:

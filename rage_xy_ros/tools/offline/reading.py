@@ -1,6 +1,6 @@
 """A bag through the first three stages, in batches for the MHE."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from math import isfinite
 from typing import Any, NamedTuple
 
@@ -8,11 +8,12 @@ from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.schema import LAP_SIGNALS, REFERENCE_SIGNALS, Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.ingest.mapping import Reader, Reading, by_topic, signal_readers
-from rage_xy_ros.pipeline import Calibrator, FrontEnd, Step
-from rage_xy_ros.tools.offline.ahead import BATCH
+from rage_xy_ros.pipeline import Calibrator, FrontEnd, Message, Step
 from rage_xy_ros.tools.offline.progress import with_progress
 
+_BLOCK_NS, _BLOCK_MESSAGES = SECOND // 4, 500
 _LAP_INDEX = {name: index for index, name in enumerate(LAP_SIGNALS)}
 
 
@@ -33,19 +34,29 @@ def batches(bag: Bag, profile: Profile, title: str, line: int, known: Calibrator
     """`title` and `line` are the progress bar's. A calibration that is `known` replaces stage three."""
     health, references = Health(), {} if known else reference_readers(bag, profile)
     marks, laps = dict[str, float](), by_topic(signal_readers(profile.laps, _LAP_INDEX, "laps"))
-    front, batch = FrontEnd(profile, health, known), Batch([], [], health, bag.warnings)
-    topics = front.readers.keys() | references.keys() | laps.keys()
-    for topic, message, arrival_ns in with_progress(bag, topics, title, line):
-        for step in front.add_message(topic, message, arrival_ns):
-            batch.steps.append((step, arrival_ns, marks))
-        if topic in references:
-            batch.references.extend(_read(references[topic], "reference", message, arrival_ns, health))
-        for *_, indices, values in _read(laps[topic], "laps", message, arrival_ns, health) if topic in laps else ():
-            marks = marks | {LAP_SIGNALS[i]: value for i, value in zip(indices, values, strict=True) if isfinite(value)}
-        if len(batch.steps) + len(batch.references) >= BATCH:
-            yield batch
-            batch = Batch([], [], health, bag.warnings)
-    yield batch
+    front, others = FrontEnd(profile, health, known), references.keys() | laps.keys()
+    for block in blocks(with_progress(bag, front.readers.keys() | others, title, line)):
+        batch, marks_at = Batch([], [], health, bag.warnings), []
+        for topic, message, arrival_ns in block:
+            marks_at.append(marks)
+            if topic in references:
+                batch.references.extend(_read(references[topic], "reference", message, arrival_ns, health))
+            if topic in laps:
+                for *_, indices, values in _read(laps[topic], "laps", message, arrival_ns, health):
+                    marks = marks | {LAP_SIGNALS[i]: v for i, v in zip(indices, values, strict=True) if isfinite(v)}
+        batch.steps.extend((step, block[place][2], marks_at[place]) for place, step in front.add_messages(block))
+        yield batch
+
+
+def blocks(messages: Iterable[Message]) -> Iterator[list[Message]]:
+    """Short enough for their steps to fit in a pipe, and long enough to be worth sending. The last may be empty."""
+    block: list[Message] = []
+    for message in messages:
+        block.append(message)
+        if len(block) == _BLOCK_MESSAGES or message[2] - block[0][2] > _BLOCK_NS:
+            yield block
+            block = []
+    yield block
 
 
 def _read(readers: list[Reader[Any]], source: str, message: Any, arrival_ns: int, health: Health) -> Iterator[Reading]:

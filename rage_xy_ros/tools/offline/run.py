@@ -164,7 +164,7 @@ def summary_lines(summary: dict[str, Any], out: Path) -> list[str]:
         lines.append(
             f"  {entry['count'] / total:7.2%} {entry['status']}" + (f": {entry['reason']}" if entry["reason"] else "")
         )
-    lines += [f"  {one['count'] / total:7.2%} {one['of']} lowered: {one['reason']}" for one in summary["forces"]]
+    lines += [f"  {one['count'] / total:7.2%} {one['of']} not ok: {one['reason']}" for one in summary["forces"]]
     troubled = summary["findings"] or summary["warnings"]
     lines.append("Dropped or doubted:" if troubled else "Nothing was dropped or doubted.")
     lines += [f"  warning: {warning}" for warning in summary["warnings"]]

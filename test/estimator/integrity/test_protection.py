@@ -55,7 +55,7 @@ def test_one_sensor_that_leaves_the_others_widens_the_bound_by_its_pull():
         for sensor, innovation in (("faulty", 0.2), ("second", -0.1), ("third", -0.1)):
             separation.add(sensor, scan * SECOND // 20, (innovation, 0), (0.05, 0.05), fused=True)
     assert separation.without_one(5 * SECOND) == pytest.approx([0.1, 0], abs=1e-3)
-    assert separation.from_all(5 * SECOND)[0][0] == pytest.approx(0)
+    assert separation.found[0, 0] == pytest.approx(0)
 
 
 def test_the_noise_of_a_vague_sensor_passes_for_no_fault_of_a_sharp_one():
@@ -88,7 +88,8 @@ def test_a_long_fault_costs_no_calibration(profile, fault):
     assert result.between(38.3).ok_share > 0.99 and pipeline.learned["radar_front_delay"].std < 0.005
 
 
-@pytest.mark.parametrize("seed", [2, *(pytest.param(seed, marks=pytest.mark.long) for seed in (1, 3, 4, 5))])
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(1, 6))
 def test_a_sound_car_on_a_race_day_is_ok_and_nothing_is_blamed(seed):
     car = draw_car(seed, 60)
     result, blamed = car.drive()

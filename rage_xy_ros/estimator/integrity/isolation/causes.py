@@ -88,15 +88,15 @@ class Cause(NamedTuple):
 
     def _free_costs(self, table: Table) -> Array:
         change = implied_change(table)
-        mended, still = _total(table, table.effect(change)), (table.low == table.high).all(axis=1)
+        corrected, still = _total(table, table.effect(change)), (table.low == table.high).all(axis=1)
         tested = (table.below + table.above).any(axis=1)
         if self.kind is Kind.ERRATIC:
-            return mended + _ANYTHING * tested
+            return corrected + _ANYTHING * tested
         if self.kind is Kind.STUCK:
             still = np.abs(table.mean[:, 0] - self.value) <= _STEADY * np.abs(change).max()
-            return np.where(still, mended + _ANYTHING / 2 * (np.abs(change[:, 0]) > 0), _total(table, 0) + _BROKEN)
+            return np.where(still, corrected + _ANYTHING / 2 * (np.abs(change[:, 0]) > 0), _total(table, 0) + _BROKEN)
         touches = (table.low[:, 0] == self.value) | (table.high[:, 0] == self.value)  # as the window at its onset does
-        return np.where(touches, mended + _ANYTHING * ~still, _total(table, 0) + _BROKEN)
+        return np.where(touches, corrected + _ANYTHING * ~still, _total(table, 0) + _BROKEN)
 
 
 def _total(table: Table, effect: Array | float) -> Array:

@@ -79,7 +79,9 @@ def fine_cause(yaw: float, measured: Velocities, expected: Velocities, rates: Ve
 def describe_cause(profile: Profile, name: str, cause: RadarCause) -> str:
     key, unit, radar = profile.key_of(name), unit_mistakes("radar").get(cause.value), name in profile.radars
     likely, scale = f" (likely {unit})" if unit else "", f"{key}.{profile.sensors[name].PREFIX}scale"
-    why = "traffic fills it, or Doppler is ego-compensated; map the raw range rate" if radar else "check its fields"
+    why = (
+        "traffic fills its view, or Doppler is ego-compensated; map the raw range rate" if radar else "check its fields"
+    )
     return {
         "at_rest": f"reads no motion: {why}",
         "frozen": "is frozen: it sends the same values again and again; check its driver",

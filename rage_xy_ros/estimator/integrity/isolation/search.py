@@ -30,7 +30,7 @@ _LEAD = 20  # windows before the first failure
 class Verdict(NamedTuple):
     cause: Cause
     alike: tuple[Cause, ...]  # others that fit as well
-    failures: int  # windows that it mends
+    failures: int  # windows that it explains
     std: float = 0.0  # of the cause's value; 0 unless that was fitted
 
     @property

@@ -80,7 +80,7 @@ class RadarWindows:
         if along is None or across is None:
             return RadarMotion()
         times, terms = zip(*[(time, scan.information) for scans in timed.values() for time, scan in scans], strict=True)
-        total, moment = np.dot(((1.0,) * len(times), times), np.reshape(terms, (len(times), -1))).reshape(2, 4, 3)
+        total, moment = np.dot(((1.0,) * len(times), times), np.concatenate(terms).reshape(-1, 12)).reshape(2, 4, 3)
         covariance = inverse(total[:3] + _VAGUE)
         speed, sideways, yaw_rate = covariance.dot(total[3] - along[0] * moment[0] - across[0] * moment[1]).tolist()
         (of_speed, _, _), (_, of_sideways, mixed), (_, _, of_yaw_rate) = covariance.tolist()
