@@ -48,8 +48,8 @@ class Parameter(NamedTuple):
     def is_at_bound(self, value: float) -> bool:
         return abs(value - self.initial) > 0.99 * self.max_error
 
-    def is_observed(self, known: Learned) -> bool:
-        return known.std < OBSERVED * self.std or self.is_at_bound(known.value)
+    def is_observed(self, known: Learned, share: float = OBSERVED) -> bool:
+        return known.std < share * self.std or self.is_at_bound(known.value)
 
     def published(self, known: Learned) -> Learned:
         """With `min_std` in its deviation. One that rests on its bound is not known at all."""

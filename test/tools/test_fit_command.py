@@ -14,6 +14,7 @@ from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.bringup.fitted import FitResult, Setting
 from rage_xy_ros.tools.simulation.recording import record
+from rage_xy_ros.tools.simulation.scenario import Scenario
 from support import since, until, write_profile
 
 
@@ -43,6 +44,17 @@ def test_a_profile_fitted_on_one_track_holds_on_another_in_the_rain(rage_xy, pro
     assert not missed(score(trial, play(Pipeline(fitted), record(wet))), trial.limits)
 
 
+@pytest.mark.long
+def test_a_weakly_observed_value_does_not_move_further_with_each_pass(rage_xy, tmp_path):
+    """The IMU's pitch is one. Counted twice, it ends four deviations out and spoils the load model."""
+    scenario = Scenario(duration_s=120, points_per_scan=900)
+    bag, out = write_bag(tmp_path / "bag", record(scenario)), tmp_path / "p.yaml"
+    code, printed = rage_xy("fit", bag, "--config", "simulator", "--out", out)
+    assert code == 0 and "pass 2" in printed.err and "Left as they were" not in printed.out
+    fitted = load_profile(out)
+    assert abs(fitted.imu.rpy_deg[1] - scenario.actual_flaws.imu_turned_deg[1]) < 3 * fitted.imu.mount_std_deg
+
+
 def test_a_straight_alone_says_what_is_missing_and_changes_no_more(rage_xy, short_bag, tmp_path):
     code, printed = rage_xy("fit", short_bag, "--config", "simulator", "--out", tmp_path / "p.yaml")
     assert code == 0 and re.search(r"Could not be estimated: .*steering ratio.* Drive corners both ways", printed.out)
@@ -51,6 +63,7 @@ def test_a_straight_alone_says_what_is_missing_and_changes_no_more(rage_xy, shor
     assert fitted.uncertainty.steering_gain == before.uncertainty.steering_gain
 
 
+@pytest.mark.long
 def test_it_keeps_the_former_values_where_the_new_ones_do_harm(rage_xy, lap, tmp_path, monkeypatch):
     monkeypatch.setattr(FitResult, "_imu", lambda _: [Setting("imu.gyro_scale", [1.0, 1.0, 1.5], [0, 0, 0.01])])
     monkeypatch.setattr("rage_xy_ros.tools.bringup.fit._MOST_PASSES", 1)

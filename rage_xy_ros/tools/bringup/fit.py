@@ -23,8 +23,9 @@ from rage_xy_ros.tools.bringup.playback import Playback
 from rage_xy_ros.tools.offline.progress import with_progress
 from rage_xy_ros.tools.offline.run import preflight
 
-_MOST_PASSES = 3  # another follows while a parameter has moved by more than its prior, which bends what else is learned
-_NEWS = 0.5  # deviations, within which a value is no better than the former one
+_MOST_PASSES = 3  # another follows while a parameter has moved by more than its prior, which biases the others
+_WELL_DETERMINED = 1 / 3  # of its prior deviation; the prior then makes only a ninth of the value
+_SIGNIFICANT = 0.5  # deviations, within which a value is no better than the former one
 _PRIORS = {
     Radar: ("mount_std_deg", "delay_std_s", "doppler_gain_std", "bend_std_deg"),
     Velocity: ("mount_std_deg", "delay_std_s", "gain_std"),
@@ -54,7 +55,9 @@ def _fit(recordings: "_Recordings", original: Profile, out: Path) -> None:
     former = {key: value for key, value, _ in describe(original)}
     opened = {key: std for key, std in _open_priors(original) if std != former[key]}
     groups, result, passes = _learn(recordings, opened)
-    groups = {title: shown for title, group in groups.items() if (shown := [s for s in group if _is_news(s, former)])}
+    groups = {
+        title: shown for title, group in groups.items() if (shown := [s for s in group if _is_significant(s, former)])
+    }
     before = (recordings.run("trying the profile as it is", {}) if opened else passes[0]).measures
     settings, after, refusals = _harmless(recordings, groups, before)
     remarks = [*refusals, *_remarks(result, passes[-1].playback)]
@@ -86,28 +89,33 @@ class _Recordings(NamedTuple):
 
 
 def _learn(recordings: _Recordings, priors: dict[str, float]) -> tuple[Groups, FitResult, list[Tally]]:
-    """Each pass starts from the values of the last, but with the same priors, so that no data count twice."""
+    """Each pass has the same priors, and starts from the values that the last has determined well.
+
+    A value that still rests on its prior would count the same data twice, and move further with each pass.
+    """
     found: dict[str, dict[str, Setting]] = {}
     passes: list[Tally] = []
+    start: dict[str, Any] = dict(priors)
     for number in range(1, _MOST_PASSES + 1):
-        values = {key: s.value for group in found.values() for key, s in group.items() if s.std is not None}
-        passes.append(tally := recordings.run(f"learning, pass {number}", priors | values))
+        passes.append(tally := recordings.run(f"learning, pass {number}", start))
         if tally.last_sound is None:
             never = "no sensor ever confirmed the velocity, so nothing was learned; run rage-xy check first"
             raise UserError(f"{recordings.bags[0].path}: {never}")
-        result = FitResult(load_profile(recordings.config, priors | values), tally.playback, tally.last_sound)
+        learned = load_profile(recordings.config, start), tally.playback, tally.last_sound
+        result, determined = FitResult(*learned), FitResult(*learned, share=_WELL_DETERMINED)
         for title, group in result.groups.items():
             found.setdefault(title, {}).update({setting.key: setting for setting in group})
-        if not result.has_moved:
+        if not determined.has_moved:
             break
+        start |= {setting.key: setting.value for setting in determined.settings if setting.std is not None}
     return {title: list(group.values()) for title, group in found.items()}, result, passes
 
 
-def _is_news(setting: Setting, former: dict[str, Any]) -> bool:
+def _is_significant(setting: Setting, former: dict[str, Any]) -> bool:
     """A prior that has narrowed, or a value that the driving can tell from the former one."""
     if setting.std is None:
         return bool(setting.value < former[setting.key])
-    return bool(np.any(np.abs(np.subtract(setting.value, former[setting.key])) > _NEWS * np.array(setting.std)))
+    return bool(np.any(np.abs(np.subtract(setting.value, former[setting.key])) > _SIGNIFICANT * np.array(setting.std)))
 
 
 def _harmless(

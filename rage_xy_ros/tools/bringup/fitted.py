@@ -55,22 +55,20 @@ def _rounded(key: str, value: Any, std: Any) -> Setting:
 
 
 class FitResult:
-    """`settings` change the profile that the pass ran with. `unobserved` pairs a title with the manoeuvre needed."""
+    """`settings` change the profile that the pass ran with. `unobserved` pairs a title with the manoeuvre needed.
 
-    def __init__(self, profile: Profile, playback: Playback, last: Estimate) -> None:
-        self._profile, self._playback, self._last = profile, playback, last
-        self._parameters = playback.parameters
-        self._known = dict(playback.learned)
+    A value counts as observed if its deviation is below this `share` of its prior's.
+    """
+
+    def __init__(self, profile: Profile, playback: Playback, last: Estimate, share: float = OBSERVED) -> None:
+        self._profile, self._playback, self._last, self._share = profile, playback, last, share
+        self._parameters, self._known = playback.parameters, dict(playback.learned)
         for name in (f"{profile.source(sensor)}_gain" for sensor in profile.sensors):
             self._known[name] = self._known[name]._replace(std=own_gain_std(profile, self._known[name]))
         learnable = {name: parameter for name, parameter in self._parameters.items() if parameter.estimated}
-        self._observed = {name for name, parameter in learnable.items() if parameter.is_observed(self._known[name])}
-        self.unobserved = [
-            (parameter.title, parameter.manoeuvre)
-            for name, parameter in learnable.items()
-            if name not in self._observed
-        ]
-        self.has_moved = any(abs(self._known[n].value - f.initial) > f.std for n, f in learnable.items())
+        self._observed = {name: one for name, one in learnable.items() if one.is_observed(self._known[name], share)}
+        self.unobserved = [(one.title, one.manoeuvre) for name, one in learnable.items() if name not in self._observed]
+        self.has_moved = any(abs(self._known[n].value - one.initial) > one.std for n, one in self._observed.items())
         self.groups: Groups = {
             "the velocity sensors' values": [*self._radars()],
             "the IMU's values": [*self._imu()],
@@ -93,11 +91,11 @@ class FitResult:
         for mount in self._playback.mounts:
             radar = self._profile.sensors[mount.radar]
             key, own = self._profile.key_of(mount.radar), self._profile.source(mount.radar)
-            if mount.state != MountState.NOMINAL and degrees(mount.yaw_std) < OBSERVED * radar.mount_std_deg:
+            if mount.state != MountState.NOMINAL and degrees(mount.yaw_std) < self._share * radar.mount_std_deg:
                 yield _rounded(f"{key}.yaw_deg", degrees(mount.yaw), degrees(mount.yaw_std))
                 # A turn about the direction of travel does not show: roll for a radar that looks along the car.
                 for angle, seen in (("pitch", cos(mount.yaw)), ("roll", sin(mount.yaw))):
-                    if abs(seen) > _ANGLE_SHOWN and degrees(mount.pitch_std) < OBSERVED * radar.mount_std_deg:
+                    if abs(seen) > _ANGLE_SHOWN and degrees(mount.pitch_std) < self._share * radar.mount_std_deg:
                         value = (degrees(getattr(mount, angle)) + 180) % 360 - 180
                         yield _rounded(f"{key}.{angle}_deg", value, degrees(mount.pitch_std) / abs(seen))
                 yield Setting(f"{key}.mount_std_deg", round(degrees(max(mount.yaw_std, RESTORED_STD)), 2))
@@ -115,7 +113,7 @@ class FitResult:
 
     def _imu(self) -> Iterator[Setting]:
         imu, mounted = self._profile.imu, from_euler_deg(*self._profile.imu.rpy_deg)
-        if self._observed.intersection(IMU_ANGLES):
+        if self._observed.keys() & IMU_ANGLES:
             angles, stds = zip(
                 *(self._moved(n) if n in self._parameters else (0.0, 0.0) for n in IMU_ANGLES), strict=True
             )
@@ -131,7 +129,7 @@ class FitResult:
                     spreads[nearest] = abs(scales[nearest]) * self._known[name].std
             if any(spreads):
                 yield _rounded(f"imu.{key}", scales, spreads)
-        if self._observed.intersection(IMU_GAINS):
+        if self._observed.keys() & IMU_GAINS:
             yield from self._prior("imu.gain_std", IMU_GAINS)
 
     def _rescaled(self, name: str, factor: float, std: float) -> Iterator[Setting]:
@@ -150,7 +148,7 @@ class FitResult:
         for name, parameter in (("accel_x", IMU_GAINS[0]), ("accel_y", IMU_GAINS[1])):
             if self._profile.maps(name) and parameter in self._observed:
                 yield from self._rescaled(name, 1 / self._known[parameter].value, self._known[parameter].std)
-        if self._observed & {"steering_gain", "steering_offset"}:
+        if self._observed.keys() & {"steering_gain", "steering_offset"}:
             steering, gain, offset = (
                 self._profile.signals["steering"],
                 *map(self._moved, ("steering_gain", "steering_offset")),
@@ -191,7 +189,7 @@ class FitResult:
         if TORQUE_GAIN in self._observed:
             yield from self._rescaled("engine_torque", *(grown * part for part in self._known[TORQUE_GAIN]))
             yield from self._prior("uncertainty.engine", [TORQUE_GAIN])
-        if train and self._observed.intersection(ENGINE_GAINS):
+        if train and self._observed.keys() & ENGINE_GAINS:
             parts = zip(*(self._known[name] for name in ENGINE_GAINS), strict=True)
             gains = (np.interp(train.engine_rpm, engine_speeds(self._profile), part) for part in parts)
             torques, stds = ((grown * gain * train.full_torque_nm).tolist() for gain in gains)
@@ -221,7 +219,7 @@ class FitResult:
                 setting = _rounded(f"tires.{word}.initial", curve.tolist(), spread.tolist())
                 yield setting._replace(value=np.clip(setting.value, bounds.lower, bounds.upper).tolist())
             for name, prior in zip(SENSITIVITIES, SENSITIVITY_STDS, strict=True):
-                if 0 < (std := last[f"{name}_{axle}_std"]) < OBSERVED * prior:
+                if 0 < (std := last[f"{name}_{axle}_std"]) < self._share * prior:
                     yield _rounded(f"tires.{word}.{name}", last[f"{name}_{axle}"], std)
             if not reached > PEAK_SHOWN:
                 self.unobserved.append((f"the {word} tyres' peak grip", "Drive corners at the limit of grip"))
