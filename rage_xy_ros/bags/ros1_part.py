@@ -32,7 +32,7 @@ class Ros1Part:
         except TooLargeError as error:
             raise UserError(f"{path}: a chunk {error}; record with smaller chunks") from None
         except Exception as error:  # damage surfaces from the library as almost any exception
-            raise UserError(f"{path}: is cut off or damaged ({error}); mend a copy with rosbag reindex") from None
+            raise UserError(f"{path}: is cut off or damaged ({error}); repair a copy with rosbag reindex") from None
         for connection in connections:
             definition = _HEADER_SEQUENCE.sub(r"\1", connection.msgdef.data)  # CDR's header has no such field
             definition = _SIGNED_BYTE.sub(r"\1int8", definition)

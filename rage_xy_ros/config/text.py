@@ -34,7 +34,7 @@ def read_yaml(path: Path) -> Any:
     except yaml.MarkedYAMLError as error:
         number = error.problem_mark.line if error.problem_mark else 0
         line = "".join(text.splitlines()[number : number + 1])
-        cause = "a tab is not allowed; use spaces" if "\t" in line else f"{error.problem}; mend the YAML"
+        cause = "a tab is not allowed; use spaces" if "\t" in line else f"{error.problem}; correct the YAML"
         raise UserError(f"{path}:{number + 1}: {line.strip()[:60]!r}: {cause}") from None
     except yaml.YAMLError:
         raise UserError(f"{path}: holds control characters; save it as UTF-8 text") from None

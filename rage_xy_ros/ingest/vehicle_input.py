@@ -76,7 +76,9 @@ class VehicleInput:
         if len(self._waiting) < limits.WAITING_SAMPLES:
             self._waiting.append(entry)
         else:
-            self._health.note(source, "overflow", "time stands still while samples pour in; check the stamps", stamp_ns)
+            self._health.note(
+                source, "overflow", "samples keep coming, but their stamps do not advance; check the stamps", stamp_ns
+            )
 
     def _measurements(self, stamp_ns: int, signals: Sequence[int], values: list[float]) -> _Entry:
         kept, measured = [], []

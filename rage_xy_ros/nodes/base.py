@@ -36,7 +36,7 @@ class StageNode(Node):
         super().__init__(name, namespace=wire.NAMESPACE, automatically_declare_parameters_from_overrides=True)
         self.profile = self._declare_profile()
         self.health = Health()
-        self.diagnostics = Diagnostics(self.get_fully_qualified_name(), self.health, self.get_logger().warning)
+        self.diagnostics = Diagnostics(self.get_fully_qualified_name(), self.health, self.get_logger())
         self._diagnostics = self.outlet(DiagnosticArray, wire.DIAGNOSTICS, QoSProfile(depth=10))
 
     def _declare_profile(self) -> Profile:
@@ -86,7 +86,7 @@ class StageNode(Node):
         except (RuntimeError, AssertionError, AttributeError, TypeError, ValueError) as error:
             if not options.policy_kinds:
                 raise
-            raise UserError(f"{prefix[:-1]}: ROS refused it ({error or 'a wrong type'}); mend its value") from None
+            raise UserError(f"{prefix[:-1]}: ROS refused it ({error or 'a wrong type'}); correct its value") from None
 
     def on_idle(self, now: float) -> None:
         """Called between messages with the monotonic time, which runs whether or not /clock does."""

@@ -23,7 +23,9 @@ def decoder(kind: Any) -> Callable[[bytes], Any]:
         try:
             return deserialize_message(data, kind)
         except RuntimeError:
-            raise UserError(f"a message is no valid {kind.__name__}; build its package as the driver's is") from None
+            raise UserError(
+                f"a message is no valid {kind.__name__}; build its package from the driver's definitions"
+            ) from None
 
     definitions: dict[str, Any] = {}
     try:

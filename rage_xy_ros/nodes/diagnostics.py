@@ -1,23 +1,25 @@
 """The health ledger as /diagnostics and log lines."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from math import inf
 from time import monotonic
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from rage_xy_ros.core.health import Finding, Health
+from rage_xy_ros.core.health import HARMLESS, Finding, Health
 
 LEVELS = (DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR)  # in the order of Status
 _SILENT_S = 1.0
 _REPEAT_LOG_S = 30.0
 _STARTING_S = 5.0  # drivers may start after us
+_EVERYDAY = set(HARMLESS) - {"unused"}  # any sound car has these; an unused signal is a mistake in the profile
 
 
 class Diagnostics:
-    def __init__(self, node_name: str, health: Health, log: Callable[[str], object]) -> None:
-        self._node_name, self._health, self._log = node_name, health, log
+    def __init__(self, node_name: str, health: Health, logger: Any) -> None:
+        self._node_name, self._health, self._logger = node_name, health, logger
         self._topics: dict[str, str] = {}
         self._received: Counter[str] = Counter()
         self._counts: Counter[tuple[str, str]] = Counter()
@@ -52,11 +54,8 @@ class Diagnostics:
     def _describe(self, source: str, findings: list[Finding], now: float) -> DiagnosticStatus:
         fresh = [finding for finding in findings if finding.count > self._counts[source, finding.cause]]
         for finding in fresh:
-            key = (source, finding.cause)
-            self._counts[key] = finding.count
-            if now - self._logged.get(key, -inf) > _REPEAT_LOG_S:
-                self._logged[key] = now
-                self._log(str(finding))
+            self._counts[source, finding.cause] = finding.count
+            self._log(finding, now)
         values: dict[str, object] = {}
         if source in self._topics:
             total = self._health.received[source]
@@ -69,3 +68,14 @@ class Diagnostics:
         values |= {finding.cause: finding.count for finding in findings}
         level = 2 if any(finding.cause in ("silent", "unreadable") for finding in fresh) else int(bool(fresh))
         return self.status(source, level, "; ".join(f"{finding.cause}: {finding.detail}" for finding in fresh), values)
+
+    def _log(self, finding: Finding, now: float) -> None:
+        """A fault is a warning, repeated while it lasts. What any sound car has is said once."""
+        key = (finding.source, finding.cause)
+        if finding.cause in _EVERYDAY:
+            if key not in self._logged:
+                self._logged[key] = now
+                self._logger.info(str(finding))
+        elif now - self._logged.get(key, -inf) > _REPEAT_LOG_S:
+            self._logged[key] = now
+            self._logger.warning(str(finding))

@@ -88,8 +88,8 @@ class MheNode(StageNode):
         lost = 0 if self._sequence is None else message.sequence - self._sequence - 1
         self._sequence = message.sequence
         if lost > 0 or seconds > self.profile.estimator.step_s:
-            detail = f"an update took {1e3 * seconds:.1f} ms and {max(lost, 0)} frames were lost; free a core"
-            self.health.note("estimator", "overrun", detail, estimate.stamp_ns)
+            what = f"{lost} input frames were lost" if lost > 0 else f"an update took {1e3 * seconds:.1f} ms"
+            self.health.note("estimator", "overrun", f"{what}; free a core", estimate.stamp_ns)
 
     def _publish(self, estimate: Estimate, reason: str) -> None:
         """The state goes first. The other messages of every step are made only if someone listens."""

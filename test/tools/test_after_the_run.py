@@ -46,7 +46,7 @@ def circuit(tmp_path_factory):
     return run(tmp_path_factory.mktemp("circuit"), messages, "--smooth", name=HOSTILE), truth_of(messages)
 
 
-def test_smoothing_leaves_the_live_file_alone_and_mends_a_misaligned_start(tmp_path):
+def test_smoothing_leaves_the_live_file_alone_and_corrects_a_misaligned_start(tmp_path):
     messages = list(
         record(replace(LAP, duration_s=15, mount_errors_deg={"front": (4, 3), "back": (-2, 0)}, record_from_s=5))
     )
@@ -100,7 +100,7 @@ def test_lap_times_and_the_drivers_inputs_are_the_simulators(circuit):
     assert [lap.time for lap in laps[1:]] == pytest.approx(
         np.diff(np.interp([length, 2 * length, 3 * length], metres, times)), abs=0.03
     )
-    assert laps[2].figures["grip_f"] < 0.93 * laps[1].figures["grip_f"] and set(live["lap"]) == {1, 2, 3, 4}
+    assert laps[2].statistics["grip_f"] < 0.93 * laps[1].statistics["grip_f"] and set(live["lap"]) == {1, 2, 3, 4}
     assert rms((live["throttle"] - np.interp(live["t"], times, throttle))[100:]) < 0.03
     assert live["distance"][-1] == pytest.approx(metres[-1], rel=0.003)
     assert live["balance"][500:] == pytest.approx((live["alpha_f"] - live["alpha_r"])[500:], abs=1e-5)
@@ -146,6 +146,7 @@ def test_a_measured_position_counts_laps_in_place_of_dead_reckoning():
     assert np.flatnonzero(np.diff(laps)) == pytest.approx([1028, 2056], abs=6)
 
 
+@pytest.mark.long
 def test_a_mapped_counter_sets_the_laps(lap, tmp_path):
     def count(seconds):
         point = new_message("geometry_msgs/msg/Point", x=7.0 + seconds // 3)

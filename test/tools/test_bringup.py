@@ -89,6 +89,7 @@ def test_init_recognises_the_eav24_in_both_dialects(rage_xy, tmp_path):
     assert signal.scale == pytest.approx(1 / 62.3)
 
 
+@pytest.mark.long
 def test_check_passes_a_sound_profile_and_fails_a_bad_one(rage_xy, lap_bag, tmp_path):
     code, printed = rage_xy("check", lap_bag, "--config", "simulator")
     assert code == 0 and "All is well" in printed.out
@@ -131,7 +132,7 @@ def test_check_names_the_key_and_the_value_to_set(lap_bag, key, wrong, right, to
 
 
 @pytest.mark.long
-def test_following_the_advice_mends_several_faults_at_once(lap, tmp_path):
+def test_following_the_advice_removes_several_faults_at_once(lap, tmp_path):
     for fault in (
         SEVERE["imu upside down"],
         SEVERE["all radars flipped"],
@@ -208,7 +209,7 @@ def test_check_exchanges_what_is_swapped(profile, lap_bag, section, key, names):
 
 @pytest.mark.parametrize(
     ("mishap", "words"),
-    [(Mishap("frozen", "steering"), "frozen"), (Mishap("scale", "load_rl", 0.1), "was tried and does not mend")],
+    [(Mishap("frozen", "steering"), "frozen"), (Mishap("scale", "load_rl", 0.1), "was tried and does not remove")],
     ids=str,
 )
 @pytest.mark.long
@@ -242,6 +243,7 @@ def test_check_says_the_same_on_one_core_and_passes_on_the_bags_warnings(profile
     assert check(bag, profile) == on_two and "metadata.yaml is missing" in on_two[1][0]
 
 
+@pytest.mark.long
 def test_check_does_not_pass_what_run_distrusts_nor_turn_a_radar_in_traffic(tmp_path):
     scenario = replace(LAP, duration_s=16, points_per_scan=40, traffic=[("front", 5, 16, 1.0)])
     alone = load_profile("simulator", {"disabled": ["left", "right", "back"]})

@@ -10,7 +10,7 @@ import numpy as np
 class Advice(NamedTuple):
     key: str
     evidence: str
-    value: Any = None  # None where no setting can mend it
+    value: Any = None  # None where no setting can correct it
     beside: Mapping[str, Any] = {}  # further keys that must change with it
     std: Any = None  # of the value, in its shape; None where that is exact, as a sign or a unit is
     rough: bool = False  # whether that is large beside the value or the change

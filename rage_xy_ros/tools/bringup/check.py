@@ -44,7 +44,7 @@ class _Screening(NamedTuple):
     """What the raw signals show, with no estimator."""
 
     found: list[Advice]
-    comes_first: bool  # something can be mended, and until then a run would mislead
+    comes_first: bool  # something can be corrected, and until then a run would mislead
     warnings: list[str]  # of the bag, which may have been read in another process
 
 
@@ -62,15 +62,15 @@ def _screen(bag: Bag, profile: Profile, refuted: Collection[str]) -> _Screening:
 
 
 def _examine(bag: Bag, trials: "_Trials") -> tuple[list[Advice], list[str]]:
-    """The run starts beside the screening, and is given up if that finds what must be mended first."""
+    """The run starts beside the screening, and is given up if that finds what must be corrected first."""
     profile = trials.profile()
     with meanwhile(partial(_screen, bag, profile, trials.refuted)) as (screened, screening):
         trial = Trial(bag, profile, trials.measured, give_up=lambda: screened() and screening().comes_first)
         found, comes_first, bag.warnings = screening()
     if comes_first:
         return found, []
-    told = {advice.subject for advice in found}
-    return found + [advice for advice in trial.advice(bool(found)) if advice.subject not in told], trial.notes
+    reported = {advice.subject for advice in found}
+    return found + [advice for advice in trial.advice(bool(found)) if advice.subject not in reported], trial.notes
 
 
 class _Trials:
@@ -86,7 +86,7 @@ class _Trials:
 
     @property
     def measured(self) -> set[str]:
-        """The keys whose values are not exact, and so may be bettered."""
+        """The keys whose values are not exact, and so may be refined."""
         return {key for key, tries in self._trying.items() if tries[-1].std is not None}
 
     def profile(self) -> Profile:
@@ -95,9 +95,9 @@ class _Trials:
     def revise(self, found: list[Advice], last: bool) -> bool:
         """Take what the last trial found; returns whether another is called for."""
         fresh = [advice for advice in found if advice.settings and advice.key not in self.refuted]
-        unmended = {advice.subject for advice in found if advice not in fresh or last}
+        still_faulty = {advice.subject for advice in found if advice not in fresh or last}
         spent = {advice.key for advice in fresh if len(self._trying.get(advice.key, ())) == _MOST_TRIES}
-        failed = [key for key, tries in self._trying.items() if key in spent or tries[0].subject in unmended]
+        failed = [key for key, tries in self._trying.items() if key in spent or tries[0].subject in still_faulty]
         # While there is more to try, another fault may be why the residual is still there.
         for key in failed if last or spent or not fresh else ():
             self._refute(key)
@@ -116,7 +116,9 @@ class _Trials:
     def _refute(self, key: str) -> None:
         first = self._trying.pop(key)[0]
         tried = ", ".join(f"{key} = {value}" for key, value in first.settings.items())
-        self.refuted[key] = Advice(key, f"{first.evidence}; {tried} was tried and does not mend the whole bag")
+        self.refuted[key] = Advice(
+            key, f"{first.evidence}; {tried} was tried and does not remove the fault from the whole bag"
+        )
 
     def result(self, found: list[Advice]) -> list[Advice]:
         settings, proved = self._settings(), []
@@ -137,7 +139,7 @@ def _is_rough(original: Any, value: Any, std: Any) -> bool:
 
 
 def _has_come_back(original: Any, first: Any, last: Any) -> bool:
-    """Another fault can bend a parameter, which returns once that is mended."""
+    """Another fault can bias a parameter, which returns once that is corrected."""
     if isinstance(first, str | bool):
         return bool(last == original)
     if not np.shape(first) == np.shape(last) == np.shape(original):

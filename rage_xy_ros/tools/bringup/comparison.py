@@ -55,9 +55,7 @@ class Tally:
         for source, fit in self.playback.mhe.supervisor.fits.overall().items():
             if source in _MODELS and fit.samples:  # up to one deviation, a model fits as well as it claims to
                 worse_from = max(fit.innovation_rms, 1) * (1 + _SIZE_NOISE)
-                found[f"{_MODELS[source]}: error, in standard deviations"] = Measure(
-                    fit.innovation_rms, ".2f", worse_from
-                )
+                found[f"{_MODELS[source]} (RMS innovation)"] = Measure(fit.innovation_rms, ".2f", worse_from)
         return found
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import nearest
@@ -22,11 +24,7 @@ def missing_inputs(bag: Bag, traces: Traces, profile: Profile) -> Iterator[Advic
                     f"{key}.topic",
                     f"the bag has no {topic} (list {name} under disabled to do without); {nearest(topic, bag.topics)}",
                 )
-            elif (
-                key.startswith("signals.")
-                and name not in traces.signals
-                and not (source.lateness != source.lateness).all()
-            ):
+            elif key.startswith("signals.") and name not in traces.signals and not np.isnan(source.lateness).all():
                 what = "joint" if profile.signals[name].joint else "field"
                 yield Advice(
                     f"{key}.{what}", f"{topic} never gives it a finite value; rage-xy init lists what it holds"

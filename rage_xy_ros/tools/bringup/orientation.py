@@ -18,10 +18,10 @@ from rage_xy_ros.estimator.integrity.isolation.radars import (
 )
 from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
 from rage_xy_ros.tools.bringup.advice import Advice
-from rage_xy_ros.tools.bringup.traces import Traces, bend, grid
+from rage_xy_ros.tools.bringup.traces import Traces, grid, second_difference
 
 _STEP_S, _MOVING_MPS, _LEAST = 0.2, 3.0, 10  # the last is the fewest steps that say anything
-_EXCITED_MPS2, _EXCITED_MPS = 1.5, 0.1  # an acceleration, and a bend in a sideways speed, that stand out from noise
+_EXCITED_MPS2, _EXCITED_MPS = 1.5, 0.1  # an acceleration, and a change in a sideways speed, that stand out from noise
 _AGREES = (0.5, 1.6)  # between two rough measures of one thing
 _LEARNED = radians(20)  # a smaller turn is left to the calibration
 _WHEELS_STD = 0.03  # share of the speed by the wheels: their radius, and their slip
@@ -119,7 +119,7 @@ class Orientation:
         return Advice(f"{key}.{radar.PREFIX}scale", evidence, scale, std=_WHEELS_STD * abs(scale) if fitted else None)
 
     def _is_mirrored(self, name: str, ratio: complex) -> bool:
-        """Whether its sideways speed bends the opposite way to what the IMU reads, once it is turned to point right."""
+        """Whether its sideways speed changes against what the IMU reads, once its yaw is corrected."""
         signals, trace, profile = self._traces.signals, self._traces.radars[name], self._profile
         if not {"accel_y", "gyro_z"} <= signals.keys() or self._imu_is_mirrored():
             return False
@@ -129,7 +129,10 @@ class Orientation:
         seen = (x + 1j * y) * abs(ratio) / ratio
         ahead = profile.lever_arm(profile.sensors[name])[0] - profile.lever_arm(profile.imu)[0]
         change = cumulative_trapezoid(accel - rate * np.interp(times, trace.times, seen.real), times, initial=0)
-        by_imu, by_radar = bend(self._times, times, change + rate * ahead), bend(self._times, trace.times, seen.imag)
+        by_imu, by_radar = (
+            second_difference(self._times, times, change + rate * ahead),
+            second_difference(self._times, trace.times, seen.imag),
+        )
         excited = np.abs(by_imu) > _EXCITED_MPS
         return bool(
             excited.sum() >= _LEAST and _AGREES[0] < np.median(-by_radar[excited] / by_imu[excited]) < _AGREES[1]

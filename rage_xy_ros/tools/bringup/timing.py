@@ -1,4 +1,4 @@
-"""Checks of stamps: missing, on another clock, or shifted against the IMU. Each mends the traces too."""
+"""Checks of stamps: missing, on another clock, or shifted against the IMU. Each corrects the traces too."""
 
 from collections.abc import Callable, Iterator
 from math import ceil
@@ -12,7 +12,7 @@ from rage_xy_ros.core.samples import Array
 from rage_xy_ros.ingest.drift import MOST_DRIFT
 from rage_xy_ros.ingest.mapping import IMU
 from rage_xy_ros.tools.bringup.advice import Advice
-from rage_xy_ros.tools.bringup.traces import Source, Trace, Traces, bend, grid
+from rage_xy_ros.tools.bringup.traces import Source, Trace, Traces, grid, second_difference
 
 _OTHER_CLOCK_S = 0.25
 _NOTICEABLE_S = 0.025
@@ -138,13 +138,17 @@ def _speed_shift(radar: Trace, arm: list[float], accel: Trace, gyro: Trace) -> f
     vy = np.nan_to_num(radar.at(accel.times)[:, 1] - rate * arm[0])
     integral = cumulative_trapezoid(accel.values[:, 0] + rate * vy, accel.times, initial=0) - rate * arm[1]
     times = grid(max(radar.times[0], accel.times[0]), min(radar.times[-1], accel.times[-1]), 0.1)
-    seen = bend(times, radar.times, radar.values[:, 0])
+    seen = second_difference(times, radar.times, radar.values[:, 0])
     excited = np.abs(seen) > 0.3
     if excited.sum() < 10:
         return 0.0
 
     def cost(shift: float) -> float:
-        return float(np.percentile(np.abs(1 - bend(times[excited] + shift, accel.times, integral) / seen[excited]), 70))
+        return float(
+            np.percentile(
+                np.abs(1 - second_difference(times[excited] + shift, accel.times, integral) / seen[excited]), 70
+            )
+        )
 
     return _best_shift(cost)
 

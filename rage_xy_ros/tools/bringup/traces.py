@@ -18,7 +18,7 @@ from rage_xy_ros.radar.buffer import RadarBuffer
 from rage_xy_ros.tools.offline.progress import with_progress
 
 _LONGEST_S = 600
-_BEND_S = 0.5
+_DIFFERENCE_S = 0.5
 _MOST_SCANS = 450
 
 
@@ -86,9 +86,9 @@ def grid(start: float, end: float, step: float) -> Array:
     return np.arange(start + 1, min(end - 1, start + _LONGEST_S), step)
 
 
-def bend(at: Array, times: Array, values: Array) -> Array:
+def second_difference(at: Array, times: Array, values: Array) -> Array:
     """How the change of a series itself changes, which neither a bias nor a slope affects."""
-    before, now, after = (np.interp(at + step, times, values) for step in (-_BEND_S, 0, _BEND_S))
+    before, now, after = (np.interp(at + step, times, values) for step in (-_DIFFERENCE_S, 0, _DIFFERENCE_S))
     return np.asarray(before - 2 * now + after)
 
 

@@ -48,7 +48,7 @@ class HealthSection:
             cell = self._cell(f"{share:.1%}", "the share that is ok", ok and share < _LEAST_OK)
             yield str(entry["status"]), cell, str(entry["reason"])
         for entry in results.summary.get("forces", ()):
-            yield f"{entry['of']} lowered", f"{entry['count'] / count:.1%}", str(entry["reason"])
+            yield f"{entry['of']} not ok", f"{entry['count'] / count:.1%}", str(entry["reason"])
 
     def _fits(self) -> Iterator[Row]:
         for name, fit in self._results.summary.get("sources", {}).items():

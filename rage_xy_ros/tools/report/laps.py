@@ -48,7 +48,7 @@ class Lap:
     seconds: Array
     path: Array  # complex; it starts at zero, heading east
     channels: dict[str, Array]
-    figures: dict[str, float]
+    statistics: dict[str, float]
 
     @property
     def time(self) -> float:
@@ -101,8 +101,8 @@ class _Run:
         wanted = np.interp(previous + along, self.distance, self.course)
         if len(along) < 10 or np.ptp(wanted) < _LEAST_TURN_RAD:
             return line
-        misses = np.interp(line + shifts[:, None] + along, self.distance, self.course) - wanted
-        return float(line + shifts[misses.std(axis=1).argmin()])
+        errors = np.interp(line + shifts[:, None] + along, self.distance, self.course) - wanted
+        return float(line + shifts[errors.std(axis=1).argmin()])
 
     def lap(self, title: str, start: float, end: float, whole: bool) -> Lap:
         metres = np.linspace(start, end, POINTS * (1 if whole else 4))
@@ -115,20 +115,20 @@ class _Run:
         given = [one for one in CHANNELS if np.isfinite(self.columns.get(one.column, np.nan)).any()]
         channels = {one.column: one.scale * np.interp(at, every, self.columns[one.column]) for one in given}
         seconds = np.interp(at, every, self.time)
-        return Lap(title, whole, metres - start, seconds - seconds[0], path, channels, self._figures(rows))
+        return Lap(title, whole, metres - start, seconds - seconds[0], path, channels, self._statistics(rows))
 
-    def _figures(self, rows: slice) -> dict[str, float]:
+    def _statistics(self, rows: slice) -> dict[str, float]:
         vx, ax, ay, understeer = (self.columns[name][rows] for name in ("vx", "ax", "ay", "understeer"))
         cornering = np.abs(ay) > _CORNERING_MPS2
-        figures = {"top": 3.6 * _of(vx, 100), "balance": DEGREES * _of(understeer[cornering], 50)}
-        figures |= {
+        statistics = {"top": 3.6 * _of(vx, 100), "balance": DEGREES * _of(understeer[cornering], 50)}
+        statistics |= {
             name: _of(part, _PEAK_PERCENTILE) / G
             for name, part in (("lateral", np.abs(ay)), ("braking", -ax), ("drive", ax))
         }
         for axle in "fr":
             learned = self.results.is_learned(axle)[rows] & cornering
-            figures[f"grip_{axle}"] = _of(self.columns[f"peak_grip_{axle}"][rows][learned], 50)
-        return figures | {"ok": float(np.mean(self.results["status"][rows] == 0))}
+            statistics[f"grip_{axle}"] = _of(self.columns[f"peak_grip_{axle}"][rows][learned], 50)
+        return statistics | {"ok": float(np.mean(self.results["status"][rows] == 0))}
 
 
 _USED = {*(channel.column for channel in CHANNELS), "ax", "peak_grip_f", "peak_grip_r"}
@@ -153,8 +153,8 @@ def best_lap(laps: list[Lap]) -> Lap:
 
 def time_lost(lap: Lap, against: Lap) -> Array:
     """Seconds behind at each of its points. Laps are matched by their share of the way, and drives by distance."""
-    stretch = against.metres[-1] / lap.metres[-1] if lap.whole and against.whole else 1.0
-    return np.asarray(lap.seconds - np.interp(stretch * lap.metres, against.metres, against.seconds, right=np.nan))
+    ratio = against.metres[-1] / lap.metres[-1] if lap.whole and against.whole else 1.0
+    return np.asarray(lap.seconds - np.interp(ratio * lap.metres, against.metres, against.seconds, right=np.nan))
 
 
 def aligned(lap: Lap, other: Lap) -> Lap:

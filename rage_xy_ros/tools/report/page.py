@@ -18,8 +18,8 @@ from rage_xy_ros.tools.report.parameters import NOT_LEARNED
 from rage_xy_ros.tools.report.timeline import DEGREES, motion_timeline
 from rage_xy_ros.tools.report.tires import compared_curves, tire_plots
 
-# A lap's figures: the heading and the format of each.
-_FIGURES = {
+# A lap's statistics: the heading and the format of each.
+_STATISTICS = {
     "top": ("Top speed, km/h", ".0f"),
     "lateral": ("Lateral, g", ".2f"),
     "braking": ("Braking, g", ".2f"),
@@ -82,7 +82,7 @@ def _facts(results: Results) -> str:
 
 
 def _laps(laps: Sequence[Lap], reference: Lap) -> str:
-    head = ("", "Time, s", *(title for title, _ in _FIGURES.values()))
+    head = ("", "Time, s", *(title for title, _ in _STATISTICS.values()))
     rows = [_lap_row(number, lap, reference) for number, lap in enumerate(laps)]
     data = f'<script type="application/json" id="lap-data">{view_data(laps, reference)}</script>'
     return f'<div class="laps">{table(head, rows)}</div>{_VIEW}{data}<script>{asset("laps.js")}</script>'
@@ -96,8 +96,8 @@ def _lap_row(number: int, lap: Lap, reference: Lap) -> Row:
         if lap is reference
         else f"{time} ({lap.time - reference.time:+.2f})"
     )
-    figures = ((lap.figures[key], form) for key, (_, form) in _FIGURES.items())
-    return name, time, *("-" if np.isnan(value) else format(value, form) for value, form in figures)
+    statistics = ((lap.statistics[key], form) for key, (_, form) in _STATISTICS.items())
+    return name, time, *("-" if np.isnan(value) else format(value, form) for value, form in statistics)
 
 
 def _tire_rows(results: Results) -> Iterator[Row]:

@@ -1,4 +1,4 @@
-"""Everything against time, in figures whose panels zoom together."""
+"""Everything against time, in plots whose panels zoom together."""
 
 from collections.abc import Iterator
 from fnmatch import fnmatch
