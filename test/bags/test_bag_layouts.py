@@ -201,6 +201,7 @@ def test_odd_metadata_costs_no_message(lap, tmp_path, addition, causes):
         assert [warning.partition(";")[0] for warning in bag.warnings] == causes
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
 def test_more_parts_than_files_may_be_open(lap, tmp_path, storage):
     """They all overlap in time, so every one is being read at once."""

@@ -63,6 +63,7 @@ def test_mounts_converge_on_a_course_with_no_straight(profile, course):
     assert run.between(15).ok_share > 0.95
 
 
+@pytest.mark.long
 def test_a_knock_is_named_and_relearned(profile):
     run, findings = watch(profile, record(replace(LAP, duration_s=19, knocks=[("back", 12, -1.5)])))
     assert re.search(r"moved by 1\.[45]", findings["radar_back", "knocked"].detail)

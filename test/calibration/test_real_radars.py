@@ -47,7 +47,8 @@ def wandering(seed, std_deg):
     return faults.cloud(turn)
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [0, 1])
 def test_errors_that_last_are_in_the_deviation_and_are_no_knock(profile, lap, seed):
     for number, name in enumerate(RADARS):
         lap = Fault((radar_topic(name),), wandering([seed, number], 0.1)).inject(lap)

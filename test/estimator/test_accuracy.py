@@ -100,6 +100,7 @@ def test_the_tyre_summary_is_honest(clean):
     assert clean["max_slip_f"][900] == 0 < clean["max_slip_f"][-1] < clean["peak_slip_f"][-1]
 
 
+@pytest.mark.long
 def test_wheel_radii_and_the_steering_offset_are_learned(lap):
     result = run(load_profile("simulator", {"vehicle.wheel_radius_m": 0.314, "signals.steering.offset": 0.01}), lap)
     assert result["wheel_radius_f"][-1] == pytest.approx(0.3085, abs=0.0015)

@@ -37,6 +37,7 @@ def test_a_locked_differentials_split_comes_from_the_tyres(profile):
     assert ok_beyond_3_std(result) < 0.01 < ok_beyond_3_std(as_viscous) and not blames(findings)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("kind", "most"), [("open", 50), ("spool", 300)])
 def test_an_open_differential_and_a_spool(kind, most):
     result, findings = watch(load_profile("simulator", {"drivetrain.differential": kind}), driven(kind))
@@ -80,6 +81,7 @@ def test_each_axles_brake_gain_may_be_given():
     )
 
 
+@pytest.mark.long
 def test_softer_tyres_at_small_slip_leave_the_peak_alone():
     """The profile's tyres are far too stiff, and the car uses a third of its grip."""
     stiff = {f"tires.{axle}.initial": [17, 1.5, 1.7, 0, 0, 0] for axle in ("front", "rear")}
@@ -89,6 +91,7 @@ def test_softer_tyres_at_small_slip_leave_the_peak_alone():
     assert slope[-1] < 0.8 * slope[100] and result["peak_grip_r"][-1] == pytest.approx(1.7, rel=0.08)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("wheels", [WHEEL_SPEEDS[:2], WHEEL_SPEEDS[:1], WHEEL_SPEEDS[1::2]], ids=str)
 def test_any_wheel_speeds_hold_vx_when_no_accelerometer_does(lap, wheels):
     def error(kept):

@@ -47,6 +47,7 @@ def test_the_pose_drifts_little_and_within_its_deviation(clean):
     assert abs(clean["heading"][-1] - heading[-1]) < 3 * clean["heading_std"][-1] < 0.2
 
 
+@pytest.mark.long
 def test_a_restart_makes_it_neither_jump_nor_stop(profile, lap, clean):
     pipeline = Pipeline(profile)
     first = play(pipeline, until(lap, 12))

@@ -40,6 +40,7 @@ def assert_no_worse(part, bare):
         assert rms(part.between(7).error(name)) < 1.1 * rms(bare.between(7).error(name)), name
 
 
+@pytest.mark.long
 def test_a_sweep_gives_the_steady_curve_and_the_forces_of_a_rolling_car(known):
     result, findings = watch(known, messages("sweep"))
     assert not blames(findings) and result.between(7).ok_share > 0.97
@@ -79,6 +80,7 @@ def test_the_rear_slip_angle_has_a_deviation_without_a_tyre_model(lap):
     assert 0.2 < rms(error / result["alpha_r_std"]) < 1.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["drift", "spin"])
 def test_a_slide_stays_ok_blames_no_sensor_and_restarts_nothing(known, name):
     result, findings = watch(known, messages(name))
@@ -108,6 +110,7 @@ def test_no_subset_of_sound_signals_makes_a_drift_worse(signals):
     assert_no_worse(run(only(*signals), messages("drift")), run(only(), messages("drift")))
 
 
+@pytest.mark.long
 def test_a_lone_radar_in_traffic_does_not_outvote_the_wheels():
     result, findings = watch(load_profile("simulator", {"disabled": ["left", "right", "back"]}), record(DENSE_TRAFFIC))
     assert {source for source, cause in findings if cause != "doubt"} == {"radar_front"}
@@ -125,6 +128,7 @@ def assert_carried_on(part):
         assert np.mean(np.abs(part.error(name)) > 3 * part[f"{name}_std"]) < 0.01, name
 
 
+@pytest.mark.long
 def test_a_rig_at_25_hz_with_no_accelerometer_is_ok_and_learns_its_tyres(lap):
     slow = [m for m in lap if m[0] not in (IMU, JOINTS) or get_stamp(m[1]) % 40_000_000 < 4_000_000]
     # Without an accelerometer nothing shows a delay that all radars share, so the profile must know it.

@@ -66,6 +66,7 @@ def test_with_no_radar_the_forces_and_curves_hold_their_limits():
     assert not missed(score(trial, result), limits) and result.between(10).ok_share > 0.99 and not blames(findings)
 
 
+@pytest.mark.long
 def test_its_yaw_gain_and_delay_are_estimated():
     pipeline = Pipeline(load_profile(BESIDE, {"velocities.ins.gain_std": 0.01}))
     result = play(pipeline, driven(ins=(1.5, 1.015, 0.035)))
@@ -74,7 +75,7 @@ def test_its_yaw_gain_and_delay_are_estimated():
     assert pipeline.learned["velocity_ins_delay"].value == pytest.approx(0.035, abs=0.005)
 
 
-@pytest.mark.parametrize("profile", [BESIDE, ALONE])
+@pytest.mark.parametrize("profile", [pytest.param(BESIDE, marks=pytest.mark.long), ALONE])
 @pytest.mark.parametrize(("fault", "cause"), [(jump, "jumped"), (freeze, "frozen"), (degrade, "no_fix")])
 def test_a_faulty_one_is_left_out_and_named(profile, fault, cause):
     result, findings = watch(load_profile(profile), changed(until(driven(), 16.5), fault, 12, 15))
@@ -83,6 +84,7 @@ def test_a_faulty_one_is_left_out_and_named(profile, fault, cause):
     assert result.between(12.5, 15).ok_share == (profile == BESIDE) and result.between(16).ok_share == 1
 
 
+@pytest.mark.long
 def test_a_quick_one_is_thinned_and_no_worse():
     pipeline = Pipeline(load_profile(ALONE))
     quick = play(pipeline, until(driven(hz=250), 14)).between(6)
@@ -90,6 +92,7 @@ def test_a_quick_one_is_thinned_and_no_worse():
     assert quick.ok_share == 1 and rms(quick.velocity_error) < 0.025
 
 
+@pytest.mark.long
 def test_a_speed_alone_holds_vx_in_a_slide_and_confirms_no_vy():
     def speed(message):
         return new_message(

@@ -98,6 +98,7 @@ INPUTS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", INPUTS)
 def test_an_ordinary_input_is_taken_as_it_comes(lap, name):
     messages, settings = INPUTS[name]
@@ -126,16 +127,19 @@ def test_init_recognises_a_measured_torque(rage_xy, lap, tmp_path):
     assert re.search(r"engine_torque:.*\s+topic: \"?/motor_torque", out.read_text())
 
 
+@pytest.mark.long
 def test_check_names_gravity_that_was_removed(profile, lap, tmp_path):
     [advice], _ = check(write_bag(tmp_path / "bag", weightless(lap)), profile)
     assert str(advice).endswith("set imu.gravity_removed: true")
 
 
+@pytest.mark.long
 def test_check_takes_record_times_of_zero(profile, lap, tmp_path):
     early = [(topic, message, arrival * (arrival > ns(2))) for topic, message, arrival in until(lap, END_S)]
     assert check(write_bag(tmp_path / "bag", early), profile)[0] == []
 
 
+@pytest.mark.long
 def test_four_driven_wheels_give_all_but_the_longitudinal_forces(lap):
     run, findings = watch(load_profile("simulator", {"vehicle.driven_axle": "all"}), until(lap, END_S))
     part = run.between(4)
@@ -146,6 +150,7 @@ def test_four_driven_wheels_give_all_but_the_longitudinal_forces(lap):
     )
 
 
+@pytest.mark.long
 def test_a_measured_torque_stands_in_for_the_engines_map(lap):
     moments = drive(replace(LAP, duration_s=END_S), np.random.default_rng([LAP.seed, 0]))
     torques = [

@@ -126,6 +126,7 @@ def test_late_signals_enter_at_their_own_stamps(profile, lap):
     assert_healthy(result.between(5))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("equal_stamps", [False, True])
 def test_imu_bursts_are_normal_operation(profile, lap, equal_stamps):
     burst = SECOND // 50

@@ -150,6 +150,7 @@ def test_odometry_and_transforms_hold_at_the_stacks_frame(graph):
     assert (centre.header.frame_id, centre.child_frame_id, shift.x, shift.z) == ("base_link", "cog", 2, 0.3)
 
 
+@pytest.mark.long
 def test_with_no_radar_through_the_nodes(ears, processes, tmp_path):
     processes.start_nodes("simulator_no_radars")
     player = processes.start("replay", live.make_bag(tmp_path / "bag"), "--config", "simulator_no_radars")

@@ -46,7 +46,9 @@ def assert_same_as_offline(ears, bag, config):
     assert rms(gaps) < 0.02
 
 
-@pytest.mark.parametrize(("car", "sim_time"), [("simulator", "true"), ("eav24", "false")])
+@pytest.mark.parametrize(
+    ("car", "sim_time"), [pytest.param("simulator", "true", marks=pytest.mark.long), ("eav24", "false")]
+)
 def test_the_nodes_work_together(ears, processes, tmp_path, car, sim_time):
     if car == "eav24":
         live.needs_standins()
@@ -176,6 +178,7 @@ def test_overload_is_reported_and_survived(ears, processes, lap, short_bag, clea
     assert set(processes.stop().values()) == {0}
 
 
+@pytest.mark.long
 def test_a_failed_solve_is_a_warning_and_the_events_executor_can_be_turned_off(ears, processes, short_bag, capfd):
     from rage_xy_ros.msg import RadarFit
 

@@ -33,6 +33,7 @@ EXTREME = Flaws(
 )
 
 
+@pytest.mark.long
 def test_large_flaws_are_learned_and_are_no_fault(profile):
     pipeline, scenario = Pipeline(profile), replace(LAP, flaws=EXTREME)
     run = play(pipeline, record(scenario))
@@ -74,6 +75,7 @@ def test_trouble_in_the_drivetrain_lowers_only_its_own_status(profile, lap):
     assert Status.OK not in run["longitudinal_status"]
 
 
+@pytest.mark.long
 def test_restored_figures_that_no_longer_hold_are_learned_anew(profile, lap):
     pipeline = Pipeline(profile)
     pipeline.calibration.reset((), {f"radar_{name}_delay": Learned(0.06, 0.001) for name in RADARS})

@@ -29,6 +29,7 @@ def verdicts(findings):
     return {source: causes[cause] or found.verdict for (source, cause), found in findings.items() if cause in causes}
 
 
+@pytest.mark.long
 def test_a_flawed_car_is_not_faulty(profile, autocross):
     result, findings = watch(profile, autocross)
     assert not findings and np.mean(result.between(6)["longitudinal_status"] == Status.OK) > 0.9
@@ -71,12 +72,14 @@ def test_a_verdict_is_lifted_when_the_signal_is_sound_again(profile, autocross, 
     assert result["lateral_status"][result["t"].searchsorted(11.9)] > Status.OK == result["lateral_status"][-1]
 
 
+@pytest.mark.long
 def test_a_verdict_is_not_lifted_only_because_its_cause_was_the_wrong_one(profile, lap):
     """On the straight, this offset looks like a wrapped value. The corner disproves that, and half hides the offset."""
     result = run(profile, Mishap("offset", "accel_y", 6.0).fault().inject(until(lap, 23.3), 18.3))
     assert Status.OK not in result.between(19.3)["lateral_status"] and not result.unbounded.any()
 
 
+@pytest.mark.long
 def test_a_steering_zero_that_moves_is_named_and_learned_anew(profile, lap, clean):
     result, findings = watch(profile, Mishap("offset", "steering", 0.03).fault().inject(until(lap, 20), 15))
     assert verdicts(findings) == {"steering": "offset"} and result["lateral_status"][-1] == Status.OK
@@ -97,6 +100,7 @@ def test_rear_wheels_that_differ_as_no_tyres_would_leave_no_wrong_split_ok(profi
         assert np.all(clean.between(moment, moment + 3)[status] == Status.OK)
 
 
+@pytest.mark.long
 def test_a_wheel_speed_that_was_out_for_a_while_has_not_taught_the_radii(profile, lap, clean):
     result = run(profile, Mishap("scale", "wheel_rr", 1.1).fault().inject(until(lap, 19), 13, 16)).between(17.5, 18.9)
     assert rms(result["fx_rr"] - clean.between(17.5, 18.9)["fx_rr"]) < 100
@@ -113,17 +117,20 @@ def test_a_leap_of_the_wheel_speeds_has_not_taught_the_torques(profile, lap, cle
     assert np.all(result["longitudinal_status"] == Status.OK)
 
 
+@pytest.mark.long
 def test_a_rear_tyre_of_another_size_is_learned_and_nothing_is_wrong_and_ok_meanwhile(profile, lap):
     result = run(profile, Mishap("scale", "wheel_rr", 0.99).fault().inject(until(lap, 20), 15))
     assert not wrong_and_ok(result, profile.vehicle.lf_m)
     assert result["longitudinal_status"][-1] == Status.OK and abs(result.error("fx_rr")[-1]) < 300
 
 
+@pytest.mark.long
 def test_the_end_of_a_corner_excuses_little_of_a_wrong_wheel_speed(profile, lap):
     result = run(profile, Mishap("swapped", "wheel_fr", 0, "wheel_rr").fault().inject(until(lap, 16), 14, 15.3))
     assert not wrong_and_ok(result, profile.vehicle.lf_m)
 
 
+@pytest.mark.long
 def test_a_locked_differential_is_no_fault(profile, autocross):
     def locked(message):
         message.velocity[3:] = message.velocity[3:].mean() * np.array([1, 1.001])
@@ -136,6 +143,7 @@ def thinned(topic, period_s):
     return Fault((topic,), lambda message: [message] * (get_stamp(message) % round(period_s * SECOND) < SECOND // 100))
 
 
+@pytest.mark.long
 def test_a_signal_that_is_too_slow_is_named_and_one_at_10_hz_is_not_wrong(profile, lap):
     result, findings = watch(profile, thinned(SIGNALS, 0.25).inject(until(lap, 8)))
     assert {cause for _, cause in findings} == {"too_slow"} and "4." in findings["gear", "too_slow"].detail

@@ -115,6 +115,7 @@ def test_a_sole_radar_that_is_refused_lets_the_deviation_grow(lap):
     }
 
 
+@pytest.mark.long
 def test_a_kerb_strike_and_clipping_leave_biases_and_tyres_alone(profile, lap, clean):
     strike = Fault((IMU,), faults.imu(lambda value: value + 100, accel="xyz"))
     clipping = Fault((IMU,), faults.imu(lambda value: 39.2, accel="xy"))
@@ -133,6 +134,7 @@ def test_vx_does_not_follow_the_wheels(profile, lap, factor):
     assert np.abs(run.between(5).error("vx")).max() < 0.15 and run.between(17.5).ok_share == 1
 
 
+@pytest.mark.long
 def test_a_wrong_tyre_model_does_not_drag_vy(lap):
     soft = [4.0, 1.2, 0.6, 0.0, 0.0, 0.0]
     tires = {f"tires.{axle}.initial": soft for axle in ("front", "rear")}
@@ -141,6 +143,7 @@ def test_a_wrong_tyre_model_does_not_drag_vy(lap):
     assert rms(run.between(6).error("vy")) < 0.04
 
 
+@pytest.mark.long
 def test_traffic_that_fills_every_scan_is_not_followed(profile):
     traffic = [(name, 15, 17, 1.0) for name in profile.radars]
     run, _ = watch(profile, record(replace(LAP, duration_s=19, traffic=traffic)))
@@ -148,6 +151,7 @@ def test_traffic_that_fills_every_scan_is_not_followed(profile):
     assert run.between(15.5, 17).ok_share == 0 and run.between(18.5).ok_share == 1
 
 
+@pytest.mark.long
 def test_a_gyro_that_dies_on_a_straight_is_dropped_before_the_corner(profile, lap):
     run, findings = watch(profile, SEVERE["gyro dead"].inject(until(lap, 20.5), start=17))
     assert findings["gyro_z", "frozen"].episodes[0][0] < ns(17.1) and not run.unbounded.any()

@@ -46,6 +46,7 @@ def test_a_gap_in_the_recording_blames_no_clock(profile, lap):
     assert result.between(10.5).ok_share > 0.9
 
 
+@pytest.mark.long
 def test_scans_that_are_repeated_under_new_stamps_are_dropped(profile, lap):
     messages = until(lap, 14)
     for topic in ALL_RADARS:
@@ -60,6 +61,7 @@ def test_scans_that_are_repeated_under_new_stamps_are_dropped(profile, lap):
     assert result.between(10).velocity_error == pytest.approx(blind.between(10).velocity_error, abs=0.01)
 
 
+@pytest.mark.long
 def test_scans_of_the_car_itself_are_no_worse_than_none(profile, lap):
     rng = np.random.default_rng(0)
 
@@ -84,6 +86,7 @@ def test_the_radars_that_are_left_keep_the_status_ok(profile, lap, silent):
     assert result.between(9.2).ok_share == 1 and result.worst_ok_error < 0.15 and not result.unbounded.any()
 
 
+@pytest.mark.long
 def test_a_limiter_with_the_throttle_open_is_no_fault_and_is_not_learned(profile, lap, clean):
     """In the first corner the driver lifts. Here the pedal stays down, as if the engine were cut instead."""
     cut = Fault((SIGNALS,), faults.field("throttle", lambda _: 1.0))
@@ -93,7 +96,8 @@ def test_a_limiter_with_the_throttle_open_is_no_fault_and_is_not_learned(profile
     assert np.all(result.between(15)["longitudinal_status"] == Status.OK)
 
 
-@pytest.mark.parametrize("banking_deg", [pytest.param(18, marks=pytest.mark.long), 35])
+@pytest.mark.long
+@pytest.mark.parametrize("banking_deg", [18, 35])
 def test_a_banked_oval_is_ok_and_its_forces_are_right(profile, banking_deg):
     oval = replace(LAP, seed=5, duration_s=28, manoeuvre="oval", banking_deg=banking_deg, points_per_scan=60)
     result, findings = watch(profile, record(oval))
@@ -102,6 +106,7 @@ def test_a_banked_oval_is_ok_and_its_forces_are_right(profile, banking_deg):
     assert rms(result.between(10).error("vy")) < 0.03 and rms(result.between(10).error("fy_r")) < 130
 
 
+@pytest.mark.long
 def test_a_faulty_accelerometer_does_not_pass_for_more_bank(profile):
     oval = replace(LAP, duration_s=26, manoeuvre="oval", banking_deg=25, points_per_scan=60)
     result, _ = watch(profile, Mishap("offset", "accel_y", -8.0).fault().inject(record(oval), 21))
