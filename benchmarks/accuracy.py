@@ -26,7 +26,7 @@ _METHODS = {
     "default": "Default",
     "alone": "IMU and radars alone",
     "paper": "Paper's formulation",
-    "baseline": "Kalman filter",
+    "baseline": "Baseline",
 }
 _ABLATED = ("hills", "blackouts", "gt_car")  # those that lean most on the models; every scenario has flaws and traffic
 # Heading, format, and the figures of which the cell shows the worst.
@@ -99,7 +99,8 @@ def _worst(outcomes: Iterable[Outcome], method: str, keys: Sequence[str]) -> flo
 
 
 def _cell(value: float, form: str) -> str:
-    return "-" if np.isnan(value) else format(value, form)
+    """A scorer may give an error of zero where a method has no such output."""
+    return "-" if np.isnan(value) or not (value or form.endswith("%")) else format(value, form)
 
 
 def _print_table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -15,7 +15,8 @@ def write_chart(path: Path, measure: str, errors: Mapping[str, Mapping[str, floa
     for (method, by_case), (symbol, colour) in zip(errors.items(), _MARKERS, strict=True):
         marker = {"symbol": symbol, "color": colour, "size": 9}
         figure.add_scatter(x=list(by_case.values()), y=list(by_case), name=method, mode="markers", marker=marker)
-    figure.update_xaxes(title=measure, type="log", tickvals=[0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5])
+    figure.update_xaxes(title=measure, type="log", tickvals=[0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50])
     figure.update_yaxes(autorange="reversed", dtick=1)
     figure.update_layout(template="plotly_white", width=860, height=120 + _ROW_PX * len(by_case), margin={"t": 40})
-    figure.update_layout(legend={"orientation": "h", "y": 1, "yanchor": "bottom"}).write_html(path)
+    figure.update_layout(legend={"orientation": "h", "y": 1, "yanchor": "bottom"})
+    figure.write_html(path, config={"displayModeBar": False})
