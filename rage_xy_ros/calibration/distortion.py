@@ -24,7 +24,7 @@ class DistortionFilter:
         self.learned = parameter.published(start)
 
     def add(self, measured: Learned) -> bool:
-        """Returns whether the estimate has leapt."""
+        """Returns whether the estimate has jumped."""
         if not self._parameter.estimated:
             return False
         self._filter.predict(1)
@@ -32,9 +32,9 @@ class DistortionFilter:
         self._noise.update(nis := (measured.value - value) ** 2 / (std**2 + measured.std**2))
         noise = _SAME_SCENERY * measured.std**2 * max(self._noise.on_variance, nis / _OUTLIER**2)
         self._filter.update(measured.value - value, np.ones(1), noise)
-        leapt = self._follow_outliers(measured, value, nis > _OUTLIER**2)
+        jumped = self._follow_outliers(measured, value, nis > _OUTLIER**2)
         self.learned = self._parameter.published(self._filter[self._parameter.name])
-        return leapt
+        return jumped
 
     def _follow_outliers(self, measured: Learned, value: float, is_outlier: bool) -> bool:
         """A real cover may bend several times as much as the prior expects."""

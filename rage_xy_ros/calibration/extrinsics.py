@@ -32,11 +32,8 @@ _LONGEST_DRIFT_S = 60  # a longer gap is the clock's doing
 
 
 def nominal_mount(name: str, radar: VelocitySensor) -> Mount:
-    std, angles = (
-        radians(radar.mount_std_deg),
-        (radians(radar.yaw_deg), radians(radar.pitch_deg), radians(radar.roll_deg)),
-    )
-    return Mount(name, *angles, std, std, 0.0, MountState.NOMINAL, 0)
+    yaw, pitch, roll, std = map(radians, (radar.yaw_deg, radar.pitch_deg, radar.roll_deg, radar.mount_std_deg))
+    return Mount(name, yaw, pitch, roll, std, std, 0.0, MountState.NOMINAL, 0)
 
 
 class _Angle:

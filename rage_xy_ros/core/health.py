@@ -21,7 +21,7 @@ class Finding:
     detail: str = ""
     count: int = 0
     episodes: deque[list[int]] = field(default_factory=lambda: deque(maxlen=_EPISODES_KEPT))
-    verdict: str = ""  # the kind of fault, where the diagnosis has one
+    verdict: str = ""  # the kind of fault, where fault isolation has found one
 
     def __str__(self) -> str:
         return f"{self.source}: {self.cause} ({self.count}x): {self.detail}"

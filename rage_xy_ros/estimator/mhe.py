@@ -152,7 +152,7 @@ class MovingHorizonEstimator:
             self.supervisor.radars.time(fit.radar, fit.stamp_ns, self._now_ns, self._tick_ns)
 
     def reset(self) -> None:
-        """Forget the motion, the biases and every verdict on a sensor; keep the tyres and the mounts."""
+        """Forget the motion, the biases and every diagnosis of a sensor; keep the tyres and the mounts."""
         self._running = False
         self.supervisor.signals.reset()
 

@@ -24,6 +24,10 @@ def largest(*values: Expr) -> Expr:
     return ca.mmax(ca.vertcat(*values))
 
 
+def smallest(*values: Expr) -> Expr:
+    return ca.mmin(ca.vertcat(*values))
+
+
 def ramp(x: Expr, zero_at: float, one_at: float) -> Expr:
     return clip((x - zero_at) / (one_at - zero_at), 0, 1)
 

@@ -166,7 +166,7 @@ class RadarBuffer:
             self._health.note_overload(f"the scans of {scan.radar} arrive later and later", now_ns)
         elif abs(offset_ns) > _OTHER_CLOCK_NS and offsets.explains(offset_ns):
             self._note(scan, "off_clock", describe_offset(offset_ns))
-        elif abs(offset_ns) > _OTHER_CLOCK_NS or offset_ns != offsets.last_ns:  # time leapt while it waited
+        elif abs(offset_ns) > _OTHER_CLOCK_NS or offset_ns != offsets.last_ns:  # time jumped while it waited
             self._note(scan, "unplaced", _UNPLACED)
         else:  # one scan that was held up is no reason to move every stamp
             usual = offsets.explains(offset_ns) and offsets.typical_ns < -self._window_ns

@@ -46,8 +46,8 @@ def remaining_bend(inliers: Detections, velocity: Array, noise: Noise) -> Learne
         return None
     residuals, variances = inliers.residuals(velocity), noise.variances(inliers, velocity)
     # Slopes at the measured bearings would share the residuals' noise, which in a narrow view passes for a large bend.
-    errors = noise.azimuth_rad * noise.across(inliers.bearings, velocity) * inliers.blur * residuals / variances
-    bearings = _turned_back(inliers.bearings, errors)
+    covariances = noise.azimuth_rad * noise.across(inliers.bearings, velocity) * inliers.variance_scale
+    bearings = _turned_back(inliers.bearings, covariances * residuals / variances)
     slopes = np.vstack((bearings, bend_slopes(bearings, velocity)))
     weighted = slopes * (student_weights(residuals * residuals / variances) / variances)
     covariance = inverse(weighted.dot(slopes.T) + _RIDGE)[3]

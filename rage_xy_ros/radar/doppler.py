@@ -30,8 +30,8 @@ class Detections(NamedTuple):
     bearings: Array  # 3 x n unit vectors
     doppler: Array
     period: Array | float
-    traits: Array  # 2 x n: the logarithm of the range, and the strength
-    blur: Array | float = 1.0  # the variance of each, over that of a usual one
+    features: Array  # 2 x n: the logarithm of the range, and the strength
+    variance_scale: Array | float = 1.0  # the variance of each, over that of a usual one
 
     def only(self, chosen: NDArray[np.intp]) -> "Detections":
         return Detections._make(part.take(chosen, axis=-1) if isinstance(part, np.ndarray) else part for part in self)
@@ -54,7 +54,7 @@ class Noise(NamedTuple):
 
     def variances(self, detections: Detections, velocity: Array) -> Array:
         across = self.across(detections.bearings, velocity)
-        return (across * across + self.doppler_mps**2) * detections.blur
+        return (across * across + self.doppler_mps**2) * detections.variance_scale
 
 
 def student_weights(squares: Array) -> Array:
@@ -102,8 +102,8 @@ def refine(detections: Detections, start: Array, noise: Noise, basin: float) -> 
     if count < MIN_POINTS + by_chance + 2 * sqrt(by_chance) or not velocity.dot(velocity) < (2 * _TOP_SPEED_MPS) ** 2:
         return None
     # Noisy bearings seem wider spread than they are, which biases a narrow scan. This is total least squares' step.
-    weighted_squares = weights * squares
-    x, y, _ = bearings.dot(weighted_squares * precision * detections.blur * noise.across(bearings, velocity)).tolist()
+    weighted_squares, across = weights * squares, noise.across(bearings, velocity)
+    x, y, _ = bearings.dot(weighted_squares * precision * detections.variance_scale * across).tolist()
     bias = covariance.dot((-y * noise.azimuth_rad, x * noise.azimuth_rad, 0.0))
     excess = (float(weighted_squares.sum()) + _PRIOR_POINTS) / (count - 3 + _PRIOR_POINTS)
     if by_chance:

@@ -15,7 +15,7 @@ _PRIOR_POINTS = 5  # a sparse scan moves it less
 _LEAST = (0.2, 0.5)  # times the profile's noise; made-up scans have none, and no mount is exact
 _MOST = Noise(0.4, radians(3))  # unless the profile has more; beyond it, traffic would pass for the road
 _NOISY = 3.0  # times the profile's Doppler noise, from which a radar is named
-_MOST_LOG_BLUR, _SAME = 2.0, 1e-6  # the second is the variance of a trait that all points share
+_MOST_LOG_SCALE, _SAME = 2.0, 1e-6  # the second is the variance of a feature that all points share
 _LEAST_VALUES, _OFF_BIN = 6, 0.1  # different Doppler values that show the bins; the share of one by which they may miss
 _IDENTITY = np.eye(3)
 
@@ -25,23 +25,24 @@ class PointNoise:
         self.usual = claimed = Noise(radar.doppler_noise_mps, radians(radar.azimuth_noise_deg))
         self._noisy_mps = _NOISY * claimed.doppler_mps
         self._ranges = [(k * one, max(one, most)) for k, one, most in zip(_LEAST, claimed, _MOST, strict=True)]
-        self._slopes, self._centre = np.zeros(2), np.zeros(2)  # of the logarithm of the variance, along the traits
+        self._slopes, self._centre = np.zeros(2), np.zeros(2)  # of the logarithm of the variance, along the features
         self._bins = deque([0.0], maxlen=3)  # their width may alternate with the wrap period
 
     @property
     def is_noisy(self) -> bool:
         return self.usual.doppler_mps > self._noisy_mps
 
-    def blurred(self, detections: Detections) -> Detections:
-        log_blur = self._slopes.dot(detections.traits) - self._slopes.dot(self._centre)
-        return detections._replace(blur=np.exp(np.minimum(np.maximum(log_blur, -_MOST_LOG_BLUR), _MOST_LOG_BLUR)))
+    def with_variance_scales(self, detections: Detections) -> Detections:
+        log_scale = self._slopes.dot(detections.features) - self._slopes.dot(self._centre)
+        bounded = np.minimum(np.maximum(log_scale, -_MOST_LOG_SCALE), _MOST_LOG_SCALE)
+        return detections._replace(variance_scale=np.exp(bounded))
 
     def learn(self, inliers: Detections, velocity: Array) -> None:
         """A step towards the most likely values."""
         variances = self.usual.variances(inliers, velocity)
         squares, count = inliers.residuals(velocity) ** 2 / variances, len(variances)
         excess = student_weights(squares) * squares * count / (count - 2) - 1
-        of_doppler = self.usual.doppler_mps**2 * inliers.blur / variances
+        of_doppler = self.usual.doppler_mps**2 * inliers.variance_scale / variances
         learned, in_a_bin = [], (max(self._bins) / sqrt(12), 0.0)
         for now, share, (low, high), least in zip(
             self.usual, (of_doppler, 1 - of_doppler), self._ranges, in_a_bin, strict=True
@@ -49,12 +50,12 @@ class PointNoise:
             step = _SHARE * float(share @ excess) / (float(share.sum()) + _PRIOR_POINTS)
             learned.append(max(min(now * (1 + step), high), low, least))
         self.usual = Noise(*learned)
-        mean = inliers.traits.sum(axis=1) / count
+        mean = inliers.features.sum(axis=1) / count
         self._centre += (_SHARE if self._centre.any() else 1) * (mean - self._centre)
-        about = inliers.traits - self._centre[:, None]
+        about = inliers.features - self._centre[:, None]
         spread = (about * about).sum(axis=1) * (1 + 4 * _PRIOR_POINTS / count) + _SAME * count
         slopes = self._slopes + _SLOPE_SHARE * about.dot(excess - excess.sum() / count) / spread
-        most = np.sqrt(count / spread)  # a factor of e for one deviation of the trait
+        most = np.sqrt(count / spread)  # a factor of e for one deviation of the feature
         # Near points may fit better, but a few objects give them, whose errors no residual shows. So they never gain.
         self._slopes = np.clip(slopes, -most, most * (0, 1))
 

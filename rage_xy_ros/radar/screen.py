@@ -28,7 +28,7 @@ class Screen:
             good = (distance > _MIN_RANGE_M) & (distance + np.abs(scan.doppler) < _ABSURD)
             if isinstance(period, np.ndarray):
                 good &= (period > LEAST_PERIOD_MPS) & (period < _ABSURD)
-            detections = Detections(points / distance, scan.doppler, period, _traits(distance, scan.strength))
+            detections = Detections(points / distance, scan.doppler, period, _features(distance, scan.strength))
         self.bad_points = len(good) - int(np.count_nonzero(good))
         good &= ((distance > self._nearest) | (np.abs(distance - 1) < _UNIT)) & (distance < self._furthest)
         if self._view:
@@ -45,9 +45,9 @@ def _shared(period: Array | float) -> Array | float:
     return period
 
 
-def _traits(distance: Array, strength: Array | None) -> Array:
-    traits = np.zeros((2, len(distance)))
-    np.log(distance, traits[0])
+def _features(distance: Array, strength: Array | None) -> Array:
+    features = np.zeros((2, len(distance)))
+    np.log(distance, features[0])
     if strength is not None:
-        np.copyto(traits[1], strength, where=np.abs(strength) < _ABSURD**2)
-    return traits
+        np.copyto(features[1], strength, where=np.abs(strength) < _ABSURD**2)
+    return features

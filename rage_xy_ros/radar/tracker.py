@@ -44,7 +44,7 @@ class MotionTracker:
         least = max(MIN_POINTS, _LEAST_SHARE * total)
         if self._scans % _BINS_EVERY == 0:
             self.noise.measure_bins(detections.doppler)
-        detections, fit = self._largest(self.noise.blurred(detections), speed_hint, seed)
+        detections, fit = self._largest(self.noise.with_variance_scales(detections), speed_hint, seed)
         found: list[Motion] = []
         self._scans, self.bend = self._scans + 1, None
         if fit and self._scans % _MEASURE_EVERY == 0 and self._shows_the_noise(detections, fit[0], speed_hint):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from rage_xy_ros.core.variables import Variable
-from rage_xy_ros.models.smooth import Expr, blend
+from rage_xy_ros.models.smooth import Expr, blend, largest
 from rage_xy_ros.solver.symbols import Record, Symbols
 
 STALE_S = 0.15  # without a sample, after which a channel no longer counts as live: 10 Hz, and its jitter
@@ -25,7 +25,7 @@ def inputs_of(**names: str) -> Mapping[str, str]:
 
 
 def _live(inputs: Record, channels: Iterable[str]) -> Expr:
-    return ca.mmax(ca.vertcat(*(inputs[f"{name}_age"] for name in channels))) < STALE_S
+    return largest(*(inputs[f"{name}_age"] for name in channels)) < STALE_S
 
 
 class Samples(NamedTuple):

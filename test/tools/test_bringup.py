@@ -17,7 +17,7 @@ from rage_xy_ros.config.loader import flatten, load_profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import SEE_CHECK
 from rage_xy_ros.estimator.integrity.isolation.causes import Cause, Kind
-from rage_xy_ros.estimator.integrity.isolation.search import RADARS, Verdict
+from rage_xy_ros.estimator.integrity.isolation.search import RADARS, Diagnosis
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.tools.bringup.check import check
 from rage_xy_ros.tools.bringup.remedies import remedies
@@ -252,6 +252,6 @@ def test_check_does_not_pass_what_run_distrusts_nor_turn_a_radar_in_traffic(tmp_
 
 
 @pytest.mark.parametrize("kind", [Kind.ERRATIC, Kind.FROZEN])
-def test_a_verdict_on_the_radars_that_has_no_factor_gets_no_value(profile, kind):
-    [advice] = remedies(profile, Verdict(Cause(kind, RADARS), (), 25))
+def test_a_diagnosis_on_the_radars_that_has_no_factor_gets_no_value(profile, kind):
+    [advice] = remedies(profile, Diagnosis(Cause(kind, RADARS), (), 25))
     assert (advice.key, advice.settings) == ("radars", {})

@@ -251,7 +251,7 @@ def test_a_force_status_that_is_lowered_has_its_reason_in_the_summary_and_the_re
     assert rage_xy("report", out)[0] == 0 and "silent or in doubt: load_fl" in (out / "report.html").read_text()
 
 
-def test_working_ahead_changes_no_estimate_and_no_verdict(profile, lap):
+def test_working_ahead_changes_no_estimate_and_no_diagnosis(profile, lap):
     messages = list(SINGLE["wheel dead"].inject(until(since(lap, 6), 10), 8))
     early, late = Pipeline(profile), Pipeline(profile)
     for message in messages:

@@ -84,17 +84,14 @@ def _scan(block: _Block) -> ca.Function:
     model = ca.vertcat(cos * model[0] + sin * model[1], cos * model[1] - sin * model[0])
 
     tilted = ca.fmax(velocity[2] ** 2 - _CLEARLY_TILTED * (covariance[2, 2] + s.scan_mps**2), 0)
-    measured, lever = (
-        ca.vertcat(ca.sign(velocity[0]) * ca.sqrt(velocity[0] ** 2 + tilted), velocity[1]),
-        ca.vertcat(-s.y, s.x),
-    )
+    measured = ca.vertcat(ca.sign(velocity[0]) * ca.sqrt(velocity[0] ** 2 + tilted), velocity[1])
+    lever = ca.vertcat(-s.y, s.x)
     # While the time offset is uncertain, a change of the acceleration makes its Jacobian uncertain too.
     change = block.denoised[6:9, -1] - block.denoised[6:9, 0]
     jerk = _SCANS_PER_BLOCK**0.5 * quadrature(change[0], change[1], ca.norm_2(lever) * change[2])
     noise = scan_covariance(covariance, measured, changing, rates[2], s)[:2, :2]
-    noise += (_WITHIN_BLOCK_MPS**2 + (jerk * s.delay_std) ** 2) * ca.SX.eye(
-        2
-    ) + block.rig.rate_variance * lever @ lever.T
+    of_gyro = block.rig.rate_variance * lever @ lever.T
+    noise += (_WITHIN_BLOCK_MPS**2 + (jerk * s.delay_std) ** 2) * ca.SX.eye(2) + of_gyro
     jacobian = ca.jacobian(model, ca.vertcat(block.x.vector, radar.vector))
     arguments = [*block.arguments, radar.vector, s.vector, own, own_covariance, rotation]
     return function("scan", arguments, [measured - model, jacobian.T, s.noise_scale**2 * noise])

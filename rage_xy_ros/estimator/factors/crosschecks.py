@@ -52,9 +52,9 @@ class CrossChecks(CarFactor):
         new.torques_contradict = (new.unexplained_torque > 0) * (1 - excused)
         if self.profile.has_tire_model:
             self._rear_tires(node)
-        turning = self._leap(node, "gyro_z", _YAW_ACCEL_MPS2 / self.length)
-        new.ax_leap = self._leap(node, "accel_x", _JERK_MPS3) + turning * x.vy
-        new.ay_leap = self._leap(node, "accel_y", _JERK_MPS3) - turning * x.vx
+        turning = self._jump(node, "gyro_z", _YAW_ACCEL_MPS2 / self.length)
+        new.ax_jump = self._jump(node, "accel_x", _JERK_MPS3) + turning * x.vy
+        new.ay_jump = self._jump(node, "accel_y", _JERK_MPS3) - turning * x.vx
 
     def _rear_tires(self, node: Node) -> None:
         """The slip that the force needs. The curve itself would agree with any slip near its peak."""
@@ -76,7 +76,7 @@ class CrossChecks(CarFactor):
         new.gripping_s = (1 - sliding) * (old.gripping_s + self.dt)
         new.vy_by_tires_valid = new.gripping_s > _SETTLING_S
 
-    def _leap(self, node: Node, name: str, most_rate: float) -> Expr:
+    def _jump(self, node: Node, name: str, most_rate: float) -> Expr:
         """The reading's change in this step, if neither the car nor its vibration could have made it."""
         change, apart = node.new[f"{name}_change"], node.old[f"{name}_age"] + self.dt - node.new[f"{name}_age"]
         most = most_rate * clip(apart, self.dt, STALE_S) + _VIBRATION_STDS * ca.sqrt(node.new[f"{name}_usual"])

@@ -110,9 +110,8 @@ class Differential(CarFactor):
         locked = ca.fmin(std, (highest - lowest) / 2)
         if self.train.differential == "spool":
             new.clutch_share, chance, new.clutch_transfer, locked = 1.0, 1.0, by_tires, std
-        mistaken = ca.sqrt(blend(new.clutch_share**2, (1 - new.clutch_share) ** 2, chance)) * (
-            new.clutch_transfer - viscous
-        )
+        wrong_share = ca.sqrt(blend(new.clutch_share**2, (1 - new.clutch_share) ** 2, chance))
+        mistaken = wrong_share * (new.clutch_transfer - viscous)
         new.split_error = quadrature(new.split_error, quadrature(new.clutch_share * locked, mistaken) / self.radius)
         floor = _LOCKING_FLOOR * self.weight * self.radius
         error = _LOCKING_ERROR * ca.fmin(new.delta_m_upper, self.weight * self.radius) + floor

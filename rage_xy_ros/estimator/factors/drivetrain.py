@@ -30,7 +30,7 @@ _BRAKING_FROM = 0.01  # above the pressure sensors' noise
 # Sampling blurs the moment of a quick change in torque, a gear shift above all.
 _SHIFT_ERROR, _SHIFT_NOISE = 0.5, 1.5  # shares of that change, in a balance and in the force's process noise
 _EXCESS_ERROR, _EXCESS_NOISE = 3.0, 5.0  # the same, times what the torques miss the acceleration by
-_CATCH_UP_S = 0.1  # within which a wheel's state may follow a leap of its signal, at no cost to its balance
+_CATCH_UP_S = 0.1  # within which a wheel's state may follow a jump of its signal, at no cost to its balance
 _SPLIT_AT_REST, _ROLLING_MPS = 0.1, (2.0, 4.0)  # at a crawl no load moves sideways, so the two wheels pull alike
 
 
@@ -104,9 +104,9 @@ class Drivetrain(CarFactor):
 
     def _weigh(self, node: Node) -> None:
         new, old, x, weight, radius = node.new, node.old, node.x, self.weight, self.radius
-        # After a leap of the wheel speeds, the gains must not have to supply the torque that brings the states there.
-        leaps = (wheel_rate(new, node.p, wheel, side) - x[f"omega_{wheel}"] for wheel, side in SIDES)
-        catching_up = self.train.wheel_inertia_rear_kgm2 * quadrature(*leaps) / _CATCH_UP_S
+        # After a jump of the wheel speeds, the gains must not have to supply the torque that brings the states there.
+        jumps = (wheel_rate(new, node.p, wheel, side) - x[f"omega_{wheel}"] for wheel, side in SIDES)
+        catching_up = self.train.wheel_inertia_rear_kgm2 * quadrature(*jumps) / _CATCH_UP_S
         missed = ca.fmax(new.torque_excess, new.imbalance_jump)
         excess, shift = _EXCESS_ERROR * missed, _SHIFT_ERROR * new.torque_change
         usual = quadrature(_BALANCE_ERROR * weight * radius, _TORQUE_ERROR * new.axle_torque, shift)

@@ -11,7 +11,7 @@ from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
 from rage_xy_ros.estimator.factors.noise import roughness
 from rage_xy_ros.models import drivetrain, vehicle
-from rage_xy_ros.models.smooth import Expr, blend, lookup, quadrature, ramp
+from rage_xy_ros.models.smooth import Expr, blend, largest, lookup, quadrature, ramp, smallest
 from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, SlowResidual, inputs_of
 
 REAR_WHEELS = ("wheel_rl", "wheel_rr")
@@ -104,13 +104,13 @@ class Torques(CarFactor):
 
     def _rolling_freely(self, node: Node, wheels: tuple[str, ...]) -> Expr:
         """0 for wheels that stand or are locked: their brakes hold less than the pressure says."""
-        slowest, vx = ca.mmin(ca.vertcat(*(ca.fabs(node.new[name]) for name in wheels))) * self.radius, node.x.vx
+        slowest, vx = smallest(*(ca.fabs(node.new[name]) for name in wheels)) * self.radius, node.x.vx
         return ramp(slowest, *_CRAWL_MPS) * ramp(slowest / ca.fmax(vx, 1), *_LOCKED) * (vx > 0)
 
     def _sampling_error(self, node: Node) -> None:
         """A slow signal is held from one sample to the next, and a whole gear shift may lie between the two."""
         new, signals = node.new, [name for name in self.profile.rear_force_signals if name not in REAR_WHEELS]
-        age = ca.fmin(ca.mmax(ca.vertcat(*(new[f"{name}_age"] for name in signals))), STALE_S)
+        age = ca.fmin(largest(*(new[f"{name}_age"] for name in signals)), STALE_S)
         new.torque_period = ca.fmax(age * (age < STALE_S), self.low_pass(node.old.torque_period, 0, _PERIOD_S))
         torque = ca.fabs(new.axle_torque) + self._brake_torque(new, node.learned)
         torque = ca.fmax(torque, _HELD_FROM * self.weight * self.radius)

@@ -13,7 +13,7 @@ from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
 from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
 from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
 from rage_xy_ros.models import vehicle
-from rage_xy_ros.models.smooth import Expr, clip, quadrature
+from rage_xy_ros.models.smooth import Expr, clip, largest, quadrature, smallest
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, SlowResidual, Solution, Step, inputs_of
 
@@ -112,12 +112,12 @@ class Wheels(CarFactor):
         x, new, known = node.x, node.new, node.learned
         new.growth, new.signals_delay = 1 + known.tire_growth * (x.vx / _GROWN_AT_MPS) ** 2, known.applied_delay
         new.wheels_when = node.samples.when((self.profile.wheels("r") or self._signals("f"))[0])
-        new.wheels_age = ca.mmin(ca.vertcat(*(new[f"{name}_age"] for name in WHEEL_SPEEDS)))
+        new.wheels_age = smallest(*(new[f"{name}_age"] for name in WHEEL_SPEEDS))
         then = x.vx + (self.dt - ca.fmin(new.wheels_age, STALE_S)) * x.ax
         found = {axle: self._prepare_axle(node, axle, self._ground_speed(axle, then, x, new.steer)) for axle in AXLES}
         gaps, jumps = zip(*([found[axle] for axle in AXLES if self.profile.wheels(axle)] or [(0.0, 0.0)]), strict=True)
-        new.worst_wheel_gap = ca.mmax(ca.vertcat(*gaps))  # m/s: the worse axle's innovation, beyond its usual one
-        new.wheel_speed_jump = ca.mmin(ca.vertcat(*map(ca.fabs, jumps), _GATE_MPS))  # by which all have just left vx
+        new.worst_wheel_gap = largest(*gaps)  # m/s: the worse axle's innovation, beyond its usual one
+        new.wheel_speed_jump = smallest(*map(ca.fabs, jumps), _GATE_MPS)  # by which all have just left vx
 
     def _prepare_axle(self, node: Node, axle: str, predicted: Expr) -> tuple[Expr, Expr]:
         x, new, old, known, speed = node.x, node.new, node.old, node.learned, ca.fabs(node.x.vx)

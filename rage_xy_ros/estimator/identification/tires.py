@@ -28,7 +28,7 @@ from rage_xy_ros.estimator.factors.tires import (
 )
 from rage_xy_ros.models import tire
 from rage_xy_ros.models.noise import NoiseScale
-from rage_xy_ros.models.smooth import clip, ramp
+from rage_xy_ros.models.smooth import clip, ramp, smallest
 from rage_xy_ros.solver.kalman import KalmanFilter
 from rage_xy_ros.solver.kernel import Kernel
 from rage_xy_ros.solver.problem import Problem
@@ -169,7 +169,7 @@ def _block_model(names: tuple[str, ...], axle: str, steps: int, dt: float) -> ca
         lagged = tire.relaxed(lagged, steady, tire.lag_s(values[f"relaxation_{axle}"], s.vx), dt)
         predicted += (k >= steps) * lagged / steps
     means = [sum(s[name] for s in samples[steps:]) / steps for name in _Block._fields[:6]]
-    sustained, usable = sum(s.grip for s in samples) / len(samples), ca.mmin(ca.vertcat(*(s.usable for s in samples)))
+    sustained, usable = sum(s.grip for s in samples) / len(samples), smallest(*(s.usable for s in samples))
     block = ca.vertcat(*means, samples[-1].steer_std, predicted, sustained, usable)
     arguments = [values.vector, ca.vertcat(*(s.vector for s in samples))]
     return function("block", arguments, [block, ca.jacobian(predicted, values.vector).T])

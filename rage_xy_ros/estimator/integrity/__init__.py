@@ -1,1 +1,1 @@
-"""From how well each source fits to findings, to signals that are shut out, and to the status."""
+"""From how well each source fits to findings, to signals that are excluded, and to the status."""

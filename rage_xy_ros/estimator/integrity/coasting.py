@@ -3,7 +3,7 @@
 The estimate's change in that time is held against what does without the IMU: the trend that was confirmed, each axle's
 speed, and the rear tyres' slip. Only changes count, since a residual that stood while sensors confirmed the estimate is
 its model's error. A change that lies between any two of them is explained. Where no model holds, as in a spin, only a
-leap of the IMU's readings is suspect.
+jump of the IMU's readings is suspect.
 """
 
 from bisect import bisect_right
@@ -30,11 +30,14 @@ _KEPT = 400  # rows: twice what those need at the shortest step
 # The inputs that the factor `CrossChecks` sets; 0 on a rig that lacks one.
 _CHECKS = (
     *("vx_by_f", "vx_by_f_valid", "vx_by_r", "vx_by_r_valid", "vy_by_tires", "vy_by_tires_valid"),
-    *("undriven_lead", "rear_rolls", "torques_contradict", "ax_leap", "ay_leap"),
+    *("undriven_lead", "rear_rolls", "torques_contradict", "ax_jump", "ay_jump"),
 )
-# Along x and y. `carried` sums the velocity's changes without the sensors' corrections; `leaps` sums the leaps of the
-# IMU's readings; and `leapt` is the part of `carried` that those have made.
-_ROW = ("time_ns", "vx", "vy", "carried_x", "carried_y", "leaps_x", "leaps_y", "leapt_x", "leapt_y", *_CHECKS)
+_SUMS = (
+    "propagated",  # of the velocity's changes, without the sensors' corrections
+    "jumps",  # of the IMU's readings
+    "from_jumps",  # the part of `propagated` that those have made
+)
+_ROW = ("time_ns", "vx", "vy", *(f"{name}_{axis}" for name in _SUMS for axis in "xy"), *_CHECKS)
 
 
 class Drift(NamedTuple):
@@ -86,9 +89,9 @@ def _next_row(shape: tuple[int, int], inputs: tuple[str, ...], step_ns: int) -> 
     steps_ago = clip(ca.floor(passed_ns / step_ns + 0.5), 0, nodes - 1)
     for k, axis in enumerate("xy"):
         row[f"v{axis}"], at_last_row = states[k, -1], sum((steps_ago == n) * states[k, -1 - n] for n in range(nodes))
-        row[f"carried_{axis}"] = last[f"carried_{axis}"] + states[k, -1] - at_last_row
-        row[f"leaps_{axis}"] = leaps = last[f"leaps_{axis}"] + row[f"a{axis}_leap"]
-        row[f"leapt_{axis}"] = last[f"leapt_{axis}"] + leaps * passed_ns / SECOND
+        row[f"propagated_{axis}"] = last[f"propagated_{axis}"] + states[k, -1] - at_last_row
+        row[f"jumps_{axis}"] = jumps = last[f"jumps_{axis}"] + row[f"a{axis}_jump"]
+        row[f"from_jumps_{axis}"] = last[f"from_jumps_{axis}"] + jumps * passed_ns / SECOND
     return function("coasting", [last.vector, states, u.vector, passed_ns], [ca.vertcat(*map(row.get, _ROW))])
 
 
@@ -105,8 +108,8 @@ class CoastingRows:
 
     def along_x(self) -> Drift:
         now, then = self._now, self._then
-        carried = quadrature(now.carried_x - then.carried_x, now.carried_y - then.carried_y)
-        most = carried + _MOST_ACCEL_MPS2 * (now.time_ns - then.time_ns) / SECOND  # more is a leap of the wheel's own
+        propagated = quadrature(now.propagated_x - then.propagated_x, now.propagated_y - then.propagated_y)
+        most = propagated + _MOST_ACCEL_MPS2 * (now.time_ns - then.time_ns) / SECOND  # more is the wheel's own jump
         changes = {name: now[name] - then[name] for name in ("vx_by_f", "vx_by_r")}
         axles = [(change, then[f"{name}_valid"] * (ca.fabs(change) < most)) for name, change in changes.items()]
         (front, has_front), (_, has_rear) = axles
@@ -127,16 +130,16 @@ class CoastingRows:
     def _coasted(self, axis: str, by_models: list[tuple[Expr, Expr]]) -> Expr:
         now, then, before = self._now, self._then, self._before
         ahead = (now.time_ns - then.time_ns) / ca.fmax(then.time_ns - before.time_ns, _TREND_NS)
-        trend, leapt = (
+        trend, from_jumps = (
             now[name] - then[name] - ahead * (then[name] - before[name])
-            for name in (f"carried_{axis}", f"leapt_{axis}")
+            for name in (f"propagated_{axis}", f"from_jumps_{axis}")
         )
-        error = _unexplained([(trend, 1), *by_models, (leapt, sum(holds for _, holds in by_models) == 0)])
-        return ca.fmax(error, ca.fabs(now[f"a{axis}_leap"]) * self._step_s)  # the checks lag a leap by one step
+        error = _unexplained([(trend, 1), *by_models, (from_jumps, sum(holds for _, holds in by_models) == 0)])
+        return ca.fmax(error, ca.fabs(now[f"a{axis}_jump"]) * self._step_s)  # the checks lag a jump by one step
 
     def _standing(self, axis: str) -> Expr:
-        moved, carried = (self._now[name] - self._lately[name] for name in (f"v{axis}", f"carried_{axis}"))
-        return ca.fabs((moved - carried) * ca.fmin(self._unconfirmed_ns, _LONGEST_NS) / _CORRECTIONS_NS)
+        moved, propagated = (self._now[name] - self._lately[name] for name in (f"v{axis}", f"propagated_{axis}"))
+        return ca.fabs((moved - propagated) * ca.fmin(self._unconfirmed_ns, _LONGEST_NS) / _CORRECTIONS_NS)
 
 
 def _unexplained(errors: Iterable[tuple[Expr, Expr]]) -> Expr:

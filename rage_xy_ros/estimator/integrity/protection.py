@@ -11,7 +11,7 @@ import numpy as np
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.estimator.factors.crosschecks import GRIPPING_RAD
 from rage_xy_ros.estimator.integrity.coasting import Coasting, CoastingRows, Drift
-from rage_xy_ros.estimator.integrity.separation import FOUND, LIVE_NS, Separation
+from rage_xy_ros.estimator.integrity.separation import LATEST, LIVE_NS, Separation
 from rage_xy_ros.models.smooth import Expr, largest, quadrature
 from rage_xy_ros.solver.kernel import Recurrence
 from rage_xy_ros.solver.symbols import Symbols, function
@@ -24,7 +24,7 @@ _GROWTH = 4.0  # a separation is a sensor's delay old, and the error has grown w
 # A term keeps its peak until later measurements have had time to show what came of it.
 _COASTING_HOLD_NS, _SEPARATION_HOLD_NS, _START_NS = SECOND // 5, 2 * SECOND // 5, SECOND // 2
 _FADING = 0.5  # a separation loosens the IMU, which hides it; so it fades, and a fault that lasts shows again in time
-_PROOF_REVIEWS, _HARMLESS_KEPT = 8, 0.96  # until a peak has proved harmless; the share of it left after each review
+_PROOF_REVIEWS, _FALSE_ALARM_KEPT = 8, 0.96  # until a peak has proved harmless; the share of it left after each review
 _CREEP_MPS = 0.1  # which passes for a standstill
 # So much of a separation may be noise, unless the models find the same. It nears the fault-free multiple for
 # vague measurements, whose noise alone would otherwise raise an alert.
@@ -43,9 +43,9 @@ _REASONS = (NOISE, UNCONFIRMED, JUST_STARTED, COASTING, SEPARATED, ONE_SENSOR)
 
 _TIMES = ("passed_ns", "running_ns", "unconfirmed_ns", "unmeasured_ns")  # the first, since the last solve
 _STEP = (*_TIMES, "speed", "vx_std", "vy_std")
-# Along x and along y.
-_PEAKS = ("coasted", "coasted_ns", "separated", "separated_ns", "witnessed", "witnessed_ns")  # and for how much longer
-_REVIEWED = ("one_sensor", "harmless", "scatter")
+# Along x and along y. Each peak has the time for which it is still held.
+_PEAKS = ("coasted", "coasted_ns", "separated", "separated_ns", "corroborated", "corroborated_ns")
+_REVIEWED = ("one_sensor", "false_alarm", "scatter")
 
 
 class Bound(NamedTuple):
@@ -64,14 +64,14 @@ class _Axis:
     """The bound's terms along x or y, as symbols."""
 
     def __init__(self, step: Symbols, std: Expr, drift: Drift) -> None:
-        self.peaks, self.reviewed, self.found = Symbols(_PEAKS), Symbols(_REVIEWED), Symbols(FOUND)
+        self.peaks, self.reviewed, self.latest = Symbols(_PEAKS), Symbols(_REVIEWED), Symbols(LATEST)
         self.new_peaks: dict[str, Expr] = {}
         self._step, starting, hidden = step, step.running_ns < _START_NS, hidden_error(step.speed)
-        unproved = self._peak("coasted", drift.coasted, _COASTING_HOLD_NS) - self.reviewed.harmless
+        unproved = self._peak("coasted", drift.coasted, _COASTING_HOLD_NS) - self.reviewed.false_alarm
         coasted = _COASTING_MARGIN * ca.fmax(unproved, 0)
         self.separated = self._peak("separated", self._separation(drift, std), _SEPARATION_HOLD_NS, _FADING)
-        seen = (self.separated > 0) * self.found.is_witnessed
-        self.witnessed = self.separated * self._peak("witnessed", seen, _SEPARATION_HOLD_NS)
+        seen = (self.separated > 0) * self.latest.is_corroborated
+        self.corroborated = self.separated * self._peak("corroborated", seen, _SEPARATION_HOLD_NS)
         self.of_imu = quadrature(coasted, self.separated)
 
         overdue = _UNSEEN_MPS2 * ca.fmax(ca.fmin(step.unconfirmed_ns, step.running_ns) / SECOND - _OVERDUE_S, 0)
@@ -85,9 +85,9 @@ class _Axis:
         self.reason = largest(*(place * (term == largest(*terms)) for place, term in enumerate(terms)))  # of _REASONS
 
     def _separation(self, drift: Drift, std: Expr) -> Expr:
-        error = self.found.error * (self._step.unmeasured_ns <= LIVE_NS)
-        of_error = quadrature(self.found.std, self.reviewed.scatter)
-        by_model = _COASTING_MARGIN * (ca.sign(error) * drift.from_model - 2 * self.reviewed.harmless)
+        error = self.latest.error * (self._step.unmeasured_ns <= LIVE_NS)
+        of_error = quadrature(self.latest.std, self.reviewed.scatter)
+        by_model = _COASTING_MARGIN * (ca.sign(error) * drift.from_model - 2 * self.reviewed.false_alarm)
         noise = ca.fmax(_NOISE_STDS * of_error, _FAULT_FREE_STDS * of_error - _CREEP_MPS)
         beyond_noise, with_model = _GROWTH * (ca.fabs(error) - noise), ca.fmin(_GROWTH * ca.fabs(error), by_model)
         return largest(beyond_noise, with_model, _COASTING_MARGIN * (drift.standing - std), 0)
@@ -104,22 +104,22 @@ class _Axis:
 
 @cache
 def _bound_function(step_ns: int) -> ca.Function:
-    """(_PEAKS, _REVIEWED and FOUND for each axis, _STEP, coasting's rows) -> the new peaks; the results."""
+    """(_PEAKS, _REVIEWED and LATEST for each axis, _STEP, coasting's rows) -> the new peaks; the results."""
     step = Symbols(_STEP)
     rows = CoastingRows(step_ns, step.unconfirmed_ns)
     x, y = _Axis(step, step.vx_std, rows.along_x()), _Axis(step, step.vy_std, rows.along_y())
-    pairs = ((x.peaks, y.peaks), (x.reviewed, y.reviewed), (x.found, y.found))
+    pairs = ((x.peaks, y.peaks), (x.reviewed, y.reviewed), (x.latest, y.latest))
     arguments = [*(ca.vertcat(first.vector, second.vector) for first, second in pairs), step.vector, rows.vector]
     agreed = ca.fmax(x.separated, y.separated) < _AGREED_MPS
     results = ca.vertcat(
         *(ca.fmax(x.level, y.level), ca.fmax(x.of_faults, y.of_faults), ca.fmax(x.of_imu, y.of_imu)),
-        *(x.witnessed, y.witnessed, ca.if_else(x.level > y.level, x.reason, y.reason)),
+        *(x.corroborated, y.corroborated, ca.if_else(x.level > y.level, x.reason, y.reason)),
         agreed * (step.running_ns >= _START_NS) * (step.unconfirmed_ns < CONFIRMED_NS),
     )
     return function("bound", arguments, [ca.vertcat(*(one.new_peaks[n] for one in (x, y) for n in _PEAKS)), results])
 
 
-class _Harmless:
+class _FalseAlarm:
     """A coasting error that the sensors have since found no trace of was the checks' own, and may come again."""
 
     def __init__(self) -> None:
@@ -128,7 +128,7 @@ class _Harmless:
     def review(self, coasted: float, confirmed: bool) -> float:
         self._awaited.append(coasted)
         proved = self._awaited[0] if len(self._awaited) == _PROOF_REVIEWS else 0.0
-        self._error = min(max(proved, _HARMLESS_KEPT * self._error), _HIDDEN_MPS)
+        self._error = min(max(proved, _FALSE_ALARM_KEPT * self._error), _HIDDEN_MPS)
         if not confirmed:
             self._awaited.clear()
             self._error = 0.0
@@ -140,8 +140,8 @@ class ProtectionLevel:
         self._coasting, self.separation = Coasting(window), Separation(speed_only)
         self._peaks = np.zeros((2, len(_PEAKS)))  # they outlast a restart, as its cause may
         self._step, self._reviewed = np.zeros(len(_STEP)), np.zeros((2, len(_REVIEWED)))
-        self._harmless, self._solved_ns = (_Harmless(), _Harmless()), 0
-        arguments = [self._reviewed, self.separation.found, self._step, self._coasting.compared]
+        self._false_alarm, self._solved_ns = (_FalseAlarm(), _FalseAlarm()), 0
+        arguments = [self._reviewed, self.separation.latest, self._step, self._coasting.compared]
         self._bound = Recurrence(_bound_function(window.step_ns), self._peaks, arguments)
         self.start(0)
 
@@ -155,8 +155,8 @@ class ProtectionLevel:
         """Twenty times a second. `scatter` is of the sensors' lasting errors, which the deviations allow for."""
         confirmed, coasted = self.is_confirmed and not imu_doubted, _PEAKS.index("coasted")
         for k, apart in enumerate(self.separation.without_one(now_ns)):
-            harmless = self._harmless[k].review(self._peaks.item(k, coasted), confirmed)
-            self._reviewed[k] = max(apart - scatter, 0.0), harmless, scatter
+            false_alarm = self._false_alarm[k].review(self._peaks.item(k, coasted), confirmed)
+            self._reviewed[k] = max(apart - scatter, 0.0), false_alarm, scatter
 
     def __call__(self, now_ns: int, speed: float, vx_std: float, vy_std: float, confirmed_ns: int) -> Bound:
         """`confirmed_ns` is the stamp of the last measurement that a sound velocity sensor had fused."""

@@ -9,7 +9,7 @@ import numpy as np
 from rage_xy_ros.core.samples import SECOND
 
 # The estimate less what the newest measurements say; its deviation; whether two sensors have just found the same.
-FOUND = ("error", "std", "is_witnessed")
+LATEST = ("error", "std", "is_corroborated")
 LIVE_NS = SECOND // 2  # for which a measurement can check the estimate, or another sensor
 _RECENT_NS = SECOND // 30  # over which the newest innovations of all sensors are averaged
 _TOGETHER_NS, _CLEAR_STDS = SECOND // 10, 1.5
@@ -22,24 +22,24 @@ class _Axis:
 
     def __init__(self) -> None:
         self._moment = self._weight = self._variance = 0.0  # fading sums, of all sensors
-        self._latest: dict[str, tuple[int, float]] = {}  # each sensor's stamp, and its innovation in deviations
+        self._last: dict[str, tuple[int, float]] = {}  # each sensor's stamp, and its innovation in deviations
         self._means: dict[str, tuple[int, float, float]] = {}  # its stamp, and running means of moment and weight
 
     def add(self, sensor: str, stamp_ns: int, innovation: float, std: float, kept: float) -> None:
         weight = std**-2
         self._moment, self._weight = kept * self._moment + innovation * weight, kept * self._weight + weight
         self._variance = kept * kept * self._variance + weight
-        self._latest[sensor] = stamp_ns, innovation / std
+        self._last[sensor] = stamp_ns, innovation / std
 
     def add_fused(self, sensor: str, stamp_ns: int, innovation: float, std: float) -> None:
         _, moment, weight = self._means.get(sensor) or (0, 0.0, std**-2)
         moment += _MEAN_SHARE * (innovation / std**2 - moment)
         self._means[sensor] = stamp_ns, moment, weight + _MEAN_SHARE * (std**-2 - weight)
 
-    def found(self, newest_ns: int) -> tuple[float, float, bool]:
-        sizes = sorted([size for at, size in self._latest.values() if newest_ns - at < _TOGETHER_NS])
-        witnessed = len(sizes) > 1 and (sizes[-2] > _CLEAR_STDS or sizes[1] < -_CLEAR_STDS)
-        return -self._moment / self._weight, sqrt(self._variance) / self._weight, witnessed
+    def latest(self, newest_ns: int) -> tuple[float, float, bool]:
+        sizes = sorted([size for at, size in self._last.values() if newest_ns - at < _TOGETHER_NS])
+        corroborated = len(sizes) > 1 and (sizes[-2] > _CLEAR_STDS or sizes[1] < -_CLEAR_STDS)
+        return -self._moment / self._weight, sqrt(self._variance) / self._weight, corroborated
 
     def without_one(self, now_ns: int) -> float:
         """Only the IMU checks a sole sensor, and misses what lies within its noise."""
@@ -59,12 +59,12 @@ class _Axis:
 class Separation:
     def __init__(self, speed_only: Collection[str] = ()) -> None:
         self._speed_only = speed_only
-        self.found = np.zeros((2, len(FOUND)))  # along x and y
+        self.latest = np.zeros((2, len(LATEST)))  # along x and y
         self.start()
 
     def start(self) -> None:
         self._x, self._y, self.stamp_ns = _Axis(), _Axis(), 0
-        self.found.fill(0)
+        self.latest.fill(0)
 
     def add(self, sensor: str, stamp_ns: int, innovation: Sequence[float], std: Sequence[float], fused: bool) -> None:
         """One that is not `fused` belongs here only if the estimate is as suspect as it is."""
@@ -72,7 +72,7 @@ class Separation:
         kept, self.stamp_ns = exp((self.stamp_ns - newest_ns) / _RECENT_NS), newest_ns
         self._x.add(sensor, stamp_ns, innovation[0], std[0], kept)
         self._y.add(sensor, stamp_ns, innovation[1], std[1], kept)
-        self.found[:] = self._x.found(newest_ns), self._y.found(newest_ns)
+        self.latest[:] = self._x.latest(newest_ns), self._y.latest(newest_ns)
         if fused:
             self._x.add_fused(sensor, stamp_ns, innovation[0], std[0])
         if fused and sensor not in self._speed_only:

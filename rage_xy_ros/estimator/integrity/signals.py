@@ -7,13 +7,13 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, Sample
 from rage_xy_ros.estimator.factors.parity import RadarMotion
+from rage_xy_ros.estimator.integrity.findings import SignalFindings
 from rage_xy_ros.estimator.integrity.isolation.causes import Kind
+from rage_xy_ros.estimator.integrity.isolation.descriptions import key_of
+from rage_xy_ros.estimator.integrity.isolation.diagnoses import Diagnoses
 from rage_xy_ros.estimator.integrity.isolation.history import History
 from rage_xy_ros.estimator.integrity.isolation.search import RADARS
 from rage_xy_ros.estimator.integrity.isolation.signal_windows import EVERY_NS, RadarWindows, SignalWindows
-from rage_xy_ros.estimator.integrity.isolation.verdicts import Verdicts
-from rage_xy_ros.estimator.integrity.isolation.words import key_of
-from rage_xy_ros.estimator.integrity.naming import Naming
 from rage_xy_ros.solver.factor import STALE_S
 from rage_xy_ros.solver.problem import Problem
 
@@ -34,14 +34,14 @@ class SignalMonitor:
         self._profile, self._health, self._window = profile, health, problem.window
         self._needed = {"gyro_z"}  # and every signal that has ever spoken
         self.history = History(problem, profile)
-        self._verdicts = Verdicts(profile, self.history)
+        self._diagnoses = Diagnoses(profile, self.history)
         # A smaller car turns faster, and its wheels too.
         faster = dict.fromkeys(("gyro", "wheel", "engine"), max(1, _FULL_SIZE_M / profile.vehicle.length_m) ** 0.5)
         self._ranges = [_RANGES[kind] * faster.get(kind, 1.0) for kind in (name.split("_")[0] for name in SIGNALS)]
         offset = car_parameters(profile).get("steering_offset")
         self._learned_up_to = offset.max_error if offset and offset.estimated else 0.0
         self._offset_moved = False
-        self.naming = Naming(profile, health)
+        self.findings = SignalFindings(profile, health)
         self.reset()
         self.start(0)
 
@@ -52,23 +52,23 @@ class SignalMonitor:
         self.silent: set[str] = set()
         self._doubted_ns: dict[str, int] = {}
         self._lasting: set[str] = set()  # of those in doubt
-        self.doubted = set(self.rejected)  # with those that have lately failed a parity check or their range
+        self.doubted = set(self.excluded)  # with those that have lately failed a parity check or their range
 
     def reset(self) -> None:
-        self._verdicts.reset()
+        self._diagnoses.reset()
         self._limits = self._ranges
-        self.rejected: set[str] = set()
+        self.excluded: set[str] = set()
         self.slow: set[str] = set()
 
     @property
     def undecided(self) -> set[str]:
         """In doubt and still fused; or the radars as a whole, which nothing could replace."""
-        return self.doubted and self.doubted - self.slow - self.rejected.difference(RADARS)
+        return self.doubted and self.doubted - self.slow - self.excluded.difference(RADARS)
 
     @property
     def contradicting(self) -> set[str]:
         """Those of the undecided that have failed for longer than one wrong scan would make them."""
-        return self.undecided and self.undecided & (self._lasting | self.rejected)
+        return self.undecided and self.undecided & (self._lasting | self.excluded)
 
     def _find_silent(self, now_ns: int) -> None:
         """One that never spoke is named too, but is merely absent."""
@@ -81,7 +81,7 @@ class SignalMonitor:
                 self._health.note(name, "silent", f"no usable sample comes from {self._profile.topic_of(name)}", now_ns)
 
     def take_new_offset(self) -> bool:
-        """Whether the steering's zero has moved. That is named, but is learned anew and not shut out."""
+        """Whether the steering's zero has moved. That is named, but is learned anew and not excluded."""
         moved, self._offset_moved = self._offset_moved, False
         return moved
 
@@ -100,39 +100,39 @@ class SignalMonitor:
         return [sample for sample in samples if sample not in refused] if refused else samples, refused
 
     def review(self, now_ns: int, speed: float, imu_suspected: bool) -> list[int]:
-        """Judge a signal window, if one is due; returns the signals that are newly shut out.
+        """Judge a signal window, if one is due; returns the signals that are newly excluded.
 
-        An IMU that is suspected is already doing visible harm, so fewer failures shut it out.
+        An IMU that is suspected is already doing visible harm, so fewer failures exclude it.
         """
         self._find_silent(now_ns)
         if now_ns < self._due_ns:
             return []
-        self._due_ns, verdicts = now_ns + EVERY_NS, self._verdicts
+        self._due_ns, diagnoses = now_ns + EVERY_NS, self._diagnoses
         summary, motion = self.samples.close(now_ns - _LAG_NS), self.scans.close(now_ns - _LAG_NS)
         self.motion = motion if motion.known else self.motion
-        verdicts.finish()
+        diagnoses.finish()
         failing = self.history.add(summary, motion, speed)
-        verdicts.advance(failing, imu_suspected)
-        for check in np.flatnonzero(failing & verdicts.open):
+        diagnoses.advance(failing, imu_suspected)
+        for check in np.flatnonzero(failing & diagnoses.open):
             self._doubted_ns |= dict.fromkeys(self.history.about[check], now_ns)
-            self.naming.doubt(self.history.about[check], now_ns)
-        self.naming.verdicts(verdicts, now_ns)
+            self.findings.doubt(self.history.about[check], now_ns)
+        self.findings.report(diagnoses, now_ns)
         if now_ns >= self._rated_ns + _RATE_EVERY_NS:
-            self.slow, self._rated_ns = self.naming.slow(self.history, now_ns), now_ns
-        self._offset_moved = verdicts.lift(Kind.OFFSET, ("steering",), self._learned_up_to)
-        before, self.rejected = self.rejected, verdicts.signals
+            self.slow, self._rated_ns = self.findings.slow(self.history, now_ns), now_ns
+        self._offset_moved = diagnoses.lift(Kind.OFFSET, ("steering",), self._learned_up_to)
+        before, self.excluded = self.excluded, diagnoses.signals
         lately = {name for name, at in self._doubted_ns.items() if now_ns - at < _DOUBT_NS}
-        self.doubted = self.rejected | self.slow | lately
+        self.doubted = self.excluded | self.slow | lately
         self._lasting &= lately
         for check in np.flatnonzero(self.history.failing(_LASTING).all(axis=0)) if lately else ():
             self._lasting.update(self.history.about[check])
-        return [] if self.rejected == before else self._shut_out()
+        return [] if self.excluded == before else self._exclude()
 
     def work_ahead(self) -> None:
-        self._verdicts.work_ahead()
+        self._diagnoses.work_ahead()
 
-    def _shut_out(self) -> list[int]:
-        shut = {tainted for name in self.rejected for tainted in _TAINTS.get(name, (name,))}
-        newly = [index for index, name in enumerate(SIGNALS) if name in shut and self._limits[index]]
-        self._limits = [0.0 if name in shut else most for name, most in zip(SIGNALS, self._ranges, strict=True)]
+    def _exclude(self) -> list[int]:
+        tainted = {axis for name in self.excluded for axis in _TAINTS.get(name, (name,))}
+        newly = [index for index, name in enumerate(SIGNALS) if name in tainted and self._limits[index]]
+        self._limits = [0.0 if name in tainted else most for name, most in zip(SIGNALS, self._ranges, strict=True)]
         return newly

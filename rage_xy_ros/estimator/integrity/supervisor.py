@@ -135,15 +135,15 @@ class Supervisor:
         wheel_speed = self._wheel_speed(-1)
         self._at_rest = self.radars.at_rest(now_ns, otherwise=wheel_speed == 0)
         vx = self._window.states.item(-1, 0) if self.has_velocity else 0.0
-        if shut_out := self.signals.review(now_ns, vx, self._suspects_imu):
-            self._window.refuse_channels(shut_out)
+        if newly_excluded := self.signals.review(now_ns, vx, self._suspects_imu):
+            self._window.refuse_channels(newly_excluded)
         self.radars.imu_doubted = not self.signals.doubted.isdisjoint(IMU_SIGNALS)
         scatter = self._window.learned.item(self._scatter)
         self._protection.review(now_ns, not self.signals.undecided.isdisjoint(IMU_SIGNALS), scatter)
         apart = max(self._separated) > _SOUND_MPS or self.radars.in_conflict(now_ns)
-        excluded = not self.signals.rejected.isdisjoint(IMU_SIGNALS)
+        excluded = not self.signals.excluded.isdisjoint(IMU_SIGNALS)
         self.quarantine.review(apart or self.radars.imu_doubted, excluded, now_ns)
-        if self.has_velocity and min(shut_out, default=len(SIGNALS)) < len(IMU_SIGNALS):
+        if self.has_velocity and min(newly_excluded, default=len(SIGNALS)) < len(IMU_SIGNALS):
             # The IMU has led the estimate and its biases astray, and the radars were right all along.
             self.radars.suspect_mounts(0)
             motion = self.signals.motion

@@ -129,10 +129,8 @@ class Orientation:
         seen = (x + 1j * y) * abs(ratio) / ratio
         ahead = profile.lever_arm(profile.sensors[name])[0] - profile.lever_arm(profile.imu)[0]
         change = cumulative_trapezoid(accel - rate * np.interp(times, trace.times, seen.real), times, initial=0)
-        by_imu, by_radar = (
-            second_difference(self._times, times, change + rate * ahead),
-            second_difference(self._times, trace.times, seen.imag),
-        )
+        by_imu = second_difference(self._times, times, change + rate * ahead)
+        by_radar = second_difference(self._times, trace.times, seen.imag)
         excited = np.abs(by_imu) > _EXCITED_MPS
         return bool(
             excited.sum() >= _LEAST and _AGREES[0] < np.median(-by_radar[excited] / by_imu[excited]) < _AGREES[1]

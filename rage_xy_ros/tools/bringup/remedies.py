@@ -1,4 +1,4 @@
-"""The settings that would undo a verdict's cause."""
+"""The settings that would undo a diagnosis's cause."""
 
 from math import copysign, degrees
 from typing import Any
@@ -9,8 +9,8 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.rotations import from_euler, from_euler_deg, nearest_axis, to_euler
 from rage_xy_ros.core.samples import IMU_SIGNALS
 from rage_xy_ros.estimator.integrity.isolation.causes import Cause, Kind
-from rage_xy_ros.estimator.integrity.isolation.search import RADARS, Verdict
-from rage_xy_ros.estimator.integrity.isolation.words import describe, key_of
+from rage_xy_ros.estimator.integrity.isolation.descriptions import describe, key_of
+from rage_xy_ros.estimator.integrity.isolation.search import RADARS, Diagnosis
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.tools.bringup.advice import Advice
 
@@ -19,18 +19,18 @@ _MAPPING = ("topic", "type", "stamp", "field", "joint")
 _ROUGHLY = 0.3  # share within which an offset is gravity's
 
 
-def remedies(profile: Profile, verdict: Verdict) -> list[Advice]:
-    cause, first = verdict.cause, verdict.cause.signals[0]
-    evidence = describe(profile, verdict, first, name_key=False)
-    settings = _settings(profile, cause) if verdict.is_clear else {}
+def remedies(profile: Profile, diagnosis: Diagnosis) -> list[Advice]:
+    cause, first = diagnosis.cause, diagnosis.cause.signals[0]
+    evidence = describe(profile, diagnosis, first, name_key=False)
+    settings = _settings(profile, cause) if diagnosis.is_clear else {}
     if not settings:
         key = f"signals.{first}" if profile.maps(first) else "radars" if first in RADARS else "imu"
         return [Advice(key, evidence)]
     if cause.kind is Kind.SWAPPED:
         key = next(iter(settings))
         return [Advice(key, evidence, settings.pop(key), settings)]
-    moved = _settings(profile, cause._replace(value=cause.value + copysign(verdict.std, cause.value)))
-    stds = {key: np.abs(np.subtract(moved[key], settings[key])) for key in moved if verdict.std and key in settings}
+    moved = _settings(profile, cause._replace(value=cause.value + copysign(diagnosis.std, cause.value)))
+    stds = {key: np.abs(np.subtract(moved[key], settings[key])) for key in moved if diagnosis.std and key in settings}
     stds = {key: std.tolist() for key, std in stds.items() if std.any()}
     return [Advice(key, evidence, value, std=stds.get(key)) for key, value in settings.items()]
 

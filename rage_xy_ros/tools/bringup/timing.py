@@ -144,11 +144,8 @@ def _speed_shift(radar: Trace, arm: list[float], accel: Trace, gyro: Trace) -> f
         return 0.0
 
     def cost(shift: float) -> float:
-        return float(
-            np.percentile(
-                np.abs(1 - second_difference(times[excited] + shift, accel.times, integral) / seen[excited]), 70
-            )
-        )
+        by_imu = second_difference(times[excited] + shift, accel.times, integral)
+        return float(np.percentile(np.abs(1 - by_imu / seen[excited]), 70))
 
     return _best_shift(cost)
 

@@ -1,4 +1,4 @@
-"""One run of the estimator for `rage-xy check`: its verdicts, the parameters that it moved far, and its doubts."""
+"""One run of the estimator for `rage-xy check`: its diagnoses, the parameters that it moved far, and its doubts."""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
@@ -11,7 +11,7 @@ from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
-from rage_xy_ros.core.health import Finding
+from rage_xy_ros.core.health import HARMLESS, Finding
 from rage_xy_ros.core.samples import IMU_SIGNALS
 from rage_xy_ros.estimator.integrity.status import is_transient
 from rage_xy_ros.tools.bringup.advice import Advice
@@ -46,10 +46,10 @@ _KEYS = {
     "engine_torque_gain": "signals.engine_torque.scale",
     "engine_gain_?": "drivetrain.full_torque_nm",
 }
-# Findings that any drive through traffic has, or one on which a mount is learned.
+# Scans are left out for these on any drive through traffic, or while a mount is learned.
 # A radar that has little else is reported by its share of use.
-_EVERYDAY = ("outlier", "disagrees", "at_rest", "no_road", "unplaced", "mount", *NOTHING_SEEN, "bad_points")
-_RACE_DAY = ("gap", "jump", "held", "not_available", "doubt", "unused", "no_fix")  # of a sound car, and no fault
+_LEFT_OUT = {"outlier", "disagrees", "at_rest", "no_road", "unplaced", "mount", *NOTHING_SEEN, "bad_points"}
+_NOTED = {*HARMLESS, "gap", "jump", "not_available"} - _LEFT_OUT  # no setting would remove them
 _REPORTED_ELSEWHERE = ("contradicted", "at_bound")
 _LEAST_USED = 0.5  # share of a radar's scans
 _MOST_DOUBTED, _MOST_UNCERTAIN = 0.25, 0.6  # shares of a run
@@ -82,9 +82,9 @@ class Trial:
         ratio = self._playback.mhe.car.parameters.get(_RATIO)
         if ratio and ratio.estimated and (std := self._playback.learned[_RATIO].std) > _RATIO_SHOWN * ratio.std:
             notes.append(f"this driving hardly shows {_RATIO_KEY}, which may be {3 * std:.0%} out; add slow corners")
-        everyday = sorted({finding.source for finding in self._findings if finding.cause in _EVERYDAY})
-        notes += [str(finding) for finding in self._findings if finding.cause in _RACE_DAY]
-        return notes + [f"some scans were left out, as is usual: {', '.join(everyday)}"] * bool(everyday)
+        left_out = sorted({finding.source for finding in self._findings if finding.cause in _LEFT_OUT})
+        notes += [str(finding) for finding in self._findings if finding.cause in _NOTED]
+        return notes + [f"some scans were left out, as is usual: {', '.join(left_out)}"] * bool(left_out)
 
     @property
     def _findings(self) -> list[Finding]:
@@ -92,8 +92,8 @@ class Trial:
 
     def advice(self, explained: bool) -> list[Advice]:
         """A fault biases the parameters and lowers the status, so those are reported only if none is `explained`."""
-        verdicts = dict.fromkeys(self._playback.mhe.supervisor.signals.naming.last.values())
-        faults = [advice for verdict in verdicts for advice in remedies(self._profile, verdict)]
+        diagnoses = dict.fromkeys(self._playback.mhe.supervisor.signals.findings.last.values())
+        faults = [advice for diagnosis in diagnoses for advice in remedies(self._profile, diagnosis)]
         if not faults and not any(finding.cause in ("frozen", "drift") for finding in self._findings):
             faults = [*self._mounts(), *self._parameters(), *self._steering_ratio()]
         reported = {advice.subject for advice in faults}
@@ -105,10 +105,10 @@ class Trial:
         keys = {profile.source(name): profile.key_of(name) for name in profile.sensors}
         keys |= dict.fromkeys(IMU_SIGNALS, "imu")
         keys |= {name: f"signals.{name}" for name in profile.signals}
-        dropped = {finding.source for finding in self._findings if finding.cause not in ("silent", *_EVERYDAY)}
+        dropped = {finding.source for finding in self._findings if finding.cause not in ("silent", *_LEFT_OUT)}
         for finding in self._findings:
             reported = finding.cause in _REPORTED_ELSEWHERE or (finding.cause == "silent" and finding.source in dropped)
-            if not (reported or finding.cause in _EVERYDAY + _RACE_DAY):
+            if not (reported or finding.cause in _LEFT_OUT | _NOTED):
                 key = keys.get(finding.source, finding.source)
                 yield Advice(key, str(finding).removeprefix(f"{key}: "))
         for source in map(profile.source, profile.sensors):

@@ -92,7 +92,7 @@ class _Session:
         self._table = files.enter_context(table_for(job, results.ESTIMATES, self._mhe))
         outputs = results.OutputBag(job.out, profile.output.frame_id, job.storage) if job.storage else None
         self._outputs = files.enter_context(outputs) if outputs is not None else None
-        self._verdicts: Counter[tuple[Status, str]] = Counter()
+        self._statuses: Counter[tuple[Status, str]] = Counter()
         self._force_reasons: Counter[ForceReasons] = Counter()
         self._last: Estimate | None = None
         self._complete = False
@@ -121,7 +121,7 @@ class _Session:
 
     def _write(self, estimate: Estimate, reason: str, arrival_ns: int) -> None:
         mounts, learned = self._mhe.mounts, learned_by(self._mhe)
-        self._verdicts[estimate.status, reason] += 1
+        self._statuses[estimate.status, reason] += 1
         self._table.add(estimate, mounts, learned, self._lap)
         self._fits.add(estimate.stamp_ns, self._mhe.supervisor.fits.recent)
         if self._outputs:
@@ -143,7 +143,7 @@ class _Session:
             "messages": dict(health.received),
             "estimates": [
                 {"status": status.name.lower(), "reason": reason, "count": count}
-                for (status, reason), count in sorted(self._verdicts.items())
+                for (status, reason), count in sorted(self._statuses.items())
             ],
             "forces": [{"of": of, "reason": reason, "count": count} for (of, reason), count in sorted(forces.items())],
             "sources": {name: fit._asdict() for name, fit in fits.items() if fit.samples},

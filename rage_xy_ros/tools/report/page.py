@@ -90,12 +90,9 @@ def _laps(laps: Sequence[Lap], reference: Lap) -> str:
 
 def _lap_row(number: int, lap: Lap, reference: Lap) -> Row:
     name = Markup(f'<label><input type="checkbox" data-lap="{number}"> {escape(lap.title)}</label>')
-    time = f"{lap.time:.2f}"
-    time = (
-        Markup(f'<span class="best">{time}</span>')
-        if lap is reference
-        else f"{time} ({lap.time - reference.time:+.2f})"
-    )
+    time = f"{lap.time:.2f} ({lap.time - reference.time:+.2f})"
+    if lap is reference:
+        time = Markup(f'<span class="best">{lap.time:.2f}</span>')
     statistics = ((lap.statistics[key], form) for key, (_, form) in _STATISTICS.items())
     return name, time, *("-" if np.isnan(value) else format(value, form) for value, form in statistics)
 
@@ -105,8 +102,8 @@ def _tire_rows(results: Results) -> Iterator[Row]:
         last = np.flatnonzero(np.isfinite(results["peak_grip_f"]))[-1]
         names = (f"peak_grip_{axle}", f"peak_grip_{axle}_std", f"max_slip_{axle}", f"peak_slip_{axle}")
         grip, std, seen, peak = (results[column][last] for column in names)
-        verdict = f"{'measured' if seen >= peak else 'extrapolated'}, at {DEGREES * peak:.1f} deg"
+        basis = f"{'measured' if seen >= peak else 'extrapolated'}, at {DEGREES * peak:.1f} deg"
         if results.is_learned(axle)[last]:
-            yield name, f"{grip:.2f} ± {std:.2f}", f"{DEGREES * seen:.1f} deg", verdict
+            yield name, f"{grip:.2f} ± {std:.2f}", f"{DEGREES * seen:.1f} deg", basis
         else:
             yield name, NOT_LEARNED, f"{DEGREES * seen:.1f} deg", "unknown: drive corners"

@@ -69,9 +69,8 @@ def tire_plots(results: Results) -> go.Figure:
 
 def compared_curves(runs: Mapping[str, Results]) -> go.Figure:
     figure = make_subplots(1, len(_AXLES), subplot_titles=list(_AXLES.values()), horizontal_spacing=0.07)
-    for ((name, results), colour), (column, axle) in product(
-        zip(runs.items(), COLOURS, strict=False), enumerate(_AXLES, start=1)
-    ):
+    coloured = zip(runs.items(), COLOURS, strict=False)
+    for ((name, results), colour), (column, axle) in product(coloured, enumerate(_AXLES, start=1)):
         traces = _curves(results, axle) if results.has("fy_f") else []
         for trace in traces:
             figure.add_trace(trace.update(name=f"{name}, {trace.name}", line_color=colour), 1, column)

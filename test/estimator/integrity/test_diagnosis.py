@@ -109,10 +109,10 @@ def test_a_wheel_speed_that_was_out_for_a_while_has_not_taught_the_radii(profile
 
 @pytest.mark.parametrize("scale", [3.0, 9.55])
 @pytest.mark.long
-def test_a_leap_of_the_wheel_speeds_has_not_taught_the_torques(profile, lap, clean, scale):
+def test_a_jump_of_the_wheel_speeds_has_not_taught_the_torques(profile, lap, clean, scale):
     """No torque turns a wheel up so fast, so none may be inferred from it."""
-    leap = Fault((JOINTS,), faults.field("velocity", faults.times(scale), slice(5)))
-    result = run(profile, leap.inject(until(lap, 18.5), 14, 14.9)).between(16.5, 18.4)
+    jump = Fault((JOINTS,), faults.field("velocity", faults.times(scale), slice(5)))
+    result = run(profile, jump.inject(until(lap, 18.5), 14, 14.9)).between(16.5, 18.4)
     assert rms(result["fx_rr"] - clean.between(16.5, 18.4)["fx_rr"]) < 100
     assert np.all(result["longitudinal_status"] == Status.OK)
 

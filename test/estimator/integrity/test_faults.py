@@ -64,7 +64,7 @@ def test_a_severe_fault_is_named_and_never_wrong_and_ok(profile, lap, name, star
 
 @pytest.mark.parametrize("name", ["accel x flipped", "accel y flipped", "gyro flipped", "gyro dead", "imu upside down"])
 @pytest.mark.long
-def test_once_an_imu_axis_is_shut_out_the_rest_are_accurate(profile, lap, name):
+def test_once_an_imu_axis_is_excluded_the_rest_are_accurate(profile, lap, name):
     run, findings = watch(profile, SEVERE[name].inject(since(lap, 6)))
     assert (SEVERE[name].culprit, "contradicted") in findings
     assert rms(run.between(12).velocity_error) < 0.1

@@ -47,7 +47,7 @@ def test_a_radar_that_has_gone_noisy_stands_out_and_loses_its_weight(known, lap)
     assert rms(run.between(10).velocity_error) < 0.03
 
 
-def test_a_signal_that_is_shut_out_is_still_measured(profile, lap):
+def test_a_signal_that_is_excluded_is_still_measured(profile, lap):
     _, fits = fits_of(profile, SINGLE["wheel dead"].inject(until(since(lap, 6), 10)))
     assert fits["wheels_front"].innovation_rms > 50 and fits["wheels_front"].used < 0.01
     assert fits["wheels_front"].samples == fits["wheels_rear"].samples

@@ -55,7 +55,7 @@ def test_one_sensor_that_leaves_the_others_widens_the_bound_by_its_pull():
         for sensor, innovation in (("faulty", 0.2), ("second", -0.1), ("third", -0.1)):
             separation.add(sensor, scan * SECOND // 20, (innovation, 0), (0.05, 0.05), fused=True)
     assert separation.without_one(5 * SECOND) == pytest.approx([0.1, 0], abs=1e-3)
-    assert separation.found[0, 0] == pytest.approx(0)
+    assert separation.latest[0, 0] == pytest.approx(0)
 
 
 def test_the_noise_of_a_vague_sensor_passes_for_no_fault_of_a_sharp_one():

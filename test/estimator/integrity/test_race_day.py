@@ -143,7 +143,7 @@ def test_a_not_available_code_is_dropped_and_counted(profile, name, usual, code,
     assert used == [usual] * 3 + [None] * samples + [usual] * 2 and findings[name, "not_available"].count == samples
 
 
-def test_a_signal_that_goes_on_from_a_leap_is_believed(profile):
+def test_a_signal_that_goes_on_from_a_jump_is_believed(profile):
     used, findings = screened(profile, "wheel_fl", [200.0, 0.0, 0.0, 190.0, 191.0, 191.0])  # a lock, and its release
     assert used == [200, 0, 0, None, 191, 191] and not findings
 

@@ -136,15 +136,15 @@ def _fitted(table: Table, basis: Array) -> float:
     """How much of this change in the signals best removes the failures: a weighted median, then least squares."""
     effect, weights = table.effect(basis), table.weights(table.residual)
     needed = quotient(-table.residual, effect, np.nan)
-    telling = (np.abs(table.residual) * weights > FAILING) & ~np.isnan(needed)
-    if not telling.any():
+    failing = (np.abs(table.residual) * weights > FAILING) & ~np.isnan(needed)
+    if not failing.any():
         return 0.0
-    amounts, say = needed[telling], np.abs(table.residual * np.minimum(table.below, table.above))
+    amounts, sizes = needed[failing], np.abs(table.residual * np.minimum(table.below, table.above))
     order = amounts.argsort()
-    votes = (np.minimum(say[telling], 4 * FAILING) + 1)[order].cumsum()
+    votes = (np.minimum(sizes[failing], 4 * FAILING) + 1)[order].cumsum()
     amount = float(amounts[order[votes.searchsorted(votes[-1] / 2)]])
     left = table.residual + amount * effect
-    weights = (telling * table.weights(left)) ** 2 * (table.costs(left) < 1)
+    weights = (failing * table.weights(left)) ** 2 * (table.costs(left) < 1)
     return amount - float(quotient((weights * effect * left).sum(), (weights * effect * effect).sum()))
 
 

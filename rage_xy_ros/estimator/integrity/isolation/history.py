@@ -65,8 +65,8 @@ class History:
         self._summary = np.zeros((len(Summary._fields), len(COLUMNS)))
         self._motion, self._results = np.zeros(len(RadarMotion._fields) + 1), np.zeros((3 + len(COLUMNS), count))
         arguments = [self._summary, self._motion, self._window.conditions, self._window.learned]
-        self._sizes, self._sways = np.zeros(count), np.zeros(len(COLUMNS))
-        self._kernel = Kernel(parity.function, arguments, [self._results, self._sizes, self._sways])
+        self._sizes, self._if_dead = np.zeros(count), np.zeros(len(COLUMNS))
+        self._kernel = Kernel(parity.function, arguments, [self._results, self._sizes, self._if_dead])
         self._rows = np.zeros((_KEPT, *self._results.shape))
         self._summaries = np.zeros((_KEPT, len(Summary._fields) + 1, len(COLUMNS)))
         self._offset = index["steering_offset"]
@@ -82,7 +82,7 @@ class History:
         row, self._added, failing = self._added % _KEPT, self._added + 1, self._sizes > FAILING
         self._rows[row], self._summaries[row, :-1], self._failing[row] = self._results, self._summary, failing
         self._summaries[row, -1, SIGNAL_INDEX["steering"]] = self._window.learned[self._offset]
-        self._tested |= self._sways > FAILING
+        self._tested |= self._if_dead > FAILING
         return failing
 
     @property
@@ -144,6 +144,6 @@ def _judged(results: Expr, means: Expr) -> list[Expr]:
     """The results, 0 where not finite; in deviations, each residual, and the most that a dead signal would give."""
     results = ca.vertcat(*(ca.if_else(ca.sumsqr(row) < ca.inf, row, 0) for row in ca.vertsplit(results)))
     residual, below, above, slopes = ca.horzsplit(results, [0, 1, 2, 3, results.size2()])
-    sways = [column * mean for column, mean in zip(ca.horzsplit(slopes), ca.vertsplit(means), strict=True)]
-    most = (ca.mmax(ca.fmax(sway * below, -sway * above)) for sway in map(ca.sparsify, sways))
+    if_dead = [column * mean for column, mean in zip(ca.horzsplit(slopes), ca.vertsplit(means), strict=True)]
+    most = (ca.mmax(ca.fmax(effect * below, -effect * above)) for effect in map(ca.sparsify, if_dead))
     return [results, ca.fmax(-residual * below, residual * above), ca.vertcat(*most)]

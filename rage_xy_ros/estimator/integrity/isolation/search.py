@@ -1,4 +1,4 @@
-"""The verdict on failed parity checks: of every cause in every signal, the simplest that removes their residuals."""
+"""The diagnosis of failed parity checks: of every cause in every signal, the simplest that removes their residuals."""
 
 from collections.abc import Collection, Generator, Iterator
 from itertools import combinations
@@ -27,7 +27,7 @@ _FEW = 3  # windows, of which one is likely calm
 _LEAD = 20  # windows before the first failure
 
 
-class Verdict(NamedTuple):
+class Diagnosis(NamedTuple):
     cause: Cause
     alike: tuple[Cause, ...]  # others that fit as well
     failures: int  # windows that it explains
@@ -43,7 +43,7 @@ class Verdict(NamedTuple):
         return all(set(other.signals) & set(self.cause.signals) for other in self.alike)
 
 
-Searching = Generator[None, None, Verdict | None]  # it pauses after each cause that it tries
+Searching = Generator[None, None, Diagnosis | None]  # it pauses after each cause that it tries
 
 
 class _Trial(NamedTuple):
@@ -63,12 +63,12 @@ class Search:
             swaps += [*combinations((fl, fr, rl, rr), 2), (fl, fr, rl, rr), (fl, rl, fr, rr), (fl, fr, rr, rl)]
         self._groups, self._swaps = ([one for one in kind if tested.issuperset(one)] for kind in (groups, swaps))
 
-    def __call__(self, checks: Mask, shut_out: Collection[str]) -> Searching:
+    def __call__(self, checks: Mask, excluded: Collection[str]) -> Searching:
         """On the newest failures among these checks, as the history holds them now."""
         failing, tables = self._history.failing() & checks, {}
         for signals in dict.fromkeys((*self._groups, *self._swaps)):
             own = self._history.touching(signals) & checks
-            if (failing[-1] & own).any() and set(signals).isdisjoint(shut_out):
+            if (failing[-1] & own).any() and set(signals).isdisjoint(excluded):
                 rows = len(failing) - int(failing[:, own].any(axis=1).argmax()) + _LEAD
                 tables[signals] = self._history.table(rows, own, signals)
         return self._try_all(tables)
@@ -81,10 +81,10 @@ class Search:
             for cause in self._causes(table, signals):
                 trials.append(self._try(table, cause, costs, fails))
                 yield
-        verdict = _verdict(sorted(filter(None, trials), key=lambda trial: -trial.score))
-        if verdict is None or not self._is_fitted(verdict.cause):
-            return verdict
-        return verdict._replace(std=verdict.cause.std(tables[verdict.cause.signals]))
+        diagnosis = _diagnosis(sorted(filter(None, trials), key=lambda trial: -trial.score))
+        if diagnosis is None or not self._is_fitted(diagnosis.cause):
+            return diagnosis
+        return diagnosis._replace(std=diagnosis.cause.std(tables[diagnosis.cause.signals]))
 
     def _is_fitted(self, cause: Cause) -> bool:
         if cause.kind is Kind.SCALE:
@@ -120,9 +120,9 @@ class Search:
             case Kind.SIGN_LOST:  # noise about zero would have crossed it
                 rectified = 0 <= table.low.min() <= np.median(table.high - table.low) / 10
                 return several + (-_UNUSUAL if rectified else 2 * _UNUSUAL)
-            case Kind.WRAPPED:  # an offset leaps once, which shows in two windows
-                leaps = np.count_nonzero(table.high - table.low > value / 2)
-                return several if leaps > 2 else several + _FITTED + _UNUSUAL
+            case Kind.WRAPPED:  # an offset jumps once, which shows in two windows
+                jumps = np.count_nonzero(table.high - table.low > value / 2)
+                return several if jumps > 2 else several + _FITTED + _UNUSUAL
             case Kind.SCALE if cause.is_vague(table):
                 return several + 2 * _FITTED
             case Kind.SCALE if abs(value) in unit_mistakes(signals[0], self._radius):
@@ -143,7 +143,7 @@ class Search:
         return _Trial(gains[since - 1] - self._penalty(table, cause), cause, int(fails[:since].sum()))
 
 
-def _verdict(trials: list[_Trial]) -> Verdict | None:
+def _diagnosis(trials: list[_Trial]) -> Diagnosis | None:
     """They come best first. The cause is ERRATIC if no simple one explains the failures."""
     if not trials:
         return None
@@ -151,4 +151,4 @@ def _verdict(trials: list[_Trial]) -> Verdict | None:
     best, *others = simple if simple and simple[0].score > _EXPLAINS * trials[0].score else trials
     alike = {(t.cause.kind, t.cause.signals): t.cause for t in reversed(others) if t.score > best.score - _ALIKE}
     alike.pop((best.cause.kind, best.cause.signals), None)
-    return Verdict(best.cause, tuple(reversed(alike.values())), best.failures)
+    return Diagnosis(best.cause, tuple(reversed(alike.values())), best.failures)

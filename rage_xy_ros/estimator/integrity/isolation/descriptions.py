@@ -1,10 +1,10 @@
-"""A verdict as one line: the cause, and what to look at."""
+"""A diagnosis as one line: the cause, and what to look at."""
 
 from math import degrees
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.estimator.integrity.isolation.causes import Cause, Kind
-from rage_xy_ros.estimator.integrity.isolation.search import RADARS, UPSIDE_DOWN, Verdict
+from rage_xy_ros.estimator.integrity.isolation.search import RADARS, UPSIDE_DOWN, Diagnosis
 from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
 
 _MOST_ALIKE = 2
@@ -32,10 +32,10 @@ def key_of(profile: Profile, signal: str, name: str) -> str:
     return "" if signal in RADARS else keys.get(name, "")
 
 
-def describe(profile: Profile, verdict: Verdict, signal: str, name_key: bool = True) -> str:
+def describe(profile: Profile, diagnosis: Diagnosis, signal: str, name_key: bool = True) -> str:
     """`name_key` is for a reader who is not told a value for the key anyway."""
-    cause = verdict.cause
-    rivals = [other for other in verdict.alike if other.kind != cause.kind or not {*other.signals} & {*cause.signals}]
+    cause = diagnosis.cause
+    rivals = [other for other in diagnosis.alike if other.kind != cause.kind or not {*other.signals} & {*cause.signals}]
     if rivals:
         listed = ", or ".join(_statement(profile, one) for one in (cause, *rivals[:_MOST_ALIKE]))
         return f"several causes fit alike: {listed}; more varied driving would tell them apart"

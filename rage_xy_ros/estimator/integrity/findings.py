@@ -1,4 +1,4 @@
-"""The findings on signals: the verdicts that stand, and signals that are too slow."""
+"""The findings on signals: the active diagnoses, and signals that are too slow."""
 
 import numpy as np
 
@@ -6,11 +6,11 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import STALE_AFTER_NS
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS
+from rage_xy_ros.estimator.integrity.isolation.descriptions import describe
+from rage_xy_ros.estimator.integrity.isolation.diagnoses import Diagnoses
 from rage_xy_ros.estimator.integrity.isolation.history import History
-from rage_xy_ros.estimator.integrity.isolation.search import RADARS, Verdict
+from rage_xy_ros.estimator.integrity.isolation.search import RADARS, Diagnosis
 from rage_xy_ros.estimator.integrity.isolation.signal_windows import WINDOW_NS
-from rage_xy_ros.estimator.integrity.isolation.verdicts import Verdicts
-from rage_xy_ros.estimator.integrity.isolation.words import describe
 from rage_xy_ros.solver.factor import STALE_S
 
 _RATE_WINDOWS = 12  # over which a rate is counted: enough for one sample at 1 Hz
@@ -18,24 +18,24 @@ _LEAST_HZ = np.array([SECOND / STALE_AFTER_NS if name in IMU_SIGNALS else 1 / ST
 _ENOUGH_HZ = [20 if name in IMU_SIGNALS else 10 for name in SIGNALS]
 
 
-class Naming:
+class SignalFindings:
     def __init__(self, profile: Profile, health: Health) -> None:
         self._profile, self._health = profile, health
-        self.last: dict[str, Verdict] = {}  # on each signal that has had one
+        self.last: dict[str, Diagnosis] = {}  # on each signal that has had one
         self._doubted: set[str] = set()
 
-    def verdicts(self, verdicts: Verdicts, now_ns: int) -> None:
-        named, cleared = [one.verdict for one in verdicts.standing if one.is_named], verdicts.take_overturned()
-        for verdict in named:
+    def report(self, diagnoses: Diagnoses, now_ns: int) -> None:
+        reported, cleared = [one.diagnosis for one in diagnoses.active if one.is_reported], diagnoses.take_overturned()
+        for diagnosis in reported:
             # It replaces the whole of an earlier one that named its signals, or could not rule them out.
-            cleared |= {name for name, old in self.last.items() if not old.suspects.isdisjoint(verdict.cause.signals)}
-        for name in (cleared - verdicts.signals) & self.last.keys():
+            cleared |= {name for name, old in self.last.items() if not old.suspects.isdisjoint(diagnosis.cause.signals)}
+        for name in (cleared - diagnoses.signals) & self.last.keys():
             self._health.withdraw(_source(name), "contradicted")
             del self.last[name]
-        for verdict in named:
-            for name in verdict.cause.signals:
-                self.last[name], detail = verdict, describe(self._profile, verdict, name)
-                self._health.note(_source(name), "contradicted", detail, now_ns, verdict=verdict.cause.kind.value)
+        for diagnosis in reported:
+            for name in diagnosis.cause.signals:
+                self.last[name], detail = diagnosis, describe(self._profile, diagnosis, name)
+                self._health.note(_source(name), "contradicted", detail, now_ns, verdict=diagnosis.cause.kind.value)
 
     def doubt(self, signals: tuple[str, ...], now_ns: int) -> None:
         """It blames no sensor: a model that is out of its range fails in the same way."""
