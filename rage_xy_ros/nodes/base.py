@@ -111,6 +111,7 @@ def spin(make: Callable[[], StageNode]) -> int:
             node.get_logger().debug(f"spinning with {type(executor).__name__}")
             reported, load = monotonic(), LoadWatch(node.health)
             while not stop.is_set():
+                # Once at a time: the EventsExecutor's longer spins ignore their timeout while messages are waiting.
                 executor.spin_once(timeout_sec=node.idle_s)
                 now = monotonic()
                 node.on_idle(now)

@@ -1,4 +1,7 @@
-"""What the nodes log."""
+"""What the nodes log, and that they go on reporting."""
+
+import subprocess
+import sys
 
 import live
 from rage_xy_ros.core.health import Health
@@ -23,3 +26,30 @@ def test_a_fault_is_a_repeated_warning_and_an_everyday_finding_is_said_once(monk
         ("[WARN]", "steering: frozen (1x): check it"),
         ("[WARN]", "steering: frozen (3x): check it"),
     ]
+
+
+ALWAYS_BUSY = """
+import signal, time
+from std_msgs.msg import Empty
+from rage_xy_ros.nodes.base import StageNode, spin
+
+class Busy(StageNode):
+    def __init__(self):
+        super().__init__("busy")
+        outlet = self.outlet(Empty, "busy")
+        self.listen(Empty, "busy", lambda message: (outlet.publish(message), time.sleep(0.002)))
+        outlet.publish(Empty())
+
+    def on_report(self):
+        signal.raise_signal(signal.SIGINT)
+        return []
+
+spin(Busy)
+"""
+
+
+def test_a_node_whose_queue_never_drains_still_reports_and_stops():
+    live.needs_ros()
+    subprocess.run(
+        [sys.executable, "-c", ALWAYS_BUSY, "--ros-args", "-p", "profile:=simulator"], check=True, timeout=60
+    )
