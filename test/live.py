@@ -84,9 +84,8 @@ def assert_working_without_radars(ears):
     state = Run(ears.table(wire.STATE, "status", "vx", "vy"), truth).between(TIMED_S)
     forces = Run(ears.table(wire.FORCES, "fy_f", "fx_rl"), truth).between(SETTLED_S)
     assert rms(state.velocity_error) < 0.05 and state.ok_share > 0.9
-    assert (
-        max(rms(forces.error(name)) for name in ("fy_f", "fx_rl")) < 160 and ears.heard[wire.CURVES][-1].front.max_slip
-    )
+    assert max(rms(forces.error(name)) for name in ("fy_f", "fx_rl")) < 160
+    assert ears.heard[wire.CURVES][-1].front.max_slip
     assert int(ears.diagnostics(": velocity_ins")[-1][1]["received"]) > 180
     odometry, heading = ears.heard[wire.ODOMETRY][-1], np.cumsum(truth["yaw_rate"]) / 100
     place = np.sum((truth["vx"] + 1j * truth["vy"]) * np.exp(1j * heading)) / 100

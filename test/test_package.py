@@ -135,9 +135,8 @@ def test_blas_gets_one_thread_when_no_variable_is_set():
     count = "import numpy, scipy.linalg, os; return len(os.listdir('/proc/self/task'))"
     script = f"from rage_xy_ros.core.process import guarded\ndef work(): {count}\nprint(guarded('', work))"
     environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
-    assert (
-        subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True).stdout == "1\n"
-    )
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    assert done.stdout == "1\n"
 
 
 def test_launch_files_import_only_launch_and_the_standard_library():

@@ -42,11 +42,13 @@ def test_a_fitted_profile_keeps_every_value(release):
 
 
 @pytest.mark.parametrize("release", WITH_FIT, ids=lambda path: path.name)
-@pytest.mark.parametrize(("kind", "figures"), [("sensor_errors", sensor_parameters), ("car_figures", car_parameters)])
-def test_the_learned_values_all_return(release, kind, figures):
+@pytest.mark.parametrize(
+    ("kind", "parameters"), [("sensor_errors", sensor_parameters), ("car_figures", car_parameters)]
+)
+def test_the_learned_values_all_return(release, kind, parameters):
     profile, file = load_profile(release / "profile.yaml"), release / f"calibration.{kind}.json"
     saved = {name: (entry["value"], entry["std"]) for name, entry in json.loads(file.read_text())["figures"].items()}
-    assert len(saved) > 10 and saved_state.load_parameters(file, profile, figures(profile)) == saved
+    assert len(saved) > 10 and saved_state.load_parameters(file, profile, parameters(profile)) == saved
 
 
 def test_the_calibration_and_the_tyres_keep_every_value(release):

@@ -123,8 +123,7 @@ def test_it_does_what_the_sensors_at_hand_allow(lap, settings, given, empty):
     result = run(load_profile("simulator", settings), lap).between(6)
     assert rms(result.velocity_error) < (0.05 if "imu.accel" not in settings else 0.3)
     assert result.worst_ok_error < 0.5
-    assert all(np.isfinite(result[name]).all() for name in given) and all(
-        np.isnan(result[name]).all() for name in empty
-    )
+    assert all(np.isfinite(result[name]).all() for name in given)
+    assert all(np.isnan(result[name]).all() for name in empty)
     assert (Status.OK in result["lateral_status"]) == ("fy_f" in given)
     assert (set(result["longitudinal_status"]) == {Status.INVALID}) == ("fx_rl" not in given)

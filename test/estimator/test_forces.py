@@ -76,9 +76,8 @@ def test_each_axles_brake_gain_may_be_given():
         load_profile("simulator", {"drivetrain.brake_gain_nm_pa": front, "drivetrain.brake_gain_rear_nm_pa": rear})
     )
     play(pipeline, driven("viscous", "gt", 70))
-    assert [pipeline.learned[name].value for name in ("brake_gain", "brake_gain_ratio")] == pytest.approx(
-        [1, 1], abs=0.04
-    )
+    for name in ("brake_gain", "brake_gain_ratio"):
+        assert pipeline.learned[name].value == pytest.approx(1, abs=0.04)
 
 
 @pytest.mark.long

@@ -126,9 +126,8 @@ def test_the_other_standard_types_need_no_keys_and_a_validity_field_is_obeyed():
     result, findings = watch(
         load_profile(ALONE, {"velocities.ins.valid_field": "twist.angular.x"}), changed(lap, stamped)
     )
-    assert (
-        result.between(6, 8).ok_share == 1 > result.between(8.5, 9).ok_share and ("velocity_ins", "no_fix") in findings
-    )
+    assert result.between(6, 8).ok_share == 1 > result.between(8.5, 9).ok_share
+    assert ("velocity_ins", "no_fix") in findings
 
 
 @pytest.mark.parametrize(
@@ -163,14 +162,10 @@ def test_check_fit_run_and_report_treat_it_as_a_radar(rage_xy, tmp_path):
     assert rage_xy("fit", bag, "--config", ALONE, "--out", tmp_path / "fitted.yaml")[0] == 0
     fitted = load_profile(tmp_path / "fitted.yaml").velocities["ins"]
     assert fitted.yaw_deg == pytest.approx(1.5, abs=0.05) and fitted.time_offset_s == pytest.approx(-0.035, abs=0.005)
-    assert (
-        rage_xy("run", bag, "--config", ALONE, "--out", tmp_path / "out")[0]
-        == rage_xy("report", tmp_path / "out")[0]
-        == 0
-    )
-    assert float(read_rows(tmp_path / "out" / "estimates.csv")[-1]["velocity_ins_yaw"]) == pytest.approx(
-        0.026, abs=0.001
-    )
+    assert rage_xy("run", bag, "--config", ALONE, "--out", tmp_path / "out")[0] == 0
+    assert rage_xy("report", tmp_path / "out")[0] == 0
+    last = read_rows(tmp_path / "out" / "estimates.csv")[-1]
+    assert float(last["velocity_ins_yaw"]) == pytest.approx(0.026, abs=0.001)
 
 
 @pytest.mark.parametrize("name", ["accel y flipped", "gyro flipped"])

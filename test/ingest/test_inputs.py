@@ -145,9 +145,8 @@ def test_four_driven_wheels_give_all_but_the_longitudinal_forces(lap):
     part = run.between(4)
     assert {cause for _, cause in findings} == {"unused"} and "rear-driven" in findings["gear", "unused"].detail
     assert set(part["lateral_status"]) == {Status.OK} and rms(part.velocity_error) < 0.04
-    assert (
-        np.isnan([part["fx_f"], part["fx_rl"]]).all() and np.isfinite([part["grip_use_r"], part["slip_ratio_fl"]]).all()
-    )
+    assert np.isnan([part["fx_f"], part["fx_rl"]]).all()
+    assert np.isfinite([part["grip_use_r"], part["slip_ratio_fl"]]).all()
 
 
 @pytest.mark.long

@@ -127,9 +127,8 @@ def test_a_message_may_hold_an_array_for_each_field():
     message, health = new_message("sensor_msgs/msg/JointState", header=header(5), **arrays), Health()
     assert radar.read(message, 0, health).points == pytest.approx(POINTS)
     message.velocity = RATES[:2]
-    assert (
-        radar.read(message, 0, health) is None and "differ in length" in health.findings["radar_r", "unreadable"].detail
-    )
+    assert radar.read(message, 0, health) is None
+    assert "differ in length" in health.findings["radar_r", "unreadable"].detail
 
 
 def test_weak_and_doubtful_points_are_left_out():

@@ -139,11 +139,8 @@ def test_odometry_and_transforms_hold_at_the_stacks_frame(graph):
         (odometry, odometry.pose.pose.position, odometry.pose.pose.orientation),
         (pose, pose.transform.translation, pose.transform.rotation),
     ):
-        assert (stamped.header.frame_id, stamped.child_frame_id, wire.get_stamp(stamped)) == (
-            "odom",
-            "base_link",
-            ns(1),
-        )
+        assert (stamped.header.frame_id, stamped.child_frame_id) == ("odom", "base_link")
+        assert wire.get_stamp(stamped) == ns(1)
         assert (place.x, place.y, turn.z, turn.w) == pytest.approx((7, -1, 0.5**0.5, 0.5**0.5))
     assert (odometry.twist.twist.linear.x, odometry.twist.twist.linear.y) == pytest.approx((30, 0))
     shift = centre.transform.translation

@@ -155,9 +155,8 @@ def test_faults_reach_diagnostics_and_a_refused_calibration_is_kept(ears, proces
     ):
         assert any(words in status.message for status, _ in ears.diagnostics(f": {name}")), name
     state = ears.table(wire.STATE, "status", "vx")
-    assert Status.OK not in state["status"] and state["vx"][-1] == pytest.approx(
-        [m.vx for t, m, _ in until(lap, 8) if "truth" in t][-1], abs=0.2
-    )
+    assert Status.OK not in state["status"]
+    assert state["vx"][-1] == pytest.approx([m.vx for t, m, _ in until(lap, 8) if "truth" in t][-1], abs=0.2)
 
 
 @pytest.mark.long
@@ -216,14 +215,10 @@ def test_a_renamed_node_takes_a_params_file_and_describes_its_parameters(graph, 
         arguments = ["-r", "__ns:=/team", "-r", "__node:=observer", "--params-file", PROFILES / "eav24.yaml"]
         processes.start("mhe", "--ros-args", *arguments, "-p", "vehicle.mass_kg:=800")
         names = ["vehicle.mass_kg", "estimator.window_s"]
-        assert [v.double_value for v in ears.call("observer/get_parameters", GetParameters, names=names).values] == [
-            800,
-            0.15,
-        ]
-        assert (
-            "delay"
-            in ears.call("observer/describe_parameters", DescribeParameters, names=names).descriptors[1].description
-        )
+        values = ears.call("observer/get_parameters", GetParameters, names=names).values
+        assert [value.double_value for value in values] == [800, 0.15]
+        descriptors = ears.call("observer/describe_parameters", DescribeParameters, names=names).descriptors
+        assert "delay" in descriptors[1].description
 
 
 @pytest.mark.parametrize(

@@ -53,9 +53,8 @@ def test_agrees_with_ipopt_with_bounds_active(lap, formulation):
     assert oracle.converged
     assert ((ours == window.lower) | (ours == window.upper)).sum() >= 2
     assert np.abs((ours - expected) / np.sqrt(np.diag(dense_covariance(problem)))).max() < 1e-2
-    assert ours[: window.states.size : len(problem.states)] == pytest.approx(
-        expected[: window.states.size : len(problem.states)], abs=1e-5
-    )
+    vx = slice(0, window.states.size, len(problem.states))
+    assert ours[vx] == pytest.approx(expected[vx], abs=1e-5)
 
 
 def test_one_warm_update_is_as_good_as_convergence(lap):

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from harness import eav24, faults
 from harness.faults import SEVERE, SINGLE, Fault
-from harness.mishaps import Mishap
+from harness.signal_faults import SignalFault
 from harness.sound_cars import draw_car
 from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.bags.writer import write_bag
@@ -58,10 +58,8 @@ def test_init_takes_mounts_from_tf_and_marks_the_rest(rage_xy, lap, tmp_path):
     answers = {"origin_m": "[-1.4, 0, 0]", "position_m": "[0, 0, 0]", "driven_axle": "rear"}
     out.write_text(re.sub(r"(\w+): FILL_IN", lambda m: f"{m[1]}: {answers.get(m[1], 1)}", out.read_text()))
     profile = load_profile(out)
-    assert (
-        profile.lever_arm(profile.radars["left"]) == pytest.approx([0.3, 0.4, 0.3])
-        and profile.radars["left"].yaw_deg == 90
-    )
+    assert profile.lever_arm(profile.radars["left"]) == pytest.approx([0.3, 0.4, 0.3])
+    assert profile.radars["left"].yaw_deg == 90
     assert profile.lever_arm(profile.imu) == pytest.approx([0.35, 0, 0]) and profile.maps("steering", "wheel_rr")
     assert "already exists" in rage_xy("init", bag, "--out", out)[1].err and load_profile(out) == profile
 
@@ -80,12 +78,8 @@ def test_init_recognises_the_eav24_in_both_dialects(rage_xy, tmp_path):
     ]
     rage_xy("init", write_bag(tmp_path / "can", bridged, store=store), "--out", tmp_path / "can.yaml")
     [(name, signal)] = load_profile(tmp_path / "can.yaml").signals.items()
-    assert (name, signal.topic, signal.type, signal.stamp) == (
-        "steering",
-        "/team/can/psa_status_01",
-        kind,
-        "header.stamp",
-    )
+    assert (name, signal.topic) == ("steering", "/team/can/psa_status_01")
+    assert (signal.type, signal.stamp) == (kind, "header.stamp")
     assert signal.scale == pytest.approx(1 / 62.3)
 
 
@@ -208,14 +202,17 @@ def test_check_exchanges_what_is_swapped(profile, lap_bag, section, key, names):
 
 
 @pytest.mark.parametrize(
-    ("mishap", "words"),
-    [(Mishap("frozen", "steering"), "frozen"), (Mishap("scale", "load_rl", 0.1), "was tried and does not remove")],
+    ("fault", "words"),
+    [
+        (SignalFault("frozen", "steering"), "frozen"),
+        (SignalFault("scale", "load_rl", 0.1), "was tried and does not remove"),
+    ],
     ids=str,
 )
 @pytest.mark.long
-def test_check_advises_no_value_for_a_fault_that_begins_in_mid_run(profile, lap, tmp_path, mishap, words):
-    [advice], _ = check(write_bag(tmp_path / "bag", mishap.fault().inject(until(lap, 16), 11)), profile)
-    assert mishap.signal in advice.key and words in advice.evidence and "set " not in str(advice)
+def test_check_advises_no_value_for_a_fault_that_begins_in_mid_run(profile, lap, tmp_path, fault, words):
+    [advice], _ = check(write_bag(tmp_path / "bag", fault.inject(until(lap, 16), 11)), profile)
+    assert fault.signal in advice.key and words in advice.evidence and "set " not in str(advice)
 
 
 @pytest.mark.long

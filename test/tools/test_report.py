@@ -65,9 +65,8 @@ def test_it_renders_in_a_browser(results, tmp_path):
 def test_errors_are_those_against_the_truth(results, clean):
     table = {name: float(size.split()[0]) for name, size, _ in error_rows(load_results(results))}
     part = clean.between(0.6, 15)
-    assert table["vy"] == pytest.approx(rms(part.error("vy")), abs=0.001) and table["fy_r"] == pytest.approx(
-        rms(part.error("fy_r")), abs=2
-    )
+    assert table["vy"] == pytest.approx(rms(part.error("vy")), abs=0.001)
+    assert table["fy_r"] == pytest.approx(rms(part.error("fy_r")), abs=2)
 
 
 def test_the_stanford_diagram_counts_each_region():

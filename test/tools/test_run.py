@@ -51,9 +51,8 @@ def test_the_eav24_profile_reads_the_cars_dialect(rage_xy, tmp_path):
     last = read_rows(tmp_path / "out" / "estimates.csv")[-1]
     with Bag(bag) as source:
         *_, (_, truth, _) = source.messages(["/sim/truth"])
-    assert float(last["vx"]) == pytest.approx(truth.vx, abs=0.1) and float(last["fx_rl"]) == pytest.approx(
-        truth.fx_rl, abs=200
-    )
+    assert float(last["vx"]) == pytest.approx(truth.vx, abs=0.1)
+    assert float(last["fx_rl"]) == pytest.approx(truth.fx_rl, abs=200)
 
 
 def test_earlier_results_and_the_bag_are_safe(rage_xy, short_bag, tmp_path):
@@ -72,11 +71,9 @@ def test_a_misnamed_topic_lists_those_present(rage_xy, short_bag, tmp_path):
     code, printed = rage_xy(
         "run", short_bag, "--config", write_profile(tmp_path / "p.yaml", "imu.topic: /imu0"), "--out", tmp_path / "a"
     )
-    assert (
-        code == 2
-        and printed.err.count("\n") == 1
-        and "imu.topic: no topic /imu0; the bag has: /imu, /joint" in printed.err
-    )
+    assert code == 2
+    assert printed.err.count("\n") == 1
+    assert "imu.topic: no topic /imu0; the bag has: /imu, /joint" in printed.err
     code, printed = rage_xy(
         "run",
         short_bag,

@@ -40,9 +40,8 @@ def test_the_period_comes_from_the_residuals_and_a_wrong_one_is_corrected(given)
 
 
 def test_scans_that_never_wrap_get_no_period():
-    assert not list(
-        wrap_advice(load_profile("simulator", FRONT_ALONE), {"front": list(sparse_scans(200, range(5, 70)))})
-    )
+    scans = list(sparse_scans(200, range(5, 70)))
+    assert not list(wrap_advice(load_profile("simulator", FRONT_ALONE), {"front": scans}))
 
 
 @pytest.mark.long

@@ -110,9 +110,8 @@ def test_a_sole_radar_that_is_refused_lets_the_deviation_grow(lap):
     profile = load_profile("simulator", {"disabled": ["left", "right", "back"]})
     run, findings = watch(profile, SINGLE["radar turned 90 degrees"].inject(until(lap, 13), start=8))
     assert "+90" in findings["radar_front", "mount"].detail or "+89" in findings["radar_front", "mount"].detail
-    assert run["vy_std"][-1] > 2 * run.between(7.9)["vy_std"][0] and set(run.between(8.5)["status"]) == {
-        Status.DEGRADED
-    }
+    assert run["vy_std"][-1] > 2 * run.between(7.9)["vy_std"][0]
+    assert set(run.between(8.5)["status"]) == {Status.DEGRADED}
 
 
 @pytest.mark.long

@@ -7,8 +7,8 @@ import pytest
 
 from harness import faults
 from harness.faults import ALL_RADARS, Fault
-from harness.mishaps import Mishap
 from harness.runs import Run, rms, wrong_and_ok
+from harness.signal_faults import SignalFault
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, SIGNAL_INDEX
@@ -109,7 +109,7 @@ def test_a_banked_oval_is_ok_and_its_forces_are_right(profile, banking_deg):
 @pytest.mark.long
 def test_a_faulty_accelerometer_does_not_pass_for_more_bank(profile):
     oval = replace(LAP, duration_s=26, manoeuvre="oval", banking_deg=25, points_per_scan=60)
-    result, _ = watch(profile, Mishap("offset", "accel_y", -8.0).fault().inject(record(oval), 21))
+    result, _ = watch(profile, SignalFault("offset", "accel_y", -8.0).inject(record(oval), 21))
     assert result.between(21.3).ok_share == 0 and not wrong_and_ok(result, profile.vehicle.lf_m)
 
 

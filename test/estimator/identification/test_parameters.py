@@ -76,7 +76,7 @@ def test_trouble_in_the_drivetrain_lowers_only_its_own_status(profile, lap):
 
 
 @pytest.mark.long
-def test_restored_figures_that_no_longer_hold_are_learned_anew(profile, lap):
+def test_restored_parameters_that_no_longer_hold_are_learned_anew(profile, lap):
     pipeline = Pipeline(profile)
     pipeline.calibration.reset((), {f"radar_{name}_delay": Learned(0.06, 0.001) for name in RADARS})
     pipeline.mhe.car.restore({"steering_offset": Learned(0.06, 0.0004)})
@@ -90,24 +90,20 @@ def test_a_prior_of_zero_learns_nothing(lap):
     pipeline = Pipeline(load_profile("simulator", fixed))
     play(pipeline, until(lap, 6))
     learned = pipeline.learned
-    assert [learned[name] for name in ("steering_offset", "engine_gain_3", "radar_front_delay")] == [
-        (0, 0),
-        (1, 0),
-        (0, 0),
-    ]
+    assert learned["steering_offset"] == learned["radar_front_delay"] == (0, 0) and learned["engine_gain_3"] == (1, 0)
     assert 0 < learned["radar_back_delay"].std < 0.02
 
 
-def test_saved_figures_return_only_to_the_keys_that_they_correct(profile, tmp_path):
-    path, figures = tmp_path / "figures.json", sensor_parameters(profile) | car_parameters(profile)
-    learned = {name: Learned(value + std / 2, std / 4) for name, (value, std) in priors(figures).items()}
-    saved_state.save_parameters(path, profile, figures, learned)
-    assert saved_state.load_parameters(path, profile, figures) == learned
+def test_saved_parameters_return_only_to_the_keys_that_they_correct(profile, tmp_path):
+    path, parameters = tmp_path / "parameters.json", sensor_parameters(profile) | car_parameters(profile)
+    learned = {name: Learned(value + std / 2, std / 4) for name, (value, std) in priors(parameters).items()}
+    saved_state.save_parameters(path, profile, parameters, learned)
+    assert saved_state.load_parameters(path, profile, parameters) == learned
     changed = load_profile("simulator", {"radars.front.time_offset_s": -0.03, "signals.steering.scale": 1.1})
-    lost = learned.keys() - saved_state.load_parameters(path, changed, figures).keys()
+    lost = learned.keys() - saved_state.load_parameters(path, changed, parameters).keys()
     assert lost == {"radar_front_delay", "steering_gain", "steering_offset"}
     content = json.loads(path.read_text())
     content["figures"]["brake_gain"]["value"] = 9.0
     path.write_text(json.dumps(content))
     with pytest.raises(UserError, match="refused and left as it is: brake_gain"):
-        saved_state.load_parameters(path, profile, figures)
+        saved_state.load_parameters(path, profile, parameters)

@@ -1,4 +1,4 @@
-"""The diagnosis names the true cause of any fault in any signal, and nothing else."""
+"""Fault isolation names the true cause of any fault in any signal, and nothing else."""
 
 from dataclasses import replace
 
@@ -7,8 +7,8 @@ import pytest
 
 from harness import faults
 from harness.faults import Fault
-from harness.mishaps import Mishap, draw
 from harness.runs import rms, run, wrong_and_ok
+from harness.signal_faults import SignalFault, draw
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import DRIVETRAIN_SIGNALS, IMU_SIGNALS, SECOND
 from rage_xy_ros.ingest.drift import DriftWatch
@@ -39,49 +39,53 @@ def test_a_flawed_car_is_not_faulty(profile, autocross):
 @pytest.mark.long
 def test_any_fault_in_any_signal_at_any_moment_gets_its_verdict(profile, autocross, seed):
     rng = np.random.default_rng(seed)
-    mishap, moment = draw(rng), rng.choice([0, rng.uniform(5, 10)])
-    print(f"{mishap} at {moment:.2f} s")
-    result, findings = watch(profile, mishap.fault().inject(autocross, moment))
-    assert verdicts(findings) == dict.fromkeys(mishap.signals, mishap.verdict)
+    fault, moment = draw(rng), rng.choice([0, rng.uniform(5, 10)])
+    print(f"{fault} at {moment:.2f} s")
+    result, findings = watch(profile, fault.inject(autocross, moment))
+    assert verdicts(findings) == dict.fromkeys(fault.signals, fault.verdict)
     wrong = wrong_and_ok(result, profile.vehicle.lf_m)
-    if not mishap.signals.isdisjoint((*DRIVETRAIN_SIGNALS, "wheel_rl", "wheel_rr")):
+    if not fault.signals.isdisjoint((*DRIVETRAIN_SIGNALS, "wheel_rl", "wheel_rr")):
         # A wrong split of the drive moves the lateral forces too, and no alarm covers that: it gets the rear's second.
         assert wrong.pop("lateral forces", 0) <= 100
     assert not wrong
-    assert result.between(18).ok_share > 0.9 or not mishap.signals.isdisjoint(IMU_SIGNALS)
+    assert result.between(18).ok_share > 0.9 or not fault.signals.isdisjoint(IMU_SIGNALS)
     assert np.mean(result.unbounded) < 0.003
 
 
 @pytest.mark.parametrize(
-    "mishap",
-    [Mishap("frozen", "steering"), Mishap("dead", "steering"), Mishap("swapped", "wheel_fr", 0, "wheel_rr")],
+    "fault",
+    [
+        SignalFault("frozen", "steering"),
+        SignalFault("dead", "steering"),
+        SignalFault("swapped", "wheel_fr", 0, "wheel_rr"),
+    ],
     ids=str,
 )
 @pytest.mark.long
-def test_at_speed_where_little_shows_it(profile, lap, mishap):
-    result, findings = watch(profile, mishap.fault().inject(lap, 11.3 if mishap.kind == "frozen" else 0))
-    assert verdicts(findings) == dict.fromkeys(mishap.signals, mishap.verdict)
+def test_at_speed_where_little_shows_it(profile, lap, fault):
+    result, findings = watch(profile, fault.inject(lap, 11.3 if fault.kind == "frozen" else 0))
+    assert verdicts(findings) == dict.fromkeys(fault.signals, fault.verdict)
     assert not wrong_and_ok(result, profile.vehicle.lf_m)
 
 
-@pytest.mark.parametrize("mishap", [Mishap("frozen", "load_fl"), Mishap("flipped", "steering")], ids=str)
+@pytest.mark.parametrize("fault", [SignalFault("frozen", "load_fl"), SignalFault("flipped", "steering")], ids=str)
 @pytest.mark.long
-def test_a_verdict_is_lifted_when_the_signal_is_sound_again(profile, autocross, mishap):
-    result, findings = watch(profile, mishap.fault().inject(until(autocross, 20), 8, 12))
-    assert mishap.signal in verdicts(findings)
+def test_a_verdict_is_lifted_when_the_signal_is_sound_again(profile, autocross, fault):
+    result, findings = watch(profile, fault.inject(until(autocross, 20), 8, 12))
+    assert fault.signal in verdicts(findings)
     assert result["lateral_status"][result["t"].searchsorted(11.9)] > Status.OK == result["lateral_status"][-1]
 
 
 @pytest.mark.long
 def test_a_verdict_is_not_lifted_only_because_its_cause_was_the_wrong_one(profile, lap):
     """On the straight, this offset looks like a wrapped value. The corner disproves that, and half hides the offset."""
-    result = run(profile, Mishap("offset", "accel_y", 6.0).fault().inject(until(lap, 23.3), 18.3))
+    result = run(profile, SignalFault("offset", "accel_y", 6.0).inject(until(lap, 23.3), 18.3))
     assert Status.OK not in result.between(19.3)["lateral_status"] and not result.unbounded.any()
 
 
 @pytest.mark.long
 def test_a_steering_zero_that_moves_is_named_and_learned_anew(profile, lap, clean):
-    result, findings = watch(profile, Mishap("offset", "steering", 0.03).fault().inject(until(lap, 20), 15))
+    result, findings = watch(profile, SignalFault("offset", "steering", 0.03).inject(until(lap, 20), 15))
     assert verdicts(findings) == {"steering": "offset"} and result["lateral_status"][-1] == Status.OK
     assert result["steering_offset"][-1] == pytest.approx(clean["steering_offset"][-1] + 0.03, abs=0.002)
     assert not wrong_and_ok(result, profile.vehicle.lf_m)
@@ -92,7 +96,7 @@ def test_a_steering_zero_that_moves_is_named_and_learned_anew(profile, lap, clea
 )
 @pytest.mark.long
 def test_rear_wheels_that_differ_as_no_tyres_would_leave_no_wrong_split_ok(profile, lap, clean, moment, scale):
-    result = run(profile, Mishap("scale", "wheel_rr", scale).fault().inject(until(lap, moment + 3), moment))
+    result = run(profile, SignalFault("scale", "wheel_rr", scale).inject(until(lap, moment + 3), moment))
     astray = np.abs(result.error("fx_rr")) > np.maximum(3 * result["fx_rr_std"], 400)
     assert np.sum(np.abs(result.error("fx_rr")) > 400) > 100
     for status in ("lateral_status", "longitudinal_status", "traction_status"):
@@ -102,7 +106,7 @@ def test_rear_wheels_that_differ_as_no_tyres_would_leave_no_wrong_split_ok(profi
 
 @pytest.mark.long
 def test_a_wheel_speed_that_was_out_for_a_while_has_not_taught_the_radii(profile, lap, clean):
-    result = run(profile, Mishap("scale", "wheel_rr", 1.1).fault().inject(until(lap, 19), 13, 16)).between(17.5, 18.9)
+    result = run(profile, SignalFault("scale", "wheel_rr", 1.1).inject(until(lap, 19), 13, 16)).between(17.5, 18.9)
     assert rms(result["fx_rr"] - clean.between(17.5, 18.9)["fx_rr"]) < 100
     assert np.all(result["longitudinal_status"] == Status.OK)
 
@@ -119,14 +123,14 @@ def test_a_jump_of_the_wheel_speeds_has_not_taught_the_torques(profile, lap, cle
 
 @pytest.mark.long
 def test_a_rear_tyre_of_another_size_is_learned_and_nothing_is_wrong_and_ok_meanwhile(profile, lap):
-    result = run(profile, Mishap("scale", "wheel_rr", 0.99).fault().inject(until(lap, 20), 15))
+    result = run(profile, SignalFault("scale", "wheel_rr", 0.99).inject(until(lap, 20), 15))
     assert not wrong_and_ok(result, profile.vehicle.lf_m)
     assert result["longitudinal_status"][-1] == Status.OK and abs(result.error("fx_rr")[-1]) < 300
 
 
 @pytest.mark.long
 def test_the_end_of_a_corner_excuses_little_of_a_wrong_wheel_speed(profile, lap):
-    result = run(profile, Mishap("swapped", "wheel_fr", 0, "wheel_rr").fault().inject(until(lap, 16), 14, 15.3))
+    result = run(profile, SignalFault("swapped", "wheel_fr", 0, "wheel_rr").inject(until(lap, 16), 14, 15.3))
     assert not wrong_and_ok(result, profile.vehicle.lf_m)
 
 

@@ -1,9 +1,9 @@
 """Any kind of fault in any signal of the simulated car, drawn from a seed, with the verdict that it must get."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from math import degrees, radians
+from math import degrees, inf, radians
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from harness.faults import Fault
 from rage_xy_ros.core.samples import BRAKES, IMU_SIGNALS, LOADS, SECOND, WHEEL_SPEEDS
 from rage_xy_ros.messages.wire import get_stamp
-from rage_xy_ros.tools.simulation.recording import IMU, JOINTS, SIGNALS
+from rage_xy_ros.tools.simulation.recording import IMU, JOINTS, SIGNALS, Message
 
 # Topic, field, and the place in it.
 _PLACES: dict[str, tuple[str, str, str | int | None]] = {
@@ -34,7 +34,7 @@ _DELAY_NS = 4 * SECOND // 10
 
 
 @dataclass(frozen=True)
-class Mishap:
+class SignalFault:
     kind: str
     signal: str
     value: float = 0.0
@@ -51,7 +51,10 @@ class Mishap:
     def verdict(self) -> str:
         return "frozen" if self.kind == "dead" else self.kind
 
-    def fault(self) -> Fault:
+    def inject(self, messages: Iterable[Message], start: float = -inf, end: float = inf) -> Iterator[Message]:
+        return self.as_fault().inject(messages, start, end)
+
+    def as_fault(self) -> Fault:
         """A fresh one each time, since some remember what they have seen."""
         change = self._change()
 
@@ -104,27 +107,30 @@ def _write(message: Any, signal: str, value: float) -> None:
         getattr(message, name)[place] = value
 
 
-def every_mishap() -> Iterator[Mishap]:
+def every_signal_fault() -> Iterator[SignalFault]:
     for signal in _PLACES:
         family = signal.split("_")[0]
-        yield from (Mishap(kind, signal) for kind in ("dead", "flipped"))
-        yield Mishap("no_gravity", signal) if signal == "accel_z" else Mishap("offset", signal, _OFFSETS[family])
-        yield Mishap("frozen", signal)
+        yield from (SignalFault(kind, signal) for kind in ("dead", "flipped"))
+        if signal == "accel_z":
+            yield SignalFault("no_gravity", signal)
+        else:
+            yield SignalFault("offset", signal, _OFFSETS[family])
+        yield SignalFault("frozen", signal)
         if family in _UNITS:
-            yield Mishap("scale", signal, _UNITS[family])
+            yield SignalFault("scale", signal, _UNITS[family])
         if family in ("gyro", "wheel", "load", "engine"):
-            yield Mishap("scale", signal, 0.5)
+            yield SignalFault("scale", signal, 0.5)
         if signal in _SIGNED:
-            yield from (Mishap("sign_lost", signal), Mishap("wrapped", signal, _PERIODS[family]))
+            yield from (SignalFault("sign_lost", signal), SignalFault("wrapped", signal, _PERIODS[family]))
         if signal in _SIGNED or family == "wheel":
-            yield Mishap("delayed", signal)
+            yield SignalFault("delayed", signal)
     pairs = [("accel_x", "accel_y"), ("load_fl", "load_fr"), ("load_rl", "load_rr"), ("brake_fl", "brake_rl")]
     pairs += [("wheel_fl", "wheel_fr"), ("wheel_rl", "wheel_rr"), ("wheel_fr", "wheel_rr"), ("wheel_fl", "wheel_rr")]
-    yield from (Mishap("swapped", first, other=second) for first, second in pairs)
+    yield from (SignalFault("swapped", first, other=second) for first, second in pairs)
 
 
-def draw(rng: np.random.Generator) -> Mishap:
+def draw(rng: np.random.Generator) -> SignalFault:
     """Each kind is as likely as any other."""
-    mishaps = list(every_mishap())
-    kind = rng.choice(sorted({mishap.kind for mishap in mishaps}))
-    return rng.choice([mishap for mishap in mishaps if mishap.kind == kind])  # type: ignore[arg-type, no-any-return]
+    faults = list(every_signal_fault())
+    kind = rng.choice(sorted({fault.kind for fault in faults}))
+    return rng.choice([fault for fault in faults if fault.kind == kind])  # type: ignore[arg-type, no-any-return]

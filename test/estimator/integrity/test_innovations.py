@@ -34,9 +34,8 @@ def test_every_source_fits_as_expected_on_a_sound_lap(profile, lap):
     models = {"motion", "standstill", "chassis", "drivetrain", "loads_rear", "wheels_front", "tires_rear"}
     assert fits.keys() > {"radar_left", "gyro", "accelerometer", *models}
     for name, fit in fits.items():
-        assert 0.2 < fit.innovation_rms < 2 and fit.used > (0.4 if name == "tires_front" else 0.6), (
-            name
-        )  # its steering is not learned yet
+        least_used = 0.4 if name == "tires_front" else 0.6  # the steering is not learned yet
+        assert 0.2 < fit.innovation_rms < 2 and fit.used > least_used, name
 
 
 def test_a_radar_that_has_gone_noisy_stands_out_and_loses_its_weight(known, lap):
