@@ -16,7 +16,7 @@ from benchmarks.figures import Bounds, growth_mb, line
 from harness.faults import SEVERE, SINGLE, Fault
 from harness.loopback import stay_on_loopback
 from harness.runs import Run, play, truth_of, wrong_and_ok
-from harness.signal_faults import draw
+from harness.signal_faults import SignalFault, draw
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
@@ -35,9 +35,10 @@ def _slots(seed: int, minutes: float) -> Iterator[tuple[str, float, list[Message
     """Half of the faults are of one signal, and half of a whole sensor or its driver. Each comes with its end."""
     rng, whole = np.random.default_rng(seed), SINGLE | SEVERE
     messages = record(Scenario(seed, 60 * minutes, hills_deg=2))
+    fault: Fault | SignalFault
     for slot, part in groupby(messages, lambda message: (message[2] - EPOCH_NS) // (_SLOT_S * SECOND)):
         drawn, name = draw(rng), str(rng.choice(list(whole)))
-        name, fault = (str(drawn), drawn.as_fault()) if rng.random() < 0.5 else (name, whole[name])
+        name, fault = (str(drawn), drawn) if rng.random() < 0.5 else (name, whole[name])
         name, fault = (name, fault) if slot else ("no fault", Fault((), list))
         start = _SLOT_S * slot + rng.uniform(0, 8)
         seconds = 0.1 * 100 ** rng.random() ** 0.5

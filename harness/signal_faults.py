@@ -52,10 +52,6 @@ class SignalFault:
         return "frozen" if self.kind == "dead" else self.kind
 
     def inject(self, messages: Iterable[Message], start: float = -inf, end: float = inf) -> Iterator[Message]:
-        return self.as_fault().inject(messages, start, end)
-
-    def as_fault(self) -> Fault:
-        """A fresh one each time, since some remember what they have seen."""
         change = self._change()
 
         def effect(message: Any) -> list[Any]:
@@ -66,9 +62,10 @@ class SignalFault:
             _write(message, self.signal, change(value, get_stamp(message)))
             return [message]
 
-        return Fault((_PLACES[self.signal][0],), effect, self.signal, "contradicted")
+        return Fault((_PLACES[self.signal][0],), effect).inject(messages, start, end)
 
     def _change(self) -> Callable[[float, int], float]:
+        """A fresh one for each injection, since some remember what they have seen."""
         past: deque[tuple[int, float]] = deque()
 
         def remembered(value: float, stamp_ns: int) -> float:

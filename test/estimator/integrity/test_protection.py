@@ -69,7 +69,7 @@ def test_the_noise_of_a_vague_sensor_passes_for_no_fault_of_a_sharp_one():
 
 FAULTS = {name: SEVERE[name] for name in ("accel y flipped", "gyro dead", "all radars ego-compensated")}
 FAULTS |= {name: SINGLE[name] for name in ("wheels in km/h", "radar flipped")}
-FAULTS |= {"accel x offset": SignalFault("offset", "accel_x", 3.0).as_fault()}
+FAULTS |= {"accel x offset": SignalFault("offset", "accel_x", 3.0)}
 
 
 @pytest.mark.parametrize("name", FAULTS)
@@ -80,9 +80,7 @@ def test_a_fault_in_a_corner_is_bounded_and_ok_returns_within_a_second_of_its_en
     assert result.between(13.5).ok_share == 1
 
 
-@pytest.mark.parametrize(
-    "fault", [SEVERE["all radars flipped"], SignalFault("swapped", "accel_x", 0, "accel_y").as_fault()]
-)
+@pytest.mark.parametrize("fault", [SEVERE["all radars flipped"], SignalFault("swapped", "accel_x", 0, "accel_y")])
 @pytest.mark.long
 def test_a_long_fault_costs_no_calibration(profile, fault):
     pipeline = Pipeline(profile)
