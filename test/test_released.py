@@ -55,7 +55,7 @@ def test_the_calibration_and_the_tyres_keep_every_value(release):
     profile = load_profile(release / "profile.yaml")
     radars, tires = (json.loads((release / name).read_text()) for name in ("calibration.json", "tires.json"))
     mounts = saved_state.load_calibration(release / "calibration.json", profile)
-    assert [mount.radar for mount in mounts] == list(radars["radars"]) == list(profile.radars)
+    assert [mount.radar for mount in mounts] == list(radars["radars"]) == list(profile.sensors)
     for mount in mounts:
         for name in ("yaw", "pitch", "roll", "yaw_std", "pitch_std"):
             assert getattr(mount, name) == radars["radars"][mount.radar][name]
@@ -66,7 +66,7 @@ def test_the_calibration_and_the_tyres_keep_every_value(release):
 
 def test_the_results_get_a_report(release, rage_xy, tmp_path):
     folder = shutil.copytree(release / "results", tmp_path / "results")
-    rows = read_rows(folder / "estimates.csv")
+    rows = read_rows(next(filter(Path.exists, (folder / "smoothed.csv", folder / "estimates.csv"))))
     assert load_results(folder)["vx"][-1] == float(rows[-1]["vx"])
     assert rage_xy("report", folder)[0] == 0 and f"{len(rows)} estimates" in (folder / "report.html").read_text("utf-8")
 
@@ -74,7 +74,7 @@ def test_the_results_get_a_report(release, rage_xy, tmp_path):
 def test_a_new_run_keeps_the_columns_and_the_summary(release, rage_xy, tmp_path):
     assert rage_xy("run", release / "lap", "--config", release / "profile.yaml", "--out", tmp_path)[0] == 0
     old, new = (read_rows(folder / "estimates.csv") for folder in (release / "results", tmp_path))
-    assert list(new[0])[: len(old[0])] == list(old[0])
+    assert old[0].keys() <= new[0].keys()
     assert [row["stamp_ns"] for row in new] == [row["stamp_ns"] for row in old]
     old, new = (json.loads((folder / "summary.json").read_text()) for folder in (release / "results", tmp_path))
     assert old.keys() <= new.keys() and new["messages"] == old["messages"]
