@@ -17,7 +17,8 @@ from rage_xy_ros.core.errors import nearest
 
 Section = TypeVar("Section")
 Path = tuple[object, ...]
-TRUTH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_TRUE, _FALSE = ("true", "yes", "on", "1", "t", "y"), ("false", "no", "off", "0", "f", "n")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d[\d.]*,\d+([eE][-+]?\d+)?")
 
 
 class InvalidError(Exception):
@@ -139,10 +140,11 @@ def _scalar(kind: type, value: Any, path: Path) -> Any:
             raise InvalidError(path, "should be text; put it in quotes", value)
         return value
     if kind is bool:
-        words = TRUTH_WORDS | dict.fromkeys(("1", "t", "y"), True) | dict.fromkeys(("0", "f", "n"), False)
-        if (word := str(value).lower().removesuffix(".0")) not in words:
+        if (word := str(value).lower().removesuffix(".0")) not in _TRUE + _FALSE:
             raise InvalidError(path, "should be true or false", value)
-        return words[word]
+        return word in _TRUE
+    if _DECIMAL_COMMA.fullmatch(str(value)):
+        raise InvalidError(path, f"{value} has a decimal comma; write a point")
     if isinstance(value, bool):
         raise InvalidError(path, "should be a number, not true or false")
     with suppress(TypeError, ValueError, OverflowError):

@@ -37,6 +37,12 @@ def is_ours(name: str) -> bool:
     return first in _SECTIONS if dot else name in _KEYS
 
 
+def _typed(value: Any) -> Any:
+    """A file's values are text, and no schema of ours knows ROS's policies. Some are numbers or switches."""
+    text = str(value).lower()
+    return int(text) if text.isdecimal() else {"true": True, "false": False}.get(text, value)
+
+
 def read_settings(parameters: Mapping[str, Any]) -> Settings:
     """The `profile` is the base, the `overrides_file` goes over it, and every other parameter over both."""
     given = dict(parameters)
@@ -47,6 +53,6 @@ def read_settings(parameters: Mapping[str, Any]) -> Settings:
     ours = {name: value for name, value in given.items() if is_ours(name)}
     if not (base or ours):
         raise UserError("no profile; pass -p profile:=NAME_OR_FILE, or a --params-file whose first key is /**")
-    qos = {name: value for name, value in given.items() if name.startswith(QOS_OVERRIDES)}
+    qos = {name: _typed(value) for name, value in given.items() if name.startswith(QOS_OVERRIDES)}
     profile = build_profile({"extends": base, **ours} if base else ours, origin or "parameters")
     return Settings(profile, qos, sorted(given.keys() - ours.keys() - qos.keys()))

@@ -1,122 +1,97 @@
 """YAML as people save it, read strictly and in bounded memory."""
 
-import codecs
-import re
-from collections.abc import Iterator
+import json
+from io import StringIO
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from rage_xy_ros.config.checks import TRUTH_WORDS
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_INTEGER = re.compile(r"[-+]?\d{1,30}")
-_FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NULL = "tag:yaml.org,2002:null"
+_DOS_END_OF_FILE = "\x1a"
 
 
 def read_yaml(path: Path) -> Any:
-    text = _decode(path)
+    """Every value is text or None. The schema knows its type, where YAML 1.1 would read 3e-4 as text and 010 as 8."""
+    with path.open("rb") as file:
+        raw = file.read(limits.FILE_BYTES + 1)
+    if len(raw) > limits.FILE_BYTES:
+        raise UserError(f"{path}: larger than the limit of {limits.FILE_BYTES} bytes; is it the right file?")
+    # YAML shares its encodings with JSON. Bytes of a legacy code page do no harm in a comment.
+    text = raw.decode(json.detect_encoding(raw), errors="replace")
+    text = text.rstrip(_DOS_END_OF_FILE).replace("\N{NO-BREAK SPACE}", " ")
+    lines = [line.rstrip() for line in StringIO(text, newline=None)]
     try:
-        events = yaml.parse(text, yaml.SafeLoader)
-        documents = [
-            _Builder(path, events).value(next(events), ())
-            for event in events
-            if isinstance(event, yaml.DocumentStartEvent)
-        ]
+        documents = [document for document in yaml.load_all("\n".join(lines), _Loader) if document is not None]
+    except _RuleError as error:
+        raise UserError(f"{path}:{error}") from None
     except yaml.MarkedYAMLError as error:
         number = error.problem_mark.line if error.problem_mark else 0
-        line = "".join(text.splitlines()[number : number + 1])
+        line = "".join(lines[number : number + 1])
         cause = "a tab is not allowed; use spaces" if "\t" in line else f"{error.problem}; correct the YAML"
         raise UserError(f"{path}:{number + 1}: {line.strip()[:60]!r}: {cause}") from None
     except yaml.YAMLError:
         raise UserError(f"{path}: holds control characters; save it as UTF-8 text") from None
-    documents = [document for document in documents if document is not None]
     if len(documents) != 1:
         raise UserError(f"{path}: holds {len(documents)} YAML documents; it needs exactly one")
     return documents[0]
 
 
-def _decode(path: Path) -> str:
-    with path.open("rb") as file:
-        raw = file.read(limits.FILE_BYTES + 1)
-    if len(raw) > limits.FILE_BYTES:
-        raise UserError(f"{path}: larger than the limit of {limits.FILE_BYTES} bytes; is it the right file?")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    # Bytes of a legacy code page do no harm in a comment; in a value they are refused below.
-    text = raw.decode(encoding, errors="replace").replace("\N{NO-BREAK SPACE}", " ")
-    return "\n".join(line.rstrip() for line in re.split(r"\r\n?|\n", text.rstrip("\x1a")))
+class _RuleError(Exception):
+    """Its text is the line's number, the dotted key and the cause."""
 
 
-class _Builder:
-    """Builds plain data from parser events, so that every complaint has a line and a key."""
+class _Loader(yaml.BaseLoader):
+    """Refuses what is valid YAML, but not what its author meant, or not what ROS reads."""
 
-    def __init__(self, path: Path, events: Iterator[Any]) -> None:
-        self._path, self._events = path, events
+    def __init__(self, stream: str) -> None:
+        super().__init__(stream)
+        self._keys: list[str] = []
+        self._seen: set[tuple[yaml.Node, str]] = set()  # each key with its mapping
 
-    def value(self, event: Any, keys: tuple[str, ...]) -> Any:
-        if len(keys) > limits.PROFILE_DEPTH:
-            raise self._refuse(event, keys, f"nested past the limit of {limits.PROFILE_DEPTH} levels; flatten it")
-        if isinstance(event, yaml.MappingStartEvent):
-            return self._mapping(keys)
-        if isinstance(event, yaml.SequenceStartEvent):
-            return self._sequence(keys)
-        if isinstance(event, yaml.AliasEvent):
-            raise self._refuse(event, keys, "ROS does not read YAML aliases; write the value out")
-        return self._scalar(event, keys)
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        """`index` is the key's node for a value, the place for a list's item, and None for a key or a document."""
+        self._keys.append(getattr(index, "value", ""))
+        if len(self._keys) > limits.PROFILE_DEPTH + 1:
+            raise self._refuse(self.peek_event(), f"nested past the limit of {limits.PROFILE_DEPTH} levels; flatten it")
+        if self.check_event(yaml.AliasEvent):
+            raise self._refuse(self.peek_event(), "ROS does not read YAML aliases; write the value out")
+        is_key = parent is not None and index is None
+        node = super().compose_node(parent, index)
+        if is_key:
+            self._check_key(node, parent)
+        elif isinstance(node, yaml.SequenceNode):
+            self._check_commas(node.value)
+        elif isinstance(node, yaml.ScalarNode):
+            if "\N{REPLACEMENT CHARACTER}" in node.value:
+                raise self._refuse(node, "the value is not UTF-8; save the file as UTF-8")
+            if not node.style and node.value in ("", "~", "null"):
+                node.tag = _NULL
+        self._keys.pop()
+        return node
 
-    def _until(self, end: type) -> Iterator[Any]:
-        while not isinstance(event := next(self._events), end):
-            yield event
+    def _check_key(self, node: Any, mapping: Any) -> None:
+        if not isinstance(node, yaml.ScalarNode):
+            raise self._refuse(node, "a key must be a plain name")
+        if (mapping, node.value) in self._seen:
+            self._keys.append(node.value)
+            raise self._refuse(node, "duplicate key; keep one")
+        self._seen.add((mapping, node.value))
 
-    def _mapping(self, keys: tuple[str, ...]) -> dict[str, Any]:
-        mapping: dict[str, Any] = {}
-        for event in self._until(yaml.MappingEndEvent):
-            if not isinstance(event, yaml.ScalarEvent):
-                raise self._refuse(event, keys, "a key must be a plain name")
-            if event.value in mapping:
-                raise self._refuse(event, (*keys, event.value), "duplicate key; keep one")
-            mapping[event.value] = self.value(next(self._events), (*keys, event.value))
-        return mapping
+    def _check_commas(self, items: list[Any]) -> None:
+        """[1,5, 2] is two numbers to its author, and three to YAML."""
+        tight = [(a, b) for a, b in pairwise(items) if b.start_mark.index - a.end_mark.index == 1]
+        for first, second in tight if len(tight) < len(items) - 1 else ():
+            if f"{first.value}{second.value}".lstrip("+-").isdigit():
+                raise self._refuse(second, "looks like a decimal comma; write a point, or a space after it")
 
-    def _sequence(self, keys: tuple[str, ...]) -> list[Any]:
-        items, tight, spaced = [], None, False
-        previous = None
-        for event in self._until(yaml.SequenceEndEvent):
-            items.append(self.value(event, (*keys, "")))
-            if previous is not None:
-                touching = event.start_mark.index - previous.end_mark.index == 1
-                spaced |= not touching
-                if touching and all(isinstance(item, int) for item in items[-2:]):
-                    tight = event
-            previous = event
-        if tight and spaced:  # [1,5, 2] is two numbers to its author and three to YAML
-            raise self._refuse(tight, keys, "looks like a decimal comma; write a point, or a space after it")
-        return items
+    def _refuse(self, place: Any, cause: str) -> _RuleError:
+        name = ".".join(key for key in self._keys if key not in ("", "/**", "ros__parameters"))
+        return _RuleError(f"{place.start_mark.line + 1}: {name[:120]}: {cause}")
 
-    def _scalar(self, event: Any, keys: tuple[str, ...]) -> Any:
-        text = event.value
-        if "\N{REPLACEMENT CHARACTER}" in text:
-            raise self._refuse(event, keys, "the value is not UTF-8; save the file as UTF-8")
-        if event.style:
-            return text
-        if re.fullmatch(r"[-+]?\d[\d.]*,\d+([eE][-+]?\d+)?", text):
-            raise self._refuse(event, keys, f"{text} has a decimal comma; write a point")
-        if _INTEGER.fullmatch(text):
-            return int(text)
-        if _FLOAT.fullmatch(text):
-            return float(text)
-        return None if text in ("", "~", "null") else TRUTH_WORDS.get(text.lower(), text)
 
-    def _refuse(self, event: Any, keys: tuple[str, ...], cause: str) -> UserError:
-        name = ".".join(key for key in keys if key not in ("", "/**", "ros__parameters"))
-        return UserError(f"{self._path}:{event.start_mark.line + 1}: {name[:120]}: {cause}")
+_Loader.add_constructor(_NULL, lambda *_: None)
