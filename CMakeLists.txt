@@ -19,6 +19,7 @@ install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${package_dir}
   PATTERN __pycache__ EXCLUDE REGEX "${PROJECT_NAME}/__init__\\.py$" EXCLUDE)
 install(DIRECTORY config/ DESTINATION ${package_dir}/profiles)
 install(DIRECTORY msg/ DESTINATION ${package_dir}/definitions)
+install(FILES setup.cfg DESTINATION ${package_dir})
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
 function(install_executable name module argument)

@@ -33,7 +33,7 @@
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
-  <!-- rosdep has no keys for these, so the condition keeps it from failing on them. The nodes need none: rosbags brings
+  <!-- rosdep has no keys for these, so the condition keeps it from failing on them. The nodes need none: mcap brings
        lz4 and zstandard, plotly serves only the report, and pointcloud2 stands in for sensor_msgs_py. -->
   <exec_depend condition="$RAGE_XY_PIP_KEYS == 1">python3-lz4-pip</exec_depend>
   <exec_depend condition="$RAGE_XY_PIP_KEYS == 1">python3-plotly-pip</exec_depend>

@@ -145,22 +145,20 @@ def test_launch_files_import_only_launch_and_the_standard_library():
         assert names and names <= {"launch", "launch_ros", "ament_index_python"}, path
 
 
-def test_the_list_of_requirements_is_that_of_setup_cfg():
-    settings = configparser.ConfigParser()
-    settings.read(ROOT / "setup.cfg")
-    assert settings["options"]["install_requires"].split() == [
-        str(item).replace("numpy>=1.21", "numpy>=1.22") for item in requirements.REQUIREMENTS.values()
-    ]
-    assert requirements.shortfall(requirements.REQUIREMENTS) == ""
+def test_an_error_that_no_library_explains_is_not_blamed_on_one():
+    assert requirements.shortfall(KeyError("a bug")) == ""
 
 
 def test_a_wrong_version_gets_a_command_that_spares_the_numpy_of_ros(monkeypatch):
-    versions = {"rosbags": "0.9.23", "numpy": "1.26.4", "scipy": "1.8.0"}
-    monkeypatch.setattr(requirements.metadata, "version", versions.get)
+    versions, installed = {"rosbags": "0.9.23", "numpy": "1.21.5"}, requirements.metadata.version
+    monkeypatch.setattr(requirements.metadata, "version", lambda name: versions.get(name) or installed(name))
     monkeypatch.setenv("ROS_DISTRO", "humble")
-    assert re.fullmatch(
-        r"rosbags: .* -m pip install .*'rosbags>=0.11,<0.12' 'numpy<2'", requirements.shortfall(versions)
-    )
+    line = requirements.shortfall(AttributeError("any"))
+    assert re.fullmatch(r"rosbags: .* -m pip install .*'rosbags>=0.11,<0.12' 'numpy<2'", line)
+
+
+def test_a_missing_module_is_asked_for_by_its_packages_name():
+    assert "'PyYAML>=5.4'" in requirements.shortfall(ModuleNotFoundError(name="yaml"))
 
 
 INTERRUPTED_WHILE_LOADING = """

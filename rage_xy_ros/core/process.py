@@ -25,18 +25,9 @@ def guarded(program: str, work: Callable[[], int]) -> int:
     except (UserError, OSError, MemoryError) as error:
         line = one_line(error)
     except Exception as error:
-        if not (line := _missing_library(error)):
+        from rage_xy_ros.core.requirements import shortfall
+
+        if not (line := shortfall(error)):
             raise
     print(f"{program}: {line}", file=sys.stderr)
     return USAGE_ERROR
-
-
-def _missing_library(error: Exception) -> str:
-    """A library of the wrong version may fail in any way, so every unexpected error is held against the list."""
-    from rage_xy_ros.core.requirements import FOR_BAGS, FOR_NODES, REQUIREMENTS, how_to_get, shortfall
-
-    named = (error.name or "").partition(".")[0] if isinstance(error, ImportError) else ""
-    if isinstance(error, ModuleNotFoundError) and named not in REQUIREMENTS:
-        return how_to_get(named)
-    loaded = [module for module in REQUIREMENTS if module in sys.modules]
-    return shortfall([named, *loaded, *FOR_NODES, *FOR_BAGS] if named in REQUIREMENTS else loaded)

@@ -1,4 +1,4 @@
-"""The one command that installs whatever this Python lacks. It must run with nothing but the standard library."""
+"""The one command that installs what this Python lacks of setup.cfg. It must run on the standard library alone."""
 
 import os
 import re
@@ -6,73 +6,55 @@ import shlex
 import shutil
 import sys
 import sysconfig
-from collections.abc import Iterable
+from configparser import ConfigParser
 from importlib import metadata
-from importlib.util import find_spec
 from pathlib import Path
-from typing import NamedTuple
+
+from rage_xy_ros.core.resources import SETUP_CFG
 
 
-class Requirement(NamedTuple):
-    package: str
-    least: str
-    below: str = ""
-
-    def __str__(self) -> str:
-        return f"{self.package}>={self.least}" + (f",<{self.below}" if self.below else "")
-
-
-HAS_ROS_CLOUDS = find_spec("sensor_msgs_py") is not None
-# By module. A test holds this to setup.cfg.
-REQUIREMENTS = {
-    "casadi": Requirement("casadi", "3.6.5"),
-    "lz4": Requirement("lz4", "3.1"),
-    "mcap": Requirement("mcap", "1.2.1"),
-    "numpy": Requirement("numpy", "1.21" if HAS_ROS_CLOUDS else "1.22"),  # Humble has 1.21; pointcloud2 needs 1.22
-    "plotly": Requirement("plotly", "6"),
-    "pointcloud2": Requirement("pointcloud2", "0.3"),
-    "yaml": Requirement("PyYAML", "5.4"),
-    "rosbags": Requirement("rosbags", "0.11", "0.12"),
-    "scipy": Requirement("scipy", "1.8"),
-    "tqdm": Requirement("tqdm", "4.57"),
-    "zstandard": Requirement("zstandard", "0.19"),
-}
-FOR_NODES = ("casadi", "numpy", "rosbags", "scipy", "yaml", *(() if HAS_ROS_CLOUDS else ("pointcloud2",)))
-FOR_BAGS = ("lz4", "mcap", "tqdm", "zstandard")
+def _requirements() -> dict[str, str]:
+    """By the package's name. pip installs no setup.cfg, and has seen to them itself."""
+    settings = ConfigParser()
+    settings.read(SETUP_CFG)
+    listed = settings.get("options", "install_requires", fallback="").split()
+    return {requirement.partition(">=")[0]: requirement for requirement in listed}
 
 
 def _release(version: str) -> list[int]:
     return [int(number) for number in re.findall(r"\d+", version)[:3]]
 
 
-def _installed(module: str) -> list[int] | None:
-    """None if it is absent, and empty if it does not state its version."""
+def _installed(package: str) -> list[int]:
+    """Its version; empty if it is absent."""
     try:
-        return _release(metadata.version(REQUIREMENTS[module].package)) if find_spec(module) else None
+        return _release(metadata.version(package))
     except metadata.PackageNotFoundError:
         return []
 
 
-def _is_met(module: str) -> bool:
-    version, (_, least, below) = _installed(module), REQUIREMENTS[module]
-    return version == [] or (version is not None and _release(least) <= version < _release(below or "999999"))
+def _is_met(requirement: str) -> bool:
+    package, least, *below = re.split(">=|,<", requirement)
+    version = _installed(package)
+    return _release(least) <= version and all(version < _release(bound) for bound in below)
 
 
-def shortfall(modules: Iterable[str]) -> str:
-    """One line that names the unmet requirements among these, and the command; empty if there are none."""
-    unmet = [module for module in dict.fromkeys(modules) if not _is_met(module)]
-    if not unmet:
-        return ""
-    wanted = [str(REQUIREMENTS[module]) for module in unmet]
-    # An official ROS 2 is built against numpy 1, which pip would otherwise feel free to replace.
-    if os.environ.get("ROS_DISTRO") and (_installed("numpy") or [1])[0] < 2:
-        wanted.append("numpy<2")
-    names = ", ".join(REQUIREMENTS[module].package for module in unmet)
-    return f"{names}: not installed, or not in a version that works; run {_install_command(wanted)}"
+def shortfall(error: Exception) -> str:
+    """One line on the libraries that explain this error; empty if none does. A wrong version may fail in any way."""
+    listed = _requirements()
+    module = (error.name or "").partition(".")[0] if isinstance(error, ImportError) else ""
+    if failed := [package for package in listed if module and package.lower().endswith(module)]:
+        unmet = [package for package in listed if package in failed or not _is_met(listed[package])]
+    elif isinstance(error, ModuleNotFoundError):
+        return _how_to_get(module)
+    else:
+        loaded = [package for package in listed if package.lower() in sys.modules and _installed(package)]
+        unmet = [package for package in loaded if not _is_met(listed[package])]
+    command = _install_command([listed[package] for package in unmet])
+    return f"{', '.join(unmet)}: not installed, or not in a version that works; run {command}" if unmet else ""
 
 
-def how_to_get(module: str) -> str:
-    """For a missing module that is not in the list."""
+def _how_to_get(module: str) -> str:
     if module == "rclpy" or module.endswith(("_msgs", "_srvs", "_interfaces")):
         return f"{module} is not installed: install ROS 2 and source its setup.bash"
     if module == "rage_xy_ros":
@@ -81,7 +63,9 @@ def how_to_get(module: str) -> str:
 
 
 def _install_command(wanted: list[str]) -> str:
+    # An official ROS 2 is built against numpy 1, which pip would otherwise feel free to replace.
+    spared = ["numpy<2"] if os.environ.get("ROS_DISTRO") and _installed("numpy") < [2] else []
     on_path = Path(shutil.which("python3") or "").parent == Path(sys.executable).parent
     managed = sys.prefix == sys.base_prefix and Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists()
     options = ["--user", "--break-system-packages"] if managed else []
-    return shlex.join(["python3" if on_path else sys.executable, "-m", "pip", "install", *options, *wanted])
+    return shlex.join(["python3" if on_path else sys.executable, "-m", "pip", "install", *options, *wanted, *spared])

@@ -6,9 +6,10 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def _shipped(installed: str, in_checkout: str) -> Path:
-    folder = _PACKAGE / installed
-    return folder if folder.is_dir() else _PACKAGE.parent / in_checkout
+    path = _PACKAGE / installed
+    return path if path.exists() else _PACKAGE.parent / in_checkout
 
 
 PROFILES = _shipped("profiles", "config")
 DEFINITIONS = _shipped("definitions", "msg")
+SETUP_CFG = _shipped("setup.cfg", "setup.cfg")

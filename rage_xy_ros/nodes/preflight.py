@@ -3,9 +3,14 @@
 The launch files run this in the nodes' own Python, which may hold packages that launch's does not.
 """
 
+from importlib import import_module
+
+from rage_xy_ros.config.parameters import read_settings
 from rage_xy_ros.core.arguments import Parser
-from rage_xy_ros.core.errors import UserError
-from rage_xy_ros.core.requirements import FOR_NODES, shortfall
+from rage_xy_ros.messages.wire import TF_TYPE
+from rage_xy_ros.nodes.runtime import message_class
+
+_NODES = ("vehicle_input", "radar_buffer", "radar_calibration", "mhe")
 
 
 def main() -> int:
@@ -13,13 +18,8 @@ def main() -> int:
     parser.add_argument("--profile", required=True)
     parser.add_argument("--overrides-file", default="")
     args = parser.parse_args()
-    if missing := shortfall(FOR_NODES):
-        raise UserError(missing)
-
-    from rage_xy_ros.config.parameters import read_settings
-    from rage_xy_ros.messages.wire import TF_TYPE
-    from rage_xy_ros.nodes.runtime import message_class
-
+    for node in _NODES:  # a library that they lack then fails once, here
+        import_module(f"rage_xy_ros.nodes.{node}")
     profile = read_settings(vars(args)).profile
     for source in (profile.imu, *profile.sensors.values(), *profile.signals.values()):
         message_class(source.type)
