@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, TimerAction
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, TimerAction
 from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -32,10 +32,10 @@ def _output_of(command: list[str], what: str = "") -> str:
     return done.stdout.rstrip("\n")
 
 
-def _default_calibration(given: dict[str, str], pushed: str) -> Path:
+def _default_calibration(given: dict[str, str]) -> Path:
     """One file for each car: a pushed namespace becomes a folder."""
     name = f"{given['namespace'].strip('/').replace('/', '_')}-{Path(given['profile']).stem}.json"
-    folder = "" if given["namespace"].startswith("/") else pushed.strip("/")
+    folder = "" if given["namespace"].startswith("/") else given.get("ros_namespace", "").strip("/")
     return Path(os.path.expanduser(os.environ.get("ROS_HOME", "~/.ros")), "rage_xy", folder, name)
 
 
@@ -57,7 +57,7 @@ def _after_exit(name: str) -> Callable[[ProcessExited, LaunchContext], list[Acti
 
 
 def _nodes(context: LaunchContext) -> list[Action]:
-    given, notes = context.launch_configurations, []
+    given = context.launch_configurations
     if not given["profile"]:
         raise ValueError("no profile; pass profile:=NAME_OR_FILE")
     preflight = ExecutableInPackage("preflight", "rage_xy_ros").perform(context)
@@ -67,15 +67,10 @@ def _nodes(context: LaunchContext) -> list[Action]:
         _output_of([*prefix, "true"], "process_prefix: ")
     calibration = {"auto": in_profile, "none": ""}.get(given["calibration_file"], given["calibration_file"])
     if given["calibration_file"] == "auto" and not in_profile:
-        own, shared = _default_calibration(given, given.get("ros_namespace", "")), _default_calibration(given, "")
-        calibration = str(own)
-        if shared.exists() and not own.exists():
-            notes.append(
-                LogInfo(msg=f"{shared} is not used in a pushed namespace; if it is this car's, copy it to {own}")
-            )
+        calibration = str(_default_calibration(given))
     texts = {"profile": given["profile"], "overrides_file": given["overrides_file"], "calibration.file": calibration}
     parameters = {name: ParameterValue(text, value_type=str) for name, text in texts.items()}
-    return notes + [
+    return [
         Node(
             package="rage_xy_ros",
             executable=name,

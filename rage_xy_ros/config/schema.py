@@ -42,7 +42,6 @@ Addition = Literal[
 Name = Annotated[str, Rule(pattern=r"[A-Za-z][A-Za-z0-9_]{0,39}")]
 
 
-_ALERT_LIMIT_MPS, _ITS_STD_MPS = 0.5, 0.12  # the default, and the deviation that it admits
 _SLIP_STDS = 5.0  # no calibration is better than the slip on a straight, so the limit must leave room for it
 
 
@@ -57,7 +56,7 @@ class Estimation:
     acceleration_walk: float = key("How fast acceleration changes, m/s2 per root second", 8.0, gt=0, le=100)
     rear_slip_std_deg: float = key("Pull of rear slip to zero with no tyre model; 0 for none", 0.0, ge=0, le=45)
     tire_error: float = key("Error of the tyre curve at Fy/Fz = 1", 0.04, gt=0, le=1)
-    alert_limit_mps: float = key("Protection level above which the status is degraded", _ALERT_LIMIT_MPS, gt=0)
+    alert_limit_mps: float = key("Protection level above which the status is degraded", 0.5, gt=0)
     alert_limit_deg: float = key("The same as an angle, at speed; 0 for 5 times `slip_std_deg`", 0.0, ge=0, le=20)
     ok_std_mps: float = key("Velocity std above which it is degraded too; 0 for none", 0.0, ge=0)
     invalid_std_mps: float = key("Velocity std above which the status is invalid", 1.0, gt=0)
@@ -191,11 +190,9 @@ class Profile:
         return self.imu.accel_topic if signal.startswith("accel") and self.imu.accel_topic else self.imu.topic
 
     def alert_limit(self, speed: float) -> float:
-        """In m/s. A larger `ok_std_mps` raises the default, which would otherwise overrule it."""
-        settings, limit = self.estimator, self.estimator.alert_limit_mps
-        if limit == _ALERT_LIMIT_MPS:
-            limit *= max(settings.ok_std_mps / _ITS_STD_MPS, 1.0)
-        return max(limit, radians(settings.alert_limit_deg or _SLIP_STDS * self.calibration.slip_std_deg) * speed)
+        """In m/s."""
+        angle = radians(self.estimator.alert_limit_deg or _SLIP_STDS * self.calibration.slip_std_deg)
+        return max(self.estimator.alert_limit_mps, angle * speed)
 
     def maps(self, *names: str) -> bool:
         return all(name in self.signals for name in names)

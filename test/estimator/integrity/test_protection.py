@@ -45,7 +45,11 @@ def test_a_limit_on_the_deviation_still_holds(lap):
     strict = run(load_profile("simulator", {"estimator.ok_std_mps": 0.012}), until(lap, 12)).between(1)
     large = strict["vy_std"] > 0.012
     assert large.any() and Status.OK not in strict["status"][large]
-    assert load_profile("simulator", {"estimator.ok_std_mps": 0.36}).alert_limit(10) == pytest.approx(1.5)
+
+
+def test_no_other_key_raises_the_alert_limit_that_was_set():
+    profile = load_profile("simulator", {"estimator.alert_limit_mps": 0.5, "estimator.ok_std_mps": 0.36})
+    assert profile.alert_limit(10) == 0.5
 
 
 def test_one_sensor_that_leaves_the_others_widens_the_bound_by_its_pull():
