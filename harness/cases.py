@@ -11,7 +11,8 @@ from harness.scenarios import Figures
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.tools.offline.results import ESTIMATES, EstimatesTable
+from rage_xy_ros.tools.offline.folder import ESTIMATES
+from rage_xy_ros.tools.offline.results import EstimatesTable
 
 
 def read_cases(folder: Path) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
@@ -19,6 +18,7 @@ from rage_xy_ros.config.inputs import Position
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.files import write_json
 from rage_xy_ros.core.rotations import from_euler, from_euler_deg
 from rage_xy_ros.core.samples import Learned, LearnedValues, Mount, MountState, TireMemory
 
@@ -66,20 +66,6 @@ class _SavedValue:
 class _SavedValues:
     format_version: Literal[1]
     figures: dict[str, _SavedValue]
-
-
-def write_json(path: Path, content: Any) -> None:
-    """A reader, or a power cut, sees the old file or the new one, never a part."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with temporary.open("w", encoding="utf-8") as file:
-            json.dump(content, file, indent=1, allow_nan=False)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def _identity(profile: Profile, name: str) -> dict[str, Any]:

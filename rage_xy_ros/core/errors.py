@@ -1,7 +1,10 @@
 """Errors that a user can fix."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class UserError(Exception):
@@ -20,5 +23,6 @@ def one_line(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "out of memory; raise the process's limit, or record the bag with smaller chunks"
     if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}; check the path and its permissions"
+        fix = "make room on the disk" if error.errno in _NO_ROOM else "check the path and its permissions"
+        return f"{error.filename}: {error.strerror}; {fix}"
     return " ".join(str(error).split())

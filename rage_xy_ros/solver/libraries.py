@@ -13,11 +13,11 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache
 from hashlib import sha256
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import casadi as ca
 
 from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.files import replacing
 
 _CPU_INFO = Path("/proc/cpuinfo")
 _OPTIONAL = "or go on without: the results are the same, only slower"
@@ -108,8 +108,8 @@ def _source(function: ca.Function) -> str:
 
 
 def _build(source: str, library: Path) -> None:
-    with TemporaryDirectory(dir=library.parent) as scratch:
-        built = Path(scratch, library.name)
+    library.unlink(missing_ok=True)  # it is unsound, so its permissions must not pass on
+    with replacing(library) as built:
         command = (*_command(), "-o", str(built), "-x", "c", "-", "-lm")
         try:
             done = subprocess.run(command, input=source, text=True, capture_output=True)
@@ -120,4 +120,3 @@ def _build(source: str, library: Path) -> None:
         code = built.read_bytes()
         built.write_bytes(code + _checksum(library, code))
         built.chmod(0o600)
-        built.replace(library)

@@ -1,6 +1,8 @@
 """`rage-xy export`: a run's channels with their units, for MATLAB, data frames and measurement tools."""
 
+import sys
 from collections.abc import Callable
+from datetime import datetime, timezone
 from fnmatch import fnmatch
 from importlib import import_module
 from pathlib import Path
@@ -9,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.files import replacing
 from rage_xy_ros.core.samples import SECOND
-from rage_xy_ros.tools.offline.results import ESTIMATES, SMOOTHED, read_summary
-from rage_xy_ros.tools.report.data import Columns, read_table
+from rage_xy_ros.tools.offline.folder import claim
+from rage_xy_ros.tools.offline.stored import Columns, read_run
 
 # By the first pattern that a column's name matches, less any `_std`. The others have no unit.
 _UNITS = {
@@ -61,12 +64,14 @@ def _parquet(path: Path, columns: Columns) -> None:
         arrow.field(name, arrow.from_numpy_dtype(values.dtype), metadata={"unit": unit_of(name)})
         for name, values in columns.items()
     ]
-    parquet.write_table(arrow.table(list(columns.values()), schema=arrow.schema(fields)), path)
+    arrays = [arrow.array(values, mask=np.isnan(values)) for values in columns.values()]
+    parquet.write_table(arrow.table(arrays, schema=arrow.schema(fields)), path)
 
 
 def _mf4(path: Path, columns: Columns) -> None:
     mdf, time = _library("asammdf", "mf4"), columns["time"]
     with mdf.MDF(version="4.10") as file, path.open("wb") as out:
+        file.header.start_time = datetime.fromtimestamp(columns["stamp_ns"].item(0) / SECOND, timezone.utc)
         file.append(
             [mdf.Signal(values, time, unit_of(name), name) for name, values in columns.items() if name != "time"]
         )
@@ -78,22 +83,14 @@ _WRITERS: dict[str, Callable[[Path, Columns], None]] = {"mat": _mat, "parquet": 
 
 def export(folder: Path, kind: str) -> Path:
     """The smoothed estimates if there are any, beside their CSV and under its name."""
-    source = next((folder / name for name in (SMOOTHED, ESTIMATES) if (folder / name).is_file()), None)
-    if source is None:
-        raise UserError(f"{folder}: holds no {ESTIMATES}; name the --out folder of rage-xy run")
-    read_summary(folder)
-    columns = read_table(source)
-    if not len(columns.get("stamp_ns", ())):
-        raise UserError(f"{source}: holds no estimates; see the summary of rage-xy run for why")
-    with source.open("rb") as file:  # as floats, stamps would lose their last digits
-        stamps = np.array(
-            [int(line.partition(b",")[0]) for line in file if line[:1].isdigit() and line.endswith(b"\n")]
-        )
+    summary, source, (stamps, columns) = read_run(folder)
+    path = source.with_suffix(f".{kind}")
+    claim(folder, path.name)
     steps = np.diff(stamps, prepend=stamps[0])
     time = np.cumsum(np.where(steps < 0, SECOND, steps)) / SECOND  # it runs on where a looped bag's stamps go back
-    path, unfinished = source.with_suffix(f".{kind}"), source.with_suffix(".part")
-    try:
-        _WRITERS[kind](unfinished, {"time": time, **columns, "stamp_ns": stamps})
-        return unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
+    channels: dict[str, Any] = {"time": time, **columns, "stamp_ns": stamps}
+    with replacing(path) as scratch:
+        _WRITERS[kind](scratch, channels)
+    if not summary.get("complete"):
+        print(f"rage-xy: warning: the run did not finish, so {path} holds only its {time[-1]:.1f} s", file=sys.stderr)
+    return path

@@ -16,7 +16,8 @@ from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.tools import cli
 from rage_xy_ros.tools.export import unit_of
 from rage_xy_ros.tools.offline.laps import LapCounter, LoopCloser
-from rage_xy_ros.tools.report.data import load_results, read_table
+from rage_xy_ros.tools.offline.stored import read_table
+from rage_xy_ros.tools.report.data import load_results
 from rage_xy_ros.tools.report.laps import aligned, find_laps, time_lost
 from rage_xy_ros.tools.simulation.driver import Track
 from rage_xy_ros.tools.simulation.motion import drive
@@ -36,7 +37,7 @@ def run(folder, messages, *more, config="simulator", name="bag"):
 
 
 def both(folder, truth):
-    tables = (read_table(folder / name) for name in ("estimates.csv", "smoothed.csv"))
+    tables = (read_table(folder / name).columns for name in ("estimates.csv", "smoothed.csv"))
     return [Run(table | {"t": (table["stamp_ns"] - EPOCH_NS) / 1e9}, truth) for table in tables]
 
 
@@ -249,11 +250,27 @@ def test_an_export_reads_back_with_its_units(short, rage_xy, kind, read):
     pytest.importorskip({"mat": "scipy", "parquet": "pyarrow", "mf4": "asammdf"}[kind])
     assert rage_xy("export", short, "--format", kind)[0] == 0
     values, units = read(short / f"smoothed.{kind}")
-    for name, column in read_table(short / "smoothed.csv").items():
+    for name, column in read_table(short / "smoothed.csv").columns.items():
         assert np.array_equal(np.array(values[name], float), column, equal_nan=True), name
     assert list(values["stamp_ns"]) == [int(row["stamp_ns"]) for row in read_rows(short / "smoothed.csv")]
     assert values["time"][100] == pytest.approx(1)
     assert [units[name] for name in ("vy", "fy_f_std", "stiffness_r", "imu_gain_yaw_rate")] == ["m/s", "N", "N/rad", ""]
+
+
+def test_an_mf4_starts_when_the_drive_did(short, rage_xy):
+    asammdf = pytest.importorskip("asammdf")
+    rage_xy("export", short, "--format", "mf4")
+    with asammdf.MDF(short / "smoothed.mf4") as file:
+        start_s = file.header.start_time.timestamp()
+    assert start_s == pytest.approx(int(read_rows(short / "smoothed.csv")[0]["stamp_ns"]) / 1e9, abs=1e-5)
+
+
+def test_an_empty_cell_is_a_null_in_parquet(short, rage_xy):
+    pytest.importorskip("pyarrow")
+    rage_xy("export", short, "--format", "parquet")
+    empty = [row["vx"] == "" for row in read_rows(short / "smoothed.csv")]
+    assert any(empty)
+    assert [value is None for value in from_parquet(short / "smoothed.parquet")[0]["vx"]] == empty
 
 
 def test_only_ratios_and_counts_have_no_unit(short):
@@ -271,7 +288,7 @@ def test_only_ratios_and_counts_have_no_unit(short):
         "gear",
         "lap",
     )
-    bare = [name for name in read_table(short / "smoothed.csv") if not unit_of(name)]
+    bare = [name for name in read_table(short / "smoothed.csv").columns if not unit_of(name)]
     assert len(bare) > 40 and not [name for name in bare if not any(word in name for word in words)]
 
 

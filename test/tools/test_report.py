@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import socket
 
 import numpy as np
 import pytest
@@ -60,6 +61,32 @@ def test_it_renders_in_a_browser(results, tmp_path):
         assert re.search(rf"<text[^>]*>{title}", page), title
     assert page.count('class="js-line"') > 30 and page.count('class="point"') > 3000
     assert '<img src="x"' not in page
+
+
+_LEAVING = """
+await new Promise((done) => setTimeout(done, 2000));
+const titles = [...document.querySelectorAll(".modebar-btn")].map((button) => button.dataset.title);
+const servers = [...document.querySelectorAll(".js-plotly-plot")].map((plot) => plot._context.plotlyServerURL);
+const links = [...document.querySelectorAll("a, form")].map((link) => link.getAttribute("href") ?? link.outerHTML);
+const blocked = new Promise((done) => document.addEventListener("securitypolicyviolation", (e) => done(e.blockedURI)));
+fetch("%s").catch(() => null);
+const picture = await Plotly.toImage(document.getElementById("tires"));
+return { titles, servers, links, blocked: await blocked, picture: picture.slice(0, 14) };
+"""
+
+
+@pytest.mark.parametrize("page", ["report.html", "comparison.html"])
+def test_nothing_in_a_page_leads_off_the_machine(rage_xy, results, tmp_path, page):
+    rage_xy("report", results, results)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        address = f"http://127.0.0.1:{server.getsockname()[1]}/data"
+        _, told = drawn(results / page, tmp_path, _LEAVING % address)
+    assert "Zoom" in told["titles"]
+    assert not [title for title in told["titles"] if re.search("share|cloud|studio|plotly", title, re.IGNORECASE)]
+    assert set(told["servers"]) == {""}
+    assert not [link for link in told["links"] if not link.startswith("#")]
+    assert told["blocked"] == address
+    assert told["picture"] == "data:image/png"
 
 
 def test_errors_are_those_against_the_truth(results, clean):

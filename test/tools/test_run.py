@@ -56,13 +56,14 @@ def test_the_eav24_profile_reads_the_cars_dialect(rage_xy, tmp_path):
 
 
 def test_earlier_results_and_the_bag_are_safe(rage_xy, short_bag, tmp_path):
-    (tmp_path / "estimates.csv").write_text("mine")
     arguments = ("run", short_bag, "--config", "simulator", "--out")
+    rage_xy(*arguments, tmp_path)
+    before = (tmp_path / "estimates.csv").read_bytes()
     code, printed = rage_xy(*arguments, tmp_path)
     assert code == 2 and "--overwrite" in printed.err
     typo = write_profile(tmp_path / "typo.yaml", "radars.back.doppler_field: speed")
     assert "x, y, z, doppler" in rage_xy("run", short_bag, "--config", typo, "--out", tmp_path, "--overwrite")[1].err
-    assert (tmp_path / "estimates.csv").read_text() == "mine"
+    assert (tmp_path / "estimates.csv").read_bytes() == before
     assert "mix with the bag" in rage_xy(*arguments, short_bag)[1].err
     assert rage_xy(*arguments, tmp_path, "--overwrite")[0] == 0 and typo.exists()
 

@@ -16,6 +16,7 @@ from rage_xy_ros.config.inputs import Imu, Radar, Velocity
 from rage_xy_ros.config.loader import describe, extended_files, load_profile, shipped_profiles
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.files import write_text
 from rage_xy_ros.tools.bringup.comparison import Measure, Tally, losses, side_by_side
 from rage_xy_ros.tools.bringup.draft import Draft, Noted, render
 from rage_xy_ros.tools.bringup.fitted import FitResult, Groups, Setting
@@ -62,8 +63,7 @@ def _fit(recordings: "_Recordings", original: Profile, out: Path) -> None:
     settings, after, refusals = _harmless(recordings, groups, before)
     remarks = [*refusals, *_remarks(result, passes[-1].playback)]
     heading = [f"Fitted by rage-xy fit to {', '.join(bag.path.resolve().name for bag in recordings.bags)}.", *remarks]
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(render({"extends": _parent(recordings.config, out), **_draft(settings, former)}, heading), "utf-8")
+    write_text(out, render({"extends": _parent(recordings.config, out), **_draft(settings, former)}, heading))
     count = sum(setting.std is not None for setting in settings)
     written = f"{out}: {count} values fitted, each beside its standard deviation and its former value"
     print("\n".join([written, *side_by_side(before, after), *remarks]))

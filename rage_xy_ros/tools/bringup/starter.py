@@ -9,6 +9,7 @@ from rage_xy_ros.config.checks import about
 from rage_xy_ros.config.loader import PLACEHOLDER, flatten, load_profile
 from rage_xy_ros.config.schema import FORMAT_VERSION, Profile
 from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.files import write_text
 from rage_xy_ros.core.samples import BRAKES, ENGINE, WHEEL_SPEEDS
 from rage_xy_ros.tools.bringup import recognise, recognise_imu, recognise_radars, recognise_reports
 from rage_xy_ros.tools.bringup.draft import Draft, Noted, Surveyed, render, unknown
@@ -34,8 +35,7 @@ def init(path: Path, out: Path) -> int:
         "docs/configuration.md lists every key, and the further signals that can be mapped.",
         *(lacking := list(_lacking(draft))),
     ]
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(render(draft, heading), "utf-8")
+    write_text(out, render(draft, heading))
     print("\n".join(["", *lacking]))
     print(f"Wrote {out}. " + (f"Replace {PLACEHOLDER} at: {', '.join(gaps)}" if gaps else "Next: rage-xy check."))
     return 0

@@ -34,8 +34,8 @@ def learned_by(mhe: MovingHorizonEstimator) -> tuple[LearnedValues, LearnedValue
     return mhe.sensor_errors, mhe.car.learned
 
 
-def table_for(job: Job, name: str, mhe: MovingHorizonEstimator) -> results.EstimatesTable:
-    return results.EstimatesTable(job.out / name, map(job.profile.source, job.profile.sensors), learned_by(mhe))
+def table_for(job: Job, path: Path, mhe: MovingHorizonEstimator) -> results.EstimatesTable:
+    return results.EstimatesTable(path, map(job.profile.source, job.profile.sensors), learned_by(mhe))
 
 
 def stale_between(last: Estimate | None, estimate: Estimate) -> Estimate | None:

@@ -1,68 +1,27 @@
-"""The files of a results folder. docs/interfaces.md describes their formats."""
+"""Writing the files of a results folder. docs/interfaces.md describes their formats."""
 
-import json
-import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from math import nan
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.bags.writer import BagWriter
 from rage_xy_ros.config.schema import REFERENCE_SIGNALS
-from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.estimate import Estimate
+from rage_xy_ros.core.files import naming
 from rage_xy_ros.core.samples import LearnedValues, Mount
 from rage_xy_ros.estimator.integrity.fit import Fit
 from rage_xy_ros.ingest.mapping import Reading
 from rage_xy_ros.messages import wire
+from rage_xy_ros.tools.offline.folder import OUTPUT_BAG, REFERENCE, SOURCES
 
 FORMAT_VERSION = 1
-ESTIMATES, REFERENCE, PROFILE, SUMMARY = "estimates.csv", "reference.csv", "profile.yaml", "summary.json"
-SMOOTHED, COMPARISON = "smoothed.csv", "comparison.html"
-SOURCES, REPORT, OUTPUT_BAG = "sources.csv", "report.html", "outputs"
 _MOUNT_COLUMNS = ("yaw", "pitch", "yaw_std", "progress")
-# Columns keep their places: the radars' come before the first of these, and the parameters' before the second.
-_BEFORE_MOUNTS, _BEFORE_PARAMETERS = map(Estimate._fields.index, ("fx_f", "protection_level"))
 _ROWS_PER_WRITE = 50
 _ENDINGS, _FORMS = ("", "_std"), (",%.6g", ",%.3g")  # of a learned parameter's two columns
-
-
-def check_folder(folder: Path, bag: Path, overwrite: bool) -> None:
-    inside, source = folder.resolve(), bag.resolve()
-    if inside == source or source in inside.parents or inside / OUTPUT_BAG in (source, *source.parents):
-        raise UserError(f"{folder}: the results would mix with the bag; choose another --out")
-    if not overwrite and _earlier(folder):
-        raise UserError(f"{folder}: already holds results; choose another --out, or pass --overwrite")
-
-
-def clear_folder(folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for path in _earlier(folder):
-        shutil.rmtree(path) if path.is_dir() else path.unlink()
-
-
-def _earlier(folder: Path) -> list[Path]:
-    paths = [folder / name for name in (ESTIMATES, SMOOTHED, REFERENCE, PROFILE, SUMMARY, SOURCES, REPORT, COMPARISON)]
-    # Any other folder of that name is the user's.
-    ours = any((folder / OUTPUT_BAG / f"{OUTPUT_BAG}.{ending}").is_file() for ending in ("mcap", "db3"))
-    return [path for path in paths if path.is_file()] + ([folder / OUTPUT_BAG] if ours else [])
-
-
-def read_summary(folder: Path) -> dict[str, Any]:
-    """Empty if the run was killed before it could write one."""
-    path = folder / SUMMARY
-    try:
-        summary: dict[str, Any] = json.loads(path.read_bytes()) if path.exists() else {}
-        version = summary.get("format_version", FORMAT_VERSION)
-    except (ValueError, AttributeError):
-        raise UserError(f"{path}: is not valid JSON; run the bag again") from None
-    if version != FORMAT_VERSION:
-        raise UserError(f"{path}: format_version {version} is not known to this release; upgrade rage_xy_ros")
-    return summary
 
 
 class _Table(ExitStack):
@@ -70,6 +29,7 @@ class _Table(ExitStack):
 
     def __init__(self, path: Path, columns: Iterable[str]) -> None:
         super().__init__()
+        self._path = path
         self._file = self.enter_context(path.open("xb", buffering=0))
         self._rows = [",".join(columns) + "\n"]
         self.callback(self._flush)
@@ -82,8 +42,9 @@ class _Table(ExitStack):
 
     def _flush(self) -> None:
         data, self._rows = "".join(self._rows).encode(), []
-        while data:
-            data = data[self._file.write(data) :]
+        with naming(self._path):
+            while data:
+                data = data[self._file.write(data) :]
 
 
 class EstimatesTable(_Table):
@@ -96,31 +57,27 @@ class EstimatesTable(_Table):
             for group in learned
         ]
         parameters = [name + _ENDINGS[part] for group in self._parameters for name, part in group]
-        first, middle, last = (
-            slice(_BEFORE_MOUNTS),
-            slice(_BEFORE_MOUNTS, _BEFORE_PARAMETERS),
-            slice(_BEFORE_PARAMETERS, None),
-        )
-        super().__init__(path, [*own[first], *mounts, *own[middle], *parameters, *own[last], "lap"])
+        super().__init__(path, [*own, "lap", *mounts, *parameters])
         forms = ["%.6g" if kind is float else "%d" for kind in Estimate.__annotations__.values()]
         forms[own.index("distance")] = "%.2f"  # six digits would be whole metres after an hour
-        self._forms = ",".join(forms[first]), "," + ",".join(forms[middle])
-        self._end = "," + ",".join(forms[last]) + ",%d\n"
+        self._form = ",".join([*forms, "%d"])
+        # These change seldom, so their cells are kept as text.
         self._mounts: Sequence[Mount] = ()
         self._learned: list[LearnedValues] = [{} for _ in learned]
-        self._row, self._endings = "", [""] * len(learned)
+        self._mount_cells = ""
+        self._learned_cells = [""] * len(learned)
 
     def add(self, estimate: Estimate, mounts: Sequence[Mount], learned: Sequence[LearnedValues], lap: int) -> None:
         if mounts != self._mounts:
+            self._mounts = mounts
             values = (getattr(mount, column) for mount in mounts for column in _MOUNT_COLUMNS)
-            self._mounts, self._row = mounts, "".join(f",{value:.7g}" for value in values).join(self._forms)
+            self._mount_cells = "".join(f",{value:.7g}" for value in values)
         for number, group in enumerate(learned):
             if group is not self._learned[number]:
                 self._learned[number] = group
-                self._endings[number] = "".join(
-                    _FORMS[part] % group[name][part] for name, part in self._parameters[number]
-                )
-        self._add((self._row + "".join(self._endings) + self._end) % (*estimate, lap))
+                cells = (_FORMS[part] % group[name][part] for name, part in self._parameters[number])
+                self._learned_cells[number] = "".join(cells)
+        self._add("".join([self._form % (*estimate, lap), self._mount_cells, *self._learned_cells, "\n"]))
 
 
 class ReferenceTable(_Table):

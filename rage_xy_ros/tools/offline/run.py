@@ -1,18 +1,20 @@
 """`rage-xy run`: one bag through the four stages, into a results folder."""
 
 import gc
+import sys
 from collections import Counter
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.loader import dump_profile
-from rage_xy_ros.config.saved_state import write_json
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.estimate import Estimate, Status
+from rage_xy_ros.core.files import write_json, write_text
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.estimator.integrity.forces import ForceReasons
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
@@ -24,7 +26,7 @@ from rage_xy_ros.ingest.mapping import (
     vehicle_readers,
 )
 from rage_xy_ros.messages import wire
-from rage_xy_ros.tools.offline import results
+from rage_xy_ros.tools.offline import folder, results
 from rage_xy_ros.tools.offline.hindsight import Hindsight
 from rage_xy_ros.tools.offline.job import Job, learned_by, reading_ahead, stale_between, table_for
 from rage_xy_ros.tools.offline.laps import LapCounter
@@ -33,16 +35,28 @@ from rage_xy_ros.tools.offline.second_pass import smooth
 from rage_xy_ros.version import VERSION
 
 _PREFLIGHT_MESSAGES = 1000
+_INTERRUPTED = "the run was interrupted; the rows written so far are valid"
 
 
 def run(job: Job) -> dict[str, Any]:
-    """Returns the summary, which is also written, even after an interruption."""
-    with Bag(job.bag) as bag, ExitStack() as files:
-        results.check_folder(job.out, bag.path, job.overwrite)
+    """Returns the summary. An interrupted run keeps its rows, unless they would replace a whole run's."""
+    with Bag(job.bag) as bag:
+        folder.check_folder(job.out, bag.path, job.overwrite, with_bag=bool(job.storage))
         preflight(bag, job.profile)
-        results.clear_folder(job.out)
-        (job.out / results.PROFILE).write_text(dump_profile(job.profile), "utf-8")
+        destination = folder.Destination(job.out)
+        with destination.writing():
+            summary = _write_results(replace(job, out=destination.path), bag)
+            if destination.replaces and _INTERRUPTED in summary["warnings"]:
+                print(f"{job.out}: the run was interrupted; the earlier results are as they were", file=sys.stderr)
+                raise KeyboardInterrupt
+            destination.commit()
+    return summary
+
+
+def _write_results(job: Job, bag: Bag) -> dict[str, Any]:
+    with ExitStack() as files:
         session = _Session(job, bag, files)
+        write_text(job.out / folder.PROFILE, dump_profile(job.profile))
         gc.freeze()  # spares the collector from walking all that was imported, again and again
         files.callback(gc.unfreeze)
         try:
@@ -50,10 +64,9 @@ def run(job: Job) -> dict[str, Any]:
             if session.hindsight:
                 smooth(job, bag, session.hindsight)
         except KeyboardInterrupt:
-            bag.warnings.append("the run was interrupted; the rows written so far are valid")
-        finally:
-            summary = session.summary()
-            write_json(job.out / results.SUMMARY, summary)
+            bag.warnings.append(_INTERRUPTED)
+    summary = session.summary()
+    write_json(job.out / folder.SUMMARY, summary)
     return summary
 
 
@@ -89,7 +102,7 @@ class _Session:
         has_references = bool(reference_readers(bag, profile))
         self._reference = files.enter_context(results.ReferenceTable(job.out)) if has_references else None
         self._fits = files.enter_context(results.SourcesTable(job.out))
-        self._table = files.enter_context(table_for(job, results.ESTIMATES, self._mhe))
+        self._table = files.enter_context(table_for(job, job.out / folder.ESTIMATES, self._mhe))
         outputs = results.OutputBag(job.out, profile.output.frame_id, job.storage) if job.storage else None
         self._outputs = files.enter_context(outputs) if outputs is not None else None
         self._statuses: Counter[tuple[Status, str]] = Counter()
@@ -159,7 +172,7 @@ class _Session:
 def summary_lines(summary: dict[str, Any], out: Path) -> list[str]:
     total = sum(entry["count"] for entry in summary["estimates"])
     messages = sum(summary["messages"].values())
-    lines = [f"{summary['bag']}: {messages} messages, {total} estimates in {out / results.ESTIMATES}"]
+    lines = [f"{summary['bag']}: {messages} messages, {total} estimates in {out / folder.ESTIMATES}"]
     for entry in summary["estimates"]:
         lines.append(
             f"  {entry['count'] / total:7.2%} {entry['status']}" + (f": {entry['reason']}" if entry["reason"] else "")

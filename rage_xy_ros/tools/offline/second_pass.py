@@ -5,9 +5,10 @@ from typing import Any
 
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.core.estimate import Estimate
+from rage_xy_ros.core.files import replacing
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
-from rage_xy_ros.tools.offline import results
+from rage_xy_ros.tools.offline.folder import SMOOTHED
 from rage_xy_ros.tools.offline.hindsight import Hindsight
 from rage_xy_ros.tools.offline.job import Job, learned_by, reading_ahead, stale_between, table_for
 from rage_xy_ros.tools.offline.laps import LapCounter
@@ -28,16 +29,12 @@ def smooth(job: Job, bag: Bag, hindsight: Hindsight) -> None:
         Smoother(job.profile, mhe, write),
         batches(bag, job.profile, "smoothing", job.progress_line, hindsight),
     )
-    try:
-        with ExitStack() as files:
-            reading = reading_ahead(job, files, source)
-            table = files.enter_context(table_for(job, results.SMOOTHED, mhe))
-            for step, _, marks in (entry for batch in reading for entry in batch.steps):
-                estimate = step.give(mhe)
-                for row in filter(None, (stale_between(last, estimate), estimate)):
-                    smoother.add(row, (mhe.mounts, learned_by(mhe), marks))
-                last = estimate
-            smoother.finish()
-    except BaseException:
-        (job.out / results.SMOOTHED).unlink(missing_ok=True)
-        raise
+    with replacing(job.out / SMOOTHED) as scratch, ExitStack() as files:
+        reading = reading_ahead(job, files, source)
+        table = files.enter_context(table_for(job, scratch, mhe))
+        for step, _, marks in (entry for batch in reading for entry in batch.steps):
+            estimate = step.give(mhe)
+            for row in filter(None, (stale_between(last, estimate), estimate)):
+                smoother.add(row, (mhe.mounts, learned_by(mhe), marks))
+            last = estimate
+        smoother.finish()

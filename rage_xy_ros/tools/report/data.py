@@ -1,9 +1,7 @@
 """A results folder as arrays, with errors against the reference if it has one."""
 
 import csv
-from collections.abc import Callable
 from dataclasses import dataclass
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +13,9 @@ from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.config.schema import REFERENCE_SIGNALS, Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import SECOND, Array
-from rage_xy_ros.tools.offline import results
+from rage_xy_ros.tools.offline.folder import PROFILE, REFERENCE, SMOOTHED, SOURCES
+from rage_xy_ros.tools.offline.stored import Columns, read_run, read_table
 
-Columns = dict[str, Array]
-_CHUNK_BYTES = 8_000_000
 _REFERENCE_GAP_NS = SECOND // 5
 _UNUSED = ("bias_", "wheel_radius", "vx_vy_", "stiffness_f", "stiffness_r", "gamma", "delta_m", "slope", "bank")
 
@@ -49,20 +46,18 @@ class Results:
 
 
 def load_results(folder: Path) -> Results:
-    if not (folder / results.ESTIMATES).is_file():
-        raise UserError(f"{folder}: holds no {results.ESTIMATES}; name the --out folder of rage-xy run")
-    summary, profile = results.read_summary(folder), load_profile(folder.resolve() / results.PROFILE)
-    smoothed = (folder / results.SMOOTHED).is_file()
-    table = folder / (results.SMOOTHED if smoothed else results.ESTIMATES)
-    columns = read_table(table, lambda name: not name.startswith(_UNUSED))
-    if "max_slip_r" not in columns or not len(columns["stamp_ns"]):
-        raise UserError(f"{table}: holds no estimates; see the summary of rage-xy run for why")
+    summary, table, (_, columns) = read_run(folder, lambda name: not name.startswith(_UNUSED))
+    if "max_slip_r" not in columns:
+        raise UserError(f"{table}: lacks some of its columns; run the bag again")
+    profile = load_profile(folder.resolve() / PROFILE)
     steps = np.diff(columns["stamp_ns"], prepend=columns["stamp_ns"][0]) / SECOND
     time = np.cumsum(np.where((steps < 0) | (steps > 60), 1, steps))
-    path = folder / results.REFERENCE
-    reference = _resample(read_table(path), columns, profile) if path.is_file() else {}
+    path = folder / REFERENCE
+    reference = _resample(read_table(path).columns, columns, profile) if path.is_file() else {}
     name = Path(str(summary.get("bag", folder.resolve()))).name
-    return Results(profile, summary, columns, reference, time, name, smoothed, _read_fits(folder / results.SOURCES))
+    return Results(
+        profile, summary, columns, reference, time, name, table.name == SMOOTHED, _read_fits(folder / SOURCES)
+    )
 
 
 def _read_fits(path: Path) -> dict[str, Array]:
@@ -77,23 +72,6 @@ def _read_fits(path: Path) -> dict[str, Array]:
         except (KeyError, TypeError, ValueError, csv.Error) as error:
             raise UserError(f"{path}: is not as rage-xy run wrote it ({error}); run the bag again") from None
     return {name: np.array(pairs).T for name, pairs in rows.items()}
-
-
-def read_table(path: Path, wanted: Callable[[str], bool] = lambda _: True) -> Columns:
-    """Empty cells become NaN; a last row that was cut off is left out."""
-    with path.open("rb") as file:
-        names = file.readline().decode("utf-8-sig", errors="replace").strip().split(",")
-        chosen = [index for index, name in enumerate(names) if wanted(name)]
-        blocks = [np.zeros((0, len(chosen)))]
-        while lines := file.readlines(_CHUNK_BYTES):
-            text = b"".join(line for line in lines if line.endswith(b"\n")).replace(b"\r", b"")
-            text = text.replace(b",,", b",nan,").replace(b",,", b",nan,").replace(b",\n", b",nan\n")
-            try:
-                if text.strip():
-                    blocks.append(np.loadtxt(BytesIO(text), delimiter=",", usecols=chosen, ndmin=2))
-            except ValueError as error:
-                raise UserError(f"{path}: is not as rage-xy run wrote it ({error}); run the bag again") from None
-    return dict(zip((names[index] for index in chosen), np.concatenate(blocks).T, strict=True))
 
 
 def _resample(table: Columns, estimates: Columns, profile: Profile) -> Columns:

@@ -8,6 +8,8 @@ from string import Template
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
+from rage_xy_ros.core.files import write_text
+
 Row = Sequence[str]
 
 
@@ -30,7 +32,7 @@ def table(head: Row, rows: Iterable[Row]) -> str:
 def plot(figure: go.Figure, name: str) -> str:
     figure.update_layout(template="plotly_white", margin={"l": 60, "r": 20, "t": 40, "b": 30})
     figure.update_annotations(font_size=14)
-    return str(figure.to_html(full_html=False, include_plotlyjs=False, div_id=name, config={"displaylogo": False}))
+    return str(figure.to_html(full_html=False, include_plotlyjs=False, div_id=name))
 
 
 def asset(name: str) -> str:
@@ -39,5 +41,5 @@ def asset(name: str) -> str:
 
 def write_page(path: Path, title: str, facts: str, body: str) -> Path:
     texts = {"title": escape(title), "facts": escape(facts), "body": body, "plotly": get_plotlyjs()}
-    path.write_text(Template(asset("page.html")).substitute(texts), "utf-8", errors="replace")
+    write_text(path, Template(asset("page.html")).substitute(texts))
     return path

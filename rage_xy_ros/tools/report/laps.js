@@ -6,7 +6,7 @@
   const [map, traces, picker, dot, line, readout] =
     ["map", "traces", "channel", "map-cursor", "trace-cursor", "readout"].map((id) => document.getElementById(id));
   const reference = laps.find((lap) => lap.reference);
-  const config = { displaylogo: false, responsive: true };
+  const config = { responsive: true };
   const rowPx = 112;
   let cursor = 0; // an index into the reference lap
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rage_xy_ros.core.errors import UserError
-from rage_xy_ros.tools.offline.results import COMPARISON, REPORT
+from rage_xy_ros.tools.offline.folder import COMPARISON, REPORT, claim
 from rage_xy_ros.tools.report.data import Results, load_results
 from rage_xy_ros.tools.report.health import HealthSection
 from rage_xy_ros.tools.report.html import Markup, Row, asset, flagged, plot, table, write_page
@@ -38,6 +38,7 @@ _VIEW = """<div class="view"><div class="beside">
 
 def write_report(folder: Path) -> Path:
     results = load_results(folder)
+    claim(folder, REPORT)
     laps, health = find_laps(results), HealthSection(results)
     grip = grip_by_lap(laps)
     body = [
@@ -59,6 +60,7 @@ def write_report(folder: Path) -> Path:
 def write_comparison(first: Path, second: Path) -> Path:
     """It goes into the first folder."""
     runs, best = {letter: load_results(folder) for letter, folder in zip("AB", (first, second), strict=True)}, []
+    claim(first, COMPARISON)
     for (letter, results), folder in zip(runs.items(), (first, second), strict=True):
         if not (laps := find_laps(results)):
             raise UserError(f"{folder}: the car did not move, so there is nothing to compare; name another run")

@@ -1,0 +1,92 @@
+"""Reading a results folder's summary and tables. A table that was cut off, or spoilt by a spreadsheet, is refused."""
+
+import json
+from collections.abc import Callable
+from io import BytesIO
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.samples import Array
+from rage_xy_ros.tools.offline.folder import ESTIMATES, SMOOTHED, SUMMARY
+from rage_xy_ros.tools.offline.results import FORMAT_VERSION
+
+Columns = dict[str, Array]
+_CHUNK_BYTES = 8_000_000
+_AGAIN = "run the bag again"
+_ROUNDED = "its stamps are rounded, as a spreadsheet saves them"
+
+
+class Table(NamedTuple):
+    stamps_ns: NDArray[np.int64]  # as floats, they would lose their last digits
+    columns: Columns  # empty cells are NaN
+
+
+class StoredRun(NamedTuple):
+    summary: dict[str, Any]
+    path: Path  # of the smoothed estimates if there are any, and else of the live ones
+    table: Table
+
+
+def read_run(folder: Path, wanted: Callable[[str], bool] = lambda _: True) -> StoredRun:
+    path = next((folder / name for name in (SMOOTHED, ESTIMATES) if (folder / name).is_file()), None)
+    if path is None:
+        raise UserError(f"{folder}: holds no {ESTIMATES}; name the --out folder of rage-xy run")
+    summary = _read_summary(folder)
+    table = read_table(path, wanted)
+    rows = len(table.stamps_ns)
+    written = sum(entry["count"] for entry in summary["estimates"]) if summary.get("complete") else rows
+    if rows != written:
+        raise UserError(f"{path}: has {rows} whole rows of the run's {written}, so it was cut off or edited; {_AGAIN}")
+    if not rows:
+        raise UserError(f"{path}: holds no estimates; see the summary of rage-xy run for why")
+    if 2 * np.count_nonzero(np.diff(table.stamps_ns) == 0) > rows:
+        raise UserError(f"{path}: {_ROUNDED}; {_AGAIN}")
+    return StoredRun(summary, path, table)
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    """Empty if the run was killed before it could write one."""
+    path = folder / SUMMARY
+    try:
+        summary: dict[str, Any] = json.loads(path.read_bytes()) if path.exists() else {}
+        version = summary.get("format_version", FORMAT_VERSION)
+    except (ValueError, AttributeError):
+        raise UserError(f"{path}: is not valid JSON; {_AGAIN}") from None
+    if version != FORMAT_VERSION:
+        raise UserError(f"{path}: format_version {version} is not known to this release; upgrade rage_xy_ros")
+    return summary
+
+
+def read_table(path: Path, wanted: Callable[[str], bool] = lambda _: True) -> Table:
+    """A last row that lacks some of its cells is left out."""
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        names = file.readline().strip().split(",")
+        if names[0] != "stamp_ns":
+            cause = "does not begin with stamp_ns and a comma, so another program has saved it"
+            raise UserError(f"{path}: {cause}; {_AGAIN}")
+        chosen = [index for index, name in enumerate(names) if wanted(name)]
+        stamps: list[str] = []
+        blocks = [np.zeros((0, len(chosen)))]
+        while lines := file.readlines(_CHUNK_BYTES):
+            if not lines[-1].endswith("\n") and lines[-1].count(",") < len(names) - 1:
+                lines.pop()
+            if rows := [line.rstrip() for line in lines if line.strip(", \n")]:
+                stamps += [row.partition(",")[0] for row in rows]
+                blocks.append(_numbers(path, rows, chosen))
+    try:
+        stamps_ns = np.array(stamps, dtype=np.int64)
+    except (ValueError, OverflowError):
+        raise UserError(f"{path}: {_ROUNDED}; {_AGAIN}") from None
+    return Table(stamps_ns, dict(zip((names[index] for index in chosen), np.concatenate(blocks).T, strict=True)))
+
+
+def _numbers(path: Path, rows: list[str], chosen: list[int]) -> Array:
+    text = "\n".join([*rows, ""]).replace(",,", ",nan,").replace(",,", ",nan,").replace(",\n", ",nan\n")
+    try:
+        return np.loadtxt(BytesIO(text.encode()), delimiter=",", usecols=chosen, ndmin=2)
+    except ValueError as error:
+        raise UserError(f"{path}: is not as rage-xy run wrote it ({error}); {_AGAIN}") from None
