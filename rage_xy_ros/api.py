@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.config.proportions import check_proportions
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError, nearest
 from rage_xy_ros.core.estimate import Estimate, Status
@@ -30,6 +31,7 @@ class Estimator:
     """
 
     def __init__(self, profile: Profile) -> None:
+        check_proportions(profile.vehicle)
         self._profile = profile
         self._pipeline = Pipeline(profile)
 
@@ -80,5 +82,5 @@ class Estimator:
         """In the sensor's axes, with the deviation that it states. For a sensor of speed alone, `vx` is that speed."""
         if name not in (sensors := self._profile.velocities):
             raise UserError(f"the profile has no velocity sensor {name}; {nearest(name, sensors)}")
-        sideways = None if sensors[name].speed_only else float(vy)
-        self._pipeline.add_scan(measurement(name, sensors[name], int(stamp_ns), float(vx), sideways, std**2, std**2))
+        velocity = [float(vx)] if sensors[name].speed_field else [float(vx), float(vy)]
+        self._pipeline.add_scan(measurement(name, sensors[name], int(stamp_ns), velocity, (std**2, std**2)))

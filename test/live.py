@@ -60,6 +60,8 @@ def assert_working(ears):
     assert curves == pytest.approx(10 * (SCENARIO.duration_s - TIMED_S), rel=0.15)
     sensitivity = ears.heard[wire.LOAD_SENSITIVITY][-1]
     assert abs(sensitivity.load_sensitivity_r - 0.06) < 3 * sensitivity.load_sensitivity_r_std < 0.3
+    loads = Run(ears.table(wire.AXLE_LOADS, "fz_r", "fz_r_std"), truth).between(SETTLED_S)
+    assert np.all(np.abs(loads.error("fz_r")) < 3 * loads["fz_r_std"])
     twist = ears.heard["twist"][-1]
     same = next(message for message in ears.heard[wire.STATE] if message.header.stamp == twist.header.stamp)
     assert (twist.twist.twist.linear.y, twist.twist.covariance[7]) == (

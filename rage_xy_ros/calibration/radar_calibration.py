@@ -23,6 +23,7 @@ from rage_xy_ros.core.samples import (
     MountState,
     ScanFit,
 )
+from rage_xy_ros.ingest.velocities import is_speed
 from rage_xy_ros.radar.support import Support
 
 _SAME_SPEED = 0.25  # share; it covers the radars' delay under hard acceleration
@@ -107,7 +108,7 @@ class RadarCalibration:
             return None
         if self._filtering:
             self._filter.add(fit, learner.mount, self._bends[fit.radar].learned.std if fit.radar in self._bends else 0)
-        if self._profile.sensors[fit.radar].speed_only or speed < self._profile.calibration.min_speed_mps:
+        if is_speed(self._profile.sensors[fit.radar], fit) or speed < self._profile.calibration.min_speed_mps:
             return None
         travel = self._straight.travel_angle(speed, learner.position)
         in_corners = self._filter.yaw(fit.radar) if self._from_corners else None

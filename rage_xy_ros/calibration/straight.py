@@ -20,7 +20,7 @@ _STIFFNESS_ERROR = 0.3  # relative error of the nominal cornering stiffness
 
 def rear_compliance(profile: Profile, speed: float) -> float:
     """Rear slip angle per m/s2 of lateral acceleration, by the profile's tyres."""
-    return float(grip_per_mps2(profile.vehicle, "r", speed) / cornering_slope(profile.tires.rear.initial))
+    return float(grip_per_mps2(profile.vehicle.assumed(), "r", speed) / cornering_slope(profile.tires.rear.initial))
 
 
 class StraightDetector:

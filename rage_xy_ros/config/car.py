@@ -1,15 +1,28 @@
 """The sections of a profile that describe the car, and how well it is known."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Annotated, Literal
+from math import inf
+from typing import Annotated, Any, Literal
 
-from rage_xy_ros.config.checks import Rule, key
+from rage_xy_ros.config.checks import Rule, is_unknown, key
 from rage_xy_ros.config.inputs import Position
+from rage_xy_ros.core.samples import Learned
 
 Positive = Annotated[float, Rule(gt=0)]
 Pacejka = Annotated[list[float], Rule(min_length=6, max_length=6)]
 Table = Annotated[list[float], Rule(min_length=2, max_length=64)]
+
+# What a key that is left out is taken to be, with a deviation that spans a saloon and a formula car.
+_LEFT_OUT = -inf
+_HEIGHT = Learned(0.14, 0.04)  # share of the wheelbase
+_AREAS_M2 = {
+    "drag_area_m2": Learned(1.0, 0.4),
+    "lift_area_front_m2": Learned(0.9, 0.9),
+    "lift_area_rear_m2": Learned(1.1, 1.1),
+}
+_FULL_SIZE_M = 1.5  # a Formula Student car's wheelbase. Its wings are as large as any; a model's areas shrink with it
+ASSUMED = ("cog_height_m", *_AREAS_M2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +31,7 @@ class Vehicle:
     lf_m: float = key("Centre of gravity to front axle", 0.0, gt=0, le=10)
     mass_kg: float = key("With fuel", 0.0, ge=1, le=50_000)
     yaw_inertia_kgm2: float = key("About the centre of gravity", 0.0, gt=0, le=1e6)
-    cog_height_m: float = key("For load transfer", 0.0, ge=0, le=3)
+    cog_height_m: float = key("Above the road, for load transfer", _LEFT_OUT, ge=0, le=3)
     track_front_m: float = key("Between the front wheels", 0.0, gt=0, le=4)
     track_rear_m: float = key("Between the rear wheels", 0.0, gt=0, le=4)
     wheel_radius_m: float = key("Starting value; learned per axle", 0.0, ge=0.02, le=1.5)
@@ -27,9 +40,9 @@ class Vehicle:
     origin_m: Position = key("Where sensor positions are measured from, seen from the CoG", [0.0, 0.0, 0.0])
     driven_axle: Literal["front", "rear", "all"] = key("The rear's longitudinal forces need `rear`", "rear")
     air_density_kgm3: float = key("For drag and downforce", 1.2, gt=0, le=2)
-    drag_area_m2: float = key("CdA", 0.0, ge=0, le=20)
-    lift_area_front_m2: float = key("ClA on the front axle, positive down", 0.0, ge=-2, le=20)
-    lift_area_rear_m2: float = key("ClA on the rear axle, positive down", 0.0, ge=-2, le=20)
+    drag_area_m2: float = key("CdA", _LEFT_OUT, ge=0, le=20)
+    lift_area_front_m2: float = key("ClA on the front axle, positive down", _LEFT_OUT, ge=-2, le=20)
+    lift_area_rear_m2: float = key("ClA on the rear axle, positive down", _LEFT_OUT, ge=-2, le=20)
     rolling_resistance: float = key("Coefficient", 0.015, ge=0, le=0.3)
 
     @property
@@ -40,6 +53,21 @@ class Vehicle:
     def length_m(self) -> float:
         """The car's size, for rules that scale with it: the wheelbase, or a guess at it."""
         return self.wheelbase_m if self.lf_m else 2 * self.lr_m
+
+    def assumption(self, name: str) -> Learned | None:
+        """For a key of ASSUMED; None if the profile gives it."""
+        if not is_unknown(self, name):
+            return None
+        if name in _AREAS_M2:
+            usual, size = _AREAS_M2[name], min(self.length_m / _FULL_SIZE_M, 1.0) ** 2
+        else:
+            usual, size = _HEIGHT, self.length_m
+        return Learned(usual.value * size, usual.std * size)
+
+    def assumed(self) -> "Vehicle":
+        """The car that the models take."""
+        values: dict[str, Any] = {name: prior.value for name in ASSUMED if (prior := self.assumption(name))}
+        return replace(self, **values)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -22,6 +22,7 @@ _BRAKING = "Brake hard and pull away again"
 OBSERVED = 0.7  # share of its prior deviation below which the driving has observed a parameter: half its variance
 CURVE_SHOWN, PEAK_SHOWN = 0.15, 0.6  # shares of the peak's slip, which a tyre's identification must have reached
 _NONE = Learned(0.0, 0.0)  # only a radar has a bend
+_ASSUMED_STDS = 3.0  # how much further from a value that was only assumed the truth may lie
 _RESTORED = 0.15  # share of the prior's deviation by which a parameter may have changed while the car stood
 
 
@@ -89,7 +90,7 @@ def car_parameters(profile: Profile) -> Parameters:
     sizes = (0.0, radians(stds.steering_offset_deg), radians(8), radians(0.02))
     offset = Parameter("steering_offset", "the steering's zero", "rad", *sizes, keys, STRAIGHT)
     others = [*_of_the_wheels(profile), *[gain] * profile.has_tire_model, *_of_the_forces(profile)]
-    found = _by_name(profile, others, uses("car_errors"))
+    found = _by_name(profile, others, uses("car_errors")) | _of_the_air(profile)
     found |= _by_name(profile, [offset] * profile.has_tire_model, uses("steering_offset"))
     return found | _by_name(profile, list(_of_the_brakes_balance(profile)), uses("car_errors"))
 
@@ -110,9 +111,13 @@ def engine_speeds(profile: Profile) -> list[float]:
     return [float(speed) for speed in np.linspace(rpm[0], rpm[-1], len(ENGINE_GAINS))]
 
 
+def _keeps_priors(profile: Profile, learned: bool) -> bool:
+    """Turning learning off takes the profile at its word. The paper's formulation has no such choice."""
+    return learned or profile.estimator.formulation == "paper"
+
+
 def _by_name(profile: Profile, parameters: list[Parameter], wanted: bool) -> Parameters:
-    """Turning one off takes the profile at its word. The paper's formulation has no such choice, so keeps the prior."""
-    kept = wanted or profile.estimator.formulation == "paper"
+    kept = _keeps_priors(profile, wanted)
     return {one.name: one._replace(std=kept * one.std, estimated=wanted and one.std > 0) for one in parameters}
 
 
@@ -160,14 +165,8 @@ def _of_the_wheels(profile: Profile) -> Iterator[Parameter]:
 
 def _of_the_forces(profile: Profile) -> Iterator[Parameter]:
     stds, force = profile.uncertainty, ("vehicle.mass_kg", "vehicle.wheel_radius_m")
-    for axle, side in (("f", "front"), ("r", "rear")):
-        if profile.has_forces and profile.maps(f"load_{axle}l", f"load_{axle}r"):
-            yield _area(
-                profile, f"lift_area_{axle}", f"{side} downforce", f"lift_area_{side}_m2", stds.downforce, STRAIGHT
-            )
     if not profile.has_rear_forces:
         return
-    yield _area(profile, "drag_area", "drag", "drag_area_m2", stds.drag, "Coast from top speed")
     keys: tuple[str, ...] = (*force, "drivetrain.brake_gain_nm_pa", "signals.brake_rl.scale")
     if profile.drivetrain and profile.drivetrain.brake_gain_rear_nm_pa:  # else files that lack the key still hold
         keys += ("drivetrain.brake_gain_rear_nm_pa",)
@@ -190,7 +189,29 @@ def _of_the_brakes_balance(profile: Profile) -> Iterator[Parameter]:
         yield Parameter(BRAKE_RATIO, title, "", 1.0, std, 0.6, 0.02, keys, _BRAKING)
 
 
-def _area(profile: Profile, name: str, title: str, key: str, share: float, manoeuvre: str) -> Parameter:
-    area, keys = getattr(profile.vehicle, key), (f"vehicle.{key}", "vehicle.mass_kg")
-    size = max(abs(area), 0.1 * profile.vehicle.length_m**2)  # a profile may give 0; 1 m2 for a full-size car
-    return Parameter(name, title, "m2", area, share * size, size, 0.02 * size, keys, manoeuvre)
+def _of_the_air(profile: Profile) -> Parameters:
+    """Every force rests on these. Where the rig cannot learn one, its prior widens the deviations for good."""
+    stds, found = profile.uncertainty, []
+    for axle, side in (("f", "front"), ("r", "rear")):
+        lift = _area(profile, f"lift_area_{axle}", f"{side} downforce", f"lift_area_{side}_m2", stds.downforce)
+        found.append(lift._replace(estimated=profile.maps(f"load_{axle}l", f"load_{axle}r")))
+    drag = _area(profile, "drag_area", "drag", "drag_area_m2", stds.drag)
+    found.append(drag._replace(manoeuvre="Coast from top speed", estimated=profile.has_rear_forces))
+    learns = profile.estimator.uses("car_errors")
+    found = [one._replace(estimated=one.estimated and learns and one.std > 0) for one in found]
+    return {one.name: one for one in found if profile.has_forces}
+
+
+def area_size(profile: Profile, area_m2: float) -> float:
+    """What `uncertainty.drag` and `downforce` are shares of. A profile may give 0; 1 m2 for a full-size car."""
+    return max(abs(area_m2), 0.1 * profile.vehicle.length_m**2)
+
+
+def _area(profile: Profile, name: str, title: str, key: str, share: float) -> Parameter:
+    area, keys = getattr(profile.vehicle.assumed(), key), (f"vehicle.{key}", "vehicle.mass_kg")
+    size = area_size(profile, area)
+    if assumption := profile.vehicle.assumption(key):
+        std, max_error = assumption.std, size + _ASSUMED_STDS * assumption.std
+    else:
+        std, max_error = share * size * _keeps_priors(profile, profile.estimator.uses("car_errors")), size
+    return Parameter(name, title, "m2", area, std, max_error, 0.02 * size, keys, STRAIGHT)

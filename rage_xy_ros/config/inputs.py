@@ -102,7 +102,7 @@ class Radar(Input):
     doppler_field: str = key("The range rate; or the relative velocity along x", "doppler")
     doppler_y_field: str = key("In that case, the relative velocity along y", "")
     doppler_scale: float = key("To m/s, positive when receding", 1.0)
-    wrap_field: str = key("The Doppler wrap period in m/s", "")
+    wrap_field: str = key("The Doppler wrap period in m/s, on each detection or on their message", "")
     wrap_period_mps: float = key("Doppler wrap period without such a field; 0 for none", 0.0, ge=0)
     wrap_periods_mps: Periods = key("In its place, the periods of a radar that changes between them", [], max_length=4)
     valid_field: str = key("Says whether a detection counts", "")
@@ -171,6 +171,7 @@ class Velocity(Input):
     vx_field: str = key("Path of the forward velocity; empty for a standard message's", "")
     vy_field: str = key("Path of the sideways velocity", "")
     speed_field: str = key("In their place, the path of the speed alone", "")
+    axes: Literal["car", "enu", "ned"] = key("A velocity in a map's axes, `enu` or `ned`, serves as a speed", "car")
     scale: float = key("To m/s", 1.0)
     covariance_field: str = key("Path of a square covariance that starts with vx and vy, or of one variance", "")
     valid_field: str = key("Says whether a measurement counts", "")
@@ -189,7 +190,7 @@ class Velocity(Input):
 
     @property
     def speed_only(self) -> bool:
-        return bool(self.speed_field)
+        return bool(self.speed_field) or self.axes != "car"
 
 
 VelocitySensor = Radar | Velocity

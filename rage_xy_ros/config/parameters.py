@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rage_xy_ros.config.loader import build_profile, flatten, read_parameters
+from rage_xy_ros.config.proportions import check_proportions
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
 
@@ -55,4 +56,5 @@ def read_settings(parameters: Mapping[str, Any]) -> Settings:
         raise UserError("no profile; pass -p profile:=NAME_OR_FILE, or a --params-file whose first key is /**")
     qos = {name: _typed(value) for name, value in given.items() if name.startswith(QOS_OVERRIDES)}
     profile = build_profile({"extends": base, **ours} if base else ours, origin or "parameters")
+    check_proportions(profile.vehicle)
     return Settings(profile, qos, sorted(given.keys() - ours.keys() - qos.keys()))

@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 
-from rage_xy_ros.config.car import Pacejka
-from rage_xy_ros.config.checks import InvalidError, Rule, build
+from rage_xy_ros.config.car import ASSUMED, Pacejka
+from rage_xy_ros.config.checks import InvalidError, Rule, build, is_unknown
 from rage_xy_ros.config.estimated import Parameter, Parameters
 from rage_xy_ros.config.inputs import Position
 from rage_xy_ros.config.schema import Profile
@@ -131,7 +131,10 @@ def _basis(profile: Profile, parameter: Parameter) -> str:
     """A parameter corrects some keys of the profile, and means nothing once they have changed."""
 
     def part(section: Any, name: str) -> Any:
-        return section.get(name) if isinstance(section, dict) else getattr(section, name)
+        if isinstance(section, dict):
+            return section.get(name)
+        left_out = name in ASSUMED and is_unknown(section, name)
+        return 0.0 if left_out else getattr(section, name)  # as version 1 of the file has it
 
     values = [reduce(part, key.split("."), profile) for key in parameter.keys]
     return hashlib.sha256(repr(values).encode()).hexdigest()[:16]

@@ -16,7 +16,7 @@ class Status(IntEnum):
 class Estimate(NamedTuple):
     """The newest state, at the centre of gravity, in SI units; x forward, y left, z up.
 
-    NaN stands for a value that the sensors at hand cannot give. The fields are the first columns of
+    NaN stands for a value that the sensors at hand cannot give. The fields are columns of
     estimates.csv, and docs/interfaces.md describes them.
     """
 
@@ -116,6 +116,9 @@ class Estimate(NamedTuple):
     load_sensitivity_r_std: float = nan
     stiffness_sensitivity_r: float = nan
     stiffness_sensitivity_r_std: float = nan
+
+    fz_f_std: float = nan
+    fz_r_std: float = nan
 
     steer: float = nan
     throttle: float = nan

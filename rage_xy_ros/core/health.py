@@ -9,7 +9,10 @@ from rage_xy_ros.core.samples import SECOND
 _EPISODES_KEPT = 200
 SEE_CHECK = "; run rage-xy check"  # ends a detail; `check` itself leaves it out
 # The causes that blame no sensor.
-HARMLESS = ("outlier", "no_consensus", "too_few_points", "no_road", "doubt", "held", "unused", "no_fix")
+HARMLESS = (
+    *("outlier", "no_consensus", "too_few_points", "no_road", "doubt", "held", "no_fix"),
+    *("unused", "copy", "speed_only"),
+)
 
 
 @dataclass

@@ -11,7 +11,7 @@ from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import Array, Scan
 from rage_xy_ros.ingest.clouds import CloudColumns
 from rage_xy_ros.ingest.detections import Bursts, DetectionColumns
-from rage_xy_ros.ingest.fields import checked
+from rage_xy_ros.ingest.fields import Getter, checked, getter, numeric_paths
 
 _STRENGTHS = ("snr", "power", "amplitude", "intensity", "rcs")  # the first that there is
 _RADAR_SCAN = {"detections": "returns", "range_field": "range", "azimuth_field": "azimuth"}
@@ -28,6 +28,10 @@ class ScanDecoder:
         self._radar, self._bursts = radar, None
         keys = [*(_POLAR if radar.range_field else _CARTESIAN), *_OTHERS]
         keys += ["z_field"] * (radar.z_field != "z" and not radar.range_field)  # a planar radar has no z
+        self._period: Getter | None = None  # where the message has one for all its detections
+        if radar.wrap_field in numeric_paths(example) and radar.detections != ITSELF:
+            self._period = getter(radar.wrap_field)
+            keys.remove("wrap_field")
         needed = {getattr(radar, key): f"{self._key}.{key}" for key in keys if getattr(radar, key)}
         if not (radar.detections or hasattr(example, "point_step")):
             raise UserError(
@@ -49,7 +53,8 @@ class ScanDecoder:
         if self._bursts:
             messages, stamp_ns = self._bursts.add(message, stamp_ns)
             return self._scan(self._columns(messages), stamp_ns) if messages else None
-        return self._scan(self._columns(self._find(message) if self._radar.detections else message), stamp_ns)
+        scan = self._scan(self._columns(self._find(message) if self._radar.detections else message), stamp_ns)
+        return scan._replace(period=np.full(len(scan.doppler), float(self._period(message)))) if self._period else scan
 
     def _scan(self, columns: Mapping[str, Array], stamp_ns: int) -> Scan:
         radar = self._radar
@@ -63,7 +68,7 @@ class ScanDecoder:
                 doppler = along / np.linalg.norm(points, axis=0)
         if radar.boresight == "y":
             points[0], points[1] = points[1].copy(), -points[0]
-        period = columns[radar.wrap_field].astype(float) if radar.wrap_field else radar.wrap_period_mps
+        period = columns[radar.wrap_field].astype(float) if radar.wrap_field in columns else radar.wrap_period_mps
         return Scan(self._name, stamp_ns, points, doppler * radar.doppler_scale, period, columns.get(strength))
 
     def _kept(self, columns: Mapping[str, Array], strength: str) -> Any:

@@ -1,11 +1,12 @@
 """A velocity sensor's messages as measurements, in the form that a radar's scan has once it is fitted."""
 
-from math import isfinite, isqrt, nan
+from collections.abc import Sequence
+from math import hypot, isfinite, isqrt, nan
 from typing import Any
 
 import numpy as np
 
-from rage_xy_ros.config.inputs import Velocity
+from rage_xy_ros.config.inputs import Velocity, VelocitySensor
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import Motion, ScanFit
 from rage_xy_ros.ingest.fields import checked, numeric_paths
@@ -17,14 +18,30 @@ _SIDEWAYS, _SIDEWAYS_MPS = 0.2, 1.0  # that of the velocity across a speed: a sh
 WORST_STD_MPS = 0.5  # a sensor that admits to more has lost its fix
 
 
-def measurement(name: str, sensor: Velocity, stamp_ns: int, vx: float, vy: float | None, *variances: float) -> ScanFit:
-    """It has no motion if it is not finite or too uncertain. With `vy` None, `vx` is the speed alone."""
-    along, across = (max(sensor.noise_mps**2, variance) for variance in variances or (0, 0))
-    if not isfinite(vx + (vy or 0)) or max(along, across * (vy is not None)) > WORST_STD_MPS**2:
+def measurement(
+    name: str, sensor: Velocity, stamp_ns: int, velocity: Sequence[float], variances: Sequence[float]
+) -> ScanFit:
+    """`velocity` is along each of the sensor's axes. There is no motion if it is not finite or too uncertain."""
+    along, across = (max(sensor.noise_mps**2, variance) for variance in variances)
+    worst = along if sensor.speed_field else max(along, across)
+    if not isfinite(sum(velocity)) or worst > WORST_STD_MPS**2:
         return ScanFit(name, stamp_ns, 1, [])
-    if vy is None:
-        vx, vy, across = abs(vx), 0.0, (_SIDEWAYS_MPS + _SIDEWAYS * abs(vx)) ** 2
-    return ScanFit(name, stamp_ns, 1, [Motion(np.array([vx, vy, 0.0]), np.diag([along, across, _UNSEEN_MPS**2]), 1)])
+    if sensor.speed_only:
+        return ScanFit(name, stamp_ns, 1, [speed_motion(hypot(*velocity), worst)])
+    return ScanFit(name, stamp_ns, 1, [_motion(velocity[0], velocity[1], along, across)])
+
+
+def _motion(vx: float, vy: float, along: float, across: float) -> Motion:
+    return Motion(np.array([vx, vy, 0.0]), np.diag([along, across, _UNSEEN_MPS**2]), 1)
+
+
+def speed_motion(speed: float, variance: float) -> Motion:
+    return _motion(abs(speed), 0.0, variance, (_SIDEWAYS_MPS + _SIDEWAYS * abs(speed)) ** 2)
+
+
+def is_speed(sensor: VelocitySensor, fit: ScanFit) -> bool:
+    """Whether it leaves vy open. Its covariance says so, since a sensor may be a speed against its profile."""
+    return isinstance(sensor, Velocity) and fit.motions[0].covariance.item(1, 1) >= _SIDEWAYS_MPS**2
 
 
 class VelocityDecoder:
@@ -38,6 +55,8 @@ class VelocityDecoder:
                 fix = f"set vx_field and vy_field, or speed_field; choose from: {', '.join(present)}"
                 raise UserError(f"{key}: the message holds no twist; {fix}")
             paths = {"vx_field": f"{twist}.x", "vy_field": f"{twist}.y"}
+            if sensor.speed_only:  # in a map's axes, a slope puts some of the speed into z
+                paths["axes"] = f"{twist}.z"
         self._axes = [checked(path, f"{key}.{field}", example, float)[0] for field, path in paths.items()]
         path = sensor.covariance_field or _COVARIANCE * (f"{_COVARIANCE}[]" in present)
         self._covariance = checked(path, f"{key}.covariance_field", example, _variances)[0] if path else None
@@ -46,12 +65,12 @@ class VelocityDecoder:
 
     def __call__(self, message: Any, stamp_ns: int) -> ScanFit:
         sensor = self._sensor
-        vx, *vy = (float(get(message)) * sensor.scale for get in self._axes)
+        velocity = [float(get(message)) * sensor.scale for get in self._axes]
         variances = _variances(self._covariance(message)) if self._covariance else (0.0, 0.0)
         flag = float(self._valid(message)) if self._valid else 1.0
         valid = flag in sensor.valid_values if self._valid and sensor.valid_values else flag != 0
-        scaled = (variance * sensor.scale**2 for variance in variances)
-        return measurement(self._name, sensor, stamp_ns, vx if valid else nan, vy[0] if vy else None, *scaled)
+        scaled = [variance * sensor.scale**2 for variance in variances]
+        return measurement(self._name, sensor, stamp_ns, velocity if valid else [nan], scaled)
 
 
 def _variances(covariance: Any) -> tuple[float, float]:

@@ -11,6 +11,7 @@ NAMESPACE = "rage_xy"
 STATE, FORCES, CURVES, CALIBRATION = "state", "tire_forces", "pacejka", "calibration"
 TRACTION, SENSOR_ERRORS, CAR_FIGURES = "traction", "sensor_errors", "car_figures"
 INTEGRITY, LOAD_SENSITIVITY = "integrity", "load_sensitivity"
+AXLE_LOADS = "axle_loads"
 OUTPUT_TYPES = {
     STATE: "VehicleState",
     INTEGRITY: "Integrity",
@@ -18,6 +19,7 @@ OUTPUT_TYPES = {
     TRACTION: "Traction",
     CURVES: "PacejkaParameters",
     LOAD_SENSITIVITY: "LoadSensitivity",
+    AXLE_LOADS: "AxleLoads",
     CALIBRATION: "RadarCalibration",
     SENSOR_ERRORS: "LearnedValues",
     CAR_FIGURES: "LearnedValues",
@@ -42,6 +44,7 @@ _STATE = _fields("vx", "steering_offset")
 _FORCES = _fields("alpha_f", "delta_m")
 _TRACTION = _fields("fx_f", "alpha_r_std")
 _LOAD_SENSITIVITY = _fields("load_sensitivity_f", "stiffness_sensitivity_r_std")
+_AXLE_LOADS = _fields("fz_f", "fz_r") + _fields("fz_f_std", "fz_r_std")
 _CURVE = (
     *("b", "c", "d", "e", "sh", "sv"),
     *("peak_grip", "peak_grip_std", "stiffness", "stiffness_std", "peak_slip", "max_slip"),
@@ -114,6 +117,12 @@ def fill_curves(message: Any, estimate: Estimate) -> Any:
 def fill_load_sensitivity(message: Any, estimate: Estimate) -> Any:
     message.status = int(estimate.lateral_status)
     _copy(estimate, message, _LOAD_SENSITIVITY)
+    return set_stamp(message, estimate.stamp_ns)
+
+
+def fill_axle_loads(message: Any, estimate: Estimate) -> Any:
+    message.status = int(estimate.lateral_status)
+    _copy(estimate, message, _AXLE_LOADS)
     return set_stamp(message, estimate.stamp_ns)
 
 

@@ -39,7 +39,9 @@ class MheNode(StageNode):
         self._car.publish(self._stage.car.learned)
         self._state, self._forces, self._curves = msg.VehicleState(), msg.TireForces(), msg.PacejkaParameters()
         self._traction, self._integrity, self._sensitivity = msg.Traction(), msg.Integrity(), msg.LoadSensitivity()
-        for message in (self._state, self._forces, self._traction, self._integrity, self._curves, self._sensitivity):
+        self._loads = msg.AxleLoads()
+        every_step = (self._state, self._forces, self._traction, self._integrity)
+        for message in (*every_step, self._curves, self._sensitivity, self._loads):
             message.header.frame_id = profile.output.frame_id
         self._standard = StandardOutputs(self)
         self._last: Estimate | None = None
@@ -52,6 +54,7 @@ class MheNode(StageNode):
         self._traction_out = self.outlet(msg.Traction, wire.TRACTION)
         self._curves_out = self.outlet(msg.PacejkaParameters, wire.CURVES)
         self._sensitivity_out = self.outlet(msg.LoadSensitivity, wire.LOAD_SENSITIVITY)
+        self._loads_out = self.outlet(msg.AxleLoads, wire.AXLE_LOADS)
         self.listen(msg.RadarCalibration, wire.CALIBRATION, self._on_calibration, LATCHED)
         self.listen(
             msg.LearnedValues,
@@ -105,6 +108,7 @@ class MheNode(StageNode):
         if wire.curves_due(self._curves, estimate):
             self._curves_out.publish(wire.fill_curves(self._curves, estimate))
             self._sensitivity_out.publish(wire.fill_load_sensitivity(self._sensitivity, estimate))
+            self._loads_out.publish(wire.fill_axle_loads(self._loads, estimate))
         self._last, self._published = estimate, monotonic()
 
     def on_idle(self, now: float) -> None:

@@ -13,6 +13,7 @@ from rage_xy_ros.core.samples import SECOND, Frame, LearnedValues, Scan, ScanFit
 from rage_xy_ros.ingest.clock import describe_offset
 from rage_xy_ros.ingest.drift import MOST_DRIFT
 from rage_xy_ros.ingest.vehicle_input import LATEST_NS, NO_STAMP
+from rage_xy_ros.radar.copies import Copies
 from rage_xy_ros.radar.distortion import unbent
 from rage_xy_ros.radar.doppler import MIN_POINTS, has_spread
 from rage_xy_ros.radar.parts import ScanParts
@@ -87,6 +88,7 @@ class RadarBuffer:
         self._offsets = {name: _ClockOffset() for name in profile.sensors}
         self._bends = {name: radians(radar.bend_deg) for name, radar in profile.radars.items()}
         self._topics, self._heard_ns = {name: one.topic for name, one in profile.sensors.items()}, dict[str, int]()
+        self._copies = Copies(profile)
         self._waiting: list[Measured] = []
         self._frame: Frame | None = None
         self._set_back_from_ns = 0  # scans that were then on their way carry the old clock's stamps
@@ -108,6 +110,8 @@ class RadarBuffer:
         self._heard_ns[scan.radar] = self.now_ns or 0
         if not 0 < scan.stamp_ns < LATEST_NS:
             self._note(scan, "no_stamp", NO_STAMP)
+        elif (counted := self._copies.counted_as(scan, self.now_ns or 0)) != scan.radar:
+            self._note(scan, "copy", f"is the same sensor as {counted}, and counts once; list it under disabled")
         elif isinstance(scan, ScanFit):
             self._keep(self._velocities[scan.radar](scan, self.now_ns))
         elif self._parts[scan.radar].is_repeat(scan):

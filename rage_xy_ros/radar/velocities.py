@@ -5,23 +5,26 @@ import numpy as np
 from rage_xy_ros.config.inputs import Velocity
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import CRAWL_MPS, SECOND, Motion, ScanFit
-from rage_xy_ros.ingest.velocities import WORST_STD_MPS
+from rage_xy_ros.ingest.velocities import WORST_STD_MPS, speed_motion
 
 _PERIOD_NS = 35 * SECOND // 1000  # quicker measurements share their errors, so they are averaged
 _FROZEN_NS = SECOND // 2
 _NO_FIX = f"says that its velocity is not valid, or is uncertain by over {WORST_STD_MPS} m/s; it is left out meanwhile"
+_NO_VY = "its vy is always exactly 0, so it counts as a speed alone"
 _FROZEN = "repeats one velocity under new stamps, and is left out; check the sensor and its driver"
 
 
 class VelocityScreen:
     def __init__(self, source: str, sensor: Velocity, health: Health) -> None:
-        self._source, self._speed_only, self._health = source, sensor.speed_only, health
+        self._source, self._sensor, self._health = source, sensor, health
+        self._has_vy = False  # a driver may fill vx alone, and a variance of 0 then says nothing
         self._gathered: list[ScanFit] = []
         self._last: list[float] = []
         self._stamp_ns = self._changed_ns = self._passed_ns = 0
 
     def __call__(self, measured: ScanFit, now_ns: int | None) -> list[ScanFit]:
         """What is due for the estimator."""
+        measured = self._without_unfilled_vy(measured, now_ns)
         stamp_ns, before_ns, self._stamp_ns = measured.stamp_ns, self._stamp_ns, measured.stamp_ns
         if abs(stamp_ns - before_ns) >= _PERIOD_NS:
             self._gathered.clear()
@@ -36,9 +39,20 @@ class VelocityScreen:
             self._health.note(self._source, "frozen", _FROZEN, now_ns)
         return []
 
+    def _without_unfilled_vy(self, measured: ScanFit, now_ns: int | None) -> ScanFit:
+        """At a crawl, 0 is right in any case."""
+        if self._has_vy or self._sensor.speed_only or not measured.motions:
+            return measured
+        [(velocity, covariance, _)] = measured.motions
+        self._has_vy = velocity.item(1) != 0
+        if self._has_vy or abs(velocity.item(0)) < CRAWL_MPS:
+            return measured
+        self._health.note(self._source, "speed_only", _NO_VY, now_ns)
+        return measured._replace(motions=[speed_motion(velocity.item(0), covariance.item(0, 0))])
+
     def _is_new(self, velocity: list[float], stamp_ns: int) -> bool:
         """A speed alone may be so coarse that it rightly repeats, and so may any reading at rest."""
-        if velocity == self._last and abs(velocity[0]) > CRAWL_MPS and not self._speed_only:
+        if velocity == self._last and abs(velocity[0]) > CRAWL_MPS and self._has_vy:
             return False
         self._last, self._changed_ns = velocity, stamp_ns
         return True

@@ -37,7 +37,7 @@ MOUNT_STD, DELAY_STD = map(Conditions._fields.index, ("mount_std", "delay_std"))
 
 class CarFactor(Factor):
     def __init__(self, profile: Profile, active: bool = True) -> None:
-        self.profile, self.car, self.active = profile, profile.vehicle, active
+        self.profile, self.car, self.active = profile, profile.vehicle.assumed(), active
         self.uses, self.dt = profile.estimator.uses, profile.estimator.step_s
         self.length, self.radius = self.car.length_m, self.car.wheel_radius_m
         self.weight = self.car.mass_kg * G  # N; forces are given as shares of it, so that they suit any size of car

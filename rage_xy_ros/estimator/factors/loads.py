@@ -20,7 +20,7 @@ _CELLS_S = 0.1  # smooths the load cells' noise
 _MOST_G = 4.0  # a compression; more is a kerb
 _MOST_CORRECTION = 0.5  # share of the model's load; a cell that asks for more is faulty
 _LEAST_LOAD = 0.05  # share of the weight; keeps Fy / Fz finite over a crest
-LOAD_ERROR = 0.04  # share of the load: the cells' gains and noise, and the downforce
+LOAD_ERROR = 0.04  # share of the load: the cells' gains and noise, or the mass and bumps
 _CELL_GAIN_STD, _TRANSFER_STD = 0.04, 0.2  # shares: the cells' gain, with the mass; the centre of gravity's height
 _ROLL_TRANSFER = 0.2  # share of the lateral force that moves from one cell to the other: about height over track
 _RIDE_HEIGHT_ERROR = 0.02  # share of the load, since ride height changes the downforce
@@ -36,7 +36,12 @@ class Loads(CarFactor):
             yield self.car_parameter(f"lift_area_{axle}", otherwise=getattr(self.car, f"lift_area_{word}_m2"))
             yield Variable(f"cell_gain_{axle}", _CELL_GAIN_STD, 1.0)
             yield Variable(f"cell_mismatch_{axle}", _CELL_GAIN_STD)
-        yield Variable("transfer_gain", _TRANSFER_STD, 1.0)
+        yield Variable("transfer_gain", self._transfer_std, 1.0)
+
+    @property
+    def _transfer_std(self) -> float:
+        height = self.profile.vehicle.assumption("cog_height_m")
+        return height.std / height.value if height else _TRANSFER_STD
 
     def _loads(self, known: Any, vx: Expr, ax: Expr, az: Expr) -> tuple[Expr, Expr]:
         car = replace(self.car, lift_area_front_m2=known.lift_area_f, lift_area_rear_m2=known.lift_area_r)
@@ -53,10 +58,20 @@ class Loads(CarFactor):
             offset = self.low_pass(old[f"fz_offset_{axle}"], clip(excess, -most, most), _CELLS_S)
             new[f"fz_model_{axle}"], new[f"fz_offset_{axle}"] = model, offset
             new[f"fz_{axle}"] = ca.fmax(model + offset, _LEAST_LOAD * self.weight)
+            of_model = self._model_std(node, axle)
+            unmeasured = ca.if_else(node.live(left, right), ca.fmax(ca.fabs(excess) - most, 0), of_model)
+            new[f"fz_model_error_{axle}"] = unmeasured / new[f"fz_{axle}"]  # the share that no load cell corrects
             if self.profile.maps(left, right):
                 expected = LOAD_ERROR * ca.fmax(model, _LEAST_LOAD * self.weight)
                 innovation = (node.raw(left) + node.raw(right) - model) / expected
                 node.report(f"loads_{AXLES[axle]}", innovation, node.samples.heard(left), node.live(left, right))
+
+    def _model_std(self, node: Node, axle: str) -> Expr:
+        """What the profile's errors make of an axle's load."""
+        car, x = self.car, node.x
+        downforce = node.learned[f"lift_area_{axle}_std"] * vehicle.dynamic_pressure(car, x.vx)
+        transfer = self._transfer_std * car.mass_kg * x.ax * car.cog_height_m / car.wheelbase_m
+        return quadrature(downforce, transfer, self.profile.uncertainty.centre_of_gravity * self.weight)
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
         u, known = s.u, s.learned
@@ -82,12 +97,16 @@ class Loads(CarFactor):
             std = quadrature(_SUM_ERROR * size, w.learned[f"lift_area_{axle}_std"] * pressure, pitching, bumps)
             below = ca.if_else(ca.fabs(w.speed) < CRAWL_MPS, ca.inf, std)  # it may be on stands
             yield ParityResidual(cells, m[left] + m[right] - load, below, std, w.has_accelerometer + w.radar.known)
-            lever = car.cog_height_m / track if car.cog_height_m and track else _ROLL_TRANSFER
+            height = self.profile.vehicle.cog_height_m
+            lever = height / track if height > 0 and track else _ROLL_TRANSFER
             sliding = w.has_accelerometer * lever * car.mass_kg * (w.fixed.accel_y - w.speed * w.fixed.gyro_z) / 2
             rolling = _ROLL_SHARE * car.mass_kg * w.abs_ay
             std = quadrature(_CORNER_WEIGHTS * self.weight, _CELL_MISMATCH * size, rolling, bumps, sliding)
             residual = m[right] - m[left] - lever * car.mass_kg * w.speed * m.gyro_z
             yield ParityResidual(cells, residual, *w.on_a_bank(std, std, lever * car.mass_kg))
 
-    def outputs(self, solution: Solution) -> list[tuple[str, Expr]]:
-        return [(f"fz_{axle}", solution.u[f"fz_{axle}"]) for axle in AXLES if self.profile.has_tire_model]
+    def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
+        for axle in AXLES if self.profile.has_tire_model else ():
+            load = solution.u[f"fz_{axle}"]
+            yield f"fz_{axle}", load
+            yield f"fz_{axle}_std", load * quadrature(LOAD_ERROR, solution.u[f"fz_model_error_{axle}"])

@@ -11,6 +11,7 @@ import numpy as np
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import Array, Mount, RadarErrors, ScanFit
+from rage_xy_ros.ingest.velocities import is_speed
 from rage_xy_ros.models.radar import SCAN_NOISE, radar_velocity, scan_covariance, yaw_covariance
 from rage_xy_ros.models.smooth import Expr, blend, ramp
 from rage_xy_ros.solver.factor import STALE_S
@@ -78,7 +79,7 @@ class DopplerModel:
         own = (mount.yaw_std, mount.pitch_std, *sensor.shared_noise, has_gyro, *errors.gain)
         self._scalars[:] = (when, *rates, ax, ay - yaw_rate * vx, *doubts, *own, delay_std)
         self._pose[:], self._ends[:] = self._poses[fit.radar], window.states[step : step + 2, :3]
-        if sensor.speed_only:  # it measures along the direction of travel, whichever that is
+        if is_speed(sensor, fit):  # it measures along the direction of travel, whichever that is
             x, y, _ = self._pose[3].tolist()
             travel = complex(vx - yaw_rate * y, vy + yaw_rate * x)
             self._pose[:3] = from_euler(0, 0, phase(travel) * (abs(travel) > _DIRECTED_MPS)).T

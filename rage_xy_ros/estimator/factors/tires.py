@@ -37,6 +37,8 @@ _ROLLING_MPS = (0.5, 1.5)  # below, a slip angle means nothing
 _SPINNING = (0.1, 0.4)  # slip along the wheel, from which it loses lateral force, and at which it may have lost all
 _GRIP_S = 0.05  # smooths Fy / Fz
 _EXTRAPOLATION = 0.3  # share of the way from the grip seen to the peak by which the curve's shape may mislead
+_SHOWS_THE_PEAK = (0.2, 0.5)  # shares of it, from which a corner starts to and does in full
+_CORNERS_S = 300.0  # for which the curve remembers a corner: some laps
 # The priors of B, C, D, E, Sh and Sv. Those of B and D are shares of their initial values.
 _STDS = (0.4, 0.15, 0.2, 0.3, 0.001, 0.01)  # how tyres differ
 _PROCESS_NOISE = (0.005, 0.003, 0.015, 0.005, 2e-5, 3e-4)  # per root second; grip changes fastest
@@ -79,7 +81,7 @@ def tire_parameters(profile: Profile, axle: str) -> Iterator[Variable]:
 
 
 def _load_ratio(profile: Profile, axle: str, load: Expr) -> Expr:
-    return clip(load / vehicle.axle_loads(profile.vehicle, _REFERENCE_MPS, 0)[axle == "r"], *_LOAD_RANGE)
+    return clip(load / vehicle.axle_loads(profile.vehicle.assumed(), _REFERENCE_MPS, 0)[axle == "r"], *_LOAD_RANGE)
 
 
 def at_load(values: Mapping[str, Expr], axle: str, ratio: Expr) -> dict[str, Expr]:
@@ -118,7 +120,7 @@ def _present_values(profile: Profile, axle: str, p: Any, identified: Any, load: 
 
 
 def curve_outputs(profile: Profile, solution: Solution, axle: str) -> dict[str, Expr]:
-    """It reads the inputs `fz_AXLE` and `grip_AXLE`."""
+    """It reads the inputs `fz_AXLE`, `fz_model_error_AXLE` and `grip_AXLE`."""
     load = solution.u[f"fz_{axle}"]
     values = _present_values(profile, axle, solution.p, solution.learned, load)
     curve = [values[name] for name in CURVES[axle]]
@@ -128,9 +130,11 @@ def curve_outputs(profile: Profile, solution: Solution, axle: str) -> dict[str, 
         peak_std, slope_std, seen = solution.std(peak), solution.std(slope), solution.last[f"max_slip_{axle}"]
     unseen = peak - tire.magic_formula(ca.fmin(seen, peak_slip), [*curve[:4], 0, 0])
     exceeded = ca.fmax(ca.fabs(solution.u[f"grip_{axle}"]) - peak, 0)
+    # Fy / Fz is as uncertain as the load: that of now, or that of the corners which showed the peak.
+    of_load = ca.fmax(solution.u[f"fz_model_error_{axle}"], solution.learned[f"cornering_load_error_{axle}"])
     return dict(zip(CURVES[axle], curve, strict=True)) | {
         f"peak_grip_{axle}": peak,
-        f"peak_grip_{axle}_std": quadrature(peak_std, _EXTRAPOLATION * unseen, exceeded),
+        f"peak_grip_{axle}_std": quadrature(peak_std, _EXTRAPOLATION * unseen, exceeded, of_load * peak),
         f"stiffness_{axle}": slope * load,
         f"stiffness_{axle}_std": slope_std * load,
         f"peak_slip_{axle}": peak_slip,
@@ -143,7 +147,7 @@ class Tires(CarFactor):
     """`grip` is Fy / Fz throughout."""
 
     takes = inputs_of(
-        Loads="fz_f fz_r",
+        Loads="fz_f fz_r fz_model_error_f fz_model_error_r",
         Steering="steer steer_std steering_rate",
         Traction="fx_over_fz_f fx_over_fz_r",
         Wheels="unslipped_innovation_f unslipped_innovation_r",
@@ -232,6 +236,9 @@ class Tires(CarFactor):
             new[f"slow_{axle}"] = slow = self.low_pass(old[f"slow_{axle}"], residual, _SLOW_S)
             changing = (quick - slow) / (_SLOW_S / _CORRELATION_S) ** 0.5  # about 1 if it is as correlated as claimed
             update_noise_scale(s, f"tires_{axle}", ca.fmax(ca.fabs(slow), ca.fabs(changing)), weight)
+            cornering = ramp(ca.fabs(u[f"grip_{axle}"]) / u[CURVES[axle][2]], *_SHOWS_THE_PEAK)
+            remembered = self.low_pass(old[f"cornering_load_error_{axle}"], 0, _CORNERS_S)
+            new[f"cornering_load_error_{axle}"] = ca.fmax(remembered, cornering * u[f"fz_model_error_{axle}"])
             for name, value in self._sample(s, axle).items():
                 new[f"settled_{name}_{axle}"] = value
         # Quick steering is a regime of its own, of which a steady corner says nothing.

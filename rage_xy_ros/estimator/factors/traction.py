@@ -26,7 +26,7 @@ _LEAST_FORCE_N = 1e-3  # keeps the size of a force differentiable at rest
 class Traction(CarFactor):
     takes = inputs_of(
         Drivetrain="brake_bite_std",
-        Loads="fz_f fz_r",
+        Loads="fz_f fz_r fz_model_error_f fz_model_error_r",
         Steering="steer",
         Tires="grip_f grip_r",
         Torques="rear_torques_known front_brakes_known front_brake_torque torque_excess torque_roughness",
@@ -61,7 +61,8 @@ class Traction(CarFactor):
         total, (front, rear) = total_force(self, x, p, u), self._forces(x, p, u, u.rear_torques_known)
         # A rolling wheel's force is small and known; a driven or braked one's rests on the resistances.
         resistance = _RESISTANCE_ERROR * self.weight
-        guess = quadrature(_BRAKE_BIAS_ERROR * ca.fmin(total, 0), resistance)
+        of_drag = solution.learned.drag_area_std * vehicle.dynamic_pressure(self.car, x.vx)
+        guess = quadrature(_BRAKE_BIAS_ERROR * ca.fmin(total, 0), resistance, of_drag)
         guess = quadrature((1 - u.rear_torques_known) * guess, all_driven * _DRIVE_BIAS_ERROR * ca.fmax(total, 0))
         if "brake_bite" in p:
             # The brakes' own torque is far less noisy than what the balance leaves, as long as it fits that balance.

@@ -9,11 +9,12 @@ from rage_xy_ros.calibration.extrinsics import nominal_mount
 from rage_xy_ros.config.estimated import priors, radar_errors, sensor_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import CRAWL_MPS, SECOND, LearnedValues, Mount, RadarErrors
+from rage_xy_ros.core.samples import CRAWL_MPS, SECOND, LearnedValues, Mount, RadarErrors, ScanFit
 from rage_xy_ros.estimator.factors.radar import Candidate
 from rage_xy_ros.estimator.integrity.agreement import SAME_MPS, agreeing_groups, agrees_with_wheels
 from rage_xy_ros.estimator.integrity.rejections import LASTING, Rejections
 from rage_xy_ros.ingest.drift import DriftWatch
+from rage_xy_ros.ingest.velocities import is_speed
 from rage_xy_ros.radar.doppler import MIN_POINTS
 from rage_xy_ros.radar.support import Support
 
@@ -54,7 +55,7 @@ class RadarGate:
             name: _Radar(nominal_mount(name, radar), radar_errors(profile, known, name))
             for name, radar in profile.sensors.items()
         }
-        self.speed_only = {name for name, sensor in profile.sensors.items() if sensor.speed_only}  # they leave vy open
+        self.speed_only: set[str] = set()  # the sensors whose last measurement left vy open
         self.imu_doubted = False
         self.seen_moving = False  # forwards, which proves the sign of Doppler and that it is not ego-compensated
         self.start(0)
@@ -102,9 +103,14 @@ class RadarGate:
             self._suspect_ns = now_ns
 
     def gate(
-        self, name: str, stamp_ns: int, candidates: list[Candidate], wheel_speed: float | None, has_velocity: bool
+        self, fit: ScanFit, candidates: list[Candidate], wheel_speed: float | None, has_velocity: bool
     ) -> Candidate | None:
         """The motion in a scan that is the road, if any."""
+        name, stamp_ns = fit.radar, fit.stamp_ns
+        if is_speed(self._profile.sensors[name], fit):
+            self.speed_only.add(name)
+        else:
+            self.speed_only.discard(name)
         radar, moving = self._radars[name], candidates
         radar.heard_ns, supported = stamp_ns, radar.support.is_enough(candidates[0].inliers) or not has_velocity
         if wheel_speed is not None and wheel_speed > CRAWL_MPS:

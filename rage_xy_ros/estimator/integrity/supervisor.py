@@ -76,7 +76,7 @@ class Supervisor:
         """The motion in a scan that is the road, if any."""
         then = self._wheel_speed(step + 1)
         wheel_speed = self._wheel_speed(-1) if then is None else then
-        road = self.radars.gate(fit.radar, fit.stamp_ns, candidates, wheel_speed, self.has_velocity)
+        road = self.radars.gate(fit, candidates, wheel_speed, self.has_velocity)
         against = road is None and not self.radars.is_sparse(fit.radar, candidates[0])
         against = against and self._contradicts_estimate(candidates[0], wheel_speed, fit.stamp_ns)
         if road or (against and wheel_speed is not None):  # fault isolation needs scans most when the IMU is faulty

@@ -13,6 +13,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import SEE_CHECK
 from rage_xy_ros.tools.bringup.advice import Advice
+from rage_xy_ros.tools.bringup.driving import Driving
 from rage_xy_ros.tools.bringup.inputs import missing_inputs
 from rage_xy_ros.tools.bringup.orientation import Orientation
 from rage_xy_ros.tools.bringup.timing import Timing
@@ -54,7 +55,7 @@ def _screen(bag: Bag, profile: Profile, refuted: Collection[str]) -> _Screening:
         return _Screening(wraps, True, bag.warnings)  # all else that the radars show is misleading too
     timing = Timing(traces, profile)
     timing.align_clocks()
-    orientation = Orientation(traces, profile)
+    orientation = Orientation(Driving(traces, profile.vehicle.wheel_radius_m), profile)
     found = [*missing_inputs(bag, traces, profile), *orientation.advice()]
     timing.align_motion(orientation.mounts)
     found += timing.advice()
@@ -133,7 +134,8 @@ class _Trials:
 
 
 def _is_rough(original: Any, value: Any, std: Any) -> bool:
-    change = np.subtract(value, original) if np.shape(value) == np.shape(original) else value
+    comparable = original is not None and np.shape(value) == np.shape(original)
+    change = np.subtract(value, original) if comparable else value
     size = min(np.abs(value).max() or np.inf, np.abs(change).max())
     return bool(np.max(std) > _ROUGH * size)
 
@@ -142,6 +144,6 @@ def _has_come_back(original: Any, first: Any, last: Any) -> bool:
     """Another fault can bias a parameter, which returns once that is corrected."""
     if isinstance(first, str | bool):
         return bool(last == original)
-    if not np.shape(first) == np.shape(last) == np.shape(original):
+    if original is None or not np.shape(first) == np.shape(last) == np.shape(original):
         return False
     return bool(np.abs(np.subtract(last, original)).max() < np.abs(np.subtract(first, original)).max() / 2)

@@ -25,6 +25,23 @@ def unknown(comment: str) -> Noted:
     return Noted(PLACEHOLDER, comment)
 
 
+def assumed(value: Any, why: str) -> Noted:
+    return Noted(value, f"assumed: {why}")
+
+
+def measured(value: Any, what: str) -> Noted:
+    return Noted(value, f"from the driving: {what}")
+
+
+def plain(entry: Any) -> Any:
+    return entry.value if isinstance(entry, Noted) else entry
+
+
+def is_open(entry: Any) -> bool:
+    """Whether a person must still fill it in."""
+    return bool(plain(entry) == PLACEHOLDER)
+
+
 def render(draft: Draft, heading: list[str]) -> str:
     lines = [*(f"# {_flat(line)}" for line in heading), *_lines({"/**": {"ros__parameters": draft}}, "")]
     return "\n".join(lines) + "\n"

@@ -113,6 +113,8 @@ def _learn(recordings: _Recordings, priors: dict[str, float]) -> tuple[Groups, F
 
 def _is_significant(setting: Setting, former: dict[str, Any]) -> bool:
     """A prior that has narrowed, or a value that the driving can tell from the former one."""
+    if setting.key not in former:
+        return True
     if setting.std is None:
         return bool(setting.value < former[setting.key])
     return bool(np.any(np.abs(np.subtract(setting.value, former[setting.key])) > _SIGNIFICANT * np.array(setting.std)))
@@ -162,7 +164,9 @@ def _draft(settings: list[Setting], former: dict[str, Any]) -> Draft:
         branch = draft
         for section in sections:
             branch = branch.setdefault(section, {})
-        branch[name] = Noted(value, f"{'a prior' if std is None else f'deviation {std}'}; was {former[key]}")
+        branch[name] = Noted(
+            value, f"{'a prior' if std is None else f'deviation {std}'}; was {former.get(key, 'unknown')}"
+        )
     return draft
 
 

@@ -19,6 +19,7 @@ from rage_xy_ros.config.estimated import (
     PEAK_SHOWN,
     STRAIGHT,
     TORQUE_GAIN,
+    area_size,
     engine_speeds,
     own_gain_std,
     title_of,
@@ -177,8 +178,8 @@ class FitResult:
             observed = [name for name in keys if name in self._observed]
             yield from (_rounded(f"vehicle.{keys[name]}", *self._known[name]) for name in observed)
             if observed:
-                share = getattr(self._profile.uncertainty, prior) / self._parameters[observed[0]].std
-                yield from self._prior(f"uncertainty.{prior}", list(keys), share)
+                size = area_size(self._profile, self._known[observed[0]].value)
+                yield from self._prior(f"uncertainty.{prior}", list(keys), 1 / size)
         yield from self._torques(radius / car.wheel_radius_m if radius else 1.0)
 
     def _torques(self, grown: float) -> Iterator[Setting]:

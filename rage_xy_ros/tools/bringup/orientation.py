@@ -1,14 +1,15 @@
-"""Each radar's gross faults, found without the estimator, which cannot start if all of them are wrong."""
+"""Each velocity sensor's axes and gross faults, found without the estimator, which cannot start if all are wrong."""
 
 from collections.abc import Iterator
 from math import degrees, radians
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
+from scipy.ndimage import median_filter
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.rotations import from_euler_deg
-from rage_xy_ros.core.samples import WHEEL_SPEEDS, Array
+from rage_xy_ros.core.samples import Array, Learned
 from rage_xy_ros.estimator.integrity.isolation.radars import (
     RadarCause,
     Velocities,
@@ -18,75 +19,67 @@ from rage_xy_ros.estimator.integrity.isolation.radars import (
 )
 from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
 from rage_xy_ros.tools.bringup.advice import Advice
-from rage_xy_ros.tools.bringup.traces import Traces, grid, second_difference
+from rage_xy_ros.tools.bringup.driving import AGREES, LEAST_STEPS, STEP_S, Driving, if_shown, regress
+from rage_xy_ros.tools.bringup.traces import second_difference
 
-_STEP_S, _MOVING_MPS, _LEAST = 0.2, 3.0, 10  # the last is the fewest steps that say anything
-_EXCITED_MPS2, _EXCITED_MPS = 1.5, 0.1  # an acceleration, and a change in a sideways speed, that stand out from noise
-_AGREES = (0.5, 1.6)  # between two rough measures of one thing
 _LEARNED = radians(20)  # a smaller turn is left to the calibration
 _WHEELS_STD = 0.03  # share of the speed by the wheels: their radius, and their slip
 _SQUARE_DEG, _NEARLY_DEG = 45, 3  # a mount that is nearly a multiple of the first is that, and the rest is slip
-
-
-def _median(rows: list[Array], length: int) -> Array:
-    """Across rows, ignoring NaN."""
-    return (
-        np.ma.median(np.ma.masked_invalid(rows), axis=0).filled(np.nan) if rows and length else np.full(length, np.nan)
-    )
+_TURNING_RAD_S = 0.1  # far more than a gyro's bias, or than the sideslip changes by in a steady corner
+_SCANS_SMOOTHED = 5  # so that one scan of traffic is no speed
+_MAP_AXES = {"enu": "east and north", "ned": "north and east"}
 
 
 class Orientation:
-    """`mounts` turn each sound radar's velocity into the body's axes."""
+    """`ratios` are what each sensor reads of the car's velocity. `mounts` turn a sound one's into the body's axes."""
 
-    def __init__(self, traces: Traces, profile: Profile) -> None:
-        self._profile, self._traces = profile, traces
-        spans = [np.percentile(trace.times, (0.1, 99.9)) for trace in traces.radars.values()] or [np.zeros(2)]
-        start, end = np.median(spans, axis=0).tolist()
-        self._times = grid(start, end, _STEP_S)
-        self._seen = {name: trace.at(self._times) for name, trace in traces.radars.items()}
-        self._speed = self._car_speed()
+    def __init__(self, driving: Driving, profile: Profile) -> None:
+        self._profile, self._driving = profile, driving
+        ratios = {name: self._ratio(name) for name in driving.velocities if self.axes(name) not in _MAP_AXES}
+        self.ratios = {name: ratio for name, ratio in ratios.items() if ratio is not None}
         self.mounts: dict[str, Array] = {}
 
-    def _signal(self, name: str) -> Array:
-        trace = self._traces.signals.get(name)
-        return trace.at(self._times)[:, 0] if trace else np.full(len(self._times), np.nan)
-
-    def _car_speed(self) -> Array:
-        """The wheels', unless the accelerometer sides with the radars."""
-        count, radius = len(self._times), self._profile.vehicle.wheel_radius_m
-        wheels = _median([np.abs(self._signal(name)) * radius for name in WHEEL_SPEEDS], count)
-        radars = _median([np.linalg.norm(seen, axis=1) for seen in self._seen.values()], count)
-        if count < _LEAST or not (wheels > 0).any():
-            return radars
-        accel = self._signal("accel_x")
-        return radars if self._follows(radars, accel) and not self._follows(wheels, accel) else wheels
-
-    @staticmethod
-    def _follows(speed: Array, accel: Array) -> bool:
-        rate = np.gradient(speed, _STEP_S)
-        excited = np.isfinite(rate) & (np.abs(accel) > _EXCITED_MPS2)
-        return bool(
-            excited.sum() >= _LEAST and _AGREES[0] < np.median(np.abs(rate[excited] / accel[excited])) < _AGREES[1]
-        )
-
     def _mount(self, name: str) -> Array:
-        radar = self._profile.sensors[name]
-        return from_euler_deg(radar.roll_deg, radar.pitch_deg, radar.yaw_deg)
+        sensor = self._profile.sensors[name]
+        return from_euler_deg(sensor.roll_deg, sensor.pitch_deg, sensor.yaw_deg)
 
-    def _in_body(self, name: str, mount: Array) -> Velocities:
-        x, y, _ = mount @ self._seen[name].T
-        return np.asarray(x + 1j * y)
+    def _in_body(self, name: str) -> Velocities:
+        """NaN while the car stands."""
+        x, y, _ = self._mount(name) @ self._driving.velocities[name].T
+        return np.where(self._driving.moving, x + 1j * y, np.nan)
 
-    def _ratio(self, name: str, mount: Array) -> complex | None:
-        seen = self._in_body(name, mount)
-        moving = np.isfinite(seen) & (self._speed > _MOVING_MPS)
-        return ratio_of(seen[moving], self._speed[moving] + 0j) if moving.sum() >= _LEAST else None
+    def _ratio(self, name: str) -> complex | None:
+        seen = self._in_body(name)
+        known = np.isfinite(seen)
+        return ratio_of(seen[known], self._driving.speed[known] + 0j) if known.sum() >= LEAST_STEPS else None
+
+    def axes(self, name: str) -> str | None:
+        """`car`; or `enu` or `ned`, if its direction turns with the heading. None without corners."""
+        if name in self._profile.radars:
+            return "car"
+        seen, yaw_rate = self._in_body(name), self._driving.mean("gyro_z", STEP_S)[1:]
+        turned = np.angle(seen[1:] * seen[:-1].conj()) / STEP_S
+        cornering = np.isfinite(turned) & (np.abs(yaw_rate) > _TURNING_RAD_S)
+        if cornering.sum() < LEAST_STEPS:
+            return None
+        share = float(np.median(turned[cornering] / yaw_rate[cornering]))
+        return "car" if abs(share) < AGREES[0] / 2 else "enu" if share > 0 else "ned"
+
+    def turn(self, name: str) -> Learned:
+        """In rad, what its mount's yaw lacks: the direction of travel, less what turning and slip add to that."""
+        speed, yaw_rate, roughly = self._driving.speed, self._driving.mean("gyro_z", STEP_S), self.ratios[name]
+        direction = np.angle(self._in_body(name) * roughly.conjugate()).astype(float)
+        values, stds = regress(direction, np.ones(len(speed)), yaw_rate / np.fmax(speed, 1), yaw_rate * speed)
+        return Learned(-float(np.angle(roughly)) - values.item(0), stds.item(0))
 
     def advice(self) -> Iterator[Advice]:
-        ratios = {name: ratio for name in self._seen if (ratio := self._ratio(name, self._mount(name))) is not None}
-        for name, ratio in ratios.items():
-            cause = gross_cause(self._profile, name, ratios)
-            if (cause is None or cause.name not in ("at_rest", "scaled")) and self._is_mirrored(name, ratio):
+        for name in self._driving.velocities:
+            if (axes := self.axes(name)) in _MAP_AXES:
+                key, words = f"{self._profile.key_of(name)}.axes", _MAP_AXES[axes]
+                yield Advice(key, f"its velocity turns with the heading, so it is {words}; give this key {axes}")
+        for name in self.ratios:
+            cause = gross_cause(self._profile, name, self.ratios)
+            if (cause is None or cause.name not in ("at_rest", "scaled")) and self.is_mirrored(name):
                 roll = 180 - -self._profile.sensors[name].roll_deg % 360
                 yield Advice(
                     f"{self._profile.key_of(name)}.roll_deg",
@@ -118,25 +111,35 @@ class Orientation:
         scale, fitted = radar.scale / (cause.value or -1), cause.value not in (0, *unit_mistakes("radar"))
         return Advice(f"{key}.{radar.PREFIX}scale", evidence, scale, std=_WHEELS_STD * abs(scale) if fitted else None)
 
-    def _is_mirrored(self, name: str, ratio: complex) -> bool:
-        """Whether its sideways speed changes against what the IMU reads, once its yaw is corrected."""
-        signals, trace, profile = self._traces.signals, self._traces.radars[name], self._profile
-        if not {"accel_y", "gyro_z"} <= signals.keys() or self._imu_is_mirrored():
-            return False
-        times, accel = signals["accel_y"].times, signals["accel_y"].values[:, 0]
-        rate = np.interp(times, signals["gyro_z"].times, signals["gyro_z"].values[:, 0])
+    def is_mirrored(self, name: str) -> bool | None:
+        """Whether its sideways speed changes against what the IMU reads. None if the driving does not show it."""
+        driving = self._driving
+        if not self._imu_is_upright():
+            return None
+        trace, accel, gyro = driving.traces.radars[name], *map(driving.traces.signals.get, ("accel_y", "gyro_z"))
+        assert accel and gyro
         x, y, _ = self._mount(name) @ trace.values.T
-        seen = (x + 1j * y) * abs(ratio) / ratio
-        ahead = profile.lever_arm(profile.sensors[name])[0] - profile.lever_arm(profile.imu)[0]
-        change = cumulative_trapezoid(accel - rate * np.interp(times, trace.times, seen.real), times, initial=0)
-        by_imu = second_difference(self._times, times, change + rate * ahead)
-        by_radar = second_difference(self._times, trace.times, seen.imag)
-        excited = np.abs(by_imu) > _EXCITED_MPS
-        return bool(
-            excited.sum() >= _LEAST and _AGREES[0] < np.median(-by_radar[excited] / by_imu[excited]) < _AGREES[1]
-        )
+        seen = (x + 1j * y) / self.ratios[name]
+        speed = np.interp(accel.times, trace.times, median_filter(np.abs(seen), _SCANS_SMOOTHED))
+        turning = speed * np.interp(accel.times, gyro.times, gyro.values[:, 0])
 
-    def _imu_is_mirrored(self) -> bool:
-        """Then every radar would seem so."""
-        steered = self._signal("steering") * self._signal("gyro_z")
-        return bool(np.nansum(self._signal("accel_z")) < 0 or np.nansum(steered) < 0)
+        def change(times: Array, values: Array) -> Array:
+            return np.where(driving.moving, second_difference(driving.times, times, values), np.nan)
+
+        def integrated(rate: Array) -> Array:
+            return change(accel.times, cumulative_trapezoid(rate, accel.times, initial=0))
+
+        # The other two causes stand for its lever arm, and for the body's roll and the IMU's gains.
+        causes = (change(driving.times, driving.mean("gyro_z", STEP_S)), integrated(turning))
+        values, stds = regress(change(trace.times, seen.imag), integrated(accel.values[:, 0] - turning), *causes)
+        follows = float(if_shown(values[0], stds[0]))
+        return follows < 0 if AGREES[0] < abs(follows) < AGREES[1] else None
+
+    def _imu_is_upright(self) -> bool:
+        """Were it mirrored, or its gyro and accelerometer at odds, every sensor would seem so."""
+        driving = self._driving
+        response = driving.response(driving.speed)
+        steered = np.nansum(driving.mean("steering") * driving.yaw_rate)
+        turns_left = (driving.left_turn_sign() or steered) >= 0
+        upright = driving.yaw_axis == 2 and response.at_rest.item(2) >= 0
+        return bool(upright and turns_left and AGREES[0] < response.left.item(1) < AGREES[1])

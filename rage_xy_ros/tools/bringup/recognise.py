@@ -1,14 +1,19 @@
-"""Telling car signals by their messages, and drafting their sections."""
+"""What all recognising shares; and the signals of a joint state, or of a known car."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import WHEELS
-from rage_xy_ros.tools.bringup.draft import Draft, Noted, unknown
-from rage_xy_ros.tools.bringup.survey import Stream, Survey
+from rage_xy_ros.ingest.fields import getter
+from rage_xy_ros.tools.bringup.draft import Draft, Noted, Surveyed, assumed, is_open, unknown
+from rage_xy_ros.tools.bringup.survey import Stream, Survey, is_measured, words_of
 
-_WHEEL_WORDS = {"fl": ("front", "left"), "fr": ("front", "right"), "rl": ("rear", "left"), "rr": ("rear", "right")}
+WHEEL_WORDS = {"fl": ("front", "left"), "fr": ("front", "right"), "rl": ("rear", "left"), "rr": ("rear", "right")}
+_WHEEL_NAMES = {*WHEELS, "front", "rear", "left", "right"}
+_UNNAMED = ("data", "value")
+STEERING_SCALE = unknown("to the road wheel's angle in rad, positive to the left: 1.0, or 1 over the steering ratio")
+ANYWHERE = Noted([0.0] * 3, "of no account")
 POSITION = "[x, y, z] in m: forward, left, up"
 
 
@@ -23,24 +28,19 @@ def source(stream: Stream) -> Draft:
     return {"topic": stream.topic, "type": stream.type, "stamp": stamp}
 
 
-def words_of(text: str) -> list[str]:
-    return re.findall(r"[a-z0-9]+", text.lower())
-
-
 def rounded(values: Any) -> list[float]:
     return [round(float(value), 4) + 0.0 for value in values]
 
 
 def joints(survey: Survey) -> Draft:
     drafts: Draft = {}
-    for stream in survey.streams:
+    for stream in survey.measured:
         for joint in stream.joints:
             words, draft = set(words_of(joint.replace("back", "rear"))), source(stream) | {"joint": joint}
             if "steer" in joint.lower():
-                scale = unknown("to the road wheel's angle in rad: 1.0, or 1 over the steering ratio")
-                drafts.setdefault("steering", draft | {"field": "position", "scale": scale})
+                drafts.setdefault("steering", draft | {"field": "position", "scale": STEERING_SCALE})
                 continue
-            for wheel in (w for w in WHEELS if w in words or words >= set(_WHEEL_WORDS[w])):
+            for wheel in (w for w in WHEELS if w in words or words >= set(WHEEL_WORDS[w])):
                 drafts.setdefault(f"wheel_{wheel}", draft | {"field": "velocity"})
     return drafts
 
@@ -56,21 +56,45 @@ def signals_like(known: Profile, survey: Survey) -> Draft:
     return drafts
 
 
-def scalar(survey: Survey, pattern: str) -> tuple[Stream, str] | None:
-    """The quickest number whose name, or whose topic's if it has none of its own, holds these words."""
-    found = [
-        (stream, path)
-        for stream in survey.streams
-        if stream.example and not hasattr(stream.example, "point_step")
-        for path in stream.fields
-        if not path.endswith("[]") and re.search(pattern, "_".join(words_of(stream.topic if path == "data" else path)))
-    ]
-    return max(found, key=lambda entry: entry[0].rate_hz, default=None)
+def is_in_body_frame(position: Noted | None) -> bool:
+    """Whether a position counts from the bag's body frame, and not from the centre of gravity."""
+    return position is not None and not is_open(position) and position != ANYWHERE
 
 
-def torque(survey: Survey) -> Draft:
-    found = scalar(survey, r"(engine|motor|ice|crank)_?(actual_)?torque")
-    if found is None:
-        return {}
-    scale = Noted(1.0, "to Nm at the crank or the motor's shaft; it is used once the profile has a drivetrain")
-    return {"engine_torque": source(found[0]) | {"field": found[1], "scale": scale}}
+def position(survey: Survey, frame: str) -> Noted:
+    """Of an IMU or a velocity sensor, whose driver may have moved its values to the body's frame."""
+    if (pose := survey.pose(frame)) is not None:
+        return Surveyed(rounded(pose[:3, 3]))
+    return assumed([0.0] * 3, f"its frame is {frame}") if frame and frame == survey.body_frame else unknown(POSITION)
+
+
+class Channel(NamedTuple):
+    """One number of a message."""
+
+    stream: Stream
+    path: str
+    name: str  # its words, joined by _; the topic's too, if it has none of its own
+
+    @property
+    def draft(self) -> Draft:
+        return source(self.stream) | {"field": self.path}
+
+
+def channels(survey: Survey) -> list[Channel]:
+    """The quickest first. An array of four is taken as one number for each wheel."""
+    found = []
+    for stream in sorted(survey.measured, key=lambda stream: -stream.rate_hz):
+        for field in filter(is_measured, () if hasattr(stream.example, "point_step") else stream.fields):
+            path = field.removesuffix("[]")
+            unnamed = path in _UNNAMED or {*words_of(path)} <= _WHEEL_NAMES
+            name = "_".join(words_of(f"{stream.topic * unnamed} {path * (path not in _UNNAMED)}"))
+            if path == field:
+                found.append(Channel(stream, path, name))
+            elif len(getter(path)(stream.example)) == len(WHEELS):
+                found += [Channel(stream, f"{path}[{k}]", f"{name}_{wheel}") for k, wheel in enumerate(WHEELS)]
+    return found
+
+
+def named(listed: list[Channel], *patterns: str) -> Channel | None:
+    """The first whose name holds them all, as whole words."""
+    return next((one for one in listed if all(re.search(rf"(^|_)({p})(_|$)", one.name) for p in patterns)), None)

@@ -12,14 +12,15 @@ from rage_xy_ros.core.rotations import from_euler_deg, to_euler
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.ingest.fields import field_names, numeric_paths
 from rage_xy_ros.ingest.scans import ScanDecoder
-from rage_xy_ros.tools.bringup.draft import Draft, Noted, Surveyed, unknown
-from rage_xy_ros.tools.bringup.recognise import POSITION, rounded, source, words_of
-from rage_xy_ros.tools.bringup.survey import Stream, Survey
+from rage_xy_ros.tools.bringup.draft import Draft, Noted, Surveyed, assumed, is_open, unknown
+from rage_xy_ros.tools.bringup.recognise import POSITION, rounded, source
+from rage_xy_ros.tools.bringup.survey import Stream, Survey, words_of
 
 _DOPPLER_FIELDS = ("doppler", "velocity", "range_rate", "radial_speed", "doppler_velocity", "radial_velocity", "v")
-_WRAP_FIELDS = ("velocity_interval", "wrap_period")
+_WRAP_FIELDS = ("velocity_interval", "wrap_period", "v_ambiguous")
 _FILLER = {"radar", "radars", "sensor", "sensors", "points", "pointcloud", "pointcloud2", "cloud", "scan", "raw"}
 _FILLER |= {"esr", "srr", "track", "tracks", "detections", "targets"}
+_FILLER |= {"sensing", "continental", "detection", "objects"}
 _PREFIXES = ("", "track_", "can_tx_detect_")  # of Delphi's fields
 _NAMES = {
     "doppler_field": (*_DOPPLER_FIELDS, "speed", "velocity.x"),
@@ -35,7 +36,7 @@ _NAMES = {
     "valid_field": ("status", "invalid_range_rate"),
 }
 _DEGREE = round(radians(1), 9)
-_CLOCKWISE = Noted(-_DEGREE, "degrees, clockwise; rage-xy check finds out if they are mirrored")
+_CLOCKWISE = assumed(-_DEGREE, "degrees, clockwise")
 # What the fields' names do not say, by the type's own name.
 _KNOWN: dict[str, Draft] = {
     "EsrTrack": {"azimuth_scale": _CLOCKWISE, "valid_values": Noted([1, 2, 3, 5], "measured, not coasted or empty")},
@@ -47,16 +48,35 @@ _KNOWN: dict[str, Draft] = {
 
 
 def radars(survey: Survey) -> Draft:
+    found = [(stream, draft) for stream in survey.measured if (draft := _radar(stream))]
+    kept: dict[str, Stream] = {}
     drafts: Draft = {}
-    for stream in survey.streams:
-        draft = _radar(stream)
-        if draft is None:
+    for stream, draft in sorted(found, key=_preference):
+        if twin := next((name for name, other in kept.items() if _is_another_form(survey, stream, draft, other)), ""):
+            survey.left_out[stream.topic] = f"it is the radar {twin} again"
             continue
         words = [word for word in words_of(stream.topic) if word not in _FILLER]
         name = "_".join(words[-2:] if words[-1:] not in (["front"], ["back"]) else words[-1:])[:30]
         name = name if name[:1].isalpha() and name not in drafts else f"radar{len(drafts) + 1}"
+        kept[name] = stream
         drafts[name] = draft | _mount(survey.pose(stream.frame), draft["boresight"].value)
     return drafts
+
+
+def _preference(found: tuple[Stream, Draft]) -> tuple[bool, ...]:
+    """Raw detections, then the form that states the wrap period, then a cloud, which is the quickest to read."""
+    stream, draft = found
+    is_cloud = hasattr(stream.example, "point_step")
+    return is_open(draft.get("doppler_field")), "doppler_y_field" in draft, "wrap_field" not in draft, not is_cloud
+
+
+def _is_another_form(survey: Survey, stream: Stream, draft: Draft, other: Stream) -> bool:
+    """A driver gives one radar's topics one namespace and frame. Two radars may share both, but then a type too."""
+    if not stream.namespace or stream.namespace != other.namespace:
+        return False
+    if is_open(draft.get("doppler_field")):  # a cloud of its objects
+        return stream.frame in (other.frame, survey.body_frame)
+    return stream.frame == other.frame != survey.body_frame and stream.type != other.type
 
 
 def _radar(stream: Stream) -> Draft | None:
@@ -64,8 +84,7 @@ def _radar(stream: Stream) -> Draft | None:
         fields: Draft | None = {"boresight": Noted("x", "")}
     else:
         fields = _of_a_cloud(stream) if hasattr(stream.example, "point_step") else _of_detections(stream)
-    scale = Noted(1.0, "receding must be positive; rage-xy check tests it")
-    return fields and source(stream) | {"doppler_scale": scale} | fields
+    return fields and source(stream) | {"doppler_scale": assumed(1.0, "m/s, positive when receding")} | fields
 
 
 def _first(wanted: Iterable[str], present: Iterable[str]) -> str | None:
@@ -86,7 +105,7 @@ def _of_a_cloud(stream: Stream) -> Draft | None:
 
 def _of_detections(stream: Stream) -> Draft | None:
     """An array of them, or the message itself."""
-    known, message = _KNOWN.get(stream.type.rsplit("/", 1)[-1]), stream.example
+    known, message = _KNOWN.get(stream.kind), stream.example
     if known is None and not {"radar", "mmwave"} & {*words_of(stream.topic), *words_of(stream.type)}:
         return None
     arrays = {
@@ -94,7 +113,8 @@ def _of_detections(stream: Stream) -> Draft | None:
     }
     for path, detection in (*arrays.items(), (ITSELF, message)):
         if fields := _fields(detection, known or {}, alone=path == ITSELF):
-            return {"detections": path, **fields, "boresight": Noted("x", "")}
+            wrap = _first(_WRAP_FIELDS, [*numeric_paths(detection), *stream.fields])
+            return {"detections": path, **fields, **({"wrap_field": wrap} if wrap else {}), "boresight": Noted("x", "")}
     return None
 
 

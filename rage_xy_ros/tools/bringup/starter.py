@@ -4,39 +4,55 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rage_xy_ros.bags.reader import Bag
-from rage_xy_ros.config.car import Vehicle
-from rage_xy_ros.config.checks import about
+from rage_xy_ros.config.car import ASSUMED, Vehicle
+from rage_xy_ros.config.checks import about, default
 from rage_xy_ros.config.loader import PLACEHOLDER, flatten, load_profile
 from rage_xy_ros.config.schema import FORMAT_VERSION, Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.files import write_text
 from rage_xy_ros.core.samples import BRAKES, ENGINE, WHEEL_SPEEDS
-from rage_xy_ros.tools.bringup import recognise, recognise_imu, recognise_radars, recognise_reports
-from rage_xy_ros.tools.bringup.draft import Draft, Noted, Surveyed, render, unknown
+from rage_xy_ros.tools.bringup import (
+    recognise,
+    recognise_channels,
+    recognise_imu,
+    recognise_radars,
+    recognise_reports,
+    recognise_velocities,
+)
+from rage_xy_ros.tools.bringup.correction import correct
+from rage_xy_ros.tools.bringup.draft import Draft, Noted, assumed, is_open, plain, render, unknown
 from rage_xy_ros.tools.bringup.survey import Survey, survey
 
 _KNOWN_CAR = "eav24"
 _STACKS_FRAME = "base_link"
-_MOUNT_KEYS = ("position_m", "yaw_deg")
+_MOUNT_KEYS = ("position_m", "yaw_deg", "rpy_deg")
+_FOR_WHEELS = ("lf_m", "wheel_radius_m", "track_front_m", "track_rear_m", "driven_axle")
+_FOR_FORCES = ("lf_m", "mass_kg", "yaw_inertia_kgm2", "track_front_m", "track_rear_m", "driven_axle", *ASSUMED)
+_USUAL = ("air_density_kgm3", "rolling_resistance", "pneumatic_trail_m")  # they move a force by under a per cent
 
 
 def init(path: Path, out: Path) -> int:
     with Bag(path) as bag:
         found = survey(bag)
-    print("\n".join([*found.table(), *(f"warning: {warning}" for warning in bag.warnings)]))
-    if out.exists():
-        raise UserError(f"{out}: already exists; choose another --out")
-    draft = starter(found)
-    gaps = [name for name, entry in flatten(draft) if isinstance(entry, Noted) and entry.value == PLACEHOLDER]
+        print("\n".join([*found.table(), *(f"warning: {warning}" for warning in bag.warnings)]))
+        if out.exists():
+            raise UserError(f"{out}: already exists; choose another --out")
+        draft = starter(found)
+        correct(draft, bag, found.left_out)
+    if not (draft["radars"] or draft["velocities"]):
+        asked = ("topic", "type", "position_m", "yaw_deg")
+        draft["radars"]["front"] = dict.fromkeys(asked, unknown("no radar or velocity sensor was recognised"))
+    gaps = [name for name, entry in flatten(draft) if is_open(entry)]
+    remarks = [*(f"Left out {topic}: {reason}." for topic, reason in found.left_out.items()), *_lacking(draft)]
     heading = [
         f"Starter profile for {bag.path.name}.",
         *[f"It does not load until you have replaced each {PLACEHOLDER} below."] * bool(gaps),
         f"Test it with: rage-xy check BAG --config {out.name}",
         "docs/configuration.md lists every key, and the further signals that can be mapped.",
-        *(lacking := list(_lacking(draft))),
+        *remarks,
     ]
     write_text(out, render(draft, heading))
-    print("\n".join(["", *lacking]))
+    print("\n".join(["", *remarks]))
     print(f"Wrote {out}. " + (f"Replace {PLACEHOLDER} at: {', '.join(gaps)}" if gaps else "Next: rage-xy check."))
     return 0
 
@@ -54,40 +70,50 @@ def _lacking(draft: Draft) -> Iterator[str]:
     ):
         if missing := [*(f"signals.{name}" for name in needed if name not in mapped), *more]:
             yield f"It will lack {outputs}. For that, add {', '.join(missing)}."
-    if not draft["radars"] and all("speed_field" in noted.value for noted in draft["velocities"].values()):
+    if not draft["radars"] and not any(map(_gives_vy, draft["velocities"].values())):
         yield "Nothing measures vy, so the status will not be ok. For that, add a radar, or a sensor of vx and vy."
 
 
+def _gives_vy(velocity: Draft) -> bool:
+    return "speed_field" not in velocity and plain(velocity["axes"]) == "car"
+
+
 def starter(found: Survey) -> Draft:
+    """What the messages' types and names say."""
     known = load_profile(_KNOWN_CAR)
     imu, accels = recognise_imu.imu(found)
-    radars, signals = recognise_radars.radars(found), recognise.signals_like(known, found)
+    radars = recognise_radars.radars(found)
+    velocities = recognise_velocities.velocities(found, radars)
     vehicle: Draft = {}
-    velocities = recognise_reports.velocities(found, set(radars))
-    sensors = (imu, *radars.values(), *(noted.value for noted in velocities.values()))
-    placed = any(isinstance(sensor.get("position_m"), Surveyed) for sensor in sensors)
+    signals = recognise.signals_like(known, found)
+    sections = {"vehicle": vehicle, "imu": imu, "radars": radars, "velocities": velocities, "signals": signals}
+    sections["laps"] = recognise_channels.laps(found)
+    positions = [sensor.get("position_m") for sensor in (imu, *radars.values(), *velocities.values())]
+    placed = any(recognise.is_in_body_frame(position) for position in positions)
     if placed and found.body_frame != "cog":
         vehicle["origin_m"] = unknown(f"[x, y, z] of {found.body_frame} from the centre of gravity, in m")
-    sections = {"vehicle": vehicle, "imu": imu, "radars": radars, "velocities": velocities, "signals": signals}
+        for sensor in (imu, *radars.values(), *velocities.values()):
+            if is_open(sensor.get("position_m")):
+                sensor["position_m"] = unknown(f"{recognise.POSITION}, from {found.body_frame}")
     if "origin_m" in vehicle and found.body_frame == _STACKS_FRAME:
         at_origin = Noted(True, "twist, accel and odometry hold there, as the rest of a stack expects")
         sections["output"] = {"twist_frame_id": _STACKS_FRAME, "twist_at_origin": at_origin}
     if signals:
         signals |= accels
         return {"format_version": FORMAT_VERSION, **_extending(known, sections, placed), **sections}
-    signals |= recognise_reports.signals(found) | recognise.joints(found) | recognise.torque(found)
-    needed = ["lr_m"]
-    if signals:
-        needed += ["lf_m", "mass_kg", "yaw_inertia_kgm2"] if signals.keys() - set(WHEEL_SPEEDS) else ["lf_m"]
-    if signals.keys() & set(WHEEL_SPEEDS):
-        needed += ["wheel_radius_m", "track_front_m", "track_rear_m", "driven_axle"]
+    signals |= recognise_channels.signals(found) | recognise_reports.signals(found) | recognise.joints(found)
+    vehicle |= _vehicle(signals)
     signals |= accels
-    vehicle |= {name: unknown(about(Vehicle, name)) for name in needed}
-    if not (radars or velocities):
-        radars["front"] = {
-            key: unknown("no radar or velocity sensor was recognised") for key in ("topic", "type", *_MOUNT_KEYS)
-        }
     return {"format_version": FORMAT_VERSION, **sections}
+
+
+def _vehicle(signals: Draft) -> Draft:
+    """Every value that the outputs of these signals rest on."""
+    has_forces = bool(signals.keys() - set(WHEEL_SPEEDS))
+    asked = ["lr_m", *_FOR_FORCES * has_forces, *_FOR_WHEELS * bool(signals.keys() & set(WHEEL_SPEEDS))]
+    optional = "; if you do not know it, delete the line, and the deviations allow for that"
+    draft: Draft = {name: unknown(about(Vehicle, name) + optional * (name in ASSUMED)) for name in asked}
+    return draft | {name: assumed(default(Vehicle, name), about(Vehicle, name).lower()) for name in _USUAL * has_forces}
 
 
 def _extending(known: Profile, sections: Draft, placed: bool) -> Draft:

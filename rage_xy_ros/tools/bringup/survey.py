@@ -1,5 +1,6 @@
 """What a bag holds: topics, rates, an example of each message, and the static transforms."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,9 +10,21 @@ from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.core.rotations import from_quaternion
 from rage_xy_ros.core.samples import SECOND, Array
 from rage_xy_ros.ingest.fields import field_names, numeric_paths
+from rage_xy_ros.messages import wire
 
 _BODY_FRAMES = ("cog", "base_link", "vehicle", "base_footprint")
+_NOT_MEASURED = {"cmd", "command", "target", "desired", "request", "requested", "setpoint", "reference", "ref", "truth"}
+_OUR_STATE = "rage_xy_ros/msg/VehicleState"
 _TRIES = 20  # at finding a cloud that is not empty, or both halves of an IMU
+
+
+def words_of(text: str) -> list[str]:
+    return re.findall(r"[a-z0-9]+", text.lower())
+
+
+def is_measured(name: str) -> bool:
+    """Whether a topic or a field may be a sensor's, and is no command and no ground truth."""
+    return _NOT_MEASURED.isdisjoint(words_of(name))
 
 
 @dataclass
@@ -34,6 +47,15 @@ class Stream:
         return list(self.example.name) if self.example and self.type.endswith("/JointState") else []
 
     @property
+    def namespace(self) -> str:
+        return self.topic.rpartition("/")[0]
+
+    @property
+    def kind(self) -> str:
+        """The type's own name."""
+        return self.type.rpartition("/")[2]
+
+    @property
     def frame(self) -> str:
         return str(getattr(getattr(self.example, "header", None), "frame_id", "")).lstrip("/")
 
@@ -42,6 +64,16 @@ class Stream:
 class Survey:
     streams: list[Stream]
     links: dict[str, tuple[str, Array]] = field(default_factory=dict)  # child: parent and pose in it
+    left_out: dict[str, str] = field(
+        default_factory=dict
+    )  # topics that only look like a sensor's, each with the reason
+
+    @property
+    def measured(self) -> list[Stream]:
+        """The streams that can be read, less commands, ground truth and our own outputs."""
+        ours = {f"/{wire.NAMESPACE}", *(stream.namespace for stream in self.streams if stream.type == _OUR_STATE)}
+        outputs = {f"{namespace}/{topic}" for namespace in ours for topic in wire.OUTPUT_TYPES | wire.STANDARD_TYPES}
+        return [one for one in self.streams if one.example and is_measured(one.topic) and one.topic not in outputs]
 
     @property
     def body_frame(self) -> str:
@@ -52,9 +84,10 @@ class Survey:
         return next(iter(named + [parent for parent in parents if parent not in self.links]), "")
 
     def pose(self, frame: str) -> Array | None:
-        """4 x 4, from a frame to the body frame, if the static transforms connect them."""
+        """4 x 4, from a frame to the body frame, if the static transforms connect the two."""
         (root, pose), (body_root, body) = self._to_root(frame), self._to_root(self.body_frame)
-        return np.asarray(np.linalg.inv(body) @ pose, dtype=float) if frame and root == body_root else None
+        connected = frame not in ("", self.body_frame) and root == body_root
+        return np.asarray(np.linalg.inv(body) @ pose, dtype=float) if connected else None
 
     def _to_root(self, frame: str) -> tuple[str, Array]:
         pose = np.eye(4)

@@ -15,6 +15,7 @@ from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, SIGNALS, Array, Scan, ScanFit
 from rage_xy_ros.ingest.mapping import Reader, by_topic, sensor_readers, vehicle_readers
 from rage_xy_ros.radar.buffer import RadarBuffer
+from rage_xy_ros.radar.copies import Copies
 from rage_xy_ros.tools.offline.progress import with_progress
 
 _LONGEST_S = 600
@@ -54,6 +55,7 @@ class Traces:
     sources: list[Source]
     health: Health
     scans: dict[str, list[Scan]]  # an even sample of each radar's
+    originals: dict[str, str]  # of each sensor that is a copy
 
 
 class _Sample:
@@ -97,6 +99,7 @@ def read_traces(bag: Bag, profile: Profile) -> Traces:
     buffer, readers = RadarBuffer(profile, health), by_topic([*vehicle_readers(profile), *sensor_readers(profile)])
     signals, radars, lateness, arrivals = (_lists() for _ in range(4))
     names: dict[object, set[str]] = defaultdict(set)
+    copies = Copies(profile)
     samples, origin_ns = {name: _Sample() for name in profile.radars}, 0
     for topic, message, arrival_ns in first_minutes(bag, readers, line=1):
         for reader in readers[topic]:
@@ -115,6 +118,7 @@ def read_traces(bag: Bag, profile: Profile) -> Traces:
                     signals[SIGNALS[index]].extend((time, value))
                     names[reader].add(SIGNALS[index])
                 continue
+            copies.counted_as(sample, stamp_ns)
             if isinstance(sample, Scan):
                 samples[sample.radar].add(sample)
             if fit := buffer.fit(sample):
@@ -131,6 +135,7 @@ def read_traces(bag: Bag, profile: Profile) -> Traces:
         sources,
         health,
         {name: sample.scans for name, sample in samples.items()},
+        copies.originals,
     )
 
 

@@ -112,7 +112,7 @@ class Trial:
                 key = keys.get(finding.source, finding.source)
                 yield Advice(key, str(finding).removeprefix(f"{key}: "))
         for source in map(profile.source, profile.sensors):
-            own = [finding for finding in self._findings if finding.source == source]
+            own = [finding for finding in self._findings if finding.source == source and finding.cause != "copy"]
             if own and fits[source].used < _LEAST_USED:
                 poor = f"the data are too poor: {fits[source].used:.0%} of its measurements are used"
                 yield Advice(keys[source], f"{poor}; mostly: {max(own, key=lambda f: f.count).detail}")

@@ -85,7 +85,7 @@ class LapCounter:
     def _measured_place(self, signals: Mapping[str, float]) -> complex | None:
         if {"x", "y"} <= signals.keys():
             return complex(signals["x"], signals["y"])
-        if {"latitude", "longitude"} <= signals.keys():
+        if signals.get("latitude") and signals.get("longitude"):  # a receiver with no fix sends zeros
             north, east = radians(signals["latitude"]), radians(signals["longitude"])
             self._east_share = self._east_share or cos(north)  # a circuit is small, so its first latitude serves
             return _EARTH_M * complex(east * self._east_share, north)

@@ -134,7 +134,8 @@ class OutputBag(BagWriter):
         if wire.curves_due(self._messages[wire.CURVES], estimate):
             wire.fill_curves(self._messages[wire.CURVES], estimate)
             wire.fill_load_sensitivity(self._messages[wire.LOAD_SENSITIVITY], estimate)
-            due += [wire.CURVES, wire.LOAD_SENSITIVITY]
+            wire.fill_axle_loads(self._messages[wire.AXLE_LOADS], estimate)
+            due += [wire.CURVES, wire.LOAD_SENSITIVITY, wire.AXLE_LOADS]
         if mounts != self._mounts:
             self._mounts = mounts
             message = wire.set_stamp(self._messages[wire.CALIBRATION], estimate.stamp_ns)

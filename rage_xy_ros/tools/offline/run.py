@@ -11,6 +11,7 @@ from typing import Any
 
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.loader import dump_profile
+from rage_xy_ros.config.proportions import check_proportions
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.estimate import Estimate, Status
@@ -72,6 +73,7 @@ def _write_results(job: Job, bag: Bag) -> dict[str, Any]:
 
 def preflight(bag: Bag, profile: Profile) -> None:
     """Refuse a profile that does not fit the bag, before anything is written."""
+    check_proportions(profile.vehicle)
     readers = by_topic([*vehicle_readers(profile), *sensor_readers(profile)])
     present = f"the bag has: {', '.join(sorted(bag.topics)) or 'no topics'}"
     first, sensors = profile.key_of(next(iter(profile.sensors))), [one.topic for one in profile.sensors.values()]

@@ -1,0 +1,129 @@
+"""What the car did, as far as its raw signals show it: no mount, position or mass is needed."""
+
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from rage_xy_ros.core.samples import IMU_SIGNALS, WHEEL_SPEEDS, Array
+from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
+from rage_xy_ros.tools.bringup.traces import Trace, Traces, grid
+
+STEP_S = 0.2
+MOVING_MPS = 3.0
+LEAST_STEPS = 10  # the fewest that say anything
+AGREES = (0.5, 1.6)  # the ratio of two rough measures of one thing
+_SIGNIFICANT = 5.0  # deviations; so many, since neighbouring steps share their errors
+_SPAN_S = 1.0  # over which an acceleration is averaged: far longer than any delay between two sensors
+_UNIT_WITHIN = 0.25  # of the logarithm; hills and wheelspin move a gain by less
+_CAUCHY, _PASSES = 3.5, 6  # the loss's width in median residuals, which keeps 95 % efficiency; and its reweightings
+
+
+class Coefficients(NamedTuple):
+    values: Array  # one for each cause
+    stds: Array
+
+
+def regress(effect: Array, *causes: Array) -> Coefficients:
+    """Robust linear regression over the steps where all is finite. With too few of them, no deviation is finite."""
+    known = np.isfinite(effect + sum(causes))
+    rows, effect = np.column_stack(causes)[known], effect[known]
+    values, weights = np.zeros(len(causes)), np.ones(len(effect))
+    if len(effect) < LEAST_STEPS or np.linalg.matrix_rank(rows) < len(causes):
+        return Coefficients(values, np.full(len(causes), np.inf))
+    for _ in range(_PASSES):
+        solve = np.linalg.pinv(rows * weights[:, None])
+        values = solve @ (effect * weights)
+        residuals = np.abs(effect - rows @ values)
+        scale = float(np.median(residuals)) + 1e-12
+        weights = 1 / np.hypot(1, residuals / scale / _CAUCHY)
+    return Coefficients(values, 1.5 * scale * np.linalg.norm(solve, axis=1))
+
+
+def if_shown(value: Array, std: Array) -> Array:
+    """Zeros, unless the number or vector stands out from its deviation."""
+    return value * bool(np.linalg.norm(value) > _SIGNIFICANT * np.linalg.norm(std))
+
+
+class Response(NamedTuple):
+    """What the accelerometer's three axes read. A vector that the driving does not show is zero."""
+
+    forward: Array  # per m/s2 by which the speed rises
+    left: Array  # per m/s2 of speed times yaw rate
+    at_rest: Array
+
+
+class Driving:
+    """Every series is on one grid of `times`, and NaN where it is not known."""
+
+    def __init__(self, traces: Traces, wheel_radius_m: float | None) -> None:
+        self.traces = traces
+        spans = [np.percentile(trace.times, (0.1, 99.9)) for trace in traces.radars.values()] or [np.zeros(2)]
+        start, end = np.median(spans, axis=0).tolist()
+        self.times = grid(start, end, STEP_S)
+        self.velocities = {name: trace.at(self.times) for name, trace in traces.radars.items()}
+        self._accels = [self.mean(name) for name in IMU_SIGNALS[:3]]
+        rates = [self.mean(name) for name in IMU_SIGNALS[3:]]
+        self.yaw_axis = int(np.argmax([np.nansum(rate**2) for rate in rates]))  # a car turns more than it tilts
+        self.yaw_rate = rates[self.yaw_axis]
+        self.speed = self._speed(wheel_radius_m)
+        self.moving = self.speed > MOVING_MPS
+
+    def mean(self, name: str, span_s: float = _SPAN_S) -> Array:
+        """Of a signal, round each step."""
+        if (trace := self.traces.signals.get(name)) is None:
+            return np.full(len(self.times), np.nan)
+        integral = cumulative_trapezoid(trace.values, trace.times, axis=0, initial=0)
+        return self.rate(Trace(trace.times, integral), span_s)
+
+    def rate(self, trace: Trace, span_s: float = _SPAN_S) -> Array:
+        return np.asarray(trace.at(self.times + span_s / 2) - trace.at(self.times - span_s / 2))[:, 0] / span_s
+
+    def rate_of(self, series: Array) -> Array:
+        return self.rate(Trace(self.times, series[:, None])) if len(series) > 1 else series * np.nan
+
+    def response(self, speed: Array) -> Response:
+        rising = np.where(speed > 0, self.rate_of(speed), np.nan)
+        causes = (rising, speed * self.yaw_rate, np.ones(len(speed)))
+        fits = [regress(accel, *causes) for accel in self._accels if np.isfinite(accel).any()]
+        values, stds = np.zeros((2, 3, len(causes)))
+        for axis, fit in enumerate(fits):
+            values[axis], stds[axis] = fit
+        return Response._make(map(if_shown, values.T, stds.T))
+
+    def _speed(self, wheel_radius_m: float | None) -> Array:
+        """The wheels', unless their radius is not known or the accelerometer sides with the velocity sensors."""
+        wheels = self._median([np.abs(self.mean(name, STEP_S)) for name in WHEEL_SPEEDS])
+        speeds = (np.linalg.norm(velocity, axis=1) for velocity in self.velocities.values())
+        sensors = self._median([self._in_mps(speed) for speed in speeds if np.sum(speed > MOVING_MPS) >= LEAST_STEPS])
+        if not (wheels > 0).any():
+            return sensors
+        if wheel_radius_m is None:
+            return sensors if np.isfinite(sensors).any() else wheels * self._gain(wheels)
+        follows = [AGREES[0] < self._gain(speed) < AGREES[1] for speed in (sensors, wheels * wheel_radius_m)]
+        return sensors if follows == [True, False] else wheels * wheel_radius_m
+
+    def _gain(self, speed: Array) -> float:
+        """What turns it into m/s, by the accelerometer; 0 if that does not show."""
+        return float(np.linalg.norm(self.response(speed).forward))
+
+    def _in_mps(self, speed: Array) -> Array:
+        gain = self._gain(speed)
+        return speed / next((unit for unit in unit_mistakes("radar") if is_near(gain * unit, 1)), 1.0)
+
+    def _median(self, rows: list[Array]) -> Array:
+        """Across rows, ignoring NaN."""
+        if not (rows and len(self.times)):
+            return np.full(len(self.times), np.nan)
+        return np.asarray(np.ma.median(np.ma.masked_invalid(rows), axis=0).filled(np.nan))
+
+    def left_turn_sign(self) -> float:
+        """Of `yaw_rate` in a left turn, in which the right wheels turn faster; 0 if they do not show it."""
+        lead = self._median([np.abs(self.mean(f"wheel_{a}r")) - np.abs(self.mean(f"wheel_{a}l")) for a in "fr"])
+        values, stds = regress(np.where(self.moving, lead, np.nan), self.yaw_rate, self.speed)
+        return float(np.sign(if_shown(values[0], stds[0])))
+
+
+def is_near(factor: float, unit: float) -> bool:
+    return factor > 0 and abs(log(factor / unit)) < _UNIT_WITHIN
