@@ -11,6 +11,8 @@
       track_front_m: 1.51
       track_rear_m: 1.51
       wheel_radius_m: 0.305
+      lift_area_front_m2: 0.0  # it has no wings
+      lift_area_rear_m2: 0.0
       driven_axle: front
     imu:
       topic: /imu

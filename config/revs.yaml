@@ -8,6 +8,8 @@
       lr_m: 1.07
       yaw_inertia_kgm2: 1605.0  # from a formula
       cog_height_m: 0.4  # assumed
+      lift_area_front_m2: 0.0  # it has no wings
+      lift_area_rear_m2: 0.0
     imu:
       topic: /imu
       type: sensor_msgs/msg/Imu

@@ -51,6 +51,15 @@ def test_the_learned_values_all_return(release, kind, parameters):
     assert len(saved) > 10 and saved_state.load_parameters(file, profile, parameters(profile)) == saved
 
 
+def test_areas_that_were_learned_with_their_keys_left_out_return():
+    folder = RELEASES[0].with_name("500bb82") / "no_aero"
+    profile, file = load_profile(folder / "profile.yaml"), folder / "calibration.car_figures.json"
+    saved = json.loads(file.read_text())["figures"]
+    loaded = saved_state.load_parameters(file, profile, car_parameters(profile))
+    for name in ("lift_area_f", "lift_area_r", "drag_area"):
+        assert loaded[name] == (saved[name]["value"], saved[name]["std"])
+
+
 def test_the_calibration_and_the_tyres_keep_every_value(release):
     profile = load_profile(release / "profile.yaml")
     radars, tires = (json.loads((release / name).read_text()) for name in ("calibration.json", "tires.json"))

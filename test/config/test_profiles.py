@@ -5,7 +5,11 @@ import codecs
 import pytest
 import yaml
 
+from rage_xy_ros.api import Estimator
+from rage_xy_ros.config.car import Vehicle
 from rage_xy_ros.config.loader import dump_profile, flatten, load_profile, shipped_profiles
+from rage_xy_ros.config.parameters import read_settings
+from rage_xy_ros.config.proportions import check_proportions
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.resources import PROFILES
@@ -126,3 +130,36 @@ def test_disabled_without_extends_asks_for_it(tmp_path):
     (tmp_path / "p.yaml").write_text("/**:\n  ros__parameters:\n    disabled: [left]\n")
     with pytest.raises(UserError, match=r"disabled: .*add extends: NAME_OR_FILE$"):
         load_profile(tmp_path / "p.yaml")
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("mass_kg", 1.045), ("yaw_inertia_kgm2", 1.1), ("yaw_inertia_kgm2", 110_000), ("track_rear_m", 0.155)],
+)
+def test_an_impossible_car_is_named_and_no_sensor_is_blamed(rage_xy, short_bag, tmp_path, key, value):
+    file = write_profile(tmp_path / "p.yaml", f"vehicle.{key}: {value}")
+    for command, more in (("check", []), ("run", ["--out", tmp_path / "out"]), ("fit", ["--out", tmp_path / "out"])):
+        code, printed = rage_xy(command, short_bag, "--config", file, *more)
+        [line] = (printed.out + printed.err).splitlines()
+        assert code != 0
+        assert line.startswith(f"rage-xy: vehicle.{key}: {value} is impossible for a car with")
+    for start in (lambda: Estimator(load_profile(file)), lambda: read_settings({"profile": str(file)})):
+        with pytest.raises(UserError, match="is impossible"):
+            start()
+
+
+@pytest.mark.parametrize(
+    ("half_wheelbase", "mass", "inertia", "track", "radius"),
+    [(0.165, 4.5, 0.08, 0.26, 0.05), (0.52, 160, 40, 1.2, 0.14), (3.8, 1050, 6000, 1.0, 0.46), (2, 9000, 3e4, 2, 0.5)],
+    ids=["model", "kart", "dragster", "lorry"],
+)
+def test_an_unusual_car_is_possible(half_wheelbase, mass, inertia, track, radius):
+    sizes = {"lf_m": half_wheelbase, "lr_m": half_wheelbase, "track_front_m": track, "wheel_radius_m": radius}
+    assert check_proportions(Vehicle(mass_kg=mass, yaw_inertia_kgm2=inertia, **sizes)) is None
+
+
+def test_a_key_that_is_left_out_stays_unknown_when_the_profile_is_written():
+    profile = load_profile("radarscenes")
+    assert "lift_area" not in dump_profile(profile)
+    assert profile.vehicle.assumption("lift_area_rear_m2").std > 0.5
+    assert load_profile("revs").vehicle.assumption("lift_area_rear_m2") is None

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from harness.drivers import twists
 from harness.faults import SEVERE, SINGLE
 from harness.runs import play, rms, run
 from harness.scenarios import TRIALS, missed, score
@@ -175,3 +176,51 @@ def test_a_sole_one_is_not_blamed_for_a_fault_of_the_imu(name):
     assert ((SINGLE | SEVERE)[name].culprit, "contradicted") in findings and result.worst_ok_error < 0.6
     assert not any(line.startswith("velocity_ins") for line in blames(findings))
     assert result.between(14).velocity_error.max() < 0.5
+
+
+def without_vy(message):
+    message.twist.twist.linear.y = message.twist.covariance[7] = 0.0
+
+
+@pytest.mark.parametrize("radars", [["front"], []], ids=["beside a radar", "alone"])
+def test_a_vy_that_is_always_zero_is_a_speed(radars):
+    profile = load_profile(
+        BESIDE, {"disabled": [name for name in ("front", "left", "right", "back") if name not in radars]}
+    )
+    result, findings = watch(profile, changed(until(driven(), 15), without_vy))
+    assert np.abs(result.true("vy")).max() > 0.8
+    assert result.worst_ok_error < 0.3
+    assert result.between(2).ok_share > 0.9 if radars else result.between(3).ok_share == 0
+    assert ("velocity_ins", "speed_only") in findings
+    assert not blames(findings)
+
+
+def in_a_map(message):
+    linear, seconds = message.twist.twist.linear, message.header.stamp.sec % 100 + message.header.stamp.nanosec / 1e9
+    turned = complex(linear.x, linear.y) * np.exp(0.3j * seconds)
+    linear.x, linear.y = turned.real, turned.imag
+
+
+def test_a_velocity_in_a_maps_axes_serves_as_a_speed():
+    profile = load_profile(BESIDE, {"velocities.ins.axes": "enu"})
+    pipeline = Pipeline(profile)
+    result = play(pipeline, changed(until(driven(), 13), in_a_map))
+    assert pipeline.mhe.supervisor.fits.overall()["velocity_ins"].used > 0.95
+    assert result.between(1).ok_share > 0.98
+    assert not blames(pipeline.health.findings)
+
+
+@pytest.mark.long
+def test_check_names_a_maps_axes(rage_xy, tmp_path):
+    bag = write_bag(
+        tmp_path / "bag",
+        sorted(
+            [*driven(), *twists(driven(), "/enu", lambda v, heading: v * np.exp(1j * heading))],
+            key=lambda message: message[2],
+        ),
+    )
+    code, printed = rage_xy(
+        "check", bag, "--config", write_profile(tmp_path / "p.yaml", "velocities.ins.topic: /enu", BESIDE)
+    )
+    assert code == 1
+    assert "velocities.ins.axes: its velocity turns with the heading, so it is east and north" in printed.out

@@ -15,7 +15,7 @@ from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import BRAKES
 from rage_xy_ros.estimator.integrity.isolation.radars import gross_cause
 from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
-from rage_xy_ros.tools.bringup.draft import Draft, is_open, measured, plain
+from rage_xy_ros.tools.bringup.draft import Draft, is_guess, is_open, measured, plain
 from rage_xy_ros.tools.bringup.driving import Driving
 from rage_xy_ros.tools.bringup.imu_axes import find_imu_axes
 from rage_xy_ros.tools.bringup.orientation import Orientation
@@ -67,7 +67,7 @@ def _readable(draft: Draft) -> Iterator[tuple[str, Any]]:
     unreadable = tuple(f"{section}." for section, _, name in gaps if name in _NEEDED_TO_READ)
     for number, (key, entry) in enumerate(entries.items()):
         name = key.rpartition(".")[2]
-        if key.startswith(unreadable):
+        if key.startswith(unreadable) or name == "axes":  # in a map's axes, only the speed would be read
             continue
         if not is_open(entry):
             yield key, plain(entry)
@@ -98,10 +98,10 @@ def _set_imu(draft: Draft, profile: Profile, driving: Driving) -> bool:
     changed = {
         key: value for key, value in found.items() if not np.allclose(value, getattr(profile.imu, key), atol=0.1)
     }
-    confirmed = {
-        key: value for key, value in found.items() if "assumed" in getattr(draft["imu"].get(key), "comment", "")
+    confirmed = {key: value for key, value in found.items() if is_guess(draft["imu"].get(key))}
+    draft["imu"] |= {
+        key: measured(value, "it gives forward, left, up in SI units") for key, value in (confirmed | changed).items()
     }
-    draft["imu"] |= {key: measured(value, "to forward, left, up") for key, value in (confirmed | changed).items()}
     return bool(changed) or axes.accel_scale != profile.imu.accel_scale
 
 
@@ -130,10 +130,11 @@ def _set_axes(own: Draft, name: str, driving: Driving, orientation: Orientation)
     if "axes" not in own:
         return name in orientation.ratios and "speed_field" not in own
     velocity = driving.velocities[name][driving.moving]
-    if len(velocity) and np.nanmax(np.abs(velocity[:, 1]), initial=0) == 0 and plain(own["axes"]) == "car":
+    if len(velocity) and np.nanmax(np.abs(velocity[:, 1]), initial=0) == 0:
         own["axes"] = measured("car", "its vy is always exactly 0, so it counts as a speed alone")
     elif axes := orientation.axes(name):
-        own["axes"] = measured(axes, "it turns with the heading, and serves as a speed" if axes != "car" else "its own")
+        turns = "does not turn with the heading" if axes == "car" else "turns with the heading, so it serves as a speed"
+        own["axes"] = measured(axes, f"its direction {turns}")
     return plain(own["axes"]) == "car" and name in orientation.ratios
 
 
@@ -148,7 +149,7 @@ def _set_mount(own: Draft, name: str, profile: Profile, orientation: Orientation
     yaw = sensor.yaw_deg + turn
     if (mirrored := orientation.is_mirrored(name)) is not None:
         roll = remainder(sensor.roll_deg + 180 * mirrored, 360)
-        if mirrored or is_open(own.get("roll_deg")) or "assumed" in getattr(own.get("roll_deg"), "comment", ""):
+        if mirrored or is_guess(own.get("roll_deg")):
             own["roll_deg"] = measured(abs(roll), "180 if its y points to the right")
         yaw = -yaw if mirrored else yaw
     stated = not is_open(own.get("yaw_deg"))

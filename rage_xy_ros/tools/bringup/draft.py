@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from rage_xy_ros.config.loader import PLACEHOLDER
 
 Draft = dict[str, Any]
+_ASSUMED = "assumed: "
 
 
 class Noted(NamedTuple):
@@ -26,7 +27,7 @@ def unknown(comment: str) -> Noted:
 
 
 def assumed(value: Any, why: str) -> Noted:
-    return Noted(value, f"assumed: {why}")
+    return Noted(value, _ASSUMED + why)
 
 
 def measured(value: Any, what: str) -> Noted:
@@ -40,6 +41,11 @@ def plain(entry: Any) -> Any:
 def is_open(entry: Any) -> bool:
     """Whether a person must still fill it in."""
     return bool(plain(entry) == PLACEHOLDER)
+
+
+def is_guess(entry: Any) -> bool:
+    """Whether it is open or assumed."""
+    return is_open(entry) or (isinstance(entry, Noted) and entry.comment.startswith(_ASSUMED))
 
 
 def render(draft: Draft, heading: list[str]) -> str:

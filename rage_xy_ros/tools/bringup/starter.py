@@ -28,7 +28,12 @@ _STACKS_FRAME = "base_link"
 _MOUNT_KEYS = ("position_m", "yaw_deg", "rpy_deg")
 _FOR_WHEELS = ("lf_m", "wheel_radius_m", "track_front_m", "track_rear_m", "driven_axle")
 _FOR_FORCES = ("lf_m", "mass_kg", "yaw_inertia_kgm2", "track_front_m", "track_rear_m", "driven_axle", *ASSUMED)
-_USUAL = ("air_density_kgm3", "rolling_resistance", "pneumatic_trail_m")  # they move a force by under a per cent
+# Each moves a force by about a per cent.
+_USUAL = {
+    "air_density_kgm3": "at sea level",
+    "rolling_resistance": "on asphalt",
+    "pneumatic_trail_m": "too short to matter",
+}
 
 
 def init(path: Path, out: Path) -> int:
@@ -111,9 +116,9 @@ def _vehicle(signals: Draft) -> Draft:
     """Every value that the outputs of these signals rest on."""
     has_forces = bool(signals.keys() - set(WHEEL_SPEEDS))
     asked = ["lr_m", *_FOR_FORCES * has_forces, *_FOR_WHEELS * bool(signals.keys() & set(WHEEL_SPEEDS))]
-    optional = "; if you do not know it, delete the line, and the deviations allow for that"
+    optional = "; delete this line if it is not known"
     draft: Draft = {name: unknown(about(Vehicle, name) + optional * (name in ASSUMED)) for name in asked}
-    return draft | {name: assumed(default(Vehicle, name), about(Vehicle, name).lower()) for name in _USUAL * has_forces}
+    return draft | {name: assumed(default(Vehicle, name), why) for name, why in _USUAL.items() if has_forces}
 
 
 def _extending(known: Profile, sections: Draft, placed: bool) -> Draft:
