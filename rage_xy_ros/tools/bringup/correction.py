@@ -1,9 +1,9 @@
 """A draft corrected by the bag's driving, with what `rage-xy check` reads from the raw signals."""
 
-from cmath import rect
+from cmath import phase, rect
 from collections.abc import Iterator
 from contextlib import suppress
-from math import degrees, radians, remainder
+from math import degrees, inf, radians, remainder
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import BRAKES
 from rage_xy_ros.estimator.integrity.isolation.radars import gross_cause
 from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
-from rage_xy_ros.tools.bringup.draft import Draft, is_guess, is_open, measured, plain
+from rage_xy_ros.tools.bringup.draft import Draft, is_guess, is_open, measured, plain, unknown
 from rage_xy_ros.tools.bringup.driving import Driving
 from rage_xy_ros.tools.bringup.imu_axes import find_imu_axes
 from rage_xy_ros.tools.bringup.orientation import Orientation
@@ -28,7 +28,8 @@ from rage_xy_ros.tools.bringup.wrapping import wrap_advice
 _STAND_INS = dict.fromkeys(("lf_m", "lr_m", "track_front_m", "track_rear_m", "wheel_radius_m"), 1.0)
 _STAND_INS |= {"mass_kg": 1000.0, "yaw_inertia_kgm2": 1000.0, "yaw_deg": 0.0}
 _NEEDED_TO_READ = ("topic", "field", "doppler_field", "azimuth_scale")
-_CONFIRMS_DEG, _SHARP_DEG = 3.0, 0.5  # a stated yaw this near the measured one stays; that one's largest deviation
+_CONFIRMS_DEG, _SLIDES_DEG = 3.0, 20.0  # a stated yaw stays if it is this near that of straights, or of corners
+_ASKEW_STD_DEG = 2.0
 _SIDES = {"front": 1, "back": -1, "rear": -1, "left": 1j, "right": -1j}  # where a radar of that name looks
 _OPPOSITE = -0.5  # the cosine between two directions
 # The largest reading of a signal, from where it shows the scale.
@@ -102,6 +103,8 @@ def _set_imu(draft: Draft, profile: Profile, driving: Driving) -> bool:
     draft["imu"] |= {
         key: measured(value, "it gives forward, left, up in SI units") for key, value in (confirmed | changed).items()
     }
+    if any(angle % 90 for angle in changed.get("rpy_deg", ())):
+        draft["imu"]["mount_std_deg"] = measured(_ASKEW_STD_DEG, "it shows an odd angle only roughly")
     return bool(changed) or axes.accel_scale != profile.imu.accel_scale
 
 
@@ -145,8 +148,8 @@ def _set_mount(own: Draft, name: str, profile: Profile, orientation: Orientation
         if cause.value not in unit_mistakes("radar"):
             return
         scale /= cause.value
-    turn, turn_std = map(degrees, orientation.turn(name))
-    yaw = sensor.yaw_deg + turn
+    turn = orientation.turn_on_straights(name)
+    yaw = sensor.yaw_deg + degrees(-phase(orientation.ratios[name]) if turn is None else turn)
     if (mirrored := orientation.is_mirrored(name)) is not None:
         roll = remainder(sensor.roll_deg + 180 * mirrored, 360)
         if mirrored or is_guess(own.get("roll_deg")):
@@ -156,7 +159,11 @@ def _set_mount(own: Draft, name: str, profile: Profile, orientation: Orientation
     expected = rect(1, radians(sensor.yaw_deg)) if stated else sum(_SIDES.get(w, 0) for w in words_of(sensor.topic))
     if name in profile.radars and expected and (rect(1, radians(yaw)) / expected * abs(expected)).real < _OPPOSITE:
         scale, yaw = -scale, yaw + 180  # Doppler of the wrong sign looks like half a turn
-    if turn_std < _SHARP_DEG and not (stated and abs(remainder(yaw - sensor.yaw_deg, 360)) < _CONFIRMS_DEG):
-        own["yaw_deg"] = measured(round(remainder(yaw, 360), 1) + 0.0, "0 ahead, 90 to the left")
+    yaw = round(remainder(yaw, 360), 1) + 0.0
+    off = abs(remainder(yaw - sensor.yaw_deg, 360)) if stated else inf
+    if turn is not None and off > _CONFIRMS_DEG:
+        own["yaw_deg"] = measured(yaw, "0 ahead, 90 to the left")
+    elif off > _SLIDES_DEG:
+        own["yaw_deg"] = unknown(f"0 ahead, 90 to the left; with no straight in the bag, it seems to be near {yaw:.0f}")
     if scale != sensor.scale or expected:
         own[f"{sensor.PREFIX}scale"] = measured(round(scale, 6), "to m/s")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
+from scipy.ndimage import median_filter
 
 from rage_xy_ros.core.samples import IMU_SIGNALS, WHEEL_SPEEDS, Array
 from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
@@ -14,9 +15,11 @@ STEP_S = 0.2
 MOVING_MPS = 3.0
 LEAST_STEPS = 10  # the fewest that say anything
 AGREES = (0.5, 1.6)  # the ratio of two rough measures of one thing
-_SIGNIFICANT = 5.0  # deviations; so many, since neighbouring steps share their errors
+# In deviations, which are too small by about three times, since neighbouring steps share their errors.
+_SHOWS_A_SIGN, _SHOWS_A_DIRECTION = 5.0, 15.0
 _SPAN_S = 1.0  # over which an acceleration is averaged: far longer than any delay between two sensors
 _UNIT_WITHIN = 0.25  # of the logarithm; hills and wheelspin move a gain by less
+_NEIGHBOURS, _STRAY_MPS, _STRAY = 15, 0.5, 0.05  # measurements, and how far one may lie from their median
 _CAUCHY, _PASSES = 3.5, 6  # the loss's width in median residuals, which keeps 95 % efficiency; and its reweightings
 
 
@@ -41,9 +44,9 @@ def regress(effect: Array, *causes: Array) -> Coefficients:
     return Coefficients(values, 1.5 * scale * np.linalg.norm(solve, axis=1))
 
 
-def if_shown(value: Array, std: Array) -> Array:
+def if_shown(value: Array, std: Array, stds: float = _SHOWS_A_SIGN) -> Array:
     """Zeros, unless the number or vector stands out from its deviation."""
-    return value * bool(np.linalg.norm(value) > _SIGNIFICANT * np.linalg.norm(std))
+    return value * bool(np.linalg.norm(value) > stds * np.linalg.norm(std))
 
 
 class Response(NamedTuple):
@@ -52,6 +55,8 @@ class Response(NamedTuple):
     forward: Array  # per m/s2 by which the speed rises
     left: Array  # per m/s2 of speed times yaw rate
     at_rest: Array
+    forward_std: float
+    left_std: float
 
 
 class Driving:
@@ -59,10 +64,11 @@ class Driving:
 
     def __init__(self, traces: Traces, wheel_radius_m: float | None) -> None:
         self.traces = traces
+        self.sensors = {name: _without_strays(trace) for name, trace in traces.radars.items()}
         spans = [np.percentile(trace.times, (0.1, 99.9)) for trace in traces.radars.values()] or [np.zeros(2)]
         start, end = np.median(spans, axis=0).tolist()
         self.times = grid(start, end, STEP_S)
-        self.velocities = {name: trace.at(self.times) for name, trace in traces.radars.items()}
+        self.velocities = {name: trace.at(self.times) for name, trace in self.sensors.items()}
         self._accels = [self.mean(name) for name in IMU_SIGNALS[:3]]
         rates = [self.mean(name) for name in IMU_SIGNALS[3:]]
         self.yaw_axis = int(np.argmax([np.nansum(rate**2) for rate in rates]))  # a car turns more than it tilts
@@ -85,22 +91,28 @@ class Driving:
 
     def response(self, speed: Array) -> Response:
         rising = np.where(speed > 0, self.rate_of(speed), np.nan)
-        causes = (rising, speed * self.yaw_rate, np.ones(len(speed)))
-        fits = [regress(accel, *causes) for accel in self._accels if np.isfinite(accel).any()]
-        values, stds = np.zeros((2, 3, len(causes)))
+        turning = speed * self.yaw_rate
+        causes = (rising, turning, np.ones(len(speed)))
+        of_slip = (turning**2, turning * rising)  # sideslip grows with the turning, and turns both off their axes
+        fits = [regress(accel, *causes, *of_slip) for accel in self._accels if np.isfinite(accel).any()]
+        values, stds = np.zeros((2, len(causes), 3))
         for axis, fit in enumerate(fits):
-            values[axis], stds[axis] = fit
-        return Response._make(map(if_shown, values.T, stds.T))
+            values[:, axis], stds[:, axis] = fit.values[: len(causes)], fit.stds[: len(causes)]
+        forward, left, at_rest = (if_shown(*pair, _SHOWS_A_DIRECTION) for pair in zip(values, stds, strict=True))
+        return Response(forward, left, at_rest, *np.linalg.norm(stds[:2], axis=1).tolist())
 
     def _speed(self, wheel_radius_m: float | None) -> Array:
-        """The wheels', unless their radius is not known or the accelerometer sides with the velocity sensors."""
+        """The wheels', unless the accelerometer sides with the velocity sensors."""
         wheels = self._median([np.abs(self.mean(name, STEP_S)) for name in WHEEL_SPEEDS])
         speeds = (np.linalg.norm(velocity, axis=1) for velocity in self.velocities.values())
         sensors = self._median([self._in_mps(speed) for speed in speeds if np.sum(speed > MOVING_MPS) >= LEAST_STEPS])
         if not (wheels > 0).any():
             return sensors
         if wheel_radius_m is None:
-            return sensors if np.isfinite(sensors).any() else wheels * self._gain(wheels)
+            rolling = (sensors > MOVING_MPS) & (wheels > 0)
+            wheel_radius_m = (
+                float(np.median(sensors[rolling] / wheels[rolling])) if rolling.any() else self._gain(wheels)
+            )
         follows = [AGREES[0] < self._gain(speed) < AGREES[1] for speed in (sensors, wheels * wheel_radius_m)]
         return sensors if follows == [True, False] else wheels * wheel_radius_m
 
@@ -123,6 +135,13 @@ class Driving:
         lead = self._median([np.abs(self.mean(f"wheel_{a}r")) - np.abs(self.mean(f"wheel_{a}l")) for a in "fr"])
         values, stds = regress(np.where(self.moving, lead, np.nan), self.yaw_rate, self.speed)
         return float(np.sign(if_shown(values[0], stds[0])))
+
+
+def _without_strays(trace: Trace) -> Trace:
+    """A few scans of traffic, or chance fits beside open ground."""
+    usual = median_filter(trace.values, (_NEIGHBOURS, 1), mode="nearest")
+    kept = np.linalg.norm(trace.values - usual, axis=1) < _STRAY_MPS + _STRAY * np.linalg.norm(usual, axis=1)
+    return Trace(trace.times[kept], trace.values[kept]) if kept.sum() > _NEIGHBOURS else trace
 
 
 def is_near(factor: float, unit: float) -> bool:

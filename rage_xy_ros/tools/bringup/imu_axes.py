@@ -1,6 +1,7 @@
 """The IMU's axes, signs and gyro unit: gravity is up, speeding up is forward, and a left turn pulls to the left."""
 
-from math import degrees, pi, radians, remainder
+from cmath import phase
+from math import degrees, pi, radians, remainder, tau
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from rage_xy_ros.core.samples import Array
 from rage_xy_ros.tools.bringup.driving import Driving, is_near
 
 _SQUARE_RAD = radians(6)  # sideslip and hills turn what is found by less, so within this a mount is taken as square
+_CLEAR_STDS = 5.0
 # By the axis that points up, and its sign: roll and pitch in degrees.
 _LEVELLING = {(0, 1): (0, -90), (0, -1): (0, 90), (1, 1): (90, 0), (1, -1): (-90, 0), (2, 1): (0, 0), (2, -1): (180, 0)}
 
@@ -25,7 +27,7 @@ class ImuAxes(NamedTuple):
 
 def find_imu_axes(driving: Driving, imu: Imu) -> ImuAxes | None:
     """`driving` was read with `imu`. None if it shows too little."""
-    forward, left, at_rest = driving.response(driving.speed)
+    forward, left, at_rest, *stds = driving.response(driving.speed)
     if not (forward.any() or left.any()):
         return None
     has_gravity = bool(imu.accel) and not imu.gravity_removed
@@ -40,15 +42,23 @@ def find_imu_axes(driving: Driving, imu: Imu) -> ImuAxes | None:
     if (leftward * ahead.conjugate()).imag < 0:
         signs[int(ahead.real > 0)] = -1
         ahead, leftward = (complex(signs[0] * one.real, signs[1] * one.imag) for one in (ahead, leftward))
-    turn = -float(np.angle(sum(one / abs(one) for one in (ahead, leftward / 1j) if one)))
-    if abs(off := remainder(turn, pi / 2)) < _SQUARE_RAD:
-        turn -= off
+    turn = _turn([ahead, leftward / 1j], stds)
 
     levelled = level @ from_euler_deg(*imu.rpy_deg)
     gyro_signs = np.array([1, 1, (turn_sign or up_sign) * up_sign])
     unit = radians(1) if is_near(abs(leftward), radians(1)) else 1.0
     accel_scale, gyro_scale = (_own(levelled, one) for one in (signs, gyro_signs))
     return _keys(from_euler(0, 0, turn) @ levelled, accel_scale * imu.accel_scale, unit * gyro_scale * imu.gyro_scale)
+
+
+def _turn(directions: list[complex], stds: list[float]) -> float:
+    """What brings these onto x. It is a whole number of right angles, unless each one clearly says otherwise."""
+    shown = [(one, std / abs(one)) for one, std in zip(directions, stds, strict=True) if one]
+    turn = -phase(sum(one / abs(one) / spread**2 for one, spread in shown))
+    square = turn - remainder(turn, pi / 2)
+    apart = [(abs(remainder(phase(one) + square, tau)), spread) for one, spread in shown]
+    is_clear = any(off > _SQUARE_RAD + _CLEAR_STDS * spread for off, spread in apart)
+    return turn if is_clear and all(off > _SQUARE_RAD for off, _ in apart) else square
 
 
 def _own(rotation: Array, signs: Array) -> Array:

@@ -5,11 +5,10 @@ from math import degrees, radians
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
-from scipy.ndimage import median_filter
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.rotations import from_euler_deg
-from rage_xy_ros.core.samples import Array, Learned
+from rage_xy_ros.core.samples import Array
 from rage_xy_ros.estimator.integrity.isolation.radars import (
     RadarCause,
     Velocities,
@@ -26,7 +25,7 @@ _LEARNED = radians(20)  # a smaller turn is left to the calibration
 _WHEELS_STD = 0.03  # share of the speed by the wheels: their radius, and their slip
 _SQUARE_DEG, _NEARLY_DEG = 45, 3  # a mount that is nearly a multiple of the first is that, and the rest is slip
 _TURNING_RAD_S = 0.1  # far more than a gyro's bias, or than the sideslip changes by in a steady corner
-_SCANS_SMOOTHED = 5  # so that one scan of traffic is no speed
+_STRAIGHT_RAD_S, _STRAIGHT_MPS2 = 0.03, 1.0  # within these, a sensor travels within half a degree of straight ahead
 _MAP_AXES = {"enu": "east and north", "ned": "north and east"}
 
 
@@ -65,12 +64,13 @@ class Orientation:
         share = float(np.median(turned[cornering] / yaw_rate[cornering]))
         return "car" if abs(share) < AGREES[0] / 2 else "enu" if share > 0 else "ned"
 
-    def turn(self, name: str) -> Learned:
-        """In rad, what its mount's yaw lacks: the direction of travel, less what turning and slip add to that."""
-        speed, yaw_rate, roughly = self._driving.speed, self._driving.mean("gyro_z", STEP_S), self.ratios[name]
-        direction = np.angle(self._in_body(name) * roughly.conjugate()).astype(float)
-        values, stds = regress(direction, np.ones(len(speed)), yaw_rate / np.fmax(speed, 1), yaw_rate * speed)
-        return Learned(-float(np.angle(roughly)) - values.item(0), stds.item(0))
+    def turn_on_straights(self, name: str) -> float | None:
+        """In rad, what its mount's yaw lacks. None without straights."""
+        yaw_rate, roughly = np.abs(self._driving.yaw_rate), self.ratios[name]
+        straight = (yaw_rate < _STRAIGHT_RAD_S) & (yaw_rate * self._driving.speed < _STRAIGHT_MPS2)
+        directions = np.angle(self._in_body(name) * roughly.conjugate())[straight]
+        directions = directions[np.isfinite(directions)]
+        return -float(np.angle(roughly) + np.median(directions)) if len(directions) >= LEAST_STEPS else None
 
     def advice(self) -> Iterator[Advice]:
         for name in self._driving.velocities:
@@ -116,22 +116,22 @@ class Orientation:
         driving = self._driving
         if not self._imu_is_upright():
             return None
-        trace, accel, gyro = driving.traces.radars[name], *map(driving.traces.signals.get, ("accel_y", "gyro_z"))
-        assert accel and gyro
+        trace, signals = driving.sensors[name], driving.traces.signals
+        times, sideways = signals["accel_y"].times, signals["accel_y"].values[:, 0]
+        forward, yaw_rate = (np.interp(times, signals[n].times, signals[n].values[:, 0]) for n in ("accel_x", "gyro_z"))
         x, y, _ = self._mount(name) @ trace.values.T
         seen = (x + 1j * y) / self.ratios[name]
-        speed = np.interp(accel.times, trace.times, median_filter(np.abs(seen), _SCANS_SMOOTHED))
-        turning = speed * np.interp(accel.times, gyro.times, gyro.values[:, 0])
+        turning = yaw_rate * np.interp(times, trace.times, np.abs(seen))
 
         def change(times: Array, values: Array) -> Array:
             return np.where(driving.moving, second_difference(driving.times, times, values), np.nan)
 
         def integrated(rate: Array) -> Array:
-            return change(accel.times, cumulative_trapezoid(rate, accel.times, initial=0))
+            return change(times, cumulative_trapezoid(rate, times, initial=0))
 
-        # The other two causes stand for its lever arm, and for the body's roll and the IMU's gains.
-        causes = (change(driving.times, driving.mean("gyro_z", STEP_S)), integrated(turning))
-        values, stds = regress(change(trace.times, seen.imag), integrated(accel.values[:, 0] - turning), *causes)
+        # The other causes stand for its lever arm; for the body's roll and the IMU's gains; and for the IMU's yaw.
+        causes = (change(driving.times, driving.mean("gyro_z", STEP_S)), integrated(turning), integrated(forward))
+        values, stds = regress(change(trace.times, seen.imag), integrated(sideways - turning), *causes)
         follows = float(if_shown(values[0], stds[0]))
         return follows < 0 if AGREES[0] < abs(follows) < AGREES[1] else None
 

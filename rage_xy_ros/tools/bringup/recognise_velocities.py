@@ -16,6 +16,7 @@ _LOCALISERS |= {"slam", "amcl", "ndt"}
 _RECEIVERS = {"gps", "gnss", "fix", "navsat", "nmea", "ublox", "enu", "ecef"}
 _OF_THE_WHEELS = {"speed_field": "longitudinal_velocity", "noise_mps": Noted(0.1, "it is the wheels' speed")}
 _OF_THE_WHEELS |= {"gain_std": Noted(0.01, "their radius")}
+_ON_THE_CAR = assumed("car", "it measures along and across the car")
 _FIELDS = {"vx_field": "(v|vel|velocity)_?(x|lon|long|longitudinal)", "vy_field": "(v|vel|velocity)_?(y|lat|lateral)"}
 
 
@@ -25,7 +26,7 @@ def velocities(survey: Survey, radars: Draft) -> Draft:
         if stream.topic in of_radars or (fields := _fields(survey, stream)) is None:
             continue
         if _LOCALISERS.isdisjoint(words_of(stream.topic)):
-            found.append(source(stream) | _mount(survey, stream) | fields)
+            found.append(source(stream) | fields | _mount(survey, stream))
         else:
             survey.left_out[stream.topic] = "a localiser's output is no sensor, and may rest on our own"
     drafts: Draft = {}
@@ -50,7 +51,7 @@ def _fields(survey: Survey, stream: Stream) -> Draft | None:
     asked = {
         "scale": unknown("to m/s: 1.0, or 0.277778 for km/h"),
         "roll_deg": unknown("0 if its y points to the left, and 180 if to the right"),
-        "axes": assumed("car", "it measures along and across the car"),
+        "axes": _ON_THE_CAR,
     }
     return paths | asked if len(paths) == len(_FIELDS) else None
 
@@ -63,10 +64,9 @@ def _usual_axes(stream: Stream) -> Draft:
         return {
             "axes": assumed("ned" if "ned" in words else "enu", "a receiver knows no heading; it serves as a speed")
         }
-    draft = {"axes": assumed("car", "it measures along and across the car")}
     if {"vectornav", "body"} <= {*words}:
-        draft["roll_deg"] = assumed(180.0, "this driver gives forward, right, down")
-    return draft
+        return {"axes": _ON_THE_CAR, "roll_deg": assumed(180.0, "this driver gives forward, right, down")}
+    return {"axes": _ON_THE_CAR, "roll_deg": assumed(0.0, "its y points to the left")}
 
 
 def _mount(survey: Survey, stream: Stream) -> Draft:
