@@ -19,7 +19,7 @@ from rage_xy_ros.radar.doppler import MIN_POINTS
 from rage_xy_ros.radar.support import Support
 
 # On the NIS, with three degrees of freedom. A sparse scan that is far out is probably a chance fit.
-_GATE, _SPARSE_GATE = 30.0, 9.0
+_GATE, _NARROW_GATE = 30.0, 9.0
 _SPARSE = 2 * MIN_POINTS  # inliers; among fewer, a ghost can bias the fit and leave no residual
 _RECENT_NS = 3 * SECOND // 10
 _FAULTY_NS = SECOND
@@ -40,11 +40,17 @@ class _Radar:
     heard_ns: int = 0
     accepted_ns: int = 0
     rejections: int = 0
+    outvoted: int = 0  # scans since its last that was fused, which were rejected while another sensor's were fused
     speed: float = 0.0
     support: Support = field(default_factory=Support)
     candidates: list[Candidate] = field(default_factory=list)  # of the last scan, if it was rejected
     drift: DriftWatch = field(default_factory=DriftWatch)
     drifting: bool = False
+
+    @property
+    def is_set_aside(self) -> bool:
+        """Then it has no vote, even once the others are silent, and comes back only with a scan that fits well."""
+        return self.outvoted >= LASTING
 
 
 class RadarGate:
@@ -118,19 +124,24 @@ class RadarGate:
         if has_velocity and self._rejections.has_jumped(name, stamp_ns, candidates[0]):
             moving = []  # even once the estimate has grown so uncertain that it would pass
         # They come best supported first; a lesser one may fit only because it is vague.
-        passing = (one for one in moving if one.nis < (_SPARSE_GATE if self.is_sparse(name, one) else _GATE))
+        narrow = [radar.is_set_aside or self.is_sparse(name, one) for one in moving]
+        passing = (
+            one for one, strict in zip(moving, narrow, strict=True) if one.nis < (_NARROW_GATE if strict else _GATE)
+        )
         best = next(passing, None) if has_velocity else None
         if best is None:
             # A scan that shows little may confirm the estimate, but says nothing against it.
             radar.rejections, radar.candidates = (radar.rejections + 1, moving) if supported else (0, [])
             if has_velocity:
                 outvoted = supported and self._is_outvoted(candidates[0], wheel_speed, stamp_ns)
+                is_road = bool(radar.candidates) and self._is_same_speed(radar.candidates[0])
+                radar.outvoted += is_road and self.confirmed_ns > max(radar.accepted_ns, stamp_ns - _RECENT_NS)
                 self._rejections.reject(radar.mount, stamp_ns, candidates[0], outvoted)
                 if self._rejections.has_jumped(name, stamp_ns, candidates[0]):
                     radar.rejections, radar.candidates = 0, []
             return None
         radar.accepted_ns, radar.speed, radar.candidates = stamp_ns, hypot(*best.measured), []
-        radar.rejections = 0
+        radar.rejections = radar.outvoted = 0
         self._rejections.accept(name, radar.speed)
         self.accepted_ns = max(self.accepted_ns, stamp_ns)
         if not (radar.drifting or name in self.speed_only):
@@ -141,6 +152,11 @@ class RadarGate:
     def is_sparse(self, name: str, scan: Candidate) -> bool:
         """Such a scan may confirm the estimate, but one alone says nothing against it."""
         return scan.inliers < _SPARSE and name in self._profile.radars
+
+    @staticmethod
+    def _is_same_speed(scan: Candidate) -> bool:
+        """Traffic and spray, which say nothing against a radar, move at another."""
+        return agrees_with_wheels(hypot(*scan.measured), hypot(*scan.predicted))
 
     def _is_outvoted(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
         """Where the IMU is in doubt, or most radars and the wheels agree, it is the estimate that is at fault."""
@@ -188,7 +204,7 @@ class RadarGate:
         Radars may see nothing but traffic or the car itself. So wheels that agree with the estimate outvote a lone
         radar, and outvote them all once a scan has confirmed that estimate.
         """
-        live = self._live(now_ns)
+        live = [radar for radar in self._live(now_ns) if not radar.is_set_aside]
         rejected = [radar for radar in live if radar.rejections >= (_PATIENCE if has_velocity else 1)]
         best: list[Candidate] = []
         for vx, group in agreeing_groups([radar.candidates for radar in rejected]):

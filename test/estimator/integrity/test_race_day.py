@@ -153,3 +153,13 @@ def test_a_wheel_speed_that_holds_at_a_crawl_reads_zero_and_a_steady_one_does_no
     assert used[2:10] == [2] * 8 and used[-3:] == [0, 0, 2.5] and ("wheel_rl", "held") in findings
     for steady in ([1.0, *[2.0] * 30], [31.0, *[30.0] * 30]):
         assert screened(profile, "wheel_rl", steady) == (steady, {})
+
+
+@pytest.mark.long
+def test_a_knocked_radar_cannot_restart_the_estimate_while_the_sound_one_is_silent():
+    scenario = replace(LAP, duration_s=24, knocks=[("front", 19.5, -3.0)], points_per_scan=80)
+    messages = Fault((radar_topic("back"),), faults.silence).inject(record(scenario), 21, 22)
+    result, findings = watch(load_profile("simulator", {"disabled": ["left", "right"]}), messages)
+    assert ("estimator", "restarted") not in findings
+    assert result.worst_ok_error < 0.3
+    assert result.between(22.6).ok_share > 0.9
