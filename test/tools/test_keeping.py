@@ -8,11 +8,13 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.files import write_text
 from rage_xy_ros.tools import cli
+from rage_xy_ros.tools.offline.stored import read_run
 
 COMMAND = [sys.executable, "-m", "rage_xy_ros.tools.cli"]
 RELEASED = Path(__file__).parents[1] / "released"
@@ -153,9 +155,9 @@ def each_stamp(change):
         (lambda lines: [*lines[:-1], lines[-1][:50]], "so it was cut off"),
         (each_stamp(lambda stamp: f"{stamp:.5E}"), "its stamps are rounded"),
         (each_stamp(lambda stamp: round(stamp, -13)), "its stamps are rounded"),
-        (lambda lines: [line.replace(",", ";") for line in lines], "another program has saved it"),
+        (lambda lines: lines[1:], "has no column stamp_ns"),
     ],
-    ids=["cut at a row's end", "cut within a row", "exponents", "zeros", "semicolons"],
+    ids=["cut at a row's end", "cut within a row", "exponents", "zeros", "no header"],
 )
 def test_a_spoilt_table_is_refused_in_one_line(rage_xy, results, command, spoil, words):
     table = results / "smoothed.csv"
@@ -167,6 +169,21 @@ def test_a_spoilt_table_is_refused_in_one_line(rage_xy, results, command, spoil,
     assert line.startswith(f"rage-xy: {table}: ")
     assert words in line
     assert contents(results) == before
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: text.replace(",", ";").replace(".", ","),
+        lambda text: "Monday, run 2\n\n" + text.replace("\n", ",\r\n\r\n"),
+        lambda text: text.upper().rstrip(),
+    ],
+    ids=["semicolons", "a title and empty rows", "capitals"],
+)
+def test_a_table_that_was_saved_again_with_its_stamps_whole_reads_the_same(results, save):
+    before, table = read_run(results).table, results / "smoothed.csv"
+    table.write_text(save(table.read_text()))
+    np.testing.assert_equal(read_run(results).table, before)
 
 
 def test_the_export_of_a_run_that_did_not_finish_says_so(rage_xy, results):

@@ -3,8 +3,9 @@
 import json
 from collections.abc import Callable
 from io import BytesIO
+from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from rage_xy_ros.tools.offline.results import FORMAT_VERSION
 
 Columns = dict[str, Array]
 _CHUNK_BYTES = 8_000_000
+_SEPARATORS, _MOST_TITLE_LINES = ",;\t", 20
 _AGAIN = "run the bag again"
 _ROUNDED = "its stamps are rounded, as a spreadsheet saves them"
 
@@ -64,24 +66,38 @@ def _read_summary(folder: Path) -> dict[str, Any]:
 def read_table(path: Path, wanted: Callable[[str], bool] = lambda _: True) -> Table:
     """A last row that lacks some of its cells is left out."""
     with path.open(encoding="utf-8-sig", errors="replace") as file:
-        names = file.readline().strip().split(",")
-        if names[0] != "stamp_ns":
-            cause = "does not begin with stamp_ns and a comma, so another program has saved it"
-            raise UserError(f"{path}: {cause}; {_AGAIN}")
-        chosen = [index for index, name in enumerate(names) if wanted(name)]
-        stamps: list[str] = []
+        names, separator = _header(path, file)
+        chosen = [index for index, name in enumerate(names) if name and wanted(name)]
+        place, stamps = names.index("stamp_ns"), list[str]()
         blocks = [np.zeros((0, len(chosen)))]
         while lines := file.readlines(_CHUNK_BYTES):
-            if not lines[-1].endswith("\n") and lines[-1].count(",") < len(names) - 1:
+            if not lines[-1].endswith("\n") and lines[-1].count(separator) < len(names) - 1:
                 lines.pop()
-            if rows := [line.rstrip() for line in lines if line.strip(", \n")]:
-                stamps += [row.partition(",")[0] for row in rows]
+            if rows := _plain_rows("".join(lines), separator):
                 blocks.append(_numbers(path, rows, chosen))
+                stamps += [row.split(",", place + 1)[place] for row in rows]
     try:
         stamps_ns = np.array(stamps, dtype=np.int64)
     except (ValueError, OverflowError):
         raise UserError(f"{path}: {_ROUNDED}; {_AGAIN}") from None
     return Table(stamps_ns, dict(zip((names[index] for index in chosen), np.concatenate(blocks).T, strict=True)))
+
+
+def _header(path: Path, file: TextIO) -> tuple[list[str], str]:
+    """The columns' names and their separator. A title may stand above them."""
+    for line in islice(iter(file.readline, ""), _MOST_TITLE_LINES):
+        separator = max(_SEPARATORS, key=line.count)
+        [cells] = _plain_rows(line if "stamp_ns" in line else line.lower(), separator) or [""]
+        if "stamp_ns" in (names := cells.split(",")):
+            return names, separator
+    raise UserError(f"{path}: has no column stamp_ns, so it is not as rage-xy run wrote it; {_AGAIN}")
+
+
+def _plain_rows(text: str, separator: str) -> list[str]:
+    """Those that are not empty, with commas between their cells. Beside another separator, a comma is a decimal one."""
+    if separator != ",":
+        text = text.replace(",", ".").replace(separator, ",")
+    return [row for row in text.replace('"', "").replace(" ", "").split("\n") if row.strip(",")]
 
 
 def _numbers(path: Path, rows: list[str], chosen: list[int]) -> Array:

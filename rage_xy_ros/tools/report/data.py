@@ -32,6 +32,8 @@ class Results:
     fits: dict[str, Array]  # by source: stamps, and the innovation RMS of the second before each
 
     def __getitem__(self, name: str) -> Array:
+        if name not in self.columns:
+            raise UserError(f"the results of {self.name} lack the column {name}; run the bag again")
         return self.columns[name]
 
     def has(self, name: str) -> bool:
@@ -47,8 +49,6 @@ class Results:
 
 def load_results(folder: Path) -> Results:
     summary, table, (_, columns) = read_run(folder, lambda name: not name.startswith(_UNUSED))
-    if "max_slip_r" not in columns:
-        raise UserError(f"{table}: lacks some of its columns; run the bag again")
     profile = load_profile(folder.resolve() / PROFILE)
     steps = np.diff(columns["stamp_ns"], prepend=columns["stamp_ns"][0]) / SECOND
     time = np.cumsum(np.where((steps < 0) | (steps > 60), 1, steps))

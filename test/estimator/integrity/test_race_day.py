@@ -9,6 +9,7 @@ from harness import faults
 from harness.faults import ALL_RADARS, Fault
 from harness.runs import Run, rms, wrong_and_ok
 from harness.signal_faults import SignalFault
+from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, SIGNAL_INDEX
