@@ -173,6 +173,9 @@ def test_a_small_car_may_turn_tightly():
     small = {
         "vehicle.lr_m": 0.16,
         "vehicle.lf_m": 0.16,
+        "vehicle.mass_kg": 3.5,
+        "vehicle.yaw_inertia_kgm2": 0.05,
+        "vehicle.cog_height_m": 0.07,
         "radars.front.position_m": [0.2, 0, 0],
         "disabled": ["steering"],
     }
