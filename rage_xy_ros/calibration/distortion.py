@@ -6,6 +6,7 @@ import numpy as np
 
 from rage_xy_ros.config.estimated import Parameter
 from rage_xy_ros.core.samples import Learned
+from rage_xy_ros.models.losses import capped
 from rage_xy_ros.models.noise import NoiseScale
 from rage_xy_ros.solver.kalman import KalmanFilter
 
@@ -30,7 +31,7 @@ class DistortionFilter:
         self._filter.predict(1)
         value, std = self._filter[self._parameter.name]
         self._noise.update(nis := (measured.value - value) ** 2 / (std**2 + measured.std**2))
-        noise = _SAME_SCENERY * measured.std**2 * max(self._noise.on_variance, nis / _OUTLIER**2)
+        noise = _SAME_SCENERY * measured.std**2 * max(self._noise.on_variance, 1 / capped(nis / _OUTLIER**2))
         self._filter.update(measured.value - value, np.ones(1), noise)
         jumped = self._follow_outliers(measured, value, nis > _OUTLIER**2)
         self.learned = self._parameter.published(self._filter[self._parameter.name])

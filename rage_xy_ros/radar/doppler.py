@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from rage_xy_ros.core.algebra import inverse
 from rage_xy_ros.core.samples import Array, Motion
+from rage_xy_ros.models.losses import cauchy
 
 MIN_POINTS = 4
 LEAST_PERIOD_MPS = 1e-3  # far below any Doppler bin: it stands for no wrap
@@ -59,7 +60,8 @@ class Noise(NamedTuple):
 
 def student_weights(squares: Array) -> Array:
     """Of residuals, squared in units of their scale. Their mean is 1 on noise of that scale."""
-    return (_TAILS + 1) / (_TAILS + squares) * (squares < _CUTOFF**2)
+    weights: Array = (1 + 1 / _TAILS) * cauchy(squares / _TAILS) * (squares < _CUTOFF**2)
+    return weights
 
 
 def student_cost(detections: Detections, velocity: Array, noise: Noise) -> float:

@@ -22,6 +22,7 @@ from rage_xy_ros.core import limits
 from rage_xy_ros.core.algebra import inverse, quotient
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import SECOND, Array, Frame, Learned, LearnedValues, Mount, ScanFit
+from rage_xy_ros.models.losses import capped
 from rage_xy_ros.models.noise import NoiseScale
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.solver.kernel import Kernel
@@ -214,7 +215,7 @@ class InertialFilter:
         jacobian[:, at] = on_those
         total = self.state.predicted_variance(jacobian) + noise
         if (nis := float(innovation.dot(inverse(total)).dot(innovation))) < gate:
-            self.state.update(innovation, jacobian, noise + max(nis / soft - 1, 0) * total, self.state.frozen)
+            self.state.update(innovation, jacobian, noise + (1 / capped(nis / soft) - 1) * total, self.state.frozen)
         return nis
 
 

@@ -13,6 +13,7 @@ from rage_xy_ros.estimator.factors.base import CarFactor
 from rage_xy_ros.estimator.factors.torques import REAR_WHEELS
 from rage_xy_ros.estimator.factors.wheels import SLIP_STIFFNESS, SQUASH, inner_spin_share
 from rage_xy_ros.models import drivetrain, vehicle
+from rage_xy_ros.models.losses import cauchy
 from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature, ramp
 from rage_xy_ros.solver.factor import Node, SettledStep, Step, inputs_of
 
@@ -91,7 +92,7 @@ class Differential(CarFactor):
         size = live * difference / quadrature(_STRAIGHT_MPS, braking, locked, share * x.vx * x.ay / vehicle.G)
         new.rear_wheels_apart = self.low_pass(node.old.rear_wheels_apart, size, _DIFFERENCE_S)
         std = quadrature(_STRAIGHT_MPS, _STRAIGHT_CORNERING * x.ay**2, braking)
-        new.straight_weight = live * node.conditions.learning / std / quadrature(1, size / _DIFFERENCE_OUTLIER)
+        new.straight_weight = live * node.conditions.learning / std * cauchy((size / _DIFFERENCE_OUTLIER) ** 2) ** 0.5
 
     def _difference(self, left: Expr, right: Expr, yaw_rate: Expr) -> Expr:
         """m/s by which the rear wheels differ, beyond what the turn makes."""

@@ -12,6 +12,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import Array, Mount, RadarErrors, ScanFit
 from rage_xy_ros.ingest.velocities import is_speed
+from rage_xy_ros.models.losses import capped
 from rage_xy_ros.models.radar import SCAN_NOISE, radar_velocity, scan_covariance, yaw_covariance
 from rage_xy_ros.models.smooth import Expr, blend, ramp
 from rage_xy_ros.solver.factor import STALE_S
@@ -133,7 +134,7 @@ def _doppler_function() -> ca.Function:
     # would pass for a gyro bias.
     free = ca.diag(ca.vertcat(1, 1, 1 - s.has_gyro))
     gradient = information[:, 2] * estimate[2] * s.has_gyro - information[:, 3]
-    share, robust = ca.horzcat((1 - s.when) * free, s.when * free), ca.fmin(1, _SOFT_LIMIT / (nis_if_on_time + 1e-9))
+    share, robust = ca.horzcat((1 - s.when) * free, s.when * free), capped(nis_if_on_time / _SOFT_LIMIT)
     terms = robust**2 * share.T @ ca.horzcat(information[:, :3] @ share, gradient)
     arguments = [velocity, fit_covariance, pose, ends, state_covariance, s.vector]
     return function("doppler", arguments, [summary, terms, information])

@@ -16,6 +16,7 @@ from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
 from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
 from rage_xy_ros.estimator.factors.wheels import axle_is_live
 from rage_xy_ros.models import tire, vehicle
+from rage_xy_ros.models.losses import cauchy
 from rage_xy_ros.models.smooth import Expr, clip, quadrature, ramp
 from rage_xy_ros.models.tire import SENSITIVITIES
 from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, Solution, Step, inputs_of
@@ -23,7 +24,7 @@ from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, Solution, Step
 # The curve's error, in Fy / Fz, as multiples of the profile's `tire_error`.
 _ERROR_AT_ZERO, _ERROR_COMBINED = 0.35, 4.0  # camber and ply steer; times Fy / Fz and the squared share of Fx
 _SCRUB_MPS, _SCRUB_M = 0.01, 0.06  # lateral speed that gives no force at a crawl: creep, and per rad/s of turning
-_ROBUST = 0.5  # share of the innovation that counts as noise, so that a wrong curve or steering cannot drag vy
+_OUTLIER = 2.0  # deviations at which the curve has half its weight, so that a wrong curve or steering cannot drag vy
 _CORRELATION_S = 1.0  # of that error: about one corner
 _WHITE = 0.3  # share of it that is not correlated: bumps, and the load's quick changes
 _STEERING_LAG_S = 0.01  # compliance and filters: so much of the steering may not have acted yet
@@ -203,7 +204,7 @@ class Tires(CarFactor):
         new[f"tire_std_{axle}"] = claimed = quadrature(self.profile.estimator.tire_error * relative, scrub, lost)
         new[f"tire_noise_scale_{axle}"] = scale = noise_scale(node, f"tires_{axle}")
         unknown = quadrature(claimed, grip * new[f"slope_std_{axle}"] / slope, (axle == "f") * slope * new.steer_std)
-        error = quadrature(unknown * scale, _ROBUST * innovation)
+        error = unknown * scale / cauchy((innovation / (_OUTLIER * unknown * scale)) ** 2) ** 0.5
 
         new[f"transient_std_{axle}"] = transient = _STEERING_LAG_S * ca.fabs(new.steering_rate * slope) * _STEERED[axle]
         # With no state for the correlated error, the samples of one window count as one.

@@ -13,6 +13,7 @@ from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
 from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
 from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
 from rage_xy_ros.models import vehicle
+from rage_xy_ros.models.losses import cauchy
 from rage_xy_ros.models.smooth import Expr, clip, largest, quadrature, smallest
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, SlowResidual, Solution, Step, inputs_of
@@ -134,7 +135,8 @@ class Wheels(CarFactor):
         claimed = quadrature(_NOISE_MPS / len(signals) ** 0.5, speed * share)
         late = quadrature(known.signals_delay_std, known.signals_delay - known.applied_delay)
         std = quadrature(claimed, late * new.vx_rate, known.tire_growth_std * (speed / _GROWN_AT_MPS) ** 2 * speed)
-        used = 1 / (1 + (size / (_GATE_MPS + _GATE_SHARE * speed + 3 * node.conditions.speed_std)) ** 4)
+        gate = _GATE_MPS + _GATE_SHARE * speed + 3 * node.conditions.speed_std
+        used = cauchy((size / gate) ** 4)  # of the square, since a wheel either grips or says nothing
         used *= prod(node.samples.counts[name] > 0 for name in signals) / scale
         new[f"omega_{axle}"], new[f"wheels_std_{axle}"], new[f"prior_radius_{axle}"] = omega, std, radius
         new[f"smooth_omega_{axle}"] = self.low_pass(old[f"smooth_omega_{axle}"], omega, _SLOW_S, running)

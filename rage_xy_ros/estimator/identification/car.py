@@ -9,6 +9,7 @@ from rage_xy_ros.config.estimated import ENGINE_GAINS, car_parameters, note_boun
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import Array, LearnedValues
+from rage_xy_ros.models.losses import capped
 from rage_xy_ros.models.noise import NoiseScale
 from rage_xy_ros.solver.factor import SlowResidual
 from rage_xy_ros.solver.kalman import KalmanFilter
@@ -79,7 +80,7 @@ class CarIdentification:
         if not self._rejections[number]:
             scale.update(nis * scale.on_variance, weight * noise / (predicted + noise))
             if predicted > _INFORMATIVE**2 * noise:
-                state.update(innovation, jacobian, _CORRELATED_BLOCKS * noise * max(1, nis / _OUTLIER**2) / weight)
+                state.update(innovation, jacobian, _CORRELATED_BLOCKS * noise / (weight * capped(nis / _OUTLIER**2)))
 
     def _publish(self) -> None:
         self.learned = {name: parameter.published(self.filter[name]) for name, parameter in self.parameters.items()}

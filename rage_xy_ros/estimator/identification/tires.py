@@ -27,6 +27,7 @@ from rage_xy_ros.estimator.factors.tires import (
     tire_parameters,
 )
 from rage_xy_ros.models import tire
+from rage_xy_ros.models.losses import huber
 from rage_xy_ros.models.noise import NoiseScale
 from rage_xy_ros.models.smooth import clip, ramp, smallest
 from rage_xy_ros.solver.kalman import KalmanFilter
@@ -123,7 +124,7 @@ class _Axle:
                 scale = state.mean[at] / state.mean[_PEAK]
                 room = max(state.prior_stds[at] ** 2 - state.variances[at], 0)
                 state.variances[at] += min(weight * (_SURPRISE * innovation * jacobian[at] * scale**2) ** 2, room)
-        state.update(innovation, jacobian, _CORRELATED_BLOCKS * std**2 * max(1, size / _OUTLIER) / weight)
+        state.update(innovation, jacobian, _CORRELATED_BLOCKS * std**2 / (weight * huber((size / _OUTLIER) ** 2)))
         state.mean[_PEAK] = clip(state.mean.item(_PEAK), self._used, state.upper.item(_PEAK))
         c_times_d = state.mean.item(1) * state.mean.item(_PEAK)
         state.mean[_SLOPE] = c_times_d * clip(state.mean.item(_SLOPE) / c_times_d, self._b.lower, self._b.upper)
