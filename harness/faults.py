@@ -1,5 +1,6 @@
 """Faults of sensors and drivers, injected into the simulator's message stream."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, is_dataclass
@@ -57,6 +58,19 @@ def restamp(change: Callable[[int], int]) -> Effect:
 def drifting(topic: str, rate: float) -> Fault:
     """Its clock gains `rate` seconds a second."""
     return Fault((topic,), restamp(lambda ns: ns + round(rate * (ns - EPOCH_NS))), "clock", "drift")
+
+
+def late_imu(seconds: float) -> Fault:
+    """A filter holds its values back, under fresh stamps."""
+    past = deque[Any]()
+
+    def effect(message: Any) -> list[Any]:
+        past.append(message)
+        while get_stamp(message) - get_stamp(past[0]) > round(seconds * SECOND):
+            past.popleft()
+        return [set_stamp(copy_of(past[0]), get_stamp(message))]
+
+    return Fault((IMU,), effect, "imu", "delayed")
 
 
 def field(name: str, change: Change, index: int | slice | None = None) -> Effect:

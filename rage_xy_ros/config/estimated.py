@@ -14,7 +14,7 @@ from rage_xy_ros.core.variables import Variable
 
 IMU_ANGLES = ("imu_roll", "imu_pitch", "imu_yaw")
 IMU_GAINS = ("imu_gain_ax", "imu_gain_ay", "imu_gain_yaw_rate")
-TORQUE_GAIN, BRAKE_RATIO = "engine_torque_gain", "brake_gain_ratio"
+TORQUE_GAIN, BRAKE_RATIO, SIGNALS_DELAY = "engine_torque_gain", "brake_gain_ratio", "signals_delay"
 ENGINE_GAINS = tuple(f"engine_gain_{number}" for number in range(1, 6))
 BEND_AS_GAIN = 0.8  # an azimuth distortion that is not yet known acts like a gain of this many times itself
 STRAIGHT, CORNERS = "Drive a straight at speed", "Drive corners both ways, slow and fast"
@@ -158,7 +158,7 @@ def _of_the_wheels(profile: Profile) -> Iterator[Parameter]:
         timed = f"signals.{(profile.wheels('r') or profile.wheels())[0]}"
         keys = (f"{timed}.stamp", f"{timed}.time_offset_s", "imu.stamp", "imu.time_offset_s")
         std = profile.uncertainty.signals_delay_s
-        yield Parameter("signals_delay", "the signals' time offset", "s", 0.0, std, 0.07, 0.002, keys, _BRAKING)
+        yield Parameter(SIGNALS_DELAY, "the signals' time offset", "s", 0.0, std, 0.07, 0.002, keys, _BRAKING)
         sizes = (profile.vehicle.tire_growth, profile.uncertainty.tire_growth, 0.04, 0.001)
         yield Parameter("tire_growth", "the tyres' growth with speed", "", *sizes, ("vehicle.tire_growth",), STRAIGHT)
 

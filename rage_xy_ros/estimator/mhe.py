@@ -8,6 +8,7 @@ from rage_xy_ros.config.unused import unused_signals
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, Array, Frame, LearnedValues, Mount, ScanFit
+from rage_xy_ros.estimator.clock import Clock
 from rage_xy_ros.estimator.factors.base import DELAY_STD, MOUNT_STD
 from rage_xy_ros.estimator.factors.catalogue import formulate
 from rage_xy_ros.estimator.identification.car import CarIdentification
@@ -44,6 +45,7 @@ class MovingHorizonEstimator:
         for mount in self.mounts:
             self.set_mount(mount)
         self.sensor_errors = priors(sensor_parameters(profile))
+        self.clock = Clock(sensor_parameters(profile) | self.car.parameters, self._window.step_ns, health)
         self.set_sensor_errors({})
 
     def update(self, frame: Frame) -> Estimate:
@@ -67,16 +69,17 @@ class MovingHorizonEstimator:
         return self._graded(frame)
 
     def _unknown(self, now_ns: int) -> Estimate:
-        estimate = Estimate(now_ns)
-        return Estimate._make(estimate[:POSE] + self.odometer.advance(estimate, 0.0))
+        pose = self.odometer.advance(Estimate(now_ns), 0.0)
+        return Estimate._make(Estimate(self.clock.stamp(now_ns))[:POSE] + pose)
 
     def _graded(self, frame: Frame) -> Estimate:
         conditions, supervisor, radars = self._window.conditions, self.supervisor, self.supervisor.radars
         conditions[MOUNT_STD], conditions[DELAY_STD] = radars.mount_std, radars.delay_std
         values = [frame.stamp_ns, *_UNGRADED, *self.problem.describe()]
         estimate = Estimate._make(values)
-        values[_VX_STD] = self.published_vx_std(estimate)
-        supervisor.grade(estimate, frame.imu_ns, values)
+        values[0], values[_VX_STD] = self.clock.stamp(frame.stamp_ns), self.published_vx_std(estimate)
+        self.clock.allow_for_error(values)
+        supervisor.grade(estimate, frame.imu_ns, self.clock.error_s, values)
         values[POSE:] = self.odometer.advance(estimate, self.yaw_rate_error(estimate, self.problem.covariance))
         conditions[:] = supervisor.conditions(estimate)
         return Estimate._make(values)
@@ -169,4 +172,5 @@ class MovingHorizonEstimator:
         learned = self.supervisor.quarantine(self.sensor_errors)
         self.supervisor.radars.set_errors(learned)
         self._samples.corrector.set_imu(learned)
+        self.clock.review(learned | self.car.learned, self._now_ns)
         self.problem.supply({f"{name}_std": learned[name].std for name in IMU_ANGLES + IMU_GAINS if name in learned})

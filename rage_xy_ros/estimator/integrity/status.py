@@ -54,7 +54,9 @@ class MotionStatus:
         by_imu = self._is_live("accel_y") and quiet and abs(e.yaw_rate) < _AT_REST_RAD_S
         return by_imu or self._input("wheels_age") < STALE_S
 
-    def __call__(self, e: Estimate, bound: Bound, alert_limit: float, imu_ns: int) -> tuple[Status, str]:
+    def __call__(
+        self, e: Estimate, bound: Bound, alert_limit: float, imu_ns: int, stamp_error_s: float
+    ) -> tuple[Status, str]:
         """The estimate's deviations are those that driving can lower."""
         settings, std = self._profile.estimator, max(e.vx_std, e.vy_std)
         if e.stamp_ns - imu_ns > STALE_AFTER_NS:
@@ -65,13 +67,16 @@ class MotionStatus:
         if exceeded and bound.reason != NOISE:
             return Status.DEGRADED, bound.reason
         if exceeded or 0 < settings.ok_std_mps < std:
-            return Status.DEGRADED, f"{NOISE}: {self._why_uncertain(e, std)}"
+            return Status.DEGRADED, f"{NOISE}: {self._why_uncertain(e, std, stamp_error_s)}"
         return Status.OK, ""
 
-    def _why_uncertain(self, e: Estimate, std: float) -> str:
+    def _why_uncertain(self, e: Estimate, std: float, stamp_error_s: float) -> str:
         if self._window.conditions[MOUNT_STD] * abs(e.vx) > std / 2:
             return "the sensors' mounts are not calibrated yet"
-        if self._window.conditions[DELAY_STD] * max(abs(e.ax), abs(e.ay - e.yaw_rate * e.vx)) > std / 2:
+        if (
+            hypot(self._window.conditions[DELAY_STD], stamp_error_s) * max(abs(e.ax), abs(e.ay - e.yaw_rate * e.vx))
+            > std / 2
+        ):
             return "the sensors' delays are not learned yet"
         if not self._is_live("accel_y"):
             return "there is no accelerometer to bridge the time between scans"

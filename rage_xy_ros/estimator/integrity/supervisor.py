@@ -29,7 +29,8 @@ _WAIT_FOR_RADARS_NS = SECOND // 2  # before starting from the wheels
 _SOUND_MPS = 0.3  # the most that the protection level may allow for a fault while anything is learned
 _SLIDE_RAD = 0.2  # of rear slip, past any tyre's peak, where no model of the car holds well enough to learn from
 _MOST_JUMP_MPS, _MOST_ACCEL_MPS2 = 5.0, 20.0  # no car changes its speed by more, so radars that say so see traffic
-_STATUS, _VX_STD, _LEVEL, _LIMIT = map(Estimate._fields.index, ("status", "vx_std", "protection_level", "alert_limit"))
+_STATUS, _LEVEL, _LIMIT = map(Estimate._fields.index, ("status", "protection_level", "alert_limit"))
+_VX_STD, _VY_STD = map(Estimate._fields.index, ("vx_std", "vy_std"))
 
 
 class Velocity(NamedTuple):
@@ -157,15 +158,15 @@ class Supervisor:
         self._protection.start(now_ns)
         return velocity
 
-    def grade(self, estimate: Estimate, imu_ns: int, values: list[Any]) -> None:
+    def grade(self, estimate: Estimate, imu_ns: int, stamp_error_s: float, values: list[Any]) -> None:
         """Writes the statuses, the protection level and the alert limit into the `values` that are published."""
         now_ns, speed = estimate.stamp_ns, hypot(estimate.vx, estimate.vy)
-        bound = self._protection(now_ns, speed, values[_VX_STD], estimate.vy_std, self.radars.confirmed_ns)
+        bound = self._protection(now_ns, speed, values[_VX_STD], values[_VY_STD], self.radars.confirmed_ns)
         self._suspects_imu, self._separated = bound.of_imu > _SOUND_MPS, bound.separated
         shared, sign = self._status.shared_fault(estimate, self.signals.contradicting, self.radars.seen_moving)
         bound = bound.widened(shared, sign) if shared else bound
         limit = self._profile.alert_limit(speed)
-        status, self._reason = self._status(estimate, bound, limit, imu_ns)
+        status, self._reason = self._status(estimate, bound, limit, imu_ns, stamp_error_s)
         if self._reason == AT_REST:
             self._health.note("estimator", "at_rest", AT_REST, now_ns)
         self.velocity_sound = status != Status.INVALID and bound.of_faults < _SOUND_MPS

@@ -26,6 +26,7 @@ from rage_xy_ros.tools.offline.run import preflight
 _MOST_ROUNDS = 8  # one fault can hide the next: clocks, then radars, then the IMU, the signals and the parameters
 _ROUGH = 0.05  # a deviation, as a share of the value or of its change
 _MOST_TRIES = 3  # of one key: a rough value, and better ones
+_OR_THE_IMU = ", or the IMU's values are as late, which only wheel speeds and hard braking can tell"
 
 
 def check(path: Path, profile: Profile) -> tuple[list[Advice], list[str]]:
@@ -47,6 +48,7 @@ class _Screening(NamedTuple):
     found: list[Advice]
     comes_first: bool  # something can be corrected, and until then a run would mislead
     warnings: list[str]  # of the bag, which may have been read in another process
+    unless_imu_is_late: Collection[str] = ()  # keys among those found; only the run can tell
 
 
 def _screen(bag: Bag, profile: Profile, refuted: Collection[str]) -> _Screening:
@@ -59,7 +61,9 @@ def _screen(bag: Bag, profile: Profile, refuted: Collection[str]) -> _Screening:
     found = [*missing_inputs(bag, traces, profile), *orientation.advice()]
     timing.align_motion(orientation.mounts)
     found += timing.advice()
-    return _Screening(found, any(advice.settings and advice.key not in refuted for advice in found), bag.warnings)
+    waiting = {*refuted, *timing.all_early}
+    comes_first = any(advice.settings and advice.key not in waiting for advice in found)
+    return _Screening(found, comes_first, bag.warnings, timing.all_early)
 
 
 def _examine(bag: Bag, trials: "_Trials") -> tuple[list[Advice], list[str]]:
@@ -67,9 +71,13 @@ def _examine(bag: Bag, trials: "_Trials") -> tuple[list[Advice], list[str]]:
     profile = trials.profile()
     with meanwhile(partial(_screen, bag, profile, trials.refuted)) as (screened, screening):
         trial = Trial(bag, profile, trials.measured, give_up=lambda: screened() and screening().comes_first)
-        found, comes_first, bag.warnings = screening()
+        found, comes_first, bag.warnings, early = screening()
     if comes_first:
-        return found, []
+        return [advice for advice in found if advice.key not in early], []
+    if trial.lateness.is_sure:
+        found = [advice for advice in found if advice.key not in early]
+    elif not trial.lateness.is_ruled_out:
+        found = [one._replace(evidence=one.evidence + _OR_THE_IMU * (one.key in early)) for one in found]
     reported = {advice.subject for advice in found}
     return found + [advice for advice in trial.advice(bool(found)) if advice.subject not in reported], trial.notes
 

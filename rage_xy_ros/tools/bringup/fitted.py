@@ -68,8 +68,12 @@ class FitResult:
             self._known[name] = self._known[name]._replace(std=own_gain_std(profile, self._known[name]))
         learnable = {name: parameter for name, parameter in self._parameters.items() if parameter.estimated}
         self._observed = {name: one for name, one in learnable.items() if one.is_observed(self._known[name], share)}
+        self._late, delays = playback.mhe.clock.lateness, playback.mhe.clock.delays
+        if not self._late.is_ruled_out:  # moving the others onto the IMU's time would hide that it is late
+            self._observed = {name: one for name, one in self._observed.items() if name not in delays}
         self.unobserved = [(one.title, one.manoeuvre) for name, one in learnable.items() if name not in self._observed]
         self.has_moved = any(abs(self._known[n].value - one.initial) > one.std for n, one in self._observed.items())
+        self.has_moved |= self._late.is_sure
         self.groups: Groups = {
             "the velocity sensors' values": [*self._radars()],
             "the IMU's values": [*self._imu()],
@@ -114,6 +118,11 @@ class FitResult:
 
     def _imu(self) -> Iterator[Setting]:
         imu, mounted = self._profile.imu, from_euler_deg(*self._profile.imu.rpy_deg)
+        if self._late.is_sure:
+            (delay, std), mapped = self._late.delay, self._profile.signals
+            yield _rounded("imu.time_offset_s", imu.time_offset_s - delay, std)
+            for name in mapped.keys() - CAR_SIGNALS:
+                yield _rounded(f"signals.{name}.time_offset_s", mapped[name].time_offset_s - delay, std)
         if self._observed.keys() & IMU_ANGLES:
             angles, stds = zip(
                 *(self._moved(n) if n in self._parameters else (0.0, 0.0) for n in IMU_ANGLES), strict=True

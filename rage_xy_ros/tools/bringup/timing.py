@@ -15,7 +15,7 @@ from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.traces import Source, Trace, Traces, grid, second_difference
 
 _OTHER_CLOCK_S = 0.25
-_NOTICEABLE_S = 0.025
+_NOTICEABLE_S, _LEARNED_S = 0.025, 0.15  # the second is a shift that the estimator can still follow
 _BY_ARRIVAL_S, _BY_MOTION_S = 0.05, 0.01  # a shift's deviation: a driver's latency or a car's response is unknown
 _SHIFTS = np.arange(-0.35, 0.35, 0.002)
 _DRIFT, _DRIFTED_S = 3e-4, 0.01  # s/s, beyond what is learned; and by how much it must have added up
@@ -64,6 +64,13 @@ class Timing:
                         self._stds[source.reader.key] = _BY_MOTION_S
             elif "steering" in source.names and {"steering", "gyro_z"} <= signals.keys():
                 self._shift(source, _steering_shift(signals["steering"], signals["gyro_z"]))
+
+    @property
+    def all_early(self) -> set[str]:
+        """The velocity sensors' offsets, if most are early: a late IMU would make them look so."""
+        shifts = {key: shift for key, shift in self._shifts.items() if key.startswith(_SENSORS)}
+        early = {f"{key}.time_offset_s" for key, shift in shifts.items() if _NOTICEABLE_S < shift < _LEARNED_S}
+        return early if 2 * len(early) > len(shifts) else set()
 
     def _shift(self, source: Source, seconds: float) -> None:
         self._shifts[source.reader.key] += seconds

@@ -73,6 +73,7 @@ class Trial:
             for name in (name for name in given if getattr(estimate, name) > estimate.status == Status.OK):
                 self._forces[name][getattr(reasons, name)] += 1
             self._last = estimate if estimate.status != Status.INVALID else self._last
+        self.lateness = self._playback.mhe.clock.lateness
 
     @property
     def notes(self) -> list[str]:
@@ -135,6 +136,10 @@ class Trial:
     def _parameters(self) -> Iterator[Advice]:
         playback, found = self._playback, dict[str, Advice]()
         settings = FitResult(self._profile, playback, self._last).settings
+        if (late := self.lateness).is_sure:
+            evidence = f"the IMU's values are {late.delay.value:.3f} s late: every other sensor is as early against it"
+            offsets = (s for s in settings if s.key.endswith("time_offset_s"))
+            found |= {s.key: Advice(s.key, evidence, s.value, std=s.std) for s in offsets}
         for name, parameter in playback.parameters.items():
             value, std = playback.learned[name]
             off, bounded = abs(value - parameter.initial), parameter.is_at_bound(value)

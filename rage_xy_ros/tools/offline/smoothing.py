@@ -12,6 +12,7 @@ import numpy as np
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.samples import Array
+from rage_xy_ros.estimator.clock import widen
 from rage_xy_ros.estimator.factors.base import Conditions
 from rage_xy_ros.estimator.mhe import POSE, MovingHorizonEstimator
 from rage_xy_ros.estimator.odometry import Odometer
@@ -32,6 +33,8 @@ class _Row:
     estimate: Estimate
     beside: Any  # what the caller wants back with it
     yaw_rate_error: float
+    node_ns: int  # its place in the window, which runs on the IMU's time
+    clock_errors: Array | None
 
 
 class _Node(NamedTuple):
@@ -59,9 +62,10 @@ class Smoother:
         return self._window.inputs[0].copy(), self._window.conditions.copy(), self._window.learned.copy()
 
     def add(self, estimate: Estimate, beside: Any) -> None:
-        row = _Row(estimate, beside, self._mhe.yaw_rate_error(estimate, self._mhe.problem.covariance))
+        clock, error = self._mhe.clock, self._mhe.yaw_rate_error(estimate, self._mhe.problem.covariance)
+        row = _Row(estimate, beside, error, estimate.stamp_ns + clock.setback_ns, clock.output_errors)
         self._rows.append(row)
-        self._by_stamp[estimate.stamp_ns] = row
+        self._by_stamp[row.node_ns] = row
         if not self._nodes:
             while len(self._rows) > self._window.steps + 1:
                 self._write_next()
@@ -110,6 +114,8 @@ class Smoother:
         # The forward bound holds for the forward value, so it holds for this one with their distance added.
         values[_LEVEL] += moved
         values[_VX_STD] = self._mhe.published_vx_std(smoothed)
+        if row.clock_errors is not None:
+            widen(values, row.clock_errors)
         for index in _STATUSES if values[_LEVEL] > forward.alert_limit else ():
             values[index] = max(values[index], Status.DEGRADED)
         if not isnan(moved):
@@ -117,8 +123,8 @@ class Smoother:
 
     def _write_next(self) -> _Row:
         row = self._rows.popleft()
-        if self._by_stamp.get(row.estimate.stamp_ns) is row:
-            del self._by_stamp[row.estimate.stamp_ns]
-        pose = self._odometer.advance(row.estimate, row.yaw_rate_error)
+        if self._by_stamp.get(row.node_ns) is row:
+            del self._by_stamp[row.node_ns]
+        pose = self._odometer.advance(row.estimate._replace(stamp_ns=row.node_ns), row.yaw_rate_error)
         self._write(Estimate._make(row.estimate[:POSE] + pose), row.beside)
         return row
