@@ -37,7 +37,7 @@ class KalmanBaseline:
         self._yaw_accel = 0.0
         self._errors, self._correct_frame = (
             priors(sensor_parameters(profile)),
-            FrameCorrector(profile.estimator.step_ns),
+            FrameCorrector(profile.estimator.step_ns, profile.imu.gyro_delay_s),
         )
 
     @property

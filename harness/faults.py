@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, is_dataclass, replace
 from math import degrees, inf, nan
 from typing import Any
 
@@ -60,15 +60,15 @@ def drifting(topic: str, rate: float) -> Fault:
     return Fault((topic,), restamp(lambda ns: ns + round(rate * (ns - EPOCH_NS))), "clock", "drift")
 
 
-def late_imu(seconds: float) -> Fault:
-    """A filter holds its values back, under fresh stamps."""
+def late_imu(seconds: float, parts: tuple[str, ...] = ("linear_acceleration", "angular_velocity")) -> Fault:
+    """A filter holds these values back, under fresh stamps."""
     past = deque[Any]()
 
     def effect(message: Any) -> list[Any]:
         past.append(message)
         while get_stamp(message) - get_stamp(past[0]) > round(seconds * SECOND):
             past.popleft()
-        return [set_stamp(copy_of(past[0]), get_stamp(message))]
+        return [replace(message, **{part: getattr(past[0], part) for part in parts})]
 
     return Fault((IMU,), effect, "imu", "delayed")
 

@@ -27,6 +27,7 @@ def true_parameters(profile: Profile, scenario: Scenario) -> dict[str, float]:
         truths[name] = car.engine_health * car.engine_factor(rpm)
     front, rear = flaws.axle_brakes / sensors.brake_gains.reshape(2, 2).mean(axis=1)
     return truths | {
+        "gyro_delay": 0.0,
         "signals_delay": flaws.signals_late_s,
         "tire_growth": flaws.tire_growth,
         "steering_gain": flaws.steering_gain,

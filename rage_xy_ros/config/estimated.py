@@ -14,7 +14,8 @@ from rage_xy_ros.core.variables import Variable
 
 IMU_ANGLES = ("imu_roll", "imu_pitch", "imu_yaw")
 IMU_GAINS = ("imu_gain_ax", "imu_gain_ay", "imu_gain_yaw_rate")
-TORQUE_GAIN, BRAKE_RATIO, SIGNALS_DELAY = "engine_torque_gain", "brake_gain_ratio", "signals_delay"
+GYRO_DELAY, SIGNALS_DELAY = "gyro_delay", "signals_delay"
+TORQUE_GAIN, BRAKE_RATIO = "engine_torque_gain", "brake_gain_ratio"
 ENGINE_GAINS = tuple(f"engine_gain_{number}" for number in range(1, 6))
 BEND_AS_GAIN = 0.8  # an azimuth distortion that is not yet known acts like a gain of this many times itself
 STRAIGHT, CORNERS = "Drive a straight at speed", "Drive corners both ways, slow and fast"
@@ -151,6 +152,10 @@ def _of_the_imu(profile: Profile) -> Iterator[Parameter]:
     for name in IMU_GAINS[0 if profile.has_accelerometer else 2 :]:
         title, manoeuvre = f"the IMU's gain in {name[9:].replace('_', ' ')}", _BRAKING if "ax" in name else CORNERS
         yield Parameter(name, title, "", 1.0, imu.gain_std, 0.05, 0.0015, keys, manoeuvre)
+    if profile.has_accelerometer:  # 6 cm of error in a sensor's position pass for 2 ms at 30 m/s
+        sizes = (imu.gyro_delay_s, imu.gyro_delay_std_s, 0.15, 0.002)
+        keys = ("imu.topic", "imu.gyro_delay_s", "imu.position_m")
+        yield Parameter(GYRO_DELAY, "the gyros' delay against the accelerometer", "s", *sizes, keys, CORNERS)
 
 
 def _of_the_wheels(profile: Profile) -> Iterator[Parameter]:

@@ -61,6 +61,8 @@ class Imu(Input):
     gyro_noise_rad_s: float = key("Least noise of a sample; vibration is measured", 0.002, gt=0, le=1)
     mount_std_deg: float = key("Uncertainty of `rpy_deg`; 0 to learn none", 1.0, ge=0, le=4)
     gain_std: float = key("Uncertainty of the scales, as a share; 0 to learn none", 0.01, ge=0, le=0.05)
+    gyro_delay_s: float = key("By how much the gyros' values lag the accelerometer's", 0.0, ge=-0.3, le=0.3)
+    gyro_delay_std_s: float = key("Its uncertainty; 0 to learn none", 0.03, ge=0, le=0.1)
 
     def __post_init__(self) -> None:
         if 0 in self.accel_scale + self.gyro_scale:

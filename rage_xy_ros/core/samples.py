@@ -13,6 +13,7 @@ Array = NDArray[np.float64]
 
 SECOND = 1_000_000_000
 CRAWL_MPS = 1.0  # below it, a toothed ring may hold its last speed or read zero
+_SIGNIFICANT = 2.0  # deviations
 _DOUBTFUL = 0.7  # deviations; a learned change of this size is half applied
 WHEELS = ("fl", "fr", "rl", "rr")
 IMU_SIGNALS = ("accel_x", "accel_y", "accel_z", "gyro_x", "gyro_y", "gyro_z")
@@ -107,6 +108,10 @@ class Learned(NamedTuple):
         """The value as far as it is beyond doubt, so that a profile that was right is not spoilt by noise."""
         change = self.value - towards
         return towards + change * sin(atan2(change, _DOUBTFUL * self.std)) ** 2
+
+    def if_significant(self, otherwise: float) -> float:
+        """For a time offset. One that may be none is not applied, since each late sample reopens a step."""
+        return self.value if abs(self.value - otherwise) > _SIGNIFICANT * self.std else otherwise
 
 
 LearnedValues = dict[str, Learned]  # by the names of `config/estimated.py`

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rage_xy_ros.config.estimated import SIGNALS_DELAY, Parameters
+from rage_xy_ros.config.estimated import GYRO_DELAY, SIGNALS_DELAY, Parameters
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.health import SEE_CHECK, Health
 from rage_xy_ros.core.samples import SECOND, Array, Learned, LearnedValues
@@ -75,7 +75,8 @@ class Clock:
     """Sets each estimate's stamp back to the time at which it holds."""
 
     def __init__(self, parameters: Parameters, step_ns: int, health: Health) -> None:
-        self.delays = {name: one for name, one in parameters.items() if one.estimated and name.endswith("_delay")}
+        others = (name for name in parameters if name.endswith("_delay") and name != GYRO_DELAY)
+        self.delays = {name: parameters[name] for name in others if parameters[name].estimated}
         self._slew_ns, self._step_s, self._health = step_ns // _SLEW, step_ns / SECOND, health
         self._recent = deque[list[Any]](maxlen=_RATE_STEPS + 1)
         self.lateness, self.setback_ns, self._target_ns = Lateness(), 0, 0

@@ -1,20 +1,24 @@
-"""Takes the learned errors out of each frame: the IMU's mount and gains, and the delay of the car's signals."""
+"""Takes the learned errors out of each frame: the IMU's mount and gains, and the delays of gyros and signals."""
+
+from math import hypot
 
 import numpy as np
 
-from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS
+from rage_xy_ros.config.estimated import GYRO_DELAY, IMU_ANGLES, IMU_GAINS
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, Frame, LearnedValues, Sample, slack_ns
 from rage_xy_ros.models.vehicle import G
 
-_IMU = len(IMU_SIGNALS)
+_IMU, _GYROS = len(IMU_SIGNALS), IMU_SIGNALS.index("gyro_x")
 _IDENTITY = np.eye(3)
 _AT_REST = (0, 0, G, 0, 0, 0)  # gravity's share of a mount's error is constant, and is left to the biases
 _LARGEST = (80.0,) * 3 + (12.0,) * 3  # m/s2 and rad/s; a faulty axis must not spoil the others
 
 
 class FrameCorrector:
-    def __init__(self, step_ns: int) -> None:
+    def __init__(self, step_ns: int, gyro_delay_s: float) -> None:
+        self._stated_gyro_delay_s = self._gyro_delay_s = gyro_delay_s
+        self.gyro_delay_error_s = 0.0  # the deviation of what is left of it
         self._slack_ns = slack_ns(step_ns)
         self._errors = np.zeros((_IMU, _IMU))
         self._early: list[Sample] = []
@@ -25,19 +29,25 @@ class FrameCorrector:
         x, y, yaw = (learned[name].shrunk(1.0) if name in learned else 1.0 for name in IMU_GAINS)
         self._errors[:3, :3] = rotation / (x, y, 1.0) - _IDENTITY
         self._errors[3:, 3:] = rotation / (1.0, 1.0, yaw) - _IDENTITY
+        if delay := learned.get(GYRO_DELAY):
+            self._gyro_delay_s = delay.if_significant(self._stated_gyro_delay_s)
+            self.gyro_delay_error_s = hypot(delay.std, delay.value - self._gyro_delay_s)
 
     def __call__(self, frame: Frame, delay_s: float) -> list[Sample]:
         axes = zip(frame.means, _AT_REST, _LARGEST, strict=False)
         moving = [mean - rest if mean is not None and -most < mean < most else 0.0 for mean, rest, most in axes]
         changes, delay_ns = self._errors.dot(moving).tolist(), round(delay_s * SECOND)
+        gyro_ns = round(self._gyro_delay_s * SECOND)
         samples = [
-            (signal, stamp_ns, value + changes[signal]) if signal < _IMU else (signal, stamp_ns - delay_ns, value)
+            (signal, stamp_ns - gyro_ns * (signal >= _GYROS), value + changes[signal])
+            if signal < _IMU
+            else (signal, stamp_ns - delay_ns, value)
             for signal, stamp_ns, value in frame.samples()
         ]
-        return self._hold_back(samples, frame.stamp_ns) if self._early or delay_ns < 0 else samples
+        return self._hold_back(samples, frame.stamp_ns) if self._early or min(delay_ns, gyro_ns) < 0 else samples
 
     def _hold_back(self, samples: list[Sample], now_ns: int) -> list[Sample]:
-        """Signals that run ahead of the IMU wait for their step, unless time goes back."""
+        """Signals that run ahead of the accelerometer wait for their step, unless time goes back."""
         samples, due_ns = self._early + samples if self._now_ns < now_ns else samples, now_ns + self._slack_ns
         self._early, self._now_ns = [sample for sample in samples if sample[1] > due_ns], now_ns
         return [sample for sample in samples if sample[1] <= due_ns]

@@ -18,9 +18,9 @@ _STAMP = itemgetter(1)  # of a sample
 
 
 class SampleIntake:
-    def __init__(self, health: Health, problem: Problem, supervisor: Supervisor) -> None:
+    def __init__(self, profile: Profile, health: Health, problem: Problem, supervisor: Supervisor) -> None:
         self._health, self._window, self._monitor = health, problem.window, supervisor.signals
-        self.corrector = FrameCorrector(self._window.step_ns)
+        self.corrector = FrameCorrector(self._window.step_ns, profile.imu.gyro_delay_s)
 
     def take(self, frame: Frame, delay_s: float) -> None:
         """`delay_s` is that of the car's signals."""

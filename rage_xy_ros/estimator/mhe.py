@@ -32,7 +32,7 @@ class MovingHorizonEstimator:
         self.problem = Problem(formulate(profile), settings.uses("marginalisation"), settings.max_iterations)
         self._window = self.problem.window
         self.supervisor = Supervisor(profile, health, self.problem)
-        self._samples = SampleIntake(health, self.problem, self.supervisor)
+        self._samples = SampleIntake(profile, health, self.problem, self.supervisor)
         self._scans = ScanIntake(profile, health, self.problem, self.supervisor)
         apart = profile.has_tire_model and settings.uses("learning_apart")
         self.tires = TireIdentification(profile, self.problem) if apart else WindowTires(profile, self.problem)
@@ -172,5 +172,6 @@ class MovingHorizonEstimator:
         learned = self.supervisor.quarantine(self.sensor_errors)
         self.supervisor.radars.set_errors(learned)
         self._samples.corrector.set_imu(learned)
+        self.problem.supply({"gyro_delay_error": self._samples.corrector.gyro_delay_error_s})
         self.clock.review(learned | self.car.learned, self._now_ns)
         self.problem.supply({f"{name}_std": learned[name].std for name in IMU_ANGLES + IMU_GAINS if name in learned})

@@ -5,7 +5,7 @@ import pytest
 
 from harness import faults
 from harness.faults import ALL_RADARS, Fault
-from harness.runs import rms
+from harness.runs import play, rms
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
@@ -78,6 +78,17 @@ def test_with_a_late_imu_the_estimates_hold_at_their_stamps(profile, lap, clean,
     assert result.worst_ok_error < 0.5 and beyond_three_stds(result.between(2), "status", "vx", 0.15) == 0
     assert beyond_three_stds(result.between(6), "lateral_status", "fy_r", 300) == 0
     assert rms(result.between(12).velocity_error) < 0.05 and result.between(12).ok_share > 0.95
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("part", "delay_s"), [("angular_velocity", 0.048), ("linear_acceleration", -0.048)])
+def test_the_delay_between_gyros_and_accelerometer_is_learned_and_taken_out(profile, lap, part, delay_s):
+    pipeline = Pipeline(profile)
+    result = play(pipeline, faults.late_imu(abs(delay_s), (part,)).inject(lap)).between(14)
+    value, std = pipeline.learned["gyro_delay"]
+    assert abs(value - delay_s) < 3 * std < 0.015 and not blames(pipeline.health.findings)
+    assert beyond_three_stds(result, "status", "vy", 0.1) == beyond_three_stds(result, "status", "yaw_rate", 0.02) == 0
+    assert rms(result.velocity_error) < 0.05 and result.ok_share > 0.9
 
 
 @pytest.mark.long

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from rage_xy_ros.calibration.inertial.imu_blocks import BLOCK_S, STEP_S, STEPS
-from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS
+from rage_xy_ros.config.estimated import GYRO_DELAY, IMU_ANGLES, IMU_GAINS
 from rage_xy_ros.models import tire, vehicle
 from rage_xy_ros.models.radar import SCAN_NOISE, radar_velocity, scan_covariance
 from rage_xy_ros.models.smooth import Expr, quadrature
@@ -18,7 +18,17 @@ from rage_xy_ros.solver.symbols import Symbols, function
 
 MOVING = ("vx", "vy", "gx", "gy")
 BIASES = ("bias_ax", "bias_ay", "bias_roll_rate", "bias_pitch_rate", "bias_yaw_rate")
-SHARED = (*MOVING, *BIASES, *IMU_ANGLES, *IMU_GAINS, "gravity_share", "compliance", "softening", "axle_shift")
+SHARED = (
+    *MOVING,
+    *BIASES,
+    *IMU_ANGLES,
+    *IMU_GAINS,
+    GYRO_DELAY,
+    "gravity_share",
+    "compliance",
+    "softening",
+    "axle_shift",
+)
 PER_RADAR = ("delay", "drift", "gain", "yaw")
 DENOISED = ("ax", "ay", "az", "roll_rate", "pitch_rate", "yaw_rate", "vx_rate", "vy_rate", "yaw_accel")
 RIG = ("has_accel", "has_tilt", "rate_variance", "axle_arm", "slip_per_mps2", "grip_per_slip", "slip_std")
@@ -48,19 +58,21 @@ class _Block:
         self.arguments = [self.x.vector, self.means, self.sharp, self.denoised, self.rig.vector]
         states = [ca.vertcat(*(self.x[name] for name in MOVING))]
         for k in range(STEPS):
-            imu = self.corrected(self.means[:, k], (self.denoised[:, k] + self.denoised[:, k + 1]) / 2)
+            start, end = self.denoised[:, k], self.denoised[:, k + 1]
+            imu = self.corrected(self.means[:, k], (start + end) / 2, (end[5] - start[5]) / STEP_S)
             middle = states[-1] + STEP_S / 2 * self._rates(states[-1], imu)
             states.append(states[-1] + STEP_S * self._rates(middle, imu))
         self.states = ca.horzcat(*states)
 
-    def corrected(self, imu: Expr, denoised: Expr) -> Expr:
+    def corrected(self, imu: Expr, denoised: Expr, yaw_accel: Expr) -> Expr:
         """Gravity's share of a mount's error is constant, and is left to the biases."""
         x, turn = self.x, ca.vertcat(*(self.x[name] for name in IMU_ANGLES))
         gains = ca.vertcat(x.imu_gain_ax, x.imu_gain_ay + x.gravity_share, 1, 1, 1, x.imu_gain_yaw_rate)
         biases = ca.vertcat(x.bias_ax, x.bias_ay, 0, x.bias_roll_rate, x.bias_pitch_rate, x.bias_yaw_rate)
         turned = ca.vertcat(ca.cross(turn, denoised[:3] - ca.DM([0, 0, vehicle.G])), ca.cross(turn, denoised[3:6]))
         measured = ca.vertcat(*[self.rig.has_accel] * 3, *[self.rig.has_tilt] * 2, 1)
-        return measured * (imu - biases + (1 / gains - 1) * denoised[:6] + turned)
+        late = ca.vertcat(0, 0, 0, 0, 0, x.gyro_delay * yaw_accel)
+        return measured * (imu - biases + (1 / gains - 1) * denoised[:6] + turned + late)
 
     def _rates(self, state: Expr, imu: Expr) -> Expr:
         """With no accelerometer, gx and gy are minus the velocity's own rates."""
@@ -77,7 +89,7 @@ def _scan(block: _Block) -> ca.Function:
     covariance = rotation @ own_covariance @ rotation.T + s.gain_std**2 * velocity @ velocity.T
     shares = ca.vertcat(*(ca.fmax(1 - ca.fabs(s.when - k), 0) for k in range(STEPS + 1)))
     denoised, arm = block.denoised @ shares, ca.vertcat(s.x, s.y, s.z)
-    rates = block.corrected(block.sharp @ shares, denoised)[3:]
+    rates = block.corrected(block.sharp @ shares, denoised, denoised[8])[3:]
     changing = radar_velocity(arm, denoised[6:8], ca.vertcat(0, 0, denoised[8]))
     model = radar.gain * (radar_velocity(arm, block.states[:2, :] @ shares, rates) - (radar.delay - s.delay) * changing)
     cos, sin = ca.cos(radar.yaw - s.yaw), ca.sin(radar.yaw - s.yaw)
@@ -100,7 +112,7 @@ def _scan(block: _Block) -> ca.Function:
 def _rear_axle(block: _Block) -> ca.Function:
     """The rear axle slips in proportion to the lateral force. That alone says where the car points."""
     x, rig, middle = block.x, block.rig, block.denoised[:, STEPS // 2]
-    imu = block.corrected(ca.sum2(block.means) / STEPS, middle)
+    imu = block.corrected(ca.sum2(block.means) / STEPS, middle, middle[8])
     vx, vy = ca.vertsplit(ca.sum2(block.states[:2, :]) / (STEPS + 1))
 
     def linear_slip(denoised: Expr) -> Expr:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rage_xy_ros.calibration.inertial.equations import BIASES, MOVING, PER_RADAR, SHARED
 from rage_xy_ros.calibration.inertial.imu_blocks import BLOCK_S
-from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS, Parameters
+from rage_xy_ros.config.estimated import GYRO_DELAY, IMU_ANGLES, IMU_GAINS, Parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.algebra import quotient
 from rage_xy_ros.core.samples import Array, Learned, LearnedValues, Mount, MountState
@@ -40,7 +40,7 @@ def _variables(profile: Profile, parameters: Parameters) -> Iterator[Variable]:
     yield from (Variable(MOVING[2 + i], _GRAVITY_MPS2 if accel else _BLIND_STD_MPS2, 0.0, gravity[i]) for i in (0, 1))
     yield from (Variable(name, 0.3 * accel, 0.0, 0.005) for name in BIASES[:2])  # m/s2, with the mount's tilt
     yield from (Variable(name, 0.005, 0.0, 1e-4) for name in BIASES[2:])  # rad/s
-    for name in (*IMU_ANGLES, *IMU_GAINS):
+    for name in (*IMU_ANGLES, *IMU_GAINS, GYRO_DELAY):
         gain = name in IMU_GAINS
         yield parameters[name].variable(gain * _GAIN_NOISE) if name in parameters else Variable(name, 0.0, gain)
     tilt_unseen = accel and not profile.imu.follows_gravity

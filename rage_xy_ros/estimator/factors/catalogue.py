@@ -35,7 +35,7 @@ _SUPPLIED = (
     *(f"{name}_{axis}" for name in ADAPTED_BY_SCANS for axis in "xy"),
     RADAR_SCATTER,
     *(name for axle in AXLES for name in identified_names(axle)),
-    *("applied_delay", "applied_steering_gain"),
+    *("applied_delay", "applied_steering_gain", "gyro_delay_error"),
 )
 
 

@@ -122,7 +122,8 @@ class Motion(CarFactor):
         """Errors that the covariance leaves out: those that all scans share, and those that the innovations show."""
         x, u, known, conditions = solution.x, solution.u, solution.learned, solution.conditions
         stds = dict(zip(("ax", "ay"), uncalibrated_stds(x, known), strict=True))
-        stds["yaw_rate"] = known.imu_gain_yaw_rate_std * x.yaw_rate
+        yaw_accel = (x.yaw_rate - u.steady_yaw_rate) / _ONSET_S
+        stds["yaw_rate"] = quadrature(known.imu_gain_yaw_rate_std * x.yaw_rate, known.gyro_delay_error * yaw_accel)
         for axis in "xy":
             excess = known[f"excess_innovation_{axis}"] * solution.std(x[f"v{axis}"])
             late = conditions.delay_std * u[f"v{axis}_rate"]

@@ -25,7 +25,6 @@ _INFORMATIVE = 0.1  # how uncertain its prediction must still be
 _OUTLIER, _FAULT = 2.0, 6.0  # deviations, from which a block loses weight, and from which it has none
 _RESET_AFTER = 5  # such blocks in a row; then what was estimated or restored no longer holds
 _RISE, _FALL, _FIRST_NIS = 0.15, 0.05, 6.0  # of each equation's noise scale, per block; it starts in doubt
-_SIGNIFICANT = 2.0  # deviations; a time offset that may be none is not applied, since each late sample reopens a step
 _ENGINE_LEVEL, _ENGINE_NEIGHBOURS = 0.5, 0.6  # the share of a map's error that is its level; the rest's correlation
 
 
@@ -85,7 +84,7 @@ class CarIdentification:
     def _publish(self) -> None:
         self.learned = {name: parameter.published(self.filter[name]) for name, parameter in self.parameters.items()}
         delay, gain = (self.learned.get(name, self.filter[name]) for name in ("signals_delay", "steering_gain"))
-        self.applied_delay = delay.value * (abs(delay.value) > _SIGNIFICANT * delay.std)
+        self.applied_delay = delay.if_significant(0.0)
         self._problem.supply(dict(zip(self.filter.index, self.filter.mean.tolist(), strict=True)))
         self._problem.supply({f"{name}_std": std for name, (_, std) in self.learned.items()})
         self._problem.supply({"applied_delay": self.applied_delay, "applied_steering_gain": gain.shrunk(1.0)})

@@ -30,7 +30,7 @@ _SIGNIFICANT = 0.5  # deviations, within which a value is no better than the for
 _PRIORS = {
     Radar: ("mount_std_deg", "delay_std_s", "doppler_gain_std", "bend_std_deg"),
     Velocity: ("mount_std_deg", "delay_std_s", "gain_std"),
-    Imu: ("mount_std_deg", "gain_std"),
+    Imu: ("mount_std_deg", "gain_std", "gyro_delay_std_s"),
     Uncertainty: (
         *("signals_delay_s", "steering_gain", "steering_offset_deg", "tire_growth"),
         *("engine", "brakes", "drag", "downforce"),

@@ -13,6 +13,7 @@ from rage_xy_ros.config.estimated import (
     BRAKE_RATIO,
     CURVE_SHOWN,
     ENGINE_GAINS,
+    GYRO_DELAY,
     IMU_ANGLES,
     IMU_GAINS,
     OBSERVED,
@@ -123,6 +124,9 @@ class FitResult:
             yield _rounded("imu.time_offset_s", imu.time_offset_s - delay, std)
             for name in mapped.keys() - CAR_SIGNALS:
                 yield _rounded(f"signals.{name}.time_offset_s", mapped[name].time_offset_s - delay, std)
+        if GYRO_DELAY in self._observed:
+            yield _rounded("imu.gyro_delay_s", *self._known[GYRO_DELAY])
+            yield from self._prior("imu.gyro_delay_std_s", [GYRO_DELAY])
         if self._observed.keys() & IMU_ANGLES:
             angles, stds = zip(
                 *(self._moved(n) if n in self._parameters else (0.0, 0.0) for n in IMU_ANGLES), strict=True

@@ -36,6 +36,7 @@ _KEYS = {
     "imu_gain_a?": "*accel*scale",
     "imu_gain_yaw_rate": "imu.gyro_scale",
     "imu_*": "imu.rpy_deg",
+    "gyro_delay": "imu.gyro_delay_s",
     "signals_delay": "signals.*.time_offset_s",
     "steering_offset": "signals.steering.offset",
     "tire_growth": "vehicle.tire_growth",
