@@ -122,7 +122,8 @@ class Supervisor:
         return self._begin(Velocity(*agreed), now_ns)
 
     def _name_restart(self, now_ns: int) -> None:
-        detail = f"IMU and radars drifted apart: a fault of the IMU, or shifted radar stamps{SEE_CHECK}"
+        sensors = "radars" if self._profile.radars else "velocity sensors"
+        detail = f"IMU and {sensors} drifted apart: a fault of the IMU, or the {sensors}' stamps shifted{SEE_CHECK}"
         self._health.note("estimator", "restarted", detail, now_ns)
         self.radars.suspect_mounts(now_ns)
 
