@@ -64,6 +64,8 @@ class InertialFilter:
         self._axle_arm = here[0] + profile.vehicle.lr_m
         self._dead_band = DeadBand(len(DENOISED))
         self._scans: list[_Scan] = []
+        # Those by which this block's scans were placed. The equations allow for what the state has moved since.
+        self._delays = self.state.given_gyro_delay(f"{self._source(name)}_delay" for name in profile.sensors)
         self._noises = {name: NoiseScale(_RISE, _FALL) for name in profile.sensors}
         self._rejections = dict.fromkeys(profile.sensors, 0)
         self._start_ns = self._now_ns = 0
@@ -89,7 +91,7 @@ class InertialFilter:
         """None while the rear axle slips as no tyre does: then it does not say where the car points."""
         if self.state["compliance"].value < _STIFFEST:
             return None
-        value, std = self.state[f"{self._source(radar)}_yaw"]
+        [(value, std)] = self.state.given_gyro_delay([f"{self._source(radar)}_yaw"]).values()
         one_sided = quotient(self._slips, self._slip_weights)
         return Learned(
             value, hypot(std, _YAW_FLOOR, radians(self._profile.calibration.slip_std_deg), _ONE_SIDED * one_sided)
@@ -120,6 +122,7 @@ class InertialFilter:
         return self._start_ns != start_ns
 
     def _take_block(self) -> None:
+        self._delays = self.state.given_gyro_delay(self._delays)
         block, scans = self._blocks.block(self._start_ns), self._due()
         if np.isnan(block.densities[self._needed]).any():
             self._lost = _LOST_BLOCKS
@@ -145,7 +148,7 @@ class InertialFilter:
         """The block's scans, each with the number of steps into it at which it was taken."""
         due, later = [], []
         for scan in self._scans:
-            delay_ns = self.state[f"{self._source(scan.fit.radar)}_delay"].value * SECOND
+            delay_ns = self._delays[f"{self._source(scan.fit.radar)}_delay"].value * SECOND
             when = (scan.fit.stamp_ns - self._start_ns - delay_ns) / STEP_NS
             if 0 <= when < STEPS:
                 due.append((when, scan))
@@ -185,7 +188,7 @@ class InertialFilter:
         name, state, (innovation, jacobian, noise) = scan.fit.radar, self.state, self._compared
         at, scale, radar = state.places[name], self._noises[name], self._profile.sensors[name]
         self._scan[0][:], self._scan[4][:] = state.mean[at[len(SHARED) :]], _turned(scan.mount).T
-        own = (*state[f"{self._source(name)}_delay"], scan.mount.yaw, *radar.shared_noise)
+        own = (*self._delays[f"{self._source(name)}_delay"], scan.mount.yaw, *radar.shared_noise)
         self._scan[1][:] = (when, *self._arms[name], *own, BEND_AS_GAIN * scan.bend_std / sqrt(BLOCK_S), scale.on_std)
         for motion in scan.fit.motions:
             self._scan[2][:], self._scan[3][:] = motion.velocity, motion.covariance

@@ -1,6 +1,6 @@
 """The radar-inertial filter's states: their priors and process noise, and the prediction of their covariance."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from math import exp, hypot, radians
 
 import numpy as np
@@ -91,7 +91,19 @@ class InertialState(KalmanFilter):
 
     @property
     def learned(self) -> LearnedValues:
-        return {name: parameter.published(self[name]) for name, parameter in self._parameters.items()}
+        known = self.given_gyro_delay(self._parameters.keys() - {GYRO_DELAY})
+        return {name: one.published(known.get(name) or self[name]) for name, one in self._parameters.items()}
+
+    def given_gyro_delay(self, names: Iterable[str]) -> LearnedValues:
+        """The estimator keeps the profile's delay of the gyros until another shows. The others must go with that."""
+        at, parameter = self.index[GYRO_DELAY], self._parameters.get(GYRO_DELAY)
+        mean, variances = self.mean, self.variances
+        if parameter and parameter.estimated:
+            applied = parameter.published(self[GYRO_DELAY]).if_significant(parameter.initial)
+            gain = self.covariance[at] / variances[at] * (applied == parameter.initial)
+            mean, variances = mean + gain * (applied - mean[at]), variances - gain * self.covariance[at]
+        values, stds = mean.tolist(), np.sqrt(np.maximum(variances, 0)).tolist()
+        return {name: Learned(values[self.index[name]], stds[self.index[name]]) for name in names}
 
     @property
     def yaw_information(self) -> float:
