@@ -64,8 +64,6 @@ class InertialFilter:
         self._axle_arm = here[0] + profile.vehicle.lr_m
         self._dead_band = DeadBand(len(DENOISED))
         self._scans: list[_Scan] = []
-        # Those by which this block's scans were placed. The equations allow for what the state has moved since.
-        self._delays = self.state.given_gyro_delay(f"{self._source(name)}_delay" for name in profile.sensors)
         self._noises = {name: NoiseScale(_RISE, _FALL) for name in profile.sensors}
         self._rejections = dict.fromkeys(profile.sensors, 0)
         self._start_ns = self._now_ns = 0
@@ -122,7 +120,6 @@ class InertialFilter:
         return self._start_ns != start_ns
 
     def _take_block(self) -> None:
-        self._delays = self.state.given_gyro_delay(self._delays)
         block, scans = self._blocks.block(self._start_ns), self._due()
         if np.isnan(block.densities[self._needed]).any():
             self._lost = _LOST_BLOCKS
@@ -131,9 +128,9 @@ class InertialFilter:
         if self._lost >= _LOST_BLOCKS:
             if not scans:
                 return
-            self._find_velocity([scan for _, scan in scans])
+            self._find_velocity(scans)
         self._prepare(block)
-        self._lost = 0 if sum(self._take_scan(*scan) for scan in scans) else self._lost + 1
+        self._lost = 0 if sum(map(self._take_scan, scans)) else self._lost + 1
         if scans and self.guard.review(all_rejected=self._lost > 1):
             self._noises, self._lost = {name: NoiseScale(_RISE, _FALL) for name in self._noises}, _LOST_BLOCKS
         if not self._lost:
@@ -144,14 +141,17 @@ class InertialFilter:
             block.densities[3] = (_BANK_NOISE * (block.means[:, 2].mean() / G - 1)) ** 2
         self.state.propagate(self._propagated[0], self._propagated[1], block.densities)
 
-    def _due(self) -> list[tuple[float, _Scan]]:
-        """The block's scans, each with the number of steps into it at which it was taken."""
+    def _timed(self, fit: ScanFit) -> tuple[float, Learned]:
+        """The number of steps into the block at which a scan was taken, by this time offset."""
+        [delay] = self.state.given_gyro_delay([f"{self._source(fit.radar)}_delay"]).values()
+        return (fit.stamp_ns - self._start_ns - delay.value * SECOND) / STEP_NS, delay
+
+    def _due(self) -> list[_Scan]:
         due, later = [], []
         for scan in self._scans:
-            delay_ns = self._delays[f"{self._source(scan.fit.radar)}_delay"].value * SECOND
-            when = (scan.fit.stamp_ns - self._start_ns - delay_ns) / STEP_NS
+            when, _ = self._timed(scan.fit)
             if 0 <= when < STEPS:
-                due.append((when, scan))
+                due.append(scan)
             elif STEPS <= when < SECOND / STEP_NS:
                 later.append(scan)
         self._scans = later
@@ -183,12 +183,15 @@ class InertialFilter:
         axle = (self._axle_arm, rear_compliance(profile, vx), b * c, radians(profile.calibration.slip_std_deg))
         self._rig[:] = (accel, profile.imu.follows_gravity, block.densities[5] / (2 * imu_blocks.STEP_S), *axle)
 
-    def _take_scan(self, when: float, scan: _Scan) -> bool:
+    def _take_scan(self, scan: _Scan) -> bool:
         """Returns whether one of its motions was the road."""
         name, state, (innovation, jacobian, noise) = scan.fit.radar, self.state, self._compared
         at, scale, radar = state.places[name], self._noises[name], self._profile.sensors[name]
         self._scan[0][:], self._scan[4][:] = state.mean[at[len(SHARED) :]], _turned(scan.mount).T
-        own = (*self._delays[f"{self._source(name)}_delay"], scan.mount.yaw, *radar.shared_noise)
+        # The block's earlier scans may have moved the offset, and with it this one, even out of the block.
+        taken, delay = self._timed(scan.fit)
+        when = min(max(taken, 0), STEPS)
+        own = (delay.value + (taken - when) * imu_blocks.STEP_S, delay.std, scan.mount.yaw, *radar.shared_noise)
         self._scan[1][:] = (when, *self._arms[name], *own, BEND_AS_GAIN * scan.bend_std / sqrt(BLOCK_S), scale.on_std)
         for motion in scan.fit.motions:
             self._scan[2][:], self._scan[3][:] = motion.velocity, motion.covariance
