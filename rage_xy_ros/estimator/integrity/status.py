@@ -73,10 +73,8 @@ class MotionStatus:
     def _why_uncertain(self, e: Estimate, std: float, stamp_error_s: float) -> str:
         if self._window.conditions[MOUNT_STD] * abs(e.vx) > std / 2:
             return "the sensors' mounts are not calibrated yet"
-        if (
-            hypot(self._window.conditions[DELAY_STD], stamp_error_s) * max(abs(e.ax), abs(e.ay - e.yaw_rate * e.vx))
-            > std / 2
-        ):
+        timing_std = hypot(self._window.conditions[DELAY_STD], stamp_error_s)
+        if timing_std * max(abs(e.ax), abs(e.ay - e.yaw_rate * e.vx)) > std / 2:
             return "the sensors' delays are not learned yet"
         if not self._is_live("accel_y"):
             return "there is no accelerometer to bridge the time between scans"

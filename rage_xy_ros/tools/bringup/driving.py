@@ -9,6 +9,7 @@ from scipy.ndimage import median_filter
 
 from rage_xy_ros.core.samples import IMU_SIGNALS, WHEEL_SPEEDS, Array
 from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
+from rage_xy_ros.models.losses import cauchy
 from rage_xy_ros.tools.bringup.traces import Trace, Traces, grid
 
 STEP_S = 0.2
@@ -40,7 +41,7 @@ def regress(effect: Array, *causes: Array) -> Coefficients:
         values = solve @ (effect * weights)
         residuals = np.abs(effect - rows @ values)
         scale = float(np.median(residuals)) + 1e-12
-        weights = 1 / np.hypot(1, residuals / scale / _CAUCHY)
+        weights = np.sqrt(cauchy((residuals / scale / _CAUCHY) ** 2))
     return Coefficients(values, 1.5 * scale * np.linalg.norm(solve, axis=1))
 
 
