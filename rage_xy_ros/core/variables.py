@@ -21,6 +21,7 @@ class Variable:
     upper: float = inf
     rate: str = ""  # the state that is its derivative, for the first guess at a new node
     persistent: bool = False  # whether a parameter outlives a restart
+    usual_std: float = 0.0  # of a slow parameter that is seldom out by more; `std` is then that of a gross error
     estimated: bool = True  # if not, it is the constant `initial`
 
 

@@ -1,15 +1,19 @@
 """The one Kalman filter, for everything that is estimated outside the window."""
 
 from collections.abc import Iterable
-from math import sqrt
+from math import log, sqrt
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from rage_xy_ros.core.algebra import inverse
 from rage_xy_ros.core.samples import Array, Learned
 from rage_xy_ros.core.variables import Group, Variable
+from rage_xy_ros.models.smooth import blend
+
+_USUAL_ODDS = 15.0  # about one profile in sixteen has a given figure grossly wrong
 
 
 class KalmanFilter:
@@ -20,6 +24,7 @@ class KalmanFilter:
         self.index, self.lower, self.upper = group.index, group.column("lower"), group.column("upper")
         self.initial, self.prior_stds = group.column("initial"), group.column("std")
         self.process_noise = group.column("process_noise")
+        self._usual_stds = group.column("usual_std")
         self.mean, self.covariance = self.initial.copy(), np.diag(self.prior_stds**2)
         self.variances = self.covariance.ravel()[:: len(group) + 1]  # a view of the diagonal
         self._is_bounded = np.isfinite([self.lower, self.upper]).any()
@@ -28,6 +33,20 @@ class KalmanFilter:
     def __getitem__(self, name: str) -> Learned:
         at = self.index[name]
         return Learned(self.mean.item(at), sqrt(max(self.variances.item(at), 0)))
+
+    def believed(self, name: str) -> Learned:
+        """The filter allows for a gross error. This weighs that against a usual one, by how well each fits."""
+        (initial, gross_std), (value, std) = self.prior(name), self[name]
+        if not 0 < (usual_std := self._usual_stds.item(self.index[name])) < gross_std:
+            return self[name]
+        precision = max(std**-2 - gross_std**-2, 0) + usual_std**-2
+        error, usual_error = value - initial, (value - initial) / std**2 / precision
+        log_odds = (
+            precision * usual_error**2 - (error / std) ** 2 - log(precision * (usual_std * std / gross_std) ** 2)
+        ) / 2
+        usual = float(expit(log_odds + log(_USUAL_ODDS)))
+        variance = blend(std**2, 1 / precision, usual) + usual * (1 - usual) * (error - usual_error) ** 2
+        return Learned(initial + blend(error, usual_error, usual), sqrt(variance))
 
     def __setitem__(self, name: str, known: Learned) -> None:
         self.replace([self.index[name]], known.value, known.std**2)

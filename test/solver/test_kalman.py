@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.solver.kalman import KalmanFilter
@@ -39,3 +40,14 @@ def test_bounds_hold_and_no_variance_outgrows_its_prior():
     assert state["a"] == pytest.approx((2.0, 0.2))
     state.predict(1e6)
     assert state["a"].std == pytest.approx(1)
+
+
+@pytest.mark.parametrize("measured", [None, 0.5, 4.0, 9.0])
+def test_a_usual_error_is_weighed_against_a_gross_one_as_numerical_integration_does(measured):
+    state, values = KalmanFilter([Variable("a", 6.0, 1.0, usual_std=1.0)]), np.linspace(-50, 50, 20001)
+    density = 15 * norm.pdf(values, 1, 1) + norm.pdf(values, 1, 6)
+    if measured:
+        state.update(measured - 1, np.ones(1), 1.5**2)
+        density *= norm.pdf(measured, values, 1.5)
+    mean = np.average(values, weights=density)
+    assert state.believed("a") == pytest.approx((mean, np.sqrt(np.average((values - mean) ** 2, weights=density))))
