@@ -11,7 +11,7 @@ SEE_CHECK = "; run rage-xy check"  # ends a detail; `check` itself leaves it out
 # The causes that blame no sensor.
 HARMLESS = (
     *("outlier", "no_consensus", "too_few_points", "no_road", "doubt", "held", "no_fix"),
-    *("unused", "copy", "speed_only"),
+    *("unused", "copy", "speed_only", "relearned"),
 )
 
 

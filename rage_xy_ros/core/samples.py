@@ -13,7 +13,7 @@ Array = NDArray[np.float64]
 
 SECOND = 1_000_000_000
 CRAWL_MPS = 1.0  # below it, a toothed ring may hold its last speed or read zero
-_SIGNIFICANT = 2.0  # deviations
+_SIGNIFICANT = 3.0  # deviations; it is tested ten times a second, and the wrong choice is tens of milliseconds out
 _DOUBTFUL = 0.7  # deviations; a learned change of this size is half applied
 WHEELS = ("fl", "fr", "rl", "rr")
 IMU_SIGNALS = ("accel_x", "accel_y", "accel_z", "gyro_x", "gyro_y", "gyro_z")

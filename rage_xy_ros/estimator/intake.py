@@ -9,6 +9,7 @@ from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, SIGNALS, Frame, ScanFit, slack_ns
 from rage_xy_ros.estimator.corrections import FrameCorrector
 from rage_xy_ros.estimator.factors.radar import DopplerModel
+from rage_xy_ros.estimator.factors.scan_faults import ScanMoves
 from rage_xy_ros.estimator.identification.noise import ScanNoise
 from rage_xy_ros.estimator.integrity.supervisor import Supervisor
 from rage_xy_ros.radar.buffer import describe_expiry
@@ -43,6 +44,7 @@ class ScanIntake:
         self._health, self._window, self._supervisor = health, problem.window, supervisor
         self._source = profile.source
         self.model, self._noise = DopplerModel(profile, problem), ScanNoise(profile, problem)
+        self._moves = {name: ScanMoves(profile, problem.formulation.hypotheses, name) for name in profile.sensors}
         self.waiting: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
         self._latest: dict[str, ScanFit] = {}
         self._rejected = False
@@ -55,7 +57,7 @@ class ScanIntake:
         """The window has lost its scans, so each radar's last is taken again."""
         self._noise.restart()
         for fit in list(self._latest.values()):
-            if self._window.start_ns <= fit.stamp_ns <= self._window.end_ns:
+            if self._window.start_ns <= self._taken_ns(fit) <= self._window.end_ns:
                 self._take(fit)
 
     def take_up_to(self, now_ns: int) -> None:
@@ -65,7 +67,7 @@ class ScanIntake:
             taken_ns = self._taken_ns(fit)
             if max(fit.stamp_ns, taken_ns) < self._window.start_ns or taken_ns > now_ns:
                 self.waiting.append(fit)
-            elif not self._take(ScanFit(fit.radar, taken_ns, fit.points, fit.motions)):
+            elif not self._take(fit):
                 self._rejected = True
 
     def close(self, now_ns: int) -> bool:
@@ -86,14 +88,15 @@ class ScanIntake:
 
     def _take(self, fit: ScanFit) -> bool:
         """Returns whether it passed the gate."""
+        self._latest[fit.radar] = fit
+        fit = fit._replace(stamp_ns=self._taken_ns(fit))
         name, radars, (step, _) = fit.radar, self._supervisor.radars, self._window.locate(fit.stamp_ns)
-        self._latest[name] = fit
         doubts = (radars.mount_std, radars.delay_std, *self._noise.scales(name))
         candidates = self.model.compare(fit, radars.mount(name), radars.errors(name), doubts)
         road = self._supervisor.gate(fit, candidates, step)
         if road is not None:
             weight = self._noise.weight(name)
-            self._window.add_direct(step, weight * road.terms)
+            self._window.add_direct(step, weight * road.terms, self._moves[name](road))
             radars.used(weight)
         self._noise.add(name, fit.stamp_ns, road, candidates[0])
         return road is not None

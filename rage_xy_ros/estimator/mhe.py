@@ -59,7 +59,7 @@ class MovingHorizonEstimator:
                 self._restart(supervisor.consensus(now_ns))
             self._restart(supervisor.review(now_ns))
             if supervisor.signals.take_new_offset():
-                self.car.restore({}, only=["steering_offset"])
+                self._relearn_steering_offset(now_ns)
             if not supervisor.has_velocity:
                 return self._unknown(now_ns)
             self.iterations = self.problem.solve()
@@ -67,6 +67,12 @@ class MovingHorizonEstimator:
             self._recover(error, now_ns)
             return self._unknown(now_ns)
         return self._graded(frame)
+
+    def _relearn_steering_offset(self, now_ns: int) -> None:
+        if "steering_offset" in self.car.restored:  # it may be the saved value that is wrong, and not the sensor
+            self._health.withdraw("steering", "contradicted")
+            self._health.note("steering_offset", "relearned", "its saved value no longer holds", now_ns)
+        self.car.restore({}, only=["steering_offset"])
 
     def _unknown(self, now_ns: int) -> Estimate:
         pose = self.odometer.advance(Estimate(now_ns), 0.0)
@@ -134,6 +140,7 @@ class MovingHorizonEstimator:
     def _restart(self, velocity: Velocity | None) -> None:
         """Start again from this velocity, with each radar's last scan."""
         if velocity is not None:
+            self.set_sensor_errors({})  # without what a faulty IMU has just taught
             self.problem.restart(velocity._asdict())
             self._window.conditions.fill(0)
             self._scans.restart()

@@ -9,6 +9,8 @@ from rage_xy_ros.ingest.velocities import WORST_STD_MPS, speed_motion
 
 _PERIOD_NS = 35 * SECOND // 1000  # quicker measurements share their errors, so they are averaged
 _FROZEN_NS = SECOND // 2
+_REPUBLISHED_NS = 11 * SECOND // 10  # the period of the slowest receiver
+_HELD = "publishes each value again under new stamps; only the first counts"
 _NO_FIX = f"says that its velocity is not valid, or is uncertain by over {WORST_STD_MPS} m/s; it is left out meanwhile"
 _NO_VY = "its vy is always exactly 0, so it counts as a speed alone"
 _FROZEN = "repeats one velocity under new stamps, and is left out; check the sensor and its driver"
@@ -35,8 +37,10 @@ class VelocityScreen:
         elif self._is_new(measured.motions[0].velocity.tolist(), stamp_ns):
             self._gathered.append(measured)
             return [] if abs(stamp_ns - self._passed_ns) < _PERIOD_NS else [self._mean()]
-        elif stamp_ns - self._changed_ns > _FROZEN_NS:
+        elif self._has_vy and stamp_ns - self._changed_ns > _FROZEN_NS:
             self._health.note(self._source, "frozen", _FROZEN, now_ns)
+        else:
+            self._health.note(self._source, "held", _HELD, now_ns)
         return []
 
     def _without_unfilled_vy(self, measured: ScanFit, now_ns: int | None) -> ScanFit:
@@ -51,9 +55,9 @@ class VelocityScreen:
         return measured._replace(motions=[speed_motion(velocity.item(0), covariance.item(0, 0))])
 
     def _is_new(self, velocity: list[float], stamp_ns: int) -> bool:
-        """A speed alone may be so coarse that it rightly repeats, and so may any reading at rest."""
-        if velocity == self._last and abs(velocity[0]) > CRAWL_MPS and self._has_vy:
-            return False
+        """Any reading at rest may rightly repeat, and so may a coarse speed that has stayed the same for long."""
+        if velocity == self._last and abs(velocity[0]) > CRAWL_MPS:
+            return not self._has_vy and stamp_ns - self._changed_ns > _REPUBLISHED_NS
         self._last, self._changed_ns = velocity, stamp_ns
         return True
 

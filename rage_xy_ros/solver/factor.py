@@ -122,6 +122,20 @@ class SlowResidual(NamedTuple):
     weight: Expr  # from 0 to 1
 
 
+class Hypothesis(NamedTuple):
+    """One source going wrong in one shape. Each change is that of a fault whose size is one deviation."""
+
+    source: str
+    shape: str
+    probability: float  # that it began at one of the onsets that are tried, against no fault
+    inputs: Mapping[str, Expr] = {}  # by how much each is wrong from the onset on; in terms of `b`, `p` and `u`
+    jumps: Mapping[str, Expr] = {}  # or by how much each state jumps at the onset, which no model foresees
+    rise_s: float = 0.0  # in which a ramp reaches that size
+    memory_s: float = 3.0  # in which the evidence fades: a fault may end, and the models' errors would add up to some
+    is_fault: bool = True  # if not, it only competes for the evidence: the model's adaptive noise covers its error
+    twin: Mapping[str, Expr] = {}  # the inputs' changes in a usual event that looks much the same, and is no fault
+
+
 @dataclass
 class Solution:
     """The newest state `x`, its inputs `u`, and the outputs of the solve before."""
@@ -169,6 +183,10 @@ class Factor:
 
     def residuals(self, step: Step) -> Iterable[Expr]:
         """Each in units of its deviation."""
+        return ()
+
+    def hypotheses(self, step: Step) -> Iterable[Hypothesis]:
+        """How its inputs may be faulty, and how its model may leave its range."""
         return ()
 
     def adapt(self, step: SettledStep) -> None:

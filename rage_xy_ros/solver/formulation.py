@@ -10,7 +10,7 @@ import numpy as np
 
 from rage_xy_ros.core.variables import Group, Variable
 from rage_xy_ros.models.smooth import Expr
-from rage_xy_ros.solver.factor import Factor, Node, Samples, SettledStep, Solution, Step
+from rage_xy_ros.solver.factor import Factor, Hypothesis, Node, Samples, SettledStep, Solution, Step
 from rage_xy_ros.solver.inputs import FormulationError, Inputs
 from rage_xy_ros.solver.symbols import LazySymbols, Record, Symbols, function
 
@@ -23,6 +23,7 @@ class Layout:
     conditions: Sequence[str]  # numbers that the caller sets between solves
     supplied: Sequence[str]  # learned values that the caller sets, and that outlive a restart
     outputs: Sequence[str]  # one that no factor gives is NaN
+    protected: Sequence[str]  # the outputs whose shift by a fault is wanted
     direct: Sequence[str]  # the first states, on which the caller may add a quadratic cost as numbers
 
 
@@ -48,6 +49,7 @@ class Formulation:
 
         samples = self._prepare()
         residuals = ca.vertcat(*(one for f in self.factors for one in f.residuals(self._step(f))))
+        self.hypotheses = [one for factor in self.factors for one in factor.hypotheses(self._step(factor))]
         for factor in self.factors:
             factor.adapt(self._settled(factor))
         slow_residuals, (last, covariance, outputs) = self._slow_residuals(), self._outputs()
@@ -59,13 +61,17 @@ class Formulation:
         old, u = self._inputs.old.vector(self.inputs), self._inputs.new.vector(self.inputs)
         learned = self._learned.vector(self.learned)
         self.stage = Stage([a, b, p], u, residuals)
-        self.normal, self.rows, self.columns = _normal_equations(self.stage)
+        twins = [one._replace(inputs=one.twin) for one in self.hypotheses if one.twin]
+        self.normal, self.rows, self.columns = _normal_equations(
+            self.stage, self._changes(residuals, self.hypotheses + twins)
+        )
         self.prepare = function("prepare", [samples, old, a, p, conditions, learned], [self._inputs.resolved()])
         self.adapt = function(
             "adapt", [a, b, p, u, conditions, learned], [ca.vertcat(*map(self._adapted, self.learned))]
         )
         self.slow_residuals = function("slow_residuals", [a, b, p, u, conditions, learned], [slow_residuals])
         self.outputs = function("outputs", [b, p, u, conditions, last, covariance, learned], [outputs])
+        self.sensitivity = function("sensitivity", [b, p, u], self._sensitivity(outputs))
 
     def _prepare(self) -> Expr:
         """Defines the inputs: the channels' values, their ages, the factors' own, and last the innovations."""
@@ -114,6 +120,26 @@ class Formulation:
                     raise FormulationError(f"{type(factor).__name__} gives {name}: no output, or one given already")
         return last.vector, covariance, ca.vertcat(*(given.get(name, nan) for name in last))
 
+    def _changes(self, values: Expr, hypotheses: list[Hypothesis]) -> Expr:
+        """Their derivative by each hypothesis' size."""
+
+        def change(hypothesis: Hypothesis) -> Expr:
+            moved = [(self._inputs.new[name], by) for name, by in hypothesis.inputs.items()]
+            moved += [(self._a[name], -by) for name, by in hypothesis.jumps.items() if name in self._a]
+            return sum((ca.jacobian(values, symbol) * by for symbol, by in moved), ca.SX(values.numel(), 1))
+
+        return ca.horzcat(ca.SX(values.numel(), 0), *map(change, hypotheses))
+
+    def _sensitivity(self, outputs: Expr) -> list[Expr]:
+        """Of each protected output, to the state and the parameters, and to each hypothesis through the inputs."""
+        given = dict(zip(self.layout.outputs, ca.vertsplit(outputs), strict=True))
+        # The output of a state may be filtered, which a lasting fault outlasts.
+        values = ca.vertcat(*(self._b[name] if name in self._b else given[name] for name in self.layout.protected))
+        return [
+            ca.jacobian(values, ca.vertcat(self._b.vector, self._p.vector)).T,
+            self._changes(values, self.hypotheses).T,
+        ]
+
     def _learned_index(self) -> dict[str, int]:
         slow = self.slow_parameters.index
         names = dict.fromkeys((*slow, *(f"{name}_std" for name in slow), *self.layout.supplied, *self._updated))
@@ -127,12 +153,16 @@ def _declared(factors: Sequence[Factor], kind: str) -> Iterator[Variable]:
         yield from (replace(v, estimated=v.estimated and factor.active) for v in getattr(factor, kind)())
 
 
-def _normal_equations(stage: Stage) -> tuple[ca.Function, np.ndarray, np.ndarray]:
-    """The nonzeros of a step's Hessian (lower half) with its gradient at zero as one more row, and where they lie."""
+def _normal_equations(stage: Stage, faults: Expr) -> tuple[ca.Function, np.ndarray, np.ndarray]:
+    """The nonzeros of a step's Hessian (lower half) with its gradient at zero as one more row, and where they lie.
+
+    The function's second result is the step's share of the columns of these `faults`.
+    """
     variables = ca.vertcat(*stage.variables)
     jacobian = ca.jacobian(stage.residuals, variables)
-    gradient = jacobian.T @ (stage.residuals - jacobian @ variables)
-    entries = ca.vertcat(ca.tril(jacobian.T @ jacobian), gradient.T)
+    at_zero = stage.residuals - jacobian @ variables
+    entries = ca.vertcat(ca.tril(jacobian.T @ jacobian), at_zero.T @ jacobian)
+    shares = ca.vertcat(jacobian.T @ faults, at_zero.T @ faults, ca.sum1(faults**2))
     rows, columns = entries.sparsity().get_triplet()
-    normal = function("normal", [*stage.variables, stage.inputs], [ca.vertcat(*entries.nonzeros())])
+    normal = function("normal", [*stage.variables, stage.inputs], [ca.vertcat(*entries.nonzeros()), shares.T])
     return normal, np.array(rows), np.array(columns)

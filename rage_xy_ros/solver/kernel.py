@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import casadi as ca
-import numpy as np
 
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.solver import libraries
@@ -25,20 +24,6 @@ class Kernel:
             self._buffer.set_arg(index, _view(array, function.nnz_in(index)))
         for index, array in enumerate(outputs):
             self._buffer.set_res(index, _view(array, function.nnz_out(index)))
-
-
-class Recurrence:
-    """A kernel with a `memory`, which is its function's first argument and is replaced by its first result."""
-
-    def __init__(self, function: ca.Function, memory: Array, inputs: Sequence[Array]) -> None:
-        self._memory, self._next, self._results = memory, memory.copy(), np.zeros(function.nnz_out(1))
-        self._kernel = Kernel(function, [memory, *inputs], [self._next, self._results])
-
-    def __call__(self) -> list[float]:
-        """Returns the second result."""
-        self._kernel.run()
-        self._memory[:] = self._next
-        return self._results.tolist()  # type: ignore[no-any-return]
 
 
 def _view(array: Array, size: int) -> memoryview:

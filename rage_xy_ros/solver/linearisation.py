@@ -26,16 +26,17 @@ class Linearisation:
         normal = formulation.normal
         self.terms = np.zeros((window.steps, len(formulation.rows)))
         states, inputs, n = window.states, window.inputs, window.states.shape[1]
+        self.columns = np.zeros((window.steps, *reversed(normal.size_out(1))))  # its share of each hypothesis' column
         self._kernels = [
-            Kernel(normal, [states[k], states[k + 1], window.parameters, inputs[k + 1]], [self.terms[k]])
-            for k in range(window.steps)
+            Kernel(normal, [states[k], states[k + 1], window.parameters, inputs[k + 1]], results)
+            for k, results in enumerate(zip(self.terms, self.columns, strict=True))
         ]
         own = np.array([np.r_[k * n : (k + 2) * n, states.size : len(linear_range)] for k in range(window.steps)])
         self._watched = own[:, np.isfinite(linear_range[own[0]])]
         self._points, self._moves = np.zeros(self._watched.shape), np.zeros(window.steps)
         moves = _moves(tuple(linear_range), tuple(map(tuple, self._watched.tolist())))
         self._measure = Kernel(moves, [window.values, self._points], [self._moves])
-        self.shift = RowShifter(self.terms, self._points)
+        self.shift = RowShifter(self.terms, self.columns, self._points)
 
     def update(self, tolerance: float) -> int:
         """Returns the first step whose terms have changed."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.solver.arrival import ParameterWalk, Prior
+from rage_xy_ros.solver.columns import Evidence
 from rage_xy_ros.solver.formulation import Formulation
 from rage_xy_ros.solver.kernel import Kernel
 from rage_xy_ros.solver.smoother import Link, Walk
@@ -46,6 +47,9 @@ class Problem:
         known = [window.states[-1], window.parameters, window.inputs[-1], window.conditions]
         arguments = [*known, self.outputs, self.covariance, window.learned]
         self._describe = Kernel(formulation.outputs, arguments, [self._new_outputs])
+        self._by_variable = np.zeros((len(formulation.layout.protected), len(self._stds)))
+        self._by_hypothesis = np.zeros((len(formulation.layout.protected), len(formulation.hypotheses)))
+        self._sensitivity = Kernel(formulation.sensitivity, known[:3], [self._by_variable, self._by_hypothesis])
         # The arguments of the functions that see the step which is about to leave.
         self.settled = [*window.states[:2], window.parameters, window.inputs[1], window.conditions, window.learned]
         self._newly_learned = window.learned.copy()
@@ -80,6 +84,7 @@ class Problem:
         mean[[self.states.index[name] for name in states]] = list(states.values())
         self.window.states[:], self.window.parameters[:] = mean[:n], mean[n:]
         self.window.direct.fill(0)
+        self.window.direct_columns.fill(0)
         self.window.redo_inputs()
         self.covariance[:] = np.diag(self._stds**2)
         self._set_prior((mean, self.covariance.copy()), self._persistent, kept)
@@ -93,6 +98,7 @@ class Problem:
             matrix[at] = matrix[:, at] = 0
             matrix[np.ix_(at, at)] = part[1]
         self.solver.prior = Prior.from_moments(mean, covariance)
+        self.solver.columns.clear()
         self._solved = False
 
     def advance(self) -> None:
@@ -105,15 +111,18 @@ class Problem:
             solver.marginalise()
         prior = None if self._marginalise else self._fixed_prior()
         factors, walk = solver.oldest_factors if self.listener else None, None
-        self._solved, self._shifts = False, self._shifts + 1
+        solved, self._solved, self._shifts = self._solved, False, self._shifts + 1
         window.shift()
         solver.shift()
         if prior:
+            if solved:
+                solver.columns.rebase(solver.prior.moments(), prior, self.formulation.layout.step_s)
             solver.prior = prior
         elif self._shifts % _WALK_EVERY == 0:
             before, seconds = solver.prior, _WALK_EVERY * self.formulation.layout.step_s
             walk = Walk(before, self._walk.kept(len(self._stds), seconds), self._walk(before, seconds))
             solver.prior = walk.after
+            solver.columns.rebase(before.moments(), walk.after, seconds)
         if self.listener and factors is not None and not prior:
             self.listener.advanced(Link(factors, walk))
 
@@ -132,6 +141,11 @@ class Problem:
         self.covariance[:] = self.solver.covariance
         self._solved = True
         return iterations
+
+    def evidence(self) -> Evidence:
+        """On each fault and what it would do to the protected outputs, after a solve."""
+        self._sensitivity.run()
+        return self.solver.evidence(self._by_variable, self._by_hypothesis)
 
     def describe(self) -> list[float]:
         """The layout's outputs, at the newest node."""

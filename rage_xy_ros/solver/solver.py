@@ -6,6 +6,7 @@ import numpy as np
 
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.solver.arrival import Prior, SolveError
+from rage_xy_ros.solver.columns import Columns, Evidence
 from rage_xy_ros.solver.elimination import FREE, bounding, elimination, packed_cells
 from rage_xy_ros.solver.formulation import Formulation
 from rage_xy_ros.solver.kernel import Kernel
@@ -28,7 +29,7 @@ class Solver:
         terms = tuple(formulation.rows.tolist()), tuple(formulation.columns.tolist())
         equations = elimination(window.steps, n, m, terms, tuple(window.direct_states.tolist()))
 
-        self._cells, self._parts = packed_cells(n + m), equations.parts
+        self._cells, self._parts = packed_cells(n + m), [tuple(map(np.array, cells)) for cells in equations.parts]
         self._costs = np.zeros((window.steps + 1, len(self._cells[0])))  # on each node, of all that came before it
         self._factors = np.zeros((window.steps, equations.step.nnz_out(1)))
         self._eliminated = 0  # the steps for which those two are up to date
@@ -36,6 +37,10 @@ class Solver:
         self._all_free = self._held[self._size :].tobytes()
         self._minimum, self._within, self._move = np.zeros(len(linear_range)), np.zeros(len(linear_range)), np.zeros(1)
         self.covariance = np.zeros((n + m, n + m))  # of the newest state and the parameters
+
+        self.columns = Columns(window.steps, n, m, formulation.hypotheses, formulation.layout.step_s)
+        self._columns_eliminated = 0
+        self._direct_rows = np.r_[window.direct_states, window.direct_states + n, -2, -1]
 
         costs, factors, held = self._costs, self._factors, self._held[: self._size].reshape(-1, n)
         self._move_up = RowShifter(costs, factors, held)
@@ -96,18 +101,36 @@ class Solver:
     def _eliminate(self, steps: int) -> None:
         while self._eliminated < steps:
             self._forwards[self._eliminated].run()
+            self._columns_eliminated = min(self._columns_eliminated, self._eliminated)
             self._eliminated += 1
+
+    def _eliminate_columns(self, steps: int) -> None:
+        """Only once the iterations are over, since the solution does not depend on them."""
+        if (first := self._columns_eliminated) >= steps:
+            return
+        terms = self._steps.columns[first:steps].copy()
+        direct = self._window.direct_columns[first:steps]
+        terms[:, self._direct_rows, : direct.shape[-1]] += direct
+        self.columns.eliminate(first, terms, *self._unpacked(self._factors[first:steps]))
+        self._columns_eliminated = steps
+
+    def evidence(self, by_variable: Array, by_hypothesis: Array) -> Evidence:
+        """After a solve, on the outputs that have these derivatives."""
+        self._eliminate_columns(self._window.steps)
+        return self.columns.evidence(self._minimum[-self._n - self._m :], self.covariance, by_variable, by_hypothesis)
 
     def work_ahead(self) -> None:
         """Eliminate all but the newest step, which has no samples yet."""
         self._eliminated = min(self._eliminated, self._window.take_direct_changes())
         self._eliminate(self._window.steps - 1)
+        self._eliminate_columns(self._window.steps - 1)
 
     def marginalise(self) -> None:
         """Make ready for `shift` the prior that replaces the first state and step."""
         if self._window.has_changes:
             self._refresh(1.0)
         self._eliminate(1)
+        self._eliminate_columns(1)
         if not abs(self._costs.item(1, -1)) < inf:
             raise SolveError("the oldest state cannot be marginalised")
 
@@ -118,13 +141,22 @@ class Solver:
 
     def conditionals(self, factors: Array) -> tuple[Array, Array]:
         """For each row: a state as a matrix times (the next, the parameters, 1), and its covariance about that."""
+        root, scaled = self._unpacked(factors)
+        return -(scaled @ root).swapaxes(1, 2), root.swapaxes(1, 2) @ root
+
+    def _unpacked(self, factors: Array) -> tuple[Array, Array]:
         n, (in_root, in_scaled) = self._n, self._parts
         root, scaled = np.zeros((len(factors), n, n)), np.zeros((len(factors), n + self._m + 1, n))
-        root[:, in_root[0], in_root[1]], scaled[:, in_scaled[0], in_scaled[1]] = np.hsplit(factors, [len(in_root[0])])
-        return -(scaled @ root).swapaxes(1, 2), root.swapaxes(1, 2) @ root
+        root[:, in_root[0], in_root[1]], scaled[:, in_scaled[0], in_scaled[1]] = (
+            factors[:, : len(in_root[0])],
+            factors[:, len(in_root[0]) :],
+        )
+        return root, scaled
 
     def shift(self) -> None:
         """Follow a window that has moved on."""
         self._move_up()
         self._steps.shift()
+        self.columns.shift()
         self._eliminated -= 1
+        self._columns_eliminated = max(self._columns_eliminated - 1, 0)

@@ -44,11 +44,13 @@ class Window:
         # Per step, a Hessian and a gradient on these states at both of its ends.
         self.direct_states = np.array([states.index[name] for name in layout.direct])
         self.direct = np.zeros((self.steps, 2 * len(layout.direct) + 1, 2 * len(layout.direct)))
+        # Their share of each hypothesis' column.
+        self.direct_columns = np.zeros((self.steps, 2 * len(layout.direct) + 2, len(formulation.hypotheses)))
         self._samples = np.zeros((nodes, len(Samples._fields), channels))
         # Views that Python indexes quickly, by node times `_row_size` plus channel.
         cells: list[Any] = [self._samples.ravel()[channels * row :].data for row in range(len(Samples._fields))]
         self._fused, self._refused, self._row_size = cells[:_REFUSED], cells[_REFUSED:], self._samples[0].size
-        self._move_up = RowShifter(self.states, self.inputs, self._samples, self.direct)
+        self._move_up = RowShifter(self.states, self.inputs, self._samples, self.direct, self.direct_columns)
         self._ages = slice(channels, 2 * channels)
         self.ages = self.inputs[-1, self._ages]  # seconds since each channel's last sample, at the newest node
         # The innovations and then their weights, in the step that is about to leave: no late sample can change it.
@@ -89,7 +91,7 @@ class Window:
     def clear(self, end_ns: int) -> None:
         """Forget every measurement."""
         self.end_ns = end_ns
-        for array in (self._samples, self.inputs, self.direct):
+        for array in (self._samples, self.inputs, self.direct, self.direct_columns):
             array.fill(0)
         self.inputs[:, self._ages] = NEVER_S
         self._changed_from = 1
@@ -107,7 +109,7 @@ class Window:
         """Drop the oldest node and add one whose state continues the last."""
         self.end_ns += self.step_ns
         self._move_up()
-        self._samples[-1] = self.direct[-1] = 0.0
+        self._samples[-1] = self.direct[-1] = self.direct_columns[-1] = 0.0
         for state, rate in self._rates:
             self.states[-1, state] = self.states.item(-1, state) + self._dt * self.states.item(-1, rate)
         self._changed_from = self._changed_from - 1 or 1
@@ -120,8 +122,13 @@ class Window:
         step = min(max(int(position), 0), self.steps - 1)
         return step, position - step
 
-    def add_direct(self, step: int, terms: Array) -> None:
+    def add_direct(self, step: int, terms: Array, moves: Array) -> None:
+        """Each hypothesis `moves` the minimum of these terms, by a column on the direct states."""
+        moves = np.concatenate((moves, moves))
+        coupling = terms.dot(moves)
         self.direct[step] += terms
+        self.direct_columns[step, :-1] -= coupling
+        self.direct_columns[step, -1] += np.einsum("ij,ij->j", coupling[:-1], moves)
         self._direct_from = min(self._direct_from, step)
 
     def add_samples(self, samples: list[Sample], refused: bool = False) -> None:

@@ -98,7 +98,7 @@ def test_any_wheel_speeds_hold_vx_when_no_accelerometer_does(lap, wheels):
         return rms(run(load_profile("simulator", settings | KNOWN_SENSORS), part).between(12).error("vx"))
 
     part = until(since(lap, 8), 21)
-    assert error(wheels) < 0.5 * error(())
+    assert error(wheels) < min(0.07, 0.8 * error(()))
 
 
 def test_a_signal_that_cannot_be_used_is_named_at_the_start(lap):

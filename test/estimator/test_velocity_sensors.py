@@ -6,15 +6,17 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.integrate import cumulative_trapezoid
 
 from harness.drivers import twists
 from harness.faults import SEVERE, SINGLE
-from harness.runs import play, rms, run
+from harness.runs import play, rms, run, truth_of
 from harness.scenarios import TRIALS, missed, score
 from rage_xy_ros.api import Estimator, UserError, load_profile
 from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.core.estimate import Status
+from rage_xy_ros.messages.wire import get_stamp
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.recording import INS, record
 from support import LAP, blames, ns, read_rows, since, until, watch, write_profile
@@ -224,3 +226,45 @@ def test_check_names_a_maps_axes(rage_xy, tmp_path):
     )
     assert code == 1
     assert "velocities.ins.axes: its velocity turns with the heading, so it is east and north" in printed.out
+
+
+@pytest.mark.long
+def test_one_in_the_maps_axes_is_named_so_and_costs_the_radars_nothing():
+    lap = until(driven(), 25)
+    truth = truth_of(lap)
+    headings = 0.2 + cumulative_trapezoid(truth["yaw_rate"], truth["t"], initial=0)
+
+    def east_and_north(message):
+        linear, seconds = message.twist.twist.linear, (get_stamp(message) - ns(0)) / 1e9
+        turned = complex(linear.x, linear.y) * np.exp(1j * np.interp(seconds, truth["t"], headings))
+        linear.x, linear.y = turned.real, turned.imag
+
+    result, findings = watch(load_profile(BESIDE), changed(lap, east_and_north))
+    assert ("velocity_ins", "map_axes") in findings
+    assert all(line.startswith("velocity_ins") for line in blames(findings))
+    assert result.between(3).ok_share > 0.98
+
+
+@pytest.mark.long
+def test_a_speed_that_is_republished_counts_once():
+    first = {}
+
+    def held(message):
+        linear = message.twist.twist.linear
+        linear.x, linear.y = first.setdefault(get_stamp(message) // 200_000_000, linear.x), 0.0
+
+    result, findings = watch(load_profile(BESIDE), changed(until(driven(hz=50), 16), held))
+    assert ("velocity_ins", "held") in findings
+    assert result.between(3).ok_share > 0.98
+    assert rms(result.between(3).error("vx")) < 0.03
+
+
+@pytest.mark.long
+def test_a_sole_one_whose_heading_drifts_is_held_against_the_imu():
+    def drifting(message):
+        linear, seconds = message.twist.twist.linear, (get_stamp(message) - ns(15)) / 1e9
+        linear.y += np.radians(0.7) * seconds * linear.x
+
+    result = run(load_profile(ALONE), changed(until(driven(), 18), drifting, 15))
+    assert result.axis_error.max() > 1
+    assert result.worst_ok_error < 0.5

@@ -114,7 +114,8 @@ def test_random_bounds_are_kept_and_are_optimal(lap):
 def test_a_failed_solve_is_flagged_and_the_prior_survives(lap):
     pipeline = in_a_corner(lap, {})
     tires = pipeline.mhe.tires.memory.parameters
-    pipeline.mhe.problem.window.add_direct(8, np.nan)
+    window = pipeline.mhe.problem.window
+    window.add_direct(8, np.full(window.direct[8].shape, np.nan), np.zeros((3, window.direct_columns.shape[-1])))
     after = play(pipeline, until(since(lap, 11.5), 11.6))
     assert after["status"][0] == Status.INVALID and Status.OK not in after["status"]
     assert pipeline.mhe.failures == 1 and ("estimator", "solve_failed") in pipeline.health.findings

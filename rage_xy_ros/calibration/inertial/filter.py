@@ -34,6 +34,7 @@ _BLIND_BAND_MPS2 = 1.0  # the same for an acceleration that only the radars give
 _SOFT_LIMIT, _GATE = 9.0, 60.0  # on the NIS of a scan's two components
 _RISE, _FALL = 0.05, 0.02  # shares per scan, of a radar's noise scale
 _LOST_BLOCKS = 4  # without a scan that fits, after which the velocity is found anew
+_OUTVOTED = 2.5  # times the other sensors' mean NIS
 _KNOCKED_SCANS = 32  # rejected in a row, after which a radar's yaw is found anew
 _DISAGREEING = 4.0  # deviations between this yaw and that from the straights, which then replaces it
 _SLIDING = (2.25, 9.0)  # the same two on the rear axle's NIS, whose noise is that of many blocks
@@ -67,6 +68,7 @@ class InertialFilter:
         self._noises = {name: NoiseScale(_RISE, _FALL) for name in profile.sensors}
         self._rejections = dict.fromkeys(profile.sensors, 0)
         self._start_ns = self._now_ns = 0
+        self._heard_ns: dict[str, int] = {}
         self._lost = _LOST_BLOCKS
         self._slips = self._slip_weights = 0.0
         self._bind()
@@ -130,6 +132,7 @@ class InertialFilter:
                 return
             self._find_velocity(scans)
         self._prepare(block)
+        self._heard_ns |= {scan.fit.radar: self._start_ns for scan in scans}
         self._lost = 0 if sum(map(self._take_scan, scans)) else self._lost + 1
         if scans and self.guard.review(all_rejected=self._lost > 1):
             self._noises, self._lost = {name: NoiseScale(_RISE, _FALL) for name in self._noises}, _LOST_BLOCKS
@@ -199,12 +202,21 @@ class InertialFilter:
             if (nis := self._fuse(at, innovation, jacobian, noise, _SOFT_LIMIT, _GATE)) < _GATE:
                 unscaled, self._rejections[name] = nis / 2 * scale.on_variance, 0
                 scale.update(unscaled)
-                self.guard.add(min(unscaled, _GATE))
+                if not self._is_outvoted(name):
+                    self.guard.add(min(unscaled, _GATE))
                 return True
         self._rejections[name] += 1
         if self._rejections[name] % _KNOCKED_SCANS == 0:
             state.forget([state.index[f"{self._source(name)}_yaw"]])
         return False
+
+    def _is_outvoted(self, name: str) -> bool:
+        """A sensor that fits far worse than the others has a fault of its own, which must not stop their learning."""
+        since_ns = self._start_ns - _LOST_BLOCKS * BLOCK_NS
+        others = [
+            self._noises[other].mean_nis for other, at in self._heard_ns.items() if other != name and at > since_ns
+        ]
+        return bool(others) and self._noises[name].mean_nis > _OUTVOTED * max(median(others), 1)
 
     def _take_rear_axle(self) -> None:
         if self.state.mean[0] < self._profile.calibration.min_speed_mps / 2:  # a crawl is where slip is least

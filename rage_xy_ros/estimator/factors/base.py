@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from math import hypot
 from typing import Any, NamedTuple
 
 from rage_xy_ros.config.car import Vehicle
@@ -10,12 +9,21 @@ from rage_xy_ros.config.estimated import car_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
-from rage_xy_ros.models.smooth import Expr, blend
+from rage_xy_ros.models.smooth import Expr, blend, quadrature
 from rage_xy_ros.models.vehicle import G
-from rage_xy_ros.solver.factor import Factor
+from rage_xy_ros.solver.factor import Factor, Hypothesis
 
 AXLES = {"f": "front", "r": "rear"}
 _FORCE_ERROR = 0.01  # share of any force: what the balances leave out, which does not average out
+
+FAULT = 1e-4  # the probability of each column of a fault: under the integrity risk, so that it needs evidence
+RARE = 1e-5  # that of one which little can disprove, so that noise does not pass for it
+UPSET = 1e-2  # that of a model which has left its range
+
+
+def upset(source: str, shape: str, **changes: Any) -> Hypothesis:
+    """Something that happens to a sound car, and must not pass for a sensor's fault."""
+    return Hypothesis(source, shape, UPSET, is_fault=False, **changes)
 
 
 class Conditions(NamedTuple):
@@ -28,7 +36,7 @@ class Conditions(NamedTuple):
     scan_age: float = 0.0  # s, since the last scan that passed the gate was taken
     mount_std: float = 0.0  # rad, the error of direction that the radars' extrinsics give the velocity
     delay_std: float = 0.0  # s, the error of time that their time offsets give it
-    imu_error_x: float = 0.0  # m/s, by which the velocity sensors say that the IMU may have carried the estimate off
+    imu_error_x: float = 0.0  # m/s, by which a faulty IMU has probably carried the estimate off
     imu_error_y: float = 0.0
 
 
@@ -41,7 +49,6 @@ class CarFactor(Factor):
         self.uses, self.dt = profile.estimator.uses, profile.estimator.step_s
         self.length, self.radius = self.car.length_m, self.car.wheel_radius_m
         self.weight = self.car.mass_kg * G  # N; forces are given as shares of it, so that they suit any size of car
-        self.force_error = hypot(_FORCE_ERROR, profile.uncertainty.mass)
         if profile.drivetrain:
             self.train = profile.drivetrain
 
@@ -50,9 +57,13 @@ class CarFactor(Factor):
         spec = car_parameters(self.profile).get(name)
         return spec.variable(process_noise) if spec else Variable(name, 0.0, otherwise)
 
-    def with_drag(self, known: Any) -> Vehicle:
-        """The car, with its drag area as estimated."""
-        return replace(self.car, drag_area_m2=known.drag_area)
+    def as_learned(self, known: Any) -> Vehicle:
+        """The car, with its mass and its drag area as estimated."""
+        return replace(self.car, mass_kg=known.applied_mass, drag_area_m2=known.drag_area)
+
+    def force_error(self, known: Any) -> Expr:
+        """As a share of any force."""
+        return quadrature(_FORCE_ERROR, known.applied_mass_std / self.car.mass_kg)
 
     def parity_residuals(self, window: SignalWindow) -> Iterable[ParityResidual]:
         """What its raw signals must satisfy if they are sound."""

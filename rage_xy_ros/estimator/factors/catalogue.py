@@ -10,7 +10,6 @@ from rage_xy_ros.core.samples import SIGNALS
 from rage_xy_ros.estimator.factors.axles import Axles
 from rage_xy_ros.estimator.factors.base import AXLES, CarFactor, Conditions
 from rage_xy_ros.estimator.factors.chassis import Chassis
-from rage_xy_ros.estimator.factors.crosschecks import CrossChecks
 from rage_xy_ros.estimator.factors.differential import Differential
 from rage_xy_ros.estimator.factors.driver import Driver
 from rage_xy_ros.estimator.factors.drivetrain import Drivetrain
@@ -19,6 +18,7 @@ from rage_xy_ros.estimator.factors.loads import Loads
 from rage_xy_ros.estimator.factors.motion import ADAPTED_BY_SCANS, RADAR_SCATTER, Motion
 from rage_xy_ros.estimator.factors.pedals import Pedals
 from rage_xy_ros.estimator.factors.radar import RADAR_STATES
+from rage_xy_ros.estimator.factors.scan_faults import ScanFaults
 from rage_xy_ros.estimator.factors.standstill import Standstill
 from rage_xy_ros.estimator.factors.steering import Steering
 from rage_xy_ros.estimator.factors.tires import Tires, identified_names
@@ -29,20 +29,25 @@ from rage_xy_ros.estimator.factors.wheels import Wheels
 from rage_xy_ros.solver.formulation import Formulation, Layout
 
 OUTPUTS = Estimate._fields[Estimate._fields.index("vx") :]  # the integrity monitor fills in those that no factor gives
+# The outputs that have a protection level, and what that is with no fault, in deviations.
+PROTECTED = {"vx": 3.5, "vy": 3.5} | dict.fromkeys(("alpha_f", "alpha_r", "fy_f", "fy_r", "fx_rl", "fx_rr"), 3.0)
+# The slow parameters that count only as far as they are beyond doubt.
+APPLIED = ("steering_gain", "steering_lead", "mass", "weight_shift")
 # What the estimators outside the window tell the factors.
 _SUPPLIED = (
     *(f"{name}_std" for name in IMU_ANGLES + IMU_GAINS),
     *(f"{name}_{axis}" for name in ADAPTED_BY_SCANS for axis in "xy"),
     RADAR_SCATTER,
     *(name for axle in AXLES for name in identified_names(axle)),
-    *("applied_delay", "applied_steering_gain", "gyro_delay_error"),
+    *(f"applied_{name}{end}" for name in APPLIED for end in ("", "_std")),
+    *("applied_delay", "gyro_delay_error"),
 )
 
 
 def factors(profile: Profile) -> list[CarFactor]:
-    """In any order. The radars are not among them: they add their cost as numbers, scan by scan."""
+    """In any order."""
     return [
-        *(kind(profile) for kind in (Motion, Imu, Standstill, Steering, Traction, Wheels, CrossChecks, Driver)),
+        *(kind(profile) for kind in (Motion, Imu, ScanFaults, Standstill, Steering, Traction, Wheels, Driver)),
         *(kind(profile, profile.has_forces) for kind in (Loads, Chassis)),
         *(kind(profile, profile.has_rear_forces) for kind in (Torques, Drivetrain, Differential, Pedals)),
         *(kind(profile, profile.has_tire_model) for kind in (Tires, Axles, Understeer)),
@@ -64,5 +69,7 @@ def formulate(profile: Profile) -> Formulation:
 @lru_cache(maxsize=8)  # building one takes as long as two seconds of driving
 def _formulate(key: _Key) -> Formulation:
     settings = key.profile.estimator
-    layout = Layout(settings.step_s, settings.intervals, SIGNALS, Conditions._fields, _SUPPLIED, OUTPUTS, RADAR_STATES)
+    layout = Layout(
+        settings.step_s, settings.intervals, SIGNALS, Conditions._fields, _SUPPLIED, OUTPUTS, [*PROTECTED], RADAR_STATES
+    )
     return Formulation(factors(key.profile), layout)

@@ -38,7 +38,7 @@ class Chassis(CarFactor):
         Steering="steer",
         Tires="rolling tire_innovation_f tire_innovation_r lasting_innovation_f lasting_innovation_r",
         Torques="front_brake_torque front_brakes_known fronts_roll rear_torques_known",
-        Traction="fx_over_fz_f fx_over_fz_r",
+        Traction="applied_mass fx_over_fz_f fx_over_fz_r",
         Wheels="unslipped_innovation_f",
     )
 
@@ -49,6 +49,7 @@ class Chassis(CarFactor):
         """Its innovation is the gyro's, against the yaw rate that the forces predict."""
         x, car, new, known = node.x, self.car, node.new, node.learned
         new.roll_gain = clip(known.roll_product / (known.roll_square + _ROLL_PRIOR), 0, _MOST_ROLL_GAIN)
+        new.weight_shift_m = known.applied_weight_shift * car.wheelbase_m
         new.steered_moment = vehicle.steered_moment(car, x.fy_f, new.fz_f, x.ay, new.steer)
         # A tyre's force opposes its slip, so the wheels' speed tells how much of the drive a steered axle takes.
         sideways = x.vx * ca.sin(new.steer) - (x.vy + car.lf_m * x.yaw_rate) * ca.cos(new.steer)
@@ -56,7 +57,8 @@ class Chassis(CarFactor):
         drive = axle_is_live(self.profile, node, "f") * ca.fabs(x.fy_f) * new.unslipped_innovation_f / across
         new.front_drive = self.low_pass(node.old.front_drive, ca.fmax(drive, 0), _DRIVE_S)
         front = vehicle.across_front_axle(0, x.fy_f, new.steer)
-        yaw_accel = vehicle.yaw_moment(car, front, x.fy_r, *rear_wheel_forces(x)) / car.yaw_inertia_kgm2
+        moment = vehicle.yaw_moment(car, front, x.fy_r, *rear_wheel_forces(x)) - new.weight_shift_m * (front + x.fy_r)
+        yaw_accel = moment / car.yaw_inertia_kgm2
         expected = x.yaw_rate + node.p.bias_yaw_rate + node.samples.when("gyro_z") * self.dt * yaw_accel
         stray = _STRAY_MOMENT * self.weight * car.wheelbase_m / car.yaw_inertia_kgm2 * self.dt
         std = quadrature(1 / ca.fmax(new.gyro_z_weight, 1e-6), stray)
@@ -73,9 +75,10 @@ class Chassis(CarFactor):
     def residuals(self, s: Step) -> Iterator[Expr]:
         car, b, (fx_f, _) = self.car, s.b, self._front_force(s.b, s.p, s.u)
         front = vehicle.across_front_axle(fx_f, b.fy_f, s.u.steer)
-        yield (car.mass_kg * b.ay / (1 + s.u.roll_gain) - front - b.fy_r) / (_SIDE_WIND * self.weight)
+        yield (s.u.applied_mass * b.ay / (1 + s.u.roll_gain) - front - b.fy_r) / (_SIDE_WIND * self.weight)
         mean_front = vehicle.across_front_axle(fx_f, s.at("fy_f"), s.u.steer)
         moment = vehicle.yaw_moment(car, mean_front, s.at("fy_r"), *rear_wheel_forces(b)) + s.u.steered_moment
+        moment -= s.u.weight_shift_m * (mean_front + s.at("fy_r"))
         yield (car.yaw_inertia_kgm2 * s.rate("yaw_rate") - moment) / (_STRAY_MOMENT * self.weight * car.wheelbase_m)
         yield from (s.random_walk(f"fy_{axle}", _FORCE_NOISE * self.weight) for axle in AXLES)
 
@@ -93,7 +96,7 @@ class Chassis(CarFactor):
         x, u, car, stds = solution.x, solution.u, self.car, self.profile.uncertainty
         # Errors of the centre of gravity and of the yaw inertia move force from one axle to the other.
         turning_in = vehicle.yaw_moment(car, x.fy_f, x.fy_r, *rear_wheel_forces(x)) / car.wheelbase_m
-        moved = quadrature(stds.centre_of_gravity * (x.fy_f + x.fy_r), stds.yaw_inertia * turning_in)
+        moved = quadrature(solution.learned.applied_weight_shift_std * (x.fy_f + x.fy_r), stds.yaw_inertia * turning_in)
         split = (1 - u.rear_torques_known) * _SPLIT_SHARE * u.fx_over_fz_r * u.fz_r
         moved = quadrature(moved, quadrature(split, u.split_error) * car.track_rear_m / 2 / car.wheelbase_m)
         misread = car.mass_kg / 2 * uncalibrated_stds(x, solution.learned)[1]
@@ -102,4 +105,7 @@ class Chassis(CarFactor):
             # The gyro takes some steps to show which axle has just lost its grip.
             sudden = (u[f"tire_innovation_{axle}"] - u[f"lasting_innovation_{axle}"]) * u[f"fz_{axle}"] * u.rolling
             force = x[f"fy_{axle}"]
-            yield f"fy_{axle}_std", solution.std(force, self.force_error * force, moved, misread, own, sudden)
+            yield (
+                f"fy_{axle}_std",
+                solution.std(force, self.force_error(solution.learned) * force, moved, misread, own, sudden),
+            )

@@ -30,6 +30,8 @@ _EXACTLY, _HELD = 0.3, 0.7  # share of that difference which is noise; and of th
 _TURNING = (2.5, 5.0)  # times that, which a turn would set them apart by: from where it shows locking, and in full
 # The log odds of a clutch to a viscous coupling: from where its law counts, and in full; and the most that is kept.
 _CLUTCH_ODDS, _MOST_ODDS = (0.5, 2.5), 8.0
+_CONTRADICTED = (0.7, 1.4)  # deviations between the tyres' answer and the law's: from where that counts, and in full
+_DISPUTED_SHARE = 0.4  # of their difference; the truth is then within three deviations even if the tyres are right
 _EVIDENCE_S = 1.0  # the tyres' answer has one error for about a corner
 _COMPLIANCE = (1 / 80, 1 / 6)  # slip per unit of Fx / Fz, from the stiffest slick to a tyre on snow
 _LOAD_POWER = 0.8  # a tyre's slip stiffness grows with its load to this power
@@ -118,6 +120,11 @@ class Differential(CarFactor):
         error = _LOCKING_ERROR * ca.fmin(new.delta_m_upper, self.weight * self.radius) + floor
         new.transfer_weight = 1 / error
         viscous_error, clutch_error = ((by_tires - m) / quadrature(std, error) for m in (viscous, new.clutch_transfer))
+        # Where the tyres do not bear the law out, it is the wrong law, or a wheel's radius has changed.
+        by_law = blend(viscous, new.clutch_transfer, new.clutch_share)
+        doubt = known * ramp(ca.fabs(by_tires - by_law) / quadrature(std, error), *_CONTRADICTED)
+        disputed = _DISPUTED_SHARE * doubt * (clip(by_tires, -most, most) - by_law)
+        new.split_error = quadrature(new.split_error, disputed / self.radius)
         new.clutch_evidence = _evidence(viscous_error, clutch_error, ca.fabs(lead) / _ALIKE_RAD_S)
 
     def _split_by_tires(self, node: Node) -> tuple[Expr, Expr]:

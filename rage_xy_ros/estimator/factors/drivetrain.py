@@ -6,13 +6,13 @@ from typing import Any
 import casadi as ca
 
 from rage_xy_ros.core.variables import Variable
-from rage_xy_ros.estimator.factors.base import CarFactor
+from rage_xy_ros.estimator.factors.base import CarFactor, upset
 from rage_xy_ros.estimator.factors.differential import SIDES, wheel_rate
 from rage_xy_ros.estimator.factors.noise import measure_vibration
 from rage_xy_ros.estimator.factors.torques import REAR_WHEELS
 from rage_xy_ros.models import drivetrain, vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature, ramp
-from rage_xy_ros.solver.factor import STALE_S, Node, Solution, Step, inputs_of
+from rage_xy_ros.solver.factor import STALE_S, Hypothesis, Node, Solution, Step, inputs_of
 
 # Forces are shares of the weight, and torques shares of weight times wheel radius. Process noise is per root second.
 _WHEEL_STD_RAD_S = 0.1  # a toothed ring's
@@ -22,7 +22,8 @@ _TORQUE_ERROR = 0.02  # share of an engine or brake torque: the ripple that its 
 _CORNERING_ERROR = 0.01  # share of the front's lateral force: the steering's error turns it backwards
 _BIAS_ERROR = 0.3  # share of the braking force, where only the profile's brake bias divides it
 _BITE_STD = 0.03  # share by which it differs from the slow gain, beside that gain's own error
-_BRAKE_SHARE_ERROR = 0.06  # of the rear's braking: the axles' pads warm up differently, and only their sum shows
+_BIAS_STD = 0.055  # of the front's share of the braking: pads and adjusters differ, and only their sum shows
+_DISPUTED_SHARE = 0.2  # of a force in dispute: each rear wheel has half of it, or none
 _FORCE_NOISE, _SPLIT_NOISE = 0.15, 0.4  # with a steady pedal; the second is a share of the first
 _GAMMA_NOISE = 0.5  # a differential locks within a few tenths of a second
 _ROUGH_SHARE = 0.25  # of the balance's roughness that one wheel's force is out by
@@ -30,6 +31,7 @@ _BRAKING_FROM = 0.01  # above the pressure sensors' noise
 # Sampling blurs the moment of a quick change in torque, a gear shift above all.
 _SHIFT_ERROR, _SHIFT_NOISE = 0.5, 1.5  # shares of that change, in a balance and in the force's process noise
 _EXCESS_ERROR, _EXCESS_NOISE = 3.0, 5.0  # the same, times what the torques miss the acceleration by
+_CUT = 0.3  # the drive that a limiter or a shift takes away
 _CATCH_UP_S = 0.1  # within which a wheel's state may follow a jump of its signal, at no cost to its balance
 _SPLIT_AT_REST, _ROLLING_MPS = 0.1, (2.0, 4.0)  # at a crawl no load moves sideways, so the two wheels pull alike
 
@@ -41,8 +43,8 @@ def rear_wheel_forces(x: Any) -> tuple[Expr, Expr]:
 
 
 def total_force(factor: CarFactor, x: Any, p: Any, u: Any) -> Expr:
-    """The longitudinal forces of all four tyres, along the body. It reads the inputs `drag_area` and `steer`."""
-    return vehicle.longitudinal_force(factor.with_drag(u), x.ax, x.vx, p.extra_drag, x.fy_f * ca.sin(u.steer))
+    """The longitudinal forces of all four tyres, along the body. It reads `applied_mass`, `drag_area` and `steer`."""
+    return vehicle.longitudinal_force(factor.as_learned(u), x.ax, x.vx, p.extra_drag, x.fy_f * ca.sin(u.steer))
 
 
 def _bite(factor: CarFactor, axle: str, p: Any, u: Any) -> Expr:
@@ -71,9 +73,9 @@ class Drivetrain(CarFactor):
         Motion="direction",
         Steering="steer",
         Torques="""axle_torque torque_change torque_excess imbalance_jump torque_roughness sampling_error driving
-            rear_torques_known brake_torque_rl brake_torque_rr brake_direction
+            disputed_force engine_cut imbalance rear_torques_known brake_torque_rl brake_torque_rr brake_direction
             front_brake_limit front_brake_torque front_brakes_known fronts_roll""",
-        Traction="drag_area",
+        Traction="drag_area applied_mass",
     )
 
     def states(self) -> list[Variable]:
@@ -136,6 +138,9 @@ class Drivetrain(CarFactor):
         if "fx_split" in s.b:
             yield s.b.fx_split / s.u.split_std  # keeps it defined while the wheel balances are off
 
+    def hypotheses(self, s: Step) -> Iterator[Hypothesis]:
+        yield upset("engine", "cut", inputs={"axle_torque": _CUT * self.weight * self.radius})
+
     def wheel_balances(self, s: Step) -> Iterator[Expr]:
         u, p, b, errors = s.u, s.p, s.b, []
         rolling = vehicle.rolling_loss(self.car, u.fz_r / 2, b.vx)
@@ -154,7 +159,7 @@ class Drivetrain(CarFactor):
         u, b, car, train = s.u, s.b, self.car, self.train
         cornering = vehicle.cornering_loss(b.fy_f, b.fy_r, *vehicle.slip_angles(car, b.vx, b.vy, b.yaw_rate, u.steer))
         rolling = vehicle.rolling_loss(car, u.fz_f + u.fz_r, b.vx)
-        total = vehicle.longitudinal_force(self.with_drag(u), b.ax, b.vx, s.p.extra_drag, rolling, cornering)
+        total = vehicle.longitudinal_force(self.as_learned(u), b.ax, b.vx, s.p.extra_drag, rolling, cornering)
         braking = u.brake_torque_rl + u.brake_torque_rr > _BRAKING_FROM * self.weight * self.radius
         driving = drivetrain.rear_force_driving(car, train, total, b.ax - b.gx)
         force = ca.if_else(braking, drivetrain.rear_force_braking(train, total), driving)
@@ -165,10 +170,11 @@ class Drivetrain(CarFactor):
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         x, u, (left, right) = solution.x, solution.u, rear_wheel_forces(solution.x)
-        braking = _BRAKE_SHARE_ERROR * u.brake_direction * u.brake_torque_rl / self.radius
-        lasting = quadrature(u.split_error / 2, braking, _ROUGH_SHARE * u.torque_roughness)
+        braking = u.brake_direction * u.brake_torque_rl / self.radius / (1 - self.train.brake_bias)  # of one side
+        missed = _DISPUTED_SHARE * ca.fmax(u.disputed_force, u.driving * (1 - u.engine_cut) * ca.fabs(u.imbalance))
+        lasting = quadrature(u.split_error / 2, _BIAS_STD * braking, missed, _ROUGH_SHARE * u.torque_roughness)
         for name, force in (("fx_rl", left), ("fx_rr", right)):
             yield name, force
-            yield f"{name}_std", solution.std(force, self.force_error * force, lasting)
+            yield f"{name}_std", solution.std(force, self.force_error(solution.learned) * force, lasting)
         yield "gamma", clip(0.5 + (left - right) * x.fx_r / (2 * quadrature(x.fx_r, 1) ** 2), 0, 1)
         yield "delta_m", x.delta_m

@@ -8,12 +8,12 @@ import casadi as ca
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.variables import Variable
-from rage_xy_ros.estimator.factors.base import CarFactor
+from rage_xy_ros.estimator.factors.base import FAULT, CarFactor, upset
 from rage_xy_ros.estimator.factors.noise import low_frequency_share, measure_vibration
 from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature, ramp
-from rage_xy_ros.solver.factor import Node, SettledStep, Step
+from rage_xy_ros.solver.factor import Hypothesis, Node, SettledStep, Step
 
 # Of an automotive MEMS unit: a bias's prior, and its process noise per root second.
 _ACCEL_BIAS_MPS2, _ACCEL_BIAS_NOISE = 0.2, 0.005
@@ -29,6 +29,13 @@ _AT_REST_S = 0.1  # in which a tilt is taken from the accelerometer
 _LEVELLING_S, _STEEPEST_MPS2 = (4.0, 40.0), 7.0  # in which a slope and a bank are forgotten; gravity at 45 degrees
 # How far the truth moves within a step, which an innovation holds beside the noise.
 _USUAL_JERK_MPS3, _USUAL_YAW_ACCEL_RAD_S2 = 10.0, 0.25
+# What a car does at once, in a shift or a flick: of acceleration; of yaw rate times wheelbase; of either, as a share.
+_JOLT_MPS2, _FLICK_MPS, _JOLT_SHARE = 2.8, 0.35, 0.35
+_GROSS = 5.0  # times that, the size of a fault: a flip in a usual corner or stop
+_LIKELIER = {"offset": _GROSS, "gain": 1.0}  # so that a wide prior does not make a fault of a jolt's size unlikely
+_TILT_STEP_RAD_S = 0.1  # that of a tilt gyro: what it reads on a banking
+CORRECTED_S = 0.3  # for which an error of the IMU adds up, before the scans have removed it
+_BANK_MPS2 = 2.0  # the gravity that the entry to a banked turn brings
 # The errors of the parity residuals. m/s2: a road's slope or bank; heave, and the same per (m/s)^2 over crests.
 _ROAD_TILT, _HEAVE, _CRESTS = 0.6, 1.5, 4e-4
 _SHARE_OF_AX, _SHARE_OF_AY = 0.08, 0.12  # the body's pitch and roll let gravity in
@@ -95,6 +102,23 @@ class Imu(CarFactor):
             yield from (along * s.u.accel_x_weight, across * s.u.accel_y_weight)
         if "gx" in s.b:
             yield from self._gravity(s)
+
+    def hypotheses(self, s: Step) -> Iterator[Hypothesis]:
+        """A twin has the velocity follow the reading: the car did that, though no model of it foresaw so."""
+        b, jolt = s.b, _JOLT_MPS2
+        axes = {"gyro_z": (_FLICK_MPS / self.length, b.yaw_rate, (b.vy, -b.vx))}
+        if self.profile.has_accelerometer:
+            axes |= {"accel_x": (jolt, b.ax, (1, 0)), "accel_y": (jolt, b.ay, (0, 1))}
+        for name, (step, reading, (along, across)) in axes.items():
+            for shape, usual, size in (("offset", step, _GROSS * step), ("gain", _JOLT_SHARE * reading, reading)):
+                twin = {name: usual, "vx_rate_error": along * usual, "vy_rate_error": across * usual}
+                yield Hypothesis(name, shape, _LIKELIER[shape] * FAULT, {name: size}, memory_s=CORRECTED_S, twin=twin)
+        if self.profile.has_accelerometer and "bias_roll_rate" not in s.p:
+            yield upset("road", "bank", inputs={"vy_rate_error": _BANK_MPS2}, rise_s=_TURN_S)
+            yield upset("road", "slope", inputs={"vx_rate_error": _ROAD_TILT}, rise_s=_TURN_S)
+        for name in ("gyro_x", "gyro_y") if "bias_roll_rate" in s.p else ():
+            yield Hypothesis(name, "offset", FAULT, {name: _TILT_STEP_RAD_S})
+            yield Hypothesis(name, "gain", FAULT, {name: s.u[name]})
 
     def _gravity(self, s: Step) -> Iterator[Expr]:
         u, p, tilt_rates = s.u, s.p, self.profile.imu.follows_gravity

@@ -22,6 +22,8 @@ _MOST_CORRECTION = 0.5  # share of the model's load; a cell that asks for more i
 _LEAST_LOAD = 0.05  # share of the weight; keeps Fy / Fz finite over a crest
 LOAD_ERROR = 0.04  # share of the load: the cells' gains and noise, or the mass and bumps
 _CELL_GAIN_STD, _TRANSFER_STD = 0.04, 0.2  # shares: the cells' gain, with the mass; the centre of gravity's height
+_GROSS = 6.0  # times the profile's deviations of mass and centre of gravity: a car weighed empty, or not at all
+_FUEL_NOISE = 5e-4  # share of the mass per root second
 _ROLL_TRANSFER = 0.2  # share of the lateral force that moves from one cell to the other: about height over track
 _RIDE_HEIGHT_ERROR = 0.02  # share of the load, since ride height changes the downforce
 _SUM_ERROR = 0.05  # share of the load, in a parity residual: `LOAD_ERROR`, and bumps
@@ -37,15 +39,23 @@ class Loads(CarFactor):
             yield Variable(f"cell_gain_{axle}", _CELL_GAIN_STD, 1.0)
             yield Variable(f"cell_mismatch_{axle}", _CELL_GAIN_STD)
         yield Variable("transfer_gain", self._transfer_std, 1.0)
+        stds, mass = self.profile.uncertainty, self.car.mass_kg
+        yield Variable("mass", _GROSS * stds.mass * mass, mass, _FUEL_NOISE * mass, usual_std=stds.mass * mass)
+        # The share of the weight that the front axle carries beyond the profile's.
+        yield Variable("weight_shift", _GROSS * stds.centre_of_gravity, usual_std=stds.centre_of_gravity)
 
     @property
     def _transfer_std(self) -> float:
         height = self.profile.vehicle.assumption("cog_height_m")
         return height.std / height.value if height else _TRANSFER_STD
 
-    def _loads(self, known: Any, vx: Expr, ax: Expr, az: Expr) -> tuple[Expr, Expr]:
-        car = replace(self.car, lift_area_front_m2=known.lift_area_f, lift_area_rear_m2=known.lift_area_r)
-        return vehicle.axle_loads(car, vx, ax, az)
+    def _loads(self, known: Any, vx: Expr, ax: Expr, az: Expr, prefix: str = "applied_") -> tuple[Expr, Expr]:
+        """With no `prefix`, for the mass and its place as their filter has them."""
+        mass = known[f"{prefix}mass"]
+        car = replace(self.car, mass_kg=mass, lift_area_front_m2=known.lift_area_f, lift_area_rear_m2=known.lift_area_r)
+        front, rear = vehicle.axle_loads(car, vx, ax, az)
+        shifted = known[f"{prefix}weight_shift"] * mass * az
+        return front + shifted, rear - shifted
 
     def prepare(self, node: Node) -> None:
         new, old, x = node.new, node.old, node.x
@@ -71,18 +81,19 @@ class Loads(CarFactor):
         car, x = self.car, node.x
         downforce = node.learned[f"lift_area_{axle}_std"] * vehicle.dynamic_pressure(car, x.vx)
         transfer = self._transfer_std * car.mass_kg * x.ax * car.cog_height_m / car.wheelbase_m
-        return quadrature(downforce, transfer, self.profile.uncertainty.centre_of_gravity * self.weight)
+        of_mass = node.learned.applied_mass_std * vehicle.G / 2
+        return quadrature(downforce, transfer, node.learned.applied_weight_shift_std * self.weight, of_mass)
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
         u, known = s.u, s.learned
-        for axle, load in zip(AXLES, self._loads(known, s.b.vx, known.transfer_gain * s.b.ax, u.az), strict=True):
+        for axle, load in zip(AXLES, self._loads(known, s.b.vx, known.transfer_gain * s.b.ax, u.az, ""), strict=True):
             cells = (f"load_{axle}l", f"load_{axle}r")
             if self.profile.maps(*cells):
                 residual = u[cells[0]] + u[cells[1]] - known[f"cell_gain_{axle}"] * load
                 residual -= known[f"cell_mismatch_{axle}"] * _ROLL_TRANSFER * self.car.mass_kg * s.b.ay
-                yield SlowResidual(
-                    residual, _RIDE_HEIGHT_ERROR * u[f"fz_{axle}"], s.conditions.learning * s.live(*cells)
-                )
+                # A car that stands may be on its jacks, or lack its driver.
+                weight = s.conditions.learning * s.live(*cells) * (s.b.vx > CRAWL_MPS)
+                yield SlowResidual(residual, _RIDE_HEIGHT_ERROR * u[f"fz_{axle}"], weight)
 
     def parity_residuals(self, w: SignalWindow) -> Iterator[ParityResidual]:
         car, m, pressure = self.car, w.mean, vehicle.dynamic_pressure(self.car, w.speed)

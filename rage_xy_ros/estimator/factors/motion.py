@@ -5,22 +5,23 @@ from math import radians
 
 import casadi as ca
 
+from rage_xy_ros.core.samples import CRAWL_MPS
 from rage_xy_ros.core.variables import Variable
-from rage_xy_ros.estimator.factors.base import CarFactor
-from rage_xy_ros.estimator.factors.imu import accelerometer_residual, uncalibrated_stds
+from rage_xy_ros.estimator.factors.base import FAULT, RARE, CarFactor
+from rage_xy_ros.estimator.factors.imu import CORRECTED_S, accelerometer_residual, uncalibrated_stds
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, clip, quadrature, ramp
-from rage_xy_ros.solver.factor import STALE_S, Node, Solution, Step, inputs_of
+from rage_xy_ros.solver.factor import STALE_S, Hypothesis, Node, Solution, Step, inputs_of
 
 # For each axis, from the scans' innovations: the logarithm of the process noise's scale; the share by which
 # they exceed their predicted deviation.
 ADAPTED_BY_SCANS = ("log_process_noise", "excess_innovation")
 RADAR_SCATTER = "radar_scatter"  # m/s, by which the radars lastingly disagree with each other
 _SCALE_ERROR_AT_MPS2 = 15.0  # an accelerometer's scale error equals the profile's `velocity_walk` at this load
-_UNCORRECTED_S = 0.3  # for which an error of its gain or mount adds up before the scans have removed it
-_USUAL_ERROR_MPS, _SCAN_DELAY_S = 0.25, 0.1  # a separation that noise may give; the time in which a larger one arose
+USUAL_ERROR_MPS, _SCAN_DELAY_S = 0.15, 0.05  # that a sound IMU may seem to give; in which a larger one must be let go
 _YAW_NOISE_MPS = 1.5  # process noise of yaw rate times wheelbase: a quick turn-in
 _REAR_SLIP_S = 0.15  # the process noise of the rear axle's vy over that of ay, since slip follows force
+_MISSED_MPS2 = 8.0  # a manoeuvre that no sensor shows: usual braking, or a turn-in
 _ONSET_S = 0.1  # in which braking or a slide builds up
 _PERIOD_MEMORY_S = 0.5  # of the longest time that the IMU's samples have lately been apart
 _GRIPPING = 0.06  # rad of rear slip, within which it follows the force
@@ -54,6 +55,7 @@ class Motion(CarFactor):
     def prepare(self, node: Node) -> None:
         x, new, old = node.x, node.new, node.old
         new.direction = ca.if_else(x.vx < _REVERSE_MPS, -1, 1)
+        new.vx_rate_error = new.vy_rate_error = 0.0  # for hypotheses to move
         self._process_noise(node)
         rates = vehicle.velocity_rates(x.vx, x.vy, x.ax - x.gx, x.ay - x.gy, x.yaw_rate)
         for name, rate in zip(("vx_rate", "vy_rate"), rates, strict=True):
@@ -74,9 +76,9 @@ class Motion(CarFactor):
         for axis, error in (("x", error_x), ("y", error_y)):
             scale, of_velocity = ca.exp(node.learned[f"log_process_noise_{axis}"]), settings.velocity_walk * load
             if self.profile.has_accelerometer:
-                of_velocity, scale = ca.fmax(of_velocity * scale, error * _UNCORRECTED_S**0.5), 1
+                of_velocity, scale = ca.fmax(of_velocity * scale, error * CORRECTED_S**0.5), 1
             # An IMU that is under suspicion must not carry the estimate out of the scans' gate.
-            suspected = ca.fmax(node.conditions[f"imu_error_{axis}"] - _USUAL_ERROR_MPS, 0) / _SCAN_DELAY_S**0.5
+            suspected = ca.fmax(node.conditions[f"imu_error_{axis}"] - USUAL_ERROR_MPS, 0) / _SCAN_DELAY_S**0.5
             of_velocity = quadrature(of_velocity, suspected)
             new[f"v{axis}_noise"], new[f"a{axis}_noise"] = of_velocity, settings.acceleration_walk * scale
         # While every input is overdue, the clock may have stepped: then that time has not passed at all.
@@ -107,7 +109,7 @@ class Motion(CarFactor):
             whole = shares[axis] * (weight > 0) * self.uses("earned_weights")
             of_vibration = whole * ca.sqrt(self.dt * u[f"accel_{axis}_lasting"]) / ca.fmax(weight, 1e-6)
             noise = quadrature(u[f"v{axis}_noise"], of_vibration)
-            yield (s.rate(f"v{axis}") - rate - whole * rest) * self.dt**0.5 / noise
+            yield (s.rate(f"v{axis}") - rate - whole * rest + u[f"v{axis}_rate_error"]) * self.dt**0.5 / noise
         yield s.random_walk("ax", u.ax_noise)
         yield s.random_walk("ay", u.ay_noise)
         yield s.random_walk("yaw_rate", _YAW_NOISE_MPS / self.length)
@@ -117,6 +119,15 @@ class Motion(CarFactor):
         if settings.rear_slip_std_deg and not self.profile.has_tire_model:
             rear_slip = vehicle.slip_angles(self.car, s.b.vx, s.b.vy, s.b.yaw_rate, 0)[1]
             yield rear_slip / radians(settings.rear_slip_std_deg)
+
+    def hypotheses(self, s: Step) -> Iterator[Hypothesis]:
+        """A manoeuvre that the IMU misses, as it is stuck or late, or has no accelerometer."""
+        for axis in "xy":
+            if self.profile.has_accelerometer:
+                missed = {f"v{axis}_rate_error": _MISSED_MPS2}
+                yield Hypothesis(f"accel_{axis}", "response", RARE, missed, rise_s=CORRECTED_S, memory_s=CORRECTED_S)
+            else:
+                yield Hypothesis("motion", f"change along {axis}", FAULT, jumps={f"a{axis}": _MISSED_MPS2})
 
     def _unmodelled_stds(self, solution: Solution) -> dict[str, Expr]:
         """Errors that the covariance leaves out: those that all scans share, and those that the innovations show."""
@@ -129,13 +140,16 @@ class Motion(CarFactor):
             late = conditions.delay_std * u[f"v{axis}_rate"]
             ringing = self.dt * ca.sqrt((1 - u[f"accel_{axis}_lasting"]) * u[f"accel_{axis}_variance"] / 2)
             stds[f"v{axis}"] = quadrature(excess, known[RADAR_SCATTER] / 2, late, ringing)
+        # At a crawl no axle slips, so wheels that all start to turn show a launch that the IMU has missed.
+        stds["vx"] = quadrature(stds["vx"], (ca.fabs(x.vx) < CRAWL_MPS) * u.wheel_speed_jump / 2)
         if not (self.profile.has_accelerometer or self.profile.wheels()):
             # However calm the car has been, nothing would show braking that began after the last scan.
             sudden = self.profile.estimator.acceleration_walk * ca.sqrt((conditions.scan_age + self.dt) ** 3 / 3)
             stds["vx"] = quadrature(stds["vx"], sudden)
         turn = conditions.mount_std
         stds["sideslip"] = stds["alpha_r"] = quadrature(turn, stds["vy"] / ca.fmax(ca.fabs(x.vx), _SIDESLIP_FROM_MPS))
-        steering = quadrature(u.steer_std, known.signals_delay_std * u.steering_rate) * ramp(ca.fabs(x.vx), 0, 1)
+        late = quadrature(known.signals_delay_std, known.applied_steering_lead / 2)  # the lead may be the gyro's lag
+        steering = quadrature(u.steer_std, late * u.steering_rate) * ramp(ca.fabs(x.vx), 0, 1)
         stds["alpha_f"] = quadrature(stds["sideslip"], steering)
         return stds | {"vx": quadrature(stds["vx"], turn * x.vy), "vy": quadrature(stds["vy"], turn * x.vx)}
 

@@ -23,6 +23,7 @@ _FORCE_ERROR, _PART_THROTTLE = 0.08, 0.06  # the second is of full throttle's
 _BRAKE_MISMATCH, _BIAS_ERROR = 0.04, 0.1  # left against right; of the whole, between the axles
 _SLIP_PER_MPS2 = 0.003  # rad, roughly: cornering slows the car too
 _LAG_S = 0.02  # between a pedal and its force
+_IDLING = 1.2  # times the lowest speed in the engine's map
 _ROLLING = (0.8, 1.15)  # a wheel's share of the car's speed, beyond which its torque does not reach the road
 
 
@@ -35,7 +36,7 @@ class Pedals(CarFactor):
         car = self.car
         cornering = car.mass_kg * w.abs_ay**2 * _SLIP_PER_MPS2
         losses = car.rolling_resistance * self.weight + cornering
-        needed = vehicle.longitudinal_force(self.with_drag(w.learned), w.rough_ax, w.speed, losses)
+        needed = vehicle.longitudinal_force(self.as_learned(w.learned), w.rough_ax, w.speed, losses)
         engaged = (w.spread.gear == 0) * (w.speed > self.length)
         if self.profile.maps("engine_rpm"):
             clutched = w.speed > self.train.clutch_speed_mps + self.length
@@ -63,7 +64,14 @@ class Pedals(CarFactor):
         if self.profile.maps("gear"):
             residual -= slope * axle * (w.mean.gear - read)
         std = _RATIO_ERROR * _RPM * w.speed / self.radius * ca.fmax(ratio, ratios[-1])
+        usable *= 1 - self._is_towed(w)
         return ParityResidual(("gear", "engine_rpm")[not self.profile.maps("gear") :], residual, std, std, usable)
+
+    def _is_towed(self, w: SignalWindow) -> Expr:
+        """In neutral and with the engine off or idling, whatever pulls the car is outside it, and no sensor's fault."""
+        if not self.profile.maps("gear", "engine_rpm"):
+            return 0
+        return (w.fixed.gear == 0) * (w.fixed.engine_rpm < _IDLING * self.train.engine_rpm[0])
 
     def _engine(self, w: SignalWindow, needed: Expr) -> tuple[str, Expr, Expr]:
         """The signal that sets the torque, the force that the engine gives, and how far that signal can move it."""
@@ -95,7 +103,7 @@ class Pedals(CarFactor):
         effort, engine, span = self._engine(w, needed)
         share = 1 if self._brakes == BRAKES else 1 - train.brake_bias
         residual = engine - sum(self._braking(w, name) for name in self._brakes) / share
-        force = vehicle.longitudinal_force(self.with_drag(known), w.specific_force_x, w.speed, losses)
+        force = vehicle.longitudinal_force(self.as_learned(known), w.specific_force_x, w.speed, losses)
         residual -= drivetrain.rear_force_driving(car, train, force, w.specific_force_x)
         gain_std = ca.if_else(needed > 0, engine_gain(self.profile, w.fixed, known, "_std"), known.brake_gain_std)
         std = quadrature(loss_std, _LAG_S * car.mass_kg * w.rate.accel_x)
@@ -114,6 +122,7 @@ class Pedals(CarFactor):
         if effort == "throttle":  # a limiter or a traction cut may take all of the drive away
             coasting = drivetrain.axle_torque(train, min(train.closed_torque_nm), w.fixed.gear) / self.radius
             above = ca.if_else(needed > coasting - _WIND * self.weight, ca.inf, above)
+        below = ca.if_else(self._is_towed(w), ca.inf, below)
         return ParityResidual((effort, *self._brakes), residual, below, above, usable)
 
     def _pressures(self, w: SignalWindow, braking: Expr, moving: Expr) -> Iterator[ParityResidual]:

@@ -49,6 +49,7 @@ class Candidate(NamedTuple):
     terms: Array  # Hessian and gradient on both ends of the step, for the window
     information: Array  # matrix and vector on RADAR_STATES at the stamp, from this scan alone
     inliers: int
+    rate: tuple[float, float]  # of the velocity, m/s2
 
 
 class DopplerModel:
@@ -92,7 +93,16 @@ class DopplerModel:
             nis, rms, x, y, expected_x, expected_y, *stds = summary.tolist()
             sizes = (nis, rms, [x - expected_x, y - expected_y], stds[:2], stds[2:4], stds[4:])
             velocities = ((x, y), (expected_x, expected_y))
-            candidates.append(Candidate(*sizes, *velocities, terms.copy(), information.copy(), motion.inliers))
+            candidates.append(
+                Candidate(
+                    *sizes,
+                    *velocities,
+                    terms.copy(),
+                    information.copy(),
+                    motion.inliers,
+                    (ax + yaw_rate * vy, ay - yaw_rate * vx),
+                )
+            )
         return candidates
 
 

@@ -1,6 +1,7 @@
 """The road wheels' steering angle at each node. It has no residual: wheels, chassis and tyres take it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import casadi as ca
 
@@ -12,6 +13,7 @@ from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature, ramp
 from rage_xy_ros.solver.factor import Node, Solution
 
 _OFFSET_NOISE = 3e-5  # rad per root second: warmth changes an alignment little
+_GROSS_RATIO = 3.0  # times the profile's deviation: the ratio of another rack
 _FASTEST_RAD_S = 2.0  # at the road wheel; more is a glitch
 _RATE_S = 0.02  # smooths the rate of a quantised angle
 _EXTRAPOLATED_STEPS = 2
@@ -31,7 +33,8 @@ _PLOUGH_RAD, _PLOUGH_FROM = 0.2, (0.1, 0.6)  # more slip gives no more force, fr
 
 class Steering(CarFactor):
     def slow_parameters(self) -> Iterator[Variable]:
-        yield self.car_parameter("steering_gain", otherwise=1.0)
+        gain = self.car_parameter("steering_gain", otherwise=1.0)
+        yield replace(gain, std=max(gain.std, min(_GROSS_RATIO * gain.std, gain.upper - 1)), usual_std=gain.std)
         yield self.car_parameter("steering_offset", _OFFSET_NOISE)
 
     def prepare(self, node: Node) -> None:
@@ -39,7 +42,10 @@ class Steering(CarFactor):
         new, old, known, live = node.new, node.old, node.learned, node.live("steering")
         apart = ca.fmax(old.steering_age + self.dt - new.steering_age, self.dt / 2)
         rate = clip((new.steering - old.steering) / apart, -_FASTEST_RAD_S, _FASTEST_RAD_S)
-        new.raw_steering_rate = rate = ca.if_else(node.samples.counts.steering > 0, rate, old.raw_steering_rate)
+        # Over two samples, since a sensor may be half as fast as its message.
+        sampled = node.samples.counts.steering > 0
+        new.last_steering_rate = ca.if_else(sampled, rate, old.last_steering_rate)
+        new.raw_steering_rate = rate = ca.if_else(sampled, (rate + old.last_steering_rate) / 2, old.raw_steering_rate)
         new.steering_rate = self.low_pass(old.steering_rate, live * rate, _RATE_S)
         extrapolated_s = ca.fmin(new.steering_age, _EXTRAPOLATED_STEPS * self.dt)
         new.steering_now = new.steering + rate * extrapolated_s
@@ -48,7 +54,7 @@ class Steering(CarFactor):
             live, (new.steering_now - known.steering_offset) / known.applied_steering_gain, kinematic
         )
         unseen = live * rate * (new.steering_age - extrapolated_s)
-        new.steer_std = quadrature(known.steering_offset_std, known.steering_gain_std * new.steer, unseen)
+        new.steer_std = quadrature(known.steering_offset_std, known.applied_steering_gain_std * new.steer, unseen)
         # How far the kinematic angle has moved since the signal last did, which shows at once if that has frozen.
         still = old.started * (new.steering == old.steering) * ramp(node.x.vx, self.length, 2 * self.length)
         new.kinematic_steer = self.low_pass(old.kinematic_steer, kinematic, _HELD_S, still)

@@ -12,14 +12,14 @@ import casadi as ca
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.variables import Variable
-from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
+from rage_xy_ros.estimator.factors.base import AXLES, CarFactor, upset
 from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
 from rage_xy_ros.estimator.factors.wheels import axle_is_live
 from rage_xy_ros.models import tire, vehicle
 from rage_xy_ros.models.losses import cauchy
 from rage_xy_ros.models.smooth import Expr, clip, quadrature, ramp
 from rage_xy_ros.models.tire import SENSITIVITIES
-from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, Solution, Step, inputs_of
+from rage_xy_ros.solver.factor import STALE_S, Hypothesis, Node, SettledStep, Solution, Step, inputs_of
 
 # The curve's error, in Fy / Fz, as multiples of the profile's `tire_error`.
 _ERROR_AT_ZERO, _ERROR_COMBINED = 0.35, 4.0  # camber and ply steer; times Fy / Fz and the squared share of Fx
@@ -36,6 +36,7 @@ _QUICK_STEERING = (0.2, 0.6)  # that lag's error over the curve's, from where it
 _UNSETTLED = 1.75  # times that error in a block that the curve is identified from, where it does not average out
 _ROLLING_MPS = (0.5, 1.5)  # below, a slip angle means nothing
 _SPINNING = (0.1, 0.4)  # slip along the wheel, from which it loses lateral force, and at which it may have lost all
+_GRIP_LOST = 0.3  # in Fy / Fz, at once: a kerb, or a damp patch
 _GRIP_S = 0.05  # smooths Fy / Fz
 _EXTRAPOLATION = 0.3  # share of the way from the grip seen to the peak by which the curve's shape may mislead
 _SHOWS_THE_PEAK = (0.2, 0.5)  # shares of it, from which a corner starts to and does in full
@@ -187,6 +188,7 @@ class Tires(CarFactor):
             steady = steady_grip(values, axle, self._slip(axle, x, old), new[f"fx_over_fz_{axle}"], old.roll_per_metre)
             lagged = tire.relaxed(old[f"lagged_grip_{axle}"], steady, (old.rolling > 0) * lag, self.dt)
             new[f"lagged_grip_{axle}"] = lagged
+            new[f"off_curve_{axle}"] = 0.0  # for a hypothesis to move
             new[f"tire_innovation_{axle}"] = self.low_pass(old[f"tire_innovation_{axle}"], grip - lagged, _INNOVATION_S)
             new[f"lasting_innovation_{axle}"] = self.low_pass(
                 old[f"lasting_innovation_{axle}"], grip - lagged, _VIBRATION_S
@@ -222,9 +224,15 @@ class Tires(CarFactor):
     def residuals(self, s: Step) -> Iterator[Expr]:
         for axle in AXLES:
             error = f"tire_error_{axle}"
-            yield (self._residual(s, axle) - s.b[error]) * s.u[f"tire_weight_{axle}"]
+            yield (self._residual(s, axle) - s.b[error] + s.u[f"off_curve_{axle}"]) * s.u[f"tire_weight_{axle}"]
             if error in s.b:
                 yield (s.rate(error) + s.a[error] / _CORRELATION_S) * self.dt**0.5 / s.u[f"tire_noise_{axle}"]
+
+    def hypotheses(self, s: Step) -> Iterator[Hypothesis]:
+        for axle in AXLES:
+            yield upset(f"tires_{AXLES[axle]}", "grip", jumps={f"tire_error_{axle}": _GRIP_LOST})
+            off_curve = {f"off_curve_{axle}": _GRIP_LOST}
+            yield upset(f"tires_{AXLES[axle]}", "curve", inputs=off_curve, rise_s=_SLOW_S, memory_s=_CORRELATION_S)
 
     def adapt(self, s: SettledStep) -> None:
         old, new, u = s.learned, s.updated, s.u

@@ -22,6 +22,7 @@ _SHIFT_MEMORY = 0.6  # per step: the driveline rings for a few
 _USUAL_IMBALANCE, _USUAL_SHARE = 0.06, 0.12  # of the weight, for drag and slope; of the torques, for their maps
 _USUAL_STDS = 3.0  # that is so many deviations
 _IMBALANCE_S, _STEADY_S = 0.05, 0.3  # smooths the accelerometer; outlasts a gear shift
+_SUSPECT_SHARE = 2.0  # times the braking, so that none is in dispute without it
 _DOUBT_S = 1.0  # after such an excess, or wheels that slip, for which the estimated gains may still be wrong
 _CUT = 0.4  # share of the drive; if more is missing, a limiter or traction control has cut it, and the map is right
 _CRAWL_MPS, _LOCKED = (0.5, 2.0), (0.5, 0.8)  # a wheel's speed, and its share of the car's, as it begins to roll freely
@@ -119,7 +120,7 @@ class Torques(CarFactor):
     def _imbalance(self, x: Any, u: Any, known: Any, ax: Expr) -> Expr:
         """The force that the acceleration needs, less what engine and brakes give."""
         rolling = vehicle.rolling_loss(self.car, u.fz_f + u.fz_r, x.vx)
-        force = vehicle.longitudinal_force(self.with_drag(known), ax, x.vx, x.fy_f * u.steer, rolling)
+        force = vehicle.longitudinal_force(self.as_learned(known), ax, x.vx, x.fy_f * u.steer, rolling)
         needed = drivetrain.rear_force_driving(self.car, self.train, force, ax)
         return needed - (self._axle_torque(u, known) - self._brake_torque(u, known)) / self.radius
 
@@ -142,6 +143,11 @@ class Torques(CarFactor):
         new.torque_roughness = roughness(node, self.dt, "imbalance", new.imbalance, smoothed_vibration)
         new.unexplained_torque = new.torque_excess - _USUAL_STDS * new.torque_roughness
         new.driving = new.axle_torque > brakes
+        # A wrong gain of all brakes spares the rear force. A false drive, or a rear axle that brakes unseen, does not.
+        front, rear = self._axle_brakes(new, known)
+        off_bias = new.front_brakes_known * ca.fabs(front / self.train.brake_bias - front - rear)
+        suspect = ca.fmin(off_bias + opened, _SUSPECT_SHARE * brakes) / self.radius
+        new.disputed_force = ca.fmin(ca.fabs(new.imbalance), suspect)
         new.engine_cut = (new.torque_excess > 0) * (new.imbalance < 0) * new.driving
         vague = of_gains > _USUAL_IMBALANCE * self.weight * self.radius
         doubted = ca.fmax(ca.fmax(new.torque_excess, new.worst_wheel_gap) > 0, vague)

@@ -36,6 +36,7 @@ class Traction(CarFactor):
         """Without the car's mass, each axle is taken to carry half."""
         new, x = node.new, node.x
         new.drag_area = node.learned.drag_area
+        new.applied_mass = node.learned.applied_mass
         if self.profile.has_forces:
             forces = self._forces(x, node.p, new, node.old.rear_torques_known)
             shares = [force / new[f"fz_{axle}"] for axle, force in zip(AXLES, forces, strict=True)]
@@ -72,7 +73,7 @@ class Traction(CarFactor):
             front, guess = blend(front, front_force(self, x, p, u), by_brakes), quadrature(guess, _FRONT_SHARE * missed)
         if not all_driven:
             yield "fx_f", front
-            yield "fx_f_std", solution.std(front, self.force_error * front, guess, resistance / 4)
+            yield "fx_f_std", solution.std(front, self.force_error(solution.learned) * front, guess, resistance / 4)
         for axle, fx in zip(AXLES, (front, rear), strict=True):
             curve = curve_outputs(self.profile, solution, axle)
             peak, peak_std = curve[f"peak_grip_{axle}"], curve[f"peak_grip_{axle}_std"]

@@ -9,14 +9,14 @@ import casadi as ca
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import WHEEL_SPEEDS, WHEELS
 from rage_xy_ros.core.variables import Variable
-from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
+from rage_xy_ros.estimator.factors.base import AXLES, CarFactor, upset
 from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
 from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.losses import cauchy
 from rage_xy_ros.models.smooth import Expr, clip, largest, quadrature, smallest
 from rage_xy_ros.models.vehicle import G
-from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, SlowResidual, Solution, Step, inputs_of
+from rage_xy_ros.solver.factor import STALE_S, Hypothesis, Node, SettledStep, SlowResidual, Solution, Step, inputs_of
 
 _RADIUS_STD, _RADIUS_NOISE = 0.02, 2e-4  # shares of the radius: wear and pressure; warmth, per root second
 _MISMATCH = 0.003  # share by which one wheel's radius differs from its axle's
@@ -31,6 +31,7 @@ _CORRELATION_S = 0.25  # the samples of that time count as one
 _ALONE_CORRELATION_S = 0.03  # the same with no accelerometer: only the wheels then show a change before the next scan
 # A locked or spinning wheel loses its weight at once beyond these, and beyond three deviations of the speed.
 _GATE_MPS, _GATE_SHARE = 0.3, 0.02
+_SLIP_MPS = 1.0  # as an axle begins to lock or spin
 _SLOW_S = 0.3  # longer than a bump shakes a wheel
 _GROWN_AT_MPS = 70.0  # the speed for which the profile gives the growth
 _DELAY_NOISE = 1e-4  # s per root second, of a clock that drifts
@@ -159,6 +160,12 @@ class Wheels(CarFactor):
 
     def residuals(self, s: Step) -> list[Expr]:
         return [error * s.u[f"wheels_weight_{axle}"] for axle, error in self._errors(s)]
+
+    def hypotheses(self, s: Step) -> Iterator[Hypothesis]:
+        for axle in filter(self._odometry, AXLES):
+            # Only a driven one can slip much at a crawl.
+            slip = _SLIP_MPS if self.car.driven_axle[0] in (axle, "a") else ca.fmin(_MOST_SLIP * s.b.vx, _SLIP_MPS)
+            yield upset(f"wheels_{AXLES[axle]}", "slip", inputs={f"omega_{axle}": slip / self.radius})
 
     def adapt(self, s: SettledStep) -> None:
         adapting = s.conditions.radars_confirm * self.uses("earned_weights")

@@ -2,13 +2,15 @@
 
 from collections.abc import Collection
 from itertools import product
+from math import hypot
 
 import numpy as np
 
 from rage_xy_ros.config.estimated import ENGINE_GAINS, car_parameters, note_bounds
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import Array, LearnedValues
+from rage_xy_ros.core.samples import Array, Learned, LearnedValues
+from rage_xy_ros.estimator.factors.catalogue import APPLIED
 from rage_xy_ros.models.losses import capped
 from rage_xy_ros.models.noise import NoiseScale
 from rage_xy_ros.solver.factor import SlowResidual
@@ -37,6 +39,7 @@ class CarIdentification:
         self._kernels = [Kernel(formulation.slow_residuals, problem.settled, [row]) for row in self._block if row.size]
         self._noises = [NoiseScale(_RISE, _FALL, _FIRST_NIS) for _ in range(equations)]
         self._rejections = [0] * equations
+        self.restored: set[str] = set()  # the parameters that started from a saved value
         self.restore({})
 
     def restore(self, saved: LearnedValues, only: Collection[str] | None = None) -> None:
@@ -44,6 +47,7 @@ class CarIdentification:
         index, self._filled = self.filter.index, 0
         start = {name: self.filter.prior(name) for name in index if only is None or name in only}
         start |= {name: self.parameters[name].restored(known) for name, known in saved.items()}
+        self.restored = self.restored - start.keys() | saved.keys()
         covariance = [_correlation(a, b) * start[a].std * start[b].std for a, b in product(start, start)]
         mean = [known.value for known in start.values()]
         self.filter.replace([index[name] for name in start], mean, np.reshape(covariance, (len(start), -1)))
@@ -82,12 +86,17 @@ class CarIdentification:
                 state.update(innovation, jacobian, _CORRELATED_BLOCKS * noise / (weight * capped(nis / _OUTLIER**2)))
 
     def _publish(self) -> None:
-        self.learned = {name: parameter.published(self.filter[name]) for name, parameter in self.parameters.items()}
-        delay, gain = (self.learned.get(name, self.filter[name]) for name in ("signals_delay", "steering_gain"))
-        self.applied_delay = delay.if_significant(0.0)
+        state = self.filter
+        self.learned = {name: parameter.published(state.believed(name)) for name, parameter in self.parameters.items()}
+        self.applied_delay = self.learned.get("signals_delay", state["signals_delay"]).if_significant(0.0)
         self._problem.supply(dict(zip(self.filter.index, self.filter.mean.tolist(), strict=True)))
         self._problem.supply({f"{name}_std": std for name, (_, std) in self.learned.items()})
-        self._problem.supply({"applied_delay": self.applied_delay, "applied_steering_gain": gain.shrunk(1.0)})
+        self._problem.supply({"applied_delay": self.applied_delay})
+        for name in APPLIED:
+            believed, published = state.believed(name), self.learned.get(name, Learned(0.0, 0.0))
+            applied = believed.shrunk(state.prior(name).value)
+            std = hypot(max(believed.std, published.std), believed.value - applied)
+            self._problem.supply({f"applied_{name}": applied, f"applied_{name}_std": std})
 
 
 def _correlation(first: str, second: str) -> float:

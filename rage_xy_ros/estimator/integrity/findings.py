@@ -6,10 +6,10 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import STALE_AFTER_NS
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS
-from rage_xy_ros.estimator.integrity.isolation.descriptions import describe
+from rage_xy_ros.estimator.integrity.isolation.descriptions import describe, source_of
 from rage_xy_ros.estimator.integrity.isolation.diagnoses import Diagnoses
 from rage_xy_ros.estimator.integrity.isolation.history import History
-from rage_xy_ros.estimator.integrity.isolation.search import RADARS, Diagnosis
+from rage_xy_ros.estimator.integrity.isolation.search import Diagnosis
 from rage_xy_ros.estimator.integrity.isolation.signal_windows import WINDOW_NS
 from rage_xy_ros.solver.factor import STALE_S
 
@@ -24,24 +24,25 @@ class SignalFindings:
         self.last: dict[str, Diagnosis] = {}  # on each signal that has had one
         self._doubted: set[str] = set()
 
-    def report(self, diagnoses: Diagnoses, now_ns: int) -> None:
+    def report(self, diagnoses: Diagnoses, failed: set[str], now_ns: int) -> None:
+        """Those that have only `failed` a check are not blamed: a model that is out of its range fails so too."""
+        if failed:
+            self._doubted |= failed
+            detail = f"at times these did not fit the other signals: {', '.join(sorted(self._doubted))}"
+            self._health.note("estimator", "doubt", detail, now_ns)
         reported, cleared = [one.diagnosis for one in diagnoses.active if one.is_reported], diagnoses.take_overturned()
         for diagnosis in reported:
             # It replaces the whole of an earlier one that named its signals, or could not rule them out.
             cleared |= {name for name, old in self.last.items() if not old.suspects.isdisjoint(diagnosis.cause.signals)}
         for name in (cleared - diagnoses.signals) & self.last.keys():
-            self._health.withdraw(_source(name), "contradicted")
+            self._health.withdraw(source_of(self._profile, name), "contradicted")
             del self.last[name]
         for diagnosis in reported:
             for name in diagnosis.cause.signals:
                 self.last[name], detail = diagnosis, describe(self._profile, diagnosis, name)
-                self._health.note(_source(name), "contradicted", detail, now_ns, verdict=diagnosis.cause.kind.value)
-
-    def doubt(self, signals: tuple[str, ...], now_ns: int) -> None:
-        """It blames no sensor: a model that is out of its range fails in the same way."""
-        self._doubted |= set(signals)
-        detail = f"at times these did not fit the other signals: {', '.join(sorted(self._doubted))}"
-        self._health.note("estimator", "doubt", detail, now_ns)
+                self._health.note(
+                    source_of(self._profile, name), "contradicted", detail, now_ns, verdict=diagnosis.cause.kind.value
+                )
 
     def slow(self, history: History, now_ns: int) -> set[str]:
         """Those that are so in two spans running, which one that has just started or stopped is not."""
@@ -57,7 +58,3 @@ class SignalFindings:
             self._health.withdraw(SIGNALS[index], "silent")
             self._health.note(SIGNALS[index], "too_slow", detail, now_ns)
         return {SIGNALS[index] for index in slow}
-
-
-def _source(name: str) -> str:
-    return "radars" if name in RADARS else name

@@ -12,7 +12,8 @@ from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import CRAWL_MPS, SECOND, LearnedValues, Mount, RadarErrors, ScanFit
 from rage_xy_ros.estimator.factors.radar import Candidate
 from rage_xy_ros.estimator.integrity.agreement import SAME_MPS, agreeing_groups, agrees_with_wheels
-from rage_xy_ros.estimator.integrity.rejections import LASTING, Rejections
+from rage_xy_ros.estimator.integrity.life_cycle import PATIENCE, STRIKES, LifeCycle
+from rage_xy_ros.estimator.integrity.rejections import Rejections
 from rage_xy_ros.ingest.drift import DriftWatch
 from rage_xy_ros.ingest.velocities import is_speed
 from rage_xy_ros.radar.doppler import MIN_POINTS
@@ -23,7 +24,6 @@ _GATE, _NARROW_GATE = 30.0, 9.0
 _SPARSE = 2 * MIN_POINTS  # inliers; among fewer, a ghost can bias the fit and leave no residual
 _RECENT_NS = 3 * SECOND // 10
 _FAULTY_NS = SECOND
-_PATIENCE = 3  # rejections in a row before a radar may overrule the estimate
 _AT_REST_MPS = 0.06
 _FOLLOWING = 0.1  # while the wheels roll, a motion under this share of their speed is traffic
 _REVERSING_MPS = -1.0  # well clear of rolling back at a standstill
@@ -37,20 +37,16 @@ _INFLUENCE_FADES_S = 3.0  # without scans, the models and the growing covariance
 class _Radar:
     mount: Mount
     errors: RadarErrors
-    heard_ns: int = 0
-    accepted_ns: int = 0
-    rejections: int = 0
-    outvoted: int = 0  # scans since its last that was fused, which were rejected while another sensor's were fused
+    life: LifeCycle = field(default_factory=lambda: LifeCycle(_RECENT_NS))
     speed: float = 0.0
     support: Support = field(default_factory=Support)
     candidates: list[Candidate] = field(default_factory=list)  # of the last scan, if it was rejected
     drift: DriftWatch = field(default_factory=DriftWatch)
     drifting: bool = False
 
-    @property
-    def is_set_aside(self) -> bool:
-        """Then it has no vote, even once the others are silent, and comes back only with a scan that fits well."""
-        return self.outvoted >= LASTING
+    def excuse(self) -> None:
+        self.life.excuse()
+        self.candidates = []
 
 
 class RadarGate:
@@ -90,7 +86,8 @@ class RadarGate:
         self._radars = {name: _Radar(radar.mount, radar.errors) for name, radar in self._radars.items()}
         self._rejections = Rejections(self._profile, self._health)
         self._started_ns, self._suspect_ns, self.accepted_ns = now_ns, 0, 0
-        self.confirmed_ns = 0  # the same, of the radars whose clocks are sound
+        self._confirmed_stamp_ns = self._confirmed_ns = 0  # of the last that `confirms` counts; and when it came
+        self._now_ns = now_ns
         self._mount_std = max(mount.yaw_std for mount in self.mounts)
         self._delay_std = max(radar.errors.delay.std for radar in self._radars.values())
         self._set_influence(1.0)
@@ -118,36 +115,44 @@ class RadarGate:
         else:
             self.speed_only.discard(name)
         radar, moving = self._radars[name], candidates
-        radar.heard_ns, supported = stamp_ns, radar.support.is_enough(candidates[0].inliers) or not has_velocity
+        radar.life.heard_ns = stamp_ns
+        supported = radar.support.is_enough(candidates[0].inliers) or not has_velocity
         if wheel_speed is not None and wheel_speed > CRAWL_MPS:
             moving = [one for one in candidates if hypot(*one.measured) > _FOLLOWING * (wheel_speed + 1)]
         if has_velocity and self._rejections.has_jumped(name, stamp_ns, candidates[0]):
             moving = []  # even once the estimate has grown so uncertain that it would pass
         # They come best supported first; a lesser one may fit only because it is vague.
-        narrow = [radar.is_set_aside or self.is_sparse(name, one) for one in moving]
-        passing = (
-            one for one, strict in zip(moving, narrow, strict=True) if one.nis < (_NARROW_GATE if strict else _GATE)
-        )
-        best = next(passing, None) if has_velocity else None
-        if best is None:
-            # A scan that shows little may confirm the estimate, but says nothing against it.
-            radar.rejections, radar.candidates = (radar.rejections + 1, moving) if supported else (0, [])
-            if has_velocity:
-                outvoted = supported and self._is_outvoted(candidates[0], wheel_speed, stamp_ns)
-                is_road = bool(radar.candidates) and self._is_same_speed(radar.candidates[0])
-                radar.outvoted += is_road and self.confirmed_ns > max(radar.accepted_ns, stamp_ns - _RECENT_NS)
-                self._rejections.reject(radar.mount, stamp_ns, candidates[0], outvoted)
-                if self._rejections.has_jumped(name, stamp_ns, candidates[0]):
-                    radar.rejections, radar.candidates = 0, []
-            return None
-        radar.accepted_ns, radar.speed, radar.candidates = stamp_ns, hypot(*best.measured), []
-        radar.rejections = radar.outvoted = 0
+        for one in moving if has_velocity else ():
+            if one.nis < (_NARROW_GATE if radar.life.is_set_aside or self.is_sparse(name, one) else _GATE):
+                self._accept(radar, stamp_ns, one)
+                return one
+        is_road = supported and bool(moving) and self._is_same_speed(moving[0])
+        others_fused = self._confirmed_stamp_ns > max(radar.life.passed_ns, stamp_ns - _RECENT_NS)
+        radar.life.fails(stamp_ns, outvoted=has_velocity and is_road and others_fused)
+        radar.candidates = moving
+        if not supported:  # a scan that shows little may confirm the estimate, but says nothing against it
+            radar.excuse()
+        if has_velocity:
+            blamed = supported and self._is_blamed(candidates[0], wheel_speed, stamp_ns)
+            self._rejections.reject(radar.mount, stamp_ns, candidates[0], blamed)
+            if self._rejections.has_jumped(name, stamp_ns, candidates[0]):
+                radar.excuse()
+        return None
+
+    def _accept(self, radar: _Radar, stamp_ns: int, road: Candidate) -> None:
+        name = radar.mount.radar
+        radar.life.passes(stamp_ns)
+        radar.speed, radar.candidates = hypot(*road.measured), []
         self._rejections.accept(name, radar.speed)
         self.accepted_ns = max(self.accepted_ns, stamp_ns)
         if not (radar.drifting or name in self.speed_only):
-            self.confirmed_ns = max(self.confirmed_ns, stamp_ns)
-        self.seen_moving |= best.measured[0] > CRAWL_MPS
-        return best
+            self._confirmed_stamp_ns = max(self._confirmed_stamp_ns, stamp_ns)
+            self._confirmed_ns = self._now_ns
+        self.seen_moving |= road.measured[0] > CRAWL_MPS
+
+    def confirms(self, now_ns: int) -> bool:
+        """Whether a sensor with a sound clock has lately given both axes. Its delay is the window's to allow for."""
+        return now_ns - self._confirmed_ns < _RECENT_NS
 
     def is_sparse(self, name: str, scan: Candidate) -> bool:
         """Such a scan may confirm the estimate, but one alone says nothing against it."""
@@ -158,7 +163,7 @@ class RadarGate:
         """Traffic and spray, which say nothing against a radar, move at another."""
         return agrees_with_wheels(hypot(*scan.measured), hypot(*scan.predicted))
 
-    def _is_outvoted(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
+    def _is_blamed(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
         """Where the IMU is in doubt, or most radars and the wheels agree, it is the estimate that is at fault."""
         apart = [abs(velocity[0] - (wheel_speed or 0)) for velocity in (scan.measured, scan.predicted)]
         wheels_agree = wheel_speed is not None and apart[0] < apart[1] + SAME_MPS
@@ -167,6 +172,7 @@ class RadarGate:
     def time(self, name: str, stamp_ns: int, now_ns: int, tick_ns: int) -> None:
         """A scan with this stamp has just come."""
         self._radars[name].drift.add(stamp_ns, now_ns, tick_ns)
+        self._now_ns = now_ns
 
     def used(self, weight: float) -> None:
         """A scan went into the window with this share of its weight."""
@@ -174,10 +180,10 @@ class RadarGate:
             self._set_influence(weight)
 
     def _live(self, now_ns: int) -> list[_Radar]:
-        return [radar for radar in self._radars.values() if now_ns - radar.heard_ns < _RECENT_NS]
+        return [radar for radar in self._radars.values() if radar.life.is_live(now_ns)]
 
     def review(self, now_ns: int, seconds: float) -> None:
-        believed = [name for name, radar in self._radars.items() if now_ns - radar.accepted_ns < _RECENT_NS]
+        believed = [name for name, radar in self._radars.items() if now_ns - radar.life.passed_ns < _RECENT_NS]
         if believed := [name for name in believed if name not in self.speed_only]:
             mounts, delays = zip(*((self.mount(n).yaw_std, self.errors(n).delay.std) for n in believed), strict=True)
             self._mount_std = _shared(self._mount_std, mounts, _WELL_KNOWN, seconds)
@@ -189,11 +195,11 @@ class RadarGate:
     def in_conflict(self, now_ns: int) -> bool:
         """Whether most radars reject the estimate, which is then as suspect as they are."""
         live = self._live(now_ns)
-        rejecting = sum(radar.rejections > 0 for radar in live)
+        rejecting = sum(radar.life.failures > 0 for radar in live)
         return 2 * rejecting > len(live) or (rejecting > 1 and 2 * rejecting == len(live))
 
     def at_rest(self, now_ns: int, otherwise: bool) -> bool:
-        speeds = [radar.speed for radar in self._live(now_ns) if not radar.rejections]
+        speeds = [radar.speed for radar in self._live(now_ns) if not radar.life.failures]
         return median(speeds) < _AT_REST_MPS if speeds else otherwise
 
     def consensus(
@@ -204,8 +210,10 @@ class RadarGate:
         Radars may see nothing but traffic or the car itself. So wheels that agree with the estimate outvote a lone
         radar, and outvote them all once a scan has confirmed that estimate.
         """
-        live = [radar for radar in self._live(now_ns) if not radar.is_set_aside]
-        rejected = [radar for radar in live if radar.rejections >= (_PATIENCE if has_velocity else 1)]
+        live = [radar for radar in self._live(now_ns) if not radar.life.is_set_aside]
+        rejected = [radar for radar in live if radar.life.failures >= (PATIENCE if has_velocity else 1)]
+        if has_velocity and len(rejected) == 1 and not rejected[0].life.may_reset(now_ns):
+            return None
         best: list[Candidate] = []
         for vx, group in agreeing_groups([radar.candidates for radar in rejected]):
             wheels_agree = wheel_speed is not None and agrees_with_wheels(vx, wheel_speed)
@@ -227,16 +235,19 @@ class RadarGate:
     def _name_reversed(self, rejected: list[_Radar], now_ns: int) -> None:
         for radar in rejected:
             backwards = bool(radar.candidates) and radar.candidates[0].measured[0] < _REVERSING_MPS
-            if backwards and radar.rejections >= LASTING and now_ns - self._started_ns > _FAULTY_NS:
+            if backwards and radar.life.failures >= STRIKES and now_ns - self._started_ns > _FAULTY_NS:
                 name = radar.mount.radar
                 scale = f"{self._profile.key_of(name)}.{self._profile.sensors[name].PREFIX}scale"
                 detail = f"says that the car is reversing; if it is not, negate {scale}"
                 self._health.note(self._profile.source(name), "flipped", detail, now_ns)
 
-    def clear_rejections(self) -> None:
+    def restarted(self, now_ns: int, had_velocity: bool) -> None:
         """The estimate has moved to the radars' consensus."""
+        rejected = [radar for radar in self._radars.values() if radar.life.failures >= PATIENCE]
+        if had_velocity and len(rejected) == 1:
+            rejected[0].life.resets(now_ns)
         for radar in self._radars.values():
-            radar.rejections, radar.candidates = 0, []
+            radar.excuse()
 
 
 def _shared(before: float, stds: Sequence[float], enough: float, seconds: float) -> float:

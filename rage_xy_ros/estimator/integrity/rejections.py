@@ -1,5 +1,6 @@
 """Naming why a radar's scans are rejected."""
 
+from cmath import phase
 from collections import deque
 from typing import NamedTuple
 
@@ -18,13 +19,14 @@ from rage_xy_ros.estimator.integrity.isolation.radars import (
     ratio_of,
 )
 from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
+from rage_xy_ros.estimator.integrity.life_cycle import STRIKES
 
-LASTING = 8  # rejections in a row before a cause is sought
 _AT_SPEED_MPS = 3.0  # no ego-compensated scan reads so much
 _SLOWER = 0.9  # share of the speed, below which it is that of something else
 _APART_S = 0.4  # between two rejections of one run; a radar that sees nothing gives a chance fit now and then
 _KEPT = 32  # about two seconds of them
 _STEADY, _JUMP_S = 0.5, 5.0  # share of a step by which it may change; after so long, the sensor is believed again
+_SECTOR_RAD, _SECTORS = 0.2, 6  # so it has turned further than a slide or a flipped sign would make it
 _OUTLIER = "outlier", "a measurement did not fit the estimate and was left out"
 
 
@@ -41,6 +43,7 @@ class Rejections:
         self._ratios: dict[str, complex] = {}
         self._saw_the_road: set[str] = set()
         self._first: dict[str, _Rejection] = {}  # of a run that began while the sensor was believed
+        self._directions = {name: set[int]() for name in profile.sensors}  # in which it was rejected, by sector
         self._believed: set[str] = set()
 
     def accept(self, name: str, speed: float) -> None:
@@ -60,8 +63,7 @@ class Rejections:
         change = complex(*candidate.innovation) - (measured - expected)
         return stamp_ns / SECOND - time < _JUMP_S and abs(change) < _STEADY * abs(measured - expected)
 
-    def reject(self, mount: Mount, stamp_ns: int, candidate: Candidate, outvoted: bool) -> None:
-        """Only one that is `outvoted` is blamed."""
+    def reject(self, mount: Mount, stamp_ns: int, candidate: Candidate, blamed: bool) -> None:
         name, run = mount.radar, self._runs[mount.radar]
         if run and abs(stamp_ns / SECOND - run[-1].time) > _APART_S:
             run.clear()
@@ -69,12 +71,16 @@ class Rejections:
         if name in self._believed:
             self._first.setdefault(name, run[-1])
         # From halfway on, so that the other of a swapped pair is known in time.
-        cause = self._cause(mount, *map(np.array, zip(*run, strict=True))) if len(run) >= LASTING // 2 else None
+        cause = self._cause(mount, *map(np.array, zip(*run, strict=True))) if len(run) >= STRIKES // 2 else None
         if cause and not self._is_conclusive(cause, candidate, len(run)):
             cause = None
-        if len(run) >= LASTING // 2 and self.has_jumped(name, stamp_ns, candidate):
+        if self._turns_with_the_heading(name, run[-1]) and blamed:
+            finding = "map_axes", describe_cause(self._profile, name, RadarCause("map_axes"))
+            for earlier in ("jumped", "mount", "disagrees", "flipped"):
+                self._health.withdraw(self._profile.source(name), earlier)
+        elif len(run) >= STRIKES // 2 and self.has_jumped(name, stamp_ns, candidate):
             finding = "jumped", f"has stepped {abs(run[-1].measured - run[-1].expected):.1f} m/s away, and is left out"
-        elif len(run) < LASTING or not outvoted:
+        elif len(run) < STRIKES or not blamed:
             finding = _OUTLIER
         elif name in self._saw_the_road and self._is_traffic(cause, run[-1]):
             finding = "no_road", "it sees only what moves with the car, such as traffic or spray"
@@ -87,6 +93,13 @@ class Rejections:
             finding = "disagrees", f"{speeds}, which is a fault unless traffic fills its view{SEE_CHECK}"
         self._health.note(self._profile.source(name), *finding, stamp_ns)
 
+    def _turns_with_the_heading(self, name: str, scan: _Rejection) -> bool:
+        """Whether a sensor that is no radar has had the right speed in several directions, which no mount explains."""
+        speeds = abs(scan.measured), abs(scan.expected)
+        if name in self._profile.velocities and min(speeds) > max(_AT_SPEED_MPS, _SLOWER * max(speeds)):
+            self._directions[name].add(round(phase(scan.measured / scan.expected) / _SECTOR_RAD))
+        return len(self._directions[name]) >= _SECTORS
+
     @staticmethod
     def _is_traffic(cause: RadarCause | None, scan: _Rejection) -> bool:
         """For a radar whose Doppler has proved to be mapped rightly."""
@@ -95,7 +108,7 @@ class Rejections:
     def _cause(self, mount: Mount, times: np.ndarray, measured: np.ndarray, expected: np.ndarray) -> RadarCause | None:
         name, ratio = mount.radar, ratio_of(measured, expected)
         self._ratios.pop(name, None)
-        if np.abs(measured[-LASTING:] - measured[-1]).max() < 1e-3 < abs(measured[-1]):
+        if np.abs(measured[-STRIKES:] - measured[-1]).max() < 1e-3 < abs(measured[-1]):
             return RadarCause("frozen")
         if ratio is None:
             return None

@@ -13,14 +13,14 @@ from rage_xy_ros.estimator.integrity.isolation.descriptions import key_of
 from rage_xy_ros.estimator.integrity.isolation.diagnoses import Diagnoses
 from rage_xy_ros.estimator.integrity.isolation.history import History
 from rage_xy_ros.estimator.integrity.isolation.search import RADARS
-from rage_xy_ros.estimator.integrity.isolation.signal_windows import EVERY_NS, RadarWindows, SignalWindows
+from rage_xy_ros.estimator.integrity.isolation.signal_windows import COLUMNS, EVERY_NS, RadarWindows, SignalWindows
+from rage_xy_ros.estimator.integrity.life_cycle import LifeCycle, Phase
 from rage_xy_ros.solver.factor import STALE_S
 from rage_xy_ros.solver.problem import Problem
 
 _LAG_NS = SECOND // 10  # a signal window ends so long ago that its scans have come
 _RATE_EVERY_NS = SECOND // 2  # rates are counted over seconds
 _DOUBT_NS = SECOND // 2  # after a failure: the estimate takes about that long to forget a bad signal
-_LASTING = 3  # signal windows in a row; a scan lies in two
 # No car does more, whatever the other sensors say.
 _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "throttle": 1.2}
 _RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5}
@@ -49,10 +49,8 @@ class SignalMonitor:
         self.samples, self.scans, self.motion = SignalWindows(), RadarWindows(self._profile), RadarMotion()
         self._due_ns, self._rated_ns = now_ns + EVERY_NS + _LAG_NS, now_ns
         self._started_ns = now_ns
-        self.silent: set[str] = set()
-        self._doubted_ns: dict[str, int] = {}
-        self._lasting: set[str] = set()  # of those in doubt
-        self.doubted = set(self.excluded)  # with those that have lately failed a parity check or their range
+        self._lives = {name: LifeCycle(round(STALE_S * SECOND), _DOUBT_NS) for name in COLUMNS}
+        self._sort(now_ns)
 
     def reset(self) -> None:
         self._diagnoses.reset()
@@ -60,23 +58,23 @@ class SignalMonitor:
         self.excluded: set[str] = set()
         self.slow: set[str] = set()
 
-    @property
-    def undecided(self) -> set[str]:
-        """In doubt and still fused; or the radars as a whole, which nothing could replace."""
-        return self.doubted and self.doubted - self.slow - self.excluded.difference(RADARS)
+    def _sort(self, now_ns: int) -> None:
+        """By the phases of their life cycles. The radars as a whole stay in use, since nothing could replace them."""
+        phases = {name: life.phase(now_ns) for name, life in self._lives.items()}
+        self.silent = {name for name in self._needed if not self._lives[name].is_live(now_ns)}
+        self.doubted = self.slow | {name for name in phases if phases[name] not in (Phase.SOUND, Phase.SILENT)}
+        failing = {name for name in phases if phases[name] is Phase.FAILING}
+        self.contradicting = (failing | self.excluded.intersection(RADARS)) - self.slow
 
-    @property
-    def contradicting(self) -> set[str]:
-        """Those of the undecided that have failed for longer than one wrong scan would make them."""
-        return self.undecided and self.undecided & (self._lasting | self.excluded)
-
-    def _find_silent(self, now_ns: int) -> None:
+    def _hear(self, now_ns: int) -> None:
         """One that never spoke is named too, but is merely absent."""
-        live = {name for name, age in zip(SIGNALS, self._window.ages.tolist(), strict=True) if age < STALE_S}
+        for life, age in zip(self._lives.values(), [*self._window.ages.tolist(), 0, 0], strict=True):
+            life.heard_ns = now_ns - round(age * SECOND)
+        live = {name for name in SIGNALS if self._lives[name].is_live(now_ns)}
         self._needed |= live
-        self.silent, running_ns = self._needed - live, now_ns - self._started_ns
-        absent = self._profile.signals.keys() - live if running_ns > SECOND else set()
-        for name in sorted(self.silent | absent) if running_ns > STALE_S * SECOND else ():
+        running_ns = now_ns - self._started_ns
+        absent = self._needed | self._profile.signals.keys() if running_ns > SECOND else self._needed
+        for name in sorted(absent - live) if running_ns > STALE_S * SECOND else ():
             if not (name in self.slow or self.history.counts(1)[:, SIGNAL_INDEX[name]].any()):
                 self._health.note(name, "silent", f"no usable sample comes from {self._profile.topic_of(name)}", now_ns)
 
@@ -95,7 +93,7 @@ class SignalMonitor:
                 key = key_of(self._profile, name, "scale")
                 detail = f"reads {value:.4g}, which no car does; check its unit and {key}"
                 self._health.note(name, "out_of_range", detail, now_ns)
-                self._doubted_ns[name] = now_ns
+                self._lives[name].fails(now_ns)
                 self.doubted.add(name)
         return [sample for sample in samples if sample not in refused] if refused else samples, refused
 
@@ -104,29 +102,33 @@ class SignalMonitor:
 
         An IMU that is suspected is already doing visible harm, so fewer failures exclude it.
         """
-        self._find_silent(now_ns)
-        if now_ns < self._due_ns:
-            return []
-        self._due_ns, diagnoses = now_ns + EVERY_NS, self._diagnoses
+        self._hear(now_ns)
+        before = self.excluded
+        if now_ns >= self._due_ns:
+            self._due_ns = now_ns + EVERY_NS
+            self._judge(now_ns, speed, imu_suspected)
+        self._sort(now_ns)
+        return [] if self.excluded == before else self._exclude()
+
+    def _judge(self, now_ns: int, speed: float, imu_suspected: bool) -> None:
         summary, motion = self.samples.close(now_ns - _LAG_NS), self.scans.close(now_ns - _LAG_NS)
-        self.motion = motion if motion.known else self.motion
+        self.motion, diagnoses = motion if motion.known else self.motion, self._diagnoses
         diagnoses.finish()
         failing = self.history.add(summary, motion, speed)
         diagnoses.advance(failing, imu_suspected)
-        for check in np.flatnonzero(failing & diagnoses.open):
-            self._doubted_ns |= dict.fromkeys(self.history.about[check], now_ns)
-            self.findings.doubt(self.history.about[check], now_ns)
-        self.findings.report(diagnoses, now_ns)
+        failed = {name for check in np.flatnonzero(failing & diagnoses.open) for name in self.history.about[check]}
+        self.findings.report(diagnoses, failed, now_ns)
         if now_ns >= self._rated_ns + _RATE_EVERY_NS:
             self.slow, self._rated_ns = self.findings.slow(self.history, now_ns), now_ns
         self._offset_moved = diagnoses.lift(Kind.OFFSET, ("steering",), self._learned_up_to)
-        before, self.excluded = self.excluded, diagnoses.signals
-        lately = {name for name, at in self._doubted_ns.items() if now_ns - at < _DOUBT_NS}
-        self.doubted = self.excluded | self.slow | lately
-        self._lasting &= lately
-        for check in np.flatnonzero(self.history.failing(_LASTING).all(axis=0)) if lately else ():
-            self._lasting.update(self.history.about[check])
-        return [] if self.excluded == before else self._exclude()
+        self.excluded = diagnoses.signals
+        for name, life in self._lives.items():
+            if name in self.excluded:
+                life.set_aside()
+            elif name in failed:
+                life.fails(now_ns)
+            else:
+                life.passes(now_ns)
 
     def work_ahead(self) -> None:
         self._diagnoses.work_ahead()

@@ -2,13 +2,14 @@
 
 from collections.abc import Set
 from math import hypot, isfinite
+from typing import NamedTuple
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.samples import SECOND, SIGNAL_INDEX, WHEEL_SPEEDS
 from rage_xy_ros.estimator.factors.base import DELAY_STD, MOUNT_STD
+from rage_xy_ros.estimator.integrity.isolation.descriptions import source_of
 from rage_xy_ros.estimator.integrity.isolation.search import RADARS
-from rage_xy_ros.estimator.integrity.protection import JUST_STARTED, NOISE, Bound, hidden_error
 from rage_xy_ros.solver.factor import STALE_S
 from rage_xy_ros.solver.window import Window
 
@@ -16,8 +17,23 @@ _RADAR_DELAY_S = 0.1  # for which the IMU alone carries the velocity
 _ANY_SPEED_MPS = 100.0
 _AT_REST_MPS, _AT_REST_RAD_S, _QUIET_STDS = 0.5, 0.05, 3.0  # the last, of the accelerometer's own noise
 _QUIET_NS = 2 * SECOND  # for which the IMU must have been
-REVERSING = "reversing before any forward drive, which looks the same as Doppler with the wrong sign"
+_HIDDEN_MPS, _HIDDEN_SHARE = 0.5, 0.02  # an error that wheels and tyres would not show; the second, of the speed
+REVERSING = "reversing before any forward drive, which looks the same as a velocity with the wrong sign"
 AT_REST = "the radars say at rest, but nothing confirms it; is Doppler ego-compensated?"
+NOISE, JUST_STARTED = "the velocity is uncertain", "the estimate has only just started"
+UNCONFIRMED, REJECTED = "no sensor confirms the velocity", "the velocity sensors contradict the estimate"
+
+
+class Term(NamedTuple):
+    """A part of the protection level."""
+
+    error: float  # m/s
+    reason: str
+
+
+def unwatched(e: Estimate, reason: str) -> Term:
+    """What the estimate may be out by while no velocity sensor can be relied on."""
+    return Term(_HIDDEN_MPS + _HIDDEN_SHARE * hypot(e.vx, e.vy), reason)
 
 
 def is_transient(reason: str) -> bool:
@@ -30,23 +46,22 @@ class MotionStatus:
         self._profile, self._window = profile, window
         self._unsteady_ns = -_QUIET_NS
 
-    def shared_fault(self, e: Estimate, doubted: Set[str], seen_moving: bool) -> tuple[float, str]:
-        """The error that a fault of all velocity sensors would leave, where there is a sign of one; and that sign.
+    def shared_fault(self, e: Estimate, failing: Set[str], seen_moving: bool) -> Term:
+        """The error that a gross fault of all velocity sensors would leave, where there is a sign of one.
 
-        `doubted` are the signals that are contradicted, while it is not yet known that they are the faulty ones.
+        The `failing` signals are contradicted, while it is not yet known that they are the faulty ones.
         """
-        if doubted:
-            wheels = doubted & set(WHEEL_SPEEDS)
-            vital = doubted & {"gyro_z", *RADARS} | (wheels if len(wheels) > len(self._profile.wheels()) / 2 else set())
-            if vital:
-                return hidden_error(hypot(e.vx, e.vy)), f"contradicted by the other sensors: {', '.join(sorted(vital))}"
+        wheels = failing & set(WHEEL_SPEEDS)
+        vital = failing & {"gyro_z", *RADARS} | (wheels if len(wheels) > len(self._profile.wheels()) / 2 else set())
+        if names := sorted({source_of(self._profile, name) for name in vital}):
+            return unwatched(e, f"contradicted by the other sensors: {', '.join(names)}")
         if seen_moving:
-            return 0.0, ""
+            return Term(0.0, "")
         if hypot(e.vx, e.vy) < _AT_REST_MPS and not self._shows_rest(e):
             self._unsteady_ns = e.stamp_ns
         if 0 <= e.stamp_ns - self._unsteady_ns < _QUIET_NS:
-            return _ANY_SPEED_MPS, AT_REST
-        return 2 * max(-e.vx, 0.0), REVERSING
+            return Term(_ANY_SPEED_MPS, AT_REST if self._profile.radars else UNCONFIRMED)
+        return Term(2 * max(-e.vx, 0.0), REVERSING)
 
     def _shows_rest(self, e: Estimate) -> bool:
         """Whether anything but the radars could."""
@@ -55,7 +70,7 @@ class MotionStatus:
         return by_imu or self._input("wheels_age") < STALE_S
 
     def __call__(
-        self, e: Estimate, bound: Bound, alert_limit: float, imu_ns: int, stamp_error_s: float
+        self, e: Estimate, bound: Term, alert_limit: float, imu_ns: int, stamp_error_s: float
     ) -> tuple[Status, str]:
         """The estimate's deviations are those that driving can lower."""
         settings, std = self._profile.estimator, max(e.vx_std, e.vy_std)
@@ -63,7 +78,7 @@ class MotionStatus:
             return Status.INVALID, "the IMU is silent"
         if not (std < settings.invalid_std_mps and isfinite(e.vx + e.vy + e.yaw_rate + e.ax + e.ay + e.vy_std)):
             return Status.INVALID, "the velocity is too uncertain"
-        exceeded = not bound.level <= alert_limit
+        exceeded = not bound.error <= alert_limit
         if exceeded and bound.reason != NOISE:
             return Status.DEGRADED, bound.reason
         if exceeded or 0 < settings.ok_std_mps < std:

@@ -22,8 +22,9 @@ class Advice(NamedTuple):
 
     @property
     def subject(self) -> str:
-        """The sensor or section."""
-        return ".".join(self.key.split(".")[: 2 if self.key.startswith(("radars.", "velocities.", "signals.")) else 1])
+        """The sensor or section. A setting of the estimator stands alone: other doubts of it are not its fault."""
+        named = self.key.startswith(("radars.", "velocities.", "signals.", "estimator."))
+        return ".".join(self.key.split(".")[: 1 + named])
 
     @property
     def fix(self) -> str:

@@ -24,7 +24,7 @@ def remedies(profile: Profile, diagnosis: Diagnosis) -> list[Advice]:
     evidence = describe(profile, diagnosis, first, name_key=False)
     settings = _settings(profile, cause) if diagnosis.is_clear else {}
     if not settings:
-        key = f"signals.{first}" if profile.maps(first) else "radars" if first in RADARS else "imu"
+        key = f"signals.{first}" if profile.maps(first) else _key_of_all(profile) if first in RADARS else "imu"
         return [Advice(key, evidence)]
     if cause.kind is Kind.SWAPPED:
         key = next(iter(settings))
@@ -33,6 +33,10 @@ def remedies(profile: Profile, diagnosis: Diagnosis) -> list[Advice]:
     stds = {key: np.abs(np.subtract(moved[key], settings[key])) for key in moved if diagnosis.std and key in settings}
     stds = {key: std.tolist() for key, std in stds.items() if std.any()}
     return [Advice(key, evidence, value, std=stds.get(key)) for key, value in settings.items()]
+
+
+def _key_of_all(profile: Profile) -> str:
+    return "radars" if profile.radars else "velocities"
 
 
 def _settings(profile: Profile, cause: Cause) -> Settings:

@@ -20,7 +20,7 @@ from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.flaws import Flaws
 from rage_xy_ros.tools.simulation.recording import record
 from rage_xy_ros.tools.simulation.scenario import RADARS
-from support import LAP, since, until
+from support import LAP, blames, since, until
 
 EXTREME = Flaws(
     radar_late_s={"front": 0.1, "left": 0.08, "right": 0.0, "back": -0.02},
@@ -80,7 +80,10 @@ def test_restored_parameters_that_no_longer_hold_are_learned_anew(profile, lap):
     pipeline = Pipeline(profile)
     pipeline.calibration.reset((), {f"radar_{name}_delay": Learned(0.06, 0.001) for name in RADARS})
     pipeline.mhe.car.restore({"steering_offset": Learned(0.06, 0.0004)})
-    run = play(pipeline, lap).between(22)
+    run = play(pipeline, lap)
+    assert np.sum((run["status"] == Status.OK) & (np.abs(run.error("vx")) > np.maximum(0.15, 3 * run["vx_std"]))) <= 5
+    assert not blames(pipeline.health.findings)
+    run = run.between(22)
     assert max(map(abs, deviations_off(pipeline.learned, true_parameters(profile, LAP)).values())) < 3
     assert run.ok_share == 1 and rms(run.velocity_error) < 0.04
 

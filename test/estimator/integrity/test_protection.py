@@ -12,8 +12,6 @@ from harness.signal_faults import SignalFault
 from harness.sound_cars import draw_car, once_calibrated
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.estimate import Status
-from rage_xy_ros.core.samples import SECOND
-from rage_xy_ros.estimator.integrity.separation import Separation
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.recording import record
 from rage_xy_ros.tools.simulation.scenario import Scenario
@@ -50,25 +48,6 @@ def test_a_limit_on_the_deviation_still_holds(lap):
 def test_no_other_key_raises_the_alert_limit_that_was_set():
     profile = load_profile("simulator", {"estimator.alert_limit_mps": 0.5, "estimator.ok_std_mps": 0.36})
     assert profile.alert_limit(10) == 0.5
-
-
-def test_one_sensor_that_leaves_the_others_widens_the_bound_by_its_pull():
-    """The estimate is the mean of three sensors. Without the faulty one, it would move by the others' innovation."""
-    separation = Separation()
-    for scan in range(100):
-        for sensor, innovation in (("faulty", 0.2), ("second", -0.1), ("third", -0.1)):
-            separation.add(sensor, scan * SECOND // 20, (innovation, 0), (0.05, 0.05), fused=True)
-    assert separation.without_one(5 * SECOND) == pytest.approx([0.1, 0], abs=1e-3)
-    assert separation.latest[0, 0] == pytest.approx(0)
-
-
-def test_the_noise_of_a_vague_sensor_passes_for_no_fault_of_a_sharp_one():
-    rng, separation, distances = np.random.default_rng(0), Separation(), []
-    for scan in range(500):
-        for sensor, std in (("sharp", 0.05), ("vague", 1.5)):
-            separation.add(sensor, scan * SECOND // 20, rng.normal(0, std, 2), (std, std), fused=True)
-        distances += separation.without_one(scan * SECOND // 20)
-    assert max(distances) < 0.15
 
 
 FAULTS = {name: SEVERE[name] for name in ("accel y flipped", "gyro dead", "all radars ego-compensated")}

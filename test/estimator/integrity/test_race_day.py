@@ -17,7 +17,7 @@ from rage_xy_ros.ingest.codes import Codes
 from rage_xy_ros.ingest.interleaving import Interleaving
 from rage_xy_ros.messages.wire import get_stamp, set_stamp
 from rage_xy_ros.tools.simulation.recording import IMU, JOINTS, SIGNALS, radar_topic, record
-from support import LAP, ns, since, until, watch
+from support import LAP, blames, ns, since, until, watch
 
 EVERY_INPUT = (IMU, JOINTS, SIGNALS, *ALL_RADARS)
 
@@ -112,6 +112,16 @@ def test_a_faulty_accelerometer_does_not_pass_for_more_bank(profile):
     oval = replace(LAP, duration_s=26, manoeuvre="oval", banking_deg=25, points_per_scan=60)
     result, _ = watch(profile, SignalFault("offset", "accel_y", -8.0).inject(record(oval), 21))
     assert result.between(21.3).ok_share == 0 and not wrong_and_ok(result, profile.vehicle.lf_m)
+
+
+@pytest.mark.long
+def test_a_tow_is_no_sensors_fault(profile, lap):
+    """The car pulls away and speeds up, in neutral and with its engine idling."""
+    towed = Fault((SIGNALS,), lambda message: [replace(message, gear=0, throttle=0.0, engine_rpm=1500.0)])
+    result, findings = watch(profile, towed.inject(until(lap, 8)))
+    assert not blames(findings)
+    assert result.between(3).ok_share == 1
+    assert Status.OK not in result.between(3)["longitudinal_status"]
 
 
 def test_a_second_publisher_is_named(profile, lap):

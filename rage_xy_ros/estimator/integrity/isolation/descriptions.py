@@ -24,6 +24,15 @@ _KEYS = {
 }
 
 
+def source_of(profile: Profile, signal: str) -> str:
+    """As findings name it. The speed of `RADARS` is that of whichever velocity sensors the car has."""
+    if signal not in RADARS:
+        return signal
+    if len(profile.sensors) == 1 and profile.velocities:
+        return profile.source(*profile.velocities)
+    return "radars" if profile.radars else "velocities"
+
+
 def key_of(profile: Profile, signal: str, name: str) -> str:
     """The profile's key that holds a signal's scale, offset, time offset or angles; empty if there is none."""
     if profile.maps(signal) and name != "rpy_deg":
@@ -47,7 +56,10 @@ def describe(profile: Profile, diagnosis: Diagnosis, signal: str, name_key: bool
 
 def _statement(profile: Profile, cause: Cause) -> str:
     kind, signals, value = cause
-    who, half = "the radars' speed" if signals == RADARS else "+".join(signals), len(signals) // 2
+    who, half = (
+        f"the speed from {source_of(profile, signals[0])}" if signals == RADARS else "+".join(signals),
+        len(signals) // 2,
+    )
     unit = unit_mistakes(signals[0], profile.vehicle.wheel_radius_m).get(abs(value))
     mistakes = " and ".join([f"likely {unit}" if unit else "a wrong scale", *["a flipped sign"] * (value < 0)])
     return {

@@ -51,7 +51,12 @@ def gross_cause(profile: Profile, name: str, ratios: Mapping[str, complex]) -> R
     if not all(_is_near(float(np.angle(ratio)), pi) for ratio in ratios.values()):
         for other, ratio in ratios.items():
             apart = radians(profile.sensors[other].yaw_deg - profile.sensors[name].yaw_deg)
-            if other != name and _is_near(turn, apart) and _is_near(float(np.angle(ratio)), apart):
+            if (
+                other != name
+                and {name, other} <= profile.radars.keys()
+                and _is_near(turn, apart)
+                and _is_near(float(np.angle(ratio)), apart)
+            ):
                 return RadarCause("swapped", other=other)
     return RadarCause("flipped") if _is_near(turn, pi) else RadarCause("mount", turn)
 
@@ -84,6 +89,7 @@ def describe_cause(profile: Profile, name: str, cause: RadarCause) -> str:
     )
     return {
         "at_rest": f"reads no motion: {why}",
+        "map_axes": f"its velocity turns with the heading, so it is east and north; set {key}.axes to enu",
         "frozen": "is frozen: it sends the same values again and again; check its driver",
         "scaled": f"reads {cause.value:.3g} times the speed{likely}; check {scale}",
         "swapped": f"{name} and {cause.other} are swapped; exchange their topics",
