@@ -85,7 +85,7 @@ class MovingHorizonEstimator:
         estimate = Estimate._make(values)
         values[0], values[_VX_STD] = self.clock.stamp(frame.stamp_ns), self.published_vx_std(estimate)
         self.clock.allow_for_error(values)
-        supervisor.grade(estimate, frame.imu_ns, self.clock.error_s, values)
+        supervisor.grader(estimate, frame.imu_ns, self.clock.error_s, values)
         values[POSE:] = self.odometer.advance(estimate, self.yaw_rate_error(estimate, self.problem.covariance))
         conditions[:] = supervisor.conditions(estimate)
         return Estimate._make(values)
@@ -151,7 +151,7 @@ class MovingHorizonEstimator:
         self._health.note(
             "estimator", "solve_failed", f"a solve failed ({error}), and its samples were dropped", now_ns
         )
-        self.supervisor.fail("a solve failed", now_ns)
+        self.supervisor.grader.begin(now_ns, "a solve failed")
         self._running = now_ns - self._failed_ns > _LONGEST_GAP_NS
         self._failed_ns = self._now_ns = now_ns
         self._window.clear(now_ns)

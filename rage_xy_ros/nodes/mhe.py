@@ -82,7 +82,7 @@ class MheNode(StageNode):
         started = monotonic()
         estimate = self._stage.update(read_frame(message))
         seconds = monotonic() - started
-        self._publish(estimate, self._stage.supervisor.reason)
+        self._publish(estimate, self._stage.supervisor.grader.reason)
         self._car.publish(self._stage.car.learned, estimate.stamp_ns)
         started = monotonic()
         self._stage.work_ahead()
@@ -98,7 +98,7 @@ class MheNode(StageNode):
         """The state goes first. The other messages of every step are made only if someone listens."""
         self._state_out.publish(wire.fill_state(self._state, estimate, reason))
         if self._integrity_out.get_subscription_count():
-            reasons = (reason, *self._stage.supervisor.forces.reasons)
+            reasons = (reason, *self._stage.supervisor.grader.forces.reasons)
             self._integrity_out.publish(wire.fill_integrity(self._integrity, estimate, reasons))
         if self._forces_out.get_subscription_count():
             self._forces_out.publish(wire.fill_forces(self._forces, estimate))
@@ -144,7 +144,7 @@ class MheNode(StageNode):
         level, reason = (self._state.status, self._state.reason) if self._last else (Status.INVALID, _SILENT)
         status, fits = self.diagnostics.status, self._stage.supervisor.fits.recent
         sources = [status(f"{name} innovations", 0, "", fit._asdict()) for name, fit in fits.items()]
-        forces = self._stage.supervisor.forces.reasons._asdict()
+        forces = self._stage.supervisor.grader.forces.reasons._asdict()
         return [status("status", level, reason, forces), status("solver", int(bool(failed)), failure, solver), *sources]
 
     def on_stop(self) -> None:

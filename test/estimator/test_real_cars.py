@@ -152,7 +152,7 @@ def test_the_reason_names_the_real_cause(lap, settings, words):
     pipeline = Pipeline(load_profile("simulator", settings))
     for message in until(since(lap, 5), 9):
         pipeline.add_message(*message)
-    assert words in pipeline.mhe.supervisor.reason
+    assert words in pipeline.mhe.supervisor.grader.reason
 
 
 def circle(profile, speed, yaw_rate, rear_slip, seconds, mount_error_deg=0.0):

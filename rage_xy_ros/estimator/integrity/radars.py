@@ -88,6 +88,7 @@ class RadarGate:
         self._started_ns, self._suspect_ns, self.accepted_ns = now_ns, 0, 0
         self._confirmed_stamp_ns = self._confirmed_ns = 0  # of the last that `confirms` counts; and when it came
         self._now_ns = now_ns
+        self.rejected_by = (0.0, 0.0)  # m/s along x and y, by which a sound scan was off while most are rejected
         self._mount_std = max(mount.yaw_std for mount in self.mounts)
         self._delay_std = max(radar.errors.delay.std for radar in self._radars.values())
         self._set_influence(1.0)
@@ -183,6 +184,8 @@ class RadarGate:
         return [radar for radar in self._radars.values() if radar.life.is_live(now_ns)]
 
     def review(self, now_ns: int, seconds: float) -> None:
+        if not self.in_conflict(now_ns):
+            self.rejected_by = (0.0, 0.0)
         believed = [name for name, radar in self._radars.items() if now_ns - radar.life.passed_ns < _RECENT_NS]
         if believed := [name for name in believed if name not in self.speed_only]:
             mounts, delays = zip(*((self.mount(n).yaw_std, self.errors(n).delay.std) for n in believed), strict=True)

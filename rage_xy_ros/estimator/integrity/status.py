@@ -21,7 +21,6 @@ _HIDDEN_MPS, _HIDDEN_SHARE = 0.5, 0.02  # an error that wheels and tyres would n
 REVERSING = "reversing before any forward drive, which looks the same as a velocity with the wrong sign"
 AT_REST = "the radars say at rest, but nothing confirms it; is Doppler ego-compensated?"
 NOISE, JUST_STARTED = "the velocity is uncertain", "the estimate has only just started"
-UNCONFIRMED, REJECTED = "no sensor confirms the velocity", "the velocity sensors contradict the estimate"
 
 
 class Term(NamedTuple):
@@ -60,7 +59,7 @@ class MotionStatus:
         if hypot(e.vx, e.vy) < _AT_REST_MPS and not self._shows_rest(e):
             self._unsteady_ns = e.stamp_ns
         if 0 <= e.stamp_ns - self._unsteady_ns < _QUIET_NS:
-            return Term(_ANY_SPEED_MPS, AT_REST if self._profile.radars else UNCONFIRMED)
+            return Term(_ANY_SPEED_MPS, AT_REST if self._profile.radars else "nothing confirms that the car is at rest")
         return Term(2 * max(-e.vx, 0.0), REVERSING)
 
     def _shows_rest(self, e: Estimate) -> bool:

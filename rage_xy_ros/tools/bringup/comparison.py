@@ -44,7 +44,7 @@ class Tally:
         self._ok.update(name for name in _STATUSES if getattr(estimate, name) == Status.OK)
         if estimate.status != Status.INVALID:
             self._levels += [estimate.protection_level] * (self._count % _LEVEL_EVERY == 0)
-            self.last_sound = estimate if self.playback.mhe.supervisor.velocity_sound else self.last_sound
+            self.last_sound = estimate if self.playback.mhe.supervisor.grader.velocity_sound else self.last_sound
 
     @property
     def measures(self) -> dict[str, Measure]:

@@ -69,8 +69,8 @@ class Trial:
             name for name, has in zip(_FORCES, (profile.has_tire_model, profile.has_rear_forces), strict=True) if has
         ]
         for estimate in self._playback.play(partial(first_minutes, bag), give_up):
-            self._reasons[self._playback.mhe.supervisor.reason] += 1
-            reasons = self._playback.mhe.supervisor.forces.reasons
+            self._reasons[self._playback.mhe.supervisor.grader.reason] += 1
+            reasons = self._playback.mhe.supervisor.grader.forces.reasons
             for name in (name for name in given if getattr(estimate, name) > estimate.status == Status.OK):
                 self._forces[name][getattr(reasons, name)] += 1
             self._last = estimate if estimate.status != Status.INVALID else self._last

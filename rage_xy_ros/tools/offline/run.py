@@ -131,8 +131,8 @@ class _Session:
         if stale := stale_between(last, estimate):
             self._write(stale, "all inputs are silent", arrival_ns)
         self._lap = self._laps(marks, complex(estimate.x, estimate.y), estimate.distance)
-        self._write(estimate, self._mhe.supervisor.reason, arrival_ns)
-        self._force_reasons[self._mhe.supervisor.forces.reasons] += estimate.status != Status.INVALID
+        self._write(estimate, self._mhe.supervisor.grader.reason, arrival_ns)
+        self._force_reasons[self._mhe.supervisor.grader.forces.reasons] += estimate.status != Status.INVALID
 
     def _write(self, estimate: Estimate, reason: str, arrival_ns: int) -> None:
         mounts, learned = self._mhe.mounts, learned_by(self._mhe)
@@ -140,7 +140,7 @@ class _Session:
         self._table.add(estimate, mounts, learned, self._lap)
         self._fits.add(estimate.stamp_ns, self._mhe.supervisor.fits.recent)
         if self._outputs:
-            self._outputs.add(estimate, (reason, *self._mhe.supervisor.forces.reasons), mounts, arrival_ns)
+            self._outputs.add(estimate, (reason, *self._mhe.supervisor.grader.forces.reasons), mounts, arrival_ns)
             for topic, parameters in zip((wire.SENSOR_ERRORS, wire.CAR_FIGURES), learned, strict=True):
                 self._outputs.add_learned(topic, parameters, estimate.stamp_ns, arrival_ns)
 

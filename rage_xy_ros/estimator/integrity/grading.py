@@ -1,0 +1,91 @@
+"""Grades each estimate: its protection levels, the deviations that go with them, and its statuses."""
+
+from collections.abc import Iterator
+from math import hypot
+from sys import float_info
+from typing import Any
+
+import numpy as np
+
+from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.estimate import Estimate, Status
+from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND
+from rage_xy_ros.estimator.factors.catalogue import PROTECTED
+from rage_xy_ros.estimator.integrity.forces import ForceStatus
+from rage_xy_ros.estimator.integrity.protection import Protection
+from rage_xy_ros.estimator.integrity.radars import RadarGate
+from rage_xy_ros.estimator.integrity.signals import SignalMonitor
+from rage_xy_ros.estimator.integrity.status import AT_REST, JUST_STARTED, NOISE, MotionStatus, Term, unwatched
+from rage_xy_ros.solver.problem import Problem
+
+WAITING = "waiting for a velocity that the sensors agree on"
+SETTLING_NS = SECOND // 2  # in which every velocity sensor has spoken, and a wrong start would have shown
+_SOUND_MPS = 0.3  # the most that the protection level may allow for a fault while anything is learned
+_CREEP_MPS = 0.1  # which passes for a standstill, and so is the least protection level
+_BESIDE_A_FAULT = 0.7  # share of the level with no fault: a gross one is a hundred times rarer, so 2.5 deviations do
+_GROWTH = 2.0  # a rejected scan is a sensor's delay old, and the error has grown since
+_STATUS, _LEVEL, _LIMIT = map(Estimate._fields.index, ("status", "protection_level", "alert_limit"))
+_STDS = [Estimate._fields.index(f"{name}_std") for name in PROTECTED]
+_MULTIPLES = np.array([*PROTECTED.values()])
+
+
+class Grader:
+    """It reads the gate and the monitor, and sets nothing of theirs."""
+
+    def __init__(
+        self, profile: Profile, health: Health, problem: Problem, radars: RadarGate, signals: SignalMonitor
+    ) -> None:
+        self._profile, self._health, self._problem = profile, health, problem
+        self._radars, self._signals, self._hypotheses = radars, signals, problem.formulation.hypotheses
+        self._probabilities = np.array([one.probability for one in self._hypotheses])
+        self._of_the_imu = np.array([one.source in IMU_SIGNALS for one in self._hypotheses], float)
+        self._status = MotionStatus(profile, problem.window)
+        self.forces = ForceStatus(profile, health, problem.window)
+        self.begin(0, WAITING)
+
+    def begin(self, now_ns: int, reason: str) -> None:
+        """The window has lost what it knew. The `reason` stands until the next estimate."""
+        self._began_ns, self.reason, self.velocity_sound = now_ns, reason, False
+        self._expected = [0.0, 0.0]
+
+    @property
+    def imu_errors(self) -> list[float]:
+        """In m/s along x and y: how far a faulty IMU has probably carried the estimate off."""
+        return list(map(max, self._expected, self._radars.rejected_by))
+
+    def __call__(self, estimate: Estimate, imu_ns: int, stamp_error_s: float, values: list[Any]) -> None:
+        """Writes into the `values` that are published. Each protected deviation grows to what its level asks for."""
+        stds = np.fmax([values[place] for place in _STDS], float_info.epsilon)  # an output may be NaN
+        self._protection = protection = Protection(self._problem.evidence(), self._probabilities, stds, _MULTIPLES)
+        for place, std in zip(_STDS, (protection.levels / _MULTIPLES).tolist(), strict=True):
+            values[place] = max(values[place], std)  # which keeps a NaN
+        self._expected = protection.expected(self._of_the_imu)[:2].tolist()
+
+        axis = int(protection.levels[:2].argmax())
+        of_columns, gross = protection.of_faults.item(axis), list(self._gross_faults(estimate))
+        noise, of_gross = Term(protection.levels.item(axis) - of_columns, NOISE), sum(term.error for term in gross)
+        error = max(noise.error, _BESIDE_A_FAULT * noise.error + of_gross) + of_columns
+        level = Term(max(error, _CREEP_MPS), max(noise, Term(of_columns, ""), *gross).reason or self._culprit(axis))
+        limit = self._profile.alert_limit(hypot(estimate.vx, estimate.vy))
+        status, self.reason = self._status(estimate, level, limit, imu_ns, stamp_error_s)
+        if self.reason == AT_REST:
+            self._health.note("estimator", "at_rest", AT_REST, estimate.stamp_ns)
+        self.velocity_sound = status != Status.INVALID and of_columns + of_gross < _SOUND_MPS
+
+        values[_STATUS], values[_LEVEL], values[_LIMIT] = status, level.error, limit
+        doubted = self._signals.doubted | self._signals.silent
+        self.forces.grade(estimate, doubted, protection.of_faults.tolist(), self._culprit, values)
+
+    def _culprit(self, output: int) -> str:
+        fault = self._hypotheses[self._protection.culprit(output)]
+        return f"a fault is suspected: {fault.source}, in its {fault.shape}"
+
+    def _gross_faults(self, estimate: Estimate) -> Iterator[Term]:
+        """What no column can show, since the measurements are missing from the window."""
+        yield self._status.shared_fault(estimate, self._signals.contradicting, self._radars.seen_moving)
+        yield Term(_GROWTH * max(self._radars.rejected_by), "the velocity sensors contradict the estimate")
+        if estimate.stamp_ns - self._began_ns < SETTLING_NS:
+            yield unwatched(estimate, JUST_STARTED)
+        elif not self._radars.confirms(estimate.stamp_ns):
+            yield unwatched(estimate, "no sensor confirms the velocity")
