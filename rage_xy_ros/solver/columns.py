@@ -17,6 +17,7 @@ from rage_xy_ros.solver.factor import Hypothesis
 
 ONSETS = 9  # the last but one is about a second old, and the last may be of any age
 _CROSS, _SQUARE = -2, -1
+_RULED_OUT = -50.0  # a log likelihood
 _LONG_AGO = 1e6  # steps
 
 
@@ -41,8 +42,8 @@ class Columns:
         self._states, self._faults = states, len(hypotheses)
         self._rise = np.array([step_s / max(one.rise_s, step_s) for one in hypotheses])[self._owners]  # in each step
         self._lasts = np.array([1 if one.jumps else np.inf for one in hypotheses])[self._owners]  # steps
-        self._harmful = np.array([float(one.is_fault) for one in hypotheses])
         self._memories_s = np.tile(np.array([one.memory_s for one in hypotheses])[self._owners], ONSETS)
+        self._oldest = np.array([one.oldest_s / step_s for one in hypotheses])[self._owners]  # steps
         self._onsets = np.zeros((ONSETS, len(self._owners)))  # the step in which each began
         self._on_node = deque(np.zeros((steps + 1, states + parameters + 2, self._onsets.size)))  # of all before it
         self._by_age = np.arange(self._onsets.size).reshape(ONSETS, -1)
@@ -83,12 +84,13 @@ class Columns:
         variances = 1 / (information[self._by_age] + 1)
         sizes = score[self._by_age] * variances
         likelihoods = (sizes**2 / variances + np.log(variances)) / 2
+        likelihoods[len(self._on_node) - self._onsets.take(self._by_age) > self._oldest] = _RULED_OUT
         self._likelihoods, of_twins = likelihoods[:, : self._faults], likelihoods[:, self._faults :]
         excuses = np.zeros(self._likelihoods.shape)
         excuses[:, self._twinned] = np.logaddexp(0, of_twins)
         faults = self._by_age[:, : self._faults]
         through_inputs = by_hypothesis[:, None] * self._activity(len(self._on_node) - 2).take(faults)
-        shifts = (by_variable.dot(shifts).take(faults, axis=1) + through_inputs) * self._harmful
+        shifts = by_variable.dot(shifts).take(faults, axis=1) + through_inputs
         return Evidence(self._likelihoods, excuses, sizes[:, : self._faults], variances[:, : self._faults], shifts)
 
     def shift(self) -> None:

@@ -6,7 +6,7 @@ so each solve is a plain least-squares problem.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from math import nan
+from math import inf, nan
 from typing import NamedTuple
 
 import casadi as ca
@@ -132,7 +132,8 @@ class Hypothesis(NamedTuple):
     jumps: Mapping[str, Expr] = {}  # or by how much each state jumps at the onset, which no model foresees
     rise_s: float = 0.0  # in which a ramp reaches that size
     memory_s: float = 3.0  # in which the evidence fades: a fault may end, and the models' errors would add up to some
-    is_fault: bool = True  # if not, it only competes for the evidence: the model's adaptive noise covers its error
+    oldest_s: float = inf  # an onset beyond it is not tried: its shift would outlive the evidence against it
+    harmful: float = 1.0  # the share of cases in which the adaptive noise does not cover its error
     twin: Mapping[str, Expr] = {}  # the inputs' changes in a usual event that looks much the same, and is no fault
 
 

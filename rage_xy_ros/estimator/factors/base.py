@@ -23,7 +23,7 @@ UPSET = 1e-2  # that of a model which has left its range
 
 def upset(source: str, shape: str, **changes: Any) -> Hypothesis:
     """Something that happens to a sound car, and must not pass for a sensor's fault."""
-    return Hypothesis(source, shape, UPSET, is_fault=False, **changes)
+    return Hypothesis(source, shape, UPSET, harmful=0.0, **changes)
 
 
 class Conditions(NamedTuple):

@@ -35,6 +35,7 @@ _GROSS = 5.0  # times that, the size of a fault: a flip in a usual corner or sto
 _LIKELIER = {"offset": _GROSS, "gain": 1.0}  # so that a wide prior does not make a fault of a jolt's size unlikely
 _TILT_STEP_RAD_S = 0.1  # that of a tilt gyro: what it reads on a banking
 CORRECTED_S = 0.3  # for which an error of the IMU adds up, before the scans have removed it
+SHORT_LIVED: dict[str, Any] = {"memory_s": CORRECTED_S, "oldest_s": 2.0}  # one that lasts shows from a later onset too
 _BANK_MPS2 = 2.0  # the gravity that the entry to a banked turn brings
 # The errors of the parity residuals. m/s2: a road's slope or bank; heave, and the same per (m/s)^2 over crests.
 _ROAD_TILT, _HEAVE, _CRESTS = 0.6, 1.5, 4e-4
@@ -112,7 +113,7 @@ class Imu(CarFactor):
         for name, (step, reading, (along, across)) in axes.items():
             for shape, usual, size in (("offset", step, _GROSS * step), ("gain", _JOLT_SHARE * reading, reading)):
                 twin = {name: usual, "vx_rate_error": along * usual, "vy_rate_error": across * usual}
-                yield Hypothesis(name, shape, _LIKELIER[shape] * FAULT, {name: size}, memory_s=CORRECTED_S, twin=twin)
+                yield Hypothesis(name, shape, _LIKELIER[shape] * FAULT, {name: size}, twin=twin, **SHORT_LIVED)
         if self.profile.has_accelerometer and "bias_roll_rate" not in s.p:
             yield upset("road", "bank", inputs={"vy_rate_error": _BANK_MPS2}, rise_s=_TURN_S)
             yield upset("road", "slope", inputs={"vx_rate_error": _ROAD_TILT}, rise_s=_TURN_S)

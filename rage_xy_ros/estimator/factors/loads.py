@@ -38,7 +38,8 @@ class Loads(CarFactor):
             yield self.car_parameter(f"lift_area_{axle}", otherwise=getattr(self.car, f"lift_area_{word}_m2"))
             yield Variable(f"cell_gain_{axle}", _CELL_GAIN_STD, 1.0)
             yield Variable(f"cell_mismatch_{axle}", _CELL_GAIN_STD)
-        yield Variable("transfer_gain", self._transfer_std, 1.0)
+            # One for each axle, or the transfer would pass for a measure of the cells' gains, which it is not.
+            yield Variable(f"transfer_gain_{axle}", self._transfer_std, 1.0)
         stds, mass = self.profile.uncertainty, self.car.mass_kg
         yield Variable("mass", _GROSS * stds.mass * mass, mass, _FUEL_NOISE * mass, usual_std=stds.mass * mass)
         # The share of the weight that the front axle carries beyond the profile's.
@@ -86,7 +87,8 @@ class Loads(CarFactor):
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
         u, known = s.u, s.learned
-        for axle, load in zip(AXLES, self._loads(known, s.b.vx, known.transfer_gain * s.b.ax, u.az, ""), strict=True):
+        for axle in AXLES:
+            load = self._loads(known, s.b.vx, known[f"transfer_gain_{axle}"] * s.b.ax, u.az, "")[axle == "r"]
             cells = (f"load_{axle}l", f"load_{axle}r")
             if self.profile.maps(*cells):
                 residual = u[cells[0]] + u[cells[1]] - known[f"cell_gain_{axle}"] * load

@@ -8,7 +8,7 @@ import casadi as ca
 from rage_xy_ros.core.samples import CRAWL_MPS
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import FAULT, RARE, CarFactor
-from rage_xy_ros.estimator.factors.imu import CORRECTED_S, accelerometer_residual, uncalibrated_stds
+from rage_xy_ros.estimator.factors.imu import CORRECTED_S, SHORT_LIVED, accelerometer_residual, uncalibrated_stds
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, clip, quadrature, ramp
 from rage_xy_ros.solver.factor import STALE_S, Hypothesis, Node, Solution, Step, inputs_of
@@ -125,7 +125,7 @@ class Motion(CarFactor):
         for axis in "xy":
             if self.profile.has_accelerometer:
                 missed = {f"v{axis}_rate_error": _MISSED_MPS2}
-                yield Hypothesis(f"accel_{axis}", "response", RARE, missed, rise_s=CORRECTED_S, memory_s=CORRECTED_S)
+                yield Hypothesis(f"accel_{axis}", "response", RARE, missed, rise_s=CORRECTED_S, **SHORT_LIVED)
             else:
                 yield Hypothesis("motion", f"change along {axis}", FAULT, jumps={f"a{axis}": _MISSED_MPS2})
 

@@ -37,8 +37,8 @@ class ScanFaults(CarFactor):
         alone = [self.profile.source(name) for name in self.profile.sensors if name not in several]
         # One among several is often misled by its scene, and moves the estimate little; two steps stand for all that.
         for source in map(self.profile.source, several):
-            yield Hypothesis(source, "speed", UPSET)
-            yield Hypothesis(source, "direction", UPSET)
+            yield Hypothesis(source, "speed", UPSET, harmful=FAULT / UPSET)
+            yield Hypothesis(source, "direction", UPSET, harmful=FAULT / UPSET)
         for source in alone + [ALL_RADARS] * bool(several):
             yield Hypothesis(source, "speed", FAULT)
             yield Hypothesis(source, "speed's drift", RARE, rise_s=_RISE_S)

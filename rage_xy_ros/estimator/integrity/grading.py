@@ -13,7 +13,7 @@ from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND
 from rage_xy_ros.estimator.factors.catalogue import PROTECTED
 from rage_xy_ros.estimator.integrity.forces import ForceStatus
-from rage_xy_ros.estimator.integrity.protection import Protection
+from rage_xy_ros.estimator.integrity.protection import Protection, weigh
 from rage_xy_ros.estimator.integrity.radars import RadarGate
 from rage_xy_ros.estimator.integrity.signals import SignalMonitor
 from rage_xy_ros.estimator.integrity.status import AT_REST, JUST_STARTED, NOISE, MotionStatus, Term, unwatched
@@ -39,6 +39,7 @@ class Grader:
         self._profile, self._health, self._problem = profile, health, problem
         self._radars, self._signals, self._hypotheses = radars, signals, problem.formulation.hypotheses
         self._probabilities = np.array([one.probability for one in self._hypotheses])
+        self._harmful = np.array([one.harmful for one in self._hypotheses])
         self._of_the_imu = np.array([one.source in IMU_SIGNALS for one in self._hypotheses], float)
         self._status = MotionStatus(profile, problem.window)
         self.forces = ForceStatus(profile, health, problem.window)
@@ -57,7 +58,9 @@ class Grader:
     def __call__(self, estimate: Estimate, imu_ns: int, stamp_error_s: float, values: list[Any]) -> None:
         """Writes into the `values` that are published. Each protected deviation grows to what its level asks for."""
         stds = np.fmax([values[place] for place in _STDS], float_info.epsilon)  # an output may be NaN
-        self._protection = protection = Protection(self._problem.evidence(), self._probabilities, stds, _MULTIPLES)
+        evidence = self._problem.evidence()
+        weights = weigh(evidence, self._probabilities) * self._harmful
+        self._protection = protection = Protection(evidence, weights, stds, _MULTIPLES)
         for place, std in zip(_STDS, (protection.levels / _MULTIPLES).tolist(), strict=True):
             values[place] = max(values[place], std)  # which keeps a NaN
         self._expected = protection.expected(self._of_the_imu)[:2].tolist()

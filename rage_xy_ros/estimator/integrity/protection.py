@@ -29,7 +29,7 @@ class _Faults(NamedTuple):
         return np.asarray(2 * self.weights * ndtr((self.means - levels) / self.spreads))
 
 
-def weights(evidence: Evidence, probabilities: Array) -> Array:
+def weigh(evidence: Evidence, probabilities: Array) -> Array:
     """Of each column, against no fault and against its rivals: those that began at about the same time.
 
     The others explain other data, and a small old error must not hide a new fault.
@@ -47,8 +47,8 @@ class Protection:
     The risk that is left beyond that is the same with faults.
     """
 
-    def __init__(self, evidence: Evidence, probabilities: Array, stds: Array, multiples: Array) -> None:
-        self._stds, self._weights = stds, weights(evidence, probabilities)
+    def __init__(self, evidence: Evidence, weights: Array, stds: Array, multiples: Array) -> None:
+        self._stds, self._weights = stds, weights
         # A fault's effect on each output has this mean, unsigned, and this variance.
         self._means = np.abs(evidence.shifts * evidence.sizes)
         variances = evidence.shifts**2 * evidence.variances + (_MISFIT * self._means) ** 2
@@ -65,7 +65,8 @@ class Protection:
         alone = faults.means - faults.spreads * ndtri(np.minimum(risks[self._outputs] / 2 / faults.weights, 1))
         np.maximum.at(lowest, self._outputs, alone)
         tried, of_output = np.multiply.outer(_GRID, lowest), np.equal.outer(self._outputs, range(len(lowest)))
-        no_fault = 2 * np.maximum(1 - faults.weights.dot(of_output), 0) * ndtr(-tried / self._stds)
+        # At half, or the least fault would raise the level above its multiple.
+        no_fault = np.maximum(1 - faults.weights.dot(of_output), 0) * ndtr(-tried / self._stds)
         excess = np.log((no_fault + faults.tails(tried[:, self._outputs]).dot(of_output)) / risks + _NEGLIGIBLE)
         # Each interval counts whole while the risk is too high at its end, and else up to where that is just right.
         shares = np.minimum(np.maximum(excess[:-1], 0) / np.maximum(excess[:-1] - excess[1:], _NEGLIGIBLE), 1)

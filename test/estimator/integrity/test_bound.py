@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 from scipy.stats import norm
 
-from rage_xy_ros.estimator.integrity.protection import Protection, weights
+from rage_xy_ros.estimator.integrity.protection import Protection, weigh
 from rage_xy_ros.solver.columns import ONSETS, Evidence
 
 STD = 0.05
@@ -21,7 +21,7 @@ def evidence_on(scores, information, shifts, onset=3):
 
 
 def protection(evidence, probabilities, multiple=3.5):
-    return Protection(evidence, np.array(probabilities), np.array([STD]), np.array([multiple]))
+    return Protection(evidence, weigh(evidence, np.array(probabilities)), np.array([STD]), np.array([multiple]))
 
 
 def test_with_no_evidence_a_rare_fault_leaves_the_level_at_its_multiple_of_the_deviation():
@@ -37,21 +37,21 @@ def test_the_weights_are_those_of_bayes_rule():
         * norm.pdf(scores, 0, np.sqrt(information * (1 + information)))
         / norm.pdf(scores, 0, np.sqrt(information))
     )
-    found = weights(evidence_on(scores, information, [1, 1]), priors)[3]
+    found = weigh(evidence_on(scores, information, [1, 1]), priors)[3]
     assert found == pytest.approx(odds / (1 + odds.sum()))
 
 
 @pytest.mark.parametrize("score", [40, 50, 60, 200])
 def test_the_level_is_the_quantile_of_the_mixture_or_a_little_more(score):
     evidence = evidence_on([score], [100], [1])
-    weight, mean = weights(evidence, np.array([1e-4]))[3, 0], score / 101
+    weight, mean = weigh(evidence, np.array([1e-4]))[3, 0], score / 101
     spread = np.sqrt(STD**2 + 1 / 101 + (0.3 * mean) ** 2)
 
     def excess(level):
         with_fault = norm.sf(level, mean, spread) + norm.cdf(-level, mean, spread)
-        return (1 - weight) * 2 * norm.sf(level, 0, STD) + weight * with_fault - 2 * norm.sf(3.5)
+        return (1 - weight) * norm.sf(level, 0, STD) + weight * with_fault - 2 * norm.sf(3.5)
 
-    exact = brentq(excess, 0, 10)
+    exact = max(brentq(excess, 0, 10), 3.5 * STD)
     assert exact <= protection(evidence, [1e-4]).levels[0] < 1.1 * exact
 
 
@@ -76,4 +76,4 @@ def test_a_likelier_rival_takes_a_faults_weight_and_the_worst_fault_is_named():
 def test_an_old_small_error_hides_no_new_fault():
     new, old = evidence_on([50, 0], [100, 100], [1, 0], onset=2), evidence_on([0, 900], [100, 100], [1, 0], onset=7)
     both = new._replace(log_likelihoods=np.maximum(new.log_likelihoods, old.log_likelihoods))
-    assert weights(both, np.full(2, 1e-4))[2, 0] == pytest.approx(weights(new, np.full(2, 1e-4))[2, 0])
+    assert weigh(both, np.full(2, 1e-4))[2, 0] == pytest.approx(weigh(new, np.full(2, 1e-4))[2, 0])
