@@ -266,5 +266,5 @@ def test_a_sole_one_whose_heading_drifts_is_held_against_the_imu():
         linear.y += np.radians(0.7) * seconds * linear.x
 
     result = run(load_profile(ALONE), changed(until(driven(), 18), drifting, 15))
-    assert result.axis_error.max() > 1
+    assert result.between(15).axis_error.max() > 1
     assert result.worst_ok_error < 0.5

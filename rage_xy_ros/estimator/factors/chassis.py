@@ -21,6 +21,7 @@ _SIDE_WIND = 0.005  # what else pushes the car sideways
 _FRONT_SHARE_ERROR = 0.3  # of the front's longitudinal force, where only a usual bias gives it
 _SPLIT_SHARE = 0.25  # of the rear's, by which its two wheels may differ where their torques are not known
 _SCRUB_MPS, _DRIVE_S = 0.5, 0.05  # the least sideways slip that tells the front's drive; smooths that
+_BANK_SHARE = 0.6  # of the lateral bias, as a deviation
 _STRAY_MOMENT = 0.006  # times the wheelbase: aligning moments, and front forces that differ left and right
 # A rolled accelerometer reads gravity, which no tyre carries: its gain is 1 plus g times the roll per m/s2.
 _MOST_ROLL_GAIN = 0.15  # 9 degrees per g
@@ -99,7 +100,9 @@ class Chassis(CarFactor):
         moved = quadrature(solution.learned.applied_weight_shift_std * (x.fy_f + x.fy_r), stds.yaw_inertia * turning_in)
         split = (1 - u.rear_torques_known) * _SPLIT_SHARE * u.fx_over_fz_r * u.fz_r
         moved = quadrature(moved, quadrature(split, u.split_error) * car.track_rear_m / 2 / car.wheelbase_m)
-        misread = car.mass_kg / 2 * uncalibrated_stds(x, solution.learned)[1]
+        # With no tilt gyros, the bias may be the gravity of a banking that was underestimated.
+        of_bank = _BANK_SHARE * solution.p.bias_ay * ("bias_roll_rate" not in solution.p)
+        misread = car.mass_kg / 2 * quadrature(uncalibrated_stds(x, solution.learned)[1], of_bank)
         steered = self._front_force(x, solution.p, u)[1] * ca.tan(u.steer)
         for axle, own in (("f", steered), ("r", 0)) if self.profile.has_tire_model else ():
             # The gyro takes some steps to show which axle has just lost its grip.

@@ -115,7 +115,8 @@ class Imu(CarFactor):
                 twin = {name: usual, "vx_rate_error": along * usual, "vy_rate_error": across * usual}
                 yield Hypothesis(name, shape, _LIKELIER[shape] * FAULT, {name: size}, twin=twin, **SHORT_LIVED)
         if self.profile.has_accelerometer and "bias_roll_rate" not in s.p:
-            yield upset("road", "bank", inputs={"vy_rate_error": _BANK_MPS2}, rise_s=_TURN_S)
+            # A banking comes far quicker than gravity's process noise allows, so its error is not covered.
+            yield upset("road", "bank", inputs={"vy_rate_error": _BANK_MPS2}, rise_s=_TURN_S)._replace(harmful=1.0)
             yield upset("road", "slope", inputs={"vx_rate_error": _ROAD_TILT}, rise_s=_TURN_S)
         for name in ("gyro_x", "gyro_y") if "bias_roll_rate" in s.p else ():
             yield Hypothesis(name, "offset", FAULT, {name: _TILT_STEP_RAD_S})

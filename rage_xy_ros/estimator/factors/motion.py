@@ -22,6 +22,7 @@ USUAL_ERROR_MPS, _SCAN_DELAY_S = 0.15, 0.05  # that a sound IMU may seem to give
 _YAW_NOISE_MPS = 1.5  # process noise of yaw rate times wheelbase: a quick turn-in
 _REAR_SLIP_S = 0.15  # the process noise of the rear axle's vy over that of ay, since slip follows force
 _MISSED_MPS2 = 8.0  # a manoeuvre that no sensor shows: usual braking, or a turn-in
+_DEPARTURE_SHARE = 0.7  # as a deviation; the wheels show about half of such an error
 _ONSET_S = 0.1  # in which braking or a slide builds up
 _PERIOD_MEMORY_S = 0.5  # of the longest time that the IMU's samples have lately been apart
 _GRIPPING = 0.06  # rad of rear slip, within which it follows the force
@@ -35,8 +36,8 @@ class Motion(CarFactor):
         Imu="""accel_x_weight accel_y_weight accel_x_when accel_y_when accel_x_lasting accel_y_lasting
             accel_x_variance accel_y_variance""",
         Steering="steer steer_std steering_rate",
-        Torques="drivetrain_doubt",
-        Wheels="wheel_speed_jump wheels_age",
+        Torques="against_accelerometer drivetrain_doubt",
+        Wheels="wheel_speed_jump wheels_age wheels_departure",
     )
 
     def states(self) -> list[Variable]:
@@ -140,8 +141,10 @@ class Motion(CarFactor):
             late = conditions.delay_std * u[f"v{axis}_rate"]
             ringing = self.dt * ca.sqrt((1 - u[f"accel_{axis}_lasting"]) * u[f"accel_{axis}_variance"] / 2)
             stds[f"v{axis}"] = quadrature(excess, known[RADAR_SCATTER] / 2, late, ringing)
-        # At a crawl no axle slips, so wheels that all start to turn show a launch that the IMU has missed.
-        stds["vx"] = quadrature(stds["vx"], (ca.fabs(x.vx) < CRAWL_MPS) * u.wheel_speed_jump / 2)
+        # The window weighs the wheels by their lasting errors, and so misses a quick change in all of them. At a crawl,
+        # or where the torques side with them, that is no slip but a manoeuvre which the accelerometer has not shown.
+        unslipped = ca.fmax(ca.fabs(x.vx) < CRAWL_MPS, u.against_accelerometer)
+        stds["vx"] = quadrature(stds["vx"], unslipped * _DEPARTURE_SHARE * u.wheels_departure)
         if not (self.profile.has_accelerometer or self.profile.wheels()):
             # However calm the car has been, nothing would show braking that began after the last scan.
             sudden = self.profile.estimator.acceleration_walk * ca.sqrt((conditions.scan_age + self.dt) ** 3 / 3)

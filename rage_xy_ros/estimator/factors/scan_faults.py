@@ -1,7 +1,7 @@
 """How radars and other velocity sensors may be faulty. It has no residual: each scan adds its cost as numbers."""
 
 from collections.abc import Iterator, Sequence
-from math import radians
+from math import inf, radians
 
 import numpy as np
 
@@ -35,13 +35,16 @@ class ScanFaults(CarFactor):
     def hypotheses(self, s: Step) -> Iterator[Hypothesis]:
         several = self.profile.radars if len(self.profile.radars) > 1 else {}
         alone = [self.profile.source(name) for name in self.profile.sensors if name not in several]
+        # Otherwise every hill would pass for a slow change in the speed's error.
+        sees_slope = self.profile.wheels() or self.profile.imu.follows_gravity
         # One among several is often misled by its scene, and moves the estimate little; two steps stand for all that.
         for source in map(self.profile.source, several):
             yield Hypothesis(source, "speed", UPSET, harmful=FAULT / UPSET)
             yield Hypothesis(source, "direction", UPSET, harmful=FAULT / UPSET)
         for source in alone + [ALL_RADARS] * bool(several):
-            yield Hypothesis(source, "speed", FAULT)
-            yield Hypothesis(source, "speed's drift", RARE, rise_s=_RISE_S)
+            yield Hypothesis(source, "speed", FAULT, oldest_s=inf if sees_slope else _RISE_S)
+            if sees_slope:
+                yield Hypothesis(source, "speed's drift", RARE, rise_s=_RISE_S)
             yield Hypothesis(source, "delay", FAULT, memory_s=_MANOEUVRES_S)
         for source in alone:
             yield Hypothesis(source, "direction", FAULT)

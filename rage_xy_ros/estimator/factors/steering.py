@@ -14,6 +14,7 @@ from rage_xy_ros.solver.factor import Node, Solution
 
 _OFFSET_NOISE = 3e-5  # rad per root second: warmth changes an alignment little
 _GROSS_RATIO = 3.0  # times the profile's deviation: the ratio of another rack
+_WIDEST_GAIN_STD = 0.3  # beyond it, the gain is not linear enough to learn
 _FASTEST_RAD_S = 2.0  # at the road wheel; more is a glitch
 _RATE_S = 0.02  # smooths the rate of a quantised angle
 _EXTRAPOLATED_STEPS = 2
@@ -34,7 +35,7 @@ _PLOUGH_RAD, _PLOUGH_FROM = 0.2, (0.1, 0.6)  # more slip gives no more force, fr
 class Steering(CarFactor):
     def slow_parameters(self) -> Iterator[Variable]:
         gain = self.car_parameter("steering_gain", otherwise=1.0)
-        yield replace(gain, std=max(gain.std, min(_GROSS_RATIO * gain.std, gain.upper - 1)), usual_std=gain.std)
+        yield replace(gain, std=max(gain.std, min(_GROSS_RATIO * gain.std, _WIDEST_GAIN_STD)), usual_std=gain.std)
         yield self.car_parameter("steering_offset", _OFFSET_NOISE)
 
     def prepare(self, node: Node) -> None:

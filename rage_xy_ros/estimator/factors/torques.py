@@ -10,6 +10,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
 from rage_xy_ros.estimator.factors.noise import roughness
+from rage_xy_ros.estimator.factors.wheels import LOCKING_MPS2
 from rage_xy_ros.models import drivetrain, vehicle
 from rage_xy_ros.models.smooth import Expr, blend, largest, lookup, quadrature, ramp, smallest
 from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, SlowResidual, inputs_of
@@ -149,6 +150,9 @@ class Torques(CarFactor):
         suspect = ca.fmin(off_bias + opened, _SUSPECT_SHARE * brakes) / self.radius
         new.disputed_force = ca.fmin(ca.fabs(new.imbalance), suspect)
         new.engine_cut = (new.torque_excess > 0) * (new.imbalance < 0) * new.driving
+        # Tyres at their limit give less than the brakes ask for.
+        locking = (new.imbalance > 0) * (new.accel_x < -LOCKING_MPS2)
+        new.against_accelerometer = (new.torque_excess > 0) * (1 - locking)
         vague = of_gains > _USUAL_IMBALANCE * self.weight * self.radius
         doubted = ca.fmax(ca.fmax(new.torque_excess, new.worst_wheel_gap) > 0, vague)
         new.drivetrain_doubt = ca.fmax(self.low_pass(old.drivetrain_doubt, 0, _DOUBT_S), doubted)

@@ -46,7 +46,7 @@ _GRIPPING = 0.08  # slip, beyond which the two wheels of an axle go their own wa
 _TRACK, _DIFFERENTIAL = 0.08, 0.3  # of the difference that a turn makes: the track's error; a locked differential
 _LIMITED = 0.25  # a differential that locks by so much leaves about so much of the inner wheel's spin
 _LAG_S = 0.03  # of a wheel's signal against the gyro's
-_LOCKING_MPS2, _SPINNING_MPS2 = 3.0, 0.5  # from which wheels may lock, or driven ones spin, even on a wet road
+LOCKING_MPS2, _SPINNING_MPS2 = 3.0, 0.5  # from which wheels may lock, or driven ones spin, even on a wet road
 
 
 def inner_spin_share(profile: Profile) -> float:
@@ -119,7 +119,8 @@ class Wheels(CarFactor):
         found = {axle: self._prepare_axle(node, axle, self._ground_speed(axle, then, x, new.steer)) for axle in AXLES}
         gaps, jumps = zip(*([found[axle] for axle in AXLES if self.profile.wheels(axle)] or [(0.0, 0.0)]), strict=True)
         new.worst_wheel_gap = largest(*gaps)  # m/s: the worse axle's innovation, beyond its usual one
-        new.wheel_speed_jump = smallest(*map(ca.fabs, jumps), _GATE_MPS)  # by which all have just left vx
+        new.wheels_departure = smallest(*map(ca.fabs, jumps), _SLIP_MPS)  # by which all have just left vx
+        new.wheel_speed_jump = ca.fmin(new.wheels_departure, _GATE_MPS)
 
     def _prepare_axle(self, node: Node, axle: str, predicted: Expr) -> tuple[Expr, Expr]:
         x, new, old, known, speed = node.x, node.new, node.old, node.learned, ca.fabs(node.x.vx)
@@ -195,11 +196,11 @@ class Wheels(CarFactor):
         car, m, speed, ax, ay, yaw_rate = self.car, w.mean, w.speed, w.rough_ax, w.abs_ay, w.abs_yaw_rate
         late = quadrature(w.conditions.delay_std, w.learned.signals_delay_std, w.learned.signals_delay) * ax
         grips = ca.fmin(ca.fabs(w.radar.vy), ca.fabs(w.vy_at(-car.lr_m))) < _SLIDING * speed + 2 * w.radar.vy_std
-        moving, may_lock = grips * (speed > _SLOWEST_MPS), ax < -_LOCKING_MPS2
+        moving, may_lock = grips * (speed > _SLOWEST_MPS), ax < -LOCKING_MPS2
         drag = vehicle.aero_drag(car, speed) / car.mass_kg if car.mass_kg else 0
         for axle, track in zip(AXLES, (car.track_front_m, car.track_rear_m), strict=True):
             wheels, driven = (f"wheel_{axle}l", f"wheel_{axle}r"), car.driven_axle[0] in (axle, "a")
-            may_spin = driven * (ax > -_SPINNING_MPS2) * ca.fmax(ax > _SPINNING_MPS2, ay > _LOCKING_MPS2)
+            may_spin = driven * (ax > -_SPINNING_MPS2) * ca.fmax(ax > _SPINNING_MPS2, ay > LOCKING_MPS2)
             slip = _SLIP * (ca.fmax(-ax, 0) + 2 * driven * ca.fmax(ax + drag, 0)) / G
             # A steered wheel runs along its own heading.
             heading = (axle == "f") * (ca.fabs(w.radar.vy) + car.wheelbase_m * yaw_rate) ** 2 / ca.fmax(speed, 1)

@@ -159,11 +159,12 @@ class Trial:
 
     def _steering_ratio(self) -> Iterator[Advice]:
         """Fast corners show it so faintly that the prior hides a large error, so any hint is followed up without it."""
-        profile, known = self._profile, self._playback.learned.get(_RATIO)
-        if not (known and self._playback.mhe.car.parameters[_RATIO].estimated):
+        profile, ratio = self._profile, self._playback.mhe.car.parameters.get(_RATIO)
+        if not (ratio and ratio.estimated):
             return
         rough = _RATIO_KEY in self._tried  # then it is refined, however little is left
-        if not rough and abs(known.value - 1) < min(known.std, profile.uncertainty.steering_gain):
+        hint = self._playback.mhe.car.filter[_RATIO]  # which allows for a gross error
+        if not rough and abs(hint.value - 1) < min(hint.std, profile.uncertainty.steering_gain):
             return
         playback = Playback(replace(profile, uncertainty=replace(profile.uncertainty, steering_gain=_OPEN_RATIO)))
         for _ in playback.play(partial(first_minutes, self._bag)):
