@@ -56,7 +56,7 @@ class VelocityScreen:
 
     def _is_new(self, velocity: list[float], stamp_ns: int) -> bool:
         """Any reading at rest may rightly repeat, and so may a coarse speed that has stayed the same for long."""
-        if velocity == self._last and abs(velocity[0]) > CRAWL_MPS:
+        if velocity == self._last and abs(velocity[0]) > CRAWL_MPS * self._has_vy:
             return not self._has_vy and stamp_ns - self._changed_ns > _REPUBLISHED_NS
         self._last, self._changed_ns = velocity, stamp_ns
         return True
