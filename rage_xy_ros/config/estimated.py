@@ -25,6 +25,7 @@ CURVE_SHOWN, PEAK_SHOWN = 0.15, 0.6  # shares of the peak's slip, which a tyre's
 _NONE = Learned(0.0, 0.0)  # only a radar has a bend
 _ASSUMED_STDS = 3.0  # how much further from a value that was only assumed the truth may lie
 _RESTORED = 0.15  # share of the prior's deviation by which a parameter may have changed while the car stood
+_MENDED = 0.5  # share of its distance from the profile, which so lies within two deviations
 
 
 class Parameter(NamedTuple):
@@ -58,8 +59,10 @@ class Parameter(NamedTuple):
         unknown = self.is_at_bound(known.value) or not self.estimated
         return Learned(known.value, self.std if unknown else min(hypot(known.std, self.min_std), self.std))
 
-    def restored(self, saved: Learned) -> Learned:
-        return Learned(saved.value, min(max(saved.std, _RESTORED * self.std), self.std))
+    def restored(self, saved: Learned, still_holds: bool = False) -> Learned:
+        """Between two runs, whatever made it differ from the profile may have been mended."""
+        mended = 0.0 if still_holds else _MENDED * abs(saved.value - self.initial)
+        return Learned(saved.value, min(max(saved.std, _RESTORED * self.std, mended), self.std))
 
 
 Parameters = dict[str, Parameter]

@@ -176,7 +176,7 @@ class MovingHorizonEstimator:
 
     def set_sensor_errors(self, learned: LearnedValues) -> None:
         self.sensor_errors = self.sensor_errors | learned
-        learned = self.supervisor.quarantine(self.sensor_errors)
+        learned = self.supervisor.trusted(self.sensor_errors)
         self.supervisor.radars.set_errors(learned)
         self._samples.corrector.set_imu(learned)
         self.problem.supply({"gyro_delay_error": self._samples.corrector.gyro_delay_error_s})

@@ -3,11 +3,12 @@
 import casadi as ca
 
 from rage_xy_ros.config.car import Vehicle
-from rage_xy_ros.models.smooth import Expr, clip
+from rage_xy_ros.models.smooth import Expr, clip, quadrature
 
 G = 9.81
 ROAD_TILT_NOISE = 0.25  # m/s2 per root second: how fast gravity shifts as a road tilts, where no gyro shows it
 _CRAWL_MPS = 1.0
+_STEEPEST, _TURNING_MPS2, _BANK_ITERATIONS = 0.8, 3.0, 3  # the tangent of a bank; the least turn that shows one
 
 
 def velocity_rates(vx: Expr, vy: Expr, ax: Expr, ay: Expr, yaw_rate: Expr) -> tuple[Expr, Expr]:
@@ -19,6 +20,15 @@ def gravity_rates(gx: Expr, gy: Expr, roll_rate: Expr, pitch_rate: Expr, yaw_rat
     """How the part of an accelerometer's reading that is due to gravity turns with the body."""
     gz = ca.sqrt(ca.fmax(G**2 - gx**2 - gy**2, (G / 2) ** 2))  # no road is steeper than 60 degrees
     return yaw_rate * gy - pitch_rate * gz, roll_rate * gz - yaw_rate * gx
+
+
+def gravity_on_a_bank(az: Expr, turning: Expr) -> Expr:
+    """Along y. A turn on a bank presses the car down: az is g cos, plus its tangent times yaw rate times speed."""
+    tangent = 0.0
+    for _ in range(_BANK_ITERATIONS):
+        pressed = az - G / quadrature(1, tangent)
+        tangent = clip(pressed / ca.fmax(ca.fabs(turning), _TURNING_MPS2), 0, _STEEPEST)
+    return -clip(turning / _TURNING_MPS2, -1, 1) * G * tangent / quadrature(1, tangent)
 
 
 def acceleration_at(position: list[float], ax: Expr, ay: Expr, yaw_rate: Expr, yaw_accel: Expr) -> tuple[Expr, Expr]:

@@ -55,7 +55,7 @@ class VelocityScreen:
         return measured._replace(motions=[speed_motion(velocity.item(0), covariance.item(0, 0))])
 
     def _is_new(self, velocity: list[float], stamp_ns: int) -> bool:
-        """Any reading at rest may rightly repeat, and so may a coarse speed that has stayed the same for long."""
+        """Zero may rightly repeat, and so may a velocity at a crawl, or a coarse speed that stays for long."""
         if velocity == self._last and abs(velocity[0]) > CRAWL_MPS * self._has_vy:
             return not self._has_vy and stamp_ns - self._changed_ns > _REPUBLISHED_NS
         self._last, self._changed_ns = velocity, stamp_ns

@@ -268,3 +268,14 @@ def test_a_sole_one_whose_heading_drifts_is_held_against_the_imu():
     result = run(load_profile(ALONE), changed(until(driven(), 18), drifting, 15))
     assert result.between(15).axis_error.max() > 1
     assert result.worst_ok_error < 0.5
+
+
+def test_after_an_outage_the_calibration_has_forgotten_how_badly_it_fitted():
+    rng = np.random.default_rng(0)
+
+    def losing_its_fix(message):
+        message.twist.twist.linear.x += rng.normal(0, 0.3)
+
+    pipeline = Pipeline(load_profile(ALONE))
+    play(pipeline, changed(changed(until(driven(), 14), losing_its_fix, 4, 5), degrade, 5, 7))
+    assert pipeline.learned["imu_yaw"].std < np.radians(0.5)  # from the first corner

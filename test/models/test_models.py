@@ -64,6 +64,13 @@ def test_rolling_without_slip_has_no_slip_angles(profile):
     assert vehicle.slip_angles(car, vx, car.lr_m * rate, rate, steer) == pytest.approx((0, 0))
 
 
+@pytest.mark.parametrize("bank", [0.0, 0.3, -0.55])
+def test_the_vertical_reading_gives_the_bank_of_a_steady_turn(bank):
+    level = -20.0 * np.sign(bank or 1)  # m/s2, towards the lower side
+    az = 9.81 * np.cos(bank) - level * np.sin(bank)
+    assert float(vehicle.gravity_on_a_bank(az, level * np.cos(bank))) == pytest.approx(9.81 * np.sin(bank), abs=0.05)
+
+
 @pytest.mark.parametrize("bank", [0.08, -0.6])
 def test_gravity_turns_as_a_rotating_body_sees_it(bank):
     attitude, rates, dt = Rotation.from_euler("xy", [bank, -0.05]), np.array([0.1, -0.2, 0.7]), 1e-6

@@ -162,6 +162,14 @@ def test_check_finds_faults_of_the_data(profile, lap, tmp_path, fault, key, valu
 
 
 @pytest.mark.long
+@pytest.mark.parametrize(("wrong", "disabled"), [([0.4, 0.0, 0.2], []), ([1.6, -1.0, 0.2], ["left", "right"])])
+def test_check_names_a_wrong_lever_arm(lap_bag, wrong, disabled):
+    [advice], _ = check(lap_bag, load_profile("simulator", {"radars.front.position_m": wrong, "disabled": disabled}))
+    assert advice.key == "radars.front.position_m"
+    assert advice.value == pytest.approx([1.6, 0.0, 0.2], abs=0.15)
+
+
+@pytest.mark.long
 def test_an_advised_value_comes_with_an_honest_uncertainty(lap_bag):
     [advice], _ = check(lap_bag, load_profile("simulator", {"signals.steering.scale": 15}))
     assert abs(advice.value - 1) < 2.5 * advice.std and "this value is rough: good to about" in str(advice)

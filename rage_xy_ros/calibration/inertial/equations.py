@@ -32,10 +32,9 @@ SHARED = (
 PER_RADAR = ("delay", "drift", "gain", "yaw")
 DENOISED = ("ax", "ay", "az", "roll_rate", "pitch_rate", "yaw_rate", "vx_rate", "vy_rate", "yaw_accel")
 RIG = ("has_accel", "has_tilt", "rate_variance", "axle_arm", "slip_per_mps2", "grip_per_slip", "slip_std")
-SCAN = ("when", "x", "y", "z", "delay", "delay_std", "yaw", *SCAN_NOISE, "gain_std", "noise_scale")
+SCAN = ("when", "x", "y", "z", "delay", "delay_std", "yaw", *SCAN_NOISE, "gain_std", "noise_scale", "scans_in_block")
 
 _WITHIN_BLOCK_MPS = 0.008  # what the IMU's noise adds between the scans of one block
-_SCANS_PER_BLOCK = 7.0  # of four radars, which share whatever is wrong with that block
 _CLEARLY_TILTED = 9.0  # variances of the vertical speed, beyond which it is the forward speed of a pitched radar
 _CORRELATED_BLOCKS = 10.0  # the error of the rear axle's model lasts about a second
 _CURVE_ERROR = 0.08  # share of the slip, and as much again at the tyre's peak and under 1 g of braking or drive
@@ -98,9 +97,10 @@ def _scan(block: _Block) -> ca.Function:
     tilted = ca.fmax(velocity[2] ** 2 - _CLEARLY_TILTED * (covariance[2, 2] + s.scan_mps**2), 0)
     measured = ca.vertcat(ca.sign(velocity[0]) * ca.sqrt(velocity[0] ** 2 + tilted), velocity[1])
     lever = ca.vertcat(-s.y, s.x)
-    # While the time offset is uncertain, a change of the acceleration makes its Jacobian uncertain too.
+    # While the time offset is uncertain, a change of the acceleration makes its Jacobian uncertain too,
+    # alike for all scans of the block.
     change = block.denoised[6:9, -1] - block.denoised[6:9, 0]
-    jerk = _SCANS_PER_BLOCK**0.5 * quadrature(change[0], change[1], ca.norm_2(lever) * change[2])
+    jerk = ca.sqrt(s.scans_in_block) * quadrature(change[0], change[1], ca.norm_2(lever) * change[2])
     noise = scan_covariance(covariance, measured, changing, rates[2], s)[:2, :2]
     of_gyro = block.rig.rate_variance * lever @ lever.T
     noise += (_WITHIN_BLOCK_MPS**2 + (jerk * s.delay_std) ** 2) * ca.SX.eye(2) + of_gyro

@@ -20,6 +20,7 @@ from rage_xy_ros.config.estimated import BEND_AS_GAIN, Parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.algebra import inverse, quotient
+from rage_xy_ros.core.life_cycle import LifeCycle
 from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import SECOND, Array, Frame, Learned, LearnedValues, Mount, ScanFit
 from rage_xy_ros.models.losses import capped
@@ -34,6 +35,7 @@ _BLIND_BAND_MPS2 = 1.0  # the same for an acceleration that only the radars give
 _SOFT_LIMIT, _GATE = 9.0, 60.0  # on the NIS of a scan's two components
 _RISE, _FALL = 0.05, 0.02  # shares per scan, of a radar's noise scale
 _LOST_BLOCKS = 4  # without a scan that fits, after which the velocity is found anew
+_TIMEOUT_NS = SECOND  # after which a sensor starts afresh; longer than a radar is blind beside a gap in the barriers
 _OUTVOTED = 2.5  # times the other sensors' mean NIS
 _KNOCKED_SCANS = 32  # rejected in a row, after which a radar's yaw is found anew
 _DISAGREEING = 4.0  # deviations between this yaw and that from the straights, which then replaces it
@@ -66,9 +68,8 @@ class InertialFilter:
         self._dead_band = DeadBand(len(DENOISED))
         self._scans: list[_Scan] = []
         self._noises = {name: NoiseScale(_RISE, _FALL) for name in profile.sensors}
-        self._rejections = dict.fromkeys(profile.sensors, 0)
+        self._lives = {name: LifeCycle(_TIMEOUT_NS) for name in profile.sensors}
         self._start_ns = self._now_ns = 0
-        self._heard_ns: dict[str, int] = {}
         self._lost = _LOST_BLOCKS
         self._slips = self._slip_weights = 0.0
         self._bind()
@@ -132,8 +133,8 @@ class InertialFilter:
                 return
             self._find_velocity(scans)
         self._prepare(block)
-        self._heard_ns |= {scan.fit.radar: self._start_ns for scan in scans}
-        self._lost = 0 if sum(map(self._take_scan, scans)) else self._lost + 1
+        self._hear({scan.fit.radar for scan in scans})
+        self._lost = 0 if sum(self._take_scan(scan, len(scans)) for scan in scans) else self._lost + 1
         if scans and self.guard.review(all_rejected=self._lost > 1):
             self._noises, self._lost = {name: NoiseScale(_RISE, _FALL) for name in self._noises}, _LOST_BLOCKS
         if not self._lost:
@@ -143,6 +144,15 @@ class InertialFilter:
             # Only the vertical reading shows a banking, on which gravity changes faster than on a usual road.
             block.densities[3] = (_BANK_NOISE * (block.means[:, 2].mean() / G - 1)) ** 2
         self.state.propagate(self._propagated[0], self._propagated[1], block.densities)
+
+    def _hear(self, names: set[str]) -> None:
+        """A sensor that has timed out starts afresh, since its fault may have ended. So does the guard if all have."""
+        live = {name for name, life in self._lives.items() if life.is_live(self._start_ns)}
+        if names and not live:
+            self.guard.forget_misfit()
+        for name in names:
+            self._lives[name].heard_ns = self._start_ns
+        self._noises |= {name: NoiseScale(_RISE, _FALL) for name in names - live}
 
     def _timed(self, fit: ScanFit) -> tuple[float, Learned]:
         """The number of steps into the block at which a scan was taken, by this time offset."""
@@ -186,7 +196,7 @@ class InertialFilter:
         axle = (self._axle_arm, rear_compliance(profile, vx), b * c, radians(profile.calibration.slip_std_deg))
         self._rig[:] = (accel, profile.imu.follows_gravity, block.densities[5] / (2 * imu_blocks.STEP_S), *axle)
 
-    def _take_scan(self, scan: _Scan) -> bool:
+    def _take_scan(self, scan: _Scan, scans_in_block: int) -> bool:
         """Returns whether one of its motions was the road."""
         name, state, (innovation, jacobian, noise) = scan.fit.radar, self.state, self._compared
         at, scale, radar = state.places[name], self._noises[name], self._profile.sensors[name]
@@ -195,18 +205,20 @@ class InertialFilter:
         taken, delay = self._timed(scan.fit)
         when = min(max(taken, 0), STEPS)
         own = (delay.value + (taken - when) * imu_blocks.STEP_S, delay.std, scan.mount.yaw, *radar.shared_noise)
-        self._scan[1][:] = (when, *self._arms[name], *own, BEND_AS_GAIN * scan.bend_std / sqrt(BLOCK_S), scale.on_std)
+        gain_std = BEND_AS_GAIN * scan.bend_std / sqrt(BLOCK_S)
+        self._scan[1][:] = (when, *self._arms[name], *own, gain_std, scale.on_std, scans_in_block)
         for motion in scan.fit.motions:
             self._scan[2][:], self._scan[3][:] = motion.velocity, motion.covariance
             self._compare.run()
             if (nis := self._fuse(at, innovation, jacobian, noise, _SOFT_LIMIT, _GATE)) < _GATE:
-                unscaled, self._rejections[name] = nis / 2 * scale.on_variance, 0
+                self._lives[name].passes(self._start_ns)
+                unscaled = nis / 2 * scale.on_variance
                 scale.update(unscaled)
                 if not self._is_outvoted(name):
                     self.guard.add(min(unscaled, _GATE))
                 return True
-        self._rejections[name] += 1
-        if self._rejections[name] % _KNOCKED_SCANS == 0:
+        self._lives[name].fails(self._start_ns)
+        if self._lives[name].failures % _KNOCKED_SCANS == 0:
             state.forget([state.index[f"{self._source(name)}_yaw"]])
         return False
 
@@ -214,7 +226,9 @@ class InertialFilter:
         """A sensor that fits far worse than the others has a fault of its own, which must not stop their learning."""
         since_ns = self._start_ns - _LOST_BLOCKS * BLOCK_NS
         others = [
-            self._noises[other].mean_nis for other, at in self._heard_ns.items() if other != name and at > since_ns
+            self._noises[other].mean_nis
+            for other, life in self._lives.items()
+            if other != name and life.heard_ns > since_ns
         ]
         return bool(others) and self._noises[name].mean_nis > _OUTVOTED * max(median(others), 1)
 

@@ -25,10 +25,15 @@ class LearningGuard:
         self._start()
 
     def _start(self) -> None:
-        self._noise, self._scans, self._doubt = NoiseScale(1.0, 1.0, _FIRST_NIS), 0, 0.0
+        self.forget_misfit()
         self._history.clear()
         self._remember()
         self._before_fault = self._history[0][0]
+
+    def forget_misfit(self) -> None:
+        """The scans must show anew how well they fit. That pause is no fault, so nothing is rolled back for it."""
+        self._was_learning = False
+        self._noise, self._scans, self._doubt = NoiseScale(1.0, 1.0, _FIRST_NIS), 0, 0.0
 
     def _remember(self) -> None:
         self._history.append(((self._state.mean.copy(), self._state.covariance.copy()), self._state.learned))

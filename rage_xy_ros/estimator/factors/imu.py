@@ -36,6 +36,8 @@ _LIKELIER = {"offset": _GROSS, "gain": 1.0}  # so that a wide prior does not mak
 _TILT_STEP_RAD_S = 0.1  # that of a tilt gyro: what it reads on a banking
 CORRECTED_S = 0.3  # for which an error of the IMU adds up, before the scans have removed it
 SHORT_LIVED: dict[str, Any] = {"memory_s": CORRECTED_S, "oldest_s": 2.0}  # one that lasts shows from a later onset too
+_BUMP_S = 0.1  # smooths the vertical axis
+_BANK_NOISE, _BANK_ERROR = 0.5, 0.5  # shares of the bank that it shows: per root second, and times root seconds
 _BANK_MPS2 = 2.0  # the gravity that the entry to a banked turn brings
 # The errors of the parity residuals. m/s2: a road's slope or bank; heave, and the same per (m/s)^2 over crests.
 _ROAD_TILT, _HEAVE, _CRESTS = 0.6, 1.5, 4e-4
@@ -84,9 +86,10 @@ class Imu(CarFactor):
             node.new[f"{name}_lasting"] = low_frequency_share(node, name) if self.uses("adaptive_noise") else 1.0
         # Misaligned tilt gyros read some of the yaw rate. That is allowed for only once the scans have found
         # the process model poor, or are too poor to tell, since a looser gravity costs accuracy in a radar outage.
-        misaligned = quadrature(node.learned.imu_roll_std, node.learned.imu_pitch_std)
+        node.new.misaligned = misaligned = quadrature(node.learned.imu_roll_std, node.learned.imu_pitch_std)
         poor = ramp(node.learned.log_process_noise_y, *_MODEL_POOR), ramp(node.learned.radar_scatter, *_RADARS_POOR)
         node.new.tilt_error = vehicle.G * x.yaw_rate * misaligned * ca.fmax(*poor)
+        self._read_the_bank(node)
         expected = [("gyro", "gyro_z", x.yaw_rate + p.bias_yaw_rate, _USUAL_YAW_ACCEL_RAD_S2)]
         if self.profile.has_accelerometer:
             ax, ay = vehicle.acceleration_at(_lever_arm(self.profile), x.ax, x.ay, x.yaw_rate, 0)
@@ -95,6 +98,12 @@ class Imu(CarFactor):
         for source, name, value, rate in expected:
             std = quadrature(stds[name], stds[name], rate * self.dt)  # the prediction is as noisy as the sample
             node.report(source, (node.raw(name) - value) / std, samples.heard(name), samples.counts[name] > 0)
+
+    def _read_the_bank(self, node: Node) -> None:
+        """With no tilt gyros, the vertical axis alone shows a banking. A dip in a corner reads the same."""
+        new, readable = node.new, node.live("accel_z") * (not self.profile.imu.follows_gravity)
+        new.pressed = self.low_pass(node.old.pressed, readable * (new.accel_z - vehicle.G), _BUMP_S)
+        new.gy_by_load = readable * vehicle.gravity_on_a_bank(vehicle.G + new.pressed, node.x.yaw_rate * node.x.vx)
 
     def residuals(self, s: Step) -> Iterator[Expr]:
         yield (s.at("yaw_rate", s.u.gyro_z_when) + s.p.bias_yaw_rate - s.u.gyro_z) * s.u.gyro_z_weight
@@ -119,6 +128,7 @@ class Imu(CarFactor):
             yield upset("road", "bank", inputs={"vy_rate_error": _BANK_MPS2}, rise_s=_TURN_S)._replace(harmful=1.0)
             yield upset("road", "slope", inputs={"vx_rate_error": _ROAD_TILT}, rise_s=_TURN_S)
         for name in ("gyro_x", "gyro_y") if "bias_roll_rate" in s.p else ():
+            yield upset(name, "mount", inputs={name: s.u.misaligned * b.yaw_rate})
             yield Hypothesis(name, "offset", FAULT, {name: _TILT_STEP_RAD_S})
             yield Hypothesis(name, "gain", FAULT, {name: s.u[name]})
 
@@ -130,8 +140,10 @@ class Imu(CarFactor):
         for name, rate, gyro in zip(("gx", "gy"), rates, ("gyro_y", "gyro_x"), strict=True):
             of_gyros = _TILT_NOISE**2 + vehicle.G**2 * u[f"{gyro}_variance"] * self.dt / 2 + _TURN_S * u.tilt_error**2
             noise = ca.sqrt(blend(vehicle.ROAD_TILT_NOISE**2, of_gyros, measured))
-            yield (s.rate(name) - measured * rate) * self.dt**0.5 / noise
-            yield s.b[name] * self.dt**0.5 / (_LEVEL_ROAD if tilt_rates else _LEVEL_ROAD_UNSEEN)
+            bank = u.gy_by_load if name == "gy" else 0
+            yield (s.rate(name) - measured * rate) * self.dt**0.5 / quadrature(noise, _BANK_NOISE * bank)
+            level = _LEVEL_ROAD if tilt_rates else quadrature(_LEVEL_ROAD_UNSEEN, _BANK_ERROR * bank)
+            yield (s.b[name] - bank) * self.dt**0.5 / level
 
     def adapt(self, s: SettledStep) -> None:
         """Gravity by the gyros alone, so that a faulty accelerometer cannot pass for a bank.

@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from rage_xy_ros.models.smooth import Expr, clip, quadrature
-from rage_xy_ros.models.vehicle import G
+from rage_xy_ros.models.smooth import Expr, quadrature
+from rage_xy_ros.models.vehicle import gravity_on_a_bank
 from rage_xy_ros.solver.symbols import Record, Symbols
 
 _BANK_STDS = 1.2  # the deviations that a bank may account for
-_STEEPEST, _TURNING_MPS2, _ITERATIONS = 0.8, 3.0, 3  # the tangent of a bank; the least turn that shows one
 _MOST_MPS2 = 40.0  # no car does more, so a signal that says so must not widen every tolerance
 
 
@@ -82,18 +81,10 @@ class SignalWindow:
     def specific_force_x(self) -> Expr:
         return self.mean.accel_x if self.has_accelerometer else self.mean.radar_acceleration
 
-    @property
-    def _gy_by_load(self) -> Expr:
-        """A turn on a bank presses the car down: accel_z is yaw rate times speed times its tangent, plus g cos."""
-        turning, tangent = self.fixed.gyro_z * self.speed, 0.0
-        for _ in range(_ITERATIONS):
-            pressed = self.fixed.accel_z - G / quadrature(1, tangent)
-            tangent = clip(pressed / ca.fmax(ca.fabs(turning), _TURNING_MPS2), 0, _STEEPEST)
-        return -clip(turning / _TURNING_MPS2, -1, 1) * G * tangent / quadrature(1, tangent)
-
     def on_a_bank(self, below: Expr, above: Expr, per_mps2: Expr) -> tuple[Expr, Expr]:
         """The deviations of a residual that moves by so much with gravity along y, on the bank that others show."""
-        shift = per_mps2 * (self.learned.gy_by_gyros if self.follows_gravity else self._gy_by_load) / _BANK_STDS
+        by_load = gravity_on_a_bank(self.fixed.accel_z, self.fixed.gyro_z * self.speed)
+        shift = per_mps2 * (self.learned.gy_by_gyros if self.follows_gravity else by_load) / _BANK_STDS
         return quadrature(below, ca.fmin(shift, 0)), quadrature(above, ca.fmax(shift, 0))
 
     def vy_at(self, x: float) -> Expr:

@@ -51,7 +51,8 @@ class ScanFaults(CarFactor):
             yield Hypothesis(source, "direction's drift", RARE, rise_s=_RISE_S)
             yield Hypothesis(source, "lateral sign", FAULT, memory_s=_MANOEUVRES_S)
         if several:  # they have a mount each
-            yield Hypothesis(ALL_RADARS, "direction", FAULT * UPSET)
+            oldest_s = inf if self.profile.has_tire_model else _RISE_S  # only the tyres go on showing it
+            yield Hypothesis(ALL_RADARS, "direction", FAULT * UPSET, oldest_s=oldest_s)
 
 
 class ScanMoves:

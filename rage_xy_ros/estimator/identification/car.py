@@ -42,11 +42,11 @@ class CarIdentification:
         self.restored: set[str] = set()  # the parameters that started from a saved value
         self.restore({})
 
-    def restore(self, saved: LearnedValues, only: Collection[str] | None = None) -> None:
+    def restore(self, saved: LearnedValues, only: Collection[str] | None = None, still_holds: bool = False) -> None:
         """Go back to the saved values, and to the profile's where there are none."""
         index, self._filled = self.filter.index, 0
         start = {name: self.filter.prior(name) for name in index if only is None or name in only}
-        start |= {name: self.parameters[name].restored(known) for name, known in saved.items()}
+        start |= {name: self.parameters[name].restored(known, still_holds) for name, known in saved.items()}
         self.restored = self.restored - start.keys() | saved.keys()
         covariance = [_correlation(a, b) * start[a].std * start[b].std for a, b in product(start, start)]
         mean = [known.value for known in start.values()]

@@ -3,10 +3,10 @@
 from collections import deque
 from math import hypot
 
-from rage_xy_ros.core.samples import SECOND, Learned, LearnedValues
+from rage_xy_ros.core.life_cycle import Phase
+from rage_xy_ros.core.samples import Learned, LearnedValues
 
 _FORGOTTEN, _AGREES = 1.5, 2.0  # times the deviation before; deviations within which the value is still the same
-_AFTER_NS = 3 * SECOND  # by then the radar-inertial filter has got over the fault
 _DISTRUSTED = 600  # of its reports, ten a second: a minute, in which driving undoes what a faulty IMU has taught it
 _ONSET = 20  # of them, for which a fault may have gone unnoticed
 
@@ -20,25 +20,20 @@ class Quarantine:
         self._kept: set[str] = set()
         self._before: LearnedValues = {}  # from before the trouble that last had the IMU excluded
         self._distrusted = 0
-        self._faulty_ns, self._active, self._frozen = -_AFTER_NS, False, False
 
-    def review(self, faulty: bool, imu_excluded: bool, now_ns: int) -> None:
-        self._faulty_ns = now_ns if faulty else self._faulty_ns
-        self._active, self._frozen = 0 <= now_ns - self._faulty_ns < _AFTER_NS, imu_excluded
-
-    def __call__(self, learned: LearnedValues) -> LearnedValues:
+    def __call__(self, learned: LearnedValues, imu: Phase) -> LearnedValues:
         """The values to use. An earlier one stands until the new one is as good, or contradicts it."""
-        if self._frozen and self._calm:  # whatever it learns from such an IMU is wrong
+        if imu is Phase.SET_ASIDE and self._calm:  # whatever it learns from such an IMU is wrong
             self._before, self._distrusted = self._calm[0], _DISTRUSTED
             self._calm, self._used = deque([self._before], _ONSET), learned | self._before
             return self._used
-        kept = self._corrupted(learned)
-        for name in self._used.keys() & learned.keys() if self._active else self._kept:
+        kept, calm = self._corrupted(learned), imu in (Phase.SOUND, Phase.SILENT)
+        for name in self._kept if calm else self._used.keys() & learned.keys():
             old, new = self._used[name], learned[name]
             if new.std > _FORGOTTEN * old.std and abs(new.value - old.value) < _AGREES * new.std:
                 kept[name] = old
         self._used, self._kept = learned | kept, set(kept)
-        if not self._active:
+        if calm:
             self._calm.append(self._used)
         return self._used
 

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import hypot, radians
 from statistics import median
+from typing import NamedTuple
 
 from rage_xy_ros.calibration.extrinsics import nominal_mount
 from rage_xy_ros.config.estimated import priors, radar_errors, sensor_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.life_cycle import PATIENCE, STRIKES, LifeCycle
 from rage_xy_ros.core.samples import CRAWL_MPS, SECOND, LearnedValues, Mount, RadarErrors, ScanFit
 from rage_xy_ros.estimator.factors.radar import Candidate
-from rage_xy_ros.estimator.integrity.agreement import SAME_MPS, agreeing_groups, agrees_with_wheels
-from rage_xy_ros.estimator.integrity.life_cycle import PATIENCE, STRIKES, LifeCycle
+from rage_xy_ros.estimator.integrity.agreement import SAME_MPS, agreeing_groups, agrees_with_wheels, is_vague
 from rage_xy_ros.estimator.integrity.rejections import Rejections
 from rage_xy_ros.ingest.drift import DriftWatch
 from rage_xy_ros.ingest.velocities import is_speed
@@ -27,10 +28,19 @@ _FAULTY_NS = SECOND
 _AT_REST_MPS = 0.06
 _FOLLOWING = 0.1  # while the wheels roll, a motion under this share of their speed is traffic
 _REVERSING_MPS = -1.0  # well clear of rolling back at a standstill
+_MOST_JUMP_MPS, _MOST_ACCEL_MPS2 = 5.0, 20.0  # no car changes its speed by more, so radars that say so see traffic
 _WELL_KNOWN = radians(0.05)  # a mount that is known better than this gives no more weight
 _WELL_TIMED_S = 0.005  # nor does such a delay
 _MOUNT_SETTLES_S = 1 / 3  # the estimate follows a better mount within a few scans
 _INFLUENCE_FADES_S = 3.0  # without scans, the models and the growing covariance take over the direction
+
+
+class Witnesses(NamedTuple):
+    """What else is known as a scan is judged."""
+
+    wheel_speed: float | None
+    has_velocity: bool
+    imu_suspect: bool
 
 
 @dataclass
@@ -58,7 +68,6 @@ class RadarGate:
             for name, radar in profile.sensors.items()
         }
         self.speed_only: set[str] = set()  # the sensors whose last measurement left vy open
-        self.imu_doubted = False
         self.seen_moving = False  # forwards, which proves the sign of Doppler and that it is not ego-compensated
         self.start(0)
 
@@ -101,16 +110,9 @@ class RadarGate:
             (delay_std, 0.0) if self._profile.has_accelerometer else (0.0, delay_std)
         )
 
-    def suspect_mounts(self, now_ns: int) -> None:
-        """The radars left the IMU behind. A knock of a sole radar would look so, until a straight says otherwise."""
-        if self._profile.calibration.enabled and (len(self._live(now_ns)) < 2 or not now_ns):
-            self._suspect_ns = now_ns
-
-    def gate(
-        self, fit: ScanFit, candidates: list[Candidate], wheel_speed: float | None, has_velocity: bool
-    ) -> Candidate | None:
+    def gate(self, fit: ScanFit, candidates: list[Candidate], others: Witnesses) -> Candidate | None:
         """The motion in a scan that is the road, if any."""
-        name, stamp_ns = fit.radar, fit.stamp_ns
+        name, stamp_ns, (wheel_speed, has_velocity, _) = fit.radar, fit.stamp_ns, others
         if is_speed(self._profile.sensors[name], fit):
             self.speed_only.add(name)
         else:
@@ -124,7 +126,7 @@ class RadarGate:
             moving = []  # even once the estimate has grown so uncertain that it would pass
         # They come best supported first; a lesser one may fit only because it is vague.
         for one in moving if has_velocity else ():
-            if one.nis < (_NARROW_GATE if radar.life.is_set_aside or self.is_sparse(name, one) else _GATE):
+            if one.nis < (_NARROW_GATE if radar.life.is_set_aside or self._is_sparse(name, one) else _GATE):
                 self._accept(radar, stamp_ns, one)
                 return one
         is_road = supported and bool(moving) and self._is_same_speed(moving[0])
@@ -134,11 +136,33 @@ class RadarGate:
         if not supported:  # a scan that shows little may confirm the estimate, but says nothing against it
             radar.excuse()
         if has_velocity:
-            blamed = supported and self._is_blamed(candidates[0], wheel_speed, stamp_ns)
+            blamed = supported and self._is_blamed(candidates[0], others, stamp_ns)
             self._rejections.reject(radar.mount, stamp_ns, candidates[0], blamed)
             if self._rejections.has_jumped(name, stamp_ns, candidates[0]):
                 radar.excuse()
         return None
+
+    def contradicts_estimate(self, fit: ScanFit, candidates: list[Candidate], others: Witnesses) -> bool:
+        """Whether a rejected scan is evidence against the estimate: most radars reject it, and no wheel says no.
+
+        With no wheels to ask, it must be sharp, and a velocity that the car could have reached.
+        """
+        scan = candidates[0]
+        if others.wheel_speed is None:
+            plausible = not is_vague(scan) and self.is_reachable(hypot(*scan.innovation), fit.stamp_ns)
+        else:
+            plausible = agrees_with_wheels(scan.measured[0], others.wheel_speed)
+        if self._is_sparse(fit.radar, scan) or not (
+            plausible and others.has_velocity and self.in_conflict(fit.stamp_ns)
+        ):
+            return False
+        along, across = min(candidates, key=lambda candidate: candidate.innovation_rms).innovation
+        self.rejected_by = (abs(along), abs(across))
+        return True
+
+    def is_reachable(self, change: float, now_ns: int) -> bool:
+        """Of the velocity that a sensor last confirmed, if one has."""
+        return abs(change) <= _MOST_JUMP_MPS + _MOST_ACCEL_MPS2 * (now_ns - self.accepted_ns) / SECOND
 
     def _accept(self, radar: _Radar, stamp_ns: int, road: Candidate) -> None:
         name = radar.mount.radar
@@ -155,7 +179,7 @@ class RadarGate:
         """Whether a sensor with a sound clock has lately given both axes. Its delay is the window's to allow for."""
         return now_ns - self._confirmed_ns < _RECENT_NS
 
-    def is_sparse(self, name: str, scan: Candidate) -> bool:
+    def _is_sparse(self, name: str, scan: Candidate) -> bool:
         """Such a scan may confirm the estimate, but one alone says nothing against it."""
         return scan.inliers < _SPARSE and name in self._profile.radars
 
@@ -164,11 +188,11 @@ class RadarGate:
         """Traffic and spray, which say nothing against a radar, move at another."""
         return agrees_with_wheels(hypot(*scan.measured), hypot(*scan.predicted))
 
-    def _is_blamed(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
+    def _is_blamed(self, scan: Candidate, others: Witnesses, stamp_ns: int) -> bool:
         """Where the IMU is in doubt, or most radars and the wheels agree, it is the estimate that is at fault."""
-        apart = [abs(velocity[0] - (wheel_speed or 0)) for velocity in (scan.measured, scan.predicted)]
-        wheels_agree = wheel_speed is not None and apart[0] < apart[1] + SAME_MPS
-        return not (self.imu_doubted or (wheels_agree and self.in_conflict(stamp_ns)))
+        apart = [abs(velocity[0] - (others.wheel_speed or 0)) for velocity in (scan.measured, scan.predicted)]
+        wheels_agree = others.wheel_speed is not None and apart[0] < apart[1] + SAME_MPS
+        return not (others.imu_suspect or (wheels_agree and self.in_conflict(stamp_ns)))
 
     def time(self, name: str, stamp_ns: int, now_ns: int, tick_ns: int) -> None:
         """A scan with this stamp has just come."""
@@ -244,8 +268,15 @@ class RadarGate:
                 detail = f"says that the car is reversing; if it is not, negate {scale}"
                 self._health.note(self._profile.source(name), "flipped", detail, now_ns)
 
-    def restarted(self, now_ns: int, had_velocity: bool) -> None:
-        """The estimate has moved to the radars' consensus."""
+    def clear_of_blame(self) -> None:
+        """Another sensor is at fault, and the radars were right all along."""
+        self._suspect_ns, self.rejected_by = 0, (0.0, 0.0)
+
+    def restarted(self, now_ns: int, had_velocity: bool, drifted: bool) -> None:
+        """The estimate has moved to the radars' consensus, perhaps since they had `drifted` apart from the IMU."""
+        self.rejected_by = (0.0, 0.0)
+        if drifted and self._profile.calibration.enabled and len(self._live(now_ns)) < 2:
+            self._suspect_ns = now_ns  # a knock of a sole radar would look so, until a straight says otherwise
         rejected = [radar for radar in self._radars.values() if radar.life.failures >= PATIENCE]
         if had_velocity and len(rejected) == 1:
             rejected[0].life.resets(now_ns)

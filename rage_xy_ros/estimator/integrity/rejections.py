@@ -8,6 +8,7 @@ import numpy as np
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import SEE_CHECK, Health
+from rage_xy_ros.core.life_cycle import STRIKES
 from rage_xy_ros.core.samples import SECOND, Mount
 from rage_xy_ros.estimator.factors.radar import Candidate
 from rage_xy_ros.estimator.integrity.agreement import is_vague
@@ -19,7 +20,6 @@ from rage_xy_ros.estimator.integrity.isolation.radars import (
     ratio_of,
 )
 from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
-from rage_xy_ros.estimator.integrity.life_cycle import STRIKES
 
 _AT_SPEED_MPS = 3.0  # no ego-compensated scan reads so much
 _SLOWER = 0.9  # share of the speed, below which it is that of something else

@@ -5,6 +5,7 @@ import numpy as np
 from rage_xy_ros.config.estimated import car_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.life_cycle import LifeCycle, Phase
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, Sample
 from rage_xy_ros.estimator.factors.parity import RadarMotion
 from rage_xy_ros.estimator.integrity.findings import SignalFindings
@@ -14,7 +15,6 @@ from rage_xy_ros.estimator.integrity.isolation.diagnoses import Diagnoses
 from rage_xy_ros.estimator.integrity.isolation.history import History
 from rage_xy_ros.estimator.integrity.isolation.search import RADARS
 from rage_xy_ros.estimator.integrity.isolation.signal_windows import COLUMNS, EVERY_NS, RadarWindows, SignalWindows
-from rage_xy_ros.estimator.integrity.life_cycle import LifeCycle, Phase
 from rage_xy_ros.solver.factor import STALE_S
 from rage_xy_ros.solver.problem import Problem
 
@@ -123,12 +123,7 @@ class SignalMonitor:
         self._offset_moved = diagnoses.lift(Kind.OFFSET, ("steering",), self._learned_up_to)
         self.excluded = diagnoses.signals
         for name, life in self._lives.items():
-            if name in self.excluded:
-                life.set_aside()
-            elif name in failed:
-                life.fails(now_ns)
-            else:
-                life.passes(now_ns)
+            life.judge(now_ns, name in failed - self.excluded, name in self.excluded)
 
     def work_ahead(self) -> None:
         self._diagnoses.work_ahead()

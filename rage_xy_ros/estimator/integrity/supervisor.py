@@ -1,6 +1,5 @@
 """The estimator's one counterpart: it gates what goes in, says when to start again, and grades what comes out."""
 
-from math import hypot
 from statistics import median
 from typing import NamedTuple
 
@@ -9,23 +8,24 @@ import numpy as np
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.health import SEE_CHECK, Health
-from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS, WHEEL_SPEEDS, ScanFit
+from rage_xy_ros.core.life_cycle import LifeCycle
+from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS, WHEEL_SPEEDS, LearnedValues, ScanFit
 from rage_xy_ros.estimator.factors.base import Conditions
 from rage_xy_ros.estimator.factors.imu import CORRECTED_S
 from rage_xy_ros.estimator.factors.motion import USUAL_ERROR_MPS
 from rage_xy_ros.estimator.factors.radar import Candidate
-from rage_xy_ros.estimator.integrity.agreement import agrees_with_wheels, is_vague
+from rage_xy_ros.estimator.integrity.agreement import agrees_with_wheels
 from rage_xy_ros.estimator.integrity.fit import FitLedger
 from rage_xy_ros.estimator.integrity.grading import SETTLING_NS, WAITING, Grader
 from rage_xy_ros.estimator.integrity.quarantine import Quarantine
-from rage_xy_ros.estimator.integrity.radars import RadarGate
+from rage_xy_ros.estimator.integrity.radars import RadarGate, Witnesses
 from rage_xy_ros.estimator.integrity.signals import SignalMonitor
 from rage_xy_ros.solver.factor import STALE_S
 from rage_xy_ros.solver.problem import Problem
 
 _REVIEW_NS = SECOND // 20
 _SLIDE_RAD = 0.2  # of rear slip, past any tyre's peak, where no model of the car holds well enough to learn from
-_MOST_JUMP_MPS, _MOST_ACCEL_MPS2 = 5.0, 20.0  # no car changes its speed by more, so radars that say so see traffic
+_RECOVERY_NS = 3 * SECOND  # in which the radar-inertial filter gets over a fault
 
 
 class Velocity(NamedTuple):
@@ -40,7 +40,7 @@ class Supervisor:
         self.signals = SignalMonitor(profile, health, problem)
         self.grader = Grader(profile, health, problem, self.radars, self.signals)
         self._columns = problem.solver.columns
-        self.quarantine = Quarantine()
+        self._imu, self._quarantine = LifeCycle(_REVIEW_NS, _RECOVERY_NS), Quarantine()
         self.fits = FitLedger(problem.formulation.reported, [*map(profile.source, profile.sensors)])
         index = self._window.input_index
         self._wheels = np.array([(index[name], index[f"{name}_age"]) for name in WHEEL_SPEEDS])
@@ -58,34 +58,16 @@ class Supervisor:
     def gate(self, fit: ScanFit, candidates: list[Candidate], step: int) -> Candidate | None:
         """The motion in a scan that is the road, if any."""
         then = self._wheel_speed(step + 1)
-        wheel_speed = self._wheel_speed(-1) if then is None else then
-        road = self.radars.gate(fit, candidates, wheel_speed, self.has_velocity)
-        against = road is None and not self.radars.is_sparse(fit.radar, candidates[0])
-        against = against and self._contradicts_estimate(candidates[0], wheel_speed, fit.stamp_ns)
-        if road or (against and wheel_speed is not None):  # fault isolation needs scans most when the IMU is faulty
+        imu_suspect = not self.signals.doubted.isdisjoint(IMU_SIGNALS)
+        others = Witnesses(self._wheel_speed(-1) if then is None else then, self.has_velocity, imu_suspect)
+        road = self.radars.gate(fit, candidates, others)
+        against = road is None and self.radars.contradicts_estimate(fit, candidates, others)
+        if road or (against and others.wheel_speed is not None):  # isolation needs scans most when the IMU is faulty
             self.signals.scans.add(fit.radar, fit.stamp_ns, road or candidates[0])
         if self.has_velocity:
             nearest = road or min(candidates, key=lambda candidate: candidate.innovation_rms)
             self.fits.add(self._profile.source(fit.radar), nearest.innovation_rms, road is not None)
-            if against:
-                self.radars.rejected_by = (abs(nearest.innovation[0]), abs(nearest.innovation[1]))
         return road
-
-    def _contradicts_estimate(self, scan: Candidate, wheel_speed: float | None, stamp_ns: int) -> bool:
-        """Whether a rejected scan is evidence against the estimate: most radars reject it, and no wheel says no.
-
-        With no wheels to ask, it must be sharp, and a velocity that the car could have reached.
-        """
-        if wheel_speed is None:
-            plausible = not is_vague(scan) and self._is_reachable(hypot(*scan.innovation), stamp_ns)
-        else:
-            plausible = agrees_with_wheels(scan.measured[0], wheel_speed)
-        return plausible and self.has_velocity and self.radars.in_conflict(stamp_ns)
-
-    def _is_reachable(self, change: float, now_ns: int) -> bool:
-        """Of the velocity that a sensor last confirmed, if one has."""
-        unconfirmed_s = (now_ns - self.radars.accepted_ns) / SECOND
-        return abs(change) <= _MOST_JUMP_MPS + _MOST_ACCEL_MPS2 * unconfirmed_s
 
     def consensus(self, now_ns: int) -> Velocity | None:
         """Scans were rejected. If the radars agree among themselves, the estimate must start again from them."""
@@ -94,19 +76,16 @@ class Supervisor:
         agreed = self.radars.consensus(now_ns, wheels, self.has_velocity, wheels_vote)
         if agreed is None:
             return None
-        if self.has_velocity and self.radars.accepted_ns:
-            if not self._is_reachable(agreed[0] - vx, now_ns):
-                return None
-            if now_ns - self._started_ns > SETTLING_NS:  # the first scans may predate a step of the clock
-                self._name_restart(now_ns)
-        self.radars.restarted(now_ns, self.has_velocity)
+        drifted = self.has_velocity and bool(self.radars.accepted_ns)
+        if drifted and not self.radars.is_reachable(agreed[0] - vx, now_ns):
+            return None
+        drifted &= now_ns - self._started_ns > SETTLING_NS  # the first scans may predate a step of the clock
+        if drifted:
+            sensors = "radars" if self._profile.radars else "velocity sensors"
+            detail = f"IMU and {sensors} drifted apart: a fault of the IMU, or the {sensors}' stamps shifted{SEE_CHECK}"
+            self._health.note("estimator", "restarted", detail, now_ns)
+        self.radars.restarted(now_ns, self.has_velocity, drifted)
         return self._begin(Velocity(*agreed), now_ns)
-
-    def _name_restart(self, now_ns: int) -> None:
-        sensors = "radars" if self._profile.radars else "velocity sensors"
-        detail = f"IMU and {sensors} drifted apart: a fault of the IMU, or the {sensors}' stamps shifted{SEE_CHECK}"
-        self._health.note("estimator", "restarted", detail, now_ns)
-        self.radars.suspect_mounts(now_ns)
 
     def review(self, now_ns: int) -> Velocity | None:
         """The slower checks. Returns a velocity if the estimate must start again from it."""
@@ -120,25 +99,30 @@ class Supervisor:
         vx = self._window.states.item(-1, 0) if self.has_velocity else 0.0
         if newly_excluded := self.signals.review(now_ns, vx, self._suspects_imu):
             self._window.refuse_channels(newly_excluded)
-        self.radars.imu_doubted = not self.signals.doubted.isdisjoint(IMU_SIGNALS)
-        self._imu_suspected_ns = now_ns if self._suspects_imu else self._imu_suspected_ns
-        lately = 0 <= now_ns - self._imu_suspected_ns < SETTLING_NS
-        self._columns.longest_memory_s = CORRECTED_S if lately else np.inf
-        apart = self._suspects_imu or self.radars.in_conflict(now_ns)
-        excluded = not self.signals.excluded.isdisjoint(IMU_SIGNALS)
-        self.quarantine.review(apart or self.radars.imu_doubted, excluded, now_ns)
+        self._review_imu(now_ns)
         if self.has_velocity and min(newly_excluded, default=len(SIGNALS)) < len(IMU_SIGNALS):
-            # The IMU has led the estimate and its biases astray, and the radars were right all along.
-            self.radars.suspect_mounts(0)
+            self.radars.clear_of_blame()  # the IMU has led the estimate and its biases astray
             motion = self.signals.motion
             return self._begin(Velocity(vx, motion.vy - motion.x * motion.yaw_rate), now_ns)
         if not self.has_velocity and now_ns - self._started_ns > SETTLING_NS and wheel_speed is not None:
             return self._begin(Velocity(wheel_speed, 0.0), now_ns)
         return None
 
+    def _review_imu(self, now_ns: int) -> None:
+        """As a whole, against the velocity sensors."""
+        apart = self._suspects_imu or self.radars.in_conflict(now_ns)
+        failed = apart or not self.signals.doubted.isdisjoint(IMU_SIGNALS)
+        self._imu.judge(now_ns, failed, excluded=not self.signals.excluded.isdisjoint(IMU_SIGNALS))
+        self._imu_suspected_ns = now_ns if self._suspects_imu else self._imu_suspected_ns
+        lately = 0 <= now_ns - self._imu_suspected_ns < SETTLING_NS
+        self._columns.longest_memory_s = CORRECTED_S if lately else np.inf
+
+    def trusted(self, learned: LearnedValues) -> LearnedValues:
+        """The calibration's values, but for what a fault has spoilt."""
+        return self._quarantine(learned, self._imu.phase(self._reviewed_ns))
+
     def _begin(self, velocity: Velocity, now_ns: int) -> Velocity:
         self.has_velocity = True
-        self.radars.rejected_by = (0.0, 0.0)
         self.grader.begin(now_ns, "")
         return velocity
 

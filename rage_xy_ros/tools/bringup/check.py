@@ -16,6 +16,7 @@ from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.driving import Driving
 from rage_xy_ros.tools.bringup.inputs import missing_inputs
 from rage_xy_ros.tools.bringup.orientation import Orientation
+from rage_xy_ros.tools.bringup.positions import Positions
 from rage_xy_ros.tools.bringup.timing import Timing
 from rage_xy_ros.tools.bringup.traces import read_traces
 from rage_xy_ros.tools.bringup.trial import Trial
@@ -57,10 +58,12 @@ def _screen(bag: Bag, profile: Profile, refuted: Collection[str]) -> _Screening:
         return _Screening(wraps, True, bag.warnings)  # all else that the radars show is misleading too
     timing = Timing(traces, profile)
     timing.align_clocks()
-    orientation = Orientation(Driving(traces, profile.vehicle.wheel_radius_m), profile)
+    driving = Driving(traces, profile.vehicle.wheel_radius_m)
+    orientation = Orientation(driving, profile)
     found = [*missing_inputs(bag, traces, profile), *orientation.advice()]
     timing.align_motion(orientation.mounts)
     found += timing.advice()
+    found = found or list(Positions(driving, profile, orientation.mounts).advice())
     waiting = {*refuted, *timing.all_early}
     comes_first = any(advice.settings and advice.key not in waiting for advice in found)
     return _Screening(found, comes_first, bag.warnings, timing.all_early)

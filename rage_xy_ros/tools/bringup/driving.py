@@ -10,7 +10,7 @@ from scipy.ndimage import median_filter
 from rage_xy_ros.core.samples import IMU_SIGNALS, WHEEL_SPEEDS, Array
 from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
 from rage_xy_ros.models.losses import cauchy
-from rage_xy_ros.tools.bringup.traces import Trace, Traces, grid
+from rage_xy_ros.tools.bringup.traces import Trace, Traces, grid, second_difference
 
 STEP_S = 0.2
 MOVING_MPS = 3.0
@@ -90,6 +90,20 @@ class Driving:
     def rate_of(self, series: Array) -> Array:
         return self.rate(Trace(self.times, series[:, None])) if len(series) > 1 else series * np.nan
 
+    def change(self, times: Array, values: Array) -> Array:
+        """The second difference of a series, while the car moves."""
+        return np.where(self.moving, second_difference(self.times, times, values), np.nan)
+
+    def integrated(self, times: Array, rate: Array) -> Array:
+        """The same of the series that has this rate."""
+        return self.change(times, cumulative_trapezoid(rate, times, initial=0))
+
+    def planar_imu(self) -> tuple[Array, ...]:
+        """Times, and at them accel_x, accel_y and gyro_z."""
+        forward, sideways, yaw_rate = (self.traces.signals[name] for name in ("accel_x", "accel_y", "gyro_z"))
+        values = (np.interp(sideways.times, one.times, one.values[:, 0]) for one in (forward, sideways, yaw_rate))
+        return sideways.times, *values
+
     def response(self, speed: Array) -> Response:
         rising = np.where(speed > 0, self.rate_of(speed), np.nan)
         turning = speed * self.yaw_rate
@@ -104,9 +118,9 @@ class Driving:
 
     def _speed(self, wheel_radius_m: float | None) -> Array:
         """The wheels', unless the accelerometer sides with the velocity sensors."""
-        wheels = self._median([np.abs(self.mean(name, STEP_S)) for name in WHEEL_SPEEDS])
+        wheels = self.median([np.abs(self.mean(name, STEP_S)) for name in WHEEL_SPEEDS])
         speeds = (np.linalg.norm(velocity, axis=1) for velocity in self.velocities.values())
-        sensors = self._median([self._in_mps(speed) for speed in speeds if np.sum(speed > MOVING_MPS) >= LEAST_STEPS])
+        sensors = self.median([self._in_mps(speed) for speed in speeds if np.sum(speed > MOVING_MPS) >= LEAST_STEPS])
         if not (wheels > 0).any():
             return sensors
         if wheel_radius_m is None:
@@ -125,7 +139,7 @@ class Driving:
         gain = self._gain(speed)
         return speed / next((unit for unit in unit_mistakes("radar") if is_near(gain * unit, 1)), 1.0)
 
-    def _median(self, rows: list[Array]) -> Array:
+    def median(self, rows: list[Array]) -> Array:
         """Across rows, ignoring NaN."""
         if not (rows and len(self.times)):
             return np.full(len(self.times), np.nan)
@@ -133,7 +147,7 @@ class Driving:
 
     def left_turn_sign(self) -> float:
         """Of `yaw_rate` in a left turn, in which the right wheels turn faster; 0 if they do not show it."""
-        lead = self._median([np.abs(self.mean(f"wheel_{a}r")) - np.abs(self.mean(f"wheel_{a}l")) for a in "fr"])
+        lead = self.median([np.abs(self.mean(f"wheel_{a}r")) - np.abs(self.mean(f"wheel_{a}l")) for a in "fr"])
         values, stds = regress(np.where(self.moving, lead, np.nan), self.yaw_rate, self.speed)
         return float(np.sign(if_shown(values[0], stds[0])))
 

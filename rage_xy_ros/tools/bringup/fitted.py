@@ -86,7 +86,8 @@ class FitResult:
 
     def _prior(self, key: str, names: Sequence[str], scale: float = 1.0) -> Iterator[Setting]:
         """One key is the prior of all these, so the least known decides."""
-        stds = [self._parameters[name].restored(self._known[name]).std for name in names if name in self._parameters]
+        learned = (name for name in names if name in self._parameters)
+        stds = [self._parameters[name].restored(self._known[name], still_holds=True).std for name in learned]
         yield Setting(key, float(f"{scale * max(stds):.2g}"))
 
     def _moved(self, name: str) -> Learned:

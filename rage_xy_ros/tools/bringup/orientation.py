@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from math import degrees, radians
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.rotations import from_euler_deg
@@ -19,7 +18,6 @@ from rage_xy_ros.estimator.integrity.isolation.radars import (
 from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
 from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.driving import AGREES, LEAST_STEPS, STEP_S, Driving, if_shown, regress
-from rage_xy_ros.tools.bringup.traces import second_difference
 
 _LEARNED = radians(20)  # a smaller turn is left to the calibration
 _WHEELS_STD = 0.03  # share of the speed by the wheels: their radius, and their slip
@@ -116,22 +114,15 @@ class Orientation:
         driving = self._driving
         if not self._imu_is_upright():
             return None
-        trace, signals = driving.sensors[name], driving.traces.signals
-        times, sideways = signals["accel_y"].times, signals["accel_y"].values[:, 0]
-        forward, yaw_rate = (np.interp(times, signals[n].times, signals[n].values[:, 0]) for n in ("accel_x", "gyro_z"))
+        trace = driving.sensors[name]
+        times, forward, sideways, yaw_rate = driving.planar_imu()
         x, y, _ = self._mount(name) @ trace.values.T
         seen = (x + 1j * y) / self.ratios[name]
         turning = yaw_rate * np.interp(times, trace.times, np.abs(seen))
-
-        def change(times: Array, values: Array) -> Array:
-            return np.where(driving.moving, second_difference(driving.times, times, values), np.nan)
-
-        def integrated(rate: Array) -> Array:
-            return change(times, cumulative_trapezoid(rate, times, initial=0))
-
-        # The other causes stand for its lever arm; for the body's roll and the IMU's gains; and for the IMU's yaw.
-        causes = (change(driving.times, driving.mean("gyro_z", STEP_S)), integrated(turning), integrated(forward))
-        values, stds = regress(change(trace.times, seen.imag), integrated(sideways - turning), *causes)
+        # The other causes stand for the body's roll and the IMU's gains; for the IMU's yaw; and for its lever arm.
+        by_imu = [driving.integrated(times, rate) for rate in (sideways - turning, turning, forward)]
+        arm = driving.change(driving.times, driving.mean("gyro_z", STEP_S))
+        values, stds = regress(driving.change(trace.times, seen.imag), *by_imu, arm)
         follows = float(if_shown(values[0], stds[0]))
         return follows < 0 if AGREES[0] < abs(follows) < AGREES[1] else None
 

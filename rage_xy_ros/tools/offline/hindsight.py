@@ -53,7 +53,8 @@ class Hindsight:
         mhe.set_sensor_errors(self._snapshots[0].errors)
         for mount in self._snapshots[0].mounts.values():
             mhe.set_mount(mount)
-        mhe.car.restore({name: known for name, known in self._car.items() if mhe.car.parameters[name].estimated})
+        estimated = {name: known for name, known in self._car.items() if mhe.car.parameters[name].estimated}
+        mhe.car.restore(estimated, still_holds=True)
         mhe.tires.restore(self._tires)
 
     @property

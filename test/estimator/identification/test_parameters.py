@@ -88,6 +88,16 @@ def test_restored_parameters_that_no_longer_hold_are_learned_anew(profile, lap):
     assert run.ok_share == 1 and rms(run.velocity_error) < 0.04
 
 
+@pytest.mark.parametrize("late_s", [0.025, -0.035])
+def test_a_restored_delay_is_trusted_only_once_the_driving_confirms_it(profile, lap, late_s):
+    """The radars' clock has been mended since, and the run starts on the move."""
+    pipeline = Pipeline(profile)
+    pipeline.calibration.reset((), {f"radar_{name}_delay": Learned(late_s, 0.001) for name in RADARS})
+    run = play(pipeline, until(since(lap, 4), 8)).between(4.6, 7.9)
+    assert np.abs(run.error("vx")).max() > 0.1
+    assert np.mean(np.abs(run.error("vx")) > 3 * run["vx_std"]) < 0.02
+
+
 def test_a_prior_of_zero_learns_nothing(lap):
     fixed = {"uncertainty.steering_offset_deg": 0.0, "uncertainty.engine": 0.0, "radars.front.delay_std_s": 0.0}
     pipeline = Pipeline(load_profile("simulator", fixed))

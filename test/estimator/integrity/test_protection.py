@@ -7,7 +7,7 @@ import pytest
 
 from harness import faults
 from harness.faults import ALL_RADARS, SEVERE, SINGLE, Fault
-from harness.runs import play, run, wrong_and_ok
+from harness.runs import play, rms, run, wrong_and_ok
 from harness.signal_faults import SignalFault
 from harness.sound_cars import draw_car, once_calibrated
 from rage_xy_ros.config.loader import load_profile
@@ -96,6 +96,13 @@ def test_a_banking_is_no_fault_without_tilt_gyros():
     result = play(pipeline, record(oval))
     assert not blames(pipeline.health.findings) and result.between(10).ok_share > 0.97 and not result.unbounded.any()
     assert pipeline.learned["imu_gain_ay"].value == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.long
+def test_without_tilt_gyros_the_vertical_axis_shows_a_steep_banking():
+    result = draw_car(6213, 29).drive()[0].between(19, 28.9)
+    assert rms(result.error("vy")) < 0.12
+    assert result.ok_share > 0.75
 
 
 @pytest.mark.long

@@ -1,7 +1,7 @@
 """An input's way from sound to set aside, and back."""
 
+from rage_xy_ros.core.life_cycle import PATIENCE, STRIKES, LifeCycle, Phase
 from rage_xy_ros.core.samples import SECOND
-from rage_xy_ros.estimator.integrity.life_cycle import PATIENCE, STRIKES, LifeCycle, Phase
 
 NOW = 100 * SECOND
 
@@ -53,3 +53,11 @@ def test_its_budget_of_resets_runs_out_and_comes_back():
         if allowed[-1]:
             life.resets(NOW + second * SECOND)
     assert allowed == [True, True, True, False, False, False, True]
+
+
+def test_fault_isolation_sets_it_aside_for_as_long_as_it_says():
+    life = heard()
+    life.judge(NOW, failed=False, excluded=True)
+    assert life.phase(NOW) is Phase.SET_ASIDE
+    life.judge(NOW, failed=True, excluded=False)
+    assert life.phase(NOW) is Phase.SUSPECT

@@ -59,8 +59,13 @@ class LifeCycle:
         """Its failures were not its own fault, or say nothing against the estimate."""
         self.failures = 0
 
-    def set_aside(self) -> None:
-        self._strikes = STRIKES
+    def judge(self, stamp_ns: int, failed: bool, excluded: bool) -> None:
+        """For an input that is set aside for as long as fault isolation has `excluded` it, and never by a vote."""
+        if failed:
+            self.fails(stamp_ns)
+        else:
+            self.passes(stamp_ns)
+        self._strikes = STRIKES * excluded
 
     def may_reset(self, now_ns: int) -> bool:
         """The estimate, on its word alone."""
