@@ -24,6 +24,12 @@ uint8 LOAD_FR=19  # N
 uint8 LOAD_RL=20  # N
 uint8 LOAD_RR=21  # N
 uint8 ENGINE_TORQUE=22  # Nm, at the crank or the motor's shaft
+uint8 TORQUE_FL=23  # Nm, at the shaft of a wheel's motor
+uint8 TORQUE_FR=24  # Nm
+uint8 TORQUE_RL=25  # Nm
+uint8 TORQUE_RR=26  # Nm
+uint8 TORQUE_FRONT=27  # Nm, at the shaft of an axle's motor
+uint8 TORQUE_REAR=28  # Nm, likewise
 
 std_msgs/Header header  # the tick
 uint32 sequence  # counts up by one, so that a lost frame shows

@@ -22,7 +22,9 @@ _AREAS_M2 = {
     "lift_area_rear_m2": Learned(1.1, 1.1),
 }
 _FULL_SIZE_M = 1.5  # a Formula Student car's wheelbase. Its wings are as large as any; a model's areas shrink with it
-ASSUMED = ("cog_height_m", *_AREAS_M2)
+_SET_UP = {"load_transfer_front": Learned(0.52, 0.08), "ackermann": Learned(0.5, 0.35)}  # shares, whatever its size
+ASSUMED = ("cog_height_m", *_AREAS_M2, *_SET_UP)
+Differential = Literal["limited_slip", "open", "spool"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +36,8 @@ class Vehicle:
     cog_height_m: float = key("Above the road, for load transfer", _LEFT_OUT, ge=0, le=3)
     track_front_m: float = key("Between the front wheels", 0.0, gt=0, le=4)
     track_rear_m: float = key("Between the rear wheels", 0.0, gt=0, le=4)
+    load_transfer_front: float = key("The front axle's share of the lateral load transfer", _LEFT_OUT, ge=0, le=1)
+    ackermann: float = key("0 for parallel steering, 1 for wheels that turn about one point", _LEFT_OUT, ge=0, le=1)
     wheel_radius_m: float = key("Starting value; learned per axle", 0.0, ge=0.02, le=1.5)
     tire_growth: float = key("Share by which the wheels' radius has grown at 70 m/s", 0.0, ge=-0.05, le=0.1)
     pneumatic_trail_m: float = key("How far behind the axles the lateral forces act", 0.0, ge=0, le=0.2)
@@ -54,10 +58,24 @@ class Vehicle:
         """The car's size, for rules that scale with it: the wheelbase, or a guess at it."""
         return self.wheelbase_m if self.lf_m else 2 * self.lr_m
 
+    @property
+    def driven(self) -> str:
+        """The driven axles, by their letters."""
+        return "fr" if self.driven_axle == "all" else self.driven_axle[0]
+
+    @property
+    def undriven(self) -> str:
+        return "fr".replace(self.driven, "")
+
+    def track(self, axle: str) -> float:
+        return self.track_front_m if axle == "f" else self.track_rear_m
+
     def assumption(self, name: str) -> Learned | None:
         """For a key of ASSUMED; None if the profile gives it."""
         if not is_unknown(self, name):
             return None
+        if name in _SET_UP:
+            return _SET_UP[name]
         if name in _AREAS_M2:
             usual, size = _AREAS_M2[name], min(self.length_m / _FULL_SIZE_M, 1.0) ** 2
         else:
@@ -93,9 +111,12 @@ class Tires:
 
 @dataclass(frozen=True, kw_only=True)
 class Drivetrain:
-    gear_ratios: list[Positive] = key("From first gear up; gear 0 is neutral", min_length=1, max_length=16)
-    final_drive: float = key("Ratio", gt=0, le=50)
-    efficiency: float = key("Crank to axle", gt=0, le=1)
+    gear_ratios: list[Positive] = key(
+        "An engine's, from first gear up; gear 0 is neutral", [], min_length=1, max_length=16
+    )
+    final_drive: float = key("Ratio; a motor has no other", gt=0, le=50)
+    efficiency: float = key("From the crank or a motor's shaft to the wheels", gt=0, le=1)
+    drive_bias: float = key("Front share of the torque of an engine that drives both axles", -1.0, ge=0, le=1)
     engine_rpm: Table = key("Rising engine speeds of the two torque curves", [])
     full_torque_nm: Table = key("At full throttle", [])
     closed_torque_nm: Table = key("At closed throttle", [])
@@ -108,15 +129,14 @@ class Drivetrain:
     brake_bias: float = key("Front share of the braking", ge=0, lt=1)
     wheel_inertia_front_kgm2: float = key("Of one wheel", gt=0, le=100)
     wheel_inertia_rear_kgm2: float = key("Of one wheel", gt=0, le=100)
-    differential: Literal["limited_slip", "open", "spool"] = key("Only the first uses the next four", "limited_slip")
+    differential: Differential = key("Only `limited_slip` uses the four values below", "limited_slip")
+    differential_front: Literal["", Differential] = key("That of the front axle, where it differs", "")
     preload_nm: float = key("Differential preload, M0", -1.0, ge=0, le=10_000)
     locking_drive: float = key("Differential epsilon when driving", -1.0, ge=0, le=1)
     locking_coast: float = key("Differential epsilon when coasting", -1.0, ge=0, le=1)
     locking_slip_rad_s: float = key("Wheel-speed difference at 76 % of full locking", 2.0, gt=0, le=100)
 
     def __post_init__(self) -> None:
-        if self.differential == "limited_slip" and min(self.preload_nm, self.locking_drive, self.locking_coast) < 0:
-            raise ValueError("give preload_nm, locking_drive and locking_coast, or set differential to open or spool")
         for axis, *curves in (("engine_rpm", "full_torque_nm", "closed_torque_nm"), ("throttle", "throttle_share")):
             points = getattr(self, axis)
             if any(a >= b for a, b in pairwise(points)):
@@ -129,13 +149,19 @@ class Drivetrain:
         """Of a wheel of the axle `f` or `r`."""
         return (axle == "r") * self.brake_gain_rear_nm_pa or self.brake_gain_nm_pa
 
+    def brake_share(self, axle: str) -> float:
+        return self.brake_bias if axle == "f" else 1 - self.brake_bias
+
+    def wheel_inertia(self, axle: str) -> float:
+        return self.wheel_inertia_front_kgm2 if axle == "f" else self.wheel_inertia_rear_kgm2
+
 
 @dataclass(frozen=True, kw_only=True)
 class Uncertainty:
     signals_delay_s: float = key("Of the signals' stamps against the IMU's", 0.015, ge=0, le=0.07)
     steering_gain: float = key("Of the steering's scale, as a share", 0.1, ge=0, le=0.3)
     steering_offset_deg: float = key("Of the steering's zero, at the road wheel", 2.0, ge=0, le=8)
-    engine: float = key("Of the full-throttle torque, as a share", 0.2, ge=0, le=0.5)
+    engine: float = key("Of the full-throttle torque or the motors' torques, as a share", 0.2, ge=0, le=0.5)
     brakes: float = key("Of the brakes' gain, as a share", 0.15, ge=0, le=0.5)
     drag: float = key("Of the drag area, as a share", 0.15, ge=0, le=1)
     downforce: float = key("Of the lift areas, as a share; learned from load cells", 0.25, ge=0, le=1)

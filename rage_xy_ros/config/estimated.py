@@ -9,21 +9,23 @@ import numpy as np
 from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import SEE_CHECK, Health
-from rage_xy_ros.core.samples import Learned, LearnedValues, RadarErrors
+from rage_xy_ros.core.samples import BRAKES, LOADS, Learned, LearnedValues, RadarErrors
 from rage_xy_ros.core.variables import Variable
 
 IMU_ANGLES = ("imu_roll", "imu_pitch", "imu_yaw")
 IMU_GAINS = ("imu_gain_ax", "imu_gain_ay", "imu_gain_yaw_rate")
 GYRO_DELAY, SIGNALS_DELAY = "gyro_delay", "signals_delay"
 TORQUE_GAIN, BRAKE_RATIO = "engine_torque_gain", "brake_gain_ratio"
+LOAD_TRANSFER = "load_transfer_front"
 ENGINE_GAINS = tuple(f"engine_gain_{number}" for number in range(1, 6))
 BEND_AS_GAIN = 0.8  # an azimuth distortion that is not yet known acts like a gain of this many times itself
 STRAIGHT, CORNERS = "Drive a straight at speed", "Drive corners both ways, slow and fast"
-_BRAKING = "Brake hard and pull away again"
+_BRAKING, _POWER = "Brake hard and pull away again", "Use full throttle"
 OBSERVED = 0.7  # share of its prior deviation below which the driving has observed a parameter: half its variance
 CURVE_SHOWN, PEAK_SHOWN = 0.15, 0.6  # shares of the peak's slip, which a tyre's identification must have reached
 _NONE = Learned(0.0, 0.0)  # only a radar has a bend
 _ASSUMED_STDS = 3.0  # how much further from a value that was only assumed the truth may lie
+_STATED_TRANSFER = 0.03  # the deviation of a share that springs and bars give; tyres and frame flex too
 _RESTORED = 0.15  # share of the prior's deviation by which a parameter may have changed while the car stood
 _MENDED = 0.5  # share of its distance from the profile, which so lies within two deviations
 
@@ -94,7 +96,7 @@ def car_parameters(profile: Profile) -> Parameters:
     sizes = (0.0, radians(stds.steering_offset_deg), radians(8), radians(0.02))
     offset = Parameter("steering_offset", "the steering's zero", "rad", *sizes, keys, STRAIGHT)
     others = [*_of_the_wheels(profile), *[gain] * profile.has_tire_model, *_of_the_forces(profile)]
-    found = _by_name(profile, others, uses("car_errors")) | _of_the_air(profile)
+    found = _by_name(profile, others, uses("car_errors")) | _of_the_loads(profile)
     found |= _by_name(profile, [offset] * profile.has_tire_model, uses("steering_offset"))
     return found | _by_name(profile, list(_of_the_brakes_balance(profile)), uses("car_errors"))
 
@@ -173,15 +175,21 @@ def _of_the_wheels(profile: Profile) -> Iterator[Parameter]:
 
 def _of_the_forces(profile: Profile) -> Iterator[Parameter]:
     stds, force = profile.uncertainty, ("vehicle.mass_kg", "vehicle.wheel_radius_m")
-    if not profile.has_rear_forces:
+    if not profile.has_drive_forces:
         return
-    keys: tuple[str, ...] = (*force, "drivetrain.brake_gain_nm_pa", "signals.brake_rl.scale")
+    braked = f"signals.brake_{profile.vehicle.driven[-1]}l.scale"
+    keys: tuple[str, ...] = (*force, "drivetrain.brake_gain_nm_pa", braked)
     if profile.drivetrain and profile.drivetrain.brake_gain_rear_nm_pa:  # else files that lack the key still hold
         keys += ("drivetrain.brake_gain_rear_nm_pa",)
     yield Parameter("brake_gain", "brake torque", "", 1.0, stds.brakes, 0.5, 0.02, keys, _BRAKING)
+    for name in profile.drives.motors():
+        keys = (*force, f"signals.{name}.scale", "drivetrain.final_drive", "drivetrain.efficiency")
+        yield Parameter(f"{name}_gain", f"the gain of {name}", "", 1.0, stds.engine, 0.55, 0.02, keys, _POWER)
+    if not profile.drives.engine_axles:
+        return
     if profile.maps("engine_torque"):
         keys = (*force, "signals.engine_torque.scale", "drivetrain.gear_ratios", "drivetrain.final_drive")
-        yield Parameter(TORQUE_GAIN, "engine torque", "", 1.0, stds.engine, 0.55, 0.02, keys, "Use full throttle")
+        yield Parameter(TORQUE_GAIN, "engine torque", "", 1.0, stds.engine, 0.55, 0.02, keys, _POWER)
         return
     engine = ("engine_rpm", "full_torque_nm", "throttle_share", "gear_ratios", "final_drive", "efficiency")
     keys, manoeuvre = (*force, *(f"drivetrain.{key}" for key in engine)), "Use full throttle at those revs"
@@ -190,24 +198,33 @@ def _of_the_forces(profile: Profile) -> Iterator[Parameter]:
 
 
 def _of_the_brakes_balance(profile: Profile) -> Iterator[Parameter]:
-    if profile.has_rear_forces and profile.maps("brake_fl", "brake_fr"):
+    if profile.has_drive_forces and profile.maps(*BRAKES):
         keys = tuple(f"drivetrain.brake_{key}" for key in ("gain_nm_pa", "gain_rear_nm_pa", "bias"))
         keys += ("signals.brake_fl.scale", "signals.brake_rl.scale")
         title, std = "the front brakes' gain against the rear's", profile.uncertainty.brakes
         yield Parameter(BRAKE_RATIO, title, "", 1.0, std, 0.6, 0.02, keys, _BRAKING)
 
 
-def _of_the_air(profile: Profile) -> Parameters:
+def _of_the_loads(profile: Profile) -> Parameters:
     """Every force rests on these. Where the rig cannot learn one, its prior widens the deviations for good."""
     stds, found = profile.uncertainty, []
     for axle, side in (("f", "front"), ("r", "rear")):
         lift = _area(profile, f"lift_area_{axle}", f"{side} downforce", f"lift_area_{side}_m2", stds.downforce)
         found.append(lift._replace(estimated=profile.maps(f"load_{axle}l", f"load_{axle}r")))
     drag = _area(profile, "drag_area", "drag", "drag_area_m2", stds.drag)
-    found.append(drag._replace(manoeuvre="Coast from top speed", estimated=profile.has_rear_forces))
+    found.append(drag._replace(manoeuvre="Coast from top speed", estimated=profile.has_drive_forces))
+    found.append(_load_transfer(profile))
     learns = profile.estimator.uses("car_errors")
     found = [one._replace(estimated=one.estimated and learns and one.std > 0) for one in found]
     return {one.name: one for one in found if profile.has_forces}
+
+
+def _load_transfer(profile: Profile) -> Parameter:
+    """One axle's load cells cannot tell it from the centre of gravity's height."""
+    share, std = profile.vehicle.assumption(LOAD_TRANSFER) or (profile.vehicle.load_transfer_front, _STATED_TRANSFER)
+    title, keys = "the front's share of lateral load transfer", (f"vehicle.{LOAD_TRANSFER}",)
+    seen = profile.maps(*LOADS) and profile.has_tracks
+    return Parameter(LOAD_TRANSFER, title, "", share, std, 0.35, 0.01, keys, CORNERS, estimated=seen)
 
 
 def area_size(profile: Profile, area_m2: float) -> float:

@@ -6,10 +6,11 @@ from typing import Annotated, Literal
 
 from rage_xy_ros.config.car import Drivetrain, Tires, Uncertainty, Vehicle
 from rage_xy_ros.config.checks import Rule, key
+from rage_xy_ros.config.drives import Drives
 from rage_xy_ros.config.inputs import Imu, Position, Radar, Signal, Velocity, VelocitySensor
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import nearest
-from rage_xy_ros.core.samples import CAR_SIGNALS, DRIVETRAIN_SIGNALS, ENGINE, IMU_SIGNALS, LOADS, SECOND, WHEEL_SPEEDS
+from rage_xy_ros.core.samples import CAR_SIGNALS, DRIVETRAIN_SIGNALS, IMU_SIGNALS, LOADS, SECOND, WHEEL_SPEEDS
 
 FORMAT_VERSION = 1
 REFERENCE_SIGNALS = ("vx", "vy", "yaw_rate", "fy_f", "fy_r", "fx_rl", "fx_rr")
@@ -159,8 +160,8 @@ class Profile:
         scalars = [name for name in IMU_SIGNALS if name in self.signals]
         if scalars and (self.imu.accel or len(scalars) == 1):
             raise ValueError(f'signals.{scalars[0]}: map both accel_x and accel_y, and set imu.accel to ""')
-        if self.drivetrain and not (self.drivetrain.engine_rpm or self.maps("engine_torque")):
-            raise ValueError("drivetrain.engine_rpm: missing; give the engine's map, or map signals.engine_torque")
+        for mistake in self.drives.mistakes():
+            raise ValueError(mistake)
 
     @property
     def sensors(self) -> dict[str, VelocitySensor]:
@@ -210,22 +211,22 @@ class Profile:
         return bool(self.imu.accel) or self.maps("accel_x")
 
     @property
-    def rear_force_signals(self) -> tuple[str, ...]:
-        """A measured torque stands in for the engine's map, and a single ratio needs no gear."""
-        geared = self.maps("gear") or self.drivetrain is None or len(self.drivetrain.gear_ratios) > 1
-        engine = ("engine_torque",) if self.maps("engine_torque") else ENGINE[1:]
-        return (*ENGINE[:1] * geared, *engine, "brake_rl", "brake_rr", "wheel_rl", "wheel_rr")
+    def drives(self) -> Drives:
+        return Drives(self.vehicle, self.drivetrain, self.signals)
+
+    @property
+    def has_tracks(self) -> bool:
+        return bool(self.vehicle.track_front_m and self.vehicle.track_rear_m)
 
     @property
     def has_tire_model(self) -> bool:
         return self.maps("steering")
 
     @property
-    def has_rear_forces(self) -> bool:
-        return (
-            self.drivetrain is not None and self.vehicle.driven_axle == "rear" and self.maps(*self.rear_force_signals)
-        )
+    def has_drive_forces(self) -> bool:
+        """Whether it gives each wheel's longitudinal force."""
+        return not self.drives.missing
 
     @property
     def has_forces(self) -> bool:
-        return self.has_tire_model or self.has_rear_forces
+        return self.has_tire_model or self.has_drive_forces

@@ -1,4 +1,4 @@
-"""Engine, brakes, differential and the rear wheels."""
+"""Engine, motors, brakes, differentials, and the wheels that they turn."""
 
 import casadi as ca
 
@@ -32,6 +32,11 @@ def axle_torque(train: Drivetrain, crank: Expr, gear: Expr) -> Expr:
     return crank * gear_ratio(train, gear) * train.efficiency
 
 
+def motor_torque(train: Drivetrain, shaft: Expr) -> Expr:
+    """At the wheels. While the motor brakes, the gears' losses add to its torque."""
+    return shaft * train.final_drive * ca.if_else(shaft > 0, train.efficiency, 1 / train.efficiency)
+
+
 def brake_torque(train: Drivetrain, axle: str, pressure: Expr) -> Expr:
     return train.brake_gain(axle) * pressure
 
@@ -41,23 +46,23 @@ def axle_gain(train: Drivetrain, axle: str, overall: Expr, ratio: Expr) -> Expr:
     return overall * blend(1, ratio, axle == "f") / blend(1, ratio, train.brake_bias)
 
 
-def locking_torque(train: Drivetrain, engine: Expr) -> Expr:
-    """The most torque that the differential can move between the wheels."""
-    if train.differential != "limited_slip":
-        return _SPOOL_NM * (train.differential == "spool")
+def locking_torque(train: Drivetrain, kind: str, engine: Expr) -> Expr:
+    """The most torque that a differential of this kind can move between the wheels."""
+    if kind != "limited_slip":
+        return _SPOOL_NM * (kind == "spool")
     epsilon = ca.if_else(engine > 0, train.locking_drive, train.locking_coast)
     return ca.fmax(train.preload_nm, epsilon * ca.fabs(engine))
 
 
-def transfer_by_yaw_rate(train: Drivetrain, engine: Expr, yaw_rate: Expr) -> Expr:
+def transfer_by_yaw_rate(most: Expr, yaw_rate: Expr) -> Expr:
     """The paper's rule: engagement grows with the yaw rate, which also gives the sign."""
     engagement = ramp(ca.fabs(yaw_rate), 0, _FULL_ENGAGEMENT_RAD_S)
-    return engagement * locking_torque(train, engine) * ca.sign(yaw_rate)
+    return engagement * most * ca.sign(yaw_rate)
 
 
-def transfer_by_wheel_speeds(train: Drivetrain, engine: Expr, difference: Expr) -> Expr:
+def transfer_by_wheel_speeds(train: Drivetrain, most: Expr, difference: Expr) -> Expr:
     """Torque flows to the slower wheel. `difference` is the left one's speed less the right one's."""
-    return locking_torque(train, engine) * ca.tanh(difference / train.locking_slip_rad_s)
+    return most * ca.tanh(difference / train.locking_slip_rad_s)
 
 
 def split_by_tires(fx: Expr, stiffness: Expr, loaded: Expr, slip_difference: Expr) -> Expr:
@@ -68,8 +73,9 @@ def split_by_tires(fx: Expr, stiffness: Expr, loaded: Expr, slip_difference: Exp
     return loaded * fx + stiffness * (1 - loaded**2) * slip_difference / 2
 
 
-def split_by_gamma(fx_r: Expr, gamma: Expr) -> tuple[Expr, Expr]:
-    return gamma * fx_r, (1 - gamma) * fx_r
+def split_by_gamma(fx: Expr, gamma: Expr) -> Expr:
+    """Right minus left, where the left wheel has the share `gamma` of the axle's force."""
+    return (1 - 2 * gamma) * fx
 
 
 def wheel_moment(drive: Expr, brake: Expr, fx: Expr, radius: Expr) -> Expr:
@@ -77,16 +83,17 @@ def wheel_moment(drive: Expr, brake: Expr, fx: Expr, radius: Expr) -> Expr:
     return drive - brake - fx * radius
 
 
-def rear_force_driving(car: Vehicle, train: Drivetrain, force: Expr, ax: Expr) -> Expr:
+def force_driving(car: Vehicle, train: Drivetrain, force: Expr, ax: Expr) -> Expr:
     """What engine and brakes must give for this `longitudinal_force`: they also spin up the four wheels."""
     return force + 2 * (train.wheel_inertia_front_kgm2 + train.wheel_inertia_rear_kgm2) * ax / car.wheel_radius_m**2
 
 
-def rear_force_braking(train: Drivetrain, force: Expr) -> Expr:
-    return (1 - train.brake_bias) * force
+def force_braking(train: Drivetrain, axles: str, force: Expr) -> Expr:
+    """These axles' part of it, by the brake bias."""
+    return sum(map(train.brake_share, axles)) * force
 
 
-def front_force(car: Vehicle, train: Drivetrain, ax: Expr, brake: Expr, rolling: Expr) -> Expr:
+def undriven_force(car: Vehicle, train: Drivetrain, axle: str, ax: Expr, brake: Expr, rolling: Expr) -> Expr:
     """Longitudinal force of the two undriven wheels, from their own torque balance."""
     radius = car.wheel_radius_m
-    return -(brake + 2 * train.wheel_inertia_front_kgm2 * ax / radius) / radius - rolling
+    return -(brake + 2 * train.wheel_inertia(axle) * ax / radius) / radius - rolling

@@ -52,13 +52,6 @@ def axle_speeds(car: Vehicle, vx: Expr, vy: Expr, yaw_rate: Expr, steer: Expr) -
     return vx * ca.cos(steer) + (vy + car.lf_m * yaw_rate) * ca.sin(steer), vx
 
 
-def wheel_speed(car: Vehicle, wheel: str, vx: Expr, vy: Expr, yaw_rate: Expr, steer: Expr) -> Expr:
-    """Speed of one wheel's centre along the wheel; `wheel` is fl, fr, rl or rr."""
-    track = car.track_front_m if wheel[0] == "f" else car.track_rear_m
-    forward = vx + (-1 if wheel[1] == "l" else 1) * yaw_rate * track / 2
-    return axle_speeds(car, forward, vy, yaw_rate, steer)[wheel[0] == "r"]
-
-
 def dynamic_pressure(car: Vehicle, vx: Expr) -> Expr:
     return 0.5 * car.air_density_kgm3 * vx**2
 
@@ -72,6 +65,12 @@ def axle_loads(car: Vehicle, vx: Expr, ax: Expr, az: Expr = G) -> tuple[Expr, Ex
         per_metre * (az * car.lr_m - transfer) + pressure * car.lift_area_front_m2,
         per_metre * (az * car.lf_m + transfer) + pressure * car.lift_area_rear_m2,
     )
+
+
+def load_split(car: Vehicle, axle: str, ay: Expr, front_share: Expr) -> Expr:
+    """The right wheel's load less the left one's."""
+    share = front_share if axle == "f" else 1 - front_share
+    return 2 * share * car.mass_kg * ay * car.cog_height_m / car.track(axle)
 
 
 def grip_per_mps2(car: Vehicle, axle: str, vx: Expr) -> Expr:
@@ -93,9 +92,19 @@ def steered_moment(car: Vehicle, fy_f: Expr, fz_f: Expr, ay: Expr, steer: Expr) 
     return -fy_f * ca.sin(steer) * off_centre
 
 
-def yaw_moment(car: Vehicle, front: Expr, fy_r: Expr, fx_rl: Expr, fx_rr: Expr) -> Expr:
+def along_body(axle: str, steer: Expr) -> Expr:
+    """The share of an axle's longitudinal force that lies along the body."""
+    return ca.cos(steer) if axle == "f" else 1.0
+
+
+def drive_moment(car: Vehicle, split_f: Expr, split_r: Expr, steer: Expr) -> Expr:
+    """Of the longitudinal forces. Each split is the right wheel's less the left one's."""
+    return (split_f * ca.cos(steer) * car.track_front_m + split_r * car.track_rear_m) / 2
+
+
+def yaw_moment(car: Vehicle, front: Expr, fy_r: Expr, of_drive: Expr) -> Expr:
     aligning = car.pneumatic_trail_m * (front + fy_r)
-    return front * car.lf_m - fy_r * car.lr_m + 0.5 * (fx_rr - fx_rl) * car.track_rear_m - aligning
+    return front * car.lf_m - fy_r * car.lr_m + of_drive - aligning
 
 
 def aero_drag(car: Vehicle, vx: Expr) -> Expr:

@@ -198,3 +198,7 @@ class Factor:
 
     def outputs(self, solution: Solution) -> Iterable[tuple[str, Expr]]:
         return ()
+
+    def derived_outputs(self, solution: Solution, outputs: Record) -> Iterable[tuple[str, Expr]]:
+        """Those that follow from all factors' `outputs`."""
+        return ()

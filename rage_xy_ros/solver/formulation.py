@@ -1,6 +1,6 @@
 """The factors' equations, gathered into the functions that run at each step."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import nan
 from typing import NamedTuple
@@ -114,10 +114,18 @@ class Formulation:
         size, last = len(self.states) + len(self.parameters), Symbols(self.layout.outputs)
         covariance, given = ca.SX.sym("covariance", size, size), {name: self._p[name] for name in self.parameters.index}
         known = (self._conditions, last, Record(self._learned.__getitem__), ca.tril2symm(ca.tril(covariance)))
-        for factor in self.factors:
-            for name, value in factor.outputs(Solution(self._b, self._p, self._step(factor).u, *known)):
+        solutions = {factor: Solution(self._b, self._p, self._step(factor).u, *known) for factor in self.factors}
+
+        def give(factor: Factor, outputs: Iterable[tuple[str, Expr]]) -> None:
+            for name, value in outputs:
                 if name not in last or given.setdefault(name, value) is not value:
                     raise FormulationError(f"{type(factor).__name__} gives {name}: no output, or one given already")
+
+        for factor, solution in solutions.items():
+            give(factor, factor.outputs(solution))
+        direct = Record(dict(given).__getitem__)
+        for factor, solution in solutions.items():
+            give(factor, factor.derived_outputs(solution, direct))
         return last.vector, covariance, ca.vertcat(*(given.get(name, nan) for name in last))
 
     def _changes(self, values: Expr, hypotheses: list[Hypothesis]) -> Expr:

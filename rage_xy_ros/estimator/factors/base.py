@@ -13,7 +13,6 @@ from rage_xy_ros.models.smooth import Expr, blend, quadrature
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.solver.factor import Factor, Hypothesis
 
-AXLES = {"f": "front", "r": "rear"}
 _FORCE_ERROR = 0.01  # share of any force: what the balances leave out, which does not average out
 
 FAULT = 1e-4  # the probability of each column of a fault: under the integrity risk, so that it needs evidence

@@ -6,12 +6,15 @@ from functools import lru_cache
 from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
-from rage_xy_ros.core.samples import SIGNALS
+from rage_xy_ros.core.samples import AXLES, SIGNALS
 from rage_xy_ros.estimator.factors.axles import Axles
-from rage_xy_ros.estimator.factors.base import AXLES, CarFactor, Conditions
+from rage_xy_ros.estimator.factors.base import CarFactor, Conditions
+from rage_xy_ros.estimator.factors.brakes import Brakes
 from rage_xy_ros.estimator.factors.chassis import Chassis
+from rage_xy_ros.estimator.factors.corners import Corners
 from rage_xy_ros.estimator.factors.differential import Differential
 from rage_xy_ros.estimator.factors.driver import Driver
+from rage_xy_ros.estimator.factors.drives import Drives
 from rage_xy_ros.estimator.factors.drivetrain import Drivetrain
 from rage_xy_ros.estimator.factors.imu import Imu
 from rage_xy_ros.estimator.factors.loads import Loads
@@ -26,11 +29,11 @@ from rage_xy_ros.estimator.factors.torques import Torques
 from rage_xy_ros.estimator.factors.traction import Traction
 from rage_xy_ros.estimator.factors.understeer import Understeer
 from rage_xy_ros.estimator.factors.wheels import Wheels
+from rage_xy_ros.models.wheel import wheels_of
 from rage_xy_ros.solver.formulation import Formulation, Layout
 
 OUTPUTS = Estimate._fields[Estimate._fields.index("vx") :]  # the integrity monitor fills in those that no factor gives
-# The outputs that have a protection level, and what that is with no fault, in deviations.
-PROTECTED = {"vx": 3.5, "vy": 3.5} | dict.fromkeys(("alpha_f", "alpha_r", "fy_f", "fy_r", "fx_rl", "fx_rr"), 3.0)
+_VELOCITY_STDS, _FORCE_STDS = 3.5, 3.0  # a protection level with no fault
 # The slow parameters that count only as far as they are beyond doubt.
 APPLIED = ("steering_gain", "steering_lead", "mass", "weight_shift")
 # What the estimators outside the window tell the factors.
@@ -44,12 +47,23 @@ _SUPPLIED = (
 )
 
 
+def protected(profile: Profile) -> dict[str, float]:
+    """The outputs that have a protection level, and what that is with no fault, in deviations."""
+    driven = [f"fx_{wheel}" for wheel in wheels_of(profile.vehicle.driven)]
+    others = ["alpha_f", "alpha_r", "fy_f", "fy_r", *driven]
+    return dict.fromkeys(("vx", "vy"), _VELOCITY_STDS) | dict.fromkeys(others, _FORCE_STDS)
+
+
 def factors(profile: Profile) -> list[CarFactor]:
     """In any order."""
     return [
         *(kind(profile) for kind in (Motion, Imu, ScanFaults, Standstill, Steering, Traction, Wheels, Driver)),
         *(kind(profile, profile.has_forces) for kind in (Loads, Chassis)),
-        *(kind(profile, profile.has_rear_forces) for kind in (Torques, Drivetrain, Differential, Pedals)),
+        *(
+            kind(profile, profile.has_drive_forces)
+            for kind in (Drives, Brakes, Torques, Drivetrain, Differential, Pedals)
+        ),
+        Corners(profile, profile.has_tire_model and profile.has_tracks),
         *(kind(profile, profile.has_tire_model) for kind in (Tires, Axles, Understeer)),
     ]
 
@@ -70,6 +84,13 @@ def formulate(profile: Profile) -> Formulation:
 def _formulate(key: _Key) -> Formulation:
     settings = key.profile.estimator
     layout = Layout(
-        settings.step_s, settings.intervals, SIGNALS, Conditions._fields, _SUPPLIED, OUTPUTS, [*PROTECTED], RADAR_STATES
+        settings.step_s,
+        settings.intervals,
+        SIGNALS,
+        Conditions._fields,
+        _SUPPLIED,
+        OUTPUTS,
+        [*protected(key.profile)],
+        RADAR_STATES,
     )
     return Formulation(factors(key.profile), layout)

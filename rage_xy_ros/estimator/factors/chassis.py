@@ -5,9 +5,10 @@ from typing import Any
 
 import casadi as ca
 
+from rage_xy_ros.core.samples import AXLES
 from rage_xy_ros.core.variables import Variable
-from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
-from rage_xy_ros.estimator.factors.drivetrain import front_force, rear_wheel_forces
+from rage_xy_ros.estimator.factors.base import CarFactor
+from rage_xy_ros.estimator.factors.drivetrain import force_split, undriven_force
 from rage_xy_ros.estimator.factors.imu import uncalibrated_stds
 from rage_xy_ros.estimator.factors.wheels import axle_is_live
 from rage_xy_ros.models import vehicle
@@ -19,7 +20,8 @@ _FORCE_STD = 2.0  # it may start in a corner, under downforce
 _FORCE_NOISE = 1.0  # per root second; the balances bind the forces, so this only keeps them defined
 _SIDE_WIND = 0.005  # what else pushes the car sideways
 _FRONT_SHARE_ERROR = 0.3  # of the front's longitudinal force, where only a usual bias gives it
-_SPLIT_SHARE = 0.25  # of the rear's, by which its two wheels may differ where their torques are not known
+# Where their torques are not known, a driven axle's wheels may differ by these shares of its two forces.
+_SPLIT_SHARE, _VECTORED_SHARE = 0.25, 0.17  # as a differential makes them; the lateral one, as two motors may
 _SCRUB_MPS, _DRIVE_S = 0.5, 0.05  # the least sideways slip that tells the front's drive; smooths that
 _BANK_SHARE = 0.6  # of the lateral bias, as a deviation
 _STRAY_MOMENT = 0.006  # times the wheelbase: aligning moments, and front forces that differ left and right
@@ -32,13 +34,14 @@ _ROLL_PRIOR = 0.01  # (m/s2)^2 of such quick changes, on average, before the gai
 
 class Chassis(CarFactor):
     takes = inputs_of(
-        Differential="split_error",
+        Brakes="undriven_brake_torque undriven_brakes_known undriven_rolls undriven_split undriven_split_std",
+        Differential="split_error_f split_error_r",
         Drivetrain="brake_bite_std",
         Imu="gyro_z_weight",
         Loads="fz_f fz_r",
         Steering="steer",
         Tires="rolling tire_innovation_f tire_innovation_r lasting_innovation_f lasting_innovation_r",
-        Torques="front_brake_torque front_brakes_known fronts_roll rear_torques_known",
+        Torques="torques_known",
         Traction="applied_mass fx_over_fz_f fx_over_fz_r",
         Wheels="unslipped_innovation_f",
     )
@@ -58,27 +61,51 @@ class Chassis(CarFactor):
         drive = axle_is_live(self.profile, node, "f") * ca.fabs(x.fy_f) * new.unslipped_innovation_f / across
         new.front_drive = self.low_pass(node.old.front_drive, ca.fmax(drive, 0), _DRIVE_S)
         front = vehicle.across_front_axle(0, x.fy_f, new.steer)
-        moment = vehicle.yaw_moment(car, front, x.fy_r, *rear_wheel_forces(x)) - new.weight_shift_m * (front + x.fy_r)
+        moment = vehicle.yaw_moment(car, front, x.fy_r, self._drive_moment(x, new)) - new.weight_shift_m * (
+            front + x.fy_r
+        )
         yaw_accel = moment / car.yaw_inertia_kgm2
         expected = x.yaw_rate + node.p.bias_yaw_rate + node.samples.when("gyro_z") * self.dt * yaw_accel
         stray = _STRAY_MOMENT * self.weight * car.wheelbase_m / car.yaw_inertia_kgm2 * self.dt
         std = quadrature(1 / ca.fmax(new.gyro_z_weight, 1e-6), stray)
         node.report("chassis", (new.gyro_z - expected) / std, node.samples.counts.gyro_z, 1)
 
+    def _drive_moment(self, x: Any, u: Any) -> Expr:
+        front, rear = (force_split(self, axle, x, u) for axle in AXLES)
+        return vehicle.drive_moment(self.car, front, rear, u.steer)
+
+    def _drive_moment_std(self, x: Any, u: Any) -> Expr:
+        """What the covariance does not know of. Motors on both axles would turn the car the same way."""
+        car, moments, vectored = self.car, [], 0.0
+        for axle in AXLES:
+            arm = (car.track(axle) or car.wheelbase_m / 2) / 2
+            if axle in car.undriven:
+                moments.append(arm * u.undriven_split_std)
+                continue
+            unknown = arm * (1 - u.torques_known)
+            moments += [
+                arm * u[f"split_error_{axle}"],
+                unknown * _SPLIT_SHARE * u[f"fx_over_fz_{axle}"] * u[f"fz_{axle}"],
+            ]
+            vectored += unknown * self.profile.drives.may_vector(axle) * _VECTORED_SHARE * x[f"fy_{axle}"]
+        return quadrature(vectored, *moments)
+
     def _front_force(self, x: Any, p: Any, u: Any) -> tuple[Expr, Expr]:
-        """Along the steered wheels, and its deviation: by the brakes while they tell it, or else by the balance."""
-        known, guess = u.front_brakes_known * u.fronts_roll * ("brake_bite" in p), u.fx_over_fz_f * u.fz_f
-        used = ca.fmin(guess, u.front_drive) if self.car.driven_axle == "all" else guess
-        return blend(used, front_force(self, x, p, u), known), (1 - known) * quadrature(
-            _FRONT_SHARE_ERROR * used, (guess - used) / 2
-        )
+        """Along the steered wheels, and its deviation: by their torques while those tell it, or else by the balance."""
+        known, by_torques = u.torques_known, x.fx_f
+        if "f" in self.car.undriven:
+            known = u.undriven_brakes_known * u.undriven_rolls * ("brake_bite" in p)
+            by_torques = undriven_force(self, x, p, u)
+        guess = u.fx_over_fz_f * u.fz_f
+        used = guess if self.car.undriven else ca.fmin(guess, u.front_drive)
+        return blend(used, by_torques, known), (1 - known) * quadrature(_FRONT_SHARE_ERROR * used, (guess - used) / 2)
 
     def residuals(self, s: Step) -> Iterator[Expr]:
         car, b, (fx_f, _) = self.car, s.b, self._front_force(s.b, s.p, s.u)
         front = vehicle.across_front_axle(fx_f, b.fy_f, s.u.steer)
         yield (s.u.applied_mass * b.ay / (1 + s.u.roll_gain) - front - b.fy_r) / (_SIDE_WIND * self.weight)
         mean_front = vehicle.across_front_axle(fx_f, s.at("fy_f"), s.u.steer)
-        moment = vehicle.yaw_moment(car, mean_front, s.at("fy_r"), *rear_wheel_forces(b)) + s.u.steered_moment
+        moment = vehicle.yaw_moment(car, mean_front, s.at("fy_r"), self._drive_moment(b, s.u)) + s.u.steered_moment
         moment -= s.u.weight_shift_m * (mean_front + s.at("fy_r"))
         yield (car.yaw_inertia_kgm2 * s.rate("yaw_rate") - moment) / (_STRAY_MOMENT * self.weight * car.wheelbase_m)
         yield from (s.random_walk(f"fy_{axle}", _FORCE_NOISE * self.weight) for axle in AXLES)
@@ -96,10 +123,9 @@ class Chassis(CarFactor):
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         x, u, car, stds = solution.x, solution.u, self.car, self.profile.uncertainty
         # Errors of the centre of gravity and of the yaw inertia move force from one axle to the other.
-        turning_in = vehicle.yaw_moment(car, x.fy_f, x.fy_r, *rear_wheel_forces(x)) / car.wheelbase_m
+        turning_in = vehicle.yaw_moment(car, x.fy_f, x.fy_r, self._drive_moment(x, u)) / car.wheelbase_m
         moved = quadrature(solution.learned.applied_weight_shift_std * (x.fy_f + x.fy_r), stds.yaw_inertia * turning_in)
-        split = (1 - u.rear_torques_known) * _SPLIT_SHARE * u.fx_over_fz_r * u.fz_r
-        moved = quadrature(moved, quadrature(split, u.split_error) * car.track_rear_m / 2 / car.wheelbase_m)
+        moved = quadrature(moved, self._drive_moment_std(x, u) / car.wheelbase_m)
         # With no tilt gyros, the bias may be the gravity of a banking that was underestimated.
         of_bank = _BANK_SHARE * solution.p.bias_ay * ("bias_roll_rate" not in solution.p)
         misread = car.mass_kg / 2 * quadrature(uncalibrated_stds(x, solution.learned)[1], of_bank)

@@ -1,4 +1,4 @@
-"""The torque that the differential moves between the rear wheels.
+"""The torque that each differential moves between its two wheels.
 
 While it slips, its friction sets that torque. While it is locked, the tyres' slips and loads do.
 """
@@ -8,16 +8,16 @@ from typing import Any
 
 import casadi as ca
 
+from rage_xy_ros.core.samples import AXLES
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import CarFactor
-from rage_xy_ros.estimator.factors.torques import REAR_WHEELS
 from rage_xy_ros.estimator.factors.wheels import SLIP_STIFFNESS, SQUASH, inner_spin_share
 from rage_xy_ros.models import drivetrain, vehicle
 from rage_xy_ros.models.losses import cauchy
 from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature, ramp
+from rage_xy_ros.models.wheel import Wheel, ground_speed_split, wheels_of
 from rage_xy_ros.solver.factor import Node, SettledStep, Step, inputs_of
 
-SIDES = (("rl", -1), ("rr", 1))
 _TRANSFER_NOISE_M = 0.1  # times the weight, per root second: a differential locks within a few tenths of a second
 _LOCKING_ERROR, _LOCKING_FLOOR = 0.15, 0.002  # share of the most that it can transfer; of weight times radius
 # On a straight the wheels differ only by their radii. m/s; and per (m/s2)^2 of ay and per m/s2 of braking.
@@ -39,9 +39,9 @@ _MOST_LOADED = 0.8  # the inner wheel never quite lifts
 _LOADED_ERROR, _STIFFNESS_ERROR, _RADII_ERROR = 0.25, 0.5, 0.0015  # shares; the last is of the radii, which load alters
 
 
-def wheel_rate(u: Any, p: Any, wheel: str, side: int) -> Expr:
+def wheel_rate(u: Any, p: Any, wheel: Wheel) -> Expr:
     """As measured, on the axle's mean radius."""
-    return u.direction * ca.fabs(u[f"wheel_{wheel}"]) * (1 + side * p.rear_mismatch)
+    return u.direction * ca.fabs(u[f"wheel_{wheel}"]) * (1 + wheel.side * p[f"radius_mismatch_{wheel.axle}"])
 
 
 def _evidence(viscous_error: Expr, clutch_error: Expr, apart: Expr) -> Expr:
@@ -58,102 +58,126 @@ class Differential(CarFactor):
     """`split_error` is the lasting deviation, in N, of the right wheel's force less the left one's."""
 
     takes = inputs_of(
-        Loads="fz_r",
+        Drives="axle_torque_f axle_torque_r",
+        Loads="fz_f fz_r fz_split_f fz_split_r",
         Motion="direction",
-        Tires="grip_r",
-        Torques="axle_torque torque_change",
-        Traction="fx_over_fz_r",
+        Steering="steer",
+        Tires="grip_f grip_r",
+        Torques="torque_change_f torque_change_r",
+        Traction="fx_over_fz_f fx_over_fz_r",
     )
 
+    @property
+    def _kinds(self) -> dict[str, str]:
+        return self.profile.drives.differentials
+
     def states(self) -> list[Variable]:
-        return [Variable("delta_m", std=0.1 * self.weight)]  # Nm: a locked one's split at a wheel's radius, and more
+        """In Nm: a locked one's split at a wheel's radius, and more."""
+        return [Variable(f"delta_m_{axle}", 0.1 * self.weight, estimated=axle in self._kinds) for axle in AXLES]
 
     def parameters(self) -> Iterator[Variable]:
-        yield Variable("rear_mismatch", 0.003, 0.0, 2e-5, estimated=self.uses("wheel_speed_differential"))  # of radii
+        for axle in AXLES:
+            estimated = axle in self._kinds and self.uses("wheel_speed_differential")
+            yield Variable(f"radius_mismatch_{axle}", 0.003, 0.0, 2e-5, estimated=estimated)
+
+    def _most(self, axle: str, u: Any) -> Expr:
+        return drivetrain.locking_torque(self.train, self._kinds[axle], u[f"axle_torque_{axle}"])
 
     def prepare(self, node: Node) -> None:
-        new, x = node.new, node.x
-        new.split_error = self.profile.uncertainty.differential * x.delta_m / self.radius
-        if not self.uses("wheel_speed_differential"):
-            transfer = drivetrain.transfer_by_yaw_rate(self.train, new.axle_torque, x.yaw_rate)
-            node.bound("delta_m", ca.fmin(0, transfer), ca.fmax(0, transfer))
-            return
-        most = drivetrain.locking_torque(self.train, new.axle_torque)
-        node.bound("delta_m", -most - new.torque_change, most + new.torque_change)
-        left, right = (wheel_rate(new, node.p, *side) for side in SIDES)
-        self._check_wheels(node, self._difference(left, right, x.yaw_rate))
-        new.left_lead = self.low_pass(node.old.left_lead, left - right, _ALIKE_S)  # rad/s
-        self._as_a_clutch(node, most)
+        for axle in AXLES:
+            error = self.profile.uncertainty.differential * node.x[f"delta_m_{axle}"]
+            if axle in self._kinds:
+                error = quadrature(error, self._prepare_axle(node, axle))
+            node.new[f"split_error_{axle}"] = error / self.radius
 
-    def _check_wheels(self, node: Node, difference: Expr) -> None:
+    def _prepare_axle(self, node: Node, axle: str) -> Expr:
+        """Returns the deviation that the choice of its law gives the transfer."""
+        new, x, most = node.new, node.x, self._most(axle, node.new)
+        if not self.uses("wheel_speed_differential"):
+            transfer = drivetrain.transfer_by_yaw_rate(most, x.yaw_rate)
+            node.bound(f"delta_m_{axle}", ca.fmin(0, transfer), ca.fmax(0, transfer))
+            return 0.0
+        node.bound(f"delta_m_{axle}", -most - new[f"torque_change_{axle}"], most + new[f"torque_change_{axle}"])
+        left, right = (wheel_rate(new, node.p, wheel) for wheel in wheels_of(axle))
+        self._check_wheels(node, axle, self._difference(axle, right - left, x, new))
+        new[f"left_lead_{axle}"] = self.low_pass(node.old[f"left_lead_{axle}"], left - right, _ALIKE_S)  # rad/s
+        return self._as_a_clutch(node, axle, most)
+
+    @staticmethod
+    def _live(node: Node | Step, axle: str) -> Expr:
+        return node.live(*(f"wheel_{wheel}" for wheel in wheels_of(axle)))
+
+    def _check_wheels(self, node: Node, axle: str, difference: Expr) -> None:
         """In a corner the inner wheel may slip much more, and the outer only seem to."""
-        x, new, live = node.x, node.new, node.live(*REAR_WHEELS)
-        locked = (difference * x.yaw_rate < 0) * x.yaw_rate * self.car.track_rear_m  # both then turn alike
-        share = ca.if_else(difference * x.ay * x.fx_r < 0, _INNER_SPIN * inner_spin_share(self.profile), SQUASH)
+        x, new, live = node.x, node.new, self._live(node, axle)
+        locked = (difference * x.yaw_rate < 0) * x.yaw_rate * self.car.track(axle)  # both then turn alike
+        inner = _INNER_SPIN * inner_spin_share(self.profile, axle)
+        share = ca.if_else(difference * x.ay * x[f"fx_{axle}"] < 0, inner, SQUASH)
         braking = _STRAIGHT_BRAKING * ca.fmin(x.ax, 0)
         size = live * difference / quadrature(_STRAIGHT_MPS, braking, locked, share * x.vx * x.ay / vehicle.G)
-        new.rear_wheels_apart = self.low_pass(node.old.rear_wheels_apart, size, _DIFFERENCE_S)
+        new[f"wheels_apart_{axle}"] = self.low_pass(node.old[f"wheels_apart_{axle}"], size, _DIFFERENCE_S)
         std = quadrature(_STRAIGHT_MPS, _STRAIGHT_CORNERING * x.ay**2, braking)
-        new.straight_weight = live * node.conditions.learning / std * cauchy((size / _DIFFERENCE_OUTLIER) ** 2) ** 0.5
+        robust = cauchy((size / _DIFFERENCE_OUTLIER) ** 2) ** 0.5
+        new[f"straight_weight_{axle}"] = live * node.conditions.learning / std * robust
 
-    def _difference(self, left: Expr, right: Expr, yaw_rate: Expr) -> Expr:
-        """m/s by which the rear wheels differ, beyond what the turn makes."""
-        return (right - left) * self.radius - yaw_rate * self.car.track_rear_m
+    def _difference(self, axle: str, right_lead: Expr, x: Any, u: Any) -> Expr:
+        """m/s by which the wheels differ, beyond what the turn makes."""
+        return right_lead * self.radius - ground_speed_split(self.car, axle, x.vx, x.vy, x.yaw_rate, u.steer)
 
-    def _as_a_clutch(self, node: Node, most: Expr) -> None:
+    def _as_a_clutch(self, node: Node, axle: str, most: Expr) -> Expr:
         """The tyres' answer, within what friction allows at this difference of speed; and how far that applies."""
-        new, lead, odds = node.new, node.new.left_lead, node.learned.clutch_log_odds
-        viscous = drivetrain.transfer_by_wheel_speeds(self.train, new.axle_torque, lead)
+        new, lead, odds = node.new, node.new[f"left_lead_{axle}"], node.learned[f"clutch_log_odds_{axle}"]
+        viscous = drivetrain.transfer_by_wheel_speeds(self.train, most, lead)
         # Any transfer is possible up to `_ALIKE_RAD_S`, and only the full one from twice that.
         lowest, highest = (most * clip(2 * lead / _ALIKE_RAD_S + 3 * side, -1, 1) for side in (-1, 1))
-        by_tires, std = (self.radius * force for force in self._split_by_tires(node))
-        new.clutch_transfer = clip(by_tires, lowest, highest)
-        known = node.live(*REAR_WHEELS) * self.uses("locked_differential")
-        new.clutch_share, chance = known * ramp(odds, *_CLUTCH_ODDS), known / (1 + ca.exp(-odds))
-        locked = ca.fmin(std, (highest - lowest) / 2)
-        if self.train.differential == "spool":
-            new.clutch_share, chance, new.clutch_transfer, locked = 1.0, 1.0, by_tires, std
-        wrong_share = ca.sqrt(blend(new.clutch_share**2, (1 - new.clutch_share) ** 2, chance))
-        mistaken = wrong_share * (new.clutch_transfer - viscous)
-        new.split_error = quadrature(new.split_error, quadrature(new.clutch_share * locked, mistaken) / self.radius)
+        by_tires, std = (self.radius * force for force in self._split_by_tires(node, axle))
+        clutch, locked = clip(by_tires, lowest, highest), ca.fmin(std, (highest - lowest) / 2)
+        known = self._live(node, axle) * self.uses("locked_differential")
+        share, chance = known * ramp(odds, *_CLUTCH_ODDS), known / (1 + ca.exp(-odds))
+        if self._kinds[axle] == "spool":
+            share, chance, clutch, locked = 1.0, 1.0, by_tires, std
+        mistaken = ca.sqrt(blend(share**2, (1 - share) ** 2, chance)) * (clutch - viscous)
         floor = _LOCKING_FLOOR * self.weight * self.radius
-        error = _LOCKING_ERROR * ca.fmin(new.delta_m_upper, self.weight * self.radius) + floor
-        new.transfer_weight = 1 / error
-        viscous_error, clutch_error = ((by_tires - m) / quadrature(std, error) for m in (viscous, new.clutch_transfer))
+        error = _LOCKING_ERROR * ca.fmin(new[f"delta_m_{axle}_upper"], self.weight * self.radius) + floor
+        new[f"clutch_share_{axle}"], new[f"clutch_transfer_{axle}"] = share, clutch
+        new[f"transfer_weight_{axle}"] = 1 / error
+        viscous_error, clutch_error = ((by_tires - m) / quadrature(std, error) for m in (viscous, clutch))
+        new[f"clutch_evidence_{axle}"] = _evidence(viscous_error, clutch_error, ca.fabs(lead) / _ALIKE_RAD_S)
         # Where the tyres do not bear the law out, it is the wrong law, or a wheel's radius has changed.
-        by_law = blend(viscous, new.clutch_transfer, new.clutch_share)
+        by_law = blend(viscous, clutch, share)
         doubt = known * ramp(ca.fabs(by_tires - by_law) / quadrature(std, error), *_CONTRADICTED)
-        disputed = _DISPUTED_SHARE * doubt * (clip(by_tires, -most, most) - by_law)
-        new.split_error = quadrature(new.split_error, disputed / self.radius)
-        new.clutch_evidence = _evidence(viscous_error, clutch_error, ca.fabs(lead) / _ALIKE_RAD_S)
+        return quadrature(share * locked, mistaken, _DISPUTED_SHARE * doubt * (clip(by_tires, -most, most) - by_law))
 
-    def _split_by_tires(self, node: Node) -> tuple[Expr, Expr]:
+    def _split_by_tires(self, node: Node, axle: str) -> tuple[Expr, Expr]:
         """And its deviation."""
-        x, new, car = node.x, node.new, self.car
-        moved = car.mass_kg * x.ay * car.cog_height_m / car.track_rear_m
-        moved = ca.if_else(node.live("load_rl", "load_rr"), new.load_rr - new.load_rl, moved)
-        loaded = clip(_LOAD_POWER * moved / new.fz_r, -_MOST_LOADED, _MOST_LOADED)
-        softening = node.learned.slip_growth_r * (new.fx_over_fz_r**2 + new.grip_r**2)
-        compliance = clip(1 / SLIP_STIFFNESS + node.learned.slip_error_r + softening, *_COMPLIANCE)
-        slip = self._difference(new.left_lead, 0, x.yaw_rate) / ca.fmax(ca.fabs(x.vx), self.length)
-        by_load, whole = (drivetrain.split_by_tires(x.fx_r, new.fz_r / compliance, loaded, s) for s in (0, slip))
-        of_radii = _RADII_ERROR * new.fz_r / compliance / 2
+        x, new, known, load = node.x, node.new, node.learned, node.new[f"fz_{axle}"]
+        loaded = clip(_LOAD_POWER * new[f"fz_split_{axle}"] / load, -_MOST_LOADED, _MOST_LOADED)
+        softening = known[f"slip_growth_{axle}"] * (new[f"fx_over_fz_{axle}"] ** 2 + new[f"grip_{axle}"] ** 2)
+        compliance = clip(1 / SLIP_STIFFNESS + known[f"slip_error_{axle}"] + softening, *_COMPLIANCE)
+        slip = self._difference(axle, -new[f"left_lead_{axle}"], x, new) / ca.fmax(ca.fabs(x.vx), self.length)
+        by_load, whole = (drivetrain.split_by_tires(x[f"fx_{axle}"], load / compliance, loaded, s) for s in (0, slip))
+        of_radii = _RADII_ERROR * load / compliance / 2
         return whole, quadrature(_LOADED_ERROR * by_load, _STIFFNESS_ERROR * (whole - by_load), of_radii)
 
     def residuals(self, s: Step) -> Iterator[Expr]:
         u, b = s.u, s.b
-        yield s.random_walk("delta_m", _TRANSFER_NOISE_M * self.weight)
-        if not self.uses("wheel_speed_differential"):
-            yield b.delta_m / (self.weight * self.radius)
-            return
-        viscous = drivetrain.transfer_by_wheel_speeds(self.train, u.axle_torque, b.omega_rl - b.omega_rr)
-        yield (b.delta_m - blend(viscous, u.clutch_transfer, u.clutch_share)) * u.transfer_weight
-        yield self._difference(b.omega_rl, b.omega_rr, b.yaw_rate) * u.straight_weight
+        for axle in self._kinds:
+            transfer, lead = b[f"delta_m_{axle}"], b[f"omega_{axle}l"] - b[f"omega_{axle}r"]
+            yield s.random_walk(f"delta_m_{axle}", _TRANSFER_NOISE_M * self.weight)
+            if not self.uses("wheel_speed_differential"):
+                yield transfer / (self.weight * self.radius)
+                continue
+            viscous = drivetrain.transfer_by_wheel_speeds(self.train, self._most(axle, u), lead)
+            by_law = blend(viscous, u[f"clutch_transfer_{axle}"], u[f"clutch_share_{axle}"])
+            yield (transfer - by_law) * u[f"transfer_weight_{axle}"]
+            yield self._difference(axle, -lead, b, u) * u[f"straight_weight_{axle}"]
 
     def adapt(self, s: SettledStep) -> None:
         """Only a turn tells the two laws apart."""
-        if self.uses("wheel_speed_differential"):
-            apart = ca.fabs(s.b.yaw_rate) * self.car.track_rear_m / self.radius / _ALIKE_RAD_S
-            weight = ramp(apart, *_TURNING) * s.conditions.learning * s.live(*REAR_WHEELS)
-            odds = s.learned.clutch_log_odds + weight * s.u.clutch_evidence * self.dt / _EVIDENCE_S
-            s.updated.clutch_log_odds = clip(odds, -_MOST_ODDS, _MOST_ODDS)
+        for axle in self._kinds if self.uses("wheel_speed_differential") else ():
+            apart = ca.fabs(s.b.yaw_rate) * self.car.track(axle) / self.radius / _ALIKE_RAD_S
+            weight = ramp(apart, *_TURNING) * s.conditions.learning * self._live(s, axle)
+            odds = (
+                s.learned[f"clutch_log_odds_{axle}"] + weight * s.u[f"clutch_evidence_{axle}"] * self.dt / _EVIDENCE_S
+            )
+            s.updated[f"clutch_log_odds_{axle}"] = clip(odds, -_MOST_ODDS, _MOST_ODDS)

@@ -1,4 +1,4 @@
-"""Axle loads. The model follows quick changes; load cells, where they exist, correct its level."""
+"""Axle loads, and their splits between the wheels. The model follows quick changes; load cells correct its level."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,9 +6,10 @@ from typing import Any
 
 import casadi as ca
 
-from rage_xy_ros.core.samples import CRAWL_MPS
+from rage_xy_ros.config.estimated import LOAD_TRANSFER
+from rage_xy_ros.core.samples import AXLES, CRAWL_MPS
 from rage_xy_ros.core.variables import Variable
-from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
+from rage_xy_ros.estimator.factors.base import CarFactor
 from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, clip, quadrature
@@ -16,6 +17,7 @@ from rage_xy_ros.solver.factor import Node, SettledStep, SlowResidual, Solution
 
 _HEAVE_S = 0.2  # smooths the vertical acceleration, which is mostly vibration
 _TRANSFER_S = 0.02  # the suspension's lag in moving load
+_ROLL_S = 0.04  # the same sideways
 _CELLS_S = 0.1  # smooths the load cells' noise
 _MOST_G = 4.0  # a compression; more is a kerb
 _MOST_CORRECTION = 0.5  # share of the model's load; a cell that asks for more is faulty
@@ -40,6 +42,9 @@ class Loads(CarFactor):
             yield Variable(f"cell_mismatch_{axle}", _CELL_GAIN_STD)
             # One for each axle, or the transfer would pass for a measure of the cells' gains, which it is not.
             yield Variable(f"transfer_gain_{axle}", self._transfer_std, 1.0)
+            yield Variable(f"corner_weight_{axle}", _CORNER_WEIGHTS * self.weight)  # N, right minus left
+        yield self.car_parameter(LOAD_TRANSFER, otherwise=self.car.load_transfer_front)
+        yield Variable("roll_transfer_gain", self._transfer_std, 1.0)
         stds, mass = self.profile.uncertainty, self.car.mass_kg
         yield Variable("mass", _GROSS * stds.mass * mass, mass, _FUEL_NOISE * mass, usual_std=stds.mass * mass)
         # The share of the weight that the front axle carries beyond the profile's.
@@ -76,6 +81,37 @@ class Loads(CarFactor):
                 expected = LOAD_ERROR * ca.fmax(model, _LEAST_LOAD * self.weight)
                 innovation = (node.raw(left) + node.raw(right) - model) / expected
                 node.report(f"loads_{AXLES[axle]}", innovation, node.samples.heard(left), node.live(left, right))
+        self._prepare_splits(node)
+
+    def _split(self, axle: str, known: Any, ay: Expr) -> Expr:
+        """The right wheel's load less the left one's."""
+        split = vehicle.load_split(replace(self.car, mass_kg=known.applied_mass), axle, ay, known[LOAD_TRANSFER])
+        return known.roll_transfer_gain * split + known[f"corner_weight_{axle}"]
+
+    def _split_by_cells(self, axle: str, known: Any, u: Any) -> Expr:
+        left, right = u[f"load_{axle}l"], u[f"load_{axle}r"]
+        return right - left - known[f"cell_mismatch_{axle}"] * (left + right)
+
+    def _prepare_splits(self, node: Node) -> None:
+        new, old, known, wanted = node.new, node.old, node.learned, dict.fromkeys(AXLES, 0.0)
+        for axle in AXLES if self.profile.has_tracks else ():
+            live, name = node.live(f"load_{axle}l", f"load_{axle}r"), f"split_model_{axle}"
+            new[name] = model = self.low_pass(old[name], self._split(axle, known, node.x.ay), _ROLL_S, old.started)
+            excess, most = live * (self._split_by_cells(axle, known, new) - model), _MOST_CORRECTION * new[f"fz_{axle}"]
+            new[f"split_offset_{axle}"] = self.low_pass(
+                old[f"split_offset_{axle}"], clip(excess, -most, most), _CELLS_S
+            )
+            wanted[axle] = model + new[f"split_offset_{axle}"]
+            of_share = vehicle.load_split(self.car, axle, node.x.ay, 1 / 2) * 2 * known[f"{LOAD_TRANSFER}_std"]
+            of_model = quadrature(self._transfer_std * model, of_share, _CORNER_WEIGHTS * self.weight)
+            new[f"fz_split_std_{axle}"] = ca.if_else(live, _CELL_MISMATCH * new[f"fz_{axle}"], of_model)
+        # Once a wheel has lifted, the other axle takes the rest.
+        for axle, other in ("fr", "rf"):
+            load, beyond = (
+                new[f"fz_{axle}"],
+                wanted[other] - clip(wanted[other], -new[f"fz_{other}"], new[f"fz_{other}"]),
+            )
+            new[f"fz_split_{axle}"] = clip(wanted[axle] + beyond, -load, load)
 
     def _model_std(self, node: Node, axle: str) -> Expr:
         """What the profile's errors make of an axle's load."""
@@ -96,6 +132,11 @@ class Loads(CarFactor):
                 # A car that stands may be on its jacks, or lack its driver.
                 weight = s.conditions.learning * s.live(*cells) * (s.b.vx > CRAWL_MPS)
                 yield SlowResidual(residual, _RIDE_HEIGHT_ERROR * u[f"fz_{axle}"], weight)
+            if self.profile.maps(*cells) and self.profile.has_tracks:
+                split = self._split(axle, known, s.b.ay)
+                residual = self._split_by_cells(axle, known, u) - known[f"cell_gain_{axle}"] * split
+                unsettled = split - u[f"split_model_{axle}"]
+                yield SlowResidual(residual, quadrature(_RIDE_HEIGHT_ERROR * u[f"fz_{axle}"], unsettled), weight)
 
     def parity_residuals(self, w: SignalWindow) -> Iterator[ParityResidual]:
         car, m, pressure = self.car, w.mean, vehicle.dynamic_pressure(self.car, w.speed)

@@ -104,7 +104,7 @@ class Motion(CarFactor):
         rates = vehicle.velocity_rates(s.at("vx"), s.at("vy"), ax, ay, s.at("yaw_rate"))
         # The velocity integrates the accelerometer's whole reading, and not only the smoothed ax and ay, so that a
         # wrong force model cannot move it through them. Only a drivetrain model that fits may.
-        shares = {"x": u.drivetrain_doubt if self.profile.has_rear_forces else 1, "y": 1}
+        shares = {"x": u.drivetrain_doubt if self.profile.has_drive_forces else 1, "y": 1}
         for axis, rate, rest in zip("xy", rates, accelerometer_residual(self.profile, s), strict=True):
             weight = u[f"accel_{axis}_weight"]
             whole = shares[axis] * (weight > 0) * self.uses("earned_weights")

@@ -1,17 +1,20 @@
-"""The parity residuals of the engine's and the brakes' signals."""
+"""The parity residuals of the drives' and the brakes' signals."""
 
 from collections.abc import Iterator
 from math import pi
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from rage_xy_ros.core.samples import BRAKES
 from rage_xy_ros.estimator.factors.base import CarFactor
+from rage_xy_ros.estimator.factors.brakes import brake_torque
+from rage_xy_ros.estimator.factors.drives import engine_gain
 from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
-from rage_xy_ros.estimator.factors.torques import brake_torque, engine_gain
 from rage_xy_ros.models import drivetrain, vehicle
-from rage_xy_ros.models.smooth import Expr, blend, clip, lookup, quadrature
+from rage_xy_ros.models.smooth import Expr, blend, clip, largest, lookup, quadrature
+from rage_xy_ros.models.wheel import wheels_of
 
 _RPM = 60 / (2 * pi)  # per rad/s
 _RATIO_ERROR, _THROTTLE_ERROR = 0.02, 0.03  # shares: of the engine's speed, over a shift's tail; of the pedal's travel
@@ -20,6 +23,7 @@ _WIND, _DRIVING = 0.025, 0.1  # what else pushes the car; a force that only an e
 _BRAKE_ZERO = 0.005  # a pressure sensor's
 # Shares of a force.
 _FORCE_ERROR, _PART_THROTTLE = 0.08, 0.06  # the second is of full throttle's
+_DROPPED = 0.15  # the drive that one motor of several has, over three or four
 _BRAKE_MISMATCH, _BIAS_ERROR = 0.04, 0.1  # left against right; of the whole, between the axles
 _SLIP_PER_MPS2 = 0.003  # rad, roughly: cornering slows the car too
 _LAG_S = 0.02  # between a pedal and its force
@@ -30,7 +34,7 @@ _ROLLING = (0.8, 1.15)  # a wheel's share of the car's speed, beyond which its t
 class Pedals(CarFactor):
     @property
     def _brakes(self) -> tuple[str, ...]:
-        return BRAKES if self.profile.maps(*BRAKES) else BRAKES[2:]
+        return BRAKES if self.profile.maps(*BRAKES) else tuple(f"brake_{wheel}" for wheel in wheels_of(self.car.driven))
 
     def parity_residuals(self, w: SignalWindow) -> Iterator[ParityResidual]:
         car = self.car
@@ -38,21 +42,30 @@ class Pedals(CarFactor):
         losses = car.rolling_resistance * self.weight + cornering
         needed = vehicle.longitudinal_force(self.as_learned(w.learned), w.rough_ax, w.speed, losses)
         engaged = (w.spread.gear == 0) * (w.speed > self.length)
-        if self.profile.maps("engine_rpm"):
+        drives = self.profile.drives
+        if drives.engine_axles and self.profile.maps("engine_rpm"):
             clutched = w.speed > self.train.clutch_speed_mps + self.length
             gears = self._gears(w, engaged * clutched * (needed > _DRIVING * self.weight))
             yield gears
             engaged *= 1 - gears.usable * (ca.fabs(gears.value) > 3 * gears.above)
-        if not self.profile.maps("engine_torque"):
+        if "throttle" in drives.engine_signals:
             yield ParityResidual(("throttle",), w.mean.throttle, _THROTTLE_ERROR, ca.inf)
             yield ParityResidual(("throttle",), w.mean.throttle - 1, ca.inf, _THROTTLE_ERROR)
         yield self._balance(w, needed, losses, quadrature(_WIND * self.weight, cornering / 2), engaged)
         yield from self._pressures(w, ca.fmax(-needed, 0), w.speed > self.length)
 
+    def _shaft_rpm(self, signals: Any) -> Expr:
+        """Behind the gears. A centre differential weighs the axles' speeds as it does their torques."""
+        drives = self.profile.drives
+        rates = (
+            drives.engine_share(wheel.axle) * signals[f"wheel_{wheel}"] for wheel in wheels_of(drives.engine_axles)
+        )
+        return _RPM * sum(rates) / 2
+
     def _gears(self, w: SignalWindow, usable: Expr) -> ParityResidual:
         """Linear in the gear along the line from the gear that fits best to the one that is read."""
         fixed, ratios = w.fixed, [self.train.final_drive * ratio for ratio in self.train.gear_ratios]
-        axle = _RPM * (fixed.wheel_rl + fixed.wheel_rr) / 2
+        axle = self._shaft_rpm(fixed)
         read = fixed.gear if self.profile.maps("gear") else 1
         best, nearest = 1, ca.inf
         for gear, ratio in enumerate(ratios, start=1):
@@ -60,7 +73,7 @@ class Pedals(CarFactor):
             best, nearest = ca.if_else(off < nearest, gear, best), ca.fmin(off, nearest)
         ratio, fitting = (drivetrain.gear_ratio(self.train, gear) for gear in (read, best))
         slope = ca.if_else(ca.fabs(read - best) < 0.5, -ratio / 5, (ratio - fitting) / (read - best))
-        residual = w.mean.engine_rpm - ratio * _RPM * (w.mean.wheel_rl + w.mean.wheel_rr) / 2
+        residual = w.mean.engine_rpm - ratio * self._shaft_rpm(w.mean)
         if self.profile.maps("gear"):
             residual -= slope * axle * (w.mean.gear - read)
         std = _RATIO_ERROR * _RPM * w.speed / self.radius * ca.fmax(ratio, ratios[-1])
@@ -95,17 +108,26 @@ class Pedals(CarFactor):
         slope = ca.if_else(ca.fabs(difference) < _THROTTLE_ERROR, span, (read - force(asked)) / difference)
         return "throttle", read + slope * (w.mean.throttle - fixed.throttle), span
 
+    def _motor(self, w: SignalWindow, name: str, signals: Any) -> Expr:
+        """Its force. The gears' losses, which differ with its sign, are left to the tolerances."""
+        return w.learned[f"{name}_gain"] * signals[name] * self.train.final_drive / self.radius
+
     def _braking(self, w: SignalWindow, name: str) -> Expr:
         return brake_torque(self.profile, name[-2], w.learned, w.mean[name]) / self.radius
 
     def _balance(self, w: SignalWindow, needed: Expr, losses: Expr, loss_std: Expr, usable: Expr) -> ParityResidual:
         car, train, known = self.car, self.train, w.learned
-        effort, engine, span = self._engine(w, needed)
-        share = 1 if self._brakes == BRAKES else 1 - train.brake_bias
-        residual = engine - sum(self._braking(w, name) for name in self._brakes) / share
+        drives = self.profile.drives
+        motors = {name: self._motor(w, name, w.mean) for name in drives.motors()}
+        given = [self._motor(w, name, w.fixed) for name in motors]
+        effort, engine, span = self._engine(w, needed - sum(given)) if drives.engine_axles else ("", 0.0, 0.0)
+        share = sum(train.brake_share(name[-2]) for name in self._brakes) / 2
+        residual = engine + sum(motors.values()) - sum(self._braking(w, name) for name in self._brakes) / share
         force = vehicle.longitudinal_force(self.as_learned(known), w.specific_force_x, w.speed, losses)
-        residual -= drivetrain.rear_force_driving(car, train, force, w.specific_force_x)
-        gain_std = ca.if_else(needed > 0, engine_gain(self.profile, w.fixed, known, "_std"), known.brake_gain_std)
+        residual -= drivetrain.force_driving(car, train, force, w.specific_force_x)
+        of_drives = [known[f"{name}_gain_std"] for name in motors]
+        of_drives += [engine_gain(self.profile, w.fixed, known, "_std")] if effort else []
+        gain_std = ca.if_else(needed > 0, largest(*of_drives), known.brake_gain_std)
         std = quadrature(loss_std, _LAG_S * car.mass_kg * w.rate.accel_x)
         std = quadrature(std, known.drag_area_std * vehicle.dynamic_pressure(car, w.speed))
         if effort == "throttle":  # a closed one gives what it says
@@ -122,8 +144,10 @@ class Pedals(CarFactor):
         if effort == "throttle":  # a limiter or a traction cut may take all of the drive away
             coasting = drivetrain.axle_torque(train, min(train.closed_torque_nm), w.fixed.gear) / self.radius
             above = ca.if_else(needed > coasting - _WIND * self.weight, ca.inf, above)
+        if len(motors) > 1:  # one may fall silent while its signal still holds what was asked of it
+            above = quadrature(above, _DROPPED * ca.fmax(needed, 0))
         below = ca.if_else(self._is_towed(w), ca.inf, below)
-        return ParityResidual((effort, *self._brakes), residual, below, above, usable)
+        return ParityResidual((*filter(None, [effort]), *motors, *self._brakes), residual, below, above, usable)
 
     def _pressures(self, w: SignalWindow, braking: Expr, moving: Expr) -> Iterator[ParityResidual]:
         """As forces. `braking` is the whole that the deceleration needs."""

@@ -11,8 +11,9 @@ from typing import Any
 import casadi as ca
 
 from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.core.samples import AXLES
 from rage_xy_ros.core.variables import Variable
-from rage_xy_ros.estimator.factors.base import AXLES, CarFactor, upset
+from rage_xy_ros.estimator.factors.base import CarFactor, upset
 from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
 from rage_xy_ros.estimator.factors.wheels import axle_is_live
 from rage_xy_ros.models import tire, vehicle

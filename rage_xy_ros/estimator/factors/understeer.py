@@ -8,8 +8,9 @@ from collections.abc import Iterator
 
 import casadi as ca
 
+from rage_xy_ros.core.samples import AXLES
 from rage_xy_ros.core.variables import Variable
-from rage_xy_ros.estimator.factors.base import AXLES, CarFactor
+from rage_xy_ros.estimator.factors.base import CarFactor
 from rage_xy_ros.models import tire, vehicle
 from rage_xy_ros.models.smooth import Expr, quadrature, ramp
 from rage_xy_ros.solver.factor import SettledStep, SlowResidual, inputs_of

@@ -7,15 +7,16 @@ from typing import Any
 import casadi as ca
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.samples import WHEEL_SPEEDS, WHEELS
+from rage_xy_ros.core.samples import AXLES, WHEEL_SPEEDS
 from rage_xy_ros.core.variables import Variable
-from rage_xy_ros.estimator.factors.base import AXLES, CarFactor, upset
+from rage_xy_ros.estimator.factors.base import CarFactor, upset
 from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
 from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.losses import cauchy
 from rage_xy_ros.models.smooth import Expr, clip, largest, quadrature, smallest
 from rage_xy_ros.models.vehicle import G
+from rage_xy_ros.models.wheel import wheels_of
 from rage_xy_ros.solver.factor import STALE_S, Hypothesis, Node, SettledStep, SlowResidual, Solution, Step, inputs_of
 
 _RADIUS_STD, _RADIUS_NOISE = 0.02, 2e-4  # shares of the radius: wear and pressure; warmth, per root second
@@ -49,10 +50,10 @@ _LAG_S = 0.03  # of a wheel's signal against the gyro's
 LOCKING_MPS2, _SPINNING_MPS2 = 3.0, 0.5  # from which wheels may lock, or driven ones spin, even on a wet road
 
 
-def inner_spin_share(profile: Profile) -> float:
-    """How much of the inner wheel's spin the differential allows."""
-    train = profile.drivetrain
-    limited = train and {"spool": True, "open": False}.get(train.differential, train.locking_drive >= _LIMITED)
+def inner_spin_share(profile: Profile, axle: str) -> float:
+    """How much of the inner wheel's spin the axle's differential allows."""
+    train, kind = profile.drivetrain, profile.drives.differentials.get(axle, "open")
+    limited = train and {"spool": True, "open": False}.get(kind, train.locking_drive >= _LIMITED)
     return _LIMITED if limited else 1.0
 
 
@@ -85,8 +86,9 @@ class Wheels(CarFactor):
 
     def _ground_speed(self, axle: str, vx: Expr, x: Any, steer: Expr) -> Expr:
         """Under those wheels, and along them."""
-        if len(signals := self._signals(axle)) == 1:
-            return vehicle.wheel_speed(self.car, signals[0][-2:], vx, x.vy, x.yaw_rate, steer)
+        for wheel in wheels_of(axle):
+            if self._signals(axle) == (f"wheel_{wheel}",):
+                return wheel.speed(self.car, vx, x.vy, x.yaw_rate, steer)
         return vehicle.axle_speeds(self.car, vx, x.vy, x.yaw_rate, steer)[axle == "r"]
 
     def _error_share(self, axle: str, slip_error: Expr, slip: Expr, ay: Expr) -> Expr:
@@ -165,7 +167,7 @@ class Wheels(CarFactor):
     def hypotheses(self, s: Step) -> Iterator[Hypothesis]:
         for axle in filter(self._odometry, AXLES):
             # Only a driven one can slip much at a crawl.
-            slip = _SLIP_MPS if self.car.driven_axle[0] in (axle, "a") else ca.fmin(_MOST_SLIP * s.b.vx, _SLIP_MPS)
+            slip = _SLIP_MPS if axle in self.car.driven else ca.fmin(_MOST_SLIP * s.b.vx, _SLIP_MPS)
             yield upset(f"wheels_{AXLES[axle]}", "slip", inputs={f"omega_{axle}": slip / self.radius})
 
     def adapt(self, s: SettledStep) -> None:
@@ -199,7 +201,7 @@ class Wheels(CarFactor):
         moving, may_lock = grips * (speed > _SLOWEST_MPS), ax < -LOCKING_MPS2
         drag = vehicle.aero_drag(car, speed) / car.mass_kg if car.mass_kg else 0
         for axle, track in zip(AXLES, (car.track_front_m, car.track_rear_m), strict=True):
-            wheels, driven = (f"wheel_{axle}l", f"wheel_{axle}r"), car.driven_axle[0] in (axle, "a")
+            wheels, driven = (f"wheel_{axle}l", f"wheel_{axle}r"), axle in car.driven
             may_spin = driven * (ax > -_SPINNING_MPS2) * ca.fmax(ax > _SPINNING_MPS2, ay > LOCKING_MPS2)
             slip = _SLIP * (ca.fmax(-ax, 0) + 2 * driven * ca.fmax(ax + drag, 0)) / G
             # A steered wheel runs along its own heading.
@@ -215,8 +217,8 @@ class Wheels(CarFactor):
                 left, right = (w.fixed[name] * self.radius for name in wheels)
                 locks = may_lock * (ca.fmin(left, right) < (1 - _GRIPPING) * speed)
                 spins = may_spin * (ca.fmax(left, right) > (1 + _GRIPPING) * speed)
-                inner = inner_spin_share(self.profile) if driven else 1.0
-                share = quadrature(_MISMATCH, inner * slip * ay / G, slip / 4, SQUASH * ay / G)
+                inner = inner_spin_share(self.profile, axle)
+                share = quadrature(_MISMATCH, inner * slip * ay / G, slip / 4, SQUASH * ay / G, self._vectored(w, axle))
                 turning = track * quadrature(_TRACK * yaw_rate, _LAG_S * w.rate.gyro_z)
                 std = quadrature(_MEAN_NOISE_MPS, speed * share, turning, heading / 4)
                 locked = driven * _DIFFERENTIAL * track * w.fixed.gyro_z
@@ -225,14 +227,22 @@ class Wheels(CarFactor):
                 two = ca.ne(left, right)  # one signal may stand for both
                 yield ParityResidual(wheels, residual, below, above, moving * two * (1 - locks) * (1 - spins))
 
+    def _vectored(self, w: SignalWindow, axle: str) -> Expr:
+        """The slip by which a motor on each wheel may set the two apart."""
+        drives, train = self.profile.drives, self.profile.drivetrain
+        if train and len(motors := drives.motors(axle)) == 2:
+            split = train.final_drive * (w.fixed[motors[1]] - w.fixed[motors[0]]) / self.radius
+            return 2 * _SLIP * split / (self.weight / 2)
+        return (drives.may_vector(axle) and not self.car.undriven) * _SLIP / 2 * w.abs_ay / G
+
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         x, u = solution.x, solution.u
-        for wheel in (wheel for wheel in WHEELS if self.profile.maps(f"wheel_{wheel}")):
-            signal, radius = f"wheel_{wheel}", solution.p[f"wheel_radius_{wheel[0]}"]
+        for wheel in (wheel for wheel in wheels_of("fr") if self.profile.maps(f"wheel_{wheel}")):
+            signal, radius = f"wheel_{wheel}", solution.p[f"wheel_radius_{wheel.axle}"]
             vx = x.vx - u[f"{signal}_age"] * (x.ax - x.gx)  # the wheel's sample is a little older than the state
-            ground = vehicle.wheel_speed(self.car, wheel, vx, x.vy, x.yaw_rate, u.steer)
+            ground = wheel.speed(self.car, vx, x.vy, x.yaw_rate, u.steer)
             size = ca.fmax(ca.fabs(ground), _SLIP_RATIO_FROM_MPS)
             ratio = (u.direction * ca.fabs(u[signal]) * radius * u.growth - ground) / size
-            std = solution.std(ratio, _NOISE_MPS / size, _MISMATCH, 0 if self._odometry(wheel[0]) else _RADIUS_STD)
+            std = solution.std(ratio, _NOISE_MPS / size, _MISMATCH, 0 if self._odometry(wheel.axle) else _RADIUS_STD)
             for name, value in ((f"slip_ratio_{wheel}", ratio), (f"slip_ratio_{wheel}_std", std)):
                 yield name, ca.if_else(u[f"{signal}_age"] < STALE_S, value, ca.SX.nan())

@@ -16,9 +16,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.samples import Array, TireMemory
+from rage_xy_ros.core.samples import AXLES, Array, TireMemory
 from rage_xy_ros.core.variables import Variable
-from rage_xy_ros.estimator.factors.base import AXLES
 from rage_xy_ros.estimator.factors.tires import (
     CURVES,
     at_load,

@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import CRAWL_MPS, DRIVETRAIN_SIGNALS, LOADS, SECOND, WHEEL_SPEEDS
-from rage_xy_ros.estimator.factors.base import AXLES
-from rage_xy_ros.estimator.factors.catalogue import PROTECTED
+from rage_xy_ros.core.samples import AXLES, CRAWL_MPS, DRIVETRAIN_SIGNALS, LOADS, SECOND, WHEEL_SPEEDS, WHEELS
+from rage_xy_ros.estimator.factors.catalogue import protected
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.solver.factor import STALE_S
 from rage_xy_ros.solver.window import Window
 
 _FORCE_LIMIT = 0.1  # share of the weight: with its downforce for a deviation, and without for what a fault may add
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
-_WHEELS_APART = 1.5  # deviations, between the rear wheels; sound ones stay under 1 for 99 % of the time
+_WHEELS_APART = 1.5  # deviations, between a differential's wheels; sound ones stay under 1 for 99 % of the time
 _CURVE_RMS = 3.0  # deviations, over some seconds of cornering; sound cars stay under 2, even as the rain starts
 _SLIP_LIMIT, _SLIP_SHARE = radians(0.75), 0.15  # a tenth of the slip at the limit; or that share of a larger slip
 _HOLD_NS, _CORNER_NS = SECOND // 2, 2 * SECOND  # the second for the steering: near the limit, tyres no longer show it
@@ -30,10 +29,11 @@ LATERAL, LONGITUDINAL, TRACTION = range(3)
 _ACROSS, _ALONG = (LATERAL, TRACTION), (LONGITUDINAL, TRACTION)
 _place = Estimate._fields.index
 _STATUS, *_STATUSES = (_place(f"{name}status") for name in ("", "lateral_", "longitudinal_", "traction_"))
-_STEERED = ("alpha_f", "fy_f", "fy_r", "fx_f", "grip_use_f", "grip_use_r")
+_STEERED = ["alpha_f", "alpha_fl", "alpha_fr", "fx_f"]
+_STEERED += [f"{kind}_{part}" for kind in ("fy", "grip_use") for part in (*AXLES, *WHEELS)]
 _WITHHELD = (
     [_place(name + end) for name in _STEERED for end in ("", "_std")],
-    [_place(name) for name in ("fx_rl", "fx_rr", "fx_rl_std", "fx_rr_std", "gamma", "delta_m")],
+    [*(_place(f"fx_{wheel}{end}") for wheel in WHEELS for end in ("", "_std")), _place("gamma"), _place("delta_m")],
 )
 
 
@@ -53,13 +53,18 @@ class _Doubt(NamedTuple):
 
 class ForceStatus:
     def __init__(self, profile: Profile, health: Health, window: Window) -> None:
-        self._profile, self._health, self._window = profile, health, window
+        self._health, self._window = health, window
         self._weight = G * profile.vehicle.mass_kg
-        # The rear wheels' speeds decide how the drive turns the car, and so how the axles share the lateral force.
+        self._protected, self._needed = list(protected(profile)), (("steering",), profile.drives.signals)
+        self._modelled = (profile.has_tire_model, profile.has_drive_forces)
+        self._differentials = list(profile.drives.differentials)
+        self._driven_stds = [_place(f"{name}_std") for name in self._protected if name.startswith("fx")]
+        # These decide how the drive turns the car, and so how the axles share the lateral force.
+        turning = {*profile.drives.motors(), *(name for axle in self._differentials for name in profile.wheels(axle))}
         imu = {"accel_x", "accel_y", "accel_z", "gyro_z"}
-        lateral = {*imu, "steering", *LOADS, *WHEEL_SPEEDS[2:] * profile.has_rear_forces}
+        lateral = {*imu, "steering", *LOADS, *(turning if profile.has_drive_forces else ())}
         longitudinal = {*imu, "steering", *DRIVETRAIN_SIGNALS, *WHEEL_SPEEDS}
-        traction = lateral | (longitudinal if profile.has_rear_forces else set(WHEEL_SPEEDS))
+        traction = lateral | (longitudinal if profile.has_drive_forces else set(WHEEL_SPEEDS))
         self._inputs = (lateral, longitudinal, traction)
         self.start()
 
@@ -81,8 +86,7 @@ class ForceStatus:
         for kind, inputs in enumerate(self._inputs):
             if not inputs.isdisjoint(doubted):
                 reasons[kind] = f"silent or in doubt: {', '.join(sorted(inputs & doubted))}"
-        modelled = (self._profile.has_tire_model, self._profile.has_rear_forces)
-        needed = (("steering",), self._profile.rear_force_signals)
+        modelled, needed = self._modelled, self._needed
         given = [modelled[k] and all(self._input(f"{name}_age") < STALE_S for name in needed[k]) for k in (0, 1)]
         if modelled[LONGITUDINAL] and not all(given):
             reasons[LONGITUDINAL], reasons[TRACTION] = (reason or _NO_SIGNALS for reason in reasons[1:])
@@ -99,11 +103,11 @@ class ForceStatus:
         most_slip = max(_SLIP_LIMIT, _SLIP_SHARE * abs(e.alpha_f)) if e.vx > CRAWL_MPS else inf
         if max(e.fy_f_std, e.fy_r_std) > most_std:
             yield _Doubt("the lateral forces are uncertain", _ACROSS)
-        if max(e.fx_rl_std, e.fx_rr_std) > most_std:
-            yield _Doubt("the rear forces are uncertain", _ALONG)
+        if max(e[place] for place in self._driven_stds) > most_std:
+            yield _Doubt("the longitudinal forces are uncertain", _ALONG)
         if self._input("steer_std") + self._input("frozen_steer_error") > most_slip:
             yield _Doubt("the steering angle is uncertain", (LATERAL,))
-        for output, (name, error) in enumerate(zip(PROTECTED, of_faults, strict=True)):
+        for output, (name, error) in enumerate(zip(self._protected, of_faults, strict=True)):
             if name[0] != "v" and error > (most_slip if name[0] == "a" else _FORCE_LIMIT * self._weight):
                 yield _Doubt(culprit(output), _ALONG if name.startswith("fx") else _ACROSS)
 
@@ -117,9 +121,11 @@ class ForceStatus:
             self._input("unexplained_torque") * (not self._input("engine_cut")) > _TORQUE_EXCESS * self._weight
         )
         if unexplained or self._input("disputed_force") > _FORCE_LIMIT * self._weight:
-            yield _Doubt("the engine and brake torques do not explain the acceleration", _ALONG, _HOLD_NS)
-        if abs(self._input("rear_wheels_apart")) > _WHEELS_APART:
-            yield _Doubt("the rear wheel speeds differ by more than tyre slip explains", (LATERAL, *_ALONG), _HOLD_NS)
+            yield _Doubt("the drive and brake torques do not explain the acceleration", _ALONG, _HOLD_NS)
+        for axle in self._differentials:
+            if abs(self._input(f"wheels_apart_{axle}")) > _WHEELS_APART:
+                reason = f"the {AXLES[axle]} wheel speeds differ by more than tyre slip explains"
+                yield _Doubt(reason, (LATERAL, *_ALONG), _HOLD_NS)
         for axle, word in AXLES.items():
             if (rms := self._input(f"curve_rms_{axle}")) > _CURVE_RMS:
                 self._health.note(f"tires_{word}", "misfit", _NO_FIT.format(rms), e.stamp_ns)

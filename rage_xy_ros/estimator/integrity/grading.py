@@ -11,7 +11,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND
-from rage_xy_ros.estimator.factors.catalogue import PROTECTED
+from rage_xy_ros.estimator.factors.catalogue import protected
 from rage_xy_ros.estimator.integrity.forces import ForceStatus
 from rage_xy_ros.estimator.integrity.protection import Protection, weigh
 from rage_xy_ros.estimator.integrity.radars import RadarGate
@@ -26,8 +26,12 @@ _CREEP_MPS = 0.1  # which passes for a standstill, and so is the least protectio
 _BESIDE_A_FAULT = 0.7  # share of the level with no fault: a gross one is a hundred times rarer, so 2.5 deviations do
 _GROWTH = 2.0  # a rejected scan is a sensor's delay old, and the error has grown since
 _STATUS, _LEVEL, _LIMIT = map(Estimate._fields.index, ("status", "protection_level", "alert_limit"))
-_STDS = [Estimate._fields.index(f"{name}_std") for name in PROTECTED]
-_MULTIPLES = np.array([*PROTECTED.values()])
+
+
+def _stds_of(output: str) -> list[int]:
+    """The places of its deviation, and of those of its axle's wheels, which may have all of its error."""
+    names = (f"{output}{side}_std" for side in ("", "l", "r"))
+    return [Estimate._fields.index(name) for name in names if name in Estimate._fields]
 
 
 class Grader:
@@ -41,6 +45,8 @@ class Grader:
         self._probabilities = np.array([one.probability for one in self._hypotheses])
         self._harmful = np.array([one.harmful for one in self._hypotheses])
         self._of_the_imu = np.array([one.source in IMU_SIGNALS for one in self._hypotheses], float)
+        self._places = list(map(_stds_of, protected(profile)))
+        self._multiples = np.array([*protected(profile).values()])
         self._status = MotionStatus(profile, problem.window)
         self.forces = ForceStatus(profile, health, problem.window)
         self.begin(0, WAITING)
@@ -57,12 +63,13 @@ class Grader:
 
     def __call__(self, estimate: Estimate, imu_ns: int, stamp_error_s: float, values: list[Any]) -> None:
         """Writes into the `values` that are published. Each protected deviation grows to what its level asks for."""
-        stds = np.fmax([values[place] for place in _STDS], float_info.epsilon)  # an output may be NaN
+        stds = np.fmax([values[place] for place, *_ in self._places], float_info.epsilon)  # an output may be NaN
         evidence = self._problem.evidence()
         weights = weigh(evidence, self._probabilities) * self._harmful
-        self._protection = protection = Protection(evidence, weights, stds, _MULTIPLES)
-        for place, std in zip(_STDS, (protection.levels / _MULTIPLES).tolist(), strict=True):
-            values[place] = max(values[place], std)  # which keeps a NaN
+        self._protection = protection = Protection(evidence, weights, stds, self._multiples)
+        for places, added in zip(self._places, (protection.of_faults / self._multiples).tolist(), strict=True):
+            for place in places if added > 0 else ():
+                values[place] += added
         self._expected = protection.expected(self._of_the_imu)[:2].tolist()
 
         axis = int(protection.levels[:2].argmax())

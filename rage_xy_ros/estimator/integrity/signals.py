@@ -23,7 +23,7 @@ _RATE_EVERY_NS = SECOND // 2  # rates are counted over seconds
 _DOUBT_NS = SECOND // 2  # after a failure: the estimate takes about that long to forget a bad signal
 # No car does more, whatever the other sensors say.
 _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "throttle": 1.2}
-_RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5}
+_RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5, "torque": 3e4}
 _FULL_SIZE_M = 3.0  # the wheelbase for which those hold
 # An IMU that is wrong on one of these axes is likely wrong on its neighbours, which little checks.
 _TAINTS = {"accel_z": IMU_SIGNALS[:3], "gyro_z": IMU_SIGNALS[3:]}

@@ -9,14 +9,14 @@ from typing import NamedTuple
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.tools.bringup.playback import Playback
 
-_STATUSES = {"status": "velocity", "lateral_status": "lateral forces", "longitudinal_status": "rear forces"}
+_STATUSES = {"status": "velocity", "lateral_status": "lateral forces", "longitudinal_status": "longitudinal forces"}
 # The radars' innovations are left out: they are in units of a deviation that a fitted mount rightly narrows.
 _MODELS = {
     "wheels_front": "front wheel speeds",
     "wheels_rear": "rear wheel speeds",
     "tires_front": "front tyre curve",
     "tires_rear": "rear tyre curve",
-    "drivetrain": "engine and brakes",
+    "drivetrain": "drive and brakes",
     "loads_front": "front loads",
     "loads_rear": "rear loads",
 }

@@ -16,10 +16,10 @@ from rage_xy_ros.config.estimated import (
     GYRO_DELAY,
     IMU_ANGLES,
     IMU_GAINS,
+    LOAD_TRANSFER,
     OBSERVED,
     PEAK_SHOWN,
     STRAIGHT,
-    TORQUE_GAIN,
     area_size,
     engine_speeds,
     own_gain_std,
@@ -28,8 +28,7 @@ from rage_xy_ros.config.estimated import (
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.rotations import from_euler, from_euler_deg, nearest_axis, to_euler
-from rage_xy_ros.core.samples import CAR_SIGNALS, Learned, MountState
-from rage_xy_ros.estimator.factors.base import AXLES
+from rage_xy_ros.core.samples import AXLES, CAR_SIGNALS, MOTORS, Learned, MountState
 from rage_xy_ros.estimator.factors.tires import SENSITIVITY_STDS
 from rage_xy_ros.models.drivetrain import axle_gain
 from rage_xy_ros.models.tire import SENSITIVITIES
@@ -194,6 +193,8 @@ class FitResult:
             if observed:
                 size = area_size(self._profile, self._known[observed[0]].value)
                 yield from self._prior(f"uncertainty.{prior}", list(keys), 1 / size)
+        if LOAD_TRANSFER in self._observed:
+            yield _rounded(f"vehicle.{LOAD_TRANSFER}", *self._known[LOAD_TRANSFER])
         yield from self._torques(radius / car.wheel_radius_m if radius else 1.0)
 
     def _torques(self, grown: float) -> Iterator[Setting]:
@@ -201,15 +202,16 @@ class FitResult:
         train = self._profile.drivetrain
         if train and "brake_gain" in self._observed:
             yield from self._brakes(train, grown)
-        if TORQUE_GAIN in self._observed:
-            yield from self._rescaled("engine_torque", *(grown * part for part in self._known[TORQUE_GAIN]))
-            yield from self._prior("uncertainty.engine", [TORQUE_GAIN])
+        measured = {f"{name}_gain": name for name in ("engine_torque", *MOTORS)}
+        for gain in filter(self._observed.__contains__, measured):
+            yield from self._rescaled(measured[gain], *(grown * part for part in self._known[gain]))
         if train and self._observed.keys() & ENGINE_GAINS:
             parts = zip(*(self._known[name] for name in ENGINE_GAINS), strict=True)
             gains = (np.interp(train.engine_rpm, engine_speeds(self._profile), part) for part in parts)
             torques, stds = ((grown * gain * train.full_torque_nm).tolist() for gain in gains)
             yield _rounded("drivetrain.full_torque_nm", torques, [abs(std) for std in stds])
-            yield from self._prior("uncertainty.engine", ENGINE_GAINS)
+        if self._observed.keys() & {*measured, *ENGINE_GAINS}:
+            yield from self._prior("uncertainty.engine", [*measured, *ENGINE_GAINS])
 
     def _brakes(self, train: Drivetrain, grown: float) -> Iterator[Setting]:
         """One gain serves both axles until the driving has shown that they differ."""

@@ -44,6 +44,8 @@ _KEYS = {
     "lift_area_f": "vehicle.lift_area_front_m2",
     "lift_area_r": "vehicle.lift_area_rear_m2",
     "brake_gain*": "drivetrain.brake_gain*_nm_pa",
+    "load_transfer_front": "vehicle.load_transfer_front",
+    "torque_*_gain": "signals.torque_{}.scale",
     "engine_torque_gain": "signals.engine_torque.scale",
     "engine_gain_?": "drivetrain.full_torque_nm",
 }
@@ -54,7 +56,7 @@ _NOTED = {*HARMLESS, "gap", "jump", "not_available"} - _LEFT_OUT  # no setting w
 _REPORTED_ELSEWHERE = ("contradicted", "at_bound")
 _LEAST_USED = 0.5  # share of a radar's scans
 _MOST_DOUBTED, _MOST_UNCERTAIN = 0.25, 0.6  # shares of a run
-_FORCES = {"lateral_status": "the lateral forces", "longitudinal_status": "the rear forces"}
+_FORCES = {"lateral_status": "the lateral forces", "longitudinal_status": "the longitudinal forces"}
 
 
 class Trial:
@@ -66,7 +68,7 @@ class Trial:
         self._forces = {name: Counter[str]() for name in _FORCES}  # their reasons, while the velocity is ok
         self._last = Estimate(0)
         given = [
-            name for name, has in zip(_FORCES, (profile.has_tire_model, profile.has_rear_forces), strict=True) if has
+            name for name, has in zip(_FORCES, (profile.has_tire_model, profile.has_drive_forces), strict=True) if has
         ]
         for estimate in self._playback.play(partial(first_minutes, bag), give_up):
             self._reasons[self._playback.mhe.supervisor.grader.reason] += 1

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rage_xy_ros.core.algebra import quotient
-from rage_xy_ros.core.samples import SECOND, Array
+from rage_xy_ros.core.samples import MOTORS, SECOND, Array
 from rage_xy_ros.estimator.integrity.isolation.history import FAILING, Table
 from rage_xy_ros.estimator.integrity.isolation.signal_windows import EVERY_NS
 from rage_xy_ros.models.vehicle import G
 
-_SIGNED = ("accel_x", "accel_y", "gyro_x", "gyro_y", "gyro_z", "steering", "engine_torque")
+_SIGNED = ("accel_x", "accel_y", "gyro_x", "gyro_y", "gyro_z", "steering", "engine_torque", *MOTORS)
 _STEADY = 0.1  # share of its error within which a stuck signal's noise stays
 _LONGEST_DELAY_S = 1.0  # beyond it, a window's rate says nothing of the value
 _LEAST_TURN = 0.35  # rad; a smaller one could not make a check fail

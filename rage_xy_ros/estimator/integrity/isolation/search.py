@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.samples import BRAKES, IMU_SIGNALS, LOADS, SIGNALS, WHEEL_SPEEDS, Array
+from rage_xy_ros.core.samples import BRAKES, IMU_SIGNALS, LOADS, MOTORS, SIGNALS, WHEEL_MOTORS, WHEEL_SPEEDS, Array
 from rage_xy_ros.estimator.integrity.isolation.causes import Cause, Kind, fitted_causes
 from rage_xy_ros.estimator.integrity.isolation.history import History, Mask, Table
 from rage_xy_ros.estimator.integrity.isolation.signal_windows import COLUMNS
@@ -16,7 +16,7 @@ from rage_xy_ros.estimator.integrity.isolation.units import is_near_a_unit, unit
 RADARS = COLUMNS[len(SIGNALS) :]
 ACCEL, GYRO = IMU_SIGNALS[:3], IMU_SIGNALS[3:]
 UPSIDE_DOWN = ("accel_y", "accel_z", "gyro_y", "gyro_z")
-_RESTFUL = frozenset(("gear", "throttle", *BRAKES))  # rightly constant for much of a lap
+_RESTFUL = frozenset(("gear", "throttle", *BRAKES, *MOTORS))  # rightly constant for much of a lap
 _FITTED, _UNUSUAL = 1.5, 0.3  # penalties: for a value that is fitted, and for what is merely less common
 _ALIKE_NOISE = 5.0  # times, within which siblings in one unit shake alike
 _ALIKE = 0.9  # within which two causes fit alike
@@ -56,9 +56,9 @@ class Search:
     def __init__(self, profile: Profile, history: History) -> None:
         self._history, self._radius = history, profile.vehicle.wheel_radius_m
         tested = {name for name, involved in zip(COLUMNS, history.involves.T, strict=True) if involved.any()}
-        groups = [(name,) for name in SIGNALS] + [RADARS, ACCEL[:2], ACCEL, GYRO, UPSIDE_DOWN]
+        groups = [(name,) for name in SIGNALS] + [RADARS, ACCEL[:2], ACCEL, GYRO, UPSIDE_DOWN, MOTORS[-2:]]
         swaps: list[tuple[str, ...]] = [*combinations(ACCEL, 2), *combinations(GYRO, 2)]
-        for fl, fr, rl, rr in (WHEEL_SPEEDS, BRAKES, LOADS):
+        for fl, fr, rl, rr in (WHEEL_SPEEDS, BRAKES, LOADS, WHEEL_MOTORS):
             groups += [(fl, fr), (rl, rr), (fl, rl), (fr, rr), (fl, fr, rl, rr)]
             swaps += [*combinations((fl, fr, rl, rr), 2), (fl, fr, rl, rr), (fl, rl, fr, rr), (fl, fr, rr, rl)]
         self._groups, self._swaps = ([one for one in kind if tested.issuperset(one)] for kind in (groups, swaps))
