@@ -29,10 +29,6 @@ class Bounds:
         columns = np.array([run.axis_error, run["protection_level"], run["alert_limit"]], np.float32)
         self._parts.append(columns[:, run["status"] != Status.INVALID])
 
-    @property
-    def size_mb(self) -> float:
-        return sum(part.nbytes for part in self._parts) / 1e6
-
     def report(self, diagram: Path | None = None) -> bool:
         error, level, limit = np.hstack(self._parts)
         if diagram:

@@ -9,18 +9,18 @@ import numpy as np
 
 from benchmarks.figures import Bounds, line
 from harness.runs import Run
-from harness.sound_cars import SoundCar, draw_car, once_calibrated
+from harness.sound_cars import SoundCar, draw_car, drive_of, once_calibrated
 from rage_xy_ros.core.estimate import Status
 
 _CAR_S = 120
-_LEAST_OK = 0.99
+_LEAST_OK = 0.995
 _FORCES = {"lateral_status": "fy_f", "longitudinal_status": "fx_rl"}
 
 
 def _report(cars: list[SoundCar], runs: list[Run]) -> bool:
     shares = [run.ok_share for run in runs]
     ok = np.average(shares, weights=[len(run["t"]) for run in runs])
-    met = line("ok, once calibrated", f"{ok:.2%}", f"{_LEAST_OK:.0%}", ok >= _LEAST_OK)
+    met = line("ok, once calibrated", f"{ok:.2%}", f"{_LEAST_OK:.1%}", ok >= _LEAST_OK)
     line("  the worst car", f"{min(shares):.2%}, {cars[int(np.argmin(shares))]}")
     for status, force in _FORCES.items():
         given = [run[status] for run in runs if np.isfinite(run[force]).any()]
@@ -35,7 +35,8 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0, help="of the first car; each drives for two minutes")
     parser.add_argument("--diagram", type=Path, help="an HTML file for the Stanford diagram")
     args = parser.parse_args()
-    cars = [draw_car(args.seed + number, _CAR_S) for number in range(max(round(60 * args.minutes / _CAR_S), 1))]
+    seeds = range(args.seed, args.seed + max(round(60 * args.minutes / _CAR_S), 1))
+    cars = [draw_car(seed, _CAR_S, drive_of(seed)) for seed in seeds]
     print(f"{len(cars)} sound simulated cars, for {_CAR_S} s each")
     with ProcessPoolExecutor() as pool:
         runs, blames = zip(*pool.map(SoundCar.drive, cars), strict=True)

@@ -5,6 +5,7 @@ import subprocess
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from operator import attrgetter
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -101,7 +102,7 @@ class Listener:
     def table(self, topic: str, *names: str) -> Columns:
         """The first message of each stamp: the watchdog repeats the last one while the inputs are silent."""
         first = {wire.get_stamp(message): message for message in reversed(self.heard[topic])}
-        return columns(names, ((stamp, *(getattr(first[stamp], name) for name in names)) for stamp in sorted(first)))
+        return columns(names, ((stamp, *(attrgetter(name)(first[stamp]) for name in names)) for stamp in sorted(first)))
 
 
 @contextmanager

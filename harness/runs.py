@@ -8,14 +8,15 @@ import numpy as np
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
-from rage_xy_ros.core.samples import SECOND, Array
+from rage_xy_ros.core.samples import SECOND, WHEELS, Array
 from rage_xy_ros.messages.wire import get_stamp
 from rage_xy_ros.pipeline import Pipeline
-from rage_xy_ros.tools.simulation.recording import TRUTH, Message
+from rage_xy_ros.tools.simulation.recording import TRUTH, WHEEL_TRUTH, Message
 from rage_xy_ros.tools.simulation.scenario import EPOCH_NS
 
 Columns = dict[str, Array]
 TRUTH_FIELDS = ("vx", "vy", "yaw_rate", "steer", "fy_f", "fy_r", "fx_rl", "fx_rr", "fz_f", "fz_r", "grip")
+WHEEL_FIELDS = tuple(f"{force}_{wheel}" for force in ("fx", "fy", "fz") for wheel in WHEELS)
 
 
 def rms(error: Array) -> float:
@@ -33,7 +34,15 @@ def truth_row(message: Any) -> tuple[Any, ...]:
 
 
 def truth_of(messages: Iterable[Message]) -> Columns:
-    return columns(TRUTH_FIELDS, (truth_row(message) for topic, message, _ in messages if topic == TRUTH))
+    """With each wheel's, if the scenario records that."""
+    rows: dict[str, list[tuple[Any, ...]]] = {TRUTH: [], WHEEL_TRUTH: []}
+    for topic, message, _ in messages:
+        if topic == TRUTH:
+            rows[topic].append(truth_row(message))
+        elif topic == WHEEL_TRUTH:
+            rows[topic].append((get_stamp(message), *message.fx, *message.fy, *message.fz))
+    truth, wheels = columns(TRUTH_FIELDS, rows[TRUTH]), columns(WHEEL_FIELDS, rows[WHEEL_TRUTH])
+    return {name: np.interp(truth["t"], wheels["t"], wheels[name]) for name in WHEEL_FIELDS if len(wheels["t"])} | truth
 
 
 @dataclass
@@ -81,12 +90,12 @@ class Run:
 def play(pipeline: Pipeline, messages: Iterable[Message]) -> Run:
     rows, truth = [], []
     for message in messages:
-        if message[0] == TRUTH:
-            truth.append(truth_row(message[1]))
+        if message[0] in (TRUTH, WHEEL_TRUTH):
+            truth.append(message)
         elif estimate := pipeline.add_message(*message):
             rows.append((*estimate, *[angle for mount in pipeline.mhe.mounts for angle in (mount.yaw, mount.pitch)]))
     mounts = [f"radar_{mount.radar}_{angle}" for mount in pipeline.mhe.mounts for angle in ("yaw", "pitch")]
-    return Run(columns([*Estimate._fields[1:], *mounts], rows), columns(TRUTH_FIELDS, truth))
+    return Run(columns([*Estimate._fields[1:], *mounts], rows), truth_of(truth))
 
 
 def run(profile: Profile, messages: Iterable[Message]) -> Run:
@@ -99,10 +108,10 @@ _WRONG = {
     "lateral forces": ("lateral_status", ("fy_f", "fy_r"), 600.0),
     "front slip": ("lateral_status", ("alpha_f",), np.radians(1)),
     "loads": ("lateral_status", ("fz_f", "fz_r"), 1200.0),
-    "rear forces": ("longitudinal_status", ("fx_rl", "fx_rr"), 600.0),
+    "longitudinal forces": ("longitudinal_status", WHEEL_FIELDS[: len(WHEELS)], 600.0),
 }
 # How many estimates may be so while a fault begins: 0.15 s, and for what no alarm covers, 1 s.
-_ALLOWED = {"velocity": 0, "lateral forces": 15, "front slip": 15, "loads": 100, "rear forces": 100}
+_ALLOWED = {"velocity": 0, "lateral forces": 15, "front slip": 15, "loads": 100, "longitudinal forces": 100}
 
 
 def wrong_and_ok(run: Run, lf_m: float) -> dict[str, int]:
@@ -111,7 +120,7 @@ def wrong_and_ok(run: Run, lf_m: float) -> dict[str, int]:
     truth["alpha_f"] = truth["steer"] - np.arctan2(truth["vy"] + lf_m * truth["yaw_rate"], np.maximum(truth["vx"], 1))
     run, counts = Run(run.estimates, truth), {}
     for kind, (status, names, limit) in _WRONG.items():
-        errors = np.max([np.abs(run.error(name)) for name in names], axis=0)
+        errors = np.max([np.abs(run.error(name)) for name in names if name in truth], axis=0)
         # At a crawl a slip angle means nothing, and nothing shows that a car at rest is on stands.
         meant = {"front slip": run.true("vx") > 3, "loads": run.true("fz_f") > 0}.get(kind, True)
         counts[kind] = int(np.sum((run[status] == Status.OK) & ~(errors < limit) & meant))

@@ -1,7 +1,7 @@
 """Any kind of fault in any signal of the simulated car, drawn from a seed, with the verdict that it must get."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from math import degrees, inf, radians
 from typing import Any
@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from harness.faults import Fault
-from rage_xy_ros.core.samples import BRAKES, IMU_SIGNALS, LOADS, SECOND, WHEEL_SPEEDS
+from rage_xy_ros.core.samples import BRAKES, ENGINE, IMU_SIGNALS, LOADS, SECOND, WHEEL_SPEEDS
+from rage_xy_ros.core.samples import MOTORS as MOTOR_SIGNALS
 from rage_xy_ros.messages.wire import get_stamp
-from rage_xy_ros.tools.simulation.recording import IMU, JOINTS, SIGNALS, Message
+from rage_xy_ros.tools.simulation.recording import IMU, JOINTS, MOTORS, SIGNALS, Message
 
 # Topic, field, and the place in it.
 _PLACES: dict[str, tuple[str, str, str | int | None]] = {
@@ -21,14 +22,15 @@ _PLACES: dict[str, tuple[str, str, str | int | None]] = {
     **{name: (JOINTS, "velocity", place) for place, name in enumerate(WHEEL_SPEEDS, start=1)},
     **{name: (SIGNALS, "brake_pressure", place) for place, name in enumerate(BRAKES)},
     **{name: (SIGNALS, "wheel_load", place) for place, name in enumerate(LOADS)},
+    **{name: (MOTORS, "effort", place % len(WHEEL_SPEEDS)) for place, name in enumerate(MOTOR_SIGNALS)},
     **{name: (SIGNALS, name, None) for name in ("gear", "throttle", "engine_rpm")},
 }
 _SIGNED = ("accel_x", "accel_y", "gyro_z", "steering")
 # By a name's first word. Each is well beyond what is learned.
 _OFFSETS = {"accel": 8.0, "gyro": 0.3, "steering": radians(12), "wheel": 25.0, "brake": 8e5, "load": 1500.0}
-_OFFSETS |= {"gear": 1.0, "throttle": 0.4, "engine": 1500.0}
+_OFFSETS |= {"gear": 1.0, "throttle": 0.4, "engine": 1500.0, "torque": 120.0}
 _UNITS = {"accel": 9.81, "gyro": degrees(1), "steering": degrees(1), "wheel": 9.5493, "brake": 1e-5, "load": 1 / 9.81}
-_UNITS |= {"throttle": 100.0, "engine": 0.10472}
+_UNITS |= {"throttle": 100.0, "engine": 0.10472, "torque": 7.0}
 _PERIODS = {"accel": 655.36, "gyro": 11.438, "steering": 2 * np.pi}
 _DELAY_NS = 4 * SECOND // 10
 
@@ -104,8 +106,10 @@ def _write(message: Any, signal: str, value: float) -> None:
         getattr(message, name)[place] = value
 
 
-def every_signal_fault() -> Iterator[SignalFault]:
-    for signal in _PLACES:
+def every_signal_fault(motors: Collection[str] = ()) -> Iterator[SignalFault]:
+    """On a car with an engine, or with these `motors`."""
+    lacking = {*MOTOR_SIGNALS, *ENGINE * bool(motors)} - {*motors}
+    for signal in (signal for signal in _PLACES if signal not in lacking):
         family = signal.split("_")[0]
         yield from (SignalFault(kind, signal) for kind in ("dead", "flipped"))
         if signal == "accel_z":
@@ -126,8 +130,8 @@ def every_signal_fault() -> Iterator[SignalFault]:
     yield from (SignalFault("swapped", first, other=second) for first, second in pairs)
 
 
-def draw(rng: np.random.Generator) -> SignalFault:
+def draw(rng: np.random.Generator, motors: Collection[str] = ()) -> SignalFault:
     """Each kind is as likely as any other."""
-    faults = list(every_signal_fault())
+    faults = list(every_signal_fault(motors))
     kind = rng.choice(sorted({fault.kind for fault in faults}))
     return rng.choice([fault for fault in faults if fault.kind == kind])  # type: ignore[arg-type, no-any-return]

@@ -7,10 +7,12 @@ import numpy as np
 
 from harness.runs import Run, play
 from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.health import HARMLESS, Finding
 from rage_xy_ros.core.samples import BRAKES, ENGINE, LOADS, WHEEL_SPEEDS
 from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.tools.simulation.drives import FRONT_SHARES, MOTOR_JOINTS, profile_of
 from rage_xy_ros.tools.simulation.recording import record
 from rage_xy_ros.tools.simulation.scenario import RADARS, Scenario
 
@@ -28,21 +30,30 @@ class SoundCar:
     def __str__(self) -> str:
         scenario, lacks = self.scenario, [*dict.fromkeys(name.split("_")[0] for name in self.disabled)]
         lacks += ["tilt gyros"] * (not self.tilt_rates)
-        where = f"{scenario.manoeuvre} banked by {scenario.banking_deg:.0f} degrees"
+        where = f"{scenario.drive} drive, {scenario.manoeuvre} banked by {scenario.banking_deg:.0f} degrees"
         return f"seed {scenario.seed}: {where}" + f", without {', '.join(lacks)}" * bool(lacks)
 
     @property
     def settings(self) -> dict[str, Any]:
         return {"disabled": list(self.disabled), "imu.tilt_rates": self.tilt_rates}
 
+    @property
+    def profile(self) -> Profile:
+        return load_profile(profile_of(self.scenario.drive), self.settings)
+
     def drive(self) -> tuple[Run, list[Finding]]:
         """The run, and the findings that blame a sensor."""
-        pipeline = Pipeline(load_profile("simulator", self.settings))
+        pipeline = Pipeline(self.profile)
         run = play(pipeline, record(self.scenario)).between(0, self.scenario.duration_s - 0.02)
         return run, [finding for finding in pipeline.health.findings.values() if finding.cause not in HARMLESS]
 
 
-def draw_car(seed: int, duration_s: float) -> SoundCar:
+def drive_of(seed: int) -> str:
+    """Each kind in turn."""
+    return list(FRONT_SHARES)[seed % len(FRONT_SHARES)]
+
+
+def draw_car(seed: int, duration_s: float, drive: str = "rear") -> SoundCar:
     rng = np.random.default_rng([seed, 6])
     course = str(rng.choice(["lap", "lap", "lap", "oval", "autocross"]))
     scenario = Scenario(
@@ -55,10 +66,13 @@ def draw_car(seed: int, duration_s: float) -> SoundCar:
         manoeuvre=course,
         mistakes_per_s=rng.uniform(0.05, 0.25),
         pit_stops=np.arange(rng.uniform(20, 60), duration_s, 150).tolist(),
+        drive=drive,
+        wheel_truth=True,
     )
     # The front radar stays: beside a run-off area the others may all be blind, and the status is then rightly degraded.
     radars = rng.choice(list(RADARS)[1:], rng.integers(0, 3), replace=False).tolist()
     signals = [name for names, share in _LACKS.items() if rng.random() < share for name in names]
+    signals += [f"torque_{place}" for place in MOTOR_JOINTS.get(drive, ()) if ENGINE[0] in signals]
     tilt_rates, differential = rng.random() > _NO_TILT_GYROS, str(rng.choice(["viscous", "clutch"]))
     return SoundCar(replace(scenario, differential=differential), (*radars, *signals), tilt_rates)
 

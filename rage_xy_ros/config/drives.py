@@ -45,7 +45,7 @@ class Drives:
 
     def may_vector(self, axle: str) -> bool:
         """Whether it has a motor on each wheel, or is driven by something that the profile does not tell of."""
-        has_engine = bool(self.train and self.train.gear_ratios) or not {"gear", "engine_rpm"}.isdisjoint(self.mapped)
+        has_engine = not {"gear", "engine_rpm", "engine_torque"}.isdisjoint(self.mapped)
         return axle in self.vehicle.driven and (len(self.motors(axle)) == 2 or not (self.motors(axle) or has_engine))
 
     @property

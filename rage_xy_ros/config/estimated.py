@@ -168,7 +168,8 @@ def _of_the_wheels(profile: Profile) -> Iterator[Parameter]:
         timed = f"signals.{(profile.wheels('r') or profile.wheels())[0]}"
         keys = (f"{timed}.stamp", f"{timed}.time_offset_s", "imu.stamp", "imu.time_offset_s")
         std = profile.uncertainty.signals_delay_s
-        yield Parameter(SIGNALS_DELAY, "the signals' time offset", "s", 0.0, std, 0.07, 0.002, keys, _BRAKING)
+        least = 0.002 if profile.vehicle.undriven else 0.008  # with no wheel that rolls freely, slip passes for it
+        yield Parameter(SIGNALS_DELAY, "the signals' time offset", "s", 0.0, std, 0.07, least, keys, _BRAKING)
         sizes = (profile.vehicle.tire_growth, profile.uncertainty.tire_growth, 0.04, 0.001)
         yield Parameter("tire_growth", "the tyres' growth with speed", "", *sizes, ("vehicle.tire_growth",), STRAIGHT)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from rage_xy_ros.core import samples
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.samples import SECOND, Learned, LearnedValues, Mount, MountState
 
@@ -11,12 +12,13 @@ NAMESPACE = "rage_xy"
 STATE, FORCES, CURVES, CALIBRATION = "state", "tire_forces", "pacejka", "calibration"
 TRACTION, SENSOR_ERRORS, CAR_FIGURES = "traction", "sensor_errors", "car_figures"
 INTEGRITY, LOAD_SENSITIVITY = "integrity", "load_sensitivity"
-AXLE_LOADS = "axle_loads"
+AXLE_LOADS, WHEELS = "axle_loads", "wheel_forces"
 OUTPUT_TYPES = {
     STATE: "VehicleState",
     INTEGRITY: "Integrity",
     FORCES: "TireForces",
     TRACTION: "Traction",
+    WHEELS: "WheelForces",
     CURVES: "PacejkaParameters",
     LOAD_SENSITIVITY: "LoadSensitivity",
     AXLE_LOADS: "AxleLoads",
@@ -45,6 +47,11 @@ _FORCES = _fields("alpha_f", "delta_m")
 _TRACTION = _fields("fx_f", "alpha_r_std")
 _LOAD_SENSITIVITY = _fields("load_sensitivity_f", "stiffness_sensitivity_r_std")
 _AXLE_LOADS = _fields("fz_f", "fz_r") + _fields("fz_f_std", "fz_r_std")
+_OF_A_WHEEL = [(name, end) for name in ("fx", "fy", "fz", "alpha", "grip_use") for end in ("", "_std")]
+_WHEELS = {
+    wheel: [(name + end, Estimate._fields.index(f"{name}_{wheel}{end}")) for name, end in _OF_A_WHEEL]
+    for wheel in samples.WHEELS
+}
 _CURVE = (
     *("b", "c", "d", "e", "sh", "sv"),
     *("peak_grip", "peak_grip_std", "stiffness", "stiffness_std", "peak_slip", "max_slip"),
@@ -99,6 +106,14 @@ def fill_forces(message: Any, estimate: Estimate) -> Any:
 def fill_traction(message: Any, estimate: Estimate) -> Any:
     message.status = int(estimate.traction_status)
     _copy(estimate, message, _TRACTION)
+    return set_stamp(message, estimate.stamp_ns)
+
+
+def fill_wheels(message: Any, estimate: Estimate) -> Any:
+    for name in ("lateral_status", "longitudinal_status", "traction_status"):
+        setattr(message, name, int(getattr(estimate, name)))
+    for wheel, fields in _WHEELS.items():
+        _copy(estimate, getattr(message, wheel), fields)
     return set_stamp(message, estimate.stamp_ns)
 
 

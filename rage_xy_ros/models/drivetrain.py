@@ -46,12 +46,16 @@ def axle_gain(train: Drivetrain, axle: str, overall: Expr, ratio: Expr) -> Expr:
     return overall * blend(1, ratio, axle == "f") / blend(1, ratio, train.brake_bias)
 
 
-def locking_torque(train: Drivetrain, kind: str, engine: Expr) -> Expr:
-    """The most torque that a differential of this kind can move between the wheels."""
+def locking_torque(train: Drivetrain, kind: str, engine: Expr, added: float = 0.0) -> Expr:
+    """The most torque that a differential of this kind can move between the wheels.
+
+    The paper takes the larger of preload and ramp; the share `added` of the smaller comes on top.
+    """
     if kind != "limited_slip":
         return _SPOOL_NM * (kind == "spool")
     epsilon = ca.if_else(engine > 0, train.locking_drive, train.locking_coast)
-    return ca.fmax(train.preload_nm, epsilon * ca.fabs(engine))
+    of_ramp = epsilon * ca.fabs(engine)
+    return ca.fmax(train.preload_nm, of_ramp) + added * ca.fmin(train.preload_nm, of_ramp)
 
 
 def transfer_by_yaw_rate(most: Expr, yaw_rate: Expr) -> Expr:

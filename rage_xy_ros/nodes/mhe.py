@@ -39,8 +39,8 @@ class MheNode(StageNode):
         self._car.publish(self._stage.car.learned)
         self._state, self._forces, self._curves = msg.VehicleState(), msg.TireForces(), msg.PacejkaParameters()
         self._traction, self._integrity, self._sensitivity = msg.Traction(), msg.Integrity(), msg.LoadSensitivity()
-        self._loads = msg.AxleLoads()
-        every_step = (self._state, self._forces, self._traction, self._integrity)
+        self._loads, self._wheels = msg.AxleLoads(), msg.WheelForces()
+        every_step = (self._state, self._forces, self._traction, self._wheels, self._integrity)
         for message in (*every_step, self._curves, self._sensitivity, self._loads):
             message.header.frame_id = profile.output.frame_id
         self._standard = StandardOutputs(self)
@@ -52,6 +52,7 @@ class MheNode(StageNode):
         self._integrity_out = self.outlet(msg.Integrity, wire.INTEGRITY)
         self._forces_out = self.outlet(msg.TireForces, wire.FORCES)
         self._traction_out = self.outlet(msg.Traction, wire.TRACTION)
+        self._wheels_out = self.outlet(msg.WheelForces, wire.WHEELS)
         self._curves_out = self.outlet(msg.PacejkaParameters, wire.CURVES)
         self._sensitivity_out = self.outlet(msg.LoadSensitivity, wire.LOAD_SENSITIVITY)
         self._loads_out = self.outlet(msg.AxleLoads, wire.AXLE_LOADS)
@@ -104,6 +105,8 @@ class MheNode(StageNode):
             self._forces_out.publish(wire.fill_forces(self._forces, estimate))
         if self._traction_out.get_subscription_count():
             self._traction_out.publish(wire.fill_traction(self._traction, estimate))
+        if self._wheels_out.get_subscription_count():
+            self._wheels_out.publish(wire.fill_wheels(self._wheels, estimate))
         self._standard.publish(estimate, self._stage.problem.covariance[:2, 2], self._stage.odometer)
         if wire.curves_due(self._curves, estimate):
             self._curves_out.publish(wire.fill_curves(self._curves, estimate))

@@ -30,6 +30,7 @@ def _run(args: argparse.Namespace) -> int:
 
 def _simulate(args: argparse.Namespace) -> int:
     from rage_xy_ros.bags.writer import write_bag
+    from rage_xy_ros.tools.simulation.drives import profile_of
     from rage_xy_ros.tools.simulation.flaws import FLAWLESS
     from rage_xy_ros.tools.simulation.recording import record
     from rage_xy_ros.tools.simulation.scenario import Scenario
@@ -46,11 +47,12 @@ def _simulate(args: argparse.Namespace) -> int:
         radar_delay_s=args.delay,
         hills_deg=args.hills,
         manoeuvre=args.manoeuvre,
+        drive=args.drive,
         ins_hz=20.0 * args.ins,
         flaws=FLAWLESS if args.flawless else None,
     )
     write_bag(args.out, record(scenario), args.storage)
-    print(f"{args.out}: {args.duration:g} s of simulated driving; run it with --config simulator")
+    print(f"{args.out}: {args.duration:g} s of simulated driving; run it with --config {profile_of(args.drive)}")
     return 0
 
 
@@ -186,6 +188,10 @@ def _parser() -> Parser:
         choices=["lap", "circuit", "skidpad", "autocross", "oval", "straight", "sweep", "drift", "spin"],
         default="lap",
     )
+    simulate.add_argument(
+        "--drive", choices=["rear", "front", "all", "axle_motors", "wheel_motors"], default="rear",
+        help="the axles that an engine drives, or motors in its place",
+    )  # fmt: skip
     simulate.add_argument("--flawless", action="store_true", help="a car that equals its profile, with perfect clocks")
     simulate.add_argument("--ins", action="store_true", help="add a GNSS/INS, for the profile simulator_ins")
     simulate.add_argument("--storage", choices=STORAGES, default="mcap")

@@ -25,7 +25,7 @@ _UNITS = {
     "m/s2": ("ax", "ay", "bias_a?"),
     "rad/s": ("yaw_rate", "bias_yaw_rate"),
     "rad": (
-        *("sideslip", "slope", "bank", "steer", "steering_offset", "alpha_?", "balance", "heading", "*_slip_?"),
+        *("sideslip", "slope", "bank", "steer", "steering_offset", "alpha_*", "balance", "heading", "*_slip_?"),
         *("pacejka_?_sh", "*_yaw", "*_pitch", "imu_roll", "*_bend"),
     ),
     "1/rad": ("pacejka_?_b",),

@@ -111,7 +111,7 @@ def test_extending_overrides_and_disables(tmp_path):
     write_profile(tmp_path / "base.yaml", "vehicle.mass_kg: 800\ndisabled: [left]", "eav24")
     profile = load_profile(write_profile(tmp_path / "p.yaml", "radars.front.yaw_deg: 2\ndisabled: [gear]", "base.yaml"))
     assert (profile.vehicle.mass_kg, profile.vehicle.lf_m, profile.radars["front"].yaw_deg) == (800, 1.733, 2)
-    assert list(profile.radars) == ["front", "right", "back"] and not profile.has_rear_forces
+    assert list(profile.radars) == ["front", "right", "back"] and not profile.has_drive_forces
 
 
 def test_a_loop_of_profiles_and_an_unknown_name_are_refused(tmp_path):

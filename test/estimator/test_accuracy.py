@@ -28,7 +28,7 @@ def test_a_simulated_scenario_holds_its_limits(profile, name):
     trial, pipeline = TRIALS[name].seeded(7 + list(TRIALS).index(name)), Pipeline(profile)
     assert not missed(score(trial, play(pipeline, record(trial.scenario))), trial.limits)
     off = deviations_off(pipeline.learned, true_parameters(profile, trial.scenario))
-    assert len(off) == 33 and not {name: size for name, size in off.items() if abs(size) > 3}
+    assert len(off) == 34 and not {name: size for name, size in off.items() if abs(size) > 3}
     assert all(source.startswith("radar_") or cause == "doubt" for source, cause in pipeline.health.findings)
 
 

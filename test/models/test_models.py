@@ -84,8 +84,8 @@ def test_losses_and_both_forms_of_the_rear_force(profile):
     assert vehicle.rolling_loss(car, 1000, 4) == pytest.approx(15 * exp(-0.5))
     assert vehicle.cornering_loss(1000, 2000, 0.1, 0.05) == pytest.approx(1000 * sin(0.1) + 2000 * sin(0.05))
     driving, braking = (vehicle.longitudinal_force(car, ax, 10, 20, 5) for ax in (2, -10))
-    assert drivetrain.rear_force_driving(car, train, driving, 2) == pytest.approx(2 * (760 + 6.4 / 0.3085**2) + 100)
-    assert drivetrain.rear_force_braking(train, braking) == pytest.approx(0.43 * -7500)
+    assert drivetrain.force_driving(car, train, driving, 2) == pytest.approx(2 * (760 + 6.4 / 0.3085**2) + 100)
+    assert drivetrain.force_braking(train, "r", braking) == pytest.approx(0.43 * -7500)
 
 
 def test_engine_map_and_gears(profile):
@@ -101,10 +101,11 @@ def test_engine_map_and_gears(profile):
 
 def test_the_differential_rules(profile):
     train = profile.drivetrain
-    assert float(drivetrain.transfer_by_yaw_rate(train, 1000, -0.5)) == -500
-    assert float(drivetrain.transfer_by_yaw_rate(train, -300, 0.5)) == 80
-    assert float(drivetrain.transfer_by_yaw_rate(train, 1000, 0)) == 0
-    assert float(drivetrain.transfer_by_wheel_speeds(train, 1000, 30)) == pytest.approx(500)
+    driving, coasting = (drivetrain.locking_torque(train, "limited_slip", torque) for torque in (1000, -300))
+    assert float(drivetrain.transfer_by_yaw_rate(driving, -0.5)) == -500
+    assert float(drivetrain.transfer_by_yaw_rate(coasting, 0.5)) == 80
+    assert float(drivetrain.transfer_by_yaw_rate(driving, 0)) == 0
+    assert float(drivetrain.transfer_by_wheel_speeds(train, driving, 30)) == pytest.approx(500)
 
 
 @pytest.mark.parametrize("formulation", ["extended", "paper"])

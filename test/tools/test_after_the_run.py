@@ -287,6 +287,7 @@ def test_only_ratios_and_counts_have_no_unit(short):
         "throttle",
         "gear",
         "lap",
+        "load_transfer",
     )
     bare = [name for name in read_table(short / "smoothed.csv").columns if not unit_of(name)]
     assert len(bare) > 40 and not [name for name in bare if not any(word in name for word in words)]

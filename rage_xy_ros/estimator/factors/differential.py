@@ -11,12 +11,12 @@ import casadi as ca
 from rage_xy_ros.core.samples import AXLES
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import CarFactor
-from rage_xy_ros.estimator.factors.wheels import SLIP_STIFFNESS, SQUASH, inner_spin_share
+from rage_xy_ros.estimator.factors.wheels import SQUASH, inner_spin_share, slip_compliance
 from rage_xy_ros.models import drivetrain, vehicle
 from rage_xy_ros.models.losses import cauchy
 from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature, ramp
 from rage_xy_ros.models.wheel import Wheel, ground_speed_split, wheels_of
-from rage_xy_ros.solver.factor import Node, SettledStep, Step, inputs_of
+from rage_xy_ros.solver.factor import Node, SettledStep, SlowResidual, Step, inputs_of
 
 _TRANSFER_NOISE_M = 0.1  # times the weight, per root second: a differential locks within a few tenths of a second
 _LOCKING_ERROR, _LOCKING_FLOOR = 0.15, 0.002  # share of the most that it can transfer; of weight times radius
@@ -33,8 +33,10 @@ _CLUTCH_ODDS, _MOST_ODDS = (0.5, 2.5), 8.0
 _CONTRADICTED = (0.7, 1.4)  # deviations between the tyres' answer and the law's: from where that counts, and in full
 _DISPUTED_SHARE = 0.4  # of their difference; the truth is then within three deviations even if the tyres are right
 _EVIDENCE_S = 1.0  # the tyres' answer has one error for about a corner
-_COMPLIANCE = (1 / 80, 1 / 6)  # slip per unit of Fx / Fz, from the stiffest slick to a tyre on snow
-_LOAD_POWER = 0.8  # a tyre's slip stiffness grows with its load to this power
+_LOAD_POWER = 0.65  # of its load, with which a tyre's slip stiffness grows at the limit; on a straight it is 1
+_PRELOAD_ADDED = 0.5  # in some differentials the ramps add to the preload, and in others they take over from it
+_TIGHTER_STD, _TIGHTER_RANGE = 0.9, (0.0, 1.6)  # of the logarithm: few teams know at what slip theirs has locked
+_LEAD_ERROR = 0.0007  # share of a wheel's speed: what is left of the two radii's mismatch
 _MOST_LOADED = 0.8  # the inner wheel never quite lifts
 _LOADED_ERROR, _STIFFNESS_ERROR, _RADII_ERROR = 0.25, 0.5, 0.0015  # shares; the last is of the radii, which load alters
 
@@ -63,7 +65,7 @@ class Differential(CarFactor):
         Motion="direction",
         Steering="steer",
         Tires="grip_f grip_r",
-        Torques="torque_change_f torque_change_r",
+        Torques="torque_change_f torque_change_r torques_known",
         Traction="fx_over_fz_f fx_over_fz_r",
     )
 
@@ -80,8 +82,18 @@ class Differential(CarFactor):
             estimated = axle in self._kinds and self.uses("wheel_speed_differential")
             yield Variable(f"radius_mismatch_{axle}", 0.003, 0.0, 2e-5, estimated=estimated)
 
+    def slow_parameters(self) -> Iterator[Variable]:
+        """The logarithm of how much sooner than the profile says a viscous coupling locks."""
+        lower, upper = _TIGHTER_RANGE
+        yield from (Variable(f"tighter_{axle}", _TIGHTER_STD, lower=lower, upper=upper) for axle in self._kinds)
+
+    def _viscous(self, axle: str, u: Any, lead: Expr, tighter: Expr) -> Expr:
+        return drivetrain.transfer_by_wheel_speeds(self.train, self._most(axle, u), lead * ca.exp(tighter))
+
     def _most(self, axle: str, u: Any) -> Expr:
-        return drivetrain.locking_torque(self.train, self._kinds[axle], u[f"axle_torque_{axle}"])
+        return drivetrain.locking_torque(
+            self.train, self._kinds[axle], u[f"axle_torque_{axle}"], _PRELOAD_ADDED * self.uses("locked_differential")
+        )
 
     def prepare(self, node: Node) -> None:
         for axle in AXLES:
@@ -127,7 +139,8 @@ class Differential(CarFactor):
     def _as_a_clutch(self, node: Node, axle: str, most: Expr) -> Expr:
         """The tyres' answer, within what friction allows at this difference of speed; and how far that applies."""
         new, lead, odds = node.new, node.new[f"left_lead_{axle}"], node.learned[f"clutch_log_odds_{axle}"]
-        viscous = drivetrain.transfer_by_wheel_speeds(self.train, most, lead)
+        new[f"tighter_{axle}"] = node.learned[f"tighter_{axle}"]
+        viscous = self._viscous(axle, new, lead, new[f"tighter_{axle}"])
         # Any transfer is possible up to `_ALIKE_RAD_S`, and only the full one from twice that.
         lowest, highest = (most * clip(2 * lead / _ALIKE_RAD_S + 3 * side, -1, 1) for side in (-1, 1))
         by_tires, std = (self.radius * force for force in self._split_by_tires(node, axle))
@@ -141,6 +154,7 @@ class Differential(CarFactor):
         error = _LOCKING_ERROR * ca.fmin(new[f"delta_m_{axle}_upper"], self.weight * self.radius) + floor
         new[f"clutch_share_{axle}"], new[f"clutch_transfer_{axle}"] = share, clutch
         new[f"transfer_weight_{axle}"] = 1 / error
+        new[f"by_tires_{axle}"], new[f"by_tires_std_{axle}"] = by_tires, std
         viscous_error, clutch_error = ((by_tires - m) / quadrature(std, error) for m in (viscous, clutch))
         new[f"clutch_evidence_{axle}"] = _evidence(viscous_error, clutch_error, ca.fabs(lead) / _ALIKE_RAD_S)
         # Where the tyres do not bear the law out, it is the wrong law, or a wheel's radius has changed.
@@ -151,9 +165,9 @@ class Differential(CarFactor):
     def _split_by_tires(self, node: Node, axle: str) -> tuple[Expr, Expr]:
         """And its deviation."""
         x, new, known, load = node.x, node.new, node.learned, node.new[f"fz_{axle}"]
-        loaded = clip(_LOAD_POWER * new[f"fz_split_{axle}"] / load, -_MOST_LOADED, _MOST_LOADED)
-        softening = known[f"slip_growth_{axle}"] * (new[f"fx_over_fz_{axle}"] ** 2 + new[f"grip_{axle}"] ** 2)
-        compliance = clip(1 / SLIP_STIFFNESS + known[f"slip_error_{axle}"] + softening, *_COMPLIANCE)
+        used = ca.fmin((new[f"grip_{axle}"] / getattr(self.profile.tires, AXLES[axle]).initial[2]) ** 2, 1)
+        loaded = clip(blend(1, _LOAD_POWER, used) * new[f"fz_split_{axle}"] / load, -_MOST_LOADED, _MOST_LOADED)
+        compliance = slip_compliance(known, axle, new[f"fx_over_fz_{axle}"] ** 2 + new[f"grip_{axle}"] ** 2)
         slip = self._difference(axle, -new[f"left_lead_{axle}"], x, new) / ca.fmax(ca.fabs(x.vx), self.length)
         by_load, whole = (drivetrain.split_by_tires(x[f"fx_{axle}"], load / compliance, loaded, s) for s in (0, slip))
         of_radii = _RADII_ERROR * load / compliance / 2
@@ -167,7 +181,7 @@ class Differential(CarFactor):
             if not self.uses("wheel_speed_differential"):
                 yield transfer / (self.weight * self.radius)
                 continue
-            viscous = drivetrain.transfer_by_wheel_speeds(self.train, self._most(axle, u), lead)
+            viscous = self._viscous(axle, u, lead, u[f"tighter_{axle}"])
             by_law = blend(viscous, u[f"clutch_transfer_{axle}"], u[f"clutch_share_{axle}"])
             yield (transfer - by_law) * u[f"transfer_weight_{axle}"]
             yield self._difference(axle, -lead, b, u) * u[f"straight_weight_{axle}"]
@@ -181,3 +195,14 @@ class Differential(CarFactor):
                 s.learned[f"clutch_log_odds_{axle}"] + weight * s.u[f"clutch_evidence_{axle}"] * self.dt / _EVIDENCE_S
             )
             s.updated[f"clutch_log_odds_{axle}"] = clip(odds, -_MOST_ODDS, _MOST_ODDS)
+
+    def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
+        for axle in self._kinds if self.uses("locked_differential") and self.uses("wheel_speed_differential") else ():
+            u, lead, tighter = s.u, s.u[f"left_lead_{axle}"], s.learned[f"tighter_{axle}"]
+            viscous = self._viscous(axle, u, lead, tighter)
+            of_lead = self._viscous(axle, u, lead + _LEAD_ERROR * s.b.vx / self.radius, tighter) - viscous
+            std = quadrature(
+                u[f"by_tires_std_{axle}"], of_lead, _LOCKING_ERROR * viscous, _LOCKING_FLOOR * self.weight * self.radius
+            )
+            weight = s.conditions.learning * u.torques_known * (1 - u[f"clutch_share_{axle}"])
+            yield SlowResidual(viscous - u[f"by_tires_{axle}"], std, weight * (self._kinds[axle] == "limited_slip"))

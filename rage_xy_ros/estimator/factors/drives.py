@@ -10,11 +10,16 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import AXLES
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import CarFactor
+from rage_xy_ros.estimator.factors.wheels import MISMATCH, slip_compliance
 from rage_xy_ros.models import drivetrain
-from rage_xy_ros.models.smooth import Expr, lookup
-from rage_xy_ros.solver.factor import Node
+from rage_xy_ros.models.smooth import Expr, lookup, quadrature
+from rage_xy_ros.models.vehicle import G
+from rage_xy_ros.models.wheel import ground_speed_split
+from rage_xy_ros.solver.factor import Node, SettledStep, SlowResidual, inputs_of
 
 _GAIN_NOISE = 0.001  # per root second: the air, and the windings' warmth
+_SLIP_ERROR, _CORNERING_ERROR = 0.001, 0.02  # of the two wheels' difference in slip; the second, per g of ay
+_STIFFNESS_ERROR = 0.2  # share of that difference
 
 
 def engine_gain(profile: Profile, signals: Any, known: Any, ending: str = "") -> Expr:
@@ -39,11 +44,18 @@ def axle_drive(profile: Profile, axle: str, u: Any, known: Any) -> tuple[Expr, E
 class Drives(CarFactor):
     """It has no residual. `gained_torque` is the size of what the gains scale, and `gained_torque_std` their effect."""
 
+    takes = inputs_of(Loads="fz_f fz_r", Steering="steer")
+
+    @property
+    def _with_two_motors(self) -> list[str]:
+        return [axle for axle in self.car.driven if axle not in self.profile.drives.differentials]
+
     def slow_parameters(self) -> Iterator[Variable]:
         of_engine = [TORQUE_GAIN] if self.profile.maps("engine_torque") else ENGINE_GAINS
         of_motors = [f"{name}_gain" for name in self.profile.drives.motors()]
         for name in [*(of_engine if self.profile.drives.engine_axles else ()), *of_motors]:
             yield self.car_parameter(name, _GAIN_NOISE, otherwise=1.0)
+        yield from (Variable(f"radius_split_{axle}", 2 * MISMATCH) for axle in self._with_two_motors)
 
     def prepare(self, node: Node) -> None:
         new, known, drives = node.new, node.learned, self.profile.drives
@@ -57,6 +69,8 @@ class Drives(CarFactor):
             new.engaged = new.crank_torque = new.open_torque = 0.0
         new.gained_torque = sum(sizes)
         new.gained_torque_std = sum(size * std for size, std in zip(sizes, stds, strict=True))
+        for axle in self._with_two_motors:  # an input, or a stiffer tyre would explain any wrong gain away
+            new[f"compliance_{axle}"] = slip_compliance(known, axle, 0.0)
         for axle in AXLES:
             new[f"axle_torque_{axle}"], new[f"torque_split_{axle}"] = axle_drive(self.profile, axle, new, known)
 
@@ -71,3 +85,15 @@ class Drives(CarFactor):
         opened, lag = drivetrain.open_torque(train, new.engine_rpm, new.throttle), train.torque_lag_s + self.dt
         new.crank_torque = self.low_pass(old.crank_torque, crank, lag)
         new.open_torque = self.low_pass(old.open_torque, opened, lag)
+
+    def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
+        """The acceleration shows only the sum of two motors' gains. On a straight, their wheels' slips show the rest."""
+        b, u, known, speed = s.b, s.u, s.learned, ca.fmax(s.b.vx, self.length)
+        for axle in self._with_two_motors:
+            left, right = (ca.fabs(u[f"wheel_{axle}{side}"]) * self.radius for side in "lr")
+            slip = (right - left - ground_speed_split(self.car, axle, b.vx, b.vy, b.yaw_rate, u.steer)) / speed
+            split = axle_drive(self.profile, axle, u, known)[1] / self.radius / (u[f"fz_{axle}"] / 2)
+            by_torques = split * u[f"compliance_{axle}"]
+            std = quadrature(_SLIP_ERROR, _CORNERING_ERROR * b.ay / G, _STIFFNESS_ERROR * by_torques)
+            weight = s.conditions.learning * s.live(*self.profile.drives.signals) * (b.vx > self.length) * (b.ax > 0)
+            yield SlowResidual(slip - by_torques - known[f"radius_split_{axle}"], std, weight)

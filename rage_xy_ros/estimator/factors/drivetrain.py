@@ -75,7 +75,7 @@ class Drivetrain(CarFactor):
         Brakes="""brake_torque_fl brake_torque_fr brake_torque_rl brake_torque_rr brake_direction rolls_f rolls_r
             undriven_rolls undriven_brakes_known undriven_brake_limit undriven_brake_torque""",
         Differential="split_error_f split_error_r",
-        Drives="axle_torque_f axle_torque_r torque_split_f torque_split_r gained_torque",
+        Drives="axle_torque_f axle_torque_r torque_split_f torque_split_r gained_torque gained_torque_std",
         Loads="fz_f fz_r fz_split_f fz_split_r",
         Motion="direction",
         Steering="steer",
@@ -206,6 +206,8 @@ class Drivetrain(CarFactor):
         missed = _DISPUTED_SHARE * ca.fmax(u.disputed_force, u.driving * (1 - u.engine_cut) * ca.fabs(u.imbalance))
         shared = not self.car.undriven or axle not in self.profile.drives.differentials
         of_share = shared * _SHARE_STD * u.gained_torque / self.radius / 2
+        if axle not in self.profile.drives.differentials:
+            of_share = quadrature(of_share, u.gained_torque_std / self.radius / len(self.profile.drives.motors()))
         rough = _ROUGH_SHARE * u.torque_roughness
         return quadrature(u[f"split_error_{axle}"] / 2, BIAS_STD * braking, missed, rough, of_share)
 

@@ -80,7 +80,7 @@ class Motion(CarFactor):
                 of_velocity, scale = ca.fmax(of_velocity * scale, error * CORRECTED_S**0.5), 1
             # An IMU that is under suspicion must not carry the estimate out of the scans' gate.
             suspected = ca.fmax(node.conditions[f"imu_error_{axis}"] - USUAL_ERROR_MPS, 0) / _SCAN_DELAY_S**0.5
-            of_velocity = quadrature(of_velocity, suspected)
+            of_velocity, new[f"v{axis}_suspected"] = quadrature(of_velocity, suspected), suspected
             new[f"v{axis}_noise"], new[f"a{axis}_noise"] = of_velocity, settings.acceleration_walk * scale
         # While every input is overdue, the clock may have stepped: then that time has not passed at all.
         age = ca.fmin(new.gyro_z_age, new.wheels_age)
@@ -143,7 +143,7 @@ class Motion(CarFactor):
             stds[f"v{axis}"] = quadrature(excess, known[RADAR_SCATTER] / 2, late, ringing)
         # The window weighs the wheels by their lasting errors, and so misses a quick change in all of them. At a crawl,
         # or where the torques side with them, that is no slip but a manoeuvre which the accelerometer has not shown.
-        unslipped = ca.fmax(ca.fabs(x.vx) < CRAWL_MPS, u.against_accelerometer)
+        unslipped = bool(self.car.undriven) * ca.fmax(ca.fabs(x.vx) < CRAWL_MPS, u.against_accelerometer)
         stds["vx"] = quadrature(stds["vx"], unslipped * _DEPARTURE_SHARE * u.wheels_departure)
         if not (self.profile.has_accelerometer or self.profile.wheels()):
             # However calm the car has been, nothing would show braking that began after the last scan.

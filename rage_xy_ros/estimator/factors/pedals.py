@@ -23,6 +23,7 @@ _WIND, _DRIVING = 0.025, 0.1  # what else pushes the car; a force that only an e
 _BRAKE_ZERO = 0.005  # a pressure sensor's
 # Shares of a force.
 _FORCE_ERROR, _PART_THROTTLE = 0.08, 0.06  # the second is of full throttle's
+_VECTORING = 0.1  # of the lateral one, with which one wheel may be held back
 _DROPPED = 0.15  # the drive that one motor of several has, over three or four
 _BRAKE_MISMATCH, _BIAS_ERROR = 0.04, 0.1  # left against right; of the whole, between the axles
 _SLIP_PER_MPS2 = 0.003  # rad, roughly: cornering slows the car too
@@ -52,6 +53,10 @@ class Pedals(CarFactor):
             yield ParityResidual(("throttle",), w.mean.throttle, _THROTTLE_ERROR, ca.inf)
             yield ParityResidual(("throttle",), w.mean.throttle - 1, ca.inf, _THROTTLE_ERROR)
         yield self._balance(w, needed, losses, quadrature(_WIND * self.weight, cornering / 2), engaged)
+        for name in drives.motors() if len(drives.motors()) > 1 else ():
+            # No motor brakes against the others, but to turn the car.
+            std = quadrature(_WIND * self.weight / 2, _VECTORING * car.mass_kg * w.abs_ay)
+            yield ParityResidual((name,), self._motor(w, name, w.mean), std, ca.inf, needed > _DRIVING * self.weight)
         yield from self._pressures(w, ca.fmax(-needed, 0), w.speed > self.length)
 
     def _shaft_rpm(self, signals: Any) -> Expr:
@@ -123,7 +128,8 @@ class Pedals(CarFactor):
         effort, engine, span = self._engine(w, needed - sum(given)) if drives.engine_axles else ("", 0.0, 0.0)
         share = sum(train.brake_share(name[-2]) for name in self._brakes) / 2
         residual = engine + sum(motors.values()) - sum(self._braking(w, name) for name in self._brakes) / share
-        force = vehicle.longitudinal_force(self.as_learned(known), w.specific_force_x, w.speed, losses)
+        steered = w.has_accelerometer * car.mass_kg * car.lr_m * w.abs_yaw_rate**2  # the front's force, turned back
+        force = vehicle.longitudinal_force(self.as_learned(known), w.specific_force_x, w.speed, losses, steered)
         residual -= drivetrain.force_driving(car, train, force, w.specific_force_x)
         of_drives = [known[f"{name}_gain_std"] for name in motors]
         of_drives += [engine_gain(self.profile, w.fixed, known, "_std")] if effort else []

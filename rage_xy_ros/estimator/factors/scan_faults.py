@@ -16,6 +16,7 @@ _SPEED_MPS = 0.5  # a tracker's overshoot
 _YAW = radians(0.9)  # a knock, or the error of an INS's heading
 _DELAY_S = 0.05  # a change of the time master
 _RISE_S = 2.0  # in which a drift reaches some times that
+_CLEAR = 4.0  # deviations
 _MANOEUVRES_S = 8.0  # from one corner or stop to the next, where alone a delay or a sign shows
 
 # Each is the error of the velocity along x and y, as a matrix on: 1, that velocity, and its rate.
@@ -65,4 +66,6 @@ class ScanMoves:
                 self._matrices[:2, place] = _SHAPES[one.shape]
 
     def __call__(self, scan: Candidate) -> Array:
-        return np.asarray(self._matrices @ (1, *scan.measured, *scan.rate))
+        along, across = scan.measured
+        across *= abs(across) > _CLEAR * scan.noise_std[1]  # or a wrong sign would explain the noise on a straight
+        return np.asarray(self._matrices @ (1, along, across, *scan.rate))

@@ -151,6 +151,7 @@ class Tires(CarFactor):
 
     takes = inputs_of(
         Loads="fz_f fz_r fz_model_error_f fz_model_error_r",
+        Motion="vy_suspected",
         Steering="steer steer_std steering_rate",
         Traction="fx_over_fz_f fx_over_fz_r",
         Wheels="unslipped_innovation_f unslipped_innovation_r",
@@ -213,8 +214,10 @@ class Tires(CarFactor):
         # With no state for the correlated error, the samples of one window count as one.
         white = error * (_WHITE if self.uses("correlated_tire_error") else self.profile.estimator.intervals**0.5)
         new[f"tire_weight_{axle}"] = new.rolling / quadrature(white, transient)
+        # Tyres that lose their grip make the IMU suspect too, so the scans must decide between the two.
+        disputed = slope * new.vy_suspected / ca.fmax(x.vx, self.length)
         unsettled = transient * new.transient_noise_scale / _SLOW_S**0.5
-        new[f"tire_noise_{axle}"] = quadrature(error * (2 / _CORRELATION_S) ** 0.5, unsettled)
+        new[f"tire_noise_{axle}"] = quadrature(error * (2 / _CORRELATION_S) ** 0.5, unsettled, disputed)
         node.report(f"tires_{AXLES[axle]}", innovation / claimed, new.rolling, new.rolling * claimed / error)
 
     def _residual(self, s: Step, axle: str) -> Expr:

@@ -20,8 +20,9 @@ from rage_xy_ros.models.wheel import wheels_of
 from rage_xy_ros.solver.factor import STALE_S, Hypothesis, Node, SettledStep, SlowResidual, Solution, Step, inputs_of
 
 _RADIUS_STD, _RADIUS_NOISE = 0.02, 2e-4  # shares of the radius: wear and pressure; warmth, per root second
-_MISMATCH = 0.003  # share by which one wheel's radius differs from its axle's
+MISMATCH = 0.003  # share by which one wheel's radius differs from its axle's
 SLIP_STIFFNESS = 25.0  # Fx / Fz per unit of longitudinal slip, between a slick's and a road tyre's
+_COMPLIANCE = (1 / 80, 1 / 6)  # its inverse, from the stiffest slick to a tyre on snow
 _MOST_SLIP = 0.1  # past the peak, force no longer tells slip
 # The error of an axle's speed.
 _NOISE_MPS = 0.04  # one toothed ring's
@@ -33,6 +34,7 @@ _ALONE_CORRELATION_S = 0.03  # the same with no accelerometer: only the wheels t
 # A locked or spinning wheel loses its weight at once beyond these, and beyond three deviations of the speed.
 _GATE_MPS, _GATE_SHARE = 0.3, 0.02
 _SLIP_MPS = 1.0  # as an axle begins to lock or spin
+_SPUN_MPS = 2.0  # that free wheels gain in the time below
 _SLOW_S = 0.3  # longer than a bump shakes a wheel
 _GROWN_AT_MPS = 70.0  # the speed for which the profile gives the growth
 _DELAY_NOISE = 1e-4  # s per root second, of a clock that drifts
@@ -55,6 +57,11 @@ def inner_spin_share(profile: Profile, axle: str) -> float:
     train, kind = profile.drivetrain, profile.drives.differentials.get(axle, "open")
     limited = train and {"spool": True, "open": False}.get(kind, train.locking_drive >= _LIMITED)
     return _LIMITED if limited else 1.0
+
+
+def slip_compliance(known: Any, axle: str, used: Expr) -> Expr:
+    """Slip per unit of Fx / Fz, as learned. `used` is the squared force over load."""
+    return clip(1 / SLIP_STIFFNESS + known[f"slip_error_{axle}"] + known[f"slip_growth_{axle}"] * used, *_COMPLIANCE)
 
 
 def axle_is_live(profile: Profile, node: Node | Step, axle: str) -> Expr:
@@ -169,6 +176,9 @@ class Wheels(CarFactor):
             # Only a driven one can slip much at a crawl.
             slip = _SLIP_MPS if axle in self.car.driven else ca.fmin(_MOST_SLIP * s.b.vx, _SLIP_MPS)
             yield upset(f"wheels_{AXLES[axle]}", "slip", inputs={f"omega_{axle}": slip / self.radius})
+        if not self.car.undriven and all(map(self._odometry, AXLES)):  # all four may spin up together, as on stands
+            spun = {f"omega_{axle}": _SPUN_MPS / self.radius for axle in AXLES}
+            yield upset("wheels", "spin", inputs=spun, rise_s=_SLOW_S)
 
     def adapt(self, s: SettledStep) -> None:
         adapting = s.conditions.radars_confirm * self.uses("earned_weights")
@@ -218,7 +228,7 @@ class Wheels(CarFactor):
                 locks = may_lock * (ca.fmin(left, right) < (1 - _GRIPPING) * speed)
                 spins = may_spin * (ca.fmax(left, right) > (1 + _GRIPPING) * speed)
                 inner = inner_spin_share(self.profile, axle)
-                share = quadrature(_MISMATCH, inner * slip * ay / G, slip / 4, SQUASH * ay / G, self._vectored(w, axle))
+                share = quadrature(MISMATCH, inner * slip * ay / G, slip / 4, SQUASH * ay / G, self._vectored(w, axle))
                 turning = track * quadrature(_TRACK * yaw_rate, _LAG_S * w.rate.gyro_z)
                 std = quadrature(_MEAN_NOISE_MPS, speed * share, turning, heading / 4)
                 locked = driven * _DIFFERENTIAL * track * w.fixed.gyro_z
@@ -243,6 +253,6 @@ class Wheels(CarFactor):
             ground = wheel.speed(self.car, vx, x.vy, x.yaw_rate, u.steer)
             size = ca.fmax(ca.fabs(ground), _SLIP_RATIO_FROM_MPS)
             ratio = (u.direction * ca.fabs(u[signal]) * radius * u.growth - ground) / size
-            std = solution.std(ratio, _NOISE_MPS / size, _MISMATCH, 0 if self._odometry(wheel.axle) else _RADIUS_STD)
+            std = solution.std(ratio, _NOISE_MPS / size, MISMATCH, 0 if self._odometry(wheel.axle) else _RADIUS_STD)
             for name, value in ((f"slip_ratio_{wheel}", ratio), (f"slip_ratio_{wheel}_std", std)):
                 yield name, ca.if_else(u[f"{signal}_age"] < STALE_S, value, ca.SX.nan())

@@ -2,14 +2,14 @@
 
 from collections.abc import Collection
 from itertools import product
-from math import hypot
+from math import hypot, prod
 
 import numpy as np
 
 from rage_xy_ros.config.estimated import ENGINE_GAINS, car_parameters, note_bounds
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import MOTORS, Array, Learned, LearnedValues
+from rage_xy_ros.core.samples import MOTORS, WHEELS, Array, Learned, LearnedValues
 from rage_xy_ros.estimator.factors.catalogue import APPLIED
 from rage_xy_ros.models.losses import capped
 from rage_xy_ros.models.noise import NoiseScale
@@ -28,8 +28,8 @@ _OUTLIER, _FAULT = 2.0, 6.0  # deviations, from which a block loses weight, and 
 _RESET_AFTER = 5  # such blocks in a row; then what was estimated or restored no longer holds
 _RISE, _FALL, _FIRST_NIS = 0.15, 0.05, 6.0  # of each equation's noise scale, per block; it starts in doubt
 _ENGINE_LEVEL, _ENGINE_NEIGHBOURS = 0.5, 0.6  # the share of a map's error that is its level; the rest's correlation
-_MOTORS_ALIKE = 0.97  # the correlation of their gains: they are of one make, with the same gears
-_MOTOR_GAINS = {f"{name}_gain" for name in MOTORS}
+_OWN_AXLE, _OWN_SIDE = 0.015, 0.3  # shares of a motor's gain's variance; the wheels' slips soon remove the second
+_MOTOR_GAINS = {f"{name}_gain": name.removeprefix("torque_") for name in MOTORS}
 
 
 class CarIdentification:
@@ -102,8 +102,11 @@ class CarIdentification:
 
 
 def _correlation(first: str, second: str) -> float:
-    if first != second and {first, second} <= _MOTOR_GAINS:
-        return _MOTORS_ALIKE
+    if first != second and {first, second} <= _MOTOR_GAINS.keys():
+        one, other = _MOTOR_GAINS[first], _MOTOR_GAINS[second]
+        if one[0] == other[0]:
+            return 1 - 2 * _OWN_SIDE
+        return prod(1 - _OWN_AXLE - _OWN_SIDE * (place in WHEELS) for place in (one, other)) ** 0.5
     if not (first in ENGINE_GAINS and second in ENGINE_GAINS):
         return float(first == second)
     distance = abs(ENGINE_GAINS.index(first) - ENGINE_GAINS.index(second))

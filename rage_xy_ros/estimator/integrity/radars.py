@@ -120,7 +120,9 @@ class RadarGate:
         radar, moving = self._radars[name], candidates
         radar.life.heard_ns = stamp_ns
         supported = radar.support.is_enough(candidates[0].inliers) or not has_velocity
-        if wheel_speed is not None and wheel_speed > CRAWL_MPS:
+        # Wheels that are all driven may turn on stands, so they alone do not show that the car has set off.
+        set_off = bool(self._profile.vehicle.undriven) or not has_velocity or hypot(*moving[0].predicted) > CRAWL_MPS
+        if wheel_speed is not None and wheel_speed > CRAWL_MPS and set_off:
             moving = [one for one in candidates if hypot(*one.measured) > _FOLLOWING * (wheel_speed + 1)]
         if has_velocity and self._rejections.has_jumped(name, stamp_ns, candidates[0]):
             moving = []  # even once the estimate has grown so uncertain that it would pass

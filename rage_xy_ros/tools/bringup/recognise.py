@@ -4,7 +4,7 @@ import re
 from typing import Any, NamedTuple
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.samples import WHEELS
+from rage_xy_ros.core.samples import AXLES, WHEELS
 from rage_xy_ros.ingest.fields import getter
 from rage_xy_ros.tools.bringup.draft import Draft, Noted, Surveyed, assumed, is_open, unknown
 from rage_xy_ros.tools.bringup.survey import Stream, Survey, is_measured, words_of
@@ -13,6 +13,8 @@ WHEEL_WORDS = {"fl": ("front", "left"), "fr": ("front", "right"), "rl": ("rear",
 _WHEEL_NAMES = {*WHEELS, "front", "rear", "left", "right"}
 _UNNAMED = ("data", "value")
 STEERING_SCALE = unknown("to the road wheel's angle in rad, positive to the left: 1.0, or 1 over the steering ratio")
+MOTOR_SCALE = {"scale": assumed(1.0, "Nm at the motor's shaft, positive when it drives the car forward")}
+_MOTOR_WORDS = {"motor", "inverter", "torque"}
 ANYWHERE = Noted([0.0] * 3, "of no account")
 POSITION = "[x, y, z] in m: forward, left, up"
 
@@ -40,8 +42,12 @@ def joints(survey: Survey) -> Draft:
             if "steer" in joint.lower():
                 drafts.setdefault("steering", draft | {"field": "position", "scale": STEERING_SCALE})
                 continue
-            for wheel in (w for w in WHEELS if w in words or words >= set(WHEEL_WORDS[w])):
-                drafts.setdefault(f"wheel_{wheel}", draft | {"field": "velocity"})
+            wheels = [w for w in WHEELS if w in words or words >= set(WHEEL_WORDS[w])]
+            if words.isdisjoint(_MOTOR_WORDS):
+                drafts |= {name: draft | {"field": "velocity"} for w in wheels if (name := f"wheel_{w}") not in drafts}
+            elif field := "effort" if len(stream.example.effort) else "position" * ("torque" in words):
+                for place in wheels or words & {*AXLES.values()}:
+                    drafts.setdefault(f"torque_{place}", draft | {"field": field} | MOTOR_SCALE)
     return drafts
 
 

@@ -3,12 +3,22 @@
 from collections.abc import Iterator
 from math import tau
 
+from rage_xy_ros.core.samples import ENGINE, MOTORS
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.tools.bringup.draft import Draft, Noted, assumed, unknown
-from rage_xy_ros.tools.bringup.recognise import STEERING_SCALE, WHEEL_WORDS, Channel, channels, named, source
+from rage_xy_ros.tools.bringup.recognise import (
+    MOTOR_SCALE,
+    STEERING_SCALE,
+    WHEEL_WORDS,
+    Channel,
+    channels,
+    named,
+    source,
+)
 from rage_xy_ros.tools.bringup.survey import Survey
 
 _PRESSURE = ("brakes?", "press(ure)?s?")
+_MOTOR = ("^(?!.*(brake|steer)).*torques?",)
 _TORQUE = "(engine|motor|ice|crank)_?(actual_)?torque"
 # The words that a name must hold, as patterns.
 _OF_THE_CAR = {
@@ -18,7 +28,12 @@ _OF_THE_CAR = {
     "engine_rpm": ("^rpm$|(engine|motor)_(rpm|speed)",),
     "engine_torque": (_TORQUE,),
 }
-_OF_A_WHEEL = {"wheel": ("wheels?|wss", "speeds?"), "brake": _PRESSURE, "load": ("wheel|tire|tyre", "loads?")}
+_OF_A_WHEEL = {
+    "wheel": ("wheels?|wss", "speeds?"),
+    "brake": _PRESSURE,
+    "load": ("wheel|tire|tyre", "loads?"),
+    "torque": _MOTOR,
+}
 # Each signal's unit, and its scale by the word with which a name may state another.
 _UNITS: dict[str, tuple[str, dict[str, float]]] = {
     "throttle": ("0 to 1: 1.0, or 0.01 for per cent", {"percent|pct": 0.01}),
@@ -42,9 +57,14 @@ def signals(survey: Survey) -> Draft:
             if channel.path.endswith("]"):
                 drafts[name]["field"] = assumed(channel.path, "the order is fl, fr, rl, rr")
     for axle in ("front", "rear"):
+        per_wheel = any(name.startswith(f"torque_{axle[0]}") for name in drafts)
+        if not per_wheel and (channel := named(listed, *_MOTOR, f"{axle}|{axle[0]}")):
+            drafts[f"torque_{axle}"] = channel.draft | MOTOR_SCALE
         per_wheel = any(name.startswith(f"brake_{axle[0]}") for name in drafts)
         if not per_wheel and (channel := named(listed, *_PRESSURE, f"{axle}|{axle[0]}")):
             drafts[f"brake_{axle}"] = channel.draft | _scale("brake", channel)
+    if any(name.startswith("torque") for name in drafts):  # one of them would pass for the engine
+        return {name: draft for name, draft in drafts.items() if name not in (*ENGINE, "engine_torque")}
     return drafts
 
 
@@ -56,6 +76,8 @@ def _wanted() -> Iterator[tuple[str, tuple[str, ...]]]:
 
 
 def _scale(name: str, channel: Channel) -> Draft:
+    if name in MOTORS:
+        return MOTOR_SCALE
     if name in _FIXED:
         return _FIXED[name]
     unit, scales = _UNITS.get(name) or _UNITS[name.partition("_")[0]]

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rage_xy_ros.bags.reader import Bag
-from rage_xy_ros.config.car import ASSUMED, Vehicle
+from rage_xy_ros.config.car import Vehicle
 from rage_xy_ros.config.checks import about, default
+from rage_xy_ros.config.drives import Drives
 from rage_xy_ros.config.loader import PLACEHOLDER, flatten, load_profile
 from rage_xy_ros.config.schema import FORMAT_VERSION, Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.files import write_text
-from rage_xy_ros.core.samples import BRAKES, ENGINE, WHEEL_SPEEDS
+from rage_xy_ros.core.samples import AXLES, ENGINE, WHEEL_SPEEDS
 from rage_xy_ros.tools.bringup import (
     recognise,
     recognise_channels,
@@ -27,7 +28,8 @@ _KNOWN_CAR = "eav24"
 _STACKS_FRAME = "base_link"
 _MOUNT_KEYS = ("position_m", "yaw_deg", "rpy_deg")
 _FOR_WHEELS = ("lf_m", "wheel_radius_m", "track_front_m", "track_rear_m", "driven_axle")
-_FOR_FORCES = ("lf_m", "mass_kg", "yaw_inertia_kgm2", "track_front_m", "track_rear_m", "driven_axle", *ASSUMED)
+_OPTIONAL = ("cog_height_m", "drag_area_m2", "lift_area_front_m2", "lift_area_rear_m2")
+_FOR_FORCES = ("lf_m", "mass_kg", "yaw_inertia_kgm2", "track_front_m", "track_rear_m", "driven_axle", *_OPTIONAL)
 # Each moves a force by about a per cent.
 _USUAL = {
     "air_density_kgm3": "at sea level",
@@ -65,13 +67,14 @@ def init(path: Path, out: Path) -> int:
 def _lacking(draft: Draft) -> Iterator[str]:
     """The outputs that the starter cannot give, each with what would give it."""
     mapped = set(draft["signals"])
-    mapped |= set(BRAKES[2:]) if "brake_rear" in mapped else set()
-    engine = () if "engine_torque" in mapped else ENGINE[1:]
+    mapped |= {f"brake_{axle}{side}" for axle, word in AXLES.items() for side in "lr" if f"brake_{word}" in mapped}
+    driven = draft["vehicle"].get("driven_axle")
+    car = Vehicle(lr_m=1.0, driven_axle="rear" if driven is None or is_open(driven) else plain(driven))
     section = [] if "extends" in draft else ["the section drivetrain"]
     for outputs, needed, more in (
         ("the front slip angle, the lateral forces and the tyre curves", ("steering",), []),
         ("some slip ratios, and a speed that holds through an outage", WHEEL_SPEEDS, []),
-        ("the rear longitudinal forces", (ENGINE[0], *engine, *BRAKES[2:], *WHEEL_SPEEDS[2:]), section),
+        ("the wheels' longitudinal forces", Drives(car, None, mapped).signals, section),
     ):
         if missing := [*(f"signals.{name}" for name in needed if name not in mapped), *more]:
             yield f"It will lack {outputs}. For that, add {', '.join(missing)}."
@@ -107,7 +110,12 @@ def starter(found: Survey) -> Draft:
         signals |= accels
         return {"format_version": FORMAT_VERSION, **_extending(known, sections, placed), **sections}
     signals |= recognise_channels.signals(found) | recognise_reports.signals(found) | recognise.joints(found)
+    motored = [word for axle, word in AXLES.items() if any(name.startswith(f"torque_{axle}") for name in signals)]
     vehicle |= _vehicle(signals)
+    if motored:
+        vehicle["driven_axle"] = assumed("all" if len(motored) > 1 else motored[0], "motors were found there")
+    if len(motored) > 1:
+        signals = sections["signals"] = {name: one for name, one in signals.items() if name not in ENGINE}
     signals |= accels
     return {"format_version": FORMAT_VERSION, **sections}
 
@@ -117,7 +125,7 @@ def _vehicle(signals: Draft) -> Draft:
     has_forces = bool(signals.keys() - set(WHEEL_SPEEDS))
     asked = ["lr_m", *_FOR_FORCES * has_forces, *_FOR_WHEELS * bool(signals.keys() & set(WHEEL_SPEEDS))]
     optional = "; delete this line if it is not known"
-    draft: Draft = {name: unknown(about(Vehicle, name) + optional * (name in ASSUMED)) for name in asked}
+    draft: Draft = {name: unknown(about(Vehicle, name) + optional * (name in _OPTIONAL)) for name in asked}
     return draft | {name: assumed(default(Vehicle, name), why) for name, why in _USUAL.items() if has_forces}
 
 

@@ -126,11 +126,12 @@ class OutputBag(BagWriter):
             self.write(f"/{wire.NAMESPACE}/{topic}", message, arrival_ns)
 
     def add(self, estimate: Estimate, reasons: Sequence[str], mounts: Sequence[Mount], arrival_ns: int) -> None:
-        due = [wire.STATE, wire.INTEGRITY, wire.FORCES, wire.TRACTION]
+        due = [wire.STATE, wire.INTEGRITY, wire.FORCES, wire.TRACTION, wire.WHEELS]
         wire.fill_state(self._messages[wire.STATE], estimate, reasons[0])
         wire.fill_integrity(self._messages[wire.INTEGRITY], estimate, reasons)
         wire.fill_forces(self._messages[wire.FORCES], estimate)
         wire.fill_traction(self._messages[wire.TRACTION], estimate)
+        wire.fill_wheels(self._messages[wire.WHEELS], estimate)
         if wire.curves_due(self._messages[wire.CURVES], estimate):
             wire.fill_curves(self._messages[wire.CURVES], estimate)
             wire.fill_load_sensitivity(self._messages[wire.LOAD_SENSITIVITY], estimate)

@@ -16,7 +16,7 @@ from rage_xy_ros.tools.report.lap_view import grip_by_lap, view_data
 from rage_xy_ros.tools.report.laps import Lap, aligned, best_lap, find_laps
 from rage_xy_ros.tools.report.parameters import NOT_LEARNED
 from rage_xy_ros.tools.report.timeline import DEGREES, motion_timeline
-from rage_xy_ros.tools.report.tires import compared_curves, tire_plots
+from rage_xy_ros.tools.report.tires import compared_curves, friction_circles, tire_plots
 
 # A lap's statistics: the heading and the format of each.
 _STATISTICS = {
@@ -49,6 +49,7 @@ def write_report(folder: Path) -> Path:
         "<h2>Tyres</h2>",
         plot(tire_plots(results), "tires"),
         table(("Axle, at the end", "Peak grip", "Largest slip", "The peak is"), _tire_rows(results)),
+        _friction_circles(results),
         f"<h2>Grip from lap to lap</h2>{plot(grip, 'grip')}" if grip else "",
         "<h2>Over time</h2><p>Drag to zoom every panel; double-click to go back. Bands are three deviations.</p>",
         plot(motion_timeline(results), "timeline"),
@@ -75,6 +76,15 @@ def write_comparison(first: Path, second: Path) -> Path:
     ]
     facts = " ".join(f"{letter} is {results.name}: {_facts(results)}" for letter, results in runs.items())
     return write_page(first / COMPARISON, " against ".join(r.name for r in runs.values()), facts, "\n".join(body))
+
+
+def _friction_circles(results: Results) -> str:
+    if not (results.has("fx_fl") and results.has("grip_use_fl")):
+        return ""
+    about = (
+        "<p>Each tyre's force while it is ok, as a share of its peak grip at that load. The circle is the limit.</p>"
+    )
+    return f"<h2>Friction circles</h2>{about}{plot(friction_circles(results), 'circles')}"
 
 
 def _facts(results: Results) -> str:

@@ -158,8 +158,11 @@ class _Timeline:
                 "right - left", np.where(self.valid, results["fx_rr"] - results["fx_rl"], np.nan), COLOURS[2]
             )
             yield Panel("Split of the rear force, N", [split], {})
-        if results.has("fx_f"):
+        if results.has("fx_fl"):
+            yield self.estimates("Front longitudinal forces, N", {"fx_fl": "left", "fx_fr": "right"})
+        elif results.has("fx_f"):
             yield self.estimates("Front longitudinal force, N", {"fx_f": "front"})
+        if results.has("fx_f"):
             yield self.estimates("Share of the grip in use", {"grip_use_f": "front", "grip_use_r": "rear"})
         if wheels := {f"slip_ratio_{wheel}": wheel for wheel in WHEELS if results.has(f"slip_ratio_{wheel}")}:
             slips = np.concatenate([100 * results[name][self.valid] for name in wheels])

@@ -1,4 +1,4 @@
-"""Each axle's force against its slip angle under the learned curve, and the g-g diagram."""
+"""Each axle's force against its slip angle under the learned curve, the g-g diagram, and the friction circles."""
 
 from collections.abc import Mapping
 from itertools import product
@@ -8,7 +8,8 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from rage_xy_ros.core.samples import Array
+from rage_xy_ros.core.estimate import Status
+from rage_xy_ros.core.samples import AXLES, WHEELS, Array
 from rage_xy_ros.models.tire import PARAMETERS, SENSITIVITIES, at_load, magic_formula
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.tools.report.data import Results
@@ -17,6 +18,9 @@ from rage_xy_ros.tools.report.timeline import COLOURS, DEGREES
 
 _DOTS = 3000
 _AXLES = {"f": "Front axle", "r": "Rear axle"}
+_SIDES = {"l": "left", "r": "right"}
+_REACH = [-1.25, 1.25]  # of the grip in use, which noise takes a little past its limit
+_BY_TIME = {"colorscale": "Viridis", "colorbar": {"title": "time, s", "thickness": 12}}
 
 
 def _dots(results: Results, x: Array, y: Array, first: bool) -> go.Scatter:
@@ -63,8 +67,7 @@ def tire_plots(results: Results) -> go.Figure:
     figure.update_yaxes(
         title="forward, g", title_standoff=2, scaleanchor=f"x{column if axles else ''}", row=1, col=column
     )
-    colours = {"colorscale": "Viridis", "colorbar": {"title": "time, s", "thickness": 12}}
-    return figure.update_layout(height=430, coloraxis=colours, legend={"orientation": "h", "y": -0.2})
+    return figure.update_layout(height=430, coloraxis=_BY_TIME, legend={"orientation": "h", "y": -0.2})
 
 
 def compared_curves(runs: Mapping[str, Results]) -> go.Figure:
@@ -77,3 +80,21 @@ def compared_curves(runs: Mapping[str, Results]) -> go.Figure:
         if not traces:
             figure.layout.annotations[column - 1].text += f"; {name}: {NOT_LEARNED}"
     return figure.update_xaxes(title="slip angle, deg").update_yaxes(title="Fy / Fz").update_layout(height=430)
+
+
+def friction_circles(results: Results) -> go.Figure:
+    """Seen from above. Each force is over what that tyre could give at its load, so the circle is the limit."""
+    figure = make_subplots(1, len(WHEELS), subplot_titles=[f"{AXLES[w[0]].title()} {_SIDES[w[1]]}" for w in WHEELS])
+    turn = np.linspace(0, 2 * np.pi, 73)
+    for column, wheel in enumerate(WHEELS, start=1):
+        fy, use = results[f"fy_{wheel}"], results[f"grip_use_{wheel}"]
+        direction = np.arctan2(results[f"fx_{wheel}"], fy)
+        shown = np.where(results["traction_status"] == Status.OK, use, np.nan)
+        limit = go.Scatter(x=np.cos(turn), y=np.sin(turn), mode="lines", line_color=COLOURS[4], hoverinfo="skip")
+        for trace in (_dots(results, shown * np.cos(direction), shown * np.sin(direction), False), limit):
+            figure.add_trace(trace, 1, column)
+        figure.update_xaxes(title="to the left", range=_REACH[::-1], constrain="domain", row=1, col=column)
+        anchor = f"x{column}".removesuffix("1")
+        figure.update_yaxes(range=_REACH, scaleanchor=anchor, constrain="domain", row=1, col=column)
+    figure.update_yaxes(title="forward", title_standoff=2, row=1, col=1)
+    return figure.update_layout(height=360, coloraxis=_BY_TIME, showlegend=False)

@@ -1,14 +1,14 @@
-"""A four-wheel race car: load transfer, load-sensitive combined-slip tyres with relaxation, a differential.
+"""A four-wheel race car: load transfer, load-sensitive combined-slip tyres with relaxation, and a drive.
 
 It shares no equation with the estimator, so that it can prove the estimator wrong.
 """
 
-from bisect import bisect
 from dataclasses import dataclass
-from math import atan, cos, hypot, inf, pi, sin, sqrt, tanh
+from math import atan, cos, hypot, sin, tanh
 
 import numpy as np
 
+from rage_xy_ros.tools.simulation.drives import MOTOR_JOINTS, Demand, Engine, Motors
 from rage_xy_ros.tools.simulation.flaws import FLAWLESS, Flaws
 
 G = 9.81
@@ -16,22 +16,11 @@ MASS, YAW_INERTIA, HEIGHT = 760.0, 1100.0, 0.30
 LF, LR, TRACKS = 1.733, 1.382, (1.6, 1.55)
 RADIUS, WHEEL_INERTIAS = 0.3085, (1.4, 1.8)
 DRAG, DOWNFORCE, ROLLING = 0.75, (0.93, 1.41), 0.015  # the first two in N per (m/s)^2
-GEARS = tuple(2.818 * ratio for ratio in (3.083, 2.286, 1.7647, 1.421, 1.19, 1.036))
 BRAKE_GAIN, BRAKE_BIAS = 3e-4, 0.57
-_RPM = (1500, 3000, 4000, 5000, 6000, 7000, 7500)
-_FULL = (200, 357, 495, 554, 535, 481, 420)
-_CLOSED = (-15, -25, -32, -40, -48, -56, -60)
 _CORNERS = ((LF, TRACKS[0] / 2), (LF, -TRACKS[0] / 2), (-LR, TRACKS[1] / 2), (-LR, -TRACKS[1] / 2))
 _SLIP_STIFFNESS = 13.0  # the longitudinal B
 _TRAIL = 0.02
-_SHAFT_STIFFNESS, _SHAFT_DAMPING = 20_000.0, 300.0  # Nm/rad; Nm s/rad
 _USUAL_LOAD = 3000.0  # N, of a wheel
-
-
-def interpolate(x: float, points: tuple[float, ...], values: tuple[float, ...]) -> float:
-    i = min(max(bisect(points, x), 1), len(points) - 1)
-    share = min(max((x - points[i - 1]) / (points[i] - points[i - 1]), 0), 1)
-    return values[i - 1] + share * (values[i] - values[i - 1])
 
 
 @dataclass
@@ -40,6 +29,7 @@ class Controls:
     throttle: float = 0.0
     braking: float = 0.0  # total brake torque, Nm
     cut: float = 0.0  # share of the throttle that a limiter, a shift or traction control takes away
+    derated: tuple[int, float] = (0, 1.0)  # a motor's number, and the share of its torque that is left
     neutral: bool = False
     on_stands: bool = False
     push_n: float = 0.0  # by the crew
@@ -53,14 +43,15 @@ class Car:
         relaxation_m: float = 0.3,
         flaws: Flaws = FLAWLESS,
         differential: str = "viscous",
+        drive: str = "rear",
     ) -> None:
-        self._relaxation_m, self._flaws, self._differential, self._wound_up = relaxation_m, flaws, differential, 0.0
+        self._relaxation_m, self._flaws = relaxation_m, flaws
         self.mass, self.drag = MASS * flaws.mass, DRAG * flaws.drag
         self.downforce = [area * factor for area, factor in zip(DOWNFORCE, flaws.downforce, strict=True)]
         self.usable_downforce = sum(DOWNFORCE) * min(flaws.downforce)  # the weaker axle sets the limit
         grip, stiffness = rng.uniform(1.6, 1.75), rng.uniform(9.5, 12)
         self.tires = ((stiffness, 1.5, grip, -0.3), (1.05 * stiffness, 1.45, 1.07 * grip, -0.1))  # B, C, D, E
-        self.engine_health = rng.uniform(0.96, 1.04)
+        self.drive = (Motors if drive in MOTOR_JOINTS else Engine)(drive, differential, flaws, rng.uniform(0.96, 1.04))
         self.vx = self.vy = self.yaw_rate = self.yaw_accel = self.distance = 0.0
         self.sway = 0.0  # m/s by which the tyres move to the left of the centre of gravity, as the body rolls
         self.ax = self.ay = 0.0  # specific force
@@ -68,25 +59,21 @@ class Car:
         self.omega, self._alpha = [0.0] * 4, [0.0] * 4
         self.fx, self.fy, self.fz = [0.0] * 4, [0.0] * 4, [MASS * G / 4] * 4
         self.pressures = (0.0, 0.0)
-        self.gear, self.rpm, self.crank_torque = 1, float(_RPM[0]), 0.0
 
     def torque_range(self) -> tuple[float, float]:
-        """At the rear axle, with the throttle closed and open."""
-        clutch = min(max((self.vx - 4) / 4, 0), 1)
-        ratio = GEARS[self.gear - 1] * 0.93
-        full = interpolate(self.rpm, _RPM, _FULL) * self.engine_factor(self.rpm)
-        return ratio * clutch * interpolate(self.rpm, _RPM, _CLOSED), ratio * full
-
-    def engine_factor(self, rpm: float) -> float:
-        return interpolate(rpm, (_RPM[0], _RPM[-1]), self._flaws.engine)
+        return self.drive.torque_range(self.vx)
 
     def step(self, dt: float, controls: Controls, grip: float, gravity: tuple[float, float], az: float) -> None:
         """`gravity` is what an accelerometer at rest would read along x and y."""
         self._load_wheels(dt, az)
         if controls.on_stands:
             self.fz, self.vx, self.vy, self.yaw_rate = [0.0] * 4, 0.0, 0.0, 0.0
-        drives = (0.0, 0.0, *self._drive(dt, controls.throttle * (1 - controls.cut) * (not controls.neutral)))
-        front, rear = (controls.braking * share / 2 / BRAKE_GAIN for share in (BRAKE_BIAS, 1 - BRAKE_BIAS))
+        throttle = controls.throttle * (1 - controls.cut) * (not controls.neutral)
+        drives = self.drive.step(
+            dt, Demand(throttle, controls.braking, self.lean_y, controls.derated), self.vx, self.omega
+        )
+        braking = controls.braking - self.drive.regenerated
+        front, rear = (braking * share / 2 / BRAKE_GAIN for share in (BRAKE_BIAS, 1 - BRAKE_BIAS))
         self.pressures = (front, rear)
         force_x, force_y, moment = controls.push_n - self.drag * self.vx * abs(self.vx), 0.0, 0.0
         for wheel, (x, y) in enumerate(_CORNERS):
@@ -112,29 +99,6 @@ class Car:
             )
             across = self.mass * self.lean_y * HEIGHT / TRACKS[axle] / 2
             self.fz[2 * axle], self.fz[2 * axle + 1] = max(load / 2 - across, 10), max(load / 2 + across, 10)
-
-    def _drive(self, dt: float, throttle: float) -> tuple[float, float]:
-        axle_rpm = (self.omega[2] + self.omega[3]) * 15 / pi
-        if axle_rpm * GEARS[self.gear - 1] > 6900 and self.gear < len(GEARS):
-            self.gear += 1
-        elif self.gear > 1 and axle_rpm * GEARS[self.gear - 2] < 6000:
-            self.gear -= 1
-        self.rpm = max(axle_rpm * GEARS[self.gear - 1], _RPM[0])
-        closed, full = self.torque_range()
-        wanted = closed + (full - closed) * interpolate(throttle, (0, 0.33, 0.66, 1), (0, 0.5, 0.8, 1))
-        self.crank_torque += dt / 0.025 * (wanted / GEARS[self.gear - 1] - self.crank_torque)
-        torque = self.crank_torque * GEARS[self.gear - 1] * self.engine_health
-        transfer = self._transfer(dt, self._flaws.locking * max(80, 0.5 * torque))
-        return (torque - transfer) / 2, (torque + transfer) / 2
-
-    def _transfer(self, dt: float, friction: float) -> float:
-        """A clutch or a spool winds the shafts up, as a damped spring, until its friction lets go."""
-        slip = self.omega[2] - self.omega[3]
-        if self._differential == "viscous":
-            return friction * slip / sqrt(slip**2 + 3)
-        most = {"clutch": friction, "open": 0.0, "spool": inf}[self._differential]
-        self._wound_up = min(max(self._wound_up + _SHAFT_STIFFNESS * slip * dt, -most), most)
-        return min(max(self._wound_up + _SHAFT_DAMPING * slip, -most), most)
 
     def _roll(
         self, wheel: int, dt: float, along: float, across: float, drive: float, grip: float

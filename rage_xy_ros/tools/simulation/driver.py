@@ -8,7 +8,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from rage_xy_ros.core.algebra import quotient
 from rage_xy_ros.core.samples import Array
-from rage_xy_ros.tools.simulation.car import LF, LR, RADIUS, Car, Controls, G, interpolate
+from rage_xy_ros.tools.simulation.car import LF, LR, RADIUS, Car, Controls, G
+from rage_xy_ros.tools.simulation.drives import interpolate
 
 _TOP_SPEED, _MOST_LATERAL = 70.0, 25.0
 _COMMITMENT = 0.82  # share of the grip that is used
@@ -128,4 +129,5 @@ class Driver:
         load = car.mass * G + car.usable_downforce * car.vx**2
         spare = friction * sqrt(max(1 - (car.mass * car.lean_y / (friction * load)) ** 2, 0.04))
         force = 4 * car.mass * (target - car.vx) + car.drag * car.vx**2
-        return min(max(force, -0.75 * spare * load), 0.75 * spare * (car.fz[2] + car.fz[3]))
+        axles = zip((car.fz[0] + car.fz[1], car.fz[2] + car.fz[3]), car.drive.shares, strict=True)
+        return min(max(force, -0.75 * spare * load), 0.75 * spare * min(fz / share for fz, share in axles if share))

@@ -47,7 +47,7 @@ class _Vibration:
 
 def drive(scenario: Scenario, rng: np.random.Generator) -> Iterator[Moment]:
     """`car` is the same object in every moment: read it before asking for the next."""
-    car = Car(rng, scenario.relaxation_m, scenario.actual_flaws, scenario.differential)
+    car = Car(rng, scenario.relaxation_m, scenario.actual_flaws, scenario.differential, scenario.drive)
     on_course = scenario.manoeuvre in COURSES
     track = Track(rng, scenario.hills_deg, scenario.manoeuvre if on_course else "lap", scenario.banking_deg)
     driver: Driver | ManoeuvreDriver | RaceDayDriver

@@ -24,7 +24,7 @@ class RaceDayDriver:
         self._scenario, self._track, self._car = scenario, track, car
         self._rng, self._tidy = np.random.default_rng([scenario.seed, 5]), Driver(track, car, gently=False)
         self._stops, self._event = sorted(scenario.pit_stops), iter(list[Controls]())
-        self._time, self._dt, self._gear, self._shifted = 0.0, 0.0, car.gear, 0.0
+        self._time, self._dt, self._gear, self._shifted = 0.0, 0.0, car.drive.gear, 0.0
         self.controls, self.event = Controls(), ""
 
     def drive(self, time: float, dt: float, grip: float) -> None:
@@ -35,7 +35,7 @@ class RaceDayDriver:
         if (wanted := next(self._event, None)) is None:
             wanted, self.event = self._tidy.controls, self._choose()
             self._event = getattr(self, f"_{self.event}")() if self.event else iter(())
-        self._shifted, self._gear = time if car.gear > self._gear else self._shifted, car.gear
+        self._shifted, self._gear = time if car.drive.gear > self._gear else self._shifted, car.drive.gear
         hands = {
             name: getattr(old, name) + dt / lag_s * (getattr(wanted, name) - getattr(old, name))
             for name, lag_s in (("steer", 0.04), ("throttle", 0.03), ("braking", 0.03))
@@ -58,7 +58,7 @@ class RaceDayDriver:
         if tidy.braking > 300:
             return "lock_up"
         in_corner = ["power_slide", "plough", "kerb", "sawing"] if abs(car.ay) > 6 else ["traction_cut", "sawing"]
-        return str(self._rng.choice(in_corner))
+        return str(self._rng.choice(in_corner + ["derating"] * bool(car.drive.shaft_torques)))
 
     def _for(self, least_s: float, most_s: float) -> Iterator[Controls]:
         """What the tidy driver does in that time."""
@@ -87,6 +87,11 @@ class RaceDayDriver:
     def _traction_cut(self) -> Acts:
         return (replace(tidy, cut=float(self._time % 0.2 < 0.1)) for tidy in self._for(0.4, 1.5))
 
+    def _derating(self) -> Acts:
+        """One motor gives half its torque, or none."""
+        derated = int(self._rng.integers(4)), float(self._rng.choice([0, 0.5]))
+        return (replace(tidy, derated=derated) for tidy in self._for(0.5, 3.0))
+
     def _recovery(self) -> Acts:
         """Opposite lock; and if the car spins all the same, the brakes until it stands."""
         car = self._car
@@ -107,7 +112,7 @@ class RaceDayDriver:
             yield Controls(self._tidy.controls.steer, braking=6 * car.mass * RADIUS)
         yield from (Controls(braking=300.0) for _ in self._for(1.0, 2.0))
         for _ in self._for(2.0, 5.0):
-            throttle = min(max(0.002 * (_STANDS_MPS / RADIUS - car.omega[2]), 0), 0.03)
+            throttle = min(max(0.002 * (_STANDS_MPS / RADIUS - max(car.omega)), 0), 0.03)
             yield Controls(throttle=throttle, on_stands=True, shaking=3.0)
         yield from (Controls(braking=600.0, on_stands=True) for _ in self._for(1.0, 1.5))
         speed = self._rng.choice([-1, 1]) * self._rng.uniform(0.3, 1.5)

@@ -9,13 +9,14 @@ import numpy as np
 
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.messages.wire import get_stamp
+from rage_xy_ros.tools.simulation.drives import MOTOR_JOINTS
 from rage_xy_ros.tools.simulation.flaws import Flaws
 from rage_xy_ros.tools.simulation.motion import STEP_NS, Moment, drive
 from rage_xy_ros.tools.simulation.scenario import EPOCH_NS, RADARS, Scenario
 from rage_xy_ros.tools.simulation.sensors import Sensors
 
 IMU, JOINTS, SIGNALS, TRUTH = "/imu", "/joint_states", "/sim/signals", "/sim/truth"
-INS = "/ins/odometry"
+INS, MOTORS, WHEEL_TRUTH = "/ins/odometry", "/motors", "/sim/truth/wheels"
 Message = tuple[str, Any, int]  # topic, content, arrival
 _SCAN_TICKS = 30
 _SCAN_AT = {round(phase * SECOND / STEP_NS): name for name, (_, _, phase) in RADARS.items()}
@@ -52,6 +53,10 @@ def _measure(
         yield JOINTS, sensors.joints(late_ns, now), 0.002
     if now.tick % 5 == 3:
         yield SIGNALS, sensors.signals(late_ns, now), 0.002
+    if now.tick % 5 == 3 and scenario.drive in MOTOR_JOINTS:
+        yield MOTORS, sensors.motors(late_ns, now), 0.002
+    if now.tick % 5 == 0 and scenario.wheel_truth:
+        yield WHEEL_TRUTH, sensors.wheel_truth(stamp_ns, now), 0.0
     if now.tick % 5 == 0:
         yield TRUTH, sensors.truth(stamp_ns, now), 0.0
     if scenario.ins_hz and now.tick % round(SECOND / STEP_NS / scenario.ins_hz) == 1:

@@ -38,6 +38,8 @@ class Scenario:
     manoeuvre: str = "lap"  # or circuit, skidpad, autocross, oval, straight, sweep, drift or spin
     mistakes_per_s: float = 0.0  # on a course: slides, ploughs, locked wheels, kerbs and the like
     pit_stops: Sequence[float] = ()  # each at the first straight after that time
+    drive: str = "rear"  # or front or all for an engine; axle_motors or wheel_motors
+    wheel_truth: bool = False  # whether each wheel's is recorded too
     differential: str = "viscous"  # or clutch, open or spool
     relaxation_m: float = 0.3
     roll_deg_g: float = 0.225  # a race car's; a saloon rolls 4

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from rage_xy_ros.bags.types import known_types, new_message
 from rage_xy_ros.core.samples import SECOND, WHEEL_SPEEDS, Array
+from rage_xy_ros.tools.simulation.drives import MOTOR_JOINTS
 from rage_xy_ros.tools.simulation.motion import Moment
 from rage_xy_ros.tools.simulation.scenario import INS_NOISE_MPS, INS_POSITION, RADARS, Scenario
 from rage_xy_ros.tools.simulation.scenery import Scenery, unit
@@ -48,6 +49,8 @@ class Sensors:
         self._imu_bias = rng.normal(0, np.repeat([0.1, 0.002], 3))
         self._scenery, self._turned = Scenery(scenario, rng), dict.fromkeys(RADARS, np.zeros(3))
         self._ins_rng = np.random.default_rng([scenario.seed, 8])
+        self._motor_rng = np.random.default_rng([scenario.seed, 9])
+        self.motor_gains = self._motor_rng.uniform(0.97, 1.03, len(MOTOR_JOINTS.get(scenario.drive, ())))
         self._imu = new_message("sensor_msgs/msg/Imu")
         self._imu_noise = np.repeat([0.7, 0.008], 3)
         self._imu_drift = np.repeat([2e-4, 5e-6], 3)
@@ -83,12 +86,17 @@ class Sensors:
         return new_message(
             "rage_xy_ros/msg/SimulatedSignals",
             header=header(stamp_ns),
-            gear=car.gear * (not now.controls.neutral),
+            gear=car.drive.gear * (not now.controls.neutral),
             throttle=now.controls.throttle,
-            engine_rpm=car.rpm + rng.normal(0, 15),
+            engine_rpm=car.drive.rpm + rng.normal(0, 15),
             brake_pressure=np.repeat(np.divide(car.pressures, bites), 2) * self.brake_gains + rng.normal(0, 8e3, 4),
             wheel_load=car.fz * self._load_gains + rng.normal(0, 100, 4),
         )
+
+    def motors(self, stamp_ns: int, now: Moment) -> Any:
+        names = [f"motor_{place}" for place in MOTOR_JOINTS[self._scenario.drive]]
+        effort = now.car.drive.shaft_torques * self.motor_gains + self._motor_rng.normal(0, 0.4, len(names))
+        return new_message("sensor_msgs/msg/JointState", header=header(stamp_ns), name=names, effort=effort)
 
     def ins(self, stamp_ns: int, now: Moment) -> Any:
         yaw_deg, gain, late_s = self._flaws.ins
@@ -104,6 +112,10 @@ class Sensors:
         forces = {"fy_f": car.fy[0] + car.fy[1], "fy_r": car.fy[2] + car.fy[3], "fx_rl": car.fx[2], "fx_rr": car.fx[3]}
         loads = {"fz_f": car.fz[0] + car.fz[1], "fz_r": car.fz[2] + car.fz[3]}
         return new_message("rage_xy_ros/msg/SimulatedTruth", header=header(stamp_ns), **motion, **forces, **loads)
+
+    def wheel_truth(self, stamp_ns: int, now: Moment) -> Any:
+        forces = {name: np.array(getattr(now.car, name)) for name in ("fx", "fy", "fz")}
+        return new_message("rage_xy_ros/msg/SimulatedWheels", header=header(stamp_ns), **forces)
 
     def radar(self, name: str, stamp_ns: int, now: Moment) -> Any:
         scenario, rng = self._scenario, self._rng
