@@ -49,6 +49,7 @@ def assert_working(ears):
         (wire.STATE, 100),
         (wire.FORCES, 100),
         (wire.TRACTION, 100),
+        (wire.WHEELS, 100),
         (wire.INTEGRITY, 100),
         ("twist", 100),
         ("accel", 100),
@@ -62,6 +63,8 @@ def assert_working(ears):
     assert abs(sensitivity.load_sensitivity_r - 0.06) < 3 * sensitivity.load_sensitivity_r_std < 0.3
     loads = Run(ears.table(wire.AXLE_LOADS, "fz_r", "fz_r_std"), truth).between(SETTLED_S)
     assert np.all(np.abs(loads.error("fz_r")) < 3 * loads["fz_r_std"])
+    wheels = Run(ears.table(wire.WHEELS, "rl.fy", "rr.fy"), truth).between(SETTLED_S)
+    assert rms(wheels["rl.fy"] + wheels["rr.fy"] - wheels.true("fy_r")) < 160
     twist = ears.heard["twist"][-1]
     same = next(message for message in ears.heard[wire.STATE] if message.header.stamp == twist.header.stamp)
     assert (twist.twist.twist.linear.y, twist.twist.covariance[7]) == (

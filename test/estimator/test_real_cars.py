@@ -70,8 +70,9 @@ def test_a_curve_that_misses_its_own_points_is_named_and_not_ok():
     result, findings = watch(misplaced, record(replace(LAP, manoeuvre="autocross", points_per_scan=100)))
     start_ns, end_ns = findings["tires_rear", "misfit"].episodes[-1]
     named = result.between((start_ns - EPOCH_NS) / 1e9, (end_ns - EPOCH_NS) / 1e9)
-    assert named.ok_share > 0.4 and len(named["t"]) > 500
-    assert max(np.mean(named[name] == Status.OK) for name in ("lateral_status", "traction_status")) < 0.2
+    velocity_ok = named["status"] == Status.OK
+    assert velocity_ok.sum() > 500
+    assert max(np.mean(named[name][velocity_ok] == Status.OK) for name in ("lateral_status", "traction_status")) < 0.2
 
 
 def test_the_rear_slip_angle_has_a_deviation_without_a_tyre_model(lap):

@@ -140,10 +140,12 @@ def test_check_takes_record_times_of_zero(profile, lap, tmp_path):
 
 
 @pytest.mark.long
-def test_four_driven_wheels_give_all_but_the_longitudinal_forces(lap):
+def test_four_driven_wheels_with_no_stated_split_give_all_but_the_longitudinal_forces(lap):
     run, findings = watch(load_profile("simulator", {"vehicle.driven_axle": "all"}), until(lap, END_S))
     part = run.between(4)
-    assert {cause for _, cause in findings} == {"unused"} and "rear-driven" in findings["gear", "unused"].detail
+    assert {cause for _, cause in findings} == {"unused"} and "drivetrain.drive_bias" in findings[
+        "gear", "unused"
+    ].detail
     assert set(part["lateral_status"]) == {Status.OK} and rms(part.velocity_error) < 0.04
     assert np.isnan([part["fx_f"], part["fx_rl"]]).all()
     assert np.isfinite([part["grip_use_r"], part["slip_ratio_fl"]]).all()
@@ -153,7 +155,7 @@ def test_four_driven_wheels_give_all_but_the_longitudinal_forces(lap):
 def test_a_measured_torque_stands_in_for_the_engines_map(lap):
     moments = drive(replace(LAP, duration_s=END_S), np.random.default_rng([LAP.seed, 0]))
     torques = [
-        ("/motor_torque", new_message(FLOAT, data=1.1 * now.car.crank_torque), ns(now.time))
+        ("/motor_torque", new_message(FLOAT, data=1.1 * now.car.drive.crank_torque), ns(now.time))
         for now in moments
         if now.tick % 5 == 0
     ]

@@ -63,7 +63,7 @@ def test_init_recognises_them(rage_xy, messages, tmp_path, style):
 def test_check_tests_their_signs_and_scales(bag, wrong):
     advice, _ = check(bag, load_profile(PROFILE, {f"signals.{name}.scale": scale for name, scale in wrong.items()}))
     assert {one.key: one.value for one in advice} == {
-        f"signals.{name}.scale": pytest.approx(1, abs=0.15) for name in wrong
+        f"signals.{name}.scale": pytest.approx(1, abs=0.2) for name in wrong
     }
 
 

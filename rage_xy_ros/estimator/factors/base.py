@@ -37,6 +37,7 @@ class Conditions(NamedTuple):
     delay_std: float = 0.0  # s, the error of time that their time offsets give it
     imu_error_x: float = 0.0  # m/s, by which a faulty IMU has probably carried the estimate off
     imu_error_y: float = 0.0
+    disputed_vy: float = 0.0  # m/s: that much of the second is known from the window alone, and may be the tyres' fault
 
 
 MOUNT_STD, DELAY_STD = map(Conditions._fields.index, ("mount_std", "delay_std"))

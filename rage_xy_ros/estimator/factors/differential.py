@@ -31,7 +31,7 @@ _TURNING = (2.5, 5.0)  # times that, which a turn would set them apart by: from 
 # The log odds of a clutch to a viscous coupling: from where its law counts, and in full; and the most that is kept.
 _CLUTCH_ODDS, _MOST_ODDS = (0.5, 2.5), 8.0
 _CONTRADICTED = (0.7, 1.4)  # deviations between the tyres' answer and the law's: from where that counts, and in full
-_DISPUTED_SHARE = 0.4  # of their difference; the truth is then within three deviations even if the tyres are right
+_DISPUTED_SHARE = 0.4  # of their difference: how far the transfer goes towards the tyres' answer, and its deviation
 _EVIDENCE_S = 1.0  # the tyres' answer has one error for about a corner
 _LOAD_POWER = 0.65  # of its load, with which a tyre's slip stiffness grows at the limit; on a straight it is 1
 _PRELOAD_ADDED = 0.5  # in some differentials the ramps add to the preload, and in others they take over from it
@@ -157,10 +157,12 @@ class Differential(CarFactor):
         new[f"by_tires_{axle}"], new[f"by_tires_std_{axle}"] = by_tires, std
         viscous_error, clutch_error = ((by_tires - m) / quadrature(std, error) for m in (viscous, clutch))
         new[f"clutch_evidence_{axle}"] = _evidence(viscous_error, clutch_error, ca.fabs(lead) / _ALIKE_RAD_S)
-        # Where the tyres do not bear the law out, it is the wrong law, or a wheel's radius has changed.
+        # Where the tyres do not bear the law out, it is the wrong law, or a wheel's speed is wrong.
+        # The second moves the two answers opposite ways, so the truth lies between them.
         by_law = blend(viscous, clutch, share)
         doubt = known * ramp(ca.fabs(by_tires - by_law) / quadrature(std, error), *_CONTRADICTED)
-        return quadrature(share * locked, mistaken, _DISPUTED_SHARE * doubt * (clip(by_tires, -most, most) - by_law))
+        new[f"disputed_transfer_{axle}"] = disputed = _DISPUTED_SHARE * doubt * (clip(by_tires, -most, most) - by_law)
+        return quadrature(share * locked, mistaken, disputed)
 
     def _split_by_tires(self, node: Node, axle: str) -> tuple[Expr, Expr]:
         """And its deviation."""
@@ -183,7 +185,7 @@ class Differential(CarFactor):
                 continue
             viscous = self._viscous(axle, u, lead, u[f"tighter_{axle}"])
             by_law = blend(viscous, u[f"clutch_transfer_{axle}"], u[f"clutch_share_{axle}"])
-            yield (transfer - by_law) * u[f"transfer_weight_{axle}"]
+            yield (transfer - by_law - u[f"disputed_transfer_{axle}"]) * u[f"transfer_weight_{axle}"]
             yield self._difference(axle, -lead, b, u) * u[f"straight_weight_{axle}"]
 
     def adapt(self, s: SettledStep) -> None:

@@ -87,7 +87,7 @@ class Drives(CarFactor):
         new.open_torque = self.low_pass(old.open_torque, opened, lag)
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
-        """The acceleration shows only the sum of two motors' gains. On a straight, their wheels' slips show the rest."""
+        """The acceleration shows only the sum of two motors' gains. On a straight, their slips show the rest."""
         b, u, known, speed = s.b, s.u, s.learned, ca.fmax(s.b.vx, self.length)
         for axle in self._with_two_motors:
             left, right = (ca.fabs(u[f"wheel_{axle}{side}"]) * self.radius for side in "lr")

@@ -139,7 +139,12 @@ class Drivetrain(CarFactor):
         ripple = _TORQUE_ERROR * new[f"axle_torque_{axle}"]
         usual = quadrature(_BALANCE_ERROR * weight * radius, ripple, _SHIFT_ERROR * change)
         known = new.torques_live * new[f"rolls_{axle}"]
-        new[f"spin_weight_{axle}"] = spin = known / quadrature(usual, _EXCESS_ERROR * missed * radius, catching_up)
+        spin = known / quadrature(usual, _EXCESS_ERROR * missed * radius, catching_up)
+        # What is missed may lie with one wheel only if it has a motor, or a brake that gives less or reads otherwise.
+        unequal = ca.fabs(new[f"brake_torque_{axle}r"] - new[f"brake_torque_{axle}l"]) / radius
+        one_sided = ca.fmax(new.imbalance > 0, axle not in self.profile.drives.differentials)
+        of_one = _EXCESS_ERROR * ca.if_else(one_sided, missed, ca.fmin(missed, unequal)) * radius
+        new[f"spin_weight_{axle}"] = known / quadrature(usual, of_one, catching_up)
         held = new.sampling_error * (STALE_S / self.dt) ** 0.5  # so that the steps of one sample count as one
         new[f"drive_weight_{axle}"] = spin / quadrature(1, spin * held)
         shifting = quadrature(_SHIFT_NOISE * change, new.sampling_error / 2) / radius / self.dt**0.5
@@ -207,6 +212,7 @@ class Drivetrain(CarFactor):
         shared = not self.car.undriven or axle not in self.profile.drives.differentials
         of_share = shared * _SHARE_STD * u.gained_torque / self.radius / 2
         if axle not in self.profile.drives.differentials:
+            missed *= 2  # one wheel may have all of it
             of_share = quadrature(of_share, u.gained_torque_std / self.radius / len(self.profile.drives.motors()))
         rough = _ROUGH_SHARE * u.torque_roughness
         return quadrature(u[f"split_error_{axle}"] / 2, BIAS_STD * braking, missed, rough, of_share)

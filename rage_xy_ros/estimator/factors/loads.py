@@ -93,7 +93,7 @@ class Loads(CarFactor):
         return right - left - known[f"cell_mismatch_{axle}"] * (left + right)
 
     def _prepare_splits(self, node: Node) -> None:
-        new, old, known, wanted = node.new, node.old, node.learned, dict.fromkeys(AXLES, 0.0)
+        new, old, known, wanted = node.new, node.old, node.learned, dict.fromkeys(AXLES, ca.SX(0))
         for axle in AXLES if self.profile.has_tracks else ():
             live, name = node.live(f"load_{axle}l", f"load_{axle}r"), f"split_model_{axle}"
             new[name] = model = self.low_pass(old[name], self._split(axle, known, node.x.ay), _ROLL_S, old.started)

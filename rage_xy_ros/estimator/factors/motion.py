@@ -31,6 +31,11 @@ _SIDESLIP_FROM_MPS = 1.0  # below it the angle means nothing
 _CORRECTION_MEMORY_S = 0.2  # a few scans
 
 
+def letting_go(error: Expr) -> Expr:
+    """The velocity's process noise with which the next scans remove such an error."""
+    return ca.fmax(error - USUAL_ERROR_MPS, 0) / _SCAN_DELAY_S**0.5
+
+
 class Motion(CarFactor):
     takes = inputs_of(
         Imu="""accel_x_weight accel_y_weight accel_x_when accel_y_when accel_x_lasting accel_y_lasting
@@ -79,8 +84,7 @@ class Motion(CarFactor):
             if self.profile.has_accelerometer:
                 of_velocity, scale = ca.fmax(of_velocity * scale, error * CORRECTED_S**0.5), 1
             # An IMU that is under suspicion must not carry the estimate out of the scans' gate.
-            suspected = ca.fmax(node.conditions[f"imu_error_{axis}"] - USUAL_ERROR_MPS, 0) / _SCAN_DELAY_S**0.5
-            of_velocity, new[f"v{axis}_suspected"] = quadrature(of_velocity, suspected), suspected
+            of_velocity = quadrature(of_velocity, letting_go(node.conditions[f"imu_error_{axis}"]))
             new[f"v{axis}_noise"], new[f"a{axis}_noise"] = of_velocity, settings.acceleration_walk * scale
         # While every input is overdue, the clock may have stepped: then that time has not passed at all.
         age = ca.fmin(new.gyro_z_age, new.wheels_age)

@@ -10,12 +10,13 @@ from rage_xy_ros.estimator.factors.base import CarFactor
 from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
 from rage_xy_ros.models import tire, vehicle
 from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature, ramp
-from rage_xy_ros.solver.factor import Node, Solution
+from rage_xy_ros.solver.factor import STALE_S, Node, Solution
 
 _OFFSET_NOISE = 3e-5  # rad per root second: warmth changes an alignment little
 _GROSS_RATIO = 3.0  # times the profile's deviation: the ratio of another rack
 _WIDEST_GAIN_STD = 0.3  # beyond it, the gain is not linear enough to learn
 _FASTEST_RAD_S = 2.0  # at the road wheel; more is a glitch
+_FAST_MPS, _JUMP_S = 20.0, 0.3  # below that speed a small car's servo may be quicker; for which a glitch is remembered
 _RATE_S = 0.02  # smooths the rate of a quantised angle
 _EXTRAPOLATED_STEPS = 2
 _UNDERSTEER = 1.5  # a turn takes so many times its kinematic steering angle
@@ -61,6 +62,10 @@ class Steering(CarFactor):
         new.kinematic_steer = self.low_pass(old.kinematic_steer, kinematic, _HELD_S, still)
         new.still_s = still * (old.still_s + self.dt)
         new.frozen_steer_error = (new.still_s > _UPDATED_S) * _UNDERSTEER * ca.fabs(kinematic - new.kinematic_steer)
+        # And how much further it has lately moved than any hand could have turned it.
+        fastest = _FASTEST_RAD_S * ca.fmax(_FAST_MPS / ca.fmax(node.x.vx, 1), 1)
+        jump = ca.fmax(ca.fabs(new.steering - old.steering) - fastest * (apart + old.still_s), 0)
+        new.steer_jump = self.low_pass(old.steer_jump, 0, _JUMP_S) + (old.steering_age < STALE_S) * jump
 
     def parity_residuals(self, w: SignalWindow) -> list[ParityResidual]:
         return [self._front_slip(w), self._held_wheel(w)] if self.profile.has_tire_model else []

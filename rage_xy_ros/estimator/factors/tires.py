@@ -14,6 +14,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import AXLES
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import CarFactor, upset
+from rage_xy_ros.estimator.factors.motion import letting_go
 from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
 from rage_xy_ros.estimator.factors.wheels import axle_is_live
 from rage_xy_ros.models import tire, vehicle
@@ -36,6 +37,7 @@ _STEERED = {"f": 1.0, "r": 0.3}  # the rear feels quick steering too, through ro
 _QUICK_STEERING = (0.2, 0.6)  # that lag's error over the curve's, from where it starts to count to where in full
 _UNSETTLED = 1.75  # times that error in a block that the curve is identified from, where it does not average out
 _ROLLING_MPS = (0.5, 1.5)  # below, a slip angle means nothing
+_SLIDING_MPS = (3.0, 10.0)  # from which a car may slide at all
 _SPINNING = (0.1, 0.4)  # slip along the wheel, from which it loses lateral force, and at which it may have lost all
 _GRIP_LOST = 0.3  # in Fy / Fz, at once: a kerb, or a damp patch
 _GRIP_S = 0.05  # smooths Fy / Fz
@@ -151,7 +153,6 @@ class Tires(CarFactor):
 
     takes = inputs_of(
         Loads="fz_f fz_r fz_model_error_f fz_model_error_r",
-        Motion="vy_suspected",
         Steering="steer steer_std steering_rate",
         Traction="fx_over_fz_f fx_over_fz_r",
         Wheels="unslipped_innovation_f unslipped_innovation_r",
@@ -215,7 +216,7 @@ class Tires(CarFactor):
         white = error * (_WHITE if self.uses("correlated_tire_error") else self.profile.estimator.intervals**0.5)
         new[f"tire_weight_{axle}"] = new.rolling / quadrature(white, transient)
         # Tyres that lose their grip make the IMU suspect too, so the scans must decide between the two.
-        disputed = slope * new.vy_suspected / ca.fmax(x.vx, self.length)
+        disputed = slope * letting_go(node.conditions.disputed_vy) * ramp(x.vx, *_SLIDING_MPS) / ca.fmax(x.vx, 1)
         unsettled = transient * new.transient_noise_scale / _SLOW_S**0.5
         new[f"tire_noise_{axle}"] = quadrature(error * (2 / _CORRELATION_S) ** 0.5, unsettled, disputed)
         node.report(f"tires_{AXLES[axle]}", innovation / claimed, new.rolling, new.rolling * claimed / error)

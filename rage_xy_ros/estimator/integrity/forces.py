@@ -105,7 +105,7 @@ class ForceStatus:
             yield _Doubt("the lateral forces are uncertain", _ACROSS)
         if max(e[place] for place in self._driven_stds) > most_std:
             yield _Doubt("the longitudinal forces are uncertain", _ALONG)
-        if self._input("steer_std") + self._input("frozen_steer_error") > most_slip:
+        if sum(map(self._input, ("steer_std", "frozen_steer_error", "steer_jump"))) > most_slip:
             yield _Doubt("the steering angle is uncertain", (LATERAL,))
         for output, (name, error) in enumerate(zip(self._protected, of_faults, strict=True)):
             if name[0] != "v" and error > (most_slip if name[0] == "a" else _FORCE_LIMIT * self._weight):

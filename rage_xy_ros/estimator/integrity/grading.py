@@ -24,6 +24,7 @@ SETTLING_NS = SECOND // 2  # in which every velocity sensor has spoken, and a wr
 _SOUND_MPS = 0.3  # the most that the protection level may allow for a fault while anything is learned
 _CREEP_MPS = 0.1  # which passes for a standstill, and so is the least protection level
 _BESIDE_A_FAULT = 0.7  # share of the level with no fault: a gross one is a hundred times rarer, so 2.5 deviations do
+_KEPT = 0.85  # per step, of what faults add: one sample may clear a fault whose error takes some scans to go
 _GROWTH = 2.0  # a rejected scan is a sensor's delay old, and the error has grown since
 _STATUS, _LEVEL, _LIMIT = map(Estimate._fields.index, ("status", "protection_level", "alert_limit"))
 
@@ -45,6 +46,9 @@ class Grader:
         self._probabilities = np.array([one.probability for one in self._hypotheses])
         self._harmful = np.array([one.harmful for one in self._hypotheses])
         self._of_the_imu = np.array([one.source in IMU_SIGNALS for one in self._hypotheses], float)
+        sources = [one.source for one in self._hypotheses]
+        # A swap or a wrong unit spoils both axes of the accelerometer at once.
+        self._compete = np.array([[{a, b} != {"accel_x", "accel_y"} for a in sources] for b in sources], float)
         self._places = list(map(_stds_of, protected(profile)))
         self._multiples = np.array([*protected(profile).values()])
         self._status = MotionStatus(profile, problem.window)
@@ -54,27 +58,31 @@ class Grader:
     def begin(self, now_ns: int, reason: str) -> None:
         """The window has lost what it knew. The `reason` stands until the next estimate."""
         self._began_ns, self.reason, self.velocity_sound = now_ns, reason, False
-        self._expected = [0.0, 0.0]
+        self.expected, self._of_columns = [0.0, 0.0], 0.0
+        self.added_stds: list[tuple[int, float]] = []  # to the last estimate for its faults, by their places in it
 
     @property
     def imu_errors(self) -> list[float]:
         """In m/s along x and y: how far a faulty IMU has probably carried the estimate off."""
-        return list(map(max, self._expected, self._radars.rejected_by))
+        return list(map(max, self.expected, self._radars.rejected_by))
 
     def __call__(self, estimate: Estimate, imu_ns: int, stamp_error_s: float, values: list[Any]) -> None:
         """Writes into the `values` that are published. Each protected deviation grows to what its level asks for."""
         stds = np.fmax([values[place] for place, *_ in self._places], float_info.epsilon)  # an output may be NaN
         evidence = self._problem.evidence()
-        weights = weigh(evidence, self._probabilities) * self._harmful
+        weights = weigh(evidence, self._probabilities, self._compete) * self._harmful
         self._protection = protection = Protection(evidence, weights, stds, self._multiples)
-        for places, added in zip(self._places, (protection.of_faults / self._multiples).tolist(), strict=True):
-            for place in places if added > 0 else ():
-                values[place] += added
-        self._expected = protection.expected(self._of_the_imu)[:2].tolist()
+        by_output = zip(self._places, (protection.of_faults / self._multiples).tolist(), strict=True)
+        self.added_stds = [(place, added) for places, added in by_output if added > 0 for place in places]
+        for place, added in self.added_stds:
+            values[place] += added
+        self.expected = protection.expected(self._of_the_imu)[:2].tolist()
 
         axis = int(protection.levels[:2].argmax())
-        of_columns, gross = protection.of_faults.item(axis), list(self._gross_faults(estimate))
-        noise, of_gross = Term(protection.levels.item(axis) - of_columns, NOISE), sum(term.error for term in gross)
+        noise = Term(protection.levels.item(axis) - protection.of_faults.item(axis), NOISE)
+        self._of_columns = of_columns = max(protection.of_faults.item(axis), _KEPT * self._of_columns)
+        gross = list(self._gross_faults(estimate))
+        of_gross = sum(term.error for term in gross)
         error = max(noise.error, _BESIDE_A_FAULT * noise.error + of_gross) + of_columns
         level = Term(max(error, _CREEP_MPS), max(noise, Term(of_columns, ""), *gross).reason or self._culprit(axis))
         limit = self._profile.alert_limit(hypot(estimate.vx, estimate.vy))

@@ -29,14 +29,15 @@ class _Faults(NamedTuple):
         return np.asarray(2 * self.weights * ndtr((self.means - levels) / self.spreads))
 
 
-def weigh(evidence: Evidence, probabilities: Array) -> Array:
+def weigh(evidence: Evidence, probabilities: Array, compete: Array | float = 1.0) -> Array:
     """Of each column, against no fault and against its rivals: those that began at about the same time.
 
-    The others explain other data, and a small old error must not hide a new fault.
+    The others explain other data, and a small old error must not hide a new fault. `compete` is 0 for two
+    hypotheses that may well be true together.
     """
     net = evidence.log_likelihoods - evidence.excuses
     tempers = np.maximum((_NEIGHBOURS * net.max(axis=1)).max(axis=1) / _SUREST, 1)[:, None]
-    rivals = _NEIGHBOURS.dot(np.exp(net / tempers).dot(probabilities))[:, None]
+    rivals = _NEIGHBOURS.dot(np.exp(net / tempers)).dot(probabilities[:, None] * compete)
     against = np.maximum(rivals * np.exp(-evidence.log_likelihoods / tempers), probabilities)
     return np.asarray(probabilities / (against + np.exp(-np.maximum(net, -_SUREST))))
 

@@ -142,6 +142,7 @@ class Supervisor:
             delay_std=self.radars.delay_std,
             imu_error_x=imu_error_x,
             imu_error_y=imu_error_y,
+            disputed_vy=self.grader.expected[1],
         )
 
     def _wheel_speed(self, node: int) -> float | None:

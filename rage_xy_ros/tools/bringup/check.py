@@ -63,7 +63,8 @@ def _screen(bag: Bag, profile: Profile, refuted: Collection[str]) -> _Screening:
     found = [*missing_inputs(bag, traces, profile), *orientation.advice()]
     timing.align_motion(orientation.mounts)
     found += timing.advice()
-    found = found or list(Positions(driving, profile, orientation.mounts).advice())
+    if not found and orientation.imu_is_upright():
+        found += Positions(driving, profile, orientation.mounts).advice()
     waiting = {*refuted, *timing.all_early}
     comes_first = any(advice.settings and advice.key not in waiting for advice in found)
     return _Screening(found, comes_first, bag.warnings, timing.all_early)

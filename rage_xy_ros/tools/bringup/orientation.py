@@ -112,7 +112,7 @@ class Orientation:
     def is_mirrored(self, name: str) -> bool | None:
         """Whether its sideways speed changes against what the IMU reads. None if the driving does not show it."""
         driving = self._driving
-        if not self._imu_is_upright():
+        if not self.imu_is_upright():
             return None
         trace = driving.sensors[name]
         times, forward, sideways, yaw_rate = driving.planar_imu()
@@ -126,7 +126,7 @@ class Orientation:
         follows = float(if_shown(values[0], stds[0]))
         return follows < 0 if AGREES[0] < abs(follows) < AGREES[1] else None
 
-    def _imu_is_upright(self) -> bool:
+    def imu_is_upright(self) -> bool:
         """Were it mirrored, or its gyro and accelerometer at odds, every sensor would seem so."""
         driving = self._driving
         response = driving.response(driving.speed)

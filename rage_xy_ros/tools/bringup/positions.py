@@ -12,6 +12,7 @@ from rage_xy_ros.tools.bringup.driving import STEP_S, Driving, regress
 
 # Shares of the wheelbase, below which an error may be the body's roll: between two sensors, and against the IMU.
 _LEAST, _LEAST_BY_IMU = 0.125, 0.35
+_GYRO_AGREES = 0.2  # share, with the accelerometer; a wrong gain would lengthen or shorten every lever arm
 _SURE = 4.0  # deviations
 _WORDS = (("behind", "ahead of"), ("to the right of", "to the left of"))
 
@@ -28,6 +29,8 @@ class Positions:
 
     def advice(self) -> Iterator[Advice]:
         """On the worst sensor alone, since it spoils what the others are held against."""
+        if abs(self._driving.response(self._driving.speed).left.item(1) - 1) > _GYRO_AGREES:
+            return
         measure, least = (self._by_others, _LEAST) if len(self._mounts) > 1 else (self._by_imu, _LEAST_BY_IMU)
         least *= self._profile.vehicle.length_m
         errors = {(name, axis): measure(name, axis) for name in self._mounts for axis in (0, 1)}

@@ -35,6 +35,7 @@ class _Row:
     yaw_rate_error: float
     node_ns: int  # its place in the window, which runs on the IMU's time
     clock_errors: Array | None
+    added_stds: list[tuple[int, float]]  # for faults, which hindsight does not remove
 
 
 class _Node(NamedTuple):
@@ -63,7 +64,8 @@ class Smoother:
 
     def add(self, estimate: Estimate, beside: Any) -> None:
         clock, error = self._mhe.clock, self._mhe.yaw_rate_error(estimate, self._mhe.problem.covariance)
-        row = _Row(estimate, beside, error, estimate.stamp_ns + clock.setback_ns, clock.output_errors)
+        node_ns, added_stds = estimate.stamp_ns + clock.setback_ns, self._mhe.supervisor.grader.added_stds
+        row = _Row(estimate, beside, error, node_ns, clock.output_errors, added_stds)
         self._rows.append(row)
         self._by_stamp[row.node_ns] = row
         if not self._nodes:
@@ -116,6 +118,8 @@ class Smoother:
         values[_VX_STD] = self._mhe.published_vx_std(smoothed)
         if row.clock_errors is not None:
             widen(values, row.clock_errors)
+        for place, added in row.added_stds:
+            values[place] += added
         for index in _STATUSES if values[_LEVEL] > forward.alert_limit else ():
             values[index] = max(values[index], Status.DEGRADED)
         if not isnan(moved):

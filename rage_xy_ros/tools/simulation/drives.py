@@ -55,7 +55,7 @@ class Engine:
     def __init__(self, kind: str, differential: str, flaws: Flaws, health: float) -> None:
         self.shares, self._flaws, self.health = (FRONT_SHARES[kind], 1 - FRONT_SHARES[kind]), flaws, health
         self._differentials = [_Differential(differential, flaws.locking) for _ in self.shares]
-        self.gear, self.rpm, self._crank_torque = 1, float(_RPM[0]), 0.0
+        self.gear, self.rpm, self.crank_torque = 1, float(_RPM[0]), 0.0
         self.regenerated = 0.0  # Nm of the braking
         self.shaft_torques: list[float] = []  # as motors report them
 
@@ -85,8 +85,8 @@ class Engine:
             self.gear -= 1
         self.rpm = max(axle_rpm * GEARS[self.gear - 1], _RPM[0])
         wanted = self._wanted(vx, demand.throttle)
-        self._crank_torque += dt / 0.025 * (wanted / GEARS[self.gear - 1] - self._crank_torque)
-        torque = self._crank_torque * GEARS[self.gear - 1] * self.health
+        self.crank_torque += dt / 0.025 * (wanted / GEARS[self.gear - 1] - self.crank_torque)
+        torque = self.crank_torque * GEARS[self.gear - 1] * self.health
         return self._through_differentials(dt, [share * torque for share in self.shares], omega)
 
     def _through_differentials(self, dt: float, axles: list[float], omega: list[float]) -> list[float]:
