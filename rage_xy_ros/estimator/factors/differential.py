@@ -31,6 +31,7 @@ _TURNING = (2.5, 5.0)  # times that, which a turn would set them apart by: from 
 # The log odds of a clutch to a viscous coupling: from where its law counts, and in full; and the most that is kept.
 _CLUTCH_ODDS, _MOST_ODDS = (0.5, 2.5), 8.0
 _CONTRADICTED = (0.7, 1.4)  # deviations between the tyres' answer and the law's: from where that counts, and in full
+_OPPOSED = (0.0, 0.5)  # shares of the most that it can transfer, by which that answer points the other way; likewise
 _DISPUTED_SHARE = 0.4  # of their difference: how far the transfer goes towards the tyres' answer, and its deviation
 _EVIDENCE_S = 1.0  # the tyres' answer has one error for about a corner
 _LOAD_POWER = 0.65  # of its load, with which a tyre's slip stiffness grows at the limit; on a straight it is 1
@@ -158,10 +159,11 @@ class Differential(CarFactor):
         viscous_error, clutch_error = ((by_tires - m) / quadrature(std, error) for m in (viscous, clutch))
         new[f"clutch_evidence_{axle}"] = _evidence(viscous_error, clutch_error, ca.fabs(lead) / _ALIKE_RAD_S)
         # Where the tyres do not bear the law out, it is the wrong law, or a wheel's speed is wrong.
-        # The second moves the two answers opposite ways, so the truth lies between them.
+        # The second moves the two answers opposite ways, and the truth then lies between them.
         by_law = blend(viscous, clutch, share)
         doubt = known * ramp(ca.fabs(by_tires - by_law) / quadrature(std, error), *_CONTRADICTED)
-        new[f"disputed_transfer_{axle}"] = disputed = _DISPUTED_SHARE * doubt * (clip(by_tires, -most, most) - by_law)
+        disputed = _DISPUTED_SHARE * doubt * (clip(by_tires, -most, most) - by_law)
+        new[f"disputed_transfer_{axle}"] = disputed * ramp(-by_tires * ca.sign(by_law) / (most + floor), *_OPPOSED)
         return quadrature(share * locked, mistaken, disputed)
 
     def _split_by_tires(self, node: Node, axle: str) -> tuple[Expr, Expr]:

@@ -34,7 +34,8 @@ _ALONE_CORRELATION_S = 0.03  # the same with no accelerometer: only the wheels t
 # A locked or spinning wheel loses its weight at once beyond these, and beyond three deviations of the speed.
 _GATE_MPS, _GATE_SHARE = 0.3, 0.02
 _SLIP_MPS = 1.0  # as an axle begins to lock or spin
-_SPUN_MPS = 2.0  # that free wheels gain in the time below
+# By how many m/s four driven wheels may all leave the road's speed, and in how many seconds.
+_TOGETHER = {"slip": (0.3, 0.0), "spin": (2.0, 0.3), "creep": (1.0, 2.0)}
 _SLOW_S = 0.3  # longer than a bump shakes a wheel
 _GROWN_AT_MPS = 70.0  # the speed for which the profile gives the growth
 _DELAY_NOISE = 1e-4  # s per root second, of a clock that drifts
@@ -176,9 +177,10 @@ class Wheels(CarFactor):
             # Only a driven one can slip much at a crawl.
             slip = _SLIP_MPS if axle in self.car.driven else ca.fmin(_MOST_SLIP * s.b.vx, _SLIP_MPS)
             yield upset(f"wheels_{AXLES[axle]}", "slip", inputs={f"omega_{axle}": slip / self.radius})
-        if not self.car.undriven and all(map(self._odometry, AXLES)):  # all four may spin up together, as on stands
-            spun = {f"omega_{axle}": _SPUN_MPS / self.radius for axle in AXLES}
-            yield upset("wheels", "spin", inputs=spun, rise_s=_SLOW_S)
+        if not self.car.undriven and all(map(self._odometry, AXLES)):  # all four may slip or spin together
+            for shape, (size, rise_s) in _TOGETHER.items():
+                moved = {f"omega_{axle}": size / self.radius for axle in AXLES}
+                yield upset("wheels", shape, inputs=moved, rise_s=rise_s)
 
     def adapt(self, s: SettledStep) -> None:
         adapting = s.conditions.radars_confirm * self.uses("earned_weights")
