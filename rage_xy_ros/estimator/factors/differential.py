@@ -31,7 +31,7 @@ _TURNING = (2.5, 5.0)  # times that, which a turn would set them apart by: from 
 # The log odds of a clutch to a viscous coupling: from where its law counts, and in full; and the most that is kept.
 _CLUTCH_ODDS, _MOST_ODDS = (0.5, 2.5), 8.0
 _CONTRADICTED = (0.7, 1.4)  # deviations between the tyres' answer and the law's: from where that counts, and in full
-_OPPOSED = (0.0, 0.5)  # shares of the most that it can transfer, by which that answer points the other way; likewise
+_OPPOSED = (0.15, 0.6)  # shares of the most that it can transfer, by which that answer points the other way; likewise
 _DISPUTED_SHARE = 0.4  # of their difference: how far the transfer goes towards the tyres' answer, and its deviation
 _EVIDENCE_S = 1.0  # the tyres' answer has one error for about a corner
 _LOAD_POWER = 0.65  # of its load, with which a tyre's slip stiffness grows at the limit; on a straight it is 1
