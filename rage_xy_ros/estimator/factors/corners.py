@@ -78,10 +78,8 @@ class Corners(CarFactor):
                 yield from self._grip_use(wheel, one._replace(fy=fy), stds, outputs)
 
     def _slip_angle_outputs(self, solution: Solution, wheel: Wheel, outputs: Any) -> Iterator[tuple[str, Expr]]:
-        alpha, assumed = (
-            self._slip_angle(solution, wheel, self.car.ackermann),
-            self.profile.vehicle.assumption("ackermann"),
-        )
+        alpha = self._slip_angle(solution, wheel, self.car.ackermann)
+        assumed = self.profile.vehicle.assumption("ackermann")
         of_geometry = self._slip_angle(solution, wheel, assumed.value + assumed.std) - alpha if assumed else 0.0
         yield f"alpha_{wheel}", alpha
         yield f"alpha_{wheel}_std", quadrature(outputs[f"alpha_{wheel.axle}_std"], _TOE_RAD, of_geometry)

@@ -195,10 +195,9 @@ class Differential(CarFactor):
         for axle in self._kinds if self.uses("wheel_speed_differential") else ():
             apart = ca.fabs(s.b.yaw_rate) * self.car.track(axle) / self.radius / _ALIKE_RAD_S
             weight = ramp(apart, *_TURNING) * s.conditions.learning * self._live(s, axle)
-            odds = (
-                s.learned[f"clutch_log_odds_{axle}"] + weight * s.u[f"clutch_evidence_{axle}"] * self.dt / _EVIDENCE_S
-            )
-            s.updated[f"clutch_log_odds_{axle}"] = clip(odds, -_MOST_ODDS, _MOST_ODDS)
+            evidence = weight * s.u[f"clutch_evidence_{axle}"] * self.dt / _EVIDENCE_S
+            name = f"clutch_log_odds_{axle}"
+            s.updated[name] = clip(s.learned[name] + evidence, -_MOST_ODDS, _MOST_ODDS)
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
         for axle in self._kinds if self.uses("locked_differential") and self.uses("wheel_speed_differential") else ():

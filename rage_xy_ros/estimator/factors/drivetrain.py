@@ -205,9 +205,8 @@ class Drivetrain(CarFactor):
 
     def _lasting_error(self, axle: str, u: Any) -> Expr:
         """Of each wheel's force."""
-        braking = (
-            u.brake_direction * u[f"brake_torque_{axle}l"] / self.radius / self.train.brake_share(axle)
-        )  # a side's
+        own = u.brake_direction * u[f"brake_torque_{axle}l"] / self.radius
+        braking = own / self.train.brake_share(axle)  # of one side of the car
         missed = _DISPUTED_SHARE * ca.fmax(u.disputed_force, u.driving * (1 - u.engine_cut) * ca.fabs(u.imbalance))
         shared = not self.car.undriven or axle not in self.profile.drives.differentials
         of_share = shared * _SHARE_STD * u.gained_torque / self.radius / 2

@@ -93,25 +93,25 @@ class Loads(CarFactor):
         return right - left - known[f"cell_mismatch_{axle}"] * (left + right)
 
     def _prepare_splits(self, node: Node) -> None:
-        new, old, known, wanted = node.new, node.old, node.learned, dict.fromkeys(AXLES, ca.SX(0))
-        for axle in AXLES if self.profile.has_tracks else ():
-            live, name = node.live(f"load_{axle}l", f"load_{axle}r"), f"split_model_{axle}"
-            new[name] = model = self.low_pass(old[name], self._split(axle, known, node.x.ay), _ROLL_S, old.started)
-            excess, most = live * (self._split_by_cells(axle, known, new) - model), _MOST_CORRECTION * new[f"fz_{axle}"]
-            new[f"split_offset_{axle}"] = self.low_pass(
-                old[f"split_offset_{axle}"], clip(excess, -most, most), _CELLS_S
-            )
-            wanted[axle] = model + new[f"split_offset_{axle}"]
-            of_share = vehicle.load_split(self.car, axle, node.x.ay, 1 / 2) * 2 * known[f"{LOAD_TRANSFER}_std"]
-            of_model = quadrature(self._transfer_std * model, of_share, _CORNER_WEIGHTS * self.weight)
-            new[f"fz_split_std_{axle}"] = ca.if_else(live, _CELL_MISMATCH * new[f"fz_{axle}"], of_model)
-        # Once a wheel has lifted, the other axle takes the rest.
+        """Once a wheel has lifted, the other axle takes the rest."""
+        new = node.new
+        wanted = {axle: self._wanted_split(node, axle) if self.profile.has_tracks else ca.SX(0) for axle in AXLES}
+        held = {axle: clip(wanted[axle], -new[f"fz_{axle}"], new[f"fz_{axle}"]) for axle in AXLES}
         for axle, other in ("fr", "rf"):
-            load, beyond = (
-                new[f"fz_{axle}"],
-                wanted[other] - clip(wanted[other], -new[f"fz_{other}"], new[f"fz_{other}"]),
-            )
-            new[f"fz_split_{axle}"] = clip(wanted[axle] + beyond, -load, load)
+            rest = wanted[other] - held[other]
+            new[f"fz_split_{axle}"] = clip(wanted[axle] + rest, -new[f"fz_{axle}"], new[f"fz_{axle}"])
+
+    def _wanted_split(self, node: Node, axle: str) -> Expr:
+        new, old, known, load = node.new, node.old, node.learned, node.new[f"fz_{axle}"]
+        live, most = node.live(f"load_{axle}l", f"load_{axle}r"), _MOST_CORRECTION * load
+        model = self.low_pass(old[f"split_model_{axle}"], self._split(axle, known, node.x.ay), _ROLL_S, old.started)
+        excess = live * (self._split_by_cells(axle, known, new) - model)
+        offset = self.low_pass(old[f"split_offset_{axle}"], clip(excess, -most, most), _CELLS_S)
+        new[f"split_model_{axle}"], new[f"split_offset_{axle}"] = model, offset
+        of_share = vehicle.load_split(self.car, axle, node.x.ay, 1 / 2) * 2 * known[f"{LOAD_TRANSFER}_std"]
+        of_model = quadrature(self._transfer_std * model, of_share, _CORNER_WEIGHTS * self.weight)
+        new[f"fz_split_std_{axle}"] = ca.if_else(live, _CELL_MISMATCH * load, of_model)
+        return model + offset
 
     def _model_std(self, node: Node, axle: str) -> Expr:
         """What the profile's errors make of an axle's load."""

@@ -62,10 +62,8 @@ class Pedals(CarFactor):
     def _shaft_rpm(self, signals: Any) -> Expr:
         """Behind the gears. A centre differential weighs the axles' speeds as it does their torques."""
         drives = self.profile.drives
-        rates = (
-            drives.engine_share(wheel.axle) * signals[f"wheel_{wheel}"] for wheel in wheels_of(drives.engine_axles)
-        )
-        return _RPM * sum(rates) / 2
+        wheels = wheels_of(drives.engine_axles)
+        return _RPM * sum(drives.engine_share(wheel.axle) * signals[f"wheel_{wheel}"] for wheel in wheels) / 2
 
     def _gears(self, w: SignalWindow, usable: Expr) -> ParityResidual:
         """Linear in the gear along the line from the gear that fits best to the one that is read."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import tau
 
-from rage_xy_ros.core.samples import ENGINE, MOTORS
+from rage_xy_ros.core.samples import MOTORS
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.tools.bringup.draft import Draft, Noted, assumed, unknown
 from rage_xy_ros.tools.bringup.recognise import (
@@ -63,8 +63,6 @@ def signals(survey: Survey) -> Draft:
         per_wheel = any(name.startswith(f"brake_{axle[0]}") for name in drafts)
         if not per_wheel and (channel := named(listed, *_PRESSURE, f"{axle}|{axle[0]}")):
             drafts[f"brake_{axle}"] = channel.draft | _scale("brake", channel)
-    if any(name.startswith("torque") for name in drafts):  # one of them would pass for the engine
-        return {name: draft for name, draft in drafts.items() if name not in (*ENGINE, "engine_torque")}
     return drafts
 
 

@@ -110,12 +110,11 @@ def starter(found: Survey) -> Draft:
         signals |= accels
         return {"format_version": FORMAT_VERSION, **_extending(known, sections, placed), **sections}
     signals |= recognise_channels.signals(found) | recognise_reports.signals(found) | recognise.joints(found)
-    motored = [word for axle, word in AXLES.items() if any(name.startswith(f"torque_{axle}") for name in signals)]
     vehicle |= _vehicle(signals)
-    if motored:
+    if motored := [word for axle, word in AXLES.items() if any(name.startswith(f"torque_{axle}") for name in signals)]:
         vehicle["driven_axle"] = assumed("all" if len(motored) > 1 else motored[0], "motors were found there")
-    if len(motored) > 1:
-        signals = sections["signals"] = {name: one for name, one in signals.items() if name not in ENGINE}
+        for name in (*ENGINE, "engine_torque"):  # a motor's speed or torque would pass for an engine's
+            signals.pop(name, None)
     signals |= accels
     return {"format_version": FORMAT_VERSION, **sections}
 

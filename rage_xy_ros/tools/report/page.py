@@ -81,9 +81,7 @@ def write_comparison(first: Path, second: Path) -> Path:
 def _friction_circles(results: Results) -> str:
     if not (results.has("fx_fl") and results.has("grip_use_fl")):
         return ""
-    about = (
-        "<p>Each tyre's force while it is ok, as a share of its peak grip at that load. The circle is the limit.</p>"
-    )
+    about = "<p>Each tyre's force while it is ok, over its peak grip at that load. The circle is the limit.</p>"
     return f"<h2>Friction circles</h2>{about}{plot(friction_circles(results), 'circles')}"
 
 
