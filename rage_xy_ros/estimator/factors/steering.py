@@ -29,6 +29,7 @@ _SLIDING = 0.1  # rad of slip
 # The errors of the parity residuals.
 _PLAY_RAD, _RESPONSE_S = 0.002, 0.05  # toe and camber; how long the car takes to respond to the wheel
 _STIFFER, _SOFTER = (0.3, 0.13), 0.6  # shares of the slip that the profile's tyre needs for the force
+_SPINNING = (0.08, 0.25)  # slip of a driven front wheel, from which it ploughs, and in full
 _PLOUGH_MPS = 2.5  # of scrub; four times that is full lock at 15 m/s, which no driver holds at a higher speed
 _PLOUGH_RAD, _PLOUGH_FROM = 0.2, (0.1, 0.6)  # more slip gives no more force, from these shares of the dry peak
 
@@ -90,6 +91,8 @@ class Steering(CarFactor):
         usual = clip(rear_slip * ca.sign(w.fixed.gyro_z) / (compliance * yaw_rate + _PLAY_RAD), 0, 1)
         less = quadrature(std, blend(*_STIFFER, usual) * compliance * yaw_rate)
         ploughing = ramp(grip_per_yaw_rate * yaw_rate / curve[2], *_PLOUGH_FROM) ** 2
+        for name in self.profile.wheels("f") if "f" in car.driven else ():  # a spinning tyre has no grip left to turn
+            ploughing = ca.fmax(ploughing, ramp(w.fixed[name] * self.radius / speed - 1, *_SPINNING))
         more = quadrature(std, _SOFTER * compliance * yaw_rate, ca.fmin(_PLOUGH_RAD, _PLOUGH_MPS / speed) * ploughing)
         left, usable = w.fixed.gyro_z > 0, radar.known * (w.speed > self.length)
         stds = w.on_a_bank(blend(more, less, left), blend(less, more, left), compliance / speed)
