@@ -131,7 +131,7 @@ class MovingHorizonEstimator:
         while window.end_ns < end_ns:
             if self.supervisor.has_velocity:
                 self.supervisor.fits.add_step(window.oldest_reports)
-                self.car.advance(end_ns)
+                self.car.advance(end_ns, self.supervisor.signals.excluded)
                 self.problem.advance()
                 self.tires.advance(self.supervisor.radars.mount_std)
             else:

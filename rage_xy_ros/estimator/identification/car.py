@@ -3,13 +3,14 @@
 from collections.abc import Collection
 from itertools import product
 from math import hypot, prod
+from typing import NamedTuple
 
 import numpy as np
 
 from rage_xy_ros.config.estimated import ENGINE_GAINS, car_parameters, note_bounds
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import MOTORS, WHEELS, Array, Learned, LearnedValues
+from rage_xy_ros.core.samples import MOTORS, SECOND, WHEELS, Array, Learned, LearnedValues
 from rage_xy_ros.estimator.factors.catalogue import APPLIED
 from rage_xy_ros.models.losses import capped
 from rage_xy_ros.models.noise import NoiseScale
@@ -26,10 +27,18 @@ _EXCITED = 0.3  # by how much a parameter's whole prior must move it
 _INFORMATIVE = 0.1  # how uncertain its prediction must still be
 _OUTLIER, _FAULT = 2.0, 6.0  # deviations, from which a block loses weight, and from which it has none
 _RESET_AFTER = 5  # such blocks in a row; then what was estimated or restored no longer holds
+_ISOLATION_NS = 10 * SECOND  # in which fault isolation names a signal that has caused such a reset
 _RISE, _FALL, _FIRST_NIS = 0.15, 0.05, 6.0  # of each equation's noise scale, per block; it starts in doubt
 _ENGINE_LEVEL, _ENGINE_NEIGHBOURS = 0.5, 0.6  # the share of a map's error that is its level; the rest's correlation
 _OWN_AXLE, _OWN_SIDE = 0.015, 0.3  # shares of a motor's gain's variance; the wheels' slips soon remove the second
 _MOTOR_GAINS = {f"{name}_gain": name.removeprefix("torque_") for name in MOTORS}
+
+
+class _BeforeReset(NamedTuple):
+    stamp_ns: int
+    excluded: frozenset[str]
+    mean: Array
+    covariance: Array
 
 
 class CarIdentification:
@@ -40,13 +49,15 @@ class CarIdentification:
         self._block = np.zeros((steps, equations, _JACOBIAN + len(self.filter.index)))
         self._kernels = [Kernel(formulation.slow_residuals, problem.settled, [row]) for row in self._block if row.size]
         self._noises = [NoiseScale(_RISE, _FALL, _FIRST_NIS) for _ in range(equations)]
-        self._rejections = [0] * equations
+        self._rejections = [0] * equations  # blocks in a row that each has failed
+        self._outdated: set[int] = set()  # the places of the parameters in those that keep failing
         self.restored: set[str] = set()  # the parameters that started from a saved value
         self.restore({})
 
     def restore(self, saved: LearnedValues, only: Collection[str] | None = None, still_holds: bool = False) -> None:
         """Go back to the saved values, and to the profile's where there are none."""
         index, self._filled = self.filter.index, 0
+        self._before_reset: _BeforeReset | None = None
         start = {name: self.filter.prior(name) for name in index if only is None or name in only}
         start |= {name: self.parameters[name].restored(known, still_holds) for name, known in saved.items()}
         self.restored = self.restored - start.keys() | saved.keys()
@@ -55,15 +66,29 @@ class CarIdentification:
         self.filter.replace([index[name] for name in start], mean, np.reshape(covariance, (len(start), -1)))
         self._publish()
 
-    def advance(self, now_ns: int) -> None:
-        """Take the step that is about to leave the window."""
+    def advance(self, now_ns: int, excluded: set[str]) -> None:
+        """Take the step that is about to leave the window. `excluded` are the signals that are held faulty."""
         if self._kernels:
             self._kernels[self._filled].run()
             self._filled = (self._filled + 1) % len(self._kernels)
             if not self._filled:
                 self._take_block()
+                self._reset_or_undo(now_ns, excluded)
                 self._publish()
                 note_bounds(self._health, self.parameters, self.learned, now_ns)
+
+    def _reset_or_undo(self, now_ns: int, excluded: set[str]) -> None:
+        """A failing equation frees its parameters. If a signal then proves faulty, the car had not changed."""
+        state, before = self.filter, self._before_reset
+        if before and now_ns - before.stamp_ns > _ISOLATION_NS:
+            before = None
+        if before and excluded - before.excluded:
+            state.mean[:], state.covariance[:], before = before.mean, before.covariance, None
+        elif self._outdated:
+            before = before or _BeforeReset(now_ns, frozenset(excluded), state.mean.copy(), state.covariance.copy())
+            state.forget(sorted(self._outdated))
+        self._before_reset = before
+        self._outdated.clear()
 
     def _take_block(self) -> None:
         state, means = self.filter, self._block.sum(axis=0) / len(self._block)
@@ -81,7 +106,7 @@ class CarIdentification:
         nis = innovation**2 / (predicted + noise)
         self._rejections[number] = 0 if nis < _FAULT**2 else self._rejections[number] + 1
         if self._rejections[number] == _RESET_AFTER:
-            state.forget(np.flatnonzero(jacobian))
+            self._outdated.update(np.flatnonzero(jacobian).tolist())
         if not self._rejections[number]:
             scale.update(nis * scale.on_variance, weight * noise / (predicted + noise))
             if predicted > _INFORMATIVE**2 * noise:

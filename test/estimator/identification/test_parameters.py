@@ -9,6 +9,7 @@ import pytest
 from harness import faults
 from harness.runs import play, rms
 from harness.scenarios import ok_beyond_3_std, true_slip
+from harness.signal_faults import SignalFault
 from harness.truths import deviations_off, true_parameters
 from rage_xy_ros.config import saved_state
 from rage_xy_ros.config.estimated import car_parameters, priors, sensor_parameters
@@ -17,9 +18,10 @@ from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import Learned
 from rage_xy_ros.pipeline import Pipeline
+from rage_xy_ros.tools.simulation.drives import profile_of
 from rage_xy_ros.tools.simulation.flaws import Flaws
 from rage_xy_ros.tools.simulation.recording import record
-from rage_xy_ros.tools.simulation.scenario import RADARS
+from rage_xy_ros.tools.simulation.scenario import RADARS, Scenario
 from support import LAP, blames, since, until
 
 EXTREME = Flaws(
@@ -67,6 +69,20 @@ def test_a_fault_is_not_learned(profile, lap, fault):
     pipeline = Pipeline(profile)
     play(pipeline, (faults.SINGLE | faults.SEVERE)[fault].inject(until(since(lap, 6), 23), start=9))
     assert max(map(abs, deviations_off(pipeline.learned, true_parameters(profile, LAP)).values())) < 3
+
+
+@pytest.mark.long
+def test_what_a_signal_taught_before_it_proved_faulty_is_taken_back():
+    """At part throttle this offset passes for a weaker engine, for some seconds."""
+    profile, stint = (
+        load_profile(profile_of("front")),
+        Scenario(8101, 116, hills_deg=2, drive="front", wheel_truth=True),
+    )
+    pipeline = Pipeline(profile)
+    play(pipeline, SignalFault("offset", "throttle", 0.4).inject(record(stint), 89.9, 97.9))
+    off = deviations_off(pipeline.learned, true_parameters(profile, stint))
+    assert abs(off["drag_area"]) < 2
+    assert abs(off["engine_gain_4"]) < 2
 
 
 def test_trouble_in_the_drivetrain_lowers_only_its_own_status(profile, lap):
