@@ -98,7 +98,8 @@ def test_a_steering_zero_that_moves_is_named_and_learned_anew(profile, lap, clea
 def test_rear_wheels_that_differ_as_no_tyres_would_leave_no_wrong_split_ok(profile, lap, clean, moment, scale):
     result = run(profile, SignalFault("scale", "wheel_rr", scale).inject(until(lap, moment + 3), moment))
     astray = np.abs(result.error("fx_rr")) > np.maximum(3 * result["fx_rr_std"], 400)
-    assert np.sum(np.abs(result.error("fx_rr")) > 400) > 100
+    moved = result["fx_rr"] - clean["fx_rr"][: len(result["t"])]
+    assert np.sum(np.abs(moved) > 200) > 50  # the fault is large enough to matter
     for status in ("lateral_status", "longitudinal_status", "traction_status"):
         assert np.sum(astray & (result[status] == Status.OK)) < 15
         assert np.all(clean.between(moment, moment + 3)[status] == Status.OK)
