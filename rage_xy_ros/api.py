@@ -14,13 +14,24 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError, nearest
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Finding
-from rage_xy_ros.core.samples import SIGNAL_INDEX, Learned, Mount, Scan
+from rage_xy_ros.core.samples import SIGNAL_INDEX, GripAhead, Learned, Mount, Scan
 from rage_xy_ros.ingest.clouds import check_size
-from rage_xy_ros.ingest.mapping import ACCEL_AXES, GYRO_AXES, IMU, signals_source
+from rage_xy_ros.ingest.mapping import ACCEL_AXES, GYRO_AXES, IMU, LapReading, signals_source
 from rage_xy_ros.ingest.velocities import measurement
 from rage_xy_ros.pipeline import Pipeline
 
-__all__ = ["Estimate", "Estimator", "Finding", "Learned", "Mount", "Profile", "Status", "UserError", "load_profile"]
+__all__ = [
+    "Estimate",
+    "Estimator",
+    "Finding",
+    "GripAhead",
+    "Learned",
+    "Mount",
+    "Profile",
+    "Status",
+    "UserError",
+    "load_profile",
+]
 
 
 class Estimator:
@@ -49,6 +60,21 @@ class Estimator:
     def findings(self) -> list[Finding]:
         """What has been dropped or doubted, and why."""
         return list(self._pipeline.health.findings.values())
+
+    @property
+    def grip_ahead(self) -> GripAhead:
+        """The road's grip along the next 300 m, once a lap has closed."""
+        return self._pipeline.mhe.tires.ahead
+
+    def reset_grip(self) -> None:
+        """Say that the grip is unknown, as when it starts to rain."""
+        self._pipeline.mhe.tires.reset_grip()
+
+    def add_laps(self, stamp_ns: int, values: Mapping[str, float]) -> None:
+        """The position or the lap counter, by their names under the profile's `laps`."""
+        for name in values.keys() - self._profile.laps.keys():
+            raise UserError(f"the profile has no laps.{name}; {nearest(name, self._profile.laps)}")
+        self._pipeline.add_laps(LapReading(int(stamp_ns), {name: float(value) for name, value in values.items()}))
 
     def add_imu(self, stamp_ns: int, accel: Sequence[float] | None, gyro: Sequence[float]) -> Estimate | None:
         """Specific force and angular rate, forward, left, up. Returns an estimate once per step."""

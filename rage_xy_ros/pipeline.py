@@ -9,9 +9,9 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import Frame, Learned, LearnedValues, Mount, ScanFit
+from rage_xy_ros.core.samples import Frame, LapSignals, Learned, LearnedValues, Mount, ScanFit
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
-from rage_xy_ros.ingest.mapping import Reading, by_topic, sensor_readers, vehicle_readers
+from rage_xy_ros.ingest.mapping import LapReading, Reading, by_topic, lap_readers, sensor_readers, vehicle_readers
 from rage_xy_ros.ingest.vehicle_input import VehicleInput
 from rage_xy_ros.radar.buffer import Measured, RadarBuffer
 
@@ -25,8 +25,10 @@ class Step(NamedTuple):
     fits: list[ScanFit]
     mounts: list[Mount]
     errors: LearnedValues | None
+    lap_signals: LapSignals = LapSignals()
 
     def give(self, mhe: MovingHorizonEstimator) -> Estimate:
+        mhe.lap_signals = self.lap_signals
         if self.errors is not None:
             mhe.set_sensor_errors(self.errors)
         for mount in self.mounts:
@@ -55,7 +57,8 @@ class FrontEnd:
         self._health = health
         self._vehicle_input, self._buffer = VehicleInput(profile, health), RadarBuffer(profile, health)
         self._calibration = calibration or RadarCalibration(profile, health)
-        self.readers = by_topic([*vehicle_readers(profile), *sensor_readers(profile)])
+        self.readers = by_topic([*vehicle_readers(profile), *sensor_readers(profile), *lap_readers(profile)])
+        self._lap_signals = LapSignals()
         self._fits: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
         self._mounts: dict[str, Mount] = {}
 
@@ -71,9 +74,13 @@ class FrontEnd:
             for reader in self.readers.get(topic, ())
         ]
         add, steps = self._vehicle_input.add, []
-        for place, sample in [(place, s if isinstance(s, Measured) else add(*s)) for place, s in samples if s]:
+        for place, sample in [
+            (place, s if isinstance(s, Measured | LapReading) else add(*s)) for place, s in samples if s
+        ]:
             if isinstance(sample, Frame):
                 steps.append((place, self._advance(sample)))
+            elif isinstance(sample, LapReading):
+                self.add_laps(sample)
             elif sample:
                 self.add_scan(sample)
         return steps
@@ -88,13 +95,16 @@ class FrontEnd:
             errors = self._calibration.errors
             self._buffer.set_sensor_errors(errors)
         self._pass_on(self._buffer.advance(frame))
-        step = Step(frame, list(self._fits), list(self._mounts.values()), errors)
+        step = Step(frame, list(self._fits), list(self._mounts.values()), errors, self._lap_signals)
         self._fits.clear()
         self._mounts.clear()
         return step
 
     def add_scan(self, scan: Measured) -> None:
         self._pass_on(self._buffer.add(scan))
+
+    def add_laps(self, reading: LapReading) -> None:
+        self._lap_signals = reading.over(self._lap_signals)
 
     def _pass_on(self, fits: list[ScanFit]) -> None:
         for fit in fits:
@@ -128,3 +138,6 @@ class Pipeline:
 
     def add_scan(self, scan: Measured) -> None:
         self._front.add_scan(scan)
+
+    def add_laps(self, reading: LapReading) -> None:
+        self._front.add_laps(reading)

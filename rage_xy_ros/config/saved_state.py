@@ -3,9 +3,9 @@
 import hashlib
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
-from math import degrees
+from math import degrees, isfinite, nan
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -20,11 +20,12 @@ from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.files import write_json
 from rage_xy_ros.core.rotations import from_euler, from_euler_deg
-from rage_xy_ros.core.samples import Learned, LearnedValues, Mount, MountState, TireMemory
+from rage_xy_ros.core.samples import GripMap, Learned, LearnedValues, Mount, MountState, TireMemory
 
 _Angle = Annotated[float, Rule(ge=-7, le=7)]
 _Std = Annotated[float, Rule(gt=0, le=1)]
 _TWELVE = Rule(min_length=12, max_length=12)
+_Cells = Annotated[list[float], Rule(min_length=1)]
 _Saved = TypeVar("_Saved")
 
 
@@ -47,12 +48,34 @@ class _SavedCalibration:
 
 
 @dataclass
+class _Known:
+    value: float
+    std: Annotated[float, Rule(gt=0)]
+
+
+@dataclass
 class _SavedTires:
-    format_version: Literal[1]
+    format_version: Literal[1, 2]
     front: Pacejka
     rear: Pacejka
     covariance: Annotated[list[Annotated[list[float], _TWELVE]], _TWELVE]
     max_slips: Annotated[list[Annotated[float, Rule(ge=0, le=4)]], Rule(min_length=2, max_length=2)]
+    others: dict[str, _Known] = field(default_factory=dict)  # from version 2
+
+
+@dataclass
+class _SavedMap:
+    format_version: Literal[1]
+    located_by: str
+    origin_deg: Annotated[list[float], Rule(min_length=2, max_length=2)]
+    length_m: Annotated[float, Rule(gt=0)]
+    counter_at_m: Annotated[list[float], Rule(max_length=1)]
+    cell_starts_m: _Cells
+    grip: Annotated[list[Annotated[float, Rule(ge=0.01, le=10)]], Rule(max_length=limits.MAP_CELLS)]
+    grip_std: list[_Std]
+    trail_m: Annotated[list[float], Rule(min_length=3)]
+    x: list[float]
+    y: list[float]
 
 
 @dataclass
@@ -107,8 +130,9 @@ def save_tires(path: Path, tires: TireMemory) -> None:
         "rear": rear,
         "covariance": tires.covariance.tolist(),
         "max_slips": tires.max_slips.tolist(),
+        "others": {name: known._asdict() for name, known in tires.others.items()},
     }
-    write_json(path, {"format_version": 1, **content})
+    write_json(path, {"format_version": 2, **content})
 
 
 def load_tires(path: Path, profile: Profile) -> TireMemory:
@@ -118,7 +142,44 @@ def load_tires(path: Path, profile: Profile) -> TireMemory:
         raise _refusal(path, "a parameter is outside the profile's bounds")
     if not np.allclose(covariance, covariance.T) or np.linalg.eigvalsh(covariance).min() <= 0:
         raise _refusal(path, "the covariance is not positive definite")
-    return TireMemory(parameters, covariance, np.array(saved.max_slips))
+    others = {name: Learned(known.value, known.std) for name, known in saved.others.items()}
+    return TireMemory(parameters, covariance, np.array(saved.max_slips), others)
+
+
+def save_map(path: Path, lap: GripMap) -> None:
+    content = {
+        "located_by": lap.located_by,
+        "origin_deg": [lap.origin.imag, lap.origin.real],
+        "length_m": round(lap.length, 2),
+        "counter_at_m": [lap.line] * isfinite(lap.line),
+        "cell_starts_m": lap.starts.round(2).tolist(),
+        "grip": np.exp(lap.logs).round(4).tolist(),
+        "grip_std": lap.stds.round(4).tolist(),
+        "trail_m": lap.trail_distances.round(2).tolist(),
+        "x": lap.trail.real.round(2).tolist(),
+        "y": lap.trail.imag.round(2).tolist(),
+    }
+    write_json(path, {"format_version": 1, **content})
+
+
+def load_map(path: Path, profile: Profile) -> GripMap:
+    saved = _read(path, _SavedMap)
+    if saved.located_by != profile.located_by:
+        raise _refusal(path, "it was made with other signals under laps")
+    for distances, *beside in ((saved.cell_starts_m, saved.grip, saved.grip_std), (saved.trail_m, saved.x, saved.y)):
+        if any(len(one) != len(distances) for one in beside) or (np.diff([0, *distances, saved.length_m]) < 0).any():
+            raise _refusal(path, "its lists differ in length, or its distances do not rise within the lap")
+    return GripMap(
+        length=saved.length_m,
+        starts=np.array(saved.cell_starts_m),
+        logs=np.log(saved.grip),
+        stds=np.array(saved.grip_std),
+        trail_distances=np.array(saved.trail_m),
+        trail=np.array(saved.x) + 1j * np.array(saved.y),
+        located_by=saved.located_by,
+        origin=complex(*reversed(saved.origin_deg)),
+        line=saved.counter_at_m[0] if saved.counter_at_m else nan,
+    )
 
 
 def beside_calibration(profile: Profile, kind: str) -> str:

@@ -62,6 +62,7 @@ class Estimation:
     ok_std_mps: float = key("Velocity std above which it is degraded too; 0 for none", 0.0, ge=0)
     invalid_std_mps: float = key("Velocity std above which the status is invalid", 1.0, gt=0)
     tire_file: str = key("Where the mhe node keeps tyre parameters; empty for nowhere", "")
+    grip_file: str = key("The same of the grip map; one for each track", "")
 
     def __post_init__(self) -> None:
         if not 2 <= self.intervals <= limits.WINDOW_NODES:
@@ -151,6 +152,10 @@ class Profile:
         for pair in (LAP_SIGNALS[1:3], LAP_SIGNALS[3:]):
             if len(self.laps.keys() & pair) == 1:
                 raise ValueError(f"laps: map both {' and '.join(pair)}")
+        if self.estimator.grip_file and not self.laps:
+            raise ValueError(
+                "estimator.grip_file: nothing would place the car on a saved map; map a position under laps"
+            )
         body = ("lf_m", "mass_kg", "yaw_inertia_kgm2")
         wheels = ("wheel_radius_m", "lf_m", "track_front_m", "track_rear_m")
         for users, values in ((("steering", *sorted(DRIVETRAIN_SIGNALS), *LOADS), body), (WHEEL_SPEEDS, wheels)):
@@ -201,6 +206,12 @@ class Profile:
     def wheels(self, axle: str = "") -> tuple[str, ...]:
         """The wheel speeds that it maps: all, or those of the axle `f` or `r`."""
         return tuple(name for name in WHEEL_SPEEDS if name.startswith(f"wheel_{axle}") and name in self.signals)
+
+    @property
+    def located_by(self) -> str:
+        """What tells where on a lap the car is."""
+        kinds = {"x": "xy", "latitude": "geodetic", "counter": "counter"}
+        return next((kind for signal, kind in kinds.items() if signal in self.laps), "path")
 
     @property
     def learns_sensors(self) -> bool:

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 from collections.abc import Callable
 from math import isfinite
 from pathlib import Path
@@ -33,3 +34,15 @@ def number(low: float, high: float) -> Callable[[str], float]:
         return value
 
     return parse
+
+
+def spans(text: str) -> list[range]:
+    """Whole numbers as people list them: `2`, `2-4` or `1,3-5`."""
+    found = [
+        re.fullmatch(r"\s*(\d{1,9})\s*(?:(?:-|\u2013|\.\.|to)\s*(\d{1,9})\s*)?", part)
+        for part in re.split("[,;]", text)
+    ]
+    ranges = [range(int(one[1]), int(one[2] or one[1]) + 1) for one in found if one]
+    if len(ranges) < len(found) or not all(ranges):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 2, 2-4 or 1,3-5")
+    return ranges

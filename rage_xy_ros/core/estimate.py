@@ -157,6 +157,10 @@ class Estimate(NamedTuple):
     grip_use_rr: float = nan
     grip_use_rr_std: float = nan
 
+    road_grip: float = nan
+    road_grip_std: float = nan
+    grip_status: Status = Status.INVALID
+
     steer: float = nan
     throttle: float = nan
     brake_pressure: float = nan
@@ -180,5 +184,6 @@ class Estimate(NamedTuple):
             lateral_status=bad,
             longitudinal_status=bad,
             traction_status=bad,
+            grip_status=bad,
             protection_level=nan,
         )

@@ -16,3 +16,4 @@ BAG_RECORD_BYTES = 256 * 1024 * 1024
 BAG_METADATA_BYTES = 4 * 1024 * 1024
 BAG_INFLATION = 200  # of a compressed file; sensor data inflate less than 20 times
 VELOCITIES = 4  # sensors of velocity beside the radars
+MAP_CELLS = 400  # of the grip map: a lap of about 10 km

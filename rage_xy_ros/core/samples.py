@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from enum import IntEnum
-from math import atan2, sin
+from math import atan2, nan, sin
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 SECOND = 1_000_000_000
 CRAWL_MPS = 1.0  # below it, a toothed ring may hold its last speed or read zero
@@ -162,8 +163,45 @@ class Mount(NamedTuple):
 
 
 class TireMemory(NamedTuple):
-    """All that is known of the tyres: the twelve parameters, their covariance and the slips seen."""
+    """All that is known of the tyres: both axles' six Pacejka parameters, their covariance, and the slips seen."""
 
     parameters: Array
     covariance: Array
     max_slips: Array
+    others: LearnedValues = {}  # noqa: RUF012  # the rest of `models.tire.Tire`, by field and axle
+
+
+class LapSignals(NamedTuple):
+    """The latest of the profile's `laps`."""
+
+    counter: float = nan
+    x: float = nan
+    y: float = nan
+    latitude: float = nan
+    longitude: float = nan
+    position_ns: int = 0
+
+
+class GripAhead(NamedTuple):
+    """The road's factor on the tyres' peak, at points ahead. There are none while the car is not on a closed lap."""
+
+    lap_distance: float = nan
+    distance: Array = np.zeros(0)
+    x: Array = np.zeros(0)
+    y: Array = np.zeros(0)
+    grip: Array = np.zeros(0)
+    grip_std: Array = np.zeros(0)
+
+
+class GripMap(NamedTuple):
+    """A closed lap, in cells. Distances are from its start; places are complex, in metres."""
+
+    length: float
+    starts: Array
+    logs: Array  # of each cell's grip over the usual road's
+    stds: Array
+    trail_distances: Array
+    trail: Array
+    located_by: str  # `xy`, `geodetic`, `counter` or `path`
+    origin: complex  # of a geodetic trail: longitude and latitude
+    line: float  # the distance at which the lap counter ticks; NaN if none has

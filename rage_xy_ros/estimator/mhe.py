@@ -7,7 +7,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.config.unused import unused_signals
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SECOND, Array, Frame, LearnedValues, Mount, ScanFit
+from rage_xy_ros.core.samples import SECOND, Array, Frame, LapSignals, LearnedValues, Mount, ScanFit
 from rage_xy_ros.estimator.clock import Clock
 from rage_xy_ros.estimator.factors.base import DELAY_STD, MOUNT_STD
 from rage_xy_ros.estimator.factors.catalogue import formulate
@@ -22,6 +22,7 @@ from rage_xy_ros.solver.problem import Problem
 _LONGEST_GAP_NS = SECOND // 4  # between frames; after a longer one the motion is found anew
 _UNGRADED = [Status.INVALID] * 3
 _VX_STD, POSE = map(Estimate._fields.index, ("vx_std", "x"))
+_LATERAL, _GRIP = map(Estimate._fields.index, ("lateral_status", "grip_status"))
 
 
 class MovingHorizonEstimator:
@@ -38,7 +39,8 @@ class MovingHorizonEstimator:
         self.tires = TireIdentification(profile, self.problem) if apart else WindowTires(profile, self.problem)
         self.car = CarIdentification(profile, health, self.problem)
         self._shared_gain = profile.learns_sensors * profile.uncertainty.shared_doppler_gain
-        self.odometer = Odometer()
+        self.odometer, self.lap_signals = Odometer(), LapSignals()
+        self._last = Estimate(0, distance=0.0, heading=0.0, x=0.0, y=0.0)
         self._bias = len(self.problem.states) + self.problem.parameters.index["bias_yaw_rate"]
         self._running = False
         self.iterations = self.failures = self._failed_ns = self._now_ns = self._tick_ns = 0
@@ -86,9 +88,11 @@ class MovingHorizonEstimator:
         values[0], values[_VX_STD] = self.clock.stamp(frame.stamp_ns), self.published_vx_std(estimate)
         self.clock.allow_for_error(values)
         supervisor.grader(estimate, frame.imu_ns, self.clock.error_s, values)
+        values[_GRIP] = max(values[_LATERAL], Status.DEGRADED if self.tires.is_prior else Status.OK)
         values[POSE:] = self.odometer.advance(estimate, self.yaw_rate_error(estimate, self.problem.covariance))
         conditions[:] = supervisor.conditions(estimate)
-        return Estimate._make(values)
+        self._last = Estimate._make(values)
+        return self._last
 
     def published_vx_std(self, e: Estimate) -> float:
         """No driving lowers the errors that this adds, so the status's own deviations do without them."""
@@ -133,7 +137,7 @@ class MovingHorizonEstimator:
                 self.supervisor.fits.add_step(window.oldest_reports)
                 self.car.advance(end_ns, self.supervisor.signals.excluded)
                 self.problem.advance()
-                self.tires.advance(self.supervisor.radars.mount_std)
+                self.tires.advance(self._last, self.lap_signals)
             else:
                 window.shift()
 

@@ -3,15 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Generic, TypeVar
+from math import isfinite
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from rage_xy_ros.config.inputs import ITSELF, Imu, Input, Radar, Signal, Velocity
-from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.config.schema import LAP_SIGNALS, Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.rotations import from_euler_deg
-from rage_xy_ros.core.samples import IMU_SIGNALS, SIGNAL_INDEX, Scan, ScanFit
+from rage_xy_ros.core.samples import IMU_SIGNALS, SIGNAL_INDEX, LapSignals, Scan, ScanFit
 from rage_xy_ros.ingest.clouds import BadMessageError
 from rage_xy_ros.ingest.fields import Getter, rates_reader, signal_reader, stamp_reader, vector_reader
 from rage_xy_ros.ingest.scans import ScanDecoder
@@ -27,6 +28,8 @@ Sample = TypeVar("Sample")
 
 class Reader(ABC, Generic[Sample]):
     """Turns one topic's messages into samples."""
+
+    is_stream = True  # whether silence is a fault
 
     def __init__(self, source: str, settings: Input, key: str) -> None:
         self.source, self.type, self.key = source, settings.type, key
@@ -115,6 +118,36 @@ class SignalReader(Reader[Reading]):
         return self.source, stamp_ns, indices, values
 
 
+class LapReading(NamedTuple):
+    stamp_ns: int
+    values: dict[str, float]
+
+    def over(self, signals: LapSignals) -> LapSignals:
+        stamp: dict[str, Any] = {"position_ns": self.stamp_ns} if self.values.keys() - {"counter"} else {}
+        return signals._replace(**{**self.values, **stamp})
+
+
+class LapReader(Reader[LapReading]):
+    """The motion does not rest on these signals, so a bad one must not cost the estimates."""
+
+    def __init__(self, signals: SignalReader) -> None:
+        super().__init__("laps", signals.inputs[0], signals.key)
+        self._signals, self.keys, self.inputs = signals, signals.keys, signals.inputs
+        self._worked, self.is_stream = True, self.keys != ["laps.counter"]
+
+    def read(self, message: Any, arrival_ns: int, health: Health) -> LapReading | None:
+        reading = super().read(message, arrival_ns, health)
+        health.received[self.source] += reading is not None
+        return reading
+
+    def _bind(self, example: Any) -> None:
+        self._signals._bind(example)
+
+    def _convert(self, message: Any, stamp_ns: int) -> LapReading:
+        pairs = zip(*self._signals._convert(message, stamp_ns)[2:], strict=True)
+        return LapReading(stamp_ns, {LAP_SIGNALS[index]: value for index, value in pairs if isfinite(value)})
+
+
 class RadarReader(Reader[Scan]):
     def __init__(self, name: str, radar: Radar) -> None:
         if radar.detections == ITSELF:  # a whole burst must be able to wait
@@ -165,6 +198,11 @@ def signal_readers(
 def vehicle_readers(profile: Profile) -> list[Reader[Reading]]:
     sources = [IMU, ACCELEROMETER] if profile.imu.has_own_accel_topic else [IMU]
     return [*(ImuReader(profile.imu, source) for source in sources), *signal_readers(profile.signals)]
+
+
+def lap_readers(profile: Profile) -> list[Reader[Any]]:
+    index = {name: number for number, name in enumerate(LAP_SIGNALS)}
+    return [LapReader(reader) for reader in signal_readers(profile.laps, index, "laps")]
 
 
 def sensor_readers(profile: Profile) -> list[Reader[Any]]:

@@ -5,14 +5,14 @@ from typing import Any
 
 from rage_xy_ros.core import samples
 from rage_xy_ros.core.estimate import Estimate
-from rage_xy_ros.core.samples import SECOND, Learned, LearnedValues, Mount, MountState
+from rage_xy_ros.core.samples import SECOND, GripAhead, Learned, LearnedValues, Mount, MountState
 
 NAMESPACE = "rage_xy"
 # Topic, relative to the namespace, and message.
 STATE, FORCES, CURVES, CALIBRATION = "state", "tire_forces", "pacejka", "calibration"
 TRACTION, SENSOR_ERRORS, CAR_FIGURES = "traction", "sensor_errors", "car_figures"
 INTEGRITY, LOAD_SENSITIVITY = "integrity", "load_sensitivity"
-AXLE_LOADS, WHEELS = "axle_loads", "wheel_forces"
+AXLE_LOADS, WHEELS, GRIP = "axle_loads", "wheel_forces", "grip"
 OUTPUT_TYPES = {
     STATE: "VehicleState",
     INTEGRITY: "Integrity",
@@ -22,6 +22,7 @@ OUTPUT_TYPES = {
     CURVES: "PacejkaParameters",
     LOAD_SENSITIVITY: "LoadSensitivity",
     AXLE_LOADS: "AxleLoads",
+    GRIP: "GripAhead",
     CALIBRATION: "RadarCalibration",
     SENSOR_ERRORS: "LearnedValues",
     CAR_FIGURES: "LearnedValues",
@@ -117,20 +118,22 @@ def fill_wheels(message: Any, estimate: Estimate) -> Any:
     return set_stamp(message, estimate.stamp_ns)
 
 
-def curves_due(last: Any, estimate: Estimate) -> bool:
-    """The curves change slowly, so they go out at 10 Hz, or at once if their status changes."""
-    return bool(abs(estimate.stamp_ns - get_stamp(last)) >= SECOND // 10 or estimate.lateral_status != last.status)
+def curves_due(last: tuple[Any, Any], estimate: Estimate) -> bool:
+    """The curves and the loads go out at 10 Hz, or at once if a status changes. `last` are the two last messages."""
+    curves, loads = last
+    changed = (estimate.grip_status, estimate.lateral_status) != (curves.status, loads.status)
+    return bool(abs(estimate.stamp_ns - get_stamp(curves)) >= SECOND // 10 or changed)
 
 
 def fill_curves(message: Any, estimate: Estimate) -> Any:
-    message.status = int(estimate.lateral_status)
+    message.status = int(estimate.grip_status)
     _copy(estimate, message.front, _FRONT)
     _copy(estimate, message.rear, _REAR)
     return set_stamp(message, estimate.stamp_ns)
 
 
 def fill_load_sensitivity(message: Any, estimate: Estimate) -> Any:
-    message.status = int(estimate.lateral_status)
+    message.status = int(estimate.grip_status)
     _copy(estimate, message, _LOAD_SENSITIVITY)
     return set_stamp(message, estimate.stamp_ns)
 
@@ -138,6 +141,16 @@ def fill_load_sensitivity(message: Any, estimate: Estimate) -> Any:
 def fill_axle_loads(message: Any, estimate: Estimate) -> Any:
     message.status = int(estimate.lateral_status)
     _copy(estimate, message, _AXLE_LOADS)
+    return set_stamp(message, estimate.stamp_ns)
+
+
+def fill_grip(message: Any, estimate: Estimate, is_prior: bool, ahead: GripAhead, pack: Callable[[Any], Any]) -> Any:
+    """`pack` makes the kind of sequence that the message class wants."""
+    message.status, message.is_prior = int(estimate.grip_status), is_prior
+    message.road_grip, message.road_grip_std = estimate.road_grip, estimate.road_grip_std
+    message.lap_distance = ahead.lap_distance
+    for name in GripAhead._fields[1:]:
+        setattr(message, name, pack(getattr(ahead, name)))
     return set_stamp(message, estimate.stamp_ns)
 
 

@@ -24,7 +24,8 @@ def subscribe(node: StageNode, readers: Iterable[Reader[Any]], take: Callback) -
         except UnsupportedEventTypeError:
             node.get_logger().warning(f"this middleware cannot count the messages lost on {reader.topic}")
             subscription = node.listen(*arguments, raw=True)
-        node.diagnostics.watch(reader.source, subscription.topic_name)
+        if reader.is_stream:
+            node.diagnostics.watch(reader.source, subscription.topic_name)
 
 
 def _receiver(node: StageNode, reader: Reader[Any], decode: Callable[[bytes], Any], take: Callback) -> Callback:

@@ -13,6 +13,7 @@ from rage_xy_ros.messages import wire
 from rage_xy_ros.nodes.base import FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import read_fit, read_frame
 from rage_xy_ros.nodes.estimated import ParameterOutlet
+from rage_xy_ros.nodes.grip import GripOutlet
 from rage_xy_ros.nodes.qos import LATCHED
 from rage_xy_ros.nodes.standard import StandardOutputs
 from rage_xy_ros.nodes.storage import SavedFile
@@ -34,6 +35,7 @@ class MheNode(StageNode):
         self._file = SavedFile(name, lambda path: load(path, profile), saved_state.save_tires, self.health)
         if self._file.restored:
             self._stage.tires.restore(self._file.restored)
+        self._grip = GripOutlet(self, self._stage)
         self._car = ParameterOutlet(self, wire.CAR_FIGURES, self._stage.car.parameters)
         self._stage.car.restore(self._car.file.restored or {})
         self._car.publish(self._stage.car.learned)
@@ -108,10 +110,11 @@ class MheNode(StageNode):
         if self._wheels_out.get_subscription_count():
             self._wheels_out.publish(wire.fill_wheels(self._wheels, estimate))
         self._standard.publish(estimate, self._stage.problem.covariance[:2, 2], self._stage.odometer)
-        if wire.curves_due(self._curves, estimate):
+        if wire.curves_due((self._curves, self._loads), estimate):
             self._curves_out.publish(wire.fill_curves(self._curves, estimate))
             self._sensitivity_out.publish(wire.fill_load_sensitivity(self._sensitivity, estimate))
             self._loads_out.publish(wire.fill_axle_loads(self._loads, estimate))
+            self._grip.publish(estimate)
         self._last, self._published = estimate, monotonic()
 
     def on_idle(self, now: float) -> None:
@@ -133,6 +136,7 @@ class MheNode(StageNode):
         if updates:
             self._file.save(self._stage.tires.memory)
             self._car.save()
+            self._grip.save()
         seconds, iterations = zip(*(updates or [(0.0, 0)]), strict=True)
         solver = {
             "updates": len(updates),
@@ -155,6 +159,7 @@ class MheNode(StageNode):
             self._file.save(self._stage.tires.memory, at_once=True)
         self._file.close()
         self._car.close()
+        self._grip.close()
 
 
 def main() -> int:

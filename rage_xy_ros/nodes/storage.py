@@ -30,6 +30,10 @@ class SavedFile(Generic[Content]):
             self._refusal = one_line(error)
             health.note("storage", "refused", self._refusal, None)
 
+    @property
+    def is_kept(self) -> bool:
+        return self._path is not None
+
     def save(self, content: Content, at_once: bool = False) -> None:
         if self._pending and self._pending.done():
             if error := self._pending.exception():

@@ -51,6 +51,19 @@ class KalmanFilter:
     def __setitem__(self, name: str, known: Learned) -> None:
         self.replace([self.index[name]], known.value, known.std**2)
 
+    def given(self, places: list[int], count: int) -> Array:
+        """The covariance of the first variables, if those at these places were known."""
+        cross = self.covariance[:count, places]
+        return (
+            self.covariance[:count, :count] - cross @ np.linalg.pinv(self.covariance[np.ix_(places, places)]) @ cross.T
+        )
+
+    def copy(self) -> tuple[Array, Array]:
+        return self.mean.copy(), self.covariance.copy()
+
+    def load(self, moments: tuple[Array, Array]) -> None:
+        self.mean[:], self.covariance[:] = moments
+
     def prior(self, name: str) -> Learned:
         return Learned(self.initial.item(self.index[name]), self.prior_stds.item(self.index[name]))
 
@@ -62,6 +75,13 @@ class KalmanFilter:
         """All that is known of these variables, and of how they go with the others."""
         self.covariance[places] = self.covariance[:, places] = 0
         self.mean[places], self.covariance[np.ix_(places, places)] = mean, covariance
+
+    def follow(self, place: int, other: int, share: float, variance: float) -> None:
+        """One variable becomes a share of another, or of itself, plus noise of this variance."""
+        own = share**2 * self.variances.item(other) + variance
+        self.mean[place] = share * self.mean.item(other)
+        self.covariance[place] = self.covariance[:, place] = share * self.covariance[other]
+        self.variances[place] = own
 
     def predict(self, seconds: float) -> None:
         """No variance grows past its prior's."""

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from rage_xy_ros.core.arguments import STORAGES, Parser, number, path
+from rage_xy_ros.core.arguments import STORAGES, Parser, number, path, spans
 from rage_xy_ros.core.errors import UserError, one_line
 from rage_xy_ros.core.process import guarded
 from rage_xy_ros.version import VERSION
@@ -44,6 +44,8 @@ def _simulate(args: argparse.Namespace) -> int:
         duration_s=args.duration,
         mount_errors_deg=errors,
         grip_changes=sorted(map(tuple, args.grip_change)),
+        damp_patches=[*map(tuple, args.damp)],
+        position_hz=20.0 * args.position,
         radar_delay_s=args.delay,
         hills_deg=args.hills,
         manoeuvre=args.manoeuvre,
@@ -104,9 +106,9 @@ def _report(args: argparse.Namespace) -> int:
 
 
 def _export(args: argparse.Namespace) -> int:
-    from rage_xy_ros.tools.export import export
+    from rage_xy_ros.tools.export.command import export
 
-    print(export(args.folder, args.format))
+    print(*export(args.folder, args.format, args.laps), sep="\n")
     return 0
 
 
@@ -163,9 +165,16 @@ def _parser() -> Parser:
     report.add_argument("folder", type=path, metavar="DIR")
     report.add_argument("other", type=path, nargs="?", metavar="OTHER", help="compare with it in DIR/comparison.html")
 
-    export = command("export", _export, "write a run's channels with their units, beside its CSV")
+    export = command("export", _export, "write a run's channels, tyres, grip map or limits into its folder")
     export.add_argument("folder", type=path, metavar="DIR")
-    export.add_argument("--format", required=True, choices=["mat", "parquet", "mf4"])
+    export.add_argument("--format", required=True, choices=["mat", "parquet", "mf4", "tir", "grip", "ggv"])
+    export.add_argument(
+        "--laps",
+        type=spans,
+        action="extend",
+        default=[],
+        help="to learn tir, grip or ggv from, such as 2-4,7; default: all",
+    )
 
     simulate = command("simulate", _simulate, "record a simulated race car, with ground truth")
     simulate.add_argument("--out", type=path, required=True, metavar="BAG", help="folder to create")
@@ -178,6 +187,10 @@ def _parser() -> Parser:
     simulate.add_argument(
         "--grip-change", nargs=2, type=number(0, 86_400), action="append", default=[], metavar=("AT_S", "FACTOR"),
         help="from then on, grip is this share of a dry track's",
+    )  # fmt: skip
+    simulate.add_argument(
+        "--damp", nargs=3, type=number(0, 100_000), action="append", default=[], metavar=("FROM_M", "TO_M", "FACTOR"),
+        help="on that part of every lap, the peak grip is this share of the rest's",
     )  # fmt: skip
     simulate.add_argument(
         "--delay", type=number(0, 10), default=0.085, metavar="S", help="of the radars; default: 0.085"
@@ -194,6 +207,7 @@ def _parser() -> Parser:
     )  # fmt: skip
     simulate.add_argument("--flawless", action="store_true", help="a car that equals its profile, with perfect clocks")
     simulate.add_argument("--ins", action="store_true", help="add a GNSS/INS, for the profile simulator_ins")
+    simulate.add_argument("--position", action="store_true", help="add a position, for the profile simulator_position")
     simulate.add_argument("--storage", choices=STORAGES, default="mcap")
     return parser
 

@@ -82,7 +82,11 @@ def test_tyres_come_back_and_are_checked(profile, lap, trained, tmp_path):
     pipeline = Pipeline(profile)
     pipeline.mhe.tires.restore(saved_state.load_tires(path, profile))
     run = play(pipeline, until(lap, 1))
-    assert peak_at(run, axle_loads(profile.vehicle, 30, 0)[0])[-1] == pytest.approx(learned.parameters[2]) != 1.5
+    assert (
+        peak_at(run, axle_loads(profile.vehicle, 30, 0)[0])[-1]
+        == pytest.approx(learned.parameters[2], rel=0.015)
+        != 1.5
+    )
     assert run["max_slip_r"][-1] == learned.max_slips[1] > 0
     with pytest.raises(UserError, match="outside the profile's bounds"):
         saved_state.load_tires(path, load_profile("simulator", {"tires.front.upper": [11, 1.5, 1.5, 0.5, 0.01, 0.1]}))

@@ -24,13 +24,6 @@ def test_peak_and_slope_are_those_of_the_curve(curve):
     assert tire.cornering_slope(curve) == pytest.approx(tire.magic_formula(1e-7, curve) / 1e-7)
 
 
-def test_load_costs_the_peak_and_the_slope_their_own_powers():
-    curve = (11, 1.5, 1.6, -0.5, 0, 0)
-    loaded = tire.at_load(curve, 2.0, 0.1, 0.4)
-    assert loaded[2] == pytest.approx(1.6 * 2**-0.1)
-    assert tire.magic_formula(1e-7, loaded) == pytest.approx(tire.magic_formula(1e-7, curve) * 2**-0.4)
-
-
 def test_a_locked_axles_split_is_that_of_two_linear_tyres():
     stiffnesses, slips = np.array([40e3, 100e3]), np.array([0.03, 0.022])
     left, right = stiffnesses * slips

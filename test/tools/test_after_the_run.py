@@ -13,9 +13,10 @@ from scipy.io import loadmat
 from harness.runs import Run, rms, truth_of
 from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.bags.writer import write_bag
+from rage_xy_ros.core.samples import LapSignals
+from rage_xy_ros.estimator.grip.laps import LapCounter, LoopCloser
 from rage_xy_ros.tools import cli
-from rage_xy_ros.tools.export import unit_of
-from rage_xy_ros.tools.offline.laps import LapCounter, LoopCloser
+from rage_xy_ros.tools.export.channels import unit_of
 from rage_xy_ros.tools.offline.stored import read_table
 from rage_xy_ros.tools.report.data import load_results
 from rage_xy_ros.tools.report.laps import aligned, find_laps, time_lost
@@ -142,7 +143,7 @@ def test_a_path_closes_where_it_first_comes_back(curvature, lines):
 
 def test_a_measured_position_counts_laps_in_place_of_dead_reckoning():
     counter, places = LapCounter(mapped=True), path_of(np.tile(RING, 3)[:2200]) / 111_195
-    signals = ({"latitude": 45 + p.imag, "longitude": 9 + p.real / np.cos(np.radians(45))} for p in places.tolist())
+    signals = (LapSignals(latitude=45 + p.imag, longitude=9 + p.real / np.cos(np.radians(45))) for p in places.tolist())
     laps = [counter(signal, 0j, distance) for distance, signal in enumerate(signals)]
     assert np.flatnonzero(np.diff(laps)) == pytest.approx([1028, 2056], abs=6)
 

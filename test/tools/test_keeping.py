@@ -133,6 +133,7 @@ def test_a_new_run_removes_all_that_came_of_the_last_and_nothing_else(rage_xy, r
         (results / name).write_text("mine")
     assert run_into(results, "--sqlite3")[0] == 0
     written = {"estimates.csv", "reference.csv", "sources.csv", "profile.yaml", "summary.json"}
+    written |= {"tire_samples.csv", "learned_tires.json"}
     assert contents(results).keys() == mine | written | {"outputs", "outputs/outputs.db3", "outputs/metadata.yaml"}
 
 

@@ -6,12 +6,13 @@ from functools import lru_cache
 from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
-from rage_xy_ros.core.samples import AXLES, SIGNALS
+from rage_xy_ros.core.samples import SIGNALS
 from rage_xy_ros.estimator.factors.axles import Axles
 from rage_xy_ros.estimator.factors.base import CarFactor, Conditions
 from rage_xy_ros.estimator.factors.brakes import Brakes
 from rage_xy_ros.estimator.factors.chassis import Chassis
 from rage_xy_ros.estimator.factors.corners import Corners
+from rage_xy_ros.estimator.factors.curves import IDENTIFIED
 from rage_xy_ros.estimator.factors.differential import Differential
 from rage_xy_ros.estimator.factors.driver import Driver
 from rage_xy_ros.estimator.factors.drives import Drives
@@ -24,7 +25,7 @@ from rage_xy_ros.estimator.factors.radar import RADAR_STATES
 from rage_xy_ros.estimator.factors.scan_faults import ScanFaults
 from rage_xy_ros.estimator.factors.standstill import Standstill
 from rage_xy_ros.estimator.factors.steering import Steering
-from rage_xy_ros.estimator.factors.tires import Tires, identified_names
+from rage_xy_ros.estimator.factors.tires import Tires
 from rage_xy_ros.estimator.factors.torques import Torques
 from rage_xy_ros.estimator.factors.traction import Traction
 from rage_xy_ros.estimator.factors.understeer import Understeer
@@ -41,7 +42,7 @@ _SUPPLIED = (
     *(f"{name}_std" for name in IMU_ANGLES + IMU_GAINS),
     *(f"{name}_{axis}" for name in ADAPTED_BY_SCANS for axis in "xy"),
     RADAR_SCATTER,
-    *(name for axle in AXLES for name in identified_names(axle)),
+    *IDENTIFIED,
     *(f"applied_{name}{end}" for name in APPLIED for end in ("", "_std")),
     *("applied_delay", "gyro_delay_error"),
 )

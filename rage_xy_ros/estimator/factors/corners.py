@@ -11,13 +11,12 @@ import casadi as ca
 
 from rage_xy_ros.core.samples import AXLES
 from rage_xy_ros.estimator.factors.base import CarFactor
-from rage_xy_ros.estimator.factors.tires import CURVES
+from rage_xy_ros.estimator.factors.curves import load_ratio, tire_of
 from rage_xy_ros.models import tire
-from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature
+from rage_xy_ros.models.smooth import Expr, blend, quadrature
 from rage_xy_ros.models.wheel import Wheel, wheels_of
 from rage_xy_ros.solver.factor import Solution, inputs_of
 
-_LOAD_RANGE = (0.1, 2.0)  # times the axle's mean, beyond which no power law is trusted
 _LIFTED = 0.01  # share of the weight; keeps a force over a load finite
 _INWARD, _INWARD_STD = 0.025, 0.025  # Fy / Fz with which camber and toe push each wheel towards the other
 _SPLIT_ERROR = 0.2  # share of the two forces' difference: a tyre's sensitivity to load and to camber
@@ -36,7 +35,7 @@ class Corners(CarFactor):
     takes = inputs_of(
         Loads="fz_split_f fz_split_r fz_split_std_f fz_split_std_r",
         Steering="steer",
-        Tires="rolling combined_f combined_r",
+        Tires="rolling",
         Torques="torques_live",
         Traction="fx_over_fz_f fx_over_fz_r",
     )
@@ -51,11 +50,11 @@ class Corners(CarFactor):
         fx = u[f"fx_over_fz_{axle}"] * outputs[f"fz_{axle}"] / 2
         if self.profile.has_drive_forces:
             fx = blend(fx, outputs[f"fx_{wheel}"], u.torques_live)
-        powers = (outputs[f"{name}_{axle}"] for name in tire.SENSITIVITIES)
-        ratio = clip(2 * load / outputs[f"fz_{axle}"], *_LOAD_RANGE)
-        curve = tire.at_load([outputs[name] for name in CURVES[axle]], ratio, *powers)
-        held = load * tire.combined_slip(u[f"combined_{axle}"] * fx / ca.fmax(load, _LIFTED * self.weight), curve)
-        grip = tire.magic_formula(self._slip_angle(solution, wheel, self.car.ackermann), curve)
+        model = tire_of(self.profile, axle, solution.p, solution.learned)
+        ratio = load_ratio(self.profile, axle, outputs[f"fz_{axle}"]) * 2 * load / outputs[f"fz_{axle}"]
+        curve, alpha = model.curve(ratio), self._slip_angle(solution, wheel, self.car.ackermann)
+        held = load * model.lateral_share(fx / ca.fmax(load, _LIFTED * self.weight), alpha, ratio)
+        grip = tire.magic_formula(alpha, curve)
         return _Tire(load, fx, curve[2], held * curve[2], u.rolling * (held * grip + wheel.side * _INWARD * load))
 
     def derived_outputs(self, solution: Solution, outputs: Any) -> Iterator[tuple[str, Expr]]:

@@ -1,26 +1,32 @@
 """Each axle's Pacejka curve, which ties its lateral force to its slip angle.
 
-Here the curve constrains vy. Its parameters are identified apart, in `identification/tires.py`, from nodes that the
+Here the curve constrains vy. Its parameters are identified apart, in `estimator/grip/`, from nodes that the
 radars have settled; only in the paper's formulation are they in the window.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import casadi as ca
 
-from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import AXLES
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import CarFactor, upset
+from rage_xy_ros.estimator.factors.curves import (
+    CURVES,
+    curve_outputs,
+    curve_parameters,
+    load_ratio,
+    quality_of,
+    tire_of,
+)
 from rage_xy_ros.estimator.factors.motion import letting_go
 from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
 from rage_xy_ros.estimator.factors.wheels import axle_is_live
 from rage_xy_ros.models import tire, vehicle
 from rage_xy_ros.models.losses import cauchy
 from rage_xy_ros.models.smooth import Expr, clip, quadrature, ramp
-from rage_xy_ros.models.tire import SENSITIVITIES
 from rage_xy_ros.solver.factor import STALE_S, Hypothesis, Node, SettledStep, Solution, Step, inputs_of
 
 # The curve's error, in Fy / Fz, as multiples of the profile's `tire_error`.
@@ -41,118 +47,15 @@ _SLIDING_MPS = (3.0, 10.0)  # from which a car may slide at all
 _SPINNING = (0.1, 0.4)  # slip along the wheel, from which it loses lateral force, and at which it may have lost all
 _GRIP_LOST = 0.3  # in Fy / Fz, at once: a kerb, or a damp patch
 _GRIP_S = 0.05  # smooths Fy / Fz
-_EXTRAPOLATION = 0.3  # share of the way from the grip seen to the peak by which the curve's shape may mislead
-_SHOWS_THE_PEAK = (0.2, 0.5)  # shares of it, from which a corner starts to and does in full
+_SHOWS_THE_PEAK = (0.2, 0.5)  # shares of the peak, from which a corner starts to and does in full
 _CORNERS_S = 300.0  # for which the curve remembers a corner: some laps
-# The priors of B, C, D, E, Sh and Sv. Those of B and D are shares of their initial values.
-_STDS = (0.4, 0.15, 0.2, 0.3, 0.001, 0.01)  # how tyres differ
-_PROCESS_NOISE = (0.005, 0.003, 0.015, 0.005, 2e-5, 3e-4)  # per root second; grip changes fastest
-_LINEAR_RANGE = 0.25  # of a deviation
-_RELAXATION, _RELAXATION_STD = 0.1, 0.15  # shares of the wheelbase: a tyre rolls about its radius to build force
-_COMBINED, _COMBINED_STD = 0.8, 0.25  # 1 would be a friction ellipse, which overstates the loss at small slip
-_ROLL_LEVER_STD = 0.15  # share of the wheelbase; it is about the height of the centre of gravity above the roll axis
-SENSITIVITY_STDS, _SENSITIVITY_RANGE = (0.06, 0.2), (-0.3, 1.0)  # how tyres differ; at 1, load adds no force
-_REFERENCE_MPS = 30.0  # the curve is kept for the load at this speed, that of a middling corner
-_LOAD_RANGE = (0.4, 3.0)  # times that load, beyond which no power law is trusted
-
-CURVES = {axle: tuple(f"pacejka_{axle}_{name}" for name in tire.PARAMETERS) for axle in AXLES}
-_TRANSIENT = ("relaxation", "combined", "roll_lever")
-# `curve_rms` is its innovations', in deviations. Each covariance is with that value's own sensitivity.
-_QUALITY = ("peak_std", "slope_std", *(f"{name}_std" for name in SENSITIVITIES), "peak_covariance", "slope_covariance")
-_QUALITY += ("max_slip", "curve_rms")
-
-
-def identified_names(axle: str) -> tuple[str, ...]:
-    """What the identification supplies: the values of `tire_parameters`, and then how well they are known."""
-    return (*CURVES[axle], *(f"{name}_{axle}" for name in _TRANSIENT + SENSITIVITIES + _QUALITY))
-
-
-def tire_parameters(profile: Profile, axle: str) -> Iterator[Variable]:
-    """The steady, pure-slip curve's six; then what lies between it and the force on the car."""
-    curve, uses, length = getattr(profile.tires, AXLES[axle]), profile.estimator.uses, profile.vehicle.wheelbase_m
-    for i, scale in enumerate((curve.initial[0], 1, curve.initial[2], 1, 1, 1)):
-        std, bounds = scale * _STDS[i], {"lower": curve.lower[i], "upper": curve.upper[i]}
-        noise = scale * _PROCESS_NOISE[i]
-        yield Variable(CURVES[axle][i], std, curve.initial[i], noise, linear_range=_LINEAR_RANGE * std, **bounds)
-    lag, combined = uses("relaxation") * length, uses("combined_slip")
-    roll = (uses("body_roll") and profile.imu.tilt_rates) * length
-    yield Variable(f"relaxation_{axle}", lag * _RELAXATION_STD, lag * _RELAXATION, lower=0, upper=length)
-    yield Variable(f"combined_{axle}", combined * _COMBINED_STD, combined * _COMBINED, lower=0, upper=1.5)
-    yield Variable(f"roll_lever_{axle}", roll * _ROLL_LEVER_STD, lower=-length / 2, upper=length / 2)
-    lower, upper = _SENSITIVITY_RANGE
-    for name, std in zip(SENSITIVITIES, SENSITIVITY_STDS, strict=True):
-        on = uses("load_sensitivity") and uses("learning_apart")
-        yield Variable(f"{name}_{axle}", on * std, on * getattr(curve, name), lower=lower, upper=upper)
-
-
-def _load_ratio(profile: Profile, axle: str, load: Expr) -> Expr:
-    return clip(load / vehicle.axle_loads(profile.vehicle.assumed(), _REFERENCE_MPS, 0)[axle == "r"], *_LOAD_RANGE)
-
-
-def at_load(values: Mapping[str, Expr], axle: str, ratio: Expr) -> dict[str, Expr]:
-    """The same values, with the curve for `ratio` times the reference load."""
-    powers = (values[f"{name}_{axle}"] for name in SENSITIVITIES)
-    curve = tire.at_load([values[name] for name in CURVES[axle]], ratio, *powers)
-    return {**values, **dict(zip(CURVES[axle], curve, strict=True))}
-
-
-def _stds_at_load(values: Mapping[str, Expr], axle: str, ratio: Expr) -> Iterator[tuple[str, Expr]]:
-    curve, log = [values[name] for name in CURVES[axle]], ca.log(ratio)
-    sizes = {"peak": curve[2], "slope": tire.cornering_slope(curve)}
-    for (kind, value), name in zip(sizes.items(), SENSITIVITIES, strict=True):
-        variance = values[f"{kind}_std_{axle}"] ** 2 + (log * value * values[f"{name}_std_{axle}"]) ** 2
-        variance -= 2 * log * value * values[f"{kind}_covariance_{axle}"]
-        yield f"{kind}_std_{axle}", ca.sqrt(ca.fmax(variance, 0)) * ratio ** -values[f"{name}_{axle}"]
-
-
-def steady_grip(values: Any, axle: str, alpha: Expr, fx_over_fz: Expr, roll_per_metre: Expr) -> Expr:
-    """Fy / Fz once the force has built up."""
-    curve = [values[name] for name in CURVES[axle]]
-    pure = tire.magic_formula(alpha - values[f"roll_lever_{axle}"] * roll_per_metre, curve)
-    return pure * tire.combined_slip(values[f"combined_{axle}"] * fx_over_fz, curve)
-
-
-def _values(profile: Profile, axle: str, p: Any, identified: Any) -> dict[str, Expr]:
-    if profile.estimator.uses("learning_apart"):
-        return {name: identified[name] for name in identified_names(axle)}
-    constants = {variable.name: variable.initial for variable in tire_parameters(profile, axle)}
-    return constants | {f"{name}_{axle}": 0.0 for name in _QUALITY} | {name: p[name] for name in CURVES[axle]}
-
-
-def _present_values(profile: Profile, axle: str, p: Any, identified: Any, load: Expr) -> dict[str, Expr]:
-    values, ratio = _values(profile, axle, p, identified), _load_ratio(profile, axle, load)
-    return at_load(values, axle, ratio) | dict(_stds_at_load(values, axle, ratio))
-
-
-def curve_outputs(profile: Profile, solution: Solution, axle: str) -> dict[str, Expr]:
-    """It reads the inputs `fz_AXLE`, `fz_model_error_AXLE` and `grip_AXLE`."""
-    load = solution.u[f"fz_{axle}"]
-    values = _present_values(profile, axle, solution.p, solution.learned, load)
-    curve = [values[name] for name in CURVES[axle]]
-    peak, slope, peak_slip = curve[2], tire.cornering_slope(curve), tire.peak_slip(curve)
-    peak_std, slope_std, seen = (values[f"{name}_{axle}"] for name in ("peak_std", "slope_std", "max_slip"))
-    if not profile.estimator.uses("learning_apart"):
-        peak_std, slope_std, seen = solution.std(peak), solution.std(slope), solution.last[f"max_slip_{axle}"]
-    unseen = peak - tire.magic_formula(ca.fmin(seen, peak_slip), [*curve[:4], 0, 0])
-    exceeded = ca.fmax(ca.fabs(solution.u[f"grip_{axle}"]) - peak, 0)
-    # Fy / Fz is as uncertain as the load: that of now, or that of the corners which showed the peak.
-    of_load = ca.fmax(solution.u[f"fz_model_error_{axle}"], solution.learned[f"cornering_load_error_{axle}"])
-    return dict(zip(CURVES[axle], curve, strict=True)) | {
-        f"peak_grip_{axle}": peak,
-        f"peak_grip_{axle}_std": quadrature(peak_std, _EXTRAPOLATION * unseen, exceeded, of_load * peak),
-        f"stiffness_{axle}": slope * load,
-        f"stiffness_{axle}_std": slope_std * load,
-        f"peak_slip_{axle}": peak_slip,
-        f"max_slip_{axle}": seen,
-        **{f"{name}_{axle}{end}": values[f"{name}{end}_{axle}"] for name in SENSITIVITIES for end in ("", "_std")},
-    }
 
 
 class Tires(CarFactor):
     """`grip` is Fy / Fz throughout."""
 
     takes = inputs_of(
-        Loads="fz_f fz_r fz_model_error_f fz_model_error_r",
+        Loads="fz_f fz_r fz_split_f fz_split_r fz_model_error_f fz_model_error_r",
         Steering="steer steer_std steering_rate",
         Traction="fx_over_fz_f fx_over_fz_r",
         Wheels="unslipped_innovation_f unslipped_innovation_r",
@@ -164,16 +67,15 @@ class Tires(CarFactor):
 
     def parameters(self) -> Iterator[Variable]:
         for axle in () if self.uses("learning_apart") else AXLES:
-            yield from (
-                replace(v, persistent=True) for v in tire_parameters(self.profile, axle) if v.name in CURVES[axle]
-            )
+            yield from (replace(v, persistent=True) for v in curve_parameters(self.profile, axle))
 
     def _slip(self, axle: str, x: Any, u: Any) -> Expr:
         return vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, u.steer)[axle == "r"]
 
     def _steady(self, axle: str, x: Any, p: Any, u: Any) -> Expr:
-        values = _values(self.profile, axle, p, u)
-        return steady_grip(values, axle, self._slip(axle, x, u), u[f"fx_over_fz_{axle}"], u.roll_per_metre)
+        source = u if self.uses("learning_apart") else p
+        alpha = self._slip(axle, x, u) - u[f"roll_slip_{axle}"]
+        return tire.magic_formula(alpha, [source[name] for name in CURVES[axle]]) * u[f"lateral_share_{axle}"]
 
     def prepare(self, node: Node) -> None:
         x, new, old = node.x, node.new, node.old
@@ -183,12 +85,9 @@ class Tires(CarFactor):
         new.transient_noise_scale = noise_scale(node, "transient")
         for axle in AXLES:
             grip = x[f"fy_{axle}"] / new[f"fz_{axle}"]
-            values = _present_values(self.profile, axle, node.p, node.learned, new[f"fz_{axle}"])
-            for name in values:
-                new[name] = values[name]
-            new[f"slope_{axle}"] = tire.cornering_slope([values[name] for name in CURVES[axle]])
-            new[f"lag_{axle}"] = lag = tire.lag_s(values[f"relaxation_{axle}"], x.vx)
-            steady = steady_grip(values, axle, self._slip(axle, x, old), new[f"fx_over_fz_{axle}"], old.roll_per_metre)
+            curve = self._prepare_curve(node, axle)
+            alpha = self._slip(axle, x, old) - old[f"roll_slip_{axle}"]
+            steady, lag = tire.magic_formula(alpha, curve) * new[f"lateral_share_{axle}"], new[f"lag_{axle}"]
             lagged = tire.relaxed(old[f"lagged_grip_{axle}"], steady, (old.rolling > 0) * lag, self.dt)
             new[f"lagged_grip_{axle}"] = lagged
             new[f"off_curve_{axle}"] = 0.0  # for a hypothesis to move
@@ -197,7 +96,24 @@ class Tires(CarFactor):
                 old[f"lasting_innovation_{axle}"], grip - lagged, _VIBRATION_S
             )
             new[f"grip_{axle}"] = self.low_pass(old[f"grip_{axle}"], new.rolling * grip, _GRIP_S)
-            self._weigh(node, axle, grip, values[CURVES[axle][2]])
+            self._weigh(node, axle, grip, curve[2])
+
+    def _prepare_curve(self, node: Node, axle: str) -> list[Expr]:
+        """That of the two wheels together, at their present loads."""
+        new, wheel = node.new, tire_of(self.profile, axle, node.p, node.learned)
+        ratio, quality = load_ratio(self.profile, axle, new[f"fz_{axle}"]), quality_of(self.profile, axle, node.learned)
+        curve = wheel.curve(ratio, new[f"fz_split_{axle}"] / new[f"fz_{axle}"])
+        for name, value in zip(CURVES[axle], curve, strict=True):
+            new[name] = value
+        new[f"slope_{axle}"] = slope = tire.cornering_slope(curve)
+        new[f"slope_std_{axle}"] = slope * quality["slope_std"]
+        new[f"peak_std_{axle}"] = curve[2] * quality["peak_std"]
+        new[f"curve_rms_{axle}"] = quality["curve_rms"]
+        new[f"lag_{axle}"] = tire.lag_s(wheel.relaxation, node.x.vx)
+        new[f"roll_slip_{axle}"] = wheel.roll_lever * new.roll_per_metre
+        alpha = self._slip(axle, node.x, node.old)
+        new[f"lateral_share_{axle}"] = wheel.lateral_share(new[f"fx_over_fz_{axle}"], alpha, ratio)
+        return curve
 
     def _weigh(self, node: Node, axle: str, grip: Expr, peak: Expr) -> None:
         x, new = node.x, node.new
@@ -255,6 +171,9 @@ class Tires(CarFactor):
             new[f"cornering_load_error_{axle}"] = ca.fmax(remembered, cornering * u[f"fz_model_error_{axle}"])
             for name, value in self._sample(s, axle).items():
                 new[f"settled_{name}_{axle}"] = value
+        new.settled_vx = s.b.vx
+        new.settled_roll_per_metre = u.roll_per_metre
+        new.settled_usable = u.rolling * s.conditions.learning
         # Quick steering is a regime of its own, of which a steady corner says nothing.
         transient = u.transient_std_f / u.tire_std_f
         weight *= ramp(transient, *_QUICK_STEERING)
@@ -266,12 +185,12 @@ class Tires(CarFactor):
             "alpha": self._slip(axle, s.b, s.u),
             "grip": s.b[f"fy_{axle}"] / s.u[f"fz_{axle}"],
             "fx_over_fz": s.u[f"fx_over_fz_{axle}"],
-            "std": quadrature(s.u[f"tire_std_{axle}"], _UNSETTLED * s.u[f"transient_std_{axle}"]),
-            "vx": s.b.vx,
-            "load_ratio": _load_ratio(self.profile, axle, s.u[f"fz_{axle}"]),
-            "roll_per_metre": s.u.roll_per_metre,
-            "usable": s.u.rolling * s.conditions.learning,
-            "steer_std": (axle == "f") * s.u.steer_std,
+            "std": quadrature(
+                s.u[f"tire_std_{axle}"], _UNSETTLED * s.u.transient_noise_scale * s.u[f"transient_std_{axle}"]
+            ),
+            "load_ratio": load_ratio(self.profile, axle, s.u[f"fz_{axle}"]),
+            "transfer": s.u[f"fz_split_{axle}"] / s.u[f"fz_{axle}"],
+            "alpha_std": quadrature(s.conditions.mount_std, (axle == "f") * s.u.steer_std),
         }
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
@@ -289,3 +208,5 @@ class Tires(CarFactor):
                 slip = u.rolling * ca.fabs(self._slip(axle, x, u))
                 curve[f"max_slip_{axle}"] = ca.fmax(curve[f"max_slip_{axle}"], slip)
             yield from ((name, value) for name, value in curve.items() if name not in solution.p)
+        if self.uses("learning_apart"):
+            yield from ((name, solution.learned[name]) for name in ("road_grip", "road_grip_std"))

@@ -8,13 +8,13 @@ import casadi as ca
 from rage_xy_ros.config.checks import is_unknown
 from rage_xy_ros.core.samples import AXLES
 from rage_xy_ros.estimator.factors.base import CarFactor
-from rage_xy_ros.estimator.factors.drivetrain import BIAS_STD, total_force, undriven_force
+from rage_xy_ros.estimator.factors.curves import curve_outputs
+from rage_xy_ros.estimator.factors.drivetrain import BIAS_STD, force_split, total_force, undriven_force
 from rage_xy_ros.estimator.factors.loads import LOAD_ERROR
-from rage_xy_ros.estimator.factors.tires import curve_outputs
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.smooth import Expr, blend, quadrature, ramp
 from rage_xy_ros.models.wheel import wheels_of
-from rage_xy_ros.solver.factor import Node, Solution, inputs_of
+from rage_xy_ros.solver.factor import Node, SettledStep, Solution, inputs_of
 
 _BRAKE_BIAS, _BRAKE_BIAS_ERROR = 0.62, 0.12  # the front's share, where the profile has none: race cars to road cars
 _DRIVE_BIAS, _DRIVE_BIAS_ERROR = 0.4, 0.2  # the same of the drive, where all wheels are driven
@@ -29,7 +29,7 @@ class Traction(CarFactor):
     takes = inputs_of(
         Brakes="undriven_brakes_known undriven_brake_torque undriven_split undriven_split_std",
         Drivetrain="brake_bite_std",
-        Loads="fz_f fz_r fz_model_error_f fz_model_error_r",
+        Loads="fz_f fz_r fz_split_f fz_split_r fz_model_error_f fz_model_error_r",
         Steering="steer",
         Tires="grip_f grip_r",
         Torques="torques_known torques_live torque_excess torque_roughness",
@@ -74,13 +74,23 @@ class Traction(CarFactor):
             forces[axle] = (total - forces[self.car.driven] * along[self.car.driven]) / along[axle]
         return forces
 
-    def _published(self, solution: Solution) -> tuple[dict[str, Expr], Expr]:
+    def adapt(self, s: SettledStep) -> None:
+        """Each wheel's Fx / Fz, from which its longitudinal curve is identified; with no deviation if it is unknown."""
+        forces, guess = self._published(s.b, s.p, s.u, s.learned) if self.profile.has_drive_forces else ({}, 0.0)
+        for wheel in wheels_of("fr"):
+            axle, traction, std = wheel.axle, 0.0, 0.0
+            if forces:
+                load = ca.fmax(wheel.part(s.u[f"fz_{axle}"], s.u[f"fz_split_{axle}"]), _LEAST_FORCE_N)
+                traction = wheel.part(forces[axle], force_split(self, axle, s.b, s.u)) / load
+                std = self._known(s.u) * quadrature(guess / 2, _RESISTANCE_ERROR * self.weight / 4) / load
+            s.updated[f"settled_traction_{wheel}"], s.updated[f"settled_traction_std_{wheel}"] = traction, std
+
+    def _published(self, x: Any, p: Any, u: Any, learned: Any) -> tuple[dict[str, Expr], Expr]:
         """Each axle's force, and the deviation of their division."""
-        x, p, u = solution.x, solution.p, solution.u
         total, forces = total_force(self, x, p, u), self._forces(x, p, u, self._known(u))
         # A rolling wheel's force is small and known; a driven or braked one's rests on the resistances.
         resistance = _RESISTANCE_ERROR * self.weight
-        of_drag = solution.learned.drag_area_std * vehicle.dynamic_pressure(self.car, x.vx)
+        of_drag = learned.drag_area_std * vehicle.dynamic_pressure(self.car, x.vx)
         of_drive = (not self.car.undriven) * _DRIVE_BIAS_ERROR * ca.fmax(total, 0)
         guess = (1 - self._known(u)) * quadrature(_BRAKE_BIAS_ERROR * ca.fmin(total, 0), resistance, of_drag, of_drive)
         for axle in self.car.undriven if "brake_bite" in p else ():
@@ -108,7 +118,8 @@ class Traction(CarFactor):
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         if not self.profile.has_forces:
             return
-        x, u, (forces, guess) = solution.x, solution.u, self._published(solution)
+        x, u = solution.x, solution.u
+        forces, guess = self._published(x, solution.p, u, solution.learned)
         for axle in self.car.undriven if self.profile.has_drive_forces else ():
             yield from self._undriven_wheels(solution, axle, forces[axle], guess)
         if not self.profile.has_tire_model:
@@ -127,7 +138,7 @@ class Traction(CarFactor):
     def derived_outputs(self, solution: Solution, outputs: Any) -> Iterator[tuple[str, Expr]]:
         """Driven front wheels have forces of their own. Their errors are mostly the same."""
         if self.profile.has_tire_model and self.profile.has_drive_forces and "f" in self.car.driven:
-            forces, guess = self._published(solution)
+            forces, guess = self._published(solution.x, solution.p, solution.u, solution.learned)
             yield "fx_f", forces["f"]
             own = self._known(solution.u) * (outputs.fx_fl_std + outputs.fx_fr_std)
             yield "fx_f_std", ca.fmax(self._std(solution, forces["f"], guess), own)

@@ -16,7 +16,7 @@ from rage_xy_ros.models import vehicle
 from rage_xy_ros.models.losses import cauchy
 from rage_xy_ros.models.smooth import Expr, clip, largest, quadrature, smallest
 from rage_xy_ros.models.vehicle import G
-from rage_xy_ros.models.wheel import wheels_of
+from rage_xy_ros.models.wheel import Wheel, wheels_of
 from rage_xy_ros.solver.factor import STALE_S, Hypothesis, Node, SettledStep, SlowResidual, Solution, Step, inputs_of
 
 _RADIUS_STD, _RADIUS_NOISE = 0.02, 2e-4  # shares of the radius: wear and pressure; warmth, per root second
@@ -187,6 +187,10 @@ class Wheels(CarFactor):
         for axle, error in self._errors(s):
             std = quadrature(s.u[f"wheels_std_{axle}"], s.learned.radar_scatter)
             update_noise_scale(s, f"wheels_{axle}", error / std, adapting * (s.u[f"wheels_weight_{axle}"] > 0))
+        for wheel in wheels_of("fr"):
+            live = s.live(f"wheel_{wheel}")
+            s.updated[f"settled_slip_ratio_{wheel}"] = live * self._slip_ratio(wheel, s.b, s.p, s.u)[0]
+            s.updated[f"settled_turning_{wheel}"] = live
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
         b, u, known, conditions = s.b, s.u, s.learned, s.conditions
@@ -247,14 +251,17 @@ class Wheels(CarFactor):
             return 2 * _SLIP * split / (self.weight / 2)
         return (drives.may_vector(axle) and not self.car.undriven) * _SLIP / 2 * w.abs_ay / G
 
+    def _slip_ratio(self, wheel: Wheel, x: Any, p: Any, u: Any) -> tuple[Expr, Expr]:
+        """And the speed that it is a share of."""
+        signal, radius = f"wheel_{wheel}", p[f"wheel_radius_{wheel.axle}"]
+        vx = x.vx - u[f"{signal}_age"] * (x.ax - x.gx)  # the wheel's sample is a little older than the state
+        ground = wheel.speed(self.car, vx, x.vy, x.yaw_rate, u.steer)
+        size = ca.fmax(ca.fabs(ground), _SLIP_RATIO_FROM_MPS)
+        return (u.direction * ca.fabs(u[signal]) * radius * u.growth - ground) / size, size
+
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
-        x, u = solution.x, solution.u
         for wheel in (wheel for wheel in wheels_of("fr") if self.profile.maps(f"wheel_{wheel}")):
-            signal, radius = f"wheel_{wheel}", solution.p[f"wheel_radius_{wheel.axle}"]
-            vx = x.vx - u[f"{signal}_age"] * (x.ax - x.gx)  # the wheel's sample is a little older than the state
-            ground = wheel.speed(self.car, vx, x.vy, x.yaw_rate, u.steer)
-            size = ca.fmax(ca.fabs(ground), _SLIP_RATIO_FROM_MPS)
-            ratio = (u.direction * ca.fabs(u[signal]) * radius * u.growth - ground) / size
+            ratio, size = self._slip_ratio(wheel, solution.x, solution.p, solution.u)
             std = solution.std(ratio, _NOISE_MPS / size, MISMATCH, 0 if self._odometry(wheel.axle) else _RADIUS_STD)
             for name, value in ((f"slip_ratio_{wheel}", ratio), (f"slip_ratio_{wheel}_std", std)):
-                yield name, ca.if_else(u[f"{signal}_age"] < STALE_S, value, ca.SX.nan())
+                yield name, ca.if_else(solution.u[f"wheel_{wheel}_age"] < STALE_S, value, ca.SX.nan())

@@ -37,8 +37,7 @@ _MOTOR_GAINS = {f"{name}_gain": name.removeprefix("torque_") for name in MOTORS}
 class _BeforeReset(NamedTuple):
     stamp_ns: int
     excluded: frozenset[str]
-    mean: Array
-    covariance: Array
+    moments: tuple[Array, Array]
 
 
 class CarIdentification:
@@ -83,9 +82,10 @@ class CarIdentification:
         if before and now_ns - before.stamp_ns > _ISOLATION_NS:
             before = None
         if before and excluded - before.excluded:
-            state.mean[:], state.covariance[:], before = before.mean, before.covariance, None
+            state.load(before.moments)
+            before = None
         elif self._outdated:
-            before = before or _BeforeReset(now_ns, frozenset(excluded), state.mean.copy(), state.covariance.copy())
+            before = before or _BeforeReset(now_ns, frozenset(excluded), state.copy())
             state.forget(sorted(self._outdated))
         self._before_reset = before
         self._outdated.clear()

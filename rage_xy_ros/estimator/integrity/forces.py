@@ -16,7 +16,7 @@ from rage_xy_ros.solver.window import Window
 _FORCE_LIMIT = 0.1  # share of the weight: with its downforce for a deviation, and without for what a fault may add
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
 _WHEELS_APART = 1.5  # deviations, between a differential's wheels; sound ones stay under 1 for 99 % of the time
-_CURVE_RMS = 3.0  # deviations, over some seconds of cornering; sound cars stay under 2, even as the rain starts
+CURVE_RMS = 3.0  # deviations, over some seconds of cornering; sound cars stay under 2, even as the rain starts
 _SLIP_LIMIT, _SLIP_SHARE = radians(0.75), 0.15  # a tenth of the slip at the limit; or that share of a larger slip
 _HOLD_NS, _CORNER_NS = SECOND // 2, 2 * SECOND  # the second for the steering: near the limit, tyres no longer show it
 _BUMP_S = 0.1  # an innovation that is over sooner may be a bump, and is held for that much less
@@ -127,7 +127,7 @@ class ForceStatus:
                 reason = f"the {AXLES[axle]} wheel speeds differ by more than tyre slip explains"
                 yield _Doubt(reason, (LATERAL, *_ALONG), _HOLD_NS)
         for axle, word in AXLES.items():
-            if (rms := self._input(f"curve_rms_{axle}")) > _CURVE_RMS:
+            if (rms := self._input(f"curve_rms_{axle}")) > CURVE_RMS:
                 self._health.note(f"tires_{word}", "misfit", _NO_FIT.format(rms), e.stamp_ns)
                 yield _Doubt("a tyre curve does not fit the slip angles and forces", _ACROSS)
 

@@ -21,6 +21,7 @@ from rage_xy_ros.tools.bringup.comparison import Measure, Tally, losses, side_by
 from rage_xy_ros.tools.bringup.draft import Draft, Noted, render
 from rage_xy_ros.tools.bringup.fitted import FitResult, Groups, Setting
 from rage_xy_ros.tools.bringup.playback import Playback
+from rage_xy_ros.tools.offline.grip import weather_remark
 from rage_xy_ros.tools.offline.progress import with_progress
 from rage_xy_ros.tools.offline.run import preflight
 
@@ -176,6 +177,8 @@ def _remarks(result: FitResult, playback: Playback) -> Iterator[str]:
         manoeuvres.setdefault(manoeuvre, []).append(name)
     for manoeuvre, names in manoeuvres.items():
         yield f"Could not be estimated: {', '.join(names)}. {manoeuvre}."
+    if playback.grip and (remark := weather_remark(playback.grip)):
+        yield f"{remark} The tyre curves are those of the drier road."
     yield "Never estimated: the mass, the centre of gravity, the differential, and a gain that all radars share."
     for finding in playback.health.findings.values():
         if finding.cause in ("at_bound", "contradicted", "expired", "flipped", "knocked", "mount", "restarted"):

@@ -29,7 +29,7 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.rotations import from_euler, from_euler_deg, nearest_axis, to_euler
 from rage_xy_ros.core.samples import AXLES, CAR_SIGNALS, MOTORS, Learned, MountState
-from rage_xy_ros.estimator.factors.tires import SENSITIVITY_STDS
+from rage_xy_ros.estimator.factors.curves import SENSITIVITY_STDS
 from rage_xy_ros.models.drivetrain import axle_gain
 from rage_xy_ros.models.tire import SENSITIVITIES
 from rage_xy_ros.tools.bringup.playback import Playback
@@ -224,10 +224,11 @@ class FitResult:
         yield from self._prior("uncertainty.brakes", ["brake_gain", BRAKE_RATIO])
 
     def _tires(self) -> Iterator[Setting]:
-        """Their priors stay wide, since the weather changes them."""
+        """On the driest road of the recordings. Their priors stay wide, since the weather changes them."""
         if not self._profile.has_tire_model:
             return
-        memory, last = self._playback.mhe.tires.memory, self._last._asdict()
+        grip, last = self._playback.grip, self._last._asdict()
+        memory = grip.tires if grip else self._playback.mhe.tires.memory
         curves, stds = memory.parameters.reshape(2, -1), np.sqrt(np.diag(memory.covariance)).reshape(2, -1)
         for (axle, word), curve, spread in zip(AXLES.items(), curves, stds, strict=True):
             reached, bounds = last[f"max_slip_{axle}"] / last[f"peak_slip_{axle}"], getattr(self._profile.tires, word)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
+from functools import cached_property
 from typing import NamedTuple
 
 from rage_xy_ros.calibration.radar_calibration import RadarCalibration
@@ -13,6 +14,7 @@ from rage_xy_ros.core.samples import LearnedValues, Mount
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.pipeline import FrontEnd, Message, Step
 from rage_xy_ros.tools.offline.ahead import ahead, has_spare_core
+from rage_xy_ros.tools.offline.grip import Survey, TireRows, survey
 from rage_xy_ros.tools.offline.reading import blocks
 
 Recording = Callable[[Iterable[str]], Iterable[Message]]  # gives the messages on some topics
@@ -31,8 +33,15 @@ class Playback:
         self._profile, self.health = profile, Health()
         self.mhe = MovingHorizonEstimator(profile, self.health)
         self.parameters = sensor_parameters(profile) | self.mhe.car.parameters
+        self.tire_rows = TireRows()
+        self.mhe.tires.on_row = self.tire_rows.add
         self.mounts: list[Mount] = []
         self.learned: LearnedValues = {}
+
+    @cached_property
+    def grip(self) -> Survey | None:
+        """After the last estimate."""
+        return survey(self._profile, self.tire_rows)
 
     def play(self, recording: Recording, give_up: Callable[[], bool] = lambda: False) -> Iterator[Estimate]:
         """`health`, `mounts` and `learned` are complete after the last estimate."""

@@ -13,11 +13,17 @@ ESTIMATES = "estimates.csv"
 SMOOTHED = "smoothed.csv"
 REFERENCE = "reference.csv"
 SOURCES = "sources.csv"
+TIRE_SAMPLES = "tire_samples.csv"
+LEARNED_TIRES = "learned_tires.json"
 PROFILE = "profile.yaml"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 COMPARISON = "comparison.html"
 OUTPUT_BAG = "outputs"
+TIRE_FILES = {"f": "front.tir", "r": "rear.tir"}
+GRIP, TPA_MAP, TPA_DATA = "grip.csv", "grip_tpamap.csv", "grip_tpadata.json"
+GGV, MACHINES = "ggv.csv", "ax_max_machines.csv"
+SIGNED = "Written by rage-xy export"  # in a comment of each that can have one
 _STAGE = ".rage-xy-unfinished"
 _HEAD_BYTES = 65_536  # holds a whole profile
 
@@ -29,6 +35,8 @@ _OF_A_RUN = {
     SMOOTHED: _OF_ESTIMATES,
     REFERENCE: rb"\Astamp_ns,vx,vy,yaw_rate,fy_f,fy_r,fx_rl,fx_rr\n",
     SOURCES: rb"\Astamp_ns,source,innovation_rms",
+    TIRE_SAMPLES: rb"stamp_ns\W+lap\W+usable",
+    LEARNED_TIRES: rb'\A\{\n "format_version": \d+,\n "front": \[',
     PROFILE: rb"\A/\*\*:\n  ros__parameters:\n    format_version: \d+\n    vehicle:[^#]*\Z",
 }
 _OF_ITS_BAG = {
@@ -41,6 +49,8 @@ _EXPORTS = {"mat": rb"\AMATLAB 5.0 MAT-file Platform", "parquet": rb"\APAR1", "m
 _DERIVED = dict.fromkeys((REPORT, COMPARISON), rb"<title>RAGE-XY: ") | {
     f"{Path(table).stem}.{kind}": signature for table in (ESTIMATES, SMOOTHED) for kind, signature in _EXPORTS.items()
 }
+_DERIVED |= dict.fromkeys((*TIRE_FILES.values(), TPA_MAP, GGV, MACHINES), SIGNED.encode())
+_DERIVED |= {GRIP: rb"\Adistance,x,y,grip,grip_std[,\n]", TPA_DATA: rb'\A\{\n "0": \[\n'}
 _SIGNATURES = _OF_A_RUN | _OF_ITS_BAG | _DERIVED
 
 

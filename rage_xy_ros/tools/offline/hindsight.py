@@ -2,13 +2,16 @@
 
 from typing import NamedTuple
 
+from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import Frame, Learned, LearnedValues, Mount, ScanFit, TireMemory
+from rage_xy_ros.estimator.identification.tires import RecalledTires
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
+from rage_xy_ros.tools.offline.grip import TireRows, survey
 
 _EVERY = 50  # steps
 _CHANGED = 4.0  # of the deviations of that time, by which a later value must differ to be another one
-_TIRES_FROM = 6000  # steps; the weather changes the tyres, so a second pass starts from their first laps
+_TIRES_FROM = 6000  # steps; the weather changes the window's own curves, so a second pass starts from their first laps
 
 
 class _Snapshot(NamedTuple):
@@ -20,8 +23,9 @@ class _Snapshot(NamedTuple):
 class Hindsight:
     """It follows the first pass step by step, and after `conclude` serves the second as its stage three."""
 
-    def __init__(self, sources: dict[str, str]) -> None:
-        self._sources, self._step = sources, 0
+    def __init__(self, profile: Profile) -> None:
+        self._profile, self._step, self.tire_rows = profile, 0, TireRows()
+        self._sources = {name: profile.source(name) for name in profile.sensors}
         self._snapshots: list[_Snapshot] = []
         self._tires: TireMemory | None = None
         self._car: LearnedValues = {}
@@ -55,7 +59,10 @@ class Hindsight:
             mhe.set_mount(mount)
         estimated = {name: known for name, known in self._car.items() if mhe.car.parameters[name].estimated}
         mhe.car.restore(estimated, still_holds=True)
-        mhe.tires.restore(self._tires)
+        if grip := survey(self._profile, self.tire_rows):
+            mhe.tires = RecalledTires(self._profile, mhe.problem, grip.seconds, grip.values, grip.priors)
+        else:
+            mhe.tires.restore(self._tires)
 
     @property
     def _now(self) -> _Snapshot:

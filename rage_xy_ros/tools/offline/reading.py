@@ -1,11 +1,10 @@
 """A bag through the first three stages, in batches for the MHE."""
 
 from collections.abc import Iterable, Iterator
-from math import isfinite
 from typing import Any, NamedTuple
 
 from rage_xy_ros.bags.reader import Bag
-from rage_xy_ros.config.schema import LAP_SIGNALS, REFERENCE_SIGNALS, Profile
+from rage_xy_ros.config.schema import REFERENCE_SIGNALS, Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND
@@ -14,11 +13,10 @@ from rage_xy_ros.pipeline import Calibrator, FrontEnd, Message, Step
 from rage_xy_ros.tools.offline.progress import with_progress
 
 _BLOCK_NS, _BLOCK_MESSAGES = SECOND // 4, 500
-_LAP_INDEX = {name: index for index, name in enumerate(LAP_SIGNALS)}
 
 
 class Batch(NamedTuple):
-    steps: list[tuple[Step, int, dict[str, float]]]  # with the arrival that made it due, and the latest lap signals
+    steps: list[tuple[Step, int]]  # with the arrival that made it due
     references: list[Reading]
     health: Health  # of these stages, so far
     warnings: list[str]  # of the bag, so far
@@ -33,18 +31,13 @@ def reference_readers(bag: Bag, profile: Profile) -> dict[str, list[Reader[Any]]
 def batches(bag: Bag, profile: Profile, title: str, line: int, known: Calibrator | None = None) -> Iterator[Batch]:
     """`title` and `line` are the progress bar's. A calibration that is `known` replaces stage three."""
     health, references = Health(), {} if known else reference_readers(bag, profile)
-    marks, laps = dict[str, float](), by_topic(signal_readers(profile.laps, _LAP_INDEX, "laps"))
-    front, others = FrontEnd(profile, health, known), references.keys() | laps.keys()
-    for block in blocks(with_progress(bag, front.readers.keys() | others, title, line)):
-        batch, marks_at = Batch([], [], health, bag.warnings), []
+    front = FrontEnd(profile, health, known)
+    for block in blocks(with_progress(bag, front.readers.keys() | references.keys(), title, line)):
+        batch = Batch([], [], health, bag.warnings)
         for topic, message, arrival_ns in block:
-            marks_at.append(marks)
             if topic in references:
-                batch.references.extend(_read(references[topic], "reference", message, arrival_ns, health))
-            if topic in laps:
-                for *_, indices, values in _read(laps[topic], "laps", message, arrival_ns, health):
-                    marks = marks | {LAP_SIGNALS[i]: v for i, v in zip(indices, values, strict=True) if isfinite(v)}
-        batch.steps.extend((step, block[place][2], marks_at[place]) for place, step in front.add_messages(block))
+                batch.references.extend(_read(references[topic], message, arrival_ns, health))
+        batch.steps.extend((step, block[place][2]) for place, step in front.add_messages(block))
         yield batch
 
 
@@ -59,10 +52,10 @@ def blocks(messages: Iterable[Message]) -> Iterator[list[Message]]:
     yield block
 
 
-def _read(readers: list[Reader[Any]], source: str, message: Any, arrival_ns: int, health: Health) -> Iterator[Reading]:
+def _read(readers: list[Reader[Any]], message: Any, arrival_ns: int, health: Health) -> Iterator[Reading]:
     """These are not the estimator's inputs, so a bad one must not cost the estimates."""
     for reader in readers:
         try:
             yield from filter(None, [reader.read(message, arrival_ns, health)])
         except UserError as error:
-            health.note(source, "unreadable", str(error), None)
+            health.note("reference", "unreadable", str(error), None)

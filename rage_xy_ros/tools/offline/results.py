@@ -12,11 +12,14 @@ from rage_xy_ros.bags.writer import BagWriter
 from rage_xy_ros.config.schema import REFERENCE_SIGNALS
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.files import naming
-from rage_xy_ros.core.samples import LearnedValues, Mount
+from rage_xy_ros.core.samples import Array, LearnedValues, Mount
+from rage_xy_ros.estimator.grip.blocks import SAMPLE
+from rage_xy_ros.estimator.grip.tracker import ROW
 from rage_xy_ros.estimator.integrity.fit import Fit
+from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.ingest.mapping import Reading
 from rage_xy_ros.messages import wire
-from rage_xy_ros.tools.offline.folder import OUTPUT_BAG, REFERENCE, SOURCES
+from rage_xy_ros.tools.offline.folder import OUTPUT_BAG, REFERENCE, SOURCES, TIRE_SAMPLES
 
 FORMAT_VERSION = 1
 _MOUNT_COLUMNS = ("yaw", "pitch", "yaw_std", "progress")
@@ -106,6 +109,17 @@ class SourcesTable(_Table):
             self._flush()
 
 
+class TireSamplesTable(_Table):
+    """What tyres and road were identified from, so that an export can do it again for some of the laps."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder / TIRE_SAMPLES, ["stamp_ns", "lap", *ROW])
+        self._form = "%d,%d" + ",%.5g" * len(SAMPLE) + ",%.11g" * (len(ROW) - len(SAMPLE)) + "\n"
+
+    def add(self, stamp_ns: int, lap: int, row: Array) -> None:
+        self._add(self._form % (stamp_ns, lap, *row.tolist()))
+
+
 class OutputBag(BagWriter):
     """What the nodes would have published."""
 
@@ -125,18 +139,20 @@ class OutputBag(BagWriter):
             message = wire.fill_learned(self._messages[topic], learned, stamp_ns, np.array)
             self.write(f"/{wire.NAMESPACE}/{topic}", message, arrival_ns)
 
-    def add(self, estimate: Estimate, reasons: Sequence[str], mounts: Sequence[Mount], arrival_ns: int) -> None:
+    def add(self, estimate: Estimate, reason: str, mhe: MovingHorizonEstimator, arrival_ns: int) -> None:
+        reasons, mounts = (reason, *mhe.supervisor.grader.forces.reasons), mhe.mounts
         due = [wire.STATE, wire.INTEGRITY, wire.FORCES, wire.TRACTION, wire.WHEELS]
-        wire.fill_state(self._messages[wire.STATE], estimate, reasons[0])
+        wire.fill_state(self._messages[wire.STATE], estimate, reason)
         wire.fill_integrity(self._messages[wire.INTEGRITY], estimate, reasons)
         wire.fill_forces(self._messages[wire.FORCES], estimate)
         wire.fill_traction(self._messages[wire.TRACTION], estimate)
         wire.fill_wheels(self._messages[wire.WHEELS], estimate)
-        if wire.curves_due(self._messages[wire.CURVES], estimate):
+        if wire.curves_due((self._messages[wire.CURVES], self._messages[wire.AXLE_LOADS]), estimate):
             wire.fill_curves(self._messages[wire.CURVES], estimate)
             wire.fill_load_sensitivity(self._messages[wire.LOAD_SENSITIVITY], estimate)
             wire.fill_axle_loads(self._messages[wire.AXLE_LOADS], estimate)
-            due += [wire.CURVES, wire.LOAD_SENSITIVITY, wire.AXLE_LOADS]
+            wire.fill_grip(self._messages[wire.GRIP], estimate, mhe.tires.is_prior, mhe.tires.ahead, np.array)
+            due += [wire.CURVES, wire.LOAD_SENSITIVITY, wire.AXLE_LOADS, wire.GRIP]
         if mounts != self._mounts:
             self._mounts = mounts
             message = wire.set_stamp(self._messages[wire.CALIBRATION], estimate.stamp_ns)

@@ -12,11 +12,14 @@ from typing import Any
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.loader import dump_profile
 from rage_xy_ros.config.proportions import check_proportions
+from rage_xy_ros.config.saved_state import save_tires
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.files import write_json, write_text
 from rage_xy_ros.core.health import Health
+from rage_xy_ros.core.samples import Array
+from rage_xy_ros.estimator.grip.laps import LapCounter
 from rage_xy_ros.estimator.integrity.forces import ForceReasons
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.ingest.mapping import (
@@ -30,7 +33,6 @@ from rage_xy_ros.messages import wire
 from rage_xy_ros.tools.offline import folder, results
 from rage_xy_ros.tools.offline.hindsight import Hindsight
 from rage_xy_ros.tools.offline.job import Job, learned_by, reading_ahead, stale_between, table_for
-from rage_xy_ros.tools.offline.laps import LapCounter
 from rage_xy_ros.tools.offline.reading import batches, reference_readers
 from rage_xy_ros.tools.offline.second_pass import smooth
 from rage_xy_ros.version import VERSION
@@ -97,7 +99,7 @@ class _Session:
     def __init__(self, job: Job, bag: Bag, files: ExitStack) -> None:
         self._job, self._bag, profile = job, bag, job.profile
         self._batches = reading_ahead(job, files, batches(bag, profile, bag.path.name, job.progress_line))
-        self.hindsight = Hindsight({name: profile.source(name) for name in profile.sensors}) if job.smooth else None
+        self.hindsight = Hindsight(profile) if job.smooth else None
         self._laps, self._lap = LapCounter(bool(profile.laps)), 1
         self._health, self._front_health = Health(), Health()
         self._mhe = MovingHorizonEstimator(profile, self._health)
@@ -105,32 +107,43 @@ class _Session:
         self._reference = files.enter_context(results.ReferenceTable(job.out)) if has_references else None
         self._fits = files.enter_context(results.SourcesTable(job.out))
         self._table = files.enter_context(table_for(job, job.out / folder.ESTIMATES, self._mhe))
+        if self._mhe.tires.road:
+            self._tire_samples = files.enter_context(results.TireSamplesTable(job.out))
+            self._mhe.tires.on_row = self._keep_row
         outputs = results.OutputBag(job.out, profile.output.frame_id, job.storage) if job.storage else None
         self._outputs = files.enter_context(outputs) if outputs is not None else None
         self._statuses: Counter[tuple[Status, str]] = Counter()
         self._force_reasons: Counter[ForceReasons] = Counter()
         self._last: Estimate | None = None
-        self._complete = False
+        self._complete, self._tire_rows = False, 0
 
     def play(self) -> None:
         for batch in self._batches:
             self._front_health, self._bag.warnings = batch.health, batch.warnings
-            for step, arrival_ns, marks in batch.steps:
-                self._publish(step.give(self._mhe), arrival_ns, marks)
+            for step, arrival_ns in batch.steps:
+                self._publish(step.give(self._mhe), arrival_ns)
                 if self.hindsight:
                     self.hindsight.follow(self._mhe, batch.health)
             if self._reference:
                 for reading in batch.references:
                     self._reference.add(reading)
         self._complete = True
+        if self._job.profile.has_tire_model:
+            save_tires(self._job.out / folder.LEARNED_TIRES, self._mhe.tires.memory)
         if self.hindsight:
             self.hindsight.conclude(self._mhe, self._front_health)
 
-    def _publish(self, estimate: Estimate, arrival_ns: int, marks: dict[str, float]) -> None:
+    def _keep_row(self, stamp_ns: int, row: Array) -> None:
+        self._tire_samples.add(stamp_ns, self._lap, row)
+        self._tire_rows += 1
+        if self.hindsight:
+            self.hindsight.tire_rows.add(stamp_ns, row)
+
+    def _publish(self, estimate: Estimate, arrival_ns: int) -> None:
         last, self._last = self._last, estimate
         if stale := stale_between(last, estimate):
             self._write(stale, "all inputs are silent", arrival_ns)
-        self._lap = self._laps(marks, complex(estimate.x, estimate.y), estimate.distance)
+        self._lap = self._laps(self._mhe.lap_signals, complex(estimate.x, estimate.y), estimate.distance)
         self._write(estimate, self._mhe.supervisor.grader.reason, arrival_ns)
         self._force_reasons[self._mhe.supervisor.grader.forces.reasons] += estimate.status != Status.INVALID
 
@@ -140,7 +153,7 @@ class _Session:
         self._table.add(estimate, mounts, learned, self._lap)
         self._fits.add(estimate.stamp_ns, self._mhe.supervisor.fits.recent)
         if self._outputs:
-            self._outputs.add(estimate, (reason, *self._mhe.supervisor.grader.forces.reasons), mounts, arrival_ns)
+            self._outputs.add(estimate, reason, self._mhe, arrival_ns)
             for topic, parameters in zip((wire.SENSOR_ERRORS, wire.CAR_FIGURES), learned, strict=True):
                 self._outputs.add_learned(topic, parameters, estimate.stamp_ns, arrival_ns)
 
@@ -162,6 +175,7 @@ class _Session:
             ],
             "forces": [{"of": of, "reason": reason, "count": count} for (of, reason), count in sorted(forces.items())],
             "sources": {name: fit._asdict() for name, fit in fits.items() if fit.samples},
+            "tire_samples": self._tire_rows,
             "start_line_m": self._laps.crossings,
             "warnings": list(dict.fromkeys(self._bag.warnings)),
             "findings": [

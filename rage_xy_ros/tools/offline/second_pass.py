@@ -7,11 +7,11 @@ from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.files import replacing
 from rage_xy_ros.core.health import Health
+from rage_xy_ros.estimator.grip.laps import LapCounter
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.tools.offline.folder import SMOOTHED
 from rage_xy_ros.tools.offline.hindsight import Hindsight
 from rage_xy_ros.tools.offline.job import Job, learned_by, reading_ahead, stale_between, table_for
-from rage_xy_ros.tools.offline.laps import LapCounter
 from rage_xy_ros.tools.offline.reading import batches
 from rage_xy_ros.tools.offline.smoothing import Smoother
 
@@ -32,9 +32,9 @@ def smooth(job: Job, bag: Bag, hindsight: Hindsight) -> None:
     with replacing(job.out / SMOOTHED) as scratch, ExitStack() as files:
         reading = reading_ahead(job, files, source)
         table = files.enter_context(table_for(job, scratch, mhe))
-        for step, _, marks in (entry for batch in reading for entry in batch.steps):
+        for step, _ in (entry for batch in reading for entry in batch.steps):
             estimate = step.give(mhe)
             for row in filter(None, (stale_between(last, estimate), estimate)):
-                smoother.add(row, (mhe.mounts, learned_by(mhe), marks))
+                smoother.add(row, (mhe.mounts, learned_by(mhe), mhe.lap_signals))
             last = estimate
         smoother.finish()

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable
 from io import BytesIO
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
@@ -48,6 +48,13 @@ def read_run(folder: Path, wanted: Callable[[str], bool] = lambda _: True) -> St
     if 2 * np.count_nonzero(np.diff(table.stamps_ns) == 0) > rows:
         raise UserError(f"{path}: {_ROUNDED}; {_AGAIN}")
     return StoredRun(summary, path, table)
+
+
+def laps_text(numbers: list[int]) -> str:
+    """Such as `laps 1 to 3, 7`. They must be in order."""
+    runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    spans = ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    return f"lap{'s' * (len(numbers) > 1)} {spans}" if numbers else "no laps"
 
 
 def _read_summary(folder: Path) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rage_xy_ros.core.samples import Array
+from rage_xy_ros.estimator.grip.laps import LoopCloser
 from rage_xy_ros.models.vehicle import G
-from rage_xy_ros.tools.offline.laps import LoopCloser
 from rage_xy_ros.tools.report.data import Results
 from rage_xy_ros.tools.report.timeline import DEGREES
 
@@ -37,6 +37,7 @@ CHANNELS = (
     Channel("sideslip", "Sideslip", "deg", DEGREES),
     Channel("grip_use_f", "Front grip in use", "%", 100),
     Channel("grip_use_r", "Rear grip in use", "%", 100),
+    Channel("road_grip", "Grip of the road", "%", 100),
 )
 
 

@@ -7,9 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from rage_xy_ros.config.saved_state import load_tires
 from rage_xy_ros.core.errors import UserError
-from rage_xy_ros.tools.offline.folder import COMPARISON, REPORT, claim
+from rage_xy_ros.tools.offline.folder import COMPARISON, LEARNED_TIRES, REPORT, claim
 from rage_xy_ros.tools.report.data import Results, load_results
+from rage_xy_ros.tools.report.grip import grip_map, longitudinal_plots, model_rows
 from rage_xy_ros.tools.report.health import HealthSection
 from rage_xy_ros.tools.report.html import Markup, Row, asset, flagged, plot, table, write_page
 from rage_xy_ros.tools.report.lap_view import grip_by_lap, view_data
@@ -30,6 +32,7 @@ _STATISTICS = {
     "ok": ("Ok", ".1%"),
 }
 _SAME_TRACK = 0.03  # share by which two laps' lengths may differ
+_ROAD = "<p>Against the first corners of the run. Where the car used little grip, it follows the corners nearby.</p>"
 _VIEW = """<div class="view"><div class="beside">
 <label>Colour the map by <select id="channel"></select></label> <span id="readout"></span>
 <div class="layers"><div id="map"></div><div id="map-cursor"></div></div></div>
@@ -40,16 +43,19 @@ def write_report(folder: Path) -> Path:
     results = load_results(folder)
     claim(folder, REPORT)
     laps, health = find_laps(results), HealthSection(results)
-    grip = grip_by_lap(laps)
+    grip, road = grip_by_lap(laps), grip_map(laps)
     body = [
         f'<p><a href="#health">{flagged("Some sensors or calibrations are out of range.")}</a></p>'
         * bool(health.flags),
         "<p>No whole lap was found, so the drive is shown as one.</p>" * (len(laps) == 1 and not laps[0].whole),
         _laps(laps, best_lap(laps)) if laps else "<p>The car did not move.</p>",
         "<h2>Tyres</h2>",
+        "<p>Each curve is for the laps in its name, and is dashed where it is extrapolated.</p>",
         plot(tire_plots(results), "tires"),
         table(("Axle, at the end", "Peak grip", "Largest slip", "The peak is"), _tire_rows(results)),
+        _tire_model(results, folder / LEARNED_TIRES),
         _friction_circles(results),
+        f"<h2>Grip along the track</h2>{_ROAD}{plot(road, 'road')}" if road else "",
         f"<h2>Grip from lap to lap</h2>{plot(grip, 'grip')}" if grip else "",
         "<h2>Over time</h2><p>Drag to zoom every panel; double-click to go back. Bands are three deviations.</p>",
         plot(motion_timeline(results), "timeline"),
@@ -76,6 +82,14 @@ def write_comparison(first: Path, second: Path) -> Path:
     ]
     facts = " ".join(f"{letter} is {results.name}: {_facts(results)}" for letter, results in runs.items())
     return write_page(first / COMPARISON, " against ".join(r.name for r in runs.values()), facts, "\n".join(body))
+
+
+def _tire_model(results: Results, path: Path) -> str:
+    if not (path.is_file() and (memory := load_tires(path, results.profile)).others):
+        return ""
+    figure = longitudinal_plots(results, memory)
+    rows = table(("One tyre, at the end", "Front", "Rear"), model_rows(results, memory))
+    return rows + (plot(figure, "longitudinal") if figure else "")
 
 
 def _friction_circles(results: Results) -> str:

@@ -53,6 +53,8 @@ class Car:
         self.tires = ((stiffness, 1.5, grip, -0.3), (1.05 * stiffness, 1.45, 1.07 * grip, -0.1))  # B, C, D, E
         self.drive = (Motors if drive in MOTOR_JOINTS else Engine)(drive, differential, flaws, rng.uniform(0.96, 1.04))
         self.vx = self.vy = self.yaw_rate = self.yaw_accel = self.distance = 0.0
+        self.place, self.heading = 0j, 0.0
+        self.patch = 1.0  # the road's factor on the peak alone
         self.sway = 0.0  # m/s by which the tyres move to the left of the centre of gravity, as the body rolls
         self.ax = self.ay = 0.0  # specific force
         self.lean_x = self.lean_y = 0.0  # the same, as far as the suspension has followed it
@@ -89,6 +91,8 @@ class Car:
         self.vy += dt * (self.ay - gravity[1] - self.yaw_rate * self.vx)
         self.yaw_rate += dt * self.yaw_accel
         self.distance += dt * self.vx
+        self.heading += dt * self.yaw_rate
+        self.place += dt * complex(self.vx, self.vy) * complex(cos(self.heading), sin(self.heading))
 
     def _load_wheels(self, dt: float, az: float) -> None:
         self.lean_x += dt / 0.04 * (self.ax - self.lean_x)
@@ -111,8 +115,9 @@ class Car:
         )
         of_peak, of_slope = (max(load / _USUAL_LOAD, 0.2) ** -power for power in self._flaws.load_sensitivity)
         slip_x, slip_y = _SLIP_STIFFNESS * (omega * RADIUS - along) / speed, b * of_slope / of_peak * self._alpha[wheel]
+        slip_x, slip_y = slip_x / self.patch, slip_y / self.patch
         slip = hypot(slip_x, slip_y) + 1e-9
-        peak = grip * d * load * (1.06 - 0.06 * load / _USUAL_LOAD) * of_peak
+        peak = grip * self.patch * d * load * (1.06 - 0.06 * load / _USUAL_LOAD) * of_peak
         force = peak * sin(c * atan(slip - e * (slip - atan(slip)))) / slip
         fx, fy = force * slip_x, force * slip_y
         friction = BRAKE_GAIN * self.pressures[wheel // 2] + ROLLING * load * RADIUS

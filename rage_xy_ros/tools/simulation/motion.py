@@ -15,6 +15,7 @@ from rage_xy_ros.tools.simulation.scenario import Scenario
 STEP_NS = 2_000_000
 _DT = STEP_NS / 1e9
 _DRIVER_EVERY = 5
+_PATCH_SEEN_M = 60.0  # from which the driver slows for it
 _RESONANCE_RAD_S, _DAMPING = 2 * pi * 14, 0.1  # the wheels hopping
 
 
@@ -60,9 +61,11 @@ def drive(scenario: Scenario, rng: np.random.Generator) -> Iterator[Moment]:
     vibration, roll_gradient = _Vibration(scenario), radians(scenario.roll_deg_g) / G
     gx = gy = roll = 0.0
     for tick in range(round(scenario.duration_s / _DT)):
-        time = tick * _DT
+        time, metre = tick * _DT, car.distance % len(track.curvature)
+        car.patch = scenario.patch(metre)
         if tick % _DRIVER_EVERY == 0:
-            driver.drive(time, _DRIVER_EVERY * _DT, min(scenario.grip(time), scenario.grip(time + 4)))
+            foreseen = min(scenario.grip(time), scenario.grip(time + 4)) * scenario.patch(metre, _PATCH_SEEN_M)
+            driver.drive(time, _DRIVER_EVERY * _DT, foreseen)
         slope, bank = track.tilt_at(car.distance)
         rolling = (roll_gradient * car.lean_y - roll) / 0.1
         roll, car.sway = roll + _DT * rolling, HEIGHT * rolling
@@ -76,4 +79,6 @@ def drive(scenario: Scenario, rng: np.random.Generator) -> Iterator[Moment]:
         az, grip = gz - pitch_rate * car.vx + roll_rate * car.vy, scenario.grip(time)
         car.step(_DT, driver.controls, grip, (gx, G * sin(bank)), az)
         rates, extra_ay = (roll_rate, pitch_rate, car.yaw_rate), gy - G * sin(bank) + vibration.acceleration
-        yield Moment(tick, time, car, driver.controls, rates, az, grip, extra_ay, car.vy + vibration.velocity)
+        yield Moment(
+            tick, time, car, driver.controls, rates, az, grip * car.patch, extra_ay, car.vy + vibration.velocity
+        )

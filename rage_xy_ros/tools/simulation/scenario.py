@@ -14,6 +14,7 @@ RADARS = {
     "back": ((-2.3, 0.0, 0.1), 180.0, 0.020),
 }
 INS_POSITION, INS_NOISE_MPS = (-0.4, 0.1, 0.3), 0.03
+POSITION_NOISE_M = 0.1
 EPOCH_NS = 1_700_000_000 * 10**9
 
 
@@ -23,6 +24,7 @@ class Scenario:
     duration_s: float = 60.0
     mount_errors_deg: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # yaw, pitch
     grip_changes: Sequence[tuple[float, float]] = ()  # time, share of dry grip from then on
+    damp_patches: Sequence[tuple[float, float, float]] = ()  # from and to which metre of each lap; share of the peak
     radar_delay_s: float = 0.085
     hills_deg: float = 0.0
     banking_deg: float = 0.0  # of the tightest corner; the others have less
@@ -34,6 +36,7 @@ class Scenario:
     points_per_scan: int = 300  # of a front radar between two barriers; the others get fewer
     barriers: bool = True  # with run-offs, and returns as real ones are; else an even scatter with little noise
     ins_hz: float = 0.0  # of a GNSS/INS's velocity; 0 for none
+    position_hz: float = 0.0  # of a localiser; 0 for none
     wrap_period_mps: float = 48.0
     manoeuvre: str = "lap"  # or circuit, skidpad, autocross, oval, straight, sweep, drift or spin
     mistakes_per_s: float = 0.0  # on a course: slides, ploughs, locked wheels, kerbs and the like
@@ -49,7 +52,7 @@ class Scenario:
     def __post_init__(self) -> None:
         for name in self.mount_errors_deg.keys() - RADARS.keys():
             raise UserError(f"the simulated car has no radar {name}; {nearest(name, RADARS)}")
-        if not all(0.3 <= factor <= 1.2 for _, factor in self.grip_changes):
+        if not all(0.3 <= factor <= 1.2 for *_, factor in (*self.grip_changes, *self.damp_patches)):
             raise UserError("a grip factor must lie between 0.3 and 1.2")
 
     @property
@@ -61,6 +64,10 @@ class Scenario:
         for start, factor in self.grip_changes:
             grip += (factor - grip) * min(max((time - start) / 2, 0), 1)  # over two seconds
         return grip
+
+    def patch(self, metre: float, ahead_m: float = 0.0) -> float:
+        """The least share of the peak from this metre of the lap on. A damp road leaves the tyres' slope as it is."""
+        return min((share for start, end, share in self.damp_patches if start - ahead_m <= metre < end), default=1.0)
 
     def mount_deg(self, radar: str, time: float) -> tuple[float, float]:
         """True yaw and pitch."""

@@ -13,7 +13,7 @@ from rage_xy_ros.bags.types import known_types, new_message
 from rage_xy_ros.core.samples import SECOND, WHEEL_SPEEDS, Array
 from rage_xy_ros.tools.simulation.drives import MOTOR_JOINTS
 from rage_xy_ros.tools.simulation.motion import Moment
-from rage_xy_ros.tools.simulation.scenario import INS_NOISE_MPS, INS_POSITION, RADARS, Scenario
+from rage_xy_ros.tools.simulation.scenario import INS_NOISE_MPS, INS_POSITION, POSITION_NOISE_M, RADARS, Scenario
 from rage_xy_ros.tools.simulation.scenery import Scenery, unit
 
 _IMU_AHEAD_M = 0.35
@@ -105,6 +105,11 @@ class Sensors:
         message.child_frame_id, message.twist.covariance[:15:7] = "ins", INS_NOISE_MPS**2
         message.twist.twist.linear = vector(velocity + self._ins_rng.normal(0, INS_NOISE_MPS, 3))
         return message
+
+    def position(self, stamp_ns: int, now: Moment) -> Any:
+        x, y = np.array([now.car.place.real, now.car.place.imag]) + self._ins_rng.normal(0, POSITION_NOISE_M, 2)
+        point = new_message("geometry_msgs/msg/Point", x=x, y=y)
+        return new_message("geometry_msgs/msg/PointStamped", header=header(stamp_ns, "map"), point=point)
 
     def truth(self, stamp_ns: int, now: Moment) -> Any:
         car = now.car

@@ -1,4 +1,4 @@
-"""`rage-xy export`: a run's channels with their units, for MATLAB, data frames and measurement tools."""
+"""A run's channels with their units, for MATLAB, data frames and measurement tools."""
 
 import sys
 from collections.abc import Callable
@@ -81,7 +81,7 @@ def _mf4(path: Path, columns: Columns) -> None:
 _WRITERS: dict[str, Callable[[Path, Columns], None]] = {"mat": _mat, "parquet": _parquet, "mf4": _mf4}
 
 
-def export(folder: Path, kind: str) -> Path:
+def write_channels(folder: Path, kind: str) -> Path:
     """The smoothed estimates if there are any, beside their CSV and under its name."""
     summary, source, (stamps, columns) = read_run(folder)
     path = source.with_suffix(f".{kind}")
