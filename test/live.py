@@ -15,6 +15,9 @@ from rage_xy_ros.tools.simulation.recording import record
 from support import LAP
 
 SCENARIO = replace(LAP, record_from_s=4, duration_s=14, mount_errors_deg={"front": (5, 15)}, ins_hz=20)
+DAMP = replace(
+    LAP, seed=22, duration_s=60, manoeuvre="circuit", damp_patches=[(560, 720, 0.7)], position_hz=20, points_per_scan=60
+)
 SETTLED_S, TIMED_S = 8, 10.5  # it starts at full throttle, so the radars' delays show only at the first corner
 
 
@@ -99,3 +102,17 @@ def assert_working_without_radars(ears):
     assert 2 * np.arctan2(turn.z, turn.w) == pytest.approx(heading[-1], abs=0.05)
     assert odometry.header.frame_id == "odom" and 0 < odometry.pose.covariance[35] < 0.1
     assert odometry.twist.twist.linear.x == pytest.approx(truth["vx"][-1], abs=3)
+
+
+def assert_warned_of_the_damp(ears):
+    """After DAMP was played, which ends on the second lap as the car comes to the patch."""
+    told = ears.heard[wire.GRIP]
+    assert (told[20].is_prior, told[20].status, len(told[20].grip)) == (True, told[20].DEGRADED, 0)
+    assert ears.heard[wire.CURVES][20].status == told[20].DEGRADED
+    before = [message for message in told if 440 < message.lap_distance < 500]
+    assert len(before) > 10
+    assert np.mean([message.status == message.OK for message in before]) > 0.8
+    for message in before:
+        worst = np.argmin(message.grip)
+        assert 560 < message.lap_distance + message.distance[worst] < 720
+        assert message.grip[worst] + message.grip_std[worst] < 0.9 * message.road_grip

@@ -85,6 +85,29 @@ def test_live_and_offline_agree_on_a_real_recording(cases_folder, ears, processe
 
 
 @pytest.mark.long
+def test_the_grip_map_warns_is_saved_and_comes_back(ears, processes, tmp_path):
+    messages, path = list(record(live.DAMP)), tmp_path / "grip.json"
+
+    def play(name, part):
+        processes.start_nodes("simulator_position", "-p", f"estimator.grip_file:={path}")
+        player = processes.start("replay", write_bag(tmp_path / name, part), "--config", "simulator_position")
+        ears.wait_for(lambda: player.poll() is not None, 180)
+
+    play("first", messages)
+    live.assert_warned_of_the_damp(ears)
+    assert ears.call("reset_grip").success
+    ears.wait_for(lambda: ears.heard[wire.GRIP][-1].is_prior)
+    assert set(processes.stop().values()) == {0}
+    ears.listen(0.5)
+    ears.heard[wire.GRIP].clear()
+    saved = path.read_bytes()
+    play("again", until(messages, 20))
+    assert min(min(message.grip, default=1) / message.road_grip for message in ears.heard[wire.GRIP][20:]) < 0.85
+    assert set(processes.stop().values()) == {0}
+    assert path.read_bytes() == saved  # half a lap does not confirm that this is the same track
+
+
+@pytest.mark.long
 def test_killed_nodes_rejoin_and_the_services_reset(graph, ears, processes, tmp_path):
 
     bag = write_bag(tmp_path / "bag", record(replace(live.SCENARIO, duration_s=80, points_per_scan=60)))

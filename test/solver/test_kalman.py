@@ -51,3 +51,24 @@ def test_a_usual_error_is_weighed_against_a_gross_one_as_numerical_integration_d
         density *= norm.pdf(measured, values, 1.5)
     mean = np.average(values, weights=density)
     assert state.believed("a") == pytest.approx((mean, np.sqrt(np.average((values - mean) ** 2, weights=density))))
+
+
+def correlated():
+    state, root = KalmanFilter(Variable(name, 1.0) for name in "abc"), np.random.default_rng(0).normal(size=(3, 3))
+    state.load((np.array([1.0, 2.0, 3.0]), root @ root.T))
+    return state
+
+
+@pytest.mark.parametrize("other", [0, 2])
+def test_following_a_variable_is_a_linear_prediction(other):
+    state, transition = correlated(), np.eye(3)
+    transition[2] = 0.7 * np.eye(3)[other]
+    mean, covariance = state.copy()
+    state.follow(2, other, 0.7, 0.3)
+    assert state.mean == pytest.approx(transition @ mean)
+    assert state.covariance == pytest.approx(transition @ covariance @ transition.T + np.diag([0, 0, 0.3]))
+
+
+def test_the_covariance_given_a_variable_is_the_inverse_of_the_others_information():
+    state = correlated()
+    assert state.given([2], 2) == pytest.approx(np.linalg.inv(np.linalg.inv(state.covariance)[:2, :2]))

@@ -22,7 +22,7 @@ _CELL_STD, _CELL_NOISE = 0.07, 0.003  # how a track's parts differ; per root sec
 _PASSING_STD = 0.02  # another line
 _PATCH_M = 100.0  # over which the grip is alike
 _JUMP_STD = 0.25  # rain, a damp patch or oil
-_SHOWER, _PATCH = 1e-3, 4e-3  # the probabilities of such a jump in a block
+_SHOWER, _PATCH = 1e-3, 4e-3  # the probabilities of such a jump in a block; a new patch is as rare as a shower
 _RESTORED, _MENDED = 0.7, 0.5  # shares: of a cell's prior deviation, and of its distance from the usual road
 _AHEAD_M = np.arange(0.0, 301.0, 5.0)  # enough to brake from top speed in the wet
 _MAP_ERROR = 0.02  # what the tyre model misses, and misses again on each lap
@@ -99,7 +99,11 @@ class Road:
         ahead = (starts - starts[self.cell - route.first]) * (-1 if backwards else 1)
         ahead = ahead % route.length if route.length else ahead
         near = np.flatnonzero((ahead >= 0) & (ahead < 2 * _PATCH_M))
-        yield _PATCH, self._places(route.first + near), _JUMP_STD * np.exp(-ahead[near] / _PATCH_M)
+        yield (
+            _SHOWER if route.length else _PATCH,
+            self._places(route.first + near),
+            _JUMP_STD * np.exp(-ahead[near] / _PATCH_M),
+        )
 
     def _variance(self, places: Any) -> Any:
         """Of the sum of these, along the last axis. The tyres' peak is taken as given, since only the product shows."""

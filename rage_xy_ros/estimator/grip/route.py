@@ -17,10 +17,11 @@ from rage_xy_ros.core.samples import Array, GripMap, Indices, LapSignals
 from rage_xy_ros.estimator.grip.laps import DRIFT, NEAR_M, LoopCloser, Plane
 
 _CELL_M, _CELL_RAD, _SHORTEST_CELL_M = 40.0, 0.25, 3.0  # a cell ends after so much of a straight, or of a turn
-_TRAIL_M = 5.0  # between the places that are kept
+_TRAIL_M, _LEAST_TRAIL = 5.0, 10  # between the places that are kept; with fewer, a position only jitters
 _SAME_WAY = 0.5  # the cosine between the way of travel and the trail's; a track may cross itself
 _UNCONFIRMED_LAPS = 1.2  # for which the distance alone places the car
-_DETOUR_M = 1000.0  # a pit lane. A car that is off the lap for that much more than its length is on another track
+# A car that nothing has found on the lap for so many laps, and a pit lane, is on another track.
+_LOST_LAPS, _LOST_LAPS_BY_DISTANCE, _PIT_LANE_M = 1, 3, 1000.0
 
 
 class Whereabouts(NamedTuple):
@@ -55,10 +56,10 @@ class Route:
         self._closer = LoopCloser(0.0 if self._measured else DRIFT)
         self._trail: list[tuple[float, complex]] = []
         self._place: complex | None = None  # the last that was matched
-        self._filled = self._lost_m = 0.0  # the share of the last cell; the way since the car was last on the lap
+        self._filled = 0.0  # share of the last cell
         self._anchor: tuple[float, float] | None = None  # a distance driven, and where on the lap that was
         self._line, self._crossings = nan, 0
-        self._on_lap_m = 0.0
+        self._on_lap_m = self._lost_m = 0.0  # driven until the car was last found on the lap, and since
 
     @property
     def cell(self) -> int | None:
@@ -72,7 +73,7 @@ class Route:
     @property
     def is_confirmed(self) -> bool:
         """Whether today's driving has been on all of the lap, and it could be found again."""
-        return 0 < self.length <= self._on_lap_m and (self._measured or isfinite(self._line))
+        return 0 < self.length <= self._on_lap_m * (1 + DRIFT) and (self._measured or isfinite(self._line))
 
     def advance(self, now: Whereabouts) -> None:
         last, self._last = self._last or now, now
@@ -92,7 +93,8 @@ class Route:
         elif self.located_by == "path" or not isfinite(self._line):
             self._closer.add(complex(now.x, now.y), now.distance)
             if len(self._closer.crossings) > self._crossings:
-                self._crossings, self._anchor = len(self._closer.crossings), (self._closer.crossings[-1], 0.0)
+                self._crossings = len(self._closer.crossings)
+                self._place_at(self._closer.crossings[-1], 0.0)
         if self.length:
             self._follow(now.distance, now.distance - last.distance)
 
@@ -115,12 +117,13 @@ class Route:
         self._trail = [point for point in self._trail if point[0] >= distance]
 
     def _close(self, start: float, end: float) -> None:
-        if self.first and start < self.starts[0] - _CELL_M:  # the lap is too long to keep
+        self._drop_before(start)
+        self._trail = [point for point in self._trail if point[0] < end]
+        if start < self.starts[0] - _CELL_M or len(self._trail) < _LEAST_TRAIL:  # too long to keep, or no lap at all
             self._start_anew()
             return
-        self._drop_before(start)
         self.starts = [max(distance - start, 0.0) for distance in self.starts if distance < end]
-        distances, places = map(np.array, zip(*(point for point in self._trail if point[0] < end), strict=True))
+        distances, places = map(np.array, zip(*self._trail, strict=True))
         if not self._measured:  # its drift is spread over the lap
             drift = places[-1] + (end - distances[-1]) * np.exp(1j * np.angle(places[-1] - places[-2])) - places[0]
             places = places - drift * (distances - start) / (end - start)
@@ -142,24 +145,28 @@ class Route:
             gaps = np.where(facing, np.abs(self._places - place), inf)
             k = int(gaps.argmin())
             beyond = ((place - self._places.item(k)) / self._ways.item(k)).real
-            self._anchor = (then, self._distances.item(k) + beyond) if gaps[k] < NEAR_M else None
+            self._place_at(then, self._distances.item(k) + beyond if gaps[k] < NEAR_M else nan)
 
     def _tick(self, distance: float) -> None:
         """A lap of another length is another track's, or has led through the pits."""
         if not isfinite(self._line) and self.along is not None:
             self._line = self.along
         error = 0.0 if self.along is None else remainder(self.along - self._line, self.length)
-        self._anchor = (distance, self._line) if abs(error) < DRIFT * self.length and isfinite(self._line) else None
+        self._place_at(distance, self._line if abs(error) < DRIFT * self.length else nan)
+
+    def _place_at(self, distance: float, along: float) -> None:
+        """`along` is NaN if the car is not on the lap. It counts as found only where it was expected."""
+        if self.along is not None and self._anchor and isfinite(along):
+            self._on_lap_m, self._lost_m = self._on_lap_m + distance - self._anchor[0], 0.0
+        self._anchor = (distance, along) if isfinite(along) else None
 
     def _follow(self, distance: float, moved: float) -> None:
-        if self._anchor and distance - self._anchor[0] < _UNCONFIRMED_LAPS * self.length:
-            self.along, self._lost_m = (self._anchor[1] + distance - self._anchor[0]) % self.length, 0.0
-            self._on_lap_m += moved
-            return
         self.along, self._lost_m = None, self._lost_m + moved
-        if self._lost_m > self.length + _DETOUR_M:
+        if self._lost_m > (_LOST_LAPS if self._measured else _LOST_LAPS_BY_DISTANCE) * self.length + _PIT_LANE_M:
             self.abandoned += 1
             self._start_anew()
+        elif self._anchor and distance - self._anchor[0] < _UNCONFIRMED_LAPS * self.length:
+            self.along = (self._anchor[1] + distance - self._anchor[0]) % self.length
 
     def cells_at(self, distances: Array) -> Indices:
         """Their places in `starts`."""
