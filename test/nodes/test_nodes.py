@@ -90,19 +90,21 @@ def test_the_grip_map_warns_is_saved_and_comes_back(ears, processes, tmp_path):
 
     def play(name, part):
         processes.start_nodes("simulator_position", "-p", f"estimator.grip_file:={path}")
-        player = processes.start("replay", write_bag(tmp_path / name, part), "--config", "simulator_position")
-        ears.wait_for(lambda: player.poll() is not None, 180)
+        return processes.start("replay", write_bag(tmp_path / name, part), "--config", "simulator_position")
 
-    play("first", messages)
+    player, told = play("first", messages), ears.heard[wire.GRIP]
+    ears.wait_for(lambda: player.poll() is not None, 180)
     live.assert_warned_of_the_damp(ears)
-    assert ears.call("reset_grip").success
-    ears.wait_for(lambda: ears.heard[wire.GRIP][-1].is_prior)
     assert set(processes.stop().values()) == {0}
     ears.listen(0.5)
-    ears.heard[wire.GRIP].clear()
+    told.clear()
     saved = path.read_bytes()
-    play("again", until(messages, 20))
-    assert min(min(message.grip, default=1) / message.road_grip for message in ears.heard[wire.GRIP][20:]) < 0.85
+    play("again", until(messages, 25))
+    ears.wait_for(lambda: len(told) > 20 and not told[-1].is_prior)
+    assert min(min(message.grip, default=1) / message.road_grip for message in told[20:]) < 0.85
+    told.clear()
+    assert ears.call("reset_grip").success
+    ears.wait_for(lambda: any(message.is_prior for message in told), 5)
     assert set(processes.stop().values()) == {0}
     assert path.read_bytes() == saved  # half a lap does not confirm that this is the same track
 

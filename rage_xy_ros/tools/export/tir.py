@@ -12,8 +12,8 @@ from rage_xy_ros.models import tire
 from rage_xy_ros.models.wheel import wheels_of
 from rage_xy_ros.tools.export.learned import LearnedCar
 from rage_xy_ros.tools.offline.folder import SIGNED, TIRE_FILES
+from rage_xy_ros.tools.offline.grip import SEEN_PERCENTILES
 
-_SEEN_PERCENTILES = (0.2, 99.8)  # beyond lie kerbs and noise
 _LEAST_SENSITIVITY = 1e-3  # MF 5.2's slope cannot do without any
 _RADIUS_PER_WHEELBASE = 0.11  # for a profile that gives none
 _DEFLECTION, _DAMPING_S = 0.04, 2e-3  # share of the radius at the nominal load; damping over stiffness
@@ -126,7 +126,7 @@ def _loads(car: LearnedCar, axle: str) -> list[float]:
         car.samples[f"load_ratio_{axle}"] * nominal_load(car.profile, axle) / 2,
         car.samples[f"transfer_{axle}"],
     )
-    return [*np.percentile(mean * [1 - transfer, 1 + transfer], _SEEN_PERCENTILES)]
+    return [*np.percentile(mean * [1 - transfer, 1 + transfer], SEEN_PERCENTILES)]
 
 
 def _comments(car: LearnedCar, axle: str) -> Iterator[str]:
@@ -144,7 +144,7 @@ def _comments(car: LearnedCar, axle: str) -> Iterator[str]:
     ]
     if car.identified(axle).slope_x:
         yield "and for slip ratios from {:.3f} to {:.3f}.".format(
-            *np.percentile(np.concatenate(rolling), _SEEN_PERCENTILES)
+            *np.percentile(np.concatenate(rolling), SEEN_PERCENTILES)
         )
     else:
         yield "and for no slip ratio: the longitudinal curve needs the drivetrain and the wheel speeds."

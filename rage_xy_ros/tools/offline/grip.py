@@ -16,6 +16,7 @@ from rage_xy_ros.estimator.grip.tracker import ROW, GripTracker
 from rage_xy_ros.estimator.identification.tires import elapsed_s
 
 SAME_WEATHER = 0.12  # share by which the grip may differ within one
+SEEN_PERCENTILES = (0.2, 99.8)  # of the slips and loads that a tyre was learned from; beyond lie kerbs and noise
 _DRIEST_PERCENTILE = 85  # of the corners; above it lies noise
 _CORNERING = 0.3  # Fy / Fz
 _PEAKS = [IDENTIFIED.index(f"tire_d_{axle}") for axle in AXLES]

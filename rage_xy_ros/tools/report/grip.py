@@ -11,6 +11,7 @@ from rage_xy_ros.config.estimated import OBSERVED
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import AXLES, TireMemory
 from rage_xy_ros.estimator.factors.curves import remembered_tire, tire_priors
+from rage_xy_ros.tools.offline.grip import SEEN_PERCENTILES
 from rage_xy_ros.tools.report.data import Results
 from rage_xy_ros.tools.report.html import Row
 from rage_xy_ros.tools.report.laps import Lap
@@ -19,6 +20,7 @@ from rage_xy_ros.tools.report.timeline import COLOURS
 from rage_xy_ros.tools.report.tires import BY_TIME, dots
 
 _LEAST_SPAN = 30.0  # per cent of the colour scale, so that an even road does not look patchy
+_REACH = 0.15  # of the slip ratio
 _FIELDS = {
     "slope": "Cornering stiffness over load, per rad",
     "slope_x": "Slip stiffness over load",
@@ -64,9 +66,12 @@ def longitudinal_plots(results: Results, memory: TireMemory) -> go.Figure | None
         figure.add_trace(dots(results, 100 * slips, traction, False), 1, column)
         wheel, stds = remembered_tire(results.profile, memory, axle)
         if stds.slope_x < OBSERVED * tire_priors(results.profile, axle).slope_x.std:
-            ratios = np.linspace(-0.12, 0.12, 121)
-            curve = np.array(wheel.fx(ca.DM(ratios), 0.0, 1.0)).ravel()
-            line = go.Scatter(x=100 * ratios, y=curve, name=name, line_color=COLOURS[4], showlegend=column == 1)
-            figure.add_trace(line, 1, column)
-    figure.update_xaxes(title="slip ratio, %", range=[-15, 15]).update_yaxes(title="Fx / Fz", range=[-2.2, 2.2])
+            seen = np.nanpercentile(np.r_[slips, 0], SEEN_PERCENTILES)
+            for ends, dash in (((-_REACH, _REACH), "dash"), (seen, "solid")):
+                curve = wheel.fx(ca.DM(ratios := np.linspace(*ends, 61)), 0.0, 1.0).full().ravel()
+                style = {"line": {"color": COLOURS[4], "dash": dash}, "showlegend": (column, dash) == (1, "solid")}
+                figure.add_trace(go.Scatter(x=100 * ratios, y=curve, name=name, mode="lines", **style), 1, column)
+    figure.update_xaxes(title="slip ratio, %", range=[-100 * _REACH, 100 * _REACH]).update_yaxes(
+        title="Fx / Fz", range=[-2.2, 2.2]
+    )
     return figure.update_layout(height=400, coloraxis=BY_TIME, legend={"orientation": "h", "y": -0.2})
