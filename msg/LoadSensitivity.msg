@@ -1,5 +1,5 @@
-# How the tyre curves change with load. Fy / Fz goes with an axle's load to the power of minus these values:
-# at 0.1, a tenth more load costs a hundredth of the grip. Each _std is one standard deviation.
+# How the tyre curves change with load. Near the load at 30 m/s, Fy / Fz goes with it to the power of minus these
+# values: at 0.1, a tenth more load costs a hundredth of the grip. Each _std is one standard deviation.
 
 uint8 OK=0  # act on it
 uint8 DEGRADED=1  # usable with margin: the topic `integrity` says why

@@ -132,7 +132,8 @@ class GripFilter:
         self, innovations: Array, jacobian: Array, spread: Array, noises: Array, backwards: bool
     ) -> None:
         """Each jump of the road widens the covariance by its size, times its probability given this block."""
-        jumps = list(self.road.jumps(jacobian[:, self.road.weather] @ (innovations / noises) > 0, backwards))
+        rising = bool(jacobian[:, self.road.weather] @ (innovations / noises) > 0)
+        jumps = list(self.road.jumps(rising, backwards))
         moves = np.array(
             [*(jacobian[:, places] @ sizes for _, places, sizes in jumps), *np.diag(_BUMP_STDS * np.sqrt(noises))]
         )
