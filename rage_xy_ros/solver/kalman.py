@@ -105,6 +105,13 @@ class KalmanFilter:
             step *= 1 - frozen
             reduction *= 1 - frozen * frozen[:, None]
         self.mean += step
-        if self._is_bounded:
-            np.minimum(np.maximum(self.mean, self.lower), self.upper, out=self.mean)
         self.covariance -= reduction
+        if self._is_bounded:
+            self._project()
+
+    def _project(self) -> None:
+        """To the likeliest values within the bounds. Clipping alone would leave the correlated ones to drift away."""
+        beyond = self.mean - self.mean.clip(self.lower, self.upper)
+        if len(held := np.flatnonzero(beyond * self.variances)):
+            self.mean -= self.covariance[:, held] @ inverse(self.covariance[np.ix_(held, held)]) @ beyond[held]
+        self.mean.clip(self.lower, self.upper, out=self.mean)

@@ -41,6 +41,7 @@ class Understeer(CarFactor):
             Variable("softening", 0.2, 0.3, lower=0),  # towards the peak
             Variable("front_softening", 0.1),
             Variable("fx_softening", 0.4, 1.0, lower=0),  # how far braking or drive counts towards it
+            Variable("drive_stiffening", 0.15),  # per Fx / Fz: braking may cost more lateral force than drive does
             Variable("load_softening", 0.15),  # under downforce
             Variable("steering_lead", 0.15),  # s: a command in place of the angle, or a filter on the gyro
             Variable("rear_zero", 0.002, process_noise=1e-4),  # rad: the rear's slip on a straight, and the radars' yaw
@@ -52,6 +53,7 @@ class Understeer(CarFactor):
         front, load, grip = axle == "f", u[f"fz_{axle}"], u[f"grip_{axle}"]
         compliance = known.compliance * (known.front_compliance if front else 1) / tire.cornering_slope(curve)
         compliance *= 1 + known.load_softening * (load / vehicle.axle_loads(self.car, 0, 0)[not front] - 1)
+        compliance *= 1 - known.drive_stiffening * u[f"fx_over_fz_{axle}"]
         used = (curve[0] * curve[1] * compliance) ** 2 * (grip**2 + known.fx_softening * u[f"fx_over_fz_{axle}"] ** 2)
         softening = known.softening + front * known.front_softening
         steady = tire.slip_angle_for(compliance * s.b[f"fy_{axle}"] / load, softening, used)

@@ -35,7 +35,7 @@ SAMPLE = (
     *(f"{name}_{axle}" for axle in AXLES for name in _OF_AN_AXLE),
     *(f"{name}_{wheel}" for wheel in WHEELS for name in _OF_A_WHEEL),
 )
-_SHIFTS = ("sh", "sv", "roll_lever", "slip_offset")
+_AT_ANY_FORCE = ("sh", "sv", "slip_offset", "relaxation", "roll_lever")  # the last two show best as it changes sign
 _OF_THE_PEAK = ("c", "d", "e", "load_sensitivity", "peak_ratio", "weather")
 _OF_FX = ("slope_x", "peak_ratio", "stiffness_sensitivity_x", "rbx1", "rbx2")  # only Fx may teach them
 _OF_FY = ("d", "load_sensitivity", "weather")  # and only Fy these: a launch would pass for a slippery patch
@@ -77,7 +77,7 @@ class _Block:
         """Each parameter counts only as far as the share of the peak that is `asked` of the tyre can show it."""
         slope, peak = self._gate(equation.used, _SLOPE_FROM), self._gate(asked, _PEAK_FROM)
         kinds = [name if name == "weather" else name.rpartition("_")[0] for name in self.values]
-        shown = [1.0 if kind in _SHIFTS else peak if kind in _OF_THE_PEAK else slope for kind in kinds]
+        shown = [1.0 if kind in _AT_ANY_FORCE else peak if kind in _OF_THE_PEAK else slope for kind in kinds]
         shown = [share * (kind not in fixed) for share, kind in zip(shown, kinds, strict=True)]
         return ca.vertcat(*equation, ca.jacobian(equation.predicted, self.values.vector).T * ca.vertcat(*shown))
 
