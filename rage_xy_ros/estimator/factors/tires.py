@@ -41,7 +41,6 @@ _INNOVATION_S = 0.025  # smooths it, and still shows a fault at once
 _VIBRATION_S, _VIBRATION_STDS = 0.08, 3.0  # a change in it that is quicker, and no larger, is the IMU's vibration
 _STEERED = {"f": 1.0, "r": 0.3}  # the rear feels quick steering too, through roll and load transfer
 _QUICK_STEERING = (0.2, 0.6)  # that lag's error over the curve's, from where it starts to count to where in full
-_UNSETTLED = 1.75  # times that error in a block that the curve is identified from, where it does not average out
 _ROLLING_MPS = (0.5, 1.5)  # below, a slip angle means nothing
 _SLIDING_MPS = (3.0, 10.0)  # from which a car may slide at all
 _SPINNING = (0.1, 0.4)  # slip along the wheel, from which it loses lateral force, and at which it may have lost all
@@ -185,9 +184,7 @@ class Tires(CarFactor):
             "alpha": self._slip(axle, s.b, s.u),
             "grip": s.b[f"fy_{axle}"] / s.u[f"fz_{axle}"],
             "fx_over_fz": s.u[f"fx_over_fz_{axle}"],
-            "std": quadrature(
-                s.u[f"tire_std_{axle}"], _UNSETTLED * s.u.transient_noise_scale * s.u[f"transient_std_{axle}"]
-            ),
+            "std": quadrature(s.u[f"tire_std_{axle}"], s.u.transient_noise_scale * s.u[f"transient_std_{axle}"]),
             "load_ratio": load_ratio(self.profile, axle, s.u[f"fz_{axle}"]),
             "transfer": s.u[f"fz_split_{axle}"] / s.u[f"fz_{axle}"],
             "alpha_std": quadrature(s.conditions.mount_std, (axle == "f") * s.u.steer_std),
