@@ -64,8 +64,11 @@ def test_unequal_brakes_and_load_sensitive_tyres_are_estimated(profile):
     ratio, std = pipeline.learned["brake_gain_ratio"]
     assert ratio > 1.12 and abs(ratio - GT_CAR.brake_ratio) < 2.5 * std
     for axle in "fr":
-        power, std = (result[f"stiffness_sensitivity_{axle}{end}"][-1] for end in ("", "_std"))
-        assert abs(power - GT_CAR.load_sensitivity[1]) < 2 * std < 0.24 and power > 0.28
+        # The simulator's slope follows a power of the load, and ours MF 5.2's law. Compare them over the loads driven.
+        sensitivity, std = (result[f"stiffness_sensitivity_{axle}{end}"][-1] for end in ("", "_std"))
+        at_twice_the_load = 1 / (1 + 1.5 * sensitivity)
+        assert at_twice_the_load == pytest.approx(2 ** -GT_CAR.load_sensitivity[1], abs=0.05)
+        assert std < 0.12
     assert ok_beyond_3_std(result) < 0.01
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import lsq_linear
 from scipy.stats import norm
 
 from rage_xy_ros.core.variables import Variable
@@ -72,3 +73,13 @@ def test_following_a_variable_is_a_linear_prediction(other):
 def test_the_covariance_given_a_variable_is_the_inverse_of_the_others_information():
     state = correlated()
     assert state.given([2], 2) == pytest.approx(np.linalg.inv(np.linalg.inv(state.covariance)[:2, :2]))
+
+
+def test_at_a_bound_the_others_take_the_values_of_bounded_least_squares():
+    state = KalmanFilter([Variable("a", 2.0, 1.0), Variable("b", 0.5, 0.1, lower=0)])
+    jacobian, measured, std = np.array([1.0, -8.0]), 6.0, 0.1
+    state.update(measured - jacobian @ state.mean, jacobian, std**2)
+    matrix = np.vstack((jacobian / std, np.diag(1 / state.prior_stds)))
+    best = lsq_linear(matrix, np.r_[measured / std, state.initial / state.prior_stds], (state.lower, state.upper))
+    assert best.active_mask.tolist() == [0, -1]
+    assert state.mean == pytest.approx(best.x, abs=1e-6)
