@@ -122,6 +122,15 @@ def test_a_motor_that_gives_nothing_of_what_its_signal_says_is_never_wrong_and_o
     assert result.ok_share == 1
 
 
+@pytest.mark.long
+def test_a_motor_whose_signal_is_dead_takes_the_ok_off_the_forces():
+    messages = SignalFault("scale", "torque_rl", 0.0).inject(until(driven("wheel_motors"), 13), 8, 12)
+    result = run(load_profile(MOTORS), messages).between(8, 12)
+    errors = np.abs(result.error("fx_rl"))
+    assert errors.max() > 1500
+    assert errors[result["longitudinal_status"] == Status.OK].max() < 1000
+
+
 def test_the_papers_formulation_runs_on_a_front_driven_car():
     result = run(
         load_profile("simulator_front", {"estimator.formulation": "paper"}), until(driven("front"), 8)

@@ -110,11 +110,11 @@ class Torques(CarFactor):
         front, rear = axle_brakes(self.profile, new, known).values()
         off_bias = new.undriven_brakes_known * ca.fabs(front / self.train.brake_bias - front - rear)
         suspect = ca.fmin(off_bias + new.gained_torque, _SUSPECT_SHARE * brakes) / self.radius
-        new.disputed_force = ca.fmin(ca.fabs(new.imbalance), suspect)
+        # With one source of torque, the acceleration gives its force. Of several, any one may be out by all of it.
+        several = len(self.profile.drives.motors()) + bool(self.profile.drives.engine_axles) > 1
+        new.disputed_force = ca.fabs(new.imbalance) if several else ca.fmin(ca.fabs(new.imbalance), suspect)
         new.drive_cut = (new.torque_excess > 0) * (new.imbalance < 0) * new.driving
-        # With one source of torque, the acceleration then gives the forces. Of several, any may be the one that is cut.
-        drives = self.profile.drives
-        new.engine_cut = new.drive_cut * (len(drives.motors()) + bool(drives.engine_axles) == 1)
+        new.engine_cut = new.drive_cut * (not several)
         # Tyres at their limit give less than the brakes ask for.
         locking = (new.imbalance > 0) * (new.accel_x < -LOCKING_MPS2)
         new.against_accelerometer = (new.torque_excess > 0) * (1 - locking)
