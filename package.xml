@@ -40,7 +40,14 @@
   <exec_depend condition="$RAGE_XY_PIP_KEYS == 1">python3-pointcloud2-pip</exec_depend>
   <exec_depend condition="$RAGE_XY_PIP_KEYS == 1">python3-zstandard-pip</exec_depend>
 
-  <!-- pyarrow and asammdf serve only two formats of rage-xy export. They are extras in setup.cfg. -->
+  <!-- These serve only loggers' files, DBC files and two formats of rage-xy export. They are extras in setup.cfg. -->
+  <exec_depend condition="$RAGE_XY_EXTRAS == 1">python3-asammdf-pip</exec_depend>
+  <exec_depend condition="$RAGE_XY_EXTRAS == 1">python3-can</exec_depend>
+  <exec_depend condition="$RAGE_XY_EXTRAS == 1">python3-cantools-pip</exec_depend>
+  <exec_depend condition="$RAGE_XY_EXTRAS == 1">python3-chardet</exec_depend>
+  <exec_depend condition="$RAGE_XY_EXTRAS == 1">python3-pandas</exec_depend>
+  <exec_depend condition="$RAGE_XY_EXTRAS == 1">python3-pyarrow-pip</exec_depend>
+
   <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>ament_index_python</test_depend>
   <test_depend>launch_testing</test_depend>

@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Mapping, Sequence
+from math import nan
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -104,9 +105,15 @@ class Estimator:
         period = period or self._profile.radars[radar].wrap_period_mps
         self._pipeline.add_scan(Scan(radar, int(stamp_ns), np.ascontiguousarray(xyz.reshape(-1, 3).T), rates, period))
 
-    def add_velocity(self, name: str, stamp_ns: int, vx: float, vy: float = 0.0, std: float = 0.0) -> None:
-        """In the sensor's axes, with the deviation that it states. For a sensor of speed alone, `vx` is that speed."""
+    def add_velocity(
+        self, name: str, stamp_ns: int, vx: float, vy: float = 0.0, std: float = 0.0, heading_deg: float = nan
+    ) -> None:
+        """In the sensor's axes, with the deviation that it states.
+
+        With `speed_field` in its profile, `vx` is that speed, and with `course_field`, `vy` is that course.
+        """
         if name not in (sensors := self._profile.velocities):
             raise UserError(f"the profile has no velocity sensor {name}; {nearest(name, sensors)}")
-        velocity = [float(vx)] if sensors[name].speed_field else [float(vx), float(vy)]
-        self._pipeline.add_scan(measurement(name, sensors[name], int(stamp_ns), velocity, (std**2, std**2)))
+        sensor, heading = sensors[name], float(heading_deg) if sensors[name].heading_field else 0.0
+        velocity = [float(vx)] if sensor.speed_field and not sensor.course_field else [float(vx), float(vy)]
+        self._pipeline.add_scan(measurement(name, sensor, int(stamp_ns), velocity, (std**2, std**2), heading))

@@ -60,7 +60,7 @@ LAYERS = [
     {"config", "messages", "bags"},
     {"models"},
     {"solver", "ingest"},
-    {"radar"},
+    {"radar", "recordings"},
     {"calibration"},
     {"estimator"},
     {"pipeline"},

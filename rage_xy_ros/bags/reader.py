@@ -26,6 +26,8 @@ _WHAT_TO_NAME = "name a rosbag2 folder, or a .mcap, .db3 or .bag file"
 class Bag(ExitStack):
     """`path` names the folder, its metadata.yaml, or one data file. Use as a context manager."""
 
+    channels: Collection[str] = ()
+
     def __init__(self, path: Path) -> None:
         super().__init__()
         self.path = path.parent if path.name == "metadata.yaml" else path
@@ -141,6 +143,13 @@ class Bag(ExitStack):
     def _warn_once(self, warning: str) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
+
+
+def is_bag(path: Path) -> bool:
+    """Or meant to be one, so that its faults are explained as a bag's."""
+    if not path.is_file() or path.name.endswith((*_SUFFIXES, ".bag", "metadata.yaml")):
+        return True
+    return _head(path).startswith((ZSTD_MAGIC, mcap_part.MAGIC, sqlite_part.MAGIC, ros1_part.MAGIC))
 
 
 def _head(file: Path) -> bytes:

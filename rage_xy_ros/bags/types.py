@@ -14,12 +14,23 @@ from rosbags.typesys.store import Typestore
 from rage_xy_ros.bags.part import Topic
 from rage_xy_ros.core.resources import DEFINITIONS
 
-# radar_msgs is not part of a standard install, and Humble's bags hold no definitions.
-_RADAR_MSGS = {
-    "RadarReturn": "\n".join(
+# These are not part of a standard install, and Humble's bags hold no definitions.
+_COMMON = {
+    "can_msgs/msg/Frame": "\n".join(
+        (
+            "std_msgs/Header header",
+            "uint32 id",
+            "bool is_rtr",
+            "bool is_extended",
+            "bool is_error",
+            "uint8 dlc",
+            "uint8[8] data",
+        )
+    ),
+    "radar_msgs/msg/RadarReturn": "\n".join(
         f"float32 {name}" for name in ("range", "azimuth", "elevation", "doppler_velocity", "amplitude")
     ),
-    "RadarScan": "std_msgs/Header header\nradar_msgs/RadarReturn[] returns",
+    "radar_msgs/msg/RadarScan": "std_msgs/Header header\nradar_msgs/RadarReturn[] returns",
 }
 
 
@@ -27,7 +38,7 @@ _RADAR_MSGS = {
 def known_types() -> Typestore:
     store = get_typestore(Stores.ROS2_JAZZY)
     texts = {f"rage_xy_ros/msg/{path.stem}": path.read_text("utf-8") for path in DEFINITIONS.glob("*.msg")}
-    texts |= {f"radar_msgs/msg/{name}": text for name, text in _RADAR_MSGS.items()}
+    texts |= _COMMON
     store.register({k: v for name, text in texts.items() for k, v in get_types_from_msg(text, name).items()})
     return store
 

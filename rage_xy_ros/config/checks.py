@@ -11,7 +11,7 @@ from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from functools import cache
 from math import inf, isfinite
 from types import UnionType
-from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from rage_xy_ros.core.errors import nearest
 
@@ -112,6 +112,8 @@ def _convert(kind: Any, value: Any, path: Path) -> Any:
         return converted
     if origin is UnionType:  # only ever `Section | None`
         return None if value is None else _convert(arguments[0], value, path)
+    if origin is Union:  # only ever one value, or a list of them
+        return _convert(arguments[isinstance(value, list | tuple)], value, path)
     if origin is dict:
         entries = _mapping(value, path).items()
         return {_convert(arguments[0], k, path): _convert(arguments[1], v, (*path, k)) for k, v in entries}

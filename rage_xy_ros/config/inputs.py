@@ -8,24 +8,29 @@ from rage_xy_ros.config.checks import Rule, key
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.samples import SECOND
 
-_TOPIC = r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
+TOPIC, TYPE = r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", r"\w+/(msg/)?\w+"
 ITSELF = "."  # as a path
 NO_LEAST = -1000.0  # below any strength, even in dB
 Position = Annotated[list[Annotated[float, Rule(ge=-20, le=20)]], Rule(min_length=3, max_length=3)]
 Periods = list[Annotated[float, Rule(gt=0)]]
 View = Annotated[list[Annotated[float, Rule(ge=-180, le=180)]], Rule(min_length=2, max_length=2)]
 Triple = Annotated[list[float], Rule(min_length=3, max_length=3)]
+Vector = str | Annotated[list[str], Rule(min_length=3, max_length=3)]  # one path to all three axes, or one to each
 
 
 @dataclass(frozen=True, kw_only=True)
 class Input:
-    topic: str = key("Topic to read", pattern=_TOPIC)
-    type: str = key("Message type; offline, the bag's own is used", pattern=r"\w+/(msg/)?\w+")
+    topic: str = key("Topic to read; empty for the channels of a log or a DBC", "", pattern=f"({TOPIC})?")
+    type: str = key("Message type; offline, the bag's own is used", "", pattern=f"({TYPE})?")
     stamp: str = key("Path of a Time, integer ns or float s; or `arrival`", "header.stamp")
     time_offset_s: float = key("Added to every stamp", 0.0, ge=-4e9, le=4e9)
     qos_reliability: Literal["best_effort", "reliable"] = key("`best_effort` connects to any publisher", "best_effort")
     qos_durability: Literal["volatile", "transient_local"] = key("`volatile` connects to any publisher", "volatile")
     qos_depth: int = key("Messages that may wait", limits.QUEUE_DEPTH, ge=1, le=limits.WAITING_SAMPLES)
+
+    def __post_init__(self) -> None:
+        if bool(self.topic) != bool(self.type):
+            raise ValueError(f"{'type' if self.topic else 'topic'} is missing; add it")
 
     @property
     def time_offset_ns(self) -> int:
@@ -40,20 +45,22 @@ class Signal(Input):
     offset: float = key("Added after scaling", 0.0)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.scale == 0:
             raise ValueError("scale must not be 0; to drop the signal, list it under disabled")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Imu(Input):
-    accel: str = key("Path of the specific force; empty without an accelerometer", "linear_acceleration")
+    accel: Vector = key("Path of the specific force; empty without an accelerometer", "linear_acceleration")
     accel_topic: str = key(
-        "Where the accelerometer has a topic of its own, of the same type", "", pattern=f"({_TOPIC})?"
+        "Where the accelerometer has a topic of its own, of the same type", "", pattern=f"({TOPIC})?"
     )
     gravity_removed: bool = key("Whether the driver has taken gravity out of the specific force", False)
-    gyro: str = key("Path of the angular rate, or of the yaw rate alone", "angular_velocity", min_length=1)
+    gyro: Vector = key("Path of the angular rate, or of the yaw rate alone", "angular_velocity", min_length=1)
     accel_scale: Triple = key("Per axis, to m/s2 forward, left, up", [1.0, 1.0, 1.0])
     gyro_scale: Triple = key("Per axis, to rad/s forward, left, up", [1.0, 1.0, 1.0])
+    gyro_offset: Triple = key("Per axis, in rad/s, added after scaling; a small bias is learned", [0.0, 0.0, 0.0])
     rpy_deg: Triple = key("Roll, pitch and yaw of the scaled axes on the car", [0.0, 0.0, 0.0])
     position_m: Position = key("Position from `vehicle.origin_m`", [0.0, 0.0, 0.0])
     tilt_rates: bool = key("Whether roll and pitch rates are measured", True)
@@ -65,12 +72,14 @@ class Imu(Input):
     gyro_delay_std_s: float = key("Its uncertainty; 0 to learn none", 0.03, ge=0, le=0.1)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if 0 in self.accel_scale + self.gyro_scale:
             raise ValueError("accel_scale and gyro_scale must not hold 0")
 
     @property
-    def has_own_accel_topic(self) -> bool:
-        return bool(self.accel) and self.accel_topic not in ("", self.topic)
+    def reads_accel_apart(self) -> bool:
+        """A log's channels each have a clock of their own."""
+        return bool(self.accel) and (not self.topic or self.accel_topic not in ("", self.topic))
 
     @property
     def follows_gravity(self) -> bool:
@@ -84,7 +93,10 @@ class Radar(Input):
     KIND: ClassVar = "radar"
     PREFIX: ClassVar = "doppler_"  # of its keys `scale`, `gain` and `gain_std`
     speed_only: ClassVar = False
+    gives_course: ClassVar = False
 
+    topic: str = key("Topic to read", pattern=TOPIC)
+    type: str = key("Message type; offline, the bag's own is used", pattern=TYPE)
     position_m: Position = key("Position from `vehicle.origin_m`")
     yaw_deg: float = key("Boresight, positive to the left", ge=-360, le=360)
     pitch_deg: float = key("Boresight, positive down", 0.0, ge=-60, le=60)
@@ -173,7 +185,10 @@ class Velocity(Input):
     vx_field: str = key("Path of the forward velocity; empty for a standard message's", "")
     vy_field: str = key("Path of the sideways velocity", "")
     speed_field: str = key("In their place, the path of the speed alone", "")
-    axes: Literal["car", "enu", "ned"] = key("A velocity in a map's axes, `enu` or `ned`, serves as a speed", "car")
+    course_field: str = key("Beside that, the direction of travel, in degrees clockwise from north", "")
+    axes: Literal["car", "enu", "ned"] = key("Of vx and vy: the sensor's own, east and north, or north and east", "car")
+    heading_field: str = key("Where two antennas give it: of its x axis, in degrees clockwise from north", "")
+    heading_noise_deg: float = key("Noise of that heading", 0.1, gt=0, le=5)
     scale: float = key("To m/s", 1.0)
     covariance_field: str = key("Path of a square covariance that starts with vx and vy, or of one variance", "")
     valid_field: str = key("Says whether a measurement counts", "")
@@ -185,14 +200,45 @@ class Velocity(Input):
     gain_std: float = key("Uncertainty of that; 0 to learn none", 0.002, ge=0, le=0.03)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.scale == 0:
             raise ValueError("scale must not be 0")
         if bool(self.vx_field) != bool(self.vy_field) or (self.vx_field and self.speed_field):
             raise ValueError("give both vx_field and vy_field, or speed_field alone")
+        if not (self.topic or self.vx_field or self.speed_field):
+            raise ValueError("give a topic and a type, or name channels under speed_field, or vx_field and vy_field")
+        if self.course_field and not self.speed_field:
+            raise ValueError("course_field needs speed_field")
+        if self.heading_field and not self.is_over_a_map:
+            raise ValueError("heading_field needs course_field, or axes enu or ned")
+
+    @property
+    def is_over_a_map(self) -> bool:
+        """Whether it measures a direction against north."""
+        return bool(self.course_field) if self.speed_field else self.axes != "car"
+
+    @property
+    def gives_course(self) -> bool:
+        """With a measured heading, it gives vx and vy instead."""
+        return self.is_over_a_map and not self.heading_field
 
     @property
     def speed_only(self) -> bool:
-        return bool(self.speed_field) or self.axes != "car"
+        """Whether it gives no direction on the car."""
+        return (bool(self.speed_field) or self.is_over_a_map) and not self.heading_field
+
+
+@dataclass(frozen=True, kw_only=True)
+class Can(Input):
+    """Where the inputs that have no topic get their channels, live or in a bag."""
+
+    topic: str = key("Of the CAN frames; offline, empty for all that carry any", "", pattern=f"({TOPIC})?")
+    type: str = key("With the fields `id`, `dlc` and `data`", "can_msgs/msg/Frame", pattern=TYPE)
+    dbc: str = key("The DBC file that names the frames' signals; `--dbc` overrides it", "")
+    qos_depth: int = key("Frames that may wait", limits.CAN_QUEUE_DEPTH, ge=1, le=limits.WAITING_SAMPLES)
+
+    def __post_init__(self) -> None:
+        """Its topic may be left out."""
 
 
 VelocitySensor = Radar | Velocity

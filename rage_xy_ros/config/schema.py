@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from rage_xy_ros.config.car import Drivetrain, Tires, Uncertainty, Vehicle
 from rage_xy_ros.config.checks import Rule, key
 from rage_xy_ros.config.drives import Drives
-from rage_xy_ros.config.inputs import Imu, Position, Radar, Signal, Velocity, VelocitySensor
+from rage_xy_ros.config.inputs import Can, Imu, Position, Radar, Signal, Velocity, VelocitySensor
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import nearest
 from rage_xy_ros.core.samples import CAR_SIGNALS, DRIVETRAIN_SIGNALS, IMU_SIGNALS, LOADS, SECOND, WHEEL_SPEEDS
@@ -136,10 +136,11 @@ class Profile:
     nodes: Nodes = field(default_factory=Nodes)
     reference: Reference = field(default_factory=Reference)
     laps: dict[str, Signal] = field(default_factory=dict)
+    can: Can | None = None
 
     def __post_init__(self) -> None:
-        if not self.sensors:
-            raise ValueError("radars: missing; map a radar, or another sensor of velocity under velocities")
+        if not (self.sensors or self.wheels()):
+            raise ValueError("radars: missing; map a radar, another sensor under velocities, or wheel speeds")
         for name in self.velocities.keys() & self.radars.keys():
             raise ValueError(f"velocities.{name}: a radar has that name too; rename one")
         for section, mapped, known in (
@@ -172,6 +173,15 @@ class Profile:
     def sensors(self) -> dict[str, VelocitySensor]:
         """All that measure a velocity, by name. From stage two on they are treated alike."""
         return {**self.radars, **self.velocities}
+
+    @property
+    def receivers(self) -> list[str]:
+        """The names of the sensors that give a course."""
+        return [name for name, sensor in self.velocities.items() if sensor.gives_course]
+
+    @property
+    def measures_vy(self) -> bool:
+        return not all(sensor.speed_only for sensor in self.sensors.values())
 
     def source(self, name: str) -> str:
         """Such a sensor's name in findings, and the start of its columns and parameters."""

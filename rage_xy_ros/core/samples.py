@@ -139,6 +139,7 @@ class ScanFit(NamedTuple):
     points: int
     motions: list[Motion]
     bend: Learned | None = None  # of its bearings, where that was measured
+    course: Learned | None = None  # rad from east towards north, of a receiver that moves
 
 
 class MountState(IntEnum):

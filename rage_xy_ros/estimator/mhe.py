@@ -7,8 +7,9 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.config.unused import unused_signals
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SECOND, Array, Frame, LapSignals, LearnedValues, Mount, ScanFit
+from rage_xy_ros.core.samples import SECOND, Array, Frame, LapSignals, Learned, LearnedValues, Mount, ScanFit
 from rage_xy_ros.estimator.clock import Clock
+from rage_xy_ros.estimator.course_intake import CourseIntake
 from rage_xy_ros.estimator.factors.base import DELAY_STD, MOUNT_STD
 from rage_xy_ros.estimator.factors.catalogue import formulate
 from rage_xy_ros.estimator.identification.car import CarIdentification
@@ -35,6 +36,7 @@ class MovingHorizonEstimator:
         self.supervisor = Supervisor(profile, health, self.problem)
         self._samples = SampleIntake(profile, health, self.problem, self.supervisor)
         self._scans = ScanIntake(profile, health, self.problem, self.supervisor)
+        self._courses = CourseIntake(profile, self.problem, self.supervisor)
         apart = profile.has_tire_model and settings.uses("learning_apart")
         self.tires = TireIdentification(profile, self.problem) if apart else WindowTires(profile, self.problem)
         self.car = CarIdentification(profile, health, self.problem)
@@ -56,6 +58,7 @@ class MovingHorizonEstimator:
         try:
             self._catch_up()
             self._recede(now_ns)
+            self._courses.take_up_to(now_ns)
             self._samples.take(frame, self.car.applied_delay)
             if self._scans.close(now_ns):
                 self._restart(supervisor.consensus(now_ns))
@@ -162,8 +165,13 @@ class MovingHorizonEstimator:
 
     def add_fit(self, fit: ScanFit) -> None:
         self._scans.waiting.append(fit)
+        if fit.course:
+            self.add_course(fit.radar, fit.stamp_ns, fit.course)
         if self._running:
             self.supervisor.radars.time(fit.radar, fit.stamp_ns, self._now_ns, self._tick_ns)
+
+    def add_course(self, receiver: str, stamp_ns: int, measured: Learned) -> None:
+        self._courses.waiting.append((receiver, stamp_ns, measured))
 
     def reset(self) -> None:
         """Forget the motion, the biases and every diagnosis of a sensor; keep the tyres and the mounts."""
@@ -182,6 +190,7 @@ class MovingHorizonEstimator:
         self.sensor_errors = self.sensor_errors | learned
         learned = self.supervisor.trusted(self.sensor_errors)
         self.supervisor.radars.set_errors(learned)
+        self.problem.supply(self._courses.delays)
         self._samples.corrector.set_imu(learned)
         self.problem.supply({"gyro_delay_error": self._samples.corrector.gyro_delay_error_s})
         self.clock.review(learned | self.car.learned, self._now_ns)

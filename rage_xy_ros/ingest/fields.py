@@ -3,14 +3,15 @@
 import re
 from collections.abc import Callable, Iterator
 from numbers import Real
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
 
-from rage_xy_ros.config.inputs import Imu, Input, Signal
+from rage_xy_ros.config.inputs import Imu, Input, Signal, Vector
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import SECOND
+from rage_xy_ros.ingest.channels import Channels
 
 Getter = Callable[[Any], Any]
 _STEP = re.compile(r"\.?([A-Za-z]\w*)|\[(\d+)\]")
@@ -50,9 +51,9 @@ def getter(path: str) -> Getter:
 def checked(path: str, key: str, example: Any, convert: Getter = lambda value: value) -> tuple[Getter, Any]:
     """A getter, tried on an example, and what it gave."""
     try:
-        get = getter(path)
+        get = itemgetter(path) if isinstance(example, Channels) else getter(path)
         return get, convert(get(example))
-    except (AttributeError, IndexError, TypeError, ValueError):
+    except (AttributeError, LookupError, TypeError, ValueError):
         present = ", ".join(numeric_paths(example))
         raise UserError(f"{key}: the message has no usable {path!r}; choose from: {present}") from None
 
@@ -60,7 +61,7 @@ def checked(path: str, key: str, example: Any, convert: Getter = lambda value: v
 def stamp_reader(source: Input, key: str, example: Any) -> Callable[[Any, int], int]:
     """Gives a message's time from the message and its arrival; 0 if it has none."""
     offset = source.time_offset_ns
-    if source.stamp == "arrival":
+    if source.stamp == "arrival" or not source.topic:
         return lambda _, arrival_ns: arrival_ns + offset
     get, _ = checked(source.stamp, f"{key}.stamp", example, _nanoseconds)
 
@@ -97,8 +98,13 @@ def signal_reader(signal: Signal, key: str, example: Any) -> Callable[[Any], flo
     return read
 
 
-def vector_reader(path: str, key: str, example: Any) -> Getter:
-    """Gives three numbers from a Vector3 or an array."""
+def vector_reader(path: Vector, key: str, example: Any) -> Getter:
+    """Gives three numbers from a Vector3, an array or three paths."""
+    if not isinstance(path, str):
+        axes = [checked(one, key, example, float)[0] for one in path]
+        return lambda message: [float(get(message)) for get in axes]
+    if isinstance(example, Channels):
+        raise UserError(f"{key}: {path!r} is one channel; list three, as [X, Y, Z]")
     get, value = checked(path, key, example)
     if hasattr(value, "z"):
         xyz = attrgetter("x", "y", "z")
@@ -109,7 +115,7 @@ def vector_reader(path: str, key: str, example: Any) -> Getter:
 
 def rates_reader(imu: Imu, example: Any) -> Getter:
     """As `vector_reader`; a single number is the yaw rate."""
-    get, value = checked(imu.gyro, "imu.gyro", example)
+    get, value = checked(imu.gyro, "imu.gyro", example) if isinstance(imu.gyro, str) else (float, None)
     if not isinstance(value, Real):
         return vector_reader(imu.gyro, "imu.gyro", example)
     if imu.tilt_rates:

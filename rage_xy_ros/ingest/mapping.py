@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from math import isfinite
+from operator import add
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from rage_xy_ros.config.inputs import ITSELF, Imu, Input, Radar, Signal, Velocity
@@ -13,6 +14,7 @@ from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.rotations import from_euler_deg
 from rage_xy_ros.core.samples import IMU_SIGNALS, SIGNAL_INDEX, LapSignals, Scan, ScanFit
+from rage_xy_ros.ingest.channels import Gatherer
 from rage_xy_ros.ingest.clouds import BadMessageError
 from rage_xy_ros.ingest.fields import Getter, rates_reader, signal_reader, stamp_reader, vector_reader
 from rage_xy_ros.ingest.scans import ScanDecoder
@@ -31,7 +33,10 @@ class Reader(ABC, Generic[Sample]):
 
     is_stream = True  # whether silence is a fault
 
-    def __init__(self, source: str, settings: Input, key: str) -> None:
+    def __init__(self, source: str, settings: Input, key: str, fields: Iterable[str] = ()) -> None:
+        """Without a topic, the `fields` are the names of channels, and it reads rows of those."""
+        self.channels = [] if settings.topic else [name for name in fields if name]
+        self._gather = Gatherer(self.channels) if self.channels else None
         self.source, self.type, self.key = source, settings.type, key
         self.topic, self.needs_arrival = settings.topic, settings.stamp == "arrival"
         self.keys, self.time_offset_s = [key], settings.time_offset_s
@@ -41,6 +46,8 @@ class Reader(ABC, Generic[Sample]):
 
     def read(self, message: Any, arrival_ns: int, health: Health) -> Sample | None:
         """A mapping that has never worked is the profile's fault, and raises; later trouble is noted."""
+        if self._gather and (message := self._gather(message)) is None:
+            return None
         try:
             if self._stamp is None:
                 self._bind(message)
@@ -67,14 +74,17 @@ class ImuReader(Reader[Reading]):
     """Reads whichever of the two sensors a topic carries, and a message does not mark as absent."""
 
     def __init__(self, imu: Imu, source: str = IMU) -> None:
-        super().__init__(source, imu if source == IMU else replace(imu, topic=imu.accel_topic), IMU)
+        settings = replace(imu, topic=imu.accel_topic) if source != IMU and imu.topic else imu
+        fields = imu.gyro if source == IMU else imu.accel
+        super().__init__(source, settings, IMU, [fields] if isinstance(fields, str) else fields)
         self._imu = imu
         rotation = from_euler_deg(*imu.rpy_deg)
         self._accel_axes, self._gyro_axes = (rotation * imu.accel_scale).tolist(), (rotation * imu.gyro_scale).tolist()
+        self._gyro_offset = (rotation @ imu.gyro_offset).tolist()
 
     def _bind(self, example: Any) -> None:
         imu = self._imu
-        has_accel = imu.accel and (self.source == ACCELEROMETER) == imu.has_own_accel_topic
+        has_accel = imu.accel and (self.source == ACCELEROMETER) == imu.reads_accel_apart
         self._accel = vector_reader(imu.accel, "imu.accel", example) if has_accel else None
         self._gyro = rates_reader(imu, example) if self.source == IMU else None
         self._flagged = hasattr(example, "linear_acceleration_covariance")
@@ -87,7 +97,8 @@ class ImuReader(Reader[Reading]):
             axes, values = ACCEL_AXES, _turn(self._accel_axes, self._accel(message))
             values[2] += G * self._imu.gravity_removed
         if self._gyro and not (self._flagged and message.angular_velocity_covariance[0] == -1):
-            axes, values = axes + GYRO_AXES, values + _turn(self._gyro_axes, self._gyro(message))
+            axes += GYRO_AXES
+            values += map(add, _turn(self._gyro_axes, self._gyro(message)), self._gyro_offset)
         return self.source, stamp_ns, axes, values
 
 
@@ -103,7 +114,7 @@ class SignalReader(Reader[Reading]):
     def __init__(self, signals: Mapping[str, Signal], index: Mapping[str, int], section: str) -> None:
         self._signals = {f"{section}.{name}": signal for name, signal in signals.items()}
         key, first = next(iter(self._signals.items()))
-        super().__init__(signals_source(list(signals)), first, key)
+        super().__init__(signals_source(list(signals)), first, key, [signal.field for signal in signals.values()])
         self.keys, self.inputs = list(self._signals), list(signals.values())
         self._indices = tuple(index[name] for name in signals)
 
@@ -131,7 +142,7 @@ class LapReader(Reader[LapReading]):
     """The motion does not rest on these signals, so a bad one must not cost the estimates."""
 
     def __init__(self, signals: SignalReader) -> None:
-        super().__init__("laps", signals.inputs[0], signals.key)
+        super().__init__("laps", signals.inputs[0], signals.key, signals.channels)
         self._signals, self.keys, self.inputs = signals, signals.keys, signals.inputs
         self._worked, self.is_stream = True, self.keys != ["laps.counter"]
 
@@ -164,7 +175,8 @@ class RadarReader(Reader[Scan]):
 
 class VelocityReader(Reader[ScanFit]):
     def __init__(self, name: str, sensor: Velocity) -> None:
-        super().__init__(f"{sensor.KIND}_{name}", sensor, f"{sensor.SECTION}.{name}")
+        fields = [path for key, path in vars(sensor).items() if key.endswith("_field")]
+        super().__init__(f"{sensor.KIND}_{name}", sensor, f"{sensor.SECTION}.{name}", fields)
         self._name, self._sensor = name, sensor
 
     def _bind(self, example: Any) -> None:
@@ -191,12 +203,12 @@ def signal_readers(
 ) -> list[SignalReader]:
     groups: dict[tuple[str, str, float], dict[str, Signal]] = {}
     for name, signal in signals.items():
-        groups.setdefault((signal.topic, signal.stamp, signal.time_offset_s), {})[name] = signal
+        groups.setdefault((signal.topic or signal.field, signal.stamp, signal.time_offset_s), {})[name] = signal
     return [SignalReader(group, index, section) for group in groups.values()]
 
 
 def vehicle_readers(profile: Profile) -> list[Reader[Reading]]:
-    sources = [IMU, ACCELEROMETER] if profile.imu.has_own_accel_topic else [IMU]
+    sources = [IMU, ACCELEROMETER] if profile.imu.reads_accel_apart else [IMU]
     return [*(ImuReader(profile.imu, source) for source in sources), *signal_readers(profile.signals)]
 
 
@@ -209,6 +221,15 @@ def sensor_readers(profile: Profile) -> list[Reader[Any]]:
     """Of the radars and the other velocity sensors."""
     radars = [RadarReader(name, radar) for name, radar in profile.radars.items()]
     return [*radars, *(VelocityReader(name, sensor) for name, sensor in profile.velocities.items())]
+
+
+def channels_by_key(profile: Profile) -> dict[str, list[str]]:
+    """Of the inputs that have no topic."""
+    readers: list[Reader[Any]] = [*vehicle_readers(profile), *sensor_readers(profile), *lap_readers(profile)]
+    wanted: dict[str, list[str]] = {}
+    for reader in (reader for reader in readers if reader.channels):
+        wanted.setdefault(reader.key, []).extend(reader.channels)
+    return wanted
 
 
 def absolute(topic: str) -> str:

@@ -24,7 +24,7 @@ from rage_xy_ros.nodes.load import LoadWatch
 from rage_xy_ros.nodes.qos import RELIABLE, overriding
 from rage_xy_ros.nodes.runtime import executor_for, ros_session
 
-FRAMES, FITS, BENDS = "vehicle_input", "radar_fits", "radar_bends"
+FRAMES, FITS, BENDS, COURSES = "vehicle_input", "radar_fits", "radar_bends", "courses"
 _REPORT_EVERY_S = 1.0
 _ROS_OWN = ("use_sim_time", "start_type_description_service")
 

@@ -10,7 +10,7 @@ from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.messages import wire
-from rage_xy_ros.nodes.base import FITS, FRAMES, StageNode, spin
+from rage_xy_ros.nodes.base import COURSES, FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import read_fit, read_frame
 from rage_xy_ros.nodes.estimated import ParameterOutlet
 from rage_xy_ros.nodes.grip import GripOutlet
@@ -66,6 +66,7 @@ class MheNode(StageNode):
             LATCHED,
         )
         self.listen(msg.RadarFit, FITS, self._on_fit)
+        self.listen(msg.LearnedValues, COURSES, self._on_course)
         self.listen(msg.VehicleInput, FRAMES, self._on_frame)
         self.offer("reset", self._stage.reset, "motion and biases start again; all that was learned is kept")
         self.offer("reset_tires", self._reset_tires, "the tyre curves are the profile's again")
@@ -80,6 +81,11 @@ class MheNode(StageNode):
         if message.radar in self.profile.sensors:
             self._stage.add_fit(read_fit(message))
             self._stage.work_ahead()
+
+    def _on_course(self, message: msg.LearnedValues) -> None:
+        for name, course in wire.read_learned(message).items():
+            if name in self.profile.receivers:
+                self._stage.add_course(name, wire.get_stamp(message), course)
 
     def _on_frame(self, message: msg.VehicleInput) -> None:
         started = monotonic()

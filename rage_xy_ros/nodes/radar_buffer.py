@@ -6,7 +6,7 @@ from rage_xy_ros.core.samples import ScanFit
 from rage_xy_ros.ingest.mapping import sensor_readers
 from rage_xy_ros.messages import wire
 from rage_xy_ros.msg import LearnedValues, RadarFit, VehicleInput
-from rage_xy_ros.nodes.base import BENDS, FITS, FRAMES, StageNode, spin
+from rage_xy_ros.nodes.base import BENDS, COURSES, FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import fill_fit, read_frame
 from rage_xy_ros.nodes.inputs import subscribe
 from rage_xy_ros.nodes.qos import LATCHED
@@ -17,14 +17,17 @@ class RadarBufferNode(StageNode):
     def __init__(self) -> None:
         super().__init__("radar_buffer")
         self._stage = stage = RadarBuffer(self.profile, self.health)
-        self._message, self._bend = RadarFit(), LearnedValues()
+        self._message, self._bend, self._course = RadarFit(), LearnedValues(), LearnedValues()
         self._fits, self._bends = self.outlet(RadarFit, FITS), self.outlet(LearnedValues, BENDS)
+        self._courses = self.outlet(LearnedValues, COURSES)
         self.listen(LearnedValues, wire.SENSOR_ERRORS, lambda m: stage.set_sensor_errors(wire.read_learned(m)), LATCHED)
         self.listen(VehicleInput, FRAMES, lambda m: self._publish(stage.advance(read_frame(m))))
         subscribe(self, sensor_readers(self.profile), lambda scan: self._publish(stage.add(scan)))
 
     def _publish(self, fits: list[ScanFit]) -> None:
         for fit in fits:
+            if fit.course:
+                self._courses.publish(wire.fill_learned(self._course, {fit.radar: fit.course}, fit.stamp_ns))
             self._fits.publish(fill_fit(self._message, fit))
             if fit.bend:
                 self._bends.publish(wire.fill_learned(self._bend, {fit.radar: fit.bend}, fit.stamp_ns))

@@ -19,7 +19,7 @@ from rage_xy_ros.core import limits
 from rage_xy_ros.core.arguments import STORAGES, Parser, number, path
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import SECOND
-from rage_xy_ros.ingest.mapping import by_topic, lap_readers, sensor_readers, vehicle_readers
+from rage_xy_ros.ingest.mapping import absolute, by_topic, lap_readers, sensor_readers, vehicle_readers
 from rage_xy_ros.messages import wire
 from rage_xy_ros.nodes.qos import LATCHED, RELIABLE
 from rage_xy_ros.nodes.runtime import executor_for, message_class, ros_session
@@ -117,7 +117,8 @@ def main() -> int:
         if args.config:
             profile = read_settings({PROFILE: args.config, OVERRIDES_FILE: args.overrides_file}).profile
             inputs = by_topic([*vehicle_readers(profile), *sensor_readers(profile), *lap_readers(profile)])
-            topics = topics & {*inputs, _STATIC_FRAMES} if topics & inputs.keys() else set()
+            read = {*inputs, *([absolute(profile.can.topic)] if profile.can else [])}
+            topics = topics & {*read, _STATIC_FRAMES} if topics & read else set()
         node = Replay(bag, topics, stop)
         if args.record:
             node.record_to(files.enter_context(BagWriter(args.record, args.storage)))

@@ -87,7 +87,10 @@ class RadarBuffer:
         self._parts = {name: ScanParts() for name in profile.radars}
         self._offsets = {name: _ClockOffset() for name in profile.sensors}
         self._bends = {name: radians(radar.bend_deg) for name, radar in profile.radars.items()}
-        self._topics, self._heard_ns = {name: one.topic for name, one in profile.sensors.items()}, dict[str, int]()
+        self._topics, self._heard_ns = (
+            {name: one.topic or "its channels" for name, one in profile.sensors.items()},
+            dict[str, int](),
+        )
         self._copies = Copies(profile)
         self._waiting: list[Measured] = []
         self._frame: Frame | None = None

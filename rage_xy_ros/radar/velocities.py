@@ -1,10 +1,12 @@
 """A velocity sensor that is no radar needs no fit. Its measurements are only screened and thinned."""
 
+from cmath import phase, rect
+
 import numpy as np
 
 from rage_xy_ros.config.inputs import Velocity
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import CRAWL_MPS, SECOND, Motion, ScanFit
+from rage_xy_ros.core.samples import CRAWL_MPS, SECOND, Learned, Motion, ScanFit
 from rage_xy_ros.ingest.velocities import WORST_STD_MPS, speed_motion
 
 _PERIOD_NS = 35 * SECOND // 1000  # quicker measurements share their errors, so they are averaged
@@ -34,7 +36,7 @@ class VelocityScreen:
             self._health.note(self._source, "duplicate", "the same stamp came twice; is it published twice?", now_ns)
         elif not measured.motions:
             self._health.note(self._source, "no_fix", _NO_FIX, now_ns)
-        elif self._is_new(measured.motions[0].velocity.tolist(), stamp_ns):
+        elif self._is_new([*measured.motions[0].velocity.tolist(), *(measured.course or ())], stamp_ns):
             self._gathered.append(measured)
             return [] if abs(stamp_ns - self._passed_ns) < _PERIOD_NS else [self._mean()]
         elif self._has_vy and stamp_ns - self._changed_ns > _FROZEN_NS:
@@ -67,4 +69,11 @@ class VelocityScreen:
             return gathered[0]
         velocities, covariances, _ = zip(*(one.motions[0] for one in gathered), strict=True)
         mean = Motion(np.mean(velocities, axis=0), np.mean(covariances, axis=0), 1)
-        return gathered[0]._replace(stamp_ns=sum(one.stamp_ns for one in gathered) // len(gathered), motions=[mean])
+        stamp_ns, courses = sum(one.stamp_ns for one in gathered) // len(gathered), [one.course for one in gathered]
+        return gathered[0]._replace(stamp_ns=stamp_ns, motions=[mean], course=_mean_course(courses))
+
+
+def _mean_course(courses: list[Learned | None]) -> Learned | None:
+    if len(known := [course for course in courses if course]) < len(courses):
+        return None
+    return Learned(phase(sum(rect(1, one.value) for one in known)), max(one.std for one in known))

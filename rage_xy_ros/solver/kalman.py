@@ -14,6 +14,7 @@ from rage_xy_ros.core.variables import Group, Variable
 from rage_xy_ros.models.smooth import blend
 
 _USUAL_ODDS = 15.0  # about one profile in sixteen has a given figure grossly wrong
+_TAIL_STDS = 2.0  # at those odds, a gross error beyond this is as rare as a usual one beyond three
 
 
 class KalmanFilter:
@@ -47,6 +48,11 @@ class KalmanFilter:
         usual = float(expit(log_odds + log(_USUAL_ODDS)))
         variance = blend(std**2, 1 / precision, usual) + usual * (1 - usual) * (error - usual_error) ** 2
         return Learned(initial + blend(error, usual_error, usual), sqrt(variance))
+
+    def tail_std(self, name: str, applied: float) -> float:
+        """Three of these reach a gross error that the data still allow. It is no more than the usual deviation."""
+        value, std = self[name]
+        return min((abs(value - applied) + _TAIL_STDS * std) / 3, self._usual_stds.item(self.index[name]))
 
     def __setitem__(self, name: str, known: Learned) -> None:
         self.replace([self.index[name]], known.value, known.std**2)

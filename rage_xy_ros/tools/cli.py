@@ -12,12 +12,16 @@ from rage_xy_ros.core.process import guarded
 from rage_xy_ros.version import VERSION
 
 
+def _overrides(args: argparse.Namespace) -> dict[str, str]:
+    return {"can.dbc": str(args.dbc)} if args.dbc else {}
+
+
 def _run(args: argparse.Namespace) -> int:
     from rage_xy_ros.config.loader import load_profile
     from rage_xy_ros.tools.offline.batch import result_folders, run_jobs
     from rage_xy_ros.tools.offline.job import Job
 
-    profile, workers = load_profile(args.config), int(args.jobs)
+    profile, workers = load_profile(args.config, _overrides(args)), int(args.jobs)
     pairs = enumerate(zip(args.bags, result_folders(args.bags, args.out), strict=True))
     return run_jobs(
         [
@@ -61,7 +65,7 @@ def _simulate(args: argparse.Namespace) -> int:
 def _init(args: argparse.Namespace) -> int:
     from rage_xy_ros.tools.bringup.starter import init
 
-    return init(args.bag, args.out)
+    return init(args.bag, args.out, args.dbc)
 
 
 def _check(args: argparse.Namespace) -> int:
@@ -69,7 +73,7 @@ def _check(args: argparse.Namespace) -> int:
     from rage_xy_ros.tools.bringup.check import check
 
     try:
-        problems, notes = check(args.bag, load_profile(args.config))
+        problems, notes = check(args.bag, load_profile(args.config, _overrides(args)))
     except UserError as error:
         print(f"rage-xy: {one_line(error)}", file=sys.stderr)
         return 1
@@ -82,7 +86,7 @@ def _check(args: argparse.Namespace) -> int:
 def _fit(args: argparse.Namespace) -> int:
     from rage_xy_ros.tools.bringup.fit import fit
 
-    return fit(args.bags, args.config, args.out, args.overwrite)
+    return fit(args.bags, args.config, args.out, args.overwrite, _overrides(args))
 
 
 def _compile(args: argparse.Namespace) -> int:
@@ -122,7 +126,7 @@ def _parser() -> Parser:
         added.set_defaults(action=action)
         return added
 
-    bag = "a rosbag2 folder, its metadata.yaml, one data file, or a ROS 1 bag"
+    bag = "a rosbag2 folder, its metadata.yaml, one data file, a ROS 1 bag, or a logger's file"
     config = "a shipped profile's name, or a file"
     init = command("init", _init, "list a bag's topics and write a starter profile")
     init.add_argument("bag", type=path, metavar="BAG", help=bag)
@@ -157,6 +161,9 @@ def _parser() -> Parser:
         default=os.cpu_count() or 1,
         help="cores to use, at most two for one bag; default: all",
     )
+
+    for reading in (init, check, fit, run):
+        reading.add_argument("--dbc", type=path, metavar="FILE", help="names the signals in raw CAN frames")
 
     compiler = command("compile", _compile, "turn profiles' equations into machine code, for every later start")
     compiler.add_argument("--config", required=True, nargs="+", metavar="NAME_OR_FILE", help=config)

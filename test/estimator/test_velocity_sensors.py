@@ -203,7 +203,7 @@ def in_a_map(message):
     linear.x, linear.y = turned.real, turned.imag
 
 
-def test_a_velocity_in_a_maps_axes_serves_as_a_speed():
+def test_a_course_that_fits_nothing_still_serves_as_a_speed():
     profile = load_profile(BESIDE, {"velocities.ins.axes": "enu"})
     pipeline = Pipeline(profile)
     result = play(pipeline, changed(until(driven(), 13), in_a_map))

@@ -5,13 +5,14 @@ import signal
 import subprocess
 from dataclasses import replace
 
+import loggers
 import numpy as np
 import pytest
 
 import live
 from harness import cases
 from harness.faults import SINGLE
-from harness.runs import rms, run
+from harness.runs import Run, rms, run, truth_of
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.loader import load_profile
@@ -261,3 +262,19 @@ def test_a_node_that_cannot_start_says_why_in_one_line(graph, arguments, words):
         [graph.executable("vehicle_input"), "--ros-args", *arguments], capture_output=True, text=True, timeout=60
     )
     assert done.returncode == 2 and words in done.stderr and done.stderr.count("\n") == 1
+
+
+@pytest.mark.long
+def test_can_frames_and_one_antenna_give_the_sideslip_live(ears, processes, tmp_path):
+    loggers.needs_libraries()
+    pytest.importorskip("can_msgs.msg", reason="the stand-in messages are not built; run make test")
+    (tmp_path / "car.dbc").write_text(loggers.dbc())
+    keys = loggers.keys(loggers.signal_name) | {"can": {"topic": "/can", "dbc": str(tmp_path / "car.dbc")}}
+    (profile := tmp_path / "car.yaml").write_text(json.dumps({"/**": {"ros__parameters": keys}}))
+    bag = write_bag(tmp_path / "bag", loggers.frame_messages(17))
+    processes.start_nodes(profile)
+    replay(ears, processes, bag, profile)
+    state = Run(ears.table(wire.STATE, "status", "vx", "vy"), truth_of(loggers.driven())).between(6, 16.9)
+    assert len(state["t"]) > 1000
+    assert rms(state.error("vy")) < 0.15
+    assert state.between(15).ok_share > 0.9

@@ -38,6 +38,7 @@ class Conditions(NamedTuple):
     imu_error_x: float = 0.0  # m/s, by which a faulty IMU has probably carried the estimate off
     imu_error_y: float = 0.0
     disputed_vy: float = 0.0  # m/s: that much of the second is known from the window alone, and may be the tyres' fault
+    course_error: float = 0.0  # m/s, by which a faulty course has probably carried vy off
 
 
 MOUNT_STD, DELAY_STD = map(Conditions._fields.index, ("mount_std", "delay_std"))

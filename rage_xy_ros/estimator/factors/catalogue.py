@@ -7,6 +7,7 @@ from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.samples import SIGNALS
+from rage_xy_ros.estimator.factors import course
 from rage_xy_ros.estimator.factors.axles import Axles
 from rage_xy_ros.estimator.factors.base import CarFactor, Conditions
 from rage_xy_ros.estimator.factors.brakes import Brakes
@@ -64,6 +65,7 @@ def factors(profile: Profile) -> list[CarFactor]:
             kind(profile, profile.has_drive_forces)
             for kind in (Drives, Brakes, Torques, Drivetrain, Differential, Pedals)
         ),
+        *[course.Course(profile)] * bool(profile.receivers),
         Corners(profile, profile.has_tire_model and profile.has_tracks),
         *(kind(profile, profile.has_tire_model) for kind in (Tires, Axles, Understeer)),
     ]
@@ -87,9 +89,9 @@ def _formulate(key: _Key) -> Formulation:
     layout = Layout(
         settings.step_s,
         settings.intervals,
-        SIGNALS,
+        SIGNALS + course.channels(key.profile),
         Conditions._fields,
-        _SUPPLIED,
+        _SUPPLIED + course.delays(key.profile),
         OUTPUTS,
         [*protected(key.profile)],
         RADAR_STATES,

@@ -62,7 +62,8 @@ class ScanMoves:
     def __init__(self, profile: Profile, hypotheses: Sequence[Hypothesis], sensor: str) -> None:
         self._matrices = np.zeros((len(RADAR_STATES), len(hypotheses), _SPEED.shape[1]))
         for place, one in enumerate(hypotheses):
-            if one.source == profile.source(sensor) or (one.source == ALL_RADARS and sensor in profile.radars):
+            is_own = one.source == profile.source(sensor) or (one.source == ALL_RADARS and sensor in profile.radars)
+            if is_own and not one.inputs:
                 self._matrices[:2, place] = _SHAPES[one.shape]
 
     def __call__(self, scan: Candidate) -> Array:

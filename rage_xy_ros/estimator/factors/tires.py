@@ -156,7 +156,8 @@ class Tires(CarFactor):
 
     def adapt(self, s: SettledStep) -> None:
         old, new, u = s.learned, s.updated, s.u
-        weight = s.conditions.radars_confirm * u.rolling * self.uses("earned_weights")
+        # Where only the tyres give vy its level, a misfit is no reason to trust them less: it would then stay.
+        weight = s.conditions.radars_confirm * u.rolling * self.uses("earned_weights") * self.profile.measures_vy
         for axle in AXLES:
             # Where the radars disagree among themselves, that much of the slip angle's error may be theirs.
             of_radars = u[f"slope_{axle}"] * old.radar_scatter / ca.fmax(s.b.vx, _ROLLING_MPS[1])

@@ -123,6 +123,7 @@ class CarIdentification:
             believed, published = state.believed(name), self.learned.get(name, Learned(0.0, 0.0))
             applied = believed.shrunk(state.prior(name).value)
             std = hypot(max(believed.std, published.std), believed.value - applied)
+            std = max(std, state.tail_std(name, applied))
             self._problem.supply({f"applied_{name}": applied, f"applied_{name}_std": std})
 
 

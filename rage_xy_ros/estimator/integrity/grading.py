@@ -20,6 +20,7 @@ from rage_xy_ros.estimator.integrity.status import AT_REST, JUST_STARTED, NOISE,
 from rage_xy_ros.solver.problem import Problem
 
 WAITING = "waiting for a velocity that the sensors agree on"
+_NO_VY = "no sensor measures vy; map a radar, a course, or vx and vy"
 SETTLING_NS = SECOND // 2  # in which every velocity sensor has spoken, and a wrong start would have shown
 _SOUND_MPS = 0.3  # the most that the protection level may allow for a fault while anything is learned
 _CREEP_MPS = 0.1  # which passes for a standstill, and so is the least protection level
@@ -46,6 +47,7 @@ class Grader:
         self._probabilities = np.array([one.probability for one in self._hypotheses])
         self._harmful = np.array([one.harmful for one in self._hypotheses])
         self._of_the_imu = np.array([one.source in IMU_SIGNALS for one in self._hypotheses], float)
+        self._of_a_course = np.array([one.shape.startswith("course") for one in self._hypotheses], float)
         sources = [one.source for one in self._hypotheses]
         # A swap or a wrong unit spoils both axes of the accelerometer at once.
         self._compete = np.array([[{a, b} != {"accel_x", "accel_y"} for a in sources] for b in sources], float)
@@ -53,12 +55,14 @@ class Grader:
         self._multiples = np.array([*protected(profile).values()])
         self._status = MotionStatus(profile, problem.window)
         self.forces = ForceStatus(profile, health, problem.window)
+        self._has_course = bool(profile.receivers)
+        self._unconfirmed = "no sensor confirms the velocity" if profile.measures_vy or self._has_course else _NO_VY
         self.begin(0, WAITING)
 
     def begin(self, now_ns: int, reason: str) -> None:
         """The window has lost what it knew. The `reason` stands until the next estimate."""
         self._began_ns, self.reason, self.velocity_sound = now_ns, reason, False
-        self.expected, self._of_columns = [0.0, 0.0], 0.0
+        self.expected, self.course_error, self._of_columns = [0.0, 0.0], 0.0, 0.0
         self.added_stds: list[tuple[int, float]] = []  # to the last estimate for its faults, by their places in it
 
     @property
@@ -77,6 +81,7 @@ class Grader:
         for place, added in self.added_stds:
             values[place] += added
         self.expected = protection.expected(self._of_the_imu)[:2].tolist()
+        self.course_error = protection.expected(self._of_a_course).item(1) if self._has_course else 0.0
 
         axis = int(protection.levels[:2].argmax())
         noise = Term(protection.levels.item(axis) - protection.of_faults.item(axis), NOISE)
@@ -106,4 +111,4 @@ class Grader:
         if estimate.stamp_ns - self._began_ns < SETTLING_NS:
             yield unwatched(estimate, JUST_STARTED)
         elif not self._radars.confirms(estimate.stamp_ns):
-            yield unwatched(estimate, "no sensor confirms the velocity")
+            yield unwatched(estimate, self._unconfirmed)

@@ -53,6 +53,7 @@ class _Radar:
     candidates: list[Candidate] = field(default_factory=list)  # of the last scan, if it was rejected
     drift: DriftWatch = field(default_factory=DriftWatch)
     drifting: bool = False
+    course_ns: int = -SECOND  # of a receiver's last course that went into the window
 
     def excuse(self) -> None:
         self.life.excuse()
@@ -67,6 +68,9 @@ class RadarGate:
             name: _Radar(nominal_mount(name, radar), radar_errors(profile, known, name))
             for name, radar in profile.sensors.items()
         }
+        # A speed or a course has no mount. Straight ahead is then where the tyres do not slip, or else the IMU's x.
+        by_tires, by_imu = profile.calibration.slip_std_deg, profile.imu.mount_std_deg
+        self._straight_std = radians(by_tires if profile.has_tire_model else by_imu)
         self.speed_only: set[str] = set()  # the sensors whose last measurement left vy open
         self.seen_moving = False  # forwards, which proves the sign of Doppler and that it is not ego-compensated
         self.start(0)
@@ -98,8 +102,8 @@ class RadarGate:
         self._confirmed_stamp_ns = self._confirmed_ns = 0  # of the last that `confirms` counts; and when it came
         self._now_ns = now_ns
         self.rejected_by = (0.0, 0.0)  # m/s along x and y, by which a sound scan was off while most are rejected
-        self._mount_std = max(mount.yaw_std for mount in self.mounts)
-        self._delay_std = max(radar.errors.delay.std for radar in self._radars.values())
+        self._mount_std = max(map(self._direction_std, self._radars), default=self._straight_std)
+        self._delay_std = max((radar.errors.delay.std for radar in self._radars.values()), default=0.0)
         self._set_influence(1.0)
 
     def _set_influence(self, share: float) -> None:
@@ -113,7 +117,7 @@ class RadarGate:
     def gate(self, fit: ScanFit, candidates: list[Candidate], others: Witnesses) -> Candidate | None:
         """The motion in a scan that is the road, if any."""
         name, stamp_ns, (wheel_speed, has_velocity, _) = fit.radar, fit.stamp_ns, others
-        if is_speed(self._profile.sensors[name], fit):
+        if self._leaves_vy_open(fit):
             self.speed_only.add(name)
         else:
             self.speed_only.discard(name)
@@ -143,6 +147,18 @@ class RadarGate:
             if self._rejections.has_jumped(name, stamp_ns, candidates[0]):
                 radar.excuse()
         return None
+
+    def _leaves_vy_open(self, fit: ScanFit) -> bool:
+        """A receiver that stands has no course, and needs none."""
+        sensor, speed = self._profile.sensors[fit.radar], fit.motions[0].velocity.item(0)
+        directed = speed <= CRAWL_MPS or abs(fit.stamp_ns - self._radars[fit.radar].course_ns) < _RECENT_NS
+        return is_speed(sensor, fit) and not (sensor.gives_course and directed)
+
+    def took_course(self, name: str, stamp_ns: int) -> None:
+        self._radars[name].course_ns = stamp_ns
+
+    def _direction_std(self, name: str) -> float:
+        return self._straight_std if self._profile.sensors[name].speed_only else self.mount(name).yaw_std
 
     def contradicts_estimate(self, fit: ScanFit, candidates: list[Candidate], others: Witnesses) -> bool:
         """Whether a rejected scan is evidence against the estimate: most radars reject it, and no wheel says no.
@@ -214,7 +230,7 @@ class RadarGate:
             self.rejected_by = (0.0, 0.0)
         believed = [name for name, radar in self._radars.items() if now_ns - radar.life.passed_ns < _RECENT_NS]
         if believed := [name for name in believed if name not in self.speed_only]:
-            mounts, delays = zip(*((self.mount(n).yaw_std, self.errors(n).delay.std) for n in believed), strict=True)
+            mounts, delays = zip(*((self._direction_std(n), self.errors(n).delay.std) for n in believed), strict=True)
             self._mount_std = _shared(self._mount_std, mounts, _WELL_KNOWN, seconds)
             self._delay_std = _shared(self._delay_std, delays, _WELL_TIMED_S, seconds)
         self._set_influence(self._influence * max(1 - seconds / _INFLUENCE_FADES_S, 0))

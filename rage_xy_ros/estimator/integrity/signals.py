@@ -68,7 +68,7 @@ class SignalMonitor:
 
     def _hear(self, now_ns: int) -> None:
         """One that never spoke is named too, but is merely absent."""
-        for life, age in zip(self._lives.values(), [*self._window.ages.tolist(), 0, 0], strict=True):
+        for life, age in zip(self._lives.values(), [*self._window.ages[: len(SIGNALS)].tolist(), 0, 0], strict=True):
             life.heard_ns = now_ns - round(age * SECOND)
         live = {name for name in SIGNALS if self._lives[name].is_live(now_ns)}
         self._needed |= live

@@ -39,7 +39,7 @@ class Supervisor:
         self.radars = RadarGate(profile, health)
         self.signals = SignalMonitor(profile, health, problem)
         self.grader = Grader(profile, health, problem, self.radars, self.signals)
-        self._columns = problem.solver.columns
+        self._columns, self._measures_vy = problem.solver.columns, profile.measures_vy
         self._imu, self._quarantine = LifeCycle(_REVIEW_NS, _RECOVERY_NS), Quarantine()
         self.fits = FitLedger(problem.formulation.reported, [*map(profile.source, profile.sensors)])
         index = self._window.input_index
@@ -142,7 +142,8 @@ class Supervisor:
             delay_std=self.radars.delay_std,
             imu_error_x=imu_error_x,
             imu_error_y=imu_error_y,
-            disputed_vy=self.grader.expected[1],
+            disputed_vy=self.grader.expected[1] * self._measures_vy,  # or nothing could decide the dispute
+            course_error=self.grader.course_error,
         )
 
     def _wheel_speed(self, node: int) -> float | None:

@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.loader import build_profile, describe
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import SEE_CHECK
+from rage_xy_ros.recordings.recording import Recording, open_recording
 from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.driving import Driving
 from rage_xy_ros.tools.bringup.inputs import missing_inputs
 from rage_xy_ros.tools.bringup.orientation import Orientation
+from rage_xy_ros.tools.bringup.path import gyro_advice
 from rage_xy_ros.tools.bringup.positions import Positions
 from rage_xy_ros.tools.bringup.timing import Timing
 from rage_xy_ros.tools.bringup.traces import read_traces
@@ -32,7 +33,7 @@ _OR_THE_IMU = ", or the IMU's values are as late, which only wheel speeds and ha
 
 def check(path: Path, profile: Profile) -> tuple[list[Advice], list[str]]:
     """What is wrong, and notes on what the bag could not show."""
-    with Bag(path) as bag:
+    with open_recording(path, profile.can) as bag:
         preflight(bag, profile)
         trials = _Trials(profile)
         for rounds_left in reversed(range(_MOST_ROUNDS)):
@@ -52,13 +53,15 @@ class _Screening(NamedTuple):
     unless_imu_is_late: Collection[str] = ()  # keys among those found; only the run can tell
 
 
-def _screen(bag: Bag, profile: Profile, refuted: Collection[str]) -> _Screening:
+def _screen(bag: Recording, profile: Profile, refuted: Collection[str]) -> _Screening:
     traces = read_traces(bag, profile)
     if wraps := [advice for advice in wrap_advice(profile, traces.scans) if advice.key not in refuted]:
         return _Screening(wraps, True, bag.warnings)  # all else that the radars show is misleading too
     timing = Timing(traces, profile)
     timing.align_clocks()
     driving = Driving(traces, profile.vehicle.wheel_radius_m)
+    if of_the_gyro := [advice for advice in gyro_advice(driving, profile.imu) if advice.key not in refuted]:
+        return _Screening(of_the_gyro, True, bag.warnings)  # all else is held against it
     orientation = Orientation(driving, profile)
     found = [*missing_inputs(bag, traces, profile), *orientation.advice()]
     timing.align_motion(orientation.mounts)
@@ -70,7 +73,7 @@ def _screen(bag: Bag, profile: Profile, refuted: Collection[str]) -> _Screening:
     return _Screening(found, comes_first, bag.warnings, timing.all_early)
 
 
-def _examine(bag: Bag, trials: "_Trials") -> tuple[list[Advice], list[str]]:
+def _examine(bag: Recording, trials: "_Trials") -> tuple[list[Advice], list[str]]:
     """The run starts beside the screening, and is given up if that finds what must be corrected first."""
     profile = trials.profile()
     with meanwhile(partial(_screen, bag, profile, trials.refuted)) as (screened, screening):

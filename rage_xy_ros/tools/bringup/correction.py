@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.config.inputs import Imu
 from rage_xy_ros.config.loader import build_profile, flatten
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.rotations import from_euler_deg
 from rage_xy_ros.core.samples import BRAKES
 from rage_xy_ros.estimator.integrity.isolation.radars import gross_cause
 from rage_xy_ros.estimator.integrity.isolation.units import unit_mistakes
-from rage_xy_ros.tools.bringup.draft import Draft, is_guess, is_open, measured, plain, unknown
-from rage_xy_ros.tools.bringup.driving import Driving
+from rage_xy_ros.recordings.recording import Recording
+from rage_xy_ros.tools.bringup.draft import Draft, Noted, is_guess, is_open, measured, plain, unknown
+from rage_xy_ros.tools.bringup.driving import STEP_S, Driving, if_shown, regress
 from rage_xy_ros.tools.bringup.imu_axes import find_imu_axes
 from rage_xy_ros.tools.bringup.orientation import Orientation
+from rage_xy_ros.tools.bringup.path import gyro_advice
 from rage_xy_ros.tools.bringup.survey import words_of
 from rage_xy_ros.tools.bringup.timing import Timing
 from rage_xy_ros.tools.bringup.traces import Traces, read_traces
@@ -37,25 +40,30 @@ _SCALES = {"throttle": [(1.5, 0.01), (0.3, 1.0)]}
 _SCALES |= {name: [(1e5, 1.0)] for name in (*BRAKES, "brake_front", "brake_rear")}
 
 
-def correct(draft: Draft, bag: Bag, left_out: dict[str, str]) -> None:
+def correct(draft: Draft, bag: Recording, left_out: dict[str, str]) -> None:
     """Changes the draft where the driving shows better. Topics that prove to be no sensor go into `left_out`."""
     with suppress(UserError):  # a draft that cannot read the bag stays as it is, and `check` says why
         profile, driving = _read(draft, bag)
         if _set_wrap_periods(draft, profile, driving.traces):
             profile, driving = _read(draft, bag)
+        if _set_yaw_gyro(draft, profile, driving):
+            profile, driving = _read(draft, bag)
         if _set_imu(draft, profile, driving):
             profile, driving = _read(draft, bag)
+        if not profile.imu.topic:
+            _set_tilt_gyros(draft["imu"], profile.imu, driving)
+            _note_steering_sign(draft["signals"], driving)
         _set_scales(draft["signals"], driving.traces)
         orientation = Orientation(driving, profile)
         for name, sensor in profile.sensors.items():
             section = draft[sensor.SECTION]
             if reason := _why_no_sensor(name, section[name], profile, driving, orientation):
-                left_out[section.pop(name)["topic"]] = reason
+                left_out[section.pop(name).get("topic", name)] = reason
             elif name in driving.velocities and _set_axes(section[name], name, driving, orientation):
                 _set_mount(section[name], name, profile, orientation)
 
 
-def _read(draft: Draft, bag: Bag) -> tuple[Profile, Driving]:
+def _read(draft: Draft, bag: Recording) -> tuple[Profile, Driving]:
     profile = build_profile(dict(_readable(draft)), "the starter")
     traces = read_traces(bag, profile)
     Timing(traces, profile).align_clocks()
@@ -94,8 +102,11 @@ def _set_imu(draft: Draft, profile: Profile, driving: Driving) -> bool:
     if not profile.imu.accel:  # single numbers, for which only the signs can be said
         if any(found.pop("rpy_deg")):
             return False
-        for name, sign in zip(("accel_x", "accel_y"), found.pop("accel_scale"), strict=False):
-            draft["signals"][name]["scale"] = measured(sign, "m/s2, positive forward and to the left")
+        shown, signs = driving.response(driving.speed)[:2], found.pop("accel_scale")
+        for name, sign, response in zip(("accel_x", "accel_y"), signs, shown, strict=False):
+            if response.any():
+                scale = sign * profile.signals[name].scale
+                draft["signals"][name]["scale"] = measured(scale, "m/s2, positive forward and to the left")
     changed = {
         key: value for key, value in found.items() if not np.allclose(value, getattr(profile.imu, key), atol=0.1)
     }
@@ -106,6 +117,42 @@ def _set_imu(draft: Draft, profile: Profile, driving: Driving) -> bool:
     if any(angle % 90 for angle in changed.get("rpy_deg", ())):
         draft["imu"]["mount_std_deg"] = measured(_ASKEW_STD_DEG, "it shows an odd angle only roughly")
     return bool(changed) or axes.accel_scale != profile.imu.accel_scale
+
+
+def _set_yaw_gyro(draft: Draft, profile: Profile, driving: Driving) -> bool:
+    """Only for channels. A message's axes belong together, and turn as one."""
+    if profile.imu.topic:
+        return False
+    for advice in gyro_advice(driving, profile.imu):
+        for key, value in advice.settings.items():
+            draft["imu"][key.removeprefix("imu.")] = measured(value, advice.evidence)
+        return True
+    if is_reversed := driving.yaw_axis == 2 and driving.left_turn_sign() < 0:
+        x, y, z = profile.imu.gyro_scale
+        draft["imu"]["gyro_scale"] = measured([x, y, -z], "the outer wheels turn faster")
+    return is_reversed
+
+
+def _set_tilt_gyros(own: Draft, imu: Imu, driving: Driving) -> None:
+    """A logger gives each any sign. The body rolls out of a turn, and dives under braking."""
+    if not imu.tilt_rates:
+        return
+    scale, rotation = list(imu.gyro_scale), from_euler_deg(*imu.rpy_deg)
+    for axis, (rate, accel, sense) in enumerate((("gyro_x", "accel_y", 1), ("gyro_y", "accel_x", -1))):
+        leaning = sense * driving.rate_of(driving.mean(accel, STEP_S))
+        values, stds = regress(driving.mean(rate), leaning, driving.yaw_rate, np.ones(len(leaning)))
+        if not (sign := float(np.sign(if_shown(values[0], stds[0])))):
+            own["tilt_rates"] = Noted(False, "the driving does not show their signs; set those, and then true")
+            return
+        scale[np.abs(rotation[axis]).argmax()] *= sign
+    own["gyro_scale"] = measured(scale, "it gives forward, left, up in SI units")
+
+
+def _note_steering_sign(signals: Draft, driving: Driving) -> None:
+    values, stds = regress(driving.mean("steering"), driving.yaw_rate, np.ones(len(driving.times)))
+    if "steering" in signals and (lean := float(if_shown(values[0], stds[0]))):
+        sign = "positive" if lean > 0 else "negative"
+        signals["steering"]["scale"] = unknown(f"{signals['steering']['scale'].comment}; by the driving, it is {sign}")
 
 
 def _set_scales(signals: Draft, traces: Traces) -> None:
@@ -136,7 +183,7 @@ def _set_axes(own: Draft, name: str, driving: Driving, orientation: Orientation)
     if len(velocity) and np.nanmax(np.abs(velocity[:, 1]), initial=0) == 0:
         own["axes"] = measured("car", "its vy is always exactly 0, so it counts as a speed alone")
     elif axes := orientation.axes(name):
-        turns = "does not turn with the heading" if axes == "car" else "turns with the heading, so it serves as a speed"
+        turns = "does not turn with the heading" if axes == "car" else "turns with the heading"
         own["axes"] = measured(axes, f"its direction {turns}")
     return plain(own["axes"]) == "car" and name in orientation.ratios
 

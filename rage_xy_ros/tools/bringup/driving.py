@@ -19,6 +19,8 @@ AGREES = (0.5, 1.6)  # the ratio of two rough measures of one thing
 # In deviations, which are too small by about three times, since neighbouring steps share their errors.
 _SHOWS_A_SIGN, _SHOWS_A_DIRECTION = 5.0, 15.0
 _SPAN_S = 1.0  # over which an acceleration is averaged: far longer than any delay between two sensors
+PATH_SPAN_S = 3.0  # over which the path's turning is averaged: the sideslip changes little beside that
+_FIX_GAP_S, _METRES_PER_DEGREE = 1.5, 111e3  # the first allows for a receiver at 1 Hz
 _UNIT_WITHIN = 0.25  # of the logarithm; hills and wheelspin move a gain by less
 _NEIGHBOURS, _STRAY_MPS, _STRAY = 15, 0.5, 0.05  # measurements, and how far one may lie from their median
 _CAUCHY, _PASSES = 3.5, 6  # the loss's width in median residuals, which keeps 95 % efficiency; and its reweightings
@@ -66,7 +68,8 @@ class Driving:
     def __init__(self, traces: Traces, wheel_radius_m: float | None) -> None:
         self.traces = traces
         self.sensors = {name: _without_strays(trace) for name, trace in traces.radars.items()}
-        spans = [np.percentile(trace.times, (0.1, 99.9)) for trace in traces.radars.values()] or [np.zeros(2)]
+        timed = (traces.radars or traces.signals).values()
+        spans = [np.percentile(trace.times, (0.1, 99.9)) for trace in timed] or [np.zeros(2)]
         start, end = np.median(spans, axis=0).tolist()
         self.times = grid(start, end, STEP_S)
         self.velocities = {name: trace.at(self.times) for name, trace in self.sensors.items()}
@@ -76,6 +79,27 @@ class Driving:
         self.yaw_rate = rates[self.yaw_axis]
         self.speed = self._speed(wheel_radius_m)
         self.moving = self.speed > MOVING_MPS
+        self.path_rate = self._path_rate()
+
+    def _path_rate(self) -> Array:
+        """How quickly the path by GNSS turns to the left."""
+        places = self.traces.places
+
+        def direction(times: Array) -> Array:
+            if "course" in places:
+                course = places["course"]
+                return Trace(course.times, np.exp(1j * course.values)).at(times, _FIX_GAP_S)[:, 0]
+            if "latitude" not in places:
+                return times * np.nan
+            after, before = (
+                [places[name].at(times + side * _SPAN_S / 2, _FIX_GAP_S)[:, 0] for name in ("longitude", "latitude")]
+                for side in (1, -1)
+            )
+            chord = (after[0] - before[0]) * np.cos(np.radians(after[1])) + 1j * (after[1] - before[1])
+            return np.where(np.abs(chord) * _METRES_PER_DEGREE > MOVING_MPS * _SPAN_S, chord, np.nan)
+
+        after, before = (direction(self.times + side * PATH_SPAN_S / 2) for side in (1, -1))
+        return np.asarray(np.angle(after * before.conj()) / PATH_SPAN_S)
 
     def mean(self, name: str, span_s: float = _SPAN_S) -> Array:
         """Of a signal, round each step."""
@@ -146,10 +170,12 @@ class Driving:
         return np.asarray(np.ma.median(np.ma.masked_invalid(rows), axis=0).filled(np.nan))
 
     def left_turn_sign(self) -> float:
-        """Of `yaw_rate` in a left turn, in which the right wheels turn faster; 0 if they do not show it."""
+        """Of `yaw_rate` in a left turn, by the right wheels' lead or by the path; 0 if neither shows it."""
         lead = self.median([np.abs(self.mean(f"wheel_{a}r")) - np.abs(self.mean(f"wheel_{a}l")) for a in "fr"])
-        values, stds = regress(np.where(self.moving, lead, np.nan), self.yaw_rate, self.speed)
-        return float(np.sign(if_shown(values[0], stds[0])))
+        fits = (
+            regress(np.where(self.moving, one, np.nan), self.yaw_rate, self.speed) for one in (lead, self.path_rate)
+        )
+        return next(filter(None, (float(np.sign(if_shown(values[0], stds[0]))) for values, stds in fits)), 0.0)
 
 
 def _without_strays(trace: Trace) -> Trace:

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.car import Uncertainty
 from rage_xy_ros.config.checks import default
 from rage_xy_ros.config.inputs import Imu, Radar, Velocity
@@ -17,6 +16,7 @@ from rage_xy_ros.config.loader import describe, extended_files, load_profile, sh
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.files import write_text
+from rage_xy_ros.recordings.recording import Recording, open_recording
 from rage_xy_ros.tools.bringup.comparison import Measure, Tally, losses, side_by_side
 from rage_xy_ros.tools.bringup.draft import Draft, Noted, render
 from rage_xy_ros.tools.bringup.fitted import FitResult, Groups, Setting
@@ -39,14 +39,15 @@ _PRIORS = {
 }
 
 
-def fit(bags: Sequence[Path], config: str, out: Path, overwrite: bool) -> int:
-    original = load_profile(config)
+def fit(bags: Sequence[Path], config: str, out: Path, overwrite: bool, overrides: dict[str, str]) -> int:
+    """The `overrides` only say how to read the bags."""
+    original = load_profile(config, overrides)
     if out.resolve() in extended_files(config):
         raise UserError(f"{out}: is the profile that the new one would extend; choose another --out")
     if out.exists() and not overwrite:
         raise UserError(f"{out}: already exists; choose another --out, or pass --overwrite")
     with ExitStack() as files:
-        recordings = _Recordings([files.enter_context(Bag(path)) for path in bags], config)
+        recordings = _Recordings([files.enter_context(open_recording(path, original.can)) for path in bags], config)
         for bag in recordings.bags:
             preflight(bag, original)
         _fit(recordings, original, out)
@@ -71,7 +72,7 @@ def _fit(recordings: "_Recordings", original: Profile, out: Path) -> None:
 
 
 class _Recordings(NamedTuple):
-    bags: Sequence[Bag]
+    bags: Sequence[Recording]
     config: str
 
     def run(self, title: str, settings: dict[str, Any]) -> Tally:

@@ -4,17 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import nearest
 from rage_xy_ros.ingest.mapping import absolute
+from rage_xy_ros.recordings.recording import Recording
 from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.traces import Traces
 
 NOTHING_SEEN, _SEES = ("too_few_points", "no_consensus"), 0.1  # the second is the share of scans that must show some
 
 
-def missing_inputs(bag: Bag, traces: Traces, profile: Profile) -> Iterator[Advice]:
+def missing_inputs(bag: Recording, traces: Traces, profile: Profile) -> Iterator[Advice]:
     for source in traces.sources:
         topic = absolute(source.reader.topic)
         for key in source.reader.keys:

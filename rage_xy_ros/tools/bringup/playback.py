@@ -17,7 +17,7 @@ from rage_xy_ros.tools.offline.ahead import ahead, has_spare_core
 from rage_xy_ros.tools.offline.grip import Survey, TireRows, survey
 from rage_xy_ros.tools.offline.reading import blocks
 
-Recording = Callable[[Iterable[str]], Iterable[Message]]  # gives the messages on some topics
+Messages = Callable[[Iterable[str]], Iterable[Message]]  # gives the messages on some topics
 
 
 class _Ending(NamedTuple):
@@ -43,7 +43,7 @@ class Playback:
         """After the last estimate."""
         return survey(self._profile, self.tire_rows)
 
-    def play(self, recording: Recording, give_up: Callable[[], bool] = lambda: False) -> Iterator[Estimate]:
+    def play(self, recording: Messages, give_up: Callable[[], bool] = lambda: False) -> Iterator[Estimate]:
         """`health`, `mounts` and `learned` are complete after the last estimate."""
         items = _front_end(self._profile, recording)
         with ahead(items) if has_spare_core() else nullcontext(items) as reading:
@@ -57,7 +57,7 @@ class Playback:
                     yield from (step.give(self.mhe) for step in item)
 
 
-def _front_end(profile: Profile, recording: Recording) -> Iterator[list[Step] | _Ending]:
+def _front_end(profile: Profile, recording: Messages) -> Iterator[list[Step] | _Ending]:
     calibration = RadarCalibration(profile, health := Health())
     front = FrontEnd(profile, health, calibration)
     for block in blocks(recording(front.readers)):

@@ -61,9 +61,7 @@ def _usual_axes(stream: Stream) -> Draft:
     words = words_of(stream.topic)
     in_the_car = stream.kind == "Odometry" or "body" in words
     if not in_the_car and ("ned" in words or words[-1] == "vel" or not _RECEIVERS.isdisjoint(words)):
-        return {
-            "axes": assumed("ned" if "ned" in words else "enu", "a receiver knows no heading; it serves as a speed")
-        }
+        return {"axes": assumed("ned" if "ned" in words else "enu", "a receiver knows no heading")}
     if {"vectornav", "body"} <= {*words}:
         return {"axes": _ON_THE_CAR, "roll_deg": assumed(180.0, "this driver gives forward, right, down")}
     return {"axes": _ON_THE_CAR, "roll_deg": assumed(0.0, "its y points to the left")}

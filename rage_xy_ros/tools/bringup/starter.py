@@ -7,15 +7,20 @@ from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.car import Vehicle
 from rage_xy_ros.config.checks import about, default
 from rage_xy_ros.config.drives import Drives
+from rage_xy_ros.config.inputs import Can
 from rage_xy_ros.config.loader import PLACEHOLDER, flatten, load_profile
 from rage_xy_ros.config.schema import FORMAT_VERSION, Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.files import write_text
-from rage_xy_ros.core.samples import AXLES, ENGINE, WHEEL_SPEEDS
+from rage_xy_ros.core.samples import AXLES, ENGINE, IMU_SIGNALS, WHEEL_SPEEDS
+from rage_xy_ros.recordings.can import CanBag
+from rage_xy_ros.recordings.log import Log
+from rage_xy_ros.recordings.recording import open_recording
 from rage_xy_ros.tools.bringup import (
     recognise,
     recognise_channels,
     recognise_imu,
+    recognise_log,
     recognise_radars,
     recognise_reports,
     recognise_velocities,
@@ -38,15 +43,20 @@ _USUAL = {
 }
 
 
-def init(path: Path, out: Path) -> int:
-    with Bag(path) as bag:
-        found = survey(bag)
-        print("\n".join([*found.table(), *(f"warning: {warning}" for warning in bag.warnings)]))
+def init(path: Path, out: Path, dbc: Path | None = None) -> int:
+    with open_recording(path, Can(dbc=str(dbc or ""))) as bag:
+        found, log, buses = _contents(bag)
+        listed = [*(found.table() if found.streams or not log else ()), *(recognise_log.table(log) if log else ())]
+        print("\n".join([*listed, *(f"warning: {warning}" for warning in bag.warnings)]))
         if out.exists():
             raise UserError(f"{out}: already exists; choose another --out")
-        draft = starter(found)
+        draft = _with_channels(starter(found), log) if log else starter(found)
+        if dbc:
+            draft["can"] = {"dbc": str(dbc.resolve()), **({"topic": buses[0]} if len(buses) == 1 else {})}
         correct(draft, bag, found.left_out)
-    if not (draft["radars"] or draft["velocities"]):
+    if log and not (draft["radars"] or draft["velocities"] or draft["signals"].keys() & set(WHEEL_SPEEDS)):
+        draft["velocities"]["gnss"] = dict.fromkeys(("speed_field", "position_m"), unknown("no speed was recognised"))
+    elif not (log or draft["radars"] or draft["velocities"]):
         asked = ("topic", "type", "position_m", "yaw_deg")
         draft["radars"]["front"] = dict.fromkeys(asked, unknown("no radar or velocity sensor was recognised"))
     gaps = [name for name, entry in flatten(draft) if is_open(entry)]
@@ -64,6 +74,31 @@ def init(path: Path, out: Path) -> int:
     return 0
 
 
+def _contents(bag: Bag | Log) -> tuple[Survey, Log | None, list[str]]:
+    """Its topics, its channels, and the topics of CAN frames that those come from."""
+    if isinstance(bag, Log):
+        return Survey([]), bag, []
+    if isinstance(bag, CanBag) and bag.buses:
+        return survey(bag), bag.as_log(), bag.buses
+    return survey(bag), None, []
+
+
+def _with_channels(draft: Draft, log: Log) -> Draft:
+    """They fill in for what no topic gives."""
+    found = recognise_log.sections(log)
+    if is_open(draft["imu"]["topic"]):
+        draft["imu"] = found["imu"]
+    else:
+        found["signals"] = {name: one for name, one in found["signals"].items() if name not in IMU_SIGNALS}
+    draft |= {name: draft[name] or found[name] for name in ("velocities", "laps")}
+    draft["signals"] = found["signals"] | draft["signals"]
+    if "extends" not in draft:
+        draft["vehicle"] = (
+            _vehicle({k: v for k, v in draft["signals"].items() if k not in IMU_SIGNALS}) | draft["vehicle"]
+        )
+    return draft
+
+
 def _lacking(draft: Draft) -> Iterator[str]:
     """The outputs that the starter cannot give, each with what would give it."""
     mapped = set(draft["signals"])
@@ -79,11 +114,11 @@ def _lacking(draft: Draft) -> Iterator[str]:
         if missing := [*(f"signals.{name}" for name in needed if name not in mapped), *more]:
             yield f"It will lack {outputs}. For that, add {', '.join(missing)}."
     if not draft["radars"] and not any(map(_gives_vy, draft["velocities"].values())):
-        yield "Nothing measures vy, so the status will not be ok. For that, add a radar, or a sensor of vx and vy."
+        yield "Nothing measures vy, so the status will not be ok. For that, add a radar, a course, or vx and vy."
 
 
 def _gives_vy(velocity: Draft) -> bool:
-    return "speed_field" not in velocity and plain(velocity["axes"]) == "car"
+    return "speed_field" not in velocity or "course_field" in velocity
 
 
 def starter(found: Survey) -> Draft:

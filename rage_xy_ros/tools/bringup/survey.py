@@ -9,6 +9,7 @@ import numpy as np
 from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.core.rotations import from_quaternion
 from rage_xy_ros.core.samples import SECOND, Array
+from rage_xy_ros.ingest.channels import CHANNELS
 from rage_xy_ros.ingest.fields import field_names, numeric_paths
 from rage_xy_ros.messages import wire
 
@@ -112,7 +113,9 @@ class Survey:
 
 
 def survey(bag: Bag) -> Survey:
-    streams = {name: Stream(name, topic.type, topic.count) for name, topic in sorted(bag.topics.items())}
+    streams = {
+        name: Stream(name, topic.type, topic.count) for name, topic in sorted(bag.topics.items()) if name != CHANNELS
+    }
     result = Survey(list(streams.values()))
     first: dict[str, int] = {}
     seen = dict.fromkeys(streams, 0)

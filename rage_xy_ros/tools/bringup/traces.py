@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.calibration.radar_calibration import sharpest
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND, SIGNALS, Array, Scan, ScanFit
-from rage_xy_ros.ingest.mapping import Reader, by_topic, sensor_readers, vehicle_readers
+from rage_xy_ros.ingest.mapping import Reader, by_topic, lap_readers, sensor_readers, vehicle_readers
 from rage_xy_ros.radar.buffer import RadarBuffer
 from rage_xy_ros.radar.copies import Copies
+from rage_xy_ros.recordings.recording import Recording
 from rage_xy_ros.tools.offline.progress import with_progress
 
 _LONGEST_S = 600
@@ -30,11 +30,11 @@ class Trace:
     times: Array
     values: Array  # one row each: a signal's value, or a radar's velocity in its own frame
 
-    def at(self, times: Array) -> Array:
+    def at(self, times: Array, gap_s: float = 0.3) -> Array:
         """NaN where the trace has a gap."""
         after = np.searchsorted(self.times, times).clip(1, len(self.times) - 1)
         covered = (
-            (self.times[after] - self.times[after - 1] < 0.3) & (times >= self.times[0]) & (times <= self.times[-1])
+            (self.times[after] - self.times[after - 1] < gap_s) & (times >= self.times[0]) & (times <= self.times[-1])
         )
         columns = [np.where(covered, np.interp(times, self.times, column), np.nan) for column in self.values.T]
         return np.column_stack(columns)
@@ -56,6 +56,7 @@ class Traces:
     health: Health
     scans: dict[str, list[Scan]]  # an even sample of each radar's
     originals: dict[str, str]  # of each sensor that is a copy
+    places: dict[str, Trace]  # `latitude`, `longitude` and a receiver's `course`, as far as they are mapped
 
 
 class _Sample:
@@ -72,7 +73,7 @@ class _Sample:
             self.scans, self._stride = self.scans[::3], 3 * self._stride
 
 
-def first_minutes(bag: Bag, topics: Iterable[str], line: int = 0) -> Iterator[tuple[str, Any, int]]:
+def first_minutes(bag: Recording, topics: Iterable[str], line: int = 0) -> Iterator[tuple[str, Any, int]]:
     """`line` is the progress bar's."""
     played_ns = last_ns = 0
     for message in with_progress(bag, topics, bag.path.name, line):
@@ -94,15 +95,19 @@ def second_difference(at: Array, times: Array, values: Array) -> Array:
     return np.asarray(before - 2 * now + after)
 
 
-def read_traces(bag: Bag, profile: Profile) -> Traces:
+def read_traces(bag: Recording, profile: Profile) -> Traces:
     health = Health()
     buffer, readers = RadarBuffer(profile, health), by_topic([*vehicle_readers(profile), *sensor_readers(profile)])
-    signals, radars, lateness, arrivals = (_lists() for _ in range(4))
+    signals, radars, places, lateness, arrivals = (_lists() for _ in range(5))
+    of_laps = by_topic(lap_readers(profile))
     names: dict[object, set[str]] = defaultdict(set)
     copies = Copies(profile)
     samples, origin_ns = {name: _Sample() for name in profile.radars}, 0
-    for topic, message, arrival_ns in first_minutes(bag, readers, line=1):
-        for reader in readers[topic]:
+    for topic, message, arrival_ns in first_minutes(bag, readers | of_laps, line=1):
+        for reading in filter(None, (reader.read(message, arrival_ns, health) for reader in of_laps.get(topic, ()))):
+            for name, value in reading.values.items() if origin_ns else ():
+                places[name].extend(((arrival_ns - origin_ns) / SECOND, value))
+        for reader in readers.get(topic, ()):
             sample = reader.read(message, arrival_ns, health)
             if sample is None:
                 continue
@@ -124,6 +129,8 @@ def read_traces(bag: Bag, profile: Profile) -> Traces:
             if fit := buffer.fit(sample):
                 radars[fit.radar].extend((time, *sharpest(fit.motions).velocity))
                 names[reader].add(fit.radar)
+                if fit.course and fit.radar == profile.receivers[0]:
+                    places["course"].extend(((arrival_ns - origin_ns) / SECOND, fit.course.value))
     sources = [
         Source(reader, names[reader], np.array(lateness[reader]), np.array(arrivals[reader]))
         for group in readers.values()
@@ -136,6 +143,7 @@ def read_traces(bag: Bag, profile: Profile) -> Traces:
         health,
         {name: sample.scans for name, sample in samples.items()},
         copies.originals,
+        _traces(places, 2),
     )
 
 

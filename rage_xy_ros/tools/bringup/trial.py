@@ -7,13 +7,13 @@ from fnmatch import fnmatch
 from functools import partial
 from math import degrees
 
-from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import HARMLESS, Finding
 from rage_xy_ros.core.samples import IMU_SIGNALS
 from rage_xy_ros.estimator.integrity.status import is_transient
+from rage_xy_ros.recordings.recording import Recording
 from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.fitted import FitResult
 from rage_xy_ros.tools.bringup.inputs import NOTHING_SEEN
@@ -60,7 +60,7 @@ _FORCES = {"lateral_status": "the lateral forces", "longitudinal_status": "the l
 
 
 class Trial:
-    def __init__(self, bag: Bag, profile: Profile, tried: Collection[str], give_up: Callable[[], bool]) -> None:
+    def __init__(self, bag: Recording, profile: Profile, tried: Collection[str], give_up: Callable[[], bool]) -> None:
         """`tried` are the keys that differ from the user's profile."""
         self._tried = tried
         self._bag, self._profile, self._playback = bag, profile, Playback(profile)

@@ -4,13 +4,12 @@ import sys
 from collections.abc import Callable
 from datetime import datetime, timezone
 from fnmatch import fnmatch
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.core.extras import library
 from rage_xy_ros.core.files import replacing
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.tools.offline.folder import claim
@@ -43,23 +42,17 @@ def unit_of(column: str) -> str:
     return next((unit for unit, patterns in _UNITS.items() if any(fnmatch(name, one) for one in patterns)), "")
 
 
-def _library(name: str, extra: str) -> Any:
-    try:
-        return import_module(name)
-    except ImportError:
-        package = name.partition(".")[0]
-        raise UserError(f"--format {extra} needs {package}; run: pip install {package}") from None
-
-
 def _mat(path: Path, columns: Columns) -> None:
     """One column vector for each channel, and a struct of their units."""
     content = {**columns, "units": {name: unit_of(name) for name in columns}}
     with path.open("wb") as file:
-        _library("scipy.io", "mat").savemat(file, content, long_field_names=True, do_compression=True, oned_as="column")
+        library("scipy.io", "--format mat").savemat(
+            file, content, long_field_names=True, do_compression=True, oned_as="column"
+        )
 
 
 def _parquet(path: Path, columns: Columns) -> None:
-    arrow, parquet = _library("pyarrow", "parquet"), _library("pyarrow.parquet", "parquet")
+    arrow, parquet = library("pyarrow", "--format parquet"), library("pyarrow.parquet", "--format parquet")
     fields = [
         arrow.field(name, arrow.from_numpy_dtype(values.dtype), metadata={"unit": unit_of(name)})
         for name, values in columns.items()
@@ -69,7 +62,7 @@ def _parquet(path: Path, columns: Columns) -> None:
 
 
 def _mf4(path: Path, columns: Columns) -> None:
-    mdf, time = _library("asammdf", "mf4"), columns["time"]
+    mdf, time = library("asammdf", "--format mf4"), columns["time"]
     with mdf.MDF(version="4.10") as file, path.open("wb") as out:
         file.header.start_time = datetime.fromtimestamp(columns["stamp_ns"].item(0) / SECOND, timezone.utc)
         file.append(

@@ -6,12 +6,12 @@ from typing import Any
 
 from tqdm import tqdm
 
-from rage_xy_ros.bags.reader import Bag
+from rage_xy_ros.recordings.recording import Recording
 
 _EVERY = 1000  # messages
 
 
-def with_progress(bag: Bag, topics: Iterable[str], title: str, line: int = 0) -> Iterator[tuple[str, Any, int]]:
+def with_progress(bag: Recording, topics: Iterable[str], title: str, line: int = 0) -> Iterator[tuple[str, Any, int]]:
     topics = bag.topics.keys() & set(topics)
     total, hidden = sum(bag.topics[topic].count for topic in topics), not sys.stderr.isatty()
     with tqdm(total=total, desc=title, unit="msg", leave=False, mininterval=0.5, position=line, disable=hidden) as bar:

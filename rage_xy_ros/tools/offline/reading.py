@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.schema import REFERENCE_SIGNALS, Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.ingest.mapping import Reader, Reading, by_topic, signal_readers
 from rage_xy_ros.pipeline import Calibrator, FrontEnd, Message, Step
+from rage_xy_ros.recordings.recording import Recording
 from rage_xy_ros.tools.offline.progress import with_progress
 
 _BLOCK_NS, _BLOCK_MESSAGES = SECOND // 4, 500
@@ -22,13 +22,15 @@ class Batch(NamedTuple):
     warnings: list[str]  # of the bag, so far
 
 
-def reference_readers(bag: Bag, profile: Profile) -> dict[str, list[Reader[Any]]]:
+def reference_readers(bag: Recording, profile: Profile) -> dict[str, list[Reader[Any]]]:
     index = {name: i for i, name in enumerate(REFERENCE_SIGNALS)}
     readers = by_topic(signal_readers(profile.reference.signals, index, "reference.signals"))
     return {topic: group for topic, group in readers.items() if topic in bag.topics}
 
 
-def batches(bag: Bag, profile: Profile, title: str, line: int, known: Calibrator | None = None) -> Iterator[Batch]:
+def batches(
+    bag: Recording, profile: Profile, title: str, line: int, known: Calibrator | None = None
+) -> Iterator[Batch]:
     """`title` and `line` are the progress bar's. A calibration that is `known` replaces stage three."""
     health, references = Health(), {} if known else reference_readers(bag, profile)
     front = FrontEnd(profile, health, known)

@@ -9,7 +9,6 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.config.loader import dump_profile
 from rage_xy_ros.config.proportions import check_proportions
 from rage_xy_ros.config.saved_state import save_tires
@@ -22,14 +21,17 @@ from rage_xy_ros.core.samples import Array
 from rage_xy_ros.estimator.grip.laps import LapCounter
 from rage_xy_ros.estimator.integrity.forces import ForceReasons
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
+from rage_xy_ros.ingest.channels import CHANNELS, check_channels
 from rage_xy_ros.ingest.mapping import (
     absolute,
     by_topic,
+    channels_by_key,
     sensor_readers,
     topics_by_source,
     vehicle_readers,
 )
 from rage_xy_ros.messages import wire
+from rage_xy_ros.recordings.recording import Recording, open_recording
 from rage_xy_ros.tools.offline import folder, results
 from rage_xy_ros.tools.offline.hindsight import Hindsight
 from rage_xy_ros.tools.offline.job import Job, learned_by, reading_ahead, stale_between, table_for
@@ -43,7 +45,7 @@ _INTERRUPTED = "the run was interrupted; the rows written so far are valid"
 
 def run(job: Job) -> dict[str, Any]:
     """Returns the summary. An interrupted run keeps its rows, unless they would replace a whole run's."""
-    with Bag(job.bag) as bag:
+    with open_recording(job.bag, job.profile.can) as bag:
         folder.check_folder(job.out, bag.path, job.overwrite, with_bag=bool(job.storage))
         preflight(bag, job.profile)
         destination = folder.Destination(job.out)
@@ -56,7 +58,7 @@ def run(job: Job) -> dict[str, Any]:
     return summary
 
 
-def _write_results(job: Job, bag: Bag) -> dict[str, Any]:
+def _write_results(job: Job, bag: Recording) -> dict[str, Any]:
     with ExitStack() as files:
         session = _Session(job, bag, files)
         write_text(job.out / folder.PROFILE, dump_profile(job.profile))
@@ -73,13 +75,16 @@ def _write_results(job: Job, bag: Bag) -> dict[str, Any]:
     return summary
 
 
-def preflight(bag: Bag, profile: Profile) -> None:
+def preflight(bag: Recording, profile: Profile) -> None:
     """Refuse a profile that does not fit the bag, before anything is written."""
     check_proportions(profile.vehicle)
     readers = by_topic([*vehicle_readers(profile), *sensor_readers(profile)])
     present = f"the bag has: {', '.join(sorted(bag.topics)) or 'no topics'}"
-    first, sensors = profile.key_of(next(iter(profile.sensors))), [one.topic for one in profile.sensors.values()]
-    for key, topics in (("imu.topic", [profile.imu.topic]), (f"{first}.topic", sensors)):
+    _check_channels(bag, profile)
+    needed = {"imu.topic": [profile.imu.topic]}
+    for name in islice(profile.sensors, 1):
+        needed[f"{profile.key_of(name)}.topic"] = [one.topic for one in profile.sensors.values()]
+    for key, topics in needed.items():
         found = [name for name in map(absolute, topics) if name in bag.topics]
         if not found:
             # Damage may be why the topic is absent.
@@ -95,8 +100,18 @@ def preflight(bag: Bag, profile: Profile) -> None:
             reader.read(message, arrival_ns, Health())
 
 
+def _check_channels(bag: Recording, profile: Profile) -> None:
+    wanted = channels_by_key(profile)
+    if wanted and not bag.channels:
+        fix = "add it with a type; or, for CAN frames, name their DBC file with --dbc"
+        raise UserError(f"{bag.path}: {next(iter(wanted))}.topic: missing; {fix}")
+    if profile.imu.topic and [*bag.topics] == [CHANNELS]:
+        raise UserError(f"{bag.path}: is a log, and has channels in place of topics; rage-xy init writes its profile")
+    check_channels(wanted, bag.channels, str(bag.path))
+
+
 class _Session:
-    def __init__(self, job: Job, bag: Bag, files: ExitStack) -> None:
+    def __init__(self, job: Job, bag: Recording, files: ExitStack) -> None:
         self._job, self._bag, profile = job, bag, job.profile
         self._batches = reading_ahead(job, files, batches(bag, profile, bag.path.name, job.progress_line))
         self.hindsight = Hindsight(profile) if job.smooth else None

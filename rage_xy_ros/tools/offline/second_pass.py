@@ -3,12 +3,12 @@
 from contextlib import ExitStack
 from typing import Any
 
-from rage_xy_ros.bags.reader import Bag
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.files import replacing
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.estimator.grip.laps import LapCounter
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
+from rage_xy_ros.recordings.recording import Recording
 from rage_xy_ros.tools.offline.folder import SMOOTHED
 from rage_xy_ros.tools.offline.hindsight import Hindsight
 from rage_xy_ros.tools.offline.job import Job, learned_by, reading_ahead, stale_between, table_for
@@ -16,7 +16,7 @@ from rage_xy_ros.tools.offline.reading import batches
 from rage_xy_ros.tools.offline.smoothing import Smoother
 
 
-def smooth(job: Job, bag: Bag, hindsight: Hindsight) -> None:
+def smooth(job: Job, bag: Recording, hindsight: Hindsight) -> None:
     """A second pass with the calibration known, and a backward one. It leaves a whole file or none."""
     mhe, laps, last = MovingHorizonEstimator(job.profile, Health()), LapCounter(bool(job.profile.laps)), None
     hindsight.prepare(mhe)

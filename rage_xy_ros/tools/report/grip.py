@@ -67,7 +67,7 @@ def longitudinal_plots(results: Results, memory: TireMemory) -> go.Figure | None
         wheel, stds = remembered_tire(results.profile, memory, axle)
         if stds.slope_x < OBSERVED * tire_priors(results.profile, axle).slope_x.std:
             seen = np.nanpercentile(np.r_[slips, 0], SEEN_PERCENTILES)
-            for least, most, dash in ((-_REACH, _REACH, "dash"), (*seen.tolist(), "solid")):
+            for dash, (least, most) in {"dash": [-_REACH, _REACH], "solid": seen.tolist()}.items():
                 curve = wheel.fx(ca.DM(ratios := np.linspace(least, most, 61)), 0.0, 1.0).full().ravel()
                 style = {"line": {"color": COLOURS[4], "dash": dash}, "showlegend": (column, dash) == (1, "solid")}
                 figure.add_trace(go.Scatter(x=100 * ratios, y=curve, name=name, mode="lines", **style), 1, column)

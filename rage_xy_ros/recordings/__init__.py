@@ -1,0 +1,1 @@
+"""Bags and loggers' files behind one interface."""

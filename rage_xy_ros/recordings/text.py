@@ -1,0 +1,89 @@
+"""A text table: plain CSV, a logger's export, or VBOX's .vbo."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from io import StringIO
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rage_xy_ros.core.errors import UserError, one_line
+from rage_xy_ros.core.extras import library
+from rage_xy_ros.core.samples import Array
+from rage_xy_ros.recordings.clocks import of_the_day, seconds_of
+from rage_xy_ros.recordings.layout import BLANKS, Layout, cells_of, find_layout
+from rage_xy_ros.recordings.log import Table
+
+_HEAD_BYTES, _HEAD_LINES = 64 * 1024, 1000  # a .vbo has up to three lines for each channel above its data
+_LONGEST_LINE = 128 * 1024  # characters
+_CHUNK_CELLS = 1_000_000  # that are text at one time
+
+
+def read_table(path: Path, warnings: list[str]) -> Table:
+    pandas, chardet = (library(name, "a text table") for name in ("pandas", "chardet"))
+    with path.open("rb") as stream:
+        encoding = chardet.detect(stream.read(_HEAD_BYTES))["encoding"]
+    with path.open(encoding=encoding or "utf-8", errors="replace") as stream:
+        lines = iter(lambda: stream.readline(_LONGEST_LINE).replace("\0", ""), "")
+        try:
+            layout = find_layout(path, head := list(islice(lines, _HEAD_LINES)))
+            rows = _whole(chain(head[layout.first :], lines), layout, path, warnings)
+            numbers, words = _numbers(pandas, rows, layout)
+        except (csv.Error, pandas.errors.ParserError) as error:
+            raise UserError(f"{path}: is no table ({one_line(error)[:150]}); export it again as CSV") from None
+    if not len(numbers):
+        raise UserError(f"{path}: has names and no rows; export it again with its data")
+    names, units, clock = layout.names, layout.units, layout.clock
+    seconds = seconds_of(path, names[clock], units[clock], numbers[:, clock], words[clock] > 0)
+    kept = [
+        place for place, name in enumerate(names) if name and place != clock and np.isfinite(numbers[:, place]).any()
+    ]
+    if spoilt := [names[place] for place in kept if words[place]]:
+        warnings.append(f"{path.name}: cells that are no numbers are left out, in {', '.join(spoilt[:10])}")
+    if (np.diff(seconds) <= 0).any():  # rows with one stamp become one, of each channel's last value
+        merged = pandas.DataFrame(numbers).groupby(seconds).last()
+        seconds, numbers = merged.index.to_numpy(), merged.to_numpy()
+    return Table(seconds, numbers[:, kept], [names[place] for place in kept], [units[place] for place in kept])
+
+
+def _whole(lines: Iterable[str], layout: Layout, path: Path, warnings: list[str]) -> Iterator[str]:
+    for line in filter(str.strip, lines):
+        is_open = not line.endswith("\n")
+        if is_open and (line.count('"') % 2 or len(cells_of(line, layout.separator)) < len(layout.names)):
+            warnings.append(f"{path.name} is cut off in its last row; its whole rows are used")
+        else:
+            yield line
+
+
+def _numbers(pandas: Any, lines: Iterator[str], layout: Layout) -> tuple[Array, Array]:
+    """The rows that have a time; and how many of each column's cells in those are text."""
+    width = len(layout.names)
+    parts, words = [np.zeros((0, width))], np.zeros(width)
+    separator = r"\s+" if layout.separator == BLANKS else layout.separator
+    ruler = layout.separator.join(map(str, range(width))) + "\n"  # as a header, so that a short row is no fault
+    while chunk := "".join(islice(lines, _CHUNK_CELLS // width)):
+        cells = pandas.read_csv(
+            StringIO(ruler + chunk),
+            sep=separator,
+            decimal=layout.decimal,
+            usecols=range(width),
+            index_col=False,
+            skipinitialspace=True,
+            low_memory=False,
+        )
+        values, is_text = np.full(cells.shape, np.nan), np.zeros(cells.shape, bool)
+        for place, (_, column) in enumerate(cells.items()):
+            if column.dtype.kind not in "biuf":
+                text = column.astype("string").str.replace(layout.decimal, ".")
+                is_number = pandas.to_numeric(text, errors="coerce").notna()
+                is_text[:, place] = text.notna() & ~is_number
+                column = text.where(is_number).fillna("nan").to_numpy(str)
+                if place == layout.clock and not is_number.any():
+                    column = of_the_day(text.fillna("").astype(object))
+            values[:, place] = np.asarray(column).astype(float)
+        timed = np.isfinite(values[:, layout.clock])
+        parts.append(values[timed])
+        words += is_text[timed].sum(axis=0)
+    return np.concatenate(parts), words
