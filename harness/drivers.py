@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from rosbags.typesys import get_types_from_msg
 from rosbags.typesys.store import Typestore
+from scipy.integrate import cumulative_trapezoid
 
 from harness.faults import copy_of
 from harness.runs import truth_of
@@ -109,7 +110,7 @@ def imu_in_axes(messages: Iterable[Message], accel: Array, gyro: Array, topic: s
 def velocities(messages: list[Message]) -> Iterator[tuple[int, complex, float, int]]:
     """The GNSS/INS's stamp, its vx + i vy, the car's true heading, and the arrival."""
     truth = truth_of(messages)
-    headings = np.cumsum(truth["yaw_rate"] * np.gradient(truth["t"]))
+    headings = cumulative_trapezoid(truth["yaw_rate"], truth["t"], initial=0)
     for _, message, at in on_topics(messages, INS):
         stamp_ns, linear = get_stamp(message), message.twist.twist.linear
         heading = float(np.interp((stamp_ns - EPOCH_NS) / SECOND, truth["t"], headings))

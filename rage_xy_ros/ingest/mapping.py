@@ -52,7 +52,9 @@ class Reader(ABC, Generic[Sample]):
             if self._stamp is None:
                 self._bind(message)
                 self._stamp = stamp_reader(self.inputs[0], self.key, message)
-            sample = self._convert(message, self._stamp(message, arrival_ns))
+            stamp_ns = self._stamp(message, arrival_ns)
+            before_the_log = self._gather and stamp_ns <= 0  # by a negative time offset
+            sample = None if before_the_log else self._convert(message, stamp_ns)
         except (UserError, IndexError, AttributeError) as error:
             if not self._worked and not isinstance(error, BadMessageError):
                 raise

@@ -12,7 +12,8 @@ from rage_xy_ros.recordings.log import check_width
 BLANKS = " "  # as a separator, any run of them
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)  # a comma may be a number's own, so the two before it go first
 _SAMPLED_ROWS = 20
-_IS_VALUE = re.compile(r"[-+]?[.,]?\d[\d\W_eETZ]*([AaPp][Mm])?")  # a number, a time or a date
+_IS_VALUE = re.compile(r"[-+]?[.,]?\d[\d\W_eETZ]*|.*\d:\d\d.*")  # a number; or a time, with any date
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\|\W?([^|\"]*)\"?\|.*|\((.*)\)|\[(.*)\])")  # as RaceCapture has it, or in brackets
 # In order of preference, as patterns of a column's letters.
 _CLOCKS = ("time(stamp)?", "time[mun]?s|t|seconds", "interval", "(utc|gps|date)(time)?", "(elapsed|session|log)time")
@@ -23,6 +24,7 @@ _OF_A_VBOX = {"lat": "min", "long": "min west", "velocity": "km/h", "heading": "
 class Layout(NamedTuple):
     separator: str
     decimal: str
+    thousands: str | None
     names: list[str]
     units: list[str]
     clock: int  # its column
@@ -45,21 +47,32 @@ def find_layout(path: Path, lines: list[str]) -> Layout:
     widths = sorted(len(_trimmed(row)) for row in samples)
     check_width(path, widths[-1])
     for number, row in enumerate(map(_trimmed, rows)):
-        if len(row) < widths[len(widths) // 2] or any(map(_IS_VALUE.fullmatch, row)):
+        if len(row) < widths[len(widths) // 2] or not _has_no_values(row):
             continue
         names, units = map(list, zip(*map(_name_and_unit, row), strict=True))
         if (clock := _clock_among(names)) is None:
             continue
         below = range(number + 1, len(rows))
         first = next((k for k in below if any(map(_IS_VALUE.fullmatch, rows[k][clock : clock + 1]))), len(rows))
-        stated = next(
-            (one for one in rows[number + 1 : first] if len(one) > 1 and any(one) and one != rows[number]), []
-        )
-        stated = _vbox_units(lines[:number], names) or stated
+        between = (one for one in rows[number + 1 : first] if one != rows[number] and len(one) > 1 and any(one))
+        stated = _vbox_units(lines[:number], names) or next(filter(_has_no_values, between), [])
         units = [own or given for own, given in zip(units, [*stated, *[""] * len(units)], strict=False)]
-        has_commas = any("," in cell and _IS_VALUE.fullmatch(cell) for row in samples for cell in row)
-        return Layout(separator, "," if has_commas else ".", names, units, clock, first)
+        marks = _marks([cell for row in samples for cell in row], separator)
+        return Layout(separator, *marks, names, [unit.strip("-") for unit in units], clock, first)
     raise UserError(f"{path}: no row of names has a column of time; put the names above the data, and call one time")
+
+
+def _has_no_values(row: list[str]) -> bool:
+    return not any(map(_IS_VALUE.fullmatch, row))
+
+
+def _marks(cells: list[str], separator: str) -> tuple[str, str | None]:
+    """The decimal one, and that of thousands. A cell such as 1,234 may have either, so the other cells decide."""
+    numbers = [cell for cell in cells if re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", cell, re.IGNORECASE)]
+    sure = {mark for cell in numbers if not _GROUPED.fullmatch(cell) for mark in re.findall("[.,]", cell)[-1:]}
+    if len(sure) == 1:
+        return (",", ".") if "," in sure else (".", ",")
+    return ("," if sure or (separator != "," and "," in "".join(numbers)) else "."), None
 
 
 def _trimmed(row: list[str]) -> list[str]:

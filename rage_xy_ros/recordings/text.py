@@ -19,6 +19,7 @@ from rage_xy_ros.recordings.log import Table
 _HEAD_BYTES, _HEAD_LINES = 64 * 1024, 1000  # a .vbo has up to three lines for each channel above its data
 _LONGEST_LINE = 128 * 1024  # characters
 _CHUNK_CELLS = 1_000_000  # that are text at one time
+_STRAY_WORDS = 0.05  # share of a channel's numbers; more may be all of one sign, spelled in a way that is not read
 
 
 def read_table(path: Path, warnings: list[str]) -> Table:
@@ -37,11 +38,12 @@ def read_table(path: Path, warnings: list[str]) -> Table:
         raise UserError(f"{path}: has names and no rows; export it again with its data")
     names, units, clock = layout.names, layout.units, layout.clock
     seconds = seconds_of(path, names[clock], units[clock], numbers[:, clock], words[clock] > 0)
-    kept = [
-        place for place, name in enumerate(names) if name and place != clock and np.isfinite(numbers[:, place]).any()
-    ]
-    if spoilt := [names[place] for place in kept if words[place]]:
-        warnings.append(f"{path.name}: cells that are no numbers are left out, in {', '.join(spoilt[:10])}")
+    counts = np.isfinite(numbers).sum(axis=0)
+    numeric = [place for place, name in enumerate(names) if name and place != clock and counts[place]]
+    kept = [place for place in numeric if words[place] <= max(_STRAY_WORDS * counts[place], 1)]
+    if spoilt := [names[place] for place in numeric if words[place]]:
+        left_out = "cells that are no numbers are left out, and so is a channel that has many"
+        warnings.append(f"{path.name}: {left_out}; they are in {', '.join(spoilt[:10])}")
     if (np.diff(seconds) <= 0).any():  # rows with one stamp become one, of each channel's last value
         merged = pandas.DataFrame(numbers).groupby(seconds).last()
         seconds, numbers = merged.index.to_numpy(), merged.to_numpy()
@@ -63,11 +65,13 @@ def _numbers(pandas: Any, lines: Iterator[str], layout: Layout) -> tuple[Array, 
     parts, words = [np.zeros((0, width))], np.zeros(width)
     separator = r"\s+" if layout.separator == BLANKS else layout.separator
     ruler = layout.separator.join(map(str, range(width))) + "\n"  # as a header, so that a short row is no fault
+    plain = str.maketrans(f"\N{MINUS SIGN}{layout.decimal}", "-.", f"{layout.thousands or ''} \N{NO-BREAK SPACE}")
     while chunk := "".join(islice(lines, _CHUNK_CELLS // width)):
         cells = pandas.read_csv(
             StringIO(ruler + chunk),
             sep=separator,
             decimal=layout.decimal,
+            thousands=layout.thousands,
             usecols=range(width),
             index_col=False,
             skipinitialspace=True,
@@ -76,12 +80,12 @@ def _numbers(pandas: Any, lines: Iterator[str], layout: Layout) -> tuple[Array, 
         values, is_text = np.full(cells.shape, np.nan), np.zeros(cells.shape, bool)
         for place, (_, column) in enumerate(cells.items()):
             if column.dtype.kind not in "biuf":
-                text = column.astype("string").str.replace(layout.decimal, ".")
+                typed, text = column.astype("string"), column.astype("string").str.translate(plain)
                 is_number = pandas.to_numeric(text, errors="coerce").notna()
                 is_text[:, place] = text.notna() & ~is_number
                 column = text.where(is_number).fillna("nan").to_numpy(str)
                 if place == layout.clock and not is_number.any():
-                    column = of_the_day(text.fillna("").astype(object))
+                    column = of_the_day(typed.fillna("").astype(object))
             values[:, place] = np.asarray(column).astype(float)
         timed = np.isfinite(values[:, layout.clock])
         parts.append(values[timed])

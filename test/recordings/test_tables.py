@@ -26,6 +26,8 @@ FORMS = {
     "quoted decimal commas": "Time,Yaw,Speed\n" + QUOTED.replace(".", ","),
     "tabs": PLAIN.replace(",", "\t"),
     "spaces after commas": PLAIN.replace(",", ", "),
+    "a typeset minus": PLAIN.replace("-", "\N{MINUS SIGN}"),
+    "a month's name": "Time,Yaw,Speed\n" + rows("4 Mar 2026 10:15:0{},{},{}"),
     "capitals": PLAIN.upper(),
     "a title and empty rows": "Run 41, dry,,\n\n" + PLAIN.replace("\n", "\n,,\n\n"),
     "a trailing separator": PLAIN.replace("\n", ",\n"),
@@ -103,7 +105,17 @@ def test_a_file_that_is_cut_off_gives_its_whole_rows_and_says_so(tmp_path, endin
 def test_a_cell_that_is_no_number_is_named(tmp_path):
     log = read(tmp_path, PLAIN.replace("-2.25", "#DIV/0!"))
     assert next(log.series()).values.tolist() == [1.5, 3.0, 0.001]
-    assert log.warnings == ["run.csv: cells that are no numbers are left out, in Yaw"]
+    assert log.warnings[0].endswith("they are in Yaw")
+
+
+def test_a_channel_whose_negative_numbers_cannot_be_read_is_not_kept_without_them(tmp_path):
+    assert read(tmp_path, PLAIN.replace("-2.25", "(2.25)").replace("1.5,", "(1.5),")).channels == ["Speed"]
+
+
+@pytest.mark.parametrize("row", ['0.1,"4,500"', "0,1;4.500", "0,1;4 500", '0.1,"4,500.0"'])
+def test_a_mark_of_thousands_is_no_decimal_one(tmp_path, row):
+    text = "Time" + ",;"[";" in row] + f"RPM\n{row}\n{row.replace('1', '2')}\n"
+    assert next(read(tmp_path, text).series()).values.tolist() == [4500, 4500]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from the tyres, which hardly slip on a straight, or from a radar.
 """
 
 from collections.abc import Iterator
-from math import pi, radians
+from math import hypot, pi, radians
 
 import casadi as ca
 
@@ -50,7 +50,8 @@ class Course(CarFactor):
             "turning_gain", self.profile.imu.gain_std, 1.0, _GAIN_NOISE, estimated=self.profile.imu.gain_std > 0
         )
         for name in self.profile.receivers:
-            std = self.profile.velocities[name].delay_std_s * self.profile.learns_sensors
+            stds = self.profile.velocities[name].delay_std_s, self.profile.imu.gyro_delay_std_s
+            std = hypot(*stds) * self.profile.learns_sensors
             yield Variable(f"course_delay_{name}", std, process_noise=_DELAY_NOISE, estimated=std > 0)
 
     def prepare(self, node: Node) -> None:
@@ -75,8 +76,10 @@ class Course(CarFactor):
             std = ca.fmax(quadrature(new[f"course_std_{name}"], swaying), _HEADING_NOISE)
             new[f"course_weight_{name}"] = (node.samples.counts[f"course_{name}"] > 0) / std
             new[f"course_when_{name}"] = node.samples.when(f"course_{name}")
-            for end in ("", "_std"):
-                new[f"placed_delay{end}_{name}"] = node.learned[f"{self.profile.source(name)}_delay{end}"]
+            # The calibration's is against the accelerometer, and the one that matters here is against the gyro.
+            known, delay = node.learned, f"{self.profile.source(name)}_delay"
+            new[f"placed_delay_{name}"] = known[delay]
+            new[f"placed_delay_std_{name}"] = quadrature(known[f"{delay}_std"], known.gyro_delay_error, _DELAY_NOISE)
 
     def residuals(self, s: Step) -> Iterator[Expr]:
         u = s.u
@@ -90,7 +93,7 @@ class Course(CarFactor):
             if f"course_delay_{name}" in s.p:
                 late = s.p[f"course_delay_{name}"] - u[f"placed_delay_{name}"]
                 predicted -= late * u.course_rate
-                yield late * (self.dt / _CALIBRATION_S) ** 0.5 / ca.fmax(u[f"placed_delay_std_{name}"], _DELAY_NOISE)
+                yield late * (self.dt / _CALIBRATION_S) ** 0.5 / u[f"placed_delay_std_{name}"]
             yield (u[f"course_{name}"] - predicted) * u[f"course_weight_{name}"]
 
     def hypotheses(self, s: Step) -> Iterator[Hypothesis]:

@@ -107,7 +107,10 @@ def _check_channels(bag: Recording, profile: Profile) -> None:
         raise UserError(f"{bag.path}: {next(iter(wanted))}.topic: missing; {fix}")
     if profile.imu.topic and [*bag.topics] == [CHANNELS]:
         raise UserError(f"{bag.path}: is a log, and has channels in place of topics; rage-xy init writes its profile")
-    check_channels(wanted, bag.channels, str(bag.path))
+    try:
+        check_channels(wanted, bag.channels, str(bag.path))
+    except UserError as error:  # damage may be why it is absent
+        raise UserError("; ".join([str(error), *bag.warnings[:1]])) from None
 
 
 class _Session:
