@@ -20,4 +20,5 @@ VELOCITIES = 4  # sensors of velocity beside the radars
 MAP_CELLS = 400  # of the grip map: a lap of about 10 km
 LOG_BYTES = 1024**3
 LOG_CHANNELS = 4000
+LOG_CELLS = 100_000_000  # rows times channels; each takes 8 bytes of memory, even if it is empty
 DBC_BYTES = 16 * 1024 * 1024

@@ -1,7 +1,7 @@
 """CAN frames with their DBC: from a logger's file, or from a bag's topics."""
 
 from array import array
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -29,11 +29,11 @@ def read_frames(path: Path, kind: str, dbc: Dbc | None, warnings: list[str]) -> 
         raise UserError(f"{path}: holds raw CAN frames; name their DBC file with --dbc")
     reader = getattr(library("can", "a log of CAN frames"), _READERS[kind])
 
-    def rows() -> Iterator[tuple[float, Row | None]]:
+    def rows() -> Iterator[tuple[float, object, Row | None]]:
         try:
             with reader(path) as frames:
                 for frame in (one for one in frames if not (one.is_error_frame or one.is_remote_frame)):
-                    yield frame.timestamp, dbc.decode(frame.arbitration_id, bytes(frame.data))
+                    yield frame.timestamp, frame.channel, dbc.decode(frame.arbitration_id, bytes(frame.data))
                 if getattr(frames, "file_size", 0) > path.stat().st_size:  # a BLF file states it
                     warnings.append(damaged(path.name, "it is shorter than its header says"))
         except Exception as error:  # corrupt bytes surface from the library as almost any exception
@@ -42,19 +42,23 @@ def read_frames(path: Path, kind: str, dbc: Dbc | None, warnings: list[str]) -> 
     tables = _tables(rows(), dbc)
     if not (tables or warnings):
         raise UserError(f"{path}: the DBC file defines none of its frames; name this bus's with --dbc")
+    for name, count in Counter(table.names[0] for table in tables).items():
+        if count > 1:
+            warnings.append(f"{path.name}: {count} buses have the frame of {name}; the later ones' channels end in _2")
     return tables
 
 
-def _tables(rows: Iterable[tuple[float, Row | None]], dbc: Dbc) -> list[Table]:
-    """One for each message that came."""
-    gathered: dict[int, array[float]] = defaultdict(lambda: array("d"))
-    for seconds, row in rows:
-        if row:
-            gathered[id(row.places)].extend((seconds, *row.values))
+def _tables(rows: Iterable[tuple[float, object, Row | None]], dbc: Dbc) -> list[Table]:
+    """Each row comes with its time and its bus. There is a table for each message on each bus."""
+    gathered: dict[tuple[str, ...], dict[str, array[float]]] = defaultdict(lambda: defaultdict(lambda: array("d")))
+    for seconds, bus, row in rows:
+        if row and row.places:
+            gathered[tuple(row.places)][str(bus)].extend((seconds, *row.values))
     tables = []
-    for layout in (layout for layout in dbc.layouts.values() if id(layout.places) in gathered):
-        numbers = np.frombuffer(gathered[id(layout.places)]).reshape(-1, 1 + len(layout.units))
-        tables.append(Table(numbers[:, 0], numbers[:, 1:], [*layout.units], [*layout.units.values()]))
+    for layout in dbc.layouts.values():
+        for _, flat in sorted(gathered[tuple(layout.places)].items()):
+            numbers = np.frombuffer(flat).reshape(-1, 1 + len(layout.units))
+            tables.append(Table(numbers[:, 0], numbers[:, 1:], [*layout.units], [*layout.units.values()]))
     return tables
 
 
@@ -74,13 +78,15 @@ class CanBag(Bag):
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, Any, int]]:
         """A row has its frame's stamp, or else its arrival."""
-        buses = self.buses if CHANNELS in topics else []
+        buses, owners = self.buses if CHANNELS in topics else [], dict[int, str]()
         for topic, message, arrival_ns in super().messages({*topics, *buses} - {CHANNELS}):
             if topic in topics:
                 yield topic, message, arrival_ns
             if topic in buses and (row := self._dbc.read(message)):
+                if (owner := owners.setdefault(message.id, topic)) != topic:
+                    raise UserError(f"{self.path}: {owner} and {topic} both have the frame {message.id}; set can.topic")
                 yield CHANNELS, row, get_stamp(message) or arrival_ns
 
     def as_log(self) -> Log:
-        rows = ((stamp_ns / SECOND, row) for _, row, stamp_ns in self.messages([CHANNELS]))
+        rows = ((stamp_ns / SECOND, None, row) for _, row, stamp_ns in self.messages([CHANNELS]))
         return Log(self.path, _tables(rows, self._dbc), ["the DBC file defines none of its CAN frames"])

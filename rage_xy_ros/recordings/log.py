@@ -35,6 +35,12 @@ def check_width(path: Path, channels: int) -> None:
         raise UserError(f"{path}: has {channels} channels, over the limit of {limits.LOG_CHANNELS}; export fewer")
 
 
+def check_cells(path: Path, cells: float) -> None:
+    if cells > limits.LOG_CELLS:
+        size = f"about {cells / 1e6:.0f} million cells, over the limit of {limits.LOG_CELLS / 1e6:.0f} million"
+        raise UserError(f"{path}: has {size}; export fewer laps or channels")
+
+
 class Log:
     def __init__(self, path: Path, tables: list[Table], warnings: list[str]) -> None:
         self.path, self.warnings = path, warnings

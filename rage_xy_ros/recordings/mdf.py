@@ -9,7 +9,7 @@ from rage_xy_ros.core.errors import UserError, one_line
 from rage_xy_ros.core.extras import library
 from rage_xy_ros.ingest.dbc import Dbc
 from rage_xy_ros.recordings.can import read_frames
-from rage_xy_ros.recordings.log import Table, check_width
+from rage_xy_ros.recordings.log import Table, check_cells, check_width
 
 MAGICS = (b"MDF     ", b"UnFinMF ")
 _BUS_EVENTS = ("CAN_", "LIN_")  # how the standard names the channels of raw frames
@@ -20,6 +20,7 @@ def read_mdf(path: Path, dbc: Dbc | None, warnings: list[str]) -> list[Table]:
     try:
         with opened(path, process_bus_logging=False) as mdf:
             check_width(path, sum(len(group.channels) for group in mdf.groups))
+            check_cells(path, sum(len(group.channels) * group.channel_group.cycles_nr for group in mdf.groups))
             has_frames = "CAN_DataFrame" in mdf.channels_db
             tables = [table for number in range(len(mdf.groups)) if (table := _table(mdf, number))]
     except UserError:

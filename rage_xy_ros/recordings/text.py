@@ -14,7 +14,7 @@ from rage_xy_ros.core.extras import library
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.recordings.clocks import of_the_day, seconds_of
 from rage_xy_ros.recordings.layout import BLANKS, Layout, cells_of, find_layout
-from rage_xy_ros.recordings.log import Table
+from rage_xy_ros.recordings.log import Table, check_cells
 
 _HEAD_BYTES, _HEAD_LINES = 64 * 1024, 1000  # a .vbo has up to three lines for each channel above its data
 _LONGEST_LINE = 128 * 1024  # characters
@@ -30,6 +30,8 @@ def read_table(path: Path, warnings: list[str]) -> Table:
         lines = iter(lambda: stream.readline(_LONGEST_LINE).replace("\0", ""), "")
         try:
             layout = find_layout(path, head := list(islice(lines, _HEAD_LINES)))
+            row_length = float(np.mean([len(line) for line in head[layout.first :] or head]))
+            check_cells(path, len(layout.names) * path.stat().st_size / row_length)
             rows = _whole(chain(head[layout.first :], lines), layout, path, warnings)
             numbers, words = _numbers(pandas, rows, layout)
         except (csv.Error, pandas.errors.ParserError) as error:

@@ -16,6 +16,7 @@ from rage_xy_ros.api import Estimator, UserError, load_profile
 from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.core.estimate import Status
+from rage_xy_ros.core.samples import WHEEL_SPEEDS
 from rage_xy_ros.messages.wire import get_stamp
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.recording import INS, record
@@ -136,7 +137,7 @@ def test_the_other_standard_types_need_no_keys_and_a_validity_field_is_obeyed():
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"disabled": ["ins"]}, "map a radar, or another sensor of velocity"),
+        ({"disabled": ["ins", *WHEEL_SPEEDS]}, "map a radar, another sensor under velocities, or wheel speeds"),
         ({"velocities.ins.vx_field": "x"}, "give both vx_field and vy_field"),
         ({"velocities.ins.topic": "/imu"}, "holds no twist; set vx_field"),
     ],

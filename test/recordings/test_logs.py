@@ -11,6 +11,8 @@ from harness.runs import rms
 from rage_xy_ros.bags.writer import write_bag
 from rage_xy_ros.config.inputs import Can
 from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.core.errors import UserError
+from rage_xy_ros.ingest.channels import CHANNELS
 from rage_xy_ros.ingest.dbc import Dbc
 from rage_xy_ros.recordings.recording import open_recording
 from support import read_rows
@@ -80,6 +82,22 @@ def test_a_can_log_that_is_cut_off_gives_its_whole_frames_and_says_so(tmp_path, 
     with open_recording(path, Can(dbc=str(dbc))) as log:
         assert len(next(log.series()).values) > 500
         assert "cut off" in log.warnings[0]
+
+
+def test_one_frame_on_two_buses_is_not_mixed(tmp_path, dbc):
+    (tmp_path / "run.log").write_text("(1.000000) can1 003#0200000000000000\n(1.010000) can0 003#0100000000000000\n")
+    with open_recording(tmp_path / "run.log", Can(dbc=str(dbc))) as log:
+        assert {one.name: one.values.tolist() for one in log.series()} == {
+            "Steering_Angle": [0.01],
+            "Steering_Angle_2": [0.02],
+        }
+        assert "2 buses" in log.warnings[0]
+    twice = [(topic, frame, at) for _, frame, at in loggers.frame_messages(0.1) for topic in ("/a", "/b")]
+    with (
+        open_recording(write_bag(tmp_path / "bag", twice), Can(dbc=str(dbc))) as bag,
+        pytest.raises(UserError, match="set can"),
+    ):
+        list(bag.messages([CHANNELS]))
 
 
 def test_a_signal_that_two_messages_have_is_named_with_its_message(tmp_path):

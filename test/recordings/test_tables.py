@@ -145,6 +145,14 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         pass
 
 
+def test_a_table_with_too_many_cells_is_refused_by_its_first_rows(tmp_path):
+    with (tmp_path / "sparse.csv").open("w") as file:
+        file.write("time" + ",a" * 500 + "\n" + ("0.1,1" + "," * 499 + "\n") * 1000)
+        file.truncate(2 * limits.LOG_CELLS)
+    with pytest.raises(UserError, match="million cells"), open_recording(tmp_path / "sparse.csv"):
+        pass
+
+
 def test_an_input_gets_a_message_once_all_its_channels_have_had_a_sample(tmp_path):
     log, gather = read(tmp_path, "Time,A,B\n0.0,1,\n0.1,2,\n0.2,,7\n0.3,,8\n0.4,3,9\n"), Gatherer(["a", "B"])
     assert [gather(row) for _, row, _ in log.messages([CHANNELS])] == [
