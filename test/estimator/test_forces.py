@@ -66,8 +66,8 @@ def test_unequal_brakes_and_load_sensitive_tyres_are_estimated(profile):
     for axle in "fr":
         # The simulator's slope follows a power of the load, and ours MF 5.2's law. Compare them over the loads driven.
         sensitivity, std = (result[f"stiffness_sensitivity_{axle}{end}"][-1] for end in ("", "_std"))
-        at_twice_the_load = 1 / (1 + 1.5 * sensitivity)
-        assert at_twice_the_load == pytest.approx(2 ** -GT_CAR.load_sensitivity[1], abs=0.05)
+        in_a_fast_corner = 1 / (1 + sensitivity / 2 * (1.5**2 - 1))
+        assert in_a_fast_corner == pytest.approx(1.5 ** -GT_CAR.load_sensitivity[1], abs=0.03)
         assert std < 0.12
     assert ok_beyond_3_std(result) < 0.01
 

@@ -192,7 +192,7 @@ def test_the_map_follows_the_cursor_and_laps_and_channels_can_be_chosen(circuit,
     best = find_laps(load_results(circuit[0]))[1]
     place = best.path[np.searchsorted(best.metres, 600)]
     assert told["place"] == pytest.approx([place.real, place.imag], abs=4) and told["readout"].startswith("at 60")
-    assert told["traces"] == [30, 20] and told["colour"] == pytest.approx(100, abs=1) and not told["images"]
+    assert told["traces"] == [33, 22] and told["colour"] == pytest.approx(100, abs=1) and not told["images"]
     assert "smoothed with all the data" in page and "Grip from lap to lap" in page and "All is in range" in page
     assert page.index("Top speed") < page.index("Front axle") < page.index("Sensor health and calibration")
 
@@ -205,7 +205,7 @@ def test_two_runs_are_compared_by_their_best_laps(circuit, rage_xy, tmp_path):
     page, lost = drawn(damp / "comparison.html", tmp_path, script)
     times = [min(lap.time for lap in find_laps(load_results(folder))) for folder in (damp, circuit[0])]
     assert lost[-1] == pytest.approx(times[1] - times[0], abs=0.01) and lost[-1] < -1 and np.diff(lost).max() < 0.01
-    assert "A, learned curve" in page and "B, learned curve" in page and "<img" not in page
+    assert "A, front, laps 1 to 2" in page and "B, front, laps 3 to 4" in page and "<img" not in page
 
 
 @pytest.fixture(scope="module")

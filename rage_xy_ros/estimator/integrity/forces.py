@@ -13,6 +13,7 @@ from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.solver.factor import STALE_S
 from rage_xy_ros.solver.window import Window
 
+_USUAL_LOAD_ERROR = 0.08  # share; a curve's deviation allows for so much, as from a known car with no load cells
 _FORCE_LIMIT = 0.1  # share of the weight: with its downforce for a deviation, and without for what a fault may add
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
 _WHEELS_APART = 1.5  # deviations, between a differential's wheels; sound ones stay under 1 for 99 % of the time
@@ -127,7 +128,9 @@ class ForceStatus:
                 reason = f"the {AXLES[axle]} wheel speeds differ by more than tyre slip explains"
                 yield _Doubt(reason, (LATERAL, *_ALONG), _HOLD_NS)
         for axle, word in AXLES.items():
-            if (rms := self._input(f"curve_rms_{axle}")) > CURVE_RMS:
+            # A load that the profile leaves open, as by unknown downforce, scatters the points of a sound tyre too.
+            of_load = self._input(f"fz_model_error_{axle}") / _USUAL_LOAD_ERROR
+            if (rms := self._input(f"curve_rms_{axle}")) > CURVE_RMS * max(of_load, 1):
                 self._health.note(f"tires_{word}", "misfit", _NO_FIT.format(rms), e.stamp_ns)
                 yield _Doubt("a tyre curve does not fit the slip angles and forces", _ACROSS)
 

@@ -16,11 +16,10 @@ from rage_xy_ros.estimator.integrity.forces import ForceStatus
 from rage_xy_ros.estimator.integrity.protection import Protection, weigh
 from rage_xy_ros.estimator.integrity.radars import RadarGate
 from rage_xy_ros.estimator.integrity.signals import SignalMonitor
-from rage_xy_ros.estimator.integrity.status import AT_REST, JUST_STARTED, NOISE, MotionStatus, Term, unwatched
+from rage_xy_ros.estimator.integrity.status import AT_REST, JUST_STARTED, NO_VY, NOISE, MotionStatus, Term, unwatched
 from rage_xy_ros.solver.problem import Problem
 
 WAITING = "waiting for a velocity that the sensors agree on"
-_NO_VY = "no sensor measures vy; map a radar, a course, or vx and vy"
 SETTLING_NS = SECOND // 2  # in which every velocity sensor has spoken, and a wrong start would have shown
 _SOUND_MPS = 0.3  # the most that the protection level may allow for a fault while anything is learned
 _CREEP_MPS = 0.1  # which passes for a standstill, and so is the least protection level
@@ -56,7 +55,7 @@ class Grader:
         self._status = MotionStatus(profile, problem.window)
         self.forces = ForceStatus(profile, health, problem.window)
         self._has_course = bool(profile.receivers)
-        self._unconfirmed = "no sensor confirms the velocity" if profile.measures_vy or self._has_course else _NO_VY
+        self._unconfirmed = "no sensor confirms the velocity" if profile.measures_vy or self._has_course else NO_VY
         self.begin(0, WAITING)
 
     def begin(self, now_ns: int, reason: str) -> None:

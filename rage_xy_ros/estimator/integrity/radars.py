@@ -68,7 +68,7 @@ class RadarGate:
             name: _Radar(nominal_mount(name, radar), radar_errors(profile, known, name))
             for name, radar in profile.sensors.items()
         }
-        # A speed or a course has no mount. Straight ahead is then where the tyres do not slip, or else the IMU's x.
+        # A course has no mount. Straight ahead is then where the tyres do not slip, or else the IMU's x.
         by_tires, by_imu = profile.calibration.slip_std_deg, profile.imu.mount_std_deg
         self._straight_std = radians(by_tires if profile.has_tire_model else by_imu)
         self.speed_only: set[str] = set()  # the sensors whose last measurement left vy open
@@ -158,7 +158,7 @@ class RadarGate:
         self._radars[name].course_ns = stamp_ns
 
     def _direction_std(self, name: str) -> float:
-        return self._straight_std if self._profile.sensors[name].speed_only else self.mount(name).yaw_std
+        return self._straight_std if self._profile.sensors[name].gives_course else self.mount(name).yaw_std
 
     def contradicts_estimate(self, fit: ScanFit, candidates: list[Candidate], others: Witnesses) -> bool:
         """Whether a rejected scan is evidence against the estimate: most radars reject it, and no wheel says no.

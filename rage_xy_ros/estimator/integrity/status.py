@@ -20,6 +20,7 @@ _QUIET_NS = 2 * SECOND  # for which the IMU must have been
 _HIDDEN_MPS, _HIDDEN_SHARE = 0.5, 0.02  # an error that wheels and tyres would not show; the second, of the speed
 REVERSING = "reversing before any forward drive, which looks the same as a velocity with the wrong sign"
 AT_REST = "the radars say at rest, but nothing confirms it; is Doppler ego-compensated?"
+NO_VY = "no sensor measures vy; map a radar, a course, or vx and vy"
 NOISE, JUST_STARTED = "the velocity is uncertain", "the estimate has only just started"
 
 
@@ -85,6 +86,8 @@ class MotionStatus:
         return Status.OK, ""
 
     def _why_uncertain(self, e: Estimate, std: float, stamp_error_s: float) -> str:
+        if not (self._profile.measures_vy or self._profile.receivers):
+            return NO_VY
         if self._window.conditions[MOUNT_STD] * abs(e.vx) > std / 2:
             return "the sensors' mounts are not calibrated yet"
         timing_std = hypot(self._window.conditions[DELAY_STD], stamp_error_s)
