@@ -101,8 +101,9 @@ def test_the_grip_map_warns_is_saved_and_comes_back(ears, processes, tmp_path):
     told.clear()
     saved = path.read_bytes()
     play("again", until(messages, 25))
-    ears.wait_for(lambda: len(told) > 20 and not told[-1].is_prior)
-    assert min(min(message.grip, default=1) / message.road_grip for message in told[20:]) < 0.85
+    ears.wait_for(lambda: len(told) > 20 and told[-1].lap_distance > 400)  # the patch is now within the 300 m ahead
+    assert not told[-1].is_prior
+    assert min(told[-1].grip) < 0.85 * told[-1].road_grip
     told.clear()
     assert ears.call("reset_grip").success
     ears.wait_for(lambda: any(message.is_prior for message in told), 5)
