@@ -31,7 +31,7 @@ function(install_executable name module argument)
   execute_process(COMMAND chmod +x ${PROJECT_BINARY_DIR}/executables/${name})
 endfunction()
 
-foreach(node vehicle_input radar_buffer radar_calibration mhe replay preflight)
+foreach(node vehicle_input radar_buffer radar_calibration mhe replay preflight monitor)
   install_executable(${node} rage_xy_ros.nodes "\"${node}\"")
 endforeach()
 install_executable(rage-xy rage_xy_ros.tools.cli "" bin)

@@ -29,6 +29,7 @@
   <exec_depend>casadi-pip</exec_depend>
   <exec_depend>mcap-ros2-support</exec_depend>  <!-- rosdep's only key that brings the mcap library -->
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
@@ -52,7 +53,9 @@
   <test_depend>ament_index_python</test_depend>
   <test_depend>launch_testing</test_depend>
   <test_depend>python3-mypy</test_depend>
+  <test_depend condition="$RAGE_XY_EXTRAS == 1">python3-playwright-pip</test_depend>
   <test_depend>python3-psutil</test_depend>
+  <test_depend condition="$RAGE_XY_EXTRAS == 1">python3-pyte</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-pytest-xdist</test_depend>
   <test_depend>python3-ruff-pip</test_depend>

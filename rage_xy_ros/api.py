@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.config.proportions import check_proportions
-from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.config.schema import FUEL, Profile
 from rage_xy_ros.core.errors import UserError, nearest
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Finding
@@ -59,7 +59,7 @@ class Estimator:
 
     @property
     def findings(self) -> list[Finding]:
-        """What has been dropped or doubted, and why."""
+        """Each kind of trouble that an input has had."""
         return list(self._pipeline.health.findings.values())
 
     @property
@@ -70,6 +70,14 @@ class Estimator:
     def reset_grip(self) -> None:
         """Say that the grip is unknown, as when it starts to rain."""
         self._pipeline.mhe.tires.reset_grip()
+
+    def set_mass(self, mass_kg: float) -> None:
+        """Of the whole car as it now is."""
+        self._pipeline.mhe.set_mass(mass_kg)
+
+    def fit_tires(self, name: str) -> None:
+        """Say which set is on the car. What was learned of each is kept apart."""
+        self._pipeline.mhe.fit_tires(name)
 
     def add_laps(self, stamp_ns: int, values: Mapping[str, float]) -> None:
         """The position or the lap counter, by their names under the profile's `laps`."""
@@ -89,6 +97,10 @@ class Estimator:
         """Car signals by their names in the profile. Returns an estimate only while the IMU is silent."""
         for name in values.keys() - self._profile.signals.keys():
             raise UserError(f"the profile has no signal {name}; {nearest(name, self._profile.signals)}")
+        if FUEL in values:
+            self._pipeline.add_laps(LapReading(int(stamp_ns), {FUEL: float(values[FUEL])}))
+        if not (values := {name: value for name, value in values.items() if name != FUEL}):
+            return None
         indices = tuple(SIGNAL_INDEX[name] for name in values)
         return self._pipeline.add_reading(
             (signals_source(list(values)), int(stamp_ns), indices, [*map(float, values.values())])

@@ -70,10 +70,9 @@ def assert_working(ears):
     assert rms(wheels["rl.fy"] + wheels["rr.fy"] - wheels.true("fy_r")) < 160
     twist = ears.heard["twist"][-1]
     same = next(message for message in ears.heard[wire.STATE] if message.header.stamp == twist.header.stamp)
-    assert (twist.twist.twist.linear.y, twist.twist.covariance[7]) == (
-        same.vy,
-        pytest.approx(same.vy_std**2 + 0.25 * same.status),
-    )
+    level = next(one for one in ears.heard[wire.INTEGRITY] if one.header.stamp == twist.header.stamp).protection_level
+    assert twist.twist.twist.linear.y == same.vy
+    assert twist.twist.covariance[7] == pytest.approx(max(same.vy_std, same.status * level / 3) ** 2)
     for told in ears.heard[wire.INTEGRITY]:
         assert bool(told.reason) == (told.status != told.OK)
         assert told.status != told.OK or told.protection_level <= told.alert_limit

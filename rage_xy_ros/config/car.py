@@ -11,6 +11,7 @@ from rage_xy_ros.core.samples import Learned
 
 Positive = Annotated[float, Rule(gt=0)]
 Pacejka = Annotated[list[float], Rule(min_length=6, max_length=6)]
+SET_NAME = r"[A-Za-z0-9_-]{0,40}"  # it becomes part of a file's name
 Table = Annotated[list[float], Rule(min_length=2, max_length=64)]
 
 # What a key that is left out is taken to be, with a deviation that spans a saloon and a formula car.
@@ -32,6 +33,7 @@ class Vehicle:
     lr_m: float = key("Centre of gravity to rear axle", gt=0, le=10)
     lf_m: float = key("Centre of gravity to front axle", 0.0, gt=0, le=10)
     mass_kg: float = key("With fuel", 0.0, ge=1, le=50_000)
+    fuel_kg: float = key("The fuel in that mass; else the first reading of `signals.fuel`", _LEFT_OUT, ge=0, le=5000)
     yaw_inertia_kgm2: float = key("About the centre of gravity", 0.0, gt=0, le=1e6)
     cog_height_m: float = key("Above the road, for load transfer", _LEFT_OUT, ge=0, le=3)
     track_front_m: float = key("Between the front wheels", 0.0, gt=0, le=4)
@@ -107,6 +109,7 @@ class Tire:
 class Tires:
     front: Tire = field(default_factory=Tire)
     rear: Tire = field(default_factory=Tire)
+    set: str = key("The name of the set that is on the car", "", pattern=SET_NAME)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -188,6 +188,12 @@ def beside_calibration(profile: Profile, kind: str) -> str:
     return name and f"{name.removesuffix('.json')}.{kind}.json"
 
 
+def tire_file(profile: Profile, tire_set: str) -> str:
+    """The name of that set's file; empty if nothing is kept."""
+    name = profile.estimator.tire_file * profile.has_tire_model
+    return f"{name.removesuffix('.json')}.{tire_set}.json" if name and tire_set else name
+
+
 def _basis(profile: Profile, parameter: Parameter) -> str:
     """A parameter corrects some keys of the profile, and means nothing once they have changed."""
 

@@ -15,6 +15,7 @@ from rage_xy_ros.core.samples import CAR_SIGNALS, DRIVETRAIN_SIGNALS, IMU_SIGNAL
 FORMAT_VERSION = 1
 REFERENCE_SIGNALS = ("vx", "vy", "yaw_rate", "fy_f", "fy_r", "fx_rl", "fx_rr")
 LAP_SIGNALS = ("counter", "x", "y", "latitude", "longitude")
+FUEL = "fuel"
 Addition = Literal[
     "marginalisation",
     "gravity",
@@ -144,7 +145,7 @@ class Profile:
         for name in self.velocities.keys() & self.radars.keys():
             raise ValueError(f"velocities.{name}: a radar has that name too; rename one")
         for section, mapped, known in (
-            ("signals", self.signals, (*CAR_SIGNALS, *IMU_SIGNALS[:2])),
+            ("signals", self.signals, (*CAR_SIGNALS, *IMU_SIGNALS[:2], FUEL)),
             ("reference.signals", self.reference.signals, REFERENCE_SIGNALS),
             ("laps", self.laps, LAP_SIGNALS),
         ):
@@ -159,7 +160,8 @@ class Profile:
             )
         body = ("lf_m", "mass_kg", "yaw_inertia_kgm2")
         wheels = ("wheel_radius_m", "lf_m", "track_front_m", "track_rear_m")
-        for users, values in ((("steering", *sorted(DRIVETRAIN_SIGNALS), *LOADS), body), (WHEEL_SPEEDS, wheels)):
+        of_forces = ("steering", *sorted(DRIVETRAIN_SIGNALS), *LOADS, FUEL)
+        for users, values in ((of_forces, body), (WHEEL_SPEEDS, wheels)):
             for user in (name for name in users if name in self.signals):
                 for value in (name for name in values if not getattr(self.vehicle, name)):
                     raise ValueError(f"vehicle.{value}: missing; signals.{user} needs it")
@@ -173,6 +175,11 @@ class Profile:
     def sensors(self) -> dict[str, VelocitySensor]:
         """All that measure a velocity, by name. From stage two on they are treated alike."""
         return {**self.radars, **self.velocities}
+
+    @property
+    def framed_signals(self) -> dict[str, Signal]:
+        """Those that go into frames. The fuel may come at any rate, and goes straight to the MHE as the laps do."""
+        return {name: signal for name, signal in self.signals.items() if name != FUEL}
 
     @property
     def receivers(self) -> list[str]:

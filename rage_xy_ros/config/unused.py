@@ -1,9 +1,20 @@
-"""Signals that a profile maps and the estimator cannot use, for want of another."""
+"""What is lost for want of a signal: outputs, and the use of other signals."""
 
 from collections.abc import Iterator
 
-from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.config.schema import FUEL, Profile
 from rage_xy_ros.core.samples import AXLES, BRAKES, DRIVETRAIN_SIGNALS, ENGINE, LOADS
+
+
+def missing_outputs(profile: Profile) -> dict[str, str]:
+    """By the name of its status: what a rig cannot give, and what to map."""
+    found = {}
+    if not profile.has_tire_model:
+        found["lateral_status"] = "no lateral forces or tyre curves: map signals.steering"
+    if missing := profile.drives.missing:
+        instead = "; signals.engine_torque may stand in for the throttle" * ("signals.throttle" in missing)
+        found["longitudinal_status"] = f"no longitudinal forces: add {', '.join(missing)}{instead}"
+    return found
 
 
 def unused_signals(profile: Profile) -> dict[str, str]:
@@ -20,7 +31,7 @@ def _needs(profile: Profile) -> Iterator[tuple[tuple[str, ...], str]]:
     if not profile.drives.engine_axles:
         yield (*ENGINE[::2], "engine_torque"), "motors drive every driven axle; list it under disabled"
     if not profile.has_forces:
-        yield LOADS, "the loads serve the forces, which need signals.steering"
+        yield (*LOADS, FUEL), "it serves the forces, which need signals.steering"
     for word, pair in zip(AXLES.values(), (BRAKES[:2], BRAKES[2:]), strict=True):
         if not profile.maps(*pair):
             yield pair, f"map both {word} pressures, or one for the axle as signals.brake_{word}"

@@ -119,6 +119,8 @@ class Estimate(NamedTuple):
 
     fz_f_std: float = nan
     fz_r_std: float = nan
+    mass: float = nan
+    mass_std: float = nan
 
     fx_fl: float = nan
     fx_fl_std: float = nan

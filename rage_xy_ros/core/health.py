@@ -1,6 +1,7 @@
-"""A ledger of what each input delivered, and what was dropped or doubted and why."""
+"""A ledger of what each input delivered, and of its troubles."""
 
 from collections import Counter, deque
+from collections.abc import MutableSequence
 from copy import deepcopy
 from dataclasses import dataclass, field
 
@@ -8,11 +9,16 @@ from rage_xy_ros.core.samples import SECOND
 
 _EPISODES_KEPT = 200
 SEE_CHECK = "; run rage-xy check"  # ends a detail; `check` itself leaves it out
-# The causes that blame no sensor.
-HARMLESS = (
-    *("outlier", "no_consensus", "too_few_points", "no_road", "doubt", "held", "no_fix"),
-    *("unused", "copy", "speed_only", "relearned"),
-)
+EVERYDAY = ("outlier", "no_consensus", "too_few_points", "no_road", "doubt", "held", "no_fix")  # any sound car has them
+HARMLESS = (*EVERYDAY, "unused", "copy", "speed_only", "relearned")  # the causes that blame no sensor
+
+
+def extend(episodes: MutableSequence[list[int]], stamp_ns: int, within_ns: int = SECOND) -> None:
+    """Each episode is its first stamp and its last."""
+    if episodes and 0 <= stamp_ns - episodes[-1][1] <= within_ns:
+        episodes[-1][1] = stamp_ns
+    else:
+        episodes.append([stamp_ns, stamp_ns])
 
 
 @dataclass
@@ -44,12 +50,8 @@ class Health:
             finding = self.findings[source, cause] = Finding(source, cause)
         finding.count += times
         finding.detail, finding.verdict = detail, verdict
-        if stamp_ns is None:
-            return
-        if finding.episodes and 0 <= stamp_ns - finding.episodes[-1][1] <= SECOND:
-            finding.episodes[-1][1] = stamp_ns
-        else:
-            finding.episodes.append([stamp_ns, stamp_ns])
+        if stamp_ns is not None:
+            extend(finding.episodes, stamp_ns)
 
     def note_overload(self, evidence: str, stamp_ns: int | None) -> None:
         detail = f"the computer or its network is overloaded: {evidence}; free a core, or raise the nodes' priority"

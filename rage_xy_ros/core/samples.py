@@ -13,6 +13,7 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 SECOND = 1_000_000_000
+_OTHER_DAY_NS = 12 * 3600 * SECOND
 CRAWL_MPS = 1.0  # below it, a toothed ring may hold its last speed or read zero
 _SIGNIFICANT = 3.0  # deviations; it is tested ten times a second, and the wrong choice is tens of milliseconds out
 _DOUBTFUL = 0.7  # deviations; a learned change of this size is half applied
@@ -36,6 +37,13 @@ _WHEELS = slice(SIGNAL_INDEX["wheel_fl"], SIGNAL_INDEX["wheel_rr"] + 1)
 def slack_ns(step_ns: int) -> int:
     """A sample this close to a tick counts as on it, so that jitter does not cost a whole step."""
     return step_ns // 20
+
+
+def elapsed_s(earlier_ns: Any, later_ns: Any, otherwise_ns: int = 0) -> Any:
+    """Between two rows, or arrays of them. A gap counts; a clock that went back, or to another day, does not."""
+    step_ns = later_ns - earlier_ns
+    passed = (step_ns > 0) & (step_ns < _OTHER_DAY_NS)
+    return (otherwise_ns + passed * (step_ns - otherwise_ns)) / SECOND
 
 
 Sample = tuple[int, int, float]  # a place in SIGNALS, a stamp and a value. For so few, lists are quicker than arrays.
@@ -173,13 +181,14 @@ class TireMemory(NamedTuple):
 
 
 class LapSignals(NamedTuple):
-    """The latest of the profile's `laps`."""
+    """The latest of the profile's `laps`, and of its fuel."""
 
     counter: float = nan
     x: float = nan
     y: float = nan
     latitude: float = nan
     longitude: float = nan
+    fuel: float = nan
     position_ns: int = 0
 
 

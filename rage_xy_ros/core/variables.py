@@ -22,6 +22,7 @@ class Variable:
     rate: str = ""  # the state that is its derivative, for the first guess at a new node
     persistent: bool = False  # whether a parameter outlives a restart
     usual_std: float = 0.0  # of a slow parameter that is seldom out by more; `std` is then that of a gross error
+    stop_change: float = 0.0  # the deviation of what a crew may change it by, at a pit stop
     estimated: bool = True  # if not, it is the constant `initial`
 
 

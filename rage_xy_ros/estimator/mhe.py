@@ -1,13 +1,13 @@
 """Stage four: frames, scan fits and mounts in; one graded estimate out for each frame."""
 
-from math import hypot, sqrt
+from math import hypot, isfinite, sqrt
 
 from rage_xy_ros.config.estimated import IMU_ANGLES, IMU_GAINS, priors, sensor_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.config.unused import unused_signals
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import SECOND, Array, Frame, LapSignals, Learned, LearnedValues, Mount, ScanFit
+from rage_xy_ros.core.samples import CRAWL_MPS, SECOND, Array, Frame, LapSignals, Learned, LearnedValues, Mount, ScanFit
 from rage_xy_ros.estimator.clock import Clock
 from rage_xy_ros.estimator.course_intake import CourseIntake
 from rage_xy_ros.estimator.factors.base import DELAY_STD, MOUNT_STD
@@ -17,6 +17,7 @@ from rage_xy_ros.estimator.identification.tires import TireIdentification, Windo
 from rage_xy_ros.estimator.intake import SampleIntake, ScanIntake
 from rage_xy_ros.estimator.integrity.supervisor import Supervisor, Velocity
 from rage_xy_ros.estimator.odometry import Odometer
+from rage_xy_ros.estimator.pit import Pit, TireSets, check_mass, check_set
 from rage_xy_ros.solver.arrival import SolveError
 from rage_xy_ros.solver.problem import Problem
 
@@ -28,7 +29,7 @@ _LATERAL, _GRIP = map(Estimate._fields.index, ("lateral_status", "grip_status"))
 
 class MovingHorizonEstimator:
     def __init__(self, profile: Profile, health: Health) -> None:
-        self._health, settings = health, profile.estimator
+        self._profile, self._health, settings = profile, health, profile.estimator
         for name, reason in unused_signals(profile).items():
             health.note(name, "unused", f"is mapped and cannot be used: {reason}", None)
         self.problem = Problem(formulate(profile), settings.uses("marginalisation"), settings.max_iterations)
@@ -40,6 +41,7 @@ class MovingHorizonEstimator:
         apart = profile.has_tire_model and settings.uses("learning_apart")
         self.tires = TireIdentification(profile, self.problem) if apart else WindowTires(profile, self.problem)
         self.car = CarIdentification(profile, health, self.problem)
+        self.pit, self.tire_sets = Pit(profile, health), TireSets()
         self._shared_gain = profile.learns_sensors * profile.uncertainty.shared_doppler_gain
         self.odometer, self.lap_signals = Odometer(), LapSignals()
         self._last = Estimate(0, distance=0.0, heading=0.0, x=0.0, y=0.0)
@@ -58,6 +60,7 @@ class MovingHorizonEstimator:
         try:
             self._catch_up()
             self._recede(now_ns)
+            self._follow_the_crew()
             self._courses.take_up_to(now_ns)
             self._samples.take(frame, self.car.applied_delay)
             if self._scans.close(now_ns):
@@ -72,6 +75,28 @@ class MovingHorizonEstimator:
             self._recover(error, now_ns)
             return self._unknown(now_ns)
         return self._graded(frame)
+
+    def _follow_the_crew(self) -> None:
+        pit, last = self.pit, self._last
+        if pit.follow(last):
+            self.problem.reopen()
+            self.car.reopen(pit.knows_the_mass)
+        self.tire_sets.fit(pit.fitted, self.tires)
+        if isfinite(last.mass):
+            moving, seconds = abs(last.vx) > CRAWL_MPS, max(self._tick_ns, 0) / SECOND
+            self.car.add_mass(pit.gauge.change(self.lap_signals.fuel, seconds, moving, last.stamp_ns))
+
+    def set_mass(self, mass_kg: float) -> None:
+        """Raises UserError if it cannot be this car's."""
+        check_mass(self._profile, mass_kg)
+        self.pit.tell_mass()
+        self.car.set_mass(mass_kg)
+
+    def fit_tires(self, name: str) -> None:
+        """Raises UserError if that is no name for a set."""
+        check_set(self._profile, name)
+        self.pit.tell_tires(name)
+        self.tire_sets.fit(self.pit.fitted, self.tires)
 
     def _relearn_steering_offset(self, now_ns: int) -> None:
         if "steering_offset" in self.car.restored:  # it may be the saved value that is wrong, and not the sensor
@@ -140,7 +165,7 @@ class MovingHorizonEstimator:
                 self.supervisor.fits.add_step(window.oldest_reports)
                 self.car.advance(end_ns, self.supervisor.signals.excluded)
                 self.problem.advance()
-                self.tires.advance(self._last, self.lap_signals)
+                self.tires.advance(self._last, self.lap_signals, self.pit.fitted)
             else:
                 window.shift()
 

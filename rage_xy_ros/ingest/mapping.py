@@ -8,7 +8,7 @@ from operator import add
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from rage_xy_ros.config.inputs import ITSELF, Imu, Input, Radar, Signal, Velocity
-from rage_xy_ros.config.schema import LAP_SIGNALS, Profile
+from rage_xy_ros.config.schema import FUEL, Profile
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.health import Health
@@ -136,17 +136,17 @@ class LapReading(NamedTuple):
     values: dict[str, float]
 
     def over(self, signals: LapSignals) -> LapSignals:
-        stamp: dict[str, Any] = {"position_ns": self.stamp_ns} if self.values.keys() - {"counter"} else {}
+        stamp: dict[str, Any] = {"position_ns": self.stamp_ns} if self.values.keys() - {"counter", FUEL} else {}
         return signals._replace(**{**self.values, **stamp})
 
 
 class LapReader(Reader[LapReading]):
     """The motion does not rest on these signals, so a bad one must not cost the estimates."""
 
-    def __init__(self, signals: SignalReader) -> None:
-        super().__init__("laps", signals.inputs[0], signals.key, signals.channels)
+    def __init__(self, source: str, signals: SignalReader) -> None:
+        super().__init__(source, signals.inputs[0], signals.key, signals.channels)
         self._signals, self.keys, self.inputs = signals, signals.keys, signals.inputs
-        self._worked, self.is_stream = True, self.keys != ["laps.counter"]
+        self._worked, self.is_stream = True, self.keys not in (["laps.counter"], [f"signals.{FUEL}"])
 
     def read(self, message: Any, arrival_ns: int, health: Health) -> LapReading | None:
         reading = super().read(message, arrival_ns, health)
@@ -158,7 +158,7 @@ class LapReader(Reader[LapReading]):
 
     def _convert(self, message: Any, stamp_ns: int) -> LapReading:
         pairs = zip(*self._signals._convert(message, stamp_ns)[2:], strict=True)
-        return LapReading(stamp_ns, {LAP_SIGNALS[index]: value for index, value in pairs if isfinite(value)})
+        return LapReading(stamp_ns, {LapSignals._fields[at]: value for at, value in pairs if isfinite(value)})
 
 
 class RadarReader(Reader[Scan]):
@@ -211,12 +211,15 @@ def signal_readers(
 
 def vehicle_readers(profile: Profile) -> list[Reader[Reading]]:
     sources = [IMU, ACCELEROMETER] if profile.imu.reads_accel_apart else [IMU]
-    return [*(ImuReader(profile.imu, source) for source in sources), *signal_readers(profile.signals)]
+    return [*(ImuReader(profile.imu, source) for source in sources), *signal_readers(profile.framed_signals)]
 
 
 def lap_readers(profile: Profile) -> list[Reader[Any]]:
-    index = {name: number for number, name in enumerate(LAP_SIGNALS)}
-    return [LapReader(reader) for reader in signal_readers(profile.laps, index, "laps")]
+    """And the fuel's."""
+    index = {name: number for number, name in enumerate(LapSignals._fields)}
+    fuel = signal_readers({FUEL: profile.signals[FUEL]} if profile.maps(FUEL) else {}, index)
+    of_laps = [LapReader("laps", reader) for reader in signal_readers(profile.laps, index, "laps")]
+    return [*of_laps, *(LapReader(FUEL, reader) for reader in fuel)]
 
 
 def sensor_readers(profile: Profile) -> list[Reader[Any]]:

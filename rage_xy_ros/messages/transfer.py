@@ -10,8 +10,10 @@ import numpy as np
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.samples import SECOND, Array
 
-# Added to a degraded estimate's variances, for messages that have no status: 0.5 m/s, 0.5 m/s2 and 0.05 rad/s.
-_DEGRADED_VARIANCE, _DEGRADED_YAW_VARIANCE = 0.25, 0.0025
+# These messages have no status, so a degraded estimate's deviations grow until so many reach its protection level.
+_LEVEL_STDS = 3.0
+_BUILDS_UP_S = 1.0  # in which an error of the acceleration would give such a one of the velocity
+_LEVER_M = 10.0  # the same of the yaw rate: a second's travel in a slow corner
 _SPAN_NS = 4 * SECOND // 100  # of the yaw rate's difference: shorter is noisier, longer lags
 _YAW_JERK = 10.0  # rad/s3 in a quick turn-in, which that lag turns into error
 _UNKNOWN_YAW_ACCEL = 3.0  # rad/s2, its deviation until two estimates give it
@@ -36,11 +38,14 @@ class Transfer:
 
     def __call__(self, e: Estimate, with_yaw_rate: Array) -> PointMotion:
         """`with_yaw_rate` holds the covariances of vx and vy with the yaw rate."""
-        degraded, (xr, yr), xy = e.status != Status.OK, with_yaw_rate.tolist(), e.vx_vy_covariance
-        extra, turning = degraded * _DEGRADED_VARIANCE, e.yaw_rate_std**2 + degraded * _DEGRADED_YAW_VARIANCE
+        (xr, yr), xy = with_yaw_rate.tolist(), e.vx_vy_covariance
+        least = 0.0 if e.status == Status.OK else e.protection_level / _LEVEL_STDS
+        xx, yy = max(e.vx_std, least) ** 2, max(e.vy_std, least) ** 2
+        turning = max(e.yaw_rate_std, least / _LEVER_M) ** 2
         velocity = np.array([e.vx, e.vy, e.yaw_rate])
-        covariance = np.array([[e.vx_std**2 + extra, xy, xr], [xy, e.vy_std**2 + extra, yr], [xr, yr, turning]])
-        acceleration, spread = np.array([e.ax, e.ay], float), np.diag([e.ax_std**2 + extra, e.ay_std**2 + extra])
+        covariance = np.array([[xx, xy, xr], [xy, yy, yr], [xr, yr, turning]])
+        acceleration = np.array([e.ax, e.ay], float)
+        spread = np.diag(np.fmax([e.ax_std, e.ay_std], least / _BUILDS_UP_S) ** 2)
         if not self._arm.any():
             return PointMotion(velocity, covariance, acceleration, spread)
         yaw_accel, variance = self._yaw_acceleration(e)

@@ -31,6 +31,7 @@ _ROS_OWN = ("use_sim_time", "start_type_description_service")
 
 class StageNode(Node):
     idle_s = 0.1  # the longest that `on_idle` waits for its next turn
+    writable: tuple[str, ...] = ()  # the parameters that may be set while it runs
 
     def __init__(self, name: str) -> None:
         super().__init__(name, namespace=wire.NAMESPACE, automatically_declare_parameters_from_overrides=True)
@@ -54,7 +55,9 @@ class StageNode(Node):
             *describe(settings.profile),
         ]
         for name, value, about in declared:
-            descriptor = ParameterDescriptor(description=about, read_only=True)
+            # `ros2 param set` makes an integer of 790, and of a name such as 2.
+            is_writable = name in self.writable
+            descriptor = ParameterDescriptor(description=about, read_only=not is_writable, dynamic_typing=is_writable)
             self.declare_parameter(name, value, descriptor, ignore_override=True)
         return settings.profile
 

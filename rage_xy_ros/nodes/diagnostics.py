@@ -8,13 +8,19 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from rage_xy_ros.core.health import HARMLESS, Finding, Health
+from rage_xy_ros.core.health import EVERYDAY, HARMLESS, Finding, Health
 
 LEVELS = (DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR)  # in the order of Status
+HARDWARE = "rage_xy"
 _SILENT_S = 1.0
 _REPEAT_LOG_S = 30.0
 _STARTING_S = 5.0  # drivers may start after us
-_EVERYDAY = set(HARMLESS) - {"unused"}  # any sound car has these; an unused signal is a mistake in the profile
+_QUIET = set(HARMLESS) - {"unused"}  # an unused signal is a mistake in the profile
+
+
+def diagnostic(name: str, level: int, message: str, values: Mapping[str, object]) -> DiagnosticStatus:
+    pairs = [KeyValue(key=key, value=f"{v:.4g}" if isinstance(v, float) else str(v)) for key, v in values.items()]
+    return DiagnosticStatus(level=LEVELS[level], name=name, message=message or "ok", hardware_id=HARDWARE, values=pairs)
 
 
 class Diagnostics:
@@ -32,11 +38,7 @@ class Diagnostics:
         self._logged[source, "silent"] = monotonic() - _REPEAT_LOG_S + _STARTING_S
 
     def status(self, name: str, level: int, message: str, values: Mapping[str, object]) -> DiagnosticStatus:
-        pairs = [KeyValue(key=key, value=f"{v:.4g}" if isinstance(v, float) else str(v)) for key, v in values.items()]
-        name = f"{self._node_name}: {name}"
-        return DiagnosticStatus(
-            level=LEVELS[level], name=name, message=message or "ok", hardware_id="rage_xy", values=pairs
-        )
+        return diagnostic(f"{self._node_name}: {name}", level, message, values)
 
     def collect(self) -> list[DiagnosticStatus]:
         """One entry for each input and for each other source that has ever had a finding."""
@@ -66,13 +68,16 @@ class Diagnostics:
                 "age_s": now - self.heard.get(source, -inf),
             }
         values |= {finding.cause: finding.count for finding in findings}
-        level = 2 if any(finding.cause in ("silent", "unreadable") for finding in fresh) else int(bool(fresh))
-        return self.status(source, level, "; ".join(f"{finding.cause}: {finding.detail}" for finding in fresh), values)
+        faults = [finding for finding in fresh if finding.cause not in _QUIET]
+        level = 2 if any(finding.cause in ("silent", "unreadable") for finding in faults) else int(bool(faults))
+        return self.status(source, level, "; ".join(f"{finding.cause}: {finding.detail}" for finding in faults), values)
 
     def _log(self, finding: Finding, now: float) -> None:
-        """A fault is a warning, repeated while it lasts. What any sound car has is said once."""
+        """A fault is a warning, repeated while it lasts. What any sound car has is only counted."""
         key = (finding.source, finding.cause)
-        if finding.cause in _EVERYDAY:
+        if finding.cause in EVERYDAY and finding.source != "clock":
+            return
+        if finding.cause in _QUIET:
             if key not in self._logged:
                 self._logged[key] = now
                 self._logger.info(str(finding))

@@ -1,16 +1,13 @@
-"""The mhe node's grip map: the car's position in, the grip ahead out, and the map's file."""
+"""The mhe node's grip map: the grip ahead, and the map's file."""
 
 from array import array
 
 from rage_xy_ros.config import saved_state
-from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
-from rage_xy_ros.ingest.mapping import LapReading, lap_readers
 from rage_xy_ros.messages import wire
 from rage_xy_ros.msg import GripAhead
 from rage_xy_ros.nodes.base import StageNode
-from rage_xy_ros.nodes.inputs import subscribe
 from rage_xy_ros.nodes.storage import SavedFile
 
 _OTHER_TRACK = (
@@ -30,13 +27,6 @@ class GripOutlet:
         self._publisher, self._message = node.outlet(GripAhead, wire.GRIP), GripAhead()
         self._message.header.frame_id = profile.output.frame_id
         node.offer("reset_grip", stage.tires.reset_grip, "the grip is unknown until a corner shows it")
-        try:
-            subscribe(node, lap_readers(profile) if self._road else [], self._on_reading)
-        except UserError as error:  # the motion does not rest on these signals
-            node.health.note("laps", "unreadable", str(error), None)
-
-    def _on_reading(self, reading: LapReading) -> None:
-        self._stage.lap_signals = reading.over(self._stage.lap_signals)
 
     def publish(self, estimate: Estimate) -> None:
         if self._publisher.get_subscription_count():

@@ -5,18 +5,21 @@ from time import monotonic
 from diagnostic_msgs.msg import DiagnosticStatus
 
 import rage_xy_ros.msg as msg
-from rage_xy_ros.config import saved_state
+from rage_xy_ros.config.unused import missing_outputs
+from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
+from rage_xy_ros.ingest.mapping import LapReading, lap_readers
 from rage_xy_ros.messages import wire
 from rage_xy_ros.nodes.base import COURSES, FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import read_fit, read_frame
+from rage_xy_ros.nodes.crew import MASS, TIRE_SET, Crew
 from rage_xy_ros.nodes.estimated import ParameterOutlet
 from rage_xy_ros.nodes.grip import GripOutlet
+from rage_xy_ros.nodes.inputs import subscribe
 from rage_xy_ros.nodes.qos import LATCHED
 from rage_xy_ros.nodes.standard import StandardOutputs
-from rage_xy_ros.nodes.storage import SavedFile
 from rage_xy_ros.solver import kernel, libraries
 
 _STALE_S = STALE_AFTER_NS / SECOND
@@ -25,16 +28,15 @@ _SILENT = "all inputs are silent"
 
 
 class MheNode(StageNode):
+    writable = (MASS, TIRE_SET)
+
     def __init__(self) -> None:
         super().__init__("mhe")
         profile = self.profile
         with kernel.recorded() as functions:
             self._stage = MovingHorizonEstimator(profile, self.health)
         self._compiled = all(libraries.load(function) is not None for function in functions)
-        name, load = profile.estimator.tire_file * profile.has_tire_model, saved_state.load_tires
-        self._file = SavedFile(name, lambda path: load(path, profile), saved_state.save_tires, self.health)
-        if self._file.restored:
-            self._stage.tires.restore(self._file.restored)
+        self._crew = Crew(self, self._stage)
         self._grip = GripOutlet(self, self._stage)
         self._car = ParameterOutlet(self, wire.CAR_FIGURES, self._stage.car.parameters)
         self._stage.car.restore(self._car.file.restored or {})
@@ -68,6 +70,10 @@ class MheNode(StageNode):
         self.listen(msg.RadarFit, FITS, self._on_fit)
         self.listen(msg.LearnedValues, COURSES, self._on_course)
         self.listen(msg.VehicleInput, FRAMES, self._on_frame)
+        try:
+            subscribe(self, lap_readers(profile), self._on_reading)
+        except UserError as error:  # the motion does not rest on these signals
+            self.health.note("laps", "unreadable", str(error), None)
         self.offer("reset", self._stage.reset, "motion and biases start again; all that was learned is kept")
         self.offer("reset_tires", self._reset_tires, "the tyre curves are the profile's again")
         self.offer("reset_car", self._reset_car, "the car's parameters are the profile's again")
@@ -86,6 +92,9 @@ class MheNode(StageNode):
         for name, course in wire.read_learned(message).items():
             if name in self.profile.receivers:
                 self._stage.add_course(name, wire.get_stamp(message), course)
+
+    def _on_reading(self, reading: LapReading) -> None:
+        self._stage.lap_signals = reading.over(self._stage.lap_signals)
 
     def _on_frame(self, message: msg.VehicleInput) -> None:
         started = monotonic()
@@ -130,7 +139,7 @@ class MheNode(StageNode):
 
     def _reset_tires(self) -> None:
         self._stage.tires.restore(None)
-        self._file.save(self._stage.tires.memory, at_once=True)
+        self._crew.save_tires(at_once=True)
         self._reset_car(only=["steering_offset"])
 
     def _reset_car(self, only: list[str] | None = None) -> None:
@@ -140,7 +149,7 @@ class MheNode(StageNode):
     def on_report(self) -> list[DiagnosticStatus]:
         updates, self._updates = self._updates, []
         if updates:
-            self._file.save(self._stage.tires.memory)
+            self._crew.save_tires()
             self._car.save()
             self._grip.save()
         seconds, iterations = zip(*(updates or [(0.0, 0)]), strict=True)
@@ -158,12 +167,14 @@ class MheNode(StageNode):
         status, fits = self.diagnostics.status, self._stage.supervisor.fits.recent
         sources = [status(f"{name} innovations", 0, "", fit._asdict()) for name, fit in fits.items()]
         forces = self._stage.supervisor.grader.forces.reasons._asdict()
-        return [status("status", level, reason, forces), status("solver", int(bool(failed)), failure, solver), *sources]
+        forces["unavailable"] = " ".join(missing_outputs(self.profile))
+        own = [status("status", level, reason, forces), status("solver", int(bool(failed)), failure, solver)]
+        return [*own, self._crew.status(), *sources]
 
     def on_stop(self) -> None:
-        if self._last:
-            self._file.save(self._stage.tires.memory, at_once=True)
-        self._file.close()
+        if self._updates:
+            self._crew.save_tires()
+        self._crew.close()
         self._car.close()
         self._grip.close()
 

@@ -15,6 +15,7 @@ from rage_xy_ros.core.health import Health
 
 RELIABLE = QoSProfile(depth=limits.QUEUE_DEPTH)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+OVERHEARD = QoSProfile(depth=50, reliability=ReliabilityPolicy.BEST_EFFORT)  # so that no publisher ever waits for it
 _EVENTS = import_module("rclpy.event_handler" if find_spec("rclpy.event_handler") else "rclpy.qos_event")  # Humble's
 UnsupportedEventTypeError = _EVENTS.UnsupportedEventTypeError
 

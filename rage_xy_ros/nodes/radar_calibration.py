@@ -1,20 +1,21 @@
-"""Frames and scan fits in; mounts and the sensors' errors out."""
+"""Frames and scan fits in; mounts and the sensors' errors out. It also says whether the car is ready."""
 
 from math import degrees
 from time import monotonic, sleep
 
-from diagnostic_msgs.msg import DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from rage_xy_ros.calibration.radar_calibration import RadarCalibration
 from rage_xy_ros.config import saved_state
-from rage_xy_ros.core.samples import Mount, MountState
+from rage_xy_ros.core.samples import Mount
 from rage_xy_ros.messages import wire
 from rage_xy_ros.msg import LearnedValues, RadarFit, RadarMount, VehicleInput
 from rage_xy_ros.msg import RadarCalibration as CalibrationMessage
 from rage_xy_ros.nodes.base import BENDS, FITS, FRAMES, StageNode, spin
 from rage_xy_ros.nodes.convert import read_fit, read_frame
 from rage_xy_ros.nodes.estimated import ParameterOutlet
-from rage_xy_ros.nodes.qos import LATCHED
+from rage_xy_ros.nodes.qos import LATCHED, OVERHEARD
+from rage_xy_ros.nodes.readiness import Reports, readiness
 from rage_xy_ros.nodes.storage import SavedFile
 
 _NAP_S = 0.05  # half a block of the filter, which runs five times as far behind
@@ -46,6 +47,8 @@ class RadarCalibrationNode(StageNode):
         self.listen(VehicleInput, FRAMES, self._on_frame)
         self.listen(LearnedValues, BENDS, self._on_bends)
         self.listen(RadarFit, FITS, self._on_fit)
+        self._reports = Reports(self.get_namespace())  # this node has the time to read the others'
+        self.listen(DiagnosticArray, wire.DIAGNOSTICS, self._reports.take, OVERHEARD)
         self.offer("reset_calibration", self._reset, "the mounts and the sensors' errors are the profile's again")
 
     def _on_frame(self, message: VehicleInput) -> None:
@@ -85,16 +88,14 @@ class RadarCalibrationNode(StageNode):
         if self._learned:
             self._file.save(self._stage.mounts)
         self._errors.save()
-        return [
-            self._describe(mount) for mount in self._stage.mounts if not self.profile.sensors[mount.radar].speed_only
-        ]
+        mounts = [mount for mount in self._stage.mounts if not self.profile.sensors[mount.radar].speed_only]
+        return [*map(self._describe, mounts), readiness(self.profile, self._reports, mounts)]
 
     def _describe(self, mount: Mount) -> DiagnosticStatus:
         state = mount.state.name.lower()
         values = {f"{name}_deg": degrees(getattr(mount, name)) for name in ("yaw", "pitch", "yaw_std")}
-        level = int(self.profile.calibration.enabled and mount.state != MountState.CALIBRATED)
         name = f"{self.profile.source(mount.radar)} mount"
-        return self.diagnostics.status(name, level, state, {"state": state, "progress": mount.progress, **values})
+        return self.diagnostics.status(name, 0, state, {"state": state, "progress": mount.progress, **values})
 
     def on_stop(self) -> None:
         if self._learned:

@@ -24,7 +24,7 @@ from rage_xy_ros.radar.velocities import VelocityScreen
 _OTHER_CLOCK_NS = SECOND
 _SILENT_NS = SECOND
 _UNPLACED = "no IMU data cover a scan's stamp, so it was left out; that is normal around a start or a restart"
-_TOO_FEW = f"a scan had under {MIN_POINTS} points on different bearings, as is normal beside open ground"
+_TOO_FEW = f"a scan had under {MIN_POINTS} points on different bearings"
 _NO_CONSENSUS = "no velocity fitted a scan; if that is so of most, check doppler_field and the wrap period"
 Measured = Scan | ScanFit  # by a radar, or by another velocity sensor
 

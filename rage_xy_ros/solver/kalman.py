@@ -1,6 +1,6 @@
 """The one Kalman filter, for everything that is estimated outside the window."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from math import log, sqrt
 from typing import Any
 
@@ -30,6 +30,7 @@ class KalmanFilter:
         self.variances = self.covariance.ravel()[:: len(group) + 1]  # a view of the diagonal
         self._is_bounded = np.isfinite([self.lower, self.upper]).any()
         self._widest, self._growth = self.prior_stds**2, self.process_noise**2
+        self._stop_changes = group.column("stop_change")
 
     def __getitem__(self, name: str) -> Learned:
         at = self.index[name]
@@ -90,8 +91,15 @@ class KalmanFilter:
         self.variances[place] = own
 
     def predict(self, seconds: float) -> None:
-        """No variance grows past its prior's."""
-        self.variances += np.minimum(self._growth * seconds, np.maximum(self._widest - self.variances, 0.0))
+        self._widen(self._growth * seconds)
+
+    def reopen(self, but: Collection[str] = ()) -> None:
+        """After a pit stop."""
+        self._widen(self._stop_changes**2 * [name not in but for name in self.index])
+
+    def _widen(self, variances: Array) -> None:
+        """None grows past its prior's."""
+        self.variances += np.minimum(variances, np.maximum(self._widest - self.variances, 0.0))
 
     def predicted_variance(self, jacobian: Array) -> Any:
         """H P H': a number for one equation, and a matrix for several."""

@@ -74,6 +74,12 @@ class Problem:
         """Replace all that is known of these parameters."""
         self._set_prior(self.solver.prior.moments(), parameters, moments)
 
+    def reopen(self) -> None:
+        """After a pit stop. What a crew may have changed keeps its value, and is known no better than that change."""
+        if changed := [variable for variable in self.parameters.variables if variable.stop_change]:
+            names = [variable.name for variable in changed]
+            self.set_moments(names, (self.moments(names)[0], np.diag([one.stop_change**2 for one in changed])))
+
     def supply(self, learned: Mapping[str, float]) -> None:
         for name, value in learned.items():
             self.window.learned[self.formulation.learned[name]] = value

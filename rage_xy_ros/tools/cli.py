@@ -9,6 +9,7 @@ from pathlib import Path
 from rage_xy_ros.core.arguments import STORAGES, Parser, number, path, spans
 from rage_xy_ros.core.errors import UserError, one_line
 from rage_xy_ros.core.process import guarded
+from rage_xy_ros.tools.offline.events import event
 from rage_xy_ros.version import VERSION
 
 
@@ -21,11 +22,13 @@ def _run(args: argparse.Namespace) -> int:
     from rage_xy_ros.tools.offline.batch import result_folders, run_jobs
     from rage_xy_ros.tools.offline.job import Job
 
+    if args.event and len(args.bags) > 1:
+        raise UserError("--event: a time or a lap belongs to one recording; run them one at a time")
     profile, workers = load_profile(args.config, _overrides(args)), int(args.jobs)
     pairs = enumerate(zip(args.bags, result_folders(args.bags, args.out), strict=True))
     return run_jobs(
         [
-            Job(bag, profile, out, args.overwrite, args.storage, i % workers, smooth=args.smooth)
+            Job(bag, profile, out, args.overwrite, args.storage, i % workers, smooth=args.smooth, events=args.event)
             for i, (bag, out) in pairs
         ],
         workers,
@@ -37,7 +40,7 @@ def _simulate(args: argparse.Namespace) -> int:
     from rage_xy_ros.tools.simulation.drives import profile_of
     from rage_xy_ros.tools.simulation.flaws import FLAWLESS
     from rage_xy_ros.tools.simulation.recording import record
-    from rage_xy_ros.tools.simulation.scenario import Scenario
+    from rage_xy_ros.tools.simulation.scenario import Scenario, Service
 
     try:
         errors = {name: (number(-180, 180)(yaw), number(-60, 60)(pitch)) for name, yaw, pitch in args.mount_error}
@@ -49,6 +52,8 @@ def _simulate(args: argparse.Namespace) -> int:
         mount_errors_deg=errors,
         grip_changes=sorted(map(tuple, args.grip_change)),
         damp_patches=[*map(tuple, args.damp)],
+        pit_stops=sorted(at for at, *_ in args.pit_stop),
+        services=[Service(fuel, (radius,) * 4, grip, grip) for _, fuel, radius, grip in sorted(args.pit_stop)],
         position_hz=20.0 * args.position,
         radar_delay_s=args.delay,
         hills_deg=args.hills,
@@ -103,9 +108,10 @@ def _compile(args: argparse.Namespace) -> int:
 
 
 def _report(args: argparse.Namespace) -> int:
-    from rage_xy_ros.tools.report.page import write_comparison, write_report
+    from rage_xy_ros.tools.report.comparison import write_comparison
+    from rage_xy_ros.tools.report.page import write_report
 
-    print(write_comparison(args.folder, args.other) if args.other else write_report(args.folder))
+    print(write_comparison([args.folder, *args.others]) if args.others else write_report(args.folder))
     return 0
 
 
@@ -152,6 +158,10 @@ def _parser() -> Parser:
     )
     run.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")
     run.add_argument("--smooth", action="store_true", help="also write DIR/smoothed.csv, from all the data")
+    run.add_argument(
+        "--event", type=event, action="append", default=[], metavar="WHEN,WHAT",
+        help="what the crew changed, such as lap=5,mass=790,tires=wet or time=12:30,tires=A",
+    )  # fmt: skip
     for storage in STORAGES:
         also = f"also write the outputs as the {storage} bag DIR/outputs"
         run.add_argument(f"--{storage}", dest="storage", action="store_const", const=storage, default="", help=also)
@@ -170,17 +180,17 @@ def _parser() -> Parser:
 
     report = command("report", _report, "write DIR/report.html from a run's results")
     report.add_argument("folder", type=path, metavar="DIR")
-    report.add_argument("other", type=path, nargs="?", metavar="OTHER", help="compare with it in DIR/comparison.html")
+    report.add_argument("others", type=path, nargs="*", metavar="OTHER", help="compare them in DIR/comparison.html")
 
-    export = command("export", _export, "write a run's channels, tyres, grip map or limits into its folder")
+    export = command("export", _export, "write a run's channels, corners, tyres, grip or limits into its folder")
     export.add_argument("folder", type=path, metavar="DIR")
-    export.add_argument("--format", required=True, choices=["mat", "parquet", "mf4", "tir", "grip", "ggv"])
+    export.add_argument("--format", required=True, choices=["mat", "parquet", "mf4", "tir", "grip", "ggv", "corners"])
     export.add_argument(
         "--laps",
         type=spans,
         action="extend",
         default=[],
-        help="to learn tir, grip or ggv from, such as 2-4,7; default: all",
+        help="for tir, grip, ggv or corners, such as 2-4,7; default: all",
     )
 
     simulate = command("simulate", _simulate, "record a simulated race car, with ground truth")
@@ -198,6 +208,11 @@ def _parser() -> Parser:
     simulate.add_argument(
         "--damp", nargs=3, type=number(0, 100_000), action="append", default=[], metavar=("FROM_M", "TO_M", "FACTOR"),
         help="on that part of every lap, the peak grip is this share of the rest's",
+    )  # fmt: skip
+    simulate.add_argument(
+        "--pit-stop", nargs=4, type=number(0, 86_400), action="append", default=[],
+        metavar=("AT_S", "FUEL_KG", "RADIUS", "GRIP"),
+        help="add fuel, and fit tyres with these factors on the first set's",
     )  # fmt: skip
     simulate.add_argument(
         "--delay", type=number(0, 10), default=0.085, metavar="S", help="of the radars; default: 0.085"

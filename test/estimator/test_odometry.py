@@ -56,3 +56,30 @@ def test_a_restart_makes_it_neither_jump_nor_stop(profile, lap, clean):
     path = np.concatenate([part["x"] + 1j * part["y"] for part in (first, second)])
     assert np.isnan(second["vx"][0]) and np.abs(np.diff(path)).max() < 0.6
     assert abs(path[-1] - (clean["x"] + 1j * clean["y"])[len(path) - 1]) < 1
+
+
+def across_a_gap(gap_s, driven_s, turn_in):
+    """The errors of place and heading, each with its deviation. The car turns in by so many rad/s2 meanwhile."""
+    odometer, times = Odometer(), np.arange(0, 1 + driven_s, 0.001)
+    rates = 0.5 + turn_in * np.maximum(times - 1, 0)
+    for time, rate in [*((k / 100, 0.5) for k in range(101)), (1 + gap_s, rates[-1])]:
+        estimate = Estimate(ns(time), vx=30.0, vy=0.0, yaw_rate=rate, vx_std=0.02, vy_std=0.02)
+        x, y, heading, x_std, y_std, heading_std, _ = odometer.advance(estimate, 0.001)
+    headings = rates.cumsum() / 1000
+    place = np.sum(30 * np.exp(1j * headings)) / 1000
+    return (abs(complex(x, y) - place), np.hypot(x_std, y_std)), (abs(heading - headings[-1]), heading_std)
+
+
+def test_the_pose_covers_the_way_that_was_driven_in_a_gap():
+    (place_error, _), (heading_error, _) = across_a_gap(0.5, 0.5, 0.0)
+    assert place_error < 0.1
+    assert heading_error < 0.002
+
+
+@pytest.mark.parametrize(
+    ("gap_s", "driven_s", "turn_in"),
+    [(0.3, 0.3, 1), (0.5, 0.5, -1.5), (1.5, 1.5, -0.7), (30, 30, -0.03), (0.5, 0.01, 0)],
+)
+def test_the_pose_owns_up_to_what_a_gap_or_a_step_of_the_clock_hides(gap_s, driven_s, turn_in):
+    for error, std in across_a_gap(gap_s, driven_s, turn_in):
+        assert error < 3 * std

@@ -7,7 +7,7 @@ import live
 from rage_xy_ros.core.health import Health
 
 
-def test_a_fault_is_a_repeated_warning_and_an_everyday_finding_is_said_once(monkeypatch, capfd):
+def test_a_fault_is_a_repeated_warning_and_what_any_sound_car_has_is_only_counted(monkeypatch, capfd):
     live.needs_ros()
     from rclpy.logging import get_logger
 
@@ -19,13 +19,16 @@ def test_a_fault_is_a_repeated_warning_and_an_everyday_finding_is_said_once(monk
     for now in (1.0, 2.0, 40.0):
         monkeypatch.setattr(diagnostics, "monotonic", lambda now=now: now)
         health.note("radar_left", "outlier", "left out", None)
+        health.note("radar_back", "copy", "of another", None)
         health.note("steering", "frozen", "check it", None)
-        reporter.collect()
+        everyday, _, fault = reporter.collect()
     assert [(line.split()[0], line.partition("]: ")[2]) for line in capfd.readouterr().err.splitlines()] == [
-        ("[INFO]", "radar_left: outlier (1x): left out"),
+        ("[INFO]", "radar_back: copy (1x): of another"),
         ("[WARN]", "steering: frozen (1x): check it"),
         ("[WARN]", "steering: frozen (3x): check it"),
     ]
+    assert (everyday.level, fault.level) == (everyday.OK, fault.WARN)
+    assert [(pair.key, pair.value) for pair in everyday.values] == [("outlier", "3")]
 
 
 ALWAYS_BUSY = """

@@ -1,4 +1,4 @@
-"""Smoothing, laps, the comparison of two runs, and exports."""
+"""Smoothing, lap times and exports."""
 
 import json
 import shutil
@@ -7,19 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from browser import drawn
 from scipy.io import loadmat
 
 from harness.runs import Run, rms, truth_of
 from rage_xy_ros.bags.types import new_message
 from rage_xy_ros.bags.writer import write_bag
-from rage_xy_ros.core.samples import LapSignals
-from rage_xy_ros.estimator.grip.laps import LapCounter, LoopCloser
 from rage_xy_ros.tools import cli
 from rage_xy_ros.tools.export.channels import unit_of
-from rage_xy_ros.tools.offline.stored import read_table
+from rage_xy_ros.tools.offline.stored import read_table, seconds_of
 from rage_xy_ros.tools.report.data import load_results
-from rage_xy_ros.tools.report.laps import aligned, find_laps, time_lost
+from rage_xy_ros.tools.report.laps import find_laps
 from rage_xy_ros.tools.simulation.driver import Track
 from rage_xy_ros.tools.simulation.motion import drive
 from rage_xy_ros.tools.simulation.recording import record
@@ -28,11 +25,10 @@ from rage_xy_ros.tools.simulation.sensors import header
 from support import LAP, ns, read_rows, until, write_profile
 
 CIRCUIT = Scenario(2, 120, manoeuvre="circuit", grip_changes=[(72, 0.85)], points_per_scan=60, barriers=False)
-HOSTILE = "<img src=x onerror=alert(1)>"
 
 
-def run(folder, messages, *more, config="simulator", name="bag"):
-    bag = write_bag(folder / name, messages)
+def run(folder, messages, *more, config="simulator"):
+    bag = write_bag(folder / "bag", messages)
     assert cli.main(["run", str(bag), "--config", str(config), "--out", str(folder / "out"), *more]) == 0
     return folder / "out"
 
@@ -45,7 +41,7 @@ def both(folder, truth):
 @pytest.fixture(scope="module")
 def circuit(tmp_path_factory):
     messages = list(record(CIRCUIT))
-    return run(tmp_path_factory.mktemp("circuit"), messages, "--smooth", name=HOSTILE), truth_of(messages)
+    return run(tmp_path_factory.mktemp("circuit"), messages, "--smooth"), truth_of(messages)
 
 
 def test_smoothing_leaves_the_live_file_alone_and_corrects_a_misaligned_start(tmp_path):
@@ -109,46 +105,6 @@ def test_lap_times_and_the_drivers_inputs_are_the_simulators(circuit):
 
 
 @pytest.mark.long
-def test_a_lap_from_another_start_line_is_aligned(circuit):
-    lap = find_laps(load_results(circuit[0]))[1]
-    turned = replace(lap, channels={"ay": np.r_[np.roll(lap.channels["ay"][:-1], 200), 0]})
-    turned.seconds = np.r_[0, np.roll(np.diff(lap.seconds), 200).cumsum()]
-    assert np.abs(time_lost(turned, lap)).max() > 0.3 > 1e-6 > np.abs(time_lost(aligned(turned, lap), lap)).max()
-
-
-def path_of(curvature):
-    return np.cumsum(np.exp(1j * np.cumsum(curvature)))
-
-
-RING = np.r_[np.zeros(200), np.full(314, 0.01), np.zeros(200), np.full(314, 0.01)]
-
-
-@pytest.mark.parametrize(
-    ("curvature", "lines"),
-    [
-        (np.tile(RING, 4)[:3300] + 2e-5, [0, 1028, 2056, 3084]),
-        (np.r_[np.zeros(300), np.full(157, -0.01), np.tile(RING, 2), np.zeros(100)], [440, 1468, 2496]),
-        (np.r_[np.zeros(500), np.full(31, 0.1), np.zeros(500)], []),
-        (np.zeros(2000), []),
-    ],
-    ids=["with drift", "from the paddock", "there and back", "straight"],
-)
-def test_a_path_closes_where_it_first_comes_back(curvature, lines):
-    closer = LoopCloser()
-    for distance, place in enumerate(path_of(curvature).tolist()):
-        closer.add(place, distance)
-    assert closer.crossings == pytest.approx(lines, abs=35)
-    assert np.diff(closer.crossings) == pytest.approx(np.diff(lines), rel=0.01)
-
-
-def test_a_measured_position_counts_laps_in_place_of_dead_reckoning():
-    counter, places = LapCounter(mapped=True), path_of(np.tile(RING, 3)[:2200]) / 111_195
-    signals = (LapSignals(latitude=45 + p.imag, longitude=9 + p.real / np.cos(np.radians(45))) for p in places.tolist())
-    laps = [counter(signal, 0j, distance) for distance, signal in enumerate(signals)]
-    assert np.flatnonzero(np.diff(laps)) == pytest.approx([1028, 2056], abs=6)
-
-
-@pytest.mark.long
 def test_a_mapped_counter_sets_the_laps(lap, tmp_path):
     def count(seconds):
         point = new_message("geometry_msgs/msg/Point", x=7.0 + seconds // 3)
@@ -164,50 +120,6 @@ def test_a_mapped_counter_sets_the_laps(lap, tmp_path):
     assert [(lap.title, round(lap.time, 1)) for lap in laps] == [("Lap 8", 3), ("Lap 9", 3)]
 
 
-INTERACTIONS = """
-const $ = (id) => document.getElementById(id), told = {}, pause = () => new Promise((done) => setTimeout(done, 500));
-await pause();
-const box = $("traces").getBoundingClientRect(), axis = $("traces")._fullLayout.xaxis;
-$("traces").dispatchEvent(new MouseEvent("mousemove", { clientX: box.left + axis._offset + axis.l2p(600) }));
-const [dot, map] = ["map-cursor", "map"].map((id) => $(id).getBoundingClientRect()), on = $("map")._fullLayout;
-told.readout = $("readout").textContent;
-told.place = [on.xaxis.p2l(dot.x + dot.width / 2 - map.x - on.xaxis._offset),
-              on.yaxis.p2l(dot.y + dot.height / 2 - map.y - on.yaxis._offset)];
-told.traces = [$("traces").data.length];
-document.querySelector("input[data-lap]").click();
-$("channel").value = "throttle";
-$("channel").dispatchEvent(new Event("change"));
-await pause();
-told.traces.push($("traces").data.length);
-told.colour = Math.max(...$("map").data[0].marker.color);
-told.images = document.images.length;
-return told;
-"""
-
-
-@pytest.mark.long
-def test_the_map_follows_the_cursor_and_laps_and_channels_can_be_chosen(circuit, rage_xy, tmp_path):
-    assert rage_xy("report", circuit[0])[0] == 0
-    page, told = drawn(circuit[0] / "report.html", tmp_path, INTERACTIONS)
-    best = find_laps(load_results(circuit[0]))[1]
-    place = best.path[np.searchsorted(best.metres, 600)]
-    assert told["place"] == pytest.approx([place.real, place.imag], abs=4) and told["readout"].startswith("at 60")
-    assert told["traces"] == [33, 22] and told["colour"] == pytest.approx(100, abs=1) and not told["images"]
-    assert "smoothed with all the data" in page and "Grip from lap to lap" in page and "All is in range" in page
-    assert page.index("Top speed") < page.index("Front axle") < page.index("Sensor health and calibration")
-
-
-@pytest.mark.long
-def test_two_runs_are_compared_by_their_best_laps(circuit, rage_xy, tmp_path):
-    damp = run(tmp_path, record(replace(CIRCUIT, grip_changes=[(0, 0.8)], record_from_s=20, duration_s=68)))
-    assert rage_xy("report", damp, circuit[0])[0] == 0
-    script = 'await new Promise((r) => setTimeout(r, 500)); return document.getElementById("traces").data[3].y;'
-    page, lost = drawn(damp / "comparison.html", tmp_path, script)
-    times = [min(lap.time for lap in find_laps(load_results(folder))) for folder in (damp, circuit[0])]
-    assert lost[-1] == pytest.approx(times[1] - times[0], abs=0.01) and lost[-1] < -1 and np.diff(lost).max() < 0.01
-    assert "A, front, laps 1 to 2" in page and "B, front, laps 3 to 4" in page and "<img" not in page
-
-
 @pytest.fixture(scope="module")
 def short(lap, tmp_path_factory):
     return run(tmp_path_factory.mktemp("short"), until(lap, 3), "--smooth")
@@ -219,14 +131,11 @@ def test_a_drive_with_no_laps_is_no_error(short, rage_xy):
     assert json.loads((short / "summary.json").read_text())["start_line_m"] == []
 
 
-def test_the_start_line_stays_put_while_dead_reckoning_drifts(short):
-    results, curvature = load_results(short), np.tile(RING, 30)
-    heading, path = np.cumsum(curvature * 1.004), path_of(curvature * 1.004 + 1e-5)
-    given = {"heading": heading, "x": path.real, "y": path.imag, "distance": np.arange(len(path)), "ay": curvature}
-    columns = dict.fromkeys(results.columns, 0 * heading) | given
-    laps = find_laps(replace(results, columns=columns, time=given["distance"] / 30))
-    starts = np.cumsum([lap.metres[-1] for lap in laps])
-    assert len(laps) >= 28 and np.abs(starts - len(RING) * np.arange(1, len(laps) + 1)).max() < 3
+@pytest.mark.parametrize(("step_s", "lost_s"), [(-0.3, 0), (-40, 0), (0, 0.5), (0, 90), (1e9, 0)])
+def test_time_that_was_lost_is_neither_dropped_nor_invented(step_s, lost_s):
+    true = np.r_[np.arange(300), lost_s * 100 + np.arange(300, 600)] / 100
+    stamps = np.rint(1e9 * true).astype(np.int64) + ns(0) + round(1e9 * step_s) * (true > 2.995)
+    assert seconds_of(stamps) == pytest.approx(true, abs=1e-6)
 
 
 def from_mat(path):

@@ -40,8 +40,8 @@ def test_the_page_is_self_contained_and_keeps_text_as_text(results):
     assert not re.search(r"<(script|link)[^>]* (src|href)=", re.sub(r"(?s)<script>.*?</script>", "", page))
 
 
-def test_it_renders_in_a_browser(results, tmp_path):
-    page, _ = drawn(results / "report.html", tmp_path)
+def test_it_renders_in_a_browser(results):
+    page, _ = drawn(results / "report.html")
     for title in (
         "Front axle",
         "g-g diagram",
@@ -76,11 +76,11 @@ return { titles, servers, links, blocked: await blocked, picture: picture.slice(
 
 
 @pytest.mark.parametrize("page", ["report.html", "comparison.html"])
-def test_nothing_in_a_page_leads_off_the_machine(rage_xy, results, tmp_path, page):
+def test_nothing_in_a_page_leads_off_the_machine(rage_xy, results, page):
     rage_xy("report", results, results)
     with socket.create_server(("127.0.0.1", 0)) as server:
         address = f"http://127.0.0.1:{server.getsockname()[1]}/data"
-        _, told = drawn(results / page, tmp_path, _LEAVING % address)
+        _, told = drawn(results / page, _LEAVING % address)
     assert "Zoom" in told["titles"]
     assert not [title for title in told["titles"] if re.search("share|cloud|studio|plotly", title, re.IGNORECASE)]
     assert set(told["servers"]) == {""}
@@ -92,8 +92,8 @@ def test_nothing_in_a_page_leads_off_the_machine(rage_xy, results, tmp_path, pag
 def test_errors_are_those_against_the_truth(results, clean):
     table = {name: float(size.split()[0]) for name, size, _ in error_rows(load_results(results))}
     part = clean.between(0.6, 15)
-    assert table["vy"] == pytest.approx(rms(part.error("vy")), abs=0.001)
-    assert table["fy_r"] == pytest.approx(rms(part.error("fy_r")), abs=2)
+    assert table["Lateral velocity"] == pytest.approx(rms(part.error("vy")), abs=0.001)
+    assert table["Rear lateral force"] == pytest.approx(rms(part.error("fy_r")), abs=2)
 
 
 def test_the_stanford_diagram_counts_each_region():
@@ -131,12 +131,12 @@ def test_what_is_still_the_profiles_is_not_shown_as_a_result(rage_xy, short_bag,
     straight, cornered = ((folder / "report.html").read_text("utf-8") for folder in (tmp_path, results))
     for words in ("<td>front</td><td>not learned", "Front axle: not learned"):
         assert words in straight and words not in cornered
-    assert "learned curve" not in straight and "<td>steering_gain</td><td>not learned" in straight
+    assert "learned curve" not in straight and "<td>The steering ratio</td><td>not learned" in straight
 
 
 def test_what_is_out_of_range_is_flagged(results):
     page = (results / "report.html").read_text("utf-8")
-    assert "Out of range: radar_front" in page and '<span class="flag">duplicate</span>' in page
+    assert "Out of range: Radar front" in page and '<span class="flag">duplicate</span>' in page
 
 
 def test_thinning_an_hour_keeps_its_spikes():

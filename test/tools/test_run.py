@@ -26,6 +26,7 @@ from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.messages.wire import get_stamp
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.offline.ahead import ahead
+from rage_xy_ros.tools.offline.summary import noteworthy
 from rage_xy_ros.tools.simulation.scenario import Scenario
 from support import ns, read_rows, since, until, write_profile
 
@@ -34,7 +35,7 @@ COMMAND = [sys.executable, "-m", "rage_xy_ros.tools.cli"]
 
 def test_results_are_complete_deterministic_and_causal(rage_xy, lap, short_bag, tmp_path, clean):
     code, printed = rage_xy("run", short_bag, "--config", "simulator", "--out", tmp_path / "a")
-    assert code == 0 and "Nothing was dropped or doubted" in printed.out and not printed.err
+    assert code == 0 and "All sensors were sound" in printed.out and not printed.err
     rows = read_rows(tmp_path / "a" / "estimates.csv")
     assert rows[0]["vx"] == "" and rows[0]["status"] == "2" and rows[-1]["status"] == "0"
     assert float(rows[-1]["vx"]) == pytest.approx(clean["vx"][len(rows) - 1], rel=1e-5)
@@ -245,7 +246,7 @@ def test_a_force_status_that_is_lowered_has_its_reason_in_the_summary_and_the_re
     rows = [(row["status"], row["lateral_status"]) for row in read_rows(out / "estimates.csv")]
     explained = sum(one["count"] for one in forces if one["of"] == "lateral_status")
     assert 100 < rows.count(("0", "1")) <= explained <= rows.count(("0", "1")) + rows.count(("1", "1"))
-    assert "lateral_status not ok: silent or in doubt: load_fl" in printed
+    assert "lateral forces not ok: silent or in doubt: load_fl" in printed
     assert rage_xy("report", out)[0] == 0 and "silent or in doubt: load_fl" in (out / "report.html").read_text()
 
 
@@ -258,3 +259,19 @@ def test_working_ahead_changes_no_estimate_and_no_diagnosis(profile, lap):
         if estimate:
             early.mhe.work_ahead()
     assert early.health.findings == late.health.findings and ("wheel_fl", "contradicted") in late.health.findings
+
+
+def test_an_output_that_the_rig_cannot_give_is_said_once_and_is_not_counted(rage_xy, short_bag, tmp_path):
+    profile = write_profile(tmp_path / "p.yaml", "disabled: [throttle, engine_rpm, gear, brake_front, brake_rear]")
+    printed = rage_xy("run", short_bag, "--config", profile, "--out", tmp_path / "out")[1].out
+    [line] = [line for line in printed.splitlines() if "ongitudinal" in line]
+    assert line.startswith("No longitudinal forces: add signals.gear, signals.throttle")
+    rage_xy("report", tmp_path / "out")
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert page.count("No longitudinal forces") == 1
+    assert "<td>Longitudinal forces</td>" not in page
+
+
+def test_what_any_sound_car_has_is_left_out_unless_the_sensor_was_of_no_use():
+    findings = [{"source": f"radar_{name}", "cause": "too_few_points"} for name in ("front", "left")]
+    assert noteworthy({"findings": findings, "sources": {"radar_front": {"used": 0.9}}}) == findings[1:]

@@ -20,6 +20,7 @@ from rage_xy_ros.solver.factor import Solution
 _STDS = (0.4, 0.15, 0.2, 0.3, 0.001, 0.01)  # how tyres differ
 _WEAR = (0.005, 0.002, 0.003, 0.003, 2e-5, 3e-4)  # per root second: heat and wear
 _WEATHER = (0.005, 0.003, 0.015, 0.005, 2e-5, 3e-4)  # the same in the window, where no road is told from the tyre
+_OTHER_SET = 0.5  # share of each prior's deviation by which another set may differ; its peak may be any, as a wet's
 _LINEAR_RANGE = 0.25  # of a deviation
 _RELAXATION, _RELAXATION_STD = 0.1, 0.15  # shares of the wheelbase: a tyre rolls about its radius to build force
 _ROLL_LEVER_STD = 0.15  # share of the wheelbase; it is about the height of the centre of gravity above the roll axis
@@ -72,7 +73,8 @@ def tire_priors(profile: Profile, axle: str) -> Tire:
     lag, roll = uses("relaxation") * length, (uses("body_roll") and profile.imu.tilt_rates) * length
     found["relaxation"] = Variable("", lag * _RELAXATION_STD, lag * _RELAXATION, lower=0, upper=length)
     found["roll_lever"] = Variable("", roll * _ROLL_LEVER_STD, lower=-length / 2, upper=length / 2)
-    return Tire(**{name: replace(variable, name=f"{name}_{axle}") for name, variable in found.items()})
+    changes = {name: one.std * (1.0 if name == "d" else _OTHER_SET) for name, one in found.items()}
+    return Tire(**{name: replace(one, name=f"{name}_{axle}", stop_change=changes[name]) for name, one in found.items()})
 
 
 def remembered_tire(profile: Profile, memory: TireMemory, axle: str) -> tuple[Tire, Tire]:

@@ -102,7 +102,7 @@ class Imu(CarFactor):
     def _read_the_bank(self, node: Node) -> None:
         """With no tilt gyros, the vertical axis alone shows a banking. A dip in a corner reads the same."""
         new, readable = node.new, node.live("accel_z") * (not self.profile.imu.follows_gravity)
-        new.pressed = self.low_pass(node.old.pressed, readable * (new.accel_z - vehicle.G), _BUMP_S)
+        new.pressed = self.low_pass(node.old.pressed, node.live("accel_z") * (new.accel_z - vehicle.G), _BUMP_S)
         new.gy_by_load = readable * vehicle.gravity_on_a_bank(vehicle.G + new.pressed, node.x.yaw_rate * node.x.vx)
 
     def residuals(self, s: Step) -> Iterator[Expr]:
@@ -123,10 +123,6 @@ class Imu(CarFactor):
             for shape, usual, size in (("offset", step, _GROSS * step), ("gain", _JOLT_SHARE * reading, reading)):
                 twin = {name: usual, "vx_rate_error": along * usual, "vy_rate_error": across * usual}
                 yield Hypothesis(name, shape, _LIKELIER[shape] * FAULT, {name: size}, twin=twin, **SHORT_LIVED)
-        if self.profile.has_accelerometer:
-            # Both change sign together, so each bears the other out. The vertical axis takes a moment to tell.
-            flipped = {"accel_y": 2 * b.ay, "gyro_z": 2 * b.yaw_rate}
-            yield Hypothesis("gyro_z", "mount", FAULT, flipped, **SHORT_LIVED)
         if self.profile.has_accelerometer and "bias_roll_rate" not in s.p:
             # A banking comes far quicker than gravity's process noise allows, so its error is not covered.
             yield upset("road", "bank", inputs={"vy_rate_error": _BANK_MPS2}, rise_s=_TURN_S)._replace(harmful=1.0)

@@ -26,6 +26,7 @@ LOAD_ERROR = 0.04  # share of the load: the cells' gains and noise, or the mass 
 _CELL_GAIN_STD, _TRANSFER_STD = 0.04, 0.2  # shares: the cells' gain, with the mass; the centre of gravity's height
 _GROSS = 6.0  # times the profile's deviations of mass and centre of gravity: a car weighed empty, or not at all
 _FUEL_NOISE = 5e-4  # share of the mass per root second
+_REFUEL = 0.06  # share of the mass that a stop may add or take: half a tank, or another driver
 _ROLL_TRANSFER = 0.2  # share of the lateral force that moves from one cell to the other: about height over track
 _RIDE_HEIGHT_ERROR = 0.02  # share of the load, since ride height changes the downforce
 _SUM_ERROR = 0.05  # share of the load, in a parity residual: `LOAD_ERROR`, and bumps
@@ -47,8 +48,11 @@ class Loads(CarFactor):
         yield Variable("roll_transfer_gain", self._transfer_std, 1.0)
         stds, mass = self.profile.uncertainty, self.car.mass_kg
         yield Variable("mass", _GROSS * stds.mass * mass, mass, _FUEL_NOISE * mass, usual_std=stds.mass * mass)
+        # Since the start. Apart from the mass, so that gains which were learned before a stop measure it.
+        yield Variable("added_mass", _REFUEL * mass, stop_change=_REFUEL * mass)
         # The share of the weight that the front axle carries beyond the profile's.
-        yield Variable("weight_shift", _GROSS * stds.centre_of_gravity, usual_std=stds.centre_of_gravity)
+        usual = stds.centre_of_gravity
+        yield Variable("weight_shift", _GROSS * usual, usual_std=usual, stop_change=usual)
 
     @property
     def _transfer_std(self) -> float:
@@ -57,7 +61,7 @@ class Loads(CarFactor):
 
     def _loads(self, known: Any, vx: Expr, ax: Expr, az: Expr, prefix: str = "applied_") -> tuple[Expr, Expr]:
         """With no `prefix`, for the mass and its place as their filter has them."""
-        mass = known[f"{prefix}mass"]
+        mass = known.applied_mass if prefix else known.mass + known.added_mass
         car = replace(self.car, mass_kg=mass, lift_area_front_m2=known.lift_area_f, lift_area_rear_m2=known.lift_area_r)
         front, rear = vehicle.axle_loads(car, vx, ax, az)
         shifted = known[f"{prefix}weight_shift"] * mass * az
@@ -160,6 +164,8 @@ class Loads(CarFactor):
             yield ParityResidual(cells, residual, *w.on_a_bank(std, std, lever * car.mass_kg))
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
+        yield "mass", solution.learned.applied_mass
+        yield "mass_std", solution.learned.applied_mass_std
         for axle in AXLES if self.profile.has_tire_model else ():
             load = solution.u[f"fz_{axle}"]
             yield f"fz_{axle}", load

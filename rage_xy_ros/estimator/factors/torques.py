@@ -136,7 +136,8 @@ class Torques(CarFactor):
         weight = s.conditions.learning * s.live("accel_x") * u.torques_known * u.undriven_rolls
         weight *= 1 - u.drive_cut * (u.imbalance * self.radius < -_CUT * u.drive_torque)
         weight *= (u.worst_wheel_gap < 0) * (b.vx > train.clutch_speed_mps)
-        yield SlowResidual(self._imbalance(b, u, known, ax) + known.resistance, std, weight)
+        unapplied = (known.added_mass - known.applied_added_mass) * ax
+        yield SlowResidual(self._imbalance(b, u, known, ax) + known.resistance + unapplied, std, weight)
         # The deceleration shows only the sum of the axles' gains. Their ratio rests on the profile's brake bias.
         front, rear = axle_brakes(self.profile, u, known).values()
         std = quadrature(_WIND * self.weight * self.radius, _BIAS_ERROR * (front + rear))

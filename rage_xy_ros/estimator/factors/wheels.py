@@ -107,15 +107,16 @@ class Wheels(CarFactor):
     def parameters(self) -> Iterator[Variable]:
         std, noise = _RADIUS_STD * self.radius, _RADIUS_NOISE * self.radius
         for axle in AXLES:
-            yield Variable(f"wheel_radius_{axle}", std, self.radius, noise, estimated=self._odometry(axle))
+            name = f"wheel_radius_{axle}"
+            yield Variable(name, std, self.radius, noise, stop_change=std, estimated=self._odometry(axle))
 
     def slow_parameters(self) -> Iterator[Variable]:
         yield self.car_parameter("signals_delay", _DELAY_NOISE)
         yield self.car_parameter("tire_growth", otherwise=self.car.tire_growth)
         # Nuisance parameters, as shares of the speed, which would otherwise pass for those two.
         for axle in AXLES:
-            yield Variable(f"radius_error_{axle}", _RADIUS_STD, process_noise=_RADIUS_NOISE / 4)
-            yield Variable(f"slip_error_{axle}", 1 / SLIP_STIFFNESS)  # per Fx / Fz
+            yield Variable(f"radius_error_{axle}", _RADIUS_STD, 0.0, _RADIUS_NOISE / 4, stop_change=_RADIUS_STD)
+            yield Variable(f"slip_error_{axle}", 1 / SLIP_STIFFNESS, stop_change=0.5 / SLIP_STIFFNESS)  # per Fx / Fz
             yield Variable(f"slip_growth_{axle}", 0.5 / SLIP_STIFFNESS)  # the same, per squared force over load
             yield Variable(f"cornering_error_{axle}", 0.003)  # per g squared of ay
         yield Variable("squash", 0.001)  # per g of ax, which loads one axle and relieves the other

@@ -1,5 +1,6 @@
 """One extended Kalman filter for both axles' tyres and for the road, so that neither is blamed for the other."""
 
+from dataclasses import replace
 from math import exp, sqrt
 
 import numpy as np
@@ -45,7 +46,8 @@ class GripFilter:
         self._gated, self._block_s = profile.estimator.uses("tire_gating"), ROWS * row_s
         self._bounds = [getattr(profile.tires, word) for word in AXLES.values()]
         named = [variable for axle in AXLES for variable in tire_priors(profile, axle)]
-        named += [Variable(f"slip_offset_{w}", _SLIP_OFFSET_STD, process_noise=_SLIP_OFFSET_NOISE) for w in WHEELS]
+        offset = Variable("", _SLIP_OFFSET_STD, process_noise=_SLIP_OFFSET_NOISE, stop_change=_SLIP_OFFSET_STD)
+        named += [replace(offset, name=f"slip_offset_{wheel}") for wheel in WHEELS]
         named += road.OWN
         self.state, self._named = KalmanFilter([*named, *road.OTHERS]), len(named)
         self.road = road.Road(self.state, Route(profile))
@@ -174,7 +176,11 @@ class GripFilter:
         """The logarithms of the weather's factors on the peaks and on the slopes."""
         return self.state.mean.item(self.road.weather), self.state.mean.item(self.road.slope)
 
-    def memory(self, level: tuple[float, float] | None = None) -> TireMemory:
+    @property
+    def memory(self) -> TireMemory:
+        return self.memory_in(None)
+
+    def memory_in(self, level: tuple[float, float] | None) -> TireMemory:
         """On the usual road, in today's weather or in that of another `level`."""
         weather, slope = level or self.level
         of_peaks, of_slopes = exp(weather + self.road.usual), exp(slope)
@@ -199,6 +205,11 @@ class GripFilter:
     @property
     def _curve_places(self) -> list[int]:
         return [number * _FIELDS + at for number in range(len(AXLES)) for at in range(_CURVE)]
+
+    def reopen(self) -> None:
+        """After a pit stop."""
+        self.state.reopen()
+        self._evaluate()
 
     def restore(self, memory: TireMemory | None) -> None:
         """None goes back to the profile's tyres. The map stays as it is."""

@@ -58,7 +58,7 @@ class Route:
         self._place: complex | None = None  # the last that was matched
         self._filled = 0.0  # share of the last cell
         self._anchor: tuple[float, float] | None = None  # a distance driven, and where on the lap that was
-        self._line, self._crossings = nan, 0
+        self._line, self._lap = nan, 1
         self._on_lap_m = self._lost_m = 0.0  # driven until the car was last found on the lap, and since
 
     @property
@@ -92,8 +92,8 @@ class Route:
             self._tick(now.distance)
         elif self.located_by == "path" or not isfinite(self._line):
             self._closer.add(complex(now.x, now.y), now.distance)
-            if len(self._closer.crossings) > self._crossings:
-                self._crossings = len(self._closer.crossings)
+            if self._closer.lap > self._lap:
+                self._lap = self._closer.lap
                 self._place_at(self._closer.crossings[-1], 0.0)
         if self.length:
             self._follow(now.distance, now.distance - last.distance)
@@ -128,7 +128,7 @@ class Route:
             drift = places[-1] + (end - distances[-1]) * np.exp(1j * np.angle(places[-1] - places[-2])) - places[0]
             places = places - drift * (distances - start) / (end - start)
         self._set_lap(end - start, distances - start, places)
-        self._line, self._anchor, self._crossings = (self._line - start) % self.length, (end, 0.0), 2
+        self._line, self._anchor, self._lap = (self._line - start) % self.length, (end, 0.0), 2
         self._on_lap_m = self.length
 
     def _set_lap(self, length: float, distances: Array, places: Array) -> None:

@@ -51,19 +51,39 @@ class CarIdentification:
         self._rejections = [0] * equations  # blocks in a row that each has failed
         self._outdated: set[int] = set()  # the places of the parameters in those that keep failing
         self.restored: set[str] = set()  # the parameters that started from a saved value
+        self.filter["added_mass"] = Learned(0.0, 0.0)
         self.restore({})
 
     def restore(self, saved: LearnedValues, only: Collection[str] | None = None, still_holds: bool = False) -> None:
         """Go back to the saved values, and to the profile's where there are none."""
         index, self._filled = self.filter.index, 0
         self._before_reset: _BeforeReset | None = None
-        start = {name: self.filter.prior(name) for name in index if only is None or name in only}
+        start = {name: self.filter.prior(name) for name in index if name in (only or index.keys() - {"added_mass"})}
         start |= {name: self.parameters[name].restored(known, still_holds) for name, known in saved.items()}
         self.restored = self.restored - start.keys() | saved.keys()
         covariance = [_correlation(a, b) * start[a].std * start[b].std for a, b in product(start, start)]
         mean = [known.value for known in start.values()]
         self.filter.replace([index[name] for name in start], mean, np.reshape(covariance, (len(start), -1)))
         self._publish()
+
+    def reopen(self, mass_is_known: bool) -> None:
+        """After a pit stop."""
+        self.filter.reopen(but=["added_mass"] * mass_is_known)
+        self._before_reset = None
+        self._publish()
+
+    def set_mass(self, mass_kg: float) -> None:
+        """As well known as the profile's, and in place of all that was learned of it."""
+        self.filter["mass"] = self.filter.prior("mass")
+        self.filter["added_mass"] = Learned(self.filter.prior("added_mass").value, 0.0)
+        self.add_mass(mass_kg - self.filter["mass"].value - self.filter["added_mass"].value)
+        self._publish()
+
+    def add_mass(self, mass_kg: float) -> None:
+        """It is known, so it moves the prior too."""
+        place = self.filter.index["added_mass"]
+        self.filter.initial[place] += mass_kg
+        self.filter.mean[place] += mass_kg
 
     def advance(self, now_ns: int, excluded: set[str]) -> None:
         """Take the step that is about to leave the window. `excluded` are the signals that are held faulty."""
@@ -119,12 +139,17 @@ class CarIdentification:
         self._problem.supply(dict(zip(self.filter.index, self.filter.mean.tolist(), strict=True)))
         self._problem.supply({f"{name}_std": std for name, (_, std) in self.learned.items()})
         self._problem.supply({"applied_delay": self.applied_delay})
-        for name in APPLIED:
-            believed, published = state.believed(name), self.learned.get(name, Learned(0.0, 0.0))
-            applied = believed.shrunk(state.prior(name).value)
-            std = hypot(max(believed.std, published.std), believed.value - applied)
-            std = max(std, state.tail_std(name, applied))
-            self._problem.supply({f"applied_{name}": applied, f"applied_{name}_std": std})
+        applied = {name: self._applied(name) for name in APPLIED}
+        first, added = applied["mass"], applied["added_mass"]
+        self.mass = applied["mass"] = Learned(first.value + added.value, hypot(first.std, added.std))
+        for name, (value, std) in applied.items():
+            self._problem.supply({f"applied_{name}": value, f"applied_{name}_std": std})
+
+    def _applied(self, name: str) -> Learned:
+        believed, published = self.filter.believed(name), self.learned.get(name, Learned(0.0, 0.0))
+        applied = believed.shrunk(self.filter.prior(name).value)
+        std = hypot(max(believed.std, published.std), believed.value - applied)
+        return Learned(applied, max(std, self.filter.tail_std(name, applied)))
 
 
 def _correlation(first: str, second: str) -> float:

@@ -2,25 +2,26 @@
 
 from collections.abc import Callable
 from math import hypot
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rage_xy_ros.config.estimated import OBSERVED
-from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.config.schema import LAP_SIGNALS, Profile
 from rage_xy_ros.core.estimate import Estimate, Status
-from rage_xy_ros.core.samples import AXLES, SECOND, WHEELS, Array, GripAhead, LapSignals, TireMemory
+from rage_xy_ros.core.samples import AXLES, SECOND, WHEELS, Array, GripAhead, LapSignals, TireMemory, elapsed_s
 from rage_xy_ros.estimator.factors.curves import CURVES, IDENTIFIED
 from rage_xy_ros.estimator.grip.blocks import SAMPLE
 from rage_xy_ros.estimator.grip.road import Road
 from rage_xy_ros.estimator.grip.route import Whereabouts
 from rage_xy_ros.estimator.grip.tracker import GripTracker, steps_per_row
+from rage_xy_ros.estimator.pit import Fitted
 from rage_xy_ros.models.smooth import clip
 from rage_xy_ros.solver.problem import Problem
 
 _OLDEST_FIX_S = 0.5  # a position that seems older is stamped on another clock
 _TURNING = [SAMPLE.index(f"turning_{wheel}") for wheel in WHEELS]
+OnRow = Callable[[int, Array, Fitted], None]
 
 
 class TireIdentification:
@@ -31,10 +32,10 @@ class TireIdentification:
         self._reads = np.array([index[f"settled_{name}"] for name in SAMPLE])
         self._writes = np.array([index[name] for name in IDENTIFIED])
         self._steps, self._filled = np.zeros((steps_per_row(profile), len(SAMPLE))), 0
-        self.on_row: Callable[[int, Array], None] | None = None  # gets each `tracker.ROW` with its stamp
+        self.on_row: OnRow | None = None  # gets each `tracker.ROW` with its stamp
         self._publish()
 
-    def advance(self, last: Estimate, signals: LapSignals) -> None:
+    def advance(self, last: Estimate, signals: LapSignals, fitted: Fitted) -> None:
         """Take the node that has left the window. `last` is the newest estimate."""
         self._steps[self._filled] = self._learned[self._reads]
         if last.longitudinal_status != Status.OK:
@@ -43,14 +44,15 @@ class TireIdentification:
         if not self._filled:
             since = clip((last.stamp_ns - signals.position_ns) / SECOND, 0.0, _OLDEST_FIX_S) * hypot(last.vx, last.vy)
             measured_at = last.distance - np.nan_to_num(since)
-            where = Whereabouts(last.distance, last.heading, last.x, last.y, *signals[:-1], measured_at)
-            self._take(last.stamp_ns, np.concatenate((self._steps.sum(axis=0) / len(self._steps), where)))
+            measured = (getattr(signals, name) for name in LAP_SIGNALS)
+            where = Whereabouts._make((last.distance, last.heading, last.x, last.y, *measured, measured_at))
+            self._take(last.stamp_ns, np.concatenate((self._steps.sum(axis=0) / len(self._steps), where)), fitted)
 
-    def _take(self, stamp_ns: int, row: Array) -> None:
+    def _take(self, stamp_ns: int, row: Array, fitted: Fitted) -> None:
         self._tracker.add(row)
         self._publish()
         if self.on_row:
-            self.on_row(stamp_ns, row)
+            self.on_row(stamp_ns, row, fitted)
 
     def _publish(self) -> None:
         self._learned[self._writes], self.is_prior = self._tracker.published, self._tracker.filter.is_prior
@@ -65,11 +67,15 @@ class TireIdentification:
 
     @property
     def memory(self) -> TireMemory:
-        return self._tracker.filter.memory()
+        return self._tracker.filter.memory
 
     def restore(self, memory: TireMemory | None) -> None:
         """None goes back to the profile's tyres."""
         self._tracker.filter.restore(memory)
+        self._publish()
+
+    def reopen(self) -> None:
+        self._tracker.filter.reopen()
         self._publish()
 
 
@@ -78,7 +84,7 @@ class WindowTires:
 
     road: Road | None = None
     ahead = GripAhead()
-    on_row: Callable[[int, Array], None] | None = None
+    on_row: OnRow | None = None
 
     def __init__(self, profile: Profile, problem: Problem) -> None:
         self._problem, self._names = problem, CURVES["f"] + CURVES["r"] if profile.has_tire_model else ()
@@ -86,7 +92,7 @@ class WindowTires:
         self._peaks = self._names[2 :: len(CURVES["f"])]
         self._prior_variances = problem.initial_moments(self._peaks)[1].diagonal()
 
-    def advance(self, last: Estimate, signals: LapSignals) -> None:
+    def advance(self, last: Estimate, signals: LapSignals, fitted: Fitted) -> None:
         """The solver has done it."""
 
     @property
@@ -95,6 +101,8 @@ class WindowTires:
 
     def reset_grip(self) -> None:
         self._problem.set_moments(self._peaks, (self._problem.moments(self._peaks)[0], np.diag(self._prior_variances)))
+
+    reopen = reset_grip
 
     @property
     def memory(self) -> TireMemory:
@@ -116,7 +124,7 @@ class RecalledTires(TireIdentification):
         self._now_s, self._stamp_ns = 0.0, 0
         super().__init__(profile, problem)
 
-    def _take(self, stamp_ns: int, row: Array) -> None:
+    def _take(self, stamp_ns: int, row: Array, fitted: Fitted) -> None:
         self._now_s += elapsed_s(self._stamp_ns, stamp_ns)
         self._stamp_ns = stamp_ns
         self._publish()
@@ -124,8 +132,3 @@ class RecalledTires(TireIdentification):
     def _publish(self) -> None:
         k = min(int(self._seconds.searchsorted(self._now_s)), len(self._seconds) - 1)
         self._learned[self._writes], self.is_prior = self._values[k], bool(self._priors[k])
-
-
-def elapsed_s(earlier_ns: Any, later_ns: Any) -> Any:
-    """Between two rows; nothing where a looped bag's stamps go back, and from before the first."""
-    return np.maximum(later_ns - earlier_ns, 0) * (earlier_ns > 0) / SECOND

@@ -5,6 +5,7 @@ from math import inf, nan, radians
 from typing import Any, NamedTuple
 
 from rage_xy_ros.config.schema import Profile
+from rage_xy_ros.config.unused import missing_outputs
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import AXLES, CRAWL_MPS, DRIVETRAIN_SIGNALS, LOADS, SECOND, WHEEL_SPEEDS, WHEELS
@@ -21,7 +22,7 @@ CURVE_RMS = 3.0  # deviations, over some seconds of cornering; sound cars stay u
 _SLIP_LIMIT, _SLIP_SHARE = radians(0.75), 0.15  # a tenth of the slip at the limit; or that share of a larger slip
 _HOLD_NS, _CORNER_NS = SECOND // 2, 2 * SECOND  # the second for the steering: near the limit, tyres no longer show it
 _BUMP_S = 0.1  # an innovation that is over sooner may be a bump, and is held for that much less
-_NO_SIGNALS = "a signal that it needs is unmapped, silent or excluded"
+_NO_SIGNALS = "a signal that it needs is silent or excluded"
 _NO_FIT = (
     "the slip angles and forces lie {:.0f} standard deviations from the best tyre curve; "
     "check the sensors' positions, vehicle.lf_m and lr_m, and that the gyro is not filtered"
@@ -58,6 +59,7 @@ class ForceStatus:
         self._weight = G * profile.vehicle.mass_kg
         self._protected, self._needed = list(protected(profile)), (("steering",), profile.drives.signals)
         self._modelled = (profile.has_tire_model, profile.has_drive_forces)
+        self._missing = missing_outputs(profile)
         self._differentials = list(profile.drives.differentials)
         self._driven_stds = [_place(f"{name}_std") for name in self._protected if name.startswith("fx")]
         # These decide how the drive turns the car, and so how the axles share the lateral force.
@@ -94,7 +96,8 @@ class ForceStatus:
         for place, reason in zip(_STATUSES, reasons, strict=True):
             values[place] = max(values[_STATUS], Status.DEGRADED if reason else Status.OK)
         for kind in (kind for kind in (LATERAL, LONGITUDINAL) if not given[kind]):
-            values[_STATUSES[kind]], reasons[kind] = Status.INVALID, _NO_SIGNALS
+            values[_STATUSES[kind]] = Status.INVALID
+            reasons[kind] = self._missing.get(ForceReasons._fields[kind], _NO_SIGNALS)
             for place in _WITHHELD[kind] * modelled[kind]:
                 values[place] = nan
         self.reasons = ForceReasons._make(reasons)

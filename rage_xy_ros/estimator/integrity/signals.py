@@ -73,7 +73,7 @@ class SignalMonitor:
         live = {name for name in SIGNALS if self._lives[name].is_live(now_ns)}
         self._needed |= live
         running_ns = now_ns - self._started_ns
-        absent = self._needed | self._profile.signals.keys() if running_ns > SECOND else self._needed
+        absent = self._needed | self._profile.framed_signals.keys() if running_ns > SECOND else self._needed
         for name in sorted(absent - live) if running_ns > STALE_S * SECOND else ():
             if not (name in self.slow or self.history.counts(1)[:, SIGNAL_INDEX[name]].any()):
                 self._health.note(name, "silent", f"no usable sample comes from {self._profile.topic_of(name)}", now_ns)

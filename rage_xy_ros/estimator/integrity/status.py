@@ -16,6 +16,7 @@ from rage_xy_ros.solver.window import Window
 _RADAR_DELAY_S = 0.1  # for which the IMU alone carries the velocity
 _ANY_SPEED_MPS = 100.0
 _AT_REST_MPS, _AT_REST_RAD_S, _QUIET_STDS = 0.5, 0.05, 3.0  # the last, of the accelerometer's own noise
+_UPSIDE_DOWN_MPS2 = 13.0  # by which the vertical axis is below gravity: more than in a jump
 _QUIET_NS = 2 * SECOND  # for which the IMU must have been
 _HIDDEN_MPS, _HIDDEN_SHARE = 0.5, 0.02  # an error that wheels and tyres would not show; the second, of the speed
 REVERSING = "reversing before any forward drive, which looks the same as a velocity with the wrong sign"
@@ -55,6 +56,8 @@ class MotionStatus:
         vital = failing & {"gyro_z", *RADARS} | (wheels if len(wheels) > len(self._profile.wheels()) / 2 else set())
         if names := sorted({source_of(self._profile, name) for name in vital}):
             return unwatched(e, f"contradicted by the other sensors: {', '.join(names)}")
+        if self._input("pressed") < -_UPSIDE_DOWN_MPS2:  # its y and its yaw gyro then bear each other out
+            return unwatched(e, "the IMU reads as if it were upside down")
         if seen_moving:
             return Term(0.0, "")
         if hypot(e.vx, e.vy) < _AT_REST_MPS and not self._shows_rest(e):

@@ -41,7 +41,7 @@ class Playback:
     @cached_property
     def grip(self) -> Survey | None:
         """After the last estimate."""
-        return survey(self._profile, self.tire_rows)
+        return survey(self._profile, self.tire_rows.of_the_last_set())
 
     def play(self, recording: Messages, give_up: Callable[[], bool] = lambda: False) -> Iterator[Estimate]:
         """`health`, `mounts` and `learned` are complete after the last estimate."""

@@ -92,7 +92,8 @@ class Timing:
             shift = self._shifts[source.reader.key]
             if abs(shift) > _NOTICEABLE_S:
                 others = "the other inputs" if source.reader.source == IMU or abs(shift) > 1 else "the IMU"
-                evidence = f"its stamps are {abs(shift):.3f} s {'behind' if shift > 0 else 'ahead of'} {others}"
+                size = f"{abs(shift):.3f} s" if abs(shift) > 1 else f"{1e3 * abs(shift):.0f} ms"
+                evidence = f"its stamps are {size} {'early' if shift > 0 else 'late'} against {others}"
                 for key in source.reader.keys:
                     yield Advice(
                         f"{key}.time_offset_s",

@@ -13,7 +13,7 @@ from rage_xy_ros.core.extras import library
 from rage_xy_ros.core.files import replacing
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.tools.offline.folder import claim
-from rage_xy_ros.tools.offline.stored import Columns, read_run
+from rage_xy_ros.tools.offline.stored import Columns, read_run, seconds_of
 
 # By the first pattern that a column's name matches, less any `_std`. The others have no unit.
 _UNITS = {
@@ -30,6 +30,7 @@ _UNITS = {
     "1/rad": ("pacejka_?_b",),
     "N": ("f[xyz]_*",),
     "N/rad": ("stiffness_?",),
+    "kg": ("mass",),
     "N m": ("delta_m",),
     "Pa": ("brake_pressure",),
     "m": ("x", "y", "distance", "wheel_radius_?"),
@@ -79,8 +80,7 @@ def write_channels(folder: Path, kind: str) -> Path:
     summary, source, (stamps, columns) = read_run(folder)
     path = source.with_suffix(f".{kind}")
     claim(folder, path.name)
-    steps = np.diff(stamps, prepend=stamps[0])
-    time = np.cumsum(np.where(steps < 0, SECOND, steps)) / SECOND  # it runs on where a looped bag's stamps go back
+    time = seconds_of(stamps)
     channels: dict[str, Any] = {"time": time, **columns, "stamp_ns": stamps}
     with replacing(path) as scratch:
         _WRITERS[kind](scratch, channels)

@@ -14,6 +14,7 @@ from rage_xy_ros.core.samples import AXLES, Array
 from rage_xy_ros.estimator.factors.curves import remembered_tire, tire_priors
 from rage_xy_ros.estimator.grip.tracker import ROW
 from rage_xy_ros.estimator.integrity.forces import CURVE_RMS
+from rage_xy_ros.estimator.pit import Fitted
 from rage_xy_ros.models import tire
 from rage_xy_ros.models.tire import Tire
 from rage_xy_ros.tools.offline.folder import PROFILE, TIRE_SAMPLES
@@ -52,10 +53,15 @@ def learn(folder: Path, laps: Collection[range]) -> LearnedCar:
     if not path.is_file():
         raise UserError(f"{folder}: holds no {TIRE_SAMPLES}; run the bag again")
     stamps, samples = read_table(path)
-    if not {"lap", *ROW} <= samples.keys() or len(stamps) != summary.get("tire_samples", len(stamps)):
+    if not {"lap", *ROW, *Fitted._fields} <= samples.keys() or len(stamps) != summary.get("tire_samples", len(stamps)):
         raise UserError(f"{path}: is cut off or edited; run the bag again")
     samples["usable"] *= _chosen(folder, samples["lap"], laps)
-    found = survey(profile, TireRows(stamps.tolist(), list(np.column_stack([samples[name] for name in ROW]))))
+    fitted = np.column_stack([samples[name] for name in Fitted._fields]).astype(int).tolist()
+    rows = list(np.column_stack([samples[name] for name in ROW]))
+    recorded = TireRows(stamps.tolist(), rows, [*map(Fitted._make, fitted)]).of_the_last_set()
+    has_other_sets = len(np.unique(samples["tire_set"][samples["usable"] > 0])) > 1
+    samples["usable"] = np.array([row[ROW.index("usable")] for row in recorded.rows])
+    found = survey(profile, recorded)
     if not found or not found.dry.any():
         raise UserError(
             f"{folder}: the tyres were not learned, since no corner showed their peak; drive corners harder"
@@ -63,9 +69,9 @@ def learn(folder: Path, laps: Collection[range]) -> LearnedCar:
     of_dry = samples["lap"][found.ends[found.dry]]
     numbers, counts = np.unique(of_dry, return_counts=True)
     words = laps_text(numbers[counts > _MOSTLY_WET * counts.max()].astype(int).tolist())
-    remark = (
-        weather_remark(found) and f"{weather_remark(found)} These are for the drier road of {words}; --laps chooses."
-    )
+    remark = f"The run has several tyre sets. These are for that of {words}; --laps chooses." * has_other_sets
+    if weather := weather_remark(found):
+        remark = f"{weather} These are for the drier road of {words}; --laps chooses."
     counted = {name: column[samples["usable"] >= 1] for name, column in samples.items()}
     car = LearnedCar(
         profile, found, counted, {name: column.item(-1) for name, column in columns.items()}, words, remark

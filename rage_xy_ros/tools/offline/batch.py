@@ -13,7 +13,8 @@ from rage_xy_ros.core.errors import UserError, one_line
 from rage_xy_ros.core.interrupts import handlers_restored, on_first_signal
 from rage_xy_ros.core.process import INTERRUPTED, USAGE_ERROR
 from rage_xy_ros.tools.offline.job import Job
-from rage_xy_ros.tools.offline.run import run, summary_lines
+from rage_xy_ros.tools.offline.run import run
+from rage_xy_ros.tools.offline.summary import summary_lines
 
 _stopping = Event()
 

@@ -23,6 +23,7 @@ OUTPUT_BAG = "outputs"
 TIRE_FILES = {"f": "front.tir", "r": "rear.tir"}
 GRIP, TPA_MAP, TPA_DATA = "grip.csv", "grip_tpamap.csv", "grip_tpadata.json"
 GGV, MACHINES = "ggv.csv", "ax_max_machines.csv"
+CORNERS = "corners.csv"
 SIGNED = "Written by rage-xy export"  # in a comment of each that can have one
 _STAGE = ".rage-xy-unfinished"
 _HEAD_BYTES = 65_536  # holds a whole profile
@@ -51,6 +52,7 @@ _DERIVED = dict.fromkeys((REPORT, COMPARISON), rb"<title>RAGE-XY: ") | {
 }
 _DERIVED |= dict.fromkeys((*TIRE_FILES.values(), TPA_MAP, GGV, MACHINES), SIGNED.encode())
 _DERIVED |= {GRIP: rb"\Adistance,x,y,grip,grip_std[,\n]", TPA_DATA: rb'\A\{\n "0": \[\n'}
+_DERIVED |= {CORNERS: rb"\Acorner,lap,mark,side,apex_m,"}
 _SIGNATURES = _OF_A_RUN | _OF_ITS_BAG | _DERIVED
 
 

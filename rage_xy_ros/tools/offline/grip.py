@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.samples import AXLES, Array, GripMap, Indices, TireMemory
+from rage_xy_ros.core.samples import AXLES, Array, GripMap, Indices, TireMemory, elapsed_s
 from rage_xy_ros.estimator.factors.curves import IDENTIFIED
 from rage_xy_ros.estimator.grip.blocks import ROWS, SAMPLE
 from rage_xy_ros.estimator.grip.route import Route
 from rage_xy_ros.estimator.grip.tracker import ROW, GripTracker
-from rage_xy_ros.estimator.identification.tires import elapsed_s
+from rage_xy_ros.estimator.pit import Fitted, TireSets
 
 SAME_WEATHER = 0.12  # share by which the grip may differ within one
 SEEN_PERCENTILES = (0.2, 99.8)  # of the slips and loads that a tyre was learned from; beyond lie kerbs and noise
@@ -29,10 +29,23 @@ _USABLE, _GRIP, _DISTANCE = map(ROW.index, ("usable", "grip_f", "distance"))
 class TireRows:
     stamps_ns: list[int] = field(default_factory=list)
     rows: list[Array] = field(default_factory=list)  # each a `tracker.ROW`
+    fitted: list[Fitted] = field(default_factory=list)
 
-    def add(self, stamp_ns: int, row: Array) -> None:
+    def add(self, stamp_ns: int, row: Array, fitted: Fitted) -> None:
+        self.fitted.append(fitted)
         self.stamps_ns.append(stamp_ns)
         self.rows.append(row)
+
+    def of_the_last_set(self) -> "TireRows":
+        """Only the set that took the last corner counts, and no stop after that corner."""
+        rows = np.array(self.rows).reshape(-1, len(ROW))
+        corners = np.flatnonzero((rows[:, _USABLE] > 0) & (np.abs(rows[:, _GRIP]) > _CORNERING))
+        if not len(corners):
+            return self
+        last = self.fitted[corners[-1]]
+        rows[:, _USABLE] *= [one.tire_set == last.tire_set for one in self.fitted]
+        fitted = [Fitted(0, min(one.untold_stops, last.untold_stops)) for one in self.fitted]
+        return TireRows(self.stamps_ns, list(rows), fitted)
 
 
 class Survey(NamedTuple):
@@ -53,8 +66,9 @@ class Survey(NamedTuple):
 def survey(profile: Profile, recorded: TireRows) -> Survey | None:
     """None if there is not one block. The best weather of a run is its driest."""
     tracker, rows, ends, cells, forward = GripTracker(profile), np.array(recorded.rows), [], [], []
-    grip = tracker.filter
+    grip, sets = tracker.filter, TireSets()
     for k, row in enumerate(rows):
+        sets.fit(recorded.fitted[k], grip)
         if tracker.add(row) and k >= 2 * ROWS - 1:
             ends.append(k)
             cells.append(tracker.settled_cell)
@@ -63,6 +77,7 @@ def survey(profile: Profile, recorded: TireRows) -> Survey | None:
         return None
     final, lap, backward, levels = grip.state.copy(), tracker.road.memory, [], []
     for k, cell in zip(reversed(ends), map(tracker.kept, reversed(cells)), strict=True):
+        sets.fit(recorded.fitted[k], grip)
         grip.rows[:] = rows[k + 1 - 2 * ROWS : k + 1, : len(SAMPLE)]
         grip.update(cell, rows.item(k, _DISTANCE) - rows.item(k - ROWS, _DISTANCE), backwards=True)
         backward.append([*grip.published(cell), grip.is_prior])
@@ -76,9 +91,8 @@ def survey(profile: Profile, recorded: TireRows) -> Survey | None:
     misfits = [
         float(np.median(values[corners | ~corners.any(), IDENTIFIED.index(f"tire_curve_rms_{a}")])) for a in AXLES
     ]
-    return Survey(
-        np.array(ends), seconds, values, priors, dry, wettest, grip.memory(level), misfits, lap, tracker.route
-    )
+    tires = grip.memory_in(level)
+    return Survey(np.array(ends), seconds, values, priors, dry, wettest, tires, misfits, lap, tracker.route)
 
 
 def _joined(forward: Array, backward: Array) -> tuple[Array, NDArray[np.bool_]]:

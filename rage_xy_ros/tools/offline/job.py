@@ -1,6 +1,6 @@
 """One bag's run, and what its two passes share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +11,7 @@ from rage_xy_ros.core.samples import LearnedValues
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.tools.offline import results
 from rage_xy_ros.tools.offline.ahead import ahead, has_spare_core
+from rage_xy_ros.tools.offline.events import Event
 from rage_xy_ros.tools.offline.reading import Batch
 
 
@@ -24,6 +25,7 @@ class Job:
     progress_line: int = 0
     may_fork: bool = False  # whether reading may have a core of its own
     smooth: bool = False
+    events: Sequence[Event] = ()
 
 
 def reading_ahead(job: Job, files: ExitStack, source: Iterator[Batch]) -> Iterator[Batch]:

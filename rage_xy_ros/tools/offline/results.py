@@ -17,6 +17,7 @@ from rage_xy_ros.estimator.grip.blocks import SAMPLE
 from rage_xy_ros.estimator.grip.tracker import ROW
 from rage_xy_ros.estimator.integrity.fit import Fit
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
+from rage_xy_ros.estimator.pit import Fitted
 from rage_xy_ros.ingest.mapping import Reading
 from rage_xy_ros.messages import wire
 from rage_xy_ros.tools.offline.folder import OUTPUT_BAG, REFERENCE, SOURCES, TIRE_SAMPLES
@@ -113,11 +114,11 @@ class TireSamplesTable(_Table):
     """What tyres and road were identified from, so that an export can do it again for some of the laps."""
 
     def __init__(self, folder: Path) -> None:
-        super().__init__(folder / TIRE_SAMPLES, ["stamp_ns", "lap", *ROW])
-        self._form = "%d,%d" + ",%.5g" * len(SAMPLE) + ",%.11g" * (len(ROW) - len(SAMPLE)) + "\n"
+        super().__init__(folder / TIRE_SAMPLES, ["stamp_ns", "lap", *ROW, *Fitted._fields])
+        self._form = "%d,%d" + ",%.5g" * len(SAMPLE) + ",%.11g" * (len(ROW) - len(SAMPLE)) + ",%d,%d\n"
 
-    def add(self, stamp_ns: int, lap: int, row: Array) -> None:
-        self._add(self._form % (stamp_ns, lap, *row.tolist()))
+    def add(self, stamp_ns: int, lap: int, row: Array, fitted: Fitted) -> None:
+        self._add(self._form % (stamp_ns, lap, *row.tolist(), *fitted))
 
 
 class OutputBag(BagWriter):

@@ -2,11 +2,9 @@
 
 import gc
 import sys
-from collections import Counter
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from rage_xy_ros.config.loader import dump_profile
@@ -14,13 +12,13 @@ from rage_xy_ros.config.proportions import check_proportions
 from rage_xy_ros.config.saved_state import save_tires
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
-from rage_xy_ros.core.estimate import Estimate, Status
+from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.files import write_json, write_text
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import Array
+from rage_xy_ros.core.samples import Array, elapsed_s
 from rage_xy_ros.estimator.grip.laps import LapCounter
-from rage_xy_ros.estimator.integrity.forces import ForceReasons
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
+from rage_xy_ros.estimator.pit import Fitted, check_mass, check_set
 from rage_xy_ros.ingest.channels import CHANNELS, check_channels
 from rage_xy_ros.ingest.mapping import (
     absolute,
@@ -33,10 +31,12 @@ from rage_xy_ros.ingest.mapping import (
 from rage_xy_ros.messages import wire
 from rage_xy_ros.recordings.recording import Recording, open_recording
 from rage_xy_ros.tools.offline import folder, results
+from rage_xy_ros.tools.offline.events import Schedule
 from rage_xy_ros.tools.offline.hindsight import Hindsight
 from rage_xy_ros.tools.offline.job import Job, learned_by, reading_ahead, stale_between, table_for
 from rage_xy_ros.tools.offline.reading import batches, reference_readers
 from rage_xy_ros.tools.offline.second_pass import smooth
+from rage_xy_ros.tools.offline.summary import StatusLedger
 from rage_xy_ros.version import VERSION
 
 _PREFLIGHT_MESSAGES = 1000
@@ -48,6 +48,7 @@ def run(job: Job) -> dict[str, Any]:
     with open_recording(job.bag, job.profile.can) as bag:
         folder.check_folder(job.out, bag.path, job.overwrite, with_bag=bool(job.storage))
         preflight(bag, job.profile)
+        _check_events(job)
         destination = folder.Destination(job.out)
         with destination.writing():
             summary = _write_results(replace(job, out=destination.path), bag)
@@ -67,7 +68,7 @@ def _write_results(job: Job, bag: Recording) -> dict[str, Any]:
         try:
             session.play()
             if session.hindsight:
-                smooth(job, bag, session.hindsight)
+                smooth(job, bag, session.hindsight, session.schedule.told)
         except KeyboardInterrupt:
             bag.warnings.append(_INTERRUPTED)
     summary = session.summary()
@@ -100,6 +101,17 @@ def preflight(bag: Recording, profile: Profile) -> None:
             reader.read(message, arrival_ns, Health())
 
 
+def _check_events(job: Job) -> None:
+    for event in job.events:
+        try:
+            if event.mass_kg is not None:
+                check_mass(job.profile, event.mass_kg)
+            if event.tire_set is not None:
+                check_set(job.profile, event.tire_set)
+        except UserError as error:
+            raise UserError(f"--event {event.text}: {error}") from None
+
+
 def _check_channels(bag: Recording, profile: Profile) -> None:
     wanted = channels_by_key(profile)
     if wanted and not bag.channels:
@@ -119,6 +131,7 @@ class _Session:
         self._batches = reading_ahead(job, files, batches(bag, profile, bag.path.name, job.progress_line))
         self.hindsight = Hindsight(profile) if job.smooth else None
         self._laps, self._lap = LapCounter(bool(profile.laps)), 1
+        self.schedule, self._seconds = Schedule(job.events), 0.0
         self._health, self._front_health = Health(), Health()
         self._mhe = MovingHorizonEstimator(profile, self._health)
         has_references = bool(reference_readers(bag, profile))
@@ -130,8 +143,8 @@ class _Session:
             self._mhe.tires.on_row = self._keep_row
         outputs = results.OutputBag(job.out, profile.output.frame_id, job.storage) if job.storage else None
         self._outputs = files.enter_context(outputs) if outputs is not None else None
-        self._statuses: Counter[tuple[Status, str]] = Counter()
-        self._force_reasons: Counter[ForceReasons] = Counter()
+        self._statuses = StatusLedger(profile)
+        self._tire_sets = [(0.0, profile.tires.set)]  # each with the distance from which it was on the car
         self._last: Estimate | None = None
         self._complete, self._tire_rows = False, 0
 
@@ -139,6 +152,7 @@ class _Session:
         for batch in self._batches:
             self._front_health, self._bag.warnings = batch.health, batch.warnings
             for step, arrival_ns in batch.steps:
+                self.schedule.follow(self._mhe, self._seconds, self._lap)
                 self._publish(step.give(self._mhe), arrival_ns)
                 if self.hindsight:
                     self.hindsight.follow(self._mhe, batch.health)
@@ -146,28 +160,32 @@ class _Session:
                 for reading in batch.references:
                     self._reference.add(reading)
         self._complete = True
+        ended = f"the run ended on lap {self._lap}, after {self._seconds:.0f} s"
+        self._bag.warnings += [f"--event {event.text} never came: {ended}" for event in self.schedule.waiting]
         if self._job.profile.has_tire_model:
             save_tires(self._job.out / folder.LEARNED_TIRES, self._mhe.tires.memory)
         if self.hindsight:
             self.hindsight.conclude(self._mhe, self._front_health)
 
-    def _keep_row(self, stamp_ns: int, row: Array) -> None:
-        self._tire_samples.add(stamp_ns, self._lap, row)
+    def _keep_row(self, stamp_ns: int, row: Array, fitted: Fitted) -> None:
+        self._tire_samples.add(stamp_ns, self._lap, row, fitted)
         self._tire_rows += 1
         if self.hindsight:
-            self.hindsight.tire_rows.add(stamp_ns, row)
+            self.hindsight.tire_rows.add(stamp_ns, row, fitted)
 
     def _publish(self, estimate: Estimate, arrival_ns: int) -> None:
         last, self._last = self._last, estimate
+        self._seconds += float(elapsed_s(last.stamp_ns, estimate.stamp_ns)) if last else 0.0
         if stale := stale_between(last, estimate):
             self._write(stale, "all inputs are silent", arrival_ns)
         self._lap = self._laps(self._mhe.lap_signals, complex(estimate.x, estimate.y), estimate.distance)
         self._write(estimate, self._mhe.supervisor.grader.reason, arrival_ns)
-        self._force_reasons[self._mhe.supervisor.grader.forces.reasons] += estimate.status != Status.INVALID
+        if self._mhe.pit.tire_set != self._tire_sets[-1][1]:
+            self._tire_sets.append((estimate.distance, self._mhe.pit.tire_set))
 
     def _write(self, estimate: Estimate, reason: str, arrival_ns: int) -> None:
         mounts, learned = self._mhe.mounts, learned_by(self._mhe)
-        self._statuses[estimate.status, reason] += 1
+        self._statuses.add(estimate, reason, self._mhe.supervisor.grader.forces.reasons)
         self._table.add(estimate, mounts, learned, self._lap)
         self._fits.add(estimate.stamp_ns, self._mhe.supervisor.fits.recent)
         if self._outputs:
@@ -178,44 +196,21 @@ class _Session:
     def summary(self) -> dict[str, Any]:
         health, topics = self._front_health.joined(self._health), topics_by_source(self._job.profile)
         fits = self._mhe.supervisor.fits.overall()
-        forces: Counter[tuple[str, str]] = Counter()
-        for reasons, count in self._force_reasons.items():
-            forces.update({entry: count for entry in reasons._asdict().items() if entry[1] and count})
         return {
             "format_version": results.FORMAT_VERSION,
             "written_by": f"rage_xy_ros {VERSION}",
             "bag": str(self._bag.path),
             "complete": self._complete,
             "messages": dict(health.received),
-            "estimates": [
-                {"status": status.name.lower(), "reason": reason, "count": count}
-                for (status, reason), count in sorted(self._statuses.items())
-            ],
-            "forces": [{"of": of, "reason": reason, "count": count} for (of, reason), count in sorted(forces.items())],
+            **self._statuses.summary(),
             "sources": {name: fit._asdict() for name, fit in fits.items() if fit.samples},
             "tire_samples": self._tire_rows,
-            "start_line_m": self._laps.crossings,
+            "start_line_m": self._laps.closer.crossings,
+            "pit_lane_m": self._laps.closer.in_the_pit_lane,
+            "tire_sets": [{"from_m": distance, "name": name} for distance, name in self._tire_sets],
             "warnings": list(dict.fromkeys(self._bag.warnings)),
             "findings": [
                 vars(finding) | {"topic": topics.get(finding.source, ""), "episodes": list(finding.episodes)}
                 for finding in health.findings.values()
             ],
         }
-
-
-def summary_lines(summary: dict[str, Any], out: Path) -> list[str]:
-    total = sum(entry["count"] for entry in summary["estimates"])
-    messages = sum(summary["messages"].values())
-    lines = [f"{summary['bag']}: {messages} messages, {total} estimates in {out / folder.ESTIMATES}"]
-    for entry in summary["estimates"]:
-        lines.append(
-            f"  {entry['count'] / total:7.2%} {entry['status']}" + (f": {entry['reason']}" if entry["reason"] else "")
-        )
-    lines += [f"  {one['count'] / total:7.2%} {one['of']} not ok: {one['reason']}" for one in summary["forces"]]
-    troubled = summary["findings"] or summary["warnings"]
-    lines.append("Dropped or doubted:" if troubled else "Nothing was dropped or doubted.")
-    lines += [f"  warning: {warning}" for warning in summary["warnings"]]
-    for finding in summary["findings"]:
-        where = " on {topic}" if finding["topic"] else ""
-        lines.append(("  {source}" + where + ": {cause} ({count}x): {detail}").format(**finding))
-    return lines

@@ -9,6 +9,7 @@ from rage_xy_ros.core.health import Health
 from rage_xy_ros.estimator.grip.laps import LapCounter
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.recordings.recording import Recording
+from rage_xy_ros.tools.offline.events import Event
 from rage_xy_ros.tools.offline.folder import SMOOTHED
 from rage_xy_ros.tools.offline.hindsight import Hindsight
 from rage_xy_ros.tools.offline.job import Job, learned_by, reading_ahead, stale_between, table_for
@@ -16,7 +17,7 @@ from rage_xy_ros.tools.offline.reading import batches
 from rage_xy_ros.tools.offline.smoothing import Smoother
 
 
-def smooth(job: Job, bag: Recording, hindsight: Hindsight) -> None:
+def smooth(job: Job, bag: Recording, hindsight: Hindsight, told: list[tuple[int, Event]]) -> None:
     """A second pass with the calibration known, and a backward one. It leaves a whole file or none."""
     mhe, laps, last = MovingHorizonEstimator(job.profile, Health()), LapCounter(bool(job.profile.laps)), None
     hindsight.prepare(mhe)
@@ -32,7 +33,9 @@ def smooth(job: Job, bag: Recording, hindsight: Hindsight) -> None:
     with replacing(job.out / SMOOTHED) as scratch, ExitStack() as files:
         reading = reading_ahead(job, files, source)
         table = files.enter_context(table_for(job, scratch, mhe))
-        for step, _ in (entry for batch in reading for entry in batch.steps):
+        for number, (step, _) in enumerate(entry for batch in reading for entry in batch.steps):
+            for event in (event for steps, event in told if steps == number):
+                event.tell(mhe)
             estimate = step.give(mhe)
             for row in filter(None, (stale_between(last, estimate), estimate)):
                 smoother.add(row, (mhe.mounts, learned_by(mhe), mhe.lap_signals))

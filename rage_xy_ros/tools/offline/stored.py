@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rage_xy_ros.core.errors import UserError
-from rage_xy_ros.core.samples import Array
+from rage_xy_ros.core.samples import Array, elapsed_s
 from rage_xy_ros.tools.offline.folder import ESTIMATES, SMOOTHED, SUMMARY
 from rage_xy_ros.tools.offline.results import FORMAT_VERSION
 
@@ -48,6 +48,13 @@ def read_run(folder: Path, wanted: Callable[[str], bool] = lambda _: True) -> St
     if 2 * np.count_nonzero(np.diff(table.stamps_ns) == 0) > rows:
         raise UserError(f"{path}: {_ROUNDED}; {_AGAIN}")
     return StoredRun(summary, path, table)
+
+
+def seconds_of(stamps_ns: NDArray[np.int64]) -> Array:
+    """From the first row. Where the clock was set back, or a bag looped, one usual step is taken to have passed."""
+    steps_ns = np.diff(stamps_ns)
+    usual_ns = int(np.median(steps_ns[steps_ns > 0])) if (steps_ns > 0).any() else 0
+    return np.concatenate(([0.0], np.cumsum(elapsed_s(stamps_ns[:-1], stamps_ns[1:], usual_ns))))
 
 
 def laps_text(numbers: list[int]) -> str:

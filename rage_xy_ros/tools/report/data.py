@@ -14,7 +14,7 @@ from rage_xy_ros.config.schema import REFERENCE_SIGNALS, Profile
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.samples import SECOND, Array
 from rage_xy_ros.tools.offline.folder import PROFILE, REFERENCE, SMOOTHED, SOURCES
-from rage_xy_ros.tools.offline.stored import Columns, read_run, read_table
+from rage_xy_ros.tools.offline.stored import Columns, read_run, read_table, seconds_of
 
 _REFERENCE_GAP_NS = SECOND // 5
 _UNUSED = ("bias_", "wheel_radius", "vx_vy_", "stiffness_f", "stiffness_r", "gamma", "delta_m", "slope", "bank")
@@ -43,15 +43,18 @@ class Results:
         """For each row, whether that axle's curve has seen enough slip to be more than the profile's."""
         return np.asarray(self[f"max_slip_{axle}"] > CURVE_SHOWN * self[f"peak_slip_{axle}"])
 
+    def time_of(self, stamps_ns: Any) -> Array:
+        stamps, first = np.unique(self["stamp_ns"], return_index=True)
+        return np.asarray(np.interp(stamps_ns, stamps, self.time[first]))
+
     def error(self, name: str) -> Array:
         return np.where(self["status"] < 2, self[name] - self.reference[name], np.nan)
 
 
 def load_results(folder: Path) -> Results:
-    summary, table, (_, columns) = read_run(folder, lambda name: not name.startswith(_UNUSED))
+    summary, table, (stamps, columns) = read_run(folder, lambda name: not name.startswith(_UNUSED))
     profile = load_profile(folder.resolve() / PROFILE)
-    steps = np.diff(columns["stamp_ns"], prepend=columns["stamp_ns"][0]) / SECOND
-    time = np.cumsum(np.where((steps < 0) | (steps > 60), 1, steps))
+    time = seconds_of(stamps)
     path = folder / REFERENCE
     reference = _resample(read_table(path).columns, columns, profile) if path.is_file() else {}
     name = Path(str(summary.get("bag", folder.resolve()))).name

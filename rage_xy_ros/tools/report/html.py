@@ -32,7 +32,8 @@ def table(head: Row, rows: Iterable[Row]) -> str:
 def plot(figure: go.Figure, name: str) -> str:
     figure.update_layout(template="plotly_white", margin={"l": 60, "r": 20, "t": 40, "b": 30})
     figure.update_annotations(font_size=14)
-    return str(figure.to_html(full_html=False, include_plotlyjs=False, div_id=name))
+    # On a phone it scrolls sideways, since its panels' labels would else overprint.
+    return f'<div class="wide">{figure.to_html(full_html=False, include_plotlyjs=False, div_id=name)}</div>'
 
 
 def asset(name: str) -> str:

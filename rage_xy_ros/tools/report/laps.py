@@ -1,23 +1,31 @@
-"""A run's laps, in hindsight: where each begins, and its channels against distance."""
+"""A run's laps: their channels against distance, and which of them were flying laps."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from rage_xy_ros.core.samples import Array
-from rage_xy_ros.estimator.grip.laps import LoopCloser
+from rage_xy_ros.core.estimate import Status
+from rage_xy_ros.core.samples import AXLES, Array
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.tools.report.data import Results
+from rage_xy_ros.tools.report.lines import Line, start_lines, usual_length, way_of
+from rage_xy_ros.tools.report.statuses import Episode, episodes
 from rage_xy_ros.tools.report.timeline import DEGREES
 
-POINTS = 700  # along a lap
-_MATCHED, _MOST_SHIFT, _SHIFT_M = 0.4, 0.03, 0.2  # shares of a lap: compared each way, and searched; its step
-_LEAST_TURN_RAD = 0.5  # less shows no place along the track
+POINTS = 2098  # along a lap; a page draws every third, which includes the last
 _CORNERING_MPS2 = 3.0
 _PEAK_PERCENTILE = 99.5  # above it lie kerbs and noise
-_FULL_LAP = 0.9  # share of the usual length, below which a lap was cut short and cannot be the best
+_AT_REST_MPS = 0.2
+_ON_THE_LINE_M = 5.0  # a car's length: within it, a car that stands has not begun the lap
+_SLOW_LINE = 0.55  # share of the quickest crossing, below which one was under the pit limiter; rain leaves more
+_NEAR_THE_PITS = 0.25  # share of a lap, from either end
+_SAME_WAY = 0.04  # share of its length by which a flying lap may differ from the usual one
+_LONGEST_GAP_S = 1.0  # with no estimate, after which a lap's distances are not to be trusted
+_SLIVER = 0.02  # share of a lap
 
 
 class Channel(NamedTuple):
@@ -25,31 +33,38 @@ class Channel(NamedTuple):
     title: str
     unit: str
     scale: float = 1.0
+    digits: int = 0
 
 
 CHANNELS = (
-    Channel("vx", "Speed", "km/h", 3.6),
+    Channel("vx", "Speed", "km/h", 3.6, 1),
     Channel("throttle", "Throttle", "%", 100),
-    Channel("brake_pressure", "Brake", "bar", 1e-5),
-    Channel("steer", "Steering", "deg", DEGREES),
-    Channel("ay", "Lateral acceleration", "g", 1 / G),
-    Channel("understeer", "Balance, understeer up", "deg", DEGREES),
-    Channel("sideslip", "Sideslip", "deg", DEGREES),
+    Channel("brake_pressure", "Brake", "bar", 1e-5, 1),
+    Channel("steer", "Steering", "deg", DEGREES, 2),
+    Channel("ay", "Lateral acceleration", "g", 1 / G, 2),
+    Channel("understeer", "Balance, understeer up", "deg", DEGREES, 2),
+    Channel("sideslip", "Sideslip", "deg", DEGREES, 2),
     Channel("grip_use_f", "Front grip in use", "%", 100),
     Channel("grip_use_r", "Rear grip in use", "%", 100),
     Channel("road_grip", "Grip of the road", "%", 100),
 )
+# What the corners need beside those. The peaks are NaN unless they are ok.
+_SCALES = {one.column: one.scale for one in CHANNELS} | {"course": 1.0, "peak_grip_f": 1.0, "peak_grip_r": 1.0}
 
 
 @dataclass
 class Lap:
     title: str
+    number: int
     whole: bool  # if not, it is a drive with no laps
     metres: Array  # from its start, evenly spaced
     seconds: Array
     path: Array  # complex; it starts at zero, heading east
     channels: dict[str, Array]
     statistics: dict[str, float]
+    troubles: list[tuple[int, int, str]]  # from and to which point something was not ok; what, and why
+    tire_set: str
+    mark: str = ""  # why it is no flying lap
 
     @property
     def time(self) -> float:
@@ -57,116 +72,169 @@ class Lap:
 
 
 class _Run:
-    """Results of any release: what the newer ones have as columns is derived here."""
-
     def __init__(self, results: Results) -> None:
-        self.results, self.time, usable = results, results.time, results["status"] < 2
-        vx, vy, yaw_rate = (np.nan_to_num(results[name]) for name in ("vx", "vy", "yaw_rate"))
-        dt = np.minimum(np.diff(self.time, prepend=0), 0.1)
-        if results.has("distance"):
-            self.distance, self.heading, self.path = (
-                results["distance"],
-                results["heading"],
-                results["x"] + 1j * results["y"],
-            )
-        else:
-            self.distance, self.heading = np.cumsum(np.hypot(vx, vy) * dt), np.cumsum(yaw_rate * dt)
-            self.path = np.cumsum((vx + 1j * vy) * np.exp(1j * self.heading) * dt)
-        self.course = self.heading + np.nan_to_num(results["sideslip"])  # the track's direction, whatever the grip
-        columns = results.columns | {"understeer": (results["alpha_f"] - results["alpha_r"]) * np.sign(results["ay"])}
-        self.columns = {name: np.where(usable, column, np.nan) for name, column in columns.items() if name in _USED}
+        self._results, self._time, self.way = results, results.time, way_of(results)
+        self._episodes = episodes(results)
+        self._speed = np.hypot(results["vx"], results["vy"])
+        self._moving = np.flatnonzero(self._speed > _AT_REST_MPS)
+        understeer = (results["alpha_f"] - results["alpha_r"]) * np.sign(results["ay"])
+        columns, usable = results.columns | {"understeer": understeer}, results["status"] != Status.INVALID
+        self._columns = {name: np.where(usable, columns[name], np.nan) for name in (*_SCALES, "ax") if name in columns}
+        self._columns["course"] = self.way.course
+        grip_is_ok = results.columns.get("grip_status", results["lateral_status"]) == Status.OK
+        for axle in AXLES:
+            self._columns[f"peak_grip_{axle}"][~(grip_is_ok & results.is_learned(axle))] = np.nan
 
-    def lines(self) -> list[tuple[float, int]]:
-        """The distance at each crossing of the start line, and the number of the lap that begins there."""
-        if "counter" in self.results.profile.laps and self.results.has("lap"):
-            changes = np.flatnonzero(np.diff(self.results["lap"])) + 1
-            return [(float(self.distance[k]), int(self.results["lap"][k])) for k in changes]
-        found = self.results.summary.get("start_line_m") if self.results.profile.laps else self._by_the_path()
-        return [(float(distance), number) for number, distance in enumerate(found or (), start=1)]
+    def _rows_at(self, metres: Array | float) -> Array:
+        """With their fractions. Where the car stood, it is the row at which it set off."""
+        moved = np.r_[np.diff(self.way.distance) > 0, True]
+        return np.asarray(np.interp(metres, self.way.distance[moved], np.flatnonzero(moved)))
 
-    def _by_the_path(self) -> list[float]:
-        closer, (_, rows) = LoopCloser(), np.unique(self.distance // 1, return_index=True)
-        for place, distance in zip(self.path[rows].tolist(), self.distance[rows].tolist(), strict=True):
-            closer.add(place, distance)
-        lines = closer.crossings[:1]
-        for start, end in pairwise(closer.crossings):  # only their lengths, since the crossings drift from lap to lap
-            lines.append(self._matched(lines[-1] + end - start, lines[-1], lines[0]))
-        return lines
+    def _setting_off(self, start: float) -> int | None:
+        """The last row at which the car stood on this line, if it did."""
+        near = np.abs(self.way.distance - start) < _ON_THE_LINE_M
+        stood = np.flatnonzero(near & (self._speed <= _AT_REST_MPS))
+        return int(stood[-1]) if len(stood) else None
 
-    def _matched(self, line: float, previous: float, first: float) -> float:
-        """Dead reckoning puts the line some metres out. The corners around it, held against the last lap's, do not."""
-        most = _MOST_SHIFT * (line - previous)
-        along = np.linspace(-_MATCHED, _MATCHED, 200) * (line - previous)
-        along = along[(previous + along >= first) & (line + along + most < self.distance[-1])]
-        shifts = np.arange(-most, most, _SHIFT_M)
-        wanted = np.interp(previous + along, self.distance, self.course)
-        if len(along) < 10 or np.ptp(wanted) < _LEAST_TURN_RAD:
-            return line
-        errors = np.interp(line + shifts[:, None] + along, self.distance, self.course) - wanted
-        return float(line + shifts[errors.std(axis=1).argmin()])
+    def laps(self, lines: Sequence[Line]) -> list[Lap]:
+        distances = np.array([line.distance for line in lines])
+        speeds = np.interp(distances, self.way.distance, np.nan_to_num(self._speed))
+        in_pits = (speeds < _SLOW_LINE * speeds.max()) | [line.in_the_pit_lane for line in lines]
+        usual, laps, seen = usual_length(np.diff(distances)), [], Counter[int]()
+        for k, (start, end) in enumerate(pairwise(lines)):
+            set_off = self._setting_off(start.distance) if k == 0 else None
+            at = self._rows_at(np.linspace(start.distance, end.distance, POINTS))
+            lap = self._lap(np.maximum(at, set_off or 0), end.distance - start.distance, k + 1)
+            stops = self._stops(at)
+            marks = {
+                "standing start": set_off is not None,
+                "out-lap": set_off is None and (in_pits[k] or (stops < _NEAR_THE_PITS).any()),
+                "in-lap": in_pits[k + 1] or (stops > 1 - _NEAR_THE_PITS).any(),
+                "stopped": (np.abs(stops - 1 / 2) <= 1 / 2 - _NEAR_THE_PITS).any(),
+                "line missed": not (start.seen and end.seen),
+                "data lost": self._longest_gap_s(at) > _LONGEST_GAP_S,
+            }
+            lap.mark = ", ".join(mark for mark, holds in marks.items() if holds)
+            lap.mark = lap.mark or "off the usual length" * bool(abs(lap.metres[-1] / usual - 1) > _SAME_WAY)
+            lap.title += chr(ord("a") + seen[lap.number] % 26) * bool(seen[lap.number])
+            seen[lap.number] += 1
+            laps.append(lap)
+        return laps
 
-    def lap(self, title: str, start: float, end: float, whole: bool) -> Lap:
-        metres = np.linspace(start, end, POINTS * (1 if whole else 4))
-        moved = np.r_[np.diff(self.distance) > 0, True]  # the last row of each stop
-        at = np.interp(metres, self.distance[moved], np.flatnonzero(moved))
-        rows, every = slice(int(at[0]), int(at[-1]) + 1), np.arange(len(self.time))
-        path = np.interp(at, every, self.path)
-        path = (path - path[0]) * np.exp(-1j * np.interp(at[0], every, self.heading))
+    def _stops(self, at: Array) -> Array:
+        """As shares of the lap."""
+        rows = np.arange(int(at[0]), int(at[-1]))
+        return np.asarray(np.interp(rows[self._speed[rows] <= _AT_REST_MPS], at, np.linspace(0, 1, len(at))))
+
+    def _longest_gap_s(self, at: Array) -> float:
+        rows = slice(int(at[0]), int(at[-1]) + 2)
+        return float(np.diff(self._time[rows][self._results["status"][rows] != Status.INVALID]).max(initial=0))
+
+    def drive(self) -> list[Lap]:
+        """From when it first moved until it last did."""
+        length = float(self.way.distance[-1])
+        if not (len(self._moving) and length > 1):
+            return []
+        at = self._rows_at(np.linspace(0, length, 4 * (POINTS - 1) + 1)).clip(*self._moving[[0, -1]])
+        return [replace(self._lap(at, length, 1, whole=False), title="The drive")]
+
+    def _lap(self, at: Array, length: float, place: int, whole: bool = True) -> Lap:
+        results, way, every = self._results, self.way, np.arange(len(self._time))
+        rows = slice(int(at[0]), int(at[-1]) + 1)
+        path = np.interp(at, every, way.places)
+        path = (path - path[0]) * np.exp(-1j * np.interp(at[0], every, way.heading))
         path -= whole * path[-1] * np.linspace(0, 1, len(path))  # the drift, spread over the lap
-        given = [one for one in CHANNELS if np.isfinite(self.columns.get(one.column, np.nan)).any()]
-        channels = {one.column: one.scale * np.interp(at, every, self.columns[one.column]) for one in given}
-        seconds = np.interp(at, every, self.time)
-        return Lap(title, whole, metres - start, seconds - seconds[0], path, channels, self._statistics(rows))
+        given = [name for name in _SCALES if np.isfinite(self._columns.get(name, np.nan)).any()]
+        seconds, middle = np.interp(at, every, self._time), at[len(at) // 2]
+        number = int(np.median(results["lap"][at.astype(int)])) if results.has("lap") else place
+        sets = [
+            one["name"] for one in results.summary.get("tire_sets", ()) if one["from_m"] <= way.distance[int(middle)]
+        ]
+        return Lap(
+            title=f"Lap {number}",
+            number=number,
+            whole=whole,
+            metres=np.linspace(0, length, len(at)),
+            seconds=seconds - seconds[0],
+            path=path,
+            channels={name: _SCALES[name] * np.interp(at, every, self._columns[name]) for name in given},
+            statistics=self._statistics(rows),
+            troubles=_troubles(self._episodes, seconds),
+            tire_set=str(sets[-1]) if sets else "",
+        )
 
     def _statistics(self, rows: slice) -> dict[str, float]:
-        vx, ax, ay, understeer = (self.columns[name][rows] for name in ("vx", "ax", "ay", "understeer"))
+        vx, ax, ay, understeer = (self._columns[name][rows] for name in ("vx", "ax", "ay", "understeer"))
         cornering = np.abs(ay) > _CORNERING_MPS2
-        statistics = {"top": 3.6 * _of(vx, 100), "balance": DEGREES * _of(understeer[cornering], 50)}
-        statistics |= {
-            name: _of(part, _PEAK_PERCENTILE) / G
-            for name, part in (("lateral", np.abs(ay)), ("braking", -ax), ("drive", ax))
+        return {
+            "top": 3.6 * percentile(vx, 100),
+            "balance": DEGREES * percentile(understeer[cornering], 50),
+            "lateral": percentile(np.abs(ay), _PEAK_PERCENTILE) / G,
+            "braking": percentile(-ax, _PEAK_PERCENTILE) / G,
+            "drive": percentile(ax, _PEAK_PERCENTILE) / G,
+            **{f"grip_{a}": percentile(self._columns[f"peak_grip_{a}"][rows][cornering], 50) for a in AXLES},
+            "ok": float(np.mean(self._results["status"][rows] == Status.OK)),
         }
-        for axle in "fr":
-            learned = self.results.is_learned(axle)[rows] & cornering
-            statistics[f"grip_{axle}"] = _of(self.columns[f"peak_grip_{axle}"][rows][learned], 50)
-        return statistics | {"ok": float(np.mean(self.results["status"][rows] == 0))}
 
 
-_USED = {*(channel.column for channel in CHANNELS), "ax", "peak_grip_f", "peak_grip_r"}
+def _troubles(found: Sequence[Episode], seconds: Array) -> list[tuple[int, int, str]]:
+    return [
+        (max(int(seconds.searchsorted(one.start_s)) - 1, 0), int(seconds[:-1].searchsorted(one.end_s)), one.text)
+        for one in found
+        if one.end_s >= seconds[0] and one.start_s <= seconds[-1]
+    ]
 
 
-def _of(values: Array, percentile: float) -> float:
+def percentile(values: Array, share: float) -> float:
+    """Of those that are finite; NaN if none is."""
     finite = values[np.isfinite(values)]
-    return float(np.percentile(finite, percentile)) if len(finite) else np.nan
+    return float(np.percentile(finite, share)) if len(finite) else np.nan
 
 
 def find_laps(results: Results) -> list[Lap]:
     """The whole laps; or else the drive as one; or none, if the car has not moved."""
     run = _Run(results)
-    laps = [run.lap(f"Lap {number}", a, b, True) for (a, number), (b, _) in pairwise(run.lines()) if b > a]
-    return laps or ([run.lap("The drive", 0, run.distance[-1], False)] if run.distance[-1] > 1 else [])
+    lines = start_lines(results, run.way)
+    return run.laps(lines) if len(lines) > 1 else run.drive()
 
 
-def best_lap(laps: list[Lap]) -> Lap:
-    usual = np.median([lap.metres[-1] for lap in laps])
-    return min((lap for lap in laps if lap.metres[-1] > _FULL_LAP * usual), key=lambda lap: lap.time)
+def best_lap(laps: Sequence[Lap]) -> Lap:
+    """The quickest flying lap. With none, it is the quickest of the usual length, and has a mark."""
+    usual = usual_length(np.array([lap.metres[-1] for lap in laps]))
+    return min(laps, key=lambda lap: (bool(lap.mark), abs(lap.metres[-1] / usual - 1) > _SAME_WAY, lap.time))
 
 
-def time_lost(lap: Lap, against: Lap) -> Array:
-    """Seconds behind at each of its points. Laps are matched by their share of the way, and drives by distance."""
-    ratio = against.metres[-1] / lap.metres[-1] if lap.whole and against.whole else 1.0
-    return np.asarray(lap.seconds - np.interp(ratio * lap.metres, against.metres, against.seconds, right=np.nan))
+def along(lap: Lap, reference: Lap) -> Array:
+    """Its points on the reference's metres. Laps are matched by their share of the way, and drives by distance."""
+    return np.linspace(0, reference.metres[-1], len(lap.metres)) if lap.whole and reference.whole else lap.metres
 
 
-def aligned(lap: Lap, other: Lap) -> Lap:
-    """The same lap, begun where the other begins: two runs need not have found the same start line."""
-    if not (lap.whole and other.whole):
-        return lap
-    # Its last point is its first again, so a shift goes round the others.
-    own, wanted = (np.fft.rfft(np.nan_to_num(one.channels["ay"][:-1])) for one in (lap, other))
+def aligned(laps: Sequence[Lap], reference: Lap) -> list[Lap]:
+    """A run's laps, begun where the reference begins: two runs need not have found the same start line."""
+    best = best_lap(laps)
+    if not (best.whole and reference.whole):
+        return list(laps)
+    # A lap's last point is its first again, so a shift goes round the others.
+    own, wanted = (np.fft.rfft(np.nan_to_num(one.channels["ay"][:-1])) for one in (best, reference))
     shift = int(np.fft.irfft(own * wanted.conj(), POINTS - 1).argmax())
-    order = (np.arange(POINTS) + shift) % (POINTS - 1)
-    seconds = np.r_[0, np.diff(lap.seconds)[order[:-1]].cumsum()]
+    return [_shifted(lap, shift, reference) for lap in laps]
+
+
+def _shifted(lap: Lap, shift: int, reference: Lap) -> Lap:
+    order = np.r_[shift : POINTS - 1, : shift + 1] if shift else np.arange(POINTS)
     path = lap.path[order] - lap.path[shift]
-    path *= np.exp(1j * np.angle(np.vdot(path, other.path)))
-    return replace(lap, seconds=seconds, path=path, channels={name: one[order] for name, one in lap.channels.items()})
+    channels = {name: values[order] for name, values in lap.channels.items()}
+    channels["course"] = np.r_[0, np.diff(lap.channels["course"])[order[:-1]].cumsum()]
+    # A standing start does not go on from its own end, so a sliver that has come round would be a spike.
+    wrapped = np.arange(POINTS) >= POINTS - 1 - shift if shift else np.zeros(POINTS, bool)
+    sliver = min(wrapped, ~wrapped, key=np.sum)
+    if lap.mark and sliver.mean() < _SLIVER:
+        channels |= {name: np.where(sliver, np.nan, channels[name]) for name in channels.keys() - {"course"}}
+    moved = [((a - shift) % (POINTS - 1), b - a, text) for a, b, text in lap.troubles]
+    return replace(
+        lap,
+        seconds=np.r_[0, np.diff(lap.seconds)[order[:-1]].cumsum()],
+        path=path * np.exp(1j * np.angle(np.vdot(path, reference.path))),
+        channels=channels,
+        troubles=[(first, min(first + count, POINTS - 1), text) for first, count, text in moved],
+    )

@@ -9,11 +9,25 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import WHEELS, Array
+from rage_xy_ros.core.titles import OUTPUTS, sentence, title
+from rage_xy_ros.tools.offline.summary import noteworthy
 from rage_xy_ros.tools.report.data import Results
 from rage_xy_ros.tools.report.parameters import PANELS, estimated_parameters, unit_of
+from rage_xy_ros.tools.report.statuses import episodes, given_statuses
 
 COLOURS = ("#1f6fb4", "#d9730d", "#2b8a57", "#8a4fb3", "#b5384a", "#6b6b6b")
+_GREY = "#aaaaaa"
+_SHADES = ((0, 0.0), (255, 0.35), (0, 0.4), (255, 0.18), (0, 0.2), (0, 0.6))  # towards white or black, by what share
+# The status that covers a column, by the start of its name.
+_STATUSES = {
+    "fy_": "lateral_status",
+    "fx_": "longitudinal_status",
+    "grip_use": "traction_status",
+    "slip_ratio": "traction_status",
+    "peak_grip": "grip_status",
+}
 DEGREES = 180 / np.pi
 _BUCKETS, _SLOW_BUCKETS = 3000, 300
 _OF_VELOCITY = ("radar_", "velocity_")
@@ -24,6 +38,19 @@ class Panel(NamedTuple):
     title: str
     traces: list[go.Scatter]
     axis: dict[str, Any]
+
+
+def shade(colour: str, number: int) -> str:
+    """0 is the colour itself, and the others are in turn lighter and darker."""
+    towards, share = _SHADES[number and (number - 1) % (len(_SHADES) - 1) + 1]
+    return "#" + bytes(round(part + share * (towards - part)) for part in bytes.fromhex(colour[1:])).hex()
+
+
+def _bars(label: str, spans_s: Array) -> go.Scatter:
+    spans_s = spans_s.reshape(-1, 2)
+    x = np.r_[np.column_stack((spans_s, np.full(len(spans_s), np.nan))).ravel(), np.nan]
+    style = {"marker": {"size": 5, "color": COLOURS[4]}, "line": {"width": 5, "color": COLOURS[4]}, "showlegend": False}
+    return go.Scatter(x=x, y=[label] * len(x), name="", mode="lines+markers", **style)
 
 
 def _extremes(values: Array, count: int = _BUCKETS) -> np.ndarray:
@@ -44,7 +71,9 @@ class _Timeline:
     def line(self, name: str, values: Array, colour: str, buckets: int = _BUCKETS, **style: Any) -> go.Scatter:
         kept = _extremes(values, buckets)
         x, y = self.results.time[kept].astype(np.float32), values[kept].astype(np.float32)
-        return go.Scatter(x=x, y=y, name=name, mode="lines", line={"color": colour, "width": 1.2, **style})
+        return go.Scatter(
+            x=x, y=y, name=escape(name, quote=False), mode="lines", line={"color": colour, "width": 1.2, **style}
+        )
 
     def band(self, centre: Array, std: Array, colour: str) -> list[go.Scatter]:
         known = np.flatnonzero(np.isfinite(centre + std) & self.valid)
@@ -61,7 +90,7 @@ class _Timeline:
         style = {"fill": "toself", "fillcolor": colour, "opacity": 0.2, "hoverinfo": "skip", "showlegend": False}
         return [go.Scatter(x=x, y=y, mode="none", **style)]
 
-    def estimates(self, title: str, names: dict[str, str], scale: float = 1.0) -> Panel:
+    def estimates(self, heading: str, names: dict[str, str], scale: float = 1.0) -> Panel:
         """A peak grip that is still the profile's is left out."""
         results, traces = self.results, []
         for (name, label), colour in zip(names.items(), COLOURS, strict=False):
@@ -70,18 +99,26 @@ class _Timeline:
             if f"{name}_std" in results.columns:
                 traces += self.band(values, scale * results[f"{name}_std"], colour)
             traces.append(self.line(label, values, colour))
+            if (not_ok := self._status_of(name) != Status.OK).any():
+                grey = self.line(f"{label}, not ok", np.where(not_ok, values, np.nan), _GREY, width=2.5)
+                traces.append(grey.update(showlegend=False, hoverinfo="skip"))
             if name in results.reference:
                 traces.append(
                     self.line(f"{label}, reference", scale * results.reference[name], "#222", dash="dot", width=0.7)
                 )
-        return Panel(title, traces, {})
+        return Panel(heading, traces, {})
 
-    def errors(self, title: str, names: tuple[str, ...]) -> Iterator[Panel]:
+    def _status_of(self, column: str) -> Array:
+        given = given_statuses(self.results) + ["grip_status"] * self.results.has("grip_status")
+        covering = (name for start, name in _STATUSES.items() if column.startswith(start) and name in given)
+        return self.results[next(covering, "status")]
+
+    def errors(self, heading: str, names: tuple[str, ...]) -> Iterator[Panel]:
         known = [name for name in names if name in self.results.reference and self.results.has(name)]
         if known:
             errors = [self.results.error(name) for name in known]
             traces = [self.line(*entry) for entry in zip(known, errors, COLOURS, strict=False)]
-            yield Panel(title, traces, _robust_range(np.concatenate(errors)))
+            yield Panel(heading, traces, _robust_range(np.concatenate(errors)))
 
     def calibration(self) -> Iterator[Panel]:
         for angle in ("yaw", "pitch"):
@@ -98,50 +135,54 @@ class _Timeline:
 
     def learned(self) -> Iterator[Panel]:
         results, parameters = self.results, estimated_parameters(self.results)
-        for title, patterns in PANELS.items():
+        for kind, patterns in PANELS.items():
             chosen = [one for one in parameters if any(fnmatch(one.name, pattern) for pattern in patterns)]
             traces = []
             for number, one in enumerate(chosen):
+                colour = COLOURS[number % len(COLOURS)]
                 change = unit_of(one)[1] * (results[one.name] - one.initial)
                 dash = "solid" if number < len(COLOURS) else "dot"
-                traces.append(self.line(one.name, change, COLOURS[number % len(COLOURS)], _SLOW_BUCKETS, dash=dash))
+                traces.append(self.line(sentence(one.title), change, colour, _SLOW_BUCKETS, dash=dash))
             if chosen:
-                yield Panel(f"Learned: {title}, from the profile's, {unit_of(chosen[0])[0]}", traces, {})
-
-    def _time_of(self, stamps_ns: Array) -> Array:
-        stamps, first = np.unique(self.results["stamp_ns"], return_index=True)
-        return np.asarray(np.interp(stamps_ns, stamps, self.results.time[first]))
+                yield Panel(f"Learned: {kind}, from the profile's, {unit_of(chosen[0])[0]}", traces, {})
 
     def fits(self) -> Iterator[Panel]:
-        for title, of_radars in (("radars and velocity sensors", True), ("other sources", False)):
+        for kind, of_radars in (("radars and velocity sensors", True), ("other sources", False)):
             chosen = {
                 name: fit for name, fit in self.results.fits.items() if name.startswith(_OF_VELOCITY) == of_radars
             }
             traces = []
             for number, (name, (stamps, sizes)) in enumerate(chosen.items()):
                 dash = "solid" if number < len(COLOURS) else "dot"
+                time = self.results.time_of(stamps)
                 line = {"color": COLOURS[number % len(COLOURS)], "width": 1.2, "dash": dash}
-                traces.append(go.Scatter(x=self._time_of(stamps), y=sizes, name=escape(name), mode="lines", line=line))
+                traces.append(go.Scatter(x=time, y=sizes, name=escape(title(name)), mode="lines", line=line))
             if traces:
-                yield Panel(f"Fit of the {title}: innovation RMS, where 1 is as expected", traces, {"type": "log"})
+                yield Panel(f"Fit of the {kind}: innovation RMS, where 1 is as expected", traces, {"type": "log"})
+
+    def statuses(self) -> Panel:
+        """A row for each output, with a bar wherever it was not ok."""
+        results, traces = self.results, []
+        found, names = episodes(results), given_statuses(results)
+        for name in names:
+            own = [one for one in found if one.status in (name, "status")]
+            texts = [escape(f"lap {one.lap}: {one.text}") for one in own for _ in range(3)]
+            bars = _bars(OUTPUTS[name], np.array([(one.start_s, one.end_s) for one in own]))
+            traces.append(bars.update(text=texts, hovertemplate="%{text}<extra></extra>"))
+        rows = {"categoryarray": [OUTPUTS[name] for name in reversed(names)], "range": [-0.5, len(names) - 0.5]}
+        return Panel("Status: where each output was not ok. Point for the reason", traces, {"type": "category", **rows})
 
     def faults(self) -> Iterator[Panel]:
-        results = self.results
-        levels = {"tickvals": [0, 1, 2], "ticktext": ["ok", "degraded", "invalid"], "range": [-0.3, 2.3]}
-        yield Panel("Status", [self.line("status", results["status"], COLOURS[4], shape="hv")], levels)
         traces = []
-        for finding in results.summary.get("findings", []):
-            spans = self._time_of(np.array(finding["episodes"], dtype=float).reshape(-1, 2))
-            x = np.column_stack((spans, np.full(len(spans), np.nan))).ravel()
-            label = escape(f"{finding['source'][:20]}: {finding['cause']}")
-            style = {"marker": {"size": 4, "color": COLOURS[4]}, "line": {"width": 4}, "showlegend": False}
-            if len(x):
-                traces.append(go.Scatter(x=x, y=[label] * len(x), name="", mode="lines+markers", **style))
+        for finding in (one for one in noteworthy(self.results.summary) if one["episodes"]):
+            label = escape(f"{title(str(finding['source']))[:28]}: {finding['cause'].replace('_', ' ')}")
+            traces.append(_bars(label, self.results.time_of(np.array(finding["episodes"], dtype=float))))
         if traces:
             yield Panel("Faults", traces, {"type": "category", "tickfont": {"size": 10}})
 
     def panels(self) -> Iterator[Panel]:
         results = self.results
+        yield self.statuses()
         yield self.estimates("Forward velocity, m/s", {"vx": "vx"})
         for panel, values in (
             (self.estimates("Lateral velocity, m/s", {"vy": "vy"}), results["vy"]),

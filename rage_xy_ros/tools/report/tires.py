@@ -1,7 +1,9 @@
 """Each axle's force against its slip angle under the learned curve, the g-g diagram, and the friction circles."""
 
 from collections.abc import Iterable, Mapping
-from itertools import cycle, product
+from functools import partial
+from html import escape
+from itertools import count, cycle, product
 from typing import NamedTuple
 
 import casadi as ca
@@ -17,7 +19,7 @@ from rage_xy_ros.tools.offline.grip import SAME_WEATHER
 from rage_xy_ros.tools.offline.stored import laps_text
 from rage_xy_ros.tools.report.data import Results
 from rage_xy_ros.tools.report.parameters import NOT_LEARNED
-from rage_xy_ros.tools.report.timeline import COLOURS, DEGREES
+from rage_xy_ros.tools.report.timeline import COLOURS, DEGREES, shade
 
 _DOTS = 3000
 _CORNERING = 0.3  # of 1 g, or of the most that the run has
@@ -97,15 +99,15 @@ def tire_plots(results: Results) -> go.Figure:
     return figure.update_layout(height=430, coloraxis=BY_TIME, legend={"orientation": "h", "y": -0.2})
 
 
-def compared_curves(runs: Mapping[str, Results]) -> go.Figure:
+def compared_curves(runs: Mapping[str, Results], colours: Mapping[str, str]) -> go.Figure:
     figure = make_subplots(1, len(_AXLES), subplot_titles=list(_AXLES.values()), horizontal_spacing=0.07)
-    colours = {axle: cycle(COLOURS) for axle in AXLES}  # each curve of a plot takes the next
     for (name, results), (column, axle) in product(runs.items(), enumerate(_AXLES, start=1)):
-        traces = _curves(results, axle, colours[axle], f"{name}, ") if results.has("fy_f") else []
+        shades = map(partial(shade, colours[name]), count())
+        traces = _curves(results, axle, shades, f"{escape(name)}, ") if results.has("fy_f") else []
         for trace in traces:
             figure.add_trace(trace, 1, column)
         if not traces:
-            figure.layout.annotations[column - 1].text += f"; {name}: {NOT_LEARNED}"
+            figure.layout.annotations[column - 1].text += f"; {escape(name)}: {NOT_LEARNED}"
     return figure.update_xaxes(title="slip angle, deg").update_yaxes(title="Fy / Fz").update_layout(height=430)
 
 

@@ -10,12 +10,14 @@ import numpy as np
 
 from rage_xy_ros.tools.simulation.drives import MOTOR_JOINTS, Demand, Engine, Motors
 from rage_xy_ros.tools.simulation.flaws import FLAWLESS, Flaws
+from rage_xy_ros.tools.simulation.scenario import Service
 
 G = 9.81
 MASS, YAW_INERTIA, HEIGHT = 760.0, 1100.0, 0.30
 LF, LR, TRACKS = 1.733, 1.382, (1.6, 1.55)
 RADIUS, WHEEL_INERTIAS = 0.3085, (1.4, 1.8)
 DRAG, DOWNFORCE, ROLLING = 0.75, (0.93, 1.41), 0.015  # the first two in N per (m/s)^2
+FUEL_KG = 15.0  # in that mass
 BRAKE_GAIN, BRAKE_BIAS = 3e-4, 0.57
 _CORNERS = ((LF, TRACKS[0] / 2), (LF, -TRACKS[0] / 2), (-LR, TRACKS[1] / 2), (-LR, -TRACKS[1] / 2))
 _SLIP_STIFFNESS = 13.0  # the longitudinal B
@@ -50,7 +52,8 @@ class Car:
         self.downforce = [area * factor for area, factor in zip(DOWNFORCE, flaws.downforce, strict=True)]
         self.usable_downforce = sum(DOWNFORCE) * min(flaws.downforce)  # the weaker axle sets the limit
         grip, stiffness = rng.uniform(1.6, 1.75), rng.uniform(9.5, 12)
-        self.tires = ((stiffness, 1.5, grip, -0.3), (1.05 * stiffness, 1.45, 1.07 * grip, -0.1))  # B, C, D, E
+        self.tires: tuple[tuple[float, ...], ...]  # each axle's B, C, D and E
+        self.tires = ((stiffness, 1.5, grip, -0.3), (1.05 * stiffness, 1.45, 1.07 * grip, -0.1))
         self.drive = (Motors if drive in MOTOR_JOINTS else Engine)(drive, differential, flaws, rng.uniform(0.96, 1.04))
         self.vx = self.vy = self.yaw_rate = self.yaw_accel = self.distance = 0.0
         self.place, self.heading = 0j, 0.0
@@ -61,6 +64,16 @@ class Car:
         self.omega, self._alpha = [0.0] * 4, [0.0] * 4
         self.fx, self.fy, self.fz = [0.0] * 4, [0.0] * 4, [MASS * G / 4] * 4
         self.pressures = (0.0, 0.0)
+        self.fuel_kg, self._radii, self._new_tires = FUEL_KG, [RADIUS] * 4, self.tires
+
+    def add_fuel(self, mass_kg: float) -> None:
+        self.fuel_kg += mass_kg
+        self.mass += mass_kg
+
+    def service(self, work: Service) -> None:
+        self.add_fuel(work.fuel_kg)
+        self._radii = [RADIUS * factor for factor in work.radii]
+        self.tires = tuple((b * work.slope / work.peak, c, d * work.peak, e) for b, c, d, e in self._new_tires)
 
     def torque_range(self) -> tuple[float, float]:
         return self.drive.torque_range(self.vx)
@@ -109,23 +122,24 @@ class Car:
     ) -> tuple[float, float]:
         """Spin one wheel on, and give its forces in its own frame."""
         b, c, d, e = self.tires[wheel // 2]
+        radius = self._radii[wheel]
         speed, load, omega = max(abs(along), 2.0), self.fz[wheel], self.omega[wheel]
         self._alpha[wheel] += min(dt * max(speed, 20) / self._relaxation_m, 1) * (
             -atan(across / speed) - self._alpha[wheel]
         )
         of_peak, of_slope = (max(load / _USUAL_LOAD, 0.2) ** -power for power in self._flaws.load_sensitivity)
-        slip_x, slip_y = _SLIP_STIFFNESS * (omega * RADIUS - along) / speed, b * of_slope / of_peak * self._alpha[wheel]
+        slip_x, slip_y = _SLIP_STIFFNESS * (omega * radius - along) / speed, b * of_slope / of_peak * self._alpha[wheel]
         slip_x, slip_y = slip_x / self.patch, slip_y / self.patch
         slip = hypot(slip_x, slip_y) + 1e-9
         peak = grip * self.patch * d * load * (1.06 - 0.06 * load / _USUAL_LOAD) * of_peak
         force = peak * sin(c * atan(slip - e * (slip - atan(slip)))) / slip
         fx, fy = force * slip_x, force * slip_y
-        friction = BRAKE_GAIN * self.pressures[wheel // 2] + ROLLING * load * RADIUS
+        friction = BRAKE_GAIN * self.pressures[wheel // 2] + ROLLING * load * radius
         holding = tanh(2 * omega)
         # Implicit in the wheel's speed, whose dynamics are far quicker than the step at a crawl.
-        damping = peak * c * _SLIP_STIFFNESS * RADIUS**2 / speed * (speed < 12) + 2 * friction * (1 - holding**2)
+        damping = peak * c * _SLIP_STIFFNESS * radius**2 / speed * (speed < 12) + 2 * friction * (1 - holding**2)
         self.omega[wheel] += (
-            dt * (drive - friction * holding - fx * RADIUS) / (WHEEL_INERTIAS[wheel // 2] + dt * damping)
+            dt * (drive - friction * holding - fx * radius) / (WHEEL_INERTIAS[wheel // 2] + dt * damping)
         )
         self.fx[wheel], self.fy[wheel] = fx, fy
         return fx, fy

@@ -13,6 +13,7 @@ from rage_xy_ros.tools.simulation.scenario import Scenario
 _CALM_S = 12.0  # at the start, in which the radars calibrate
 _SLIDING, _SPUN = 0.12, 0.6  # rad of sideslip, from which the driver countersteers, and gives up
 _PIT_MPS, _PIT_LANE_M, _STANDS_MPS = 22.0, 350, 15.0
+_BURN_KG_S = 0.035  # at full throttle
 _SHIFT_S = 0.05  # for which the ignition is cut
 Acts = Iterator[Controls]  # one for each step of the driver, for as long as an event lasts
 
@@ -26,10 +27,13 @@ class RaceDayDriver:
         self._stops, self._event = sorted(scenario.pit_stops), iter(list[Controls]())
         self._time, self._dt, self._gear, self._shifted = 0.0, 0.0, car.drive.gear, 0.0
         self.controls, self.event = Controls(), ""
+        self._services = list(scenario.services)
 
     def drive(self, time: float, dt: float, grip: float) -> None:
         self._time, self._dt, car, old = time, dt, self._car, self.controls
         self._tidy.drive(time, dt, grip)
+        if self._scenario.services:
+            car.add_fuel(-_BURN_KG_S * old.throttle * dt)
         if abs(self._sideslip) > _SLIDING and self.event != "recovery":
             self._event, self.event = self._recovery(), "recovery"
         if (wanted := next(self._event, None)) is None:
@@ -114,6 +118,8 @@ class RaceDayDriver:
         for _ in self._for(2.0, 5.0):
             throttle = min(max(0.002 * (_STANDS_MPS / RADIUS - max(car.omega)), 0), 0.03)
             yield Controls(throttle=throttle, on_stands=True, shaking=3.0)
+        if self._services:
+            car.service(self._services.pop(0))
         yield from (Controls(braking=600.0, on_stands=True) for _ in self._for(1.0, 1.5))
         speed = self._rng.choice([-1, 1]) * self._rng.uniform(0.3, 1.5)
         for _ in self._for(3.0, 6.0):

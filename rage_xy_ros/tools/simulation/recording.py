@@ -17,9 +17,9 @@ from rage_xy_ros.tools.simulation.sensors import Sensors
 
 IMU, JOINTS, SIGNALS, TRUTH = "/imu", "/joint_states", "/sim/signals", "/sim/truth"
 INS, MOTORS, WHEEL_TRUTH = "/ins/odometry", "/motors", "/sim/truth/wheels"
-POSITION = "/position"
+POSITION, FUEL = "/position", "/fuel"
 Message = tuple[str, Any, int]  # topic, content, arrival
-_SCAN_TICKS = 30
+_SCAN_TICKS, _FUEL_TICKS = 30, 250
 _SCAN_AT = {round(phase * SECOND / STEP_NS): name for name, (_, _, phase) in RADARS.items()}
 
 
@@ -64,6 +64,8 @@ def _measure(
         yield INS, sensors.ins(stamp_ns, now), 0.04
     if scenario.position_hz and now.tick % round(SECOND / STEP_NS / scenario.position_hz) == 2:
         yield POSITION, sensors.position(stamp_ns, now), 0.05
+    if scenario.services and now.tick % _FUEL_TICKS == 0:
+        yield FUEL, sensors.fuel(stamp_ns, now), 0.002
     radar = _SCAN_AT.get(now.tick % _SCAN_TICKS)
     if radar and not any(start <= now.time < end for start, end in scenario.blackouts):
         late_ns = stamp_ns + round((flaws.radar_late_s.get(radar, 0) + flaws.radar_drift * now.time) * SECOND)

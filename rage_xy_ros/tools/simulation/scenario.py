@@ -19,6 +19,16 @@ EPOCH_NS = 1_700_000_000 * 10**9
 
 
 @dataclass(frozen=True)
+class Service:
+    """What the crew does at a pit stop. The last three are factors on a new car's."""
+
+    fuel_kg: float = 0.0  # that is added
+    radii: Sequence[float] = (1.0,) * 4
+    peak: float = 1.0
+    slope: float = 1.0
+
+
+@dataclass(frozen=True)
 class Scenario:
     seed: int = 0
     duration_s: float = 60.0
@@ -41,6 +51,7 @@ class Scenario:
     manoeuvre: str = "lap"  # or circuit, skidpad, autocross, oval, straight, sweep, drift or spin
     mistakes_per_s: float = 0.0  # on a course: slides, ploughs, locked wheels, kerbs and the like
     pit_stops: Sequence[float] = ()  # each at the first straight after that time
+    services: Sequence[Service] = ()  # one for each of the first stops; with any, the fuel burns and is recorded
     drive: str = "rear"  # or front or all for an engine; axle_motors or wheel_motors
     wheel_truth: bool = False  # whether each wheel's is recorded too
     differential: str = "viscous"  # or clutch, open or spool
@@ -54,6 +65,11 @@ class Scenario:
             raise UserError(f"the simulated car has no radar {name}; {nearest(name, RADARS)}")
         if not all(0.3 <= factor <= 1.2 for *_, factor in (*self.grip_changes, *self.damp_patches)):
             raise UserError("a grip factor must lie between 0.3 and 1.2")
+        for work in self.services:
+            if work.fuel_kg > 200 or not (0.3 <= work.peak <= 1.2 and all(0.9 <= one <= 1.1 for one in work.radii)):
+                raise UserError(
+                    "a pit stop adds up to 200 kg, and fits tyres of 0.9 to 1.1 in radius and 0.3 to 1.2 in grip"
+                )
 
     @property
     def actual_flaws(self) -> Flaws:

@@ -111,6 +111,11 @@ class Sensors:
         point = new_message("geometry_msgs/msg/Point", x=x, y=y)
         return new_message("geometry_msgs/msg/PointStamped", header=header(stamp_ns, "map"), point=point)
 
+    def fuel(self, stamp_ns: int, now: Moment) -> Any:
+        """A level in kg, which sloshes."""
+        level = np.array([round(now.car.fuel_kg * (1 + 0.01 * now.car.lean_y), 1)])
+        return new_message("sensor_msgs/msg/JointState", header=header(stamp_ns), name=["fuel"], position=level)
+
     def truth(self, stamp_ns: int, now: Moment) -> Any:
         car = now.car
         motion = {"vx": car.vx, "vy": now.vy, "yaw_rate": car.yaw_rate, "steer": now.controls.steer, "grip": now.grip}

@@ -10,6 +10,7 @@ from rage_xy_ros.config import saved_state
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.estimator.factors.curves import IDENTIFIED
 from rage_xy_ros.estimator.grip.tracker import GripTracker
+from rage_xy_ros.estimator.pit import Fitted
 from rage_xy_ros.tools.offline.grip import TireRows, survey, weather_remark
 from tracks import OBLONG, PEAK, located_by, rows
 
@@ -37,7 +38,8 @@ def drive(table, tracker=None):
 
 
 def surveyed(table):
-    return survey(PROFILE, TireRows([10**18 + 50_000_000 * k for k in range(len(table))], list(table)))
+    stamps = [10**18 + 50_000_000 * k for k in range(len(table))]
+    return survey(PROFILE, TireRows(stamps, list(table), [Fitted()] * len(table)))
 
 
 @pytest.fixture(scope="module")
@@ -149,10 +151,10 @@ def test_a_map_that_does_not_fit_is_refused(patchy, tmp_path, change, words):
 
 
 def test_saved_tyres_come_back_whole_as_a_prior(patchy, tmp_path):
-    learned, tracker = patchy[1].filter.memory(), GripTracker(PROFILE)
+    learned, tracker = patchy[1].filter.memory, GripTracker(PROFILE)
     saved_state.save_tires(tmp_path / "tires.json", learned)
     tracker.filter.restore(saved_state.load_tires(tmp_path / "tires.json", PROFILE))
-    restored = tracker.filter.memory()
+    restored = tracker.filter.memory
     assert restored.parameters == pytest.approx(learned.parameters)
     assert {"relaxation_f", "rby1_r", "load_sensitivity_f", "slope_x_r"} <= learned.others.keys()
     assert [one.value for one in restored.others.values()] == pytest.approx(

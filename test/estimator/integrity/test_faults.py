@@ -155,3 +155,12 @@ def test_a_gyro_that_dies_on_a_straight_is_dropped_before_the_corner(profile, la
     run, findings = watch(profile, SEVERE["gyro dead"].inject(until(lap, 20.5), start=17))
     assert findings["gyro_z", "frozen"].episodes[0][0] < ns(17.1) and not run.unbounded.any()
     assert run.between(17).velocity_error.max() < 0.3
+
+
+@pytest.mark.parametrize("lateral_mps2", [1.5, 3.0])
+@pytest.mark.long
+def test_an_imu_that_turns_over_on_the_way_into_a_corner_is_never_wrong_and_ok(profile, lap, clean, lateral_mps2):
+    start = clean["t"][np.abs(clean["ay"]) > lateral_mps2][0]
+    run, _ = watch(profile, SEVERE["imu upside down"].inject(until(lap, start + 1.5), start))
+    assert run.between(start).axis_error.max() > 0.5
+    assert run.worst_ok_error < 0.5
