@@ -164,7 +164,7 @@ class MheNode(StageNode):
         failed, self._failures = self._stage.failures - self._failures, self._stage.failures
         failure = f"{failed} solves failed in the last second" if failed else ""
         level, reason = (self._state.status, self._state.reason) if self._last else (Status.INVALID, _SILENT)
-        status, fits = self.diagnostics.status, self._stage.supervisor.fits.recent
+        status, fits = self.diagnostics.status, self._stage.supervisor.fits.recent if updates else {}
         sources = [status(f"{name} innovations", 0, "", fit._asdict()) for name, fit in fits.items()]
         forces = self._stage.supervisor.grader.forces.reasons._asdict()
         forces["unavailable"] = " ".join(missing_outputs(self.profile))

@@ -39,3 +39,12 @@ def test_the_covariance_is_that_of_the_moved_samples():
     moved = Transfer([*ARM, 0])(estimate, covariance[:2, 2])
     assert moved.velocity_covariance == pytest.approx(np.cov([vx - rate * ARM[1], vy + rate * ARM[0], rate]), abs=1e-5)
     assert Transfer([0, 0, 0])(estimate, covariance[:2, 2]).velocity_covariance == pytest.approx(covariance)
+
+
+@pytest.mark.parametrize("level", [0.6, 4.5])
+def test_while_degraded_three_deviations_reach_the_protection_level(level):
+    estimate = Estimate(0, Status.DEGRADED, vx=30.0, vy=0.0, yaw_rate=0.0, protection_level=level, **STDS)
+    degraded, ok = (Transfer([0, 0, 0])(one, np.zeros(2)) for one in (estimate, estimate._replace(status=Status.OK)))
+    assert 3 * np.sqrt(degraded.velocity_covariance.diagonal()[:2]) == pytest.approx([level, level])
+    assert 3 * np.sqrt(degraded.acceleration_covariance.diagonal()) == pytest.approx([level, level])
+    assert np.sqrt(ok.velocity_covariance.diagonal()) == pytest.approx([0.02, 0.03, 0.01])

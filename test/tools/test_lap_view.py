@@ -53,12 +53,12 @@ def tick(page, *numbers):
 
 def lines(page, row=0):
     """Of one trace: each lap's colour and values."""
-    return page.locator(".trace").nth(row).evaluate("(plot) => plot.data.map((one) => [one.line.color, one.y])")
+    return page.locator(".strip").nth(row).evaluate("(plot) => plot.data.map((one) => [one.line.color, one.y])")
 
 
 def spot(page, share):
     """Where to point at that share of what the traces show."""
-    area = page.locator(".trace .nsewdrag").first
+    area = page.locator(".strip .nsewdrag").first
     area.scroll_into_view_if_needed()
     box = area.bounding_box()
     return box["x"] + share * box["width"], box["y"] + box["height"] / 2
@@ -113,7 +113,7 @@ def test_the_map_shows_the_zoomed_part_and_where_time_is_lost(stint):
         marker = page.locator("#map").evaluate("(plot) => plot.data[0].marker")
         large = np.flatnonzero(np.array(marker["size"]) == max(marker["size"]))
         assert large[[0, -1]] / 699 == pytest.approx([0.5, 0.75], abs=0.01)
-        assert len({tuple(plot.evaluate("(p) => p.layout.xaxis.range")) for plot in page.locator(".trace").all()}) == 1
+        assert len({tuple(plot.evaluate("(p) => p.layout.xaxis.range")) for plot in page.locator(".strip").all()}) == 1
         # The first lap loses seconds at its start, and then keeps up.
         assert np.mean(marker["color"][:30]) > 1
         assert np.abs(np.median(marker["color"][-200:])) < 0.1
@@ -125,7 +125,7 @@ def test_on_a_phone_the_map_has_the_width_and_a_tap_moves_the_cursor(stint):
     with opened(stint / "report.html", PHONE) as page:
         assert page.locator("#map").bounding_box()["width"] > 360
         assert page.evaluate("document.documentElement.scrollWidth") <= 420
-        boxes = [one.bounding_box() for one in page.locator("#traces > p, .trace").all()]
+        boxes = [one.bounding_box() for one in page.locator("#traces > p, .strip").all()]
         assert all(a["y"] + a["height"] <= b["y"] + 0.5 for a, b in pairwise(boxes))
         page.touchscreen.tap(*spot(page, 0.5))
         metres = float(re.match(r"At (\d+) m", page.inner_text("#readout"))[1])
@@ -157,7 +157,7 @@ def test_the_corner_table_and_its_csv_show_the_damp_corner(stint, rage_xy):
 def test_a_faulty_sensor_shows_with_its_lap_and_its_reason_in_plain_words(stint):
     with opened(stint / "report.html") as page:
         health = page.inner_text("#health")
-        assert re.search(r"Lateral forces\s+not ok\s+[\d.]+%\s+[^\t]*steering[^\t]*\tlap 3", health)
+        assert re.search(r"Lateral forces\s+not ok\s+[\d.]+%\s+[^\t]*silent[^\t]*\tlap 3", health)
         assert "Lateral velocity" in health  # the reference's table
         assert not re.search(r"\b(\w+_status|radar_front|wheels_rear|steering_gain)\b", health)
         bars = page.locator("#timeline").evaluate(
@@ -165,7 +165,7 @@ def test_a_faulty_sensor_shows_with_its_lap_and_its_reason_in_plain_words(stint)
         )
         assert any(text.startswith("lap 3: Lateral forces not ok") for text in bars)
         tick(page, 3)
-        shade = page.locator(".trace").first.evaluate(
+        shade = page.locator(".strip").first.evaluate(
             "(p) => p.layout.shapes.sort((a, b) => b.x1 - b.x0 - a.x1 + a.x0)[0]"
         )
         length = best_lap(find_laps(load_results(stint))).metres[-1]

@@ -27,7 +27,7 @@ _EXCITED = 0.3  # by how much a parameter's whole prior must move it
 _INFORMATIVE = 0.1  # how uncertain its prediction must still be
 _OUTLIER, _FAULT = 2.0, 6.0  # deviations, from which a block loses weight, and from which it has none
 _RESET_AFTER = 5  # such blocks in a row; then what was estimated or restored no longer holds
-_ISOLATION_NS = 10 * SECOND  # in which fault isolation names a signal that has caused such a reset
+_UNDO_NS = 20 * SECOND  # in which a fault that has caused such a reset is named, or is over
 _RISE, _FALL, _FIRST_NIS = 0.15, 0.05, 6.0  # of each equation's noise scale, per block; it starts in doubt
 _ENGINE_LEVEL, _ENGINE_NEIGHBOURS = 0.5, 0.6  # the share of a map's error that is its level; the rest's correlation
 _OWN_AXLE, _OWN_SIDE = 0.015, 0.3  # shares of a motor's gain's variance; the wheels' slips soon remove the second
@@ -49,6 +49,7 @@ class CarIdentification:
         self._kernels = [Kernel(formulation.slow_residuals, problem.settled, [row]) for row in self._block if row.size]
         self._noises = [NoiseScale(_RISE, _FALL, _FIRST_NIS) for _ in range(equations)]
         self._rejections = [0] * equations  # blocks in a row that each has failed
+        self._fitting_again = [0] * equations  # the same of those that only the values before a reset explain
         self._outdated: set[int] = set()  # the places of the parameters in those that keep failing
         self.restored: set[str] = set()  # the parameters that started from a saved value
         self.filter["added_mass"] = Learned(0.0, 0.0)
@@ -74,6 +75,7 @@ class CarIdentification:
 
     def set_mass(self, mass_kg: float) -> None:
         """As well known as the profile's, and in place of all that was learned of it."""
+        self._before_reset = None
         self.filter["mass"] = self.filter.prior("mass")
         self.filter["added_mass"] = Learned(self.filter.prior("added_mass").value, 0.0)
         self.add_mass(mass_kg - self.filter["mass"].value - self.filter["added_mass"].value)
@@ -97,17 +99,19 @@ class CarIdentification:
                 note_bounds(self._health, self.parameters, self.learned, now_ns)
 
     def _reset_or_undo(self, now_ns: int, excluded: set[str]) -> None:
-        """A failing equation frees its parameters. If a signal then proves faulty, the car had not changed."""
+        """A failing equation frees its parameters. That is undone if a signal proves faulty, or the old values fit."""
         state, before = self.filter, self._before_reset
-        if before and now_ns - before.stamp_ns > _ISOLATION_NS:
+        if before and now_ns - before.stamp_ns > _UNDO_NS:
             before = None
-        if before and excluded - before.excluded:
+        if before and (excluded - before.excluded or max(self._fitting_again) >= _RESET_AFTER):
             state.load(before.moments)
             before = None
         elif self._outdated:
             before = before or _BeforeReset(now_ns, frozenset(excluded), state.copy())
             state.forget(sorted(self._outdated))
         self._before_reset = before
+        if not before:
+            self._fitting_again = [0] * len(self._noises)
         self._outdated.clear()
 
     def _take_block(self) -> None:
@@ -118,7 +122,16 @@ class CarIdentification:
         for number, weight in enumerate(self._block[:, :, _WEIGHT].min(axis=0).tolist()):
             if weight > 0:
                 residual = means.item(number, _RESIDUAL) + float(jacobian[number].dot(state.mean - start))
+                self._try_old_values(number, residual, means.item(number, _STD), jacobian[number])
                 self._update(number, -residual, means.item(number, _STD), excited[number], weight)
+
+    def _try_old_values(self, number: int, residual: float, std: float, jacobian: Array) -> None:
+        """A block counts only if it can tell the two apart."""
+        if self._before_reset:
+            apart = float(jacobian.dot(self._before_reset.moments[0] - self.filter.mean))
+            if abs(apart) > _OUTLIER * std:
+                fits = abs(residual + apart) < min(_OUTLIER * std, abs(residual))
+                self._fitting_again[number] = (self._fitting_again[number] + 1) * fits
 
     def _update(self, number: int, innovation: float, std: float, jacobian: Array, weight: float) -> None:
         state, scale = self.filter, self._noises[number]

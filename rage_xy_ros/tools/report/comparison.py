@@ -37,7 +37,7 @@ def write_comparison(folders: Sequence[Path]) -> Path:
             )
     bests = [one.lap for one in entries if one.is_best]
     lengths = [lap.metres[-1] for lap in bests if lap.whole]
-    unlike = bool(lengths) and max(lengths) / min(lengths) - 1 > _SAME_TRACK
+    unlike = bool(lengths and max(lengths) / min(lengths) - 1 > _SAME_TRACK)
     body = [
         table(("Run", "Recording", ""), ((name, one.name, facts(one)) for name, one in runs.items())),
         f"<p>{flagged('These laps differ in length. Are they of one track?')}</p>" * unlike,

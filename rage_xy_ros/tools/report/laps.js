@@ -83,7 +83,7 @@
 
   // Drawing.
 
-  const rows = channels.map((channel) => ({ channel, label: element("p"), plot: element("div", { className: "trace" }) }));
+  const rows = channels.map((channel) => ({ channel, label: element("p"), plot: element("div", { className: "strip" }) }));
   const traceCursor = element("div", { id: "trace-cursor" });
   byId("traces").append(...rows.flatMap((row) => [row.label, row.plot]), traceCursor);
   const boxes = [...document.querySelectorAll("input[data-lap]")];
