@@ -148,6 +148,11 @@ def test_a_counter_is_held_against_the_distance(name):
     assert [lap.mark for lap in laps[1:3]] == ["line missed" * (name == "misses a beacon")] * 2
 
 
+def test_a_counter_whose_laps_agree_outweighs_a_path_that_closes_elsewhere():
+    counter = np.arange(len(oblong(5.2))) // (0.4 * LENGTH)
+    assert len(find_laps(driven(oblong(5.2), counter=counter))) == 11
+
+
 def test_corners_are_found_in_order_and_their_times_add_up_to_the_laps():
     metres = np.arange(len(oblong(2.2)))
     in_third = abs(metres - LENGTH - 597) < 20

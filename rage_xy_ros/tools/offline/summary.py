@@ -15,6 +15,7 @@ from rage_xy_ros.core.titles import OUTPUTS, sentence
 from rage_xy_ros.estimator.integrity.forces import ForceReasons
 from rage_xy_ros.tools.offline.folder import ESTIMATES
 
+_WORTH_A_LINE = 0.001  # share of the run; rarer reasons are in summary.json and the report
 _SAME_EPISODE_NS = SECOND // 4  # a status that flickers is one episode
 
 
@@ -64,13 +65,22 @@ def noteworthy(summary: dict[str, Any]) -> list[dict[str, Any]]:
     return [one for one in summary.get("findings", []) if not is_everyday(one["source"], one["cause"])]
 
 
+def _shares(summary: dict[str, Any]) -> Iterator[tuple[int, str]]:
+    for entry in summary["estimates"]:
+        yield entry["count"], entry["status"] + (entry["reason"] and f": {entry['reason']}")
+    said = set()
+    for entry in summary["forces"]:  # traction comes last, and mostly repeats the others
+        if not (entry["of"] == "traction_status" and entry["reason"] in said):
+            yield entry["count"], f"{OUTPUTS[entry['of']].lower()} not ok: {entry['reason']}"
+        said.add(entry["reason"])
+
+
 def summary_lines(summary: dict[str, Any], out: Path) -> Iterator[str]:
     total = sum(entry["count"] for entry in summary["estimates"])
     yield f"{summary['bag']}: {sum(summary['messages'].values())} messages, {total} estimates in {out / ESTIMATES}"
-    for entry in summary["estimates"]:
-        yield f"  {entry['count'] / total:7.2%} {entry['status']}" + (entry["reason"] and f": {entry['reason']}")
-    for entry in summary["forces"]:
-        yield f"  {entry['count'] / total:7.2%} {OUTPUTS[entry['of']].lower()} not ok: {entry['reason']}"
+    for count, text in _shares(summary):
+        if count >= _WORTH_A_LINE * total:
+            yield f"  {count / total:7.2%} {text}"
     yield from map(sentence, summary["unavailable"].values())
     yield from (f"warning: {warning}" for warning in summary["warnings"])
     findings = noteworthy(summary)

@@ -12,7 +12,7 @@ from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import AXLES, Array
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.tools.report.data import Results
-from rage_xy_ros.tools.report.lines import Line, start_lines, usual_length, way_of
+from rage_xy_ros.tools.report.lines import SAME_WAY, Line, start_lines, usual_length, way_of
 from rage_xy_ros.tools.report.statuses import Episode, episodes
 from rage_xy_ros.tools.report.timeline import DEGREES
 
@@ -23,8 +23,7 @@ _AT_REST_MPS = 0.2
 _ON_THE_LINE_M = 5.0  # a car's length: within it, a car that stands has not begun the lap
 _SLOW_LINE = 0.55  # share of the quickest crossing, below which one was under the pit limiter; rain leaves more
 _NEAR_THE_PITS = 0.25  # share of a lap, from either end
-_SAME_WAY = 0.04  # share of its length by which a flying lap may differ from the usual one
-_LONGEST_GAP_S = 1.0  # with no estimate, after which a lap's distances are not to be trusted
+_LONGEST_GAP_S = 1.0  # in the data, after which a lap's distances are not to be trusted
 _SLIVER = 0.02  # share of a lap
 
 
@@ -112,10 +111,10 @@ class _Run:
                 "in-lap": in_pits[k + 1] or (stops > 1 - _NEAR_THE_PITS).any(),
                 "stopped": (np.abs(stops - 1 / 2) <= 1 / 2 - _NEAR_THE_PITS).any(),
                 "line missed": not (start.seen and end.seen),
-                "data lost": self._longest_gap_s(at) > _LONGEST_GAP_S,
+                "data lost": np.diff(self._time[int(at[0]) : int(at[-1]) + 2]).max(initial=0) > _LONGEST_GAP_S,
             }
             lap.mark = ", ".join(mark for mark, holds in marks.items() if holds)
-            lap.mark = lap.mark or "off the usual length" * bool(abs(lap.metres[-1] / usual - 1) > _SAME_WAY)
+            lap.mark = lap.mark or "off the usual length" * bool(abs(lap.metres[-1] / usual - 1) > SAME_WAY)
             lap.title += chr(ord("a") + seen[lap.number] % 26) * bool(seen[lap.number])
             seen[lap.number] += 1
             laps.append(lap)
@@ -125,10 +124,6 @@ class _Run:
         """As shares of the lap."""
         rows = np.arange(int(at[0]), int(at[-1]))
         return np.asarray(np.interp(rows[self._speed[rows] <= _AT_REST_MPS], at, np.linspace(0, 1, len(at))))
-
-    def _longest_gap_s(self, at: Array) -> float:
-        rows = slice(int(at[0]), int(at[-1]) + 2)
-        return float(np.diff(self._time[rows][self._results["status"][rows] != Status.INVALID]).max(initial=0))
 
     def drive(self) -> list[Lap]:
         """From when it first moved until it last did."""
@@ -201,7 +196,7 @@ def find_laps(results: Results) -> list[Lap]:
 def best_lap(laps: Sequence[Lap]) -> Lap:
     """The quickest flying lap. With none, it is the quickest of the usual length, and has a mark."""
     usual = usual_length(np.array([lap.metres[-1] for lap in laps]))
-    return min(laps, key=lambda lap: (bool(lap.mark), abs(lap.metres[-1] / usual - 1) > _SAME_WAY, lap.time))
+    return min(laps, key=lambda lap: (bool(lap.mark), abs(lap.metres[-1] / usual - 1) > SAME_WAY, lap.time))
 
 
 def along(lap: Lap, reference: Lap) -> Array:

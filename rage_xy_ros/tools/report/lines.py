@@ -11,6 +11,7 @@ from rage_xy_ros.tools.report.data import Results
 
 _MATCHED, _MOST_SHIFT, _SHIFT_M = 0.4, 0.03, 0.2  # shares of a lap: compared each way, and searched; its step
 _LEAST_TURN_RAD = 0.5  # less shows no place along the track
+SAME_WAY = 0.04  # share of its length by which a flying lap may differ from the usual one
 _BOUNCE_M = 5.0  # within which a counter that changes again has not counted another lap
 
 
@@ -51,7 +52,7 @@ def start_lines(results: Results, way: Way) -> list[Line]:
     if "counter" in results.profile.laps and results.has("lap"):
         changes = way.distance[np.flatnonzero(np.diff(results["lap"])) + 1]
         lines = [Line(float(at)) for at in changes[np.diff(changes, prepend=-np.inf) > _BOUNCE_M]]
-        return _held_against(lines, _lap_length(_by_the_path(way)))
+        return _held_against(lines, _counted_length(lines, way))
     if results.profile.laps:
         aside = results.summary.get("pit_lane_m", ())
         lines = [Line(at, in_the_pit_lane=at in aside) for at in results.summary.get("start_line_m", ())]
@@ -64,6 +65,18 @@ def _lap_length(lines: list[Line]) -> float:
     """0 if there is no lap. A span that the first lap's length goes into several times has missed the line."""
     spans = np.diff([line.distance for line in lines])
     return usual_length(spans / [max(whole_laps(span, spans[0]), 1) for span in spans]) if len(spans) else 0.0
+
+
+def _counted_length(lines: list[Line], way: Way) -> float:
+    """The counter's own if most of its laps agree, since poor dead reckoning may close anywhere. 0 if nothing tells."""
+    spans = np.diff([line.distance for line in lines])
+    if not len(spans):
+        return 0.0
+    agreeing = spans[np.abs(spans / usual_length(spans) - 1) < SAME_WAY]
+    if len(agreeing) > 1 and agreeing.sum() >= spans.sum() / 2:
+        return usual_length(spans)
+    by_path = _lap_length(_by_the_path(way))
+    return by_path * bool(by_path < (1 + SAME_LENGTH) * spans.max())
 
 
 def _held_against(lines: list[Line], length: float) -> list[Line]:
