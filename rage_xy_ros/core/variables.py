@@ -23,6 +23,7 @@ class Variable:
     persistent: bool = False  # whether a parameter outlives a restart
     usual_std: float = 0.0  # of a slow parameter that is seldom out by more; `std` is then that of a gross error
     stop_change: float = 0.0  # the deviation of what a crew may change it by, at a pit stop
+    starts_known: bool = False  # whether only such a change makes a slow parameter uncertain
     estimated: bool = True  # if not, it is the constant `initial`
 
 

@@ -24,7 +24,7 @@ from rage_xy_ros.tools.simulation.recording import record
 from rage_xy_ros.tools.simulation.scenario import Scenario, Service
 from support import blames, ns, peak_at, since, until
 
-SERVICE = Service(fuel_kg=80, radii=(1.03,) * 4, peak=0.8, slope=0.8)
+SERVICE = Service(fuel_kg=80, radii=(1.0, 1.03, 1.03, 1.03), peak=0.8, slope=0.8)
 STINT = Scenario(7, 85, manoeuvre="circuit", pit_stops=[28], services=[SERVICE], points_per_scan=60)
 NO_CELLS = {"disabled": list(LOADS)}
 FUEL = {"signals.fuel": {"topic": "/fuel", "type": "sensor_msgs/msg/JointState", "joint": "fuel", "field": "position"}}

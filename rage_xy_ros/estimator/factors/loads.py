@@ -49,7 +49,7 @@ class Loads(CarFactor):
         stds, mass = self.profile.uncertainty, self.car.mass_kg
         yield Variable("mass", _GROSS * stds.mass * mass, mass, _FUEL_NOISE * mass, usual_std=stds.mass * mass)
         # Since the start. Apart from the mass, so that gains which were learned before a stop measure it.
-        yield Variable("added_mass", _REFUEL * mass, stop_change=_REFUEL * mass)
+        yield Variable("added_mass", _REFUEL * mass, stop_change=_REFUEL * mass, starts_known=True)
         # The share of the weight that the front axle carries beyond the profile's.
         usual = stds.centre_of_gravity
         yield Variable("weight_shift", _GROSS * usual, usual_std=usual, stop_change=usual)

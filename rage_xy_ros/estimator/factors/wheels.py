@@ -85,6 +85,10 @@ class Wheels(CarFactor):
     def _odometry(self, axle: str) -> bool:
         return self.uses("wheel_odometry") and bool(self.profile.wheels(axle))
 
+    def _shows_stagger(self, axle: str) -> bool:
+        """A drive turns its two wheels as it will, whatever their radii."""
+        return axle in self.car.undriven and len(self.profile.wheels(axle)) == 2
+
     def _signals(self, axle: str) -> tuple[str, ...]:
         """Those whose mean is the axle's speed. Of an axle that has none, these are never live."""
         return self.profile.wheels(axle) or (f"wheel_{axle}l", f"wheel_{axle}r")
@@ -119,6 +123,9 @@ class Wheels(CarFactor):
             yield Variable(f"slip_error_{axle}", 1 / SLIP_STIFFNESS, stop_change=0.5 / SLIP_STIFFNESS)  # per Fx / Fz
             yield Variable(f"slip_growth_{axle}", 0.5 / SLIP_STIFFNESS)  # the same, per squared force over load
             yield Variable(f"cornering_error_{axle}", 0.003)  # per g squared of ay
+            # The right wheel's radius is larger than the left one's by this share. Only a crew changes it.
+            change = _RADIUS_STD * self._shows_stagger(axle)
+            yield Variable(f"stagger_{axle}", change, stop_change=change, starts_known=True)
         yield Variable("squash", 0.001)  # per g of ax, which loads one axle and relieves the other
 
     def prepare(self, node: Node) -> None:
@@ -190,7 +197,7 @@ class Wheels(CarFactor):
             update_noise_scale(s, f"wheels_{axle}", error / std, adapting * (s.u[f"wheels_weight_{axle}"] > 0))
         for wheel in wheels_of("fr"):
             live = s.live(f"wheel_{wheel}")
-            s.updated[f"settled_slip_ratio_{wheel}"] = live * self._slip_ratio(wheel, s.b, s.p, s.u)[0]
+            s.updated[f"settled_slip_ratio_{wheel}"] = live * self._slip_ratio(wheel, s.b, s.p, s.u, s.learned)[0]
             s.updated[f"settled_turning_{wheel}"] = live
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
@@ -209,6 +216,12 @@ class Wheels(CarFactor):
             std = quadrature(conditions.speed_std, b.vx * share, 2 * conditions.delay_std * u.vx_rate)
             weight = conditions.learning * conditions.radars_confirm * s.live(*signals) * (b.vx > self.length)
             yield SlowResidual(measured - then * (1 + fx / SLIP_STIFFNESS + errors - growth), std, weight)
+            if self._shows_stagger(axle):
+                turning = b.yaw_rate * self.car.track(axle)
+                apart = (ca.fabs(u[signals[1]]) - ca.fabs(u[signals[0]])) * self.radius - turning
+                share = quadrature(MISMATCH, SQUASH * b.ay / G, fx / SLIP_STIFFNESS)
+                std = quadrature(_MEAN_NOISE_MPS, share * b.vx, _TRACK * turning)
+                yield SlowResidual(apart + known[f"stagger_{axle}"] * b.vx, std, weight)
 
     def parity_residuals(self, w: SignalWindow) -> Iterator[ParityResidual]:
         """A braked wheel may lock and a driven one spin, so each proves something only in the other direction."""
@@ -238,9 +251,11 @@ class Wheels(CarFactor):
                 share = quadrature(MISMATCH, inner * slip * ay / G, slip / 4, SQUASH * ay / G, self._vectored(w, axle))
                 turning = track * quadrature(_TRACK * yaw_rate, _LAG_S * w.rate.gyro_z)
                 std = quadrature(_MEAN_NOISE_MPS, speed * share, turning, heading / 4)
+                std = quadrature(std, speed * w.learned[f"stagger_{axle}_std"])
                 locked = driven * _DIFFERENTIAL * track * w.fixed.gyro_z
                 below, above = quadrature(std, ca.fmax(locked, 0)), quadrature(std, ca.fmin(locked, 0))
                 residual = (m[wheels[1]] - m[wheels[0]]) * self.radius - m.gyro_z * track
+                residual += w.learned[f"stagger_{axle}"] * speed
                 two = ca.ne(left, right)  # one signal may stand for both
                 yield ParityResidual(wheels, residual, below, above, moving * two * (1 - locks) * (1 - spins))
 
@@ -252,9 +267,10 @@ class Wheels(CarFactor):
             return 2 * _SLIP * split / (self.weight / 2)
         return (drives.may_vector(axle) and not self.car.undriven) * _SLIP / 2 * w.abs_ay / G
 
-    def _slip_ratio(self, wheel: Wheel, x: Any, p: Any, u: Any) -> tuple[Expr, Expr]:
+    def _slip_ratio(self, wheel: Wheel, x: Any, p: Any, u: Any, known: Any) -> tuple[Expr, Expr]:
         """And the speed that it is a share of."""
         signal, radius = f"wheel_{wheel}", p[f"wheel_radius_{wheel.axle}"]
+        radius *= 1 + wheel.side * known[f"stagger_{wheel.axle}"] / 2
         vx = x.vx - u[f"{signal}_age"] * (x.ax - x.gx)  # the wheel's sample is a little older than the state
         ground = wheel.speed(self.car, vx, x.vy, x.yaw_rate, u.steer)
         size = ca.fmax(ca.fabs(ground), _SLIP_RATIO_FROM_MPS)
@@ -262,7 +278,8 @@ class Wheels(CarFactor):
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         for wheel in (wheel for wheel in wheels_of("fr") if self.profile.maps(f"wheel_{wheel}")):
-            ratio, size = self._slip_ratio(wheel, solution.x, solution.p, solution.u)
-            std = solution.std(ratio, _NOISE_MPS / size, MISMATCH, 0 if self._odometry(wheel.axle) else _RADIUS_STD)
+            ratio, size = self._slip_ratio(wheel, solution.x, solution.p, solution.u, solution.learned)
+            of_radius = quadrature(MISMATCH, solution.learned[f"stagger_{wheel.axle}_std"] / 2)
+            std = solution.std(ratio, _NOISE_MPS / size, of_radius, 0 if self._odometry(wheel.axle) else _RADIUS_STD)
             for name, value in ((f"slip_ratio_{wheel}", ratio), (f"slip_ratio_{wheel}_std", std)):
                 yield name, ca.if_else(solution.u[f"wheel_{wheel}_age"] < STALE_S, value, ca.SX.nan())

@@ -52,14 +52,16 @@ class CarIdentification:
         self._fitting_again = [0] * equations  # the same of those that only the values before a reset explain
         self._outdated: set[int] = set()  # the places of the parameters in those that keep failing
         self.restored: set[str] = set()  # the parameters that started from a saved value
-        self.filter["added_mass"] = Learned(0.0, 0.0)
+        self._of_stops = [one.name for one in formulation.slow_parameters.variables if one.starts_known]
+        for name in self._of_stops:
+            self.filter[name] = Learned(0.0, 0.0)
         self.restore({})
 
     def restore(self, saved: LearnedValues, only: Collection[str] | None = None, still_holds: bool = False) -> None:
         """Go back to the saved values, and to the profile's where there are none."""
         index, self._filled = self.filter.index, 0
         self._before_reset: _BeforeReset | None = None
-        start = {name: self.filter.prior(name) for name in index if name in (only or index.keys() - {"added_mass"})}
+        start = {name: self.filter.prior(name) for name in index if name in (only or index.keys() - self._of_stops)}
         start |= {name: self.parameters[name].restored(known, still_holds) for name, known in saved.items()}
         self.restored = self.restored - start.keys() | saved.keys()
         covariance = [_correlation(a, b) * start[a].std * start[b].std for a, b in product(start, start)]
@@ -139,7 +141,7 @@ class CarIdentification:
         nis = innovation**2 / (predicted + noise)
         self._rejections[number] = 0 if nis < _FAULT**2 else self._rejections[number] + 1
         if self._rejections[number] == _RESET_AFTER:
-            self._outdated.update(np.flatnonzero(jacobian).tolist())
+            self._outdated |= {*np.flatnonzero(jacobian).tolist()} - {state.index[name] for name in self._of_stops}
         if not self._rejections[number]:
             scale.update(nis * scale.on_variance, weight * noise / (predicted + noise))
             if predicted > _INFORMATIVE**2 * noise:
@@ -151,6 +153,7 @@ class CarIdentification:
         self.applied_delay = self.learned.get("signals_delay", state["signals_delay"]).if_significant(0.0)
         self._problem.supply(dict(zip(self.filter.index, self.filter.mean.tolist(), strict=True)))
         self._problem.supply({f"{name}_std": std for name, (_, std) in self.learned.items()})
+        self._problem.supply({f"{name}_std": state[name].std for name in self._of_stops})
         self._problem.supply({"applied_delay": self.applied_delay})
         applied = {name: self._applied(name) for name in APPLIED}
         first, added = applied["mass"], applied["added_mass"]
