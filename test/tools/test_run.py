@@ -48,7 +48,7 @@ def test_results_are_complete_deterministic_and_causal(rage_xy, lap, short_bag, 
 
 def test_the_eav24_profile_reads_the_cars_dialect(rage_xy, tmp_path):
     bag = eav24.write(tmp_path / "bag", Scenario(duration_s=5))
-    assert "Nothing was dropped" in rage_xy("run", bag, "--config", "eav24", "--out", tmp_path / "out")[1].out
+    assert "All sensors were sound" in rage_xy("run", bag, "--config", "eav24", "--out", tmp_path / "out")[1].out
     last = read_rows(tmp_path / "out" / "estimates.csv")[-1]
     with Bag(bag) as source:
         *_, (_, truth, _) = source.messages(["/sim/truth"])

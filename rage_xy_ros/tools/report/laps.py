@@ -128,7 +128,7 @@ class _Run:
     def drive(self) -> list[Lap]:
         """From when it first moved until it last did."""
         length = float(self.way.distance[-1])
-        if not (len(self._moving) and length > 1):
+        if not (len(self._moving) > 1 and length > 1):
             return []
         at = self._rows_at(np.linspace(0, length, 4 * (POINTS - 1) + 1)).clip(*self._moving[[0, -1]])
         return [replace(self._lap(at, length, 1, whole=False), title="The drive")]
@@ -139,7 +139,7 @@ class _Run:
         path = np.interp(at, every, way.places)
         path = (path - path[0]) * np.exp(-1j * np.interp(at[0], every, way.heading))
         path -= whole * path[-1] * np.linspace(0, 1, len(path))  # the drift, spread over the lap
-        given = [name for name in _SCALES if np.isfinite(self._columns.get(name, np.nan)).any()]
+        given = {"vx", "ay", *(name for name in _SCALES if np.isfinite(self._columns.get(name, np.nan)).any())}
         seconds, middle = np.interp(at, every, self._time), at[len(at) // 2]
         number = int(np.median(results["lap"][at.astype(int)])) if results.has("lap") else place
         sets = [
