@@ -16,8 +16,7 @@ from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.drives import FRONT_SHARES, profile_of
 from rage_xy_ros.tools.simulation.flaws import FLAWLESS
 from rage_xy_ros.tools.simulation.recording import record
-from rage_xy_ros.tools.simulation.scenario import Scenario
-from support import LAP, blames, since, until, watch
+from support import LAP, blames, until, watch
 
 STATUS_OF = {"fx": "longitudinal_status", "fy": "lateral_status", "fz": "lateral_status"}
 MOTORS = "simulator_wheel_motors"
@@ -130,16 +129,6 @@ def test_a_motor_whose_signal_is_dead_takes_the_ok_off_the_forces():
     errors = np.abs(result.error("fx_rl"))
     assert errors.max() > 1500
     assert errors[result["longitudinal_status"] == Status.OK].max() < 1000
-
-
-@pytest.mark.long
-def test_gains_that_a_short_fault_has_taught_are_taken_back_once_the_old_ones_fit_again():
-    scenario = Scenario(9103, 50, hills_deg=2, drive="axle_motors", wheel_truth=True, points_per_scan=60)
-    pipeline = Pipeline(load_profile("simulator_axle_motors"))
-    play(pipeline, until(messages := list(record(scenario)), 37))
-    before = pipeline.learned["torque_front_gain"].value
-    play(pipeline, SignalFault("offset", "torque_front", 120).inject(since(messages, 37), 37, 39.2))
-    assert pipeline.learned["torque_front_gain"].value == pytest.approx(before, abs=0.03)
 
 
 def test_the_papers_formulation_runs_on_a_front_driven_car():

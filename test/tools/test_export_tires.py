@@ -182,7 +182,7 @@ def test_the_map_the_smoother_and_the_report_show_the_damp_corner(rage_xy, tmp_p
     assert first_lap_error("smoothed.csv") < 0.7 * first_lap_error("estimates.csv")
     assert rage_xy("report", folder)[0] == 0
     script = 'const [one] = document.getElementById("road")._fullData; return [one.marker.cmin, one.marker.cmax];'
-    page, (least, most) = drawn(folder / "report.html", tmp_path, script)
+    page, (least, most) = drawn(folder / "report.html", script)
     assert least / most == pytest.approx(0.72, abs=0.06)
     for words in ("Grip along the track", "front, laps 1 to 4", "Relaxation length"):
         assert words in page
@@ -197,7 +197,7 @@ def test_after_a_shower_each_output_says_which_road_it_is_for(rage_xy, tmp_path)
     assert coefficients(folder / "front.tir")["PDY1"] == pytest.approx(0.6 * true_peak, rel=0.1)
     assert rage_xy("report", folder, folder)[0] == 0
     page = (folder / "comparison.html").read_text("utf-8")
-    for words in ("A, front, lap 1", "B, rear, laps 2 to 4"):
+    for words in (f"{folder.name}, front, lap 1", f"{folder.name} (2), rear, laps 2 to 4"):
         assert words in page
 
 
