@@ -13,6 +13,11 @@ EVERYDAY = ("outlier", "no_consensus", "too_few_points", "no_road", "doubt", "he
 HARMLESS = (*EVERYDAY, "unused", "copy", "speed_only", "relearned")  # the causes that blame no sensor
 
 
+def is_everyday(source: str, cause: str) -> bool:
+    """A doubt about the clock is not, since it moves the estimates' stamps."""
+    return cause in EVERYDAY and source != "clock"
+
+
 def extend(episodes: MutableSequence[list[int]], stamp_ns: int, within_ns: int = SECOND) -> None:
     """Each episode is its first stamp and its last."""
     if episodes and 0 <= stamp_ns - episodes[-1][1] <= within_ns:

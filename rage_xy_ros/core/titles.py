@@ -11,13 +11,13 @@ OUTPUTS = {
     "traction_status": "Traction",
     "grip_status": "Grip",
 }
-_SIDES = {"l": "left", "r": "right"}
+SIDES = {"l": "left", "r": "right"}
 _OF_A_WHEEL = {"wheel": "wheel speed", "brake": "brake pressure", "load": "load cell", "torque": "motor torque"}
 _OF_AN_AXLE = {"wheels": "wheel speeds", "loads": "load cells", "tires": "tyre curve", "torque": "motor torque"}
 _TITLES = {
     **OUTPUTS,
     **{
-        f"{kind}_{wheel}": f"{AXLES[wheel[0]].title()} {_SIDES[wheel[1]]} {title}"
+        f"{kind}_{wheel}": f"{AXLES[wheel[0]].title()} {SIDES[wheel[1]]} {title}"
         for kind, title in _OF_A_WHEEL.items()
         for wheel in WHEELS
     },

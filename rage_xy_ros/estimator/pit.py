@@ -15,7 +15,7 @@ from rage_xy_ros.models.smooth import clip
 from rage_xy_ros.models.vehicle import G
 
 _STOP_S = 1.5  # no crew is quicker
-_PIT_LANE_M = 500.0  # what is told within so far before a stop holds after it
+_TOLD_AHEAD_M = 500.0  # what is told within so far before a stop holds after it
 _MOST_CHANGE = 0.5  # share of the profile's mass; more is another car, or another unit
 _BURN = 2e-4  # share of the mass per second, five times any engine's; a gauge that moves faster only sloshes
 _GAUGE_S = 60.0  # within which a fuel signal that works has moved, while the car drives
@@ -116,7 +116,7 @@ class Pit:
 
     @property
     def knows_the_mass(self) -> bool:
-        return self.gauge.works or self._distance - self._mass_told_m < _PIT_LANE_M
+        return self.gauge.works or self._distance - self._mass_told_m < _TOLD_AHEAD_M
 
     def tell_mass(self) -> None:
         self._mass_told_m = self._distance
@@ -137,7 +137,7 @@ class Pit:
         self.stops += begins
         if abs(e.vx) > CRAWL_MPS:
             # The tyres wait until the car leaves, so that a run's last stop does not cost what was learned.
-            if self._stands and self._distance - self._tires_told_m > _PIT_LANE_M:
+            if self._stands and self._distance - self._tires_told_m > _TOLD_AHEAD_M:
                 self.fitted = self.fitted._replace(untold_stops=self.fitted.untold_stops + 1)
             self._moved, self._stands = e, False
         return begins

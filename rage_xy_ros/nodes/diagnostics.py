@@ -8,7 +8,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from rage_xy_ros.core.health import EVERYDAY, HARMLESS, Finding, Health
+from rage_xy_ros.core.health import HARMLESS, Finding, Health, is_everyday
 
 LEVELS = (DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR)  # in the order of Status
 HARDWARE = "rage_xy"
@@ -75,7 +75,7 @@ class Diagnostics:
     def _log(self, finding: Finding, now: float) -> None:
         """A fault is a warning, repeated while it lasts. What any sound car has is only counted."""
         key = (finding.source, finding.cause)
-        if finding.cause in EVERYDAY and finding.source != "clock":
+        if is_everyday(*key):
             return
         if finding.cause in _QUIET:
             if key not in self._logged:

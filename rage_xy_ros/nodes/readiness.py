@@ -16,10 +16,8 @@ from rage_xy_ros.nodes.diagnostics import HARDWARE, LEVELS, diagnostic
 READY = "ready"
 _STALE_S = 3.0  # each node reports once a second
 _ALWAYS_REPORTED = {"imu": "vehicle_input", "queue": "radar_buffer", "status": "mhe"}  # and by which node
-_RACE_MPS, _MOUNT_STDS = (
-    70.0,
-    3.5,
-)  # at that speed, so many deviations of a mount's yaw must stay within the alert limit
+_RACE_MPS = 70.0
+_MOUNT_STDS = 3.5  # at that speed, so many deviations of a mount's yaw must stay within the alert limit
 
 
 class Report(NamedTuple):

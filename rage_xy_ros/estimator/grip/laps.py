@@ -10,8 +10,8 @@ from rage_xy_ros.core.samples import Array, LapSignals
 _SPACING_M = 2.0  # between the points of the path that are kept
 _SHORTEST_M, _LONGEST_M = 20.0, 30_000.0  # of a lap: ten of those points; the second bounds the memory
 NEAR_M, DRIFT = 15.0, 0.03  # a track's width; the share of the way since then by which dead reckoning may be out
-_PIT_LANE_M = 60.0  # the furthest that it lies beside the track
-_WIDTH, _PIT_LANE = 0.05, 0.15  # the same two as shares of the lap, which hold on a short one
+_PIT_ASIDE_M = 60.0  # the furthest that a pit lane lies beside the track
+_WIDTH, _PIT_ASIDE = 0.05, 0.15  # the same two as shares of the lap, which hold on a short one
 SAME_LENGTH = 0.15  # share of a lap by which a way through the pits may differ from it
 _LOST_LAPS = 3.5  # with no crossing, after which the line was only a loop in the paddock
 _SAME_WAY_RAD, _TURNED_RAD = 0.35, 4.0  # between two passes of one place; the least turning that makes a loop
@@ -81,7 +81,7 @@ class LoopCloser:
         aside = abs(offset.imag) - self._drift * since
         on_the_track = aside < min(NEAR_M, _WIDTH * self._length) and since > self._length / 2
         laps = whole_laps(since, self._length)
-        if not (on_the_track or (laps and aside < min(_PIT_LANE_M, _PIT_LANE * self._length))):
+        if not (on_the_track or (laps and aside < min(_PIT_ASIDE_M, _PIT_ASIDE * self._length))):
             return False
         self.crossings.append(now - offset.real)
         self.lap += max(laps, 1)

@@ -9,7 +9,7 @@ from typing import Any
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.config.unused import missing_outputs
 from rage_xy_ros.core.estimate import Estimate, Status
-from rage_xy_ros.core.health import EVERYDAY, HARMLESS, extend
+from rage_xy_ros.core.health import EVERYDAY, HARMLESS, extend, is_everyday
 from rage_xy_ros.core.samples import SECOND
 from rage_xy_ros.core.titles import OUTPUTS, sentence
 from rage_xy_ros.estimator.integrity.forces import ForceReasons
@@ -58,11 +58,11 @@ def noteworthy(summary: dict[str, Any]) -> list[dict[str, Any]]:
     """The findings, less those that any sound car has. Those count only for a sensor that was of no use."""
     used = {name for name, fit in summary.get("sources", {}).items() if fit["used"]}
 
-    def is_everyday(source: str, cause: str) -> bool:
-        needs_use = source.startswith(("radar_", "velocity_"))
-        return cause in EVERYDAY and source != "clock" and (source in used or not needs_use)
+    def is_of_no_use(source: str) -> bool:
+        return source.startswith(("radar_", "velocity_")) and source not in used
 
-    return [one for one in summary.get("findings", []) if not is_everyday(one["source"], one["cause"])]
+    findings = summary.get("findings", [])
+    return [one for one in findings if not is_everyday(one["source"], one["cause"]) or is_of_no_use(one["source"])]
 
 
 def _shares(summary: dict[str, Any]) -> Iterator[tuple[int, str]]:

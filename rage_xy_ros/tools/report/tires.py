@@ -13,6 +13,7 @@ from plotly.subplots import make_subplots
 
 from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.core.samples import AXLES, WHEELS, Array, Indices
+from rage_xy_ros.core.titles import SIDES
 from rage_xy_ros.models.tire import PARAMETERS, magic_formula
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.tools.offline.grip import SAME_WEATHER
@@ -25,7 +26,6 @@ _DOTS = 3000
 _CORNERING = 0.3  # of 1 g, or of the most that the run has
 _CURVE_COLOURS = (*COLOURS[4:], *COLOURS[:4])  # the first stands out from the dots
 _AXLES = {"f": "Front axle", "r": "Rear axle"}
-_SIDES = {"l": "left", "r": "right"}
 _REACH = [-1.25, 1.25]  # of the grip in use, which noise takes a little past its limit
 BY_TIME = {"colorscale": "Viridis", "colorbar": {"title": "time, s", "thickness": 12}}
 
@@ -113,7 +113,7 @@ def compared_curves(runs: Mapping[str, Results], colours: Mapping[str, str]) -> 
 
 def friction_circles(results: Results) -> go.Figure:
     """Seen from above. Each force is over what that tyre could give at its load, so the circle is the limit."""
-    figure = make_subplots(1, len(WHEELS), subplot_titles=[f"{AXLES[w[0]].title()} {_SIDES[w[1]]}" for w in WHEELS])
+    figure = make_subplots(1, len(WHEELS), subplot_titles=[f"{AXLES[w[0]].title()} {SIDES[w[1]]}" for w in WHEELS])
     turn = np.linspace(0, 2 * np.pi, 73)
     for column, wheel in enumerate(WHEELS, start=1):
         fy, use = results[f"fy_{wheel}"], results[f"grip_use_{wheel}"]
