@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from scipy.linalg.blas import dgemm
 
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.solver.arrival import Prior, symmetric
@@ -45,9 +45,12 @@ class Columns:
         self._memories_s = np.tile(np.array([one.memory_s for one in hypotheses])[self._owners], ONSETS)
         self._oldest = np.array([one.oldest_s / step_s for one in hypotheses])[self._owners]  # steps
         self._onsets = np.zeros((ONSETS, len(self._owners)))  # the step in which each began
-        self._on_node = deque(np.zeros((steps + 1, states + parameters + 2, self._onsets.size)))  # of all before it
+        # Each node's rows: what the node before it has absorbed, and then the columns of all steps so far.
+        self._rows = deque(np.zeros((steps + 1, 2 * states + parameters + 2, self._onsets.size)))
+        self._on_node = deque(rows[states:] for rows in self._rows)
         self._by_age = np.arange(self._onsets.size).reshape(ONSETS, -1)
         self._likelihoods = np.zeros((ONSETS, len(hypotheses)))  # by age
+        self._newest_activity = np.zeros(self._onsets.shape)
         self._shifts = 0
         self.longest_memory_s = np.inf  # lowered while a fault is known, whose traces would pass for others
         self.clear()
@@ -57,26 +60,27 @@ class Columns:
         self._on_node[0].fill(0)
         self._onsets.fill(-_LONG_AGO)
 
-    def _activity(self, steps: ArrayLike) -> Array:
+    def _activity(self, first: int, count: int) -> Array:
         """The share of its size that each fault has in these steps."""
-        ages = np.subtract.outer(steps, self._onsets - 1)
+        ages = np.arange(first + 1.0, first + 1 + count)[:, None, None] - self._onsets
         return np.asarray(np.minimum(np.maximum(ages * self._rise, 0), ages <= self._lasts))
 
     def eliminate(self, first: int, terms: Array, roots: Array, scaled: Array) -> None:
         """Some steps from the `first` on. The `terms` are by hypothesis; the factors are the solver's."""
-        n, activity = self._states, self._activity(range(first, first + len(terms)))
+        n, activity = self._states, self._activity(first, len(terms))
         # The rows of a node become those that it absorbs, and what the rest gain.
         passing = np.concatenate((roots, -scaled @ roots), axis=1)
         own = passing @ terms[:, :n]
         own[:, n:] += terms[:, n:_SQUARE]
+        squares = (terms[:, _SQUARE, None] * activity * activity).reshape(len(terms), -1)
         self._on_node[first][:, self._onsets.ravel() >= first] = 0  # their slots have been used anew
         for step, active in enumerate(activity):
-            before, after = self._on_node[first + step], self._on_node[first + step + 1]
-            rows = passing[step].dot(before[:n])
-            rows += np.einsum("ih,sh->ish", own[step], active).reshape(rows.shape)
-            after[:n] = rows[n : 2 * n]
-            np.add(rows[2 * n :], before[n:_SQUARE], out=after[n:_SQUARE])
-            after[_SQUARE] = before[_SQUARE] + (terms[step, _SQUARE] * active**2).ravel() - _dots(rows[:n], rows[:n])
+            before, rows = self._on_node[first + step], self._rows[first + step + 1]
+            np.multiply(own[step, :, None], active, out=rows[:_SQUARE].reshape(-1, *active.shape))
+            dgemm(1.0, before[:n].T, passing[step].T, 1.0, rows[:_SQUARE].T, overwrite_c=True)  # adds in place
+            np.subtract(squares[step], _dots(rows[:n], rows[:n]), out=rows[_SQUARE])
+            rows[2 * n :] += before[n:]
+        self._newest_activity = activity[-1]
 
     def evidence(self, mean: Array, covariance: Array, by_variable: Array, by_hypothesis: Array) -> Evidence:
         """On some outputs of the newest node, from its moments and from their derivatives; youngest onset first."""
@@ -89,12 +93,13 @@ class Columns:
         excuses = np.zeros(self._likelihoods.shape)
         excuses[:, self._twinned] = np.logaddexp(0, of_twins)
         faults = self._by_age[:, : self._faults]
-        through_inputs = by_hypothesis[:, None] * self._activity(len(self._on_node) - 2).take(faults)
+        through_inputs = by_hypothesis[:, None] * self._newest_activity.take(faults)
         shifts = by_variable.dot(shifts).take(faults, axis=1) + through_inputs
         return Evidence(self._likelihoods, excuses, sizes[:, : self._faults], variances[:, : self._faults], shifts)
 
     def shift(self) -> None:
         """Of two neighbours in age the likelier stays, and the other's slot starts anew in the newest step."""
+        self._rows.rotate(-1)
         self._on_node.rotate(-1)
         self._onsets -= 1
         self._shifts += 1
