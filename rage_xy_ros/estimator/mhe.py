@@ -12,6 +12,7 @@ from rage_xy_ros.estimator.clock import Clock
 from rage_xy_ros.estimator.course_intake import CourseIntake
 from rage_xy_ros.estimator.factors.base import DELAY_STD, MOUNT_STD
 from rage_xy_ros.estimator.factors.catalogue import formulate
+from rage_xy_ros.estimator.factors.wheels import wheel_radii
 from rage_xy_ros.estimator.identification.car import CarIdentification
 from rage_xy_ros.estimator.identification.tires import TireIdentification, WindowTires
 from rage_xy_ros.estimator.intake import SampleIntake, ScanIntake
@@ -163,7 +164,7 @@ class MovingHorizonEstimator:
         while window.end_ns < end_ns:
             if self.supervisor.has_velocity:
                 self.supervisor.fits.add_step(window.oldest_reports)
-                self.car.advance(end_ns, self.supervisor.signals.excluded)
+                self.car.advance(end_ns)
                 self.problem.advance()
                 self.tires.advance(self._last, self.lap_signals, self.pit.fitted)
             else:
@@ -173,7 +174,7 @@ class MovingHorizonEstimator:
         """Start again from this velocity, with each radar's last scan."""
         if velocity is not None:
             self.set_sensor_errors({})  # without what a faulty IMU has just taught
-            self.problem.restart(velocity._asdict())
+            self.problem.restart(velocity._asdict(), wheel_radii(self._profile, self.car.filter))
             self._window.conditions.fill(0)
             self._scans.restart()
 

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from rage_xy_ros.core.samples import Array
+from rage_xy_ros.core.samples import Array, LearnedValues
 from rage_xy_ros.solver.arrival import ParameterWalk, Prior
 from rage_xy_ros.solver.columns import Evidence
 from rage_xy_ros.solver.formulation import Formulation
@@ -54,7 +54,7 @@ class Problem:
         self.settled = [*window.states[:2], window.parameters, window.inputs[1], window.conditions, window.learned]
         self._newly_learned = window.learned.copy()
         self._adapt = Kernel(formulation.adapt, self.settled, [self._newly_learned])
-        self._solved = False
+        self._solved = self._is_rough = False
         self._shifts = 0
         self.listener: Listener | None = None
         self.solver.prior = Prior.from_moments(self._initial, self.covariance)
@@ -84,15 +84,23 @@ class Problem:
         for name, value in learned.items():
             self.window.learned[self.formulation.learned[name]] = value
 
-    def restart(self, states: Mapping[str, float]) -> None:
-        """Start again from a rough state. Persistent parameters and the samples are kept; the direct terms are not."""
-        mean, kept, n = self._initial.copy(), self.moments(self._persistent), len(self.states)
+    def restart(self, states: Mapping[str, float], known: LearnedValues) -> None:
+        """Start again from a rough state, and from what is `known` of some parameters outside the window.
+
+        Persistent parameters and the samples are kept; the direct terms are not.
+        """
+        kept, n = self.moments(self._persistent), len(self.states)
+        mean, stds = self._initial.copy(), self._stds.copy()
         mean[[self.states.index[name] for name in states]] = list(states.values())
+        for name in known.keys() & self.parameters.index:
+            place = n + self.parameters.index[name]
+            mean[place], stds[place] = known[name]
         self.window.states[:], self.window.parameters[:] = mean[:n], mean[n:]
         self.window.direct.fill(0)
         self.window.direct_columns.fill(0)
         self.window.redo_inputs()
-        self.covariance[:] = np.diag(self._stds**2)
+        self._is_rough = True
+        self.covariance[:] = np.diag(stds**2)
         self._set_prior((mean, self.covariance.copy()), self._persistent, kept)
 
     def _set_prior(self, whole: Moments, parameters: Sequence[str], part: Moments) -> None:
@@ -144,6 +152,11 @@ class Problem:
         self._solved = False
         self.window.update_inputs()
         iterations = self.solver.solve(self._max_iterations)
+        if self._is_rough:  # the weights came from a guess, and would be marginalised as they are
+            self._is_rough = False
+            self.window.reweigh()
+            self.window.update_inputs()
+            iterations += self.solver.solve(self._max_iterations)
         self.covariance[:] = self.solver.covariance
         self._solved = True
         return iterations

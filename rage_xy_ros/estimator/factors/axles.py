@@ -14,6 +14,7 @@ _STDS = 2.5
 _ROUGH = 1.5  # times the RMS of a rough road's innovations, which come in bursts
 _INDEPENDENT = 0.4  # share of a curve's uncertainty that the axles do not have in common
 _RESPONSE_S = 0.25  # in which a saloon settles after a steering input
+BUMP_S = 0.1  # an innovation that is over sooner may be a bump
 _MOST_NOISE_SCALE = 3.0  # a real car's quick steering needs this much; a fault would take any, and hide behind it
 
 
@@ -38,7 +39,8 @@ class Axles(CarFactor):
         slow = ca.fmin(new.transient_noise_scale, _MOST_NOISE_SCALE) - 1
         transient = new.transient_std_f + slow * new.recent_transient
         of_curve = _INDEPENDENT * quadrature(new.grip_f * new.slope_std_f / new.slope_f, used * new.peak_std_f)
-        rough = roughness(node, self.dt, "front_tires", new.rolling * new.tire_innovation_f / new.tire_std_f, 1)
+        innovation = new.rolling * new.tire_innovation_f / new.tire_std_f
+        rough = roughness(node, self.dt, "front_tires", innovation, 1, sound=node.old.steer_excess_s < BUMP_S)
         of_road = new.tire_std_f * quadrature(1, _ROUGH * rough)
         std = quadrature(of_road, transient, new.slope_f * new.steer_std, of_curve)
         error = ca.fmin(ca.fabs(new.tire_innovation_f), ca.fabs(new.tire_innovation_f - new.tire_innovation_r))

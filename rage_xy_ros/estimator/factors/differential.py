@@ -66,7 +66,7 @@ class Differential(CarFactor):
         Motion="direction",
         Steering="steer",
         Tires="grip_f grip_r",
-        Torques="torque_change_f torque_change_r torques_known",
+        Torques="torque_change_f torque_change_r torques_known drive_left",
         Traction="fx_over_fz_f fx_over_fz_r",
     )
 
@@ -92,9 +92,8 @@ class Differential(CarFactor):
         return drivetrain.transfer_by_wheel_speeds(self.train, self._most(axle, u), lead * ca.exp(tighter))
 
     def _most(self, axle: str, u: Any) -> Expr:
-        return drivetrain.locking_torque(
-            self.train, self._kinds[axle], u[f"axle_torque_{axle}"], _PRELOAD_ADDED * self.uses("locked_differential")
-        )
+        added = _PRELOAD_ADDED * self.uses("locked_differential")
+        return drivetrain.locking_torque(self.train, self._kinds[axle], u.drive_left * u[f"axle_torque_{axle}"], added)
 
     def prepare(self, node: Node) -> None:
         for axle in AXLES:

@@ -147,7 +147,7 @@ class Motion(CarFactor):
             stds[f"v{axis}"] = quadrature(excess, known[RADAR_SCATTER] / 2, late, ringing)
         # The window weighs the wheels by their lasting errors, and so misses a quick change in all of them. At a crawl,
         # or where the torques side with them, that is no slip but a manoeuvre which the accelerometer has not shown.
-        unslipped = bool(self.car.undriven) * ca.fmax(ca.fabs(x.vx) < CRAWL_MPS, u.against_accelerometer)
+        unslipped = ca.fmax(bool(self.car.undriven) * (ca.fabs(x.vx) < CRAWL_MPS), u.against_accelerometer)
         stds["vx"] = quadrature(stds["vx"], unslipped * _DEPARTURE_SHARE * u.wheels_departure)
         if not (self.profile.has_accelerometer or self.profile.wheels()):
             # However calm the car has been, nothing would show braking that began after the last scan.

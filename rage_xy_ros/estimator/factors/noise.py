@@ -55,15 +55,15 @@ def low_frequency_share(node: Node, name: str) -> Expr:
     return clip((new[f"{name}_low"] + 1e-9) / (new[f"{name}_high"] + 1e-9), _LEAST_SHARE, 1)
 
 
-def roughness(node: Node, dt: float, name: str, innovation: Expr, expected: Expr) -> Expr:
+def roughness(node: Node, dt: float, name: str, innovation: Expr, expected: Expr, sound: Expr) -> Expr:
     """The RMS of an innovation's quick changes so far, beyond the `expected` one: bumps, and a driver's corrections.
 
-    A fault that lasts does not raise it, and one that sets in at once shows before it does.
+    It takes no shock, and holds while the innovation is not `sound`: a fault would raise it, and hide behind it.
     """
     new, old = node.new, node.old
     new[f"{name}_trend"] = blend(old[f"{name}_trend"], innovation, dt / _ROUGH_S)
-    quick = (innovation - new[f"{name}_trend"]) ** 2
-    new[f"{name}_power"] = blend(old[f"{name}_power"], quick, dt / _ROUGH_MEMORY_S)
+    quick = ca.fmin((innovation - new[f"{name}_trend"]) ** 2, _SHOCK * (old[f"{name}_power"] + expected**2))
+    new[f"{name}_power"] = blend(old[f"{name}_power"], quick, sound * dt / _ROUGH_MEMORY_S)
     return ca.sqrt(ca.fmax(old[f"{name}_power"] - expected**2, 0))
 
 

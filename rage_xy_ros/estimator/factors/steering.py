@@ -9,7 +9,7 @@ from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import CarFactor
 from rage_xy_ros.estimator.factors.parity import ParityResidual, SignalWindow
 from rage_xy_ros.models import tire, vehicle
-from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature, ramp
+from rage_xy_ros.models.smooth import Expr, blend, clip, largest, quadrature, ramp
 from rage_xy_ros.solver.factor import STALE_S, Node, Solution
 
 _OFFSET_NOISE = 3e-5  # rad per root second: warmth changes an alignment little
@@ -29,7 +29,7 @@ _SLIDING = 0.1  # rad of slip
 # The errors of the parity residuals.
 _PLAY_RAD, _RESPONSE_S = 0.002, 0.05  # toe and camber; how long the car takes to respond to the wheel
 _STIFFER, _SOFTER = (0.3, 0.13), 0.6  # shares of the slip that the profile's tyre needs for the force
-_SPINNING = (0.08, 0.25)  # slip of a driven front wheel, from which it ploughs, and in full
+_SLIPPING = (0.08, 0.25)  # slip along a front wheel, from which it ploughs, and in full
 _PLOUGH_MPS = 2.5  # of scrub; four times that is full lock at 15 m/s, which no driver holds at a higher speed
 _PLOUGH_RAD, _PLOUGH_FROM = 0.2, (0.1, 0.6)  # more slip gives no more force, from these shares of the dry peak
 
@@ -90,10 +90,13 @@ class Steering(CarFactor):
         rear_slip = -w.vy_at(-car.lr_m) / speed
         usual = clip(rear_slip * ca.sign(w.fixed.gyro_z) / (compliance * yaw_rate + _PLAY_RAD), 0, 1)
         less = quadrature(std, blend(*_STIFFER, usual) * compliance * yaw_rate)
-        ploughing = ramp(grip_per_yaw_rate * yaw_rate / curve[2], *_PLOUGH_FROM) ** 2
-        for name in self.profile.wheels("f") if "f" in car.driven else ():  # a spinning tyre has no grip left to turn
-            ploughing = ca.fmax(ploughing, ramp(w.fixed[name] * self.radius / speed - 1, *_SPINNING))
-        more = quadrature(std, _SOFTER * compliance * yaw_rate, ca.fmin(_PLOUGH_RAD, _PLOUGH_MPS / speed) * ploughing)
+        at_the_limit = ramp(grip_per_yaw_rate * yaw_rate / curve[2], *_PLOUGH_FROM) ** 2
+        ploughing = at_the_limit * ca.fmin(_PLOUGH_RAD, _PLOUGH_MPS / speed)
+        if wheels := self.profile.wheels("f"):  # tyres that spin or lock have no grip left to turn with
+            slips = [w.fixed[name] * self.radius / speed - 1 for name in wheels]
+            spin, lock = ("f" in car.driven) * largest(*slips), -largest(*slips)
+            ploughing = ca.fmax(ploughing, _PLOUGH_RAD * ramp(ca.fmax(spin, lock), *_SLIPPING))
+        more = quadrature(std, _SOFTER * compliance * yaw_rate, ploughing)
         left, usable = w.fixed.gyro_z > 0, radar.known * (w.speed > self.length)
         stds = w.on_a_bank(blend(more, less, left), blend(less, more, left), compliance / speed)
         return ParityResidual(("steering",), residual, *stds, usable)

@@ -103,7 +103,7 @@ class Torques(CarFactor):
         usual = _USUAL_IMBALANCE * self.weight + (torques + new.torque_change + new.sampling_error) / self.radius
         new.torque_excess = ca.fmax(ca.fabs(new.imbalance) - usual, 0)
         smoothed_vibration = vibration / _USUAL_STDS * (self.dt / _IMBALANCE_S) ** 0.5
-        new.torque_roughness = roughness(node, self.dt, "imbalance", new.imbalance, smoothed_vibration)
+        new.torque_roughness = roughness(node, self.dt, "imbalance", new.imbalance, smoothed_vibration, sound=1)
         new.unexplained_torque = new.torque_excess - _USUAL_STDS * new.torque_roughness
         new.driving = new.drive_torque > brakes
         # A wrong gain of all brakes spares each axle's share. A false drive, or an axle that brakes unseen, does not.
@@ -115,9 +115,12 @@ class Torques(CarFactor):
         new.disputed_force = ca.fabs(new.imbalance) if several else ca.fmin(ca.fabs(new.imbalance), suspect)
         new.drive_cut = (new.torque_excess > 0) * (new.imbalance < 0) * new.driving
         new.engine_cut = new.drive_cut * (not several)
-        # Tyres at their limit give less than the brakes ask for.
+        missing = -new.imbalance * self.radius / ca.fmax(new.drive_torque, 1)
+        new.drive_left = 1 - new.engine_cut * ca.fmin(missing, 1)  # the share of the drive that is really there
+        # Tyres at their limit give less than the brakes ask for, or than the drive does if all of them spin.
         locking = (new.imbalance > 0) * (new.accel_x < -LOCKING_MPS2)
-        new.against_accelerometer = (new.torque_excess > 0) * (1 - locking)
+        spinning = (new.imbalance < 0) * (new.accel_x > 0) * (not self.car.undriven)
+        new.against_accelerometer = (new.torque_excess > 0) * (1 - locking) * (1 - spinning)
         vague = of_gains > _USUAL_IMBALANCE * self.weight * self.radius
         doubted = ca.fmax(ca.fmax(new.torque_excess, new.worst_wheel_gap) > 0, vague)
         new.drivetrain_doubt = ca.fmax(self.low_pass(old.drivetrain_doubt, 0, _DOUBT_S), doubted)

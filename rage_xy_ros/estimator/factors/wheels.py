@@ -1,13 +1,13 @@
 """Wheel odometry for each axle, with its radius estimated; each wheel's slip ratio; and their parity residuals."""
 
 from collections.abc import Callable, Iterator
-from math import prod
+from math import hypot, prod
 from typing import Any
 
 import casadi as ca
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.samples import AXLES, WHEEL_SPEEDS
+from rage_xy_ros.core.samples import AXLES, WHEEL_SPEEDS, Learned, LearnedValues
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import CarFactor, upset
 from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
@@ -18,6 +18,7 @@ from rage_xy_ros.models.smooth import Expr, clip, largest, quadrature, smallest
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.models.wheel import Wheel, wheels_of
 from rage_xy_ros.solver.factor import STALE_S, Hypothesis, Node, SettledStep, SlowResidual, Solution, Step, inputs_of
+from rage_xy_ros.solver.kalman import KalmanFilter
 
 _RADIUS_STD, _RADIUS_NOISE = 0.02, 2e-4  # shares of the radius: wear and pressure; warmth, per root second
 MISMATCH = 0.003  # share by which one wheel's radius differs from its axle's
@@ -63,6 +64,16 @@ def inner_spin_share(profile: Profile, axle: str) -> float:
 def slip_compliance(known: Any, axle: str, used: Expr) -> Expr:
     """Slip per unit of Fx / Fz, as learned. `used` is the squared force over load."""
     return clip(1 / SLIP_STIFFNESS + known[f"slip_error_{axle}"] + known[f"slip_growth_{axle}"] * used, *_COMPLIANCE)
+
+
+def wheel_radii(profile: Profile, slow: KalmanFilter) -> LearnedValues:
+    """The window's, by the slow parameters. A restart under braking would else take the slip for the radius."""
+    radii = {}
+    for axle in AXLES:
+        error, std = slow[f"radius_error_{axle}"]
+        radius = profile.vehicle.wheel_radius_m / (1 + error)
+        radii[f"wheel_radius_{axle}"] = Learned(radius, radius * hypot(std, MISMATCH))
+    return radii
 
 
 def axle_is_live(profile: Profile, node: Node | Step, axle: str) -> Expr:

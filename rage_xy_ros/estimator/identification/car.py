@@ -3,14 +3,14 @@
 from collections.abc import Collection
 from itertools import product
 from math import hypot, prod
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rage_xy_ros.config.estimated import ENGINE_GAINS, car_parameters, note_bounds
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import MOTORS, SECOND, WHEELS, Array, Learned, LearnedValues
+from rage_xy_ros.core.samples import MOTORS, WHEELS, Array, Learned, LearnedValues
 from rage_xy_ros.estimator.factors.catalogue import APPLIED
 from rage_xy_ros.models.losses import capped
 from rage_xy_ros.models.noise import NoiseScale
@@ -26,18 +26,12 @@ _RESIDUAL, _STD, _WEIGHT, _JACOBIAN = range(len(SlowResidual._fields) + 1)
 _EXCITED = 0.3  # by how much a parameter's whole prior must move it
 _INFORMATIVE = 0.1  # how uncertain its prediction must still be
 _OUTLIER, _FAULT = 2.0, 6.0  # deviations, from which a block loses weight, and from which it has none
-_RESET_AFTER = 5  # such blocks in a row; then what was estimated or restored no longer holds
-_UNDO_NS = 20 * SECOND  # in which a fault that has caused such a reset is named, or is over
+_RESET_AFTER = 5  # such blocks in a row; then a value that the driving has not confirmed no longer holds
+_MOST_CONFIRMED = 75  # blocks; in as many, a fault that passes for a change of a parameter is named, or is over
 _RISE, _FALL, _FIRST_NIS = 0.15, 0.05, 6.0  # of each equation's noise scale, per block; it starts in doubt
 _ENGINE_LEVEL, _ENGINE_NEIGHBOURS = 0.5, 0.6  # the share of a map's error that is its level; the rest's correlation
 _OWN_AXLE, _OWN_SIDE = 0.015, 0.3  # shares of a motor's gain's variance; the wheels' slips soon remove the second
 _MOTOR_GAINS = {f"{name}_gain": name.removeprefix("torque_") for name in MOTORS}
-
-
-class _BeforeReset(NamedTuple):
-    stamp_ns: int
-    excluded: frozenset[str]
-    moments: tuple[Array, Array]
 
 
 class CarIdentification:
@@ -49,8 +43,7 @@ class CarIdentification:
         self._kernels = [Kernel(formulation.slow_residuals, problem.settled, [row]) for row in self._block if row.size]
         self._noises = [NoiseScale(_RISE, _FALL, _FIRST_NIS) for _ in range(equations)]
         self._rejections = [0] * equations  # blocks in a row that each has failed
-        self._fitting_again = [0] * equations  # the same of those that only the values before a reset explain
-        self._outdated: set[int] = set()  # the places of the parameters in those that keep failing
+        self._confirmed = np.zeros(len(self.filter.index))  # blocks that fitted each parameter, less those that did not
         self.restored: set[str] = set()  # the parameters that started from a saved value
         self._of_stops = [one.name for one in formulation.slow_parameters.variables if one.starts_known]
         for name in self._of_stops:
@@ -60,24 +53,24 @@ class CarIdentification:
     def restore(self, saved: LearnedValues, only: Collection[str] | None = None, still_holds: bool = False) -> None:
         """Go back to the saved values, and to the profile's where there are none."""
         index, self._filled = self.filter.index, 0
-        self._before_reset: _BeforeReset | None = None
         start = {name: self.filter.prior(name) for name in index if name in (only or index.keys() - self._of_stops)}
         start |= {name: self.parameters[name].restored(known, still_holds) for name, known in saved.items()}
         self.restored = self.restored - start.keys() | saved.keys()
         covariance = [_correlation(a, b) * start[a].std * start[b].std for a, b in product(start, start)]
         mean = [known.value for known in start.values()]
-        self.filter.replace([index[name] for name in start], mean, np.reshape(covariance, (len(start), -1)))
+        places = [index[name] for name in start]
+        self.filter.replace(places, mean, np.reshape(covariance, (len(start), -1)))
+        self._confirmed[places] = 0
         self._publish()
 
     def reopen(self, mass_is_known: bool) -> None:
         """After a pit stop."""
         self.filter.reopen(but=["added_mass"] * mass_is_known)
-        self._before_reset = None
+        self._confirmed.fill(0)
         self._publish()
 
     def set_mass(self, mass_kg: float) -> None:
         """As well known as the profile's, and in place of all that was learned of it."""
-        self._before_reset = None
         self.filter["mass"] = self.filter.prior("mass")
         self.filter["added_mass"] = Learned(self.filter.prior("added_mass").value, 0.0)
         self.add_mass(mass_kg - self.filter["mass"].value - self.filter["added_mass"].value)
@@ -89,32 +82,15 @@ class CarIdentification:
         self.filter.initial[place] += mass_kg
         self.filter.mean[place] += mass_kg
 
-    def advance(self, now_ns: int, excluded: set[str]) -> None:
-        """Take the step that is about to leave the window. `excluded` are the signals that are held faulty."""
+    def advance(self, now_ns: int) -> None:
+        """Take the step that is about to leave the window."""
         if self._kernels:
             self._kernels[self._filled].run()
             self._filled = (self._filled + 1) % len(self._kernels)
             if not self._filled:
                 self._take_block()
-                self._reset_or_undo(now_ns, excluded)
                 self._publish()
                 note_bounds(self._health, self.parameters, self.learned, now_ns)
-
-    def _reset_or_undo(self, now_ns: int, excluded: set[str]) -> None:
-        """A failing equation frees its parameters. That is undone if a signal proves faulty, or the old values fit."""
-        state, before = self.filter, self._before_reset
-        if before and now_ns - before.stamp_ns > _UNDO_NS:
-            before = None
-        if before and (excluded - before.excluded or max(self._fitting_again) >= _RESET_AFTER):
-            state.load(before.moments)
-            before = None
-        elif self._outdated:
-            before = before or _BeforeReset(now_ns, frozenset(excluded), state.copy())
-            state.forget(sorted(self._outdated))
-        self._before_reset = before
-        if not before:
-            self._fitting_again = [0] * len(self._noises)
-        self._outdated.clear()
 
     def _take_block(self) -> None:
         state, means = self.filter, self._block.sum(axis=0) / len(self._block)
@@ -124,28 +100,27 @@ class CarIdentification:
         for number, weight in enumerate(self._block[:, :, _WEIGHT].min(axis=0).tolist()):
             if weight > 0:
                 residual = means.item(number, _RESIDUAL) + float(jacobian[number].dot(state.mean - start))
-                self._try_old_values(number, residual, means.item(number, _STD), jacobian[number])
                 self._update(number, -residual, means.item(number, _STD), excited[number], weight)
-
-    def _try_old_values(self, number: int, residual: float, std: float, jacobian: Array) -> None:
-        """A block counts only if it can tell the two apart."""
-        if self._before_reset:
-            apart = float(jacobian.dot(self._before_reset.moments[0] - self.filter.mean))
-            if abs(apart) > _OUTLIER * std:
-                fits = abs(residual + apart) < min(_OUTLIER * std, abs(residual))
-                self._fitting_again[number] = (self._fitting_again[number] + 1) * fits
 
     def _update(self, number: int, innovation: float, std: float, jacobian: Array, weight: float) -> None:
         state, scale = self.filter, self._noises[number]
         predicted, noise = float(state.predicted_variance(jacobian)), scale.on_variance * std**2
         nis = innovation**2 / (predicted + noise)
         self._rejections[number] = 0 if nis < _FAULT**2 else self._rejections[number] + 1
-        if self._rejections[number] == _RESET_AFTER:
-            self._outdated |= {*np.flatnonzero(jacobian).tolist()} - {state.index[name] for name in self._of_stops}
+        vote = -1 if self._rejections[number] else weight
+        self._confirmed = (self._confirmed + vote * (jacobian != 0)).clip(0, _MOST_CONFIRMED)
+        if self._rejections[number] >= _RESET_AFTER:
+            self._forget_unconfirmed(jacobian != 0)
         if not self._rejections[number]:
             scale.update(nis * scale.on_variance, weight * noise / (predicted + noise))
             if predicted > _INFORMATIVE**2 * noise:
                 state.update(innovation, jacobian, _CORRELATED_BLOCKS * noise / (weight * capped(nis / _OUTLIER**2)))
+
+    def _forget_unconfirmed(self, failing: NDArray[np.bool_]) -> None:
+        """A value gets as long to fail as it has held, so a passing fault does not undo what a stint has shown."""
+        outdated = failing & (self._confirmed == 0)
+        outdated[[self.filter.index[name] for name in self._of_stops]] = False
+        self.filter.forget(np.flatnonzero(outdated))
 
     def _publish(self) -> None:
         state = self.filter

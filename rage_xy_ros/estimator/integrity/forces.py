@@ -9,6 +9,7 @@ from rage_xy_ros.config.unused import missing_outputs
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
 from rage_xy_ros.core.samples import AXLES, CRAWL_MPS, DRIVETRAIN_SIGNALS, LOADS, SECOND, WHEEL_SPEEDS, WHEELS
+from rage_xy_ros.estimator.factors.axles import BUMP_S
 from rage_xy_ros.estimator.factors.catalogue import protected
 from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.solver.factor import STALE_S
@@ -21,7 +22,6 @@ _WHEELS_APART = 1.5  # deviations, between a differential's wheels; sound ones s
 CURVE_RMS = 3.0  # deviations, over some seconds of cornering; sound cars stay under 2, even as the rain starts
 _SLIP_LIMIT, _SLIP_SHARE = radians(0.75), 0.15  # a tenth of the slip at the limit; or that share of a larger slip
 _HOLD_NS, _CORNER_NS = SECOND // 2, 2 * SECOND  # the second for the steering: near the limit, tyres no longer show it
-_BUMP_S = 0.1  # an innovation that is over sooner may be a bump, and is held for that much less
 _NO_SIGNALS = "a signal that it needs is silent or excluded"
 _NO_FIT = (
     "the slip angles and forces lie {:.0f} standard deviations from the best tyre curve; "
@@ -118,14 +118,14 @@ class ForceStatus:
     def _misfits(self, e: Estimate) -> Iterator[_Doubt]:
         """Gross ones, whose models have lost their weight in the window, so that no column shows them."""
         if self._input("steer_excess") > _SLIP_LIMIT / 2:
-            hold_ns = round(_CORNER_NS * min(self._input("steer_excess_s") / _BUMP_S, 1))
+            hold_ns = round(_CORNER_NS * min(self._input("steer_excess_s") / BUMP_S, 1))
             yield _Doubt("the front tyres' force does not fit the steering angle", (LATERAL,), hold_ns)
         # In an engine cut, the acceleration gives the force.
-        unexplained = (
-            self._input("unexplained_torque") * (not self._input("engine_cut")) > _TORQUE_EXCESS * self._weight
-        )
-        if unexplained or self._input("disputed_force") > _FORCE_LIMIT * self._weight:
-            yield _Doubt("the drive and brake torques do not explain the acceleration", _ALONG, _HOLD_NS)
+        unexplained = self._input("unexplained_torque") * (not self._input("engine_cut"))
+        if unexplained > _TORQUE_EXCESS * self._weight or self._input("disputed_force") > _FORCE_LIMIT * self._weight:
+            # One wheel may have all that is missed. That turns the car, and so moves lateral force between the axles.
+            lowers = _ALONG + _ACROSS * (unexplained > _FORCE_LIMIT * self._weight)
+            yield _Doubt("the drive and brake torques do not explain the acceleration", lowers, _HOLD_NS)
         for axle in self._differentials:
             if abs(self._input(f"wheels_apart_{axle}")) > _WHEELS_APART:
                 reason = f"the {AXLES[axle]} wheel speeds differ by more than tyre slip explains"

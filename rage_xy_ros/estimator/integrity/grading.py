@@ -52,7 +52,7 @@ class Grader:
         self._compete = np.array([[{a, b} != {"accel_x", "accel_y"} for a in sources] for b in sources], float)
         self._places = list(map(_stds_of, protected(profile)))
         self._multiples = np.array([*protected(profile).values()])
-        self._status = MotionStatus(profile, problem.window)
+        self.motion = MotionStatus(profile, problem.window)
         self.forces = ForceStatus(profile, health, problem.window)
         self._has_course = bool(profile.receivers)
         self._unconfirmed = "no sensor confirms the velocity" if profile.measures_vy or self._has_course else NO_VY
@@ -90,7 +90,7 @@ class Grader:
         error = max(noise.error, _BESIDE_A_FAULT * noise.error + of_gross) + of_columns
         level = Term(max(error, _CREEP_MPS), max(noise, Term(of_columns, ""), *gross).reason or self._culprit(axis))
         limit = self._profile.alert_limit(hypot(estimate.vx, estimate.vy))
-        status, self.reason = self._status(estimate, level, limit, imu_ns, stamp_error_s)
+        status, self.reason = self.motion(estimate, level, limit, imu_ns, stamp_error_s)
         if self.reason == AT_REST:
             self._health.note("estimator", "at_rest", AT_REST, estimate.stamp_ns)
         self.velocity_sound = status != Status.INVALID and of_columns + of_gross < _SOUND_MPS
@@ -105,7 +105,7 @@ class Grader:
 
     def _gross_faults(self, estimate: Estimate) -> Iterator[Term]:
         """What no column can show, since the measurements are missing from the window."""
-        yield self._status.shared_fault(estimate, self._signals.contradicting, self._radars.seen_moving)
+        yield self.motion.shared_fault(estimate, self._signals.contradicting, self._radars.seen_moving)
         yield Term(_GROWTH * max(self._radars.rejected_by), "the velocity sensors contradict the estimate")
         if estimate.stamp_ns - self._began_ns < SETTLING_NS:
             yield unwatched(estimate, JUST_STARTED)

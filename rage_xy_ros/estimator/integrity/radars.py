@@ -27,7 +27,6 @@ _RECENT_NS = 3 * SECOND // 10
 _FAULTY_NS = SECOND
 _AT_REST_MPS = 0.06
 _FOLLOWING = 0.1  # while the wheels roll, a motion under this share of their speed is traffic
-_REVERSING_MPS = -1.0  # well clear of rolling back at a standstill
 _MOST_JUMP_MPS, _MOST_ACCEL_MPS2 = 5.0, 20.0  # no car changes its speed by more, so radars that say so see traffic
 _WELL_KNOWN = radians(0.05)  # a mount that is known better than this gives no more weight
 _WELL_TIMED_S = 0.005  # nor does such a delay
@@ -261,6 +260,8 @@ class RadarGate:
             return None
         best: list[Candidate] = []
         for vx, group in agreeing_groups([radar.candidates for radar in rejected]):
+            if has_velocity and len(rejected) == 1 and self._is_sparse(rejected[0].mount.radar, group[0]):
+                continue
             wheels_agree = wheel_speed is not None and agrees_with_wheels(vx, wheel_speed)
             rivals = len(live) - len(rejected if wheels_agree else group)
             enough = len(group) > rivals or (len(group) == rivals and not has_velocity)
@@ -272,19 +273,16 @@ class RadarGate:
                 best = group
         if not best:
             if not has_velocity:  # with one, each rejection is explained against it
-                self._name_reversed(rejected, now_ns)
+                self._name_misdirected(rejected, now_ns)
             return None
         vx, vy = map(median, zip(*(one.measured for one in best), strict=True))
         return vx, vy
 
-    def _name_reversed(self, rejected: list[_Radar], now_ns: int) -> None:
-        for radar in rejected:
-            backwards = bool(radar.candidates) and radar.candidates[0].measured[0] < _REVERSING_MPS
-            if backwards and radar.life.failures >= STRIKES and now_ns - self._started_ns > _FAULTY_NS:
-                name = radar.mount.radar
-                scale = f"{self._profile.key_of(name)}.{self._profile.sensors[name].PREFIX}scale"
-                detail = f"says that the car is reversing; if it is not, negate {scale}"
-                self._health.note(self._profile.source(name), "flipped", detail, now_ns)
+    def _name_misdirected(self, rejected: list[_Radar], now_ns: int) -> None:
+        for radar in rejected if now_ns - self._started_ns > _FAULTY_NS else ():
+            name = radar.mount.radar
+            if radar.life.failures >= STRIKES and radar.candidates and not self._is_sparse(name, radar.candidates[0]):
+                self._rejections.name_direction(name, radar.candidates[0], now_ns)
 
     def clear_of_blame(self) -> None:
         """Another sensor is at fault, and the radars were right all along."""

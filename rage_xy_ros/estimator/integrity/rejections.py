@@ -1,6 +1,6 @@
 """Naming why a radar's scans are rejected."""
 
-from cmath import phase
+from cmath import phase, rect
 from collections import deque
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import SEE_CHECK, Health
 from rage_xy_ros.core.life_cycle import STRIKES
-from rage_xy_ros.core.samples import SECOND, Mount
+from rage_xy_ros.core.samples import CRAWL_MPS, SECOND, Mount
 from rage_xy_ros.estimator.factors.radar import Candidate
 from rage_xy_ros.estimator.integrity.agreement import is_vague
 from rage_xy_ros.estimator.integrity.isolation.radars import (
@@ -92,6 +92,15 @@ class Rejections:
             speeds = f"reads {abs(run[-1].measured):.1f} m/s where {abs(run[-1].expected):.1f} is expected"
             finding = "disagrees", f"{speeds}, which is a fault unless traffic fills its view{SEE_CHECK}"
         self._health.note(self._profile.source(name), *finding, stamp_ns)
+
+    def name_direction(self, name: str, scan: Candidate, now_ns: int) -> None:
+        """With no estimate to hold it against, a sensor can only be held against forward travel."""
+        measured = complex(*scan.measured)
+        direction = -1 if measured.real < -abs(measured.imag) else rect(1, phase(measured))  # it may reverse in a curve
+        if abs(measured) > CRAWL_MPS and (cause := gross_cause(self._profile, name, {name: direction})):
+            detail = describe_cause(self._profile, name, cause)
+            unless = "says that the car is reversing; if it is not, it " * (cause.name == "flipped")
+            self._health.note(self._profile.source(name), cause.name, unless + detail, now_ns)
 
     def _turns_with_the_heading(self, name: str, scan: _Rejection) -> bool:
         """Whether a sensor that is no radar has had the right speed in several directions, which no mount explains."""

@@ -26,6 +26,7 @@ _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "
 _RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5, "torque": 3e4}
 _FULL_SIZE_M = 3.0  # the wheelbase for which those hold
 # An IMU that is wrong on one of these axes is likely wrong on its neighbours, which little checks.
+_TILT_GYROS = ("gyro_x", "gyro_y")
 _TAINTS = {"accel_z": IMU_SIGNALS[:3], "gyro_z": IMU_SIGNALS[3:]}
 
 
@@ -64,6 +65,8 @@ class SignalMonitor:
         self.silent = {name for name in self._needed if not self._lives[name].is_live(now_ns)}
         self.doubted = self.slow | {name for name in phases if phases[name] not in (Phase.SOUND, Phase.SILENT)}
         failing = {name for name in phases if phases[name] is Phase.FAILING}
+        # A tilt gyro has carried gravity off before its check fails, so one failure counts.
+        failing |= {name for name in _TILT_GYROS if phases[name] is Phase.SUSPECT}
         self.contradicting = (failing | self.excluded.intersection(RADARS)) - self.slow
 
     def _hear(self, now_ns: int) -> None:
@@ -97,7 +100,7 @@ class SignalMonitor:
                 self.doubted.add(name)
         return [sample for sample in samples if sample not in refused] if refused else samples, refused
 
-    def review(self, now_ns: int, speed: float, imu_suspected: bool) -> list[int]:
+    def review(self, now_ns: int, speed: float | None, imu_suspected: bool) -> list[int]:
         """Judge a signal window, if one is due; returns the signals that are newly excluded.
 
         An IMU that is suspected is already doing visible harm, so fewer failures exclude it.
@@ -110,11 +113,14 @@ class SignalMonitor:
         self._sort(now_ns)
         return [] if self.excluded == before else self._exclude()
 
-    def _judge(self, now_ns: int, speed: float, imu_suspected: bool) -> None:
+    def _judge(self, now_ns: int, speed: float | None, imu_suspected: bool) -> None:
         summary, motion = self.samples.close(now_ns - _LAG_NS), self.scans.close(now_ns - _LAG_NS)
         self.motion, diagnoses = motion if motion.known else self.motion, self._diagnoses
         diagnoses.finish()
-        failing = self.history.add(summary, motion, speed)
+        failing = self.history.add(summary, motion, speed or 0.0)
+        if speed is None:  # the checks rest on it, so they would blame sound signals
+            self.history.forget(diagnoses.open)
+            failing.fill(False)
         diagnoses.advance(failing, imu_suspected)
         failed = {name for check in np.flatnonzero(failing & diagnoses.open) for name in self.history.about[check]}
         self.findings.report(diagnoses, failed, now_ns)

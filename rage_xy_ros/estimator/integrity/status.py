@@ -9,7 +9,7 @@ from rage_xy_ros.core.estimate import STALE_AFTER_NS, Estimate, Status
 from rage_xy_ros.core.samples import SECOND, SIGNAL_INDEX, WHEEL_SPEEDS
 from rage_xy_ros.estimator.factors.base import DELAY_STD, MOUNT_STD
 from rage_xy_ros.estimator.integrity.isolation.descriptions import source_of
-from rage_xy_ros.estimator.integrity.isolation.search import RADARS
+from rage_xy_ros.estimator.integrity.isolation.search import GYRO, RADARS
 from rage_xy_ros.solver.factor import STALE_S
 from rage_xy_ros.solver.window import Window
 
@@ -53,7 +53,7 @@ class MotionStatus:
         The `failing` signals are contradicted, while it is not yet known that they are the faulty ones.
         """
         wheels = failing & set(WHEEL_SPEEDS)
-        vital = failing & {"gyro_z", *RADARS} | (wheels if len(wheels) > len(self._profile.wheels()) / 2 else set())
+        vital = failing & {*GYRO, *RADARS} | (wheels if len(wheels) > len(self._profile.wheels()) / 2 else set())
         if names := sorted({source_of(self._profile, name) for name in vital}):
             return unwatched(e, f"contradicted by the other sensors: {', '.join(names)}")
         if self._input("pressed") < -_UPSIDE_DOWN_MPS2:  # its y and its yaw gyro then bear each other out
@@ -62,9 +62,12 @@ class MotionStatus:
             return Term(0.0, "")
         if hypot(e.vx, e.vy) < _AT_REST_MPS and not self._shows_rest(e):
             self._unsteady_ns = e.stamp_ns
-        if 0 <= e.stamp_ns - self._unsteady_ns < _QUIET_NS:
+        if self.doubts_rest(e.stamp_ns):
             return Term(_ANY_SPEED_MPS, AT_REST if self._profile.radars else "nothing confirms that the car is at rest")
         return Term(2 * max(-e.vx, 0.0), REVERSING)
+
+    def doubts_rest(self, now_ns: int) -> bool:
+        return 0 <= now_ns - self._unsteady_ns < _QUIET_NS
 
     def _shows_rest(self, e: Estimate) -> bool:
         """Whether anything but the radars could."""

@@ -96,11 +96,14 @@ class Supervisor:
         self._reviewed_ns = now_ns
         wheel_speed = self._wheel_speed(-1)
         self._at_rest = self.radars.at_rest(now_ns, otherwise=wheel_speed == 0)
-        vx = self._window.states.item(-1, 0) if self.has_velocity else 0.0
-        if newly_excluded := self.signals.review(now_ns, vx, self._suspects_imu):
+        vx = self._window.states.item(-1, 0)
+        may_be_moving = not self.radars.seen_moving and self.grader.motion.doubts_rest(now_ns)
+        speed = vx if self.has_velocity and not may_be_moving else None
+        if newly_excluded := self.signals.review(now_ns, speed, self._suspects_imu):
             self._window.refuse_channels(newly_excluded)
         self._review_imu(now_ns)
-        if self.has_velocity and min(newly_excluded, default=len(SIGNALS)) < len(IMU_SIGNALS):
+        of_the_imu = min(newly_excluded, default=len(SIGNALS)) < len(IMU_SIGNALS)
+        if self.has_velocity and of_the_imu and not self.grader.velocity_sound:
             self.radars.clear_of_blame()  # the IMU has led the estimate and its biases astray
             motion = self.signals.motion
             return self._begin(Velocity(vx, motion.vy - motion.x * motion.yaw_rate), now_ns)

@@ -54,7 +54,7 @@ def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, braking, name)
 def test_a_severe_fault_is_named_and_never_wrong_and_ok(profile, lap, name, start):
     fault = SEVERE[name]
     run, findings = watch(profile, fault.inject(until(since(lap, 8 if start else 0), 16.5), start))
-    assert any(source == fault.culprit for source, _ in findings)
+    assert (fault.culprit, fault.cause) in findings
     assert run.worst_ok_error < 0.5
     assert run.between(16).ok_share == 0 or not name.startswith("all radars")
     late = run.between(16)
@@ -75,7 +75,10 @@ def test_once_an_imu_axis_is_excluded_the_rest_are_accurate(profile, lap, name):
 @pytest.mark.parametrize("name", [name for name in SEVERE if name.startswith("all radars")])
 def test_no_start_at_speed_from_radars_that_are_all_wrong(lap, name, settings):
     run, findings = watch(load_profile("simulator", settings), SEVERE[name].inject(until(since(lap, 7), 12)))
-    assert run.ok_share == 0 and findings
+    assert run.ok_share == 0
+    unwitnessed = ("estimator", SEVERE[name].cause)  # with no wheels, the radars may be right that the car stands
+    assert {(SEVERE[name].culprit, SEVERE[name].cause), unwitnessed} & findings.keys()
+    assert "contradicted" not in {cause for _, cause in findings}
 
 
 @pytest.mark.parametrize(

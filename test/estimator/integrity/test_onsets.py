@@ -1,0 +1,43 @@
+"""Faults that set in at the worst moment for the car's kind of drive, and a sound car at its worst."""
+
+import pytest
+
+from harness.faults import SEVERE
+from harness.runs import wrong_and_ok
+from harness.signal_faults import SignalFault
+from harness.sound_cars import draw_car, once_calibrated
+from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.tools.simulation.car import LF
+from rage_xy_ros.tools.simulation.drives import profile_of
+from rage_xy_ros.tools.simulation.recording import record
+from rage_xy_ros.tools.simulation.scenario import Scenario
+from support import watch
+
+pytestmark = pytest.mark.long
+ONSETS = {
+    "an accelerometer loses its sign as four driven wheels brake": (2, "all", SignalFault("sign_lost", "accel_x"), 71),
+    "the steering flips on a straight before a corner": (2, "all", SignalFault("flipped", "steering"), 41.6),
+    "the tilt gyros change to degrees on a straight": (2, "all", SEVERE["gyro in degrees"], 89.87),
+    "the throttle reads high as driven fronts turn in": (
+        1,
+        "front",
+        SignalFault("offset", "throttle", 0.4),
+        72.7,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ONSETS)
+def test_nothing_is_wrong_and_ok_when(name):
+    seed, drive, fault, start = ONSETS[name]
+    scenario = Scenario(seed, start + 4, hills_deg=2, drive=drive, wheel_truth=True)
+    run, _ = watch(load_profile(profile_of(drive)), fault.inject(record(scenario), start))
+    assert run.between(start - 5, start).ok_share > 0.9
+    assert wrong_and_ok(run.between(start, start + 3.9), LF) == {}
+
+
+@pytest.mark.parametrize("seed", [9213, 9218], ids=["locked front wheels plough", "a lone radar fits by chance"])
+def test_no_sensor_is_blamed_when(seed):
+    run, blames = draw_car(seed, 120, "axle_motors").drive()
+    assert blames == []
+    assert once_calibrated(run).ok_share > 0.98
