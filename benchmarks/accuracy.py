@@ -43,7 +43,8 @@ _MEASURES = (
     ("Radar yaw, deg", ".3f", ("mount_yaw_max_deg",)),
     ("Not ok", ".1%", ("not_ok",)),
 )
-_NOTICEABLE, _LEAST_SHARE = 1.05, 0.05  # a factor; what is added to a share, so that 0.1 % against 0 counts little
+_NOTICEABLE = 1.05  # a factor
+_LEAST_SHARE = 0.05  # what is added to a share, so that 0.1 % against 0 counts little
 
 
 class Outcome(NamedTuple):
@@ -71,7 +72,8 @@ def _simulated(name: str, seed: int, methods: Sequence[str]) -> Outcome:
 
 
 def _external(folder: Path, name: str, methods: Sequence[str]) -> Outcome:
-    case, figures = cases.read_cases(folder)[name], {}
+    case = cases.read_cases(folder)[name]
+    figures = {}
     with TemporaryDirectory() as scratch:
         bag = cases.make_bag(folder, name, Path(scratch, "bag"))
         for method in methods:
@@ -85,7 +87,8 @@ def _external(folder: Path, name: str, methods: Sequence[str]) -> Outcome:
 def _recorded(folder: Path, name: str, clone: str, methods: Sequence[str]) -> Outcome:
     with TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # the scorer's, of figures that a recording cannot give
-        case, figures = cases.FieldCase(folder, name, clone, Path(scratch, "case")), {}
+        case = cases.FieldCase(folder, name, clone, Path(scratch, "case"))
+        figures = {}
         for method in methods:
             pipeline = _pipeline(case.profile, method)
             figures[method] = case.score(cases.estimate(pipeline, case.bag, Path(scratch, method)), pipeline.health)
@@ -129,7 +132,8 @@ def _largest_loss(groups: dict[str, list[Outcome]], method: str) -> list[str]:
     losses = []
     for (name, group), (heading, form, keys) in product(groups.items(), _MEASURES):
         least = _LEAST_SHARE if form.endswith("%") else 0.0
-        before, after = _worst(group, "default", keys), _worst(group, method, keys)
+        before = _worst(group, "default", keys)
+        after = _worst(group, method, keys)
         if (factor := (after + least) / (before + least)) > _NOTICEABLE:
             losses.append((factor, [name, heading, _cell(before, form), _cell(after, form)]))
     return max(losses)[1] if losses else ["none", "", "", ""]

@@ -20,13 +20,13 @@ class DoMpc:
 
         window = problem.window
         self._nodes, n = window.states.shape
-        m, width = len(window.parameters), window.inputs.shape[1]
+        m = len(window.parameters)
+        width = window.inputs.shape[1]
         model = do_mpc.model.Model("discrete")
-        state, step = model.set_variable("_x", "state", (n, 1)), model.set_variable("_u", "step", (n, 1))
-        slow, prior = (
-            model.set_variable("_p", "slow", (m, 1)),
-            model.set_variable("_p", "prior", ((n + m) * (n + m + 1), 1)),
-        )
+        state = model.set_variable("_x", "state", (n, 1))
+        step = model.set_variable("_u", "step", (n, 1))
+        slow = model.set_variable("_p", "slow", (m, 1))
+        prior = model.set_variable("_p", "prior", ((n + m) * (n + m + 1), 1))
         data = [model.set_variable("_tvp", name, shape) for name, shape in (("b", (width, 1)), ("d", (6, 7)))]
         model.set_rhs("state", state + step)
         model.set_meas("residuals", step_residuals(problem)(state - step, state, slow, *data))
@@ -37,10 +37,8 @@ class DoMpc:
         mhe.set_objective(
             ca.sumsqr(mhe._v.cat) / 2, ca.sumsqr(ca.reshape(prior, -1, n + m).T @ ca.vertcat(state, slow, 1)) / 2
         )
-        mhe.bounds["lower", "_p_est", "slow"], mhe.bounds["upper", "_p_est", "slow"] = (
-            window.lower[-m:],
-            window.upper[-m:],
-        )
+        mhe.bounds["lower", "_p_est", "slow"] = window.lower[-m:]
+        mhe.bounds["upper", "_p_est", "slow"] = window.upper[-m:]
         templates = (mhe.get_tvp_template(), mhe.get_p_template(), mhe.get_y_template())
         mhe.set_tvp_fun(lambda _: templates[0])
         mhe.set_p_fun(lambda _: templates[1])
@@ -50,14 +48,17 @@ class DoMpc:
         self._size = self._nodes * n
 
     def load(self, window: Snapshot) -> None:
-        guess, data = self._mhe.opt_x_num, self._mhe.opt_p_num
+        guess = self._mhe.opt_x_num
+        data = self._mhe.opt_p_num
         states = window.values[: self._size].reshape(self._nodes, -1)
-        guess["_p_est"], data["_p_set", "prior"] = window.values[self._size :], window.prior.ravel()
+        guess["_p_est"] = window.values[self._size :]
+        data["_p_set", "prior"] = window.prior.ravel()
         for k, state in enumerate(states):
             guess["_x", k, -1] = state
         for k, doppler in enumerate(window.doppler):
             guess["_u", k] = states[k + 1] - states[k]
-            data["_tvp", k, "b"], data["_tvp", k, "d"] = window.inputs[k + 1], doppler
+            data["_tvp", k, "b"] = window.inputs[k + 1]
+            data["_tvp", k, "d"] = doppler
 
     def solve(self) -> Array:
         """The newest state."""

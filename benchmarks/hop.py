@@ -18,7 +18,8 @@ _TOPIC = "/hop"
 
 class Hop:
     def __init__(self, ears: Listener, prefix: Sequence[str]) -> None:
-        self._outlet, self._message = ears.node.create_publisher(Imu, _TOPIC, 10), Imu()
+        self._outlet = ears.node.create_publisher(Imu, _TOPIC, 10)
+        self._message = Imu()
         self._child = subprocess.Popen([*prefix, sys.executable, "-m", __name__], stdout=subprocess.PIPE, text=True)
         ears.wait_for(self._outlet.get_subscription_count)
 
@@ -33,7 +34,8 @@ class Hop:
 
 
 if __name__ == "__main__":
-    delays, stop = list[int](), Event()
+    delays = list[int]()
+    stop = Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     with listener() as receiver:
         receiver.node.create_subscription(Imu, _TOPIC, lambda m: delays.append(monotonic_ns() - wire.get_stamp(m)), 10)

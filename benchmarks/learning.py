@@ -27,7 +27,9 @@ _Moment = tuple[LearnedValues, dict[str, float]]  # and the truths
 
 
 def _follow(scenario: Scenario) -> list[_Moment]:
-    pipeline, truths, moments = Pipeline(_PROFILE), true_parameters(_PROFILE, scenario), list[_Moment]()
+    pipeline = Pipeline(_PROFILE)
+    truths = true_parameters(_PROFILE, scenario)
+    moments = list[_Moment]()
     for message in record(scenario):
         pipeline.add_message(*message)
         if message[2] - EPOCH_NS >= len(moments) * _EVERY_NS:
@@ -40,7 +42,8 @@ def _worst(moments: list[_Moment]) -> tuple[float, str]:
 
 
 def _print_table(ends: list[_Moment]) -> None:
-    parameters, rows = sensor_parameters(_PROFILE) | car_parameters(_PROFILE), defaultdict(list)
+    parameters = sensor_parameters(_PROFILE) | car_parameters(_PROFILE)
+    rows = defaultdict(list)
     for learned, truths in ends:
         for name, (value, std) in learned.items():
             unit, scale = unit_of(parameters[name])

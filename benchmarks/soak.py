@@ -45,12 +45,14 @@ def _profile(seed: int) -> Profile:
 
 def _slots(seed: int, minutes: float) -> Iterator[tuple[str, float, list[Message]]]:
     """Half of the faults are of one signal, and half of a whole sensor or its driver. Each comes with its end."""
-    rng, whole = np.random.default_rng(seed), SINGLE | SEVERE
+    rng = np.random.default_rng(seed)
+    whole = SINGLE | SEVERE
     messages = record(Scenario(seed, 60 * minutes, hills_deg=2, drive=drive_of(seed), wheel_truth=True))
     motors = _profile(seed).drives.motors()
     fault: Fault | SignalFault
     for slot, part in groupby(messages, lambda message: (message[2] - EPOCH_NS) // (_SLOT_S * SECOND)):
-        drawn, name = draw(rng, motors), str(rng.choice(list(whole)))
+        drawn = draw(rng, motors)
+        name = str(rng.choice(list(whole)))
         name, fault = (str(drawn), drawn) if rng.random() < 0.5 else (name, whole[name])
         name, fault = (name, fault) if slot else ("no fault", Fault((), list))
         start = _SLOT_S * slot + rng.uniform(0, 8)
@@ -67,7 +69,8 @@ class _Tally:
     def __init__(self) -> None:
         self._statuses: Counter[int] = Counter()
         self._wrong: dict[str, dict[str, int]] = {}
-        self.bounds, self._slow = Bounds(), dict[str, float]()
+        self.bounds = Bounds()
+        self._slow = dict[str, float]()
 
     def add(self, name: str, end: float, run: Run) -> None:
         run = run.between(run.truth["t"][0], run.truth["t"][-1])
@@ -95,7 +98,10 @@ class _Tally:
 
 def _stint(seed: int, minutes: float) -> tuple[list[tuple[str, float, Run]], int, float]:
     """Its slots, the solves that failed, and the growth of memory in MB."""
-    pipeline, memory, slots, kept_mb = Pipeline(_profile(seed)), [], [], 0.0
+    pipeline = Pipeline(_profile(seed))
+    memory = []
+    slots = []
+    kept_mb = 0.0
     for name, end, messages in _slots(seed, minutes):
         run = play(pipeline, messages)
         slots.append((name, end, run := Run({name: run[name].copy() for name in _KEPT}, run.truth)))
@@ -105,7 +111,8 @@ def _stint(seed: int, minutes: float) -> tuple[list[tuple[str, float, Run]], int
 
 
 def _offline(seed: int, minutes: float, diagram: Path | None) -> bool:
-    count, tally = ceil(minutes / _STINT_MINUTES), _Tally()
+    count = ceil(minutes / _STINT_MINUTES)
+    tally = _Tally()
     print(f"{minutes:g} simulated minutes, offline, in {count} stints")
     with ProcessPoolExecutor() as pool:
         stints, failures, growths = zip(
@@ -122,7 +129,8 @@ def _live(seed: int, minutes: float) -> bool:
     stay_on_loopback()
     from harness.graph import Processes, listener  # the offline part needs no ROS
 
-    truths, tally = {}, _Tally()
+    truths = {}
+    tally = _Tally()
 
     def messages() -> Iterator[Message]:
         for name, end, part in _slots(seed, minutes):

@@ -30,7 +30,9 @@ from rage_xy_ros.tools.simulation.recording import TRUTH
 from rage_xy_ros.tools.simulation.scenario import Scenario
 
 _PRIORITY = ("chrt", "-f", "50")
-_MOST_HOPS, _MOST_CORES, _MOST_P99_MS = 3.5, 0.5, 10
+_MOST_HOPS = 3.5
+_MOST_CORES = 0.5
+_MOST_P99_MS = 10
 _MOST_STOLEN = 0.03  # of the cores' time; a host that takes more stalls the nodes for longer than a state takes
 _HOP_EVERY = 11  # IMU messages, so that it falls at every phase of a step
 
@@ -45,7 +47,9 @@ class _Car:
     """Publishes a bag in real time, and times each state from the IMU message that made it due."""
 
     def __init__(self, ears: Listener, bag: Bag) -> None:
-        self._ears, self._bag, self._profile = ears, bag, load_profile("eav24")
+        self._ears = ears
+        self._bag = bag
+        self._profile = load_profile("eav24")
         topics = bag.topics.keys() - {TRUTH}
         self.outlets = {t: ears.node.create_publisher(message_class(bag.topics[t].type), t, RELIABLE) for t in topics}
         ears.node.create_subscription(
@@ -57,7 +61,8 @@ class _Car:
         self.first_usable = 0.0
 
     def _on_state(self, data: bytes) -> None:
-        now, due = monotonic(), self._due.pop(_stamp_ns(data), None)
+        now = monotonic()
+        due = self._due.pop(_stamp_ns(data), None)
         if due:
             self.latencies_ms.append(1e3 * (now - due))
         if not self.first_usable and self._status(data) != Status.INVALID:
@@ -68,13 +73,18 @@ class _Car:
 
     def drive(self, each_second: Callable[[], bool], hop: Callable[[], None] = lambda: None) -> None:
         """Until the bag ends or `each_second` says stop."""
-        step_ns, started, origin_ns, tick, seconds = self._profile.estimator.step_ns, monotonic(), 0, 0, 0
+        step_ns = self._profile.estimator.step_ns
+        started = monotonic()
+        origin_ns = 0
+        tick = 0
+        seconds = 0
         for arrival_ns, topic, data in self._bag.records(self.outlets):
             origin_ns = origin_ns or arrival_ns
             while (left := started + (arrival_ns - origin_ns) / SECOND - monotonic()) > 0:
                 self._ears.executor.spin_once(timeout_sec=left)
             if topic == self._profile.imu.topic and (now := (_stamp_ns(data) + slack_ns(step_ns)) // step_ns) > tick:
-                tick, self._due[now * step_ns] = now, monotonic()
+                tick = now
+                self._due[now * step_ns] = monotonic()
             self.outlets[topic].publish(data)
             self.sent[topic] += 1
             if topic == self._profile.imu.topic and self.sent[topic] % _HOP_EVERY == 0:
@@ -108,18 +118,21 @@ class _Drive(NamedTuple):
 
 def _drive(bag: Bag, duration_s: float, prefix: Sequence[str] = ()) -> _Drive:
     with listener() as ears, Processes(prefix) as processes:
-        hop, car = Hop(ears, prefix), _Car(ears, bag)
+        hop = Hop(ears, prefix)
+        car = _Car(ears, bag)
         processes.start_nodes("eav24", "--log-level", "error")
         ears.wait_for(lambda: all(outlet.get_subscription_count() for outlet in car.outlets.values()))
         ears.listen(3)
-        nodes, memory = [psutil.Process(process.pid) for process in processes.running.values()], []
+        nodes = [psutil.Process(process.pid) for process in processes.running.values()]
+        memory = []
 
         def each_second() -> bool:
             memory.append(sum(node.memory_info().rss for node in nodes) / 1e6)
             return len(memory) >= duration_s
 
         gc.freeze()
-        started, busy = monotonic(), [sum(node.cpu_times()[:2]) for node in nodes]
+        started = monotonic()
+        busy = [sum(node.cpu_times()[:2]) for node in nodes]
         psutil.cpu_times_percent()
         car.drive(each_second, hop.send)
         stolen = psutil.cpu_times_percent().steal / 100
@@ -142,12 +155,15 @@ def _timed(drive: _Drive, what: str, measured: str, target: str, met: bool) -> b
 
 def _steady(bag: Bag, duration_s: float) -> bool:
     sent, lost, seconds, latencies, hop, cores, memory, stolen = drive = _drive(bag, duration_s)
-    rate, growth, (median, p99) = len(latencies) / seconds, growth_mb(memory), np.percentile(latencies, [50, 99])
+    rate = len(latencies) / seconds
+    growth = growth_mb(memory)
+    (median, p99) = np.percentile(latencies, [50, 99])
     met = line(f"inputs lost, at {sent / seconds:.0f} messages a second", f"{lost} of {sent}", "none", lost == 0)
     met &= line("output rate", f"{rate:.1f} Hz", "100 Hz", rate > 99.5)
     line("one bare rclpy hop beside it, median / p99", f"{hop[0]:.2f} / {hop[1]:.2f} ms")
     line("processor time stolen by the host", f"{stolen:.1%}; timings count up to {_MOST_STOLEN:.0%}")
-    latency, hops = "IMU published to state received, median", median / hop[0]
+    latency = "IMU published to state received, median"
+    hops = median / hop[0]
     met &= _timed(drive, latency, f"{median:.2f} ms, {hops:.1f} hops", f"within {_MOST_HOPS}", hops <= _MOST_HOPS)
     line("  p99", f"{p99:.2f} ms")
     shares = f"{' + '.join(f'{share:.2f}' for share in cores)} = {sum(cores):.2f}"
@@ -170,7 +186,8 @@ def _crowded(bag: Bag, duration_s: float) -> bool:
             hog.kill()
             hog.wait()
     median, p99 = np.percentile(drive.latencies_ms, [50, 99])
-    measured, target = f"{median:.2f} / {p99:.2f} ms", f"p99 under {_MOST_P99_MS} ms"
+    measured = f"{median:.2f} / {p99:.2f} ms"
+    target = f"p99 under {_MOST_P99_MS} ms"
     met = _timed(drive, "with every core busy, median / p99", measured, target, p99 < _MOST_P99_MS)
     met &= line("  inputs lost then", f"{drive.lost} of {drive.sent}", "none", drive.lost == 0)
     line("  the bare hop then", f"{drive.hop_ms[0]:.2f} / {drive.hop_ms[1]:.2f} ms; {drive.stolen:.1%} stolen")

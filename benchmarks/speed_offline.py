@@ -24,9 +24,14 @@ from rage_xy_ros.tools.simulation.scenario import Scenario
 
 _LAP = Scenario(duration_s=120, points_per_scan=900)
 _SHORT = replace(_LAP, duration_s=40)
-_REPEATS, _TARGET, _MOST_MB = 3, 6, 300
-_CHECK_TARGET, _FIT_TARGET, _SMOOTH_TARGET = 1.5, 3.5, 2.5  # times a run
-_LINEAR, _FLAT = 1.1, 1.25  # by how much time and memory may exceed those
+_REPEATS = 3
+_TARGET = 6
+_MOST_MB = 300
+_CHECK_TARGET = 1.5  # times a run
+_FIT_TARGET = 3.5
+_SMOOTH_TARGET = 2.5
+_LINEAR = 1.1  # by how much time may exceed linear growth
+_FLAT = 1.25  # and memory its first size
 _DECODE = """
 import sys, pathlib, time, rosbags.highlevel
 started = time.perf_counter()
@@ -49,7 +54,9 @@ def _run(bag: Path, config: object = "eav24", *more: str) -> _Cost:
 
 def _cost(*arguments: object) -> _Cost:
     command = [sys.executable, "-m", "rage_xy_ros.tools.cli", *map(str, arguments)]
-    started, before, peak = perf_counter(), sum(psutil.Process().cpu_times()[2:4]), 0
+    started = perf_counter()
+    before = sum(psutil.Process().cpu_times()[2:4])
+    peak = 0
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
@@ -66,13 +73,15 @@ def _decode(bag: Path) -> float:
 
 def _against_decoding(name: str, bag: Path) -> bool:
     """Each run lies between two decodings, so that a slow spell of the machine slows both."""
-    decodings, runs = [_decode(bag)], []
+    decodings = [_decode(bag)]
+    runs = []
     for _ in range(_REPEATS):
         runs.append(_run(bag))
         decodings.append(_decode(bag))
     ratio = median(2 * run.seconds / (a + b) for run, a, b in zip(runs, decodings, decodings[1:], strict=False))
     times = f"{median(run.seconds for run in runs):.1f} / {median(decodings):.2f} s, {ratio:.1f} times"
-    met, megabytes = line(f"{name}: run / decode", times, f"at most {_TARGET}", ratio <= _TARGET), runs[0].megabytes
+    met = line(f"{name}: run / decode", times, f"at most {_TARGET}", ratio <= _TARGET)
+    megabytes = runs[0].megabytes
     with uncompiled():
         seconds = _run(bag).seconds
     line("  with nothing compiled, once", f"{seconds:.1f} s, {2 * seconds / (decodings[-1] + _decode(bag)):.1f} times")
@@ -80,7 +89,9 @@ def _against_decoding(name: str, bag: Path) -> bool:
 
 
 def _against_run(name: str, most: float, bag: Path, command: Callable[[], _Cost]) -> bool:
-    before, cost, after = _run(bag), command(), _run(bag)
+    before = _run(bag)
+    cost = command()
+    after = _run(bag)
     ratio = 2 * cost.seconds / (before.seconds + after.seconds)
     return line(name, f"{cost.seconds:.1f} s, {ratio:.1f} times", f"at most {most}", ratio <= most)
 
@@ -95,8 +106,11 @@ def _other_commands(flawed: Path, sound: Path) -> bool:
 
 
 def _scales(name: str, factor: float, base: Path, bag: Path, config: object = "eav24") -> bool:
-    before, cost, after = _run(base), _run(bag, config), _run(base)
-    time, memory = 2 * cost.processor_s / (before.processor_s + after.processor_s), cost.megabytes / before.megabytes
+    before = _run(base)
+    cost = _run(bag, config)
+    after = _run(base)
+    time = 2 * cost.processor_s / (before.processor_s + after.processor_s)
+    memory = cost.megabytes / before.megabytes
     measured = f"{time:.1f} times; {memory:.2f} times"
     return line(f"{name}: processor time; memory", measured, "linear; flat", time < _LINEAR * factor and memory < _FLAT)
 

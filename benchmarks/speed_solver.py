@@ -20,7 +20,8 @@ from rage_xy_ros.tools.simulation.recording import record
 from rage_xy_ros.tools.simulation.scenario import Scenario
 
 _PROFILE = load_profile("simulator")
-_TURN, _WINDOWS = 200, 5  # updates of ours, and then so many of their windows for the peer
+_TURN = 200  # updates of ours
+_WINDOWS = 5  # of their windows that the peer then solves
 _TARGET = 25
 
 
@@ -37,7 +38,8 @@ def _steps() -> list[Step]:
 
 def _windows(steps: list[Step]) -> list[Snapshot]:
     """Each as it is just before it is solved."""
-    mhe, windows = MovingHorizonEstimator(_PROFILE, Health()), []
+    mhe = MovingHorizonEstimator(_PROFILE, Health())
+    windows = []
     solve = mhe.problem.solve
 
     def recorded() -> int:
@@ -53,16 +55,22 @@ def _windows(steps: list[Step]) -> list[Snapshot]:
 
 def measure() -> bool:
     print("One MHE update, on a simulated lap")
-    steps, mhe = _steps(), MovingHorizonEstimator(_PROFILE, Health())
-    windows, ipopt, ours, theirs = _windows(steps), Ipopt(mhe.problem, max_iter=3), list[float](), list[float]()
+    steps = _steps()
+    mhe = MovingHorizonEstimator(_PROFILE, Health())
+    windows = _windows(steps)
+    ipopt = Ipopt(mhe.problem, max_iter=3)
+    ours = list[float]()
+    theirs = list[float]()
     with uncompiled():
-        interpreted, slower = MovingHorizonEstimator(_PROFILE, Health()), list[float]()
+        interpreted = MovingHorizonEstimator(_PROFILE, Health())
+        slower = list[float]()
     gc.freeze()
     for turn, start in enumerate(range(0, len(steps), _TURN)):
         ours += [_milliseconds(step.give, mhe) for step in steps[start : start + _TURN]]
         slower += [_milliseconds(step.give, interpreted) for step in steps[start : start + _TURN]]
         theirs += [_milliseconds(ipopt.solve, window) for window in windows[turn * _WINDOWS :][:_WINDOWS]]
-    mean, peer = float(np.mean(ours)), float(np.mean(theirs))
+    mean = float(np.mean(ours))
+    peer = float(np.mean(theirs))
     line("ours, mean / p99", f"{mean:.2f} / {np.percentile(ours, 99):.2f} ms")
     line("  with nothing compiled", f"{np.mean(slower):.2f} / {np.percentile(slower, 99):.2f} ms")
     times = f"{peer:.1f} ms, {peer / mean:.1f} times ours"
@@ -72,7 +80,10 @@ def measure() -> bool:
 
 
 def _do_mpc(problem: Problem, windows: list[Snapshot], ours_ms: float) -> None:
-    peer, exact, times, gaps = DoMpc(problem, max_iter=3), Ipopt(problem), [], []
+    peer = DoMpc(problem, max_iter=3)
+    exact = Ipopt(problem)
+    times = []
+    gaps = []
     for window in windows:
         peer.load(window)
         started = process_time()

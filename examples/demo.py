@@ -21,7 +21,8 @@ _SETTLED_S = 5
 def main(out: Path, radars: bool) -> int:
     """Without radars, a GNSS/INS measures the velocity."""
     profile = "simulator" if radars else "simulator_no_radars"
-    bag, results = out / "lap", out / "results"
+    bag = out / "lap"
+    results = out / "results"
     shutil.rmtree(bag, ignore_errors=True)
     rig = "the front radar 5 degrees off in yaw and 15 in pitch" if radars else "a GNSS/INS in place of the radars"
     print(f"Simulating three laps, the last one damp, with {rig}.", flush=True)

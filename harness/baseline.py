@@ -28,17 +28,17 @@ class KalmanBaseline:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self._mounts = {name: nominal_mount(name, radar) for name, radar in profile.radars.items()}
-        self._x, self._p = np.zeros(4), np.diag([1e4, 1e2, 0.1, 0.1])
-        self._held, self._smooth = dict.fromkeys(SIGNALS, 0.0), dict.fromkeys(SIGNALS, 0.0)
+        self._x = np.zeros(4)
+        self._p = np.diag([1e4, 1e2, 0.1, 0.1])
+        self._held = dict.fromkeys(SIGNALS, 0.0)
+        self._smooth = dict.fromkeys(SIGNALS, 0.0)
         self._travelled = np.zeros(2)  # the velocity that the IMU alone has added so far
         self._history: deque[tuple[float, ...]] = deque(maxlen=40)
         self._fits: list[ScanFit] = []
         self._last_ns = self._refusals = 0
         self._yaw_accel = 0.0
-        self._errors, self._correct_frame = (
-            priors(sensor_parameters(profile)),
-            FrameCorrector(profile.estimator.step_ns, profile.imu.gyro_delay_s),
-        )
+        self._errors = priors(sensor_parameters(profile))
+        self._correct_frame = FrameCorrector(profile.estimator.step_ns, profile.imu.gyro_delay_s)
 
     @property
     def mounts(self) -> list[Mount]:
@@ -59,7 +59,9 @@ class KalmanBaseline:
     def update(self, frame: Frame) -> Estimate:
         samples = self._correct_frame(frame, 0.0)
         dt = (frame.stamp_ns - self._last_ns) / SECOND if self._last_ns else 0.01
-        self._last_ns, rate_before, share = frame.stamp_ns, self._smooth["gyro_z"], dt / (dt + _SMOOTHING_S)
+        self._last_ns = frame.stamp_ns
+        rate_before = self._smooth["gyro_z"]
+        share = dt / (dt + _SMOOTHING_S)
         for index, name in enumerate(SIGNALS):
             if values := [value for signal, _, value in samples if signal == index]:
                 self._held[name] = sum(values) / len(values)
@@ -79,16 +81,20 @@ class KalmanBaseline:
         return signals["accel_x"] - x, signals["accel_y"] - y
 
     def _predict(self, dt: float) -> None:
-        r, has_accel = self._held["gyro_z"], self._profile.has_accelerometer
+        r = self._held["gyro_z"]
+        has_accel = self._profile.has_accelerometer
         step = np.eye(4) + dt * np.array([[0, r, -1, 0], [-r * has_accel, 0, 0, -1], [0] * 4, [0] * 4])
         moved = step @ self._x + dt * np.array([*self._at_cog(self._held), 0, 0]) * has_accel
         self._travelled += moved[:2] - self._x[:2]
         walks = [0.06, 0.06, 0.15, 0.15] if has_accel else [0.1, 0.15, 1.0, 0.1]
-        self._x, self._p = moved, step @ self._p @ step.T + dt * np.diag(np.square(walks))
+        self._x = moved
+        self._p = step @ self._p @ step.T + dt * np.diag(np.square(walks))
         self._history.append((self._last_ns, *self._travelled, r))
 
     def _correct(self, fit: ScanFit) -> None:
-        radar, mount, past = self._profile.radars[fit.radar], self._mounts[fit.radar], np.array(self._history)
+        radar = self._profile.radars[fit.radar]
+        mount = self._mounts[fit.radar]
+        past = np.array(self._history)
         *then, r = (np.interp(fit.stamp_ns, past[:, 0], column) for column in past.T[1:])
         x, y, _ = self._profile.lever_arm(radar)
         predicted = self._x[:2] - (self._travelled - then) + (-r * y, r * x)
@@ -100,17 +106,21 @@ class KalmanBaseline:
             weight: Array = np.linalg.inv(self._p[:2, :2] + rotation @ motion.covariance @ rotation.T + floor)
             if (measured - predicted) @ weight @ (measured - predicted) < _GATE:
                 gain = self._p[:, :2] @ weight
-                self._x, self._p = self._x + gain @ (measured - predicted), self._p - gain @ self._p[:2]
+                self._x = self._x + gain @ (measured - predicted)
+                self._p = self._p - gain @ self._p[:2]
                 self._refusals = 0
                 return
         self._refusals += 1
         self._p[[0, 1], [0, 1]] += self._refusals > 8
 
     def _forces(self, vx: float, vy: float) -> dict[str, float]:
-        car, train, signals = self._profile.vehicle, self._profile.drivetrain, self._smooth
+        car = self._profile.vehicle
+        train = self._profile.drivetrain
+        signals = self._smooth
         if not self._profile.has_tire_model:
             return {}
-        (ax, ay), steer = self._at_cog(signals), self._held["steering"]
+        (ax, ay) = self._at_cog(signals)
+        steer = self._held["steering"]
         moment = car.yaw_inertia_kgm2 * self._yaw_accel + car.pneumatic_trail_m * car.mass_kg * ay
         fy_f = (car.mass_kg * ay * car.lr_m + moment) / car.wheelbase_m / cos(steer)
         fy_r = (car.mass_kg * ay * car.lf_m - moment) / car.wheelbase_m

@@ -43,7 +43,9 @@ class FieldCase:
         self._tool = import_module("try_case")
         self._case, lap = self._tool.load(name)
         self._truth = self._tool.write(self._case, lap, scratch, clone)
-        self.bag, self.profile, self.limits = scratch / "bag", scratch / "profile.yaml", self._case["limits"]
+        self.bag = scratch / "bag"
+        self.profile = scratch / "profile.yaml"
+        self.limits = self._case["limits"]
 
     def score(self, csv: Path, health: Health) -> Figures:
         findings = [vars(finding) for finding in health.findings.values()]

@@ -54,7 +54,8 @@ def _scans(messages: Iterable[Message], radar: str) -> Iterator[tuple[Any, Array
     """Each one's header, points, rows of range, azimuth, elevation and range rate, and arrival."""
     for _, message, arrival_ns in on_topics(messages, radar_topic(radar)):
         table = message.data.view("<f4").reshape(-1, len(message.fields)).astype(float)
-        points, rates = table[:, :3], table[:, 3]
+        points = table[:, :3]
+        rates = table[:, 3]
         ranges = np.linalg.norm(points, axis=1)
         polar = (ranges, np.arctan2(points[:, 1], points[:, 0]), np.arcsin(points[:, 2] / ranges), rates)
         yield message.header, points, np.column_stack(polar), arrival_ns
@@ -86,7 +87,8 @@ def _standing_tracks(head: Any, points: Array) -> Any:
 def srr520(messages: Iterable[Message], radar: str, periods: Callable[[int], float]) -> Iterator[Message]:
     """It is planar. Each scan wraps with the period that its number gives, which its list states."""
     for number, (head, _, rows, at) in enumerate(_scans(messages, radar)):
-        period, (ranges, azimuths, elevations, rates) = periods(number), rows.T
+        period = periods(number)
+        (ranges, azimuths, elevations, rates) = rows.T
         rates = rates / np.cos(elevations)
         rates -= period * np.rint(rates / period)
         detections = [make(_SRR520, *row) for row in zip(ranges, azimuths, rates, strict=True)]
@@ -112,7 +114,8 @@ def velocities(messages: list[Message]) -> Iterator[tuple[int, complex, float, i
     truth = truth_of(messages)
     headings = cumulative_trapezoid(truth["yaw_rate"], truth["t"], initial=0)
     for _, message, at in on_topics(messages, INS):
-        stamp_ns, linear = get_stamp(message), message.twist.twist.linear
+        stamp_ns = get_stamp(message)
+        linear = message.twist.twist.linear
         heading = float(np.interp((stamp_ns - EPOCH_NS) / SECOND, truth["t"], headings))
         yield stamp_ns, complex(linear.x, linear.y), heading, at
 
@@ -120,6 +123,7 @@ def velocities(messages: list[Message]) -> Iterator[tuple[int, complex, float, i
 def twists(messages: list[Message], topic: str, change: Callable[[complex, float], complex]) -> Iterator[Message]:
     """`change` takes the velocity and the heading."""
     for stamp_ns, velocity, heading, at in velocities(messages):
-        twist, sent = new_message("geometry_msgs/msg/TwistStamped", header=header(stamp_ns)), change(velocity, heading)
+        twist = new_message("geometry_msgs/msg/TwistStamped", header=header(stamp_ns))
+        sent = change(velocity, heading)
         twist.twist.linear = vector(np.array([sent.real, sent.imag, 0]))
         yield topic, twist, at

@@ -45,7 +45,8 @@ def write(path: Path, scenario: Scenario) -> Path:
 
 
 def _translate(topic: str, message: Any) -> Iterator[tuple[str, Any]]:
-    types, stamp_ns = store().types, get_stamp(message)
+    types = store().types
+    stamp_ns = get_stamp(message)
 
     def can(kind: str, *values: float) -> tuple[str, Any]:
         stamp = types["a2rl_bs_msgs/msg/Timestamp"](stamp_ns)

@@ -16,7 +16,8 @@ from rage_xy_ros.tools.simulation.scenario import EPOCH_NS, RADARS
 
 Effect = Callable[[Any], list[Any]]  # from a copy of one message to what is sent in its place
 Change = Callable[[Any], Any]
-FRONT, ALL_RADARS = (radar_topic("front"),), tuple(map(radar_topic, RADARS))
+FRONT = (radar_topic("front"),)
+ALL_RADARS = tuple(map(radar_topic, RADARS))
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,9 @@ def cloud(change: Callable[[Array], Array]) -> Effect:
         whole = message.data.view("<f4").reshape(-1, 6).astype(float)
         table = change(whole[:, :5])
         table = np.column_stack((table, np.resize(whole[:, 5], len(table)))).astype("<f4")
-        message.width, message.row_step, message.data = len(table), table.nbytes, table.reshape(-1).view(np.uint8)
+        message.width = len(table)
+        message.row_step = table.nbytes
+        message.data = table.reshape(-1).view(np.uint8)
         return [message]
 
     return effect
@@ -115,8 +118,10 @@ def _turned(table: Array) -> Array:
     return np.column_stack((table[:, 1], -table[:, 0], table[:, 2:]))
 
 
-_AHEAD, _BOOT_TIME = restamp(lambda ns: ns + 37 * SECOND), restamp(lambda ns: ns - EPOCH_NS + 500 * SECOND)
-_FLIPPED, _COMPENSATED = cloud(times([1, 1, 1, -1, 1])), cloud(times([1, 1, 1, 0, 1]))
+_AHEAD = restamp(lambda ns: ns + 37 * SECOND)
+_BOOT_TIME = restamp(lambda ns: ns - EPOCH_NS + 500 * SECOND)
+_FLIPPED = cloud(times([1, 1, 1, -1, 1]))
+_COMPENSATED = cloud(times([1, 1, 1, 0, 1]))
 
 # The other sensors must carry the estimate through each of these.
 SINGLE = {

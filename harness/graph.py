@@ -52,7 +52,8 @@ class Processes:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(20)
             process.kill()
-        stopped, self.running = self.running, {}
+        stopped = self.running
+        self.running = {}
         return {name: process.wait() for name, process in stopped.items()}
 
     def __enter__(self) -> "Processes":
@@ -64,14 +65,17 @@ class Processes:
 
 class Listener:
     def __init__(self, node: Node, executor: Any, namespace: str) -> None:
-        self.node, self.executor, self._namespace = node, executor, namespace
+        self.node = node
+        self.executor = executor
+        self._namespace = namespace
         self.heard: dict[str, list[Any]] = defaultdict(list)
 
     def hear_outputs(self, only: Collection[str] = ()) -> None:
         kinds = {topic: message_class(f"rage_xy_ros/{name}") for topic, name in wire.OUTPUT_TYPES.items()}
         kinds |= {topic: message_class(wire.STANDARD_TYPES[topic]) for topic in (wire.TWIST, wire.ACCEL, wire.ODOMETRY)}
         for topic in only or kinds:
-            kind, qos = kinds[topic], LATCHED if topic in wire.LATCHED_TOPICS else QoSProfile(depth=2000)
+            kind = kinds[topic]
+            qos = LATCHED if topic in wire.LATCHED_TOPICS else QoSProfile(depth=2000)
             self.node.create_subscription(kind, f"/{self._namespace}/{topic}", self.heard[topic].append, qos)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self.heard["diagnostics"].append, 100)
 
@@ -108,7 +112,8 @@ class Listener:
 @contextmanager
 def listener(namespace: str = wire.NAMESPACE) -> Iterator[Listener]:
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    node, executor = Node("listener"), Executor()
+    node = Node("listener")
+    executor = Executor()
     executor.add_node(node)
     try:
         yield Listener(node, executor, namespace)

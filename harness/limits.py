@@ -5,7 +5,9 @@ import numpy as np
 from rage_xy_ros.tools.simulation.car import RADIUS, Car, Controls, G
 from rage_xy_ros.tools.simulation.scenario import Scenario
 
-_DT_S, _STEERING_RAD_S, _LOCK_RAD = 0.002, 0.01, 0.35
+_DT_S = 0.002
+_STEERING_RAD_S = 0.01
+_LOCK_RAD = 0.35
 _SPUN_RAD = 0.2  # of sideslip
 
 
@@ -16,8 +18,11 @@ def car_of(scenario: Scenario) -> Car:
 
 def lateral_limit(scenario: Scenario, speed: float) -> float:
     """In m/s2: the steering is wound on slowly at a steady speed, until the car ploughs or spins."""
-    car, controls, most = car_of(scenario), Controls(), 0.0
-    car.vx, car.omega = speed, [speed / RADIUS] * 4
+    car = car_of(scenario)
+    controls = Controls()
+    most = 0.0
+    car.vx = speed
+    car.omega = [speed / RADIUS] * 4
     while controls.steer < _LOCK_RAD and abs(car.vy) < _SPUN_RAD * speed:
         controls.steer += _DT_S * _STEERING_RAD_S
         controls.throttle = float(np.clip(0.1 + (speed - car.vx) / 2, 0, 1))

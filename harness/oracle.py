@@ -24,7 +24,8 @@ class Snapshot(NamedTuple):
 
 
 def snapshot(problem: Problem) -> Snapshot:
-    window, prior = problem.window, problem.solver.prior
+    window = problem.window
+    prior = problem.solver.prior
     doppler = np.array([_root(terms[:-1], terms[-1]) for terms in window.direct])
     arrival = _root(symmetric(prior.information), prior.gradient)
     return Snapshot(
@@ -42,7 +43,8 @@ def _root(hessian: Array, gradient: Array) -> Array:
 
 def step_residuals(problem: Problem) -> ca.Function:
     """(a, b, parameters, inputs, Doppler) -> all residuals of one step."""
-    stage, doppler = problem.formulation.stage, ca.SX.sym("doppler", 6, 7)
+    stage = problem.formulation.stage
+    doppler = ca.SX.sym("doppler", 6, 7)
     a, b, _ = stage.variables
     residuals = ca.vertcat(stage.residuals, doppler @ ca.vertcat(a[:3], b[:3], 1))
     return ca.Function("step", [*stage.variables, stage.inputs, doppler], [residuals])
@@ -50,14 +52,17 @@ def step_residuals(problem: Problem) -> ca.Function:
 
 class Ipopt:
     def __init__(self, problem: Problem, **options: object) -> None:
-        window, step = problem.window, step_residuals(problem)
+        window = problem.window
+        step = step_residuals(problem)
         nodes, n = window.states.shape
         self._scale = np.r_[np.tile(problem.states.column("std"), nodes), problem.parameters.column("std")]
         scaled = ca.SX.sym("x", len(self._scale))
         values = scaled * self._scale
-        states, parameters = ca.reshape(values[: nodes * n], n, nodes), values[nodes * n :]
+        states = ca.reshape(values[: nodes * n], n, nodes)
+        parameters = values[nodes * n :]
         size = n + parameters.numel()
-        inputs, prior = ca.SX.sym("inputs", window.inputs.shape[1], nodes), ca.SX.sym("prior", size + 1, size)
+        inputs = ca.SX.sym("inputs", window.inputs.shape[1], nodes)
+        prior = ca.SX.sym("prior", size + 1, size)
         doppler = [ca.SX.sym("doppler", 7, 6) for _ in range(nodes - 1)]
         cost = ca.sumsqr(prior.T @ ca.vertcat(states[:, 0], parameters, 1))
         for k, terms in enumerate(doppler):

@@ -41,7 +41,8 @@ def truth_of(messages: Iterable[Message]) -> Columns:
             rows[topic].append(truth_row(message))
         elif topic == WHEEL_TRUTH:
             rows[topic].append((get_stamp(message), *message.fx, *message.fy, *message.fz))
-    truth, wheels = columns(TRUTH_FIELDS, rows[TRUTH]), columns(WHEEL_FIELDS, rows[WHEEL_TRUTH])
+    truth = columns(TRUTH_FIELDS, rows[TRUTH])
+    wheels = columns(WHEEL_FIELDS, rows[WHEEL_TRUTH])
     return {name: np.interp(truth["t"], wheels["t"], wheels[name]) for name in WHEEL_FIELDS if len(wheels["t"])} | truth
 
 
@@ -88,7 +89,8 @@ class Run:
 
 
 def play(pipeline: Pipeline, messages: Iterable[Message]) -> Run:
-    rows, truth = [], []
+    rows = []
+    truth = []
     for message in messages:
         if message[0] in (TRUTH, WHEEL_TRUTH):
             truth.append(message)
@@ -118,7 +120,8 @@ def wrong_and_ok(run: Run, lf_m: float) -> dict[str, int]:
     """The kinds of which more estimates than are allowed are marked ok and are wrong or NaN, and how many."""
     truth = dict(run.truth)
     truth["alpha_f"] = truth["steer"] - np.arctan2(truth["vy"] + lf_m * truth["yaw_rate"], np.maximum(truth["vx"], 1))
-    run, counts = Run(run.estimates, truth), {}
+    run = Run(run.estimates, truth)
+    counts = {}
     for kind, (status, names, limit) in _WRONG.items():
         errors = np.max([np.abs(run.error(name)) for name in names if name in truth], axis=0)
         # At a crawl a slip angle means nothing, and nothing shows that a car at rest is on stands.

@@ -59,7 +59,8 @@ class SignalFault:
         def effect(message: Any) -> list[Any]:
             value = _read(message, self.signal)
             if self.other:
-                own, value = value, _read(message, self.other)
+                own = value
+                value = _read(message, self.other)
                 _write(message, self.other, own)
             _write(message, self.signal, change(value, get_stamp(message)))
             return [message]

@@ -28,7 +28,8 @@ class SoundCar:
     tilt_rates: bool
 
     def __str__(self) -> str:
-        scenario, lacks = self.scenario, [*dict.fromkeys(name.split("_")[0] for name in self.disabled)]
+        scenario = self.scenario
+        lacks = [*dict.fromkeys(name.split("_")[0] for name in self.disabled)]
         lacks += ["tilt gyros"] * (not self.tilt_rates)
         where = f"{scenario.drive} drive, {scenario.manoeuvre} banked by {scenario.banking_deg:.0f} degrees"
         return f"seed {scenario.seed}: {where}" + f", without {', '.join(lacks)}" * bool(lacks)
@@ -73,7 +74,8 @@ def draw_car(seed: int, duration_s: float, drive: str = "rear") -> SoundCar:
     radars = rng.choice(list(RADARS)[1:], rng.integers(0, 3), replace=False).tolist()
     signals = [name for names, share in _LACKS.items() if rng.random() < share for name in names]
     signals += [f"torque_{place}" for place in MOTOR_JOINTS.get(drive, ()) if ENGINE[0] in signals]
-    tilt_rates, differential = rng.random() > _NO_TILT_GYROS, str(rng.choice(["viscous", "clutch"]))
+    tilt_rates = rng.random() > _NO_TILT_GYROS
+    differential = str(rng.choice(["viscous", "clutch"]))
     return SoundCar(replace(scenario, differential=differential), (*radars, *signals), tilt_rates)
 
 

@@ -15,7 +15,8 @@ from rage_xy_ros.tools.simulation.sensors import Sensors
 
 def true_parameters(profile: Profile, scenario: Scenario) -> dict[str, float]:
     """At the end of the run."""
-    flaws, body = scenario.actual_flaws, profile.vehicle
+    flaws = scenario.actual_flaws
+    body = profile.vehicle
     drive = Car(np.random.default_rng([scenario.seed, 0]), flaws=flaws, drive=scenario.drive).drive
     sensors = Sensors(scenario, np.random.default_rng([scenario.seed, 1]))
     truths = dict(zip(IMU_ANGLES, map(radians, flaws.imu_turned_deg), strict=True))

@@ -110,7 +110,8 @@ class Estimator:
         """n x 3 points with the boresight along +x, their range rates, and the wrap period if any."""
         if radar not in self._profile.radars:
             raise UserError(f"the profile has no radar {radar}; {nearest(radar, self._profile.radars)}")
-        xyz, rates = np.array(points, dtype=float), np.array(doppler, dtype=float)
+        xyz = np.array(points, dtype=float)
+        rates = np.array(doppler, dtype=float)
         if rates.ndim != 1 or (xyz.shape != (rates.size, 3) and xyz.size + rates.size):
             raise UserError(f"points have shape {xyz.shape} and doppler {rates.shape}; pass n x 3 and n")
         check_size(rates.size)
@@ -126,6 +127,7 @@ class Estimator:
         """
         if name not in (sensors := self._profile.velocities):
             raise UserError(f"the profile has no velocity sensor {name}; {nearest(name, sensors)}")
-        sensor, heading = sensors[name], float(heading_deg) if sensors[name].heading_field else 0.0
+        sensor = sensors[name]
+        heading = float(heading_deg) if sensors[name].heading_field else 0.0
         velocity = [float(vx)] if sensor.speed_field and not sensor.course_field else [float(vx), float(vy)]
         self._pipeline.add_scan(measurement(name, sensor, int(stamp_ns), velocity, (std**2, std**2), heading))

@@ -55,7 +55,8 @@ class FrontEnd:
 
     def __init__(self, profile: Profile, health: Health, calibration: Calibrator | None = None) -> None:
         self._health = health
-        self._vehicle_input, self._buffer = VehicleInput(profile, health), RadarBuffer(profile, health)
+        self._vehicle_input = VehicleInput(profile, health)
+        self._buffer = RadarBuffer(profile, health)
         self._calibration = calibration or RadarCalibration(profile, health)
         self.readers = by_topic([*vehicle_readers(profile), *sensor_readers(profile), *lap_readers(profile)])
         self._lap_signals = LapSignals()
@@ -73,7 +74,8 @@ class FrontEnd:
             for place, (topic, message, arrival_ns) in enumerate(messages)
             for reader in self.readers.get(topic, ())
         ]
-        add, steps = self._vehicle_input.add, []
+        add = self._vehicle_input.add
+        steps = []
         for place, sample in [
             (place, s if isinstance(s, Measured | LapReading) else add(*s)) for place, s in samples if s
         ]:
@@ -120,7 +122,8 @@ class Pipeline:
         self.health = Health()
         self.calibration = RadarCalibration(profile, self.health)
         self._front = FrontEnd(profile, self.health, self.calibration)
-        self.mhe, self.readers = MovingHorizonEstimator(profile, self.health), self._front.readers
+        self.mhe = MovingHorizonEstimator(profile, self.health)
+        self.readers = self._front.readers
 
     @property
     def learned(self) -> LearnedValues:

@@ -18,7 +18,8 @@ SCENARIO = replace(LAP, record_from_s=4, duration_s=14, mount_errors_deg={"front
 DAMP = replace(
     LAP, seed=22, duration_s=60, manoeuvre="circuit", damp_patches=[(560, 720, 0.7)], position_hz=20, points_per_scan=60
 )
-SETTLED_S, TIMED_S = 8, 10.5  # it starts at full throttle, so the radars' delays show only at the first corner
+SETTLED_S = 8
+TIMED_S = 10.5  # it starts at full throttle, so the radars' delays show only at the first corner
 
 
 def isolate():
@@ -45,7 +46,9 @@ def assert_working(ears):
     state = Run(ears.table(wire.STATE, "status", "vx", "vy"), truth).between(SETTLED_S)
     forces = Run(ears.table(wire.FORCES, "fy_f", "fy_r", "fx_rl", "fx_rr"), truth).between(SETTLED_S)
     timed = state.between(TIMED_S)
-    assert rms(state.velocity_error) < 0.07 and rms(timed.velocity_error) < 0.04 and timed.ok_share > 0.9
+    assert rms(state.velocity_error) < 0.07
+    assert rms(timed.velocity_error) < 0.04
+    assert timed.ok_share > 0.9
     assert max(rms(forces.error(name)) for name in ("fy_f", "fy_r", "fx_rl", "fx_rr")) < 160
     seconds = SCENARIO.duration_s - SETTLED_S
     for topic, hertz in (
@@ -77,7 +80,8 @@ def assert_working(ears):
         assert bool(told.reason) == (told.status != told.OK)
         assert told.status != told.OK or told.protection_level <= told.alert_limit
     front = ears.heard[wire.CALIBRATION][-1].mounts[0]
-    assert np.degrees([front.yaw, front.pitch]) == pytest.approx([5, 15], abs=0.1) and front.state == front.CALIBRATED
+    assert np.degrees([front.yaw, front.pitch]) == pytest.approx([5, 15], abs=0.1)
+    assert front.state == front.CALIBRATED
     assert int(ears.diagnostics(": imu")[-1][1]["received"]) > 2000
     assert float(ears.diagnostics("radar_left fit")[-1][1]["inlier_share"]) > 0.7
     assert ears.diagnostics("radar_back mount")[-1][1]["state"] == "calibrated"
@@ -90,16 +94,20 @@ def assert_working_without_radars(ears):
     truth = truth_of(record(SCENARIO))
     state = Run(ears.table(wire.STATE, "status", "vx", "vy"), truth).between(TIMED_S)
     forces = Run(ears.table(wire.FORCES, "fy_f", "fx_rl"), truth).between(SETTLED_S)
-    assert rms(state.velocity_error) < 0.05 and state.ok_share > 0.9
+    assert rms(state.velocity_error) < 0.05
+    assert state.ok_share > 0.9
     assert max(rms(forces.error(name)) for name in ("fy_f", "fx_rl")) < 160
     assert ears.heard[wire.CURVES][-1].front.max_slip
     assert int(ears.diagnostics(": velocity_ins")[-1][1]["received"]) > 180
-    odometry, heading = ears.heard[wire.ODOMETRY][-1], np.cumsum(truth["yaw_rate"]) / 100
+    odometry = ears.heard[wire.ODOMETRY][-1]
+    heading = np.cumsum(truth["yaw_rate"]) / 100
     place = np.sum((truth["vx"] + 1j * truth["vy"]) * np.exp(1j * heading)) / 100
-    position, turn = odometry.pose.pose.position, odometry.pose.pose.orientation
+    position = odometry.pose.pose.position
+    turn = odometry.pose.pose.orientation
     assert abs(complex(position.x, position.y) - place) < 0.02 * np.sum(truth["vx"]) / 100 + 2  # it starts on the move
     assert 2 * np.arctan2(turn.z, turn.w) == pytest.approx(heading[-1], abs=0.05)
-    assert odometry.header.frame_id == "odom" and 0 < odometry.pose.covariance[35] < 0.1
+    assert odometry.header.frame_id == "odom"
+    assert 0 < odometry.pose.covariance[35] < 0.1
     assert odometry.twist.twist.linear.x == pytest.approx(truth["vx"][-1], abs=3)
 
 

@@ -14,7 +14,9 @@ from rage_xy_ros.tools.simulation.recording import IMU, JOINTS, record
 from rage_xy_ros.tools.simulation.scenario import EPOCH_NS, INS_POSITION
 from support import LAP
 
-RATIO, RADIUS, WHEELS = 12.0, 0.3085, ("FL", "FR", "RL", "RR")
+RATIO = 12.0
+RADIUS = 0.3085
+WHEELS = ("FL", "FR", "RL", "RR")
 # By message: each signal's unit and resolution.
 MESSAGES = {
     "Gyro": {"Roll Rate": ("deg/s", 0.01), "Pitch Rate": ("deg/s", 0.01), "Yaw Rate": ("deg/s", 0.01)},
@@ -70,7 +72,8 @@ def samples():
     for topic, message, _ in driven():
         seconds = (get_stamp(message) - EPOCH_NS) / 1e9
         if topic == IMU:
-            rate, force = message.angular_velocity, message.linear_acceleration
+            rate = message.angular_velocity
+            force = message.linear_acceleration
             found.append((seconds, "Gyro", np.degrees([rate.x, -rate.y, -rate.z])))
             found.append((seconds, "Accel", np.array([force.x, force.y, force.z]) / 9.81))
         elif topic == JOINTS:

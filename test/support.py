@@ -50,7 +50,8 @@ def write_profile(path, body, extends="simulator"):
 
 
 def bearings(rng, count, planar=False):
-    azimuth, elevation = rng.uniform(-1.2, 1.2, count), rng.uniform(-0.2, 0.2, count) * (not planar)
+    azimuth = rng.uniform(-1.2, 1.2, count)
+    elevation = rng.uniform(-0.2, 0.2, count) * (not planar)
     return np.array([np.cos(elevation) * np.cos(azimuth), np.cos(elevation) * np.sin(azimuth), np.sin(elevation)])
 
 

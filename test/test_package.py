@@ -31,7 +31,8 @@ def test_the_example_runs():
         text=True,
         check=True,
     ).stdout.splitlines()
-    assert lines and all(line.startswith("vx 20.00 m/s, vy 0.00") for line in lines)
+    assert lines
+    assert all(line.startswith("vx 20.00 m/s, vy 0.00") for line in lines)
 
 
 def test_the_api_explains_bad_arguments(profile):
@@ -85,7 +86,8 @@ def test_only_nodes_import_ros_only_the_command_imports_the_simulator_and_the_so
 
 
 def test_the_manifests_declare_every_import():
-    settings, manifest = configparser.ConfigParser(), (ROOT / "package.xml").read_text()
+    settings = configparser.ConfigParser()
+    manifest = (ROOT / "package.xml").read_text()
     settings.read(ROOT / "setup.cfg")
     assert f"<version>{VERSION}</version>" in manifest
     for path in [*PACKAGE.rglob("*.py"), *(ROOT / "launch").glob("*.py")]:
@@ -142,7 +144,8 @@ def test_blas_gets_one_thread_when_no_variable_is_set():
 def test_launch_files_import_only_launch_and_the_standard_library():
     for path in (ROOT / "launch").glob("*.py"):
         names = {name.split(".")[0] for name in imported_by(path)} - sys.stdlib_module_names
-        assert names and names <= {"launch", "launch_ros", "ament_index_python"}, path
+        assert names, path
+        assert names <= {"launch", "launch_ros", "ament_index_python"}, path
 
 
 def test_an_error_that_no_library_explains_is_not_blamed_on_one():
@@ -150,7 +153,8 @@ def test_an_error_that_no_library_explains_is_not_blamed_on_one():
 
 
 def test_a_wrong_version_gets_a_command_that_spares_the_numpy_of_ros(monkeypatch):
-    versions, installed = {"rosbags": "0.9.23", "numpy": "1.21.5"}, requirements.metadata.version
+    versions = {"rosbags": "0.9.23", "numpy": "1.21.5"}
+    installed = requirements.metadata.version
     monkeypatch.setattr(requirements.metadata, "version", lambda name: versions.get(name) or installed(name))
     monkeypatch.setenv("ROS_DISTRO", "humble")
     line = requirements.shortfall(AttributeError("any"))

@@ -32,13 +32,15 @@ def written_and_loaded(file):
 
 def test_the_profile_keeps_every_value(release):
     written, loaded = written_and_loaded(release / "profile.yaml")
-    assert len(written) > 200 and written.items() <= loaded.items()
+    assert len(written) > 200
+    assert written.items() <= loaded.items()
 
 
 @pytest.mark.parametrize("release", WITH_FIT, ids=lambda path: path.name)
 def test_a_fitted_profile_keeps_every_value(release):
     written, loaded = written_and_loaded(release / "fitted.yaml")
-    assert len(written) > 48 and written.items() <= loaded.items()
+    assert len(written) > 48
+    assert written.items() <= loaded.items()
 
 
 @pytest.mark.parametrize("release", WITH_FIT, ids=lambda path: path.name)
@@ -46,14 +48,17 @@ def test_a_fitted_profile_keeps_every_value(release):
     ("kind", "parameters"), [("sensor_errors", sensor_parameters), ("car_figures", car_parameters)]
 )
 def test_the_learned_values_all_return(release, kind, parameters):
-    profile, file = load_profile(release / "profile.yaml"), release / f"calibration.{kind}.json"
+    profile = load_profile(release / "profile.yaml")
+    file = release / f"calibration.{kind}.json"
     saved = {name: (entry["value"], entry["std"]) for name, entry in json.loads(file.read_text())["figures"].items()}
-    assert len(saved) > 10 and saved_state.load_parameters(file, profile, parameters(profile)) == saved
+    assert len(saved) > 10
+    assert saved_state.load_parameters(file, profile, parameters(profile)) == saved
 
 
 def test_areas_that_were_learned_with_their_keys_left_out_return():
     folder = RELEASES[0].with_name("500bb82") / "no_aero"
-    profile, file = load_profile(folder / "profile.yaml"), folder / "calibration.car_figures.json"
+    profile = load_profile(folder / "profile.yaml")
+    file = folder / "calibration.car_figures.json"
     saved = json.loads(file.read_text())["figures"]
     loaded = saved_state.load_parameters(file, profile, car_parameters(profile))
     for name in ("lift_area_f", "lift_area_r", "drag_area"):
@@ -77,7 +82,8 @@ def test_the_results_get_a_report(release, rage_xy, tmp_path):
     folder = shutil.copytree(release / "results", tmp_path / "results")
     rows = read_rows(next(filter(Path.exists, (folder / "smoothed.csv", folder / "estimates.csv"))))
     assert load_results(folder)["vx"][-1] == float(rows[-1]["vx"])
-    assert rage_xy("report", folder)[0] == 0 and f"{len(rows)} estimates" in (folder / "report.html").read_text("utf-8")
+    assert rage_xy("report", folder)[0] == 0
+    assert f"{len(rows)} estimates" in (folder / "report.html").read_text("utf-8")
 
 
 def test_a_new_run_keeps_the_columns_and_the_summary(release, rage_xy, tmp_path):
@@ -86,7 +92,8 @@ def test_a_new_run_keeps_the_columns_and_the_summary(release, rage_xy, tmp_path)
     assert old[0].keys() <= new[0].keys()
     assert [row["stamp_ns"] for row in new] == [row["stamp_ns"] for row in old]
     old, new = (json.loads((folder / "summary.json").read_text()) for folder in (release / "results", tmp_path))
-    assert old.keys() <= new.keys() and new["messages"] == old["messages"]
+    assert old.keys() <= new.keys()
+    assert new["messages"] == old["messages"]
 
 
 @pytest.mark.parametrize("name", ["lap", "results/outputs", "between_nodes"])

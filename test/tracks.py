@@ -8,7 +8,10 @@ from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.estimator.grip.route import Whereabouts
 from rage_xy_ros.estimator.grip.tracker import ROW
 
-SPEED, ROW_S, PEAK, SLOPE = 25.0, 0.05, 1.6, 30.0
+SPEED = 25.0
+ROW_S = 0.05
+PEAK = 1.6
+SLOPE = 30.0
 # Straights of 200 and 100 m, and four corners of 50 m radius. They begin at 200, 379, 657 and 836 m.
 OBLONG = np.tile(np.repeat([0, 1, 0, 1], [200, 79, 100, 79]) * np.pi / 2 / 79, 2)
 EIGHT = np.repeat([0, 1, 0, -1], [100, 236, 100, 236]) * 1.5 * np.pi / 236
@@ -25,9 +28,11 @@ def whereabouts(curvature, laps, kind="xy", start_m=0.0, aside=lambda metres: 0 
     metres = start_m + np.arange(0, laps * len(curvature), SPEED * ROW_S)
     every = np.arange(int(metres[-1]) + 2)
     headings = curvature[every % len(curvature)].cumsum()
-    heading, place = np.interp(metres, every, headings), np.interp(metres, every, np.exp(1j * headings).cumsum())
+    heading = np.interp(metres, every, headings)
+    place = np.interp(metres, every, np.exp(1j * headings).cumsum())
     measured = centre + place + 1j * aside(metres) * np.exp(1j * heading)
-    distance, heading = 1.002 * (metres - start_m), heading - heading[0] + 1e-5 * (metres - start_m)
+    distance = 1.002 * (metres - start_m)
+    heading = heading - heading[0] + 1e-5 * (metres - start_m)
     reckoned = np.cumsum(np.diff(distance, prepend=0) * np.exp(1j * heading))
     signals = {"counter": metres // len(curvature), "x": measured.real, "y": measured.imag}
     signals |= {"latitude": 45 + measured.imag / 111_195, "longitude": 9 + measured.real / 111_195 / np.cos(np.pi / 4)}
@@ -39,11 +44,13 @@ def whereabouts(curvature, laps, kind="xy", start_m=0.0, aside=lambda metres: 0 
 def rows(laps, road=lambda metres: 1 + 0 * metres, effort=0.85, seed=0, **where):
     """The distances, the road's true factor and the rows. The driver uses this share of whatever grip there is."""
     metres, places = whereabouts(OBLONG, laps, **where)
-    rng, factor = np.random.default_rng(seed), road(metres)
+    rng = np.random.default_rng(seed)
+    factor = road(metres)
     turning = np.convolve(OBLONG[metres.astype(int) % len(OBLONG)] > 0, np.ones(12) / 12, "same")
     columns = dict.fromkeys(ROW, 0 * metres) | {"usable": 1 + 0 * metres, "vx": SPEED + 0 * metres}
     for axle, used in (("f", effort * turning), ("r", 0.93 * effort * turning)):
-        grip, peak = used * PEAK * factor, PEAK * factor
+        grip = used * PEAK * factor
+        peak = PEAK * factor
         alpha = peak / SLOPE * np.arcsin(used) * (1 + 0.15 * used**2)
         columns |= {f"alpha_{axle}": alpha + rng.normal(0, 4e-4, len(metres)), f"load_ratio_{axle}": 1 + 0 * metres}
         columns |= {f"grip_{axle}": grip + rng.normal(0, 0.01, len(metres)), f"std_{axle}": 0.04 * np.hypot(0.35, grip)}

@@ -37,7 +37,8 @@ _CORRUPT = (McapError, struct.error, ValueError)
 
 class McapPart:
     def __init__(self, path: Path, warn: Warn) -> None:
-        self._path, self._warn = path, warn
+        self._path = path
+        self._warn = warn
         self._schemas: dict[int, Topic] = {}
         self._channels: dict[int, str] = {}
         self.topics: dict[str, Topic] = {}

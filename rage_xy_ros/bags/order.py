@@ -16,7 +16,8 @@ from rage_xy_ros.bags.part import Record
 from rage_xy_ros.core.samples import SECOND
 
 JITTER_NS = SECOND // 10  # a recorder's threads reorder messages by less than this
-_BLOCK_BYTES, _BLOCK_MESSAGES = 1 << 20, 5000
+_BLOCK_BYTES = 1 << 20
+_BLOCK_MESSAGES = 5000
 _SORTED_AT_ONCE = 100_000  # messages; bounds the memory that one huge chunk takes
 _SHUFFLED = 0.05  # share of messages that step back; a clock is not set so often
 
@@ -51,7 +52,8 @@ class Index:
             self.blocks.append(Block(position, position, arrival_ns))
             self._bytes = self._messages = 0
         block = self.blocks[-1]
-        block.last, block.start_ns = position, min(block.start_ns, arrival_ns)
+        block.last = position
+        block.start_ns = min(block.start_ns, arrival_ns)
         self._bytes += size
         self._messages += 1
         self.counts[topic] += 1

@@ -63,7 +63,8 @@ class Bag(ExitStack):
 
     def _check_metadata(self, present: set[str]) -> None:
         try:
-            metadata, found = read_metadata(self.path), sum(topic.count for topic in self.topics.values())
+            metadata = read_metadata(self.path)
+            found = sum(topic.count for topic in self.topics.values())
         except ValueError as error:
             self._warn_once(f"metadata.yaml {error}; the data files are read without it")
             return
@@ -76,7 +77,8 @@ class Bag(ExitStack):
     def _open(self, file: Path) -> Part | None:
         name = file.name
         if _head(file).startswith(ZSTD_MAGIC):
-            packed, file = file, self._scratch / file.stem
+            packed = file
+            file = self._scratch / file.stem
             try:
                 unpack(packed, file, (mcap_part.MAGIC, sqlite_part.MAGIC, ros1_part.MAGIC))
             except ValueError as error:
@@ -120,7 +122,8 @@ class Bag(ExitStack):
 
     def decode(self, topic: str, data: bytes) -> Any:
         """None, with a warning, for a message that cannot be decoded."""
-        kind, store = self.topics[topic].type, self._stores.get(topic) or self._store(topic)
+        kind = self.topics[topic].type
+        store = self._stores.get(topic) or self._store(topic)
         if store is None:
             undefined = f"the bag does not define {kind}; source the workspace that does"
             self._warn_once(f"{topic} is left out: {undefined if self.topics[topic].is_ros else 'it is no ROS topic'}")

@@ -22,7 +22,8 @@ _SIGNED_BYTE = re.compile(r"^(\s*)byte\b", re.MULTILINE)  # ROS 2's is unsigned
 
 class Ros1Part:
     def __init__(self, path: Path, warn: Warn) -> None:
-        self._path, self._warn = path, warn
+        self._path = path
+        self._warn = warn
         self.topics: dict[str, Topic] = {}
         try:
             _check_sizes(path)

@@ -17,7 +17,8 @@ MAGIC = b"SQLite format 3\0"
 
 class SqlitePart:
     def __init__(self, path: Path, scratch: Path, warn: Warn) -> None:
-        self._name, self._warn = path.name, warn
+        self._name = path.name
+        self._warn = warn
         self._uri = _uri(path, scratch)
         with self._connect() as database:
             [[pages]], [[page_size]] = (database.execute(f"PRAGMA {name}") for name in ("page_count", "page_size"))
@@ -74,7 +75,8 @@ def _describe(database: sqlite3.Connection) -> dict[str, Topic]:
         query = "SELECT topic_type, encoding, encoded_message_definition FROM message_definitions"
         for kind, encoding, definition in database.execute(query):
             for topic in (topic for topic in topics.values() if topic.type == kind):
-                topic.definition, topic.is_idl = definition, encoding.endswith("idl")
+                topic.definition = definition
+                topic.is_idl = encoding.endswith("idl")
     return topics
 
 

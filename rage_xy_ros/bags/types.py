@@ -68,7 +68,8 @@ def decoding_store(definitions: dict[str, Any]) -> Typestore:
             return kind, (unsigned(*detail[0]), detail[1])
         return kind, ("uint8", 0) if kind == Nodetype.BASE and detail[0] == "byte" else detail
 
-    store, items = get_typestore(Stores.EMPTY), definitions.items()
+    store = get_typestore(Stores.EMPTY)
+    items = definitions.items()
     store.register({name: (fixed, [(key, unsigned(*one)) for key, one in fields]) for name, (fixed, fields) in items})
     return store
 

@@ -19,8 +19,10 @@ _NIS_SHARE = 0.05  # per measurement
 
 class DistortionFilter:
     def __init__(self, parameter: Parameter, start: Learned) -> None:
-        self._parameter, self._filter = parameter, KalmanFilter([parameter.variable(_PROCESS_NOISE)])
-        self._filter[parameter.name], self._noise = start, NoiseScale(_NIS_SHARE, _NIS_SHARE, 1.0, _OUTLIER**4)
+        self._parameter = parameter
+        self._filter = KalmanFilter([parameter.variable(_PROCESS_NOISE)])
+        self._filter[parameter.name] = start
+        self._noise = NoiseScale(_NIS_SHARE, _NIS_SHARE, 1.0, _OUTLIER**4)
         self._outliers: list[Learned] = []  # in a row, on one side
         self.learned = parameter.published(start)
 
@@ -43,7 +45,8 @@ class DistortionFilter:
         self._outliers = [*same_side, measured] if is_outlier else []
         if len(self._outliers) < _CONVINCING:
             return False
-        (centre, std), self._outliers = map(median, zip(*self._outliers, strict=True)), []
+        (centre, std) = map(median, zip(*self._outliers, strict=True))
+        self._outliers = []
         # Some scenery passes for a small bend, for seconds on end.
         if self._parameter.is_at_bound(centre) or abs(centre - value) < _OUTLIER * self._parameter.std:
             return False

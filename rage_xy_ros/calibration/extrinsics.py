@@ -40,7 +40,9 @@ class _Angle:
     """A filter that rejects outliers, and starts again when they agree with each other."""
 
     def __init__(self, value: float, std: float, known: bool) -> None:
-        self.filter, self.known, self.agreed = KalmanFilter([Variable("angle", pi, 0.0, _DRIFT)]), known, False
+        self.filter = KalmanFilter([Variable("angle", pi, 0.0, _DRIFT)])
+        self.known = known
+        self.agreed = False
         self.filter["angle"] = Learned(value, std)
         self._recent: deque[tuple[float, float]] = deque(maxlen=_KNOCK_SCANS)
         self._noise = NoiseScale(_NIS_SHARE, _NIS_SHARE)  # a knock must exceed the errors that this radar has shown
@@ -55,7 +57,8 @@ class _Angle:
 
     def update(self, value: float, noise: float, slip: float, weight: float = 1.0) -> float:
         """Take one measurement; returns the size of a knock that it reveals, else 0."""
-        self.agreed, innovation = False, value - self.value
+        self.agreed = False
+        innovation = value - self.value
         if noise > _USELESS:
             return 0.0
         spread = hypot(noise, slip) * self._noise.on_std
@@ -74,7 +77,8 @@ class _Angle:
         centre = median(value for value, _ in self._recent)
         if fmean(abs(value - centre) < 3 * spread for value, spread in self._recent) < 0.8:
             return 0.0
-        spread, knock = median(spread for _, spread in self._recent), centre - self.value
+        spread = median(spread for _, spread in self._recent)
+        knock = centre - self.value
         if self.known and abs(knock) < _OUTLIER * spread:
             return 0.0
         if not self.known and abs(knock) < _OUTLIER * hypot(spread, self.std):  # a surveyed mount outweighs these scans
@@ -90,8 +94,10 @@ class MountFilter:
     """Tracks where straight travel points in the nominal body frame, as azimuth and elevation."""
 
     def __init__(self, profile: Profile, start: Mount) -> None:
-        self._radar, self._most_deg = profile.sensors[start.radar], profile.calibration.max_error_deg
-        self.position, nominal = profile.lever_arm(self._radar), nominal_mount(start.radar, self._radar)
+        self._radar = profile.sensors[start.radar]
+        self._most_deg = profile.calibration.max_error_deg
+        self.position = profile.lever_arm(self._radar)
+        nominal = nominal_mount(start.radar, self._radar)
         self.mount = self.on_straights = start
         self._angles = (nominal.roll, nominal.pitch, nominal.yaw)
         self._rotation = from_euler(*self._angles)
@@ -107,7 +113,8 @@ class MountFilter:
 
         None stands for reversing, a flipped sign or a wrong mount, which the MHE names.
         """
-        (x, y, z), radar = self._rotation.dot(motion.velocity).tolist(), self._radar
+        (x, y, z) = self._rotation.dot(motion.velocity).tolist()
+        radar = self._radar
         if degrees(atan2(hypot(y, z), x)) > self._most_deg:
             return None
         speed = hypot(x, y, z)
@@ -136,7 +143,9 @@ class MountFilter:
 
     def announce(self, stamp_ns: int, in_corners: Learned | None) -> Mount:
         """`in_corners` is the filter's yaw, which serves until the straights have given a better one."""
-        azimuth, elevation, self._announced_ns = self.azimuth.value, self.elevation.value, stamp_ns
+        azimuth = self.azimuth.value
+        elevation = self.elevation.value
+        self._announced_ns = stamp_ns
         direction = np.array([cos(elevation) * cos(azimuth), cos(elevation) * sin(azimuth), sin(elevation)])
         roll, pitch, yaw = corrected_mount(self._angles, direction)
         self.on_straights = self.mount._replace(yaw=yaw, yaw_std=self.azimuth.std)

@@ -32,7 +32,8 @@ _WHEELS_EVERY_NS = SECOND // 10
 
 class RadarCalibration:
     def __init__(self, profile: Profile, health: Health) -> None:
-        self._profile, self._health = profile, health
+        self._profile = profile
+        self._health = health
         self._straight = StraightDetector(profile)
         self._from_corners = profile.estimator.uses("corner_calibration")
         self._filtering = profile.learns_sensors or (profile.calibration.enabled and self._from_corners)
@@ -77,7 +78,8 @@ class RadarCalibration:
 
     def add_bend(self, radar: str, measured: Learned) -> None:
         if self._bends[radar].add(measured):  # its mount was learned from bent bearings
-            mount, std = self._learners[radar].mount, nominal_mount(radar, self._profile.radars[radar]).yaw_std
+            mount = self._learners[radar].mount
+            std = nominal_mount(radar, self._profile.radars[radar]).yaw_std
             unknown = mount._replace(yaw_std=max(mount.yaw_std, std), state=MountState.NOMINAL)
             self._learners[radar] = MountFilter(self._profile, unknown)
 
@@ -102,7 +104,8 @@ class RadarCalibration:
         """Learn from a scan; returns the radar's mount when that is due to be published."""
         if not (self._profile.calibration.enabled and self._supports[fit.radar].is_enough(fit.motions[0].inliers)):
             return None
-        learner, motion = self._learners[fit.radar], sharpest(fit.motions)
+        learner = self._learners[fit.radar]
+        motion = sharpest(fit.motions)
         speed = hypot(*motion.velocity.tolist())
         if not self._is_the_road(fit, speed):
             return None

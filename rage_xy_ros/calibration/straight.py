@@ -12,7 +12,8 @@ from rage_xy_ros.models.vehicle import grip_per_mps2
 _SMOOTHING_S = 0.15
 _MEMORY_S = 0.4
 _MAX_YAW_RATE = 0.05
-_MAX_STEER, _MAX_STEER_AT_1_MPS = 0.004, 3.0  # rad: an offset, and what turning needs, which falls with speed squared
+_MAX_STEER = 0.004  # rad: an offset
+_MAX_STEER_AT_1_MPS = 3.0  # rad: what turning needs, which falls with speed squared
 _GYRO_BIAS = 0.005  # rad/s; readings well below it are more likely bias than cornering
 _SETTLING_S = 2.0  # after a corner, the slip takes about this long to die away
 _STIFFNESS_ERROR = 0.3  # relative error of the nominal cornering stiffness
@@ -29,7 +30,9 @@ class StraightDetector:
         self._smooth: dict[str, float] = {}
         self._heard_ns: dict[str, int] = {}
         self._now_ns = self._straight_ns = self._started_ns = 0
-        self._stamps, self._turns, self._forces = deque[int](), deque[float](), deque[float]()
+        self._stamps = deque[int]()
+        self._turns = deque[float]()
+        self._forces = deque[float]()
 
     def advance(self, frame: Frame) -> None:
         if not 0 < frame.stamp_ns - self._now_ns < _MEMORY_S * SECOND:
@@ -52,12 +55,15 @@ class StraightDetector:
 
     def travel_angle(self, speed: float, position: list[float]) -> tuple[float, float] | None:
         """On a straight: the small angle at which a point of the car still travels, and its deviation."""
-        settings, car = self._profile.calibration, self._profile.vehicle
+        settings = self._profile.calibration
+        car = self._profile.vehicle
         yaw_rate = self._fresh("gyro_z")
-        ay, steer = self._fresh("accel_y"), self._fresh("steering")
+        ay = self._fresh("accel_y")
+        steer = self._fresh("steering")
         if (yaw_rate, ay, steer) == (None, None, None) or speed < settings.min_speed_mps or not self._is_full:
             return None
-        most_turn, most_lateral = max(self._turns), max(self._forces)
+        most_turn = max(self._turns)
+        most_lateral = max(self._forces)
         # Gyro and accelerometer together prove a straight; steering stands in for one that is missing.
         steered = None in (yaw_rate, ay) and abs(steer or 0) > _MAX_STEER + _MAX_STEER_AT_1_MPS / speed**2
         if steered or most_turn > _MAX_YAW_RATE or max(most_lateral, most_turn * speed) > settings.max_lateral_mps2:

@@ -79,9 +79,11 @@ class Vehicle:
         if name in _SET_UP:
             return _SET_UP[name]
         if name in _AREAS_M2:
-            usual, size = _AREAS_M2[name], min(self.length_m / _FULL_SIZE_M, 1.0) ** 2
+            usual = _AREAS_M2[name]
+            size = min(self.length_m / _FULL_SIZE_M, 1.0) ** 2
         else:
-            usual, size = _HEIGHT, self.length_m
+            usual = _HEIGHT
+            size = self.length_m
         return Learned(usual.value * size, usual.std * size)
 
     def assumed(self) -> "Vehicle":

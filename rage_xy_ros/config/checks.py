@@ -17,7 +17,8 @@ from rage_xy_ros.core.errors import nearest
 
 Section = TypeVar("Section")
 Path = tuple[object, ...]
-_TRUE, _FALSE = ("true", "yes", "on", "1", "t", "y"), ("false", "no", "off", "0", "f", "n")
+_TRUE = ("true", "yes", "on", "1", "t", "y")
+_FALSE = ("false", "no", "off", "0", "f", "n")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d[\d.]*,\d+([eE][-+]?\d+)?")
 
 
@@ -70,7 +71,8 @@ def default(section: Any, name: str) -> Any:
 
 def is_unknown(section: Any, name: str) -> bool:
     """Whether a number still has a default that breaks its rule."""
-    value, rule = getattr(section, name), section.__dataclass_fields__[name].metadata.get("rule")
+    value = getattr(section, name)
+    rule = section.__dataclass_fields__[name].metadata.get("rule")
     return bool(isinstance(value, float) and rule and rule.breach(value))
 
 
@@ -104,7 +106,8 @@ def _kinds(section: Any) -> dict[str, Any]:
 
 
 def _convert(kind: Any, value: Any, path: Path) -> Any:
-    origin, arguments = get_origin(kind), get_args(kind)
+    origin = get_origin(kind)
+    arguments = get_args(kind)
     if origin is Annotated:
         converted = _convert(arguments[0], value, path)
         for breach in filter(None, (rule.breach(converted) for rule in arguments[1:])):

@@ -22,7 +22,8 @@ class Drives:
         """The signals of these axles' motors: for each, none, one, or the left and the right wheel's."""
         found: list[str] = []
         for axle in axles:
-            pair, single = (f"torque_{axle}l", f"torque_{axle}r"), (f"torque_{AXLES[axle]}",)
+            pair = (f"torque_{axle}l", f"torque_{axle}r")
+            single = (f"torque_{AXLES[axle]}",)
             found += next((names for names in (pair, single) if any(name in self.mapped for name in names)), ())
         return tuple(found)
 

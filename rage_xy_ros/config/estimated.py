@@ -14,15 +14,20 @@ from rage_xy_ros.core.variables import Variable
 
 IMU_ANGLES = ("imu_roll", "imu_pitch", "imu_yaw")
 IMU_GAINS = ("imu_gain_ax", "imu_gain_ay", "imu_gain_yaw_rate")
-GYRO_DELAY, SIGNALS_DELAY = "gyro_delay", "signals_delay"
-TORQUE_GAIN, BRAKE_RATIO = "engine_torque_gain", "brake_gain_ratio"
+GYRO_DELAY = "gyro_delay"
+SIGNALS_DELAY = "signals_delay"
+TORQUE_GAIN = "engine_torque_gain"
+BRAKE_RATIO = "brake_gain_ratio"
 LOAD_TRANSFER = "load_transfer_front"
 ENGINE_GAINS = tuple(f"engine_gain_{number}" for number in range(1, 6))
 BEND_AS_GAIN = 0.8  # an azimuth distortion that is not yet known acts like a gain of this many times itself
-STRAIGHT, CORNERS = "Drive a straight at speed", "Drive corners both ways, slow and fast"
-_BRAKING, _POWER = "Brake hard and pull away again", "Use full throttle"
+STRAIGHT = "Drive a straight at speed"
+CORNERS = "Drive corners both ways, slow and fast"
+_BRAKING = "Brake hard and pull away again"
+_POWER = "Use full throttle"
 OBSERVED = 0.7  # share of its prior deviation below which the driving has observed a parameter: half its variance
-CURVE_SHOWN, PEAK_SHOWN = 0.15, 0.6  # shares of the peak's slip, which a tyre's identification must have reached
+CURVE_SHOWN = 0.15  # share of the peak's slip that the driving must have reached to show the curve
+PEAK_SHOWN = 0.6  # and to show the peak
 _NONE = Learned(0.0, 0.0)  # only a radar has a bend
 _ASSUMED_STDS = 3.0  # how much further from a value that was only assumed the truth may lie
 _STATED_TRANSFER = 0.03  # the deviation of a share that springs and bars give; tyres and frame flex too
@@ -47,7 +52,8 @@ class Parameter(NamedTuple):
         return Learned(self.initial, self.std)
 
     def variable(self, process_noise: float) -> Variable:
-        lower, upper = self.initial - self.max_error, self.initial + self.max_error
+        lower = self.initial - self.max_error
+        upper = self.initial + self.max_error
         return Variable(self.name, self.estimated * self.std, self.initial, process_noise, lower=lower, upper=upper)
 
     def is_at_bound(self, value: float) -> bool:
@@ -89,7 +95,8 @@ def sensor_parameters(profile: Profile) -> Parameters:
 
 def car_parameters(profile: Profile) -> Parameters:
     """Estimated beside the MHE."""
-    uses, stds = profile.estimator.uses, profile.uncertainty
+    uses = profile.estimator.uses
+    stds = profile.uncertainty
     keys = tuple(f"signals.steering.{key}" for key in ("topic", "field", "scale", "offset"))
     most = max(0.3, 2.3 * stds.steering_gain)  # a wider prior is of no use within the usual bound
     gain = Parameter("steering_gain", "the steering ratio", "", 1.0, stds.steering_gain, most, 0.004, keys, CORNERS)
@@ -129,7 +136,9 @@ def _by_name(profile: Profile, parameters: list[Parameter], wanted: bool) -> Par
 
 def _of_the_velocity_sensors(profile: Profile) -> Iterator[Parameter]:
     for name, sensor in profile.sensors.items():
-        own, key, of = profile.source(name), profile.key_of(name), title_of(profile, name)
+        own = profile.source(name)
+        key = profile.key_of(name)
+        of = title_of(profile, name)
         keys: tuple[str, ...] = (f"{key}.topic", f"{key}.stamp", f"{key}.time_offset_s")
         keys += ("imu.stamp", "imu.time_offset_s")
         yield Parameter(f"{own}_delay", f"{of} time offset", "s", 0.0, sensor.delay_std_s, 0.2, 5e-4, keys, _BRAKING)
@@ -148,14 +157,16 @@ def title_of(profile: Profile, sensor: str) -> str:
 
 
 def _of_the_imu(profile: Profile) -> Iterator[Parameter]:
-    imu, sizes = profile.imu, (0.0, radians(profile.imu.mount_std_deg), radians(4), radians(0.04))
+    imu = profile.imu
+    sizes = (0.0, radians(profile.imu.mount_std_deg), radians(4), radians(0.04))
     keys: tuple[str, ...] = ("imu.topic", "imu.rpy_deg", "imu.accel_scale", "imu.gyro_scale")
     keys += tuple(f"signals.{name}.scale" for name in ("accel_x", "accel_y") if profile.maps(name))
     # Roll and pitch show as the yaw rate's share in the other two gyros.
     for name in IMU_ANGLES[0 if imu.follows_gravity else 2 :] if imu.accel else ():
         yield Parameter(name, f"the IMU's {name[4:]} on the car", "rad", *sizes, keys, CORNERS)
     for name in IMU_GAINS[0 if profile.has_accelerometer else 2 :]:
-        title, manoeuvre = f"the IMU's gain in {name[9:].replace('_', ' ')}", _BRAKING if "ax" in name else CORNERS
+        title = f"the IMU's gain in {name[9:].replace('_', ' ')}"
+        manoeuvre = _BRAKING if "ax" in name else CORNERS
         yield Parameter(name, title, "", 1.0, imu.gain_std, 0.05, 0.0015, keys, manoeuvre)
     if profile.has_accelerometer:  # 6 cm of error in a sensor's position pass for 2 ms at 30 m/s
         sizes = (imu.gyro_delay_s, imu.gyro_delay_std_s, 0.15, 0.002)
@@ -175,7 +186,8 @@ def _of_the_wheels(profile: Profile) -> Iterator[Parameter]:
 
 
 def _of_the_forces(profile: Profile) -> Iterator[Parameter]:
-    stds, force = profile.uncertainty, ("vehicle.mass_kg", "vehicle.wheel_radius_m")
+    stds = profile.uncertainty
+    force = ("vehicle.mass_kg", "vehicle.wheel_radius_m")
     if not profile.has_drive_forces:
         return
     braked = f"signals.brake_{profile.vehicle.driven[-1]}l.scale"
@@ -193,7 +205,8 @@ def _of_the_forces(profile: Profile) -> Iterator[Parameter]:
         yield Parameter(TORQUE_GAIN, "engine torque", "", 1.0, stds.engine, 0.55, 0.02, keys, _POWER)
         return
     engine = ("engine_rpm", "full_torque_nm", "throttle_share", "gear_ratios", "final_drive", "efficiency")
-    keys, manoeuvre = (*force, *(f"drivetrain.{key}" for key in engine)), "Use full throttle at those revs"
+    keys = (*force, *(f"drivetrain.{key}" for key in engine))
+    manoeuvre = "Use full throttle at those revs"
     for name, rpm in zip(ENGINE_GAINS, engine_speeds(profile), strict=True):
         yield Parameter(name, f"engine torque near {rpm:.0f} rpm", "", 1.0, stds.engine, 0.55, 0.02, keys, manoeuvre)
 
@@ -202,13 +215,15 @@ def _of_the_brakes_balance(profile: Profile) -> Iterator[Parameter]:
     if profile.has_drive_forces and profile.maps(*BRAKES):
         keys = tuple(f"drivetrain.brake_{key}" for key in ("gain_nm_pa", "gain_rear_nm_pa", "bias"))
         keys += ("signals.brake_fl.scale", "signals.brake_rl.scale")
-        title, std = "the front brakes' gain against the rear's", profile.uncertainty.brakes
+        title = "the front brakes' gain against the rear's"
+        std = profile.uncertainty.brakes
         yield Parameter(BRAKE_RATIO, title, "", 1.0, std, 0.6, 0.02, keys, _BRAKING)
 
 
 def _of_the_loads(profile: Profile) -> Parameters:
     """Every force rests on these. Where the rig cannot learn one, its prior widens the deviations for good."""
-    stds, found = profile.uncertainty, []
+    stds = profile.uncertainty
+    found = []
     for axle, side in (("f", "front"), ("r", "rear")):
         lift = _area(profile, f"lift_area_{axle}", f"{side} downforce", f"lift_area_{side}_m2", stds.downforce)
         found.append(lift._replace(estimated=profile.maps(f"load_{axle}l", f"load_{axle}r")))
@@ -223,7 +238,8 @@ def _of_the_loads(profile: Profile) -> Parameters:
 def _load_transfer(profile: Profile) -> Parameter:
     """One axle's load cells cannot tell it from the centre of gravity's height."""
     share, std = profile.vehicle.assumption(LOAD_TRANSFER) or (profile.vehicle.load_transfer_front, _STATED_TRANSFER)
-    title, keys = "the front's share of lateral load transfer", (f"vehicle.{LOAD_TRANSFER}",)
+    title = "the front's share of lateral load transfer"
+    keys = (f"vehicle.{LOAD_TRANSFER}",)
     seen = profile.maps(*LOADS) and profile.has_tracks
     return Parameter(LOAD_TRANSFER, title, "", share, std, 0.35, 0.01, keys, CORNERS, estimated=seen)
 
@@ -234,10 +250,13 @@ def area_size(profile: Profile, area_m2: float) -> float:
 
 
 def _area(profile: Profile, name: str, title: str, key: str, share: float) -> Parameter:
-    area, keys = getattr(profile.vehicle.assumed(), key), (f"vehicle.{key}", "vehicle.mass_kg")
+    area = getattr(profile.vehicle.assumed(), key)
+    keys = (f"vehicle.{key}", "vehicle.mass_kg")
     size = area_size(profile, area)
     if assumption := profile.vehicle.assumption(key):
-        std, max_error = assumption.std, size + _ASSUMED_STDS * assumption.std
+        std = assumption.std
+        max_error = size + _ASSUMED_STDS * assumption.std
     else:
-        std, max_error = share * size * _keeps_priors(profile, profile.estimator.uses("car_errors")), size
+        std = share * size * _keeps_priors(profile, profile.estimator.uses("car_errors"))
+        max_error = size
     return Parameter(name, title, "m2", area, std, max_error, 0.02 * size, keys, STRAIGHT)

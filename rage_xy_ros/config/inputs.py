@@ -8,7 +8,8 @@ from rage_xy_ros.config.checks import Rule, key
 from rage_xy_ros.core import limits
 from rage_xy_ros.core.samples import SECOND
 
-TOPIC, TYPE = r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", r"\w+/(msg/)?\w+"
+TOPIC = r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
+TYPE = r"\w+/(msg/)?\w+"
 ITSELF = "."  # as a path
 NO_LEAST = -1000.0  # below any strength, even in dB
 Position = Annotated[list[Annotated[float, Rule(ge=-20, le=20)]], Rule(min_length=3, max_length=3)]

@@ -114,7 +114,8 @@ def _without_the_nodes_own(tree: Tree) -> Tree:
 
 
 def _spell_out_axles(tree: Tree) -> None:
-    signals, disabled = tree.get("signals"), tree.get("disabled")
+    signals = tree.get("signals")
+    disabled = tree.get("disabled")
     for axle, wheels in _AXLE_SIGNALS.items():
         if isinstance(signals, dict) and axle in signals:
             shared = signals.pop(axle)

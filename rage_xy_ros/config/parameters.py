@@ -12,7 +12,9 @@ from rage_xy_ros.config.proportions import check_proportions
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.errors import UserError
 
-PROFILE, OVERRIDES_FILE, QOS_OVERRIDES = "profile", "overrides_file", "qos_overrides."
+PROFILE = "profile"
+OVERRIDES_FILE = "overrides_file"
+QOS_OVERRIDES = "qos_overrides."
 _KEYS = (PROFILE, OVERRIDES_FILE, "extends", "disabled", "format_version")
 _SECTIONS = [entry.name for entry in fields(Profile) if entry.name not in _KEYS]
 

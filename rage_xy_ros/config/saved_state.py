@@ -136,8 +136,11 @@ def save_tires(path: Path, tires: TireMemory) -> None:
 
 
 def load_tires(path: Path, profile: Profile) -> TireMemory:
-    saved, front, rear = _read(path, _SavedTires), profile.tires.front, profile.tires.rear
-    parameters, covariance = np.array(saved.front + saved.rear), np.array(saved.covariance)
+    saved = _read(path, _SavedTires)
+    front = profile.tires.front
+    rear = profile.tires.rear
+    parameters = np.array(saved.front + saved.rear)
+    covariance = np.array(saved.covariance)
     if (parameters < front.lower + rear.lower).any() or (parameters > front.upper + rear.upper).any():
         raise _refusal(path, "a parameter is outside the profile's bounds")
     if not np.allclose(covariance, covariance.T) or np.linalg.eigvalsh(covariance).min() <= 0:

@@ -54,7 +54,8 @@ class Health:
         if finding is None:
             finding = self.findings[source, cause] = Finding(source, cause)
         finding.count += times
-        finding.detail, finding.verdict = detail, verdict
+        finding.detail = detail
+        finding.verdict = verdict
         if stamp_ns is not None:
             extend(finding.episodes, stamp_ns)
 

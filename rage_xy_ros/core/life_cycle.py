@@ -9,7 +9,8 @@ from rage_xy_ros.core.samples import SECOND
 PATIENCE = 3  # failures in a row; one or two may be a single wrong scan
 STRIKES = 8  # times that the others outvote it, after which it is set aside
 # An input that has to put the estimate right this often, with no other on its side, is itself at fault.
-_RESETS, _RESETS_NS = 3, 10 * SECOND
+_RESETS = 3
+_RESETS_NS = 10 * SECOND
 
 
 class Phase(Enum):
@@ -23,7 +24,8 @@ class Phase(Enum):
 class LifeCycle:
     def __init__(self, timeout_ns: int, hold_ns: int = 0) -> None:
         """After a failure it is not sound for `hold_ns`, whatever it passes meanwhile."""
-        self._timeout_ns, self._hold_ns = timeout_ns, hold_ns
+        self._timeout_ns = timeout_ns
+        self._hold_ns = hold_ns
         self.heard_ns = self.passed_ns = self._failed_ns = self._failing_ns = -inf
         self.failures = self._strikes = 0
         self._resets_ns = deque([-inf] * _RESETS, _RESETS)

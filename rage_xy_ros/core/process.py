@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 from rage_xy_ros.core.errors import UserError, one_line
 
-USAGE_ERROR, INTERRUPTED = 2, 130
+USAGE_ERROR = 2
+INTERRUPTED = 130
 
 
 def limit_threads() -> None:

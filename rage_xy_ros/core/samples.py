@@ -57,7 +57,10 @@ class Frame:
     def __init__(
         self, stamp_ns: int, signals: NDArray[np.uint8], stamps_ns: NDArray[np.int64], values: Array, imu_ns: int = 0
     ) -> None:
-        self.stamp_ns, self.signals, self.stamps_ns, self.values = stamp_ns, signals, stamps_ns, values
+        self.stamp_ns = stamp_ns
+        self.signals = signals
+        self.stamps_ns = stamps_ns
+        self.values = values
         self.imu_ns = imu_ns  # the newest IMU sample so far, due or not
         self._means: list[float | None] = []
 
@@ -73,7 +76,8 @@ class Frame:
     def means(self) -> list[float | None]:
         """Of each signal; None for one that has no sample."""
         if not self._means:
-            sums, counts = [0.0] * len(SIGNALS), [0] * len(SIGNALS)
+            sums = [0.0] * len(SIGNALS)
+            counts = [0] * len(SIGNALS)
             for signal, value in zip(self.signals.tolist(), self.values.tolist(), strict=True):
                 sums[signal] += value
                 counts[signal] += 1

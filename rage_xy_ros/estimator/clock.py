@@ -52,10 +52,12 @@ def lateness(delays: Parameters, learned: LearnedValues) -> Lateness:
     sensors = np.array([name != SIGNALS_DELAY for name in seen], dtype=float)
     if not sensors.any():
         return Lateness()
-    (values, stds), priors = np.array([learned[name] for name in seen]).T, np.array([delays[n].std for n in seen])
+    (values, stds) = np.array([learned[name] for name in seen]).T
+    priors = np.array([delays[n].std for n in seen])
     # What the driving alone says of each. The velocity sensors' errors are the filter's own, which they share.
     kept = 1 - (stds / priors) ** 2
-    measured, noise = values / kept, stds / np.sqrt(kept)
+    measured = values / kept
+    noise = stds / np.sqrt(kept)
     right = np.outer(sensors * noise, sensors * noise) + np.diag(_ON_TIME_S**2 + (1 - sensors) * noise**2)
     shared = _SHARED_S**2 * np.outer(sensors, sensors) + np.diag((1 - sensors) * priors**2)
     covariances = np.array([right, right + np.diag(priors**2), right + shared, right + _SHARED_S**2])
@@ -77,9 +79,13 @@ class Clock:
     def __init__(self, parameters: Parameters, step_ns: int, health: Health) -> None:
         others = (name for name in parameters if name.endswith("_delay") and name != GYRO_DELAY)
         self.delays = {name: parameters[name] for name in others if parameters[name].estimated}
-        self._slew_ns, self._step_s, self._health = step_ns // _SLEW, step_ns / SECOND, health
+        self._slew_ns = step_ns // _SLEW
+        self._step_s = step_ns / SECOND
+        self._health = health
         self._recent = deque[list[Any]](maxlen=_RATE_STEPS + 1)
-        self.lateness, self.setback_ns, self._target_ns = Lateness(), 0, 0
+        self.lateness = Lateness()
+        self.setback_ns = 0
+        self._target_ns = 0
         self.error_s = 0.0
         self.output_errors: Array | None = None  # that the newest stamp's error gives, if it matters
 
@@ -90,7 +96,8 @@ class Clock:
         self._report(late, likely, now_ns)
 
     def _report(self, late: Lateness, likely: bool, now_ns: int) -> None:
-        size, health = f"values are {late.delay.value:.3f} s late", self._health
+        size = f"values are {late.delay.value:.3f} s late"
+        health = self._health
         if late.is_sure:
             health.withdraw("clock", "doubt")
             health.note("imu", "delayed", f"its {size}, so the estimates' stamps are set back{SEE_CHECK}", now_ns)
@@ -104,7 +111,8 @@ class Clock:
     def stamp(self, now_ns: int) -> int:
         """Once for each frame."""
         self.setback_ns += min(max(self._target_ns - self.setback_ns, -self._slew_ns), self._slew_ns)
-        self.error_s, self.output_errors = self.lateness.error_s(self.setback_ns / SECOND), None
+        self.error_s = self.lateness.error_s(self.setback_ns / SECOND)
+        self.output_errors = None
         return now_ns - self.setback_ns
 
     def allow_for_error(self, values: list[Any]) -> None:

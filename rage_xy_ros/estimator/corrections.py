@@ -9,7 +9,8 @@ from rage_xy_ros.core.rotations import from_euler
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, Frame, LearnedValues, Sample, slack_ns
 from rage_xy_ros.models.vehicle import G
 
-_IMU, _GYROS = len(IMU_SIGNALS), IMU_SIGNALS.index("gyro_x")
+_IMU = len(IMU_SIGNALS)
+_GYROS = IMU_SIGNALS.index("gyro_x")
 _IDENTITY = np.eye(3)
 _AT_REST = (0, 0, G, 0, 0, 0)  # gravity's share of a mount's error is constant, and is left to the biases
 _LARGEST = (80.0,) * 3 + (12.0,) * 3  # m/s2 and rad/s; a faulty axis must not spoil the others
@@ -36,7 +37,8 @@ class FrameCorrector:
     def __call__(self, frame: Frame, delay_s: float) -> list[Sample]:
         axes = zip(frame.means, _AT_REST, _LARGEST, strict=False)
         moving = [mean - rest if mean is not None and -most < mean < most else 0.0 for mean, rest, most in axes]
-        changes, delay_ns = self._errors.dot(moving).tolist(), round(delay_s * SECOND)
+        changes = self._errors.dot(moving).tolist()
+        delay_ns = round(delay_s * SECOND)
         gyro_ns = round(self._gyro_delay_s * SECOND)
         samples = [
             (signal, stamp_ns - gyro_ns * (signal >= _GYROS), value + changes[signal])
@@ -48,6 +50,8 @@ class FrameCorrector:
 
     def _hold_back(self, samples: list[Sample], now_ns: int) -> list[Sample]:
         """Signals that run ahead of the accelerometer wait for their step, unless time goes back."""
-        samples, due_ns = self._early + samples if self._now_ns < now_ns else samples, now_ns + self._slack_ns
-        self._early, self._now_ns = [sample for sample in samples if sample[1] > due_ns], now_ns
+        samples = self._early + samples if self._now_ns < now_ns else samples
+        due_ns = now_ns + self._slack_ns
+        self._early = [sample for sample in samples if sample[1] > due_ns]
+        self._now_ns = now_ns
         return [sample for sample in samples if sample[1] <= due_ns]

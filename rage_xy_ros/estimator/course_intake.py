@@ -14,15 +14,19 @@ from rage_xy_ros.models.noise import NoiseScale
 from rage_xy_ros.solver.problem import Problem
 
 _GATE = 5.0  # deviations
-_RISE, _FALL = 0.05, 0.01  # of the noise, per measurement: some tenths of a second, and some seconds
+_RISE = 0.05  # share per measurement by which the noise rises: some tenths of a second
+_FALL = 0.01  # and falls: some seconds
 
 
 class CourseIntake:
     def __init__(self, profile: Profile, problem: Problem, supervisor: Supervisor) -> None:
-        self._window, self._covariance, self._supervisor = problem.window, problem.covariance, supervisor
+        self._window = problem.window
+        self._covariance = problem.covariance
+        self._supervisor = supervisor
         self._arms = {name: profile.lever_arm(profile.velocities[name]) for name in profile.receivers}
         self._noises = {name: NoiseScale(_RISE, _FALL) for name in profile.receivers}
-        self._channels, self._delay_names = problem.formulation.layout.channels, delays(profile)
+        self._channels = problem.formulation.layout.channels
+        self._delay_names = delays(profile)
         self._states = [problem.states.index.get(name, 0) for name in ("heading", "vy", "vx", "yaw_rate")]
         self._parameters = problem.parameters.index
         self.waiting: deque[tuple[str, int, Learned]] = deque(maxlen=limits.WAITING_SCANS)
@@ -45,8 +49,12 @@ class CourseIntake:
                 self._take(name, stamp_ns, course)
 
     def _take(self, name: str, stamp_ns: int, course: Learned) -> None:
-        window, radars, noise = self._window, self._supervisor.radars, self._noises[name]
-        (step, when), (x, y, z), delay = window.locate(stamp_ns), self._arms[name], radars.errors(name).delay
+        window = self._window
+        radars = self._supervisor.radars
+        noise = self._noises[name]
+        (step, when) = window.locate(stamp_ns)
+        (x, y, z) = self._arms[name]
+        delay = radars.errors(name).delay
         heading, vy, vx, yaw_rate = window.states[step].take(self._states).tolist()
         if vx < CRAWL_MPS:  # in reverse, a speed has lost its sign
             return
@@ -55,7 +63,8 @@ class CourseIntake:
         late_s = 0.0 if place is None else window.parameters.item(place) - delay.value
         predicted = heading + atan2(vy + yaw_rate * x - rolling * z, vx - yaw_rate * y)
         predicted += rate * (when * window.step_ns / SECOND - late_s)
-        innovation, jacobian = remainder(course.value - predicted, tau), np.array([1, 1 / vx])
+        innovation = remainder(course.value - predicted, tau)
+        jacobian = np.array([1, 1 / vx])
         of_estimate = float(jacobian @ self._covariance[np.ix_(self._states[:2], self._states[:2])] @ jacobian)
         variance = noise.on_variance * course.std**2
         nis = innovation**2 / (of_estimate + variance + (delay.std * rate) ** 2)

@@ -20,13 +20,17 @@ _STAMP = itemgetter(1)  # of a sample
 
 class SampleIntake:
     def __init__(self, profile: Profile, health: Health, problem: Problem, supervisor: Supervisor) -> None:
-        self._health, self._window, self._monitor = health, problem.window, supervisor.signals
+        self._health = health
+        self._window = problem.window
+        self._monitor = supervisor.signals
         self.corrector = FrameCorrector(self._window.step_ns, profile.imu.gyro_delay_s)
 
     def take(self, frame: Frame, delay_s: float) -> None:
         """`delay_s` is that of the car's signals."""
         self._monitor.samples.add(frame)
-        window, now_ns, samples = self._window, frame.stamp_ns, self.corrector(frame, delay_s)
+        window = self._window
+        now_ns = frame.stamp_ns
+        samples = self.corrector(frame, delay_s)
         oldest_ns = window.start_ns + slack_ns(window.step_ns)
         signal, stamp_ns, _ = min(samples, key=_STAMP, default=(0, now_ns, 0.0))
         if stamp_ns <= oldest_ns:
@@ -41,9 +45,12 @@ class SampleIntake:
 
 class ScanIntake:
     def __init__(self, profile: Profile, health: Health, problem: Problem, supervisor: Supervisor) -> None:
-        self._health, self._window, self._supervisor = health, problem.window, supervisor
+        self._health = health
+        self._window = problem.window
+        self._supervisor = supervisor
         self._source = profile.source
-        self.model, self._noise = DopplerModel(profile, problem), ScanNoise(profile, problem)
+        self.model = DopplerModel(profile, problem)
+        self._noise = ScanNoise(profile, problem)
         self._moves = {name: ScanMoves(profile, problem.formulation.hypotheses, name) for name in profile.sensors}
         self.waiting: deque[ScanFit] = deque(maxlen=limits.WAITING_SCANS)
         self._latest: dict[str, ScanFit] = {}
@@ -80,7 +87,8 @@ class ScanIntake:
             else:
                 detail = describe_expiry(abs(now_ns - fit.stamp_ns), blame_stamp=False)  # the buffer found it in time
                 self._health.note(self._source(fit.radar), "expired", detail, now_ns)
-        rejected, self._rejected = self._rejected, False
+        rejected = self._rejected
+        self._rejected = False
         return rejected
 
     def _taken_ns(self, fit: ScanFit) -> int:
@@ -90,7 +98,9 @@ class ScanIntake:
         """Returns whether it passed the gate."""
         self._latest[fit.radar] = fit
         fit = fit._replace(stamp_ns=self._taken_ns(fit))
-        name, radars, (step, _) = fit.radar, self._supervisor.radars, self._window.locate(fit.stamp_ns)
+        name = fit.radar
+        radars = self._supervisor.radars
+        (step, _) = self._window.locate(fit.stamp_ns)
         doubts = (radars.mount_std, radars.delay_std, *self._noise.scales(name))
         candidates = self.model.compare(fit, radars.mount(name), radars.errors(name), doubts)
         road = self._supervisor.gate(fit, candidates, step)

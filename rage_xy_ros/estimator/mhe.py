@@ -30,7 +30,9 @@ _LATERAL, _GRIP = map(Estimate._fields.index, ("lateral_status", "grip_status"))
 
 class MovingHorizonEstimator:
     def __init__(self, profile: Profile, health: Health) -> None:
-        self._profile, self._health, settings = profile, health, profile.estimator
+        self._profile = profile
+        self._health = health
+        settings = profile.estimator
         for name, reason in unused_signals(profile).items():
             health.note(name, "unused", f"is mapped and cannot be used: {reason}", None)
         self.problem = Problem(formulate(profile), settings.uses("marginalisation"), settings.max_iterations)
@@ -42,9 +44,11 @@ class MovingHorizonEstimator:
         apart = profile.has_tire_model and settings.uses("learning_apart")
         self.tires = TireIdentification(profile, self.problem) if apart else WindowTires(profile, self.problem)
         self.car = CarIdentification(profile, health, self.problem)
-        self.pit, self.tire_sets = Pit(profile, health), TireSets()
+        self.pit = Pit(profile, health)
+        self.tire_sets = TireSets()
         self._shared_gain = profile.learns_sensors * profile.uncertainty.shared_doppler_gain
-        self.odometer, self.lap_signals = Odometer(), LapSignals()
+        self.odometer = Odometer()
+        self.lap_signals = LapSignals()
         self._last = Estimate(0, distance=0.0, heading=0.0, x=0.0, y=0.0)
         self._bias = len(self.problem.states) + self.problem.parameters.index["bias_yaw_rate"]
         self._running = False
@@ -57,7 +61,8 @@ class MovingHorizonEstimator:
 
     def update(self, frame: Frame) -> Estimate:
         """One turn of the paper's receding horizon."""
-        now_ns, supervisor = frame.stamp_ns, self.supervisor
+        now_ns = frame.stamp_ns
+        supervisor = self.supervisor
         try:
             self._catch_up()
             self._recede(now_ns)
@@ -78,13 +83,15 @@ class MovingHorizonEstimator:
         return self._graded(frame)
 
     def _follow_the_crew(self) -> None:
-        pit, last = self.pit, self._last
+        pit = self.pit
+        last = self._last
         if pit.follow(last):
             self.problem.reopen()
             self.car.reopen(pit.knows_the_mass)
         self.tire_sets.fit(pit.fitted, self.tires)
         if isfinite(last.mass):
-            moving, seconds = abs(last.vx) > CRAWL_MPS, max(self._tick_ns, 0) / SECOND
+            moving = abs(last.vx) > CRAWL_MPS
+            seconds = max(self._tick_ns, 0) / SECOND
             self.car.add_mass(pit.gauge.change(self.lap_signals.fuel, seconds, moving, last.stamp_ns))
 
     def set_mass(self, mass_kg: float) -> None:
@@ -110,11 +117,15 @@ class MovingHorizonEstimator:
         return Estimate._make(Estimate(self.clock.stamp(now_ns))[:POSE] + pose)
 
     def _graded(self, frame: Frame) -> Estimate:
-        conditions, supervisor, radars = self._window.conditions, self.supervisor, self.supervisor.radars
-        conditions[MOUNT_STD], conditions[DELAY_STD] = radars.mount_std, radars.delay_std
+        conditions = self._window.conditions
+        supervisor = self.supervisor
+        radars = self.supervisor.radars
+        conditions[MOUNT_STD] = radars.mount_std
+        conditions[DELAY_STD] = radars.delay_std
         values = [frame.stamp_ns, *_UNGRADED, *self.problem.describe()]
         estimate = Estimate._make(values)
-        values[0], values[_VX_STD] = self.clock.stamp(frame.stamp_ns), self.published_vx_std(estimate)
+        values[0] = self.clock.stamp(frame.stamp_ns)
+        values[_VX_STD] = self.published_vx_std(estimate)
         self.clock.allow_for_error(values)
         supervisor.grader(estimate, frame.imu_ns, self.clock.error_s, values)
         values[_GRIP] = max(values[_LATERAL], Status.DEGRADED if self.tires.is_prior else Status.OK)
@@ -149,13 +160,15 @@ class MovingHorizonEstimator:
         return True
 
     def _recede(self, now_ns: int) -> None:
-        self._tick_ns, self._now_ns = now_ns - self._now_ns, now_ns
+        self._tick_ns = now_ns - self._now_ns
+        self._now_ns = now_ns
         if not (self._running and 0 < self._tick_ns <= _LONGEST_GAP_NS):
             self._window.clear(now_ns)
             self._window.conditions.fill(0)
             self.supervisor.start(now_ns)
             self._scans.start()
-            self._running, self._failed_ns = True, 0
+            self._running = True
+            self._failed_ns = 0
         self._advance_to(now_ns)
 
     def _advance_to(self, end_ns: int) -> None:

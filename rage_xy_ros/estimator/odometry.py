@@ -12,8 +12,10 @@ _GAP_STEPS = 20  # in which its arc is followed
 _STEPPED = 0.15  # the probability that a gap was only the clock's
 _AT_REST = (0.0, 0.0, 0.0)
 _COASTING_S = 2.0  # for which the last motion stands in while there is none, as at a restart
-_COASTING_MPS2, _COASTING_RAD_S2 = 10.0, 1.0  # by which it may change meanwhile
-_VELOCITY_LASTS_S, _YAW_RATE_LASTS_S = 5.0, 15.0  # their errors: a mount's and a gain's; a gyro's bias
+_COASTING_MPS2 = 10.0  # by which it may change meanwhile
+_COASTING_RAD_S2 = 1.0
+_VELOCITY_LASTS_S = 5.0  # their errors: a mount's and a gain's
+_YAW_RATE_LASTS_S = 15.0  # a gyro's bias
 
 
 class Odometer:
@@ -22,7 +24,8 @@ class Odometer:
     def __init__(self) -> None:
         self.x = self.y = self.heading = self._distance = 0.0
         self._moments = (0.0,) * 6  # the covariance's upper half, row by row
-        self._motion, self._stds = _AT_REST, (0.0, 0.0)
+        self._motion = _AT_REST
+        self._stds = (0.0, 0.0)
         self._stamp_ns: int | None = None
         self._unknown_s = 0.0
 
@@ -39,8 +42,10 @@ class Odometer:
             self._cross_gap(dt)
             dt = 0.0
         if isfinite(e.vx + e.vy + e.yaw_rate):
-            level_x, level_y = _level(e.slope), _level(e.bank)
-            self._stds, self._unknown_s = (hypot(e.vx_std, e.vy_std), yaw_rate_error), 0.0
+            level_x = _level(e.slope)
+            level_y = _level(e.bank)
+            self._stds = (hypot(e.vx_std, e.vy_std), yaw_rate_error)
+            self._unknown_s = 0.0
             self._move((e.vx * level_x, e.vy * level_y, e.yaw_rate / level_x / level_y), dt)
         else:
             self._coast(dt)
@@ -63,21 +68,31 @@ class Odometer:
         self._move(self._motion if self._unknown_s < _COASTING_S else _AT_REST, dt)
 
     def _move(self, now: tuple[float, float, float], dt: float) -> None:
-        before, self._motion = self._motion, now
-        vx, vy, yaw_rate = (before[0] + now[0]) / 2, (before[1] + now[1]) / 2, (before[2] + now[2]) / 2
-        c, s = cos(middle := self.heading + yaw_rate * dt / 2), sin(middle)
-        dx, dy = (c * vx - s * vy) * dt, (s * vx + c * vy) * dt
-        self.x, self.y, self.heading = self.x + dx, self.y + dy, self.heading + yaw_rate * dt
+        before = self._motion
+        self._motion = now
+        vx = (before[0] + now[0]) / 2
+        vy = (before[1] + now[1]) / 2
+        yaw_rate = (before[2] + now[2]) / 2
+        c = cos(middle := self.heading + yaw_rate * dt / 2)
+        s = sin(middle)
+        dx = (c * vx - s * vy) * dt
+        dy = (s * vx + c * vy) * dt
+        self.x = self.x + dx
+        self.y = self.y + dy
+        self.heading = self.heading + yaw_rate * dt
         self._distance += hypot(dx, dy)
         self._widen(dx, dy, dt)
 
     def _widen(self, dx: float, dy: float, dt: float) -> None:
         """F P F' + Q, written out: an error of the heading turns the step (dx, dy)."""
-        unknown_s, (xx, xy, xh, yy, yh, hh) = min(self._unknown_s, _COASTING_S), self._moments
+        unknown_s = min(self._unknown_s, _COASTING_S)
+        (xx, xy, xh, yy, yh, hh) = self._moments
         moving = 2 * _VELOCITY_LASTS_S * dt * (self._stds[0] + _COASTING_MPS2 * unknown_s) ** 2
         turning = 2 * dt * (_YAW_RATE_LASTS_S * self._stds[1] ** 2 + unknown_s * (_COASTING_RAD_S2 * unknown_s) ** 2)
-        new_xh, new_yh = xh - dy * hh, yh + dx * hh
-        xx, yy = xx - dy * (xh + new_xh) + moving, yy + dx * (yh + new_yh) + moving
+        new_xh = xh - dy * hh
+        new_yh = yh + dx * hh
+        xx = xx - dy * (xh + new_xh) + moving
+        yy = yy + dx * (yh + new_yh) + moving
         self._moments = (xx, xy - dy * yh + dx * new_xh, new_xh, yy, new_yh, hh + turning)
 
 

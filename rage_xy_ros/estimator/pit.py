@@ -70,9 +70,11 @@ def check_set(profile: Profile, name: str) -> None:
 
 class FuelGauge:
     def __init__(self, profile: Profile, health: Health) -> None:
-        self._health, self._mass_kg = health, profile.vehicle.mass_kg
+        self._health = health
+        self._mass_kg = profile.vehicle.mass_kg
         self._fuel_kg = profile.vehicle.fuel_kg if profile.vehicle.fuel_kg >= 0 else nan
-        self._reading, self._unchanged_s = nan, inf
+        self._reading = nan
+        self._unchanged_s = inf
 
     @property
     def works(self) -> bool:
@@ -139,5 +141,6 @@ class Pit:
             # The tyres wait until the car leaves, so that a run's last stop does not cost what was learned.
             if self._stands and self._distance - self._tires_told_m > _TOLD_AHEAD_M:
                 self.fitted = self.fitted._replace(untold_stops=self.fitted.untold_stops + 1)
-            self._moved, self._stands = e, False
+            self._moved = e
+            self._stands = False
         return begins

@@ -28,7 +28,8 @@ class Gatherer:
     """One input's channels may each have their own clock. It gives a message once all have had a sample."""
 
     def __init__(self, names: Iterable[str]) -> None:
-        self._names, self._fresh = {name: folded(name) for name in names}, Channels()
+        self._names = {name: folded(name) for name in names}
+        self._fresh = Channels()
 
     def __call__(self, row: Row) -> Channels | None:
         for name, key in self._names.items():
@@ -36,7 +37,8 @@ class Gatherer:
                 self._fresh[name] = value
         if len(self._fresh) < len(self._names):
             return None
-        message, self._fresh = self._fresh, Channels()
+        message = self._fresh
+        self._fresh = Channels()
         return message
 
 
@@ -52,7 +54,8 @@ def distinct(names: Iterable[str]) -> list[str]:
     """A repeated name gets _2, _3 and so on."""
     taken: dict[str, str] = {}
     for name in names:
-        own, count = name, 1
+        own = name
+        count = 1
         while folded(own) in taken:
             own = f"{name}_{(count := count + 1)}"
         taken[folded(own)] = own

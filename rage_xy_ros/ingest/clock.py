@@ -46,7 +46,8 @@ class DataClock:
         """Whether a stamp is on the clock, which it may move."""
         voter = self._voters.get(source) or self._voters.setdefault(source, _Voter())
         self._messages += 1
-        voter.stamp_ns, voter.heard_at = stamp_ns, self._messages
+        voter.stamp_ns = stamp_ns
+        voter.heard_at = self._messages
         if self.now_ns is None or not -_BEHIND_NS <= stamp_ns - self.now_ns <= _AHEAD_NS:
             return self._stray(source, voter)
         voter.strays = 0
@@ -55,9 +56,11 @@ class DataClock:
             self._name_strays(self.now_ns)
         if source == IMU:
             self._watch_for_steps(stamp_ns)
-            self._imu_period_ns, self.imu_ns = max(stamp_ns - self.imu_ns, _LEAST_TICK_NS), stamp_ns
+            self._imu_period_ns = max(stamp_ns - self.imu_ns, _LEAST_TICK_NS)
+            self.imu_ns = stamp_ns
         elif voter.imu_ns != self.imu_ns:
-            voter.imu_ns, voter.since_ns = self.imu_ns, stamp_ns
+            voter.imu_ns = self.imu_ns
+            voter.since_ns = stamp_ns
             voter.drift.add(stamp_ns, self.imu_ns, self._imu_period_ns)
             voter.drifting = voter.drift.drifts(self._health, source, self.imu_ns)
             return not voter.drifting
@@ -68,7 +71,8 @@ class DataClock:
         return True
 
     def _stray(self, source: str, voter: _Voter) -> bool:
-        voter.strays, voter.stray_ns = voter.strays + 1, voter.stamp_ns
+        voter.strays = voter.strays + 1
+        voter.stray_ns = voter.stamp_ns
         if self._messages >= _MESSAGES_TO_START and self._has_majority(voter.stamp_ns):
             if self.now_ns is not None:
                 jump = (voter.stamp_ns - self.now_ns) / SECOND
@@ -77,7 +81,8 @@ class DataClock:
             self.imu_ns = self._newest_imu_ns = self.now_ns if source == IMU else 0
             self._unplaced.clear()  # they were right
             for other in self._voters.values():
-                other.strays, other.since_ns = 0, voter.stamp_ns
+                other.strays = 0
+                other.since_ns = voter.stamp_ns
             return True
         if self.now_ns is not None:
             self._unplaced[source] += 1
@@ -92,7 +97,8 @@ class DataClock:
 
     def _watch_for_steps(self, stamp_ns: int) -> None:
         """Of a clock that moves too little to make its inputs strays."""
-        newest_ns, self._newest_imu_ns = self._newest_imu_ns, max(self._newest_imu_ns, stamp_ns)
+        newest_ns = self._newest_imu_ns
+        self._newest_imu_ns = max(self._newest_imu_ns, stamp_ns)
         skipped_ns = stamp_ns - newest_ns - self._usual_period_ns if newest_ns else 0
         if self.imu_ns < stamp_ns <= newest_ns - _LEAST_TICK_NS // 2:  # the second in a row, so no mere straggler
             self._health.note("clock", "jump", f"time moved by {(self.imu_ns - newest_ns) / SECOND:+.3f} s", stamp_ns)

@@ -26,7 +26,8 @@ def check_size(points: int) -> None:
 class CloudColumns:
     def __init__(self, needed: Mapping[str, str], optional: set[str]) -> None:
         """`needed` gives each field the key that chose it."""
-        self._needed, self._optional = needed, optional
+        self._needed = needed
+        self._optional = optional
         self._layout: object = None
         self._dtype = np.dtype([])
 
@@ -36,7 +37,8 @@ class CloudColumns:
             return {name: np.zeros(0) for name in self._needed}
         layout = (cloud.point_step, cloud.is_bigendian, [(f.name, f.offset, f.datatype, f.count) for f in cloud.fields])
         if layout != self._layout:
-            self._dtype, self._layout = self._describe(cloud), layout
+            self._dtype = self._describe(cloud)
+            self._layout = layout
         row_step = max(cloud.row_step, cloud.width * cloud.point_step)
         try:
             table = np.ndarray((cloud.height, cloud.width), self._dtype, cloud.data, 0, (row_step, cloud.point_step))

@@ -10,7 +10,8 @@ from rage_xy_ros.models.vehicle import G
 
 # By a name's first word, how far no signal rises from one sample to the next. A wheel's is in m/s, a load's in weights.
 _JUMPS = {"steering": 0.3, "wheel": 40.0, "gear": 7.5, "engine": 15_000.0, "brake": 2e7, "load": 3.0}
-_CODES, _CODE_JUMP = ("6.5535", "3.2767"), 0.1  # all bits set, in decimal units; these need only this share of a jump
+_CODES = ("6.5535", "3.2767")  # all bits set, in decimal units
+_CODE_JUMP = 0.1  # these need only this share of a jump
 _HELD_NS = 3 * SECOND // 20  # a wheel that still crawled would have passed another tooth by then
 
 
@@ -26,7 +27,8 @@ class _Signal:
 
 class Codes:
     def __init__(self, profile: Profile, health: Health) -> None:
-        self._health, car = health, profile.vehicle
+        self._health = health
+        car = profile.vehicle
         per_mps = 1 / (car.wheel_radius_m or inf)
         units = {"wheel": per_mps, "load": car.mass_kg * G}
         self._signals = [
@@ -41,7 +43,9 @@ class Codes:
         if (signal.suspect is not None or rise > _CODE_JUMP * signal.jump) and self._is_code(index, value, stamp_ns):
             return None
         if rise:
-            signal.last, signal.since_ns, signal.slowing = value, stamp_ns, rise < 0
+            signal.last = value
+            signal.since_ns = stamp_ns
+            signal.slowing = rise < 0
         elif signal.slowing and 0 < abs(value) < signal.crawl and stamp_ns - signal.since_ns > _HELD_NS:
             detail = f"holds {value:.3g} rad/s at a crawl, as a sensor does that waits for a tooth; it is read as 0"
             self._health.note(SIGNALS[index], "held", detail, stamp_ns)
@@ -51,7 +55,8 @@ class Codes:
     def _is_code(self, index: int, value: float, stamp_ns: int) -> bool:
         """A jump is a code if it repeats exactly or ends at once. If the signal goes on from there, it is believed."""
         signal = self._signals[index]
-        suspect, signal.suspect = signal.suspect, None
+        suspect = signal.suspect
+        signal.suspect = None
         if suspect is None:
             jumped = abs(value) - abs(signal.last) > signal.jump or f"{abs(value):.4e}".startswith(_CODES)
             signal.suspect = value if jumped else None

@@ -19,7 +19,8 @@ _LONGEST_NS = SECOND // 10  # that one scan takes to send
 class DetectionColumns:
     def __init__(self, needed: Mapping[str, str], optional: set[str]) -> None:
         """`needed` gives each path the key that chose it."""
-        self._needed, self._optional = needed, optional
+        self._needed = needed
+        self._optional = optional
         self._getters: dict[str, Getter] = {}
 
     def __call__(self, detections: Any) -> Mapping[str, Array]:
@@ -58,9 +59,14 @@ class Bursts:
 
     def add(self, message: Any, stamp_ns: int) -> tuple[list[Any], int]:
         """Returns the messages of the scan before, if this one ends it, and its stamp."""
-        own, whole, first_ns = self._identify(message) if self._identify else None, [], self._first_ns
+        own = self._identify(message) if self._identify else None
+        whole = []
+        first_ns = self._first_ns
         if not self._messages or self._begins_a_scan(own, stamp_ns):
-            whole, self._messages, self._ids, self._first_ns = self._messages, [], [], stamp_ns
+            whole = self._messages
+            self._messages = []
+            self._ids = []
+            self._first_ns = stamp_ns
         self._messages.append(message)
         self._ids += [] if own is None else [own]
         self._last_ns = stamp_ns

@@ -17,7 +17,8 @@ _SPANS = (6, 12, 24, 48, 96)  # blocks; so the slowest that is named is some hun
 _BEYOND_TICK_NS = 3_000_000  # by which a drift must exceed the sawtooth of a stamp against the clock's ticks
 _CHANCE_SPAN = 14  # blocks, of which so few may line up by chance across the whole jitter of their messages
 _USUAL = 0.8  # the quantile of jitter and ticks to allow for: they may beat against the messages for seconds
-_CLEAR, _BETTER = 6.0, 0.6  # times the scatter that it must be; the share of the best step's residual that it may leave
+_CLEAR = 6.0  # times the scatter that it must be
+_BETTER = 0.6  # the share of the best step's residual that it may leave
 
 
 class DriftWatch:
@@ -50,11 +51,14 @@ class DriftWatch:
         return True
 
     def _close(self, block: int) -> None:
-        lead_ns, blocks = max(self._leads_ns), self._blocks
+        lead_ns = max(self._leads_ns)
+        blocks = self._blocks
         blocks.append((lead_ns, lead_ns - min(self._leads_ns), self._tick_ns))
         if block != self._block + 1:
             blocks.clear()
-        self._block, self._leads_ns, self._tick_ns = block, [], 0
+        self._block = block
+        self._leads_ns = []
+        self._tick_ns = 0
         moved = blocks and max(blocks)[0] - min(blocks)[0] > blocks[-1][2] + _BEYOND_TICK_NS
         rate = self._rate() if moved else 0.0
         self._unseen = 0 if rate else self._unseen + 1
@@ -76,7 +80,8 @@ def _drift(leads_ns: Sequence[int], least_ns: float) -> float:
     drift = sum((k - (span - 1) / 2) * lead for k, lead in enumerate(leads_ns)) * 12 / (span * (span + 1))
     if abs(drift) <= least_ns:
         return 0.0
-    leads, before = np.subtract(leads_ns, fmean(leads_ns)), np.arange(1, span)
+    leads = np.subtract(leads_ns, fmean(leads_ns))
+    before = np.arange(1, span)
     off_line = float(np.sum((leads - drift * np.linspace(-0.5, 0.5, span)) ** 2))
     off_step = leads @ leads - (leads.cumsum()[:-1] ** 2 * span / before / (span - before)).max()
     return drift if abs(drift) > _CLEAR * sqrt(off_line / span) and off_line < _BETTER * off_step else 0.0

@@ -82,7 +82,9 @@ def _nanoseconds(stamp: Any) -> int:
 
 def signal_reader(signal: Signal, key: str, example: Any) -> Callable[[Any], float | None]:
     """Gives the scaled value, or None from a JointState that lacks the joint."""
-    scale, offset, joint = signal.scale, signal.offset, signal.joint
+    scale = signal.scale
+    offset = signal.offset
+    joint = signal.joint
     if not joint:
         get, _ = checked(signal.field, f"{key}.field", example, float)
         return lambda message: float(get(message)) * scale + offset

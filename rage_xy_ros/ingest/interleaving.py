@@ -22,6 +22,7 @@ class Interleaving:
         for signal, series in zip(signals[0], zip(*rows, strict=True), strict=True):
             gaps = [first - second for first, second in zip(series[::2], series[1::2], strict=False)]
             scatter = max(abs(b - a) for half in (series[::2], series[1::2]) for a, b in pairwise(half))
-            side, run = (min(gaps) > _APART * scatter) - (max(gaps) < -_APART * scatter), self._runs.get(signal, 0)
+            side = (min(gaps) > _APART * scatter) - (max(gaps) < -_APART * scatter)
+            run = self._runs.get(signal, 0)
             self._runs[signal] = run + side if run * side > 0 else side
         return any(abs(run) >= _CHECKS for run in self._runs.values())

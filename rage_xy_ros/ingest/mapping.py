@@ -21,8 +21,10 @@ from rage_xy_ros.ingest.scans import ScanDecoder
 from rage_xy_ros.ingest.velocities import VelocityDecoder
 from rage_xy_ros.models.vehicle import G
 
-IMU, ACCELEROMETER = "imu", "imu_accel"
-ACCEL_AXES, GYRO_AXES = (0, 1, 2), (3, 4, 5)
+IMU = "imu"
+ACCELEROMETER = "imu_accel"
+ACCEL_AXES = (0, 1, 2)
+GYRO_AXES = (3, 4, 5)
 # Source, stamp, signal indices and their values.
 Reading = tuple[str, int, tuple[int, ...], list[float]]
 Sample = TypeVar("Sample")
@@ -37,9 +39,13 @@ class Reader(ABC, Generic[Sample]):
         """Without a topic, the `fields` are the names of channels, and it reads rows of those."""
         self.channels = [] if settings.topic else [name for name in fields if name]
         self._gather = Gatherer(self.channels) if self.channels else None
-        self.source, self.type, self.key = source, settings.type, key
-        self.topic, self.needs_arrival = settings.topic, settings.stamp == "arrival"
-        self.keys, self.time_offset_s = [key], settings.time_offset_s
+        self.source = source
+        self.type = settings.type
+        self.key = key
+        self.topic = settings.topic
+        self.needs_arrival = settings.stamp == "arrival"
+        self.keys = [key]
+        self.time_offset_s = settings.time_offset_s
         self.inputs = [settings]
         self._stamp: Callable[[Any, int], int] | None = None
         self._worked = False
@@ -81,7 +87,8 @@ class ImuReader(Reader[Reading]):
         super().__init__(source, settings, IMU, [fields] if isinstance(fields, str) else fields)
         self._imu = imu
         rotation = from_euler_deg(*imu.rpy_deg)
-        self._accel_axes, self._gyro_axes = (rotation * imu.accel_scale).tolist(), (rotation * imu.gyro_scale).tolist()
+        self._accel_axes = (rotation * imu.accel_scale).tolist()
+        self._gyro_axes = (rotation * imu.gyro_scale).tolist()
         self._gyro_offset = (rotation @ imu.gyro_offset).tolist()
 
     def _bind(self, example: Any) -> None:
@@ -96,7 +103,8 @@ class ImuReader(Reader[Reading]):
         values: list[float] = []
         # sensor_msgs/Imu marks a missing sensor with a covariance of -1.
         if self._accel and not (self._flagged and message.linear_acceleration_covariance[0] == -1):
-            axes, values = ACCEL_AXES, _turn(self._accel_axes, self._accel(message))
+            axes = ACCEL_AXES
+            values = _turn(self._accel_axes, self._accel(message))
             values[2] += G * self._imu.gravity_removed
         if self._gyro and not (self._flagged and message.angular_velocity_covariance[0] == -1):
             axes += GYRO_AXES
@@ -117,14 +125,16 @@ class SignalReader(Reader[Reading]):
         self._signals = {f"{section}.{name}": signal for name, signal in signals.items()}
         key, first = next(iter(self._signals.items()))
         super().__init__(signals_source(list(signals)), first, key, [signal.field for signal in signals.values()])
-        self.keys, self.inputs = list(self._signals), list(signals.values())
+        self.keys = list(self._signals)
+        self.inputs = list(signals.values())
         self._indices = tuple(index[name] for name in signals)
 
     def _bind(self, example: Any) -> None:
         self._readers: list[Getter] = [signal_reader(signal, key, example) for key, signal in self._signals.items()]
 
     def _convert(self, message: Any, stamp_ns: int) -> Reading:
-        indices, values = self._indices, [read(message) for read in self._readers]
+        indices = self._indices
+        values = [read(message) for read in self._readers]
         if None in values:
             indices = tuple(index for index, value in zip(indices, values, strict=True) if value is not None)
             values = [value for value in values if value is not None]
@@ -145,8 +155,11 @@ class LapReader(Reader[LapReading]):
 
     def __init__(self, source: str, signals: SignalReader) -> None:
         super().__init__(source, signals.inputs[0], signals.key, signals.channels)
-        self._signals, self.keys, self.inputs = signals, signals.keys, signals.inputs
-        self._worked, self.is_stream = True, self.keys not in (["laps.counter"], [f"signals.{FUEL}"])
+        self._signals = signals
+        self.keys = signals.keys
+        self.inputs = signals.inputs
+        self._worked = True
+        self.is_stream = self.keys not in (["laps.counter"], [f"signals.{FUEL}"])
 
     def read(self, message: Any, arrival_ns: int, health: Health) -> LapReading | None:
         reading = super().read(message, arrival_ns, health)
@@ -166,7 +179,8 @@ class RadarReader(Reader[Scan]):
         if radar.detections == ITSELF:  # a whole burst must be able to wait
             radar = replace(radar, qos_depth=max(radar.qos_depth, limits.WAITING_SCANS))
         super().__init__(f"{radar.KIND}_{name}", radar, f"{radar.SECTION}.{name}")
-        self._name, self._radar = name, radar
+        self._name = name
+        self._radar = radar
 
     def _bind(self, example: Any) -> None:
         self._decode = ScanDecoder(self._name, self._radar, example)
@@ -179,7 +193,8 @@ class VelocityReader(Reader[ScanFit]):
     def __init__(self, name: str, sensor: Velocity) -> None:
         fields = [path for key, path in vars(sensor).items() if key.endswith("_field")]
         super().__init__(f"{sensor.KIND}_{name}", sensor, f"{sensor.SECTION}.{name}", fields)
-        self._name, self._sensor = name, sensor
+        self._name = name
+        self._sensor = sensor
 
     def _bind(self, example: Any) -> None:
         self._decode = VelocityDecoder(self._name, self._sensor, example)

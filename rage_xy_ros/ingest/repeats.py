@@ -7,7 +7,8 @@ from math import log
 
 from rage_xy_ros.core.samples import IMU_SIGNALS
 
-_REMEMBERED, _LEAST = 48, 8  # samples, by which an axis's usual behaviour is judged
+_REMEMBERED = 48  # samples, by which an axis's usual behaviour is judged
+_LEAST = 8  # the fewest that will do
 _UNLIKELY = 19.0  # minus the logarithm of a run's chance: once in days by luck, and five repeats of a noisy axis
 _QUANTA = 3.5  # a quantised axis creeps up to its true peak, and a stopped one arrives in larger steps
 _ROUNDING = 1e-6  # share of a value that is single precision's doing, and no quantum
@@ -23,7 +24,8 @@ class Repeats:
 
     def stopped(self, axes: Sequence[int], values: list[float], at_speed: bool = False) -> list[int]:
         """Take one message; returns the axes that have stopped. Many units rightly report zero at rest."""
-        last, repeated = self._last, []
+        last = self._last
+        repeated = []
         for axis, value in zip(axes, values, strict=True):
             if value == last[axis] and (value or at_speed):
                 repeated.append(axis)
@@ -37,7 +39,8 @@ class Repeats:
 
     def _is_unlikely(self, axis: int) -> bool:
         series = [values[axes.index(axis)] for axes, values in self._recent if axis in axes]
-        steps, run = [abs(b - a) for a, b in pairwise(series)], 0
+        steps = [abs(b - a) for a, b in pairwise(series)]
+        run = 0
         while steps and not steps[-1]:
             steps.pop()
             run += 1

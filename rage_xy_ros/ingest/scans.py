@@ -16,16 +16,19 @@ from rage_xy_ros.ingest.fields import Getter, checked, getter, numeric_paths
 _STRENGTHS = ("snr", "power", "amplitude", "intensity", "rcs")  # the first that there is
 _RADAR_SCAN = {"detections": "returns", "range_field": "range", "azimuth_field": "azimuth"}
 _RADAR_SCAN |= {"elevation_field": "elevation", "doppler_field": "doppler_velocity", "wrap_field": ""}
-_POLAR, _CARTESIAN = ("range_field", "azimuth_field", "elevation_field"), ("x_field", "y_field")
+_POLAR = ("range_field", "azimuth_field", "elevation_field")
+_CARTESIAN = ("x_field", "y_field")
 _OTHERS = ("doppler_field", "doppler_y_field", "wrap_field", "strength_field", "confidence_field", "valid_field")
 
 
 class ScanDecoder:
     def __init__(self, name: str, radar: Radar, example: Any) -> None:
-        self._name, self._key = name, f"radars.{name}"
+        self._name = name
+        self._key = f"radars.{name}"
         if not radar.detections and hasattr(example, "returns"):
             radar = replace(radar, **_RADAR_SCAN)  # type: ignore[arg-type]
-        self._radar, self._bursts = radar, None
+        self._radar = radar
+        self._bursts = None
         keys = [*(_POLAR if radar.range_field else _CARTESIAN), *_OTHERS]
         keys += ["z_field"] * (radar.z_field != "z" and not radar.range_field)  # a planar radar has no z
         self._period: Getter | None = None  # where the message has one for all its detections
@@ -61,7 +64,8 @@ class ScanDecoder:
         strength = radar.strength_field or next((name for name in _STRENGTHS if name in columns), "")
         if (kept := self._kept(columns, strength)) is not None:
             columns = {name: column[kept] for name, column in columns.items()}
-        points, doppler = self._points(columns), columns[radar.doppler_field].astype(float)
+        points = self._points(columns)
+        doppler = columns[radar.doppler_field].astype(float)
         if radar.doppler_y_field:
             with np.errstate(all="ignore"):
                 along = doppler * points[0] + columns[radar.doppler_y_field] * points[1]
@@ -73,7 +77,8 @@ class ScanDecoder:
 
     def _kept(self, columns: Mapping[str, Array], strength: str) -> Any:
         """None for all."""
-        radar, tests = self._radar, []
+        radar = self._radar
+        tests = []
         if radar.valid_field:
             flags = columns[radar.valid_field]
             tests.append(np.isin(flags, radar.valid_values) if radar.valid_values else flags != 0)
@@ -92,15 +97,15 @@ class ScanDecoder:
             azimuth = columns[radar.azimuth_field] * radar.azimuth_scale
             elevation = columns.get(radar.elevation_field, 0.0) * radar.elevation_scale
             with np.errstate(invalid="ignore"):
-                flat, points[2] = np.cos(elevation), np.sin(elevation)
-                points[0], points[1] = flat * np.cos(azimuth), flat * np.sin(azimuth)
+                flat = np.cos(elevation)
+                points[2] = np.sin(elevation)
+                points[0] = flat * np.cos(azimuth)
+                points[1] = flat * np.sin(azimuth)
                 points *= columns[radar.range_field]
         else:
-            points[0], points[1], points[2] = (
-                columns[radar.x_field],
-                columns[radar.y_field],
-                columns.get(radar.z_field, 0),
-            )
+            points[0] = columns[radar.x_field]
+            points[1] = columns[radar.y_field]
+            points[2] = columns.get(radar.z_field, 0)
         if radar.range_scale != 1:
             points *= radar.range_scale
         return points

@@ -18,7 +18,8 @@ from rage_xy_ros.ingest.repeats import Repeats
 
 NO_STAMP = "the stamp is zero or out of range; set its stamp to arrival if the driver gives none"
 LATEST_NS = 2**31 * 10**9  # the end of a ROS header's time
-_AT_SPEED_MPS, _SPEED_EVERY = 10.0, 7  # where vibration outdoes any dead band; steps, prime to a slow signal's
+_AT_SPEED_MPS = 10.0  # where vibration outdoes any dead band
+_SPEED_EVERY = 7  # steps, prime to a slow signal's
 _ABSURD = 1e12
 _SATURATION = (12.0, 12.0, 19.0, 1.5, 1.5, 1.5)  # per axis: no range ends below, so an axis that stops there is frozen
 
@@ -28,15 +29,18 @@ _Entry = tuple[int, Sequence[int], list[float]]
 class VehicleInput:
     def __init__(self, profile: Profile, health: Health) -> None:
         self._health = health
-        self._step_ns, self._window_steps = profile.estimator.step_ns, profile.estimator.intervals
+        self._step_ns = profile.estimator.step_ns
+        self._window_steps = profile.estimator.intervals
         self._slack_ns = slack_ns(self._step_ns)
         self._clock = DataClock(health)
         self._tick = 0
         self._waiting: list[_Entry] = []
         self._recent: dict[str, deque[_Entry]] = {}
         self._repeats = {IMU: Repeats(), ACCELEROMETER: Repeats()}
-        self._at_speed, self._wheel_radius = False, profile.vehicle.wheel_radius_m
-        self._codes, self._interleaving = Codes(profile, health), defaultdict[str, Interleaving](Interleaving)
+        self._at_speed = False
+        self._wheel_radius = profile.vehicle.wheel_radius_m
+        self._codes = Codes(profile, health)
+        self._interleaving = defaultdict[str, Interleaving](Interleaving)
 
     @property
     def now_ns(self) -> int | None:
@@ -81,7 +85,8 @@ class VehicleInput:
             )
 
     def _measurements(self, stamp_ns: int, signals: Sequence[int], values: list[float]) -> _Entry:
-        kept, measured = [], []
+        kept = []
+        measured = []
         for signal, value in zip(signals, values, strict=True):
             if (used := self._codes.measured(signal, value, stamp_ns)) is not None:
                 kept.append(signal)
@@ -108,7 +113,8 @@ class VehicleInput:
     def _frame(self, tick: int) -> Frame:
         stamp_ns = tick * self._step_ns
         waiting = self._waiting if 0 < tick - self._tick <= self._window_steps else self._waiting[-1:]  # after a jump
-        self._tick, self._waiting = tick, []
+        self._tick = tick
+        self._waiting = []
         signals: list[int] = []
         stamps: list[int] = []
         values: list[float] = []

@@ -15,7 +15,8 @@ from rage_xy_ros.ingest.fields import checked, numeric_paths
 _TWISTS = ("twist.twist.linear", "twist.linear")  # of Odometry and TwistWithCovarianceStamped; of TwistStamped
 _COVARIANCE = "twist.covariance"
 _UNSEEN_MPS = 100.0  # the deviation of the vertical velocity
-_SIDEWAYS, _SIDEWAYS_MPS = 0.2, 1.0  # that of the velocity across a speed: a share of it, and at rest
+_SIDEWAYS = 0.2  # that of the velocity across a speed, as a share of it
+_SIDEWAYS_MPS = 1.0  # and at rest
 WORST_STD_MPS = 0.5  # a sensor that admits to more has lost its fix
 
 
@@ -72,7 +73,9 @@ def is_speed(sensor: VelocitySensor, fit: ScanFit) -> bool:
 
 class VelocityDecoder:
     def __init__(self, name: str, sensor: Velocity, example: Any) -> None:
-        self._name, self._sensor, key = name, sensor, f"velocities.{name}"
+        self._name = name
+        self._sensor = sensor
+        key = f"velocities.{name}"
         present = list(numeric_paths(example))
         paths = {field: path for field in ("speed_field", "vx_field", "vy_field") if (path := getattr(sensor, field))}
         if not paths:

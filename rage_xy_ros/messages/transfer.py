@@ -38,9 +38,11 @@ class Transfer:
 
     def __call__(self, e: Estimate, with_yaw_rate: Array) -> PointMotion:
         """`with_yaw_rate` holds the covariances of vx and vy with the yaw rate."""
-        (xr, yr), xy = with_yaw_rate.tolist(), e.vx_vy_covariance
+        (xr, yr) = with_yaw_rate.tolist()
+        xy = e.vx_vy_covariance
         least = 0.0 if e.status == Status.OK else e.protection_level / _LEVEL_STDS
-        xx, yy = max(e.vx_std, least) ** 2, max(e.vy_std, least) ** 2
+        xx = max(e.vx_std, least) ** 2
+        yy = max(e.vy_std, least) ** 2
         turning = max(e.yaw_rate_std, least / _LEVER_M) ** 2
         velocity = np.array([e.vx, e.vy, e.yaw_rate])
         covariance = np.array([[xx, xy, xr], [xy, yy, yr], [xr, yr, turning]])
@@ -64,7 +66,8 @@ class Transfer:
             recent.popleft()
         if len(recent) == 1:
             return 0.0, _UNKNOWN_YAW_ACCEL**2
-        old, seconds = recent[0], (e.stamp_ns - recent[0].stamp_ns) / SECOND
+        old = recent[0]
+        seconds = (e.stamp_ns - recent[0].stamp_ns) / SECOND
         noise = (e.yaw_rate_std**2 + old.yaw_rate_std**2) / seconds**2
         return (e.yaw_rate - old.yaw_rate) / seconds, noise + (_YAW_JERK * seconds / 2) ** 2
 

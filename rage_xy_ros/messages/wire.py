@@ -9,10 +9,18 @@ from rage_xy_ros.core.samples import SECOND, GripAhead, Learned, LearnedValues, 
 
 NAMESPACE = "rage_xy"
 # Topic, relative to the namespace, and message.
-STATE, FORCES, CURVES, CALIBRATION = "state", "tire_forces", "pacejka", "calibration"
-TRACTION, SENSOR_ERRORS, CAR_FIGURES = "traction", "sensor_errors", "car_figures"
-INTEGRITY, LOAD_SENSITIVITY = "integrity", "load_sensitivity"
-AXLE_LOADS, WHEELS, GRIP = "axle_loads", "wheel_forces", "grip"
+STATE = "state"
+FORCES = "tire_forces"
+CURVES = "pacejka"
+CALIBRATION = "calibration"
+TRACTION = "traction"
+SENSOR_ERRORS = "sensor_errors"
+CAR_FIGURES = "car_figures"
+INTEGRITY = "integrity"
+LOAD_SENSITIVITY = "load_sensitivity"
+AXLE_LOADS = "axle_loads"
+WHEELS = "wheel_forces"
+GRIP = "grip"
 OUTPUT_TYPES = {
     STATE: "VehicleState",
     INTEGRITY: "Integrity",
@@ -28,7 +36,10 @@ OUTPUT_TYPES = {
     CAR_FIGURES: "LearnedValues",
 }
 LATCHED_TOPICS = (CALIBRATION, SENSOR_ERRORS, CAR_FIGURES)
-TWIST, ACCEL, ODOMETRY, DIAGNOSTICS = "twist", "accel", "odometry", "/diagnostics"
+TWIST = "twist"
+ACCEL = "accel"
+ODOMETRY = "odometry"
+DIAGNOSTICS = "/diagnostics"
 TF_TYPE = "tf2_msgs/msg/TFMessage"
 STANDARD_TYPES = {
     TWIST: "geometry_msgs/msg/TwistWithCovarianceStamped",
@@ -79,7 +90,8 @@ def _copy(estimate: Estimate, message: Any, fields: Iterable[tuple[str, int]]) -
 
 
 def fill_state(message: Any, estimate: Estimate, reason: str) -> Any:
-    message.status, message.reason = int(estimate.status), reason
+    message.status = int(estimate.status)
+    message.reason = reason
     _copy(estimate, message, _STATE)
     return set_stamp(message, estimate.stamp_ns)
 
@@ -87,7 +99,8 @@ def fill_state(message: Any, estimate: Estimate, reason: str) -> Any:
 def fill_integrity(message: Any, estimate: Estimate, reasons: Sequence[str]) -> Any:
     """`reasons` are those of the motion's status, and of the three of the forces."""
     message.status = int(estimate.status)
-    message.protection_level, message.alert_limit = estimate.protection_level, estimate.alert_limit
+    message.protection_level = estimate.protection_level
+    message.alert_limit = estimate.alert_limit
     message.reason, *forces = reasons
     statuses = (estimate.lateral_status, estimate.longitudinal_status, estimate.traction_status)
     own = ((reason or message.reason) if status else "" for status, reason in zip(statuses, forces, strict=True))
@@ -96,10 +109,8 @@ def fill_integrity(message: Any, estimate: Estimate, reasons: Sequence[str]) -> 
 
 
 def fill_forces(message: Any, estimate: Estimate) -> Any:
-    message.lateral_status, message.longitudinal_status = (
-        int(estimate.lateral_status),
-        int(estimate.longitudinal_status),
-    )
+    message.lateral_status = int(estimate.lateral_status)
+    message.longitudinal_status = int(estimate.longitudinal_status)
     _copy(estimate, message, _FORCES)
     return set_stamp(message, estimate.stamp_ns)
 
@@ -146,8 +157,10 @@ def fill_axle_loads(message: Any, estimate: Estimate) -> Any:
 
 def fill_grip(message: Any, estimate: Estimate, is_prior: bool, ahead: GripAhead, pack: Callable[[Any], Any]) -> Any:
     """`pack` makes the kind of sequence that the message class wants."""
-    message.status, message.is_prior = int(estimate.grip_status), is_prior
-    message.road_grip, message.road_grip_std = estimate.road_grip, estimate.road_grip_std
+    message.status = int(estimate.grip_status)
+    message.is_prior = is_prior
+    message.road_grip = estimate.road_grip
+    message.road_grip_std = estimate.road_grip_std
     message.lap_distance = ahead.lap_distance
     for name in GripAhead._fields[1:]:
         setattr(message, name, pack(getattr(ahead, name)))

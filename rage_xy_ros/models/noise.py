@@ -10,11 +10,14 @@ class NoiseScale:
 
     def __init__(self, rise: float, fall: float, mean_nis: Expr = 1.0, largest_nis: float = inf) -> None:
         """The mean moves by the share `rise` towards a larger sample. `largest_nis` bounds what one outlier does."""
-        self._rise, self._fall, self._largest_nis = rise, fall, largest_nis
+        self._rise = rise
+        self._fall = fall
+        self._largest_nis = largest_nis
         self.reset(mean_nis)
 
     def reset(self, mean_nis: Expr) -> None:
-        self.mean_nis, self.on_variance = mean_nis, select(mean_nis > 1.0, mean_nis, 1.0)
+        self.mean_nis = mean_nis
+        self.on_variance = select(mean_nis > 1.0, mean_nis, 1.0)
         self.on_std = self.on_variance**0.5
 
     def update(self, nis: Expr, weight: Expr = 1.0) -> None:

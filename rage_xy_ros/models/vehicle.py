@@ -8,7 +8,9 @@ from rage_xy_ros.models.smooth import Expr, clip, quadrature
 G = 9.81
 ROAD_TILT_NOISE = 0.25  # m/s2 per root second: how fast gravity shifts as a road tilts, where no gyro shows it
 _CRAWL_MPS = 1.0
-_STEEPEST, _TURNING_MPS2, _BANK_ITERATIONS = 0.8, 3.0, 3  # the tangent of a bank; the least turn that shows one
+_STEEPEST = 0.8  # the tangent of a bank
+_TURNING_MPS2 = 3.0  # the least turn that shows one
+_BANK_ITERATIONS = 3
 
 
 def velocity_rates(vx: Expr, vy: Expr, ax: Expr, ay: Expr, yaw_rate: Expr) -> tuple[Expr, Expr]:

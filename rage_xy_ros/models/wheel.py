@@ -32,7 +32,8 @@ class Wheel(NamedTuple):
 
     def speed(self, car: Vehicle, vx: Expr, vy: Expr, yaw_rate: Expr, steer: Expr) -> Expr:
         """Of its centre, along its own heading."""
-        forward, own = self._forward(car, vx, yaw_rate), self.steer(car, steer)
+        forward = self._forward(car, vx, yaw_rate)
+        own = self.steer(car, steer)
         return forward if self.axle == "r" else forward * ca.cos(own) + (vy + car.lf_m * yaw_rate) * ca.sin(own)
 
     def slip_angle(self, car: Vehicle, vx: Expr, vy: Expr, yaw_rate: Expr, steer: Expr) -> Expr:

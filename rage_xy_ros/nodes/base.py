@@ -24,7 +24,10 @@ from rage_xy_ros.nodes.load import LoadWatch
 from rage_xy_ros.nodes.qos import RELIABLE, overriding
 from rage_xy_ros.nodes.runtime import executor_for, ros_session
 
-FRAMES, FITS, BENDS, COURSES = "vehicle_input", "radar_fits", "radar_bends", "courses"
+FRAMES = "vehicle_input"
+FITS = "radar_fits"
+BENDS = "radar_bends"
+COURSES = "courses"
 _REPORT_EVERY_S = 1.0
 _ROS_OWN = ("use_sim_time", "start_type_description_service")
 
@@ -74,7 +77,8 @@ class StageNode(Node):
     def offer(self, service: str, action: Callable[[], None], answer: str) -> None:
         def serve(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
             action()
-            response.success, response.message = True, answer
+            response.success = True
+            response.message = answer
             return response
 
         self.create_service(Trigger, service, serve)
@@ -112,7 +116,8 @@ def spin(make: Callable[[], StageNode]) -> int:
         node = make()
         with executor_for(node, node.profile.nodes.events_executor) as executor:
             node.get_logger().debug(f"spinning with {type(executor).__name__}")
-            reported, load = monotonic(), LoadWatch(node.health)
+            reported = monotonic()
+            load = LoadWatch(node.health)
             while not stop.is_set():
                 # Once at a time: the EventsExecutor's longer spins ignore their timeout while messages are waiting.
                 executor.spin_once(timeout_sec=node.idle_s)

@@ -27,7 +27,8 @@ def read_frame(message: VehicleInput) -> Frame:
 
 
 def fill_fit(message: RadarFit, fit: ScanFit) -> Any:
-    message.radar, message.points = fit.radar, fit.points
+    message.radar = fit.radar
+    message.points = fit.points
     message.inliers = array("I", [motion.inliers for motion in fit.motions])
     message.velocities = array("d", b"".join(motion.velocity.tobytes() for motion in fit.motions))
     message.covariances = array("d", b"".join(motion.covariance.tobytes() for motion in fit.motions))

@@ -12,12 +12,15 @@ from rage_xy_ros.estimator.pit import check_mass, check_set
 from rage_xy_ros.nodes.base import StageNode
 from rage_xy_ros.nodes.storage import SavedFile
 
-MASS, TIRE_SET = "vehicle.mass_kg", "tires.set"
+MASS = "vehicle.mass_kg"
+TIRE_SET = "tires.set"
 
 
 class Crew:
     def __init__(self, node: StageNode, stage: MovingHorizonEstimator) -> None:
-        self._profile, self._health, self._stage = node.profile, node.health, stage
+        self._profile = node.profile
+        self._health = node.health
+        self._stage = stage
         self._diagnostics = node.diagnostics
         self._files: dict[str, SavedFile[TireMemory]] = {}
         self._has_driven = False  # on this set; else its file would only get a prior
@@ -25,7 +28,8 @@ class Crew:
         node.add_on_set_parameters_callback(self._on_parameters)
 
     def _open_file(self) -> None:
-        profile, name = self._profile, self._stage.pit.tire_set
+        profile = self._profile
+        name = self._stage.pit.tire_set
         if name not in self._files:
             path = saved_state.tire_file(profile, name)
             file = SavedFile(
@@ -65,7 +69,8 @@ class Crew:
             self.save_tires(at_once=True)
 
     def status(self) -> DiagnosticStatus:
-        pit, mass = self._stage.pit, self._stage.car.mass
+        pit = self._stage.pit
+        mass = self._stage.car.mass
         values = {"stops": pit.stops, "tire_set": pit.tire_set, "mass_kg": mass.value, "mass_std_kg": mass.std}
         return self._diagnostics.status("pit", 0, "", values)
 

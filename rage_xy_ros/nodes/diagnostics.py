@@ -25,7 +25,9 @@ def diagnostic(name: str, level: int, message: str, values: Mapping[str, object]
 
 class Diagnostics:
     def __init__(self, node_name: str, health: Health, logger: Any) -> None:
-        self._node_name, self._health, self._logger = node_name, health, logger
+        self._node_name = node_name
+        self._health = health
+        self._logger = logger
         self._topics: dict[str, str] = {}
         self._received: Counter[str] = Counter()
         self._counts: Counter[tuple[str, str]] = Counter()
@@ -50,7 +52,8 @@ class Diagnostics:
         for finding in self._health.findings.values():
             sources.setdefault(finding.source, []).append(finding)
         statuses = [self._describe(source, findings, now) for source, findings in sources.items()]
-        self._received, self._collected = self._health.received.copy(), now
+        self._received = self._health.received.copy()
+        self._collected = now
         return statuses
 
     def _describe(self, source: str, findings: list[Finding], now: float) -> DiagnosticStatus:

@@ -19,7 +19,8 @@ class ParameterOutlet:
             lambda path, learned: saved_state.save_parameters(path, profile, parameters, learned),
             node.health,
         )
-        self._publisher, self._message = node.outlet(LearnedMessage, topic, LATCHED), LearnedMessage()
+        self._publisher = node.outlet(LearnedMessage, topic, LATCHED)
+        self._message = LearnedMessage()
         self._message.header.frame_id = profile.output.frame_id
         self._learned: LearnedValues | None = None
         self._stamp_ns = 0
@@ -27,7 +28,8 @@ class ParameterOutlet:
     def publish(self, learned: LearnedValues, stamp_ns: int = 0) -> None:
         """Only if the stage has made a new set."""
         if learned is not self._learned:
-            self._learned, self._stamp_ns = learned, stamp_ns or self._stamp_ns
+            self._learned = learned
+            self._stamp_ns = stamp_ns or self._stamp_ns
             self._publisher.publish(wire.fill_learned(self._message, learned, self._stamp_ns))
 
     def save(self, at_once: bool = False) -> None:

@@ -17,14 +17,18 @@ _OTHER_TRACK = (
 
 class GripOutlet:
     def __init__(self, node: StageNode, stage: MovingHorizonEstimator) -> None:
-        self._stage, self._road, self._health, profile = stage, stage.tires.road, node.health, node.profile
+        self._stage = stage
+        self._road = stage.tires.road
+        self._health = node.health
+        profile = node.profile
         name = profile.estimator.grip_file if self._road else ""
         self._file = SavedFile(
             name, lambda path: saved_state.load_map(path, profile), saved_state.save_map, node.health
         )
         if self._road and self._file.restored:
             self._road.restore(self._file.restored)
-        self._publisher, self._message = node.outlet(GripAhead, wire.GRIP), GripAhead()
+        self._publisher = node.outlet(GripAhead, wire.GRIP)
+        self._message = GripAhead()
         self._message.header.frame_id = profile.output.frame_id
         node.offer("reset_grip", stage.tires.reset_grip, "the grip is unknown until a corner shows it")
 

@@ -46,7 +46,8 @@ def live_bus(profile: Profile) -> tuple[Can, Dbc]:
 
 
 def _listen(node: StageNode, readers: list[Reader[Any]], inputs: list[Input], kind: Any, receive: Callback) -> None:
-    first, topic = readers[0], inputs[0].topic
+    first = readers[0]
+    topic = inputs[0].topic
     arguments = (kind, topic, receive, input_qos(inputs))
     events = transport_events(first.source, first.key if first.topic else "can", topic, node.health)
     try:
@@ -61,7 +62,9 @@ def _listen(node: StageNode, readers: list[Reader[Any]], inputs: list[Input], ki
 def _frame_receiver(
     node: StageNode, readers: list[Reader[Any]], decode: Callable[[bytes], Any], dbc: Dbc, take: Callback
 ) -> Callback:
-    clock, heard, health = node.get_clock(), node.diagnostics.heard, node.health
+    clock = node.get_clock()
+    heard = node.diagnostics.heard
+    health = node.health
 
     def receive(data: bytes) -> None:
         try:
@@ -77,10 +80,13 @@ def _frame_receiver(
 
 
 def _receiver(node: StageNode, reader: Reader[Any], decode: Callable[[bytes], Any], take: Callback) -> Callback:
-    clock, heard, health = node.get_clock(), node.diagnostics.heard, node.health
+    clock = node.get_clock()
+    heard = node.diagnostics.heard
+    health = node.health
 
     def receive(data: bytes) -> None:
-        heard[reader.source], arrival_ns = monotonic(), clock.now().nanoseconds if reader.needs_arrival else 0
+        heard[reader.source] = monotonic()
+        arrival_ns = clock.now().nanoseconds if reader.needs_arrival else 0
         try:
             sample = reader.read(decode(data), arrival_ns, health)
         except UserError as error:  # the other inputs are worth keeping alive

@@ -20,13 +20,20 @@ def _busy_s() -> float:
 
 class LoadWatch:
     def __init__(self, health: Health) -> None:
-        self._health, self._then, self._busy_s = health, monotonic(), _busy_s()
-        self._share, self._overloaded = 0.0, -_CALM_S
+        self._health = health
+        self._then = monotonic()
+        self._busy_s = _busy_s()
+        self._share = 0.0
+        self._overloaded = -_CALM_S
 
     def review(self) -> None:
         """Once a second. One busy second is no overload: a start has it."""
-        now, busy_s, before = monotonic(), _busy_s(), self._share
-        self._share, self._then, self._busy_s = (busy_s - self._busy_s) / (now - self._then), now, busy_s
+        now = monotonic()
+        busy_s = _busy_s()
+        before = self._share
+        self._share = (busy_s - self._busy_s) / (now - self._then)
+        self._then = now
+        self._busy_s = busy_s
         if min(before, self._share) > _MOST_BUSY:
             self._overloaded = now
             self._health.note_overload(f"this node is busy {min(self._share, 1):.0%} of the time", None)

@@ -41,15 +41,21 @@ class MheNode(StageNode):
         self._car = ParameterOutlet(self, wire.CAR_FIGURES, self._stage.car.parameters)
         self._stage.car.restore(self._car.file.restored or {})
         self._car.publish(self._stage.car.learned)
-        self._state, self._forces, self._curves = msg.VehicleState(), msg.TireForces(), msg.PacejkaParameters()
-        self._traction, self._integrity, self._sensitivity = msg.Traction(), msg.Integrity(), msg.LoadSensitivity()
-        self._loads, self._wheels = msg.AxleLoads(), msg.WheelForces()
+        self._state = msg.VehicleState()
+        self._forces = msg.TireForces()
+        self._curves = msg.PacejkaParameters()
+        self._traction = msg.Traction()
+        self._integrity = msg.Integrity()
+        self._sensitivity = msg.LoadSensitivity()
+        self._loads = msg.AxleLoads()
+        self._wheels = msg.WheelForces()
         every_step = (self._state, self._forces, self._traction, self._wheels, self._integrity)
         for message in (*every_step, self._curves, self._sensitivity, self._loads):
             message.header.frame_id = profile.output.frame_id
         self._standard = StandardOutputs(self)
         self._last: Estimate | None = None
-        self._published, self._failures = 0.0, 0
+        self._published = 0.0
+        self._failures = 0
         self._sequence: int | None = None
         self._updates: list[tuple[float, int]] = []  # seconds and iterations, since the last report
         self._state_out = self.outlet(msg.VehicleState, wire.STATE)
@@ -130,7 +136,8 @@ class MheNode(StageNode):
             self._sensitivity_out.publish(wire.fill_load_sensitivity(self._sensitivity, estimate))
             self._loads_out.publish(wire.fill_axle_loads(self._loads, estimate))
             self._grip.publish(estimate)
-        self._last, self._published = estimate, monotonic()
+        self._last = estimate
+        self._published = monotonic()
 
     def on_idle(self, now: float) -> None:
         if self._last and now - self._published > _STALE_S:
@@ -147,7 +154,8 @@ class MheNode(StageNode):
         self._car.replace(self._stage.car.learned)
 
     def on_report(self) -> list[DiagnosticStatus]:
-        updates, self._updates = self._updates, []
+        updates = self._updates
+        self._updates = []
         if updates:
             self._crew.save_tires()
             self._car.save()
@@ -161,10 +169,12 @@ class MheNode(StageNode):
             "failures": self._stage.failures,
             "compiled": self._compiled,
         }
-        failed, self._failures = self._stage.failures - self._failures, self._stage.failures
+        failed = self._stage.failures - self._failures
+        self._failures = self._stage.failures
         failure = f"{failed} solves failed in the last second" if failed else ""
         level, reason = (self._state.status, self._state.reason) if self._last else (Status.INVALID, _SILENT)
-        status, fits = self.diagnostics.status, self._stage.supervisor.fits.recent if updates else {}
+        status = self.diagnostics.status
+        fits = self._stage.supervisor.fits.recent if updates else {}
         sources = [status(f"{name} innovations", 0, "", fit._asdict()) for name, fit in fits.items()]
         forces = self._stage.supervisor.grader.forces.reasons._asdict()
         forces["unavailable"] = " ".join(missing_outputs(self.profile))

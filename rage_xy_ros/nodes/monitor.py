@@ -57,7 +57,8 @@ def main() -> int:
         "--wait", type=number(0, 86_400), metavar="S",
         help="print the screen once, when the car is ready or after so long; exits with 1 if it is not ready",
     )  # fmt: skip
-    args, console = parser.parse_args(remove_ros_args(sys.argv)[1:]), Console()
+    args = parser.parse_args(remove_ros_args(sys.argv)[1:])
+    console = Console()
     if not re.fullmatch(r"/|(/[A-Za-z_]\w*)+", namespace := "/" + args.namespace.strip("/"), re.ASCII):
         parser.error(f"{args.namespace!r} is no ROS namespace")
     if args.wait is None and not console.is_terminal:

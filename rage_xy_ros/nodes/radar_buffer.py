@@ -17,8 +17,11 @@ class RadarBufferNode(StageNode):
     def __init__(self) -> None:
         super().__init__("radar_buffer")
         self._stage = stage = RadarBuffer(self.profile, self.health)
-        self._message, self._bend, self._course = RadarFit(), LearnedValues(), LearnedValues()
-        self._fits, self._bends = self.outlet(RadarFit, FITS), self.outlet(LearnedValues, BENDS)
+        self._message = RadarFit()
+        self._bend = LearnedValues()
+        self._course = LearnedValues()
+        self._fits = self.outlet(RadarFit, FITS)
+        self._bends = self.outlet(LearnedValues, BENDS)
         self._courses = self.outlet(LearnedValues, COURSES)
         self.listen(LearnedValues, wire.SENSOR_ERRORS, lambda m: stage.set_sensor_errors(wire.read_learned(m)), LATCHED)
         self.listen(VehicleInput, FRAMES, lambda m: self._publish(stage.advance(read_frame(m))))

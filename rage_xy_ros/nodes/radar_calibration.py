@@ -39,7 +39,9 @@ class RadarCalibrationNode(StageNode):
         self._errors = ParameterOutlet(self, wire.SENSOR_ERRORS, self._stage.parameters)
         self._stage.reset(self._file.restored or (), self._errors.file.restored or {})
         self._errors.publish(self._stage.errors)
-        self._learned, self._busy, self._turned = False, False, 0.0
+        self._learned = False
+        self._busy = False
+        self._turned = 0.0
         self._message = CalibrationMessage(mounts=[RadarMount() for _ in profile.sensors])
         self._message.header.frame_id = profile.output.frame_id
         self._mounts = self.outlet(CalibrationMessage, wire.CALIBRATION, LATCHED)
@@ -52,7 +54,8 @@ class RadarCalibrationNode(StageNode):
         self.offer("reset_calibration", self._reset, "the mounts and the sensors' errors are the profile's again")
 
     def _on_frame(self, message: VehicleInput) -> None:
-        frame, self._busy = read_frame(message), True
+        frame = read_frame(message)
+        self._busy = True
         self._stage.advance(frame)
         self._errors.publish(self._stage.errors, frame.stamp_ns)
 
@@ -71,7 +74,8 @@ class RadarCalibrationNode(StageNode):
     def on_idle(self, now: float) -> None:
         if not self._busy and now - self._turned >= self.idle_s:  # a quicker turn was one for /clock or a service
             sleep(_NAP_S)
-        self._busy, self._turned = False, monotonic()
+        self._busy = False
+        self._turned = monotonic()
 
     def _publish(self, stamp_ns: int) -> None:
         for message, mount in zip(self._message.mounts, self._stage.mounts, strict=True):

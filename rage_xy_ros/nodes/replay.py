@@ -26,7 +26,9 @@ from rage_xy_ros.nodes.runtime import executor_for, message_class, ros_session
 
 _CLOCK_EVERY_NS = SECOND // 100
 _STATIC_FRAMES = "/tf_static"  # always latched, whatever the bag says
-_WAIT_S, _SETTLE_S, _DRAIN_S = 20.0, 1.0, 0.5
+_WAIT_S = 20.0
+_SETTLE_S = 1.0
+_DRAIN_S = 0.5
 # Playing these back would mix old outputs with new ones.
 _NOT_PLAYED = ("/clock", "/rosout", "/parameter_events", "/diagnostics", f"/{wire.NAMESPACE}/")
 
@@ -34,7 +36,8 @@ _NOT_PLAYED = ("/clock", "/rosout", "/parameter_events", "/diagnostics", f"/{wir
 class Replay(Node):
     def __init__(self, bag: Bag, topics: Collection[str], stop: Event) -> None:
         super().__init__("replay", namespace=wire.NAMESPACE)
-        self._bag, self._stop = bag, stop
+        self._bag = bag
+        self._stop = stop
         self._now_ns = 0
         self._outlets: dict[str, Any] = {}
         for topic in sorted(topics):
@@ -63,7 +66,9 @@ class Replay(Node):
         return lambda data: writer.write_raw(name, kind, data, self._now_ns)
 
     def play(self, executor: Any, rate: float, wait_for_all: bool) -> None:
-        clock, clock_ns, origin = Clock(), 0, None
+        clock = Clock()
+        clock_ns = 0
+        origin = None
         for arrival_ns, topic, data in self._bag.records(self._outlets):
             if origin is None:
                 self._now_ns = arrival_ns

@@ -25,7 +25,8 @@ _TEARDOWN_S = 4
 
 
 def message_class(kind: str) -> Any:
-    package, name = kind.split("/")[0], kind.split("/")[-1]
+    package = kind.split("/")[0]
+    name = kind.split("/")[-1]
     try:
         return getattr(import_module(f"{package}.msg"), name)
     except (ImportError, AttributeError, TypeError):

@@ -23,17 +23,22 @@ _PLANAR = np.arange(36).reshape(6, 6)[np.ix_((0, 1, 5), (0, 1, 5))]  # x, y and 
 
 class StandardMessages:
     def __init__(self, profile: Profile) -> None:
-        output, self._position = profile.output, profile.twist_position
-        self.twist, self.accel, self.odometry = TwistWithCovarianceStamped(), AccelWithCovarianceStamped(), Odometry()
+        output = profile.output
+        self._position = profile.twist_position
+        self.twist = TwistWithCovarianceStamped()
+        self.accel = AccelWithCovarianceStamped()
+        self.odometry = Odometry()
         frame = self.odometry.child_frame_id = output.twist_frame_id or output.frame_id
         self.twist.header.frame_id = self.accel.header.frame_id = frame
-        self.odometry.header.frame_id, self.odometry.twist = output.odom_frame_id, self.twist.twist
+        self.odometry.header.frame_id = output.odom_frame_id
+        self.odometry.twist = self.twist.twist
         for part in (self.twist.twist, self.accel.accel, self.odometry.pose):
             part.covariance[::7] = _UNKNOWN
         self.pose = TransformStamped(header=self.odometry.header, child_frame_id=frame)
         self.pose.transform.rotation = self.odometry.pose.pose.orientation
         self.centre = TransformStamped(child_frame_id=output.frame_id)
-        self.centre.header.frame_id, shift = frame, self.centre.transform.translation
+        self.centre.header.frame_id = frame
+        shift = self.centre.transform.translation
         shift.x, shift.y, shift.z = (-value for value in self._position)
         self._transfer = Transfer(self._position)
 
@@ -41,15 +46,19 @@ class StandardMessages:
         motion = self._transfer(estimate, with_yaw_rate)
         for message in (self.twist, self.accel, self.odometry):
             wire.set_stamp(message, estimate.stamp_ns)
-        twist, accel, pose = self.twist.twist, self.accel.accel, self.odometry.pose
+        twist = self.twist.twist
+        accel = self.accel.accel
+        pose = self.odometry.pose
         twist.twist.linear.x, twist.twist.linear.y, twist.twist.angular.z = motion.velocity.tolist()
         twist.covariance[_PLANAR] = motion.velocity_covariance
         accel.accel.linear.x, accel.accel.linear.y = motion.acceleration.tolist()
         accel.covariance[_PLANAR[:2, :2]] = motion.acceleration_covariance
         place, pose.covariance[_PLANAR] = pose_at(estimate, of_pose, self._position)
         for point in (pose.pose.position, self.pose.transform.translation):
-            point.x, point.y = place.real, place.imag
-        pose.pose.orientation.z, pose.pose.orientation.w = sin(estimate.heading / 2), cos(estimate.heading / 2)
+            point.x = place.real
+            point.y = place.imag
+        pose.pose.orientation.z = sin(estimate.heading / 2)
+        pose.pose.orientation.w = cos(estimate.heading / 2)
 
 
 class StandardOutputs:

@@ -19,8 +19,11 @@ class SavedFile(Generic[Content]):
     def __init__(
         self, name: str, load: Callable[[Path], Content], save: Callable[[Path, Content], None], health: Health
     ) -> None:
-        self._path, self._save, self._health = Path(name).expanduser() if name else None, save, health
-        self._refusal, self._saved = "", monotonic()
+        self._path = Path(name).expanduser() if name else None
+        self._save = save
+        self._health = health
+        self._refusal = ""
+        self._saved = monotonic()
         self._writer = ThreadPoolExecutor(1)  # a slow disk must not hold up the estimates
         self._pending: Future[None] | None = None
         self.restored: Content | None = None
@@ -45,7 +48,8 @@ class SavedFile(Generic[Content]):
         if self._refusal and self._path.exists():
             self._health.note("storage", "refused", self._refusal, None)
         else:
-            self._refusal, self._pending = "", self._writer.submit(self._save, self._path, content)
+            self._refusal = ""
+            self._pending = self._writer.submit(self._save, self._path, content)
 
     def close(self) -> None:
         """Wait until what was handed over is on the disk."""

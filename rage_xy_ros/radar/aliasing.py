@@ -25,15 +25,18 @@ class PeriodFit(NamedTuple):
 
 def fit_period(detections: Detections, guess: float, noise: Noise, forward: Array, seed: int) -> PeriodFit | None:
     """Least squares on the velocity, the period and the bend together."""
-    bearings, velocity = detections.bearings, search(detections._replace(period=guess), forward, None, seed)
+    bearings = detections.bearings
+    velocity = search(detections._replace(period=guess), forward, None, seed)
     bends = bend_slopes(bearings, velocity)
     slopes = np.vstack((bearings, bends, np.zeros(len(bends))))
-    values, ridge = np.array([*velocity, 0.0, guess]), np.diag([RIDGE, RIDGE, RIDGE, _BEND_RAD**-2, RIDGE])
+    values = np.array([*velocity, 0.0, guess])
+    ridge = np.diag([RIDGE, RIDGE, RIDGE, _BEND_RAD**-2, RIDGE])
     centre = (detections.doppler.max() + detections.doppler.min()) / 2
     for basin in _BASINS_MPS:
         unwrapped = values[:4].dot(slopes[:4]) + detections.doppler
         slopes[4] = -np.rint(unwrapped / values[4])
-        residuals, variances = unwrapped + values[4] * slopes[4], noise.variances(detections, values[:3])
+        residuals = unwrapped + values[4] * slopes[4]
+        variances = noise.variances(detections, values[:3])
         weights = student_weights(residuals * residuals / (variances + basin**2))
         # Near an end of the band, a point's noise decides on which side it falls, and would pass for the period.
         clear = np.abs(detections.doppler - residuals - centre) < values[4] / 2 - _EDGE_STDS * np.sqrt(variances)

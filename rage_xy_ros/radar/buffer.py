@@ -56,14 +56,18 @@ class _ClockOffset:
 
     def add(self, stamp_ns: int, now_ns: int) -> None:
         if not (self._since_ns and self._is_near(stamp_ns - now_ns)):
-            self._offset_ns, self._since_ns = stamp_ns - now_ns, now_ns
+            self._offset_ns = stamp_ns - now_ns
+            self._since_ns = now_ns
         self._until_ns = now_ns
         self._recent.append(stamp_ns - now_ns)
-        stepped, self._stamp_ns = not 0 <= stamp_ns - self._stamp_ns < self._SPAN_NS, stamp_ns
+        stepped = not 0 <= stamp_ns - self._stamp_ns < self._SPAN_NS
+        self._stamp_ns = stamp_ns
         if stepped or self._best_ns is None:
-            self._best_ns, self._prompt_ns = stamp_ns - now_ns, now_ns
+            self._best_ns = stamp_ns - now_ns
+            self._prompt_ns = now_ns
         elif stamp_ns - now_ns > self._best_ns - self._JITTER_NS:
-            self._best_ns, self._prompt_ns = max(self._best_ns, stamp_ns - now_ns), now_ns
+            self._best_ns = max(self._best_ns, stamp_ns - now_ns)
+            self._prompt_ns = now_ns
         self.backed_up = now_ns > self._prompt_ns and (
             self.backed_up
             or self._best_ns - self._JITTER_NS - self.typical_ns > MOST_DRIFT * (now_ns - self._prompt_ns)
@@ -78,7 +82,8 @@ class _ClockOffset:
 
 class RadarBuffer:
     def __init__(self, profile: Profile, health: Health) -> None:
-        self._health, self._source = health, profile.source
+        self._health = health
+        self._source = profile.source
         self._velocities = {n: VelocityScreen(profile.source(n), one, health) for n, one in profile.velocities.items()}
         self._window_ns = profile.estimator.intervals * profile.estimator.step_ns
         self._wheel_radius = profile.vehicle.wheel_radius_m
@@ -87,10 +92,8 @@ class RadarBuffer:
         self._parts = {name: ScanParts() for name in profile.radars}
         self._offsets = {name: _ClockOffset() for name in profile.sensors}
         self._bends = {name: radians(radar.bend_deg) for name, radar in profile.radars.items()}
-        self._topics, self._heard_ns = (
-            {name: one.topic or "its channels" for name, one in profile.sensors.items()},
-            dict[str, int](),
-        )
+        self._topics = {name: one.topic or "its channels" for name, one in profile.sensors.items()}
+        self._heard_ns = dict[str, int]()
         self._copies = Copies(profile)
         self._waiting: list[Measured] = []
         self._frame: Frame | None = None
@@ -151,7 +154,9 @@ class RadarBuffer:
                 self._note(self._waiting.pop(0), "overflow", "scans keep coming, but no IMU data do; check the IMU")
 
     def _release(self) -> list[ScanFit]:
-        now_ns, waiting, fits = self.now_ns, self._waiting, []
+        now_ns = self.now_ns
+        waiting = self._waiting
+        fits = []
         if now_ns is None:
             return []
         while waiting and waiting[-1].stamp_ns > now_ns + _OTHER_CLOCK_NS:
@@ -167,7 +172,8 @@ class RadarBuffer:
         return fits
 
     def _drop_mistimed(self, scan: Measured, now_ns: int) -> None:
-        offset_ns, offsets = scan.stamp_ns - now_ns, self._offsets[scan.radar]
+        offset_ns = scan.stamp_ns - now_ns
+        offsets = self._offsets[scan.radar]
         if offsets.backed_up or (self._health.overloaded and offset_ns < 0):
             self._note(scan, "expired", describe_expiry(-offset_ns, blame_stamp=False))
             self._health.note_overload(f"the scans of {scan.radar} arrive later and later", now_ns)
@@ -191,7 +197,8 @@ class RadarBuffer:
         if count < MIN_POINTS or not has_spread(detections):
             self._note(scan, "too_few_points", _TOO_FEW)
             return None
-        tracker, bend = self._trackers[scan.radar], self._bends[scan.radar]
+        tracker = self._trackers[scan.radar]
+        bend = self._bends[scan.radar]
         detections = unbent(detections, bend)
         hint = self._frame.wheel_speed(self._wheel_radius) if self._frame else None
         motions = tracker.motions(detections, hint, scan.stamp_ns)

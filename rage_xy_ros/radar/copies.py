@@ -17,7 +17,8 @@ _RECENT_NS = SECOND  # for which they are kept; and after which a silent sensor'
 _SHARED = 0.5  # of the fewer fingerprints; a driver may leave some points out of one topic
 _DIGITS = 3  # in m and m/s: coarser than a conversion's rounding, and finer than any sensor's noise
 _MOST_POINTS = 2000  # of a scan
-_ONE_HOUSING_M, _ONE_HOUSING_DEG = 0.02, 2.0  # no two radars fit so close together
+_ONE_HOUSING_M = 0.02  # no two radars fit so close together
+_ONE_HOUSING_DEG = 2.0
 _MIXER = np.array([1, 1_000_003, 1_000_000_000_039])  # primes, which fold a point's three numbers into one
 
 Prints = NDArray[np.int64]
@@ -50,7 +51,8 @@ class Copies:
         return next(other for other in heard if abs(now_ns - self._heard_ns[other]) < _RECENT_NS)
 
     def _remember(self, measured: Scan | ScanFit) -> None:
-        name, recent = measured.radar, self._recent[measured.radar]
+        name = measured.radar
+        recent = self._recent[measured.radar]
         recent.append(measured)
         while len(recent) > _COMPARED_AT and abs(measured.stamp_ns - recent[0].stamp_ns) > _RECENT_NS:
             recent.popleft()

@@ -17,14 +17,16 @@ _RIDGE = RIDGE * np.eye(4)  # for a planar radar's vertical speed, and for a car
 
 def _turns(bearings: Array) -> Array:
     """sin(2 azimuth)."""
-    x, y = bearings[0], bearings[1]
+    x = bearings[0]
+    y = bearings[1]
     turns: Array = 2.0 * x * y / (x * x + y * y + 1e-12)
     return turns
 
 
 def _turned_back(bearings: Array, angles: Array) -> Array:
     """Each by its own small angle of azimuth."""
-    (x, y, z), cosines = bearings, 1.0 - 0.5 * angles * angles
+    (x, y, z) = bearings
+    cosines = 1.0 - 0.5 * angles * angles
     return np.array((cosines * x + angles * y, cosines * y - angles * x, z))
 
 
@@ -44,7 +46,8 @@ def remaining_bend(inliers: Detections, velocity: Array, noise: Noise) -> Learne
     """Total least squares on the velocity and the bend together."""
     if len(inliers.doppler) < _LEAST_POINTS:
         return None
-    residuals, variances = inliers.residuals(velocity), noise.variances(inliers, velocity)
+    residuals = inliers.residuals(velocity)
+    variances = noise.variances(inliers, velocity)
     # Slopes at the measured bearings would share the residuals' noise, which in a narrow view passes for a large bend.
     covariances = noise.azimuth_rad * noise.across(inliers.bearings, velocity) * inliers.variance_scale
     bearings = _turned_back(inliers.bearings, covariances * residuals / variances)

@@ -19,10 +19,12 @@ _RIDGE = RIDGE * np.eye(3)
 _TAILS = 4.0  # degrees of freedom of Student's t; real residuals have 1.4 to 3.6, and their furthest are cut off
 _CUTOFF = 5.5  # of a residual, in units of its scale
 _FLANK = 3.0  # times the cutoff, within which the other points tell how many may have fitted by chance
-_CHANCE_WEIGHT, _LITTLE = 0.5, 0.1  # of each such point, as a chance inlier; a share of the information
+_CHANCE_WEIGHT = 0.5  # of each such point, as a chance inlier
+_LITTLE = 0.1  # a share of the information
 _LOPSIDED = 2.5  # deviations of a fair coin's count
 _PRIOR_POINTS = 10  # for which the usual noise counts beside a scan's own residuals
-_DRAWS, _JUDGES = 160, 96
+_DRAWS = 160
+_JUDGES = 96
 
 Mask = NDArray[np.bool_]
 
@@ -88,7 +90,8 @@ def refine(detections: Detections, start: Array, noise: Noise, basin: float) -> 
 
     There is no motion if as many points might have fitted by chance, as in spray.
     """
-    bearings, velocity = detections.bearings, start
+    bearings = detections.bearings
+    velocity = start
     precision = 1.0 / noise.variances(detections, start)
     for closeness in (np.minimum(precision, (_CUTOFF / basin) ** 2), precision * 0.3, precision):
         residuals = detections.residuals(velocity)
@@ -104,7 +107,8 @@ def refine(detections: Detections, start: Array, noise: Noise, basin: float) -> 
     if count < MIN_POINTS + by_chance + 2 * sqrt(by_chance) or not velocity.dot(velocity) < (2 * _TOP_SPEED_MPS) ** 2:
         return None
     # Noisy bearings seem wider spread than they are, which biases a narrow scan. This is total least squares' step.
-    weighted_squares, across = weights * squares, noise.across(bearings, velocity)
+    weighted_squares = weights * squares
+    across = noise.across(bearings, velocity)
     x, y, _ = bearings.dot(weighted_squares * precision * detections.variance_scale * across).tolist()
     bias = covariance.dot((-y * noise.azimuth_rad, x * noise.azimuth_rad, 0.0))
     excess = (float(weighted_squares.sum()) + _PRIOR_POINTS) / (count - 3 + _PRIOR_POINTS)

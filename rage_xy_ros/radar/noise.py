@@ -10,13 +10,16 @@ from rage_xy_ros.core.samples import Array, Motion
 from rage_xy_ros.models.radar import LASTING_SCANS
 from rage_xy_ros.radar.doppler import Detections, Noise, student_weights
 
-_SHARE, _SLOPE_SHARE = 0.2, 0.1  # of the way to what one scan shows; so the noise settles in a few seconds
+_SHARE = 0.2  # of the way to what one scan shows, so the noise settles in a few seconds
+_SLOPE_SHARE = 0.1
 _PRIOR_POINTS = 5  # a sparse scan moves it less
 _LEAST = (0.2, 0.5)  # times the profile's noise; made-up scans have none, and no mount is exact
 _MOST = Noise(0.4, radians(3))  # unless the profile has more; beyond it, traffic would pass for the road
 _NOISY = 3.0  # times the profile's Doppler noise, from which a radar is named
-_MOST_LOG_SCALE, _SAME = 2.0, 1e-6  # the second is the variance of a feature that all points share
-_LEAST_VALUES, _OFF_BIN = 6, 0.1  # different Doppler values that show the bins; the share of one by which they may miss
+_MOST_LOG_SCALE = 2.0
+_SAME = 1e-6  # the variance of a feature that all points share
+_LEAST_VALUES = 6  # different Doppler values that show the bins
+_OFF_BIN = 0.1  # the share of one by which they may miss
 _IDENTITY = np.eye(3)
 
 
@@ -25,7 +28,8 @@ class PointNoise:
         self.usual = claimed = Noise(radar.doppler_noise_mps, radians(radar.azimuth_noise_deg))
         self._noisy_mps = _NOISY * claimed.doppler_mps
         self._ranges = [(k * one, max(one, most)) for k, one, most in zip(_LEAST, claimed, _MOST, strict=True)]
-        self._slopes, self._centre = np.zeros(2), np.zeros(2)  # of the logarithm of the variance, along the features
+        self._slopes = np.zeros(2)  # of the logarithm of the variance, along the features
+        self._centre = np.zeros(2)
         self._bins = deque([0.0], maxlen=3)  # their width may alternate with the wrap period
 
     @property
@@ -40,10 +44,12 @@ class PointNoise:
     def learn(self, inliers: Detections, velocity: Array) -> None:
         """A step towards the most likely values."""
         variances = self.usual.variances(inliers, velocity)
-        squares, count = inliers.residuals(velocity) ** 2 / variances, len(variances)
+        squares = inliers.residuals(velocity) ** 2 / variances
+        count = len(variances)
         excess = student_weights(squares) * squares * count / (count - 2) - 1
         of_doppler = self.usual.doppler_mps**2 * inliers.variance_scale / variances
-        learned, in_a_bin = [], (max(self._bins) / sqrt(12), 0.0)
+        learned = []
+        in_a_bin = (max(self._bins) / sqrt(12), 0.0)
         for now, share, (low, high), least in zip(
             self.usual, (of_doppler, 1 - of_doppler), self._ranges, in_a_bin, strict=True
         ):

@@ -19,7 +19,9 @@ class ScanParts:
         self._seen: dict[int, list[int]] = {}  # by stamp, a hash of each part
         self._counts = deque([1], maxlen=_REMEMBERED // 2)
         self._parts: list[Scan] = []
-        self._since_ns, self._first_points, self._points_vary = 0, b"", False
+        self._since_ns = 0
+        self._first_points = b""
+        self._points_vary = False
 
     def is_repeat(self, part: Scan) -> bool:
         seen = self._seen.get(part.stamp_ns, [])
@@ -32,7 +34,8 @@ class ScanParts:
         ):
             return self._points_vary and bool(np.abs(part.doppler).max(initial=0) > _MOVING_MPS)
         if not self._points_vary and part.stamp_ns not in self._seen:
-            points, self._first_points = self._first_points, part.points[:, :4].tobytes()
+            points = self._first_points
+            self._first_points = part.points[:, :4].tobytes()
             self._points_vary = bool(points) and points != self._first_points
         return False
 
@@ -45,7 +48,8 @@ class ScanParts:
         seen.append(_fingerprint(part))
         if len(self._seen) > _REMEMBERED:
             del self._seen[next(iter(self._seen))]
-        self._counts[-1], self._since_ns = len(seen), now_ns
+        self._counts[-1] = len(seen)
+        self._since_ns = now_ns
         self._parts.append(part)
         return whole + (self._join() if len(seen) >= max(self._counts) else [])
 
@@ -53,10 +57,12 @@ class ScanParts:
         return self._join() if self._parts and abs(now_ns - self._since_ns) > _WAIT_NS else []
 
     def _join(self) -> list[Scan]:
-        parts, self._parts = self._parts, []
+        parts = self._parts
+        self._parts = []
         if len(parts) == 1:
             return parts
-        points, doppler = np.hstack([part.points for part in parts]), np.concatenate([part.doppler for part in parts])
+        points = np.hstack([part.points for part in parts])
+        doppler = np.concatenate([part.doppler for part in parts])
         period = np.concatenate([np.broadcast_to(part.period, part.doppler.shape) for part in parts])
         strengths = [part.strength for part in parts if part.strength is not None]
         strength = np.concatenate(strengths) if len(strengths) == len(parts) else None

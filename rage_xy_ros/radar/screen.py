@@ -17,12 +17,14 @@ _ONES = np.ones(3)
 class Screen:
     def __init__(self, radar: Radar, car_length_m: float) -> None:
         """The car's own returns, and their echoes, lie within about its length of the sensor."""
-        self._nearest, self._furthest = radar.min_range_m or car_length_m, radar.max_range_m or _ABSURD
+        self._nearest = radar.min_range_m or car_length_m
+        self._furthest = radar.max_range_m or _ABSURD
         self._view = tuple(map(radians, radar.azimuth_range_deg)) if np.ptp(radar.azimuth_range_deg) < 360 else None
         self.bad_points = 0  # in the last scan
 
     def __call__(self, scan: Scan) -> Detections:
-        points, period = scan.points, _shared(scan.period)
+        points = scan.points
+        period = _shared(scan.period)
         with np.errstate(all="ignore"):
             distance = np.sqrt(_ONES.dot(points * points))
             good = (distance > _MIN_RANGE_M) & (distance + np.abs(scan.doppler) < _ABSURD)

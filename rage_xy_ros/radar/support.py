@@ -1,7 +1,8 @@
 """Whether a scan shows enough to count as evidence of the road."""
 
 _LEAST = 0.2  # share of the radar's usual number of inliers; returns from the car itself and chance fits have fewer
-_FOLLOWS, _FADES = 0.05, 0.002  # per scan: about a second; and half a minute, in which a sparse scene becomes the usual
+_FOLLOWS = 0.05  # per scan: about a second
+_FADES = 0.002  # and half a minute, in which a sparse scene becomes the usual
 
 
 class Support:

@@ -19,10 +19,13 @@ _LEAST_SHARE = 0.05
 _EXPLAINED = 0.8  # with this share of the scan explained, the rest is taken for clutter
 _TRACK_BASIN_MPS = 3.0
 _SEARCH_BASIN_MPS = 1.0
-_MEASURE_EVERY, _BINS_EVERY = 4, 5  # scans; the second is odd, since the bins may alternate
+_MEASURE_EVERY = 4  # scans
+_BINS_EVERY = 5  # scans; odd, since the bins may alternate
 _SIDEWAYS = 5.0  # times a sideways speed; a period shorter than that may be its cause
-_FORWARD_ODDS, _COST_ERROR = 5.0, 0.1  # the prior log odds of forward travel; the noise model's error, per point
-_KEEPS_PACE, _TRAFFIC_ODDS = 0.2, 2.0  # share of the speed; taking it for the road is worse than losing a scan
+_FORWARD_ODDS = 5.0  # the prior log odds of forward travel
+_COST_ERROR = 0.1  # the noise model's error, per point
+_KEEPS_PACE = 0.2  # share of the speed
+_TRAFFIC_ODDS = 2.0  # taking it for the road is worse than losing a scan
 _NARROW = 0.96  # the squared length of the mean bearing; they then spread by 0.2 rad
 _ENOUGH_INLIERS = 3 * MIN_POINTS  # inliers; fewer fit too well to show the noise, and may be unrelated cars
 Fit = tuple[Motion, Mask]
@@ -32,7 +35,8 @@ class MotionTracker:
     """Offers every motion it finds: the largest is not always the road, and the MHE knows best."""
 
     def __init__(self, radar: Radar) -> None:
-        self.noise, self._periods = PointNoise(radar), radar.wrap_periods_mps
+        self.noise = PointNoise(radar)
+        self._periods = radar.wrap_periods_mps
         self.forward = from_euler_deg(radar.roll_deg, radar.pitch_deg, radar.yaw_deg)[0]
         self._scans = self._guesses = 0
         self._last: Array | None = None
@@ -46,7 +50,8 @@ class MotionTracker:
             self.noise.measure_bins(detections.doppler)
         detections, fit = self._largest(self.noise.with_variance_scales(detections), speed_hint, seed)
         found: list[Motion] = []
-        self._scans, self.bend = self._scans + 1, None
+        self._scans = self._scans + 1
+        self.bend = None
         if fit and self._scans % _MEASURE_EVERY == 0 and self._shows_the_noise(detections, fit[0], speed_hint):
             best = detections.only(fit[1].nonzero()[0])
             self.noise.learn(best, fit[0].velocity)
@@ -73,7 +78,8 @@ class MotionTracker:
 
     def _largest(self, detections: Detections, speed_hint: float | None, seed: int) -> tuple[Detections, Fit | None]:
         """The best supported motion, and the detections with whichever of the radar's periods gives it."""
-        options, last = [detections._replace(period=period) for period in self._periods] or [detections], self._last
+        options = [detections._replace(period=period) for period in self._periods] or [detections]
+        last = self._last
         fits = [(one, refine(one, last, self.noise.usual, _TRACK_BASIN_MPS)) for one in options if last is not None]
         tracked = len(fits)
         if 2 * max(map(_support, fits), default=0) < len(detections.doppler):
@@ -92,7 +98,8 @@ class MotionTracker:
         Forward travel, at that speed or at any, is preferred. A car that keeps pace is preferred to that.
         """
         bearing = detections.bearings.dot(fit[1]) / fit[0].inliers
-        margin, velocity = _FORWARD_ODDS + _COST_ERROR * fit[0].inliers, fit[0].velocity
+        margin = _FORWARD_ODDS + _COST_ERROR * fit[0].inliers
+        velocity = fit[0].velocity
         off = velocity - (velocity.dot(self.forward) if speed is None else speed) * self.forward
         if detections.period < _SIDEWAYS * sqrt(off.dot(off)):
             shown = bearing - (speed is None) * bearing.dot(self.forward) * self.forward
@@ -104,7 +111,9 @@ class MotionTracker:
 
     def _alias(self, detections: Detections, fit: Fit, less: Array, margin: float) -> Fit:
         """The fit with the whole periods in `less` taken off, if its cost is at most `margin` larger."""
-        size, velocity, noise = sqrt(less.dot(less)), fit[0].velocity, self.noise.usual
+        size = sqrt(less.dot(less))
+        velocity = fit[0].velocity
+        noise = self.noise.usual
         whole = detections.period * round(size / float(detections.period))
         alias = refine(detections, velocity - whole / size * less, noise, _TRACK_BASIN_MPS) if whole else None
         if alias is None:
@@ -116,10 +125,12 @@ class MotionTracker:
 
     def hidden_period(self, detections: Detections, found: list[Motion], seed: int) -> float:
         """The period with which Doppler wraps though none is configured, or 0."""
-        best, total = found[0].inliers if found else 0, len(detections.doppler)
+        best = found[0].inliers if found else 0
+        total = len(detections.doppler)
         if best > _EXPLAINED * total or total < 10 * MIN_POINTS or self._periods or np.any(detections.period):
             return 0.0
-        low, high = detections.doppler.min(), detections.doppler.max()
+        low = detections.doppler.min()
+        high = detections.doppler.max()
         if high - low < LEAST_SPAN_MPS or abs(high + low) > 0.2 * (high - low):  # wrapped values fill a band about 0
             return 0.0
         guess = (high - low) * GUESSES[self._guesses % len(GUESSES)]

@@ -20,7 +20,9 @@ _FROZEN = "repeats one velocity under new stamps, and is left out; check the sen
 
 class VelocityScreen:
     def __init__(self, source: str, sensor: Velocity, health: Health) -> None:
-        self._source, self._sensor, self._health = source, sensor, health
+        self._source = source
+        self._sensor = sensor
+        self._health = health
         self._has_vy = False  # a driver may fill vx alone, and a variance of 0 then says nothing
         self._gathered: list[ScanFit] = []
         self._last: list[float] = []
@@ -29,7 +31,9 @@ class VelocityScreen:
     def __call__(self, measured: ScanFit, now_ns: int | None) -> list[ScanFit]:
         """What is due for the estimator."""
         measured = self._without_unfilled_vy(measured, now_ns)
-        stamp_ns, before_ns, self._stamp_ns = measured.stamp_ns, self._stamp_ns, measured.stamp_ns
+        stamp_ns = measured.stamp_ns
+        before_ns = self._stamp_ns
+        self._stamp_ns = measured.stamp_ns
         if abs(stamp_ns - before_ns) >= _PERIOD_NS:
             self._gathered.clear()
         if stamp_ns == before_ns:
@@ -60,16 +64,20 @@ class VelocityScreen:
         """Zero may rightly repeat, and so may a velocity at a crawl, or a coarse speed that stays for long."""
         if velocity == self._last and abs(velocity[0]) > CRAWL_MPS * self._has_vy:
             return not self._has_vy and stamp_ns - self._changed_ns > _REPUBLISHED_NS
-        self._last, self._changed_ns = velocity, stamp_ns
+        self._last = velocity
+        self._changed_ns = stamp_ns
         return True
 
     def _mean(self) -> ScanFit:
-        gathered, self._gathered, self._passed_ns = self._gathered, [], self._stamp_ns
+        gathered = self._gathered
+        self._gathered = []
+        self._passed_ns = self._stamp_ns
         if len(gathered) == 1:
             return gathered[0]
         velocities, covariances, _ = zip(*(one.motions[0] for one in gathered), strict=True)
         mean = Motion(np.mean(velocities, axis=0), np.mean(covariances, axis=0), 1)
-        stamp_ns, courses = sum(one.stamp_ns for one in gathered) // len(gathered), [one.course for one in gathered]
+        stamp_ns = sum(one.stamp_ns for one in gathered) // len(gathered)
+        courses = [one.course for one in gathered]
         return gathered[0]._replace(stamp_ns=stamp_ns, motions=[mean], course=_mean_course(courses))
 
 

@@ -68,7 +68,8 @@ class CanBag(Bag):
     def __init__(self, path: Path, dbc: Dbc, topic: str) -> None:
         super().__init__(path)
         typed = {name for name, one in self.topics.items() if one.type == FRAME_TYPE}
-        self._dbc, self.buses = dbc, sorted(self.topics.keys() & {absolute(topic)} if topic else typed)
+        self._dbc = dbc
+        self.buses = sorted(self.topics.keys() & {absolute(topic)} if topic else typed)
         if self.buses:
             self.channels = dbc.channels
             self.topics[CHANNELS] = Topic("channels", count=sum(self.topics[name].count for name in self.buses))
@@ -78,7 +79,8 @@ class CanBag(Bag):
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, Any, int]]:
         """A row has its frame's stamp, or else its arrival."""
-        buses, owners = self.buses if CHANNELS in topics else [], dict[int, str]()
+        buses = self.buses if CHANNELS in topics else []
+        owners = dict[int, str]()
         for topic, message, arrival_ns in super().messages({*topics, *buses} - {CHANNELS}):
             if topic in topics:
                 yield topic, message, arrival_ns

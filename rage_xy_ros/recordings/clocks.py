@@ -44,7 +44,9 @@ def seconds_of(path: Path, name: str, unit: str, times: Array, were_text: bool) 
 
 def _unpacked(times: Array) -> Array:
     """Numbers that leap from 59 to the next hundred, and are smooth once read so, are HHMMSS."""
-    hours, minutes, seconds = times // 10_000, times // 100 % 100, times % 100
+    hours = times // 10_000
+    minutes = times // 100 % 100
+    seconds = times % 100
     unpacked = np.unwrap(3600 * hours + 60 * minutes + seconds, period=_HALF_A_DAY_S)
     turns = np.abs(np.diff(unpacked))[np.diff(minutes) != 0]
     is_packed = max(minutes.max(), seconds.max()) < 60 and (turns < _LONGEST_STEP_S).any()

@@ -43,7 +43,8 @@ def check_cells(path: Path, cells: float) -> None:
 
 class Log:
     def __init__(self, path: Path, tables: list[Table], warnings: list[str]) -> None:
-        self.path, self.warnings = path, warnings
+        self.path = path
+        self.warnings = warnings
         self._tables = [table for table in tables if table.values.size]
         if not self._tables:
             raise UserError(f"{path}: {(*warnings, 'holds no samples')[0]}; name a log with data in it")
@@ -75,7 +76,8 @@ class Log:
         places = [{folded(name): place for place, name in enumerate(table.names)} for table in self._tables]
         ticks = np.concatenate([np.round(table.seconds * _TICKS).astype(np.int64) for table in self._tables])
         counts = [len(table.seconds) for table in self._tables]
-        owners, firsts = np.repeat(np.arange(len(counts)), counts), np.cumsum([0, *counts]).tolist()
+        owners = np.repeat(np.arange(len(counts)), counts)
+        firsts = np.cumsum([0, *counts]).tolist()
         for at in ticks.argsort(kind="stable").data:
             owner = owners.item(at)
             row = Row(places[owner], self._tables[owner].values[at - firsts[owner]].data)

@@ -16,7 +16,8 @@ from rage_xy_ros.recordings.clocks import of_the_day, seconds_of
 from rage_xy_ros.recordings.layout import BLANKS, Layout, cells_of, find_layout
 from rage_xy_ros.recordings.log import Table, check_cells
 
-_HEAD_BYTES, _HEAD_LINES = 64 * 1024, 1000  # a .vbo has up to three lines for each channel above its data
+_HEAD_BYTES = 64 * 1024
+_HEAD_LINES = 1000  # a .vbo has up to three lines for each channel above its data
 _LONGEST_LINE = 128 * 1024  # characters
 _CHUNK_CELLS = 1_000_000  # that are text at one time
 _STRAY_WORDS = 0.05  # share of a channel's numbers; more may be all of one sign, spelled in a way that is not read
@@ -38,7 +39,9 @@ def read_table(path: Path, warnings: list[str]) -> Table:
             raise UserError(f"{path}: is no table ({one_line(error)[:150]}); export it again as CSV") from None
     if not len(numbers):
         raise UserError(f"{path}: has names and no rows; export it again with its data")
-    names, units, clock = layout.names, layout.units, layout.clock
+    names = layout.names
+    units = layout.units
+    clock = layout.clock
     seconds = seconds_of(path, names[clock], units[clock], numbers[:, clock], words[clock] > 0)
     counts = np.isfinite(numbers).sum(axis=0)
     numeric = [place for place, name in enumerate(names) if name and place != clock and counts[place]]
@@ -48,7 +51,8 @@ def read_table(path: Path, warnings: list[str]) -> Table:
         warnings.append(f"{path.name}: {left_out}; they are in {', '.join(spoilt[:10])}")
     if (np.diff(seconds) <= 0).any():  # rows with one stamp become one, of each channel's last value
         merged = pandas.DataFrame(numbers).groupby(seconds).last()
-        seconds, numbers = merged.index.to_numpy(), merged.to_numpy()
+        seconds = merged.index.to_numpy()
+        numbers = merged.to_numpy()
     return Table(seconds, numbers[:, kept], [names[place] for place in kept], [units[place] for place in kept])
 
 
@@ -64,7 +68,8 @@ def _whole(lines: Iterable[str], layout: Layout, path: Path, warnings: list[str]
 def _numbers(pandas: Any, lines: Iterator[str], layout: Layout) -> tuple[Array, Array]:
     """The rows that have a time; and how many of each column's cells in those are text."""
     width = len(layout.names)
-    parts, words = [np.zeros((0, width))], np.zeros(width)
+    parts = [np.zeros((0, width))]
+    words = np.zeros(width)
     separator = r"\s+" if layout.separator == BLANKS else layout.separator
     ruler = layout.separator.join(map(str, range(width))) + "\n"  # as a header, so that a short row is no fault
     plain = str.maketrans(f"\N{MINUS SIGN}{layout.decimal}", "-.", f"{layout.thousands or ''} \N{NO-BREAK SPACE}")
@@ -79,10 +84,12 @@ def _numbers(pandas: Any, lines: Iterator[str], layout: Layout) -> tuple[Array, 
             skipinitialspace=True,
             low_memory=False,
         )
-        values, is_text = np.full(cells.shape, np.nan), np.zeros(cells.shape, bool)
+        values = np.full(cells.shape, np.nan)
+        is_text = np.zeros(cells.shape, bool)
         for place, (_, column) in enumerate(cells.items()):
             if column.dtype.kind not in "biuf":
-                typed, text = column.astype("string"), column.astype("string").str.translate(plain)
+                typed = column.astype("string")
+                text = column.astype("string").str.translate(plain)
                 is_number = pandas.to_numeric(text, errors="coerce").notna()
                 is_text[:, place] = text.notna() & ~is_number
                 column = text.where(is_number).fillna("nan").to_numpy(str)

@@ -37,8 +37,10 @@ class ParameterWalk:
     """The parameters' random walk. No variance grows past the one that it started with."""
 
     def __init__(self, parameters: Group) -> None:
-        self._initial, self._reverts = parameters.column("initial"), parameters.column("mean_reverting")
-        self._variance, self._rate = parameters.column("std") ** 2, parameters.column("process_noise") ** 2
+        self._initial = parameters.column("initial")
+        self._reverts = parameters.column("mean_reverting")
+        self._variance = parameters.column("std") ** 2
+        self._rate = parameters.column("process_noise") ** 2
 
     def _share(self, seconds: float) -> Array:
         """Of the way to the starting variance."""
@@ -51,7 +53,8 @@ class ParameterWalk:
     def __call__(self, prior: Prior, seconds: float) -> Prior:
         mean, covariance = prior.moments()
         own = np.arange(len(mean) - len(self._rate), len(mean))
-        kept, share = self.kept(len(mean), seconds), self._share(seconds)
+        kept = self.kept(len(mean), seconds)
+        share = self._share(seconds)
         mean[own] = self._initial + kept[own] * (mean[own] - self._initial)
         covariance *= kept * kept[:, None]
         covariance[own, own] += share * np.maximum(self._variance - (1 - self._reverts) * covariance[own, own], 0)

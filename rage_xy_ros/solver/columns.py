@@ -16,7 +16,8 @@ from rage_xy_ros.solver.arrival import Prior, symmetric
 from rage_xy_ros.solver.factor import Hypothesis
 
 ONSETS = 9  # the last but one is about a second old, and the last may be of any age
-_CROSS, _SQUARE = -2, -1
+_CROSS = -2
+_SQUARE = -1
 _RULED_OUT = -50.0  # a log likelihood
 _LONG_AGO = 1e6  # steps
 
@@ -39,7 +40,8 @@ class Columns:
     ) -> None:
         self._twinned = np.flatnonzero([bool(one.twin) for one in hypotheses])
         self._owners = np.r_[: len(hypotheses), self._twinned]  # a twin has the onsets of its fault
-        self._states, self._faults = states, len(hypotheses)
+        self._states = states
+        self._faults = len(hypotheses)
         self._rise = np.array([step_s / max(one.rise_s, step_s) for one in hypotheses])[self._owners]  # in each step
         self._lasts = np.array([1 if one.jumps else np.inf for one in hypotheses])[self._owners]  # steps
         self._memories_s = np.tile(np.array([one.memory_s for one in hypotheses])[self._owners], ONSETS)
@@ -67,7 +69,8 @@ class Columns:
 
     def eliminate(self, first: int, terms: Array, roots: Array, scaled: Array) -> None:
         """Some steps from the `first` on. The `terms` are by hypothesis; the factors are the solver's."""
-        n, activity = self._states, self._activity(first, len(terms))
+        n = self._states
+        activity = self._activity(first, len(terms))
         # The rows of a node become those that it absorbs, and what the rest gain.
         passing = np.concatenate((roots, -scaled @ roots), axis=1)
         own = passing @ terms[:, :n]
@@ -75,7 +78,8 @@ class Columns:
         squares = (terms[:, _SQUARE, None] * activity * activity).reshape(len(terms), -1)
         self._on_node[first][:, self._onsets.ravel() >= first] = 0  # their slots have been used anew
         for step, active in enumerate(activity):
-            before, rows = self._on_node[first + step], self._rows[first + step + 1]
+            before = self._on_node[first + step]
+            rows = self._rows[first + step + 1]
             np.multiply(own[step, :, None], active, out=rows[:_SQUARE].reshape(-1, *active.shape))
             dgemm(1.0, before[:n].T, passing[step].T, 1.0, rows[:_SQUARE].T, overwrite_c=True)  # adds in place
             np.subtract(squares[step], _dots(rows[:n], rows[:n]), out=rows[_SQUARE])
@@ -89,7 +93,8 @@ class Columns:
         sizes = score[self._by_age] * variances
         likelihoods = (sizes**2 / variances + np.log(variances)) / 2
         likelihoods[len(self._on_node) - self._onsets.take(self._by_age) > self._oldest] = _RULED_OUT
-        self._likelihoods, of_twins = likelihoods[:, : self._faults], likelihoods[:, self._faults :]
+        self._likelihoods = likelihoods[:, : self._faults]
+        of_twins = likelihoods[:, self._faults :]
         excuses = np.zeros(self._likelihoods.shape)
         excuses[:, self._twinned] = np.logaddexp(0, of_twins)
         faults = self._by_age[:, : self._faults]
@@ -105,7 +110,8 @@ class Columns:
         self._shifts += 1
         # The youngest two meet in every second step, the next two in every fourth, and so on.
         rank = min((self._shifts & -self._shifts).bit_length() - 1, ONSETS - 2)
-        (younger, older), likelihoods = self._by_age[rank : rank + 2], self._likelihoods
+        (younger, older) = self._by_age[rank : rank + 2]
+        likelihoods = self._likelihoods
         kept = np.where((likelihoods[rank] > likelihoods[rank + 1])[self._owners], younger, older)
         freed = younger + older - kept
         self._by_age[: rank + 2] = np.concatenate(([freed], self._by_age[:rank], [kept]))
@@ -114,7 +120,8 @@ class Columns:
     def rebase(self, old: tuple[Array, Array], new: Prior, seconds: float) -> None:
         """The prior had the `old` moments. Each fault moves the new one as far, and its evidence fades."""
         kept = np.exp(-seconds / np.minimum(self._memories_s, self.longest_memory_s))
-        oldest, (information, score, shifts) = self._on_node[0], _net(self._on_node[0], *old)
+        oldest = self._on_node[0]
+        (information, score, shifts) = _net(self._on_node[0], *old)
         oldest[:_CROSS] = -symmetric(new.information).dot(shifts)
         oldest[_CROSS] = kept * score - new.gradient.dot(shifts)
         oldest[_SQUARE] = kept * information - _dots(oldest[:_CROSS], shifts)

@@ -36,10 +36,12 @@ def packed_cells(size: int) -> tuple[np.ndarray, np.ndarray]:
 def elimination(steps: int, n: int, m: int, terms: Cells, direct_states: tuple[int, ...]) -> Elimination:
     """For nodes of n states and m parameters. A step's variables are both its nodes and then the parameters."""
     last = 2 * n + m
-    moving, before = np.r_[direct_states, np.add(direct_states, n), last], np.r_[:n, 2 * n : last + 1]
+    moving = np.r_[direct_states, np.add(direct_states, n), last]
+    before = np.r_[:n, 2 * n : last + 1]
     cells = [np.array(terms), moving[np.indices((len(moving), len(moving) - 1)).reshape(2, -1)]]
     cells.append(before[np.array(packed_cells(n + m))])
-    parts, held = [ca.MX.sym("part", one.shape[1]) for one in cells], ca.MX.sym("held", n)
+    parts = [ca.MX.sym("part", one.shape[1]) for one in cells]
+    held = ca.MX.sym("held", n)
     joint = _pinned(_assembled(np.hstack(cells), ca.vertcat(*parts), last + 1), held)
     # The states that touch least of the next node go first, which keeps the most zeros.
     order = np.argsort(np.diff(joint[n : 2 * n, :n].sparsity().colind()), kind="stable")
@@ -54,7 +56,8 @@ def elimination(steps: int, n: int, m: int, terms: Cells, direct_states: tuple[i
 
 def _assembled(cells: np.ndarray, numbers: Expr, side: int) -> Expr:
     """The lower half of the matrix to whose cells these numbers are added."""
-    (rows, columns), lower = cells, np.flatnonzero(cells[0] >= cells[1])
+    (rows, columns) = cells
+    lower = np.flatnonzero(cells[0] >= cells[1])
     filled, places = np.unique((columns * side + rows)[lower], return_inverse=True)
     adding = ca.DM(ca.Sparsity.triplet(len(filled), len(rows), places.tolist(), lower.tolist()), 1)
     return ca.MX(ca.Sparsity.triplet(side, side, (filled % side).tolist(), (filled // side).tolist()), adding @ numbers)
@@ -62,7 +65,8 @@ def _assembled(cells: np.ndarray, numbers: Expr, side: int) -> Expr:
 
 def _pinned(cost: Expr, held: Expr) -> Expr:
     """A stiff spring holds each of the leading variables that rests on a bound."""
-    count, others = held.numel(), cost.size1() - held.numel()
+    count = held.numel()
+    others = cost.size1() - held.numel()
     stiffness = _PIN * (held < FREE) * ca.diag(cost)[:count]
     pull = ca.if_else(held < FREE, -stiffness * held, 0)
     springs = ca.vertcat(ca.diag(stiffness), ca.MX(others - 1, count), pull.T)
@@ -78,7 +82,8 @@ def _eliminated(cost: Expr, count: int) -> tuple[Expr, Expr, Expr]:
 
 def _inverse_root(matrix: Expr) -> Expr:
     """By halves. It is not finite unless the matrix is positive definite."""
-    size, half = matrix.size1(), matrix.size1() // 2
+    size = matrix.size1()
+    half = matrix.size1() // 2
     if size == 1:
         return 1 / ca.sqrt(matrix)
     first, scaled, rest = _eliminated(matrix, half)
@@ -88,17 +93,20 @@ def _inverse_root(matrix: Expr) -> Expr:
 
 @lru_cache(maxsize=16)
 def _newest(size: int) -> ca.Function:
-    packed, held = ca.MX.sym("cost", len(packed_cells(size)[0])), ca.MX.sym("held", size)
+    packed = ca.MX.sym("cost", len(packed_cells(size)[0]))
+    held = ca.MX.sym("held", size)
     root, scaled, _ = _eliminated(_pinned(ca.MX(ca.Sparsity.lower(size + 1), packed), held), size)
     return ca.Function("newest", [packed, held], [-(scaled @ root).T, ca.tril2symm(ca.tril(root.T @ root))])
 
 
 def _back(root: ca.Sparsity, scaled: ca.Sparsity, steps: int) -> ca.Function:
-    n, factors = root.size1(), ca.SX.sym("factors", root.nnz() + scaled.nnz())
+    n = root.size1()
+    factors = ca.SX.sym("factors", root.nnz() + scaled.nnz())
     later = ca.SX.sym("later", scaled.size1() - 1)  # the next node, and the parameters
     pull = ca.vertcat(later, 1).T @ ca.SX(scaled, factors[root.nnz() :])
     one = ca.Function("back_one", [factors, later], [-(pull @ ca.SX(root, factors[: root.nnz()])).T])
-    every, newest = ca.MX.sym("factors", factors.numel(), steps), ca.MX.sym("newest", later.numel())
+    every = ca.MX.sym("factors", factors.numel(), steps)
+    newest = ca.MX.sym("newest", later.numel())
     nodes = [newest[:n]]
     for own in reversed(ca.horzsplit(every)):
         nodes.insert(0, one(own, ca.vertcat(nodes[0], newest[n:])))
@@ -112,7 +120,8 @@ def bounding(linear_range: tuple[float, ...]) -> ca.Function:
     The move is in units of `linear_range`, and is not finite unless all values are.
     """
     new, old, lower, upper = arguments = [ca.MX.sym("values", len(linear_range)) for _ in range(4)]
-    within, watched = ca.fmin(ca.fmax(new, lower), upper), np.flatnonzero(np.isfinite(linear_range)).tolist()
+    within = ca.fmin(ca.fmax(new, lower), upper)
+    watched = np.flatnonzero(np.isfinite(linear_range)).tolist()
     moves = ca.fabs(within[watched] - old[watched]) / ca.DM(linear_range)[watched]
     move = ca.if_else(ca.sumsqr(new) < inf, ca.mmax(moves), inf)
     return ca.Function("bounding", arguments, [within, ca.if_else(within == new, FREE, within), move])

@@ -69,7 +69,8 @@ class Node:
 
     def raw(self, channel: str) -> Expr:
         """The mean of its samples, refused or not; or else its held value."""
-        total, heard = self.samples.sums[channel] + self.samples.refused_sums[channel], self.samples.heard(channel)
+        total = self.samples.sums[channel] + self.samples.refused_sums[channel]
+        heard = self.samples.heard(channel)
         return ca.if_else(heard > 0, total / ca.fmax(heard, 1), self.new[channel])
 
     def report(self, source: str, innovation: Expr, present: Expr, used: Expr) -> None:
@@ -77,7 +78,8 @@ class Node:
         self.innovations.append((source, ca.if_else(present > 0, innovation, nan), used))
 
     def bound(self, state: str, lower: Expr, upper: Expr) -> None:
-        self.new[f"{state}_lower"], self.new[f"{state}_upper"] = lower, upper
+        self.new[f"{state}_lower"] = lower
+        self.new[f"{state}_upper"] = upper
         self.bounded.append(state)
 
 

@@ -39,12 +39,15 @@ class Formulation:
     """Holds no numbers of a run, so any number of problems may share one. Raises FormulationError."""
 
     def __init__(self, factors: Sequence[Factor], layout: Layout) -> None:
-        self.layout, self.factors = layout, [factor for factor in factors if factor.active]
+        self.layout = layout
+        self.factors = [factor for factor in factors if factor.active]
         self.states = Group(sorted(_declared(factors, "states"), key=lambda state: state.name not in layout.direct))
         self.parameters = Group(_declared(factors, "parameters"))
         self.slow_parameters = Group(variable for factor in factors for variable in factor.slow_parameters())
         self._a, self._b, self._p = (Symbols(g.index, g.constants) for g in (self.states, self.states, self.parameters))
-        self._inputs, self._learned, self._conditions = Inputs(factors), LazySymbols(), Symbols(layout.conditions)
+        self._inputs = Inputs(factors)
+        self._learned = LazySymbols()
+        self._conditions = Symbols(layout.conditions)
         self._updated = Record()
 
         samples = self._prepare()
@@ -52,13 +55,15 @@ class Formulation:
         self.hypotheses = [one for factor in self.factors for one in factor.hypotheses(self._step(factor))]
         for factor in self.factors:
             factor.adapt(self._settled(factor))
-        slow_residuals, (last, covariance, outputs) = self._slow_residuals(), self._outputs()
+        slow_residuals = self._slow_residuals()
+        (last, covariance, outputs) = self._outputs()
         self._inputs.check_reads()
         self.inputs = {name: index for index, name in enumerate(self._inputs.definitions)}
         self.learned = self._learned_index()
 
         a, b, p, conditions = (symbols.vector for symbols in (self._a, self._b, self._p, self._conditions))
-        old, u = self._inputs.old.vector(self.inputs), self._inputs.new.vector(self.inputs)
+        old = self._inputs.old.vector(self.inputs)
+        u = self._inputs.new.vector(self.inputs)
         learned = self._learned.vector(self.learned)
         self.stage = Stage([a, b, p], u, residuals)
         twins = [one._replace(inputs=one.twin) for one in self.hypotheses if one.twin]
@@ -75,18 +80,23 @@ class Formulation:
 
     def _prepare(self) -> Expr:
         """Defines the inputs: the channels' values, their ages, the factors' own, and last the innovations."""
-        inputs, old, dt, channels = self._inputs, self._inputs.old, self.layout.step_s, self.layout.channels
+        inputs = self._inputs
+        old = self._inputs.old
+        dt = self.layout.step_s
+        channels = self.layout.channels
         s = Samples._make(Symbols(channels) for _ in Samples._fields)
         inputs.define({c: ca.if_else(s.counts[c] > 0, s.sums[c] / ca.fmax(s.counts[c], 1), old[c]) for c in channels})
         ages = {c: ca.if_else(s.counts[c] > 0, (1 - s.when(c)) * dt, old[f"{c}_age"] + dt) for c in channels}
         inputs.define({f"{name}_age": age for name, age in ages.items()} | {"started": 1.0})
-        known, nodes = (self._a, self._p, self._conditions, Record(self._learned.__getitem__)), []
+        known = (self._a, self._p, self._conditions, Record(self._learned.__getitem__))
+        nodes = []
         for factor in self.factors:
             nodes.append(Node(s, *known, inputs.view(factor, old), inputs.view(factor, inputs.new)))
             factor.prepare(nodes[-1])
             inputs.define(nodes[-1].new, factor)
         innovations = [entry for node in nodes for entry in node.innovations]
-        self.reported, self.bounded = [entry[0] for entry in innovations], [b for node in nodes for b in node.bounded]
+        self.reported = [entry[0] for entry in innovations]
+        self.bounded = [b for node in nodes for b in node.bounded]
         inputs.define({f"report_{part}_{n}": entry[part] for part in (1, 2) for n, entry in enumerate(innovations)})
         return ca.vertcat(*(row.vector for row in s))
 
@@ -111,8 +121,10 @@ class Formulation:
 
     def _outputs(self) -> tuple[Expr, Expr, Expr]:
         """Symbols for the last outputs and for the covariance; and the outputs, which include the parameters."""
-        size, last = len(self.states) + len(self.parameters), Symbols(self.layout.outputs)
-        covariance, given = ca.SX.sym("covariance", size, size), {name: self._p[name] for name in self.parameters.index}
+        size = len(self.states) + len(self.parameters)
+        last = Symbols(self.layout.outputs)
+        covariance = ca.SX.sym("covariance", size, size)
+        given = {name: self._p[name] for name in self.parameters.index}
         known = (self._conditions, last, Record(self._learned.__getitem__), ca.tril2symm(ca.tril(covariance)))
         solutions = {factor: Solution(self._b, self._p, self._step(factor).u, *known) for factor in self.factors}
 

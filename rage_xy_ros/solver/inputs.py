@@ -18,7 +18,8 @@ class FormulationError(Exception):
 class Inputs:
     def __init__(self, factors: Sequence[Factor]) -> None:
         self._factors = {type(factor).__name__: factor for factor in factors}
-        self.old, self.new = LazySymbols(), LazySymbols()  # at the previous node, and at this one
+        self.old = LazySymbols()  # at the previous node
+        self.new = LazySymbols()  # at this one
         self.definitions: dict[str, Expr] = {}
         self._owners: dict[str, str] = {}
         self._reads: set[tuple[str, str]] = set()
@@ -48,7 +49,8 @@ class Inputs:
 
     def resolved(self) -> Expr:
         """The definitions, with each input that one takes of another written out."""
-        symbols, values = self.new.vector(self.definitions), ca.vertcat(*self.definitions.values())
+        symbols = self.new.vector(self.definitions)
+        values = ca.vertcat(*self.definitions.values())
         for _ in range(len(self.definitions).bit_length()):  # each round doubles the depth that is resolved
             values = ca.substitute(values, symbols, values) if ca.depends_on(values, symbols) else values
         if ca.depends_on(values, symbols):

@@ -22,14 +22,19 @@ class KalmanFilter:
 
     def __init__(self, variables: Iterable[Variable]) -> None:
         group = Group(variables)
-        self.index, self.lower, self.upper = group.index, group.column("lower"), group.column("upper")
-        self.initial, self.prior_stds = group.column("initial"), group.column("std")
+        self.index = group.index
+        self.lower = group.column("lower")
+        self.upper = group.column("upper")
+        self.initial = group.column("initial")
+        self.prior_stds = group.column("std")
         self.process_noise = group.column("process_noise")
         self._usual_stds = group.column("usual_std")
-        self.mean, self.covariance = self.initial.copy(), np.diag(self.prior_stds**2)
+        self.mean = self.initial.copy()
+        self.covariance = np.diag(self.prior_stds**2)
         self.variances = self.covariance.ravel()[:: len(group) + 1]  # a view of the diagonal
         self._is_bounded = np.isfinite([self.lower, self.upper]).any()
-        self._widest, self._growth = self.prior_stds**2, self.process_noise**2
+        self._widest = self.prior_stds**2
+        self._growth = self.process_noise**2
         self._stop_changes = group.column("stop_change")
 
     def __getitem__(self, name: str) -> Learned:
@@ -38,11 +43,13 @@ class KalmanFilter:
 
     def believed(self, name: str) -> Learned:
         """The filter allows for a gross error. This weighs that against a usual one, by how well each fits."""
-        (initial, gross_std), (value, std) = self.prior(name), self[name]
+        (initial, gross_std) = self.prior(name)
+        (value, std) = self[name]
         if not 0 < (usual_std := self._usual_stds.item(self.index[name])) < gross_std:
             return self[name]
         precision = max(std**-2 - gross_std**-2, 0) + usual_std**-2
-        error, usual_error = value - initial, (value - initial) / std**2 / precision
+        error = value - initial
+        usual_error = (value - initial) / std**2 / precision
         log_odds = (
             precision * usual_error**2 - (error / std) ** 2 - log(precision * (usual_std * std / gross_std) ** 2)
         ) / 2
@@ -81,7 +88,8 @@ class KalmanFilter:
     def replace(self, places: Any, mean: ArrayLike, covariance: ArrayLike) -> None:
         """All that is known of these variables, and of how they go with the others."""
         self.covariance[places] = self.covariance[:, places] = 0
-        self.mean[places], self.covariance[np.ix_(places, places)] = mean, covariance
+        self.mean[places] = mean
+        self.covariance[np.ix_(places, places)] = covariance
 
     def follow(self, place: int, other: int, share: float, variance: float) -> None:
         """One variable becomes a share of another, or of itself, plus noise of this variance."""
@@ -111,10 +119,12 @@ class KalmanFilter:
         total = jacobian.dot(cross) + noise
         if jacobian.ndim == 1:
             gain = cross / total
-            step, reduction = gain * innovation, gain[:, None] * cross
+            step = gain * innovation
+            reduction = gain[:, None] * cross
         else:
             gain = cross.dot(inverse(total))
-            step, reduction = gain.dot(innovation), gain.dot(cross.T)
+            step = gain.dot(innovation)
+            reduction = gain.dot(cross.T)
         if frozen is not None:
             step *= 1 - frozen
             reduction *= 1 - frozen * frozen[:, None]

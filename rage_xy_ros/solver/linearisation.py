@@ -25,7 +25,9 @@ class Linearisation:
         self._window = window
         normal = formulation.normal
         self.terms = np.zeros((window.steps, len(formulation.rows)))
-        states, inputs, n = window.states, window.inputs, window.states.shape[1]
+        states = window.states
+        inputs = window.inputs
+        n = window.states.shape[1]
         self.columns = np.zeros((window.steps, *reversed(normal.size_out(1))))  # its share of each hypothesis' column
         self._kernels = [
             Kernel(normal, [states[k], states[k + 1], window.parameters, inputs[k + 1]], results)
@@ -33,14 +35,16 @@ class Linearisation:
         ]
         own = np.array([np.r_[k * n : (k + 2) * n, states.size : len(linear_range)] for k in range(window.steps)])
         self._watched = own[:, np.isfinite(linear_range[own[0]])]
-        self._points, self._moves = np.zeros(self._watched.shape), np.zeros(window.steps)
+        self._points = np.zeros(self._watched.shape)
+        self._moves = np.zeros(window.steps)
         moves = _moves(tuple(linear_range), tuple(map(tuple, self._watched.tolist())))
         self._measure = Kernel(moves, [window.values, self._points], [self._moves])
         self.shift = RowShifter(self.terms, self.columns, self._points)
 
     def update(self, tolerance: float) -> int:
         """Returns the first step whose terms have changed."""
-        first, most = self._window.take_changes(), tolerance * _STALE_SHARE
+        first = self._window.take_changes()
+        most = tolerance * _STALE_SHARE
         self._measure.run()
         stale = [*range(first, len(moves := self._moves.tolist()))]
         if max(moves) >= most:
@@ -54,6 +58,7 @@ class Linearisation:
 @lru_cache(maxsize=16)
 def _moves(linear_range: tuple[float, ...], watched: tuple[tuple[int, ...], ...]) -> ca.Function:
     """(values, those at which each step was linearised) -> how far each step has moved since, in linear ranges."""
-    values, points = ca.SX.sym("values", len(linear_range)), ca.SX.sym("points", len(watched[0]), len(watched))
+    values = ca.SX.sym("values", len(linear_range))
+    points = ca.SX.sym("points", len(watched[0]), len(watched))
     moves = ((values[list(own)] - points[:, k]) / np.take(linear_range, own) for k, own in enumerate(watched))
     return function("moves", [values, points], [ca.vertcat(*map(ca.norm_inf, moves))])

@@ -18,7 +18,8 @@ Moments = tuple[Array, Array]  # mean and covariance
 _WALK_EVERY = 20  # steps; the parameters move too slowly to be worth reopening the whole window in each
 # The paper's fixed priors, as shares of the deviations before any data. A tighter one on the state claims more than
 # is known, and the gate then rejects sound scans. That on the parameters trades the curves' noise against their lag.
-_FIXED_STATE_STD, _FIXED_PARAMETER_STD = 0.1, 0.03
+_FIXED_STATE_STD = 0.1
+_FIXED_PARAMETER_STD = 0.03
 
 
 class Listener(Protocol):
@@ -31,8 +32,11 @@ class Listener(Protocol):
 
 class Problem:
     def __init__(self, formulation: Formulation, marginalise: bool, max_iterations: int) -> None:
-        self.formulation, self._marginalise, self._max_iterations = formulation, marginalise, max_iterations
-        self.states, self.parameters = formulation.states, formulation.parameters
+        self.formulation = formulation
+        self._marginalise = marginalise
+        self._max_iterations = max_iterations
+        self.states = formulation.states
+        self.parameters = formulation.parameters
         self.window = window = Window(formulation)
         self.solver = Solver(formulation, window)
         self._walk = ParameterWalk(self.parameters)
@@ -89,13 +93,16 @@ class Problem:
 
         Persistent parameters and the samples are kept; the direct terms are not.
         """
-        kept, n = self.moments(self._persistent), len(self.states)
-        mean, stds = self._initial.copy(), self._stds.copy()
+        kept = self.moments(self._persistent)
+        n = len(self.states)
+        mean = self._initial.copy()
+        stds = self._stds.copy()
         mean[[self.states.index[name] for name in states]] = list(states.values())
         for name in known.keys() & self.parameters.index:
             place = n + self.parameters.index[name]
             mean[place], stds[place] = known[name]
-        self.window.states[:], self.window.parameters[:] = mean[:n], mean[n:]
+        self.window.states[:] = mean[:n]
+        self.window.parameters[:] = mean[n:]
         self.window.direct.fill(0)
         self.window.direct_columns.fill(0)
         self.window.redo_inputs()
@@ -106,7 +113,8 @@ class Problem:
     def _set_prior(self, whole: Moments, parameters: Sequence[str], part: Moments) -> None:
         if self.listener:
             self.listener.cut()
-        (mean, covariance), at = whole, self._places(parameters)
+        (mean, covariance) = whole
+        at = self._places(parameters)
         mean[at] = self.window.parameters[at - len(self.states)] = part[0]
         for matrix in (covariance, self.covariance):
             matrix[at] = matrix[:, at] = 0
@@ -117,15 +125,19 @@ class Problem:
 
     def advance(self) -> None:
         """Move the window on by one step."""
-        window, solver = self.window, self.solver
+        window = self.window
+        solver = self.solver
         self._adapt.run()
         window.learned[:] = self._newly_learned
         if self._marginalise:
             window.update_inputs()
             solver.marginalise()
         prior = None if self._marginalise else self._fixed_prior()
-        factors, walk = solver.oldest_factors if self.listener else None, None
-        solved, self._solved, self._shifts = self._solved, False, self._shifts + 1
+        factors = solver.oldest_factors if self.listener else None
+        walk = None
+        solved = self._solved
+        self._solved = False
+        self._shifts = self._shifts + 1
         window.shift()
         solver.shift()
         if prior:
@@ -133,7 +145,8 @@ class Problem:
                 solver.columns.rebase(solver.prior.moments(), prior, self.formulation.layout.step_s)
             solver.prior = prior
         elif self._shifts % _WALK_EVERY == 0:
-            before, seconds = solver.prior, _WALK_EVERY * self.formulation.layout.step_s
+            before = solver.prior
+            seconds = _WALK_EVERY * self.formulation.layout.step_s
             walk = Walk(before, self._walk.kept(len(self._stds), seconds), self._walk(before, seconds))
             solver.prior = walk.after
             solver.columns.rebase(before.moments(), walk.after, seconds)

@@ -31,7 +31,8 @@ def backwards(solver: Solver, links: Sequence[Link], last: Prior) -> Iterator[tu
     Both arrays are used again, so read them before asking for the next.
     """
     gains, scatters = solver.conditionals(np.array([link.factors for link in links]))
-    (mean, covariance), n = last.moments(), gains.shape[1]
+    (mean, covariance) = last.moments()
+    n = gains.shape[1]
     for link, gain, scatter in zip(reversed(links), gains[::-1], scatters[::-1], strict=True):
         if link.walk:
             _undo(link.walk, mean, covariance)
@@ -39,12 +40,14 @@ def backwards(solver: Solver, links: Sequence[Link], last: Prior) -> Iterator[tu
         matrix = gain[:, :-1]
         coupled = matrix.dot(covariance)
         mean[:n] = matrix.dot(mean) + gain[:, -1]
-        covariance[:n, :n], covariance[:n, n:] = coupled.dot(matrix.T) + scatter, coupled[:, n:]
+        covariance[:n, :n] = coupled.dot(matrix.T) + scatter
+        covariance[:n, n:] = coupled[:, n:]
         covariance[n:, :n] = coupled[:, n:].T
 
 
 def _undo(walk: Walk, mean: Array, covariance: Array) -> None:
-    (before, spread), (after, widened) = walk.before.moments(), walk.after.moments()
+    (before, spread) = walk.before.moments()
+    (after, widened) = walk.after.moments()
     gain = np.linalg.solve(widened, (spread * walk.kept).T).T
     mean[:] = before + gain.dot(mean - after)
     covariance[:] = spread + gain.dot(covariance - widened).dot(gain.T)

@@ -20,29 +20,36 @@ class Solver:
     """Works in place on a window, and holds its arrival cost."""
 
     def __init__(self, formulation: Formulation, window: Window) -> None:
-        states, parameters = formulation.states, formulation.parameters
+        states = formulation.states
+        parameters = formulation.parameters
         linear_range = np.r_[
             np.tile(states.column("linear_range"), window.steps + 1), parameters.column("linear_range")
         ]
-        self._window, self._steps = window, Linearisation(formulation, window, linear_range)
+        self._window = window
+        self._steps = Linearisation(formulation, window, linear_range)
         self._n, self._m, self._size = n, m, _ = len(states), len(parameters), window.states.size
         terms = tuple(formulation.rows.tolist()), tuple(formulation.columns.tolist())
         equations = elimination(window.steps, n, m, terms, tuple(window.direct_states.tolist()))
 
-        self._cells, self._parts = packed_cells(n + m), [tuple(map(np.array, cells)) for cells in equations.parts]
+        self._cells = packed_cells(n + m)
+        self._parts = [tuple(map(np.array, cells)) for cells in equations.parts]
         self._costs = np.zeros((window.steps + 1, len(self._cells[0])))  # on each node, of all that came before it
         self._factors = np.zeros((window.steps, equations.step.nnz_out(1)))
         self._eliminated = 0  # the steps for which those two are up to date
         self._held, self._wanted = np.full((2, len(linear_range)), FREE)  # the active bounds, and the next
         self._all_free = self._held[self._size :].tobytes()
-        self._minimum, self._within, self._move = np.zeros(len(linear_range)), np.zeros(len(linear_range)), np.zeros(1)
+        self._minimum = np.zeros(len(linear_range))
+        self._within = np.zeros(len(linear_range))
+        self._move = np.zeros(1)
         self.covariance = np.zeros((n + m, n + m))  # of the newest state and the parameters
 
         self.columns = Columns(window.steps, n, m, formulation.hypotheses, formulation.layout.step_s)
         self._columns_eliminated = 0
         self._direct_rows = np.r_[window.direct_states, window.direct_states + n, -2, -1]
 
-        costs, factors, held = self._costs, self._factors, self._held[: self._size].reshape(-1, n)
+        costs = self._costs
+        factors = self._factors
+        held = self._held[: self._size].reshape(-1, n)
         self._move_up = RowShifter(costs, factors, held)
         self._forwards = [
             Kernel(equations.step, [terms, window.direct[k], costs[k], held[k]], [costs[k + 1], factors[k]])
@@ -65,17 +72,21 @@ class Solver:
     def prior(self, prior: Prior) -> None:
         cost = np.zeros((self._n + self._m + 1,) * 2)
         cost[:-1, :-1], cost[-1, :-1] = prior
-        self._costs[0], self._eliminated = cost[self._cells], 0
+        self._costs[0] = cost[self._cells]
+        self._eliminated = 0
 
     def solve(self, max_iterations: int, tolerance: float = 1.0) -> int:
         """Improve the window's values; returns the iterations used. A failed step changes none of them."""
-        iterations, move = 0, inf
+        iterations = 0
+        move = inf
         while iterations < max_iterations and move >= tolerance:
             self._refresh(tolerance)
-            iterations, move = iterations + 1, self._find_bounded_minimum()
+            iterations = iterations + 1
+            move = self._find_bounded_minimum()
             self._window.values[:] = self._within
         if self._held[self._size :].tobytes() != self._all_free:  # a parameter on a bound is no better known for that
-            held, self._held[self._size :] = self._held.copy(), FREE
+            held = self._held.copy()
+            self._held[self._size :] = FREE
             self._newest.run()
             self._held[:] = held
         return iterations
@@ -145,12 +156,12 @@ class Solver:
         return -(scaled @ root).swapaxes(1, 2), root.swapaxes(1, 2) @ root
 
     def _unpacked(self, factors: Array) -> tuple[Array, Array]:
-        n, (in_root, in_scaled) = self._n, self._parts
-        root, scaled = np.zeros((len(factors), n, n)), np.zeros((len(factors), n + self._m + 1, n))
-        root[:, in_root[0], in_root[1]], scaled[:, in_scaled[0], in_scaled[1]] = (
-            factors[:, : len(in_root[0])],
-            factors[:, len(in_root[0]) :],
-        )
+        n = self._n
+        (in_root, in_scaled) = self._parts
+        root = np.zeros((len(factors), n, n))
+        scaled = np.zeros((len(factors), n + self._m + 1, n))
+        root[:, in_root[0], in_root[1]] = factors[:, : len(in_root[0])]
+        scaled[:, in_scaled[0], in_scaled[1]] = factors[:, len(in_root[0]) :]
         return root, scaled
 
     def shift(self) -> None:

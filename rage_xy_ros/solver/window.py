@@ -28,15 +28,22 @@ class Window:
     """Node 0 is the oldest. A node's samples and inputs are those of the step that ends at it."""
 
     def __init__(self, formulation: Formulation) -> None:
-        layout, states, parameters = formulation.layout, formulation.states, formulation.parameters
-        self.steps, self._dt, self.step_ns = layout.steps, layout.step_s, round(layout.step_s * SECOND)
+        layout = formulation.layout
+        states = formulation.states
+        parameters = formulation.parameters
+        self.steps = layout.steps
+        self._dt = layout.step_s
+        self.step_ns = round(layout.step_s * SECOND)
         self.end_ns = 0
-        nodes, n, channels = self.steps + 1, len(states), len(layout.channels)
+        nodes = self.steps + 1
+        n = len(states)
+        channels = len(layout.channels)
         self.values, self.lower, self.upper = (
             np.r_[np.tile(states.column(what), nodes), parameters.column(what)]
             for what in ("initial", "lower", "upper")
         )
-        self.states, self.parameters = self.values[: nodes * n].reshape(nodes, n), self.values[nodes * n :]
+        self.states = self.values[: nodes * n].reshape(nodes, n)
+        self.parameters = self.values[nodes * n :]
         self.input_index = index = formulation.inputs
         self.inputs = np.zeros((nodes, len(index)))
         self.conditions = np.zeros(len(layout.conditions))
@@ -49,7 +56,9 @@ class Window:
         self._samples = np.zeros((nodes, len(Samples._fields), channels))
         # Views that Python indexes quickly, by node times `_row_size` plus channel.
         cells: list[Any] = [self._samples.ravel()[channels * row :].data for row in range(len(Samples._fields))]
-        self._fused, self._refused, self._row_size = cells[:_REFUSED], cells[_REFUSED:], self._samples[0].size
+        self._fused = cells[:_REFUSED]
+        self._refused = cells[_REFUSED:]
+        self._row_size = self._samples[0].size
         self._move_up = RowShifter(self.states, self.inputs, self._samples, self.direct, self.direct_columns)
         self._ages = slice(channels, 2 * channels)
         self.ages = self.inputs[-1, self._ages]  # seconds since each channel's last sample, at the newest node
@@ -80,12 +89,14 @@ class Window:
 
     def take_changes(self) -> int:
         """The first step whose inputs have changed since the last call."""
-        first, self._untaken_from = self._untaken_from, self.steps
+        first = self._untaken_from
+        self._untaken_from = self.steps
         return first
 
     def take_direct_changes(self) -> int:
         """The same of the direct terms."""
-        first, self._direct_from = self._direct_from, self.steps
+        first = self._direct_from
+        self._direct_from = self.steps
         return first
 
     def clear(self, end_ns: int) -> None:
@@ -137,12 +148,16 @@ class Window:
         Refused ones have no effect on the estimate, but their fit is still measured.
         """
         counts, sums, times = self._refused if refused else self._fused
-        step_ns, slack, last_ns = self.step_ns, slack_ns(self.step_ns) + 1, None
+        step_ns = self.step_ns
+        slack = slack_ns(self.step_ns) + 1
+        last_ns = None
         origin_ns = self.start_ns + slack - step_ns
         for channel, stamp_ns, value in samples:
             if stamp_ns != last_ns:  # those of one message share it
-                last_ns, (node, into_ns) = stamp_ns, divmod(stamp_ns - origin_ns, step_ns)
-                row, when = node * self._row_size, (into_ns + slack) / step_ns
+                last_ns = stamp_ns
+                (node, into_ns) = divmod(stamp_ns - origin_ns, step_ns)
+                row = node * self._row_size
+                when = (into_ns + slack) / step_ns
                 if node < self._changed_from:
                     self._changed_from = node
             counts[cell := row + channel] += 1.0

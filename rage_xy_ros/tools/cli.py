@@ -24,7 +24,8 @@ def _run(args: argparse.Namespace) -> int:
 
     if args.event and len(args.bags) > 1:
         raise UserError("--event: a time or a lap belongs to one recording; run them one at a time")
-    profile, workers = load_profile(args.config, _overrides(args)), int(args.jobs)
+    profile = load_profile(args.config, _overrides(args))
+    workers = int(args.jobs)
     pairs = enumerate(zip(args.bags, result_folders(args.bags, args.out), strict=True))
     return run_jobs(
         [

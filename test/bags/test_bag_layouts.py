@@ -32,7 +32,8 @@ def original(lap, tmp_path_factory):
 
 def write_mcap(path, topics, records, foreign=None, **options):
     with path.open("wb") as file:
-        writer, channels = Writer(file, **{"chunk_size": 50_000} | options), {}
+        writer = Writer(file, **{"chunk_size": 50_000} | options)
+        channels = {}
         writer.start("ros2", "")
         if foreign:
             schema = writer.register_schema("other.Thing", foreign[0], b"\xff\xfe")
@@ -93,7 +94,8 @@ def test_a_file_written_in_another_order_comes_in_time_order(original, tmp_path,
         written = sorted(records, key=lambda record: record[1])
     found, warnings = read_back(write_mcap(tmp_path / "a.mcap", bag.topics, written), bag.topics)
     assert [record[0] for record in found] == [record[0] for record in records]
-    assert sorted(found) == sorted(records) and not warnings
+    assert sorted(found) == sorted(records)
+    assert not warnings
 
 
 @pytest.mark.parametrize("compression", [None, "lz4"])
@@ -102,7 +104,8 @@ def test_a_ros1_bag_gives_the_same_rows(original, rage_xy, tmp_path, compression
     convert([bag.path], tmp_path / "a.bag", "sqlite3", 8, compression, "file", None, None, (), (), (), ())
     for source, out in ((bag.path, "two"), (tmp_path / "a.bag", "one")):
         code, printed = rage_xy("run", source, "--config", "simulator", "--out", tmp_path / out)
-        assert code == 0 and "warning" not in printed.out
+        assert code == 0
+        assert "warning" not in printed.out
     assert read_rows(tmp_path / "one" / "estimates.csv") == read_rows(tmp_path / "two" / "estimates.csv")
 
 
@@ -111,7 +114,8 @@ def test_fewer_messages_than_stated_are_named(original, lap, tmp_path):
     path = write_mcap(tmp_path / "a.mcap", bag.topics, records, compression=CompressionType.NONE)
     path.write_bytes(path.read_bytes().replace(records[900][2], bytes(len(records[900][2]))))
     found, warnings = read_back(path, bag.topics)
-    assert 0.9 * len(records) < len(found) < len(records) and "checksum" in warnings[0]
+    assert 0.9 * len(records) < len(found) < len(records)
+    assert "checksum" in warnings[0]
     assert f"states {len(records)} messages, but {len(found)} were found" in warnings[1]
     metadata = write_bag(tmp_path / "bag", lap[:50]) / "metadata.yaml"
     metadata.write_text(metadata.read_text().replace("message_count: 50", "message_count: 60"))
@@ -155,8 +159,10 @@ def test_a_chunk_that_inflates_past_the_limit_is_left_out(original, tmp_path):
     path.write_bytes(data[:header_end] + chunk.end() + data[header_end:])
     done = run_confined(path, tmp_path / "out")
     [warning] = json.loads((tmp_path / "out" / "summary.json").read_text())["warnings"]
-    assert (done.returncode, done.stderr) == (0, "") and "exceeds the limit of 256 MiB" in warning
-    assert warning in done.stdout and "Nothing was dropped" not in done.stdout
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "exceeds the limit of 256 MiB" in warning
+    assert warning in done.stdout
+    assert "Nothing was dropped" not in done.stdout
 
 
 def ros1_bomb(path):
@@ -181,7 +187,9 @@ def ros1_bomb(path):
 def test_a_file_that_inflates_without_end_is_one_line(tmp_path, name, content, words):
     (tmp_path / name).write_bytes(content(tmp_path / name))
     done = run_confined(tmp_path / name, tmp_path / "out")
-    assert done.returncode == 2 and words in done.stderr and done.stderr.count("\n") == 1
+    assert done.returncode == 2
+    assert words in done.stderr
+    assert done.stderr.count("\n") == 1
 
 
 @pytest.mark.parametrize(
@@ -211,4 +219,5 @@ def test_more_parts_than_files_may_be_open(lap, tmp_path, storage):
         (tmp_path / "bag" / f"part_{part}{file.suffix}").hardlink_to(file)
     done = run_confined(tmp_path / "bag", tmp_path / "out")
     counts = json.loads((tmp_path / "out" / "summary.json").read_text())["messages"]
-    assert done.returncode == 0 and counts["imu"] == 1100 * sum(topic == "/imu" for topic, _, _ in lap[100:140])
+    assert done.returncode == 0
+    assert counts["imu"] == 1100 * sum(topic == "/imu" for topic, _, _ in lap[100:140])

@@ -46,7 +46,8 @@ def test_the_folder_the_file_and_the_metadata_all_name_the_bag(messages, tmp_pat
     folder = write_bag(tmp_path / "plain", messages, storage).rename(tmp_path / "a #1?")
     for path in (folder, data_file(folder), folder / "metadata.yaml"):
         found, bag = contents(path)
-        assert found == expected(messages) and not bag.warnings
+        assert found == expected(messages)
+        assert not bag.warnings
         assert sum(topic.count for topic in bag.topics.values()) == len(messages)
 
 
@@ -57,11 +58,13 @@ def test_many_parts_without_metadata_come_in_time_order(messages, tmp_path, stor
         file = data_file(write_bag(tmp_path / f"part_{part}", messages[part::12], storage))
         file.rename(tmp_path / "bag" / file.name)
     found, bag = contents(tmp_path / "bag")
-    assert found == expected(messages) and "metadata.yaml is missing" in bag.warnings[0]
+    assert found == expected(messages)
+    assert "metadata.yaml is missing" in bag.warnings[0]
 
 
 def compressed(path, messages, storage, mode):
-    store, writer = known_types(), Writer(path, version=8, storage_plugin=StoragePlugin[storage.upper()])
+    store = known_types()
+    writer = Writer(path, version=8, storage_plugin=StoragePlugin[storage.upper()])
     writer.set_compression(CompressionMode[mode], CompressionFormat.ZSTD)
     with writer:
         kinds = {topic: message.__msgtype__ for topic, message, _ in messages}
@@ -90,10 +93,12 @@ def test_a_cut_off_file_gives_all_that_is_readable(messages, tmp_path, form, sha
     data = file.read_bytes()
     if form == "file":
         file.unlink()
-        file, data = file.with_suffix(".mcap.zstd"), zstandard.compress(data)
+        file = file.with_suffix(".mcap.zstd")
+        data = zstandard.compress(data)
     file.write_bytes(data[: int(share * len(data))])
     found, bag = contents(folder)
-    assert set(found) <= set(expected(messages)) and found[-1][1] <= messages[len(found)][2]
+    assert set(found) <= set(expected(messages))
+    assert found[-1][1] <= messages[len(found)][2]
     assert len(found) > (share - (0.04 if form == "mcap" else 0.12)) * len(messages)
     assert any("cut off" in warning for warning in bag.warnings)
 
@@ -116,7 +121,8 @@ def test_without_definitions_known_types_are_read_and_others_are_named(tmp_path,
     with closing(sqlite3.connect(data_file(folder))) as database, database:
         database.execute("DROP TABLE message_definitions")
     found, bag = contents(folder)
-    assert "/sensor/radar_front/points" in dict(found) and "/vectornav/raw/imu" not in dict(found)
+    assert "/sensor/radar_front/points" in dict(found)
+    assert "/vectornav/raw/imu" not in dict(found)
     assert any("does not define vectornav_msgs/msg/ImuGroup" in warning for warning in bag.warnings)
     installed = tmp_path / "share" / "vectornav_msgs" / "msg"
     installed.mkdir(parents=True)
@@ -131,7 +137,8 @@ def test_an_empty_last_part_is_skipped_and_no_bag_at_all_is_refused(messages, tm
     folder = write_bag(tmp_path / "bag", messages)
     (folder / "bag_1.mcap").touch()
     found, bag = contents(folder)
-    assert found == expected(messages) and "bag_1.mcap is empty" in bag.warnings[0]
+    assert found == expected(messages)
+    assert "bag_1.mcap is empty" in bag.warnings[0]
     for path, words in ((tmp_path / "none", "no such bag"), (tmp_path, "holds no"), (folder / "bag_1.mcap", "empty")):
         with pytest.raises(UserError, match=words):
             Bag(path)

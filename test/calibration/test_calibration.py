@@ -27,7 +27,8 @@ def test_roleq_gives_the_smallest_rotation_onto_x():
     ("nominal", "true"), [((0, 0, 0), (0, 15, 5)), ((0, 0, 180), (0, -4, 183)), ((0, 0, 90), (2, 0, 87))]
 )
 def test_the_observable_angles_are_recovered_exactly(nominal, true):
-    nominal, true = np.radians(nominal), np.radians(true)
+    nominal = np.radians(nominal)
+    true = np.radians(true)
     direction = from_euler(*nominal) @ from_euler(*true)[0]
     assert corrected_mount(tuple(nominal), direction) == pytest.approx(true, abs=1e-5)
 
@@ -39,7 +40,8 @@ def test_the_papers_experiment_converges(profile):
     settled = run.between(8)
     assert np.degrees(settled["radar_front_yaw"]) == pytest.approx(5, abs=0.05)
     assert np.degrees(settled["radar_front_pitch"]) == pytest.approx(15, abs=0.15)
-    assert rms(settled.velocity_error) < 0.03 and settled.ok_share == 1
+    assert rms(settled.velocity_error) < 0.03
+    assert settled.ok_share == 1
     front = pipeline.mhe.mounts[0]
     assert (front.state, front.progress) == (MountState.CALIBRATED, 1)
     assert abs(front.yaw - np.radians(5)) < 3 * front.yaw_std < np.radians(0.15)
@@ -47,19 +49,23 @@ def test_the_papers_experiment_converges(profile):
 
 def test_one_hard_corner_teaches_little_and_the_status_says_so(profile, lap):
     pipeline = Pipeline(profile)
-    run, front = play(pipeline, until(since(lap, 10.5), 13.5)), pipeline.mhe.mounts[0]
-    assert abs(np.degrees(front.yaw) - 0.4) < 2 * np.degrees(front.yaw_std) and front.progress < 0.1
+    run = play(pipeline, until(since(lap, 10.5), 13.5))
+    front = pipeline.mhe.mounts[0]
+    assert abs(np.degrees(front.yaw) - 0.4) < 2 * np.degrees(front.yaw_std)
+    assert front.progress < 0.1
     assert run.ok_share == 0
 
 
 @pytest.mark.parametrize("course", ["skidpad", "autocross"])
 @pytest.mark.long
 def test_mounts_converge_on_a_course_with_no_straight(profile, course):
-    pipeline, scenario = Pipeline(profile), replace(LAP, manoeuvre=course, duration_s=22, flaws=None)
+    pipeline = Pipeline(profile)
+    scenario = replace(LAP, manoeuvre=course, duration_s=22, flaws=None)
     run = play(pipeline, record(scenario))
     for mount in pipeline.mhe.mounts:
         error = np.degrees(mount.yaw) - scenario.mount_deg(mount.radar, 0)[0]
-        assert abs(error) < 0.12 and abs(error) < 3 * np.degrees(mount.yaw_std) < 0.4
+        assert abs(error) < 0.12
+        assert abs(error) < 3 * np.degrees(mount.yaw_std) < 0.4
     assert run.between(15).ok_share > 0.95
 
 

@@ -24,7 +24,8 @@ def test_a_shipped_profile_survives_being_written_out(name, tmp_path):
     (tmp_path / "p.yaml").write_text(dump_profile(profile))
     assert load_profile(tmp_path / "p.yaml") == profile
     for _, value in flatten(yaml.safe_load(dump_profile(profile))):  # what ROS cannot hold
-        assert value not in (None, [], {}) and (not isinstance(value, list) or len(set(map(type, value))) == 1)
+        assert value not in (None, [], {})
+        assert not isinstance(value, list) or len(set(map(type, value))) == 1
 
 
 @pytest.mark.parametrize(
@@ -104,14 +105,16 @@ def test_a_profile_as_people_save_it(raw, tmp_path):
 def test_a_bad_profile_gets_one_line_with_file_key_and_cause(body, words, tmp_path):
     with pytest.raises(UserError, match=words) as error:
         load_profile(write_profile(tmp_path / "mine.yaml", body))
-    assert "mine.yaml" in str(error.value) and "\n" not in str(error.value)
+    assert "mine.yaml" in str(error.value)
+    assert "\n" not in str(error.value)
 
 
 def test_extending_overrides_and_disables(tmp_path):
     write_profile(tmp_path / "base.yaml", "vehicle.mass_kg: 800\ndisabled: [left]", "eav24")
     profile = load_profile(write_profile(tmp_path / "p.yaml", "radars.front.yaw_deg: 2\ndisabled: [gear]", "base.yaml"))
     assert (profile.vehicle.mass_kg, profile.vehicle.lf_m, profile.radars["front"].yaw_deg) == (800, 1.733, 2)
-    assert list(profile.radars) == ["front", "right", "back"] and not profile.has_drive_forces
+    assert list(profile.radars) == ["front", "right", "back"]
+    assert not profile.has_drive_forces
 
 
 def test_a_loop_of_profiles_and_an_unknown_name_are_refused(tmp_path):

@@ -41,7 +41,8 @@ def test_restored_mounts_make_a_start_in_a_corner_accurate(profile, lap, trained
     for mount in pipeline.calibration.mounts:
         pipeline.mhe.set_mount(mount)
     run = play(pipeline, until(since(lap, 10.5), 18)).between(11.5)
-    assert rms(run.velocity_error) < 0.04 and run.ok_share > 0.9
+    assert rms(run.velocity_error) < 0.04
+    assert run.ok_share > 0.9
     assert pipeline.mhe.mounts[0].yaw == pytest.approx(np.radians(0.4), abs=1e-3)
 
 
@@ -77,7 +78,8 @@ def test_a_failed_save_leaves_the_old_file(profile, trained, tmp_path, monkeypat
 
 
 def test_tyres_come_back_and_are_checked(profile, lap, trained, tmp_path):
-    path, learned = tmp_path / "t.json", trained.mhe.tires.memory
+    path = tmp_path / "t.json"
+    learned = trained.mhe.tires.memory
     saved_state.save_tires(path, learned)
     pipeline = Pipeline(profile)
     pipeline.mhe.tires.restore(saved_state.load_tires(path, profile))

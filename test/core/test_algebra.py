@@ -20,13 +20,15 @@ def test_a_negligible_denominator_gives_the_stand_in(tiny):
 
 
 def test_small_numbers_of_one_size_still_divide():
-    assert quotient(1e-300, 4e-300) == 0.25 and quotient(0.0, 0.0, 9.0) == 9
+    assert quotient(1e-300, 4e-300) == 0.25
+    assert quotient(0.0, 0.0, 9.0) == 9
 
 
 @pytest.mark.parametrize("tiny", TINY)
 def test_a_row_with_no_effect_has_no_vote_in_a_fitted_scale(tiny):
     """The signal reads twice the truth, but in the first row it has underflowed."""
-    mean, ones = np.array([[tiny], [20.0], [40.0], [60.0]]), np.ones((4, 1))
+    mean = np.array([[tiny], [20.0], [40.0], [60.0]])
+    ones = np.ones((4, 1))
     residuals = np.array([[10.0], [10.0], [20.0], [30.0]])
     table = Table(residuals, ones, ones, ones[..., None], mean, tiny * ones, mean - 1, mean + 1, 0 * ones)
     scales = [cause.value for cause in fitted_causes(table, ("wheel_fl",)) if cause.kind is Kind.SCALE]

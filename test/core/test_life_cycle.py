@@ -19,7 +19,8 @@ def test_it_is_silent_until_it_is_heard_and_again_after_its_timeout():
 
 
 def test_only_failures_in_a_row_count_as_failing():
-    life, phases = heard(), []
+    life = heard()
+    phases = []
     for passes in [False, True, *[False] * PATIENCE]:
         (life.passes if passes else life.fails)(NOW)
         phases.append(life.phase(NOW))
@@ -35,7 +36,8 @@ def test_a_failure_is_held_although_it_passes_meanwhile():
 
 
 def test_it_is_set_aside_only_if_the_others_outvote_it_and_until_it_passes():
-    alone, outvoted = heard(), heard()
+    alone = heard()
+    outvoted = heard()
     for _ in range(STRIKES):
         alone.fails(NOW)
         outvoted.fails(NOW, outvoted=True)
@@ -47,7 +49,8 @@ def test_it_is_set_aside_only_if_the_others_outvote_it_and_until_it_passes():
 
 
 def test_its_budget_of_resets_runs_out_and_comes_back():
-    life, allowed = heard(), []
+    life = heard()
+    allowed = []
     for second in range(0, 14, 2):
         allowed.append(life.may_reset(NOW + second * SECOND))
         if allowed[-1]:

@@ -25,10 +25,12 @@ FORCES = ("fy_f", "fy_r", "fx_rl", "fx_rr")
 @pytest.mark.parametrize("name", TRIALS)
 @pytest.mark.long
 def test_a_simulated_scenario_holds_its_limits(profile, name):
-    trial, pipeline = TRIALS[name].seeded(7 + list(TRIALS).index(name)), Pipeline(profile)
+    trial = TRIALS[name].seeded(7 + list(TRIALS).index(name))
+    pipeline = Pipeline(profile)
     assert not missed(score(trial, play(pipeline, record(trial.scenario))), trial.limits)
     off = deviations_off(pipeline.learned, true_parameters(profile, trial.scenario))
-    assert len(off) == 34 and not {name: size for name, size in off.items() if abs(size) > 3}
+    assert len(off) == 34
+    assert not {name: size for name, size in off.items() if abs(size) > 3}
     assert all(source.startswith("radar_") or cause == "doubt" for source, cause in pipeline.health.findings)
 
 
@@ -42,7 +44,8 @@ def test_a_reference_case_holds_its_limits(cases_folder, case, tmp_path, rage_xy
     assert not missed(cases.score_csv(cases_folder, case, tmp_path / "out" / "estimates.csv"), settings["limits"])
     if settings["rig"] == "eav24":
         sources = json.loads((tmp_path / "out" / "summary.json").read_text())["sources"]
-        assert len(sources) > 12 and all(0.3 < fit["innovation_rms"] < 2 for fit in sources.values())
+        assert len(sources) > 12
+        assert all(0.3 < fit["innovation_rms"] < 2 for fit in sources.values())
 
 
 def test_the_simulator_reaches_race_speeds(profile):
@@ -53,7 +56,8 @@ def test_the_simulator_reaches_race_speeds(profile):
             if "truth" in topic
         ]
     )
-    assert 69 < truth[:, 0].max() < 71 and 25 < np.abs(truth[:, 1]).max() / 760 < 30
+    assert 69 < truth[:, 0].max() < 71
+    assert 25 < np.abs(truth[:, 1]).max() / 760 < 30
 
 
 def test_the_papers_formulation_works_within_its_bounds(lap, clean):
@@ -72,13 +76,15 @@ def test_the_papers_formulation_works_on_an_imperfect_car(seed):
     trial = TRIALS["dry"].seeded(seed)
     paper, findings = watch(load_profile("simulator", {"estimator.formulation": "paper"}), record(trial.scenario))
     limits = {"vy_rmse_mps": 0.1, "vy_outside_3_sigma": 0.03} | {f"{name}_rmse_n": 450 for name in FORCES}
-    assert not missed(score(trial, paper), limits) and paper.worst_ok_error < 0.5
+    assert not missed(score(trial, paper), limits)
+    assert paper.worst_ok_error < 0.5
     assert all(Status.INVALID not in paper.between(1)[f"{kind}_status"] for kind in ("lateral", "longitudinal"))
     assert all(source.startswith("radar_") for source, _ in findings)
 
 
 def test_it_beats_the_baseline(profile, lap, clean):
-    baseline, ours = play(baseline_pipeline(profile), lap).between(6), clean.between(6)
+    baseline = play(baseline_pipeline(profile), lap).between(6)
+    ours = clean.between(6)
     assert rms(baseline.error("vy")) < 0.04
     for name in ("vx", "vy", "fy_f", "fy_r", "fx_rl"):
         assert rms(ours.error(name)) < rms(baseline.error(name))

@@ -31,10 +31,13 @@ def learned_from(delays, measured, noises):
 
 
 def test_the_probability_of_a_late_imu_is_how_often_it_is_late(delays):
-    rng, sensors, found = np.random.default_rng(0), np.array([1, 1, 1, 1, 0]), []
+    rng = np.random.default_rng(0)
+    sensors = np.array([1, 1, 1, 1, 0])
+    found = []
     priors = np.array([one.std for one in delays.values()])
     for truth in rng.choice(4, 4000, p=[0.5, 0.3, 0.1, 0.1]):
-        shared, own = rng.normal(0, 0.05), rng.normal(0, priors)
+        shared = rng.normal(0, 0.05)
+        own = rng.normal(0, priors)
         offsets = [0, own, np.where(sensors, shared, own), -abs(shared)][truth] + rng.normal(0, 0.003, 5)
         noises = np.where(sensors, rng.uniform(0.001, 0.02), rng.uniform(0.003, 0.08))
         measured = offsets + noises * np.where(sensors, rng.normal(), rng.normal())
@@ -43,7 +46,8 @@ def test_the_probability_of_a_late_imu_is_how_often_it_is_late(delays):
     for low, high in ((0, 0.02), (0.02, 0.2), (0.2, 0.8), (0.8, 1.01)):
         chosen = (said >= low) & (said < high)
         spread = np.sqrt(np.sum(said[chosen] * (1 - said[chosen])))
-        assert chosen.sum() > 50 and abs(np.sum(late[chosen] - said[chosen])) < 3 * spread
+        assert chosen.sum() > 50
+        assert abs(np.sum(late[chosen] - said[chosen])) < 3 * spread
 
 
 @pytest.mark.parametrize(
@@ -72,12 +76,16 @@ def beyond_three_stds(result, status, name, least):
 def test_with_a_late_imu_the_estimates_hold_at_their_stamps(profile, lap, clean, late_s, named):
     """This lap brakes once, which is too little for the wheels to prove the smaller delay."""
     result, findings = watch(profile, faults.late_imu(late_s).inject(lap))
-    assert np.all(np.diff(result["t"]) > 0.008) and len(result["t"]) == len(clean["t"])
+    assert np.all(np.diff(result["t"]) > 0.008)
+    assert len(result["t"]) == len(clean["t"])
     assert clean["t"][-1] - result["t"][-1] == pytest.approx(late_s, abs=0.006)
-    assert named in findings and len(blames(findings)) == (named[0] == "imu")
-    assert result.worst_ok_error < 0.5 and beyond_three_stds(result.between(2), "status", "vx", 0.15) == 0
+    assert named in findings
+    assert len(blames(findings)) == (named[0] == "imu")
+    assert result.worst_ok_error < 0.5
+    assert beyond_three_stds(result.between(2), "status", "vx", 0.15) == 0
     assert beyond_three_stds(result.between(6), "lateral_status", "fy_r", 300) == 0
-    assert rms(result.between(12).velocity_error) < 0.05 and result.between(12).ok_share > 0.95
+    assert rms(result.between(12).velocity_error) < 0.05
+    assert result.between(12).ok_share > 0.95
 
 
 @pytest.mark.long
@@ -86,17 +94,21 @@ def test_the_delay_between_gyros_and_accelerometer_is_learned_and_taken_out(prof
     pipeline = Pipeline(profile)
     result = play(pipeline, faults.late_imu(abs(delay_s), (part,)).inject(lap)).between(14)
     value, std = pipeline.learned["gyro_delay"]
-    assert abs(value - delay_s) < 3 * std < 0.015 and not blames(pipeline.health.findings)
+    assert abs(value - delay_s) < 3 * std < 0.015
+    assert not blames(pipeline.health.findings)
     assert beyond_three_stds(result, "status", "vy", 0.1) == beyond_three_stds(result, "status", "yaw_rate", 0.02) == 0
-    assert rms(result.velocity_error) < 0.05 and result.ok_share > 0.9
+    assert rms(result.velocity_error) < 0.05
+    assert result.ok_share > 0.9
 
 
 @pytest.mark.long
 def test_radars_that_are_early_do_not_get_the_imu_blamed(profile, lap, clean):
     early = Fault(ALL_RADARS, faults.restamp(lambda stamp: stamp - round(0.04 * SECOND)))
     result, findings = watch(profile, early.inject(lap))
-    assert not blames(findings) and result["t"][-1] == clean["t"][-1]
-    assert beyond_three_stds(result, "status", "vx", 0.2) == 0 and result.between(8).ok_share > 0.95
+    assert not blames(findings)
+    assert result["t"][-1] == clean["t"][-1]
+    assert beyond_three_stds(result, "status", "vx", 0.2) == 0
+    assert result.between(8).ok_share > 0.95
 
 
 @pytest.mark.long
@@ -105,7 +117,8 @@ def test_where_no_wheel_tells_which_is_late_the_deviation_covers_both(lap):
     early = Fault(ALL_RADARS, faults.restamp(lambda stamp: stamp - round(0.04 * SECOND)))
     for fault in (faults.late_imu(0.04), early):
         result, findings = watch(profile, fault.inject(until(lap, 20)))
-        assert ("imu", "delayed") not in findings and beyond_three_stds(result, "status", "vx", 0.2) == 0
+        assert ("imu", "delayed") not in findings
+        assert beyond_three_stds(result, "status", "vx", 0.2) == 0
 
 
 @pytest.mark.long
@@ -114,7 +127,8 @@ def test_check_and_fit_move_the_imu_alone_and_smoothed_rows_hold_at_their_stamps
 ):
     bag = write_bag(tmp_path / "bag", faults.late_imu(0.06).inject(lap))
     [advice], _ = check(bag, profile)
-    assert advice.key == "imu.time_offset_s" and advice.value == pytest.approx(-0.06, abs=0.006)
+    assert advice.key == "imu.time_offset_s"
+    assert advice.value == pytest.approx(-0.06, abs=0.006)
     assert rage_xy("fit", bag, "--config", "simulator", "--out", tmp_path / "fitted.yaml")[0] == 0
     fitted = load_profile(tmp_path / "fitted.yaml")
     assert fitted.imu.time_offset_s == pytest.approx(-0.06, abs=0.006)

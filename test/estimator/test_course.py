@@ -39,7 +39,8 @@ def turned(messages, angle_of, start, end=99):
         if topic == GNSS and ns(start) <= arrival < ns(end):
             linear = (message := deepcopy(message)).twist.linear
             velocity = complex(linear.x, linear.y) * np.exp(1j * angle_of((arrival - ns(start)) / 1e9))
-            linear.x, linear.y = velocity.real, velocity.imag
+            linear.x = velocity.real
+            linear.y = velocity.imag
         yield topic, message, arrival
 
 

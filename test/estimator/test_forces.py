@@ -34,14 +34,17 @@ def test_a_locked_differentials_split_comes_from_the_tyres(profile):
         load_profile("simulator", {"estimator.without": ["locked_differential"]}), driven("clutch", None, 60)
     )
     assert split_error(result.between(20)) < 0.7 * split_error(as_viscous.between(20))
-    assert ok_beyond_3_std(result) < 0.01 < ok_beyond_3_std(as_viscous) and not blames(findings)
+    assert ok_beyond_3_std(result) < 0.01 < ok_beyond_3_std(as_viscous)
+    assert not blames(findings)
 
 
 @pytest.mark.long
 @pytest.mark.parametrize(("kind", "most"), [("open", 50), ("spool", 300)])
 def test_an_open_differential_and_a_spool(kind, most):
     result, findings = watch(load_profile("simulator", {"drivetrain.differential": kind}), driven(kind))
-    assert split_error(result.between(6)) < most and ok_beyond_3_std(result) < 0.01 and not blames(findings)
+    assert split_error(result.between(6)) < most
+    assert ok_beyond_3_std(result) < 0.01
+    assert not blames(findings)
     assert np.mean(result.between(6)["longitudinal_status"] == 0) > 0.95
 
 
@@ -62,7 +65,8 @@ def test_unequal_brakes_and_load_sensitive_tyres_are_estimated(profile):
     pipeline = Pipeline(profile)
     result = play(pipeline, driven("viscous", "gt", 70))
     ratio, std = pipeline.learned["brake_gain_ratio"]
-    assert ratio > 1.12 and abs(ratio - GT_CAR.brake_ratio) < 2.5 * std
+    assert ratio > 1.12
+    assert abs(ratio - GT_CAR.brake_ratio) < 2.5 * std
     for axle in "fr":
         # The simulator's slope follows a power of the load, and ours MF 5.2's law. Compare them over the loads driven.
         sensitivity, std = (result[f"stiffness_sensitivity_{axle}{end}"][-1] for end in ("", "_std"))
@@ -90,7 +94,8 @@ def test_softer_tyres_at_small_slip_leave_the_peak_alone():
     gentle = replace(LAP, manoeuvre="sweep", duration_s=11, points_per_scan=60)
     result = run(load_profile("simulator", stiff | KNOWN_SENSORS), record(gentle))
     slope = result["stiffness_r"] / result["fz_r"]
-    assert slope[-1] < 0.8 * slope[100] and result["peak_grip_r"][-1] == pytest.approx(1.7, rel=0.08)
+    assert slope[-1] < 0.8 * slope[100]
+    assert result["peak_grip_r"][-1] == pytest.approx(1.7, rel=0.08)
 
 
 @pytest.mark.long
@@ -113,4 +118,5 @@ def test_a_signal_that_cannot_be_used_is_named_at_the_start(lap):
 def test_one_pressure_maps_both_wheels_of_an_axle():
     signal = {"topic": "/brakes", "type": "std_msgs/msg/Float64", "field": "data", "stamp": "arrival"}
     signals = load_profile("revs", {f"signals.brake_front.{key}": value for key, value in signal.items()}).signals
-    assert signals["brake_fl"] == signals["brake_fr"] and signals["brake_fl"].topic == "/brakes"
+    assert signals["brake_fl"] == signals["brake_fr"]
+    assert signals["brake_fl"].topic == "/brakes"

@@ -13,7 +13,8 @@ from support import ns, since, until
 
 @pytest.mark.parametrize("bank", [0.0, 0.5])
 def test_a_steady_turn_is_a_circle_on_any_bank(bank):
-    odometer, rate = Odometer(), np.pi / 10
+    odometer = Odometer()
+    rate = np.pi / 10
     for k in range(1001):
         motion = {"vx": 30.0, "vy": 0.0, "yaw_rate": rate * np.cos(bank), "bank": bank, "vx_std": 0.1, "vy_std": 0.1}
         pose = odometer.advance(Estimate(ns(k / 100), **motion), 0.001)
@@ -21,11 +22,15 @@ def test_a_steady_turn_is_a_circle_on_any_bank(bank):
 
 
 def test_the_covariance_follows_the_matrix_form():
-    odometer, expected, before = Odometer(), np.zeros((3, 3)), np.zeros(2)
+    odometer = Odometer()
+    expected = np.zeros((3, 3))
+    before = np.zeros(2)
     for k in range(200):
         estimate = Estimate(ns(k / 100), vx=30.0, vy=1.0, yaw_rate=0.7, vx_std=0.3, vy_std=0.4)
         place = np.array(odometer.advance(estimate, 0.1)[:2])
-        (dx, dy), before, transition = place - before, place, np.eye(3)
+        (dx, dy) = place - before
+        before = place
+        transition = np.eye(3)
         transition[:2, 2] = -dy, dx
         expected = transition @ expected @ transition.T + bool(k) * 0.02 * np.diag([5 * 0.25, 5 * 0.25, 15 * 0.01])
     assert odometer.covariance == pytest.approx(expected)
@@ -33,7 +38,8 @@ def test_the_covariance_follows_the_matrix_form():
 
 def test_another_point_starts_from_zero_too_and_swings_round():
     place, covariance = pose_at(Estimate(0, x=5.0, y=1.0, heading=np.pi / 2), np.diag([1, 1, 0.01]), [-2, 0, 0])
-    assert place == pytest.approx(7 - 1j) and np.diag(covariance) == pytest.approx([1.04, 1, 0.01])
+    assert place == pytest.approx(7 - 1j)
+    assert np.diag(covariance) == pytest.approx([1.04, 1, 0.01])
 
 
 def test_the_pose_drifts_little_and_within_its_deviation(clean):
@@ -54,13 +60,15 @@ def test_a_restart_makes_it_neither_jump_nor_stop(profile, lap, clean):
     pipeline.mhe.reset()
     second = play(pipeline, until(since(lap, 12), 14))
     path = np.concatenate([part["x"] + 1j * part["y"] for part in (first, second)])
-    assert np.isnan(second["vx"][0]) and np.abs(np.diff(path)).max() < 0.6
+    assert np.isnan(second["vx"][0])
+    assert np.abs(np.diff(path)).max() < 0.6
     assert abs(path[-1] - (clean["x"] + 1j * clean["y"])[len(path) - 1]) < 1
 
 
 def across_a_gap(gap_s, driven_s, turn_in):
     """The errors of place and heading, each with its deviation. The car turns in by so many rad/s2 meanwhile."""
-    odometer, times = Odometer(), np.arange(0, 1 + driven_s, 0.001)
+    odometer = Odometer()
+    times = np.arange(0, 1 + driven_s, 0.001)
     rates = 0.5 + turn_in * np.maximum(times - 1, 0)
     for time, rate in [*((k / 100, 0.5) for k in range(101)), (1 + gap_s, rates[-1])]:
         estimate = Estimate(ns(time), vx=30.0, vy=0.0, yaw_rate=rate, vx_std=0.02, vy_std=0.02)

@@ -58,7 +58,8 @@ def test_a_stop_is_noticed_once(profile, times, speeds, stops):
 
 
 def test_tyres_are_reopened_only_as_the_car_leaves_and_not_if_the_crew_has_named_them(profile):
-    parked, told = Pit(profile, Health()), Pit(profile, Health())
+    parked = Pit(profile, Health())
+    told = Pit(profile, Health())
     follow(parked, [0, 4, 30], [20, 0, 0])
     told.tell_tires("wet")
     follow(told, [0, 4, 30, 34], [20, 0, 0, 20])
@@ -67,7 +68,8 @@ def test_tyres_are_reopened_only_as_the_car_leaves_and_not_if_the_crew_has_named
 
 
 def test_a_fuel_gauge_follows_a_refuel_and_the_burn_but_not_slosh_or_a_dropout(profile):
-    gauge, times = FuelGauge(profile, health := Health()), np.arange(0, 200, 0.1)
+    gauge = FuelGauge(profile, health := Health())
+    times = np.arange(0, 200, 0.1)
     true = 30 - 0.03 * times + 50 * np.clip((times - 100) / 5, 0, 1)
     moving = abs(times - 105) > 10
     read = np.where(abs(times - 50) < 2, 0, true + 4 * np.sin(times) * moving)
@@ -130,7 +132,8 @@ def test_after_a_refuel_and_a_change_of_tyres_what_is_ok_is_within_its_deviation
 def test_each_set_keeps_its_own_curves(profile, lap):
     pipeline = Pipeline(profile)
     play(pipeline, until(lap, 15))
-    mhe, fresh = pipeline.mhe, Pipeline(profile).mhe.tires.memory
+    mhe = pipeline.mhe
+    fresh = Pipeline(profile).mhe.tires.memory
     learned = mhe.tires.memory
     assert np.abs(learned.parameters / (fresh.parameters + 1e-9) - 1)[[0, 2]].max() > 0.02
     mhe.fit_tires("wet")

@@ -22,7 +22,8 @@ from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.recording import INS, record
 from support import LAP, blames, ns, read_rows, since, until, watch, write_profile
 
-ALONE, BESIDE = "simulator_no_radars", "simulator_ins"
+ALONE = "simulator_no_radars"
+BESIDE = "simulator_ins"
 
 
 @cache
@@ -44,7 +45,8 @@ def jump(message):
 
 
 def freeze(message):
-    message.twist.twist.linear.x, message.twist.twist.linear.y = 50.0, 0.1
+    message.twist.twist.linear.x = 50.0
+    message.twist.twist.linear.y = 0.1
 
 
 def degrade(message):
@@ -56,7 +58,9 @@ def degrade(message):
 def test_it_carries_a_radar_blackout_of_25_seconds():
     scenario = replace(TRIALS["dry"].scenario, seed=3, ins_hz=20, blackouts=[(25, 50)], duration_s=52)
     part = run(load_profile(BESIDE), record(scenario)).between(25, 50)
-    assert part.ok_share > 0.999 and rms(part.error("vy")) < 0.03 and not part.unbounded.any()
+    assert part.ok_share > 0.999
+    assert rms(part.error("vy")) < 0.03
+    assert not part.unbounded.any()
 
 
 @pytest.mark.long
@@ -67,14 +71,17 @@ def test_with_no_radar_the_forces_and_curves_hold_their_limits():
         f"radar_{n}_{a}": 0 * result["t"] for n in ("front", "left", "right", "back") for a in ("yaw", "pitch")
     }
     limits = {name: limit for name, limit in trial.limits.items() if not name.startswith(("mount", "vx_less"))}
-    assert not missed(score(trial, result), limits) and result.between(10).ok_share > 0.99 and not blames(findings)
+    assert not missed(score(trial, result), limits)
+    assert result.between(10).ok_share > 0.99
+    assert not blames(findings)
 
 
 @pytest.mark.long
 def test_its_yaw_gain_and_delay_are_estimated():
     pipeline = Pipeline(load_profile(BESIDE, {"velocities.ins.gain_std": 0.01}))
     result = play(pipeline, driven(ins=(1.5, 1.015, 0.035)))
-    assert np.degrees(pipeline.mhe.mounts[-1].yaw) == pytest.approx(1.5, abs=0.05) and result.worst_ok_error < 0.3
+    assert np.degrees(pipeline.mhe.mounts[-1].yaw) == pytest.approx(1.5, abs=0.05)
+    assert result.worst_ok_error < 0.3
     assert pipeline.learned["velocity_ins_gain"].value == pytest.approx(1.015, abs=0.004)
     assert pipeline.learned["velocity_ins_delay"].value == pytest.approx(0.035, abs=0.005)
 
@@ -83,9 +90,12 @@ def test_its_yaw_gain_and_delay_are_estimated():
 @pytest.mark.parametrize(("fault", "cause"), [(jump, "jumped"), (freeze, "frozen"), (degrade, "no_fix")])
 def test_a_faulty_one_is_left_out_and_named(profile, fault, cause):
     result, findings = watch(load_profile(profile), changed(until(driven(), 16.5), fault, 12, 15))
-    assert ("velocity_ins", cause) in findings and all(line.startswith("velocity_ins") for line in blames(findings))
-    assert result.between(11).velocity_error.max() < 0.35 and not result.unbounded.any()
-    assert result.between(12.5, 15).ok_share == (profile == BESIDE) and result.between(16).ok_share == 1
+    assert ("velocity_ins", cause) in findings
+    assert all(line.startswith("velocity_ins") for line in blames(findings))
+    assert result.between(11).velocity_error.max() < 0.35
+    assert not result.unbounded.any()
+    assert result.between(12.5, 15).ok_share == (profile == BESIDE)
+    assert result.between(16).ok_share == 1
 
 
 @pytest.mark.long
@@ -93,7 +103,8 @@ def test_a_quick_one_is_thinned_and_no_worse():
     pipeline = Pipeline(load_profile(ALONE))
     quick = play(pipeline, until(driven(hz=250), 14)).between(6)
     assert pipeline.mhe.supervisor.fits.overall()["velocity_ins"].samples < 30 * 14
-    assert quick.ok_share == 1 and rms(quick.velocity_error) < 0.025
+    assert quick.ok_share == 1
+    assert rms(quick.velocity_error) < 0.025
 
 
 @pytest.mark.long
@@ -110,10 +121,12 @@ def test_a_speed_alone_holds_vx_in_a_slide_and_confirms_no_vy():
     keys = {"velocities.ins.speed_field": "point.x", "velocities.ins.scale": 1 / 3.6}
     drift = replace(LAP, manoeuvre="drift", duration_s=12, grip_changes=[(0, 0.6)], ins_hz=20, points_per_scan=60)
     result, findings = watch(load_profile(BESIDE, keys), changed(record(drift), speed))
-    assert np.abs(result["sideslip"][100:]).max() > 0.3 and rms(result.between(7).error("vx")) < 0.03
+    assert np.abs(result["sideslip"][100:]).max() > 0.3
+    assert rms(result.between(7).error("vx")) < 0.03
     assert not any(source == "velocity_ins" for source, _ in findings)
     alone = run(load_profile(ALONE, keys), changed(until(driven(), 14), speed)).between(6)
-    assert set(alone["status"]) == {Status.DEGRADED} and rms(alone.error("vx")) < 0.12
+    assert set(alone["status"]) == {Status.DEGRADED}
+    assert rms(alone.error("vx")) < 0.12
     assert np.median(alone["protection_level"] / alone["vy_std"]) < 5
 
 
@@ -148,12 +161,14 @@ def test_bad_settings_are_named(settings, words):
 
 
 def test_the_api_takes_a_velocity():
-    estimator, rng = Estimator(load_profile(ALONE)), np.random.default_rng(0)
+    estimator = Estimator(load_profile(ALONE))
+    rng = np.random.default_rng(0)
     for k in range(200):
         if k % 5 == 0:
             estimator.add_velocity("ins", ns(k / 100), *rng.normal((8, 0), 0.03))
         estimate = estimator.add_imu(ns(k / 100), rng.normal((0, 0, 9.81), 0.1), rng.normal(0, 0.002, 3))
-    assert estimate.vx == pytest.approx(8, abs=0.05) and estimate.status == Status.OK
+    assert estimate.vx == pytest.approx(8, abs=0.05)
+    assert estimate.status == Status.OK
 
 
 @pytest.mark.long
@@ -165,7 +180,8 @@ def test_check_fit_run_and_report_treat_it_as_a_radar(rage_xy, tmp_path):
         assert f"set {fix}" in rage_xy("check", bag, "--config", profile)[1].out
     assert rage_xy("fit", bag, "--config", ALONE, "--out", tmp_path / "fitted.yaml")[0] == 0
     fitted = load_profile(tmp_path / "fitted.yaml").velocities["ins"]
-    assert fitted.yaw_deg == pytest.approx(1.5, abs=0.05) and fitted.time_offset_s == pytest.approx(-0.035, abs=0.005)
+    assert fitted.yaw_deg == pytest.approx(1.5, abs=0.05)
+    assert fitted.time_offset_s == pytest.approx(-0.035, abs=0.005)
     assert rage_xy("run", bag, "--config", ALONE, "--out", tmp_path / "out")[0] == 0
     assert rage_xy("report", tmp_path / "out")[0] == 0
     last = read_rows(tmp_path / "out" / "estimates.csv")[-1]
@@ -176,7 +192,8 @@ def test_check_fit_run_and_report_treat_it_as_a_radar(rage_xy, tmp_path):
 @pytest.mark.long
 def test_a_sole_one_is_not_blamed_for_a_fault_of_the_imu(name):
     result, findings = watch(load_profile(ALONE), (SINGLE | SEVERE)[name].inject(until(driven(), 17), start=12))
-    assert ((SINGLE | SEVERE)[name].culprit, "contradicted") in findings and result.worst_ok_error < 0.6
+    assert ((SINGLE | SEVERE)[name].culprit, "contradicted") in findings
+    assert result.worst_ok_error < 0.6
     assert not any(line.startswith("velocity_ins") for line in blames(findings))
     assert result.between(14).velocity_error.max() < 0.5
 
@@ -199,9 +216,11 @@ def test_a_vy_that_is_always_zero_is_a_speed(radars):
 
 
 def in_a_map(message):
-    linear, seconds = message.twist.twist.linear, message.header.stamp.sec % 100 + message.header.stamp.nanosec / 1e9
+    linear = message.twist.twist.linear
+    seconds = message.header.stamp.sec % 100 + message.header.stamp.nanosec / 1e9
     turned = complex(linear.x, linear.y) * np.exp(0.3j * seconds)
-    linear.x, linear.y = turned.real, turned.imag
+    linear.x = turned.real
+    linear.y = turned.imag
 
 
 def test_a_course_that_fits_nothing_still_serves_as_a_speed():
@@ -236,9 +255,11 @@ def test_one_in_the_maps_axes_is_named_so_and_costs_the_radars_nothing():
     headings = 0.2 + cumulative_trapezoid(truth["yaw_rate"], truth["t"], initial=0)
 
     def east_and_north(message):
-        linear, seconds = message.twist.twist.linear, (get_stamp(message) - ns(0)) / 1e9
+        linear = message.twist.twist.linear
+        seconds = (get_stamp(message) - ns(0)) / 1e9
         turned = complex(linear.x, linear.y) * np.exp(1j * np.interp(seconds, truth["t"], headings))
-        linear.x, linear.y = turned.real, turned.imag
+        linear.x = turned.real
+        linear.y = turned.imag
 
     result, findings = watch(load_profile(BESIDE), changed(lap, east_and_north))
     assert ("velocity_ins", "map_axes") in findings
@@ -252,7 +273,8 @@ def test_a_speed_that_is_republished_counts_once():
 
     def held(message):
         linear = message.twist.twist.linear
-        linear.x, linear.y = first.setdefault(get_stamp(message) // 200_000_000, linear.x), 0.0
+        linear.x = first.setdefault(get_stamp(message) // 200_000_000, linear.x)
+        linear.y = 0.0
 
     result, findings = watch(load_profile(BESIDE), changed(until(driven(hz=50), 16), held))
     assert ("velocity_ins", "held") in findings
@@ -263,7 +285,8 @@ def test_a_speed_that_is_republished_counts_once():
 @pytest.mark.long
 def test_a_sole_one_whose_heading_drifts_is_held_against_the_imu():
     def drifting(message):
-        linear, seconds = message.twist.twist.linear, (get_stamp(message) - ns(15)) / 1e9
+        linear = message.twist.twist.linear
+        seconds = (get_stamp(message) - ns(15)) / 1e9
         linear.y += np.radians(0.7) * seconds * linear.x
 
     result = run(load_profile(ALONE), changed(until(driven(), 18), drifting, 15))

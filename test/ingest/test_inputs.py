@@ -104,7 +104,10 @@ def test_an_ordinary_input_is_taken_as_it_comes(lap, name):
     messages, settings = INPUTS[name]
     run, findings = watch(load_profile("simulator", settings), messages(lap))
     part = run.between(4)
-    assert not findings and part.ok_share > 0.97 and rms(part.velocity_error) < 0.05 and ok_beyond_3_std(run) < 0.03
+    assert not findings
+    assert part.ok_share > 0.97
+    assert rms(part.velocity_error) < 0.05
+    assert ok_beyond_3_std(run) < 0.03
     assert np.mean(part["longitudinal_status"] == Status.OK) > 0.9
     assert max(rms(part.error(force)) for force in ("fy_f", "fy_r", "fx_rl", "fx_rr")) < 250
 
@@ -116,13 +119,16 @@ def test_init_recognises_it(rage_xy, lap, tmp_path, name):
     assert rage_xy("init", write_bag(tmp_path / "bag", messages(until(lap, 1))), "--out", out)[0] == 0
     answers = {"position_m": "[0.35, 0, 0]", "driven_axle": "all"}
     out.write_text(re.sub(r"(\w+): FILL_IN", lambda m: f"{m[1]}: {answers.get(m[1], 1)}", out.read_text()))
-    found, wanted = load_profile(out), load_profile("simulator", settings)
-    assert found.imu == wanted.imu and found.signals.get("accel_y") == wanted.signals.get("accel_y")
+    found = load_profile(out)
+    wanted = load_profile("simulator", settings)
+    assert found.imu == wanted.imu
+    assert found.signals.get("accel_y") == wanted.signals.get("accel_y")
 
 
 def test_init_recognises_a_measured_torque(rage_xy, lap, tmp_path):
     torques = [("/motor_torque", new_message(FLOAT, data=50.0), ns(k / 100)) for k in range(1, 100)]
-    bag, out = write_bag(tmp_path / "bag", sorted(until(lap, 1) + torques, key=lambda m: m[2])), tmp_path / "p.yaml"
+    bag = write_bag(tmp_path / "bag", sorted(until(lap, 1) + torques, key=lambda m: m[2]))
+    out = tmp_path / "p.yaml"
     assert rage_xy("init", bag, "--out", out)[0] == 0
     assert re.search(r"engine_torque:.*\s+topic: \"?/motor_torque", out.read_text())
 
@@ -143,10 +149,10 @@ def test_check_takes_record_times_of_zero(profile, lap, tmp_path):
 def test_four_driven_wheels_with_no_stated_split_give_all_but_the_longitudinal_forces(lap):
     run, findings = watch(load_profile("simulator", {"vehicle.driven_axle": "all"}), until(lap, END_S))
     part = run.between(4)
-    assert {cause for _, cause in findings} == {"unused"} and "drivetrain.drive_bias" in findings[
-        "gear", "unused"
-    ].detail
-    assert set(part["lateral_status"]) == {Status.OK} and rms(part.velocity_error) < 0.04
+    assert {cause for _, cause in findings} == {"unused"}
+    assert "drivetrain.drive_bias" in findings["gear", "unused"].detail
+    assert set(part["lateral_status"]) == {Status.OK}
+    assert rms(part.velocity_error) < 0.04
     assert np.isnan([part["fx_f"], part["fx_rl"]]).all()
     assert np.isfinite([part["grip_use_r"], part["slip_ratio_fl"]]).all()
 
@@ -163,7 +169,9 @@ def test_a_measured_torque_stands_in_for_the_engines_map(lap):
     settings |= {"disabled": ["throttle", "engine_rpm"], "drivetrain.full_torque_nm": [1.0] * 7}
     run, findings = watch(load_profile("simulator", settings), sorted(until(lap, END_S) + torques, key=lambda m: m[2]))
     part = run.between(5)
-    assert not findings and set(part["longitudinal_status"]) == {Status.OK} and rms(part.error("fx_rl")) < 160
+    assert not findings
+    assert set(part["longitudinal_status"]) == {Status.OK}
+    assert rms(part.error("fx_rl")) < 160
     assert ok_beyond_3_std(run) < 0.03
 
 
@@ -180,11 +188,14 @@ def test_a_frozen_imu_is_named_and_never_wrong_and_ok(profile, lap):
     last = next(message for topic, message, arrival in lap if topic == IMU and arrival > ns(10))
 
     def freeze(message):
-        message.linear_acceleration, message.angular_velocity = last.linear_acceleration, last.angular_velocity
+        message.linear_acceleration = last.linear_acceleration
+        message.angular_velocity = last.angular_velocity
         return [message]
 
     run, findings = watch(profile, Fault((IMU,), freeze).inject(until(lap, END_S), 10))
-    assert ("gyro_z", "frozen") in findings and run.worst_ok_error < 0.3 and not run.unbounded.any()
+    assert ("gyro_z", "frozen") in findings
+    assert run.worst_ok_error < 0.3
+    assert not run.unbounded.any()
     assert Status.OK not in run.between(10.3)["lateral_status"]
     assert not [str(finding) for finding in findings.values() if finding.cause in ("contradicted", "clipped")]
 

@@ -28,9 +28,13 @@ def read(reader, message, health=None):
 @pytest.mark.parametrize("seed", range(40))
 def test_any_cloud_layout_gives_the_same_detections(seed):
     rng = np.random.default_rng(seed)
-    height, width, order = int(rng.integers(1, 4)), int(rng.integers(1, 9)), rng.choice(["<", ">"])
+    height = int(rng.integers(1, 4))
+    width = int(rng.integers(1, 9))
+    order = rng.choice(["<", ">"])
     kinds = {name: rng.choice([7, 8]) for name in "xyz"} | {"v": rng.choice([3, 7, 8]), "a": 1, "b": 4}
-    values, fields, step = {name: rng.integers(0, 99, height * width) for name in kinds}, [], 0
+    values = {name: rng.integers(0, 99, height * width) for name in kinds}
+    fields = []
+    step = 0
     for name in rng.permutation(list(kinds)).tolist():
         step += int(rng.integers(0, 5))
         fields.append(
@@ -72,7 +76,8 @@ def test_a_radar_scan_is_read_like_a_cloud():
         "radar_msgs/msg/RadarReturn", range=2.0, azimuth=np.pi / 2, elevation=np.pi / 6, doppler_velocity=-4.0
     )
     scan = read(radar(), new_message("radar_msgs/msg/RadarScan", header=header(5), returns=[hit]))
-    assert scan.points.ravel() == pytest.approx([0, 3**0.5, 1]) and scan.doppler.tolist() == [-4]
+    assert scan.points.ravel() == pytest.approx([0, 3**0.5, 1])
+    assert scan.doppler.tolist() == [-4]
 
 
 def test_a_missing_doppler_field_lists_those_present():
@@ -82,7 +87,8 @@ def test_a_missing_doppler_field_lists_those_present():
 
 @pytest.mark.parametrize(("width", "complaint"), [(2, "fewer bytes"), (limits.POINTS_PER_SCAN + 1, "exceed the limit")])
 def test_an_impossible_cloud_is_counted_and_not_fatal(width, complaint):
-    message, health = point(x=1, y=1, z=1, doppler=1), Health()
+    message = point(x=1, y=1, z=1, doppler=1)
+    health = Health()
     message.width = width
     assert read(radar(), message, health) is None
     assert complaint in health.findings["radar_r", "unreadable"].detail
@@ -91,8 +97,11 @@ def test_an_impossible_cloud_is_counted_and_not_fatal(width, complaint):
 @pytest.mark.parametrize("seed", range(20))
 def test_paths_joints_scales_and_offsets(seed):
     rng = np.random.default_rng(seed)
-    names, position = rng.permutation(list("abcd")).tolist(), rng.normal(size=4)
-    stamp, (scale, offset, shift), index = int(rng.integers(10**12, 10**18)), rng.normal(size=3), rng.integers(4)
+    names = rng.permutation(list("abcd")).tolist()
+    position = rng.normal(size=4)
+    stamp = int(rng.integers(10**12, 10**18))
+    (scale, offset, shift) = rng.normal(size=3)
+    index = rng.integers(4)
     message = new_message("sensor_msgs/msg/JointState", header=header(stamp), name=names, position=position)
     common = ANY | {"scale": scale, "offset": offset, "time_offset_s": shift}
     signals = {

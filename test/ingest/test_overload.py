@@ -20,7 +20,8 @@ def falling_behind(messages, topic, rate):
 
 def test_scans_that_fall_behind_are_no_drifting_clock(profile, lap):
     result, findings = watch(profile, until(falling_behind(lap, radar_topic("left"), 0.03), 14))
-    assert ("computer", "overloaded") in findings and ("clock", "drift") not in findings
+    assert ("computer", "overloaded") in findings
+    assert ("clock", "drift") not in findings
     assert not result.unbounded.any()
 
 

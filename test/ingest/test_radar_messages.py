@@ -80,7 +80,9 @@ KINDS = {
 
 def recorded(path, kind, fields, array, rows):
     """Three scans, 50 ms apart."""
-    store, item, lines = get_typestore(Stores.ROS2_JAZZY), f"{kind}Item", fields.replace(";", "\n")
+    store = get_typestore(Stores.ROS2_JAZZY)
+    item = f"{kind}Item"
+    lines = fields.replace(";", "\n")
     own = f"{item.replace('/msg', '')}[] {array}" if array else lines
     store.register(get_types_from_msg(f"std_msgs/Header header\n{own}", kind) | get_types_from_msg(lines, item))
     messages = []
@@ -104,13 +106,15 @@ def test_init_maps_the_common_radars(tmp_path, name):
         scans = [scan for _, message, at in bag.messages(bag.topics) if (scan := radar.read(message, at, Health()))]
     assert [scan.stamp_ns for scan in scans[:2]] == [ns(0), ns(0.05)]
     for scan in scans:
-        assert scan.points == pytest.approx(POINTS, abs=1e-4) and scan.doppler == pytest.approx(RATES, abs=1e-4)
+        assert scan.points == pytest.approx(POINTS, abs=1e-4)
+        assert scan.doppler == pytest.approx(RATES, abs=1e-4)
 
 
 def test_init_asks_for_the_unit_of_an_unknown_radars_angles(tmp_path):
     with Bag(recorded(tmp_path / "bag", "team_msgs/msg/Targets", *KINDS["ainstein"][1:])) as bag:
         [draft] = recognise_radars.radars(survey(bag)).values()
-    assert draft["azimuth_scale"].value == "FILL_IN" and draft["doppler_field"] == "speed"
+    assert draft["azimuth_scale"].value == "FILL_IN"
+    assert draft["doppler_field"] == "speed"
 
 
 def test_a_pause_within_a_burst_does_not_split_the_scan_while_its_numbers_rise():
@@ -124,7 +128,8 @@ def test_a_pause_within_a_burst_does_not_split_the_scan_while_its_numbers_rise()
 def test_a_message_may_hold_an_array_for_each_field():
     radar = reader(detections=".", range_field="position", azimuth_field="effort", doppler_field="velocity")
     arrays = {"position": RANGES, "effort": AZIMUTHS, "velocity": RATES}
-    message, health = new_message("sensor_msgs/msg/JointState", header=header(5), **arrays), Health()
+    message = new_message("sensor_msgs/msg/JointState", header=header(5), **arrays)
+    health = Health()
     assert radar.read(message, 0, health).points == pytest.approx(POINTS)
     message.velocity = RATES[:2]
     assert radar.read(message, 0, health) is None
@@ -134,7 +139,8 @@ def test_a_message_may_hold_an_array_for_each_field():
 def test_weak_and_doubtful_points_are_left_out():
     columns = {"x": POINTS[0], "y": POINTS[1], "doppler": RATES, "snr": np.arange(5), "sure": [1, 1, 0.2, 0.9, 0.6]}
     scan = reader(min_strength=1, confidence_field="sure", min_confidence=0.5).read(cloud(5, "", columns), 0, Health())
-    assert scan.strength.tolist() == [1, 3, 4] and scan.doppler.tolist() == RATES[[1, 3, 4]].tolist()
+    assert scan.strength.tolist() == [1, 3, 4]
+    assert scan.doppler.tolist() == RATES[[1, 3, 4]].tolist()
 
 
 @pytest.mark.parametrize(
@@ -153,7 +159,8 @@ def test_a_wrong_mapping_names_its_key(settings, words):
 @pytest.mark.long
 def test_a_bag_with_one_message_for_each_track_runs_and_passes_check(rage_xy, lap, tmp_path):
     kind, fields, _, _ = KINDS["older esr"]
-    store, messages = known_types.__wrapped__(), []  # a fresh one, to add to
+    store = known_types.__wrapped__()  # a fresh one, to add to
+    messages = []
     store.register(get_types_from_msg("std_msgs/Header header\n" + fields.replace(";", "\n"), kind))
     for topic, message, arrival in until(lap, 13):
         if topic not in ALL_RADARS:
@@ -172,7 +179,8 @@ def test_a_bag_with_one_message_for_each_track_runs_and_passes_check(rage_xy, la
     lines = [f"radars.front.{key}: {json.dumps(value)}" for key, value in keys.items()]
     profile = write_profile(tmp_path / "p.yaml", "\n".join([*lines, "disabled: [left, right, back]"]))
     assert rage_xy("run", bag, "--config", profile, "--out", tmp_path / "out")[0] == 0
-    last, truth = read_rows(tmp_path / "out" / "estimates.csv")[-1], truth_of(until(lap, 13))
+    last = read_rows(tmp_path / "out" / "estimates.csv")[-1]
+    truth = truth_of(until(lap, 13))
     assert [float(last[name]) for name in ("vx", "vy")] == pytest.approx([truth["vx"][-1], truth["vy"][-1]], abs=0.2)
     code, printed = rage_xy("check", bag, "--config", profile)
     assert code == 0, printed.out

@@ -21,7 +21,8 @@ EVERYTHING = (IMU, JOINTS, SIGNALS, TRUTH, *ALL_RADARS)
 
 
 def assert_healthy(part):
-    assert part.ok_share > 0.98 and rms(part.velocity_error) < 0.04
+    assert part.ok_share > 0.98
+    assert rms(part.velocity_error) < 0.04
 
 
 def delayed(messages, topic, arrival):
@@ -56,7 +57,8 @@ def test_one_stray_message_resets_nothing(known, lap, topic, seconds):
     messages[at] = (topic, set_stamp(deepcopy(message), get_stamp(message) + round(seconds * SECOND)), arrival)
     result, findings = watch(known, messages)
     assert ("clock", "jump") not in findings
-    assert np.diff(result["t"]) == pytest.approx(0.01) and result.worst_ok_error < 0.15
+    assert np.diff(result["t"]) == pytest.approx(0.01)
+    assert result.worst_ok_error < 0.15
     assert_healthy(result.between(7.5))
 
 
@@ -74,14 +76,17 @@ def test_a_pause_or_a_jump_costs_no_work_and_recovers(profile, lap, jump_s):
     pipeline = Pipeline(profile)
     play(pipeline, until(lap, 6))
     after = play(pipeline, later[:3000])
-    assert len(after["t"]) < 460 and after["status"][0] == Status.INVALID and after.worst_ok_error < 0.2
+    assert len(after["t"]) < 460
+    assert after["status"][0] == Status.INVALID
+    assert after.worst_ok_error < 0.2
     assert_healthy(after.between(after["t"][0] + 1))
 
 
 def test_an_imu_dropout_is_invalid_within_100_ms_and_recovers(profile, lap):
     result = run(profile, SEVERE["imu silent"].inject(until(lap, 14), 11, 11.5))
     assert set(result.between(11.1, 11.495)["status"]) == {Status.INVALID}
-    assert np.diff(result["t"]).max() < 0.07 and result.worst_ok_error < 0.1
+    assert np.diff(result["t"]).max() < 0.07
+    assert result.worst_ok_error < 0.1
     assert_healthy(result.between(12.2))
 
 
@@ -105,7 +110,8 @@ def test_another_clock_is_reported_not_followed_and_can_be_configured(profile, l
     fault = (SINGLE | SEVERE)[name]
     messages = list(fault.inject(until(lap, 5)))
     result, findings = watch(profile, messages)
-    assert result["t"].max() < 5 and "add about -3" in findings[fault.culprit, "off_clock"].detail
+    assert result["t"].max() < 5
+    assert "add about -3" in findings[fault.culprit, "off_clock"].detail
     result, findings = watch(load_profile("simulator", {f"{key}.time_offset_s": -37}), messages)
     assert not findings
     assert_healthy(result.between(1))
@@ -122,7 +128,8 @@ def test_scans_that_come_before_the_imu_wait_for_it(known, lap):
 
 def test_late_signals_enter_at_their_own_stamps(profile, lap):
     result, findings = watch(profile, delayed(until(lap, 14), JOINTS, lambda at: at + SECOND // 25))
-    assert not findings and rms(result.between(5).error("fy_f")) < 130
+    assert not findings
+    assert rms(result.between(5).error("fy_f")) < 130
     assert_healthy(result.between(5))
 
 

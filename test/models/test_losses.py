@@ -15,7 +15,8 @@ def capped_cost(squares):
 @pytest.mark.parametrize(("weight", "loss"), [(huber, "huber"), (cauchy, "cauchy"), (capped, capped_cost)])
 def test_reweighting_finds_the_location_that_scipy_does(weight, loss):
     rng = np.random.default_rng(0)
-    data, location = np.r_[rng.normal(2, 0.7, 40), rng.uniform(5, 30, 10)], 2.5
+    data = np.r_[rng.normal(2, 0.7, 40), rng.uniform(5, 30, 10)]
+    location = 2.5
     for _ in range(100):
         location = np.average(data, weights=[weight(float(one - location) ** 2) for one in data])
     best = least_squares(lambda x: data - x, 2.5, loss=loss, ftol=1e-14, xtol=1e-14, gtol=1e-14).x[0]

@@ -25,14 +25,16 @@ def test_peak_and_slope_are_those_of_the_curve(curve):
 
 
 def test_a_locked_axles_split_is_that_of_two_linear_tyres():
-    stiffnesses, slips = np.array([40e3, 100e3]), np.array([0.03, 0.022])
+    stiffnesses = np.array([40e3, 100e3])
+    slips = np.array([0.03, 0.022])
     left, right = stiffnesses * slips
     assert drivetrain.split_by_tires(left + right, 140e3, 60 / 140, -0.008) == pytest.approx(right - left)
 
 
 def test_the_ratio_of_the_brakes_gains_leaves_their_sum(profile):
     front, rear = (drivetrain.axle_gain(profile.drivetrain, axle, 1.1, 1.3) for axle in "fr")
-    assert front / rear == pytest.approx(1.3) and 0.57 * front + 0.43 * rear == pytest.approx(1.1)
+    assert front / rear == pytest.approx(1.3)
+    assert 0.57 * front + 0.43 * rear == pytest.approx(1.1)
 
 
 def test_loads_carry_the_weight_and_balance_the_pitching_moment(profile):
@@ -44,7 +46,11 @@ def test_loads_carry_the_weight_and_balance_the_pitching_moment(profile):
 
 
 def test_the_steered_moment_is_that_of_two_tyres_that_share_the_force_by_their_loads(profile):
-    car, fy, fz, ay, steer = profile.vehicle, 3000.0, 4000.0, 9.0, 0.3
+    car = profile.vehicle
+    fy = 3000.0
+    fz = 4000.0
+    ay = 9.0
+    steer = 0.3
     moved = car.mass_kg * ay * car.cog_height_m / car.track_front_m / 2  # the front takes half of the load transfer
     tyres = [(side * car.track_front_m / 2, fy * (fz / 2 - side * moved) / fz) for side in (1, -1)]
     moment = sum(np.cross([0, y, 0], [-force * sin(steer), 0, 0])[2] for y, force in tyres)
@@ -52,7 +58,9 @@ def test_the_steered_moment_is_that_of_two_tyres_that_share_the_force_by_their_l
 
 
 def test_rolling_without_slip_has_no_slip_angles(profile):
-    car, vx, rate = profile.vehicle, 10, 0.5
+    car = profile.vehicle
+    vx = 10
+    rate = 0.5
     steer = np.arctan(car.wheelbase_m * rate / vx)
     assert vehicle.slip_angles(car, vx, car.lr_m * rate, rate, steer) == pytest.approx((0, 0))
 
@@ -66,13 +74,16 @@ def test_the_vertical_reading_gives_the_bank_of_a_steady_turn(bank):
 
 @pytest.mark.parametrize("bank", [0.08, -0.6])
 def test_gravity_turns_as_a_rotating_body_sees_it(bank):
-    attitude, rates, dt = Rotation.from_euler("xy", [bank, -0.05]), np.array([0.1, -0.2, 0.7]), 1e-6
+    attitude = Rotation.from_euler("xy", [bank, -0.05])
+    rates = np.array([0.1, -0.2, 0.7])
+    dt = 1e-6
     before, after = (r.inv().apply([0, 0, 9.81]) for r in (attitude, attitude * Rotation.from_rotvec(rates * dt)))
     assert vehicle.gravity_rates(*before[:2], *rates) == pytest.approx(((after - before) / dt)[:2], rel=1e-4)
 
 
 def test_losses_and_both_forms_of_the_rear_force(profile):
-    car, train = profile.vehicle, profile.drivetrain
+    car = profile.vehicle
+    train = profile.drivetrain
     assert vehicle.aero_drag(car, -10) == pytest.approx(-75)
     assert vehicle.rolling_loss(car, 1000, 4) == pytest.approx(15 * exp(-0.5))
     assert vehicle.cornering_loss(1000, 2000, 0.1, 0.05) == pytest.approx(1000 * sin(0.1) + 2000 * sin(0.05))
@@ -105,16 +116,16 @@ def test_the_differential_rules(profile):
 @pytest.mark.parametrize("vx", [0, 1e-9, 0.3, -0.3, -8, 70])
 def test_residuals_and_derivatives_are_finite_and_right_at_any_speed(formulation, vx):
     problem = formulate(load_profile("simulator", {"estimator.formulation": formulation}))
-    stage, rng = problem.stage, np.random.default_rng(0)
+    stage = problem.stage
+    rng = np.random.default_rng(0)
     variables = ca.vertcat(*stage.variables)
     evaluate = ca.Function("f", [variables, stage.inputs], [stage.residuals, ca.jacobian(stage.residuals, variables)])
     state = np.r_[vx, rng.normal(0, 0.1, len(problem.states) - 1)]
-    point, inputs = (
-        np.r_[state, state, problem.parameters.column("initial")],
-        rng.uniform(0.01, 0.09, (1, len(problem.inputs))),
-    )
+    point = np.r_[state, state, problem.parameters.column("initial")]
+    inputs = rng.uniform(0.01, 0.09, (1, len(problem.inputs)))
     value, jacobian = (np.array(part) for part in evaluate(point, *inputs))
-    assert np.isfinite(value).all() and np.isfinite(jacobian).all()
+    assert np.isfinite(value).all()
+    assert np.isfinite(jacobian).all()
     step = 1e-7 * rng.normal(size=len(point))
     ahead, behind = (np.array(evaluate(point + sign * step, *inputs)[0]).ravel() for sign in (1, -1))
     assert (ahead - behind) / 2 == pytest.approx(jacobian @ step, rel=1e-4, abs=1e-9)
@@ -128,12 +139,15 @@ def test_the_noise_scale_finds_the_true_variance_and_never_narrows():
     for innovation in innovations.tolist():
         louder.update((3 * innovation) ** 2)
         quieter.update((innovation / 3) ** 2)
-    assert louder.on_std == pytest.approx(3, rel=0.05) and quieter.on_std == 1
+    assert louder.on_std == pytest.approx(3, rel=0.05)
+    assert quieter.on_std == 1
 
 
 @pytest.mark.parametrize(("nis", "expected"), [(0.0, 3.8), (6.0, 4.5), (1e6, 5.5)])
 def test_the_noise_scale_is_the_same_on_numbers_and_on_symbols(nis, expected):
-    numeric, symbolic, symbol = NoiseScale(0.5, 0.1, 4.0, 10.0), NoiseScale(0.5, 0.1, 4.0, 10.0), ca.SX.sym("nis")
+    numeric = NoiseScale(0.5, 0.1, 4.0, 10.0)
+    symbolic = NoiseScale(0.5, 0.1, 4.0, 10.0)
+    symbol = ca.SX.sym("nis")
     numeric.update(nis, 0.5)
     symbolic.update(symbol, 0.5)
     assert numeric.on_variance == pytest.approx(expected)

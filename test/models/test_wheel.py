@@ -47,7 +47,9 @@ def test_the_load_splits_hold_the_rolling_moment(profile):
 
 
 def test_the_drive_moment_is_that_of_the_four_forces(profile):
-    car, steer, forces = profile.vehicle, 0.2, dict(zip(WHEELS, (-300.0, 300.0, 200.0, 900.0), strict=True))
+    car = profile.vehicle
+    steer = 0.2
+    forces = dict(zip(WHEELS, (-300.0, 300.0, 200.0, 900.0), strict=True))
     moment = 0.0
     for wheel, force in forces.items():
         place = complex({"f": car.lf_m, "r": -car.lr_m}[wheel.axle], -wheel.side * car.track(wheel.axle) / 2)

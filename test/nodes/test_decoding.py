@@ -24,7 +24,9 @@ def test_strings_sequences_arrays_and_nested_messages(round_trip):
     from std_msgs.msg import Empty
 
     imu = Imu(linear_acceleration_covariance=[-1.0] * 9)
-    imu.header.frame_id, imu.header.stamp.nanosec, imu.angular_velocity.z = "imu", 7, 0.25
+    imu.header.frame_id = "imu"
+    imu.header.stamp.nanosec = 7
+    imu.angular_velocity.z = 0.25
     got = round_trip(imu)
     assert (got.header.stamp.nanosec, got.angular_velocity.z, got.linear_acceleration_covariance[8]) == (7, 0.25, -1)
     got = round_trip(JointState(name=["a", "bcd"], velocity=[1.5, -2.0]))
@@ -40,7 +42,8 @@ def test_a_byte_is_unsigned_live_and_in_a_bag(round_trip, tmp_path):
     from rclpy.serialization import serialize_message
     from std_msgs.msg import Byte, ByteMultiArray
 
-    one, many = Byte(data=bytes([200])), ByteMultiArray(data=[bytes([200]), bytes([1])])
+    one = Byte(data=bytes([200]))
+    many = ByteMultiArray(data=[bytes([200]), bytes([1])])
     assert (round_trip(one).data, list(round_trip(many).data)) == (200, [200, 1])
     with BagWriter(tmp_path / "bag") as writer:
         writer.write_raw("/byte", "std_msgs/msg/Byte", serialize_message(one), 1)
@@ -65,4 +68,5 @@ def test_a_bag_written_with_rclpys_serialiser_is_read_whole(round_trip, tmp_path
             writer.write_raw("/joints", "sensor_msgs/msg/JointState", serialize_message(message), number)
     with Bag(tmp_path / "bag") as bag:
         read = [(got.name, list(got.velocity)) for _, got, _ in bag.messages(["/joints"])]
-        assert read == [(message.name, list(message.velocity)) for message in sent] and not bag.warnings
+        assert read == [(message.name, list(message.velocity)) for message in sent]
+        assert not bag.warnings

@@ -45,7 +45,8 @@ def test_preflight_gives_the_calibration_file_or_one_line(graph, tmp_path):
     assert preflight("calibration.file: /a b") == (0, "/a b")
     for body, words in (("vehicle.mas_kg: 1", "mass_kg?"), ("imu.type: acme_msgs/Imu", "build acme_msgs")):
         code, line = preflight(body)
-        assert code == 2 and words in line
+        assert code == 2
+        assert words in line
 
 
 def test_each_way_to_set_an_inputs_qos_reaches_dds(ears, processes, tmp_path, capfd):
@@ -80,7 +81,8 @@ def test_large_clouds_arrive_or_are_counted_as_lost(ears, processes, reliability
 
     settings = ("-p", f"radars.front.qos_reliability:={reliability}", "-p", "radars.front.qos_depth:=100")
     processes.start_nodes("simulator", *settings, names=["radar_buffer"])
-    node, outlet = processes.running["radar_buffer"], ears.node.create_publisher(PointCloud2, FRONT, 100)
+    node = processes.running["radar_buffer"]
+    outlet = ears.node.create_publisher(PointCloud2, FRONT, 100)
     ears.wait_for(lambda: outlet.get_subscription_count() and ears.diagnostics(": radar_front"))
 
     def counts():
@@ -120,7 +122,8 @@ def test_outputs_in_the_teams_frames_and_a_latched_topic_for_a_late_listener(ear
     ears.wait_for(lambda: ears.heard["late"] and wire.get_stamp(ears.heard["twist"][-1]) > ns(12), 20)
     twist = ears.heard["twist"][-20]
     state = next(message for message in ears.heard[wire.STATE] if message.header.stamp == twist.header.stamp)
-    assert abs(state.yaw_rate) > 0.2 and twist.twist.twist.linear.y == pytest.approx(state.vy - 1.382 * state.yaw_rate)
+    assert abs(state.yaw_rate) > 0.2
+    assert twist.twist.twist.linear.y == pytest.approx(state.vy - 1.382 * state.yaw_rate)
     assert np.linalg.eigvalsh(twist.twist.covariance.reshape(6, 6)).min() > 0 > twist.twist.covariance[11]
     frames = {topic: ears.heard[topic][-1].header.frame_id for topic in (*wire.OUTPUT_TYPES, "twist", "accel")}
     assert frames == dict.fromkeys(wire.OUTPUT_TYPES, "car/cog") | {"twist": "base_link", "accel": "base_link"}
@@ -134,7 +137,9 @@ def test_odometry_and_transforms_hold_at_the_stacks_frame(graph):
     stds = dict.fromkeys(("vx_std", "vy_std", "yaw_rate_std", "ax_std", "ay_std"), 0.1)
     motion = {"vx": 30.0, "vy": 1.0, "yaw_rate": 0.5, "ax": 0.0, "ay": 0.0, "vx_vy_covariance": 0.0}
     messages.fill(Estimate(ns(1), Status.OK, x=5.0, y=1.0, heading=np.pi / 2, **motion, **stds), np.zeros(2), np.eye(3))
-    odometry, pose, centre = messages.odometry, messages.pose, messages.centre
+    odometry = messages.odometry
+    pose = messages.pose
+    centre = messages.centre
     for stamped, place, turn in (
         (odometry, odometry.pose.pose.position, odometry.pose.pose.orientation),
         (pose, pose.transform.translation, pose.transform.rotation),

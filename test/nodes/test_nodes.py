@@ -53,7 +53,8 @@ def assert_same_as_offline(ears, bag, config):
 def test_the_nodes_work_together(ears, processes, tmp_path, car, sim_time):
     if car == "eav24":
         live.needs_standins()
-    bag, saved = live.make_bag(tmp_path / "bag", car), tmp_path / "mounts.json"
+    bag = live.make_bag(tmp_path / "bag", car)
+    saved = tmp_path / "mounts.json"
     processes.start_nodes(car, "-p", f"use_sim_time:={sim_time}", "-p", f"calibration.file:={saved}")
     replay(ears, processes, bag, car, "--record", tmp_path / "outputs")
     live.assert_working(ears)
@@ -87,13 +88,15 @@ def test_live_and_offline_agree_on_a_real_recording(cases_folder, ears, processe
 
 @pytest.mark.long
 def test_the_grip_map_warns_is_saved_and_comes_back(ears, processes, tmp_path):
-    messages, path = list(record(live.DAMP)), tmp_path / "grip.json"
+    messages = list(record(live.DAMP))
+    path = tmp_path / "grip.json"
 
     def play(name, part):
         processes.start_nodes("simulator_position", "-p", f"estimator.grip_file:={path}")
         return processes.start("replay", write_bag(tmp_path / name, part), "--config", "simulator_position")
 
-    player, told = play("first", messages), ears.heard[wire.GRIP]
+    player = play("first", messages)
+    told = ears.heard[wire.GRIP]
     ears.wait_for(lambda: player.poll() is not None, 180)
     live.assert_warned_of_the_damp(ears)
     assert set(processes.stop().values()) == {0}
@@ -172,7 +175,8 @@ def test_faults_reach_diagnostics_and_a_refused_calibration_is_kept(ears, proces
     )
     processes.start_nodes(profile)
     replay(ears, processes, bag, profile)
-    assert set(processes.stop().values()) == {0} and saved.read_text() == "{"
+    assert set(processes.stop().values()) == {0}
+    assert saved.read_text() == "{"
     for name, words in (
         ("radar_front", "wrong sign"),
         ("radar_left", "nothing arrives on /nothing"),
@@ -262,7 +266,9 @@ def test_a_node_that_cannot_start_says_why_in_one_line(graph, arguments, words):
     done = subprocess.run(
         [graph.executable("vehicle_input"), "--ros-args", *arguments], capture_output=True, text=True, timeout=60
     )
-    assert done.returncode == 2 and words in done.stderr and done.stderr.count("\n") == 1
+    assert done.returncode == 2
+    assert words in done.stderr
+    assert done.stderr.count("\n") == 1
 
 
 @pytest.mark.long

@@ -56,7 +56,8 @@ def test_what_is_wrong_before_the_start_is_one_line(tmp_path, body, argument, wo
     write_profile(tmp_path / "p.yaml", body)
     code, printed = launch("rage_xy.launch.py", "profile:=simulator", argument)
     [error] = [line for line in printed.splitlines() if not line.startswith("[INFO]")]
-    assert code == 1 and words in error
+    assert code == 1
+    assert words in error
 
 
 @pytest.mark.parametrize(
@@ -73,19 +74,23 @@ def test_a_permanent_error_ends_the_launch(short_bag, tmp_path, argument, words)
     code, printed = launch(
         "replay.launch.py", "profile:=simulator", f"bag:={short_bag}", "stop_at_end:=false", argument
     )
-    assert code == 1 and words in printed and printed.count("process started") == 5
+    assert code == 1
+    assert words in printed
+    assert printed.count("process started") == 5
 
 
 def test_a_replay_ends_with_its_bag(short_bag, tmp_path):
     code, _ = launch("replay.launch.py", "profile:=simulator", f"bag:={short_bag}", "record:=~/outputs")
-    assert code == 0 and (tmp_path / "outputs" / "metadata.yaml").exists()
+    assert code == 0
+    assert (tmp_path / "outputs" / "metadata.yaml").exists()
 
 
 def test_two_cars_keep_apart_and_only_a_crash_respawns(graph, tmp_path):
     from rcl_interfaces.srv import GetParameters
 
     (tmp_path / "team.launch.py").write_text(TWO_CARS)
-    log, core = tmp_path / "log", min(os.sched_getaffinity(0))
+    log = tmp_path / "log"
+    core = min(os.sched_getaffinity(0))
     command = [
         "ros2",
         "launch",
@@ -114,8 +119,10 @@ def test_two_cars_keep_apart_and_only_a_crash_respawns(graph, tmp_path):
         with graph.listener() as ears:
             ears.wait_for(lambda: len(pids("mhe")) == 3)
             ears.listen(1)
-        assert parameters("a", "mhe")[1] == "a" and os.sched_getaffinity(pids("mhe")[2]) == {core}
-        assert len(pids("radar_buffer")) == 2 and processes.running["launch"].poll() is None
+        assert parameters("a", "mhe")[1] == "a"
+        assert os.sched_getaffinity(pids("mhe")[2]) == {core}
+        assert len(pids("radar_buffer")) == 2
+        assert processes.running["launch"].poll() is None
         processes.running["launch"].send_signal(signal.SIGINT)
         assert processes.running["launch"].wait(30) == 0
 

@@ -24,7 +24,8 @@ def scan(rng, name, number, speed=20.0):
 
 def counted(profile, twin, speed=20.0):
     """What the second radar counts as after two seconds. `twin` makes its scan of the first one's."""
-    copies, rng = Copies(profile), np.random.default_rng(0)
+    copies = Copies(profile)
+    rng = np.random.default_rng(0)
     for number in range(33):
         own = scan(rng, "front", number, speed)
         second = copies.counted_as(twin(own, rng)._replace(radar="back"), own.stamp_ns)
@@ -58,7 +59,8 @@ def test_two_radars_at_rest_are_no_copies(profile):
 
 def test_two_modes_of_one_housing_count_once_and_stand_in_for_each_other():
     profile = load_profile("simulator", {"radars.back.position_m": [1.6, 0, 0.2], "radars.back.yaw_deg": 0})
-    copies, rng = Copies(profile), np.random.default_rng(0)
+    copies = Copies(profile)
+    rng = np.random.default_rng(0)
     copies.counted_as(scan(rng, "front", 0), ns(0))
     assert [copies.counted_as(scan(rng, "back", 0), ns(at)) for at in (0.5, 1.5)] == ["front", "back"]
 

@@ -38,7 +38,8 @@ def test_a_clean_scan_gives_the_least_squares_answer(buffer):
     unit = taken.points.T / 20
     assert motion.velocity == pytest.approx(np.linalg.lstsq(unit, -taken.doppler, rcond=None)[0], abs=2e-4)
     ratios = np.diag(motion.covariance) / np.diag(np.linalg.inv(unit.T @ unit))  # the variance of one point
-    assert ratios == pytest.approx(ratios[0], rel=0.02) and 0.01**2 < ratios[0] < 0.03**2
+    assert ratios == pytest.approx(ratios[0], rel=0.02)
+    assert 0.01**2 < ratios[0] < 0.03**2
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -71,15 +72,21 @@ def test_too_few_bearings_drop_the_scan(buffer, health, count):
 
 def test_bad_points_are_left_out(buffer, health):
     taken = scan(np.random.default_rng(3), (10, 0, 0))
-    taken.points[:, 0], taken.points[1, 1], taken.doppler[2], taken.points[0, 3] = 0, np.nan, np.inf, 1e300
+    taken.points[:, 0] = 0
+    taken.points[1, 1] = np.nan
+    taken.doppler[2] = np.inf
+    taken.points[0, 3] = 1e300
     fit = buffer.fit(taken)
-    assert fit.points == 396 and fit.motions[0].velocity[0] == pytest.approx(10, abs=0.02)
+    assert fit.points == 396
+    assert fit.motions[0].velocity[0] == pytest.approx(10, abs=0.02)
     assert ("radar_front", "bad_points") in health.findings
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_each_scan_comes_out_once_in_order_and_on_time_or_is_counted(buffer, health, seed):
-    rng, released, sent = np.random.default_rng(seed), [], 0
+    rng = np.random.default_rng(seed)
+    released = []
+    sent = 0
     for now in np.arange(0, 1, 0.01):
         batches = [buffer.advance(frame(now))]
         for stamp in now + rng.uniform(-0.25, 0.2, rng.poisson(1)):
@@ -87,7 +94,8 @@ def test_each_scan_comes_out_once_in_order_and_on_time_or_is_counted(buffer, hea
             sent += 1
         for batch in batches:
             stamps = [fit.stamp_ns for fit in batch]
-            assert stamps == sorted(stamps) and all(ns(now - 0.15) - 1 <= stamp <= ns(now) for stamp in stamps)
+            assert stamps == sorted(stamps)
+            assert all(ns(now - 0.15) - 1 <= stamp <= ns(now) for stamp in stamps)
             released += stamps
     expired = health.findings["radar_front", "expired"]
     assert len(set(released)) + expired.count + buffer.waiting == sent
@@ -98,4 +106,5 @@ def test_scans_without_an_imu_do_not_pile_up(buffer, health):
     taken = scan(np.random.default_rng(0), (5, 0, 0), 10)
     for k in range(limits.WAITING_SCANS + 5):
         buffer.add(taken._replace(stamp_ns=ns(k)))
-    assert buffer.waiting == limits.WAITING_SCANS and health.findings["radar_front", "overflow"].count == 5
+    assert buffer.waiting == limits.WAITING_SCANS
+    assert health.findings["radar_front", "overflow"].count == 5

@@ -48,7 +48,8 @@ def write_signals(path, until_s):
     with asammdf.MDF(version="4.10") as mdf:
         for message, signals in loggers.MESSAGES.items():
             own = [sample for sample in loggers.samples() if sample[1] == message and sample[0] < until_s]
-            seconds, values = np.array([one[0] for one in own]), np.array([one[2] for one in own])
+            seconds = np.array([one[0] for one in own])
+            values = np.array([one[2] for one in own])
             named = zip(values.T, map(loggers.signal_name, signals), signals.values(), strict=True)
             mdf.append([asammdf.Signal(column, seconds, unit, name) for column, name, (unit, _) in named])
         mdf.save(path)
@@ -56,7 +57,8 @@ def write_signals(path, until_s):
 
 
 def vy_error(out, start_s):
-    rows, truth = read_rows(out / "estimates.csv"), loggers.truth()
+    rows = read_rows(out / "estimates.csv")
+    truth = loggers.truth()
     seconds, vy = (np.array([float(row[name] or "nan") for row in rows]) for name in ("stamp_ns", "vy"))
     seconds = seconds / 1e9
     return rms((vy - np.interp(seconds, truth["t"], truth["vy"]))[seconds > start_s])
@@ -106,7 +108,8 @@ def test_a_signal_that_two_messages_have_is_named_with_its_message(tmp_path):
 
 
 def test_frames_in_a_bag_give_what_they_give_in_a_log(rage_xy, tmp_path, dbc):
-    profile, found = write_keys(tmp_path / "car.yaml", loggers.keys(loggers.signal_name)), []
+    profile = write_keys(tmp_path / "car.yaml", loggers.keys(loggers.signal_name))
+    found = []
     for path in (write_frames(tmp_path / "run.log", 6), write_bag(tmp_path / "bag", loggers.frame_messages(6))):
         out = tmp_path / f"of_{path.stem}"
         assert rage_xy("run", path, "--config", profile, "--dbc", dbc, "--out", out, "--jobs", 1)[0] == 0
@@ -124,7 +127,8 @@ def test_frames_in_a_bag_give_what_they_give_in_a_log(rage_xy, tmp_path, dbc):
     ],
 )
 def test_a_profile_that_does_not_fit_the_log_is_explained(rage_xy, tmp_path, change, said):
-    profile, log = write_keys(tmp_path / "car.yaml", loggers.keys() | change), write_table(tmp_path / "run.csv", 1)
+    profile = write_keys(tmp_path / "car.yaml", loggers.keys() | change)
+    log = write_table(tmp_path / "run.csv", 1)
     code, printed = rage_xy("run", log, "--config", profile, "--out", tmp_path / "out")
     assert code == 2
     assert said in printed.err
@@ -146,7 +150,8 @@ def filled_in(starter):
 
 
 def test_a_log_goes_from_init_to_a_report(rage_xy, tmp_path):
-    log, out = write_table(tmp_path / "run.csv"), tmp_path / "out"
+    log = write_table(tmp_path / "run.csv")
+    out = tmp_path / "out"
     assert rage_xy("init", log, "--out", tmp_path / "car.yaml")[0] == 0
     profile = load_profile(filled_in(tmp_path / "car.yaml"))
     assert profile.imu.gyro_scale[2] == pytest.approx(-np.radians(1), rel=1e-4)
@@ -180,7 +185,8 @@ def test_check_names_a_gyro_that_is_wrong_against_the_path(rage_xy, tmp_path, ga
 
 @pytest.mark.long
 def test_a_sound_log_passes_check_and_can_be_fitted_and_smoothed(rage_xy, tmp_path):
-    log, profile = write_table(tmp_path / "run.csv"), write_keys(tmp_path / "car.yaml", loggers.keys())
+    log = write_table(tmp_path / "run.csv")
+    profile = write_keys(tmp_path / "car.yaml", loggers.keys())
     code, printed = rage_xy("check", log, "--config", profile)
     assert code == 0, printed.out
     assert rage_xy("fit", log, "--config", profile, "--out", tmp_path / "fitted.yaml")[0] == 0

@@ -11,7 +11,9 @@ from rage_xy_ros.recordings.recording import open_recording
 
 loggers.needs_libraries()
 
-TIMES, YAWS, SPEEDS = [0.0, 0.1, 0.2, 0.3], [1.5, -2.25, 3.0, 0.001], [50.0, 51.5, 52.0, 53.25]
+TIMES = [0.0, 0.1, 0.2, 0.3]
+YAWS = [1.5, -2.25, 3.0, 0.001]
+SPEEDS = [50.0, 51.5, 52.0, 53.25]
 
 
 def rows(form, times=TIMES):
@@ -154,7 +156,8 @@ def test_a_table_with_too_many_cells_is_refused_by_its_first_rows(tmp_path):
 
 
 def test_an_input_gets_a_message_once_all_its_channels_have_had_a_sample(tmp_path):
-    log, gather = read(tmp_path, "Time,A,B\n0.0,1,\n0.1,2,\n0.2,,7\n0.3,,8\n0.4,3,9\n"), Gatherer(["a", "B"])
+    log = read(tmp_path, "Time,A,B\n0.0,1,\n0.1,2,\n0.2,,7\n0.3,,8\n0.4,3,9\n")
+    gather = Gatherer(["a", "B"])
     assert [gather(row) for _, row, _ in log.messages([CHANNELS])] == [
         None,
         None,

@@ -9,7 +9,11 @@ from rage_xy_ros.solver.factor import Factor, Hypothesis
 from rage_xy_ros.solver.formulation import Formulation, Layout
 from rage_xy_ros.solver.problem import Problem
 
-STEP_S, STEPS, SPEED_STD, PUSH_STD, BIAS_STD = 0.01, 90, 0.05, 0.5, 0.2
+STEP_S = 0.01
+STEPS = 90
+SPEED_STD = 0.05
+PUSH_STD = 0.5
+BIAS_STD = 0.2
 SPEED_OFFSET, PUSH_OFFSET, PUSH_RAMP = range(3)
 RISE_S = 0.5
 
@@ -60,7 +64,8 @@ def dense(speed, push, column):
     jacobian = np.vstack((nodes[0], nodes[-1] / BIAS_STD, nodes[1:-1] / SPEED_STD, rates / PUSH_STD))
     measured, fault = (np.r_[0, 0, one[0] / SPEED_STD, one[1] / PUSH_STD] for one in ((speed, push), column))
     solution, shift = np.linalg.lstsq(jacobian, np.c_[measured, fault], rcond=None)[0].T
-    information, score = fault @ (fault - jacobian @ shift), fault @ (measured - jacobian @ solution)
+    information = fault @ (fault - jacobian @ shift)
+    score = fault @ (measured - jacobian @ solution)
     size = score / (information + 1)
     return (score * size - np.log(information + 1)) / 2, size, shift[-2]
 

@@ -29,11 +29,15 @@ def compiled_share(profile):
 
 
 def test_compiling_changes_no_estimate_and_serves_only_the_same_equations(rage_xy, cache, lap, tmp_path):
-    profile, file, messages = load_profile("simulator", SMALL), tmp_path / "car.yaml", until(since(lap, 8), 12)
+    profile = load_profile("simulator", SMALL)
+    file = tmp_path / "car.yaml"
+    messages = until(since(lap, 8), 12)
     file.write_text(dump_profile(profile))
     interpreted = run(profile, messages)
-    assert compiled_share(profile) == 0 and not cache.exists()
-    assert rage_xy("compile", "--config", file)[0] == 0 and compiled_share(profile) == 1
+    assert compiled_share(profile) == 0
+    assert not cache.exists()
+    assert rage_xy("compile", "--config", file)[0] == 0
+    assert compiled_share(profile) == 1
     for name, column in run(profile, messages).estimates.items():
         np.testing.assert_allclose(column, interpreted[name], rtol=1e-6, atol=1e-7, err_msg=name)
     assert "with 0 new" in rage_xy("compile", "--config", file)[1].out
@@ -85,5 +89,7 @@ def test_an_unsound_library_is_passed_over_with_one_line_and_compile_repairs_it(
 def test_no_compiler_is_one_line(rage_xy, cache, monkeypatch):
     monkeypatch.setenv("PATH", str(cache))
     code, printed = rage_xy("compile", "--config", "radarscenes")
-    assert code == 2 and printed.err.count("\n") == 1 and "no C compiler" in printed.err
+    assert code == 2
+    assert printed.err.count("\n") == 1
+    assert "no C compiler" in printed.err
     assert not list(cache.iterdir())

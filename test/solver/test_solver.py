@@ -31,9 +31,12 @@ def converge(problem):
 
 def dense_covariance(problem):
     """The inverse of J'J, with J from CasADi over the whole window."""
-    window, step, data = problem.window, step_residuals(problem), snapshot(problem)
+    window = problem.window
+    step = step_residuals(problem)
+    data = snapshot(problem)
     x = ca.SX.sym("x", len(window.values))
-    states, parameters = ca.reshape(x[: window.states.size], -1, window.steps + 1), x[window.states.size :]
+    states = ca.reshape(x[: window.states.size], -1, window.steps + 1)
+    parameters = x[window.states.size :]
     residuals = [data.prior @ ca.vertcat(states[:, 0], parameters, 1)]
     for k, doppler in enumerate(data.doppler):
         residuals.append(step(states[:, k], states[:, k + 1], parameters, data.inputs[k + 1], doppler))
@@ -49,7 +52,8 @@ def test_agrees_with_ipopt_with_bounds_active(lap, formulation):
     window.states[:, :2] += 0.3
     window.parameters[-12:] = problem.parameters.column("initial")[-12:] * 0.9
     oracle = Ipopt(problem, tol=1e-9, bound_relax_factor=0)
-    expected, ours = oracle.solve(snapshot(problem)), converge(problem)
+    expected = oracle.solve(snapshot(problem))
+    ours = converge(problem)
     assert oracle.converged
     assert ((ours == window.lower) | (ours == window.upper)).sum() >= 2
     assert np.abs((ours - expected) / np.sqrt(np.diag(dense_covariance(problem)))).max() < 1e-2
@@ -59,7 +63,8 @@ def test_agrees_with_ipopt_with_bounds_active(lap, formulation):
 
 def test_one_warm_update_is_as_good_as_convergence(lap):
     problem = in_a_corner(lap, {}).mhe.problem
-    quick, converged = problem.window.values.copy(), converge(problem)
+    quick = problem.window.values.copy()
+    converged = converge(problem)
     assert np.abs((quick - converged) / np.sqrt(np.diag(dense_covariance(problem)))).max() < 0.1
 
 
@@ -76,18 +81,22 @@ def test_marginalising_loses_nothing(lap, monkeypatch):
     """With the new step's random walk as the only news, the nodes that stay keep their values and covariance."""
     monkeypatch.setattr(ParameterWalk, "__call__", lambda self, prior, seconds: prior)
     problem = in_a_corner(lap, {"disabled": ["steering", "gear"], "estimator.without": ["gravity"]}).mhe.problem
-    n, nodes = len(problem.states), problem.window.states.size
-    before, spread = converge(problem), np.diag(dense_covariance(problem))
+    n = len(problem.states)
+    nodes = problem.window.states.size
+    before = converge(problem)
+    spread = np.diag(dense_covariance(problem))
     problem.advance()
     problem.window.update_inputs()
-    after, new_spread = converge(problem), np.diag(dense_covariance(problem))
+    after = converge(problem)
+    new_spread = np.diag(dense_covariance(problem))
     assert np.abs((after[: nodes - n] - before[n:nodes]) / np.sqrt(spread[n:nodes])).max() < 1e-4
     assert new_spread[: nodes - n] == pytest.approx(spread[n:nodes], rel=1e-4)
 
 
 def test_the_parameters_walk_adds_process_noise_and_saturates(lap):
     parameters = in_a_corner(lap, {}).mhe.problem.parameters
-    drift, start = ParameterWalk(parameters), parameters.column("std") ** 2
+    drift = ParameterWalk(parameters)
+    start = parameters.column("std") ** 2
     prior = Prior.from_moments(parameters.column("initial"), np.diag(1e-9 * start))
     assert np.diag(drift(prior, 0.01).moments()[1]) == pytest.approx(
         0.01 * parameters.column("process_noise") ** 2 + 1e-9 * start, rel=0.02
@@ -99,15 +108,22 @@ def test_the_parameters_walk_adds_process_noise_and_saturates(lap):
 
 def test_random_bounds_are_kept_and_are_optimal(lap):
     problem = in_a_corner(lap, {}).mhe.problem
-    window, rng, oracle = problem.window, np.random.default_rng(0), Ipopt(problem, tol=1e-9, bound_relax_factor=0)
-    free, stds = converge(problem), np.sqrt(np.diag(dense_covariance(problem)))
+    window = problem.window
+    rng = np.random.default_rng(0)
+    oracle = Ipopt(problem, tol=1e-9, bound_relax_factor=0)
+    free = converge(problem)
+    stds = np.sqrt(np.diag(dense_covariance(problem)))
     for _ in range(10):
-        window.lower[:], window.upper[:], window.values[:] = free - 100 * stds, free + 100 * stds, free
+        window.lower[:] = free - 100 * stds
+        window.upper[:] = free + 100 * stds
+        window.values[:] = free
         above, below = rng.choice(len(free), (2, 4), replace=False)
         window.lower[above] = (free + rng.uniform(-1, 1, len(free)) * stds)[above]
         window.upper[below] = (free + rng.uniform(-1, 1, len(free)) * stds)[below]
-        expected, ours = oracle.solve(snapshot(problem)), converge(problem)
-        assert (window.lower <= ours).all() and (ours <= window.upper).all()
+        expected = oracle.solve(snapshot(problem))
+        ours = converge(problem)
+        assert (window.lower <= ours).all()
+        assert (ours <= window.upper).all()
         assert np.abs((ours - expected) / stds).max() < 1e-2
 
 
@@ -117,20 +133,25 @@ def test_a_failed_solve_is_flagged_and_the_prior_survives(lap):
     window = pipeline.mhe.problem.window
     window.add_direct(8, np.full(window.direct[8].shape, np.nan), np.zeros((3, window.direct_columns.shape[-1])))
     after = play(pipeline, until(since(lap, 11.5), 11.6))
-    assert after["status"][0] == Status.INVALID and Status.OK not in after["status"]
-    assert pipeline.mhe.failures == 1 and ("estimator", "solve_failed") in pipeline.health.findings
+    assert after["status"][0] == Status.INVALID
+    assert Status.OK not in after["status"]
+    assert pipeline.mhe.failures == 1
+    assert ("estimator", "solve_failed") in pipeline.health.findings
     assert pipeline.mhe.tires.memory.parameters == pytest.approx(tires, rel=0.05, abs=0.02)
     later = play(pipeline, until(since(lap, 11.6), 18)).between(13.5)
-    assert later.ok_share > 0.6 and rms(later.velocity_error) < 0.05
+    assert later.ok_share > 0.6
+    assert rms(later.velocity_error) < 0.05
 
 
 def test_reusing_the_eliminations_equals_starting_afresh(lap):
     pipeline = in_a_corner(lap, {})
-    solver, window = pipeline.mhe.problem.solver, pipeline.mhe.problem.window
+    solver = pipeline.mhe.problem.solver
+    window = pipeline.mhe.problem.window
     for start in np.arange(11.5, 12, 0.05):
         play(pipeline, until(since(lap, start), start + 0.05))
         solver.solve(1, tolerance=np.inf)
-        reused, solver.prior = window.values.copy(), solver.prior  # a new prior reopens every step
+        reused = window.values.copy()
+        solver.prior = solver.prior  # a new prior reopens every step
         solver.solve(1, tolerance=np.inf)
         assert window.values == pytest.approx(reused, rel=1e-12)
 
@@ -138,9 +159,12 @@ def test_reusing_the_eliminations_equals_starting_afresh(lap):
 def test_the_backward_pass_gives_what_the_window_has_for_its_own_nodes(lap):
     """With no new data, the marginalised nodes' smoothed values are those that the window had solved for."""
     problem = in_a_corner(lap, {}).mhe.problem
-    links, window = [], problem.window
+    links = []
+    window = problem.window
     problem.solve()
-    states, parameters, newest = window.states.copy(), window.parameters.copy(), problem.covariance.copy()
+    states = window.states.copy()
+    parameters = window.parameters.copy()
+    newest = problem.covariance.copy()
     for _ in range(window.steps):
         problem.solver.marginalise()
         links.append(Link(problem.solver.oldest_factors, None))

@@ -50,12 +50,15 @@ def test_smoothing_leaves_the_live_file_alone_and_corrects_a_misaligned_start(tm
     )
     out = run(tmp_path, messages, "--smooth")
     live, smoothed = both(out, truth_of(messages))
-    assert list(live.estimates) == list(smoothed.estimates) and (live["stamp_ns"] == smoothed["stamp_ns"]).all()
+    assert list(live.estimates) == list(smoothed.estimates)
+    assert (live["stamp_ns"] == smoothed["stamp_ns"]).all()
     assert rms(smoothed.between(5.2).error("vy")) < 0.5 * rms(live.between(5.2).error("vy"))
-    assert not smoothed.unbounded.any() and smoothed.ok_share >= live.ok_share
+    assert not smoothed.unbounded.any()
+    assert smoothed.ok_share >= live.ok_share
     before = (out / "estimates.csv").read_bytes()
     cli.main(["run", str(tmp_path / "bag"), "--config", "simulator", "--out", str(out), "--overwrite"])
-    assert (out / "estimates.csv").read_bytes() == before and not (out / "smoothed.csv").exists()
+    assert (out / "estimates.csv").read_bytes() == before
+    assert not (out / "smoothed.csv").exists()
 
 
 @pytest.mark.long
@@ -74,7 +77,8 @@ def test_smoothing_keeps_every_row_across_a_gap_and_a_loop(lap, tmp_path):
     first = [message for message in until(lap, 4) if not ns(2) < message[2] < ns(2.5)]
     again = [(topic, message, arrival + 5 * 10**9) for topic, message, arrival in until(lap, 3)]
     live, smoothed = both(run(tmp_path, first + again, "--smooth"), truth_of(lap))
-    assert (live["stamp_ns"] == smoothed["stamp_ns"]).all() and smoothed.worst_ok_error < 0.1
+    assert (live["stamp_ns"] == smoothed["stamp_ns"]).all()
+    assert smoothed.worst_ok_error < 0.1
     assert ((live["status"] == 2) == (smoothed["status"] == 2)).all()
 
 
@@ -89,7 +93,8 @@ def test_a_smoothed_run_is_better_throughout_with_honest_deviations(circuit):
 
 @pytest.mark.long
 def test_lap_times_and_the_drivers_inputs_are_the_simulators(circuit):
-    laps, live = find_laps(load_results(circuit[0])), both(*circuit)[0]
+    laps = find_laps(load_results(circuit[0]))
+    live = both(*circuit)[0]
     rng = np.random.default_rng([CIRCUIT.seed, 0])
     times, metres, throttle = np.array([(m.time, m.car.distance, m.controls.throttle) for m in drive(CIRCUIT, rng)]).T
     rng = np.random.default_rng([CIRCUIT.seed, 0])
@@ -98,7 +103,8 @@ def test_lap_times_and_the_drivers_inputs_are_the_simulators(circuit):
     assert [lap.time for lap in laps[1:]] == pytest.approx(
         np.diff(np.interp([length, 2 * length, 3 * length], metres, times)), abs=0.03
     )
-    assert laps[2].statistics["grip_f"] < 0.93 * laps[1].statistics["grip_f"] and set(live["lap"]) == {1, 2, 3, 4}
+    assert laps[2].statistics["grip_f"] < 0.93 * laps[1].statistics["grip_f"]
+    assert set(live["lap"]) == {1, 2, 3, 4}
     assert rms((live["throttle"] - np.interp(live["t"], times, throttle))[100:]) < 0.03
     assert live["distance"][-1] == pytest.approx(metres[-1], rel=0.003)
     assert live["balance"][500:] == pytest.approx((live["alpha_f"] - live["alpha_r"])[500:], abs=1e-5)
@@ -200,11 +206,14 @@ def test_only_ratios_and_counts_have_no_unit(short):
         "load_transfer",
     )
     bare = [name for name in read_table(short / "smoothed.csv").columns if not unit_of(name)]
-    assert len(bare) > 40 and not [name for name in bare if not any(word in name for word in words)]
+    assert len(bare) > 40
+    assert not [name for name in bare if not any(word in name for word in words)]
 
 
 def test_a_missing_library_is_one_line_and_leaves_nothing(short, rage_xy, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "asammdf", None)
     shutil.copy(short / "estimates.csv", tmp_path)
     code, printed = rage_xy("export", tmp_path, "--format", "mf4")
-    assert code == 2 and "pip install asammdf" in printed.err and len(list(tmp_path.iterdir())) == 1
+    assert code == 2
+    assert "pip install asammdf" in printed.err
+    assert len(list(tmp_path.iterdir())) == 1

@@ -50,9 +50,12 @@ def test_init_takes_mounts_from_tf_and_marks_the_rest(rage_xy, lap, tmp_path):
         transform("base_link", "imu", (1.75, 0, 0)),
     ]
     tf = ("/tf_static", new_message("tf2_msgs/msg/TFMessage", transforms=links), ns(0))
-    bag, out = write_bag(tmp_path / "bag\n#", [tf, *until(lap, 1)]), tmp_path / "p.yaml"
+    bag = write_bag(tmp_path / "bag\n#", [tf, *until(lap, 1)])
+    out = tmp_path / "p.yaml"
     code, printed = rage_xy("init", bag, "--out", out)
-    assert code == 0 and re.search(r"/imu .* 250.0 Hz", printed.out) and "x, y, z, doppler" in printed.out
+    assert code == 0
+    assert re.search(r"/imu .* 250.0 Hz", printed.out)
+    assert "x, y, z, doppler" in printed.out
     with pytest.raises(UserError, match=r"FILL_IN.*vehicle.origin_m.*radars.front.yaw_deg.*signals.steering.scale"):
         load_profile(out)
     answers = {"origin_m": "[-1.4, 0, 0]", "position_m": "[0, 0, 0]", "driven_axle": "rear"}
@@ -60,8 +63,10 @@ def test_init_takes_mounts_from_tf_and_marks_the_rest(rage_xy, lap, tmp_path):
     profile = load_profile(out)
     assert profile.lever_arm(profile.radars["left"]) == pytest.approx([0.3, 0.4, 0.3])
     assert profile.radars["left"].yaw_deg == 90
-    assert profile.lever_arm(profile.imu) == pytest.approx([0.35, 0, 0]) and profile.maps("steering", "wheel_rr")
-    assert "already exists" in rage_xy("init", bag, "--out", out)[1].err and load_profile(out) == profile
+    assert profile.lever_arm(profile.imu) == pytest.approx([0.35, 0, 0])
+    assert profile.maps("steering", "wheel_rr")
+    assert "already exists" in rage_xy("init", bag, "--out", out)[1].err
+    assert load_profile(out) == profile
 
 
 def test_init_recognises_the_eav24_in_both_dialects(rage_xy, tmp_path):
@@ -86,11 +91,13 @@ def test_init_recognises_the_eav24_in_both_dialects(rage_xy, tmp_path):
 @pytest.mark.long
 def test_check_passes_a_sound_profile_and_fails_a_bad_one(rage_xy, lap_bag, tmp_path):
     code, printed = rage_xy("check", lap_bag, "--config", "simulator")
-    assert code == 0 and "All is well" in printed.out
+    assert code == 0
+    assert "All is well" in printed.out
     code, printed = rage_xy(
         "check", lap_bag, "--config", write_profile(tmp_path / "p.yaml", "signals.steering.scale: -1")
     )
-    assert code == 1 and "set signals.steering.scale: 1.0" in printed.out
+    assert code == 1
+    assert "set signals.steering.scale: 1.0" in printed.out
 
 
 @pytest.mark.parametrize(
@@ -122,7 +129,8 @@ def test_check_passes_a_sound_profile_and_fails_a_bad_one(rage_xy, lap_bag, tmp_
 @pytest.mark.long
 def test_check_names_the_key_and_the_value_to_set(lap_bag, key, wrong, right, tolerance):
     [advice], _ = check(lap_bag, load_profile("simulator", {key: wrong}))
-    assert advice.key == key and advice.value == pytest.approx(right, abs=tolerance)
+    assert advice.key == key
+    assert advice.value == pytest.approx(right, abs=tolerance)
 
 
 @pytest.mark.long
@@ -172,7 +180,8 @@ def test_check_names_a_wrong_lever_arm(lap_bag, wrong, disabled):
 @pytest.mark.long
 def test_an_advised_value_comes_with_an_honest_uncertainty(lap_bag):
     [advice], _ = check(lap_bag, load_profile("simulator", {"signals.steering.scale": 15}))
-    assert abs(advice.value - 1) < 2.5 * advice.std and "this value is rough: good to about" in str(advice)
+    assert abs(advice.value - 1) < 2.5 * advice.std
+    assert "this value is rough: good to about" in str(advice)
     assert re.search(r"set signals.steering.scale: \d\.\d{1,3}$", str(advice))
 
 
@@ -195,7 +204,8 @@ def test_check_wants_a_straight_and_a_window_that_holds_the_delay(profile, lap, 
     [advice], _ = check(write_bag(tmp_path / "bag", until(since(lap, 10.3), 14)), profile)
     assert "straight driving" in advice.evidence
     [advice], _ = check(lap_bag, load_profile("simulator", {"estimator.window_s": 0.05}))
-    assert advice.key == "estimator.window_s" and 0.1 < advice.value < 0.16
+    assert advice.key == "estimator.window_s"
+    assert 0.1 < advice.value < 0.16
 
 
 @pytest.mark.parametrize(
@@ -206,7 +216,8 @@ def test_check_wants_a_straight_and_a_window_that_holds_the_delay(profile, lap, 
 def test_check_exchanges_what_is_swapped(profile, lap_bag, section, key, names):
     right = {f"{section}.{name}.{key}": getattr(getattr(profile, section)[name], key) for name in names}
     [advice], _ = check(lap_bag, load_profile("simulator", dict(zip(right, reversed(right.values()), strict=True))))
-    assert "swapped" in advice.evidence and advice.settings == right
+    assert "swapped" in advice.evidence
+    assert advice.settings == right
 
 
 @pytest.mark.parametrize(
@@ -220,13 +231,16 @@ def test_check_exchanges_what_is_swapped(profile, lap_bag, section, key, names):
 @pytest.mark.long
 def test_check_advises_no_value_for_a_fault_that_begins_in_mid_run(profile, lap, tmp_path, fault, words):
     [advice], _ = check(write_bag(tmp_path / "bag", fault.inject(until(lap, 16), 11)), profile)
-    assert fault.signal in advice.key and words in advice.evidence and "set " not in str(advice)
+    assert fault.signal in advice.key
+    assert words in advice.evidence
+    assert "set " not in str(advice)
 
 
 @pytest.mark.long
 def test_check_names_the_clock_that_drifts(profile, lap, tmp_path):
     [advice], _ = check(write_bag(tmp_path / "bag", faults.drifting(IMU, -0.002).inject(until(lap, 14))), profile)
-    assert "drift" in advice.evidence and advice.settings == {"imu.stamp": "arrival"}
+    assert "drift" in advice.evidence
+    assert advice.settings == {"imu.stamp": "arrival"}
 
 
 def test_check_does_not_send_the_user_to_itself(profile, short_bag, monkeypatch):
@@ -245,7 +259,8 @@ def test_check_says_the_same_on_one_core_and_passes_on_the_bags_warnings(profile
     (bag / "metadata.yaml").unlink()
     on_two = check(bag, profile)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0})
-    assert check(bag, profile) == on_two and "metadata.yaml is missing" in on_two[1][0]
+    assert check(bag, profile) == on_two
+    assert "metadata.yaml is missing" in on_two[1][0]
 
 
 @pytest.mark.long
@@ -253,7 +268,8 @@ def test_check_does_not_pass_what_run_distrusts_nor_turn_a_radar_in_traffic(tmp_
     scenario = replace(LAP, duration_s=16, points_per_scan=40, traffic=[("front", 5, 16, 1.0)])
     alone = load_profile("simulator", {"disabled": ["left", "right", "back"]})
     advice, _ = check(write_bag(tmp_path / "bag", record(scenario)), alone)
-    assert advice and not any(item.settings for item in advice)
+    assert advice
+    assert not any(item.settings for item in advice)
 
 
 @pytest.mark.parametrize("kind", [Kind.ERRATIC, Kind.FROZEN])

@@ -28,7 +28,8 @@ SHOWER = replace(DAMP, damp_patches=(), grip_changes=[(52, 0.6)], duration_s=145
 
 
 def results_of(scenario, folder, *options):
-    bag, profile = write_bag(folder / "bag", record(scenario)), "simulator" + "_position" * bool(scenario.position_hz)
+    bag = write_bag(folder / "bag", record(scenario))
+    profile = "simulator" + "_position" * bool(scenario.position_hz)
     assert cli.main(["run", str(bag), "--config", profile, "--out", str(folder / "out"), *options]) == 0
     return folder / "out"
 
@@ -53,10 +54,12 @@ def mf52(p, kappa, alpha, load):
         return c * np.arctan(b * x - e * (b * x - np.arctan(b * x)))
 
     extra = load / p["FNOMIN"] - 1
-    dx, dy = p["PDX1"] + p["PDX2"] * extra, p["PDY1"] + p["PDY2"] * extra
+    dx = p["PDX1"] + p["PDX2"] * extra
+    dy = p["PDY1"] + p["PDY2"] * extra
     kx = (p["PKX1"] + p["PKX2"] * extra) * np.exp(p["PKX3"] * extra)
     ky = p["PKY1"] * p["FNOMIN"] * np.sin(2 * np.arctan(load / p["PKY2"] / p["FNOMIN"])) / load
-    bx, by = p["RBX1"] * np.cos(np.arctan(p["RBX2"] * kappa)), p["RBY1"] * np.cos(np.arctan(p["RBY2"] * alpha))
+    bx = p["RBX1"] * np.cos(np.arctan(p["RBX2"] * kappa))
+    by = p["RBY1"] * np.cos(np.arctan(p["RBY2"] * alpha))
     gx = np.cos(angle(bx, p["RCX1"], p["REX1"], alpha))
     gy = np.cos(angle(by, p["RCY1"], p["REY1"], kappa + p["RHY1"])) / np.cos(angle(by, p["RCY1"], p["REY1"], p["RHY1"]))
     fx = dx * np.sin(angle(kx / p["PCX1"] / dx, p["PCX1"], p["PEX1"], kappa))
@@ -152,7 +155,8 @@ def test_the_ggv_is_within_a_tenth_of_the_true_limit_on_a_skidpad(rage_xy, tmp_p
     skidpad = Scenario(seed, 45, manoeuvre="skidpad", points_per_scan=100)
     folder = results_of(skidpad, tmp_path)
     assert rage_xy("export", folder, "--format", "ggv")[0] == 0
-    speed, ggv = float(read_rows(folder / "estimates.csv")[-1]["vx"]), np.loadtxt(folder / "ggv.csv", delimiter=",")
+    speed = float(read_rows(folder / "estimates.csv")[-1]["vx"])
+    ggv = np.loadtxt(folder / "ggv.csv", delimiter=",")
     assert np.interp(speed, *ggv.T[::2]) == pytest.approx(lateral_limit(skidpad, speed), rel=0.1)
 
 
@@ -162,7 +166,8 @@ def test_the_map_the_smoother_and_the_report_show_the_damp_corner(rage_xy, tmp_p
     assert rage_xy("export", folder, "--format", "grip")[0] == 0
     moments = drive(DAMP, np.random.default_rng([DAMP.seed, 0]))
     time, x, y, ay, road = np.array([(m.time, m.car.place.real, m.car.place.imag, m.car.ay, m.grip) for m in moments]).T
-    corners, table = np.abs(ay) > 11 * road, np.genfromtxt(folder / "grip.csv", delimiter=",", names=True)
+    corners = np.abs(ay) > 11 * road
+    table = np.genfromtxt(folder / "grip.csv", delimiter=",", names=True)
     nearest = KDTree(np.c_[table["x"], table["y"]]).query(np.c_[x, y][corners])[1]
     error = table["grip"][nearest] - road[corners]
     assert rms(error[road[corners] < 1]) < 0.06
@@ -190,7 +195,8 @@ def test_the_map_the_smoother_and_the_report_show_the_damp_corner(rage_xy, tmp_p
 
 @pytest.mark.long
 def test_after_a_shower_each_output_says_which_road_it_is_for(rage_xy, tmp_path):
-    folder, true_peak = results_of(SHOWER, tmp_path), car_of(SHOWER).tires[0][2]
+    folder = results_of(SHOWER, tmp_path)
+    true_peak = car_of(SHOWER).tires[0][2]
     assert "drier road of lap 1" in rage_xy("export", folder, "--format", "tir")[1].err
     assert coefficients(folder / "front.tir")["PDY1"] == pytest.approx(true_peak, rel=0.1)
     assert not rage_xy("export", folder, "--format", "tir", "--laps", "3, 4")[1].err
@@ -204,6 +210,7 @@ def test_after_a_shower_each_output_says_which_road_it_is_for(rage_xy, tmp_path)
 @pytest.mark.long
 def test_fit_saves_the_dry_tyre_and_says_so(rage_xy, tmp_path):
     wet = replace(LAP, manoeuvre="autocross", duration_s=40, grip_changes=[(22, 0.6)], points_per_scan=60)
-    bag, out = write_bag(tmp_path / "bag", record(wet)), tmp_path / "fitted.yaml"
+    bag = write_bag(tmp_path / "bag", record(wet))
+    out = tmp_path / "fitted.yaml"
     assert "those of the drier road" in rage_xy("fit", bag, "--config", "simulator", "--out", out)[1].out
     assert load_profile(out).tires.front.initial[2] == pytest.approx(car_of(wet).tires[0][2], rel=0.06)

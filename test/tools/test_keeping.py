@@ -182,7 +182,8 @@ def test_a_spoilt_table_is_refused_in_one_line(rage_xy, results, command, spoil,
     ids=["semicolons", "a title and empty rows", "capitals"],
 )
 def test_a_table_that_was_saved_again_with_its_stamps_whole_reads_the_same(results, save):
-    before, table = read_run(results).table, results / "smoothed.csv"
+    before = read_run(results).table
+    table = results / "smoothed.csv"
     table.write_text(save(table.read_text()))
     np.testing.assert_equal(read_run(results).table, before)
 
@@ -193,7 +194,8 @@ def test_the_export_of_a_run_that_did_not_finish_says_so(rage_xy, results):
 
 
 def test_a_file_that_is_written_again_keeps_its_links_and_permissions(tmp_path):
-    file, link = tmp_path / "car.yaml", tmp_path / "link.yaml"
+    file = tmp_path / "car.yaml"
+    link = tmp_path / "link.yaml"
     file.touch(0o640)
     link.symlink_to(file)
     write_text(link, "new")

@@ -138,7 +138,8 @@ def test_the_corner_table_and_its_csv_show_the_damp_corner(stint, rage_xy):
     second = [row for row in rows if row["lap"] == "2"]
     is_damp = [DAMP_M[0] < float(row["apex_m"]) < DAMP_M[1] for row in second]
     with opened(stint / "report.html") as page:
-        lost, grip = corner_table(page, "Time lost"), corner_table(page, "Grip available")
+        lost = corner_table(page, "Time lost")
+        grip = corner_table(page, "Grip available")
         flagged = page.locator("#corners table", has_text="Grip available").locator("td:nth-child(3)").all()
         assert [cell.get_attribute("class") == "flag" for cell in flagged] == is_damp
         assert "standing start" in page.inner_text(".laps")

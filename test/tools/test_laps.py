@@ -14,7 +14,8 @@ from rage_xy_ros.tools.report.laps import aligned, best_lap, find_laps
 from tracks import EIGHT, OBLONG, located_by
 
 RING = np.r_[np.zeros(200), np.full(314, 0.01), np.zeros(200), np.full(314, 0.01)]
-LENGTH, SPEED = len(OBLONG), 30.0
+LENGTH = len(OBLONG)
+SPEED = 30.0
 
 
 def path_of(curvature):
@@ -66,14 +67,16 @@ def test_a_lap_that_ends_in_the_pit_lane_counts(aside_m):
 
 
 def test_a_fix_that_wanders_at_rest_is_no_lap():
-    closer, rng = LoopCloser(0.0), np.random.default_rng(0)
+    closer = LoopCloser(0.0)
+    rng = np.random.default_rng(0)
     for k, place in enumerate((rng.normal(0, 3, (5000, 2)) @ [1, 1j]).tolist()):
         closer.add(place, 0.0002 * k)
     assert not closer.crossings
 
 
 def test_a_measured_position_counts_laps_in_place_of_dead_reckoning():
-    counter, places = LapCounter(mapped=True), path_of(np.tile(RING, 3)[:2200]) / 111_195
+    counter = LapCounter(mapped=True)
+    places = path_of(np.tile(RING, 3)[:2200]) / 111_195
     signals = (LapSignals(latitude=45 + p.imag, longitude=9 + p.real / np.cos(np.radians(45))) for p in places.tolist())
     laps = [counter(signal, 0j, distance) for distance, signal in enumerate(signals)]
     assert np.flatnonzero(np.diff(laps)) == pytest.approx([1028, 2056], abs=6)
@@ -82,7 +85,8 @@ def test_a_measured_position_counts_laps_in_place_of_dead_reckoning():
 def driven(curvature, speed=SPEED, counter=None, parked_s=None, **more):
     """Results with a row for each metre. `parked_s` is by the metre at which the car stands."""
     metres = np.arange(len(curvature), dtype=float)
-    speed, path = speed + 0 * metres, path_of(curvature)
+    speed = speed + 0 * metres
+    path = path_of(curvature)
     columns = dict.fromkeys(Estimate._fields, 0 * metres) | {"vx": speed, "ay": speed**2 * curvature}
     columns |= {"x": path.real, "y": path.imag, "heading": curvature.cumsum(), "distance": metres, **more}
     columns |= {} if counter is None else {"lap": counter}

@@ -15,7 +15,8 @@ from rage_xy_ros.ingest.mapping import signal_readers
 from rage_xy_ros.tools.simulation.sensors import header, vector
 from support import ns
 
-HEADER, STAMP = "std_msgs/Header header", "builtin_interfaces/Time stamp"
+HEADER = "std_msgs/Header header"
+STAMP = "builtin_interfaces/Time stamp"
 # Only the fields that are read, with a value for each.
 AUTOWARE = {
     "autoware_vehicle_msgs/msg/SteeringReport": (STAMP, {"float32 steering_tire_angle": 0.125}),
@@ -36,7 +37,8 @@ FILLED = {"origin_m": [-1.4, 0, -0.3], "position_m": [0, 0, 0], "driven_axle": "
 
 
 def stack_bag(path, reports):
-    store, messages = get_typestore(Stores.ROS2_JAZZY), []
+    store = get_typestore(Stores.ROS2_JAZZY)
+    messages = []
     for kind, (first, fields) in reports.items():
         store.register(get_types_from_msg("\n".join([first, *fields]), kind))
     for k in range(1, 10):
@@ -62,19 +64,24 @@ def stack_bag(path, reports):
     ids=["Autoware", "raptor_dbw"],
 )
 def test_init_maps_a_stacks_reports_in_its_frame(rage_xy, tmp_path, reports, signals, lacking):
-    (bag, examples), out = stack_bag(tmp_path / "bag", reports), tmp_path / "p.yaml"
+    (bag, examples) = stack_bag(tmp_path / "bag", reports)
+    out = tmp_path / "p.yaml"
     code, printed = rage_xy("init", bag, "--out", out)
-    assert code == 0 and f"add {lacking}" in printed.out and "lack the front slip angle" not in printed.out
+    assert code == 0
+    assert f"add {lacking}" in printed.out
+    assert "lack the front slip angle" not in printed.out
     lines = out.read_text().splitlines()
     out.write_text("\n".join(line.replace("FILL_IN", str(FILLED.get(line.split(":")[0].strip(), 1))) for line in lines))
-    profile, read = load_profile(out), {}
+    profile = load_profile(out)
+    read = {}
     for reader in signal_readers(profile.signals):
         _, stamp_ns, indices, values = reader.read(examples[reader.topic], 0, Health())
         read |= {SIGNALS[index]: value for index, value in zip(indices, values, strict=True) if stamp_ns == ns(0.09)}
     assert {name: read[name] for name in signals} == pytest.approx(signals)
     speed_only = {one.topic: one.speed_only for one in profile.velocities.values()}
     assert speed_only == {"/novatel/odom": False} | ({"/vehicle/velocityreport": True} if reports is AUTOWARE else {})
-    assert profile.output.twist_frame_id == "base_link" and profile.twist_position == FILLED["origin_m"]
+    assert profile.output.twist_frame_id == "base_link"
+    assert profile.twist_position == FILLED["origin_m"]
 
 
 def test_the_outputs_can_be_written_for_a_stock_humble_and_replaced(rage_xy, short_bag, tmp_path):

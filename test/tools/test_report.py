@@ -36,7 +36,9 @@ def results(lap, tmp_path_factory):
 
 def test_the_page_is_self_contained_and_keeps_text_as_text(results):
     page = (results / "report.html").read_text("utf-8")
-    assert "&lt;b&gt;lap &amp; $title" in page and "<img src=x" not in page and "&lt;img src=x" in page
+    assert "&lt;b&gt;lap &amp; $title" in page
+    assert "<img src=x" not in page
+    assert "&lt;img src=x" in page
     assert not re.search(r"<(script|link)[^>]* (src|href)=", re.sub(r"(?s)<script>.*?</script>", "", page))
 
 
@@ -59,7 +61,8 @@ def test_it_renders_in_a_browser(results):
         "protection level, in alert limits",
     ):
         assert re.search(rf"<text[^>]*>{title}", page), title
-    assert page.count('class="js-line"') > 30 and page.count('class="point"') > 3000
+    assert page.count('class="js-line"') > 30
+    assert page.count('class="point"') > 3000
     assert '<img src="x"' not in page
 
 
@@ -111,7 +114,8 @@ def test_the_stanford_diagram_counts_each_region():
 def test_a_reference_is_moved_to_the_centre_of_gravity(results, tmp_path):
     folder = shutil.copytree(results, tmp_path / "out")
     write_profile(folder / "profile.yaml", "reference.position_m: [2, 0, 0]")
-    plain, ahead = load_results(results).reference, load_results(folder).reference
+    plain = load_results(results).reference
+    ahead = load_results(folder).reference
     assert ahead["vy"] == pytest.approx(plain["vy"] - 2 * plain["yaw_rate"], nan_ok=True)
 
 
@@ -121,7 +125,9 @@ def test_a_run_without_forces_or_reference_gets_a_report(rage_xy, short_bag, tmp
     (tmp_path / "out" / "reference.csv").unlink()
     assert rage_xy("report", tmp_path / "out")[0] == 0
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert "Lateral velocity" in page and "Front axle" not in page and "in alert limits" not in page
+    assert "Lateral velocity" in page
+    assert "Front axle" not in page
+    assert "in alert limits" not in page
     assert "holds no estimates.csv" in rage_xy("report", tmp_path)[1].err
 
 
@@ -130,17 +136,23 @@ def test_what_is_still_the_profiles_is_not_shown_as_a_result(rage_xy, short_bag,
     rage_xy("report", tmp_path)
     straight, cornered = ((folder / "report.html").read_text("utf-8") for folder in (tmp_path, results))
     for words in ("<td>front</td><td>not learned", "Front axle: not learned"):
-        assert words in straight and words not in cornered
-    assert "learned curve" not in straight and "<td>The steering ratio</td><td>not learned" in straight
+        assert words in straight
+        assert words not in cornered
+    assert "learned curve" not in straight
+    assert "<td>The steering ratio</td><td>not learned" in straight
 
 
 def test_what_is_out_of_range_is_flagged(results):
     page = (results / "report.html").read_text("utf-8")
-    assert "Out of range: Radar front" in page and '<span class="flag">duplicate</span>' in page
+    assert "Out of range: Radar front" in page
+    assert '<span class="flag">duplicate</span>' in page
 
 
 def test_thinning_an_hour_keeps_its_spikes():
     values = np.sin(np.arange(360_000) / 999)
-    values[[7, 123_457]], values[200_000:200_500] = (9, -9), np.nan
+    values[[7, 123_457]] = (9, -9)
+    values[200_000:200_500] = np.nan
     kept = _extremes(values)
-    assert len(kept) <= 6000 and {7, 123_457} <= set(kept) and np.isnan(values[kept]).any()
+    assert len(kept) <= 6000
+    assert {7, 123_457} <= set(kept)
+    assert np.isnan(values[kept]).any()

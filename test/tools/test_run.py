@@ -35,15 +35,20 @@ COMMAND = [sys.executable, "-m", "rage_xy_ros.tools.cli"]
 
 def test_results_are_complete_deterministic_and_causal(rage_xy, lap, short_bag, tmp_path, clean):
     code, printed = rage_xy("run", short_bag, "--config", "simulator", "--out", tmp_path / "a")
-    assert code == 0 and "All sensors were sound" in printed.out and not printed.err
+    assert code == 0
+    assert "All sensors were sound" in printed.out
+    assert not printed.err
     rows = read_rows(tmp_path / "a" / "estimates.csv")
-    assert rows[0]["vx"] == "" and rows[0]["status"] == "2" and rows[-1]["status"] == "0"
+    assert rows[0]["vx"] == ""
+    assert rows[0]["status"] == "2"
+    assert rows[-1]["status"] == "0"
     assert float(rows[-1]["vx"]) == pytest.approx(clean["vx"][len(rows) - 1], rel=1e-5)
     assert load_profile(tmp_path / "a" / "profile.yaml") == load_profile("simulator")
     cut = write_bag(tmp_path / "cut", until(lap, 3.2), "sqlite3")
     rage_xy("run", cut, "--config", tmp_path / "a" / "profile.yaml", "--out", tmp_path / "b")
     shorter = read_rows(tmp_path / "b" / "estimates.csv")
-    assert len(shorter) > 300 and shorter == rows[: len(shorter)]
+    assert len(shorter) > 300
+    assert shorter == rows[: len(shorter)]
 
 
 def test_the_eav24_profile_reads_the_cars_dialect(rage_xy, tmp_path):
@@ -61,12 +66,14 @@ def test_earlier_results_and_the_bag_are_safe(rage_xy, short_bag, tmp_path):
     rage_xy(*arguments, tmp_path)
     before = (tmp_path / "estimates.csv").read_bytes()
     code, printed = rage_xy(*arguments, tmp_path)
-    assert code == 2 and "--overwrite" in printed.err
+    assert code == 2
+    assert "--overwrite" in printed.err
     typo = write_profile(tmp_path / "typo.yaml", "radars.back.doppler_field: speed")
     assert "x, y, z, doppler" in rage_xy("run", short_bag, "--config", typo, "--out", tmp_path, "--overwrite")[1].err
     assert (tmp_path / "estimates.csv").read_bytes() == before
     assert "mix with the bag" in rage_xy(*arguments, short_bag)[1].err
-    assert rage_xy(*arguments, tmp_path, "--overwrite")[0] == 0 and typo.exists()
+    assert rage_xy(*arguments, tmp_path, "--overwrite")[0] == 0
+    assert typo.exists()
 
 
 def test_a_misnamed_topic_lists_those_present(rage_xy, short_bag, tmp_path):
@@ -84,7 +91,9 @@ def test_a_misnamed_topic_lists_those_present(rage_xy, short_bag, tmp_path):
         "--out",
         tmp_path / "a",
     )
-    assert code == 0 and "no topic /l; the bag has" in printed.out and "radar_left on /l: silent" in printed.out
+    assert code == 0
+    assert "no topic /l; the bag has" in printed.out
+    assert "radar_left on /l: silent" in printed.out
 
 
 def test_the_summary_names_faults_and_a_pause_leaves_a_stale_row(rage_xy, lap, tmp_path):
@@ -92,9 +101,11 @@ def test_the_summary_names_faults_and_a_pause_leaves_a_stale_row(rage_xy, lap, t
     _, printed = rage_xy(
         "run", write_bag(tmp_path / "bag", messages), "--config", "simulator", "--out", tmp_path / "out"
     )
-    assert "radar_front on /radar/front/points: no_stamp" in printed.out and "all inputs are silent" in printed.out
+    assert "radar_front on /radar/front/points: no_stamp" in printed.out
+    assert "all inputs are silent" in printed.out
     [stale] = [row for row in read_rows(tmp_path / "out" / "estimates.csv") if ns(2) < int(row["stamp_ns"]) < ns(11)]
-    assert stale["status"] == "2" and int(stale["stamp_ns"]) <= ns(2.1)
+    assert stale["status"] == "2"
+    assert int(stale["stamp_ns"]) <= ns(2.1)
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
@@ -108,9 +119,12 @@ def test_an_interrupted_run_leaves_valid_rows(lap_bag, tmp_path, how, rage_xy):
         process.send_signal(how)
         assert b"Traceback" not in process.communicate()[1]
     rows = read_rows(table)
-    assert 50 < len(rows) < 2400 and all(None not in row.values() for row in rows) and table.read_text().endswith("\n")
+    assert 50 < len(rows) < 2400
+    assert all(None not in row.values() for row in rows)
+    assert table.read_text().endswith("\n")
     if how != signal.SIGKILL:
-        assert process.returncode == 130 and not json.loads((tmp_path / "summary.json").read_text())["complete"]
+        assert process.returncode == 130
+        assert not json.loads((tmp_path / "summary.json").read_text())["complete"]
     assert rage_xy("report", tmp_path)[0] == 0
 
 
@@ -128,7 +142,8 @@ def test_several_bags_run_apart_and_write_our_messages(short_bag, lap, tmp_path)
         "--mcap",
     ]
     done = subprocess.run([*COMMAND, *arguments], capture_output=True, text=True)
-    assert done.returncode == 2 and "missing: no such bag" in done.stderr
+    assert done.returncode == 2
+    assert "missing: no such bag" in done.stderr
     for name in ("short", "other"):
         rows = read_rows(tmp_path / "out" / name / "estimates.csv")
         with Bag(tmp_path / "out" / name / "outputs") as bag:
@@ -188,7 +203,8 @@ def test_an_interrupted_batch_starts_no_further_bag(lap_bag, tmp_path):
             time.sleep(0.005)
         process.terminate()
         assert b"Traceback" not in process.communicate()[1]
-    assert process.returncode == 130 and [path.name for path in (tmp_path / "out").iterdir()] == ["a"]
+    assert process.returncode == 130
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["a"]
 
 
 def test_progress_shows_on_a_terminal(short_bag, tmp_path):
@@ -240,25 +256,29 @@ def test_an_error_in_the_reading_process_keeps_its_traceback():
 
 
 def test_a_force_status_that_is_lowered_has_its_reason_in_the_summary_and_the_report(rage_xy, lap, tmp_path):
-    bag, out = write_bag(tmp_path / "bag", SINGLE["loads in kgf"].inject(until(lap, 4), 2)), tmp_path / "out"
+    bag = write_bag(tmp_path / "bag", SINGLE["loads in kgf"].inject(until(lap, 4), 2))
+    out = tmp_path / "out"
     printed = rage_xy("run", bag, "--config", "simulator", "--out", out)[1].out
     forces = json.loads((out / "summary.json").read_text())["forces"]
     rows = [(row["status"], row["lateral_status"]) for row in read_rows(out / "estimates.csv")]
     explained = sum(one["count"] for one in forces if one["of"] == "lateral_status")
     assert 100 < rows.count(("0", "1")) <= explained <= rows.count(("0", "1")) + rows.count(("1", "1"))
     assert "lateral forces not ok: silent or in doubt: load_fl" in printed
-    assert rage_xy("report", out)[0] == 0 and "silent or in doubt: load_fl" in (out / "report.html").read_text()
+    assert rage_xy("report", out)[0] == 0
+    assert "silent or in doubt: load_fl" in (out / "report.html").read_text()
 
 
 def test_working_ahead_changes_no_estimate_and_no_diagnosis(profile, lap):
     messages = list(SINGLE["wheel dead"].inject(until(since(lap, 6), 10), 8))
-    early, late = Pipeline(profile), Pipeline(profile)
+    early = Pipeline(profile)
+    late = Pipeline(profile)
     for message in messages:
         estimate = early.add_message(*message)
         np.testing.assert_array_equal(estimate, late.add_message(*message))
         if estimate:
             early.mhe.work_ahead()
-    assert early.health.findings == late.health.findings and ("wheel_fl", "contradicted") in late.health.findings
+    assert early.health.findings == late.health.findings
+    assert ("wheel_fl", "contradicted") in late.health.findings
 
 
 def test_an_output_that_the_rig_cannot_give_is_said_once_and_is_not_counted(rage_xy, short_bag, tmp_path):

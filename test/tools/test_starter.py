@@ -43,7 +43,8 @@ def basics(drive):
 
 def filled(starter, known):
     """As a user would: each gap gets the car's true value, or loses its line if that is not known."""
-    lines, topic = [], ""
+    lines = []
+    topic = ""
     for line in starter.splitlines():
         topic = line if "topic:" in line else topic
         if gap := re.match(r"\s*(\w+): FILL_IN", line):
@@ -236,7 +237,8 @@ def test_a_filled_starter_gives_loads_and_grip_within_their_deviations(init, aer
     scenario = replace(DRIVE, seed=11, duration_s=45, ins_hz=0, points_per_scan=120)
     messages = [message for message in record(scenario) if cells or message[0] != SIGNALS]
     profile, _ = init(messages, known={key: value for key, value in TRUE_CAR.items() if aero or key not in ASSUMED})
-    result, tires = run(profile, messages), Car(np.random.default_rng([scenario.seed, 0])).tires
+    result = run(profile, messages)
+    tires = Car(np.random.default_rng([scenario.seed, 0])).tires
     ok = result["lateral_status"] == 0
     assert ok.mean() > 0.9
     for axle, (_, _, grip, _) in zip("fr", tires, strict=True):

@@ -56,6 +56,7 @@ def test_periods_that_alternate_are_found_and_then_work(tmp_path):
     lap = record(replace(LAP, duration_s=20, points_per_scan=80, wrap_period_mps=0, barriers=True))
     messages = list(Fault(faults.FRONT, faults.cloud(wrapped)).inject(lap))
     [advice], _ = check(write_bag(tmp_path / "bag", messages), load_profile("simulator", FRONT_ALONE))
-    assert advice.key == "radars.front.wrap_periods_mps" and advice.value == pytest.approx([39.87, 53.13], abs=0.02)
+    assert advice.key == "radars.front.wrap_periods_mps"
+    assert advice.value == pytest.approx([39.87, 53.13], abs=0.02)
     alone = load_profile("simulator", FRONT_ALONE | advice.settings | {"disabled": ["left", "right", "back"]})
     assert run(alone, messages).between(6).velocity_error.max() < 0.25

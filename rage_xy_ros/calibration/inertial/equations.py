@@ -51,13 +51,16 @@ class Equations(NamedTuple):
 
 class _Block:
     def __init__(self) -> None:
-        self.x, self.rig = Symbols(SHARED), Symbols(RIG)
-        self.means, self.sharp = ca.SX.sym("means", 6, STEPS), ca.SX.sym("sharp", 6, STEPS + 1)
+        self.x = Symbols(SHARED)
+        self.rig = Symbols(RIG)
+        self.means = ca.SX.sym("means", 6, STEPS)
+        self.sharp = ca.SX.sym("sharp", 6, STEPS + 1)
         self.denoised = ca.SX.sym("denoised", len(DENOISED), STEPS + 1)
         self.arguments = [self.x.vector, self.means, self.sharp, self.denoised, self.rig.vector]
         states = [ca.vertcat(*(self.x[name] for name in MOVING))]
         for k in range(STEPS):
-            start, end = self.denoised[:, k], self.denoised[:, k + 1]
+            start = self.denoised[:, k]
+            end = self.denoised[:, k + 1]
             imu = self.corrected(self.means[:, k], (start + end) / 2, (end[5] - start[5]) / STEP_S)
             middle = states[-1] + STEP_S / 2 * self._rates(states[-1], imu)
             states.append(states[-1] + STEP_S * self._rates(middle, imu))
@@ -65,7 +68,8 @@ class _Block:
 
     def corrected(self, imu: Expr, denoised: Expr, yaw_accel: Expr) -> Expr:
         """Gravity's share of a mount's error is constant, and is left to the biases."""
-        x, turn = self.x, ca.vertcat(*(self.x[name] for name in IMU_ANGLES))
+        x = self.x
+        turn = ca.vertcat(*(self.x[name] for name in IMU_ANGLES))
         gains = ca.vertcat(x.imu_gain_ax, x.imu_gain_ay + x.gravity_share, 1, 1, 1, x.imu_gain_yaw_rate)
         biases = ca.vertcat(x.bias_ax, x.bias_ay, 0, x.bias_roll_rate, x.bias_pitch_rate, x.bias_yaw_rate)
         turned = ca.vertcat(ca.cross(turn, denoised[:3] - ca.DM([0, 0, vehicle.G])), ca.cross(turn, denoised[3:6]))
@@ -75,23 +79,29 @@ class _Block:
 
     def _rates(self, state: Expr, imu: Expr) -> Expr:
         """With no accelerometer, gx and gy are minus the velocity's own rates."""
-        (vx, vy, gx, gy), (ax, ay, _, roll_rate, pitch_rate, yaw_rate) = ca.vertsplit(state), ca.vertsplit(imu)
+        (vx, vy, gx, gy) = ca.vertsplit(state)
+        (ax, ay, _, roll_rate, pitch_rate, yaw_rate) = ca.vertsplit(imu)
         velocity = vehicle.velocity_rates(vx, vy, ax - gx, ay - gy, self.rig.has_accel * yaw_rate)
         gravity = vehicle.gravity_rates(gx, gy, roll_rate, pitch_rate, yaw_rate)
         return ca.vertcat(*velocity, self.rig.has_accel * self.rig.has_tilt * ca.vertcat(*gravity))
 
 
 def _scan(block: _Block) -> ca.Function:
-    radar, s = Symbols(PER_RADAR), Symbols(SCAN)
-    own, own_covariance, rotation = ca.SX.sym("velocity", 3), ca.SX.sym("covariance", 3, 3), ca.SX.sym("rotation", 3, 3)
+    radar = Symbols(PER_RADAR)
+    s = Symbols(SCAN)
+    own = ca.SX.sym("velocity", 3)
+    own_covariance = ca.SX.sym("covariance", 3, 3)
+    rotation = ca.SX.sym("rotation", 3, 3)
     velocity = rotation @ own
     covariance = rotation @ own_covariance @ rotation.T + s.gain_std**2 * velocity @ velocity.T
     shares = ca.vertcat(*(ca.fmax(1 - ca.fabs(s.when - k), 0) for k in range(STEPS + 1)))
-    denoised, arm = block.denoised @ shares, ca.vertcat(s.x, s.y, s.z)
+    denoised = block.denoised @ shares
+    arm = ca.vertcat(s.x, s.y, s.z)
     rates = block.corrected(block.sharp @ shares, denoised, denoised[8])[3:]
     changing = radar_velocity(arm, denoised[6:8], ca.vertcat(0, 0, denoised[8]))
     model = radar.gain * (radar_velocity(arm, block.states[:2, :] @ shares, rates) - (radar.delay - s.delay) * changing)
-    cos, sin = ca.cos(radar.yaw - s.yaw), ca.sin(radar.yaw - s.yaw)
+    cos = ca.cos(radar.yaw - s.yaw)
+    sin = ca.sin(radar.yaw - s.yaw)
     model = ca.vertcat(cos * model[0] + sin * model[1], cos * model[1] - sin * model[0])
 
     tilted = ca.fmax(velocity[2] ** 2 - _CLEARLY_TILTED * (covariance[2, 2] + s.scan_mps**2), 0)
@@ -111,14 +121,17 @@ def _scan(block: _Block) -> ca.Function:
 
 def _rear_axle(block: _Block) -> ca.Function:
     """The rear axle slips in proportion to the lateral force. That alone says where the car points."""
-    x, rig, middle = block.x, block.rig, block.denoised[:, STEPS // 2]
+    x = block.x
+    rig = block.rig
+    middle = block.denoised[:, STEPS // 2]
     imu = block.corrected(ca.sum2(block.means) / STEPS, middle, middle[8])
     vx, vy = ca.vertsplit(ca.sum2(block.states[:2, :]) / (STEPS + 1))
 
     def linear_slip(denoised: Expr) -> Expr:
         return rig.slip_per_mps2 * ca.if_else(rig.has_accel, denoised[1], denoised[5] * vx)
 
-    linear, used = linear_slip(middle), (linear_slip(middle) * rig.grip_per_slip) ** 2
+    linear = linear_slip(middle)
+    used = (linear_slip(middle) * rig.grip_per_slip) ** 2
     expected = tire.slip_angle_for(x.compliance * linear, x.softening, used)
     model = (vy - rig.axle_arm * imu[5] - x.axle_shift * middle[5]) / ca.fmax(vx, 1) + expected
     unsettled = _SETTLING_S * (linear_slip(block.denoised[:, -1]) - linear_slip(block.denoised[:, 0])) / BLOCK_S

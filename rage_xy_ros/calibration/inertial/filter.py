@@ -32,8 +32,10 @@ _LONGEST_GAP_NS = SECOND // 4  # between frames
 _BAND = 3.0  # deviations of a smoothed signal's noise, within which it counts as steady
 _RATES = slice(DENOISED.index("vx_rate"), None)
 _BLIND_BAND_MPS2 = 1.0  # the same for an acceleration that only the radars give
-_SOFT_LIMIT, _GATE = 9.0, 60.0  # on the NIS of a scan's two components
-_RISE, _FALL = 0.05, 0.02  # shares per scan, of a radar's noise scale
+_SOFT_LIMIT = 9.0  # the NIS of a scan's two components, past which it loses weight
+_GATE = 60.0  # and past which it is left out
+_RISE = 0.05  # share per scan by which a radar's noise scale rises
+_FALL = 0.02  # and falls
 _LOST_BLOCKS = 4  # without a scan that fits, after which the velocity is found anew
 _TIMEOUT_NS = SECOND  # after which a sensor starts afresh; longer than a radar is blind beside a gap in the barriers
 _OUTVOTED = 2.5  # times the other sensors' mean NIS
@@ -54,7 +56,9 @@ class _Scan(NamedTuple):
 
 class InertialFilter:
     def __init__(self, profile: Profile, parameters: Parameters, start: LearnedValues, mounts: list[Mount]) -> None:
-        self._profile, self._source, imu = profile, profile.source, profile.imu
+        self._profile = profile
+        self._source = profile.source
+        imu = profile.imu
         self.state = InertialState(profile, parameters, start, mounts)
         self.guard = LearningGuard(self.state)
         self._blocks = ImuBlocks(np.repeat([imu.accel_noise_mps2, imu.gyro_noise_rad_s], 3))
@@ -76,9 +80,12 @@ class InertialFilter:
 
     def _bind(self) -> None:
         """Give the equations the arrays that they read and write."""
-        model, shared = equations(), len(SHARED)
-        self._means, self._sharp = np.zeros((STEPS, 6)), np.zeros((STEPS + 1, 6))
-        self._denoised, self._rig = np.zeros((STEPS + 1, len(DENOISED))), np.zeros(len(RIG))
+        model = equations()
+        shared = len(SHARED)
+        self._means = np.zeros((STEPS, 6))
+        self._sharp = np.zeros((STEPS + 1, 6))
+        self._denoised = np.zeros((STEPS + 1, len(DENOISED)))
+        self._rig = np.zeros(len(RIG))
         block = [self.state.mean[:shared], self._means, self._sharp, self._denoised, self._rig]
         self._propagated = [np.zeros(len(MOVING)), np.zeros((len(MOVING), shared))]
         self._scan = [np.zeros(len(PER_RADAR)), np.zeros(len(SCAN)), np.zeros(3), *np.zeros((2, 3, 3))]
@@ -114,8 +121,10 @@ class InertialFilter:
         if not 0 < frame.stamp_ns - self._now_ns <= _LONGEST_GAP_NS:
             self._blocks.clear()
             self._scans.clear()
-            self._start_ns, self._lost = frame.stamp_ns, _LOST_BLOCKS
-        self._now_ns, start_ns = frame.stamp_ns, self._start_ns
+            self._start_ns = frame.stamp_ns
+            self._lost = _LOST_BLOCKS
+        self._now_ns = frame.stamp_ns
+        start_ns = self._start_ns
         self._blocks.add(frame)
         while frame.stamp_ns >= self._start_ns + self._lag_ns:
             self._take_block()
@@ -123,7 +132,8 @@ class InertialFilter:
         return self._start_ns != start_ns
 
     def _take_block(self) -> None:
-        block, scans = self._blocks.block(self._start_ns), self._due()
+        block = self._blocks.block(self._start_ns)
+        scans = self._due()
         if np.isnan(block.densities[self._needed]).any():
             self._lost = _LOST_BLOCKS
             return
@@ -136,7 +146,8 @@ class InertialFilter:
         self._hear({scan.fit.radar for scan in scans})
         self._lost = 0 if sum(self._take_scan(scan, len(scans)) for scan in scans) else self._lost + 1
         if scans and self.guard.review(all_rejected=self._lost > 1):
-            self._noises, self._lost = {name: NoiseScale(_RISE, _FALL) for name in self._noises}, _LOST_BLOCKS
+            self._noises = {name: NoiseScale(_RISE, _FALL) for name in self._noises}
+            self._lost = _LOST_BLOCKS
         if not self._lost:
             self._take_rear_axle()
         self._propagate.run()
@@ -160,7 +171,8 @@ class InertialFilter:
         return (fit.stamp_ns - self._start_ns - delay.value * SECOND) / STEP_NS, delay
 
     def _due(self) -> list[_Scan]:
-        due, later = [], []
+        due = []
+        later = []
         for scan in self._scans:
             when, _ = self._timed(scan.fit)
             if 0 <= when < STEPS:
@@ -179,10 +191,13 @@ class InertialFilter:
         self.state.restart(median(v[0] for v in velocities), median(v[1] for v in velocities))
 
     def _prepare(self, block: Block) -> None:
-        profile, accel = self._profile, self._profile.has_accelerometer
+        profile = self._profile
+        accel = self._profile.has_accelerometer
         vx, vy, gx, gy, bias_x, bias_y, _, _, bias_yaw = self.state.mean[:9].tolist()
-        self._means[:], self._sharp[:] = block.means, block.sharp
-        smooth, turning = block.smooth, accel * (block.smooth[:, 5] - bias_yaw)
+        self._means[:] = block.means
+        self._sharp[:] = block.sharp
+        smooth = block.smooth
+        turning = accel * (block.smooth[:, 5] - bias_yaw)
         rates = (smooth[:, 0] - bias_x - gx + turning * vy, smooth[:, 1] - bias_y - gy - turning * vx)
         stds = np.sqrt(block.densities / imu_blocks.SMOOTHED_S).tolist()
         of_rates = (stds[0], hypot(stds[1], stds[5] * vx)) if accel else (_BLIND_BAND_MPS2 / _BAND,) * 2
@@ -198,9 +213,14 @@ class InertialFilter:
 
     def _take_scan(self, scan: _Scan, scans_in_block: int) -> bool:
         """Returns whether one of its motions was the road."""
-        name, state, (innovation, jacobian, noise) = scan.fit.radar, self.state, self._compared
-        at, scale, radar = state.places[name], self._noises[name], self._profile.sensors[name]
-        self._scan[0][:], self._scan[4][:] = state.mean[at[len(SHARED) :]], _turned(scan.mount).T
+        name = scan.fit.radar
+        state = self.state
+        (innovation, jacobian, noise) = self._compared
+        at = state.places[name]
+        scale = self._noises[name]
+        radar = self._profile.sensors[name]
+        self._scan[0][:] = state.mean[at[len(SHARED) :]]
+        self._scan[4][:] = _turned(scan.mount).T
         # The block's earlier scans may have moved the offset, and with it this one, even out of the block.
         taken, delay = self._timed(scan.fit)
         when = min(max(taken, 0), STEPS)
@@ -208,7 +228,8 @@ class InertialFilter:
         gain_std = BEND_AS_GAIN * scan.bend_std / sqrt(BLOCK_S)
         self._scan[1][:] = (when, *self._arms[name], *own, gain_std, scale.on_std, scans_in_block)
         for motion in scan.fit.motions:
-            self._scan[2][:], self._scan[3][:] = motion.velocity, motion.covariance
+            self._scan[2][:] = motion.velocity
+            self._scan[3][:] = motion.covariance
             self._compare.run()
             if (nis := self._fuse(at, innovation, jacobian, noise, _SOFT_LIMIT, _GATE)) < _GATE:
                 self._lives[name].passes(self._start_ns)
@@ -236,10 +257,12 @@ class InertialFilter:
         if self.state.mean[0] < self._profile.calibration.min_speed_mps / 2:  # a crawl is where slip is least
             return
         self._slip.run()
-        (_, std, slip), before = self._slipping[0].tolist(), self.state.yaw_information
+        (_, std, slip) = self._slipping[0].tolist()
+        before = self.state.yaw_information
         self._fuse(slice(len(SHARED)), self._slipping[0][:1], self._slipping[1], std**2 + 1e-10, *_SLIDING)
         gained = self.state.yaw_information - before
-        self._slips, self._slip_weights = self._slips + gained * slip, self._slip_weights + gained
+        self._slips = self._slips + gained * slip
+        self._slip_weights = self._slip_weights + gained
 
     def _fuse(self, at: Any, innovation: Array, on_those: Array, noise: Any, soft: float, gate: float) -> float:
         """Returns the NIS. Past `soft` the measurement loses weight, and past `gate` it is left out."""

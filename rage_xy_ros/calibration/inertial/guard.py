@@ -9,18 +9,22 @@ from rage_xy_ros.models.smooth import ramp
 
 # Errors beyond the model last for seconds and would pass for a time offset or a gain, so learning stops while they do.
 _CONSISTENT = (3.0, 1.5)  # the mean NIS of all radars, from where nothing is learned to where all is
-_FIRST_SCANS, _FIRST_NIS = 2, 6.0  # it starts as though so many scans had fitted so badly
+_FIRST_SCANS = 2  # it starts as though so many scans had fitted badly
+_FIRST_NIS = 6.0  # that badly
 _NIS_SHARE = 0.02  # per scan
 # In blocks.
 _ONSET = 25  # for which a fault may have passed for a parameter before it showed
 _HOLD_OFF = 300  # after that, for which only values that are older than an onset are published
-_RESET_AFTER, _FORGIVEN = 20, 0.1  # of inconsistent scans, after which it learns anew; what each good one takes off
+_RESET_AFTER = 20  # of inconsistent scans, after which it learns anew
+_FORGIVEN = 0.1  # what each good one takes off
 
 
 class LearningGuard:
     def __init__(self, state: InertialState) -> None:
-        self._state, self._history = state, deque[tuple[tuple[Array, Array], LearnedValues]](maxlen=_ONSET)
-        self._hold_off, self._was_learning = 0, False
+        self._state = state
+        self._history = deque[tuple[tuple[Array, Array], LearnedValues]](maxlen=_ONSET)
+        self._hold_off = 0
+        self._was_learning = False
         self._latest: list[float] = []  # the NIS of this block's scans
         self._start()
 
@@ -33,7 +37,9 @@ class LearningGuard:
     def forget_misfit(self) -> None:
         """The scans must show anew how well they fit. That pause is no fault, so nothing is rolled back for it."""
         self._was_learning = False
-        self._noise, self._scans, self._doubt = NoiseScale(1.0, 1.0, _FIRST_NIS), 0, 0.0
+        self._noise = NoiseScale(1.0, 1.0, _FIRST_NIS)
+        self._scans = 0
+        self._doubt = 0.0
 
     def _remember(self) -> None:
         self._history.append(((self._state.mean.copy(), self._state.covariance.copy()), self._state.learned))
@@ -56,8 +62,10 @@ class LearningGuard:
         """After a block that had scans. Returns whether the motion and the biases must be found anew."""
         share = 0.0 if all_rejected else ramp(self._noise.mean_nis, *_CONSISTENT)
         self._state.set_learning(share)
-        stopped, resumed = self._was_learning and not share, share > 0 and not self._was_learning
-        self._was_learning, self._hold_off = share > 0, max(self._hold_off - 1, 0)
+        stopped = self._was_learning and not share
+        resumed = share > 0 and not self._was_learning
+        self._was_learning = share > 0
+        self._hold_off = max(self._hold_off - 1, 0)
         if stopped:
             self._before_fault = self._before_fault if self._hold_off else self._history[0][0]
             self._state.roll_back(*self._before_fault)
@@ -65,7 +73,8 @@ class LearningGuard:
             self._hold_off = _HOLD_OFF
         # Scans that keep fitting badly may do so because what was learned or restored no longer holds.
         fitting = share or (not all_rejected and sum(self._latest) < _CONSISTENT[0] * len(self._latest))
-        self._doubt, self._latest = max(self._doubt + (-_FORGIVEN if fitting else 1), 0), []
+        self._doubt = max(self._doubt + (-_FORGIVEN if fitting else 1), 0)
+        self._latest = []
         if self._doubt >= _RESET_AFTER:
             self._state.reset_covariance()
             self._start()

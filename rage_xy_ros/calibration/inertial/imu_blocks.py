@@ -9,8 +9,11 @@ import numpy as np
 
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, Array, Frame
 
-STEPS, STEP_NS = 10, SECOND // 100
-BLOCK_NS, BLOCK_S, STEP_S = STEPS * STEP_NS, STEPS * STEP_NS / SECOND, STEP_NS / SECOND
+STEPS = 10
+STEP_NS = SECOND // 100
+BLOCK_NS = STEPS * STEP_NS
+BLOCK_S = STEPS * STEP_NS / SECOND
+STEP_S = STEP_NS / SECOND
 _HALF_WIDTH = 4  # steps on each side of a node, over which vibration is smoothed away
 SMOOTHED_S = 2 * _HALF_WIDTH * STEP_S
 MARGIN_NS = (_HALF_WIDTH + 5) * STEP_NS  # of samples around a block: those, and the gap of a slow IMU
@@ -44,9 +47,11 @@ class ImuBlocks:
         frames = self._frames
         while len(frames) > 1 and frames[0].stamp_ns < start_ns - MARGIN_NS:
             frames.popleft()
-        signals, values = np.concatenate([f.signals for f in frames]), np.concatenate([f.values for f in frames])
+        signals = np.concatenate([f.signals for f in frames])
+        values = np.concatenate([f.values for f in frames])
         times = (np.concatenate([frame.stamps_ns for frame in frames]) - start_ns) / SECOND
-        integrals, densities = np.full((len(_EDGES), len(IMU_SIGNALS)), np.nan), np.full(len(IMU_SIGNALS), np.nan)
+        integrals = np.full((len(_EDGES), len(IMU_SIGNALS)), np.nan)
+        densities = np.full(len(IMU_SIGNALS), np.nan)
         for axes, t, x in _by_times(signals, times, values):
             gaps = t[1:] - t[:-1]
             if len(t) > 2 and t[0] <= _EDGES[0] and t[-1] >= _EDGES[-1] and gaps.max() < _LONGEST_GAP_S:
@@ -71,7 +76,9 @@ def _by_times(signals: np.ndarray, times: Array, values: Array) -> Iterator[tupl
     """The IMU's axes that were sampled together, as all usually are: their rising times, and a row of values each."""
     imu = (signals < len(IMU_SIGNALS)).nonzero()[0]
     order = imu[np.lexsort((times[imu], signals[imu]))]
-    times, values, bounds = times[order], values[order], signals[order].searchsorted(range(len(IMU_SIGNALS) + 1))
+    times = times[order]
+    values = values[order]
+    bounds = signals[order].searchsorted(range(len(IMU_SIGNALS) + 1))
     groups: dict[bytes, dict[int, Array]] = {}
     for axis, (start, end) in enumerate(pairwise(bounds.tolist())):
         groups.setdefault(times[start:end].tobytes(), {})[axis] = values[start:end]
@@ -84,7 +91,9 @@ def _integrals(t: Array, x: Array, gaps: Array) -> Array:
     areas = np.zeros_like(x)
     areas[:, 1:] = ((x[:, 1:] + x[:, :-1]) * (gaps / 2)).cumsum(axis=1)
     before = np.minimum(t.searchsorted(_EDGES, "right") - 1, len(gaps) - 1)
-    since, first, second = _EDGES - t[before], x.take(before, axis=1), x.take(before + 1, axis=1)
+    since = _EDGES - t[before]
+    first = x.take(before, axis=1)
+    second = x.take(before + 1, axis=1)
     share = since / np.maximum(gaps[before], 1e-12)
     integrals: Array = areas.take(before, axis=1) + (first + (second - first) * (share / 2)) * since
     return integrals

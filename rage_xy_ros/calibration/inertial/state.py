@@ -16,21 +16,29 @@ from rage_xy_ros.models.vehicle import ROAD_TILT_NOISE, G
 from rage_xy_ros.solver.kalman import KalmanFilter
 
 # Process noise is per root second.
-_GRAVITY_MPS2, _GRAVITY_NOISE = 0.8, 0.01  # a road tilts by a few degrees; what the tilt gyros miss
-_GAIN_NOISE, _DELAY_NOISE, _YAW_NOISE = 2e-5, 1.5e-4, radians(0.002)  # warmth changes them
-_DRIFT, _DRIFT_NOISE, _DRIFT_LASTS_S = 1.5e-4, 3e-5, 100.0  # s/s, of a clock that nothing disciplines
+_GRAVITY_MPS2 = 0.8  # a road tilts by a few degrees
+_GRAVITY_NOISE = 0.01  # what the tilt gyros miss
+_GAIN_NOISE = 2e-5  # warmth changes these three
+_DELAY_NOISE = 1.5e-4
+_YAW_NOISE = radians(0.002)
+_DRIFT = 1.5e-4  # s/s, of a clock that nothing disciplines
+_DRIFT_NOISE = 3e-5
+_DRIFT_LASTS_S = 100.0
 _FOLLOWED_S = 0.004  # a time offset that has become as uncertain as this stays put until it is observed again
 _COMMON_CLOCK = 0.6  # share of the variance of offsets and drifts that all radars share: the IMU's, and their driver's
 _LOOSE_MOUNT = 3.0  # times the profile's deviation: a mount that is far out must not pass for other errors
-_BLIND_STD_MPS2, _BLIND_SIDEWAYS = 5.0, 0.3  # with no accelerometer: of the first acceleration; its share along y
+_BLIND_STD_MPS2 = 5.0  # of the first acceleration, with no accelerometer
+_BLIND_SIDEWAYS = 0.3  # the share of its changes that lies along y
 # The share of ay that is gravity, as banking and roll come with the corner. Only tilt gyros tell it from a gain.
-_GRAVITY_SHARE, _GRAVITY_SHARE_NOISE = 0.1, 0.01
+_GRAVITY_SHARE = 0.1
+_GRAVITY_SHARE_NOISE = 0.01
 _LOAD_NOISE = 0.002  # of gravity, for each m/s2 by which the velocity changes: gains of the tilt gyros, and flex
 
 
 def _variables(profile: Profile, parameters: Parameters) -> Iterator[Variable]:
     """SHARED, and then PER_RADAR for each radar."""
-    accel, settings = profile.has_accelerometer, profile.estimator
+    accel = profile.has_accelerometer
+    settings = profile.estimator
     gravity = np.full(2, _GRAVITY_NOISE if profile.imu.follows_gravity else ROAD_TILT_NOISE)
     velocity = np.full(2, settings.velocity_walk)
     if not accel:
@@ -59,7 +67,8 @@ def _variables(profile: Profile, parameters: Parameters) -> Iterator[Variable]:
 class InertialState(KalmanFilter):
     def __init__(self, profile: Profile, parameters: Parameters, start: LearnedValues, mounts: list[Mount]) -> None:
         super().__init__(_variables(profile, parameters))
-        self._has_accelerometer, shared = profile.has_accelerometer, np.arange(len(SHARED))
+        self._has_accelerometer = profile.has_accelerometer
+        shared = np.arange(len(SHARED))
         self._parameters = {name: parameter for name, parameter in parameters.items() if name in self.index}
         own = np.arange(len(SHARED), len(self.index)).reshape(-1, len(PER_RADAR))
         self._of = dict(zip(PER_RADAR, own.T, strict=True))
@@ -68,7 +77,8 @@ class InertialState(KalmanFilter):
         for name in (name for name, parameter in self._parameters.items() if parameter.estimated):
             self.mean[self.index[name]], stds[self.index[name]] = start[name]
         for mount, at in zip(mounts, self._of["yaw"], strict=True):
-            self.mean[at], stds[at] = mount.yaw, stds[at] if mount.state == MountState.NOMINAL else mount.yaw_std
+            self.mean[at] = mount.yaw
+            stds[at] = stds[at] if mount.state == MountState.NOMINAL else mount.yaw_std
         self.covariance[:] = self._correlated(stds)
         self._fix_shared_gain()
         self._noise = self._correlated(self.process_noise * (self.prior_stds > 0)) * BLOCK_S
@@ -96,13 +106,17 @@ class InertialState(KalmanFilter):
 
     def given_gyro_delay(self, names: Iterable[str]) -> LearnedValues:
         """The estimator keeps the profile's delay of the gyros until another shows. The others must go with that."""
-        at, parameter = self.index[GYRO_DELAY], self._parameters.get(GYRO_DELAY)
-        mean, variances = self.mean, self.variances
+        at = self.index[GYRO_DELAY]
+        parameter = self._parameters.get(GYRO_DELAY)
+        mean = self.mean
+        variances = self.variances
         if parameter and parameter.estimated:
             applied = parameter.published(self[GYRO_DELAY]).if_significant(parameter.initial)
             gain = self.covariance[at] / variances[at] * (applied == parameter.initial)
-            mean, variances = mean + gain * (applied - mean[at]), variances - gain * self.covariance[at]
-        values, stds = mean.tolist(), np.sqrt(np.maximum(variances, 0)).tolist()
+            mean = mean + gain * (applied - mean[at])
+            variances = variances - gain * self.covariance[at]
+        values = mean.tolist()
+        stds = np.sqrt(np.maximum(variances, 0)).tolist()
         return {name: Learned(values[self.index[name]], stds[self.index[name]]) for name in names}
 
     @property
@@ -131,17 +145,24 @@ class InertialState(KalmanFilter):
 
     def propagate(self, moved: Array, jacobian: Array, densities: Array) -> None:
         """On to the next block. `densities` are those of the IMU's noise."""
-        n, delays, drifts = len(MOVING), self._of["delay"], self._of["drift"]
-        transition, followed = np.eye(len(self.mean)), self.variances[delays] < _FOLLOWED_S**2
+        n = len(MOVING)
+        delays = self._of["delay"]
+        drifts = self._of["drift"]
+        transition = np.eye(len(self.mean))
+        followed = self.variances[delays] < _FOLLOWED_S**2
         transition[:n, : len(SHARED)] = jacobian
-        transition[delays, drifts], transition[drifts, drifts] = BLOCK_S * followed, exp(-BLOCK_S / _DRIFT_LASTS_S)
+        transition[delays, drifts] = BLOCK_S * followed
+        transition[drifts, drifts] = exp(-BLOCK_S / _DRIFT_LASTS_S)
         load = _LOAD_NOISE * hypot(*(moved - self.mean[:n])[:2].tolist()) / BLOCK_S
-        self.mean[n:], self.mean[:n] = transition[n:] @ self.mean, moved
+        self.mean[n:] = transition[n:] @ self.mean
+        self.mean[:n] = moved
         covariance = transition.dot(self.covariance).dot(transition.T)
         growing = covariance.diagonal() < self.prior_stds**2  # nothing becomes less known than before any data
-        growing[:n], growing[delays] = True, followed
+        growing[:n] = True
+        growing[delays] = followed
         self.covariance[:] = (covariance + covariance.T) / 2 + self._noise * growing * growing[:, None]
         if self._has_accelerometer:
-            (ax, ay, _, roll, pitch, yaw), (vx, vy) = densities.tolist(), moved[:2].tolist()
+            (ax, ay, _, roll, pitch, yaw) = densities.tolist()
+            (vx, vy) = moved[:2].tolist()
             of_imu = [ax + yaw * vy**2, ay + yaw * vx**2, G**2 * pitch + load**2, G**2 * roll + load**2]
             self.variances[:n] += BLOCK_S * np.array(of_imu)

@@ -46,9 +46,13 @@ MOUNT_STD, DELAY_STD = map(Conditions._fields.index, ("mount_std", "delay_std"))
 
 class CarFactor(Factor):
     def __init__(self, profile: Profile, active: bool = True) -> None:
-        self.profile, self.car, self.active = profile, profile.vehicle.assumed(), active
-        self.uses, self.dt = profile.estimator.uses, profile.estimator.step_s
-        self.length, self.radius = self.car.length_m, self.car.wheel_radius_m
+        self.profile = profile
+        self.car = profile.vehicle.assumed()
+        self.active = active
+        self.uses = profile.estimator.uses
+        self.dt = profile.estimator.step_s
+        self.length = self.car.length_m
+        self.radius = self.car.wheel_radius_m
         self.weight = self.car.mass_kg * G  # N; forces are given as shares of it, so that they suit any size of car
         if profile.drivetrain:
             self.train = profile.drivetrain

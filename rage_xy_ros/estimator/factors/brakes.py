@@ -16,10 +16,12 @@ from rage_xy_ros.models.wheel import Wheel, wheels_of
 from rage_xy_ros.solver.factor import Node, SettledStep, SlowResidual, inputs_of
 
 _GAIN_NOISE = 0.005  # per root second: the pads' warmth
-_CRAWL_MPS, _LOCKED = (0.5, 2.0), (0.5, 0.8)  # a wheel's speed, and its share of the car's, as it begins to roll freely
+_CRAWL_MPS = (0.5, 2.0)  # a wheel's speed as it begins to roll freely
+_LOCKED = (0.5, 0.8)  # its share of the car's speed, likewise
 _MISMATCH = 0.025  # share by which an axle's two pressure sensors read more, and less, than their mean
 _ZERO = 0.002  # share of weight times radius: a pressure sensor's
-_SLIDING, _SLIDING_ERROR = 0.7, 0.3  # shares of a tyre's dry peak, which a locked one gives
+_SLIDING = 0.7  # share of a tyre's dry peak that a locked one gives
+_SLIDING_ERROR = 0.3
 
 
 def brake_torque(profile: Profile, axle: str, known: Any, pressure: Expr) -> Expr:
@@ -48,7 +50,8 @@ class Brakes(CarFactor):
         return brake_torque(self.profile, wheel.axle, known, pressure)
 
     def prepare(self, node: Node) -> None:
-        new, free = node.new, self.car.undriven
+        new = node.new
+        free = self.car.undriven
         new.brake_direction = ca.tanh(node.x.vx)  # against the travel, and none at rest
         for wheel in wheels_of("fr"):
             new[f"brake_torque_{wheel}"] = self._torque(wheel, new, node.learned)
@@ -66,12 +69,14 @@ class Brakes(CarFactor):
         """0 if it stands or is locked: its brake then holds less than the pressure says."""
         if not self.profile.maps(f"wheel_{wheel}"):
             return 1.0
-        speed, vx = ca.fabs(node.new[f"wheel_{wheel}"]) * self.radius, node.x.vx
+        speed = ca.fabs(node.new[f"wheel_{wheel}"]) * self.radius
+        vx = node.x.vx
         return ramp(speed, *_CRAWL_MPS) * ramp(speed / ca.fmax(vx, 1), *_LOCKED) * (vx > 0)
 
     def _held_back(self, node: Node, wheel: Wheel) -> tuple[Expr, Expr]:
         """By its brake and by rolling, and the deviation. A locked or lifted wheel gives only what its load allows."""
-        new, rolls = node.new, self._rolls(node, wheel)
+        new = node.new
+        rolls = self._rolls(node, wheel)
         load = wheel.part(new[f"fz_{wheel.axle}"], new[f"fz_split_{wheel.axle}"])
         peak = getattr(self.profile.tires, AXLES[wheel.axle]).initial[2] * load
         asked = new.undriven_brakes_known * new[f"brake_torque_{wheel}"] / self.radius

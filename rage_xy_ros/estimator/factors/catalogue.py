@@ -35,7 +35,8 @@ from rage_xy_ros.models.wheel import wheels_of
 from rage_xy_ros.solver.formulation import Formulation, Layout
 
 OUTPUTS = Estimate._fields[Estimate._fields.index("vx") :]  # the integrity monitor fills in those that no factor gives
-_VELOCITY_STDS, _FORCE_STDS = 3.5, 3.0  # a protection level with no fault
+_VELOCITY_STDS = 3.5  # a protection level with no fault
+_FORCE_STDS = 3.0
 # The slow parameters that count only as far as they are beyond doubt.
 APPLIED = ("steering_gain", "steering_lead", "mass", "added_mass", "weight_shift")
 # What the estimators outside the window tell the factors.

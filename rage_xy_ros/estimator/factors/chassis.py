@@ -21,8 +21,10 @@ _FORCE_NOISE = 1.0  # per root second; the balances bind the forces, so this onl
 _SIDE_WIND = 0.005  # what else pushes the car sideways
 _FRONT_SHARE_ERROR = 0.3  # of the front's longitudinal force, where only a usual bias gives it
 # Where their torques are not known, a driven axle's wheels may differ by these shares of its two forces.
-_SPLIT_SHARE, _VECTORED_SHARE = 0.25, 0.17  # as a differential makes them; the lateral one, as two motors may
-_SCRUB_MPS, _DRIVE_S = 0.5, 0.05  # the least sideways slip that tells the front's drive; smooths that
+_SPLIT_SHARE = 0.25  # as a differential makes them
+_VECTORED_SHARE = 0.17  # the lateral one, as two motors may
+_SCRUB_MPS = 0.5  # the least sideways slip that tells the front's drive
+_DRIVE_S = 0.05  # smooths that
 _BANK_SHARE = 0.6  # of the lateral bias, as a deviation
 _STRAY_MOMENT = 0.006  # times the wheelbase: aligning moments, and front forces that differ left and right
 # A rolled accelerometer reads gravity, which no tyre carries: its gain is 1 plus g times the roll per m/s2.
@@ -51,7 +53,10 @@ class Chassis(CarFactor):
 
     def prepare(self, node: Node) -> None:
         """Its innovation is the gyro's, against the yaw rate that the forces predict."""
-        x, car, new, known = node.x, self.car, node.new, node.learned
+        x = node.x
+        car = self.car
+        new = node.new
+        known = node.learned
         new.roll_gain = clip(known.roll_product / (known.roll_square + _ROLL_PRIOR), 0, _MOST_ROLL_GAIN)
         new.weight_shift_m = known.applied_weight_shift * car.wheelbase_m
         new.steered_moment = vehicle.steered_moment(car, x.fy_f, new.fz_f, x.ay, new.steer)
@@ -76,7 +81,9 @@ class Chassis(CarFactor):
 
     def _drive_moment_std(self, x: Any, u: Any) -> Expr:
         """What the covariance does not know of. Motors on both axles would turn the car the same way."""
-        car, moments, vectored = self.car, [], 0.0
+        car = self.car
+        moments = []
+        vectored = 0.0
         for axle in AXLES:
             arm = (car.track(axle) or car.wheelbase_m / 2) / 2
             if axle in car.undriven:
@@ -92,7 +99,8 @@ class Chassis(CarFactor):
 
     def _front_force(self, x: Any, p: Any, u: Any) -> tuple[Expr, Expr]:
         """Along the steered wheels, and its deviation: by their torques while those tell it, or else by the balance."""
-        known, by_torques = u.torques_known, x.fx_f
+        known = u.torques_known
+        by_torques = x.fx_f
         if "f" in self.car.undriven:
             known = u.undriven_brakes_known * u.undriven_rolls * ("brake_bite" in p)
             by_torques = undriven_force(self, x, p, u)
@@ -101,7 +109,9 @@ class Chassis(CarFactor):
         return blend(used, by_torques, known), (1 - known) * quadrature(_FRONT_SHARE_ERROR * used, (guess - used) / 2)
 
     def residuals(self, s: Step) -> Iterator[Expr]:
-        car, b, (fx_f, _) = self.car, s.b, self._front_force(s.b, s.p, s.u)
+        car = self.car
+        b = s.b
+        (fx_f, _) = self._front_force(s.b, s.p, s.u)
         front = vehicle.across_front_axle(fx_f, b.fy_f, s.u.steer)
         yield (s.u.applied_mass * b.ay / (1 + s.u.roll_gain) - front - b.fy_r) / (_SIDE_WIND * self.weight)
         mean_front = vehicle.across_front_axle(fx_f, s.at("fy_f"), s.u.steer)
@@ -112,7 +122,9 @@ class Chassis(CarFactor):
 
     def adapt(self, s: SettledStep) -> None:
         """The roll gain: a regression of the quick changes in gravity along y on those in the acceleration."""
-        old, new, quick = s.learned, s.updated, {}
+        old = s.learned
+        new = s.updated
+        quick = {}
         share = self.dt / _ROLL_MEMORY_S * s.conditions.learning * (self.uses("body_roll") and "bias_roll_rate" in s.p)
         for name, value in (("gy", s.b.gy), ("ay", s.b.ay - s.b.gy)):
             new[f"slow_{name}"] = self.low_pass(old[f"slow_{name}"], value, _ROLL_QUICKER_THAN_S)
@@ -121,7 +133,10 @@ class Chassis(CarFactor):
         new.roll_square = blend(old.roll_square, quick["ay"] ** 2, share)
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
-        x, u, car, stds = solution.x, solution.u, self.car, self.profile.uncertainty
+        x = solution.x
+        u = solution.u
+        car = self.car
+        stds = self.profile.uncertainty
         # Errors of the centre of gravity and of the yaw inertia move force from one axle to the other.
         turning_in = vehicle.yaw_moment(car, x.fy_f, x.fy_r, self._drive_moment(x, u)) / car.wheelbase_m
         moved = quadrature(solution.learned.applied_weight_shift_std * (x.fy_f + x.fy_r), stds.yaw_inertia * turning_in)

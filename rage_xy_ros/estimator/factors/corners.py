@@ -18,7 +18,8 @@ from rage_xy_ros.models.wheel import Wheel, wheels_of
 from rage_xy_ros.solver.factor import Solution, inputs_of
 
 _LIFTED = 0.01  # share of the weight; keeps a force over a load finite
-_INWARD, _INWARD_STD = 0.025, 0.025  # Fy / Fz with which camber and toe push each wheel towards the other
+_INWARD = 0.025  # Fy / Fz with which camber and toe push each wheel towards the other
+_INWARD_STD = 0.025
 _SPLIT_ERROR = 0.2  # share of the two forces' difference: a tyre's sensitivity to load and to camber
 _TOE_RAD = 0.003  # of each wheel, which no profile gives
 
@@ -45,14 +46,16 @@ class Corners(CarFactor):
         return wheel.slip_angle(replace(self.car, ackermann=ackermann), x.vx, x.vy, x.yaw_rate, solution.u.steer)
 
     def _tire(self, solution: Solution, wheel: Wheel, outputs: Any) -> _Tire:
-        u, axle = solution.u, wheel.axle
+        u = solution.u
+        axle = wheel.axle
         load = wheel.part(outputs[f"fz_{axle}"], u[f"fz_split_{axle}"])
         fx = u[f"fx_over_fz_{axle}"] * outputs[f"fz_{axle}"] / 2
         if self.profile.has_drive_forces:
             fx = blend(fx, outputs[f"fx_{wheel}"], u.torques_live)
         model = tire_of(self.profile, axle, solution.p, solution.learned)
         ratio = load_ratio(self.profile, axle, outputs[f"fz_{axle}"]) * 2 * load / outputs[f"fz_{axle}"]
-        curve, alpha = model.curve(ratio), self._slip_angle(solution, wheel, self.car.ackermann)
+        curve = model.curve(ratio)
+        alpha = self._slip_angle(solution, wheel, self.car.ackermann)
         held = load * model.lateral_share(fx / ca.fmax(load, _LIFTED * self.weight), alpha, ratio)
         grip = tire.magic_formula(alpha, curve)
         return _Tire(load, fx, curve[2], held * curve[2], u.rolling * (held * grip + wheel.side * _INWARD * load))
@@ -64,7 +67,8 @@ class Corners(CarFactor):
             shares = [one.most / (left.most + right.most) for one in tires]
             rest = outputs[f"fy_{axle}"] - left.fy - right.fy
             forces = [one.fy + share * rest for one, share in zip(tires, shares, strict=True)]
-            load, of_loads = outputs[f"fz_{axle}"], solution.u[f"fz_split_std_{axle}"]
+            load = outputs[f"fz_{axle}"]
+            of_loads = solution.u[f"fz_split_std_{axle}"]
             split_std = quadrature(
                 _SPLIT_ERROR * (forces[1] - forces[0]), _INWARD_STD * load, outputs[f"fy_{axle}"] * of_loads / load
             )
@@ -85,7 +89,8 @@ class Corners(CarFactor):
 
     def _grip_use(self, wheel: Wheel, one: _Tire, stds: dict[str, Expr], outputs: Any) -> Iterator[tuple[str, Expr]]:
         """A lifted wheel's is as vague as it is meaningless."""
-        axle, load = wheel.axle, ca.fmax(one.load, _LIFTED * self.weight)
+        axle = wheel.axle
+        load = ca.fmax(one.load, _LIFTED * self.weight)
         use = quadrature(one.fx, one.fy) / (one.peak * load)
         of_axle = outputs[f"grip_use_{axle}_std"] * outputs[f"fz_{axle}"] / 2 / load
         yield f"grip_use_{wheel}", use

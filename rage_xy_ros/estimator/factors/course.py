@@ -21,13 +21,16 @@ from rage_xy_ros.solver.factor import Hypothesis, Node, Step
 
 _HEADING_NOISE = 3e-4  # rad per root second: what the gyro's own model leaves out
 _TILT_SHARE = 0.3  # per root second, of the turning that the car's tilt hides from the yaw gyro
-_LOST_S, _LOST_NOISE = (1.0, 1.5), 0.3  # without a course that fits, after which the heading is let go; how quickly
+_LOST_S = (1.0, 1.5)  # without a course that fits, after which the heading is let go
+_LOST_NOISE = 0.3  # how quickly
 _SOONER = 5.0  # the heading is let go so many times more quickly than vy is, so that it takes nearly all of a misfit
-_GAIN_NOISE, _DELAY_NOISE = 1e-4, 5e-4  # per root second
+_GAIN_NOISE = 1e-4  # per root second
+_DELAY_NOISE = 5e-4  # s per root second
 _CALIBRATION_S = 5.0  # for which the calibration's delay counts as one measurement
 _ROLL_RATE = 0.05  # rad/s that sway a high antenna unseen, without tilt gyros
 _STEEPEST = 0.7  # the sine of a road's tilt
-_JUMP_RAD, _RISE_S = radians(0.9), 2.0  # a reflected signal; in which a drift reaches that
+_JUMP_RAD = radians(0.9)  # a reflected signal
+_RISE_S = 2.0  # in which a drift reaches that
 
 
 def channels(profile: Profile) -> tuple[str, ...]:
@@ -55,9 +58,12 @@ class Course(CarFactor):
             yield Variable(f"course_delay_{name}", std, process_noise=_DELAY_NOISE, estimated=std > 0)
 
     def prepare(self, node: Node) -> None:
-        x, new, names = node.x, node.new, self.profile.receivers
+        x = node.x
+        new = node.new
+        names = self.profile.receivers
         tilting = node.live("gyro_x", "gyro_y") * self.profile.imu.tilt_rates
-        new.sway_roll, new.sway_pitch = tilting * new.gyro_x, tilting * new.gyro_y
+        new.sway_roll = tilting * new.gyro_x
+        new.sway_pitch = tilting * new.gyro_y
         # On a bank, the car turns about the vertical and not about its own z.
         slope, bank = (clip(g / G, -_STEEPEST, _STEEPEST) for g in (x.gx, x.gy))
         upright = ca.sqrt(1 - slope**2 - bank**2)
@@ -77,7 +83,8 @@ class Course(CarFactor):
             new[f"course_weight_{name}"] = (node.samples.counts[f"course_{name}"] > 0) / std
             new[f"course_when_{name}"] = node.samples.when(f"course_{name}")
             # The calibration's is against the accelerometer, and the one that matters here is against the gyro.
-            known, delay = node.learned, f"{self.profile.source(name)}_delay"
+            known = node.learned
+            delay = f"{self.profile.source(name)}_delay"
             new[f"placed_delay_{name}"] = known[delay]
             new[f"placed_delay_std_{name}"] = quadrature(known[f"{delay}_std"], known.gyro_delay_error, _DELAY_NOISE)
 
@@ -86,7 +93,8 @@ class Course(CarFactor):
         turning = s.p.turning_gain * s.at("yaw_rate") + u.hidden_turning
         yield (s.rate("heading") - turning) * self.dt**0.5 / u.heading_noise
         for name in self.profile.receivers:
-            when, arm = u[f"course_when_{name}"], ca.DM(self.profile.lever_arm(self.profile.velocities[name]))
+            when = u[f"course_when_{name}"]
+            arm = ca.DM(self.profile.lever_arm(self.profile.velocities[name]))
             rates = ca.vertcat(u.sway_roll, u.sway_pitch, s.at("yaw_rate", when))
             travel = radar_velocity(arm, ca.vertcat(s.at("vx", when), s.at("vy", when)), rates)
             predicted = s.at("heading", when) + ca.atan(travel[1] / ca.fmax(travel[0], CRAWL_MPS / 2))
@@ -98,6 +106,7 @@ class Course(CarFactor):
 
     def hypotheses(self, s: Step) -> Iterator[Hypothesis]:
         for name in self.profile.receivers:
-            source, moved = self.profile.source(name), {f"course_{name}": _JUMP_RAD}
+            source = self.profile.source(name)
+            moved = {f"course_{name}": _JUMP_RAD}
             yield Hypothesis(source, "course", FAULT, moved)
             yield Hypothesis(source, "course's drift", RARE, moved, rise_s=_RISE_S)

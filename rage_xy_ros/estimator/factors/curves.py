@@ -22,7 +22,8 @@ _WEAR = (0.005, 0.002, 0.003, 0.003, 2e-5, 3e-4)  # per root second: heat and we
 _WEATHER = (0.005, 0.003, 0.015, 0.005, 2e-5, 3e-4)  # the same in the window, where no road is told from the tyre
 _OTHER_SET = 0.5  # share of each prior's deviation by which another set may differ; its peak may be any, as a wet's
 _LINEAR_RANGE = 0.25  # of a deviation
-_RELAXATION, _RELAXATION_STD = 0.1, 0.15  # shares of the wheelbase: a tyre rolls about its radius to build force
+_RELAXATION = 0.1  # share of the wheelbase: a tyre rolls about its radius to build force
+_RELAXATION_STD = 0.15
 _ROLL_LEVER_STD = 0.15  # share of the wheelbase; it is about the height of the centre of gravity above the roll axis
 SENSITIVITY_STDS = (0.06, 0.2)  # how tyres differ
 _LONGITUDINAL = (
@@ -52,14 +53,16 @@ def curve_parameters(profile: Profile, axle: str) -> Iterator[Variable]:
     """Pacejka's six, as the paper has them in the window."""
     curve = getattr(profile.tires, AXLES[axle])
     for i, scale in enumerate((curve.initial[0], 1, curve.initial[2], 1, 1, 1)):
-        std, bounds = scale * _STDS[i], {"lower": curve.lower[i], "upper": curve.upper[i]}
+        std = scale * _STDS[i]
+        bounds = {"lower": curve.lower[i], "upper": curve.upper[i]}
         noise = scale * _WEATHER[i]
         yield Variable(CURVES[axle][i], std, curve.initial[i], noise, linear_range=_LINEAR_RANGE * std, **bounds)
 
 
 def tire_priors(profile: Profile, axle: str) -> Tire:
     """A `Variable` for each field. The slope stands in for B, so that small slips are no evidence on the peak."""
-    uses, length = profile.estimator.uses, profile.vehicle.wheelbase_m
+    uses = profile.estimator.uses
+    length = profile.vehicle.wheelbase_m
     pairs = zip(curve_parameters(profile, axle), _WEAR, _WEATHER, strict=True)
     b, c, d, e, sh, sv = (replace(v, process_noise=v.process_noise * wear / both) for v, wear, both in pairs)
     per_b = c.initial * d.initial
@@ -70,7 +73,8 @@ def tire_priors(profile: Profile, axle: str) -> Tire:
         on = uses("load_sensitivity") and uses("learning_apart")
         initial = max(getattr(getattr(profile.tires, AXLES[axle]), name), 0.0)
         found[name] = Variable("", on * std, on * initial, lower=0, upper=1)
-    lag, roll = uses("relaxation") * length, (uses("body_roll") and profile.imu.tilt_rates) * length
+    lag = uses("relaxation") * length
+    roll = (uses("body_roll") and profile.imu.tilt_rates) * length
     found["relaxation"] = Variable("", lag * _RELAXATION_STD, lag * _RELAXATION, lower=0, upper=length)
     found["roll_lever"] = Variable("", roll * _ROLL_LEVER_STD, lower=-length / 2, upper=length / 2)
     changes = {name: one.std * (1.0 if name == "d" else _OTHER_SET) for name, one in found.items()}
@@ -80,8 +84,10 @@ def tire_priors(profile: Profile, axle: str) -> Tire:
 def remembered_tire(profile: Profile, memory: TireMemory, axle: str) -> tuple[Tire, Tire]:
     """Its values and their deviations. What the memory lacks has its prior."""
     own = [k + len(CURVES[axle]) * (axle == "r") for k in range(len(CURVES[axle]))]
-    curve, covariance = memory.parameters[own], memory.covariance[np.ix_(own, own)]
-    slope, by_curve = curve[:3].prod(), curve[:3].prod() / curve[:3]
+    curve = memory.parameters[own]
+    covariance = memory.covariance[np.ix_(own, own)]
+    slope = curve[:3].prod()
+    by_curve = curve[:3].prod() / curve[:3]
     stds = np.sqrt([by_curve @ covariance[:3, :3] @ by_curve, *covariance.diagonal()[1:]])
     known = [*zip([slope, *curve[1:]], stds, strict=True)]
     known += [memory.others.get(v.name, (v.initial, v.std)) for v in tire_priors(profile, axle)[len(known) :]]
@@ -124,13 +130,20 @@ def cornering_curve(profile: Profile, axle: str, wheel: Tire, ratio: Expr) -> li
 
 def curve_outputs(profile: Profile, solution: Solution, axle: str) -> dict[str, Expr]:
     """It reads the inputs `fz_AXLE`, `fz_model_error_AXLE` and `grip_AXLE`."""
-    load, wheel = solution.u[f"fz_{axle}"], tire_of(profile, axle, solution.p, solution.learned)
+    load = solution.u[f"fz_{axle}"]
+    wheel = tire_of(profile, axle, solution.p, solution.learned)
     curve = cornering_curve(profile, axle, wheel, load_ratio(profile, axle, load))
     quality = quality_of(profile, axle, solution.learned)
-    peak, slope, peak_slip = curve[2], tire.cornering_slope(curve), tire.peak_slip(curve)
-    peak_std, slope_std, seen = peak * quality["peak_std"], slope * quality["slope_std"], quality["max_slip"]
+    peak = curve[2]
+    slope = tire.cornering_slope(curve)
+    peak_slip = tire.peak_slip(curve)
+    peak_std = peak * quality["peak_std"]
+    slope_std = slope * quality["slope_std"]
+    seen = quality["max_slip"]
     if not profile.estimator.uses("learning_apart"):
-        peak_std, slope_std, seen = solution.std(peak), solution.std(slope), solution.last[f"max_slip_{axle}"]
+        peak_std = solution.std(peak)
+        slope_std = solution.std(slope)
+        seen = solution.last[f"max_slip_{axle}"]
     unseen = peak - tire.magic_formula(ca.fmin(seen, peak_slip), [*curve[:4], 0, 0])
     exceeded = ca.fmax(ca.fabs(solution.u[f"grip_{axle}"]) - peak, 0)
     # Fy / Fz is as uncertain as the load: that of now, or that of the corners which showed the peak.

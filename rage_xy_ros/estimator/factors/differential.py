@@ -19,27 +19,36 @@ from rage_xy_ros.models.wheel import Wheel, ground_speed_split, wheels_of
 from rage_xy_ros.solver.factor import Node, SettledStep, SlowResidual, Step, inputs_of
 
 _TRANSFER_NOISE_M = 0.1  # times the weight, per root second: a differential locks within a few tenths of a second
-_LOCKING_ERROR, _LOCKING_FLOOR = 0.15, 0.002  # share of the most that it can transfer; of weight times radius
+_LOCKING_ERROR = 0.15  # share of the most that it can transfer
+_LOCKING_FLOOR = 0.002  # of weight times radius
 # On a straight the wheels differ only by their radii. m/s; and per (m/s2)^2 of ay and per m/s2 of braking.
-_STRAIGHT_MPS, _STRAIGHT_CORNERING, _STRAIGHT_BRAKING = 0.1, 0.15, 0.2
+_STRAIGHT_MPS = 0.1
+_STRAIGHT_CORNERING = 0.15
+_STRAIGHT_BRAKING = 0.2
 _INNER_SPIN = 0.08  # share of the speed per g of ay, by which the inner wheel may slip more on an open differential
 _DIFFERENCE_OUTLIER = 6.0  # deviations; a larger difference is likelier a fault, and counts ever less for the radii
 _DIFFERENCE_S = 0.2  # longer than a bump or a shift shakes one wheel
-_ALIKE_RAD_S, _ALIKE_S = 0.2, 0.03  # wheels that differ by less, once smoothed for so long, may be locked together
-_EXACTLY, _HELD = 0.3, 0.7  # share of that difference which is noise; and of the time that a clutch stays within it
+_ALIKE_RAD_S = 0.2  # wheels that differ by less may be locked together
+_ALIKE_S = 0.03  # smooths that difference
+_EXACTLY = 0.3  # share of that difference which is noise
+_HELD = 0.7  # and of the time that a clutch stays within it
 _TURNING = (2.5, 5.0)  # times that, which a turn would set them apart by: from where it shows locking, and in full
 # The log odds of a clutch to a viscous coupling: from where its law counts, and in full; and the most that is kept.
-_CLUTCH_ODDS, _MOST_ODDS = (0.5, 2.5), 8.0
+_CLUTCH_ODDS = (0.5, 2.5)
+_MOST_ODDS = 8.0
 _CONTRADICTED = (0.7, 1.4)  # deviations between the tyres' answer and the law's: from where that counts, and in full
 _OPPOSED = (0.15, 0.6)  # shares of the most that it can transfer, by which that answer points the other way; likewise
 _DISPUTED_SHARE = 0.4  # of their difference: how far the transfer goes towards the tyres' answer, and its deviation
 _EVIDENCE_S = 1.0  # the tyres' answer has one error for about a corner
 _LOAD_POWER = 0.65  # of its load, with which a tyre's slip stiffness grows at the limit; on a straight it is 1
 _PRELOAD_ADDED = 0.5  # in some differentials the ramps add to the preload, and in others they take over from it
-_TIGHTER_STD, _TIGHTER_RANGE = 0.9, (0.0, 1.6)  # of the logarithm: few teams know at what slip theirs has locked
+_TIGHTER_STD = 0.9  # of the logarithm: few teams know at what slip theirs has locked
+_TIGHTER_RANGE = (0.0, 1.6)
 _LEAD_ERROR = 0.0007  # share of a wheel's speed: what is left of the two radii's mismatch
 _MOST_LOADED = 0.8  # the inner wheel never quite lifts
-_LOADED_ERROR, _STIFFNESS_ERROR, _RADII_ERROR = 0.25, 0.5, 0.0015  # shares; the last is of the radii, which load alters
+_LOADED_ERROR = 0.25  # share of the split that the loads give
+_STIFFNESS_ERROR = 0.5  # share of that which the slips give
+_RADII_ERROR = 0.0015  # share of the radii, which load alters
 
 
 def wheel_rate(u: Any, p: Any, wheel: Wheel) -> Expr:
@@ -104,7 +113,9 @@ class Differential(CarFactor):
 
     def _prepare_axle(self, node: Node, axle: str) -> Expr:
         """Returns the deviation that the choice of its law gives the transfer."""
-        new, x, most = node.new, node.x, self._most(axle, node.new)
+        new = node.new
+        x = node.x
+        most = self._most(axle, node.new)
         if not self.uses("wheel_speed_differential"):
             transfer = drivetrain.transfer_by_yaw_rate(most, x.yaw_rate)
             node.bound(f"delta_m_{axle}", ca.fmin(0, transfer), ca.fmax(0, transfer))
@@ -121,7 +132,9 @@ class Differential(CarFactor):
 
     def _check_wheels(self, node: Node, axle: str, difference: Expr) -> None:
         """In a corner the inner wheel may slip much more, and the outer only seem to."""
-        x, new, live = node.x, node.new, self._live(node, axle)
+        x = node.x
+        new = node.new
+        live = self._live(node, axle)
         locked = (difference * x.yaw_rate < 0) * x.yaw_rate * self.car.track(axle)  # both then turn alike
         inner = _INNER_SPIN * inner_spin_share(self.profile, axle)
         share = ca.if_else(difference * x.ay * x[f"fx_{axle}"] < 0, inner, SQUASH)
@@ -138,23 +151,32 @@ class Differential(CarFactor):
 
     def _as_a_clutch(self, node: Node, axle: str, most: Expr) -> Expr:
         """The tyres' answer, within what friction allows at this difference of speed; and how far that applies."""
-        new, lead, odds = node.new, node.new[f"left_lead_{axle}"], node.learned[f"clutch_log_odds_{axle}"]
+        new = node.new
+        lead = node.new[f"left_lead_{axle}"]
+        odds = node.learned[f"clutch_log_odds_{axle}"]
         new[f"tighter_{axle}"] = node.learned[f"tighter_{axle}"]
         viscous = self._viscous(axle, new, lead, new[f"tighter_{axle}"])
         # Any transfer is possible up to `_ALIKE_RAD_S`, and only the full one from twice that.
         lowest, highest = (most * clip(2 * lead / _ALIKE_RAD_S + 3 * side, -1, 1) for side in (-1, 1))
         by_tires, std = (self.radius * force for force in self._split_by_tires(node, axle))
-        clutch, locked = clip(by_tires, lowest, highest), ca.fmin(std, (highest - lowest) / 2)
+        clutch = clip(by_tires, lowest, highest)
+        locked = ca.fmin(std, (highest - lowest) / 2)
         known = self._live(node, axle) * self.uses("locked_differential")
-        share, chance = known * ramp(odds, *_CLUTCH_ODDS), known / (1 + ca.exp(-odds))
+        share = known * ramp(odds, *_CLUTCH_ODDS)
+        chance = known / (1 + ca.exp(-odds))
         if self._kinds[axle] == "spool":
-            share, chance, clutch, locked = 1.0, 1.0, by_tires, std
+            share = 1.0
+            chance = 1.0
+            clutch = by_tires
+            locked = std
         mistaken = ca.sqrt(blend(share**2, (1 - share) ** 2, chance)) * (clutch - viscous)
         floor = _LOCKING_FLOOR * self.weight * self.radius
         error = _LOCKING_ERROR * ca.fmin(new[f"delta_m_{axle}_upper"], self.weight * self.radius) + floor
-        new[f"clutch_share_{axle}"], new[f"clutch_transfer_{axle}"] = share, clutch
+        new[f"clutch_share_{axle}"] = share
+        new[f"clutch_transfer_{axle}"] = clutch
         new[f"transfer_weight_{axle}"] = 1 / error
-        new[f"by_tires_{axle}"], new[f"by_tires_std_{axle}"] = by_tires, std
+        new[f"by_tires_{axle}"] = by_tires
+        new[f"by_tires_std_{axle}"] = std
         viscous_error, clutch_error = ((by_tires - m) / quadrature(std, error) for m in (viscous, clutch))
         new[f"clutch_evidence_{axle}"] = _evidence(viscous_error, clutch_error, ca.fabs(lead) / _ALIKE_RAD_S)
         # Where the tyres do not bear the law out, it is the wrong law, or a wheel's speed is wrong.
@@ -167,7 +189,10 @@ class Differential(CarFactor):
 
     def _split_by_tires(self, node: Node, axle: str) -> tuple[Expr, Expr]:
         """And its deviation."""
-        x, new, known, load = node.x, node.new, node.learned, node.new[f"fz_{axle}"]
+        x = node.x
+        new = node.new
+        known = node.learned
+        load = node.new[f"fz_{axle}"]
         used = ca.fmin((new[f"grip_{axle}"] / getattr(self.profile.tires, AXLES[axle]).initial[2]) ** 2, 1)
         loaded = clip(blend(1, _LOAD_POWER, used) * new[f"fz_split_{axle}"] / load, -_MOST_LOADED, _MOST_LOADED)
         compliance = slip_compliance(known, axle, new[f"fx_over_fz_{axle}"] ** 2 + new[f"grip_{axle}"] ** 2)
@@ -177,9 +202,11 @@ class Differential(CarFactor):
         return whole, quadrature(_LOADED_ERROR * by_load, _STIFFNESS_ERROR * (whole - by_load), of_radii)
 
     def residuals(self, s: Step) -> Iterator[Expr]:
-        u, b = s.u, s.b
+        u = s.u
+        b = s.b
         for axle in self._kinds:
-            transfer, lead = b[f"delta_m_{axle}"], b[f"omega_{axle}l"] - b[f"omega_{axle}r"]
+            transfer = b[f"delta_m_{axle}"]
+            lead = b[f"omega_{axle}l"] - b[f"omega_{axle}r"]
             yield s.random_walk(f"delta_m_{axle}", _TRANSFER_NOISE_M * self.weight)
             if not self.uses("wheel_speed_differential"):
                 yield transfer / (self.weight * self.radius)
@@ -200,7 +227,9 @@ class Differential(CarFactor):
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
         for axle in self._kinds if self.uses("locked_differential") and self.uses("wheel_speed_differential") else ():
-            u, lead, tighter = s.u, s.u[f"left_lead_{axle}"], s.learned[f"tighter_{axle}"]
+            u = s.u
+            lead = s.u[f"left_lead_{axle}"]
+            tighter = s.learned[f"tighter_{axle}"]
             viscous = self._viscous(axle, u, lead, tighter)
             of_lead = self._viscous(axle, u, lead + _LEAD_ERROR * s.b.vx / self.radius, tighter) - viscous
             std = quadrature(

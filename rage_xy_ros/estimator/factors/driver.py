@@ -15,7 +15,8 @@ class Driver(CarFactor):
     takes = inputs_of(Steering="steer")
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
-        x, u = solution.x, solution.u
+        x = solution.x
+        u = solution.u
         front, rear = vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, u.steer)
         brake = "brake_fl" if self.profile.maps("brake_fl") else "brake_rl"
         for name, signal, value in (

@@ -18,7 +18,8 @@ from rage_xy_ros.models.wheel import ground_speed_split
 from rage_xy_ros.solver.factor import Node, SettledStep, SlowResidual, inputs_of
 
 _GAIN_NOISE = 0.001  # per root second: the air, and the windings' warmth
-_SLIP_ERROR, _CORNERING_ERROR = 0.001, 0.02  # of the two wheels' difference in slip; the second, per g of ay
+_SLIP_ERROR = 0.001  # of the two wheels' difference in slip
+_CORNERING_ERROR = 0.02  # the same, per g of ay
 _STIFFNESS_ERROR = 0.2  # share of that difference
 
 
@@ -32,7 +33,8 @@ def engine_gain(profile: Profile, signals: Any, known: Any, ending: str = "") ->
 def axle_drive(profile: Profile, axle: str, u: Any, known: Any) -> tuple[Expr, Expr]:
     """The torque on both wheels, and its split, with the gains as estimated. It reads the inputs of `Drives`."""
     assert profile.drivetrain
-    train, drives = profile.drivetrain, profile.drives
+    train = profile.drivetrain
+    drives = profile.drives
     if motors := [known[f"{name}_gain"] * drivetrain.motor_torque(train, u[name]) for name in drives.motors(axle)]:
         return sum(motors), motors[-1] - motors[0]
     if axle not in drives.engine_axles:
@@ -58,7 +60,9 @@ class Drives(CarFactor):
         yield from (Variable(f"radius_split_{axle}", 2 * MISMATCH) for axle in self._with_two_motors)
 
     def prepare(self, node: Node) -> None:
-        new, known, drives = node.new, node.learned, self.profile.drives
+        new = node.new
+        known = node.learned
+        drives = self.profile.drives
         sizes = [ca.fabs(drivetrain.motor_torque(self.train, new[name])) for name in drives.motors()]
         stds = [known[f"{name}_gain_std"] for name in drives.motors()]
         if drives.engine_axles:
@@ -76,19 +80,25 @@ class Drives(CarFactor):
 
     def _crank_torque(self, node: Node) -> None:
         """`open_torque` is the part that the throttle adds, which the engine's gains scale."""
-        new, old, train = node.new, node.old, self.train
+        new = node.new
+        old = node.old
+        train = self.train
         new.engaged = new.gear if self.profile.maps("gear") else 1.0
         if self.profile.maps("engine_torque"):
             new.crank_torque = new.open_torque = new.engine_torque
             return
         crank = drivetrain.crank_torque(train, new.engine_rpm, new.throttle, ca.fabs(node.x.vx))
-        opened, lag = drivetrain.open_torque(train, new.engine_rpm, new.throttle), train.torque_lag_s + self.dt
+        opened = drivetrain.open_torque(train, new.engine_rpm, new.throttle)
+        lag = train.torque_lag_s + self.dt
         new.crank_torque = self.low_pass(old.crank_torque, crank, lag)
         new.open_torque = self.low_pass(old.open_torque, opened, lag)
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
         """The acceleration shows only the sum of two motors' gains. On a straight, their slips show the rest."""
-        b, u, known, speed = s.b, s.u, s.learned, ca.fmax(s.b.vx, self.length)
+        b = s.b
+        u = s.u
+        known = s.learned
+        speed = ca.fmax(s.b.vx, self.length)
         for axle in self._with_two_motors:
             left, right = (ca.fabs(u[f"wheel_{axle}{side}"]) * self.radius for side in "lr")
             slip = (right - left - ground_speed_split(self.car, axle, b.vx, b.vy, b.yaw_rate, u.steer)) / speed

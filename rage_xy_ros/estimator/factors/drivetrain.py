@@ -26,16 +26,20 @@ _BITE_STD = 0.03  # share by which it differs from the slow gain, beside that ga
 BIAS_STD = 0.055  # of the front's share of the braking: pads and adjusters differ, and only their sum shows
 _SHARE_STD = 0.03  # of the drive, which a centre differential or one motor's own gain moves between the wheels
 _DISPUTED_SHARE = 0.2  # of a force in dispute: each driven wheel has half of it, or none
-_FORCE_NOISE, _SPLIT_NOISE = 0.15, 0.4  # with a steady pedal; the second is a share of the first
+_FORCE_NOISE = 0.15  # with a steady pedal
+_SPLIT_NOISE = 0.4  # share of that
 _GAMMA_NOISE = 0.5  # a differential locks within a few tenths of a second
 _ROUGH_SHARE = 0.25  # of the balance's roughness that one wheel's force is out by
 _BRAKING_FROM = 0.01  # above the pressure sensors' noise
 # Sampling blurs the moment of a quick change in torque, a gear shift above all.
-_SHIFT_ERROR, _SHIFT_NOISE = 0.5, 1.5  # shares of that change, in a balance and in the force's process noise
-_EXCESS_ERROR, _EXCESS_NOISE = 3.0, 5.0  # the same, times what the torques miss the acceleration by
+_SHIFT_ERROR = 0.5  # share of that change, in a balance
+_SHIFT_NOISE = 1.5  # and in the force's process noise
+_EXCESS_ERROR = 3.0  # times what the torques miss the acceleration by, in a balance
+_EXCESS_NOISE = 5.0  # and in the force's process noise
 _CUT = 0.3  # the drive that a limiter or a shift takes away
 _CATCH_UP_S = 0.1  # within which a wheel's state may follow a jump of its signal, at no cost to its balance
-_SPLIT_AT_REST, _ROLLING_MPS = 0.1, (2.0, 4.0)  # at a crawl no load moves sideways, so the two wheels pull alike
+_SPLIT_AT_REST = 0.1  # at a crawl no load moves sideways, so the two wheels pull alike
+_ROLLING_MPS = (2.0, 4.0)  # where the crawl ends
 
 
 def force_split(factor: CarFactor, axle: str, x: Any, u: Any) -> Expr:
@@ -107,7 +111,10 @@ class Drivetrain(CarFactor):
             yield Variable(name, std, initial, noise, mean_reverting=True, estimated=self.uses("torque_balance"))
 
     def prepare(self, node: Node) -> None:
-        new, old, x, weight = node.new, node.old, node.x, self.weight
+        new = node.new
+        old = node.old
+        x = node.x
+        weight = self.weight
         for wheel in wheels_of(self.car.driven):
             measure_vibration(node, f"wheel_{wheel}", _WHEEL_STD_RAD_S, self.uses("adaptive_noise"))
         new.brake_bite_std = quadrature(_BITE_STD, node.learned.brake_gain_std)
@@ -131,7 +138,10 @@ class Drivetrain(CarFactor):
             new.division_weight = unknown / quadrature(_BALANCE_ERROR * weight, _BIAS_ERROR * (x.fx_f + x.fx_r))
 
     def _weigh_wheels(self, node: Node, axle: str, missed: Expr) -> None:
-        new, old, weight, radius = node.new, node.old, self.weight, self.radius
+        new = node.new
+        old = node.old
+        weight = self.weight
+        radius = self.radius
         change = new[f"torque_change_{axle}"]
         # After a jump of the wheel speeds, the gains must not have to supply the torque that brings the states there.
         jumps = (wheel_rate(new, node.p, wheel) - node.x[f"omega_{wheel}"] for wheel in wheels_of(axle))
@@ -152,9 +162,11 @@ class Drivetrain(CarFactor):
         new[f"fx_noise_{axle}"] = quadrature(_FORCE_NOISE * weight, shifting, unknown, _EXCESS_NOISE * missed)
 
     def residuals(self, s: Step) -> Iterator[Expr]:
-        u, b = s.u, s.b
+        u = s.u
+        b = s.b
         for axle in self.car.driven:
-            noise, split = u[f"fx_noise_{axle}"], f"fx_split_{axle}"
+            noise = u[f"fx_noise_{axle}"]
+            split = f"fx_split_{axle}"
             noises = {f"fx_{axle}": noise, split: _SPLIT_NOISE * noise, f"gamma_{axle}": _GAMMA_NOISE}
             noises |= {f"omega_{wheel}": _WHEEL_NOISE_RAD_S for wheel in wheels_of(axle)}
             yield from (s.random_walk(name, noise) for name, noise in noises.items() if name in b)
@@ -173,10 +185,14 @@ class Drivetrain(CarFactor):
         return wheel.part(x[f"fx_{wheel.axle}"], force_split(self, wheel.axle, x, u))
 
     def wheel_balances(self, s: Step, axle: str) -> Iterator[Expr]:
-        u, p, b, errors = s.u, s.p, s.b, []
+        u = s.u
+        p = s.p
+        b = s.b
+        errors = []
         transfer = p.engine_gain * u[f"torque_split_{axle}"] + b[f"delta_m_{axle}"]
         for wheel in wheels_of(axle):
-            omega, signal = f"omega_{wheel}", f"wheel_{wheel}"
+            omega = f"omega_{wheel}"
+            signal = f"wheel_{wheel}"
             yield (s.at(omega, u[f"{signal}_when"]) - wheel_rate(u, p, wheel)) * u[f"{signal}_weight"]
             drive = wheel.part(p.engine_gain * u[f"axle_torque_{axle}"], transfer)
             brake = _bite(self, axle, p, u) * u[f"brake_torque_{wheel}"]
@@ -188,7 +204,10 @@ class Drivetrain(CarFactor):
         yield (errors[1] - errors[0]) / 2**0.5 * u[f"spin_weight_{axle}"]
 
     def driven_force(self, s: Step) -> Expr:
-        u, b, car, train = s.u, s.b, self.car, self.train
+        u = s.u
+        b = s.b
+        car = self.car
+        train = self.train
         cornering = vehicle.cornering_loss(b.fy_f, b.fy_r, *vehicle.slip_angles(car, b.vx, b.vy, b.yaw_rate, u.steer))
         rolling = vehicle.rolling_loss(car, u.fz_f + u.fz_r, b.vx)
         total = vehicle.longitudinal_force(self.as_learned(u), b.ax, b.vx, s.p.extra_drag, rolling, cornering)
@@ -218,12 +237,14 @@ class Drivetrain(CarFactor):
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         for wheel in wheels_of(self.car.driven):
-            force, lasting = self._force(wheel, solution.x, solution.u), self._lasting_error(wheel.axle, solution.u)
+            force = self._force(wheel, solution.x, solution.u)
+            lasting = self._lasting_error(wheel.axle, solution.u)
             yield f"fx_{wheel}", force
             yield f"fx_{wheel}_std", solution.std(force, self.force_error(solution.learned) * force, lasting)
         if "r" in self.profile.drives.differentials:
             yield "delta_m", solution.x.delta_m_r
 
     def derived_outputs(self, solution: Solution, outputs: Any) -> Iterator[tuple[str, Expr]]:
-        left, right = outputs.fx_rl, outputs.fx_rr
+        left = outputs.fx_rl
+        right = outputs.fx_rr
         yield "gamma", clip(0.5 + (left - right) * (left + right) / (2 * quadrature(left + right, 1) ** 2), 0, 1)

@@ -16,37 +16,50 @@ from rage_xy_ros.models.smooth import Expr, blend, clip, quadrature, ramp
 from rage_xy_ros.solver.factor import Hypothesis, Node, SettledStep, Step
 
 # Of an automotive MEMS unit: a bias's prior, and its process noise per root second.
-_ACCEL_BIAS_MPS2, _ACCEL_BIAS_NOISE = 0.2, 0.005
-_GYRO_BIAS_RAD_S, _GYRO_BIAS_NOISE = 0.005, 1e-4
+_ACCEL_BIAS_MPS2 = 0.2
+_ACCEL_BIAS_NOISE = 0.005
+_GYRO_BIAS_RAD_S = 0.005
+_GYRO_BIAS_NOISE = 1e-4
 _ROAD_BIAS_NOISE = 0.05  # without gravity states, the accelerometer's bias has to follow the road
 _TILT_NOISE = 0.008  # m/s2 per root second: what the tilt gyros miss, by their scale and alignment
 _TURN_S = 1.5  # for which the error that a turn causes there stays the same
 _MODEL_POOR = (0.4, 0.8)  # `log_process_noise`, from where misaligned gyros are allowed for to where in full
 _RADARS_POOR = (0.03, 0.07)  # m/s of `radar_scatter`, for the same
 # m/s2 times root seconds. Roads are level on average; without tilt rates, only that tells gravity from a bias.
-_LEVEL_ROAD, _LEVEL_ROAD_UNSEEN = 10.0, 0.4
+_LEVEL_ROAD = 10.0
+_LEVEL_ROAD_UNSEEN = 0.4
 _AT_REST_S = 0.1  # in which a tilt is taken from the accelerometer
-_LEVELLING_S, _STEEPEST_MPS2 = (4.0, 40.0), 7.0  # in which a slope and a bank are forgotten; gravity at 45 degrees
+_LEVELLING_S = (4.0, 40.0)  # in which a slope and a bank are forgotten
+_STEEPEST_MPS2 = 7.0  # gravity at 45 degrees
 # How far the truth moves within a step, which an innovation holds beside the noise.
-_USUAL_JERK_MPS3, _USUAL_YAW_ACCEL_RAD_S2 = 10.0, 0.25
+_USUAL_JERK_MPS3 = 10.0
+_USUAL_YAW_ACCEL_RAD_S2 = 0.25
 # What a car does at once, in a shift or a flick: of acceleration; of yaw rate times wheelbase; of either, as a share.
-_JOLT_MPS2, _FLICK_MPS, _JOLT_SHARE = 2.8, 0.35, 0.35
+_JOLT_MPS2 = 2.8
+_FLICK_MPS = 0.35
+_JOLT_SHARE = 0.35
 _GROSS = 5.0  # times that, the size of a fault: a flip in a usual corner or stop
 _LIKELIER = {"offset": _GROSS, "gain": 1.0}  # so that a wide prior does not make a fault of a jolt's size unlikely
 _TILT_STEP_RAD_S = 0.1  # that of a tilt gyro: what it reads on a banking
 CORRECTED_S = 0.3  # for which an error of the IMU adds up, before the scans have removed it
 SHORT_LIVED: dict[str, Any] = {"memory_s": CORRECTED_S, "oldest_s": 2.0}  # one that lasts shows from a later onset too
 _BUMP_S = 0.1  # smooths the vertical axis
-_BANK_NOISE, _BANK_ERROR = 0.5, 0.5  # shares of the bank that it shows: per root second, and times root seconds
+_BANK_NOISE = 0.5  # share of the bank that it shows, per root second
+_BANK_ERROR = 0.5  # share of that bank, times root seconds
 _BANK_MPS2 = 2.0  # the gravity that the entry to a banked turn brings
 # The errors of the parity residuals. m/s2: a road's slope or bank; heave, and the same per (m/s)^2 over crests.
-_ROAD_TILT, _HEAVE, _CRESTS = 0.6, 1.5, 4e-4
-_SHARE_OF_AX, _SHARE_OF_AY = 0.08, 0.12  # the body's pitch and roll let gravity in
+_ROAD_TILT = 0.6
+_HEAVE = 1.5
+_CRESTS = 4e-4
+_SHARE_OF_AX = 0.08  # the body's pitch lets gravity in
+_SHARE_OF_AY = 0.12  # and so does its roll
 _LAG_S = 0.03  # of the radars' rates, which weigh a window's middle more than a mean does
 _SWING = 0.12  # share of the yaw rate's range in a window, which no line through it follows
-_RADARS_TURN, _RADARS_TURN_RAD_S = 0.002, 0.02  # rad by which two radars' directions differ; the gyro's bias
+_RADARS_TURN = 0.002  # rad by which two radars' directions differ
+_RADARS_TURN_RAD_S = 0.02  # the gyro's bias
 _TWIST_RAD_M = 0.0015  # how quickly a road tilts: the entry to a steep banking is four times that
-_TILT_MPS, _TILT_SHARE = 0.3, 0.3  # a tilt rate times the wheelbase, over bumps; its share of the yaw rate on a bank
+_TILT_MPS = 0.3  # a tilt rate times the wheelbase, over bumps
+_TILT_SHARE = 0.3  # its share of the yaw rate on a bank
 
 
 def _lever_arm(profile: Profile) -> list[float]:
@@ -55,7 +68,9 @@ def _lever_arm(profile: Profile) -> list[float]:
 
 def accelerometer_residual(profile: Profile, s: Step) -> tuple[Expr, Expr]:
     """The reading less its prediction from the states, along x and y."""
-    u, ax, ay = s.u, s.at("ax", s.u.accel_x_when), s.at("ay", s.u.accel_y_when)
+    u = s.u
+    ax = s.at("ax", s.u.accel_x_when)
+    ay = s.at("ay", s.u.accel_y_when)
     ax, ay = vehicle.acceleration_at(_lever_arm(profile), ax, ay, s.at("yaw_rate"), s.rate("yaw_rate"))
     return u.accel_x - s.p.bias_ax - ax, u.accel_y - s.p.bias_ay - ay
 
@@ -78,7 +93,10 @@ class Imu(CarFactor):
             yield Variable(f"bias_{axis}_rate", _GYRO_BIAS_RAD_S, process_noise=_GYRO_BIAS_NOISE, estimated=estimated)
 
     def prepare(self, node: Node) -> None:
-        imu, x, p, samples = self.profile.imu, node.x, node.p, node.samples
+        imu = self.profile.imu
+        x = node.x
+        p = node.p
+        samples = node.samples
         least = {f"accel_{axis}": imu.accel_noise_mps2 for axis in "xy"}
         least |= {f"gyro_{axis}": imu.gyro_noise_rad_s for axis in "xyz"}
         stds = {name: measure_vibration(node, name, std, self.uses("adaptive_noise")) for name, std in least.items()}
@@ -101,7 +119,8 @@ class Imu(CarFactor):
 
     def _read_the_bank(self, node: Node) -> None:
         """With no tilt gyros, the vertical axis alone shows a banking. A dip in a corner reads the same."""
-        new, readable = node.new, node.live("accel_z") * (not self.profile.imu.follows_gravity)
+        new = node.new
+        readable = node.live("accel_z") * (not self.profile.imu.follows_gravity)
         new.pressed = self.low_pass(node.old.pressed, node.live("accel_z") * (new.accel_z - vehicle.G), _BUMP_S)
         new.gy_by_load = readable * vehicle.gravity_on_a_bank(vehicle.G + new.pressed, node.x.yaw_rate * node.x.vx)
 
@@ -115,7 +134,8 @@ class Imu(CarFactor):
 
     def hypotheses(self, s: Step) -> Iterator[Hypothesis]:
         """A twin has the velocity follow the reading: the car did that, though no model of it foresaw so."""
-        b, jolt = s.b, _JOLT_MPS2
+        b = s.b
+        jolt = _JOLT_MPS2
         axes = {"gyro_z": (_FLICK_MPS / self.length, b.yaw_rate, (b.vy, -b.vx))}
         if self.profile.has_accelerometer:
             axes |= {"accel_x": (jolt, b.ax, (1, 0)), "accel_y": (jolt, b.ay, (0, 1))}
@@ -133,9 +153,12 @@ class Imu(CarFactor):
             yield Hypothesis(name, "gain", FAULT, {name: s.u[name]})
 
     def _gravity(self, s: Step) -> Iterator[Expr]:
-        u, p, tilt_rates = s.u, s.p, self.profile.imu.follows_gravity
+        u = s.u
+        p = s.p
+        tilt_rates = self.profile.imu.follows_gravity
         measured = s.live("gyro_x", "gyro_y") if tilt_rates else 0
-        roll_rate, pitch_rate = u.gyro_x - p.bias_roll_rate, u.gyro_y - p.bias_pitch_rate
+        roll_rate = u.gyro_x - p.bias_roll_rate
+        pitch_rate = u.gyro_y - p.bias_pitch_rate
         rates = vehicle.gravity_rates(s.at("gx"), s.at("gy"), roll_rate, pitch_rate, s.at("yaw_rate"))
         for name, rate, gyro in zip(("gx", "gy"), rates, ("gyro_y", "gyro_x"), strict=True):
             of_gyros = _TILT_NOISE**2 + vehicle.G**2 * u[f"{gyro}_variance"] * self.dt / 2 + _TURN_S * u.tilt_error**2
@@ -150,7 +173,9 @@ class Imu(CarFactor):
 
         Pulling the slope to zero damps it. In a turn the bank then settles where it explains the pitch rate.
         """
-        gx, gy, u = s.learned.gx_by_gyros, s.learned.gy_by_gyros, s.u
+        gx = s.learned.gx_by_gyros
+        gy = s.learned.gy_by_gyros
+        u = s.u
         measured = s.live("gyro_x", "gyro_y", "gyro_z") if self.profile.imu.follows_gravity else 0
         rates = vehicle.gravity_rates(gx, gy, u.gyro_x - s.p.bias_roll_rate, u.gyro_y - s.p.bias_pitch_rate, u.gyro_z)
         # At rest the accelerometer gives the tilt, as far as its vertical axis bears that out.
@@ -162,7 +187,10 @@ class Imu(CarFactor):
             s.updated[f"{name}_by_gyros"] = self.low_pass(moved, 0, seconds)
 
     def parity_residuals(self, w: SignalWindow) -> Iterator[ParityResidual]:
-        m, radar, yaw_accel, late = w.mean, w.radar, w.rate.gyro_z, quadrature(_LAG_S, w.conditions.delay_std)
+        m = w.mean
+        radar = w.radar
+        yaw_accel = w.rate.gyro_z
+        late = quadrature(_LAG_S, w.conditions.delay_std)
         std = quadrature(_RADARS_TURN_RAD_S, _RADARS_TURN * w.speed / self.length, _SHARE_OF_AX * radar.yaw_rate)
         std = quadrature(std, radar.yaw_rate_std, late * yaw_accel)
         yield ParityResidual(("gyro_z",), m.gyro_z - radar.yaw_rate, std, std, radar.known)

@@ -23,7 +23,8 @@ _MOST_G = 4.0  # a compression; more is a kerb
 _MOST_CORRECTION = 0.5  # share of the model's load; a cell that asks for more is faulty
 _LEAST_LOAD = 0.05  # share of the weight; keeps Fy / Fz finite over a crest
 LOAD_ERROR = 0.04  # share of the load: the cells' gains and noise, or the mass and bumps
-_CELL_GAIN_STD, _TRANSFER_STD = 0.04, 0.2  # shares: the cells' gain, with the mass; the centre of gravity's height
+_CELL_GAIN_STD = 0.04  # share of the cells' gain, with the mass
+_TRANSFER_STD = 0.2  # share of the centre of gravity's height
 _GROSS = 6.0  # times the profile's deviations of mass and centre of gravity: a car weighed empty, or not at all
 _FUEL_NOISE = 5e-4  # share of the mass per root second
 _REFUEL = 0.06  # share of the mass that a stop may add or take: half a tank, or another driver
@@ -32,7 +33,9 @@ _RIDE_HEIGHT_ERROR = 0.02  # share of the load, since ride height changes the do
 _SUM_ERROR = 0.05  # share of the load, in a parity residual: `LOAD_ERROR`, and bumps
 _BUMPS = 0.3  # share of a cell's swing within a window that its mean keeps, on a kerb or a rough road
 # Left against right, as shares: of the weight; of the axle's load, by their gains; of the car's lateral force.
-_CORNER_WEIGHTS, _CELL_MISMATCH, _ROLL_SHARE = 0.02, 0.025, 0.05
+_CORNER_WEIGHTS = 0.02
+_CELL_MISMATCH = 0.025
+_ROLL_SHARE = 0.05
 
 
 class Loads(CarFactor):
@@ -46,7 +49,8 @@ class Loads(CarFactor):
             yield Variable(f"corner_weight_{axle}", _CORNER_WEIGHTS * self.weight)  # N, right minus left
         yield self.car_parameter(LOAD_TRANSFER, otherwise=self.car.load_transfer_front)
         yield Variable("roll_transfer_gain", self._transfer_std, 1.0)
-        stds, mass = self.profile.uncertainty, self.car.mass_kg
+        stds = self.profile.uncertainty
+        mass = self.car.mass_kg
         yield Variable("mass", _GROSS * stds.mass * mass, mass, _FUEL_NOISE * mass, usual_std=stds.mass * mass)
         # Since the start. Apart from the mass, so that gains which were learned before a stop measure it.
         yield Variable("added_mass", _REFUEL * mass, stop_change=_REFUEL * mass, starts_known=True)
@@ -68,15 +72,20 @@ class Loads(CarFactor):
         return front + shifted, rear - shifted
 
     def prepare(self, node: Node) -> None:
-        new, old, x = node.new, node.old, node.x
+        new = node.new
+        old = node.old
+        x = node.x
         az = ca.if_else(node.live("accel_z"), clip(new.accel_z, 0, _MOST_G * vehicle.G), vehicle.G)
         new.az = ca.if_else(old.started, self.low_pass(old.az, az, _HEAVE_S), vehicle.G)
         for axle, load in zip(AXLES, self._loads(node.learned, x.vx, x.ax, new.az), strict=True):
             model = self.low_pass(old[f"fz_model_{axle}"], load, _TRANSFER_S, old.started)
-            left, right = f"load_{axle}l", f"load_{axle}r"
-            excess, most = node.live(left, right) * (new[left] + new[right] - model), _MOST_CORRECTION * model
+            left = f"load_{axle}l"
+            right = f"load_{axle}r"
+            excess = node.live(left, right) * (new[left] + new[right] - model)
+            most = _MOST_CORRECTION * model
             offset = self.low_pass(old[f"fz_offset_{axle}"], clip(excess, -most, most), _CELLS_S)
-            new[f"fz_model_{axle}"], new[f"fz_offset_{axle}"] = model, offset
+            new[f"fz_model_{axle}"] = model
+            new[f"fz_offset_{axle}"] = offset
             new[f"fz_{axle}"] = ca.fmax(model + offset, _LEAST_LOAD * self.weight)
             of_model = self._model_std(node, axle)
             unmeasured = ca.if_else(node.live(left, right), ca.fmax(ca.fabs(excess) - most, 0), of_model)
@@ -93,7 +102,8 @@ class Loads(CarFactor):
         return known.roll_transfer_gain * split + known[f"corner_weight_{axle}"]
 
     def _split_by_cells(self, axle: str, known: Any, u: Any) -> Expr:
-        left, right = u[f"load_{axle}l"], u[f"load_{axle}r"]
+        left = u[f"load_{axle}l"]
+        right = u[f"load_{axle}r"]
         return right - left - known[f"cell_mismatch_{axle}"] * (left + right)
 
     def _prepare_splits(self, node: Node) -> None:
@@ -106,12 +116,17 @@ class Loads(CarFactor):
             new[f"fz_split_{axle}"] = clip(wanted[axle] + rest, -new[f"fz_{axle}"], new[f"fz_{axle}"])
 
     def _wanted_split(self, node: Node, axle: str) -> Expr:
-        new, old, known, load = node.new, node.old, node.learned, node.new[f"fz_{axle}"]
-        live, most = node.live(f"load_{axle}l", f"load_{axle}r"), _MOST_CORRECTION * load
+        new = node.new
+        old = node.old
+        known = node.learned
+        load = node.new[f"fz_{axle}"]
+        live = node.live(f"load_{axle}l", f"load_{axle}r")
+        most = _MOST_CORRECTION * load
         model = self.low_pass(old[f"split_model_{axle}"], self._split(axle, known, node.x.ay), _ROLL_S, old.started)
         excess = live * (self._split_by_cells(axle, known, new) - model)
         offset = self.low_pass(old[f"split_offset_{axle}"], clip(excess, -most, most), _CELLS_S)
-        new[f"split_model_{axle}"], new[f"split_offset_{axle}"] = model, offset
+        new[f"split_model_{axle}"] = model
+        new[f"split_offset_{axle}"] = offset
         of_share = vehicle.load_split(self.car, axle, node.x.ay, 1 / 2) * 2 * known[f"{LOAD_TRANSFER}_std"]
         of_model = quadrature(self._transfer_std * model, of_share, _CORNER_WEIGHTS * self.weight)
         new[f"fz_split_std_{axle}"] = ca.if_else(live, _CELL_MISMATCH * load, of_model)
@@ -119,14 +134,16 @@ class Loads(CarFactor):
 
     def _model_std(self, node: Node, axle: str) -> Expr:
         """What the profile's errors make of an axle's load."""
-        car, x = self.car, node.x
+        car = self.car
+        x = node.x
         downforce = node.learned[f"lift_area_{axle}_std"] * vehicle.dynamic_pressure(car, x.vx)
         transfer = self._transfer_std * car.mass_kg * x.ax * car.cog_height_m / car.wheelbase_m
         of_mass = node.learned.applied_mass_std * vehicle.G / 2
         return quadrature(downforce, transfer, node.learned.applied_weight_shift_std * self.weight, of_mass)
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
-        u, known = s.u, s.learned
+        u = s.u
+        known = s.learned
         for axle in AXLES:
             load = self._loads(known, s.b.vx, known[f"transfer_gain_{axle}"] * s.b.ax, u.az, "")[axle == "r"]
             cells = (f"load_{axle}l", f"load_{axle}r")
@@ -143,7 +160,9 @@ class Loads(CarFactor):
                 yield SlowResidual(residual, quadrature(_RIDE_HEIGHT_ERROR * u[f"fz_{axle}"], unsettled), weight)
 
     def parity_residuals(self, w: SignalWindow) -> Iterator[ParityResidual]:
-        car, m, pressure = self.car, w.mean, vehicle.dynamic_pressure(self.car, w.speed)
+        car = self.car
+        m = w.mean
+        pressure = vehicle.dynamic_pressure(self.car, w.speed)
         loads = self._loads(w.learned, w.speed, w.specific_force_x, m.accel_z if self.profile.imu.accel else vehicle.G)
         usual = self._loads(w.learned, w.speed, 0, vehicle.G)
         for axle, load, size, track in zip(AXLES, loads, usual, (car.track_front_m, car.track_rear_m), strict=True):

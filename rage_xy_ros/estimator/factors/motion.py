@@ -18,7 +18,8 @@ from rage_xy_ros.solver.factor import STALE_S, Hypothesis, Node, Solution, Step,
 ADAPTED_BY_SCANS = ("log_process_noise", "excess_innovation")
 RADAR_SCATTER = "radar_scatter"  # m/s, by which the radars lastingly disagree with each other
 _SCALE_ERROR_AT_MPS2 = 15.0  # an accelerometer's scale error equals the profile's `velocity_walk` at this load
-USUAL_ERROR_MPS, _SCAN_DELAY_S = 0.15, 0.05  # that a sound IMU may seem to give; in which a larger one must be let go
+USUAL_ERROR_MPS = 0.15  # that a sound IMU may seem to give
+_SCAN_DELAY_S = 0.05  # in which a larger one must be let go
 _YAW_NOISE_MPS = 1.5  # process noise of yaw rate times wheelbase: a quick turn-in
 _REAR_SLIP_S = 0.15  # the process noise of the rear axle's vy over that of ay, since slip follows force
 _MISSED_MPS2 = 8.0  # a manoeuvre that no sensor shows: usual braking, or a turn-in
@@ -59,7 +60,9 @@ class Motion(CarFactor):
         ]
 
     def prepare(self, node: Node) -> None:
-        x, new, old = node.x, node.new, node.old
+        x = node.x
+        new = node.new
+        old = node.old
         new.direction = ca.if_else(x.vx < _REVERSE_MPS, -1, 1)
         new.vx_rate_error = new.vy_rate_error = 0.0  # for hypotheses to move
         self._process_noise(node)
@@ -74,18 +77,24 @@ class Motion(CarFactor):
         node.report("motion", new.vx_correction / ca.fmax(expected, 1e-6), expected > 0, 1)
 
     def _process_noise(self, node: Node) -> None:
-        x, new, old, settings = node.x, node.new, node.old, self.profile.estimator
+        x = node.x
+        new = node.new
+        old = node.old
+        settings = self.profile.estimator
         load = quadrature(1, x.ax / _SCALE_ERROR_AT_MPS2, x.ay / _SCALE_ERROR_AT_MPS2)
         error_x, error_y = uncalibrated_stds(x, node.learned)
         error_y = quadrature(error_y, node.learned.imu_gain_yaw_rate_std * x.yaw_rate * x.vx)
         # Whichever state carries the velocity from scan to scan has its noise scaled by the scans' innovations.
         for axis, error in (("x", error_x), ("y", error_y)):
-            scale, of_velocity = ca.exp(node.learned[f"log_process_noise_{axis}"]), settings.velocity_walk * load
+            scale = ca.exp(node.learned[f"log_process_noise_{axis}"])
+            of_velocity = settings.velocity_walk * load
             if self.profile.has_accelerometer:
-                of_velocity, scale = ca.fmax(of_velocity * scale, error * CORRECTED_S**0.5), 1
+                of_velocity = ca.fmax(of_velocity * scale, error * CORRECTED_S**0.5)
+                scale = 1
             # An IMU that is under suspicion must not carry the estimate out of the scans' gate.
             of_velocity = quadrature(of_velocity, letting_go(node.conditions[f"imu_error_{axis}"]))
-            new[f"v{axis}_noise"], new[f"a{axis}_noise"] = of_velocity, settings.acceleration_walk * scale
+            new[f"v{axis}_noise"] = of_velocity
+            new[f"a{axis}_noise"] = settings.acceleration_walk * scale
         # While every input is overdue, the clock may have stepped: then that time has not passed at all.
         age = ca.fmin(new.gyro_z_age, new.wheels_age)
         fading = self.low_pass(old.imu_period, 0, _PERIOD_MEMORY_S)
@@ -103,8 +112,10 @@ class Motion(CarFactor):
         new.rear_vy_noise = quadrature(_REAR_SLIP_S * new.ay_noise, turning_in * _ONSET_S**0.5, sliding / _ONSET_S**0.5)
 
     def residuals(self, s: Step) -> Iterator[Expr]:
-        u, settings = s.u, self.profile.estimator
-        ax, ay = s.at("ax") - s.at("gx"), s.at("ay") - s.at("gy")
+        u = s.u
+        settings = self.profile.estimator
+        ax = s.at("ax") - s.at("gx")
+        ay = s.at("ay") - s.at("gy")
         rates = vehicle.velocity_rates(s.at("vx"), s.at("vy"), ax, ay, s.at("yaw_rate"))
         # The velocity integrates the accelerometer's whole reading, and not only the smoothed ax and ay, so that a
         # wrong force model cannot move it through them. Only a drivetrain model that fits may.
@@ -136,7 +147,10 @@ class Motion(CarFactor):
 
     def _unmodelled_stds(self, solution: Solution) -> dict[str, Expr]:
         """Errors that the covariance leaves out: those that all scans share, and those that the innovations show."""
-        x, u, known, conditions = solution.x, solution.u, solution.learned, solution.conditions
+        x = solution.x
+        u = solution.u
+        known = solution.learned
+        conditions = solution.conditions
         stds = dict(zip(("ax", "ay"), uncalibrated_stds(x, known), strict=True))
         yaw_accel = (x.yaw_rate - u.steady_yaw_rate) / _ONSET_S
         stds["yaw_rate"] = quadrature(known.imu_gain_yaw_rate_std * x.yaw_rate, known.gyro_delay_error * yaw_accel)
@@ -161,7 +175,8 @@ class Motion(CarFactor):
         return stds | {"vx": quadrature(stds["vx"], turn * x.vy), "vy": quadrature(stds["vy"], turn * x.vx)}
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
-        x, stds = solution.x, self._unmodelled_stds(solution)
+        x = solution.x
+        stds = self._unmodelled_stds(solution)
         values = {"vx": x.vx, "vy": x.vy, "yaw_rate": x.yaw_rate, "ax": x.ax - x.gx, "ay": x.ay - x.gy}
         values["sideslip"] = ca.atan2(x.vy, ca.if_else(ca.fabs(x.vx) < _SIDESLIP_FROM_MPS, _SIDESLIP_FROM_MPS, x.vx))
         front, values["alpha_r"] = vehicle.slip_angles(self.car, x.vx, x.vy, x.yaw_rate, solution.u.steer)

@@ -8,13 +8,17 @@ from rage_xy_ros.models.smooth import Expr, blend, clip
 from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep
 
 _SHOCK = 8.0  # times the variance so far: nearly three deviations
-_RISE, _FALL = 0.3, 0.06  # shares per sample: three samples up, a sixth of a second down
+_RISE = 0.3  # share per sample: three samples up
+_FALL = 0.06  # a sixth of a second down
 _USUAL = 0.01  # share per sample of the slower mean, against which a shock stands out
 _FIXED = 15.0  # times the least variance, where vibration is not measured: about its mean on a lap
-_STAGES, _STAGE_SHARE = 5, 0.3  # low-pass filters on the second difference; they pass a twentieth of the sampling rate
+_STAGES = 5  # low-pass filters on the second difference
+_STAGE_SHARE = 0.3  # together they pass a twentieth of the sampling rate
 _LEAST_SHARE = 0.1  # of a vibration's power, which is taken to be at low frequencies in any case
-_MODEL_RISE_S, _MODEL_FALL_S = 0.1, 2.0  # quick, as when wheels begin to spin; and about a corner
-_ROUGH_S, _ROUGH_MEMORY_S = 0.2, 1.5  # slower changes are no roughness; about a corner
+_MODEL_RISE_S = 0.1  # quick, as when wheels begin to spin
+_MODEL_FALL_S = 2.0  # about a corner
+_ROUGH_S = 0.2  # slower changes are no roughness
+_ROUGH_MEMORY_S = 1.5  # about a corner
 _BIASED = 3.0  # deviations, beyond which a model is biased: its error does not average out, so it counts twice
 _WORST = 30.0  # deviations; by then a model has no weight, and more would only delay its return
 
@@ -24,14 +28,18 @@ def measure_vibration(node: Node, name: str, least_std: float, adaptive: bool) -
 
     It sets the inputs NAME_change, _variance, _usual, _weight and _when.
     """
-    new, old, count, floor = node.new, node.old, node.samples.counts[name], least_std**2
+    new = node.new
+    old = node.old
+    count = node.samples.counts[name]
+    floor = least_std**2
     follows = (count > 0) * (old[f"{name}_age"] < STALE_S)
     change = ca.if_else(follows, new[name] - old[name], old[f"{name}_change"])
     seen = count * (change - old[f"{name}_change"]) ** 2 / 6  # a second difference has six times the variance
     known = old[f"{name}_variance"]
     share = follows * ca.if_else(seen > _SHOCK * (known + floor), _RISE, _FALL)
     variance = blend(known, seen, share) if adaptive else _FIXED * floor
-    new[f"{name}_change"], new[f"{name}_variance"] = change, variance
+    new[f"{name}_change"] = change
+    new[f"{name}_variance"] = variance
     new[f"{name}_usual"] = blend(old[f"{name}_usual"], variance, follows * _USUAL)
     new[f"{name}_weight"] = ca.sqrt(count / (variance + floor))
     new[f"{name}_when"] = node.samples.when(name)
@@ -43,7 +51,8 @@ def low_frequency_share(node: Node, name: str) -> Expr:
 
     Only the former adds up in the integral. A mount that rings has far less of it.
     """
-    new, old = node.new, node.old
+    new = node.new
+    old = node.old
     follows = (node.samples.counts[name] > 0) * (old[f"{name}_age"] < STALE_S)
     value = second = new[f"{name}_change"] - old[f"{name}_change"]
     for stage in range(_STAGES):
@@ -60,7 +69,8 @@ def roughness(node: Node, dt: float, name: str, innovation: Expr, expected: Expr
 
     It takes no shock, and holds while the innovation is not `sound`: a fault would raise it, and hide behind it.
     """
-    new, old = node.new, node.old
+    new = node.new
+    old = node.old
     new[f"{name}_trend"] = blend(old[f"{name}_trend"], innovation, dt / _ROUGH_S)
     quick = ca.fmin((innovation - new[f"{name}_trend"]) ** 2, _SHOCK * (old[f"{name}_power"] + expected**2))
     new[f"{name}_power"] = blend(old[f"{name}_power"], quick, sound * dt / _ROUGH_MEMORY_S)

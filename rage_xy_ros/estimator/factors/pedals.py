@@ -17,15 +17,19 @@ from rage_xy_ros.models.smooth import Expr, blend, clip, largest, lookup, quadra
 from rage_xy_ros.models.wheel import wheels_of
 
 _RPM = 60 / (2 * pi)  # per rad/s
-_RATIO_ERROR, _THROTTLE_ERROR = 0.02, 0.03  # shares: of the engine's speed, over a shift's tail; of the pedal's travel
+_RATIO_ERROR = 0.02  # share of the engine's speed, over a shift's tail
+_THROTTLE_ERROR = 0.03  # of the pedal's travel
 # Shares of the weight.
-_WIND, _DRIVING = 0.025, 0.1  # what else pushes the car; a force that only an engaged gear gives
+_WIND = 0.025  # what else pushes the car
+_DRIVING = 0.1  # a force that only an engaged gear gives
 _BRAKE_ZERO = 0.005  # a pressure sensor's
 # Shares of a force.
-_FORCE_ERROR, _PART_THROTTLE = 0.08, 0.06  # the second is of full throttle's
+_FORCE_ERROR = 0.08
+_PART_THROTTLE = 0.06  # of full throttle's force
 _VECTORING = 0.1  # of the lateral one, with which one wheel may be held back
 _DROPPED = 0.15  # the drive that one motor of several has, over three or four
-_BRAKE_MISMATCH, _BIAS_ERROR = 0.04, 0.1  # left against right; of the whole, between the axles
+_BRAKE_MISMATCH = 0.04  # left against right
+_BIAS_ERROR = 0.1  # of the whole, between the axles
 _SLIP_PER_MPS2 = 0.003  # rad, roughly: cornering slows the car too
 _LAG_S = 0.02  # between a pedal and its force
 _IDLING = 1.2  # times the lowest speed in the engine's map
@@ -67,13 +71,16 @@ class Pedals(CarFactor):
 
     def _gears(self, w: SignalWindow, usable: Expr) -> ParityResidual:
         """Linear in the gear along the line from the gear that fits best to the one that is read."""
-        fixed, ratios = w.fixed, [self.train.final_drive * ratio for ratio in self.train.gear_ratios]
+        fixed = w.fixed
+        ratios = [self.train.final_drive * ratio for ratio in self.train.gear_ratios]
         axle = self._shaft_rpm(fixed)
         read = fixed.gear if self.profile.maps("gear") else 1
-        best, nearest = 1, ca.inf
+        best = 1
+        nearest = ca.inf
         for gear, ratio in enumerate(ratios, start=1):
             off = ca.fabs(fixed.engine_rpm - ratio * axle)
-            best, nearest = ca.if_else(off < nearest, gear, best), ca.fmin(off, nearest)
+            best = ca.if_else(off < nearest, gear, best)
+            nearest = ca.fmin(off, nearest)
         ratio, fitting = (drivetrain.gear_ratio(self.train, gear) for gear in (read, best))
         slope = ca.if_else(ca.fabs(read - best) < 0.5, -ratio / 5, (ratio - fitting) / (read - best))
         residual = w.mean.engine_rpm - ratio * self._shaft_rpm(w.mean)
@@ -91,7 +98,8 @@ class Pedals(CarFactor):
 
     def _engine(self, w: SignalWindow, needed: Expr) -> tuple[str, Expr, Expr]:
         """The signal that sets the torque, the force that the engine gives, and how far that signal can move it."""
-        train, fixed = self.train, w.fixed
+        train = self.train
+        fixed = w.fixed
         gear = fixed.gear if self.profile.maps("gear") else 1
         lever = drivetrain.axle_torque(train, 1, gear) / self.radius
         gain = engine_gain(self.profile, fixed, w.learned)
@@ -103,7 +111,8 @@ class Pedals(CarFactor):
             return lever * (drivetrain.crank_torque(train, fixed.engine_rpm, throttle, w.speed) + (gain - 1) * opened)
 
         # Linear along the line from the throttle that the acceleration asks for to the one that is read.
-        within, span = clip(fixed.throttle, 0, 1), force(1) - force(0)
+        within = clip(fixed.throttle, 0, 1)
+        span = force(1) - force(0)
         read = force(within) + span * (fixed.throttle - within)
         shares, pedals = np.unique(train.throttle_share, return_index=True)
         asked = lookup((needed - force(0)) / ca.fmax(span, 1), shares.tolist(), [train.throttle[i] for i in pedals])
@@ -119,7 +128,9 @@ class Pedals(CarFactor):
         return brake_torque(self.profile, name[-2], w.learned, w.mean[name]) / self.radius
 
     def _balance(self, w: SignalWindow, needed: Expr, losses: Expr, loss_std: Expr, usable: Expr) -> ParityResidual:
-        car, train, known = self.car, self.train, w.learned
+        car = self.car
+        train = self.train
+        known = w.learned
         drives = self.profile.drives
         motors = {name: self._motor(w, name, w.mean) for name in drives.motors()}
         given = [self._motor(w, name, w.fixed) for name in motors]
@@ -137,14 +148,17 @@ class Pedals(CarFactor):
         if effort == "throttle":  # a closed one gives what it says
             std = quadrature(std, _PART_THROTTLE * span * ca.fmax(needed > 0, w.fixed.throttle > _THROTTLE_ERROR))
         if not w.has_accelerometer:
-            std, usable = quadrature(std, car.mass_kg * w.radar.vx_rate_std), usable * w.radar.known
+            std = quadrature(std, car.mass_kg * w.radar.vx_rate_std)
+            usable = usable * w.radar.known
         for name in (name for name in BRAKES if self.profile.maps(name.replace("brake", "wheel"))):
             rolled = w.fixed[name.replace("brake", "wheel")] * self.radius / ca.fmax(w.speed, 1)
             usable *= (rolled > _ROLLING[0]) * (rolled < _ROLLING[1])
         # An error of a gain can make a torque many times too large, but cannot take all of it away.
         share = quadrature(_FORCE_ERROR, gain_std)
-        more, less = quadrature(std, needed * share), quadrature(std, needed * share / (1 + 4 * share))
-        below, above = blend(more, less, needed > 0), blend(less, more, needed > 0)
+        more = quadrature(std, needed * share)
+        less = quadrature(std, needed * share / (1 + 4 * share))
+        below = blend(more, less, needed > 0)
+        above = blend(less, more, needed > 0)
         if effort == "throttle":  # a limiter or a traction cut may take all of the drive away
             coasting = drivetrain.axle_torque(train, min(train.closed_torque_nm), w.fixed.gear) / self.radius
             above = ca.if_else(needed > coasting - _WIND * self.weight, ca.inf, above)

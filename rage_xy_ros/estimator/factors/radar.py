@@ -54,12 +54,18 @@ class Candidate(NamedTuple):
 
 class DopplerModel:
     def __init__(self, profile: Profile, problem: Problem) -> None:
-        self._profile, self._window, self._covariance = profile, problem.window, problem.covariance
+        self._profile = profile
+        self._window = problem.window
+        self._covariance = problem.covariance
         self._states = [problem.states.index[name] for name in (*RADAR_STATES, "ax", "ay")]
         self._sensors = profile.sensors
         self._poses: dict[str, Array] = {}
-        self._scalars, self._ends, self._state_covariance = np.zeros(len(_SCALARS)), np.zeros((2, 3)), np.zeros((3, 3))
-        self._velocity, self._noise, self._pose = np.zeros(3), np.zeros((3, 3)), np.zeros((4, 3))
+        self._scalars = np.zeros(len(_SCALARS))
+        self._ends = np.zeros((2, 3))
+        self._state_covariance = np.zeros((3, 3))
+        self._velocity = np.zeros(3)
+        self._noise = np.zeros((3, 3))
+        self._pose = np.zeros((4, 3))
         self._results: list[Array] = [np.zeros(12), np.zeros_like(self._window.direct[0]), np.zeros((4, 3))]
         arguments = [self._velocity, self._noise, self._pose, self._ends, self._state_covariance, self._scalars]
         self._kernel = Kernel(_doppler_function(), arguments, self._results)
@@ -70,8 +76,10 @@ class DopplerModel:
 
     def compare(self, fit: ScanFit, mount: Mount, errors: RadarErrors, doubts: tuple[float, ...]) -> list[Candidate]:
         """`doubts`: the deviations in direction and time that earlier scans gave the estimate; the noise scales."""
-        window, (step, when) = self._window, self._window.locate(fit.stamp_ns)
-        inputs, index = window.inputs[step + 1], window.input_index
+        window = self._window
+        (step, when) = self._window.locate(fit.stamp_ns)
+        inputs = window.inputs[step + 1]
+        index = window.input_index
         tilting = self._profile.imu.tilt_rates and inputs.item(index["gyro_x_age"]) < STALE_S
         rates = (inputs[index["gyro_x"]], inputs[index["gyro_y"]]) if tilting else (0.0, 0.0)
         has_gyro = inputs.item(index["gyro_z_age"]) < STALE_S
@@ -80,15 +88,18 @@ class DopplerModel:
         delay_std = errors.delay.std * self._profile.has_accelerometer  # without one, the radars set the time
         own = (mount.yaw_std, mount.pitch_std, *sensor.shared_noise, has_gyro, *errors.gain)
         self._scalars[:] = (when, *rates, ax, ay - yaw_rate * vx, *doubts, *own, delay_std)
-        self._pose[:], self._ends[:] = self._poses[fit.radar], window.states[step : step + 2, :3]
+        self._pose[:] = self._poses[fit.radar]
+        self._ends[:] = window.states[step : step + 2, :3]
         if is_speed(sensor, fit):  # it measures along the direction of travel, whichever that is
             x, y, _ = self._pose[3].tolist()
             travel = complex(vx - yaw_rate * y, vy + yaw_rate * x)
             self._pose[:3] = from_euler(0, 0, phase(travel) * (abs(travel) > _DIRECTED_MPS)).T
         self._state_covariance[:] = self._covariance[:3, :3]
-        candidates, (summary, terms, information) = [], self._results
+        candidates = []
+        (summary, terms, information) = self._results
         for motion in fit.motions:
-            self._velocity[:], self._noise[:] = motion.velocity, motion.covariance
+            self._velocity[:] = motion.velocity
+            self._noise[:] = motion.covariance
             self._kernel.run()
             nis, rms, x, y, expected_x, expected_y, *stds = summary.tolist()
             sizes = (nis, rms, [x - expected_x, y - expected_y], stds[:2], stds[2:4], stds[4:])
@@ -113,13 +124,22 @@ def _scaled(covariance: Expr, x: Expr, y: Expr) -> Expr:
 
 @cache
 def _doppler_function() -> ca.Function:
-    velocity, fit_covariance, pose = ca.SX.sym("v", 3), ca.SX.sym("noise", 3, 3), ca.SX.sym("pose", 3, 4)
-    ends, state_covariance, s = ca.SX.sym("ends", 3, 2), ca.SX.sym("covariance", 3, 3), Symbols(_SCALARS)
-    rotation, position, state = pose[:, :3], pose[:, 3], ca.SX.sym("state", 3)
+    velocity = ca.SX.sym("v", 3)
+    fit_covariance = ca.SX.sym("noise", 3, 3)
+    pose = ca.SX.sym("pose", 3, 4)
+    ends = ca.SX.sym("ends", 3, 2)
+    state_covariance = ca.SX.sym("covariance", 3, 3)
+    s = Symbols(_SCALARS)
+    rotation = pose[:, :3]
+    position = pose[:, 3]
+    state = ca.SX.sym("state", 3)
     model = radar_velocity(position, state[:2], ca.vertcat(s.roll_rate, s.pitch_rate, state[2]))
-    jacobian, offset = ca.jacobian(model, state), ca.substitute(model, state, ca.SX.zeros(3))
-    measured, estimate = rotation @ velocity / s.gain, blend(ends[:, 0], ends[:, 1], s.when)
-    predicted, rate = jacobian @ estimate + offset, ca.vertcat(s.ax, s.ay, 0)
+    jacobian = ca.jacobian(model, state)
+    offset = ca.substitute(model, state, ca.SX.zeros(3))
+    measured = rotation @ velocity / s.gain
+    estimate = blend(ends[:, 0], ends[:, 1], s.when)
+    predicted = jacobian @ estimate + offset
+    rate = ca.vertcat(s.ax, s.ay, 0)
 
     vertical = ca.diag(ca.vertcat(0, 0, ca.sumsqr(measured)))
     own = scan_covariance(rotation @ fit_covariance @ rotation.T, measured, rate, estimate[2], s)
@@ -128,7 +148,9 @@ def _doppler_function() -> ca.Function:
     mount[0, 0] += ca.sumsqr(measured) * (s.pitch_std**2 + s.yaw_std**2) ** 2  # the cosine of a mount error
     of_state = jacobian @ ca.tril2symm(ca.tril(state_covariance)) @ jacobian.T
     of_state += yaw_covariance(measured, s.state_yaw_std)
-    innovation, claimed, scaled = measured - predicted, own + mount, _scaled(own, s.scale_x, s.scale_y) + mount
+    innovation = measured - predicted
+    claimed = own + mount
+    scaled = _scaled(own, s.scale_x, s.scale_y) + mount
     # An unknown time offset widens the gate but leaves the weight, which the models would gain, most of all in a slide.
     nis_if_on_time = ca.bilin(ca.inv(scaled + of_state), innovation)
     of_state += rate @ rate.T * (s.delay_std**2 + s.state_delay_std**2)
@@ -144,7 +166,8 @@ def _doppler_function() -> ca.Function:
     # would pass for a gyro bias.
     free = ca.diag(ca.vertcat(1, 1, 1 - s.has_gyro))
     gradient = information[:, 2] * estimate[2] * s.has_gyro - information[:, 3]
-    share, robust = ca.horzcat((1 - s.when) * free, s.when * free), capped(nis_if_on_time / _SOFT_LIMIT)
+    share = ca.horzcat((1 - s.when) * free, s.when * free)
+    robust = capped(nis_if_on_time / _SOFT_LIMIT)
     terms = robust**2 * share.T @ ca.horzcat(information[:, :3] @ share, gradient)
     arguments = [velocity, fit_covariance, pose, ends, state_covariance, s.vector]
     return function("doppler", arguments, [summary, terms, information])

@@ -10,18 +10,23 @@ from rage_xy_ros.models.smooth import Expr, quadrature, ramp
 from rage_xy_ros.solver.factor import Node, Step
 
 # Each is a few times what a standing car shows.
-_STILL_MPS, _STILL_RAD_S, _STILL_MPS2, _STILL_WHEELS_RAD_S = 0.08, 0.03, 0.3, 0.4
+_STILL_MPS = 0.08
+_STILL_RAD_S = 0.03
+_STILL_MPS2 = 0.3
+_STILL_WHEELS_RAD_S = 0.4
 _CREEP = 5.0  # times the radars' lasting error, since it is the same in every step
 _ROCKING = {"vx": 0.02, "vy": 0.02, "yaw_rate": 0.002}  # m/s and rad/s: the body moves on its tyres
 # A tyre that carries no lateral force does not slip sideways, on any surface but ice.
 _FORCE_FREE_MPS2 = (1.0, 0.5)  # the lateral acceleration from which that starts to hold, and holds in full
-_ROLLING_MPS, _ROLLING_RAD = 0.03, 0.01  # what is left of the axle's lateral speed: creep, and slip
+_ROLLING_MPS = 0.03  # the axle's creep
+_ROLLING_RAD = 0.01  # and the slip that is left
 _SLIP_LASTS_S = 1.0  # after a corner; the samples of that time count as one
 
 
 class Standstill(CarFactor):
     def prepare(self, node: Node) -> None:
-        x, heard = node.x, node.samples.heard("gyro_z")
+        x = node.x
+        heard = node.samples.heard("gyro_z")
         turning = sum(node.live(name) * ca.fabs(node.new[name]) for name in WHEEL_SPEEDS)
         still = (quadrature(x.vx, x.vy) < _STILL_MPS) * (ca.fabs(x.yaw_rate) < _STILL_RAD_S)
         still *= (ca.fabs(x.ax - x.gx) < _STILL_MPS2) * (turning < _STILL_WHEELS_RAD_S)

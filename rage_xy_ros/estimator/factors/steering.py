@@ -16,22 +16,27 @@ _OFFSET_NOISE = 3e-5  # rad per root second: warmth changes an alignment little
 _GROSS_RATIO = 3.0  # times the profile's deviation: the ratio of another rack
 _WIDEST_GAIN_STD = 0.3  # beyond it, the gain is not linear enough to learn
 _FASTEST_RAD_S = 2.0  # at the road wheel; more is a glitch
-_FAST_MPS, _JUMP_S = 20.0, 0.3  # below that speed a small car's servo may be quicker; for which a glitch is remembered
+_FAST_MPS = 20.0  # below that speed a small car's servo may be quicker
+_JUMP_S = 0.3  # for which a glitch is remembered
 _RATE_S = 0.02  # smooths the rate of a quantised angle
 _EXTRAPOLATED_STEPS = 2
 _UNDERSTEER = 1.5  # a turn takes so many times its kinematic steering angle
 _UPDATED_S = 0.07  # a sensor may be slower than the message that repeats it
 _HELD_S = 2.0  # a wheel that is truly held is believed again after about so long
 # How the kinematic angle moves under a held wheel: by the wind; per (m/s2)^2 of load transfer.
-_WANDER_RAD_S, _WANDER_S2_M = 6e-4, 1.5e-5
+_WANDER_RAD_S = 6e-4
+_WANDER_S2_M = 1.5e-5
 _YAW_NOISE = 0.03  # rad/s2, of the gyro's rate over a window
 _SLIDING = 0.1  # rad of slip
 # The errors of the parity residuals.
-_PLAY_RAD, _RESPONSE_S = 0.002, 0.05  # toe and camber; how long the car takes to respond to the wheel
-_STIFFER, _SOFTER = (0.3, 0.13), 0.6  # shares of the slip that the profile's tyre needs for the force
+_PLAY_RAD = 0.002  # toe and camber
+_RESPONSE_S = 0.05  # how long the car takes to respond to the wheel
+_STIFFER = (0.3, 0.13)  # share by which a tyre may need less slip than the profile's: any, and beside a usual rear
+_SOFTER = 0.6  # or more
 _SLIPPING = (0.08, 0.25)  # slip along a front wheel, from which it ploughs, and in full
 _PLOUGH_MPS = 2.5  # of scrub; four times that is full lock at 15 m/s, which no driver holds at a higher speed
-_PLOUGH_RAD, _PLOUGH_FROM = 0.2, (0.1, 0.6)  # more slip gives no more force, from these shares of the dry peak
+_PLOUGH_RAD = 0.2  # slip that gives no more force
+_PLOUGH_FROM = (0.1, 0.6)  # shares of the dry peak, from which that starts
 
 
 class Steering(CarFactor):
@@ -42,7 +47,10 @@ class Steering(CarFactor):
 
     def prepare(self, node: Node) -> None:
         """`steer` is extrapolated to the node, or kinematic while the signal is missing."""
-        new, old, known, live = node.new, node.old, node.learned, node.live("steering")
+        new = node.new
+        old = node.old
+        known = node.learned
+        live = node.live("steering")
         apart = ca.fmax(old.steering_age + self.dt - new.steering_age, self.dt / 2)
         rate = clip((new.steering - old.steering) / apart, -_FASTEST_RAD_S, _FASTEST_RAD_S)
         # Over two samples, since a sensor may be half as fast as its message.
@@ -73,8 +81,13 @@ class Steering(CarFactor):
 
     def _front_slip(self, w: SignalWindow) -> ParityResidual:
         """The front's slip angle, by the radars and the steering, is what its force needs. That holds in a slide."""
-        car, known, radar, curve = self.car, w.learned, w.radar, self.profile.tires.front.initial
-        speed, arm, yaw_rate = ca.fmax(w.speed, 1), car.lf_m - radar.x, w.abs_yaw_rate
+        car = self.car
+        known = w.learned
+        radar = w.radar
+        curve = self.profile.tires.front.initial
+        speed = ca.fmax(w.speed, 1)
+        arm = car.lf_m - radar.x
+        yaw_rate = w.abs_yaw_rate
         steer = (w.mean.steering - known.steering_offset) / known.applied_steering_gain
         grip_per_yaw_rate = speed * vehicle.grip_per_mps2(car, "f", speed)
         compliance = grip_per_yaw_rate / tire.cornering_slope(curve)
@@ -94,16 +107,19 @@ class Steering(CarFactor):
         ploughing = at_the_limit * ca.fmin(_PLOUGH_RAD, _PLOUGH_MPS / speed)
         if wheels := self.profile.wheels("f"):  # tyres that spin or lock have no grip left to turn with
             slips = [w.fixed[name] * self.radius / speed - 1 for name in wheels]
-            spin, lock = ("f" in car.driven) * largest(*slips), -largest(*slips)
+            spin = ("f" in car.driven) * largest(*slips)
+            lock = -largest(*slips)
             ploughing = ca.fmax(ploughing, _PLOUGH_RAD * ramp(ca.fmax(spin, lock), *_SLIPPING))
         more = quadrature(std, _SOFTER * compliance * yaw_rate, ploughing)
-        left, usable = w.fixed.gyro_z > 0, radar.known * (w.speed > self.length)
+        left = w.fixed.gyro_z > 0
+        usable = radar.known * (w.speed > self.length)
         stds = w.on_a_bank(blend(more, less, left), blend(less, more, left), compliance / speed)
         return ParityResidual(("steering",), residual, *stds, usable)
 
     def _held_wheel(self, w: SignalWindow) -> ParityResidual:
         """At speed, a frozen angle differs little from another tyre. But a wheel that is held starts no turn."""
-        car, speed = self.car, ca.fmax(w.speed, 1)
+        car = self.car
+        speed = ca.fmax(w.speed, 1)
         kinematic_rate = car.wheelbase_m * (w.rate.gyro_z - w.fixed.gyro_z * w.rough_ax / speed) / speed
         std = quadrature(_WANDER_RAD_S, _WANDER_S2_M * w.rough_ax * w.abs_ay, _YAW_NOISE * car.wheelbase_m / speed)
         front_slip = w.fixed.steering - w.learned.steering_offset - w.vy_at(car.lf_m) / speed

@@ -30,15 +30,19 @@ from rage_xy_ros.models.smooth import Expr, clip, quadrature, ramp
 from rage_xy_ros.solver.factor import STALE_S, Hypothesis, Node, SettledStep, Solution, Step, inputs_of
 
 # The curve's error, in Fy / Fz, as multiples of the profile's `tire_error`.
-_ERROR_AT_ZERO, _ERROR_COMBINED = 0.35, 4.0  # camber and ply steer; times Fy / Fz and the squared share of Fx
-_SCRUB_MPS, _SCRUB_M = 0.01, 0.06  # lateral speed that gives no force at a crawl: creep, and per rad/s of turning
+_ERROR_AT_ZERO = 0.35  # camber and ply steer
+_ERROR_COMBINED = 4.0  # times Fy / Fz and the squared share of Fx
+_SCRUB_MPS = 0.01  # creep: lateral speed that gives no force at a crawl
+_SCRUB_M = 0.06  # the same, per rad/s of turning
 _OUTLIER = 2.0  # deviations at which the curve has half its weight, so that a wrong curve or steering cannot drag vy
 _CORRELATION_S = 1.0  # of that error: about one corner
 _WHITE = 0.3  # share of it that is not correlated: bumps, and the load's quick changes
 _STEERING_LAG_S = 0.01  # compliance and filters: so much of the steering may not have acted yet
-_QUICK_S, _SLOW_S = 0.03, 0.2  # between these lies the error that the IMU and the late radars cannot average out
+_QUICK_S = 0.03  # the IMU averages out a quicker error
+_SLOW_S = 0.2  # and the late radars a slower one
 _INNOVATION_S = 0.025  # smooths it, and still shows a fault at once
-_VIBRATION_S, _VIBRATION_STDS = 0.08, 3.0  # a change in it that is quicker, and no larger, is the IMU's vibration
+_VIBRATION_S = 0.08  # a quicker change in it is the IMU's vibration
+_VIBRATION_STDS = 3.0  # unless it is larger than this
 _STEERED = {"f": 1.0, "r": 0.3}  # the rear feels quick steering too, through roll and load transfer
 _QUICK_STEERING = (0.2, 0.6)  # that lag's error over the curve's, from where it starts to count to where in full
 _ROLLING_MPS = (0.5, 1.5)  # below, a slip angle means nothing
@@ -77,7 +81,9 @@ class Tires(CarFactor):
         return tire.magic_formula(alpha, [source[name] for name in CURVES[axle]]) * u[f"lateral_share_{axle}"]
 
     def prepare(self, node: Node) -> None:
-        x, new, old = node.x, node.new, node.old
+        x = node.x
+        new = node.new
+        old = node.old
         roll_rate = self.profile.imu.tilt_rates * node.live("gyro_x") * new.gyro_x
         new.roll_per_metre = roll_rate / ca.fmax(x.vx, _ROLLING_MPS[1])
         new.rolling = node.live("steering") * (old.steering_age < STALE_S) * ramp(x.vx, *_ROLLING_MPS)
@@ -86,7 +92,8 @@ class Tires(CarFactor):
             grip = x[f"fy_{axle}"] / new[f"fz_{axle}"]
             curve = self._prepare_curve(node, axle)
             alpha = self._slip(axle, x, old) - old[f"roll_slip_{axle}"]
-            steady, lag = tire.magic_formula(alpha, curve) * new[f"lateral_share_{axle}"], new[f"lag_{axle}"]
+            steady = tire.magic_formula(alpha, curve) * new[f"lateral_share_{axle}"]
+            lag = new[f"lag_{axle}"]
             lagged = tire.relaxed(old[f"lagged_grip_{axle}"], steady, (old.rolling > 0) * lag, self.dt)
             new[f"lagged_grip_{axle}"] = lagged
             new[f"off_curve_{axle}"] = 0.0  # for a hypothesis to move
@@ -99,8 +106,10 @@ class Tires(CarFactor):
 
     def _prepare_curve(self, node: Node, axle: str) -> list[Expr]:
         """That of the two wheels together, at their present loads."""
-        new, wheel = node.new, tire_of(self.profile, axle, node.p, node.learned)
-        ratio, quality = load_ratio(self.profile, axle, new[f"fz_{axle}"]), quality_of(self.profile, axle, node.learned)
+        new = node.new
+        wheel = tire_of(self.profile, axle, node.p, node.learned)
+        ratio = load_ratio(self.profile, axle, new[f"fz_{axle}"])
+        quality = quality_of(self.profile, axle, node.learned)
         curve = wheel.curve(ratio, new[f"fz_split_{axle}"] / new[f"fz_{axle}"])
         for name, value in zip(CURVES[axle], curve, strict=True):
             new[name] = value
@@ -115,8 +124,10 @@ class Tires(CarFactor):
         return curve
 
     def _weigh(self, node: Node, axle: str, grip: Expr, peak: Expr) -> None:
-        x, new = node.x, node.new
-        innovation, slope = grip - new[f"lagged_grip_{axle}"], new[f"slope_{axle}"]
+        x = node.x
+        new = node.new
+        innovation = grip - new[f"lagged_grip_{axle}"]
+        slope = new[f"slope_{axle}"]
         scrub = slope * quadrature(_SCRUB_MPS, _SCRUB_M * x.yaw_rate) / ca.fmax(x.vx, 1)
         relative = quadrature(_ERROR_AT_ZERO, grip, _ERROR_COMBINED * grip * (new[f"fx_over_fz_{axle}"] / peak) ** 2)
         spin = axle_is_live(self.profile, node, axle) * new[f"unslipped_innovation_{axle}"] / ca.fmax(x.vx, self.length)
@@ -155,7 +166,9 @@ class Tires(CarFactor):
             yield upset(f"tires_{AXLES[axle]}", "curve", inputs=off_curve, rise_s=_SLOW_S, memory_s=_CORRELATION_S)
 
     def adapt(self, s: SettledStep) -> None:
-        old, new, u = s.learned, s.updated, s.u
+        old = s.learned
+        new = s.updated
+        u = s.u
         # Where only the tyres give vy its level, a misfit is no reason to trust them less: it would then stay.
         weight = s.conditions.radars_confirm * u.rolling * self.uses("earned_weights") * self.profile.measures_vy
         for axle in AXLES:
@@ -192,9 +205,11 @@ class Tires(CarFactor):
         }
 
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
-        x, u = solution.x, solution.u
+        x = solution.x
+        u = solution.u
         for axle in AXLES:
-            steady, load = self._steady(axle, x, solution.p, u), u[f"fz_{axle}"]
+            steady = self._steady(axle, x, solution.p, u)
+            load = u[f"fz_{axle}"]
             innovation = x[f"fy_{axle}"] / load - tire.relaxed(
                 u[f"lagged_grip_{axle}"], steady, u[f"lag_{axle}"], self.dt
             )

@@ -17,20 +17,27 @@ from rage_xy_ros.models import drivetrain, vehicle
 from rage_xy_ros.models.smooth import Expr, blend, largest, lookup, quadrature, ramp
 from rage_xy_ros.solver.factor import STALE_S, Node, SettledStep, SlowResidual, inputs_of
 
-_SLOW_FROM_S, _PERIOD_S = (0.025, 0.1), 1.0  # the period from which holding a signal matters, and in full; its memory
-_HELD_ERROR, _HELD_FROM = 0.5, 0.3  # share of the torque; of weight times radius, which a pedal may bring at any time
+_SLOW_FROM_S = (0.025, 0.1)  # the period from which holding a signal matters, and in full
+_PERIOD_S = 1.0  # its memory
+_HELD_ERROR = 0.5  # share of the torque
+_HELD_FROM = 0.3  # of weight times radius, which a pedal may bring at any time
 _SHIFT_MEMORY = 0.6  # per step: the driveline rings for a few
 # The usual imbalance between the torques and the accelerometer. Any more takes the torques' weight away.
-_USUAL_IMBALANCE, _USUAL_SHARE = 0.06, 0.12  # of the weight, for drag and slope; of the torques, for their maps
+_USUAL_IMBALANCE = 0.06  # of the weight, for drag and slope
+_USUAL_SHARE = 0.12  # of the torques, for their maps
 _USUAL_STDS = 3.0  # that is so many deviations
-_IMBALANCE_S, _STEADY_S = 0.05, 0.3  # smooths the accelerometer; outlasts a gear shift
+_IMBALANCE_S = 0.05  # smooths the accelerometer
+_STEADY_S = 0.3  # outlasts a gear shift
 _SUSPECT_SHARE = 2.0  # times the braking, so that none is in dispute without it
 _DOUBT_S = 1.0  # after such an excess, or wheels that slip, for which the estimated gains may still be wrong
 _CUT = 0.4  # share of the drive; if more is missing, a limiter or traction control has cut it, and the map is right
 # The errors of the balance that do not average out.
-_WIND, _ENGINE_ERROR, _BRAKE_ERROR = 0.012, 0.03, 0.08  # shares of the weight, and of each torque
+_WIND = 0.012  # share of the weight
+_ENGINE_ERROR = 0.03  # share of the drive's torque
+_BRAKE_ERROR = 0.08  # share of the brakes' torque
 _PART_THROTTLE_ERROR = 0.1  # share of the open throttle's torque, at half throttle
-_BIAS_STD, _BIAS_NOISE = 0.025, 0.001  # of the profile's brake bias, which a driver may adjust; per root second
+_BIAS_STD = 0.025  # of the profile's brake bias, which a driver may adjust
+_BIAS_NOISE = 0.001  # per root second
 _BIAS_ERROR = 0.03  # share of the braking by which its division wavers: the two circuits fill at different rates
 _RESISTANCE_STD = 0.02  # share of the weight: rolling resistance, engine braking, and the accelerometer's bias
 
@@ -52,7 +59,8 @@ class Torques(CarFactor):
         yield Variable("resistance", _RESISTANCE_STD * self.weight)  # N
 
     def prepare(self, node: Node) -> None:
-        new, old = node.new, node.old
+        new = node.new
+        old = node.old
         new.drive_torque = new.axle_torque_f + new.axle_torque_r
         new.torques_live = node.live(*self.profile.drives.signals)
         new.torques_known = new.torques_live * prod(new[f"rolls_{axle}"] for axle in self.car.driven)
@@ -67,13 +75,15 @@ class Torques(CarFactor):
 
     def _brake_torque(self, u: Any, known: Any) -> Expr:
         """Of all four wheels."""
-        brakes, driven = axle_brakes(self.profile, u, known), self.car.driven
+        brakes = axle_brakes(self.profile, u, known)
+        driven = self.car.driven
         by_bias = sum(brakes[axle] for axle in driven) / sum(map(self.train.brake_share, driven))
         return blend(by_bias, sum(brakes.values()), u.undriven_brakes_known)
 
     def _sampling_error(self, node: Node) -> None:
         """A slow signal is held from one sample to the next, and a whole gear shift may lie between the two."""
-        new, signals = node.new, [name for name in self.profile.drives.signals if name not in WHEEL_SPEEDS]
+        new = node.new
+        signals = [name for name in self.profile.drives.signals if name not in WHEEL_SPEEDS]
         age = ca.fmin(largest(*(new[f"{name}_age"] for name in signals)), STALE_S)
         new.torque_period = ca.fmax(age * (age < STALE_S), self.low_pass(node.old.torque_period, 0, _PERIOD_S))
         torque = ca.fabs(new.drive_torque) + self._brake_torque(new, node.learned)
@@ -90,7 +100,10 @@ class Torques(CarFactor):
 
     def _check_balance(self, node: Node) -> None:
         """`torque_excess` acts at once, long before fault isolation can name a signal."""
-        new, old, known, brakes = node.new, node.old, node.learned, self._brake_torque(node.new, node.learned)
+        new = node.new
+        old = node.old
+        known = node.learned
+        brakes = self._brake_torque(node.new, node.learned)
         present = node.live("accel_x") * old.torques_known
         imbalance = present * self._imbalance(node.x, new, known, new.accel_x)
         new.imbalance = self.low_pass(old.imbalance, imbalance, _IMBALANCE_S)
@@ -127,7 +140,10 @@ class Torques(CarFactor):
         node.report("drivetrain", _USUAL_STDS * new.imbalance / usual, present, new.torque_excess == 0)
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
-        b, u, known, train = s.b, s.u, s.learned, self.train
+        b = s.b
+        u = s.u
+        known = s.learned
+        train = self.train
         ax = u.accel_x - s.p.bias_ax + self.profile.lever_arm(self.profile.imu)[0] * b.yaw_rate**2
         by_map = "throttle" in self.profile.drives.engine_signals
         opened = lookup(u.throttle, train.throttle, train.throttle_share) if by_map else 1.0

@@ -16,8 +16,10 @@ from rage_xy_ros.models.smooth import Expr, blend, quadrature, ramp
 from rage_xy_ros.models.wheel import wheels_of
 from rage_xy_ros.solver.factor import Node, SettledStep, Solution, inputs_of
 
-_BRAKE_BIAS, _BRAKE_BIAS_ERROR = 0.62, 0.12  # the front's share, where the profile has none: race cars to road cars
-_DRIVE_BIAS, _DRIVE_BIAS_ERROR = 0.4, 0.2  # the same of the drive, where all wheels are driven
+_BRAKE_BIAS = 0.62  # the front's share, where the profile has none
+_BRAKE_BIAS_ERROR = 0.12  # from race cars to road cars
+_DRIVE_BIAS = 0.4  # the same of the drive, where all wheels are driven
+_DRIVE_BIAS_ERROR = 0.2
 _RESISTANCE_ERROR = 0.02  # share of the weight: drag that the profile misses, and wind
 _FITS = 2.0  # times that error, by which the torques may miss the balance before it counts as much as they
 _UNDRIVEN_SHARE = 0.5  # of a braking force that the torques miss: either axle may have it
@@ -37,7 +39,8 @@ class Traction(CarFactor):
 
     def prepare(self, node: Node) -> None:
         """Without the car's mass, each axle is taken to carry half."""
-        new, x = node.new, node.x
+        new = node.new
+        x = node.x
         new.drag_area = node.learned.drag_area
         new.applied_mass = node.learned.applied_mass
         new.front_share = self._front_share(x.fx_f + x.fx_r)
@@ -51,7 +54,8 @@ class Traction(CarFactor):
 
     def _front_share(self, total: Expr) -> Expr:
         """As far as the profile tells it."""
-        of_brakes, of_drive = self.train.brake_bias if self.profile.drivetrain else _BRAKE_BIAS, _DRIVE_BIAS
+        of_brakes = self.train.brake_bias if self.profile.drivetrain else _BRAKE_BIAS
+        of_drive = _DRIVE_BIAS
         if self.car.undriven:
             of_drive = float(self.car.driven == "f")
         elif self.profile.drivetrain and not is_unknown(self.train, "drive_bias"):
@@ -68,7 +72,8 @@ class Traction(CarFactor):
 
     def _forces(self, x: Any, p: Any, u: Any, known: Expr) -> dict[str, Expr]:
         """An undriven axle has what the balance leaves."""
-        total, along = total_force(self, x, p, u), {axle: vehicle.along_body(axle, u.steer) for axle in AXLES}
+        total = total_force(self, x, p, u)
+        along = {axle: vehicle.along_body(axle, u.steer) for axle in AXLES}
         forces = {axle: blend(part / along[axle], x[f"fx_{axle}"], known) for axle, part in self._divide(total).items()}
         for axle in self.car.undriven:
             forces[axle] = (total - forces[self.car.driven] * along[self.car.driven]) / along[axle]
@@ -78,16 +83,20 @@ class Traction(CarFactor):
         """Each wheel's Fx / Fz, from which its longitudinal curve is identified; with no deviation if it is unknown."""
         forces, guess = self._published(s.b, s.p, s.u, s.learned) if self.profile.has_drive_forces else ({}, 0.0)
         for wheel in wheels_of("fr"):
-            axle, traction, std = wheel.axle, 0.0, 0.0
+            axle = wheel.axle
+            traction = 0.0
+            std = 0.0
             if forces:
                 load = ca.fmax(wheel.part(s.u[f"fz_{axle}"], s.u[f"fz_split_{axle}"]), _LEAST_FORCE_N)
                 traction = wheel.part(forces[axle], force_split(self, axle, s.b, s.u)) / load
                 std = self._known(s.u) * quadrature(guess / 2, _RESISTANCE_ERROR * self.weight / 4) / load
-            s.updated[f"settled_traction_{wheel}"], s.updated[f"settled_traction_std_{wheel}"] = traction, std
+            s.updated[f"settled_traction_{wheel}"] = traction
+            s.updated[f"settled_traction_std_{wheel}"] = std
 
     def _published(self, x: Any, p: Any, u: Any, learned: Any) -> tuple[dict[str, Expr], Expr]:
         """Each axle's force, and the deviation of their division."""
-        total, forces = total_force(self, x, p, u), self._forces(x, p, u, self._known(u))
+        total = total_force(self, x, p, u)
+        forces = self._forces(x, p, u, self._known(u))
         # A rolling wheel's force is small and known; a driven or braked one's rests on the resistances.
         resistance = _RESISTANCE_ERROR * self.weight
         of_drag = learned.drag_area_std * vehicle.dynamic_pressure(self.car, x.vx)
@@ -108,7 +117,8 @@ class Traction(CarFactor):
         )
 
     def _undriven_wheels(self, solution: Solution, axle: str, force: Expr, guess: Expr) -> Iterator[tuple[str, Expr]]:
-        u, share = solution.u, self.train.brake_share(axle)
+        u = solution.u
+        share = self.train.brake_share(axle)
         of_bias = blend(_BRAKE_BIAS_ERROR, BIAS_STD, u.undriven_brakes_known) * ca.fmin(force, 0) / max(share, BIAS_STD)
         std = self._std(solution, force, guess, of_bias, u.undriven_split_std) / 2
         for wheel in wheels_of(axle):
@@ -118,7 +128,8 @@ class Traction(CarFactor):
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         if not self.profile.has_forces:
             return
-        x, u = solution.x, solution.u
+        x = solution.x
+        u = solution.u
         forces, guess = self._published(x, solution.p, u, solution.learned)
         for axle in self.car.undriven if self.profile.has_drive_forces else ():
             yield from self._undriven_wheels(solution, axle, forces[axle], guess)
@@ -129,7 +140,8 @@ class Traction(CarFactor):
             yield "fx_f_std", self._std(solution, forces["f"], guess)
         for axle, fx in forces.items():
             curve = curve_outputs(self.profile, solution, axle)
-            peak, peak_std = curve[f"peak_grip_{axle}"], curve[f"peak_grip_{axle}_std"]
+            peak = curve[f"peak_grip_{axle}"]
+            peak_std = curve[f"peak_grip_{axle}_std"]
             most = u[f"fz_{axle}"] * peak
             use = quadrature(fx, x[f"fy_{axle}"], _LEAST_FORCE_N) / most
             yield f"grip_use_{axle}", use

@@ -15,8 +15,10 @@ from rage_xy_ros.models import tire, vehicle
 from rage_xy_ros.models.smooth import Expr, quadrature, ramp
 from rage_xy_ros.solver.factor import SettledStep, SlowResidual, inputs_of
 
-_LEAST_RAD, _YAW_RATE_RAD_S = 4e-4, 0.002  # the error of a slip angle: camber and ply steer; and the gyro's share in it
-_SLIP_ERROR, _NEAR_PEAK = 0.04, 6.0  # share of the slip; how many times that more at the tyre's peak
+_LEAST_RAD = 4e-4  # the error of a slip angle: camber and ply steer
+_YAW_RATE_RAD_S = 0.002  # and the gyro's share in it
+_SLIP_ERROR = 0.04  # share of the slip
+_NEAR_PEAK = 6.0  # how many times that more at the tyre's peak
 _INDEPENDENT = 0.3  # share of that error which the two axles do not have in common
 _SETTLING_S = 0.012  # roll and compliance: so much of a change in the slip may not have happened yet
 _FAULTY_RAD = 0.013  # if the tyres show the steering to be further out, it is a fault, and must not be learned
@@ -49,8 +51,12 @@ class Understeer(CarFactor):
 
     def _slip(self, s: SettledStep, axle: str) -> tuple[Expr, Expr]:
         """The slip angle that the axle's force needs, and its deviation."""
-        u, known, curve = s.u, s.learned, getattr(self.profile.tires, AXLES[axle]).initial
-        front, load, grip = axle == "f", u[f"fz_{axle}"], u[f"grip_{axle}"]
+        u = s.u
+        known = s.learned
+        curve = getattr(self.profile.tires, AXLES[axle]).initial
+        front = axle == "f"
+        load = u[f"fz_{axle}"]
+        grip = u[f"grip_{axle}"]
         compliance = known.compliance * (known.front_compliance if front else 1) / tire.cornering_slope(curve)
         compliance *= 1 + known.load_softening * (load / vehicle.axle_loads(self.car, 0, 0)[not front] - 1)
         compliance *= 1 - known.drive_stiffening * u[f"fx_over_fz_{axle}"]
@@ -61,7 +67,10 @@ class Understeer(CarFactor):
         return steady + leading, compliance * _SLIP_ERROR * (1 + _NEAR_PEAK * used**2) * grip
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
-        b, u, known, speed = s.b, s.u, s.learned, ca.fmax(s.b.vx, 1)
+        b = s.b
+        u = s.u
+        known = s.learned
+        speed = ca.fmax(s.b.vx, 1)
         unsteered, slip = vehicle.slip_angles(self.car, b.vx, b.vy, b.yaw_rate, 0)
         (front, front_std), (rear, rear_std) = (self._slip(s, axle) for axle in AXLES)
         curve = self.profile.tires.rear.initial

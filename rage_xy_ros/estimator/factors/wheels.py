@@ -20,7 +20,8 @@ from rage_xy_ros.models.wheel import Wheel, wheels_of
 from rage_xy_ros.solver.factor import STALE_S, Hypothesis, Node, SettledStep, SlowResidual, Solution, Step, inputs_of
 from rage_xy_ros.solver.kalman import KalmanFilter
 
-_RADIUS_STD, _RADIUS_NOISE = 0.02, 2e-4  # shares of the radius: wear and pressure; warmth, per root second
+_RADIUS_STD = 0.02  # share of the radius: wear and pressure
+_RADIUS_NOISE = 2e-4  # warmth, per root second
 MISMATCH = 0.003  # share by which one wheel's radius differs from its axle's
 SLIP_STIFFNESS = 25.0  # Fx / Fz per unit of longitudinal slip, between a slick's and a road tyre's
 _COMPLIANCE = (1 / 80, 1 / 6)  # its inverse, from the stiffest slick to a tyre on snow
@@ -28,12 +29,14 @@ _MOST_SLIP = 0.1  # past the peak, force no longer tells slip
 # The error of an axle's speed.
 _NOISE_MPS = 0.04  # one toothed ring's
 _RADIUS_ERROR = 0.0002  # share of the speed: load, and what is left of the growth
-_SLIP_ERROR, _SLIP_LEFT = 0.65, 0.6  # share of the predicted slip; of that, what the slow parameters leave
+_SLIP_ERROR = 0.65  # share of the predicted slip
+_SLIP_LEFT = 0.6  # of that, what the slow parameters leave
 _CORNERING_ERROR_S2_M = 0.00015  # share of the speed per m/s2 of lateral acceleration
 _CORRELATION_S = 0.25  # the samples of that time count as one
 _ALONE_CORRELATION_S = 0.03  # the same with no accelerometer: only the wheels then show a change before the next scan
 # A locked or spinning wheel loses its weight at once beyond these, and beyond three deviations of the speed.
-_GATE_MPS, _GATE_SHARE = 0.3, 0.02
+_GATE_MPS = 0.3
+_GATE_SHARE = 0.02
 _SLIP_MPS = 1.0  # as an axle begins to lock or spin
 # By how many m/s four driven wheels may all leave the road's speed, and in how many seconds.
 _TOGETHER = {"slip": (0.3, 0.0), "spin": (2.0, 0.3), "creep": (1.0, 2.0)}
@@ -42,21 +45,27 @@ _GROWN_AT_MPS = 70.0  # the speed for which the profile gives the growth
 _DELAY_NOISE = 1e-4  # s per root second, of a clock that drifts
 _SLIP_RATIO_FROM_MPS = 1.0  # the ratio's denominator goes no lower
 # The errors of the parity residuals; shares of the speed, unless they have a unit.
-_MEAN_NOISE_MPS, _SLOWEST_MPS = 0.03, 2.0  # of a toothed ring over a window, and below which it may read zero
-_SLIP, SQUASH = 0.025, 0.003  # per g of ax, on a wheel that is driven or braked; per g of ay
+_MEAN_NOISE_MPS = 0.03  # of a toothed ring over a window
+_SLOWEST_MPS = 2.0  # below which it may read zero
+_SLIP = 0.025  # per g of ax, on a wheel that is driven or braked
+SQUASH = 0.003  # per g of ay
 _SLIDING = 0.15  # vy; beyond it the wheels may do anything
 _LOCK_RAD = 0.7  # no road wheel is steered further
-_LOCK, _SPIN = 0.3, 1.0
+_LOCK = 0.3
+_SPIN = 1.0
 _GRIPPING = 0.08  # slip, beyond which the two wheels of an axle go their own ways
-_TRACK, _DIFFERENTIAL = 0.08, 0.3  # of the difference that a turn makes: the track's error; a locked differential
+_TRACK = 0.08  # of the difference that a turn makes: the track's error
+_DIFFERENTIAL = 0.3  # a locked differential
 _LIMITED = 0.25  # a differential that locks by so much leaves about so much of the inner wheel's spin
 _LAG_S = 0.03  # of a wheel's signal against the gyro's
-LOCKING_MPS2, _SPINNING_MPS2 = 3.0, 0.5  # from which wheels may lock, or driven ones spin, even on a wet road
+LOCKING_MPS2 = 3.0  # from which wheels may lock, on a wet road
+_SPINNING_MPS2 = 0.5  # and driven ones spin
 
 
 def inner_spin_share(profile: Profile, axle: str) -> float:
     """How much of the inner wheel's spin the axle's differential allows."""
-    train, kind = profile.drivetrain, profile.drives.differentials.get(axle, "open")
+    train = profile.drivetrain
+    kind = profile.drives.differentials.get(axle, "open")
     limited = train and {"spool": True, "open": False}.get(kind, train.locking_drive >= _LIMITED)
     return _LIMITED if limited else 1.0
 
@@ -120,7 +129,8 @@ class Wheels(CarFactor):
         return quadrature(_RADIUS_ERROR, slip_error * slip, _CORNERING_ERROR_S2_M * ay, one_sided)
 
     def parameters(self) -> Iterator[Variable]:
-        std, noise = _RADIUS_STD * self.radius, _RADIUS_NOISE * self.radius
+        std = _RADIUS_STD * self.radius
+        noise = _RADIUS_NOISE * self.radius
         for axle in AXLES:
             name = f"wheel_radius_{axle}"
             yield Variable(name, std, self.radius, noise, stop_change=std, estimated=self._odometry(axle))
@@ -140,8 +150,11 @@ class Wheels(CarFactor):
         yield Variable("squash", 0.001)  # per g of ax, which loads one axle and relieves the other
 
     def prepare(self, node: Node) -> None:
-        x, new, known = node.x, node.new, node.learned
-        new.growth, new.signals_delay = 1 + known.tire_growth * (x.vx / _GROWN_AT_MPS) ** 2, known.applied_delay
+        x = node.x
+        new = node.new
+        known = node.learned
+        new.growth = 1 + known.tire_growth * (x.vx / _GROWN_AT_MPS) ** 2
+        new.signals_delay = known.applied_delay
         new.wheels_when = node.samples.when((self.profile.wheels("r") or self._signals("f"))[0])
         new.wheels_age = smallest(*(new[f"{name}_age"] for name in WHEEL_SPEEDS))
         then = x.vx + (self.dt - ca.fmin(new.wheels_age, STALE_S)) * x.ax
@@ -152,15 +165,22 @@ class Wheels(CarFactor):
         new.wheel_speed_jump = ca.fmin(new.wheels_departure, _GATE_MPS)
 
     def _prepare_axle(self, node: Node, axle: str, predicted: Expr) -> tuple[Expr, Expr]:
-        x, new, old, known, speed = node.x, node.new, node.old, node.learned, ca.fabs(node.x.vx)
-        signals, radius = self._signals(axle), node.p[f"wheel_radius_{axle}"]
-        slip, live = new[f"fx_over_fz_{axle}"] / SLIP_STIFFNESS, node.live(*signals)
+        x = node.x
+        new = node.new
+        old = node.old
+        known = node.learned
+        speed = ca.fabs(node.x.vx)
+        signals = self._signals(axle)
+        radius = node.p[f"wheel_radius_{axle}"]
+        slip = new[f"fx_over_fz_{axle}"] / SLIP_STIFFNESS
+        live = node.live(*signals)
         per_reading = new.direction * new.growth / (1 + clip(slip, -_MOST_SLIP, _MOST_SLIP))
         omega = per_reading * self._mean_rate(axle, new.__getitem__)
         innovation = omega * radius - predicted
         scale = noise_scale(node, f"wheels_{axle}") if self._odometry(axle) else 1.0
         new[f"unslipped_innovation_{axle}"] = omega * radius * (1 + clip(slip, -_MOST_SLIP, _MOST_SLIP)) - predicted
-        size, running = ca.fabs(innovation), old.started * (old[f"{signals[0]}_age"] < STALE_S)
+        size = ca.fabs(innovation)
+        running = old.started * (old[f"{signals[0]}_age"] < STALE_S)
 
         share = self._error_share(axle, _SLIP_ERROR, slip, x.ay)
         claimed = quadrature(_NOISE_MPS / len(signals) ** 0.5, speed * share)
@@ -169,7 +189,9 @@ class Wheels(CarFactor):
         gate = _GATE_MPS + _GATE_SHARE * speed + 3 * node.conditions.speed_std
         used = cauchy((size / gate) ** 4)  # of the square, since a wheel either grips or says nothing
         used *= prod(node.samples.counts[name] > 0 for name in signals) / scale
-        new[f"omega_{axle}"], new[f"wheels_std_{axle}"], new[f"prior_radius_{axle}"] = omega, std, radius
+        new[f"omega_{axle}"] = omega
+        new[f"wheels_std_{axle}"] = std
+        new[f"prior_radius_{axle}"] = radius
         new[f"smooth_omega_{axle}"] = self.low_pass(old[f"smooth_omega_{axle}"], omega, _SLOW_S, running)
         new[f"wheels_weight_{axle}"] = used / (std * (self._correlation_s / self.dt) ** 0.5)
         if self._odometry(axle):
@@ -185,7 +207,8 @@ class Wheels(CarFactor):
         for axle in filter(self._odometry, AXLES):
             speed = self._ground_speed(axle, s.at("vx", s.u.wheels_when), s.b, s.u.steer)
             # A change of radius goes with the smoothed rate: times the noisy one, a smaller radius would fit better.
-            prior, radius = s.u[f"prior_radius_{axle}"], s.p[f"wheel_radius_{axle}"]
+            prior = s.u[f"prior_radius_{axle}"]
+            radius = s.p[f"wheel_radius_{axle}"]
             yield axle, s.u[f"omega_{axle}"] * prior + s.u[f"smooth_omega_{axle}"] * (radius - prior) - speed
 
     def residuals(self, s: Step) -> list[Expr]:
@@ -212,10 +235,16 @@ class Wheels(CarFactor):
             s.updated[f"settled_turning_{wheel}"] = live
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
-        b, u, known, conditions = s.b, s.u, s.learned, s.conditions
-        vx_rate, growth = b.ax - b.gx + b.yaw_rate * b.vy, known.tire_growth * (b.vx / _GROWN_AT_MPS) ** 2
+        b = s.b
+        u = s.u
+        known = s.learned
+        conditions = s.conditions
+        vx_rate = b.ax - b.gx + b.yaw_rate * b.vy
+        growth = known.tire_growth * (b.vx / _GROWN_AT_MPS) ** 2
         for axle in filter(self.profile.wheels, AXLES):
-            signals, fx, side = self._signals(axle), u[f"fx_over_fz_{axle}"], 1 if axle == "f" else -1
+            signals = self._signals(axle)
+            fx = u[f"fx_over_fz_{axle}"]
+            side = 1 if axle == "f" else -1
             speed = self._ground_speed(axle, b.vx, b, u.steer)
             fy = u[f"grip_{axle}"] if self.profile.has_tire_model else b.yaw_rate * b.vx / G
             errors = known[f"radius_error_{axle}"] + known[f"slip_error_{axle}"] * fx + side * known.squash * b.ax / G
@@ -236,20 +265,28 @@ class Wheels(CarFactor):
 
     def parity_residuals(self, w: SignalWindow) -> Iterator[ParityResidual]:
         """A braked wheel may lock and a driven one spin, so each proves something only in the other direction."""
-        car, m, speed, ax, ay, yaw_rate = self.car, w.mean, w.speed, w.rough_ax, w.abs_ay, w.abs_yaw_rate
+        car = self.car
+        m = w.mean
+        speed = w.speed
+        ax = w.rough_ax
+        ay = w.abs_ay
+        yaw_rate = w.abs_yaw_rate
         late = quadrature(w.conditions.delay_std, w.learned.signals_delay_std, w.learned.signals_delay) * ax
         grips = ca.fmin(ca.fabs(w.radar.vy), ca.fabs(w.vy_at(-car.lr_m))) < _SLIDING * speed + 2 * w.radar.vy_std
-        moving, may_lock = grips * (speed > _SLOWEST_MPS), ax < -LOCKING_MPS2
+        moving = grips * (speed > _SLOWEST_MPS)
+        may_lock = ax < -LOCKING_MPS2
         drag = vehicle.aero_drag(car, speed) / car.mass_kg if car.mass_kg else 0
         for axle, track in zip(AXLES, (car.track_front_m, car.track_rear_m), strict=True):
-            wheels, driven = (f"wheel_{axle}l", f"wheel_{axle}r"), axle in car.driven
+            wheels = (f"wheel_{axle}l", f"wheel_{axle}r")
+            driven = axle in car.driven
             may_spin = driven * (ax > -_SPINNING_MPS2) * ca.fmax(ax > _SPINNING_MPS2, ay > LOCKING_MPS2)
             slip = _SLIP * (ca.fmax(-ax, 0) + 2 * driven * ca.fmax(ax + drag, 0)) / G
             # A steered wheel runs along its own heading.
             heading = (axle == "f") * (ca.fabs(w.radar.vy) + car.wheelbase_m * yaw_rate) ** 2 / ca.fmax(speed, 1)
             heading += (axle == "f") * speed * ca.fmin(w.fixed.steering**2, _LOCK_RAD**2) / 2  # and may plough
             std = quadrature(speed * _RADIUS_STD, speed * slip, w.radar.vx_std, late, heading / 2, yaw_rate * track / 2)
-            below, above = std + may_lock * _LOCK * speed, std + may_spin * _SPIN * speed
+            below = std + may_lock * _LOCK * speed
+            above = std + may_spin * _SPIN * speed
             for name in filter(self.profile.maps, wheels):
                 yield ParityResidual(
                     (name,), m[name] * self.radius - m.radar_speed, below, above, w.radar.known * moving
@@ -264,7 +301,8 @@ class Wheels(CarFactor):
                 std = quadrature(_MEAN_NOISE_MPS, speed * share, turning, heading / 4)
                 std = quadrature(std, speed * w.learned[f"stagger_{axle}_std"])
                 locked = driven * _DIFFERENTIAL * track * w.fixed.gyro_z
-                below, above = quadrature(std, ca.fmax(locked, 0)), quadrature(std, ca.fmin(locked, 0))
+                below = quadrature(std, ca.fmax(locked, 0))
+                above = quadrature(std, ca.fmin(locked, 0))
                 residual = (m[wheels[1]] - m[wheels[0]]) * self.radius - m.gyro_z * track
                 residual += w.learned[f"stagger_{axle}"] * speed
                 two = ca.ne(left, right)  # one signal may stand for both
@@ -272,7 +310,8 @@ class Wheels(CarFactor):
 
     def _vectored(self, w: SignalWindow, axle: str) -> Expr:
         """The slip by which a motor on each wheel may set the two apart."""
-        drives, train = self.profile.drives, self.profile.drivetrain
+        drives = self.profile.drives
+        train = self.profile.drivetrain
         if train and len(motors := drives.motors(axle)) == 2:
             split = train.final_drive * (w.fixed[motors[1]] - w.fixed[motors[0]]) / self.radius
             return 2 * _SLIP * split / (self.weight / 2)
@@ -280,7 +319,8 @@ class Wheels(CarFactor):
 
     def _slip_ratio(self, wheel: Wheel, x: Any, p: Any, u: Any, known: Any) -> tuple[Expr, Expr]:
         """And the speed that it is a share of."""
-        signal, radius = f"wheel_{wheel}", p[f"wheel_radius_{wheel.axle}"]
+        signal = f"wheel_{wheel}"
+        radius = p[f"wheel_radius_{wheel.axle}"]
         radius *= 1 + wheel.side * known[f"stagger_{wheel.axle}"] / 2
         vx = x.vx - u[f"{signal}_age"] * (x.ax - x.gx)  # the wheel's sample is a little older than the state
         ground = wheel.speed(self.car, vx, x.vy, x.yaw_rate, u.steer)

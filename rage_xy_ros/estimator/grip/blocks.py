@@ -17,7 +17,8 @@ from rage_xy_ros.models.tire import Tire
 from rage_xy_ros.models.wheel import Wheel, wheels_of
 from rage_xy_ros.solver.symbols import Symbols, function
 
-ROW_S, ROWS = 0.05, 2  # a block is short beside a quick steering input; the block before it fills the lag
+ROW_S = 0.05
+ROWS = 2  # in a block, which is short beside a quick steering input; the block before it fills the lag
 # Each pair is where identification starts and where it is in full.
 _SLOPE_FROM = (0.08, 0.15)  # share of the peak; a straight shows only the shifts
 _PEAK_FROM = (0.2, 0.4)  # likewise; below, an error of the slope would pass for a far larger one of the peak
@@ -26,7 +27,9 @@ _COMBINED_UP_TO = (0.85, 0.6)  # Fx's share of the peak; beyond it a wheel is ab
 _SLIP_RATIO_UP_TO = (0.2, 0.12)  # and beyond this it has
 _LOAD_FROM = (0.15, 0.3)  # share of the nominal load; a wheel that is about to lift
 # The errors of a wheel's Fx / Fz, beside those of its force.
-_TRACTION_ERROR, _SLIP_RATIO_ERROR, _TIMING_S = 0.08, 0.001, 0.02  # the load and the torques' gains; the radius; delays
+_TRACTION_ERROR = 0.08  # the load and the torques' gains
+_SLIP_RATIO_ERROR = 0.001  # the radius
+_TIMING_S = 0.02  # delays
 
 _OF_AN_AXLE = ("alpha", "grip", "fx_over_fz", "std", "load_ratio", "transfer", "alpha_std")
 _OF_A_WHEEL = ("slip_ratio", "traction", "traction_std", "turning")
@@ -54,12 +57,11 @@ class Equation(NamedTuple):
 
 class _Block:
     def __init__(self, names: tuple[str, ...], dt: float, wheelbase_m: float, gated: bool) -> None:
-        self.values, self.here, self.rows = (
-            Symbols(names),
-            ca.SX.sym("here"),
-            [Symbols(SAMPLE) for _ in range(2 * ROWS)],
-        )
-        self._dt, self._gated = dt, gated
+        self.values = Symbols(names)
+        self.here = ca.SX.sym("here")
+        self.rows = [Symbols(SAMPLE) for _ in range(2 * ROWS)]
+        self._dt = dt
+        self._gated = gated
         self._weight = smallest(*(row.usable for row in self.rows)) >= 1
         self._weight *= self._gate(self._mean("vx") / wheelbase_m, _SPEED_FROM)
 
@@ -75,20 +77,24 @@ class _Block:
 
     def _with_jacobian(self, equation: Equation, asked: Expr, fixed: tuple[str, ...]) -> Expr:
         """Each parameter counts only as far as the share of the peak that is `asked` of the tyre can show it."""
-        slope, peak = self._gate(equation.used, _SLOPE_FROM), self._gate(asked, _PEAK_FROM)
+        slope = self._gate(equation.used, _SLOPE_FROM)
+        peak = self._gate(asked, _PEAK_FROM)
         kinds = [name if name == "weather" else name.rpartition("_")[0] for name in self.values]
         shown = [1.0 if kind in _AT_ANY_FORCE else peak if kind in _OF_THE_PEAK else slope for kind in kinds]
         shown = [share * (kind not in fixed) for share, kind in zip(shown, kinds, strict=True)]
         return ca.vertcat(*equation, ca.jacobian(equation.predicted, self.values.vector).T * ca.vertcat(*shown))
 
     def lateral(self, axle: str) -> Expr:
-        wheel, steady = self._tire(axle), []
+        wheel = self._tire(axle)
+        steady = []
         for row in self.rows:
-            alpha, load = row[f"alpha_{axle}"], row[f"load_ratio_{axle}"]
+            alpha = row[f"alpha_{axle}"]
+            load = row[f"load_ratio_{axle}"]
             curve = wheel.curve(load, row[f"transfer_{axle}"])
             pure = tire.magic_formula(alpha - wheel.roll_lever * row.roll_per_metre, curve)
             steady.append(pure * wheel.lateral_share(row[f"fx_over_fz_{axle}"], alpha, load))
-        lagged, lag = [self.rows[0][f"grip_{axle}"]], tire.lag_s(wheel.relaxation, self._mean("vx"))
+        lagged = [self.rows[0][f"grip_{axle}"]]
+        lag = tire.lag_s(wheel.relaxation, self._mean("vx"))
         for before, after in pairwise(steady):
             lagged.append(tire.relaxed_along(lagged[-1], before, after, lag, self._dt))
         predicted = sum(lagged[ROWS:]) / ROWS
@@ -107,7 +113,9 @@ class _Block:
         return self._with_jacobian(equation, asked, fixed=_OF_FX)
 
     def longitudinal(self, place: Wheel) -> Expr:
-        axle, wheel, traction = place.axle, self._tire(place.axle), self._mean(f"traction_{place}")
+        axle = place.axle
+        wheel = self._tire(place.axle)
+        traction = self._mean(f"traction_{place}")
         load = self._mean(f"load_ratio_{axle}") * (1 + place.side * self._mean(f"transfer_{axle}"))
         slip = self._mean(f"slip_ratio_{place}") - self.values[f"slip_offset_{place}"]
         rate = (self.rows[-1][f"traction_{place}"] - self.rows[-2][f"traction_{place}"]) / self._dt

@@ -24,18 +24,23 @@ from rage_xy_ros.solver.kernel import Kernel
 
 _CORRELATED_BLOCKS = 6.0  # so many share an equation's error, and count as one
 _OUTLIER = 2.0  # deviations, beyond which a block loses weight
-_BUMP, _BUMP_STDS = 0.02, 5.0  # the probability that one axle's block is out by so much, with the road as it was
+_BUMP = 0.02  # the probability that one axle's block is far out, with the road as it was
+_BUMP_STDS = 5.0  # how far
 _NEGLIGIBLE = 1e-3  # probability of a jump; so small a one is in the road's process noise
-_PLAUSIBLE, _PLAUSIBLE_SHARE = 0.1, 0.8  # a larger innovation, and share of the grip, is a faulty signal
-_RISE, _FALL = 0.05, 0.02  # of an equation's noise, per block: two and five seconds of cornering
+_PLAUSIBLE = 0.1  # in force over load; a larger innovation is a faulty signal
+_PLAUSIBLE_SHARE = 0.8  # share of the grip that is added to that
+_RISE = 0.05  # share per block by which an equation's noise rises: two seconds of cornering
+_FALL = 0.02  # and falls: five
 _WORST = 3.0  # deviations that one block may count, so that a jump of the road does not pass for noise
 _LEAST_NIS = 0.1  # a tidy car's curves fit better than the profile claims, and show the road the sooner for it
 _CORNERING = 0.15  # share of the peak, from which a block tells how well the curve fits
-_SLIP_OFFSET_STD, _SLIP_OFFSET_NOISE = 0.005, 3e-4  # of a wheel's slip ratio, by its radius; per root second
+_SLIP_OFFSET_STD = 0.005  # of a wheel's slip ratio, by its radius
+_SLIP_OFFSET_NOISE = 3e-4  # per root second
 _SHOWN_STD = 0.14  # of the grip in this weather, as a share; while it is larger, the peak is a prior
 _RESTORED = 0.3  # share of a prior deviation by which a tyre may have changed while the car stood
 _MEASURED, _PREDICTED, _STD, _WEIGHT, _SLIP, _USED, _JACOBIAN = range(len(Equation._fields) + 1)
-_CURVE, _FIELDS = len(tire.PARAMETERS), len(Tire._fields)
+_CURVE = len(tire.PARAMETERS)
+_FIELDS = len(Tire._fields)
 _SLOPE, _C, _PEAK, _SLOPE_X = map(Tire._fields.index, ("slope", "c", "d", "slope_x"))
 _SENSITIVITIES = [Tire._fields.index(name) for name in tire.SENSITIVITIES]
 _LATERAL = len(AXLES)
@@ -43,16 +48,19 @@ _LATERAL = len(AXLES)
 
 class GripFilter:
     def __init__(self, profile: Profile, row_s: float) -> None:
-        self._gated, self._block_s = profile.estimator.uses("tire_gating"), ROWS * row_s
+        self._gated = profile.estimator.uses("tire_gating")
+        self._block_s = ROWS * row_s
         self._bounds = [getattr(profile.tires, word) for word in AXLES.values()]
         named = [variable for axle in AXLES for variable in tire_priors(profile, axle)]
         offset = Variable("", _SLIP_OFFSET_STD, process_noise=_SLIP_OFFSET_NOISE, stop_change=_SLIP_OFFSET_STD)
         named += [replace(offset, name=f"slip_offset_{wheel}") for wheel in WHEELS]
         named += road.OWN
-        self.state, self._named = KalmanFilter([*named, *road.OTHERS]), len(named)
+        self.state = KalmanFilter([*named, *road.OTHERS])
+        self._named = len(named)
         self.road = road.Road(self.state, Route(profile))
         self._tires = self.state.mean[: len(AXLES) * _FIELDS].reshape(len(AXLES), _FIELDS)
-        self.rows, self._here = np.zeros((2 * ROWS, len(SAMPLE))), np.zeros(1)
+        self.rows = np.zeros((2 * ROWS, len(SAMPLE)))
+        self._here = np.zeros(1)
         self.rows[:, [SAMPLE.index(f"load_ratio_{axle}") for axle in AXLES]] = 1
         self._equations = np.zeros((_LATERAL + len(WHEELS), _JACOBIAN + len(named)))
         self._sizes = np.zeros((2 * len(AXLES), len(named)))  # each axle's peak and slope
@@ -95,7 +103,8 @@ class GripFilter:
             self._evaluate()
 
     def _take(self, taken: Indices, backwards: bool) -> None:
-        state, equations = self.state, self._equations[taken]
+        state = self.state
+        equations = self._equations[taken]
         jacobian = self._spread(equations[:, _JACOBIAN:])
         places = np.array([*range(self._named), *self.road.local])
         predicted = jacobian[:, places] @ state.covariance[np.ix_(places, places)] @ jacobian[:, places].T
@@ -117,7 +126,8 @@ class GripFilter:
 
     def _weigh(self, number: int, equation: Equation, predicted: float) -> tuple[float, float]:
         """Its noise's variance and its weight. A block that is too far out to be fused still counts as a misfit."""
-        scale, innovation = self._noises[number], equation.measured - equation.predicted
+        scale = self._noises[number]
+        innovation = equation.measured - equation.predicted
         on_variance = max(scale.mean_nis, _LEAST_NIS if number < _LATERAL else 1.0)
         noise = on_variance * equation.std**2
         nis = innovation**2 / (predicted + noise)
@@ -141,7 +151,8 @@ class GripFilter:
         )
         priors = np.array([*(probability for probability, *_ in jumps), *[_BUMP] * len(noises)])
         scaled = moves @ inverse(spread + np.diag(noises))
-        information, scores = 1 + (scaled * moves).sum(axis=1), scaled @ innovations
+        information = 1 + (scaled * moves).sum(axis=1)
+        scores = scaled @ innovations
         logs = np.log(priors) + (scores**2 / information - np.log(information)) / 2
         chances = np.exp(logs - np.logaddexp.reduce([0.0, *logs]))
         for chance, prior, (_, places, sizes) in zip(chances, priors, jumps, strict=False):
@@ -162,8 +173,10 @@ class GripFilter:
     def published(self, cell: int | None) -> list[float]:
         """The values of `curves.IDENTIFIED`, in this cell."""
         self.road.cell = cell
-        (grip, share), stds = self.road.here(), np.sqrt(self._variances(self.road.local)).tolist()
-        of_slopes, found = exp(self.state.mean.item(self.road.slope)), list[float]()
+        (grip, share) = self.road.here()
+        stds = np.sqrt(self._variances(self.road.local)).tolist()
+        of_slopes = exp(self.state.mean.item(self.road.slope))
+        found = list[float]()
         for number, values in enumerate(self._tires.tolist()):
             found += Tire._make(values).on_road(grip, of_slopes)
             found += stds[2 * number : 2 * number + 2]
@@ -183,10 +196,13 @@ class GripFilter:
     def memory_in(self, level: tuple[float, float] | None) -> TireMemory:
         """On the usual road, in today's weather or in that of another `level`."""
         weather, slope = level or self.level
-        of_peaks, of_slopes = exp(weather + self.road.usual), exp(slope)
+        of_peaks = exp(weather + self.road.usual)
+        of_slopes = exp(slope)
         scales = np.ones((len(AXLES), _FIELDS))
-        scales[:, _PEAK], scales[:, [_SLOPE, _SLOPE_X]] = of_peaks, of_slopes
-        values, curves = self._tires * scales, self._curve_places
+        scales[:, _PEAK] = of_peaks
+        scales[:, [_SLOPE, _SLOPE_X]] = of_slopes
+        values = self._tires * scales
+        curves = self._curve_places
         covariance = self.state.given([self.road.weather, self.road.slope], scales.size) * np.outer(scales, scales)
         six = values[:, :_CURVE].copy()
         six[:, _SLOPE] /= six[:, _C] * six[:, _PEAK]
@@ -213,7 +229,8 @@ class GripFilter:
 
     def restore(self, memory: TireMemory | None) -> None:
         """None goes back to the profile's tyres. The map stays as it is."""
-        state, named = self.state, range(self._named)
+        state = self.state
+        named = range(self._named)
         state.replace(named, state.initial[named], np.diag(state.prior_stds[named] ** 2))
         self._noises = [NoiseScale(_RISE, _FALL) for _ in self._equations]
         self.max_slips = memory.max_slips.tolist() if memory else [0.0] * len(AXLES)

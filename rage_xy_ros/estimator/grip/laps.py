@@ -8,13 +8,17 @@ import numpy as np
 from rage_xy_ros.core.samples import Array, LapSignals
 
 _SPACING_M = 2.0  # between the points of the path that are kept
-_SHORTEST_M, _LONGEST_M = 20.0, 30_000.0  # of a lap: ten of those points; the second bounds the memory
-NEAR_M, DRIFT = 15.0, 0.03  # a track's width; the share of the way since then by which dead reckoning may be out
+_SHORTEST_M = 20.0  # of a lap: ten of those points
+_LONGEST_M = 30_000.0  # bounds the memory
+NEAR_M = 15.0  # a track's width
+DRIFT = 0.03  # the share of the way since then by which dead reckoning may be out
 _PIT_ASIDE_M = 60.0  # the furthest that a pit lane lies beside the track
-_WIDTH, _PIT_ASIDE = 0.05, 0.15  # the same two as shares of the lap, which hold on a short one
+_WIDTH = 0.05  # share of the lap that stands for the track's width on a short one
+_PIT_ASIDE = 0.15  # and for the pit lane's distance
 SAME_LENGTH = 0.15  # share of a lap by which a way through the pits may differ from it
 _LOST_LAPS = 3.5  # with no crossing, after which the line was only a loop in the paddock
-_SAME_WAY_RAD, _TURNED_RAD = 0.35, 4.0  # between two passes of one place; the least turning that makes a loop
+_SAME_WAY_RAD = 0.35  # between two passes of one place
+_TURNED_RAD = 4.0  # the least turning that makes a loop
 _EARTH_M = 6_371_000.0
 
 
@@ -32,7 +36,8 @@ class LoopCloser:
         self.crossings: list[float] = []
         self.in_the_pit_lane: list[float] = []  # those of them
         self.lap = 1  # it counts the crossings that were missed too
-        self._path, self._count = np.zeros((5, round(_LONGEST_M / _SPACING_M)), complex), 0
+        self._path = np.zeros((5, round(_LONGEST_M / _SPACING_M)), complex)
+        self._count = 0
         self._line: tuple[complex, complex] | None = None  # its place, and the direction of travel across it
         self._last: tuple[complex, float] | None = None  # a place and its distance
         self._heading = self._turned = self._length = 0.0
@@ -43,9 +48,11 @@ class LoopCloser:
         before, then = self._last
         if not (abs(place - before) >= _SPACING_M and distance - then > _SPACING_M / 2):  # a fix wanders at rest
             return
-        heading, self._last = phase(place - before), (place, distance)
+        heading = phase(place - before)
+        self._last = (place, distance)
         self._turned += abs(remainder(heading - self._heading, tau)) * bool(self._count)
-        self._heading, direction = heading, rect(1, heading)
+        self._heading = heading
+        direction = rect(1, heading)
         if self._line and self._cross(*self._line, before, place, distance):
             self._count = 0
         elif not self._line or distance - self.crossings[-1] > _LOST_LAPS * self._length:
@@ -58,7 +65,8 @@ class LoopCloser:
         path = self._path[:, : self._count]
         ahead = ((place - path[0]) * path[1].conj()).real
         places, directions, distances, turned, _ = path[:, (ahead >= 0) & (ahead < 2 * path[4].real)]
-        since, offsets = distance - distances.real, (place - places) / directions
+        since = distance - distances.real
+        offsets = (place - places) / directions
         passed = (self._turned - turned.real > _TURNED_RAD) & (since > _SHORTEST_M)
         passed &= np.abs(offsets.imag) < np.minimum(NEAR_M, _WIDTH * since) + self._drift * since
         passed &= np.abs(directions - direction) < _SAME_WAY_RAD
@@ -70,11 +78,13 @@ class LoopCloser:
             self._length = distance - past - start
             earlier = self.crossings if len(self.crossings) > 2 else []  # one loop was no lap
             self.crossings = [*earlier, start, distance - past]
-            self.lap, self._count = self.lap + 1, 0
+            self.lap = self.lap + 1
+            self._count = 0
 
     def _cross(self, line: complex, way: complex, before: complex, place: complex, now: float) -> bool:
         """Beside the track it counts only where the distance expects it, since the track may pass there too."""
-        earlier, offset = (before - line) / way, (place - line) / way
+        earlier = (before - line) / way
+        offset = (place - line) / way
         if not (earlier.real < 0 <= offset.real and abs(rect(1, self._heading) - way) < _SAME_WAY_RAD):
             return False
         since = now - offset.real - self.crossings[-1]
@@ -122,7 +132,9 @@ class LapCounter:
     """The lap's number as it is known at each moment, from 1; or the car's own number."""
 
     def __init__(self, mapped: bool) -> None:
-        self._mapped, self.closer, self._plane = mapped, LoopCloser(0.0 if mapped else DRIFT), Plane()
+        self._mapped = mapped
+        self.closer = LoopCloser(0.0 if mapped else DRIFT)
+        self._plane = Plane()
 
     def __call__(self, signals: LapSignals, dead_reckoned: complex, distance: float) -> int:
         if isfinite(signals.counter):

@@ -16,14 +16,19 @@ from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.grip.route import Route
 from rage_xy_ros.solver.kalman import KalmanFilter
 
-_WEATHER_STD, _WEATHER_NOISE = 0.25, 0.018  # dry or wet; per root second
-_SLOPE_STD, _SLOPE_NOISE = 0.15, 0.004
-_CELL_STD, _CELL_NOISE = 0.07, 0.003  # how a track's parts differ; per root second, as they dry or rubber in
+_WEATHER_STD = 0.25  # dry or wet
+_WEATHER_NOISE = 0.018  # per root second
+_SLOPE_STD = 0.15
+_SLOPE_NOISE = 0.004
+_CELL_STD = 0.07  # how a track's parts differ
+_CELL_NOISE = 0.003  # per root second, as they dry or rubber in
 _PASSING_STD = 0.02  # another line
 _PATCH_M = 100.0  # over which the grip is alike
 _JUMP_STD = 0.25  # rain, a damp patch or oil
-_SHOWER, _PATCH = 1e-3, 4e-3  # the probabilities of such a jump in a block; a new patch is as rare as a shower
-_RESTORED, _MENDED = 0.7, 0.5  # shares: of a cell's prior deviation, and of its distance from the usual road
+_SHOWER = 1e-3  # the probability of such a jump in a block
+_PATCH = 4e-3  # a new patch is as rare as a shower
+_RESTORED = 0.7  # the least deviation of a restored cell, as a share of its prior's
+_MENDED = 0.5  # and of its distance from the usual road
 _AHEAD_M = np.arange(0.0, 301.0, 5.0)  # enough to brake from top speed in the wet
 _MAP_ERROR = 0.02  # what the tyre model misses, and misses again on each lap
 
@@ -36,11 +41,13 @@ OTHERS = (
 
 class Road:
     def __init__(self, state: KalmanFilter, route: Route) -> None:
-        self._state, self.route = state, route
+        self._state = state
+        self.route = route
         self.weather, self.slope, self._passing, self._cells = map(
             state.index.__getitem__, ("weather", "road_slope", "passing", "cell_0")
         )
-        self._peak, self._laid = state.index["d_f"], 0
+        self._peak = state.index["d_f"]
+        self._laid = 0
         self.cell: int | None = None
 
     def _places(self, cells: Indices) -> Indices:
@@ -68,16 +75,19 @@ class Road:
 
     def lay_cells(self) -> None:
         """A new cell is like the one before it."""
-        state, route = self._state, self.route
+        state = self._state
+        route = self.route
         self._laid = min(max(self._laid, route.first), route.end)
         for cell in range(self._laid, route.end):
-            k, (before, place) = cell - route.first, self._places(np.array([cell - 1, cell]))
+            k = cell - route.first
+            (before, place) = self._places(np.array([cell - 1, cell]))
             alike = exp((route.starts[k - 1] - route.starts[k]) / _PATCH_M) if k else 0.0
             state.follow(place, before, alike, _CELL_STD**2 * (1 - alike**2))
         self._laid = route.end
 
     def drive(self, seconds: float, metres: float) -> None:
-        alike, std = exp(-metres / _PATCH_M), _CELL_STD if self.cell is None else _PASSING_STD
+        alike = exp(-metres / _PATCH_M)
+        std = _CELL_STD if self.cell is None else _PASSING_STD
         self._state.follow(self._passing, self._passing, alike, std**2 * (1 - alike**2))
         variances = self._state.variances
         for place, noise, most in (
@@ -95,7 +105,8 @@ class Road:
         if self.cell is None:
             yield _PATCH, np.array([self._passing]), np.full(1, _JUMP_STD)
             return
-        route, starts = self.route, np.array(self.route.starts)
+        route = self.route
+        starts = np.array(self.route.starts)
         ahead = (starts - starts[self.cell - route.first]) * (-1 if backwards else 1)
         ahead = ahead % route.length if route.length else ahead
         near = np.flatnonzero((ahead >= 0) & (ahead < 2 * _PATCH_M))
@@ -107,7 +118,8 @@ class Road:
 
     def _variance(self, places: Any) -> Any:
         """Of the sum of these, along the last axis. The tyres' peak is taken as given, since only the product shows."""
-        covariance, places = self._state.covariance, np.asarray(places)
+        covariance = self._state.covariance
+        places = np.asarray(places)
         own = covariance[places[..., None], places[..., None, :]].sum(axis=(-2, -1))
         return own - covariance[self._peak, places].sum(axis=-1) ** 2 / covariance.item(self._peak, self._peak)
 
@@ -133,7 +145,8 @@ class Road:
     def _lap(self) -> tuple[Indices, Array]:
         """The places of its cells, and their shares in the usual road: the better known, the more. A patch has none."""
         places = self._places(np.arange(self.route.first, self.route.end))
-        logs, known = self._state.mean[places], 1 / self._state.variances[places]
+        logs = self._state.mean[places]
+        known = 1 / self._state.variances[places]
         order = logs.argsort()
         middle = logs[order][np.searchsorted(known[order].cumsum(), known.sum() / 2)]
         weights = known * (np.abs(logs - middle) < _CELL_STD)
@@ -160,7 +173,8 @@ class Road:
     def restore(self, saved: GripMap) -> None:
         """Since it was saved, a patch may have dried and another have come."""
         self.route.restore(saved)
-        self._laid, self.cell = self.route.end, None
+        self._laid = self.route.end
+        self.cell = None
         stds = np.maximum(np.maximum(saved.stds, _RESTORED * _CELL_STD), _MENDED * np.abs(saved.logs))
         alike = np.exp(-np.abs(saved.starts - saved.starts[:, None]) / _PATCH_M)
         places = self._places(np.arange(self.route.first, self.route.end))

@@ -16,12 +16,17 @@ from rage_xy_ros.core import limits
 from rage_xy_ros.core.samples import Array, GripMap, Indices, LapSignals
 from rage_xy_ros.estimator.grip.laps import DRIFT, NEAR_M, LoopCloser, Plane
 
-_CELL_M, _CELL_RAD, _SHORTEST_CELL_M = 40.0, 0.25, 3.0  # a cell ends after so much of a straight, or of a turn
-_TRAIL_M, _LEAST_TRAIL = 5.0, 10  # between the places that are kept; with fewer, a position only jitters
+_CELL_M = 40.0  # a cell ends after so much of a straight
+_CELL_RAD = 0.25  # or of a turn
+_SHORTEST_CELL_M = 3.0
+_TRAIL_M = 5.0  # between the places that are kept
+_LEAST_TRAIL = 10  # with fewer, a position only jitters
 _SAME_WAY = 0.5  # the cosine between the way of travel and the trail's; a track may cross itself
 _UNCONFIRMED_LAPS = 1.2  # for which the distance alone places the car
 # A car that nothing has found on the lap for so many laps, and a pit lane, is on another track.
-_LOST_LAPS, _LOST_LAPS_BY_DISTANCE, _PIT_LANE_M = 1, 3, 1000.0
+_LOST_LAPS = 1
+_LOST_LAPS_BY_DISTANCE = 3
+_PIT_LANE_M = 1000.0
 
 
 class Whereabouts(NamedTuple):
@@ -42,7 +47,8 @@ class Route:
 
     def __init__(self, profile: Profile) -> None:
         self.located_by = profile.located_by
-        self._measured, self.plane = self.located_by in ("xy", "geodetic"), Plane()
+        self._measured = self.located_by in ("xy", "geodetic")
+        self.plane = Plane()
         self.first = 0  # the number of the first cell that is kept
         self.starts: list[float] = []  # of the cells, along the route
         self.abandoned = 0  # laps that the car has left for good
@@ -50,7 +56,8 @@ class Route:
         self._start_anew()
 
     def _start_anew(self) -> None:
-        self.first, self.starts = self.first + len(self.starts), []
+        self.first = self.first + len(self.starts)
+        self.starts = []
         self.length = 0.0  # until the lap has closed
         self.along: float | None = None  # None while the car is not on the route
         self._closer = LoopCloser(0.0 if self._measured else DRIFT)
@@ -58,7 +65,8 @@ class Route:
         self._place: complex | None = None  # the last that was matched
         self._filled = 0.0  # share of the last cell
         self._anchor: tuple[float, float] | None = None  # a distance driven, and where on the lap that was
-        self._line, self._lap = nan, 1
+        self._line = nan
+        self._lap = 1
         self._on_lap_m = self._lost_m = 0.0  # driven until the car was last found on the lap, and since
 
     @property
@@ -76,7 +84,8 @@ class Route:
         return 0 < self.length <= self._on_lap_m * (1 + DRIFT) and (self._measured or isfinite(self._line))
 
     def advance(self, now: Whereabouts) -> None:
-        last, self._last = self._last or now, now
+        last = self._last or now
+        self._last = now
         signals = LapSignals(now.counter, now.measured_x, now.measured_y, now.latitude, now.longitude)
         place = self.plane.place(signals) if self._measured else complex(now.x, now.y)
         then = now.measured_at if self._measured else now.distance
@@ -113,7 +122,8 @@ class Route:
 
     def _drop_before(self, distance: float) -> None:
         count = max(bisect_right(self.starts, distance) - 1, 0)
-        self.first, self.starts = self.first + count, self.starts[count:]
+        self.first = self.first + count
+        self.starts = self.starts[count:]
         self._trail = [point for point in self._trail if point[0] >= distance]
 
     def _close(self, start: float, end: float) -> None:
@@ -128,11 +138,15 @@ class Route:
             drift = places[-1] + (end - distances[-1]) * np.exp(1j * np.angle(places[-1] - places[-2])) - places[0]
             places = places - drift * (distances - start) / (end - start)
         self._set_lap(end - start, distances - start, places)
-        self._line, self._anchor, self._lap = (self._line - start) % self.length, (end, 0.0), 2
+        self._line = (self._line - start) % self.length
+        self._anchor = (end, 0.0)
+        self._lap = 2
         self._on_lap_m = self.length
 
     def _set_lap(self, length: float, distances: Array, places: Array) -> None:
-        self.length, self._distances, self._places = length, distances, places
+        self.length = length
+        self._distances = distances
+        self._places = places
         self._ways = np.exp(1j * np.angle(np.roll(places, -1) - np.roll(places, 1)))
 
     def _match(self, place: complex | None, then: float) -> None:
@@ -157,11 +171,13 @@ class Route:
     def _place_at(self, distance: float, along: float) -> None:
         """`along` is NaN if the car is not on the lap. It counts as found only where it was expected."""
         if self.along is not None and self._anchor and isfinite(along):
-            self._on_lap_m, self._lost_m = self._on_lap_m + distance - self._anchor[0], 0.0
+            self._on_lap_m = self._on_lap_m + distance - self._anchor[0]
+            self._lost_m = 0.0
         self._anchor = (distance, along) if isfinite(along) else None
 
     def _follow(self, distance: float, moved: float) -> None:
-        self.along, self._lost_m = None, self._lost_m + moved
+        self.along = None
+        self._lost_m = self._lost_m + moved
         if self._lost_m > (_LOST_LAPS if self._measured else _LOST_LAPS_BY_DISTANCE) * self.length + _PIT_LANE_M:
             self.abandoned += 1
             self._start_anew()
@@ -184,5 +200,7 @@ class Route:
 
     def restore(self, saved: GripMap) -> None:
         self._start_anew()
-        self.starts, self._line, self.plane = saved.starts.tolist(), saved.line, Plane(saved.origin)
+        self.starts = saved.starts.tolist()
+        self._line = saved.line
+        self.plane = Plane(saved.origin)
         self._set_lap(saved.length, saved.trail_distances, saved.trail)

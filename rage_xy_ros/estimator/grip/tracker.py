@@ -21,14 +21,16 @@ class GripTracker:
     def __init__(self, profile: Profile) -> None:
         row_s = steps_per_row(profile) * profile.estimator.step_s
         self.filter = GripFilter(profile, row_s)
-        self.road, self.route = self.filter.road, self.filter.road.route
+        self.road = self.filter.road
+        self.route = self.filter.road.route
         # Back to the middle of the block that leaves the window.
         self._passed = deque[tuple[int | None, float]](maxlen=round(profile.estimator.window_s / row_s) + ROWS)
         self._count = 0
 
     def add(self, row: Array) -> bool:
         """Returns whether the row ends a block."""
-        where, rows = Whereabouts._make(row[len(SAMPLE) :].tolist()), self.filter.rows
+        where = Whereabouts._make(row[len(SAMPLE) :].tolist())
+        rows = self.filter.rows
         self.route.advance(where)
         self.road.lay_cells()
         self._passed.append((self.route.cell, where.distance))

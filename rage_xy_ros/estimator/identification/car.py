@@ -25,20 +25,29 @@ _RESIDUAL, _STD, _WEIGHT, _JACOBIAN = range(len(SlowResidual._fields) + 1)
 # Both in deviations of the equation. Without excitation, the filter would only fit the noise in the Jacobian.
 _EXCITED = 0.3  # by how much a parameter's whole prior must move it
 _INFORMATIVE = 0.1  # how uncertain its prediction must still be
-_OUTLIER, _FAULT = 2.0, 6.0  # deviations, from which a block loses weight, and from which it has none
+_OUTLIER = 2.0  # from which a block loses weight
+_FAULT = 6.0  # from which it has none
 _RESET_AFTER = 5  # such blocks in a row; then a value that the driving has not confirmed no longer holds
 _MOST_CONFIRMED = 75  # blocks; in as many, a fault that passes for a change of a parameter is named, or is over
-_RISE, _FALL, _FIRST_NIS = 0.15, 0.05, 6.0  # of each equation's noise scale, per block; it starts in doubt
-_ENGINE_LEVEL, _ENGINE_NEIGHBOURS = 0.5, 0.6  # the share of a map's error that is its level; the rest's correlation
-_OWN_AXLE, _OWN_SIDE = 0.015, 0.3  # shares of a motor's gain's variance; the wheels' slips soon remove the second
+_RISE = 0.15  # share per block by which an equation's noise scale rises
+_FALL = 0.05  # and falls
+_FIRST_NIS = 6.0  # it starts as suspect
+_ENGINE_LEVEL = 0.5  # the share of a map's error that is its level
+_ENGINE_NEIGHBOURS = 0.6  # the rest's correlation
+_OWN_AXLE = 0.015  # share of a motor's gain's variance that is its axle's own
+_OWN_SIDE = 0.3  # and its side's, which the wheels' slips soon remove
 _MOTOR_GAINS = {f"{name}_gain": name.removeprefix("torque_") for name in MOTORS}
 
 
 class CarIdentification:
     def __init__(self, profile: Profile, health: Health, problem: Problem) -> None:
-        self._health, self._problem, formulation = health, problem, problem.formulation
-        self.parameters, self.filter = car_parameters(profile), KalmanFilter(formulation.slow_parameters.variables)
-        steps, equations = max(round(_BLOCK_S / formulation.layout.step_s), 1), formulation.slow_residuals.size2_out(0)
+        self._health = health
+        self._problem = problem
+        formulation = problem.formulation
+        self.parameters = car_parameters(profile)
+        self.filter = KalmanFilter(formulation.slow_parameters.variables)
+        steps = max(round(_BLOCK_S / formulation.layout.step_s), 1)
+        equations = formulation.slow_residuals.size2_out(0)
         self._block = np.zeros((steps, equations, _JACOBIAN + len(self.filter.index)))
         self._kernels = [Kernel(formulation.slow_residuals, problem.settled, [row]) for row in self._block if row.size]
         self._noises = [NoiseScale(_RISE, _FALL, _FIRST_NIS) for _ in range(equations)]
@@ -52,7 +61,8 @@ class CarIdentification:
 
     def restore(self, saved: LearnedValues, only: Collection[str] | None = None, still_holds: bool = False) -> None:
         """Go back to the saved values, and to the profile's where there are none."""
-        index, self._filled = self.filter.index, 0
+        index = self.filter.index
+        self._filled = 0
         start = {name: self.filter.prior(name) for name in index if name in (only or index.keys() - self._of_stops)}
         start |= {name: self.parameters[name].restored(known, still_holds) for name, known in saved.items()}
         self.restored = self.restored - start.keys() | saved.keys()
@@ -93,9 +103,11 @@ class CarIdentification:
                 note_bounds(self._health, self.parameters, self.learned, now_ns)
 
     def _take_block(self) -> None:
-        state, means = self.filter, self._block.sum(axis=0) / len(self._block)
+        state = self.filter
+        means = self._block.sum(axis=0) / len(self._block)
         state.predict(len(self._block) * self._problem.formulation.layout.step_s)
-        jacobian, start = means[:, _JACOBIAN:], state.mean.copy()
+        jacobian = means[:, _JACOBIAN:]
+        start = state.mean.copy()
         excited = jacobian * (np.abs(jacobian) * state.prior_stds > _EXCITED * means[:, _STD, None])
         for number, weight in enumerate(self._block[:, :, _WEIGHT].min(axis=0).tolist()):
             if weight > 0:
@@ -103,8 +115,10 @@ class CarIdentification:
                 self._update(number, -residual, means.item(number, _STD), excited[number], weight)
 
     def _update(self, number: int, innovation: float, std: float, jacobian: Array, weight: float) -> None:
-        state, scale = self.filter, self._noises[number]
-        predicted, noise = float(state.predicted_variance(jacobian)), scale.on_variance * std**2
+        state = self.filter
+        scale = self._noises[number]
+        predicted = float(state.predicted_variance(jacobian))
+        noise = scale.on_variance * std**2
         nis = innovation**2 / (predicted + noise)
         self._rejections[number] = 0 if nis < _FAULT**2 else self._rejections[number] + 1
         vote = -1 if self._rejections[number] else weight
@@ -131,13 +145,15 @@ class CarIdentification:
         self._problem.supply({f"{name}_std": state[name].std for name in self._of_stops})
         self._problem.supply({"applied_delay": self.applied_delay})
         applied = {name: self._applied(name) for name in APPLIED}
-        first, added = applied["mass"], applied["added_mass"]
+        first = applied["mass"]
+        added = applied["added_mass"]
         self.mass = applied["mass"] = Learned(first.value + added.value, hypot(first.std, added.std))
         for name, (value, std) in applied.items():
             self._problem.supply({f"applied_{name}": value, f"applied_{name}_std": std})
 
     def _applied(self, name: str) -> Learned:
-        believed, published = self.filter.believed(name), self.learned.get(name, Learned(0.0, 0.0))
+        believed = self.filter.believed(name)
+        published = self.learned.get(name, Learned(0.0, 0.0))
         applied = believed.shrunk(self.filter.prior(name).value)
         std = hypot(max(believed.std, published.std), believed.value - applied)
         return Learned(applied, max(std, self.filter.tail_std(name, applied)))
@@ -145,7 +161,8 @@ class CarIdentification:
 
 def _correlation(first: str, second: str) -> float:
     if first != second and {first, second} <= _MOTOR_GAINS.keys():
-        one, other = _MOTOR_GAINS[first], _MOTOR_GAINS[second]
+        one = _MOTOR_GAINS[first]
+        other = _MOTOR_GAINS[second]
         if one[0] == other[0]:
             return 1 - 2 * _OWN_SIDE
         return prod(1 - _OWN_AXLE - _OWN_SIDE * (place in WHEELS) for place in (one, other)) ** 0.5

@@ -19,11 +19,16 @@ from rage_xy_ros.solver.problem import Problem
 
 _RECENT_NS = SECOND // 5  # longer ago, the estimate has been corrected since
 # Shares by which a running mean moves with each scan.
-_RISE, _FALL = 0.15, 0.04  # of a radar's noise scale: half a second up, two seconds down
-_ACCEPTED_SHARE, _BIAS_SHARE, _NIS_SHARE = 0.1, 0.03, 0.05
-_LASTING_SHARE, _STANDING_SHARE = 0.1, 0.005  # of its error: over half a second; and ten seconds, which is its mount's
+_RISE = 0.15  # of a radar's noise scale: half a second up
+_FALL = 0.04  # two seconds down
+_ACCEPTED_SHARE = 0.1
+_BIAS_SHARE = 0.03
+_NIS_SHARE = 0.05
+_LASTING_SHARE = 0.1  # of its error: over half a second
+_STANDING_SHARE = 0.005  # and ten seconds, which is its mount's
 _MEAN_SCANS = 2 / _LASTING_SHARE - 1  # by which that mean divides the variance of white noise
-_LASTING_RISE, _LASTING_FALL = 0.05, 0.01
+_LASTING_RISE = 0.05
+_LASTING_FALL = 0.01
 _WORST_MPS = 0.25  # a radar that scatters more than that is faulty, and the gate must still reject it
 _NEAR_MISS_MPS = 3 * _WORST_MPS  # a rejected scan that is no further out may show noise
 _SURPRISE = 4.0  # deviations
@@ -33,14 +38,16 @@ _MOST_PRODUCT = 4.0  # of two innovations; bounds what one outlier does
 _TOLERATED = 0.1  # their correlation; process noise that is too large leaves none, and so it shrinks
 _ADAPTATION_RATE = 2.0  # per second, of the logarithm of the process noise, for each unit of correlation
 # Logarithms of its scale. The velocity's noise is a good IMU's and only rises; the acceleration's is a race car's.
-_VELOCITY_RANGE, _ACCELERATION_RANGE = (0.0, 2.5), (-2.5, 1.0)
+_VELOCITY_RANGE = (0.0, 2.5)
+_ACCELERATION_RANGE = (-2.5, 1.0)
 
 
 class _MeasurementNoise:
     """Of one radar along x or y, as scales on the deviation that its fit claims."""
 
     def __init__(self) -> None:
-        self._single, self._mean = NoiseScale(_RISE, _FALL, 0.0), NoiseScale(_LASTING_RISE, _LASTING_FALL, 0.0)
+        self._single = NoiseScale(_RISE, _FALL, 0.0)
+        self._mean = NoiseScale(_LASTING_RISE, _LASTING_FALL, 0.0)
         self._recent = self._standing = 0.0
         self.usual_weight = 0.0  # one over the variance that it claims
         self.scale = 1.0  # of one scan's error
@@ -52,7 +59,8 @@ class _MeasurementNoise:
         total = mean = variance = 0.0
         for other in others:
             weight = other.road.innovation_std[axis] ** -2
-            total, mean = total + weight, mean + weight * other.road.innovation[axis]
+            total = total + weight
+            mean = mean + weight * other.road.innovation[axis]
             variance += (weight * other.road.claimed_std[axis]) ** 2
         claimed_std = scan.claimed_std[axis]
         error = (scan.innovation[axis] - mean / total) / hypot(claimed_std, sqrt(variance) / total)
@@ -72,7 +80,8 @@ class _Radar:
     road: Candidate  # its last scan that was fused
 
     def __init__(self) -> None:
-        self.x, self.y = _MeasurementNoise(), _MeasurementNoise()
+        self.x = _MeasurementNoise()
+        self.y = _MeasurementNoise()
         self.accepted = 1.0  # share of its scans
         self.road_ns = -inf
 
@@ -81,7 +90,8 @@ class _ProcessNoise:
     """Along x or y. It supplies ADAPTED_BY_SCANS."""
 
     def __init__(self, axis: str, profile: Profile, problem: Problem) -> None:
-        self._learned, index = problem.window.learned, problem.formulation.learned
+        self._learned = problem.window.learned
+        index = problem.formulation.learned
         self._scale, self._excess = (index[f"{name}_{axis}"] for name in ADAPTED_BY_SCANS)
         self._range = _VELOCITY_RANGE if profile.has_accelerometer else _ACCELERATION_RANGE
         self._history: deque[tuple[int, float]] = deque()
@@ -100,7 +110,9 @@ class _ProcessNoise:
     def add(self, stamp_ns: int, innovation: float, own: _MeasurementNoise, scales: list[float]) -> None:
         """`innovation` is in deviations. `scales` are those of all radars' lasting errors."""
         own.bias += _BIAS_SHARE * (innovation - own.bias)
-        history, learned, innovation = self._history, self._learned, innovation - own.bias
+        history = self._history
+        learned = self._learned
+        innovation = innovation - own.bias
         seconds = max(stamp_ns - history[-1][0], 0) / SECOND if history else 0
         history.append((stamp_ns, innovation))
         while len(history) > 1 and stamp_ns - history[1][0] >= _LAG_NS:
@@ -117,7 +129,8 @@ class _ProcessNoise:
 
 class ScanNoise:
     def __init__(self, profile: Profile, problem: Problem) -> None:
-        self._enabled, self._window = profile.estimator.uses("earned_weights"), problem.window
+        self._enabled = profile.estimator.uses("earned_weights")
+        self._window = problem.window
         self._axes = [_ProcessNoise(axis, profile, problem) for axis in "xy"]
         self._scatter = problem.formulation.learned[RADAR_SCATTER]
         self._radars = {name: _Radar() for name in profile.sensors}
@@ -131,11 +144,13 @@ class ScanNoise:
     def restart(self) -> None:
         """The estimate was at fault, not the scans that it rejected."""
         for radar in self._radars.values():
-            radar.accepted, radar.road_ns = 1.0, -inf
+            radar.accepted = 1.0
+            radar.road_ns = -inf
 
     def scales(self, name: str) -> tuple[float, ...]:
         """Along x and y, for the gate; and the same for the weight."""
-        x, y = self._radars[name].x, self._radars[name].y
+        x = self._radars[name].x
+        y = self._radars[name].y
         shared = (self._window.learned.item(self._scatter) / 2) ** 2 * _MEAN_SCANS
         return (
             x.scale,
@@ -161,7 +176,8 @@ class ScanNoise:
             radar.x.add(0, road or nearest, others or recent)
             radar.y.add(1, road or nearest, others or recent)
         if road:
-            radar.road_ns, radar.road = stamp_ns, road
+            radar.road_ns = stamp_ns
+            radar.road = road
             self._adapt_process(radar, stamp_ns, [*others, radar])
 
     def _adapt_process(self, radar: _Radar, stamp_ns: int, recent: list[_Radar]) -> None:
@@ -171,6 +187,7 @@ class ScanNoise:
         standing = 2 * min([std for one in recent for std in one.road.noise_std]) / sqrt(LASTING_SCANS)
         standing /= 1 + (radar.road.measured[0] / CRAWL_MPS) ** 2
         self._window.learned[self._scatter] = min(hypot(scatter, standing), _WORST_MPS)
-        (x, y), (x_std, y_std) = radar.road.innovation, radar.road.innovation_std
+        (x, y) = radar.road.innovation
+        (x_std, y_std) = radar.road.innovation_std
         self._axes[0].add(stamp_ns, x / x_std, radar.x, [one.x.lasting for one in recent])
         self._axes[1].add(stamp_ns, y / y_std, radar.y, [one.y.lasting for one in recent])

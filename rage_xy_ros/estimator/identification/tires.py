@@ -26,12 +26,14 @@ OnRow = Callable[[int, Array, Fitted], None]
 
 class TireIdentification:
     def __init__(self, profile: Profile, problem: Problem) -> None:
-        self._learned, index = problem.window.learned, problem.formulation.learned
+        self._learned = problem.window.learned
+        index = problem.formulation.learned
         self._tracker = GripTracker(profile)
         self.road: Road | None = self._tracker.road
         self._reads = np.array([index[f"settled_{name}"] for name in SAMPLE])
         self._writes = np.array([index[name] for name in IDENTIFIED])
-        self._steps, self._filled = np.zeros((steps_per_row(profile), len(SAMPLE))), 0
+        self._steps = np.zeros((steps_per_row(profile), len(SAMPLE)))
+        self._filled = 0
         self.on_row: OnRow | None = None  # gets each `tracker.ROW` with its stamp
         self._publish()
 
@@ -55,7 +57,8 @@ class TireIdentification:
             self.on_row(stamp_ns, row, fitted)
 
     def _publish(self) -> None:
-        self._learned[self._writes], self.is_prior = self._tracker.published, self._tracker.filter.is_prior
+        self._learned[self._writes] = self._tracker.published
+        self.is_prior = self._tracker.filter.is_prior
 
     @property
     def ahead(self) -> GripAhead:
@@ -87,7 +90,8 @@ class WindowTires:
     on_row: OnRow | None = None
 
     def __init__(self, profile: Profile, problem: Problem) -> None:
-        self._problem, self._names = problem, CURVES["f"] + CURVES["r"] if profile.has_tire_model else ()
+        self._problem = problem
+        self._names = CURVES["f"] + CURVES["r"] if profile.has_tire_model else ()
         self._max_slips = [problem.formulation.layout.outputs.index(f"max_slip_{axle}") for axle in AXLES]
         self._peaks = self._names[2 :: len(CURVES["f"])]
         self._prior_variances = problem.initial_moments(self._peaks)[1].diagonal()
@@ -120,8 +124,11 @@ class RecalledTires(TireIdentification):
     def __init__(
         self, profile: Profile, problem: Problem, seconds: Array, values: Array, priors: NDArray[np.bool_]
     ) -> None:
-        self._seconds, self._values, self._priors = seconds, values, priors
-        self._now_s, self._stamp_ns = 0.0, 0
+        self._seconds = seconds
+        self._values = values
+        self._priors = priors
+        self._now_s = 0.0
+        self._stamp_ns = 0
         super().__init__(profile, problem)
 
     def _take(self, stamp_ns: int, row: Array, fitted: Fitted) -> None:
@@ -131,4 +138,5 @@ class RecalledTires(TireIdentification):
 
     def _publish(self) -> None:
         k = min(int(self._seconds.searchsorted(self._now_s)), len(self._seconds) - 1)
-        self._learned[self._writes], self.is_prior = self._values[k], bool(self._priors[k])
+        self._learned[self._writes] = self._values[k]
+        self.is_prior = bool(self._priors[k])

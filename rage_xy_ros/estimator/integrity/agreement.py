@@ -5,10 +5,13 @@ from math import hypot
 
 from rage_xy_ros.estimator.factors.radar import Candidate
 
-SAME_MPS, _WHEEL_SLIP, _RADAR_SPREAD = 0.5, 0.1, 0.06  # within which two speeds agree; the last two are shares
+SAME_MPS = 0.5  # within which two speeds agree
+_WHEEL_SLIP = 0.1  # share of the speed that is added to that for a wheel
+_RADAR_SPREAD = 0.06  # and for a radar
 _VAGUE = 0.02  # share of the speed
 _FORWARD_MPS = -0.1  # clear of the noise at rest
-_MOST_SIDEWAYS, _MOST_SIDEWAYS_MPS = 0.5, 1.0  # at a start: a share of vx, and what turning adds at a sensor
+_MOST_SIDEWAYS = 0.5  # share of vx, at a start
+_MOST_SIDEWAYS_MPS = 1.0  # what turning adds at a sensor
 
 
 def agreeing_groups(scans: Sequence[list[Candidate]]) -> Iterator[tuple[float, list[Candidate]]]:

@@ -20,7 +20,8 @@ _ENOUGH_HZ = [20 if name in IMU_SIGNALS else 10 for name in SIGNALS]
 
 class SignalFindings:
     def __init__(self, profile: Profile, health: Health) -> None:
-        self._profile, self._health = profile, health
+        self._profile = profile
+        self._health = health
         self.last: dict[str, Diagnosis] = {}  # on each signal that has had one
         self._doubted: set[str] = set()
 
@@ -30,7 +31,8 @@ class SignalFindings:
             self._doubted |= failed
             detail = f"at times these did not fit the other signals: {', '.join(sorted(self._doubted))}"
             self._health.note("estimator", "doubt", detail, now_ns)
-        reported, cleared = [one.diagnosis for one in diagnoses.active if one.is_reported], diagnoses.take_overturned()
+        reported = [one.diagnosis for one in diagnoses.active if one.is_reported]
+        cleared = diagnoses.take_overturned()
         for diagnosis in reported:
             # It replaces the whole of an earlier one that named its signals, or could not rule them out.
             cleared |= {name for name, old in self.last.items() if not old.suspects.isdisjoint(diagnosis.cause.signals)}
@@ -39,7 +41,8 @@ class SignalFindings:
             del self.last[name]
         for diagnosis in reported:
             for name in diagnosis.cause.signals:
-                self.last[name], detail = diagnosis, describe(self._profile, diagnosis, name)
+                self.last[name] = diagnosis
+                detail = describe(self._profile, diagnosis, name)
                 self._health.note(
                     source_of(self._profile, name), "contradicted", detail, now_ns, verdict=diagnosis.cause.kind.value
                 )

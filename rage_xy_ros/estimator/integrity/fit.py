@@ -24,8 +24,10 @@ class Fit(NamedTuple):
 def _fits(counts: np.ndarray, used: Array) -> list[Fit]:
     """`counts` holds a histogram for each source."""
     filled = counts.any(axis=0)
-    counts, sizes = counts[:, filled], _SIZES[filled]
-    totals, below = counts.sum(axis=1), counts.cumsum(axis=1)
+    counts = counts[:, filled]
+    sizes = _SIZES[filled]
+    totals = counts.sum(axis=1)
+    below = counts.cumsum(axis=1)
     kept = np.minimum(below, _KEPT * totals[:, None]) - np.minimum(below - counts, _KEPT * totals[:, None])
     return [
         Fit(sqrt(squares / (_KEPT * total)) / _GAUSSIAN_RMS, weight / total, int(total)) if total else Fit(nan, nan, 0)
@@ -38,9 +40,11 @@ class FitLedger:
 
     def __init__(self, stepped: Sequence[str], others: Sequence[str]) -> None:
         self._numbers = {name: number for number, name in enumerate(dict.fromkeys((*others, *stepped)))}
-        self._counts, self._used = np.zeros((len(self._numbers), len(_SIZES)), int), np.zeros(len(self._numbers))
+        self._counts = np.zeros((len(self._numbers), len(_SIZES)), int)
+        self._used = np.zeros(len(self._numbers))
         # An entry is a source's number, an innovation and its weight.
-        self._rows, self._filled = np.zeros((_MOST_ROWS, 3, len(stepped))), 0
+        self._rows = np.zeros((_MOST_ROWS, 3, len(stepped)))
+        self._filled = 0
         self._rows[:, 0] = [self._numbers[name] for name in stepped]
         self._reports = self._rows.reshape(_MOST_ROWS, -1)[:, len(stepped) :]
         self._singles: list[float] = []
@@ -77,4 +81,5 @@ class FitLedger:
         self._counts += counts
         self._used += used
         self.recent = dict(zip(self._numbers, _fits(counts, used), strict=True))
-        self._singles, self._filled = [], 0
+        self._singles = []
+        self._filled = 0

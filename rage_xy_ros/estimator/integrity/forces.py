@@ -20,15 +20,18 @@ _FORCE_LIMIT = 0.1  # share of the weight: with its downforce for a deviation, a
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
 _WHEELS_APART = 1.5  # deviations, between a differential's wheels; sound ones stay under 1 for 99 % of the time
 CURVE_RMS = 3.0  # deviations, over some seconds of cornering; sound cars stay under 2, even as the rain starts
-_SLIP_LIMIT, _SLIP_SHARE = radians(0.75), 0.15  # a tenth of the slip at the limit; or that share of a larger slip
-_HOLD_NS, _CORNER_NS = SECOND // 2, 2 * SECOND  # the second for the steering: near the limit, tyres no longer show it
+_SLIP_LIMIT = radians(0.75)  # a tenth of the slip at the limit
+_SLIP_SHARE = 0.15  # or that share of a larger slip
+_HOLD_NS = SECOND // 2  # for which a misfit lowers a status
+_CORNER_NS = 2 * SECOND  # the same for the steering: near the limit, tyres no longer show it
 _NO_SIGNALS = "a signal that it needs is silent or excluded"
 _NO_FIT = (
     "the slip angles and forces lie {:.0f} standard deviations from the best tyre curve; "
     "check the sensors' positions, vehicle.lf_m and lr_m, and that the gyro is not filtered"
 )
 LATERAL, LONGITUDINAL, TRACTION = range(3)
-_ACROSS, _ALONG = (LATERAL, TRACTION), (LONGITUDINAL, TRACTION)
+_ACROSS = (LATERAL, TRACTION)
+_ALONG = (LONGITUDINAL, TRACTION)
 _place = Estimate._fields.index
 _STATUS, *_STATUSES = (_place(f"{name}status") for name in ("", "lateral_", "longitudinal_", "traction_"))
 _STEERED = ["alpha_f", "alpha_fl", "alpha_fr", "fx_f"]
@@ -55,9 +58,11 @@ class _Doubt(NamedTuple):
 
 class ForceStatus:
     def __init__(self, profile: Profile, health: Health, window: Window) -> None:
-        self._health, self._window = health, window
+        self._health = health
+        self._window = window
         self._weight = G * profile.vehicle.mass_kg
-        self._protected, self._needed = list(protected(profile)), (("steering",), profile.drives.signals)
+        self._protected = list(protected(profile))
+        self._needed = (("steering",), profile.drives.signals)
         self._modelled = (profile.has_tire_model, profile.has_drive_forces)
         self._missing = missing_outputs(profile)
         self._differentials = list(profile.drives.differentials)
@@ -89,7 +94,8 @@ class ForceStatus:
         for kind, inputs in enumerate(self._inputs):
             if not inputs.isdisjoint(doubted):
                 reasons[kind] = f"silent or in doubt: {', '.join(sorted(inputs & doubted))}"
-        modelled, needed = self._modelled, self._needed
+        modelled = self._modelled
+        needed = self._needed
         given = [modelled[k] and all(self._input(f"{name}_age") < STALE_S for name in needed[k]) for k in (0, 1)]
         if modelled[LONGITUDINAL] and not all(given):
             reasons[LONGITUDINAL], reasons[TRACTION] = (reason or _NO_SIGNALS for reason in reasons[1:])

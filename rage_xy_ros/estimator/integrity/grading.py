@@ -41,8 +41,12 @@ class Grader:
     def __init__(
         self, profile: Profile, health: Health, problem: Problem, radars: RadarGate, signals: SignalMonitor
     ) -> None:
-        self._profile, self._health, self._problem = profile, health, problem
-        self._radars, self._signals, self._hypotheses = radars, signals, problem.formulation.hypotheses
+        self._profile = profile
+        self._health = health
+        self._problem = problem
+        self._radars = radars
+        self._signals = signals
+        self._hypotheses = problem.formulation.hypotheses
         self._probabilities = np.array([one.probability for one in self._hypotheses])
         self._harmful = np.array([one.harmful for one in self._hypotheses])
         self._of_the_imu = np.array([one.source in IMU_SIGNALS for one in self._hypotheses], float)
@@ -60,8 +64,12 @@ class Grader:
 
     def begin(self, now_ns: int, reason: str) -> None:
         """The window has lost what it knew. The `reason` stands until the next estimate."""
-        self._began_ns, self.reason, self.velocity_sound = now_ns, reason, False
-        self.expected, self.course_error, self._of_columns = [0.0, 0.0], 0.0, 0.0
+        self._began_ns = now_ns
+        self.reason = reason
+        self.velocity_sound = False
+        self.expected = [0.0, 0.0]
+        self.course_error = 0.0
+        self._of_columns = 0.0
         self.added_stds: list[tuple[int, float]] = []  # to the last estimate for its faults, by their places in it
 
     @property
@@ -95,7 +103,9 @@ class Grader:
             self._health.note("estimator", "at_rest", AT_REST, estimate.stamp_ns)
         self.velocity_sound = status != Status.INVALID and of_columns + of_gross < _SOUND_MPS
 
-        values[_STATUS], values[_LEVEL], values[_LIMIT] = status, level.error, limit
+        values[_STATUS] = status
+        values[_LEVEL] = level.error
+        values[_LIMIT] = limit
         doubted = self._signals.doubted | self._signals.silent
         self.forces.grade(estimate, doubted, protection.of_faults.tolist(), self._culprit, values)
 

@@ -49,7 +49,8 @@ class Protection:
     """
 
     def __init__(self, evidence: Evidence, weights: Array, stds: Array, multiples: Array) -> None:
-        self._stds, self._weights = stds, weights
+        self._stds = stds
+        self._weights = weights
         # A fault's effect on each output has this mean, unsigned, and this variance.
         self._means = np.abs(evidence.shifts * evidence.sizes)
         variances = evidence.shifts**2 * evidence.variances + (_MISFIT * self._means) ** 2
@@ -62,10 +63,13 @@ class Protection:
         self.of_faults = self.levels - multiples * stds
 
     def _quantiles(self, multiples: Array) -> Array:
-        faults, lowest, risks = self._faults, multiples * self._stds, 2 * ndtr(-multiples)
+        faults = self._faults
+        lowest = multiples * self._stds
+        risks = 2 * ndtr(-multiples)
         alone = faults.means - faults.spreads * ndtri(np.minimum(risks[self._outputs] / 2 / faults.weights, 1))
         np.maximum.at(lowest, self._outputs, alone)
-        tried, of_output = np.multiply.outer(_GRID, lowest), np.equal.outer(self._outputs, range(len(lowest)))
+        tried = np.multiply.outer(_GRID, lowest)
+        of_output = np.equal.outer(self._outputs, range(len(lowest)))
         # At half, or the least fault would raise the level above its multiple.
         no_fault = np.maximum(1 - faults.weights.dot(of_output), 0) * ndtr(-tried / self._stds)
         excess = np.log((no_fault + faults.tails(tried[:, self._outputs]).dot(of_output)) / risks + _NEGLIGIBLE)

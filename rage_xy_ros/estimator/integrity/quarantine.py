@@ -6,7 +6,8 @@ from math import hypot
 from rage_xy_ros.core.life_cycle import Phase
 from rage_xy_ros.core.samples import Learned, LearnedValues
 
-_FORGOTTEN, _AGREES = 1.5, 2.0  # times the deviation before; deviations within which the value is still the same
+_FORGOTTEN = 1.5  # times the deviation before
+_AGREES = 2.0  # deviations within which the value is still the same
 _DISTRUSTED = 600  # of its reports, ten a second: a minute, in which driving undoes what a faulty IMU has taught it
 _ONSET = 20  # of them, for which a fault may have gone unnoticed
 
@@ -24,15 +25,20 @@ class Quarantine:
     def __call__(self, learned: LearnedValues, imu: Phase) -> LearnedValues:
         """The values to use. An earlier one stands until the new one is as good, or contradicts it."""
         if imu is Phase.SET_ASIDE and self._calm:  # whatever it learns from such an IMU is wrong
-            self._before, self._distrusted = self._calm[0], _DISTRUSTED
-            self._calm, self._used = deque([self._before], _ONSET), learned | self._before
+            self._before = self._calm[0]
+            self._distrusted = _DISTRUSTED
+            self._calm = deque([self._before], _ONSET)
+            self._used = learned | self._before
             return self._used
-        kept, calm = self._corrupted(learned), imu in (Phase.SOUND, Phase.SILENT)
+        kept = self._corrupted(learned)
+        calm = imu in (Phase.SOUND, Phase.SILENT)
         for name in self._kept if calm else self._used.keys() & learned.keys():
-            old, new = self._used[name], learned[name]
+            old = self._used[name]
+            new = learned[name]
             if new.std > _FORGOTTEN * old.std and abs(new.value - old.value) < _AGREES * new.std:
                 kept[name] = old
-        self._used, self._kept = learned | kept, set(kept)
+        self._used = learned | kept
+        self._kept = set(kept)
         if calm:
             self._calm.append(self._used)
         return self._used

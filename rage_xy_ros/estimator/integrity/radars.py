@@ -21,13 +21,15 @@ from rage_xy_ros.radar.doppler import MIN_POINTS
 from rage_xy_ros.radar.support import Support
 
 # On the NIS, with three degrees of freedom. A sparse scan that is far out is probably a chance fit.
-_GATE, _NARROW_GATE = 30.0, 9.0
+_GATE = 30.0
+_NARROW_GATE = 9.0
 _SPARSE = 2 * MIN_POINTS  # inliers; among fewer, a ghost can bias the fit and leave no residual
 _RECENT_NS = 3 * SECOND // 10
 _FAULTY_NS = SECOND
 _AT_REST_MPS = 0.06
 _FOLLOWING = 0.1  # while the wheels roll, a motion under this share of their speed is traffic
-_MOST_JUMP_MPS, _MOST_ACCEL_MPS2 = 5.0, 20.0  # no car changes its speed by more, so radars that say so see traffic
+_MOST_JUMP_MPS = 5.0  # no car changes its speed by more, so radars that say so see traffic
+_MOST_ACCEL_MPS2 = 20.0  # which adds to that with time
 _WELL_KNOWN = radians(0.05)  # a mount that is known better than this gives no more weight
 _WELL_TIMED_S = 0.005  # nor does such a delay
 _MOUNT_SETTLES_S = 1 / 3  # the estimate follows a better mount within a few scans
@@ -61,14 +63,16 @@ class _Radar:
 
 class RadarGate:
     def __init__(self, profile: Profile, health: Health) -> None:
-        self._profile, self._health = profile, health
+        self._profile = profile
+        self._health = health
         known = priors(sensor_parameters(profile))
         self._radars = {
             name: _Radar(nominal_mount(name, radar), radar_errors(profile, known, name))
             for name, radar in profile.sensors.items()
         }
         # A course has no mount. Straight ahead is then where the tyres do not slip, or else the IMU's x.
-        by_tires, by_imu = profile.calibration.slip_std_deg, profile.imu.mount_std_deg
+        by_tires = profile.calibration.slip_std_deg
+        by_imu = profile.imu.mount_std_deg
         self._straight_std = radians(by_tires if profile.has_tire_model else by_imu)
         self.speed_only: set[str] = set()  # the sensors whose last measurement left vy open
         self.seen_moving = False  # forwards, which proves the sign of Doppler and that it is not ego-compensated
@@ -97,7 +101,9 @@ class RadarGate:
     def start(self, now_ns: int) -> None:
         self._radars = {name: _Radar(radar.mount, radar.errors) for name, radar in self._radars.items()}
         self._rejections = Rejections(self._profile, self._health)
-        self._started_ns, self._suspect_ns, self.accepted_ns = now_ns, 0, 0
+        self._started_ns = now_ns
+        self._suspect_ns = 0
+        self.accepted_ns = 0
         self._confirmed_stamp_ns = self._confirmed_ns = 0  # of the last that `confirms` counts; and when it came
         self._now_ns = now_ns
         self.rejected_by = (0.0, 0.0)  # m/s along x and y, by which a sound scan was off while most are rejected
@@ -107,7 +113,9 @@ class RadarGate:
 
     def _set_influence(self, share: float) -> None:
         """The deviations of the direction and the time that the radars gave, as far as they still set the estimate."""
-        self._influence, self.mount_std, delay_std = share, share * self._mount_std, share * self._delay_std
+        self._influence = share
+        self.mount_std = share * self._mount_std
+        delay_std = share * self._delay_std
         # With no accelerometer, nothing shows a delay that all radars share.
         self.delay_std, self.unobservable_delay_std = (
             (delay_std, 0.0) if self._profile.has_accelerometer else (0.0, delay_std)
@@ -115,12 +123,15 @@ class RadarGate:
 
     def gate(self, fit: ScanFit, candidates: list[Candidate], others: Witnesses) -> Candidate | None:
         """The motion in a scan that is the road, if any."""
-        name, stamp_ns, (wheel_speed, has_velocity, _) = fit.radar, fit.stamp_ns, others
+        name = fit.radar
+        stamp_ns = fit.stamp_ns
+        (wheel_speed, has_velocity, _) = others
         if self._leaves_vy_open(fit):
             self.speed_only.add(name)
         else:
             self.speed_only.discard(name)
-        radar, moving = self._radars[name], candidates
+        radar = self._radars[name]
+        moving = candidates
         radar.life.heard_ns = stamp_ns
         supported = radar.support.is_enough(candidates[0].inliers) or not has_velocity
         # Wheels that are all driven may turn on stands, so they alone do not show that the car has set off.
@@ -149,7 +160,8 @@ class RadarGate:
 
     def _leaves_vy_open(self, fit: ScanFit) -> bool:
         """A receiver that stands has no course, and needs none."""
-        sensor, speed = self._profile.sensors[fit.radar], fit.motions[0].velocity.item(0)
+        sensor = self._profile.sensors[fit.radar]
+        speed = fit.motions[0].velocity.item(0)
         directed = speed <= CRAWL_MPS or abs(fit.stamp_ns - self._radars[fit.radar].course_ns) < _RECENT_NS
         return is_speed(sensor, fit) and not (sensor.gives_course and directed)
 
@@ -184,7 +196,8 @@ class RadarGate:
     def _accept(self, radar: _Radar, stamp_ns: int, road: Candidate) -> None:
         name = radar.mount.radar
         radar.life.passes(stamp_ns)
-        radar.speed, radar.candidates = hypot(*road.measured), []
+        radar.speed = hypot(*road.measured)
+        radar.candidates = []
         self._rejections.accept(name, radar.speed)
         self.accepted_ns = max(self.accepted_ns, stamp_ns)
         if not (radar.drifting or name in self.speed_only):
@@ -286,7 +299,8 @@ class RadarGate:
 
     def clear_of_blame(self) -> None:
         """Another sensor is at fault, and the radars were right all along."""
-        self._suspect_ns, self.rejected_by = 0, (0.0, 0.0)
+        self._suspect_ns = 0
+        self.rejected_by = (0.0, 0.0)
 
     def restarted(self, now_ns: int, had_velocity: bool, drifted: bool) -> None:
         """The estimate has moved to the radars' consensus, perhaps since they had `drifted` apart from the IMU."""

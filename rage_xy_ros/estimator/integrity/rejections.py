@@ -25,8 +25,10 @@ _AT_SPEED_MPS = 3.0  # no ego-compensated scan reads so much
 _SLOWER = 0.9  # share of the speed, below which it is that of something else
 _APART_S = 0.4  # between two rejections of one run; a radar that sees nothing gives a chance fit now and then
 _KEPT = 32  # about two seconds of them
-_STEADY, _JUMP_S = 0.5, 5.0  # share of a step by which it may change; after so long, the sensor is believed again
-_SECTOR_RAD, _SECTORS = 0.2, 6  # so it has turned further than a slide or a flipped sign would make it
+_STEADY = 0.5  # share of a step by which it may change
+_JUMP_S = 5.0  # after so long, the sensor is believed again
+_SECTOR_RAD = 0.2
+_SECTORS = 6  # so it has turned further than a slide or a flipped sign would make it
 _OUTLIER = "outlier", "a measurement did not fit the estimate and was left out"
 
 
@@ -38,7 +40,8 @@ class _Rejection(NamedTuple):
 
 class Rejections:
     def __init__(self, profile: Profile, health: Health) -> None:
-        self._profile, self._health = profile, health
+        self._profile = profile
+        self._health = health
         self._runs = {name: deque[_Rejection](maxlen=_KEPT) for name in profile.sensors}
         self._ratios: dict[str, complex] = {}
         self._saw_the_road: set[str] = set()
@@ -64,7 +67,8 @@ class Rejections:
         return stamp_ns / SECOND - time < _JUMP_S and abs(change) < _STEADY * abs(measured - expected)
 
     def reject(self, mount: Mount, stamp_ns: int, candidate: Candidate, blamed: bool) -> None:
-        name, run = mount.radar, self._runs[mount.radar]
+        name = mount.radar
+        run = self._runs[mount.radar]
         if run and abs(stamp_ns / SECOND - run[-1].time) > _APART_S:
             run.clear()
         run.append(_Rejection(stamp_ns / SECOND, complex(*candidate.measured), complex(*candidate.predicted)))
@@ -115,7 +119,8 @@ class Rejections:
         return cause.name == "at_rest" if cause else abs(scan.measured) < _SLOWER * abs(scan.expected)
 
     def _cause(self, mount: Mount, times: np.ndarray, measured: np.ndarray, expected: np.ndarray) -> RadarCause | None:
-        name, ratio = mount.radar, ratio_of(measured, expected)
+        name = mount.radar
+        ratio = ratio_of(measured, expected)
         self._ratios.pop(name, None)
         if np.abs(measured[-STRIKES:] - measured[-1]).max() < 1e-3 < abs(measured[-1]):
             return RadarCause("frozen")

@@ -32,7 +32,9 @@ _TAINTS = {"accel_z": IMU_SIGNALS[:3], "gyro_z": IMU_SIGNALS[3:]}
 
 class SignalMonitor:
     def __init__(self, profile: Profile, health: Health, problem: Problem) -> None:
-        self._profile, self._health, self._window = profile, health, problem.window
+        self._profile = profile
+        self._health = health
+        self._window = problem.window
         self._needed = {"gyro_z"}  # and every signal that has ever spoken
         self.history = History(problem, profile)
         self._diagnoses = Diagnoses(profile, self.history)
@@ -47,8 +49,11 @@ class SignalMonitor:
         self.start(0)
 
     def start(self, now_ns: int) -> None:
-        self.samples, self.scans, self.motion = SignalWindows(), RadarWindows(self._profile), RadarMotion()
-        self._due_ns, self._rated_ns = now_ns + EVERY_NS + _LAG_NS, now_ns
+        self.samples = SignalWindows()
+        self.scans = RadarWindows(self._profile)
+        self.motion = RadarMotion()
+        self._due_ns = now_ns + EVERY_NS + _LAG_NS
+        self._rated_ns = now_ns
         self._started_ns = now_ns
         self._lives = {name: LifeCycle(round(STALE_S * SECOND), _DOUBT_NS) for name in COLUMNS}
         self._sort(now_ns)
@@ -83,7 +88,8 @@ class SignalMonitor:
 
     def take_new_offset(self) -> bool:
         """Whether the steering's zero has moved. That is named, but is learned anew and not excluded."""
-        moved, self._offset_moved = self._offset_moved, False
+        moved = self._offset_moved
+        self._offset_moved = False
         return moved
 
     def screen(self, samples: list[Sample], now_ns: int) -> tuple[list[Sample], list[Sample]]:
@@ -114,8 +120,10 @@ class SignalMonitor:
         return [] if self.excluded == before else self._exclude()
 
     def _judge(self, now_ns: int, speed: float | None, imu_suspected: bool) -> None:
-        summary, motion = self.samples.close(now_ns - _LAG_NS), self.scans.close(now_ns - _LAG_NS)
-        self.motion, diagnoses = motion if motion.known else self.motion, self._diagnoses
+        summary = self.samples.close(now_ns - _LAG_NS)
+        motion = self.scans.close(now_ns - _LAG_NS)
+        self.motion = motion if motion.known else self.motion
+        diagnoses = self._diagnoses
         diagnoses.finish()
         failing = self.history.add(summary, motion, speed or 0.0)
         if speed is None:  # the checks rest on it, so they would blame sound signals
@@ -125,7 +133,8 @@ class SignalMonitor:
         failed = {name for check in np.flatnonzero(failing & diagnoses.open) for name in self.history.about[check]}
         self.findings.report(diagnoses, failed, now_ns)
         if now_ns >= self._rated_ns + _RATE_EVERY_NS:
-            self.slow, self._rated_ns = self.findings.slow(self.history, now_ns), now_ns
+            self.slow = self.findings.slow(self.history, now_ns)
+            self._rated_ns = now_ns
         self._offset_moved = diagnoses.lift(Kind.OFFSET, ("steering",), self._learned_up_to)
         self.excluded = diagnoses.signals
         for name, life in self._lives.items():

@@ -15,14 +15,18 @@ from rage_xy_ros.solver.window import Window
 
 _RADAR_DELAY_S = 0.1  # for which the IMU alone carries the velocity
 _ANY_SPEED_MPS = 100.0
-_AT_REST_MPS, _AT_REST_RAD_S, _QUIET_STDS = 0.5, 0.05, 3.0  # the last, of the accelerometer's own noise
+_AT_REST_MPS = 0.5
+_AT_REST_RAD_S = 0.05
+_QUIET_STDS = 3.0  # of the accelerometer's own noise
 _UPSIDE_DOWN_MPS2 = 13.0  # by which the vertical axis is below gravity: more than in a jump
 _QUIET_NS = 2 * SECOND  # for which the IMU must have been
-_HIDDEN_MPS, _HIDDEN_SHARE = 0.5, 0.02  # an error that wheels and tyres would not show; the second, of the speed
+_HIDDEN_MPS = 0.5  # an error that wheels and tyres would not show
+_HIDDEN_SHARE = 0.02  # share of the speed that is added to that
 REVERSING = "reversing before any forward drive, which looks the same as a velocity with the wrong sign"
 AT_REST = "the radars say at rest, but nothing confirms it; is Doppler ego-compensated?"
 NO_VY = "no sensor measures vy; map a radar, a course, or vx and vy"
-NOISE, JUST_STARTED = "the velocity is uncertain", "the estimate has only just started"
+NOISE = "the velocity is uncertain"
+JUST_STARTED = "the estimate has only just started"
 
 
 class Term(NamedTuple):
@@ -44,7 +48,8 @@ def is_transient(reason: str) -> bool:
 
 class MotionStatus:
     def __init__(self, profile: Profile, window: Window) -> None:
-        self._profile, self._window = profile, window
+        self._profile = profile
+        self._window = window
         self._unsteady_ns = -_QUIET_NS
 
     def shared_fault(self, e: Estimate, failing: Set[str], seen_moving: bool) -> Term:
@@ -79,7 +84,8 @@ class MotionStatus:
         self, e: Estimate, bound: Term, alert_limit: float, imu_ns: int, stamp_error_s: float
     ) -> tuple[Status, str]:
         """The estimate's deviations are those that driving can lower."""
-        settings, std = self._profile.estimator, max(e.vx_std, e.vy_std)
+        settings = self._profile.estimator
+        std = max(e.vx_std, e.vy_std)
         if e.stamp_ns - imu_ns > STALE_AFTER_NS:
             return Status.INVALID, "the IMU is silent"
         if not (std < settings.invalid_std_mps and isfinite(e.vx + e.vy + e.yaw_rate + e.ax + e.ay + e.vy_std)):

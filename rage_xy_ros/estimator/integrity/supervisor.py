@@ -35,12 +35,16 @@ class Velocity(NamedTuple):
 
 class Supervisor:
     def __init__(self, profile: Profile, health: Health, problem: Problem) -> None:
-        self._profile, self._health, self._window = profile, health, problem.window
+        self._profile = profile
+        self._health = health
+        self._window = problem.window
         self.radars = RadarGate(profile, health)
         self.signals = SignalMonitor(profile, health, problem)
         self.grader = Grader(profile, health, problem, self.radars, self.signals)
-        self._columns, self._measures_vy = problem.solver.columns, profile.measures_vy
-        self._imu, self._quarantine = LifeCycle(_REVIEW_NS, _RECOVERY_NS), Quarantine()
+        self._columns = problem.solver.columns
+        self._measures_vy = profile.measures_vy
+        self._imu = LifeCycle(_REVIEW_NS, _RECOVERY_NS)
+        self._quarantine = Quarantine()
         self.fits = FitLedger(problem.formulation.reported, [*map(profile.source, profile.sensors)])
         index = self._window.input_index
         self._wheels = np.array([(index[name], index[f"{name}_age"]) for name in WHEEL_SPEEDS])
@@ -71,7 +75,8 @@ class Supervisor:
 
     def consensus(self, now_ns: int) -> Velocity | None:
         """Scans were rejected. If the radars agree among themselves, the estimate must start again from them."""
-        wheels, vx = self._wheel_speed(-1), self._window.states.item(-1, 0)
+        wheels = self._wheel_speed(-1)
+        vx = self._window.states.item(-1, 0)
         wheels_vote = wheels is not None and (not self.has_velocity or agrees_with_wheels(vx, wheels))
         agreed = self.radars.consensus(now_ns, wheels, self.has_velocity, wheels_vote)
         if agreed is None:
@@ -134,7 +139,8 @@ class Supervisor:
         return max(self.grader.imu_errors) > USUAL_ERROR_MPS
 
     def conditions(self, estimate: Estimate) -> Conditions:
-        sound, (imu_error_x, imu_error_y) = self.grader.velocity_sound, self.grader.imu_errors
+        sound = self.grader.velocity_sound
+        (imu_error_x, imu_error_y) = self.grader.imu_errors
         return Conditions(
             learning=sound and not self.signals.doubted and not abs(estimate.alpha_r) > _SLIDE_RAD,
             radars_confirm=sound and not self._suspects_imu,

@@ -137,7 +137,8 @@ class _Trials:
         )
 
     def result(self, found: list[Advice]) -> list[Advice]:
-        settings, proved = self._settings(), []
+        settings = self._settings()
+        proved = []
         for key, tries in self._trying.items():
             beside = {name: settings[name] for advice in tries for name in advice.beside}
             if not _has_come_back(self._original.get(key), tries[0].value, settings[key]):

@@ -20,7 +20,8 @@ _MODELS = {
     "loads_front": "front loads",
     "loads_rear": "rear loads",
 }
-_SHARE_NOISE, _SIZE_NOISE = 0.01, 0.15  # by how much two equally good profiles differ: of the run, and as a share
+_SHARE_NOISE = 0.01  # share of the run by which two equally good profiles differ
+_SIZE_NOISE = 0.15  # the same of a size, as a share
 _LEVEL_EVERY = 10  # estimates
 
 
@@ -37,7 +38,9 @@ class Tally:
     def __init__(self, playback: Playback) -> None:
         self.playback = playback
         self.last_sound: Estimate | None = None
-        self._count, self._ok, self._levels = 0, Counter[str](), list[float]()
+        self._count = 0
+        self._ok = Counter[str]()
+        self._levels = list[float]()
 
     def add(self, estimate: Estimate) -> None:
         self._count += 1

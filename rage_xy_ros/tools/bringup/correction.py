@@ -31,7 +31,8 @@ from rage_xy_ros.tools.bringup.wrapping import wrap_advice
 _STAND_INS = dict.fromkeys(("lf_m", "lr_m", "track_front_m", "track_rear_m", "wheel_radius_m"), 1.0)
 _STAND_INS |= {"mass_kg": 1000.0, "yaw_inertia_kgm2": 1000.0, "yaw_deg": 0.0}
 _NEEDED_TO_READ = ("topic", "field", "doppler_field", "azimuth_scale")
-_CONFIRMS_DEG, _SLIDES_DEG = 3.0, 20.0  # a stated yaw stays if it is this near that of straights, or of corners
+_CONFIRMS_DEG = 3.0  # a stated yaw stays if it is this near that of straights
+_SLIDES_DEG = 20.0  # or of corners
 _ASKEW_STD_DEG = 2.0
 _SIDES = {"front": 1, "back": -1, "rear": -1, "left": 1j, "right": -1j}  # where a radar of that name looks
 _OPPOSITE = -0.5  # the cosine between two directions
@@ -102,7 +103,8 @@ def _set_imu(draft: Draft, profile: Profile, driving: Driving) -> bool:
     if not profile.imu.accel:  # single numbers, for which only the signs can be said
         if any(found.pop("rpy_deg")):
             return False
-        shown, signs = driving.response(driving.speed)[:2], found.pop("accel_scale")
+        shown = driving.response(driving.speed)[:2]
+        signs = found.pop("accel_scale")
         for name, sign, response in zip(("accel_x", "accel_y"), signs, shown, strict=False):
             if response.any():
                 scale = sign * profile.signals[name].scale
@@ -137,7 +139,8 @@ def _set_tilt_gyros(own: Draft, imu: Imu, driving: Driving) -> None:
     """A logger gives each any sign. The body rolls out of a turn, and dives under braking."""
     if not imu.tilt_rates:
         return
-    scale, rotation = list(imu.gyro_scale), from_euler_deg(*imu.rpy_deg)
+    scale = list(imu.gyro_scale)
+    rotation = from_euler_deg(*imu.rpy_deg)
     for axis, (rate, accel, sense) in enumerate((("gyro_x", "accel_y", 1), ("gyro_y", "accel_x", -1))):
         leaning = sense * driving.rate_of(driving.mean(accel, STEP_S))
         values, stds = regress(driving.mean(rate), leaning, driving.yaw_rate, np.ones(len(leaning)))
@@ -190,7 +193,8 @@ def _set_axes(own: Draft, name: str, driving: Driving, orientation: Orientation)
 
 def _set_mount(own: Draft, name: str, profile: Profile, orientation: Orientation) -> None:
     sensor = profile.sensors[name]
-    cause, scale = gross_cause(profile, name, orientation.ratios), sensor.scale
+    cause = gross_cause(profile, name, orientation.ratios)
+    scale = sensor.scale
     if cause and cause.name == "scaled":
         if cause.value not in unit_mistakes("radar"):
             return
@@ -205,7 +209,8 @@ def _set_mount(own: Draft, name: str, profile: Profile, orientation: Orientation
     stated = not is_open(own.get("yaw_deg"))
     expected = rect(1, radians(sensor.yaw_deg)) if stated else sum(_SIDES.get(w, 0) for w in words_of(sensor.topic))
     if name in profile.radars and expected and (rect(1, radians(yaw)) / expected * abs(expected)).real < _OPPOSITE:
-        scale, yaw = -scale, yaw + 180  # Doppler of the wrong sign looks like half a turn
+        scale = -scale  # Doppler of the wrong sign looks like half a turn
+        yaw = yaw + 180
     yaw = round(remainder(yaw, 360), 1) + 0.0
     off = abs(remainder(yaw - sensor.yaw_deg, 360)) if stated else inf
     if turn is not None and off > _CONFIRMS_DEG:

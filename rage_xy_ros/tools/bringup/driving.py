@@ -17,13 +17,18 @@ MOVING_MPS = 3.0
 LEAST_STEPS = 10  # the fewest that say anything
 AGREES = (0.5, 1.6)  # the ratio of two rough measures of one thing
 # In deviations, which are too small by about three times, since neighbouring steps share their errors.
-_SHOWS_A_SIGN, _SHOWS_A_DIRECTION = 5.0, 15.0
+_SHOWS_A_SIGN = 5.0
+_SHOWS_A_DIRECTION = 15.0
 _SPAN_S = 1.0  # over which an acceleration is averaged: far longer than any delay between two sensors
 PATH_SPAN_S = 3.0  # over which the path's turning is averaged: the sideslip changes little beside that
-_FIX_GAP_S, _METRES_PER_DEGREE = 1.5, 111e3  # the first allows for a receiver at 1 Hz
+_FIX_GAP_S = 1.5  # allows for a receiver at 1 Hz
+_METRES_PER_DEGREE = 111e3
 _UNIT_WITHIN = 0.25  # of the logarithm; hills and wheelspin move a gain by less
-_NEIGHBOURS, _STRAY_MPS, _STRAY = 15, 0.5, 0.05  # measurements, and how far one may lie from their median
-_CAUCHY, _PASSES = 3.5, 6  # the loss's width in median residuals, which keeps 95 % efficiency; and its reweightings
+_NEIGHBOURS = 15  # measurements
+_STRAY_MPS = 0.5  # how far one may lie from their median
+_STRAY = 0.05  # and as a share
+_CAUCHY = 3.5  # the loss's width in median residuals, which keeps 95 % efficiency
+_PASSES = 6  # and its reweightings
 
 
 class Coefficients(NamedTuple):
@@ -34,8 +39,10 @@ class Coefficients(NamedTuple):
 def regress(effect: Array, *causes: Array) -> Coefficients:
     """Robust linear regression over the steps where all is finite. With too few of them, no deviation is finite."""
     known = np.isfinite(effect + sum(causes))
-    rows, effect = np.column_stack(causes)[known], effect[known]
-    values, weights = np.zeros(len(causes)), np.ones(len(effect))
+    rows = np.column_stack(causes)[known]
+    effect = effect[known]
+    values = np.zeros(len(causes))
+    weights = np.ones(len(effect))
     if len(effect) < LEAST_STEPS or np.linalg.matrix_rank(rows) < len(causes):
         return Coefficients(values, np.full(len(causes), np.inf))
     for _ in range(_PASSES):
@@ -136,7 +143,8 @@ class Driving:
         fits = [regress(accel, *causes, *of_slip) for accel in self._accels if np.isfinite(accel).any()]
         values, stds = np.zeros((2, len(causes), 3))
         for axis, fit in enumerate(fits):
-            values[:, axis], stds[:, axis] = fit.values[: len(causes)], fit.stds[: len(causes)]
+            values[:, axis] = fit.values[: len(causes)]
+            stds[:, axis] = fit.stds[: len(causes)]
         forward, left, at_rest = (if_shown(*pair, _SHOWS_A_DIRECTION) for pair in zip(values, stds, strict=True))
         return Response(forward, left, at_rest, *np.linalg.norm(stds[:2], axis=1).tolist())
 

@@ -104,7 +104,8 @@ def _learn(recordings: _Recordings, priors: dict[str, float]) -> tuple[Groups, F
             never = "no sensor ever confirmed the velocity, so nothing was learned; run rage-xy check first"
             raise UserError(f"{recordings.bags[0].path}: {never}")
         learned = load_profile(recordings.config, start), tally.playback, tally.last_sound
-        result, determined = FitResult(*learned), FitResult(*learned, share=_WELL_DETERMINED)
+        result = FitResult(*learned)
+        determined = FitResult(*learned, share=_WELL_DETERMINED)
         for title, group in result.groups.items():
             found.setdefault(title, {}).update({setting.key: setting for setting in group})
         if not determined.has_moved:
@@ -133,13 +134,16 @@ def _harmless(
     after = recordings.measures("trying the fitted profile", settings) if settings else before
     if not losses(before, after):
         return settings, after, []
-    settings, after, refusals = [], before, []
+    settings = []
+    after = before
+    refusals = []
     for title, group in groups.items():
         tried = recordings.measures(f"trying {title}", settings + group)
         if lost := losses(before, tried):
             refusals.append(f"Left as they were: {title}. The new values made this worse: {'; '.join(lost)}.")
         else:
-            settings, after = settings + group, tried
+            settings = settings + group
+            after = tried
     return settings, after, refusals
 
 

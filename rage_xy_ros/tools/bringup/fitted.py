@@ -62,13 +62,18 @@ class FitResult:
     """
 
     def __init__(self, profile: Profile, playback: Playback, last: Estimate, share: float = OBSERVED) -> None:
-        self._profile, self._playback, self._last, self._share = profile, playback, last, share
-        self._parameters, self._known = playback.parameters, dict(playback.learned)
+        self._profile = profile
+        self._playback = playback
+        self._last = last
+        self._share = share
+        self._parameters = playback.parameters
+        self._known = dict(playback.learned)
         for name in (f"{profile.source(sensor)}_gain" for sensor in profile.sensors):
             self._known[name] = self._known[name]._replace(std=own_gain_std(profile, self._known[name]))
         learnable = {name: parameter for name, parameter in self._parameters.items() if parameter.estimated}
         self._observed = {name: one for name, one in learnable.items() if one.is_observed(self._known[name], share)}
-        self._late, delays = playback.mhe.clock.lateness, playback.mhe.clock.delays
+        self._late = playback.mhe.clock.lateness
+        delays = playback.mhe.clock.delays
         if not self._late.is_ruled_out:  # moving the others onto the IMU's time would hide that it is late
             self._observed = {name: one for name, one in self._observed.items() if name not in delays}
         self.unobserved = [(one.title, one.manoeuvre) for name, one in learnable.items() if name not in self._observed]
@@ -96,7 +101,8 @@ class FitResult:
     def _radars(self) -> Iterator[Setting]:
         for mount in self._playback.mounts:
             radar = self._profile.sensors[mount.radar]
-            key, own = self._profile.key_of(mount.radar), self._profile.source(mount.radar)
+            key = self._profile.key_of(mount.radar)
+            own = self._profile.source(mount.radar)
             if mount.state != MountState.NOMINAL and degrees(mount.yaw_std) < self._share * radar.mount_std_deg:
                 yield _rounded(f"{key}.yaw_deg", degrees(mount.yaw), degrees(mount.yaw_std))
                 # A turn about the direction of travel does not show: roll for a radar that looks along the car.
@@ -118,9 +124,11 @@ class FitResult:
                     yield from self._prior(f"{key}.{prior_key}", [name], abs(scale))
 
     def _imu(self) -> Iterator[Setting]:
-        imu, mounted = self._profile.imu, from_euler_deg(*self._profile.imu.rpy_deg)
+        imu = self._profile.imu
+        mounted = from_euler_deg(*self._profile.imu.rpy_deg)
         if self._late.is_sure:
-            (delay, std), mapped = self._late.delay, self._profile.signals
+            (delay, std) = self._late.delay
+            mapped = self._profile.signals
             yield _rounded("imu.time_offset_s", imu.time_offset_s - delay, std)
             for name in mapped.keys() - CAR_SIGNALS:
                 yield _rounded(f"signals.{name}.time_offset_s", mapped[name].time_offset_s - delay, std)
@@ -135,7 +143,8 @@ class FitResult:
             yield _rounded("imu.rpy_deg", [*map(degrees, turned)], [*map(degrees, stds)])
             yield from self._prior("imu.mount_std_deg", IMU_ANGLES, _DEGREES)
         for key, axes in (("accel_scale", {0: IMU_GAINS[0], 1: IMU_GAINS[1]}), ("gyro_scale", {2: IMU_GAINS[2]})):
-            scales, spreads = list(getattr(imu, key)), [0.0] * 3
+            scales = list(getattr(imu, key))
+            spreads = [0.0] * 3
             for axis, name in axes.items():
                 if name in self._observed and (imu.accel or key == "gyro_scale"):
                     nearest = nearest_axis(mounted, axis)
@@ -175,13 +184,16 @@ class FitResult:
                 yield from self._prior("uncertainty.steering_gain", ["steering_gain"])
 
     def _body(self) -> Iterator[Setting]:
-        car, last, radius = self._profile.vehicle, self._last, self._profile.vehicle.wheel_radius_m
+        car = self._profile.vehicle
+        last = self._last
+        radius = self._profile.vehicle.wheel_radius_m
         if "tire_growth" in self._observed:
             yield _rounded("vehicle.tire_growth", *self._known["tire_growth"])
             yield from self._prior("uncertainty.tire_growth", ["tire_growth"])
         radii = {f"wheel_radius_{axle}": getattr(last, f"wheel_radius_{axle}") for axle in AXLES}
         if radii := {name: value for name, value in radii.items() if np.isfinite(value)}:
-            radius, apart = mean(radii.values()), max(radii.values()) - min(radii.values())
+            radius = mean(radii.values())
+            apart = max(radii.values()) - min(radii.values())
             spread = sqrt(np.diag(self._playback.mhe.problem.moments(list(radii))[1]).mean())
             shared = radius * self._profile.uncertainty.shared_doppler_gain
             yield _rounded("vehicle.wheel_radius_m", radius, hypot(spread, apart / 2, shared))
@@ -215,7 +227,8 @@ class FitResult:
 
     def _brakes(self, train: Drivetrain, grown: float) -> Iterator[Setting]:
         """One gain serves both axles until the driving has shown that they differ."""
-        (overall, std), ratio = self._known["brake_gain"], self._known.get(BRAKE_RATIO, Learned(1.0, 0.0))
+        (overall, std) = self._known["brake_gain"]
+        ratio = self._known.get(BRAKE_RATIO, Learned(1.0, 0.0))
         differ = BRAKE_RATIO in self._observed and abs(ratio.value - 1) > ratio.std
         keys = {"f": "brake_gain_nm_pa", "r": "brake_gain_rear_nm_pa"}
         for axle in keys if differ or train.brake_gain_rear_nm_pa else "f":
@@ -227,11 +240,14 @@ class FitResult:
         """On the driest road of the recordings. Their priors stay wide, since the weather changes them."""
         if not self._profile.has_tire_model:
             return
-        grip, last = self._playback.grip, self._last._asdict()
+        grip = self._playback.grip
+        last = self._last._asdict()
         memory = grip.tires if grip else self._playback.mhe.tires.memory
-        curves, stds = memory.parameters.reshape(2, -1), np.sqrt(np.diag(memory.covariance)).reshape(2, -1)
+        curves = memory.parameters.reshape(2, -1)
+        stds = np.sqrt(np.diag(memory.covariance)).reshape(2, -1)
         for (axle, word), curve, spread in zip(AXLES.items(), curves, stds, strict=True):
-            reached, bounds = last[f"max_slip_{axle}"] / last[f"peak_slip_{axle}"], getattr(self._profile.tires, word)
+            reached = last[f"max_slip_{axle}"] / last[f"peak_slip_{axle}"]
+            bounds = getattr(self._profile.tires, word)
             if reached > CURVE_SHOWN:
                 spread[2] = last[f"peak_grip_{axle}_std"]
                 setting = _rounded(f"tires.{word}.initial", curve.tolist(), spread.tolist())

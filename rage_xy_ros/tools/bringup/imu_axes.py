@@ -69,8 +69,10 @@ def _own(rotation: Array, signs: Array) -> Array:
 def _keys(rotation: Array, accel_scale: Array, gyro_scale: Array) -> ImuAxes:
     """Half a turn is written as signs, as people know it from forward, right, down."""
     if np.allclose(np.abs(np.diag(rotation)), 1):
-        signs, rotation = np.sign(np.diag(rotation)), np.eye(3)
-        accel_scale, gyro_scale = signs * accel_scale, signs * gyro_scale
+        signs = np.sign(np.diag(rotation))
+        rotation = np.eye(3)
+        accel_scale = signs * accel_scale
+        gyro_scale = signs * gyro_scale
     if np.isclose(abs(rotation[2, 0]), 1):  # with x up or down, roll and yaw are one turn
         angles = (0.0, -np.sign(rotation[2, 0]) * pi / 2, np.arctan2(-rotation[0, 1], rotation[1, 1]))
     else:

@@ -11,7 +11,8 @@ from rage_xy_ros.recordings.recording import Recording
 from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.traces import Traces
 
-NOTHING_SEEN, _SEES = ("too_few_points", "no_consensus"), 0.1  # the second is the share of scans that must show some
+NOTHING_SEEN = ("too_few_points", "no_consensus")
+_SEES = 0.1  # the share of scans that must show some
 
 
 def missing_inputs(bag: Recording, traces: Traces, profile: Profile) -> Iterator[Advice]:

@@ -21,9 +21,11 @@ from rage_xy_ros.tools.bringup.driving import AGREES, LEAST_STEPS, STEP_S, Drivi
 
 _LEARNED = radians(20)  # a smaller turn is left to the calibration
 _WHEELS_STD = 0.03  # share of the speed by the wheels: their radius, and their slip
-_SQUARE_DEG, _NEARLY_DEG = 45, 3  # a mount that is nearly a multiple of the first is that, and the rest is slip
+_SQUARE_DEG = 45  # mounts are mostly multiples of this
+_NEARLY_DEG = 3  # a smaller difference from one is slip
 _TURNING_RAD_S = 0.1  # far more than a gyro's bias, or than the sideslip changes by in a steady corner
-_STRAIGHT_RAD_S, _STRAIGHT_MPS2 = 0.03, 1.0  # within these, a sensor travels within half a degree of straight ahead
+_STRAIGHT_RAD_S = 0.03  # within these two, a sensor travels within half a degree of straight ahead
+_STRAIGHT_MPS2 = 1.0
 _MAP_AXES = {"enu": "east and north", "ned": "north and east"}
 
 
@@ -31,7 +33,8 @@ class Orientation:
     """`ratios` are what each sensor reads of the car's velocity. `mounts` turn a sound one's into the body's axes."""
 
     def __init__(self, driving: Driving, profile: Profile) -> None:
-        self._profile, self._driving = profile, driving
+        self._profile = profile
+        self._driving = driving
         ratios = {name: self._ratio(name) for name in driving.velocities if self.axes(name) not in _MAP_AXES}
         self.ratios = {name: ratio for name, ratio in ratios.items() if ratio is not None}
         self.mounts: dict[str, Array] = {}
@@ -54,7 +57,8 @@ class Orientation:
         """`car`; or `enu` or `ned`, if its direction turns with the heading. None without corners."""
         if name in self._profile.radars:
             return "car"
-        seen, yaw_rate = self._in_body(name), self._driving.mean("gyro_z", STEP_S)[1:]
+        seen = self._in_body(name)
+        yaw_rate = self._driving.mean("gyro_z", STEP_S)[1:]
         turned = np.angle(seen[1:] * seen[:-1].conj()) / STEP_S
         cornering = np.isfinite(turned) & (np.abs(yaw_rate) > _TURNING_RAD_S)
         if cornering.sum() < LEAST_STEPS:
@@ -64,7 +68,8 @@ class Orientation:
 
     def turn_on_straights(self, name: str) -> float | None:
         """In rad, what its mount's yaw lacks. None without straights."""
-        yaw_rate, roughly = np.abs(self._driving.yaw_rate), self.ratios[name]
+        yaw_rate = np.abs(self._driving.yaw_rate)
+        roughly = self.ratios[name]
         straight = (yaw_rate < _STRAIGHT_RAD_S) & (yaw_rate * self._driving.speed < _STRAIGHT_MPS2)
         directions = np.angle(self._in_body(name) * roughly.conjugate())[straight]
         directions = directions[np.isfinite(directions)]
@@ -73,7 +78,8 @@ class Orientation:
     def advice(self) -> Iterator[Advice]:
         for name in self._driving.velocities:
             if (axes := self.axes(name)) in _MAP_AXES:
-                key, words = f"{self._profile.key_of(name)}.axes", _MAP_AXES[axes]
+                key = f"{self._profile.key_of(name)}.axes"
+                words = _MAP_AXES[axes]
                 yield Advice(key, f"its velocity turns with the heading, so it is {words}; give this key {axes}")
         for name in self.ratios:
             cause = gross_cause(self._profile, name, self.ratios)
@@ -90,11 +96,9 @@ class Orientation:
                 yield self._remedy(name, cause)
 
     def _remedy(self, name: str, cause: RadarCause) -> Advice:
-        radar, key, evidence = (
-            self._profile.sensors[name],
-            self._profile.key_of(name),
-            describe_cause(self._profile, name, cause),
-        )
+        radar = self._profile.sensors[name]
+        key = self._profile.key_of(name)
+        evidence = describe_cause(self._profile, name, cause)
         if cause.name == "swapped":
             other = {f"{self._profile.key_of(cause.other)}.topic": radar.topic}
             return Advice(f"{key}.topic", evidence, self._profile.sensors[cause.other].topic, other)
@@ -106,7 +110,8 @@ class Orientation:
             )
         if cause.name == "at_rest":
             return Advice(f"{key}.doppler_field" if name in self._profile.radars else key, evidence)
-        scale, fitted = radar.scale / (cause.value or -1), cause.value not in (0, *unit_mistakes("radar"))
+        scale = radar.scale / (cause.value or -1)
+        fitted = cause.value not in (0, *unit_mistakes("radar"))
         return Advice(f"{key}.{radar.PREFIX}scale", evidence, scale, std=_WHEELS_STD * abs(scale) if fitted else None)
 
     def is_mirrored(self, name: str) -> bool | None:

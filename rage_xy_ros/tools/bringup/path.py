@@ -19,10 +19,8 @@ _UNITS = (1.0, degrees(1), radians(1))
 def gyro_advice(driving: Driving, imu: Imu) -> Iterator[Advice]:
     (gain, bias), stds = regress(driving.mean("gyro_z", PATH_SPAN_S), driving.path_rate, np.ones(len(driving.times)))
     is_yaw = driving.yaw_axis == 2 and if_shown(gain, stds[0], _CLEAR_STDS)
-    has_gain, has_bias = (
-        abs(gain - 1) > _WRONG_GAIN + stds[0] * _CLEAR_STDS,
-        abs(bias) > _WRONG_BIAS + stds[1] * _CLEAR_STDS,
-    )
+    has_gain = abs(gain - 1) > _WRONG_GAIN + stds[0] * _CLEAR_STDS
+    has_bias = abs(bias) > _WRONG_BIAS + stds[1] * _CLEAR_STDS
     if not (is_yaw and (has_gain or has_bias)):
         return
     exact = next(
@@ -31,7 +29,8 @@ def gyro_advice(driving: Driving, imu: Imu) -> Iterator[Advice]:
     gain = exact or gain if has_gain else 1.0
     rotation = from_euler_deg(*imu.rpy_deg)
     axis = int(np.abs(rotation[2]).argmax())
-    scale, offset = list(imu.gyro_scale), list(imu.gyro_offset)
+    scale = list(imu.gyro_scale)
+    offset = list(imu.gyro_offset)
     scale[axis] = float(scale[axis] / gain)
     offset[axis] = round(float(offset[axis] - has_bias * bias * np.sign(rotation[2, axis])) / float(gain), 4) + 0.0
     plus = f", plus {degrees(bias):.3g} degrees per second" * bool(has_bias)

@@ -30,7 +30,8 @@ class _Ending(NamedTuple):
 
 class Playback:
     def __init__(self, profile: Profile) -> None:
-        self._profile, self.health = profile, Health()
+        self._profile = profile
+        self.health = Health()
         self.mhe = MovingHorizonEstimator(profile, self.health)
         self.parameters = sensor_parameters(profile) | self.mhe.car.parameters
         self.tire_rows = TireRows()
@@ -49,7 +50,8 @@ class Playback:
         with ahead(items) if has_spare_core() else nullcontext(items) as reading:
             for item in reading:
                 if isinstance(item, _Ending):
-                    self.health, self.mounts = item.health.joined(self.health), item.mounts
+                    self.health = item.health.joined(self.health)
+                    self.mounts = item.mounts
                     self.learned = item.errors | self.mhe.car.learned
                 elif give_up():
                     return

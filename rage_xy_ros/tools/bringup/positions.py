@@ -11,7 +11,8 @@ from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.driving import STEP_S, Driving, regress
 
 # Shares of the wheelbase, below which an error may be the body's roll: between two sensors, and against the IMU.
-_LEAST, _LEAST_BY_IMU = 0.125, 0.35
+_LEAST = 0.125
+_LEAST_BY_IMU = 0.35
 _GYRO_AGREES = 0.2  # share, with the accelerometer; a wrong gain would lengthen or shorten every lever arm
 _SURE = 4.0  # deviations
 _WORDS = (("behind", "ahead of"), ("to the right of", "to the left of"))
@@ -22,7 +23,8 @@ class Positions:
 
     def __init__(self, driving: Driving, profile: Profile, mounts: Mapping[str, Array]) -> None:
         """`mounts` turn each sound sensor's velocity into the body's axes."""
-        self._driving, self._profile = driving, profile
+        self._driving = driving
+        self._profile = profile
         self._yaw_rate = np.where(driving.moving, driving.mean("gyro_z", STEP_S), np.nan)
         # One that gives a speed alone shows neither.
         self._mounts = {name: mount for name, mount in mounts.items() if driving.sensors[name].values[:, 1].any()}
@@ -50,7 +52,8 @@ class Positions:
         yield self._remedy(name, axis, measure(name, axis))
 
     def _remedy(self, name: str, axis: int, error: Learned) -> Advice:
-        position, stds = list(self._profile.sensors[name].position_m), [0.0] * 3
+        position = list(self._profile.sensors[name].position_m)
+        stds = [0.0] * 3
         position[axis] += error.value
         stds[axis] = _SURE * error.std
         where = f"{abs(error.value):.1f} m {_WORDS[axis][error.value > 0]} its place in the profile"
@@ -74,7 +77,9 @@ class Positions:
 
     def _by_imu(self, name: str, axis: int) -> Learned:
         """Far less exact, since at one speed a late gyro looks the same."""
-        driving, profile, trace = self._driving, self._profile, self._driving.sensors[name]
+        driving = self._driving
+        profile = self._profile
+        trace = self._driving.sensors[name]
         if not {"accel_x", "accel_y", "gyro_z"} <= driving.traces.signals.keys():
             return Learned(0.0, inf)
         times, ax, ay, yaw_rate = driving.planar_imu()

@@ -38,7 +38,8 @@ def joints(survey: Survey) -> Draft:
     drafts: Draft = {}
     for stream in survey.measured:
         for joint in stream.joints:
-            words, draft = set(words_of(joint.replace("back", "rear"))), source(stream) | {"joint": joint}
+            words = set(words_of(joint.replace("back", "rear")))
+            draft = source(stream) | {"joint": joint}
             if "steer" in joint.lower():
                 drafts.setdefault("steering", draft | {"field": "position", "scale": STEERING_SCALE})
                 continue

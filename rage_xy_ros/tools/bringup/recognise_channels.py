@@ -50,7 +50,8 @@ _FIXED = {
 
 
 def signals(survey: Survey) -> Draft:
-    listed, drafts = channels(survey), {}
+    listed = channels(survey)
+    drafts = {}
     for name, patterns in _wanted():
         if channel := named(listed, *patterns):
             drafts[name] = channel.draft | _scale(name, channel)

@@ -11,7 +11,8 @@ from rage_xy_ros.tools.bringup.draft import Draft, Noted, Surveyed, assumed, unk
 from rage_xy_ros.tools.bringup.recognise import ANYWHERE, POSITION, channels, named, position, rounded, source
 from rage_xy_ros.tools.bringup.survey import Stream, Survey, words_of
 
-_ACCEL_FIELDS, _GYRO_FIELDS = ("linear_acceleration", "accel"), ("angular_velocity", "angularrate")
+_ACCEL_FIELDS = ("linear_acceleration", "accel")
+_GYRO_FIELDS = ("angular_velocity", "angularrate")
 _YAW_RATE = r"yaw_?rate|gyro_z$"
 _ACCELS = {"accel_x": r"acc\w*_(x$|lon\w*)|lon\w*_acc\w*|^ax$", "accel_y": r"acc\w*_(y$|lat\w*)|lat\w*_acc\w*|^ay$"}
 _ONE_G = (0.85, 1.15)  # the size of gravity from a unit that reports in g
@@ -23,7 +24,8 @@ def imu(survey: Survey) -> tuple[Draft, Draft]:
     gyro = max(_vectors(survey, _GYRO_FIELDS), key=lambda found: found[0].rate_hz, default=None)
     if gyro is None:
         return _from_scalars(survey)
-    stream, pose = gyro[0], survey.pose(gyro[0].frame)
+    stream = gyro[0]
+    pose = survey.pose(gyro[0].frame)
     draft = source(stream) | {"gyro": gyro[1], "position_m": position(survey, stream.frame)}
     rotation = np.eye(3) if pose is None else pose[:3, :3]
     draft["rpy_deg"] = _usual_axes(stream) if pose is None else Surveyed(rounded(map(degrees, to_euler(rotation))))

@@ -32,7 +32,8 @@ _ACCEL = (
     "{axis}acc(el|eleration)?|acc(el|eleration)?{axis}",
     "(acc(el|eleration)?|g(force)?)({way})|({way})(acc(el|eleration)?|g)",
 )
-_TURNS, _WAYS = ("roll", "pitch", "yaw"), ("lon(g|gitudinal)?|inline", "lat(eral)?", "vert(ical)?")
+_TURNS = ("roll", "pitch", "yaw")
+_WAYS = ("lon(g|gitudinal)?|inline", "lat(eral)?", "vert(ical)?")
 _STEERING = ("steer(ing|ed)?(wheel)?(angle|pos(ition)?)|swa", "steer(ing)?")
 _WHEEL = "(wheel|whl)(angular)?(speed|spd)|wss?|speed"
 _CORNER = {"fl": "frontleft", "fr": "frontright", "rl": "rearleft", "rr": "rearright"}
@@ -143,7 +144,8 @@ def _velocities(find: Finder, has_receiver: bool, signals: Draft) -> Draft:
 
 def _laps(find: Finder) -> Draft:
     laps: Draft = {"counter": {"field": counter.name}} if (counter := find(_COUNTER, {})) else {}
-    latitude, longitude = find(["lat(itude)?"], _DEGREES), find(["lon(g|gitude)?"], _DEGREES)
+    latitude = find(["lat(itude)?"], _DEGREES)
+    longitude = find(["lon(g|gitude)?"], _DEGREES)
     if latitude and longitude:
         for name, found in (("latitude", latitude), ("longitude", longitude)):
             laps[name] = {"field": found.name} | ({} if found.scale in (None, 1) else {"scale": _by_unit(found)})

@@ -105,7 +105,8 @@ def _of_a_cloud(stream: Stream) -> Draft | None:
 
 def _of_detections(stream: Stream) -> Draft | None:
     """An array of them, or the message itself."""
-    known, message = _KNOWN.get(stream.kind), stream.example
+    known = _KNOWN.get(stream.kind)
+    message = stream.example
     if known is None and not {"radar", "mmwave"} & {*words_of(stream.topic), *words_of(stream.type)}:
         return None
     arrays = {

@@ -21,7 +21,8 @@ _FIELDS = {"vx_field": "(v|vel|velocity)_?(x|lon|long|longitudinal)", "vy_field"
 
 
 def velocities(survey: Survey, radars: Draft) -> Draft:
-    of_radars, found = {radar["topic"] for radar in radars.values()} | survey.left_out.keys(), []
+    of_radars = {radar["topic"] for radar in radars.values()} | survey.left_out.keys()
+    found = []
     for stream in survey.measured:
         if stream.topic in of_radars or (fields := _fields(survey, stream)) is None:
             continue

@@ -20,7 +20,8 @@ _ROUGHLY = 0.3  # share within which an offset is gravity's
 
 
 def remedies(profile: Profile, diagnosis: Diagnosis) -> list[Advice]:
-    cause, first = diagnosis.cause, diagnosis.cause.signals[0]
+    cause = diagnosis.cause
+    first = diagnosis.cause.signals[0]
     evidence = describe(profile, diagnosis, first, name_key=False)
     settings = _settings(profile, cause) if diagnosis.is_clear else {}
     if not settings:
@@ -66,7 +67,8 @@ def _settings(profile: Profile, cause: Cause) -> Settings:
 
 
 def _of_the_imu(profile: Profile, cause: Cause) -> Settings:
-    (kind, signals, value), imu = cause, profile.imu
+    (kind, signals, value) = cause
+    imu = profile.imu
     mounted = from_euler_deg(*imu.rpy_deg)
     if kind in (Kind.SCALE, Kind.FLIPPED):
         settings: Settings = {}

@@ -86,7 +86,8 @@ class Survey:
 
     def pose(self, frame: str) -> Array | None:
         """4 x 4, from a frame to the body frame, if the static transforms connect the two."""
-        (root, pose), (body_root, body) = self._to_root(frame), self._to_root(self.body_frame)
+        (root, pose) = self._to_root(frame)
+        (body_root, body) = self._to_root(self.body_frame)
         connected = frame not in ("", self.body_frame) and root == body_root
         return np.asarray(np.linalg.inv(body) @ pose, dtype=float) if connected else None
 
@@ -120,7 +121,8 @@ def survey(bag: Bag) -> Survey:
     first: dict[str, int] = {}
     seen = dict.fromkeys(streams, 0)
     for arrival_ns, topic, data in bag.records(streams):
-        stream, span_ns = streams[topic], arrival_ns - first.setdefault(topic, arrival_ns)
+        stream = streams[topic]
+        span_ns = arrival_ns - first.setdefault(topic, arrival_ns)
         stream.rate_hz = seen[topic] * SECOND / span_ns if span_ns > 0 else 0.0
         seen[topic] += 1
         wanted = stream.example is None or _is_empty(stream.example)
@@ -139,7 +141,9 @@ def _is_empty(message: Any) -> bool:
 
 
 def _link(stamped: Any) -> tuple[str, tuple[str, Array]]:
-    q, t, pose = stamped.transform.rotation, stamped.transform.translation, np.eye(4)
+    q = stamped.transform.rotation
+    t = stamped.transform.translation
+    pose = np.eye(4)
     if 0 < np.linalg.norm((q.w, q.x, q.y, q.z)) < np.inf:
         pose[:3, :3] = from_quaternion(q.w, q.x, q.y, q.z)
     pose[:3, 3] = t.x, t.y, t.z

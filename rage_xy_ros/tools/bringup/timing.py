@@ -15,10 +15,13 @@ from rage_xy_ros.tools.bringup.advice import Advice
 from rage_xy_ros.tools.bringup.traces import Source, Trace, Traces, grid, second_difference
 
 _OTHER_CLOCK_S = 0.25
-_NOTICEABLE_S, _LEARNED_S = 0.025, 0.15  # the second is a shift that the estimator can still follow
-_BY_ARRIVAL_S, _BY_MOTION_S = 0.05, 0.01  # a shift's deviation: a driver's latency or a car's response is unknown
+_NOTICEABLE_S = 0.025
+_LEARNED_S = 0.15  # a shift that the estimator can still follow
+_BY_ARRIVAL_S = 0.05  # a shift's deviation, since a driver's latency is unknown
+_BY_MOTION_S = 0.01  # and since a car's response is
 _SHIFTS = np.arange(-0.35, 0.35, 0.002)
-_DRIFT, _DRIFTED_S = 3e-4, 0.01  # s/s, beyond what is learned; and by how much it must have added up
+_DRIFT = 3e-4  # s/s, beyond what is learned
+_DRIFTED_S = 0.01  # and by how much it must have added up
 _DRIFT_PARTS = 8
 _SENSORS = ("radars.", "velocities.")
 
@@ -29,7 +32,8 @@ def _is_radar(source: Source) -> bool:
 
 class Timing:
     def __init__(self, traces: Traces, profile: Profile) -> None:
-        self._traces, self._profile = traces, profile
+        self._traces = traces
+        self._profile = profile
         self._stamped = [source for source in traces.sources if np.isfinite(source.lateness).any()]
         self._shifts = {source.reader.key: 0.0 for source in self._stamped}
         self._stds = dict.fromkeys(self._shifts, _BY_ARRIVAL_S)
@@ -57,7 +61,8 @@ class Timing:
         for source in self._stamped:
             if _is_radar(source) and source.names and {"accel_x", "gyro_z"} <= signals.keys():
                 for name in source.names & mounts.keys():
-                    own, arm = self._traces.radars[name], self._profile.lever_arm(self._profile.sensors[name])
+                    own = self._traces.radars[name]
+                    arm = self._profile.lever_arm(self._profile.sensors[name])
                     in_body = Trace(own.times, own.values @ mounts[name].T)
                     if shift := _speed_shift(in_body, arm, signals["accel_x"], signals["gyro_z"]):
                         self._shift(source, shift)

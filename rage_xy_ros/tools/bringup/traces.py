@@ -64,13 +64,15 @@ class _Sample:
 
     def __init__(self) -> None:
         self.scans: list[Scan] = []
-        self._seen, self._stride = 0, 1
+        self._seen = 0
+        self._stride = 1
 
     def add(self, scan: Scan) -> None:
         self.scans += [scan] * (self._seen % self._stride == 0)
         self._seen += 1
         if len(self.scans) > _MOST_SCANS:
-            self.scans, self._stride = self.scans[::3], 3 * self._stride
+            self.scans = self.scans[::3]
+            self._stride = 3 * self._stride
 
 
 def first_minutes(bag: Recording, topics: Iterable[str], line: int = 0) -> Iterator[tuple[str, Any, int]]:
@@ -97,12 +99,14 @@ def second_difference(at: Array, times: Array, values: Array) -> Array:
 
 def read_traces(bag: Recording, profile: Profile) -> Traces:
     health = Health()
-    buffer, readers = RadarBuffer(profile, health), by_topic([*vehicle_readers(profile), *sensor_readers(profile)])
+    buffer = RadarBuffer(profile, health)
+    readers = by_topic([*vehicle_readers(profile), *sensor_readers(profile)])
     signals, radars, places, lateness, arrivals = (_lists() for _ in range(5))
     of_laps = by_topic(lap_readers(profile))
     names: dict[object, set[str]] = defaultdict(set)
     copies = Copies(profile)
-    samples, origin_ns = {name: _Sample() for name in profile.radars}, 0
+    samples = {name: _Sample() for name in profile.radars}
+    origin_ns = 0
     for topic, message, arrival_ns in first_minutes(bag, readers | of_laps, line=1):
         for reading in filter(None, (reader.read(message, arrival_ns, health) for reader in of_laps.get(topic, ()))):
             for name, value in reading.values.items() if origin_ns else ():

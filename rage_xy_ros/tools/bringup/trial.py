@@ -22,11 +22,15 @@ from rage_xy_ros.tools.bringup.remedies import remedies
 from rage_xy_ros.tools.bringup.traces import first_minutes
 
 # A parameter is reported beyond so many of its prior's deviations, once it is that many of its own from the profile.
-_OUTSIDE, _SURE = 2.0, 3.0
+_OUTSIDE = 2.0
+_SURE = 3.0
 _OUTSIDE_OF = {"steering_offset": 0.5}  # its prior is wide so that any alignment is learned; none is expected
 _OUTSIDE_OF |= dict.fromkeys((*IMU_ANGLES[:2], *IMU_GAINS[:2]), 3.9)  # a body's own roll and pitch add to these
-_RATIO, _OPEN_RATIO, _RATIO_SURE = "steering_gain", 0.3, 2.5  # its widest prior; its own deviations, with that prior
-_RATIO_KEY, _RATIO_SHOWN = "signals.steering.scale", 0.4  # the share of its prior deviation that may be left
+_RATIO = "steering_gain"
+_OPEN_RATIO = 0.3  # its widest prior
+_RATIO_SURE = 2.5  # its own deviations, with that prior
+_RATIO_KEY = "signals.steering.scale"
+_RATIO_SHOWN = 0.4  # the share of its prior deviation that may be left
 _KEYS = {
     "radar_*_delay": "radars.{}.time_offset_s",
     "radar_*_gain": "radars.{}.doppler_gain",
@@ -55,7 +59,8 @@ _LEFT_OUT = {"outlier", "disagrees", "at_rest", "no_road", "unplaced", "mount", 
 _NOTED = {*HARMLESS, "gap", "jump", "not_available"} - _LEFT_OUT  # no setting would remove them
 _REPORTED_ELSEWHERE = ("contradicted", "at_bound")
 _LEAST_USED = 0.5  # share of a radar's scans
-_MOST_DOUBTED, _MOST_UNCERTAIN = 0.25, 0.6  # shares of a run
+_MOST_DOUBTED = 0.25  # share of a run
+_MOST_UNCERTAIN = 0.6  # likewise
 _FORCES = {"lateral_status": "the lateral forces", "longitudinal_status": "the longitudinal forces"}
 
 
@@ -63,7 +68,9 @@ class Trial:
     def __init__(self, bag: Recording, profile: Profile, tried: Collection[str], give_up: Callable[[], bool]) -> None:
         """`tried` are the keys that differ from the user's profile."""
         self._tried = tried
-        self._bag, self._profile, self._playback = bag, profile, Playback(profile)
+        self._bag = bag
+        self._profile = profile
+        self._playback = Playback(profile)
         self._reasons: Counter[str] = Counter()  # of the velocity's status; empty for ok
         self._forces = {name: Counter[str]() for name in _FORCES}  # their reasons, while the velocity is ok
         self._last = Estimate(0)
@@ -105,7 +112,8 @@ class Trial:
         return faults or ([] if explained else list(self._doubts()))
 
     def _other_findings(self) -> Iterator[Advice]:
-        profile, fits = self._profile, self._playback.mhe.supervisor.fits.overall()
+        profile = self._profile
+        fits = self._playback.mhe.supervisor.fits.overall()
         keys = {profile.source(name): profile.key_of(name) for name in profile.sensors}
         keys |= dict.fromkeys(IMU_SIGNALS, "imu")
         keys |= {name: f"signals.{name}" for name in profile.signals}
@@ -137,7 +145,8 @@ class Trial:
                     )
 
     def _parameters(self) -> Iterator[Advice]:
-        playback, found = self._playback, dict[str, Advice]()
+        playback = self._playback
+        found = dict[str, Advice]()
         settings = FitResult(self._profile, playback, self._last).settings
         if (late := self.lateness).is_sure:
             evidence = f"the IMU's values are {late.delay.value:.3f} s late: every other sensor is as early against it"
@@ -145,7 +154,8 @@ class Trial:
             found |= {s.key: Advice(s.key, evidence, s.value, std=s.std) for s in offsets}
         for name, parameter in playback.parameters.items():
             value, std = playback.learned[name]
-            off, bounded = abs(value - parameter.initial), parameter.is_at_bound(value)
+            off = abs(value - parameter.initial)
+            bounded = parameter.is_at_bound(value)
             if name == _RATIO or not parameter.estimated:
                 continue
             keys = next(key for pattern, key in _KEYS.items() if fnmatch(name, pattern))
@@ -161,7 +171,8 @@ class Trial:
 
     def _steering_ratio(self) -> Iterator[Advice]:
         """Fast corners show it so faintly that the prior hides a large error, so any hint is followed up without it."""
-        profile, ratio = self._profile, self._playback.mhe.car.parameters.get(_RATIO)
+        profile = self._profile
+        ratio = self._playback.mhe.car.parameters.get(_RATIO)
         if not (ratio and ratio.estimated):
             return
         rough = _RATIO_KEY in self._tried  # then it is refined, however little is left

@@ -14,7 +14,9 @@ from rage_xy_ros.radar.screen import Screen
 from rage_xy_ros.radar.tracker import MotionTracker
 from rage_xy_ros.tools.bringup.advice import Advice
 
-_MOST_TRIED, _ENOUGH, _FEWEST = 200, 100, 4  # scans of one radar; those that show a period; and those for each period
+_MOST_TRIED = 200  # scans of one radar
+_ENOUGH = 100  # those that show a period
+_FEWEST = 4  # and those for each period
 _WIDE = 0.6  # share of the widest span of values; a scan with less does not reach across a wrap
 _EXPLAINED = 0.85  # share of a scan, beyond which no unknown wrap can lie in it
 _BETTER = 1.1  # times the inliers that another period must give
@@ -30,7 +32,8 @@ def wrap_advice(profile: Profile, samples: dict[str, list[Scan]]) -> Iterator[Ad
         given = [*radar.wrap_periods_mps, *{float(np.median(scan.period)) for scan in scans if len(scan.doppler)}]
         if all(any(abs(value - one) < _TOLERANCE_MPS + 3 * std for one in given) for value, std in periods):
             continue
-        (values, stds), key = np.transpose(periods).tolist(), f"radars.{name}"
+        (values, stds) = np.transpose(periods).tolist()
+        key = f"radars.{name}"
         unset = {"wrap_field": "", "wrap_periods_mps": []} if len(values) == 1 else {"wrap_field": ""}
         beside = {f"{key}.{other}": empty for other, empty in unset.items() if getattr(radar, other)}
         if len(values) == 1:
@@ -43,7 +46,8 @@ def _fits(radar: Radar, screen: Screen, scans: list[Scan]) -> Iterator[PeriodFit
     """The period that each scan shows, if it shows one."""
     screened = [one for one in map(screen, scans) if len(one.doppler) >= 3 * MIN_POINTS]
     least = max(_WIDE * max((float(np.ptp(one.doppler)) for one in screened), default=0), LEAST_SPAN_MPS)
-    wide, found = [one for one in screened if np.ptp(one.doppler) > least], 0
+    wide = [one for one in screened if np.ptp(one.doppler) > least]
+    found = 0
     for seed in np.random.default_rng(0).permutation(len(wide))[:_MOST_TRIED].tolist():
         if found < _ENOUGH and (fit := _fit(radar, wide[seed], seed)):
             found += 1
@@ -51,7 +55,8 @@ def _fits(radar: Radar, screen: Screen, scans: list[Scan]) -> Iterator[PeriodFit
 
 
 def _fit(radar: Radar, detections: Detections, seed: int) -> PeriodFit | None:
-    tracker, total = MotionTracker(radar), len(detections.doppler)
+    tracker = MotionTracker(radar)
+    total = len(detections.doppler)
     explained = max((motion.inliers for motion in tracker.motions(detections, None, seed)), default=0)
     given = radar.wrap_periods_mps or [period for period in [float(np.median(detections.period))] if period]
 

@@ -53,7 +53,8 @@ def _mat(path: Path, columns: Columns) -> None:
 
 
 def _parquet(path: Path, columns: Columns) -> None:
-    arrow, parquet = library("pyarrow", "--format parquet"), library("pyarrow.parquet", "--format parquet")
+    arrow = library("pyarrow", "--format parquet")
+    parquet = library("pyarrow.parquet", "--format parquet")
     fields = [
         arrow.field(name, arrow.from_numpy_dtype(values.dtype), metadata={"unit": unit_of(name)})
         for name, values in columns.items()
@@ -63,7 +64,8 @@ def _parquet(path: Path, columns: Columns) -> None:
 
 
 def _mf4(path: Path, columns: Columns) -> None:
-    mdf, time = library("asammdf", "--format mf4"), columns["time"]
+    mdf = library("asammdf", "--format mf4")
+    time = columns["time"]
     with mdf.MDF(version="4.10") as file, path.open("wb") as out:
         file.header.start_time = datetime.fromtimestamp(columns["stamp_ns"].item(0) / SECOND, timezone.utc)
         file.append(

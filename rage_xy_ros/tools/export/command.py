@@ -23,7 +23,8 @@ def export(folder: Path, kind: str, laps: Collection[range]) -> list[Path]:
         files = corner_files(folder, laps)
     elif kind in _OF_THE_TIRES:
         car = learn(folder, laps)
-        files, remark = _OF_THE_TIRES[kind](car), car.remark
+        files = _OF_THE_TIRES[kind](car)
+        remark = car.remark
     elif laps:
         raise UserError(f"--laps: {kind} holds the whole run, with its column lap; leave --laps out")
     else:

@@ -24,7 +24,8 @@ def corner_files(folder: Path, wanted: Collection[range]) -> dict[str, str]:
         raise UserError(
             f"--laps: {folder} has none of those whole; it has {laps_text(sorted({n.number for n in laps}))}"
         )
-    references, lines = passes(best_lap(chosen), corners, best), [",".join(_COLUMNS)]
+    references = passes(best_lap(chosen), corners, best)
+    lines = [",".join(_COLUMNS)]
     for lap in chosen:
         for k, (corner, own) in enumerate(zip(corners, passes(lap, corners, best), strict=True)):
             values = {"apex_m": corner.apex, "time_lost_s": own.time_s - references[k].time_s, **own._asdict()}

@@ -20,7 +20,8 @@ from rage_xy_ros.tools.export.track import table_text
 from rage_xy_ros.tools.offline.folder import GGV, MACHINES, SIGNED
 
 _SPEEDS_MPS = np.arange(0.0, 101.0, 2.0)  # the reader wants them to span its top speed
-_MOST_MPS2, _MOST_DRIVE_MPS2 = 50.0, 20.0  # it refuses more
+_MOST_MPS2 = 50.0  # it refuses more
+_MOST_DRIVE_MPS2 = 20.0
 _PEAK_PERCENTILE = 99.5  # above it lie gear shifts and noise
 _HELD = 0.95  # share of the peak; the rest takes far more slip, whose drag no car holds in a steady corner
 _RPM = 30 / np.pi  # per rad/s
@@ -30,14 +31,16 @@ class _Limits:
     """On a level road, with the aerodynamics as learned."""
 
     def __init__(self, car: LearnedCar) -> None:
-        self._car, body = car, car.profile.vehicle.assumed()
+        self._car = car
+        body = car.profile.vehicle.assumed()
         names = {"lift_area_front_m2": "lift_area_f", "lift_area_rear_m2": "lift_area_r", LOAD_TRANSFER: LOAD_TRANSFER}
         self._body = replace(body, **{key: car.parameters[name] for key, name in names.items()})  # type: ignore[arg-type]
         self._tires = {axle: car.tire(axle) for axle in AXLES}
 
     def _most(self, axle: str, speed: float, ax: float, ay: float) -> float:
         """The axle's largest lateral force."""
-        body, load = self._body, max(vehicle.axle_loads(self._body, speed, ax)[axle == "r"], 1.0)
+        body = self._body
+        load = max(vehicle.axle_loads(self._body, speed, ax)[axle == "r"], 1.0)
         split = vehicle.load_split(body, axle, ay, body.load_transfer_front) if self._car.profile.has_tracks else 0.0
         ratio = load_ratio(self._car.profile, axle, float(load))
         return float(load * self._tires[axle].curve(ratio, clip(float(split / load), 0.0, 1.0))[2])
@@ -73,7 +76,8 @@ def _held(car: LearnedCar, at_the_peak: list[float], driven: Array) -> Array:
 
 
 def ggv_files(car: LearnedCar) -> dict[str, str]:
-    limits, top = _Limits(car), float(car.samples["vx"].max())
+    limits = _Limits(car)
+    top = float(car.samples["vx"].max())
     speeds = np.minimum(_SPEEDS_MPS, top).tolist()
     along, across = (_force(car, name) / car.profile.vehicle.mass_kg for name in ("fx_over_fz", "grip"))
     lateral = _held(car, [limits.lateral(v) for v in speeds], np.abs(across))
@@ -97,7 +101,9 @@ def ggv_files(car: LearnedCar) -> dict[str, str]:
 
 def _drive_force(car: LearnedCar) -> tuple[Array, str]:
     """At the wheels, and what it rests on."""
-    profile, train, samples = car.profile, car.profile.drivetrain, car.samples
+    profile = car.profile
+    train = car.profile.drivetrain
+    samples = car.samples
     if train and ENGINE_GAINS[0] in car.parameters and not profile.drives.motors():
         per_torque = np.array(train.gear_ratios)[:, None] * train.final_drive / profile.vehicle.wheel_radius_m
         rpm = _RPM * _SPEEDS_MPS * per_torque

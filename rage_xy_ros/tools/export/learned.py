@@ -40,14 +40,16 @@ class LearnedCar:
 
     def identified(self, axle: str) -> Tire:
         """For each field, whether the driving has halved its prior's variance."""
-        stds, priors = remembered_tire(self.profile, self.survey.tires, axle)[1], tire_priors(self.profile, axle)
+        stds = remembered_tire(self.profile, self.survey.tires, axle)[1]
+        priors = tire_priors(self.profile, axle)
         return Tire._make(std < OBSERVED * prior.std for std, prior in zip(stds, priors, strict=True))
 
 
 def learn(folder: Path, laps: Collection[range]) -> LearnedCar:
     """From all laps, if none is named. Raises UserError unless both axles' tyres were learned."""
     summary, _, (_, columns) = read_run(folder, lambda name: name.startswith(_AT_THE_END) or name == "stamp_ns")
-    profile, path = load_profile(folder.resolve() / PROFILE), folder / TIRE_SAMPLES
+    profile = load_profile(folder.resolve() / PROFILE)
+    path = folder / TIRE_SAMPLES
     if not (profile.has_tire_model and profile.estimator.uses("learning_apart")):
         raise UserError(f"{folder}: no tyre was learned; that needs signals.steering, and the addition learning_apart")
     if not path.is_file():
@@ -87,7 +89,8 @@ def learn(folder: Path, laps: Collection[range]) -> LearnedCar:
 
 
 def _chosen(folder: Path, of_rows: Array, laps: Iterable[range]) -> Array:
-    present, chosen = np.unique(of_rows).astype(int).tolist(), np.full(len(of_rows), not laps)
+    present = np.unique(of_rows).astype(int).tolist()
+    chosen = np.full(len(of_rows), not laps)
     for span in laps:
         if not {span[0], span[-1]} <= {*present}:
             missing = span[0] if span[0] not in present else span[-1]

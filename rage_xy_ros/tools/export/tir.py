@@ -16,7 +16,8 @@ from rage_xy_ros.tools.offline.grip import SEEN_PERCENTILES
 
 _LEAST_SENSITIVITY = 1e-3  # MF 5.2's slope cannot do without any
 _RADIUS_PER_WHEELBASE = 0.11  # for a profile that gives none
-_DEFLECTION, _DAMPING_S = 0.04, 2e-3  # share of the radius at the nominal load; damping over stiffness
+_DEFLECTION = 0.04  # share of the radius at the nominal load
+_DAMPING_S = 2e-3  # damping over stiffness
 
 # Every key that a reader may ask for, by section. One that is given no value is 0, or 1 if it is a scale.
 _SECTIONS = {
@@ -84,8 +85,11 @@ def _lines(car: LearnedCar, axle: str) -> Iterator[str]:
 
 
 def _coefficients(car: LearnedCar, axle: str) -> dict[str, _Coefficient]:
-    body, wheel, nominal = car.profile.vehicle, car.tire(axle), nominal_load(car.profile, axle) / 2
-    radius, shown = body.wheel_radius_m or _RADIUS_PER_WHEELBASE * body.wheelbase_m, car.identified(axle)
+    body = car.profile.vehicle
+    wheel = car.tire(axle)
+    nominal = nominal_load(car.profile, axle) / 2
+    radius = body.wheel_radius_m or _RADIUS_PER_WHEELBASE * body.wheelbase_m
+    shown = car.identified(axle)
     stiffest_at = sqrt(2 / max(wheel.stiffness_sensitivity, _LEAST_SENSITIVITY) - 1)
     learned = {
         "PCY1": (wheel.c, shown.c),
@@ -122,16 +126,16 @@ def _coefficients(car: LearnedCar, axle: str) -> dict[str, _Coefficient]:
 
 
 def _loads(car: LearnedCar, axle: str) -> list[float]:
-    mean, transfer = (
-        car.samples[f"load_ratio_{axle}"] * nominal_load(car.profile, axle) / 2,
-        car.samples[f"transfer_{axle}"],
-    )
+    mean = car.samples[f"load_ratio_{axle}"] * nominal_load(car.profile, axle) / 2
+    transfer = car.samples[f"transfer_{axle}"]
     return [*np.percentile(mean * [1 - transfer, 1 + transfer], SEEN_PERCENTILES)]
 
 
 def _comments(car: LearnedCar, axle: str) -> Iterator[str]:
-    samples, wheel = car.samples, car.tire(axle)
-    seen, peak = car.survey.tires.max_slips[int(axle == "r")], tire.peak_slip(wheel.curve(1.0))
+    samples = car.samples
+    wheel = car.tire(axle)
+    seen = car.survey.tires.max_slips[int(axle == "r")]
+    peak = tire.peak_slip(wheel.curve(1.0))
     std = remembered_tire(car.profile, car.survey.tires, axle)[1].d
     yield f"{SIGNED}: the {AXLES[axle]} tyres, the same on both sides, on the usual road. ISO signs."
     yield f"Learned from driving, not on a rig, in {car.laps}."[:150]  # a reader's line ends at 200 characters

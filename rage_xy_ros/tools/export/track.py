@@ -22,11 +22,13 @@ def table_text(
 
 def grip_files(car: LearnedCar) -> dict[str, str]:
     """TUM's reader takes the nearest point, so the driven line serves for the track's whole width."""
-    lap, route = car.survey.lap, car.survey.route
+    lap = car.survey.lap
+    route = car.survey.route
     if lap is None:
         raise UserError("the grip map needs a whole lap, and this run has none; drive on past the start line")
     distances = np.arange(0, lap.length, _SPACING_M)
-    cells, path = route.cells_at(distances), route.places_at(distances)
+    cells = route.cells_at(distances)
+    path = route.places_at(distances)
     grip = np.exp(lap.logs[cells])
     columns = {"distance": distances, "x": path.real, "y": path.imag, "grip": grip, "grip_std": grip * lap.stds[cells]}
     if lap.located_by == "geodetic":

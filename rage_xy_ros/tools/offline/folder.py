@@ -21,8 +21,11 @@ REPORT = "report.html"
 COMPARISON = "comparison.html"
 OUTPUT_BAG = "outputs"
 TIRE_FILES = {"f": "front.tir", "r": "rear.tir"}
-GRIP, TPA_MAP, TPA_DATA = "grip.csv", "grip_tpamap.csv", "grip_tpadata.json"
-GGV, MACHINES = "ggv.csv", "ax_max_machines.csv"
+GRIP = "grip.csv"
+TPA_MAP = "grip_tpamap.csv"
+TPA_DATA = "grip_tpadata.json"
+GGV = "ggv.csv"
+MACHINES = "ax_max_machines.csv"
 CORNERS = "corners.csv"
 SIGNED = "Written by rage-xy export"  # in a comment of each that can have one
 _STAGE = ".rage-xy-unfinished"
@@ -78,7 +81,8 @@ def claim(folder: Path, *names: str) -> None:
 
 
 def check_folder(folder: Path, bag: Path, overwrite: bool, with_bag: bool) -> None:
-    inside, source = folder.resolve(), bag.resolve()
+    inside = folder.resolve()
+    source = bag.resolve()
     if inside == source or source in inside.parents or inside / OUTPUT_BAG in (source, *source.parents):
         raise UserError(f"{folder}: the results would mix with the bag; choose another --out")
     claim(folder, *_OF_A_RUN, *(_OF_ITS_BAG if with_bag else ()))

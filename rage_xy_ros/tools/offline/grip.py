@@ -65,8 +65,13 @@ class Survey(NamedTuple):
 
 def survey(profile: Profile, recorded: TireRows) -> Survey | None:
     """None if there is not one block. The best weather of a run is its driest."""
-    tracker, rows, ends, cells, forward = GripTracker(profile), np.array(recorded.rows), [], [], []
-    grip, sets = tracker.filter, TireSets()
+    tracker = GripTracker(profile)
+    rows = np.array(recorded.rows)
+    ends = []
+    cells = []
+    forward = []
+    grip = tracker.filter
+    sets = TireSets()
     for k, row in enumerate(rows):
         sets.fit(recorded.fitted[k], grip)
         if tracker.add(row) and k >= 2 * ROWS - 1:
@@ -75,7 +80,10 @@ def survey(profile: Profile, recorded: TireRows) -> Survey | None:
             forward.append([*grip.published(cells[-1]), grip.is_prior])
     if not ends:
         return None
-    final, lap, backward, levels = grip.state.copy(), tracker.road.memory, [], []
+    final = grip.state.copy()
+    lap = tracker.road.memory
+    backward = []
+    levels = []
     for k, cell in zip(reversed(ends), map(tracker.kept, reversed(cells)), strict=True):
         sets.fit(recorded.fitted[k], grip)
         grip.rows[:] = rows[k + 1 - 2 * ROWS : k + 1, : len(SAMPLE)]
@@ -99,7 +107,8 @@ def _joined(forward: Array, backward: Array) -> tuple[Array, NDArray[np.bool_]]:
     """Each pass counts by how well it knows the peak. They share data, so the deviations are those of their mixture."""
     first, second = (one[:, _PEAK_STDS].min(axis=1) ** -2 for one in (forward, backward))
     share = (second / (first + second))[:, None]
-    values, apart = forward + share * (backward - forward), np.sqrt(share * (1 - share)) * (backward - forward)
+    values = forward + share * (backward - forward)
+    apart = np.sqrt(share * (1 - share)) * (backward - forward)
     for place, std, scale in (
         *((d, s, values[:, d]) for d, s in zip(_PEAKS, _PEAK_STDS, strict=True)),
         (_ROAD, _ROAD_STD, 1),

@@ -24,7 +24,9 @@ class Hindsight:
     """It follows the first pass step by step, and after `conclude` serves the second as its stage three."""
 
     def __init__(self, profile: Profile) -> None:
-        self._profile, self._step, self.tire_rows = profile, 0, TireRows()
+        self._profile = profile
+        self._step = 0
+        self.tire_rows = TireRows()
         self._sources = {name: profile.source(name) for name in profile.sensors}
         self._snapshots: list[_Snapshot] = []
         self._tires: TireMemory | None = None
@@ -45,7 +47,9 @@ class Hindsight:
 
     def conclude(self, mhe: MovingHorizonEstimator, calibration: Health) -> None:
         self._remember(mhe, calibration)
-        self._step, self._car, self._tires = 0, mhe.car.learned, self._tires or mhe.tires.memory
+        self._step = 0
+        self._car = mhe.car.learned
+        self._tires = self._tires or mhe.tires.memory
         for k in reversed(range(len(self._snapshots) - 1)):
             (mounts, errors, knocks), later = self._snapshots[k : k + 2]
             unmoved = (name for name, source in self._sources.items() if knocks.get(source) == later.knocks.get(source))
@@ -70,11 +74,13 @@ class Hindsight:
 
     def advance(self, frame: Frame) -> bool:
         self._step += 1
-        before, self.errors = self.errors, self._now.errors
+        before = self.errors
+        self.errors = self._now.errors
         return self.errors is not before
 
     def add(self, fit: ScanFit) -> Mount | None:
-        before, self._told[fit.radar] = self._told.get(fit.radar), self._now.mounts[fit.radar]
+        before = self._told.get(fit.radar)
+        self._told[fit.radar] = self._now.mounts[fit.radar]
         return None if before is self._told[fit.radar] else self._told[fit.radar]
 
     def add_bend(self, radar: str, measured: Learned) -> None:

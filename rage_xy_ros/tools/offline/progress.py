@@ -13,7 +13,8 @@ _EVERY = 1000  # messages
 
 def with_progress(bag: Recording, topics: Iterable[str], title: str, line: int = 0) -> Iterator[tuple[str, Any, int]]:
     topics = bag.topics.keys() & set(topics)
-    total, hidden = sum(bag.topics[topic].count for topic in topics), not sys.stderr.isatty()
+    total = sum(bag.topics[topic].count for topic in topics)
+    hidden = not sys.stderr.isatty()
     with tqdm(total=total, desc=title, unit="msg", leave=False, mininterval=0.5, position=line, disable=hidden) as bar:
         for count, message in enumerate(bag.messages(topics), start=1):
             yield message

@@ -12,7 +12,8 @@ from rage_xy_ros.pipeline import Calibrator, FrontEnd, Message, Step
 from rage_xy_ros.recordings.recording import Recording
 from rage_xy_ros.tools.offline.progress import with_progress
 
-_BLOCK_NS, _BLOCK_MESSAGES = SECOND // 4, 500
+_BLOCK_NS = SECOND // 4
+_BLOCK_MESSAGES = 500
 
 
 class Batch(NamedTuple):
@@ -32,7 +33,8 @@ def batches(
     bag: Recording, profile: Profile, title: str, line: int, known: Calibrator | None = None
 ) -> Iterator[Batch]:
     """`title` and `line` are the progress bar's. A calibration that is `known` replaces stage three."""
-    health, references = Health(), {} if known else reference_readers(bag, profile)
+    health = Health()
+    references = {} if known else reference_readers(bag, profile)
     front = FrontEnd(profile, health, known)
     for block in blocks(with_progress(bag, front.readers.keys() | references.keys(), title, line)):
         batch = Batch([], [], health, bag.warnings)

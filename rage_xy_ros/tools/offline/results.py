@@ -25,7 +25,8 @@ from rage_xy_ros.tools.offline.folder import OUTPUT_BAG, REFERENCE, SOURCES, TIR
 FORMAT_VERSION = 1
 _MOUNT_COLUMNS = ("yaw", "pitch", "yaw_std", "progress")
 _ROWS_PER_WRITE = 50
-_ENDINGS, _FORMS = ("", "_std"), (",%.6g", ",%.3g")  # of a learned parameter's two columns
+_ENDINGS = ("", "_std")  # of a learned parameter's two columns
+_FORMS = (",%.6g", ",%.3g")
 
 
 class _Table(ExitStack):
@@ -45,7 +46,8 @@ class _Table(ExitStack):
             self._flush()
 
     def _flush(self) -> None:
-        data, self._rows = "".join(self._rows).encode(), []
+        data = "".join(self._rows).encode()
+        self._rows = []
         with naming(self._path):
             while data:
                 data = data[self._file.write(data) :]
@@ -141,7 +143,8 @@ class OutputBag(BagWriter):
             self.write(f"/{wire.NAMESPACE}/{topic}", message, arrival_ns)
 
     def add(self, estimate: Estimate, reason: str, mhe: MovingHorizonEstimator, arrival_ns: int) -> None:
-        reasons, mounts = (reason, *mhe.supervisor.grader.forces.reasons), mhe.mounts
+        reasons = (reason, *mhe.supervisor.grader.forces.reasons)
+        mounts = mhe.mounts
         due = [wire.STATE, wire.INTEGRITY, wire.FORCES, wire.TRACTION, wire.WHEELS]
         wire.fill_state(self._messages[wire.STATE], estimate, reason)
         wire.fill_integrity(self._messages[wire.INTEGRITY], estimate, reasons)

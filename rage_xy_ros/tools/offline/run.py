@@ -127,12 +127,17 @@ def _check_channels(bag: Recording, profile: Profile) -> None:
 
 class _Session:
     def __init__(self, job: Job, bag: Recording, files: ExitStack) -> None:
-        self._job, self._bag, profile = job, bag, job.profile
+        self._job = job
+        self._bag = bag
+        profile = job.profile
         self._batches = reading_ahead(job, files, batches(bag, profile, bag.path.name, job.progress_line))
         self.hindsight = Hindsight(profile) if job.smooth else None
-        self._laps, self._lap = LapCounter(bool(profile.laps)), 1
-        self.schedule, self._seconds = Schedule(job.events), 0.0
-        self._health, self._front_health = Health(), Health()
+        self._laps = LapCounter(bool(profile.laps))
+        self._lap = 1
+        self.schedule = Schedule(job.events)
+        self._seconds = 0.0
+        self._health = Health()
+        self._front_health = Health()
         self._mhe = MovingHorizonEstimator(profile, self._health)
         has_references = bool(reference_readers(bag, profile))
         self._reference = files.enter_context(results.ReferenceTable(job.out)) if has_references else None
@@ -146,11 +151,13 @@ class _Session:
         self._statuses = StatusLedger(profile)
         self._tire_sets = [(0.0, profile.tires.set)]  # each with the distance from which it was on the car
         self._last: Estimate | None = None
-        self._complete, self._tire_rows = False, 0
+        self._complete = False
+        self._tire_rows = 0
 
     def play(self) -> None:
         for batch in self._batches:
-            self._front_health, self._bag.warnings = batch.health, batch.warnings
+            self._front_health = batch.health
+            self._bag.warnings = batch.warnings
             for step, arrival_ns in batch.steps:
                 self.schedule.follow(self._mhe, self._seconds, self._lap)
                 self._publish(step.give(self._mhe), arrival_ns)
@@ -174,7 +181,8 @@ class _Session:
             self.hindsight.tire_rows.add(stamp_ns, row, fitted)
 
     def _publish(self, estimate: Estimate, arrival_ns: int) -> None:
-        last, self._last = self._last, estimate
+        last = self._last
+        self._last = estimate
         self._seconds += float(elapsed_s(last.stamp_ns, estimate.stamp_ns)) if last else 0.0
         if stale := stale_between(last, estimate):
             self._write(stale, "all inputs are silent", arrival_ns)
@@ -184,7 +192,8 @@ class _Session:
             self._tire_sets.append((estimate.distance, self._mhe.pit.tire_set))
 
     def _write(self, estimate: Estimate, reason: str, arrival_ns: int) -> None:
-        mounts, learned = self._mhe.mounts, learned_by(self._mhe)
+        mounts = self._mhe.mounts
+        learned = learned_by(self._mhe)
         self._statuses.add(estimate, reason, self._mhe.supervisor.grader.forces.reasons)
         self._table.add(estimate, mounts, learned, self._lap)
         self._fits.add(estimate.stamp_ns, self._mhe.supervisor.fits.recent)
@@ -194,7 +203,8 @@ class _Session:
                 self._outputs.add_learned(topic, parameters, estimate.stamp_ns, arrival_ns)
 
     def summary(self) -> dict[str, Any]:
-        health, topics = self._front_health.joined(self._health), topics_by_source(self._job.profile)
+        health = self._front_health.joined(self._health)
+        topics = topics_by_source(self._job.profile)
         fits = self._mhe.supervisor.fits.overall()
         return {
             "format_version": results.FORMAT_VERSION,

@@ -19,17 +19,17 @@ from rage_xy_ros.tools.offline.smoothing import Smoother
 
 def smooth(job: Job, bag: Recording, hindsight: Hindsight, told: list[tuple[int, Event]]) -> None:
     """A second pass with the calibration known, and a backward one. It leaves a whole file or none."""
-    mhe, laps, last = MovingHorizonEstimator(job.profile, Health()), LapCounter(bool(job.profile.laps)), None
+    mhe = MovingHorizonEstimator(job.profile, Health())
+    laps = LapCounter(bool(job.profile.laps))
+    last = None
     hindsight.prepare(mhe)
 
     def write(estimate: Estimate, beside: Any) -> None:
         mounts, learned, marks = beside
         table.add(estimate, mounts, learned, laps(marks, complex(estimate.x, estimate.y), estimate.distance))
 
-    smoother, source = (
-        Smoother(job.profile, mhe, write),
-        batches(bag, job.profile, "smoothing", job.progress_line, hindsight),
-    )
+    smoother = Smoother(job.profile, mhe, write)
+    source = batches(bag, job.profile, "smoothing", job.progress_line, hindsight)
     with replacing(job.out / SMOOTHED) as scratch, ExitStack() as files:
         reading = reading_ahead(job, files, source)
         table = files.enter_context(table_for(job, scratch, mhe))

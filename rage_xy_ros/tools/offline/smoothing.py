@@ -20,9 +20,12 @@ from rage_xy_ros.solver.arrival import SolveError
 from rage_xy_ros.solver.kernel import Kernel
 from rage_xy_ros.solver.smoother import Link, backwards
 
-_BLOCK_S, _OVERLAP_S, _LONGEST_S = 60.0, 10.0, 300.0  # later data than the overlap say nothing, but after an outage
+_BLOCK_S = 60.0
+_OVERLAP_S = 10.0  # later data say nothing
+_LONGEST_S = 300.0  # except after an outage
 _CONFIRMED_S = 3.0  # for which the sensors must have been back before a block ends
-_CONFIRMS, _FIRST = Conditions._fields.index("radars_confirm"), Estimate._fields.index("vx")
+_CONFIRMS = Conditions._fields.index("radars_confirm")
+_FIRST = Estimate._fields.index("vx")
 _STATUSES = [index for index, name in enumerate(Estimate._fields) if name.endswith("status")]
 _LEVEL, _VX_STD = map(Estimate._fields.index, ("protection_level", "vx_std"))
 _FORWARD = [*_STATUSES, _LEVEL, Estimate._fields.index("alert_limit")]
@@ -47,15 +50,25 @@ class Smoother:
     """Listens to an estimator's problem. `write` gets each estimate that `add` got, in order, once it is final."""
 
     def __init__(self, profile: Profile, mhe: MovingHorizonEstimator, write: Callable[[Estimate, Any], None]) -> None:
-        self._mhe, self._write, self._step_s, problem = mhe, write, profile.estimator.step_s, mhe.problem
-        self._window, self._solver, problem.listener = problem.window, problem.solver, self
-        self._rows, self._by_stamp = deque[_Row](), dict[int, _Row]()
+        self._mhe = mhe
+        self._write = write
+        self._step_s = profile.estimator.step_s
+        problem = mhe.problem
+        self._window = problem.window
+        self._solver = problem.solver
+        problem.listener = self
+        self._rows = deque[_Row]()
+        self._by_stamp = dict[int, _Row]()
         self._links: list[Link] = []
         self._nodes: list[_Node] = []
-        self._odometer, self._confirmed_s = Odometer(), 0.0
-        self._mean, self._covariance = np.zeros(len(problem.covariance)), problem.covariance.copy()
-        self._known, self._outputs = self._known_now(), problem.outputs.copy()
-        (inputs, conditions, learned), n = self._known, len(problem.states)
+        self._odometer = Odometer()
+        self._confirmed_s = 0.0
+        self._mean = np.zeros(len(problem.covariance))
+        self._covariance = problem.covariance.copy()
+        self._known = self._known_now()
+        self._outputs = problem.outputs.copy()
+        (inputs, conditions, learned) = self._known
+        n = len(problem.states)
         arguments = [self._mean[:n], self._mean[n:], inputs, conditions, problem.outputs, self._covariance, learned]
         self._describe = Kernel(problem.formulation.outputs, arguments, [self._outputs])
 
@@ -63,8 +76,10 @@ class Smoother:
         return self._window.inputs[0].copy(), self._window.conditions.copy(), self._window.learned.copy()
 
     def add(self, estimate: Estimate, beside: Any) -> None:
-        clock, error = self._mhe.clock, self._mhe.yaw_rate_error(estimate, self._mhe.problem.covariance)
-        node_ns, added_stds = estimate.stamp_ns + clock.setback_ns, self._mhe.supervisor.grader.added_stds
+        clock = self._mhe.clock
+        error = self._mhe.yaw_rate_error(estimate, self._mhe.problem.covariance)
+        node_ns = estimate.stamp_ns + clock.setback_ns
+        added_stds = self._mhe.supervisor.grader.added_stds
         row = _Row(estimate, beside, error, node_ns, clock.output_errors, added_stds)
         self._rows.append(row)
         self._by_stamp[row.node_ns] = row
@@ -101,7 +116,8 @@ class Smoother:
             pass
 
     def _remake(self, row: _Row, node: _Node, mean: Array, covariance: Array) -> None:
-        self._mean[:], self._covariance[:] = mean, covariance
+        self._mean[:] = mean
+        self._covariance[:] = covariance
         for array, then in zip(self._known, node.known, strict=True):
             array[:] = then
         self._describe.run()
@@ -123,7 +139,8 @@ class Smoother:
         for index in _STATUSES if values[_LEVEL] > forward.alert_limit else ():
             values[index] = max(values[index], Status.DEGRADED)
         if not isnan(moved):
-            row.estimate, row.yaw_rate_error = Estimate._make(values), self._mhe.yaw_rate_error(smoothed, covariance)
+            row.estimate = Estimate._make(values)
+            row.yaw_rate_error = self._mhe.yaw_rate_error(smoothed, covariance)
 
     def _write_next(self) -> _Row:
         row = self._rows.popleft()

@@ -17,7 +17,8 @@ from rage_xy_ros.tools.offline.results import FORMAT_VERSION
 
 Columns = dict[str, Array]
 _CHUNK_BYTES = 8_000_000
-_SEPARATORS, _MOST_TITLE_LINES = ",;\t", 20
+_SEPARATORS = ",;\t"
+_MOST_TITLE_LINES = 20
 _AGAIN = "run the bag again"
 _ROUNDED = "its stamps are rounded, as a spreadsheet saves them"
 
@@ -82,7 +83,8 @@ def read_table(path: Path, wanted: Callable[[str], bool] = lambda _: True) -> Ta
     with path.open(encoding="utf-8-sig", errors="replace") as file:
         names, separator = _header(path, file)
         chosen = [index for index, name in enumerate(names) if name and wanted(name)]
-        place, stamps = names.index("stamp_ns"), list[str]()
+        place = names.index("stamp_ns")
+        stamps = list[str]()
         blocks = [np.zeros((0, len(chosen)))]
         while lines := file.readlines(_CHUNK_BYTES):
             if not lines[-1].endswith("\n") and lines[-1].count(separator) < len(names) - 1:

@@ -30,7 +30,8 @@ def write_comparison(folders: Sequence[Path]) -> Path:
             raise UserError(f"{folder}: the car did not move, so there is nothing to compare; name another run")
         laps = [replace(lap, title=f"{name}, {lap.title.lower()}") for lap in laps]
         laps = aligned(laps, next(one.lap for one in entries if one.is_best)) if entries else laps
-        best, others = best_lap(laps), iter(range(1, len(laps)))
+        best = best_lap(laps)
+        others = iter(range(1, len(laps)))
         for lap in laps:
             entries.append(
                 Entry(lap, shade(colours[name], 0 if lap is best else next(others)), lap is best, lap is best)

@@ -51,7 +51,8 @@ class Pass(NamedTuple):
 
 
 def find_corners(lap: Lap) -> list[Corner]:
-    metres, width = lap.metres, _SMOOTHING_S / lap.time * len(lap.metres)
+    metres = lap.metres
+    width = _SMOOTHING_S / lap.time * len(lap.metres)
     curvature = gaussian_filter1d(np.gradient(lap.channels["course"], metres), width)
     lateral = gaussian_filter1d(np.abs(np.nan_to_num(lap.channels["ay"])), width)
     turns = []
@@ -63,7 +64,8 @@ def find_corners(lap: Lap) -> list[Corner]:
         valleys = [0, *(a + int(bend[a:b].argmin()) for a, b in pairwise(apexes)), len(bend) - 1]
         for apex, (before, after) in zip(apexes, pairwise(valleys), strict=False):
             straight = np.r_[before, after, np.flatnonzero(bend < _ENDS * bend[apex])]
-            first, last = straight[straight < apex].max(), straight[straight > apex].min() - 2
+            first = straight[straight < apex].max()
+            last = straight[straight > apex].min() - 2
             turned = bend[first + 1 : last + 2].cumsum() * metres[1]
             if turned[-1] > _LEAST_TURN_RAD and lateral[first : last + 1].max() > _LEAST_LATERAL * lateral.max():
                 turns.append((first, first + int(turned.searchsorted(turned[-1] / 2)), last, side))

@@ -78,7 +78,8 @@ def _read_fits(path: Path) -> dict[str, Array]:
 
 
 def _resample(table: Columns, estimates: Columns, profile: Profile) -> Columns:
-    stamps, reference = estimates["stamp_ns"], {}
+    stamps = estimates["stamp_ns"]
+    reference = {}
     for name in REFERENCE_SIGNALS:
         known = np.isfinite(table[name])
         times, first = np.unique(table["stamp_ns"][known], return_index=True)

@@ -24,12 +24,14 @@ from rage_xy_ros.tools.report.timeline import DEGREES, health_timeline
 _UNITS = {"vx": "m/s", "vy": "m/s", "yaw_rate": "rad/s", "sideslip": "deg"}
 _OUTSIDE = 2.5  # of the profile's deviations
 _EPISODES = 20
-_WORST_RMS, _LEAST_OK = 2.5, 0.95  # a sound source's innovations stay under 2
+_WORST_RMS = 2.5  # a sound source's innovations stay under 2
+_LEAST_OK = 0.95
 
 
 class HealthSection:
     def __init__(self, results: Results) -> None:
-        self._results, self.flags = results, list[str]()
+        self._results = results
+        self.flags = list[str]()
         self._episodes = episodes(results)
         tables = [
             table(("Output", "Status", "Share", "Reason", "On"), self._statuses()),
@@ -53,11 +55,14 @@ class HealthSection:
         return flagged(text) if out_of_range else text
 
     def _statuses(self) -> Iterator[Row]:
-        results, count = self._results, len(self._results.time)
+        results = self._results
+        count = len(self._results.time)
         counted = [{"status": s.name.lower(), "count": np.sum(results["status"] == s), "reason": ""} for s in Status]
         forces = [one for one in results.summary.get("forces", ()) if one["of"] in given_statuses(results)]
         for entry in (*results.summary.get("estimates", counted), *forces):
-            of, level, reason = entry.get("of", "status"), str(entry.get("status", "not ok")), str(entry["reason"])
+            of = entry.get("of", "status")
+            level = str(entry.get("status", "not ok"))
+            reason = str(entry["reason"])
             share = entry["count"] / count
             cell = self._cell(f"{share:.1%}", "the share that is ok", level == "ok" and share < _LEAST_OK)
             laps = sorted({one.lap for one in self._episodes if (one.status, one.reason) == (of, reason)})
@@ -75,8 +80,10 @@ class HealthSection:
     def _mounts(self) -> Iterator[Row]:
         results = self._results
         for name, sensor in results.profile.sensors.items():
-            column, label = f"{results.profile.source(name)}_yaw", sentence(f"{title_of(results.profile, name)} yaw")
-            off, std = degrees(results[column][-1]) - sensor.yaw_deg, degrees(results[f"{column}_std"][-1])
+            column = f"{results.profile.source(name)}_yaw"
+            label = sentence(f"{title_of(results.profile, name)} yaw")
+            off = degrees(results[column][-1]) - sensor.yaw_deg
+            std = degrees(results[f"{column}_std"][-1])
             text = self._cell(
                 f"{off:+.2f} ± {std:.2f} deg", label, abs(off) > _OUTSIDE * max(sensor.mount_std_deg, std)
             )
@@ -84,7 +91,9 @@ class HealthSection:
 
     def _parameters(self) -> Iterator[Row]:
         for parameter in estimated_parameters(self._results):
-            name, label, (unit, scale) = parameter.name, sentence(parameter.title), unit_of(parameter)
+            name = parameter.name
+            label = sentence(parameter.title)
+            (unit, scale) = unit_of(parameter)
             known = Learned(self._results[name][-1], self._results[f"{name}_std"][-1])
             off = known.value - parameter.initial
             outside = abs(off) > _OUTSIDE * parameter.std or parameter.is_at_bound(known.value)
@@ -108,7 +117,8 @@ def _integrity(results: Results) -> str:
     errors = [np.abs(results.error(name)) for name in ("vx", "vy") if name in results.reference]
     if not (errors and results.has("protection_level")):
         return ""
-    error, level = np.fmax.reduce(errors), results["protection_level"]
+    error = np.fmax.reduce(errors)
+    level = results["protection_level"]
     if not (known := np.isfinite(error + level)).any():
         return ""
     diagram = stanford_diagram(error[known], level[known], results["alert_limit"][known])
@@ -121,7 +131,8 @@ def error_rows(results: Results) -> Iterator[Row]:
     chosen = results["status"] <= results["status"].min()
     for name in results.reference:
         errors = results.error(name)[chosen] * (DEGREES if name == "sideslip" else 1)
-        errors, unit = errors[np.isfinite(errors)], _UNITS.get(name, "N")
+        errors = errors[np.isfinite(errors)]
+        unit = _UNITS.get(name, "N")
         if len(errors):
             sizes = (np.sqrt(np.mean(errors**2)), np.abs(errors).max())
             yield title(name), *(f"{size:.{0 if unit == 'N' else 3}f} {unit}" for size in sizes)

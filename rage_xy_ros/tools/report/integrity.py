@@ -12,7 +12,9 @@ _GREY = {"color": "#555", "width": 1}
 
 def stanford_diagram(error: Array, level: Array, limit: Array) -> go.Figure:
     """Of the usable estimates. `error` is the larger of vx's and vy's. What lies further out is drawn at the edge."""
-    x, y, top = error / limit, level / limit, _EDGES[-1]
+    x = error / limit
+    y = level / limit
+    top = _EDGES[-1]
     counts, _, _ = np.histogram2d(np.minimum(y, top), np.minimum(x, top), (_EDGES, _EDGES))
     decades = np.arange(len(str(int(counts.max()))))
     figure = go.Figure(
@@ -27,7 +29,8 @@ def stanford_diagram(error: Array, level: Array, limit: Array) -> go.Figure:
     )
     for x0, y0, x1, y1 in ((0, 0, top, top), (0, 1, top, 1), (1, 0, 1, 1)):
         figure.add_shape(type="line", x0=x0, y0=y0, x1=x1, y1=y1, line=_GREY)
-    ok, bounded = y <= 1, x <= y
+    ok = y <= 1
+    bounded = x <= y
     for title, chosen, at_x, at_y in (
         ("ok and bounded", ok & bounded, 0.38, 0.85),
         ("degraded and bounded", ~ok & bounded, 1.1, 2.3),

@@ -119,7 +119,8 @@ def _corner_cells(of_lap: Sequence[Pass]) -> list[dict[str, Any]]:
 def grip_by_lap(laps: Sequence[Lap]) -> go.Figure | None:
     if len(laps) < 2 or np.isnan([lap.statistics["grip_f"] for lap in laps]).all():
         return None
-    figure, numbers = go.Figure(), list(range(1, len(laps) + 1))
+    figure = go.Figure()
+    numbers = list(range(1, len(laps) + 1))
     for axle, name, colour in (("f", "front", COLOURS[0]), ("r", "rear", COLOURS[1])):
         figure.add_scatter(x=numbers, y=[lap.statistics[f"grip_{axle}"] for lap in laps], name=name, line_color=colour)
     figure.update_xaxes(tickvals=numbers, ticktext=[lap.title.split()[-1] for lap in laps], title="lap")

@@ -72,12 +72,15 @@ class Lap:
 
 class _Run:
     def __init__(self, results: Results) -> None:
-        self._results, self._time, self.way = results, results.time, way_of(results)
+        self._results = results
+        self._time = results.time
+        self.way = way_of(results)
         self._episodes = episodes(results)
         self._speed = np.hypot(results["vx"], results["vy"])
         self._moving = np.flatnonzero(self._speed > _AT_REST_MPS)
         understeer = (results["alpha_f"] - results["alpha_r"]) * np.sign(results["ay"])
-        columns, usable = results.columns | {"understeer": understeer}, results["status"] != Status.INVALID
+        columns = results.columns | {"understeer": understeer}
+        usable = results["status"] != Status.INVALID
         self._columns = {name: np.where(usable, columns[name], np.nan) for name in (*_SCALES, "ax") if name in columns}
         self._columns["course"] = self.way.course
         grip_is_ok = results.columns.get("grip_status", results["lateral_status"]) == Status.OK
@@ -99,7 +102,9 @@ class _Run:
         distances = np.array([line.distance for line in lines])
         speeds = np.interp(distances, self.way.distance, np.nan_to_num(self._speed))
         in_pits = (speeds < _SLOW_LINE * speeds.max()) | [line.in_the_pit_lane for line in lines]
-        usual, laps, seen = usual_length(np.diff(distances)), [], Counter[int]()
+        usual = usual_length(np.diff(distances))
+        laps = []
+        seen = Counter[int]()
         for k, (start, end) in enumerate(pairwise(lines)):
             set_off = self._setting_off(start.distance) if k == 0 else None
             at = self._rows_at(np.linspace(start.distance, end.distance, POINTS))
@@ -134,13 +139,16 @@ class _Run:
         return [replace(self._lap(at, length, 1, whole=False), title="The drive")]
 
     def _lap(self, at: Array, length: float, place: int, whole: bool = True) -> Lap:
-        results, way, every = self._results, self.way, np.arange(len(self._time))
+        results = self._results
+        way = self.way
+        every = np.arange(len(self._time))
         rows = slice(int(at[0]), int(at[-1]) + 1)
         path = np.interp(at, every, way.places)
         path = (path - path[0]) * np.exp(-1j * np.interp(at[0], every, way.heading))
         path -= whole * path[-1] * np.linspace(0, 1, len(path))  # the drift, spread over the lap
         given = {"vx", "ay", *(name for name in _SCALES if np.isfinite(self._columns.get(name, np.nan)).any())}
-        seconds, middle = np.interp(at, every, self._time), at[len(at) // 2]
+        seconds = np.interp(at, every, self._time)
+        middle = at[len(at) // 2]
         number = int(np.median(results["lap"][at.astype(int)])) if results.has("lap") else place
         sets = [
             one["name"] for one in results.summary.get("tire_sets", ()) if one["from_m"] <= way.distance[int(middle)]

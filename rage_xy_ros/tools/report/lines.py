@@ -9,7 +9,9 @@ from rage_xy_ros.core.samples import Array
 from rage_xy_ros.estimator.grip.laps import SAME_LENGTH, LoopCloser, whole_laps
 from rage_xy_ros.tools.report.data import Results
 
-_MATCHED, _MOST_SHIFT, _SHIFT_M = 0.4, 0.03, 0.2  # shares of a lap: compared each way, and searched; its step
+_MATCHED = 0.4  # share of a lap that is compared each way
+_MOST_SHIFT = 0.03  # share that is searched
+_SHIFT_M = 0.2  # the search's step
 _LEAST_TURN_RAD = 0.5  # less shows no place along the track
 SAME_WAY = 0.04  # share of its length by which a flying lap may differ from the usual one
 _BOUNCE_M = 5.0  # within which a counter that changes again has not counted another lap
@@ -33,11 +35,14 @@ class Line(NamedTuple):
 def way_of(results: Results) -> Way:
     """The first releases' results have no pose, so theirs is derived here."""
     if results.has("distance"):
-        distance, heading, places = results["distance"], results["heading"], results["x"] + 1j * results["y"]
+        distance = results["distance"]
+        heading = results["heading"]
+        places = results["x"] + 1j * results["y"]
     else:
         vx, vy, yaw_rate = (np.nan_to_num(results[name]) for name in ("vx", "vy", "yaw_rate"))
         dt = np.diff(results.time, prepend=0)
-        distance, heading = np.cumsum(np.hypot(vx, vy) * dt), np.cumsum(yaw_rate * dt)
+        distance = np.cumsum(np.hypot(vx, vy) * dt)
+        heading = np.cumsum(yaw_rate * dt)
         places = np.cumsum((vx + 1j * vy) * np.exp(1j * heading) * dt)
     return Way(distance, heading, places, heading + np.nan_to_num(results["sideslip"]))
 
@@ -102,7 +107,8 @@ def _filled(lines: list[Line], length: float) -> list[Line]:
 
 
 def _by_the_path(way: Way) -> list[Line]:
-    closer, (_, rows) = LoopCloser(), np.unique(way.distance // 1, return_index=True)
+    closer = LoopCloser()
+    (_, rows) = np.unique(way.distance // 1, return_index=True)
     for place, distance in zip(way.places[rows].tolist(), way.distance[rows].tolist(), strict=True):
         closer.add(place, distance)
     lines = [Line(at) for at in closer.crossings[:1]]

@@ -24,8 +24,10 @@ _ROAD = "<p>Against the first corners of the run. Where the car used little grip
 def write_report(folder: Path) -> Path:
     results = load_results(folder)
     claim(folder, REPORT)
-    laps, health = find_laps(results), HealthSection(results)
-    grip, road = grip_by_lap(laps), grip_map(laps)
+    laps = find_laps(results)
+    health = HealthSection(results)
+    grip = grip_by_lap(laps)
+    road = grip_map(laps)
     body = [
         f'<p><a href="#health">{flagged("Some sensors or calibrations are out of range.")}</a></p>'
         * bool(health.flags),

@@ -29,7 +29,8 @@ _STATUSES = {
     "peak_grip": "grip_status",
 }
 DEGREES = 180 / np.pi
-_BUCKETS, _SLOW_BUCKETS = 3000, 300
+_BUCKETS = 3000
+_SLOW_BUCKETS = 300
 _OF_VELOCITY = ("radar_", "velocity_")
 _PANEL_PX = 185
 
@@ -70,7 +71,8 @@ class _Timeline:
 
     def line(self, name: str, values: Array, colour: str, buckets: int = _BUCKETS, **style: Any) -> go.Scatter:
         kept = _extremes(values, buckets)
-        x, y = self.results.time[kept].astype(np.float32), values[kept].astype(np.float32)
+        x = self.results.time[kept].astype(np.float32)
+        y = values[kept].astype(np.float32)
         return go.Scatter(
             x=x, y=y, name=escape(name, quote=False), mode="lines", line={"color": colour, "width": 1.2, **style}
         )
@@ -78,9 +80,11 @@ class _Timeline:
     def band(self, centre: Array, std: Array, colour: str) -> list[go.Scatter]:
         known = np.flatnonzero(np.isfinite(centre + std) & self.valid)
         stride = len(known) // _BUCKETS + 1
-        kept, outline = known[::stride], [np.zeros((2, 0))]
+        kept = known[::stride]
+        outline = [np.zeros((2, 0))]
         for piece in np.split(kept, np.flatnonzero(np.diff(kept) > 5 * stride) + 1):  # one shape between gaps
-            time, reach = self.results.time[piece], 3 * std[piece]
+            time = self.results.time[piece]
+            reach = 3 * std[piece]
             edges = (
                 np.r_[time, time[::-1], np.nan],
                 np.r_[centre[piece] + reach, (centre[piece] - reach)[::-1], np.nan],
@@ -92,7 +96,8 @@ class _Timeline:
 
     def estimates(self, heading: str, names: dict[str, str], scale: float = 1.0) -> Panel:
         """A peak grip that is still the profile's is left out."""
-        results, traces = self.results, []
+        results = self.results
+        traces = []
         for (name, label), colour in zip(names.items(), COLOURS, strict=False):
             shown = self.valid & results.is_learned(name[-1]) if name.startswith("peak_grip") else self.valid
             values = np.where(shown, scale * results[name], np.nan)
@@ -134,7 +139,8 @@ class _Timeline:
             yield Panel(f"Radar calibration: {angle} from the profile's, deg", traces, {})
 
     def learned(self) -> Iterator[Panel]:
-        results, parameters = self.results, estimated_parameters(self.results)
+        results = self.results
+        parameters = estimated_parameters(self.results)
         for kind, patterns in PANELS.items():
             chosen = [one for one in parameters if any(fnmatch(one.name, pattern) for pattern in patterns)]
             traces = []
@@ -162,8 +168,10 @@ class _Timeline:
 
     def statuses(self) -> Panel:
         """A row for each output, with a bar wherever it was not ok."""
-        results, traces = self.results, []
-        found, names = episodes(results), given_statuses(results)
+        results = self.results
+        traces = []
+        found = episodes(results)
+        names = given_statuses(results)
         for name in names:
             own = [one for one in found if one.status in (name, "status")]
             texts = [escape(f"lap {one.lap}: {one.text}") for one in own for _ in range(3)]

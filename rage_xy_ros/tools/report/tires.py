@@ -45,7 +45,8 @@ class _Spell(NamedTuple):
 
 
 def _spells(results: Results, axle: str) -> list[_Spell]:
-    peaks, grip = results[f"peak_grip_{axle}"], np.abs(results[f"fy_{axle}"] / results[f"fz_{axle}"])
+    peaks = results[f"peak_grip_{axle}"]
+    grip = np.abs(results[f"fy_{axle}"] / results[f"fz_{axle}"])
     rows = np.flatnonzero(results.is_learned(axle) & (grip > _CORNERING * np.nanmax(grip.clip(max=1))) & (peaks > 0))
     laps = results["lap"] if results.has("lap") else np.ones(len(peaks))
     road = results["road_grip"] if results.has("road_grip") else peaks
@@ -70,7 +71,8 @@ def _curves(results: Results, axle: str, colours: Iterable[str], prefix: str = "
     traces = []
     for (title, row), colour in zip(_spells(results, axle), colours, strict=False):
         curve = [results[f"pacejka_{axle}_{name}"].item(row) for name in PARAMETERS]
-        seen, name = results[f"max_slip_{axle}"].item(row), f"{prefix}{AXLES[axle]}, {title}"
+        seen = results[f"max_slip_{axle}"].item(row)
+        name = f"{prefix}{AXLES[axle]}, {title}"
         for reach, dash, width in ((max(1.6 * seen, 0.1), "dash", 1), (seen, "solid", 2)):
             alpha = np.linspace(-reach, reach, 121)
             grip = np.array(magic_formula(ca.DM(alpha), curve)).ravel()
@@ -116,7 +118,8 @@ def friction_circles(results: Results) -> go.Figure:
     figure = make_subplots(1, len(WHEELS), subplot_titles=[f"{AXLES[w[0]].title()} {SIDES[w[1]]}" for w in WHEELS])
     turn = np.linspace(0, 2 * np.pi, 73)
     for column, wheel in enumerate(WHEELS, start=1):
-        fy, use = results[f"fy_{wheel}"], results[f"grip_use_{wheel}"]
+        fy = results[f"fy_{wheel}"]
+        use = results[f"grip_use_{wheel}"]
         direction = np.arctan2(results[f"fx_{wheel}"], fy)
         shown = np.where(results["traction_status"] == Status.OK, use, np.nan)
         limit = go.Scatter(x=np.cos(turn), y=np.sin(turn), mode="lines", line_color=COLOURS[4], hoverinfo="skip")

@@ -13,12 +13,20 @@ from rage_xy_ros.tools.simulation.flaws import FLAWLESS, Flaws
 from rage_xy_ros.tools.simulation.scenario import Service
 
 G = 9.81
-MASS, YAW_INERTIA, HEIGHT = 760.0, 1100.0, 0.30
-LF, LR, TRACKS = 1.733, 1.382, (1.6, 1.55)
-RADIUS, WHEEL_INERTIAS = 0.3085, (1.4, 1.8)
-DRAG, DOWNFORCE, ROLLING = 0.75, (0.93, 1.41), 0.015  # the first two in N per (m/s)^2
+MASS = 760.0
+YAW_INERTIA = 1100.0
+HEIGHT = 0.30
+LF = 1.733
+LR = 1.382
+TRACKS = (1.6, 1.55)
+RADIUS = 0.3085
+WHEEL_INERTIAS = (1.4, 1.8)
+DRAG = 0.75  # N per (m/s)^2
+DOWNFORCE = (0.93, 1.41)  # likewise
+ROLLING = 0.015
 FUEL_KG = 15.0  # in that mass
-BRAKE_GAIN, BRAKE_BIAS = 3e-4, 0.57
+BRAKE_GAIN = 3e-4
+BRAKE_BIAS = 0.57
 _CORNERS = ((LF, TRACKS[0] / 2), (LF, -TRACKS[0] / 2), (-LR, TRACKS[1] / 2), (-LR, -TRACKS[1] / 2))
 _SLIP_STIFFNESS = 13.0  # the longitudinal B
 _TRAIL = 0.02
@@ -47,24 +55,33 @@ class Car:
         differential: str = "viscous",
         drive: str = "rear",
     ) -> None:
-        self._relaxation_m, self._flaws = relaxation_m, flaws
-        self.mass, self.drag = MASS * flaws.mass, DRAG * flaws.drag
+        self._relaxation_m = relaxation_m
+        self._flaws = flaws
+        self.mass = MASS * flaws.mass
+        self.drag = DRAG * flaws.drag
         self.downforce = [area * factor for area, factor in zip(DOWNFORCE, flaws.downforce, strict=True)]
         self.usable_downforce = sum(DOWNFORCE) * min(flaws.downforce)  # the weaker axle sets the limit
-        grip, stiffness = rng.uniform(1.6, 1.75), rng.uniform(9.5, 12)
+        grip = rng.uniform(1.6, 1.75)
+        stiffness = rng.uniform(9.5, 12)
         self.tires: tuple[tuple[float, ...], ...]  # each axle's B, C, D and E
         self.tires = ((stiffness, 1.5, grip, -0.3), (1.05 * stiffness, 1.45, 1.07 * grip, -0.1))
         self.drive = (Motors if drive in MOTOR_JOINTS else Engine)(drive, differential, flaws, rng.uniform(0.96, 1.04))
         self.vx = self.vy = self.yaw_rate = self.yaw_accel = self.distance = 0.0
-        self.place, self.heading = 0j, 0.0
+        self.place = 0j
+        self.heading = 0.0
         self.patch = 1.0  # the road's factor on the peak alone
         self.sway = 0.0  # m/s by which the tyres move to the left of the centre of gravity, as the body rolls
         self.ax = self.ay = 0.0  # specific force
         self.lean_x = self.lean_y = 0.0  # the same, as far as the suspension has followed it
-        self.omega, self._alpha = [0.0] * 4, [0.0] * 4
-        self.fx, self.fy, self.fz = [0.0] * 4, [0.0] * 4, [MASS * G / 4] * 4
+        self.omega = [0.0] * 4
+        self._alpha = [0.0] * 4
+        self.fx = [0.0] * 4
+        self.fy = [0.0] * 4
+        self.fz = [MASS * G / 4] * 4
         self.pressures = (0.0, 0.0)
-        self.fuel_kg, self._radii, self._new_tires = FUEL_KG, [RADIUS] * 4, self.tires
+        self.fuel_kg = FUEL_KG
+        self._radii = [RADIUS] * 4
+        self._new_tires = self.tires
 
     def add_fuel(self, mass_kg: float) -> None:
         self.fuel_kg += mass_kg
@@ -82,7 +99,10 @@ class Car:
         """`gravity` is what an accelerometer at rest would read along x and y."""
         self._load_wheels(dt, az)
         if controls.on_stands:
-            self.fz, self.vx, self.vy, self.yaw_rate = [0.0] * 4, 0.0, 0.0, 0.0
+            self.fz = [0.0] * 4
+            self.vx = 0.0
+            self.vy = 0.0
+            self.yaw_rate = 0.0
         throttle = controls.throttle * (1 - controls.cut) * (not controls.neutral)
         drives = self.drive.step(
             dt, Demand(throttle, controls.braking, self.lean_y, controls.derated), self.vx, self.omega
@@ -90,10 +110,13 @@ class Car:
         braking = controls.braking - self.drive.regenerated
         front, rear = (braking * share / 2 / BRAKE_GAIN for share in (BRAKE_BIAS, 1 - BRAKE_BIAS))
         self.pressures = (front, rear)
-        force_x, force_y, moment = controls.push_n - self.drag * self.vx * abs(self.vx), 0.0, 0.0
+        force_x = controls.push_n - self.drag * self.vx * abs(self.vx)
+        force_y = 0.0
+        moment = 0.0
         for wheel, (x, y) in enumerate(_CORNERS):
             c, s = (cos(controls.steer), sin(controls.steer)) if wheel < 2 else (1.0, 0.0)
-            along, across = self.vx - self.yaw_rate * y, self.vy + self.sway + self.yaw_rate * x
+            along = self.vx - self.yaw_rate * y
+            across = self.vy + self.sway + self.yaw_rate * x
             fx, fy = self._roll(wheel, dt, c * along + s * across, c * across - s * along, drives[wheel], grip)
             force_x += c * fx - s * fy
             force_y += s * fx + c * fy
@@ -115,7 +138,8 @@ class Car:
                 self.mass * (az * lever + side * self.lean_x * HEIGHT) / (LF + LR) + self.downforce[axle] * self.vx**2
             )
             across = self.mass * self.lean_y * HEIGHT / TRACKS[axle] / 2
-            self.fz[2 * axle], self.fz[2 * axle + 1] = max(load / 2 - across, 10), max(load / 2 + across, 10)
+            self.fz[2 * axle] = max(load / 2 - across, 10)
+            self.fz[2 * axle + 1] = max(load / 2 + across, 10)
 
     def _roll(
         self, wheel: int, dt: float, along: float, across: float, drive: float, grip: float
@@ -123,17 +147,22 @@ class Car:
         """Spin one wheel on, and give its forces in its own frame."""
         b, c, d, e = self.tires[wheel // 2]
         radius = self._radii[wheel]
-        speed, load, omega = max(abs(along), 2.0), self.fz[wheel], self.omega[wheel]
+        speed = max(abs(along), 2.0)
+        load = self.fz[wheel]
+        omega = self.omega[wheel]
         self._alpha[wheel] += min(dt * max(speed, 20) / self._relaxation_m, 1) * (
             -atan(across / speed) - self._alpha[wheel]
         )
         of_peak, of_slope = (max(load / _USUAL_LOAD, 0.2) ** -power for power in self._flaws.load_sensitivity)
-        slip_x, slip_y = _SLIP_STIFFNESS * (omega * radius - along) / speed, b * of_slope / of_peak * self._alpha[wheel]
-        slip_x, slip_y = slip_x / self.patch, slip_y / self.patch
+        slip_x = _SLIP_STIFFNESS * (omega * radius - along) / speed
+        slip_y = b * of_slope / of_peak * self._alpha[wheel]
+        slip_x = slip_x / self.patch
+        slip_y = slip_y / self.patch
         slip = hypot(slip_x, slip_y) + 1e-9
         peak = grip * self.patch * d * load * (1.06 - 0.06 * load / _USUAL_LOAD) * of_peak
         force = peak * sin(c * atan(slip - e * (slip - atan(slip)))) / slip
-        fx, fy = force * slip_x, force * slip_y
+        fx = force * slip_x
+        fy = force * slip_y
         friction = BRAKE_GAIN * self.pressures[wheel // 2] + ROLLING * load * radius
         holding = tanh(2 * omega)
         # Implicit in the wheel's speed, whose dynamics are far quicker than the step at a crawl.
@@ -141,5 +170,6 @@ class Car:
         self.omega[wheel] += (
             dt * (drive - friction * holding - fx * radius) / (WHEEL_INERTIAS[wheel // 2] + dt * damping)
         )
-        self.fx[wheel], self.fy[wheel] = fx, fy
+        self.fx[wheel] = fx
+        self.fy[wheel] = fy
         return fx, fy

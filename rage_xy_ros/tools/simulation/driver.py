@@ -11,20 +11,24 @@ from rage_xy_ros.core.samples import Array
 from rage_xy_ros.tools.simulation.car import LF, LR, RADIUS, Car, Controls, G
 from rage_xy_ros.tools.simulation.drives import interpolate
 
-_TOP_SPEED, _MOST_LATERAL = 70.0, 25.0
+_TOP_SPEED = 70.0
+_MOST_LATERAL = 25.0
 _COMMITMENT = 0.82  # share of the grip that is used
 _CAUTION = 1.2  # share of that which is given up per radian of hills, for the crests
 _LOCK = 0.6  # rad
-_STANDING_S, _BUILD_UP_MPS2 = 1.5, 0.8
+_STANDING_S = 1.5
+_BUILD_UP_MPS2 = 0.8
 _CIRCUIT_M = [(260, 0), (330, 170), (170, 230), (60, 120), (-90, 210), (-260, 170), (-240, 0)]
-_LINE_S, _ON_THE_LINE = 1.5, 0.88  # in which a driver returns to the line; the share of grip that leaves room for it
+_LINE_S = 1.5  # in which a driver returns to the line
+_ON_THE_LINE = 0.88  # the share of grip that leaves room for it
 _LOOK_AHEAD_M = np.arange(0, 300, 4)
 
 
 def _lap(rng: np.random.Generator) -> Array:
     radii = [rng.uniform(70, 110), rng.uniform(125, 135), rng.uniform(35, 50), *rng.permutation([30, 60, 90, 130])]
     straights = [rng.uniform(180, 220), rng.uniform(330, 400), rng.uniform(850, 950), *rng.uniform(60, 350, 4)]
-    side, pieces = rng.choice([-1, 1]), []
+    side = rng.choice([-1, 1])
+    pieces = []
     for radius, straight in zip(radii, straights, strict=True):
         side = -side if rng.random() < 0.8 else side
         pieces += [np.zeros(int(straight)), np.full(int(radius * rng.uniform(1.3, 2.2)), side / radius)]
@@ -47,10 +51,12 @@ def _circuit(rng: np.random.Generator) -> Array:
     """A closed curve of about 1.2 km, rounded from a polygon, that starts on its longest straight."""
     corners = 0.85 * (np.array(_CIRCUIT_M) + rng.uniform(-12, 12, (len(_CIRCUIT_M), 2))) @ [1, 1j]
     corners = np.r_[(corners[-1] + corners[0]) / 2, corners]
-    ring, lengths = np.r_[corners, corners[0]], np.abs(np.diff(np.r_[corners, corners[0]]))
+    ring = np.r_[corners, corners[0]]
+    lengths = np.abs(np.diff(np.r_[corners, corners[0]]))
     path = gaussian_filter1d(np.interp(np.arange(lengths.sum()), np.r_[0, lengths.cumsum()], ring), 30, mode="wrap")
     steps = np.diff(np.r_[path, path[:2]])
-    along, heading = np.r_[0, np.abs(steps[:-1]).cumsum()], np.unwrap(np.angle(steps))
+    along = np.r_[0, np.abs(steps[:-1]).cumsum()]
+    heading = np.unwrap(np.angle(steps))
     return np.asarray(np.diff(np.interp(np.linspace(0, along[-1], round(along[-1]) + 1), along, heading)))
 
 
@@ -74,12 +80,15 @@ class Track:
         self.curvature = COURSES[course](rng)
         self.closed = course == "circuit"
         self._metres = tuple(self.curvature.tolist())
-        self.steepest, self._phases = radians(hills_deg), rng.uniform(0, 2 * pi, 2).tolist()
+        self.steepest = radians(hills_deg)
+        self._phases = rng.uniform(0, 2 * pi, 2).tolist()
         self._bank_per_curvature = -quotient(radians(banking_deg), float(np.abs(self.curvature).max()))
 
     def curvature_at(self, distance: float) -> float:
-        metre, count = int(distance), len(self._metres)
-        here, there = self._metres[metre % count], self._metres[(metre + 1) % count]
+        metre = int(distance)
+        count = len(self._metres)
+        here = self._metres[metre % count]
+        there = self._metres[(metre + 1) % count]
         return float(here + (distance - metre) * (there - here))
 
     def tilt_at(self, distance: float) -> tuple[float, float]:
@@ -96,12 +105,15 @@ class Driver:
 
     def __init__(self, track: Track, car: Car, gently: bool) -> None:
         """`gently` builds the speed up over half a minute, as a constant-radius test does."""
-        self._track, self._car, self._gently = track, car, gently
+        self._track = track
+        self._car = car
+        self._gently = gently
         self._trim = self._askew = self._aside = 0.0
         self.controls = Controls()
 
     def drive(self, time: float, dt: float, grip: float) -> None:
-        car, controls = self._car, self.controls
+        car = self._car
+        controls = self.controls
         friction = _COMMITMENT * (1 - _CAUTION * self._track.steepest) * grip * car.tires[0][2]
         friction *= _ON_THE_LINE if self._track.closed else 1
         top = min(_BUILD_UP_MPS2 * time, self.top_speed) if self._gently else self.top_speed
@@ -121,7 +133,8 @@ class Driver:
         controls.steer += dt / 0.03 * (min(max(steer, -_LOCK), _LOCK) - controls.steer)
 
     def _wanted_force(self, friction: float, top_speed: float) -> float:
-        car, track = self._car, self._track
+        car = self._car
+        track = self._track
         bends = np.abs(track.curvature[(int(car.distance) + _LOOK_AHEAD_M) % len(track.curvature)])
         squared = friction * G / np.maximum(bends - friction * car.usable_downforce / car.mass, 1e-4)
         squared = np.minimum(squared, _MOST_LATERAL / (bends + 1e-9))

@@ -13,8 +13,11 @@ _EFFICIENCY = 0.93
 _RPM = (1500, 3000, 4000, 5000, 6000, 7000, 7500)
 _FULL = (200, 357, 495, 554, 535, 481, 420)
 _CLOSED = (-15, -25, -32, -40, -48, -56, -60)
-_SHAFT_STIFFNESS, _SHAFT_DAMPING = 20_000.0, 300.0  # Nm/rad; Nm s/rad
-_MOTOR_RATIO, _MOTORS_NM, _MOTORS_W = 7.0, 2800.0, 300e3  # the last two of all together, at the wheels
+_SHAFT_STIFFNESS = 20_000.0  # Nm/rad
+_SHAFT_DAMPING = 300.0  # Nm s/rad
+_MOTOR_RATIO = 7.0
+_MOTORS_NM = 2800.0  # of all together, at the wheels
+_MOTORS_W = 300e3  # of all together
 _REGENERATED = 0.3  # share of the braking
 _VECTORING = 5.0  # Nm on each wheel, for each m/s2 of lateral acceleration
 
@@ -34,7 +37,9 @@ class Demand(NamedTuple):
 
 class _Differential:
     def __init__(self, kind: str, locking: float) -> None:
-        self._kind, self._locking, self._wound_up = kind, locking, 0.0
+        self._kind = kind
+        self._locking = locking
+        self._wound_up = 0.0
 
     def __call__(self, dt: float, torque: float, slip: float) -> tuple[float, float]:
         transfer = self._transfer(dt, self._locking * max(80, 0.5 * torque), slip)
@@ -53,9 +58,13 @@ class Engine:
     """`health` is its torque over the profile's, beside the flaws."""
 
     def __init__(self, kind: str, differential: str, flaws: Flaws, health: float) -> None:
-        self.shares, self._flaws, self.health = (FRONT_SHARES[kind], 1 - FRONT_SHARES[kind]), flaws, health
+        self.shares = (FRONT_SHARES[kind], 1 - FRONT_SHARES[kind])
+        self._flaws = flaws
+        self.health = health
         self._differentials = [_Differential(differential, flaws.locking) for _ in self.shares]
-        self.gear, self.rpm, self.crank_torque = 1, float(_RPM[0]), 0.0
+        self.gear = 1
+        self.rpm = float(_RPM[0])
+        self.crank_torque = 0.0
         self.regenerated = 0.0  # Nm of the braking
         self.shaft_torques: list[float] = []  # as motors report them
 
@@ -108,7 +117,8 @@ class Motors(Engine):
         return 0.0, min(_MOTORS_NM, _MOTORS_W / (self.rpm / _MOTOR_RATIO * pi / 30 + 1))
 
     def step(self, dt: float, demand: Demand, vx: float, omega: list[float]) -> list[float]:
-        self.rpm, rolling = abs(self._shaft_rpm(omega)) * _MOTOR_RATIO, min(max((vx - 3) / 3, 0), 1)
+        self.rpm = abs(self._shaft_rpm(omega)) * _MOTOR_RATIO
+        rolling = min(max((vx - 3) / 3, 0), 1)
         turning = min(max(min(omega) / 5, 0), 1)  # or it would spin a locked wheel backwards
         self.regenerated = _REGENERATED * rolling * turning * demand.braking
         drive = self._wanted(vx, demand.throttle)

@@ -43,7 +43,8 @@ FLAWLESS = Flaws()
 
 def draw_flaws(seed: int, radars: Iterable[str]) -> Flaws:
     """Of the sizes that an ordinary first day brings."""
-    rng, names = np.random.default_rng([seed, 4]), list(radars)
+    rng = np.random.default_rng([seed, 4])
+    names = list(radars)
 
     def several(centre: float, spread: float, count: int) -> tuple[float, ...]:
         return tuple(rng.uniform(centre - spread, centre + spread, count).tolist())

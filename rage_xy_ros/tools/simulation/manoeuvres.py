@@ -6,13 +6,17 @@ from rage_xy_ros.tools.simulation.car import LF, LR, RADIUS, Car, Controls, G
 
 START_S = 8.0
 _SPEED = 20.0
-_SWEEP_HZ, _SWEEP_S = (0.3, 2.0), 20.0
-_DRIFT_SPEED, _DRIFT_SLIP, _DRIFT_S = 14.0, radians(22), 8.0
+_SWEEP_HZ = (0.3, 2.0)
+_SWEEP_S = 20.0
+_DRIFT_SPEED = 14.0
+_DRIFT_SLIP = radians(22)
+_DRIFT_S = 8.0
 
 
 class ManoeuvreDriver:
     def __init__(self, manoeuvre: str, car: Car) -> None:
-        self._act, self._car = getattr(self, f"_{manoeuvre}"), car
+        self._act = getattr(self, f"_{manoeuvre}")
+        self._car = car
         self._speed = _DRIFT_SPEED if manoeuvre == "drift" else _SPEED
         self._throttle = 0.3
         self.controls = Controls()
@@ -40,7 +44,8 @@ class ManoeuvreDriver:
     def _drift(self, time: float, dt: float, grip: float) -> tuple[float, float, float]:
         """Opposite lock holds the front tyres' slip, and the throttle holds the car's."""
         car = self._car
-        front, slip = atan2(car.vy + LF * car.yaw_rate, max(car.vx, 1)), -atan2(car.vy, max(car.vx, 1))
+        front = atan2(car.vy + LF * car.yaw_rate, max(car.vx, 1))
+        slip = -atan2(car.vy, max(car.vx, 1))
         if time > _DRIFT_S:
             return front * (slip > 0.05), 0.1, 0.0
         rate = car.yaw_rate - (car.ay * car.vx - car.ax * car.vy) / max(car.vx**2 + car.vy**2, 1)

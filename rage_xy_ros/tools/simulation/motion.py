@@ -16,7 +16,8 @@ STEP_NS = 2_000_000
 _DT = STEP_NS / 1e9
 _DRIVER_EVERY = 5
 _PATCH_SEEN_M = 60.0  # from which the driver slows for it
-_RESONANCE_RAD_S, _DAMPING = 2 * pi * 14, 0.1  # the wheels hopping
+_RESONANCE_RAD_S = 2 * pi * 14  # the wheels hopping
+_DAMPING = 0.1
 
 
 class Moment(NamedTuple):
@@ -58,27 +59,34 @@ def drive(scenario: Scenario, rng: np.random.Generator) -> Iterator[Moment]:
         driver = RaceDayDriver(scenario, track, car)
     else:
         driver = Driver(track, car, gently=scenario.manoeuvre == "skidpad")
-    vibration, roll_gradient = _Vibration(scenario), radians(scenario.roll_deg_g) / G
+    vibration = _Vibration(scenario)
+    roll_gradient = radians(scenario.roll_deg_g) / G
     gx = gy = roll = 0.0
     for tick in range(round(scenario.duration_s / _DT)):
-        time, metre = tick * _DT, car.distance % len(track.curvature)
+        time = tick * _DT
+        metre = car.distance % len(track.curvature)
         car.patch = scenario.patch(metre)
         if tick % _DRIVER_EVERY == 0:
             foreseen = min(scenario.grip(time), scenario.grip(time + 4)) * scenario.patch(metre, _PATCH_SEEN_M)
             driver.drive(time, _DRIVER_EVERY * _DT, foreseen)
         slope, bank = track.tilt_at(car.distance)
         rolling = (roll_gradient * car.lean_y - roll) / 0.1
-        roll, car.sway = roll + _DT * rolling, HEIGHT * rolling
+        roll = roll + _DT * rolling
+        car.sway = HEIGHT * rolling
         vibration.step(car.vx)
-        next_gx, next_gy = G * sin(slope), G * sin(bank + roll)
+        next_gx = G * sin(slope)
+        next_gy = G * sin(bank + roll)
         gz = (G**2 - gx**2 - gy**2) ** 0.5
         # The roll and pitch rates that turn gravity, as the body sees it, in just that way.
         roll_rate = ((next_gy - gy) / _DT + car.yaw_rate * gx) / gz
         pitch_rate = (car.yaw_rate * gy - (next_gx - gx) / _DT) / gz
-        gx, gy = next_gx, next_gy
-        az, grip = gz - pitch_rate * car.vx + roll_rate * car.vy, scenario.grip(time)
+        gx = next_gx
+        gy = next_gy
+        az = gz - pitch_rate * car.vx + roll_rate * car.vy
+        grip = scenario.grip(time)
         car.step(_DT, driver.controls, grip, (gx, G * sin(bank)), az)
-        rates, extra_ay = (roll_rate, pitch_rate, car.yaw_rate), gy - G * sin(bank) + vibration.acceleration
+        rates = (roll_rate, pitch_rate, car.yaw_rate)
+        extra_ay = gy - G * sin(bank) + vibration.acceleration
         yield Moment(
             tick, time, car, driver.controls, rates, az, grip * car.patch, extra_ay, car.vy + vibration.velocity
         )

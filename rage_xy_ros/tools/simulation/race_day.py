@@ -11,8 +11,11 @@ from rage_xy_ros.tools.simulation.driver import Driver, Track
 from rage_xy_ros.tools.simulation.scenario import Scenario
 
 _CALM_S = 12.0  # at the start, in which the radars calibrate
-_SLIDING, _SPUN = 0.12, 0.6  # rad of sideslip, from which the driver countersteers, and gives up
-_PIT_MPS, _PIT_LANE_M, _STANDS_MPS = 22.0, 350, 15.0
+_SLIDING = 0.12  # rad of sideslip, from which the driver countersteers
+_SPUN = 0.6  # and gives up
+_PIT_MPS = 22.0
+_PIT_LANE_M = 350
+_STANDS_MPS = 15.0
 _BURN_KG_S = 0.035  # at full throttle
 _SHIFT_S = 0.05  # for which the ignition is cut
 Acts = Iterator[Controls]  # one for each step of the driver, for as long as an event lasts
@@ -22,24 +25,38 @@ class RaceDayDriver:
     """The tidy driver goes on beside it, and has the car whenever nothing else happens."""
 
     def __init__(self, scenario: Scenario, track: Track, car: Car) -> None:
-        self._scenario, self._track, self._car = scenario, track, car
-        self._rng, self._tidy = np.random.default_rng([scenario.seed, 5]), Driver(track, car, gently=False)
-        self._stops, self._event = sorted(scenario.pit_stops), iter(list[Controls]())
-        self._time, self._dt, self._gear, self._shifted = 0.0, 0.0, car.drive.gear, 0.0
-        self.controls, self.event = Controls(), ""
+        self._scenario = scenario
+        self._track = track
+        self._car = car
+        self._rng = np.random.default_rng([scenario.seed, 5])
+        self._tidy = Driver(track, car, gently=False)
+        self._stops = sorted(scenario.pit_stops)
+        self._event = iter(list[Controls]())
+        self._time = 0.0
+        self._dt = 0.0
+        self._gear = car.drive.gear
+        self._shifted = 0.0
+        self.controls = Controls()
+        self.event = ""
         self._services = list(scenario.services)
 
     def drive(self, time: float, dt: float, grip: float) -> None:
-        self._time, self._dt, car, old = time, dt, self._car, self.controls
+        self._time = time
+        self._dt = dt
+        car = self._car
+        old = self.controls
         self._tidy.drive(time, dt, grip)
         if self._scenario.services:
             car.add_fuel(-_BURN_KG_S * old.throttle * dt)
         if abs(self._sideslip) > _SLIDING and self.event != "recovery":
-            self._event, self.event = self._recovery(), "recovery"
+            self._event = self._recovery()
+            self.event = "recovery"
         if (wanted := next(self._event, None)) is None:
-            wanted, self.event = self._tidy.controls, self._choose()
+            wanted = self._tidy.controls
+            self.event = self._choose()
             self._event = getattr(self, f"_{self.event}")() if self.event else iter(())
-        self._shifted, self._gear = time if car.drive.gear > self._gear else self._shifted, car.drive.gear
+        self._shifted = time if car.drive.gear > self._gear else self._shifted
+        self._gear = car.drive.gear
         hands = {
             name: getattr(old, name) + dt / lag_s * (getattr(wanted, name) - getattr(old, name))
             for name, lag_s in (("steer", 0.04), ("throttle", 0.03), ("braking", 0.03))
@@ -51,7 +68,9 @@ class RaceDayDriver:
         return atan2(self._car.vy, max(self._car.vx, 2.0))
 
     def _choose(self) -> str:
-        car, tidy, track = self._car, self._tidy.controls, self._track
+        car = self._car
+        tidy = self._tidy.controls
+        track = self._track
         if self._stops and self._time > self._stops[0]:
             ahead = track.curvature[(int(car.distance) + np.arange(_PIT_LANE_M)) % len(track.curvature)]
             if not (self._scenario.banking_deg and np.abs(ahead).max() > 0.1 * np.abs(track.curvature).max()):
@@ -77,7 +96,8 @@ class RaceDayDriver:
         return (replace(tidy, throttle=1.0, braking=0.0) for tidy in self._for(0.4, 1.2))
 
     def _plough(self) -> Acts:
-        more, start = np.sign(self._car.ay) * min(self._rng.uniform(3, 6) / self._car.vx, 0.3), self._time
+        more = np.sign(self._car.ay) * min(self._rng.uniform(3, 6) / self._car.vx, 0.3)
+        start = self._time
         return (replace(t, steer=t.steer + more * min(2 * (self._time - start), 1)) for t in self._for(1.0, 2.0))
 
     def _kerb(self) -> Acts:
@@ -85,7 +105,9 @@ class RaceDayDriver:
         return (replace(tidy, shaking=shaking) for tidy in self._for(0.2, 0.7))
 
     def _sawing(self) -> Acts:
-        size, rate, start = 12 / self._car.vx**2, 2 * pi * self._rng.uniform(1, 2.5), self._time
+        size = 12 / self._car.vx**2
+        rate = 2 * pi * self._rng.uniform(1, 2.5)
+        start = self._time
         return (replace(t, steer=t.steer + size * sin(rate * (self._time - start))) for t in self._for(1.0, 3.0))
 
     def _traction_cut(self) -> Acts:
@@ -107,7 +129,8 @@ class RaceDayDriver:
 
     def _pit_stop(self) -> Acts:
         """The limiter holds the speed with the pedal down. Then the car is warmed up on stands, and pushed."""
-        car, self._tidy.top_speed = self._car, _PIT_MPS
+        car = self._car
+        self._tidy.top_speed = _PIT_MPS
         while car.vx > _PIT_MPS + 0.5:
             yield self._tidy.controls
         for tidy in self._for(2.0, 4.0):

@@ -15,11 +15,18 @@ from rage_xy_ros.tools.simulation.motion import STEP_NS, Moment, drive
 from rage_xy_ros.tools.simulation.scenario import EPOCH_NS, RADARS, Scenario
 from rage_xy_ros.tools.simulation.sensors import Sensors
 
-IMU, JOINTS, SIGNALS, TRUTH = "/imu", "/joint_states", "/sim/signals", "/sim/truth"
-INS, MOTORS, WHEEL_TRUTH = "/ins/odometry", "/motors", "/sim/truth/wheels"
-POSITION, FUEL = "/position", "/fuel"
+IMU = "/imu"
+JOINTS = "/joint_states"
+SIGNALS = "/sim/signals"
+TRUTH = "/sim/truth"
+INS = "/ins/odometry"
+MOTORS = "/motors"
+WHEEL_TRUTH = "/sim/truth/wheels"
+POSITION = "/position"
+FUEL = "/fuel"
 Message = tuple[str, Any, int]  # topic, content, arrival
-_SCAN_TICKS, _FUEL_TICKS = 30, 250
+_SCAN_TICKS = 30
+_FUEL_TICKS = 250
 _SCAN_AT = {round(phase * SECOND / STEP_NS): name for name, (_, _, phase) in RADARS.items()}
 
 
@@ -29,7 +36,9 @@ def radar_topic(name: str) -> str:
 
 def record(scenario: Scenario) -> Iterator[Message]:
     car_rng, sensor_rng, delay_rng = (np.random.default_rng([scenario.seed, stream]) for stream in range(3))
-    sensors, order, flaws = Sensors(scenario, sensor_rng), count(), scenario.actual_flaws
+    sensors = Sensors(scenario, sensor_rng)
+    order = count()
+    flaws = scenario.actual_flaws
     in_flight: list[tuple[int, int, str, Any]] = []
     for now in drive(scenario, car_rng):
         if now.time < scenario.record_from_s:

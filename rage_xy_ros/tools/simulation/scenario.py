@@ -13,7 +13,8 @@ RADARS = {
     "right": ((0.3, -0.4, 0.3), -90.0, 0.052),
     "back": ((-2.3, 0.0, 0.1), 180.0, 0.020),
 }
-INS_POSITION, INS_NOISE_MPS = (-0.4, 0.1, 0.3), 0.03
+INS_POSITION = (-0.4, 0.1, 0.3)
+INS_NOISE_MPS = 0.03
 POSITION_NOISE_M = 0.1
 EPOCH_NS = 1_700_000_000 * 10**9
 

@@ -10,14 +10,18 @@ from rage_xy_ros.tools.simulation.motion import Moment
 from rage_xy_ros.tools.simulation.scenario import RADARS, Scenario
 
 _HALF_VIEW = 1.05  # rad
-_REACH_M, _NEAR_M = 110.0, 25.0  # of the barriers; most of their returns come from within the second
+_REACH_M = 110.0  # of the barriers
+_NEAR_M = 25.0  # most of their returns come from within this
 _TRIED = 2.3  # scatterers for each point that a front radar gets
 _WAVES_M = np.array([47, 113, 79])  # per radian: two of a barrier's distance from the car, and one of its gaps
 _RUN_OFF = 0.7  # of that wave; above it, for a quarter of the way, that side has no barrier
 _TRAFFIC = 0.05  # share of our speed at which other cars pass
 _BOUNCED = 0.25  # share of the returns that merge with a path by way of the road, which lowers their elevation
-_OWN, _OWN_M = 0.1, (0.4, 2.6)  # returns from the car's own body and wheels, as a share of a full scan
-_WET, _SPRAYING_MPS, _SPRAY = 0.9, 15.0, 0.5  # grip and speed at which the rear radar gets that share of a scan more
+_OWN = 0.1  # returns from the car's own body and wheels, as a share of a full scan
+_OWN_M = (0.4, 2.6)  # their ranges
+_WET = 0.9  # the grip below which there is spray
+_SPRAYING_MPS = 15.0  # and the speed
+_SPRAY = 0.5  # share of a scan that the rear radar then gets more
 
 
 class Returns(NamedTuple):
@@ -31,14 +35,18 @@ class Returns(NamedTuple):
 
 class Scenery:
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
-        self._scenario, self._rng = scenario, rng
+        self._scenario = scenario
+        self._rng = rng
         self._phases = np.random.default_rng([scenario.seed, 7]).uniform(0, 2 * np.pi, (2, 3))
         self._driven_m = self._time = 0.0
 
     def returns(self, name: str, velocity: Array, now: Moment) -> Returns:
         """`velocity` is the radar's, in body axes."""
-        scenario, rng, yaw = self._scenario, self._rng, radians(RADARS[name][1])
-        self._driven_m, self._time = self._driven_m + hypot(now.car.vx, now.vy) * (now.time - self._time), now.time
+        scenario = self._scenario
+        rng = self._rng
+        yaw = radians(RADARS[name][1])
+        self._driven_m = self._driven_m + hypot(now.car.vx, now.vy) * (now.time - self._time)
+        self._time = now.time
 
         def seen(azimuth: Array, elevation: Array, distance: Array, still: Array | float) -> Returns:
             """`still` is the share of the radar's speed at which a thing passes; 1 if it stands."""
@@ -47,7 +55,8 @@ class Scenery:
         count = round(scenario.points_per_scan * rng.uniform(0.75, 1.25))
         cars = int(count * sum(part for n, a, b, part in scenario.traffic if n == name and a <= now.time < b))
         if not scenario.barriers:
-            distance, azimuth = rng.uniform(4, 70, count), rng.uniform(-1.2, 1.2, count)
+            distance = rng.uniform(4, 70, count)
+            azimuth = rng.uniform(-1.2, 1.2, count)
             elevation = np.minimum(rng.uniform(-0.5, 5, count) / distance, 0.3)
             azimuth[:cars], elevation[:cars] = self._traffic(cars)
             return seen(azimuth, elevation, distance, np.where(np.arange(count) < cars, _TRAFFIC, 1))
@@ -68,8 +77,10 @@ class Scenery:
 
     def _barriers(self, count: int, yaw: float, now: Moment) -> tuple[Array, Array, Array]:
         """Two lines beside the direction of travel, which bend as the car turns."""
-        rng, speed = self._rng, max(hypot(now.car.vx, now.vy), 5.0)
-        along, side = _NEAR_M * rng.standard_cauchy(count), rng.integers(0, 2, count)
+        rng = self._rng
+        speed = max(hypot(now.car.vx, now.vy), 5.0)
+        along = _NEAR_M * rng.standard_cauchy(count)
+        side = rng.integers(0, 2, count)
         short, long, gap = np.sin((self._driven_m + along[:, None]) / _WAVES_M + self._phases[side]).T
         across = (1 - 2 * side) * (9 * 1.6 ** (short + long) + rng.exponential(1.5, count))
         across += np.clip(now.car.yaw_rate / speed, -0.01, 0.01) * along**2 / 2

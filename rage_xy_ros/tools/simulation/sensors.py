@@ -42,12 +42,14 @@ def cloud(stamp_ns: int, frame: str, columns: dict[str, Array]) -> Any:
 
 class Sensors:
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
-        self._scenario, self._rng = scenario, rng
+        self._scenario = scenario
+        self._rng = rng
         self._flaws = flaws = scenario.actual_flaws
         onto_car = Rotation.from_euler("xyz", flaws.imu_turned_deg, degrees=True).as_matrix()
         self._imu_map = np.array(flaws.imu_gains)[:, None] * block_diag(onto_car.T, onto_car.T)
         self._imu_bias = rng.normal(0, np.repeat([0.1, 0.002], 3))
-        self._scenery, self._turned = Scenery(scenario, rng), dict.fromkeys(RADARS, np.zeros(3))
+        self._scenery = Scenery(scenario, rng)
+        self._turned = dict.fromkeys(RADARS, np.zeros(3))
         self._ins_rng = np.random.default_rng([scenario.seed, 8])
         self._motor_rng = np.random.default_rng([scenario.seed, 9])
         self.motor_gains = self._motor_rng.uniform(0.97, 1.03, len(MOTOR_JOINTS.get(scenario.drive, ())))
@@ -60,18 +62,21 @@ class Sensors:
         )
 
     def imu(self, stamp_ns: int, now: Moment) -> Any:
-        car, noise = now.car, self._rng.standard_normal((2, 6))
+        car = now.car
+        noise = self._rng.standard_normal((2, 6))
         force = (car.ax - _IMU_AHEAD_M * car.yaw_rate**2, car.ay + now.extra_ay + _IMU_AHEAD_M * car.yaw_accel, now.az)
         self._imu_bias += self._imu_drift * noise[0]
         shaking = now.controls.shaking * (0.12 + abs(car.vx) / 75)
         values = self._imu_map @ [*force, *now.rates] + self._imu_bias + shaking * self._imu_noise * noise[1]
         message = copy(self._imu)  # it shares the fields that stay zero
         message.header = header(stamp_ns, "imu")
-        message.linear_acceleration, message.angular_velocity = vector(values[:3]), vector(values[3:])
+        message.linear_acceleration = vector(values[:3])
+        message.angular_velocity = vector(values[3:])
         return message
 
     def joints(self, stamp_ns: int, now: Moment) -> Any:
-        position, velocity = np.zeros(5), np.zeros(5)
+        position = np.zeros(5)
+        velocity = np.zeros(5)
         position[0] = self._flaws.steering_gain * now.controls.steer + self.steering_offset + self._rng.normal(0, 1e-4)
         grown = 1 + self._flaws.tire_growth * (now.car.vx / 70) ** 2
         speeds = now.car.omega * self._wheel_gains / grown + self._rng.normal(0, 0.08, 4)
@@ -80,7 +85,9 @@ class Sensors:
         return new_message("sensor_msgs/msg/JointState", header=header(stamp_ns), **joints)
 
     def signals(self, stamp_ns: int, now: Moment) -> Any:
-        car, rng, flaws = now.car, self._rng, self._flaws
+        car = now.car
+        rng = self._rng
+        flaws = self._flaws
         warmth = 1 + flaws.brake_swing * np.sin(now.time / 6 + np.array([0, 1.5]))
         bites = warmth * flaws.axle_brakes
         return new_message(
@@ -102,7 +109,8 @@ class Sensors:
         yaw_deg, gain, late_s = self._flaws.ins
         velocity = gain * np.array(_into_sensor(_velocity_at(INS_POSITION, now), radians(yaw_deg), 0, 0))
         message = new_message("nav_msgs/msg/Odometry", header=header(stamp_ns + round(late_s * SECOND), "map"))
-        message.child_frame_id, message.twist.covariance[:15:7] = "ins", INS_NOISE_MPS**2
+        message.child_frame_id = "ins"
+        message.twist.covariance[:15:7] = INS_NOISE_MPS**2
         message.twist.twist.linear = vector(velocity + self._ins_rng.normal(0, INS_NOISE_MPS, 3))
         return message
 
@@ -128,11 +136,13 @@ class Sensors:
         return new_message("rage_xy_ros/msg/SimulatedWheels", header=header(stamp_ns), **forces)
 
     def radar(self, name: str, stamp_ns: int, now: Moment) -> Any:
-        scenario, rng = self._scenario, self._rng
+        scenario = self._scenario
+        rng = self._rng
         position, nominal_yaw, _ = RADARS[name]
         velocity = _velocity_at(scenario.radar_positions.get(name, position), now)
         azimuth, elevation, distance, doppler = self._scenery.returns(name, velocity, now)
-        count, real = len(doppler), scenario.barriers
+        count = len(doppler)
+        real = scenario.barriers
         # Real returns have heavy tails, weak ones are noisier, and a scan's error lasts into the next ones.
         snr = np.clip(30 - 10 * np.log10(distance) + (rng.normal(0, 4, count) if real else 0), 6, 40)
         blur, kept = (10 ** ((16 - snr) / 50), _LASTING) if real else (1.0, 0.0)
@@ -154,7 +164,8 @@ class Sensors:
 
 
 def _velocity_at(position: Sequence[float], now: Moment) -> Array:
-    (p, q, r), (x, y, z) = now.rates, position
+    (p, q, r) = now.rates
+    (x, y, z) = position
     return np.array([now.car.vx + q * z - r * y, now.vy + r * x - p * z, p * y - q * x])
 
 

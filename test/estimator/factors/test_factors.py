@@ -22,8 +22,10 @@ ROOT = Path(__file__).parents[3]
 
 
 def test_the_order_of_the_factors_changes_no_estimate(profile, lap, monkeypatch):
-    messages, layout = until(since(lap, 8.5), 11.5), catalogue.formulate(profile).layout
-    listed, factors = run(profile, messages), catalogue.factors(profile)
+    messages = until(since(lap, 8.5), 11.5)
+    layout = catalogue.formulate(profile).layout
+    listed = run(profile, messages)
+    factors = catalogue.factors(profile)
     shuffled = Formulation([factors[i] for i in np.random.default_rng(0).permutation(len(factors))], layout)
     monkeypatch.setattr(catalogue, "_formulate", lambda _: shuffled)
     for name, column in run(profile, messages).estimates.items():
@@ -79,7 +81,8 @@ def test_the_manuals_steps_add_a_sensor(tmp_path):
     steps = re.findall(r"^\| `([\w/.]+)` \| `(.+?)` \| `(.+?)` \|$", manual, re.MULTILINE)
     assert len(steps) == 5
     for file, before, added in steps:
-        text, between = (tmp_path / file).read_text(), "\n" if file.endswith(".msg") or "import" in added else " "
+        text = (tmp_path / file).read_text()
+        between = "\n" if file.endswith(".msg") or "import" in added else " "
         assert text.count(before) == 1, before
         (tmp_path / file).write_text(text.replace(before, before + between + added))
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}

@@ -14,7 +14,8 @@ from rage_xy_ros.estimator.pit import Fitted
 from rage_xy_ros.tools.offline.grip import TireRows, survey, weather_remark
 from tracks import OBLONG, PEAK, located_by, rows
 
-LAP, PROFILE = len(OBLONG), located_by("xy")
+LAP = len(OBLONG)
+PROFILE = located_by("xy")
 
 
 def damp(metres):
@@ -30,7 +31,8 @@ def in_corners(metres):
 
 
 def drive(table, tracker=None):
-    tracker, found = tracker or GripTracker(PROFILE), []
+    tracker = tracker or GripTracker(PROFILE)
+    found = []
     for row in table:
         tracker.add(row)
         found.append([*tracker.published, tracker.filter.is_prior])
@@ -50,13 +52,15 @@ def patchy():
 
 def test_a_corner_that_is_damp_on_every_lap_has_its_own_peak_from_the_third(patchy):
     metres, _, found = patchy
-    peaks, late = found["tire_d_f"], in_corners(metres) & (metres > 2 * LAP)
+    peaks = found["tire_d_f"]
+    late = in_corners(metres) & (metres > 2 * LAP)
     assert peaks[late] / np.median(peaks[late & (damp(metres) == 1)]) == pytest.approx(damp(metres)[late], abs=0.08)
 
 
 def test_it_is_published_before_the_car_is_in_it(patchy):
     ahead = patchy[1].road.ahead  # from 550 m
-    wet, dry = (ahead.distance > 125) & (ahead.distance < 170), ahead.distance > 290
+    wet = (ahead.distance > 125) & (ahead.distance < 170)
+    dry = ahead.distance > 290
     assert ahead.grip[wet] / ahead.grip[dry].mean() == pytest.approx(0.75, abs=0.06)
     assert ahead.grip_std[wet].max() < ahead.grip_std[:5].min()  # a straight has shown nothing
     assert np.hypot(np.diff(ahead.x), np.diff(ahead.y)) == pytest.approx(5, abs=0.2)
@@ -75,7 +79,8 @@ def test_gentle_corners_leave_the_peak_a_prior():
 def test_after_a_shower_the_peak_follows_within_two_corners_and_is_never_confidently_high_in_one():
     metres, road, table = rows(2.6, shower)
     found = drive(table)[1]
-    peaks, corners = found["tire_d_f"], in_corners(metres)
+    peaks = found["tire_d_f"]
+    corners = in_corners(metres)
     dry = np.median(peaks[corners & (metres > LAP) & (road == 1)])
     assert rms(peaks[corners & (metres > 2 * LAP)] / dry - 0.6) < 0.07
     high = peaks - dry * road > 3 * peaks * found["tire_peak_std_f"]
@@ -151,7 +156,8 @@ def test_a_map_that_does_not_fit_is_refused(patchy, tmp_path, change, words):
 
 
 def test_saved_tyres_come_back_whole_as_a_prior(patchy, tmp_path):
-    learned, tracker = patchy[1].filter.memory, GripTracker(PROFILE)
+    learned = patchy[1].filter.memory
+    tracker = GripTracker(PROFILE)
     saved_state.save_tires(tmp_path / "tires.json", learned)
     tracker.filter.restore(saved_state.load_tires(tmp_path / "tires.json", PROFILE))
     restored = tracker.filter.memory

@@ -31,7 +31,8 @@ def lap_of(kind):
 @pytest.mark.parametrize("kind", SIGNALS)
 def test_from_the_second_lap_the_car_is_placed_within_a_cell(kind, curvature):
     metres, places = whereabouts(curvature, 5, kind)
-    along, later = follow(route := Route(located_by(kind)), places), metres > len(curvature) + 20
+    along = follow(route := Route(located_by(kind)), places)
+    later = metres > len(curvature) + 20
     assert route.length == pytest.approx(len(curvature), rel=0.01)
     assert errors(along, metres, curvature)[later].max() < (3 if kind in ("xy", "geodetic") else 12)
     assert np.isnan(along[metres < len(curvature) - 20]).all()
@@ -62,7 +63,8 @@ def test_a_saved_lap_is_found_again_from_another_start(kind, found_by_m):
 
 @pytest.mark.parametrize("kind", ["xy", "counter"])
 def test_on_another_track_a_saved_lap_is_given_up_unconfirmed(kind):
-    route, confirmed = Route(located_by(kind)), []
+    route = Route(located_by(kind))
+    confirmed = []
     route.restore(lap_of(kind))
     for place in whereabouts(EIGHT, 9, kind, centre=0j)[1]:
         route.advance(place)
@@ -72,6 +74,7 @@ def test_on_another_track_a_saved_lap_is_given_up_unconfirmed(kind):
 
 
 def test_a_lap_past_the_limit_keeps_no_more_cells_and_gives_no_map():
-    route, longest = Route(located_by("xy")), np.tile(np.repeat([0, 1], [4500, 79]) * np.pi / 2 / 79, 4)
+    route = Route(located_by("xy"))
+    longest = np.tile(np.repeat([0, 1], [4500, 79]) * np.pi / 2 / 79, 4)
     assert np.isnan(follow(route, whereabouts(longest, 1.1)[1])).all()
     assert len(route.starts) <= limits.MAP_CELLS

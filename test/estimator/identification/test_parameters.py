@@ -37,12 +37,15 @@ EXTREME = Flaws(
 
 @pytest.mark.long
 def test_large_flaws_are_learned_and_are_no_fault(profile):
-    pipeline, scenario = Pipeline(profile), replace(LAP, flaws=EXTREME)
+    pipeline = Pipeline(profile)
+    scenario = replace(LAP, flaws=EXTREME)
     run = play(pipeline, record(scenario))
     assert max(map(abs, deviations_off(pipeline.learned, true_parameters(profile, scenario)).values())) < 3
     assert max(pipeline.learned[f"radar_{name}_delay"].std for name in RADARS) < 0.004
     assert {finding.cause for finding in pipeline.health.findings.values()} <= {"outlier"}
-    assert ok_beyond_3_std(run) < 0.03 and run.between(12).ok_share == 1 and rms(run.between(12).velocity_error) < 0.04
+    assert ok_beyond_3_std(run) < 0.03
+    assert run.between(12).ok_share == 1
+    assert rms(run.between(12).velocity_error) < 0.04
     steered = run.between(2)
     error = np.abs(steered["alpha_f"] - true_slip(steered, "f"))
     assert error[steered["lateral_status"] == Status.OK].max() < np.radians(1) < error.max()
@@ -51,7 +54,8 @@ def test_large_flaws_are_learned_and_are_no_fault(profile):
 
 @pytest.mark.long
 def test_nothing_wanders_at_a_steady_speed_on_a_straight(profile):
-    pipeline, scenario = Pipeline(profile), replace(LAP, manoeuvre="straight", duration_s=75, points_per_scan=60)
+    pipeline = Pipeline(profile)
+    scenario = replace(LAP, manoeuvre="straight", duration_s=75, points_per_scan=60)
     messages = list(record(scenario))
     play(pipeline, until(messages, 30))
     before = pipeline.learned
@@ -74,10 +78,8 @@ def test_a_fault_is_not_learned(profile, lap, fault):
 @pytest.mark.long
 def test_what_a_signal_taught_before_it_proved_faulty_is_taken_back():
     """At part throttle this offset passes for a weaker engine, for some seconds."""
-    profile, stint = (
-        load_profile(profile_of("front")),
-        Scenario(8101, 116, hills_deg=2, drive="front", wheel_truth=True),
-    )
+    profile = load_profile(profile_of("front"))
+    stint = Scenario(8101, 116, hills_deg=2, drive="front", wheel_truth=True)
     pipeline = Pipeline(profile)
     play(pipeline, SignalFault("offset", "throttle", 0.4).inject(record(stint), 89.9, 97.9))
     off = deviations_off(pipeline.learned, true_parameters(profile, stint))
@@ -87,7 +89,8 @@ def test_what_a_signal_taught_before_it_proved_faulty_is_taken_back():
 
 def test_trouble_in_the_drivetrain_lowers_only_its_own_status(profile, lap):
     run = play(Pipeline(profile), faults.SINGLE["throttle dead"].inject(until(lap, 9), start=4)).between(5)
-    assert run.ok_share == 1 and (run["lateral_status"] == Status.OK).all()
+    assert run.ok_share == 1
+    assert (run["lateral_status"] == Status.OK).all()
     assert Status.OK not in run["longitudinal_status"]
 
 
@@ -101,7 +104,8 @@ def test_restored_parameters_that_no_longer_hold_are_learned_anew(profile, lap):
     assert not blames(pipeline.health.findings)
     run = run.between(22)
     assert max(map(abs, deviations_off(pipeline.learned, true_parameters(profile, LAP)).values())) < 3
-    assert run.ok_share == 1 and rms(run.velocity_error) < 0.04
+    assert run.ok_share == 1
+    assert rms(run.velocity_error) < 0.04
 
 
 @pytest.mark.parametrize("late_s", [0.025, -0.035])
@@ -119,12 +123,14 @@ def test_a_prior_of_zero_learns_nothing(lap):
     pipeline = Pipeline(load_profile("simulator", fixed))
     play(pipeline, until(lap, 6))
     learned = pipeline.learned
-    assert learned["steering_offset"] == learned["radar_front_delay"] == (0, 0) and learned["engine_gain_3"] == (1, 0)
+    assert learned["steering_offset"] == learned["radar_front_delay"] == (0, 0)
+    assert learned["engine_gain_3"] == (1, 0)
     assert 0 < learned["radar_back_delay"].std < 0.02
 
 
 def test_saved_parameters_return_only_to_the_keys_that_they_correct(profile, tmp_path):
-    path, parameters = tmp_path / "parameters.json", sensor_parameters(profile) | car_parameters(profile)
+    path = tmp_path / "parameters.json"
+    parameters = sensor_parameters(profile) | car_parameters(profile)
     learned = {name: Learned(value + std / 2, std / 4) for name, (value, std) in priors(parameters).items()}
     saved_state.save_parameters(path, profile, parameters, learned)
     assert saved_state.load_parameters(path, profile, parameters) == learned

@@ -13,7 +13,8 @@ STD = 0.05
 
 def evidence_on(scores, information, shifts, onset=3):
     """At one onset; the data rule all others out."""
-    scores, variances = np.asarray(scores, float), 1 / (np.asarray(information, float) + 1)
+    scores = np.asarray(scores, float)
+    variances = 1 / (np.asarray(information, float) + 1)
     likelihoods = np.full((ONSETS, len(scores)), -50.0)
     likelihoods[onset] = (scores**2 * variances + np.log(variances)) / 2
     sizes, variances, shifts = (np.tile(row, (ONSETS, 1)) for row in (scores * variances, variances, shifts))
@@ -31,7 +32,9 @@ def test_with_no_evidence_a_rare_fault_leaves_the_level_at_its_multiple_of_the_d
 
 
 def test_the_weights_are_those_of_bayes_rule():
-    scores, information, priors = np.array([30.0, 12.0]), np.array([40.0, 8.0]), np.array([1e-4, 1e-2])
+    scores = np.array([30.0, 12.0])
+    information = np.array([40.0, 8.0])
+    priors = np.array([1e-4, 1e-2])
     odds = (
         priors
         * norm.pdf(scores, 0, np.sqrt(information * (1 + information)))
@@ -44,7 +47,8 @@ def test_the_weights_are_those_of_bayes_rule():
 @pytest.mark.parametrize("score", [40, 50, 60, 200])
 def test_the_level_is_the_quantile_of_the_mixture_or_a_little_more(score):
     evidence = evidence_on([score], [100], [1])
-    weight, mean = weigh(evidence, np.array([1e-4]))[3, 0], score / 101
+    weight = weigh(evidence, np.array([1e-4]))[3, 0]
+    mean = score / 101
     spread = np.sqrt(STD**2 + 1 / 101 + (0.3 * mean) ** 2)
 
     def excess(level):
@@ -56,7 +60,11 @@ def test_the_level_is_the_quantile_of_the_mixture_or_a_little_more(score):
 
 
 def test_errors_drawn_with_faults_are_beyond_the_level_no_more_often_than_its_risk():
-    rng, information, shift, prior, draws = np.random.default_rng(0), 30.0, 1.0, 0.1, 3000
+    rng = np.random.default_rng(0)
+    information = 30.0
+    shift = 1.0
+    prior = 0.1
+    draws = 3000
     sizes = rng.normal(size=draws) * (rng.random(draws) < prior)
     scores = information * sizes + rng.normal(0, np.sqrt(information), draws)
     errors = np.abs(shift * sizes + rng.normal(0, STD, draws))
@@ -67,13 +75,15 @@ def test_errors_drawn_with_faults_are_beyond_the_level_no_more_often_than_its_ri
 
 def test_a_likelier_rival_takes_a_faults_weight_and_the_worst_fault_is_named():
     alone, rivalled = ([50, score, 0] for score in (0, 50))
-    priors, shifts = [1e-4, 1e-2, 1e-4], [1, 0, 2]
+    priors = [1e-4, 1e-2, 1e-4]
+    shifts = [1, 0, 2]
     found = [protection(evidence_on(scores, [100] * 3, shifts), priors) for scores in (alone, rivalled)]
     assert found[0].expected(np.array([1, 0, 0]))[0] > 30 * found[1].expected(np.array([1, 0, 0]))[0]
     assert found[0].culprit(0) == 0
 
 
 def test_an_old_small_error_hides_no_new_fault():
-    new, old = evidence_on([50, 0], [100, 100], [1, 0], onset=2), evidence_on([0, 900], [100, 100], [1, 0], onset=7)
+    new = evidence_on([50, 0], [100, 100], [1, 0], onset=2)
+    old = evidence_on([0, 900], [100, 100], [1, 0], onset=7)
     both = new._replace(log_likelihoods=np.maximum(new.log_likelihoods, old.log_likelihoods))
     assert weigh(both, np.full(2, 1e-4))[2, 0] == pytest.approx(weigh(new, np.full(2, 1e-4))[2, 0])

@@ -27,13 +27,15 @@ def braking():
 
 def test_a_clean_lap_raises_no_doubt(watched):
     run, findings = watched
-    assert not findings and run.between(1).ok_share == 1
+    assert not findings
+    assert run.between(1).ok_share == 1
 
 
 @pytest.mark.parametrize("name", SINGLE)
 @pytest.mark.long
 def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, braking, name):
-    fault, part = SINGLE[name], until(since(lap, 6), 25 if name.startswith(("accel in", "gyro")) else 13.5)
+    fault = SINGLE[name]
+    part = until(since(lap, 6), 25 if name.startswith(("accel in", "gyro")) else 13.5)
     part = braking if name.startswith("brakes") else part
     run, findings = watch(profile, fault.inject(part, start=0 if "brakes" in name else 9))
     assert (fault.culprit, fault.cause) in findings
@@ -42,7 +44,8 @@ def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, braking, name)
     assert Status.INVALID not in run.between(9)["status"]
     harmless = fault.cause == "duplicate" or name.startswith("radar")  # three radars of four are a sound rig
     of_the_velocity = name.startswith(("accel", "gyro", "wheels", "joints"))
-    assert run["status"][-1] == Status.OK and run.unbounded.sum() <= ONSET
+    assert run["status"][-1] == Status.OK
+    assert run.unbounded.sum() <= ONSET
     lateral = of_the_velocity or name.startswith(("steering", "loads", "drivetrain", "wheel flipped"))
     assert (run["lateral_status"][-1] == Status.OK) == (harmless or not lateral)
     assert (run["longitudinal_status"][-1] == Status.OK) == (harmless or name.startswith("loads"))
@@ -101,12 +104,14 @@ def test_a_wrong_unit_is_named_and_learning_stops(profile, lap, braking, name, s
 
 def test_calibration_never_absorbs_a_flipped_sign(profile, lap):
     run, _ = watch(profile, SINGLE["radar flipped"].inject(until(lap, 9)))
-    assert not run["radar_front_yaw"].any() and run["radar_back_yaw"][-1] != np.pi
+    assert not run["radar_front_yaw"].any()
+    assert run["radar_back_yaw"][-1] != np.pi
 
 
 def test_ego_compensated_radars_bring_no_standstill(profile, lap):
     run, _ = watch(profile, SEVERE["all radars ego-compensated"].inject(until(lap, 9)))
-    assert np.abs(run.between(1).error("vx")).max() < 0.5 and run.between(3).ok_share == 0
+    assert np.abs(run.between(1).error("vx")).max() < 0.5
+    assert run.between(3).ok_share == 0
 
 
 def test_a_sole_radar_that_is_refused_lets_the_deviation_grow(lap):
@@ -123,7 +128,9 @@ def test_a_kerb_strike_and_clipping_leave_biases_and_tyres_alone(profile, lap, c
     clipping = Fault((IMU,), faults.imu(lambda value: 39.2, accel="xy"))
     run, findings = watch(profile, clipping.inject(strike.inject(lap, 12, 12.02), 12.02, 12.52))
     assert ("accel_y", "clipped") in findings
-    assert run.worst_ok_error < 0.2 and run.between(14).ok_share > 0.95 and rms(run.between(14).velocity_error) < 0.04
+    assert run.worst_ok_error < 0.2
+    assert run.between(14).ok_share > 0.95
+    assert rms(run.between(14).velocity_error) < 0.04
     for name, tolerance in (("bias_ax", 0.1), ("bias_ay", 0.1), ("bias_yaw_rate", 0.001), ("pacejka_r_d", 0.1)):
         assert run.between(15)[name][0] == pytest.approx(clean.between(15)[name][0], abs=tolerance)
 
@@ -133,7 +140,8 @@ def test_a_kerb_strike_and_clipping_leave_biases_and_tyres_alone(profile, lap, c
 def test_vx_does_not_follow_the_wheels(profile, lap, factor):
     wheels = Fault((JOINTS,), faults.field("velocity", faults.times(factor), slice(5)))
     run, _ = watch(profile, wheels.inject(until(since(lap, 4), 19), 15, 16.5))
-    assert np.abs(run.between(5).error("vx")).max() < 0.15 and run.between(17.5).ok_share == 1
+    assert np.abs(run.between(5).error("vx")).max() < 0.15
+    assert run.between(17.5).ok_share == 1
 
 
 @pytest.mark.long
@@ -150,13 +158,15 @@ def test_traffic_that_fills_every_scan_is_not_followed(profile):
     traffic = [(name, 15, 17, 1.0) for name in profile.radars]
     run, _ = watch(profile, record(replace(LAP, duration_s=19, traffic=traffic)))
     assert run.between(5).velocity_error.max() < 0.3
-    assert run.between(15.5, 17).ok_share == 0 and run.between(18.5).ok_share == 1
+    assert run.between(15.5, 17).ok_share == 0
+    assert run.between(18.5).ok_share == 1
 
 
 @pytest.mark.long
 def test_a_gyro_that_dies_on_a_straight_is_dropped_before_the_corner(profile, lap):
     run, findings = watch(profile, SEVERE["gyro dead"].inject(until(lap, 20.5), start=17))
-    assert findings["gyro_z", "frozen"].episodes[0][0] < ns(17.1) and not run.unbounded.any()
+    assert findings["gyro_z", "frozen"].episodes[0][0] < ns(17.1)
+    assert not run.unbounded.any()
     assert run.between(17).velocity_error.max() < 0.3
 
 

@@ -32,14 +32,16 @@ def verdicts(findings):
 @pytest.mark.long
 def test_a_flawed_car_is_not_faulty(profile, autocross):
     result, findings = watch(profile, autocross)
-    assert not findings and np.mean(result.between(6)["longitudinal_status"] == Status.OK) > 0.9
+    assert not findings
+    assert np.mean(result.between(6)["longitudinal_status"] == Status.OK) > 0.9
 
 
 @pytest.mark.parametrize("seed", range(16))
 @pytest.mark.long
 def test_any_fault_in_any_signal_at_any_moment_gets_its_verdict(profile, autocross, seed):
     rng = np.random.default_rng(seed)
-    fault, moment = draw(rng), rng.choice([0, rng.uniform(5, 10)])
+    fault = draw(rng)
+    moment = rng.choice([0, rng.uniform(5, 10)])
     print(f"{fault} at {moment:.2f} s")
     result, findings = watch(profile, fault.inject(autocross, moment))
     assert verdicts(findings) == dict.fromkeys(fault.signals, fault.verdict)
@@ -80,13 +82,15 @@ def test_a_verdict_is_lifted_when_the_signal_is_sound_again(profile, autocross, 
 def test_a_verdict_is_not_lifted_only_because_its_cause_was_the_wrong_one(profile, lap):
     """On the straight, this offset looks like a wrapped value. The corner disproves that, and half hides the offset."""
     result = run(profile, SignalFault("offset", "accel_y", 6.0).inject(until(lap, 23.3), 18.3))
-    assert Status.OK not in result.between(19.3)["lateral_status"] and not result.unbounded.any()
+    assert Status.OK not in result.between(19.3)["lateral_status"]
+    assert not result.unbounded.any()
 
 
 @pytest.mark.long
 def test_a_steering_zero_that_moves_is_named_and_learned_anew(profile, lap, clean):
     result, findings = watch(profile, SignalFault("offset", "steering", 0.03).inject(until(lap, 20), 15))
-    assert verdicts(findings) == {"steering": "offset"} and result["lateral_status"][-1] == Status.OK
+    assert verdicts(findings) == {"steering": "offset"}
+    assert result["lateral_status"][-1] == Status.OK
     assert result["steering_offset"][-1] == pytest.approx(clean["steering_offset"][-1] + 0.03, abs=0.002)
     assert not wrong_and_ok(result, profile.vehicle.lf_m)
 
@@ -126,7 +130,8 @@ def test_a_jump_of_the_wheel_speeds_has_not_taught_the_torques(profile, lap, cle
 def test_a_rear_tyre_of_another_size_is_learned_and_nothing_is_wrong_and_ok_meanwhile(profile, lap):
     result = run(profile, SignalFault("scale", "wheel_rr", 0.99).inject(until(lap, 20), 15))
     assert not wrong_and_ok(result, profile.vehicle.lf_m)
-    assert result["longitudinal_status"][-1] == Status.OK and abs(result.error("fx_rr")[-1]) < 300
+    assert result["longitudinal_status"][-1] == Status.OK
+    assert abs(result.error("fx_rr")[-1]) < 300
 
 
 @pytest.mark.long
@@ -151,8 +156,10 @@ def thinned(topic, period_s):
 @pytest.mark.long
 def test_a_signal_that_is_too_slow_is_named_and_one_at_10_hz_is_not_wrong(profile, lap):
     result, findings = watch(profile, thinned(SIGNALS, 0.25).inject(until(lap, 8)))
-    assert {cause for _, cause in findings} == {"too_slow"} and "4." in findings["gear", "too_slow"].detail
-    assert Status.OK not in result.between(3)["longitudinal_status"] and result.between(3).ok_share == 1
+    assert {cause for _, cause in findings} == {"too_slow"}
+    assert "4." in findings["gear", "too_slow"].detail
+    assert Status.OK not in result.between(3)["longitudinal_status"]
+    assert result.between(3).ok_share == 1
     assert not wrong_and_ok(run(profile, thinned(SIGNALS, 0.1).inject(until(lap, 16))), profile.vehicle.lf_m)
 
 
@@ -161,19 +168,23 @@ def test_a_signal_that_is_too_slow_is_named_and_one_at_10_hz_is_not_wrong(profil
 def test_a_clock_that_drifts_is_named_before_it_does_harm(profile, lap, topic):
     result, findings = watch(profile, faults.drifting(topic, -0.002).inject(until(lap, 14)))
     assert findings["clock", "drift"].episodes[0][0] < ns(13)
-    assert not wrong_and_ok(result, profile.vehicle.lf_m) and not result.unbounded.any()
+    assert not wrong_and_ok(result, profile.vehicle.lf_m)
+    assert not result.unbounded.any()
 
 
 @pytest.mark.parametrize(
     ("rate", "step_ms", "found"), [(0, 0, 0), (1e-4, 0, 0), (0, 40, 0), (-1e-3, 0, -1e-3), (0.01, 0, 0.01)]
 )
 def test_a_drift_is_neither_jitter_nor_a_step(rate, step_ms, found):
-    watcher, rng, rates = DriftWatch(), np.random.default_rng(0), []
+    watcher = DriftWatch()
+    rng = np.random.default_rng(0)
+    rates = []
     for time in np.arange(0, 60, 0.06):
         now_ns = ns(round(time + rng.uniform(0.07, 0.1), 2))
         watcher.add(ns(time * (1 + rate) + 1e-3 * step_ms * (time > 20)), now_ns, SECOND // 100)
         rates.append(watcher.rate)
-    assert rates[-1] == pytest.approx(found, rel=0.3) and (found or not any(rates))
+    assert rates[-1] == pytest.approx(found, rel=0.3)
+    assert found or not any(rates)
 
 
 def test_swapped_radars_are_not_called_flipped(profile, lap):

@@ -49,4 +49,6 @@ def test_a_value_that_has_really_changed_is_used_after_a_minute():
 def test_the_bound_holds_while_the_calibration_gets_over_a_faulty_accelerometer(profile):
     messages = record(Scenario(71, 56, hills_deg=2))
     result = run(profile, SignalFault("flipped", "accel_x").inject(messages, 42.5, 46.7)).between(47.7, 55.9)
-    assert not result.unbounded.any() and result.worst_ok_error < 0.25 and result.ok_share > 0.95
+    assert not result.unbounded.any()
+    assert result.worst_ok_error < 0.25
+    assert result.ok_share > 0.95

@@ -17,7 +17,8 @@ _STEADY = 0.1  # share of its error within which a stuck signal's noise stays
 _LONGEST_DELAY_S = 1.0  # beyond it, a window's rate says nothing of the value
 _LEAST_TURN = 0.35  # rad; a smaller one could not make a check fail
 _BROKEN = 0.5  # the cost of a window that a cause rules out; less than 1, as one at its onset is half sound
-_STEP, _BEST_FEW = 0.01, 0.9  # a share of a value, for its derivative; a quantile
+_STEP = 0.01  # a share of a value, for its derivative
+_BEST_FEW = 0.9  # a quantile
 _ANYTHING = 0.1  # the cost of each window in which a cause may choose the true value freely
 
 
@@ -59,7 +60,8 @@ class Cause(NamedTuple):
 
     def is_vague(self, table: Table) -> bool:
         """Of a scale: whether the truth may as well be zero, so that nothing shows the factor."""
-        failing, zeroed = _total(table, 0) >= 1, _total(table, table.effect(-table.mean))
+        failing = _total(table, 0) >= 1
+        zeroed = _total(table, table.effect(-table.mean))
         return bool((zeroed - self.costs(table))[failing].sum() < 1)
 
     def std(self, table: Table) -> float:
@@ -72,7 +74,8 @@ class Cause(NamedTuple):
 
     def _change(self, table: Table) -> Array:
         """What would make the signals true."""
-        mean, value = table.mean, self.value
+        mean = table.mean
+        value = self.value
         match self.kind:
             case Kind.SWAPPED:
                 return np.roll(mean, len(self.signals) // 2, axis=1) - mean
@@ -88,7 +91,8 @@ class Cause(NamedTuple):
 
     def _free_costs(self, table: Table) -> Array:
         change = implied_change(table)
-        corrected, still = _total(table, table.effect(change)), (table.low == table.high).all(axis=1)
+        corrected = _total(table, table.effect(change))
+        still = (table.low == table.high).all(axis=1)
         tested = (table.below + table.above).any(axis=1)
         if self.kind is Kind.ERRATIC:
             return corrected + _ANYTHING * tested
@@ -116,7 +120,8 @@ def _quarter_turn(pairs: Array) -> Array:
 
 def implied_change(table: Table) -> Array:
     """In each window that fails, what the other signals ask of these: least squares, with each one-sided weight."""
-    change, residual = np.zeros_like(table.mean), table.residual
+    change = np.zeros_like(table.mean)
+    residual = table.residual
     rows = np.flatnonzero(table.costs(residual).any(axis=1))
     part = Table(*(column[rows] for column in table))
     weights = part.weights(part.residual)
@@ -134,12 +139,14 @@ def implied_change(table: Table) -> Array:
 
 def _fitted(table: Table, basis: Array) -> float:
     """How much of this change in the signals best removes the failures: a weighted median, then least squares."""
-    effect, weights = table.effect(basis), table.weights(table.residual)
+    effect = table.effect(basis)
+    weights = table.weights(table.residual)
     needed = quotient(-table.residual, effect, np.nan)
     failing = (np.abs(table.residual) * weights > FAILING) & ~np.isnan(needed)
     if not failing.any():
         return 0.0
-    amounts, sizes = needed[failing], np.abs(table.residual * np.minimum(table.below, table.above))
+    amounts = needed[failing]
+    sizes = np.abs(table.residual * np.minimum(table.below, table.above))
     order = amounts.argsort()
     votes = (np.minimum(sizes[failing], 4 * FAILING) + 1)[order].cumsum()
     amount = float(amounts[order[votes.searchsorted(votes[-1] / 2)]])

@@ -56,10 +56,8 @@ def describe(profile: Profile, diagnosis: Diagnosis, signal: str, name_key: bool
 
 def _statement(profile: Profile, cause: Cause) -> str:
     kind, signals, value = cause
-    who, half = (
-        f"the speed from {source_of(profile, signals[0])}" if signals == RADARS else "+".join(signals),
-        len(signals) // 2,
-    )
+    who = f"the speed from {source_of(profile, signals[0])}" if signals == RADARS else "+".join(signals)
+    half = len(signals) // 2
     unit = unit_mistakes(signals[0], profile.vehicle.wheel_radius_m).get(abs(value))
     mistakes = " and ".join([f"likely {unit}" if unit else "a wrong scale", *["a flipped sign"] * (value < 0)])
     return {

@@ -13,10 +13,12 @@ from rage_xy_ros.estimator.integrity.isolation.history import History, Mask
 from rage_xy_ros.estimator.integrity.isolation.search import Diagnosis, Search, Searching
 
 # In signal windows, ten to a second.
-_LASTING, _URGENT = 6, 2  # failures for a diagnosis: a shift, a kerb or a flick is over sooner; while the IMU does harm
+_LASTING = 6  # failures for a diagnosis: a shift, a kerb or a flick is over sooner
+_URGENT = 2  # while the IMU does harm
 _PERSISTENT = 25  # failures, after which a diagnosis is given although it is unclear or names no simple cause
 _MEMORY = 50  # in which that many must lie
-_RETRY, _REVISE = 3, 40  # between two searches for a first diagnosis; at most, for a better one
+_RETRY = 3  # between two searches for a first diagnosis
+_REVISE = 40  # at most, for a better one
 _DISPROOF = 3.0  # by which the signals must fit better without the cause than with it
 _TRIALS_PER_STEP = 20  # some milliseconds; most searches then end before the next window
 
@@ -37,7 +39,8 @@ class ActiveDiagnosis:
 
 class Diagnoses:
     def __init__(self, profile: Profile, history: History) -> None:
-        self._history, self._search = history, Search(profile, history)
+        self._history = history
+        self._search = Search(profile, history)
         self._of_the_imu = np.array([about[0] in IMU_SIGNALS for about in history.about])
         self.reset()
 
@@ -47,7 +50,8 @@ class Diagnoses:
         self.open: Mask = np.ones(len(self._history.about), bool)  # checks of no signal that is excluded
         self._history.forget(self.open)
         self._searches: Iterator[None] = iter(())
-        self._wait, self._excluded = 0, set[str]()
+        self._wait = 0
+        self._excluded = set[str]()
 
     @property
     def signals(self) -> set[str]:
@@ -55,7 +59,8 @@ class Diagnoses:
 
     def take_overturned(self) -> set[str]:
         """The signals that a diagnosis named until a better one cleared them, since the last call."""
-        signals, self._overturned = self._overturned, set()
+        signals = self._overturned
+        self._overturned = set()
         return signals
 
     def advance(self, failing: Mask, imu_suspected: bool) -> None:
@@ -89,7 +94,8 @@ class Diagnoses:
         failures = np.asarray((self._history.failing() & self.open).any(axis=1))
         if failures.sum() < (_URGENT if urgent else _LASTING) or (self._wait > 0 and not urgent):
             return
-        self._wait, lately = _RETRY, int(failures[-_MEMORY:].sum())
+        self._wait = _RETRY
+        lately = int(failures[-_MEMORY:].sum())
         self._searches = chain(self._searches, self._admit(self._search(self.open, self.signals), lately, urgent))
         if urgent:  # it cannot wait, even if this update is late for it
             self.finish()
@@ -108,7 +114,8 @@ class Diagnoses:
     def _overturn(self, newest: ActiveDiagnosis) -> None:
         """An earlier diagnosis falls if all its failures were in checks that the new culprit takes part in."""
         history = self._history
-        failed, theirs = history.failing().any(axis=0), history.touching(newest.diagnosis.cause.signals)
+        failed = history.failing().any(axis=0)
+        theirs = history.touching(newest.diagnosis.cause.signals)
         for one in self.active[:-1]:
             evidence = failed & history.touching(one.diagnosis.cause.signals)
             if evidence.any() and not (evidence & ~theirs).any():
@@ -126,7 +133,8 @@ class Diagnoses:
         return False
 
     def _review(self, one: ActiveDiagnosis, failing: Mask) -> None:
-        history, cause = self._history, one.diagnosis.cause
+        history = self._history
+        cause = one.diagnosis.cause
         others = self.signals - set(cause.signals)
         free = ~history.touching(others)
         own = history.touching(cause.signals) & free
@@ -137,7 +145,8 @@ class Diagnoses:
         # The cause may be the wrong one, and the signal is not shown to be sound; but a frozen one has thawed.
         if as_it_is and cause.kind is not Kind.FROZEN:
             margin = min(margin, 0)
-        one.failures, one.disproof = one.failures + fails, 0.0 if fails else max(one.disproof + margin, 0)
+        one.failures = one.failures + fails
+        one.disproof = 0.0 if fails else max(one.disproof + margin, 0)
         if one.disproof >= _DISPROOF:
             self.active.remove(one)
             history.forget(own)

@@ -21,7 +21,8 @@ from rage_xy_ros.solver.symbols import Symbols, function
 
 Mask = NDArray[np.bool_]
 _KEPT = 300  # windows: about a straight and two corners
-_FREE, FAILING = 1.5, 4.0  # deviations: what any model is out by, and what no sound one is
+_FREE = 1.5  # deviations that any model is out by
+FAILING = 4.0  # deviations that no sound one is out by
 
 
 class Table(NamedTuple):
@@ -59,28 +60,38 @@ class _Parity(NamedTuple):
 class History:
     def __init__(self, problem: Problem, profile: Profile) -> None:
         parity = _parity(problem.formulation, profile.has_accelerometer, profile.imu.follows_gravity)
-        self.about, self.involves = parity.about, parity.involves
-        count, index = len(self.about), problem.formulation.learned
+        self.about = parity.about
+        self.involves = parity.involves
+        count = len(self.about)
+        index = problem.formulation.learned
         self._window = problem.window
         self._summary = np.zeros((len(Summary._fields), len(COLUMNS)))
-        self._motion, self._results = np.zeros(len(RadarMotion._fields) + 1), np.zeros((3 + len(COLUMNS), count))
+        self._motion = np.zeros(len(RadarMotion._fields) + 1)
+        self._results = np.zeros((3 + len(COLUMNS), count))
         arguments = [self._summary, self._motion, self._window.conditions, self._window.learned]
-        self._sizes, self._if_dead = np.zeros(count), np.zeros(len(COLUMNS))
+        self._sizes = np.zeros(count)
+        self._if_dead = np.zeros(len(COLUMNS))
         self._kernel = Kernel(parity.function, arguments, [self._results, self._sizes, self._if_dead])
         self._rows = np.zeros((_KEPT, *self._results.shape))
         self._summaries = np.zeros((_KEPT, len(Summary._fields) + 1, len(COLUMNS)))
         self._offset = index["steering_offset"]
         self._failing = np.zeros((_KEPT, count), bool)
-        self._added, self._tested = 0, np.zeros(len(COLUMNS), bool)
+        self._added = 0
+        self._tested = np.zeros(len(COLUMNS), bool)
 
     def add(self, summary: Summary, radar: RadarMotion, estimated_speed: float) -> Mask:
         """Returns which checks fail."""
-        self._summary[:], self._motion[:] = summary, (*radar, estimated_speed)
+        self._summary[:] = summary
+        self._motion[:] = (*radar, estimated_speed)
         level = (radar.vx, radar.vx_rate)
         self._summary[:, len(SIGNALS) :] = (1, 1), level, (radar.vx_rate, 0), level, level
         self._kernel.run()
-        row, self._added, failing = self._added % _KEPT, self._added + 1, self._sizes > FAILING
-        self._rows[row], self._summaries[row, :-1], self._failing[row] = self._results, self._summary, failing
+        row = self._added % _KEPT
+        self._added = self._added + 1
+        failing = self._sizes > FAILING
+        self._rows[row] = self._results
+        self._summaries[row, :-1] = self._summary
+        self._failing[row] = failing
         self._summaries[row, -1, SIGNAL_INDEX["steering"]] = self._window.learned[self._offset]
         self._tested |= self._if_dead > FAILING
         return failing
@@ -106,20 +117,24 @@ class History:
         return np.asarray(self.involves[:, [COLUMNS.index(name) for name in signals]].any(axis=1))
 
     def table(self, rows: int, checks: Mask, signals: Sequence[str]) -> Table:
-        last, columns = self._last(rows), np.array([COLUMNS.index(name) for name in signals])
+        last = self._last(rows)
+        columns = np.array([COLUMNS.index(name) for name in signals])
         results = self._rows[np.ix_(last, np.r_[:3, 3 + columns], checks)]
         summaries = self._summaries[last][:, 1:, columns]
         return Table(*results[:, :3].swapaxes(0, 1), results[:, 3:].swapaxes(1, 2), *summaries.swapaxes(0, 1))  # type: ignore[call-arg]
 
     def forget(self, checks: Mask) -> None:
         """What these checks have said is no evidence."""
-        self._rows[:, 1:3, checks], self._failing[:, checks] = 0, False
+        self._rows[:, 1:3, checks] = 0
+        self._failing[:, checks] = False
 
 
 @lru_cache(maxsize=8)
 def _parity(formulation: Formulation, *rig: bool) -> _Parity:
     count, given, rate, low, high, mean, spread = (Symbols(COLUMNS) for _ in range(7))
-    radar, conditions, learned = Symbols(RadarMotion._fields), Symbols(Conditions._fields), Symbols(formulation.learned)
+    radar = Symbols(RadarMotion._fields)
+    conditions = Symbols(Conditions._fields)
+    learned = Symbols(formulation.learned)
     view = SignalWindow(mean, given, rate, spread, radar, conditions, learned, ca.SX.sym("speed"), *rig)
     factors = [factor for factor in formulation.factors if isinstance(factor, CarFactor)]
     checks = [check for factor in factors for check in factor.parity_residuals(view)]

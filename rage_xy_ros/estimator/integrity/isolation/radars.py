@@ -39,7 +39,8 @@ def ratio_of(measured: Velocities, expected: Velocities) -> complex | None:
 
 def gross_cause(profile: Profile, name: str, ratios: Mapping[str, complex]) -> RadarCause | None:
     """`ratios` holds this radar's and those of the others that have one."""
-    size, turn = abs(ratios[name]), -float(np.angle(ratios[name]))
+    size = abs(ratios[name])
+    turn = -float(np.angle(ratios[name]))
     if size < _NO_MOTION:
         return RadarCause("at_rest")
     if abs(log(size)) > _ROUGHLY:
@@ -82,8 +83,11 @@ def fine_cause(yaw: float, measured: Velocities, expected: Velocities, rates: Ve
 
 
 def describe_cause(profile: Profile, name: str, cause: RadarCause) -> str:
-    key, unit, radar = profile.key_of(name), unit_mistakes("radar").get(cause.value), name in profile.radars
-    likely, scale = f" (likely {unit})" if unit else "", f"{key}.{profile.sensors[name].PREFIX}scale"
+    key = profile.key_of(name)
+    unit = unit_mistakes("radar").get(cause.value)
+    radar = name in profile.radars
+    likely = f" (likely {unit})" if unit else ""
+    scale = f"{key}.{profile.sensors[name].PREFIX}scale"
     why = (
         "traffic fills its view, or Doppler is ego-compensated; map the raw range rate" if radar else "check its fields"
     )

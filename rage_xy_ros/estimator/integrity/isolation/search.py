@@ -14,10 +14,12 @@ from rage_xy_ros.estimator.integrity.isolation.signal_windows import COLUMNS
 from rage_xy_ros.estimator.integrity.isolation.units import is_near_a_unit, unit_mistakes
 
 RADARS = COLUMNS[len(SIGNALS) :]
-ACCEL, GYRO = IMU_SIGNALS[:3], IMU_SIGNALS[3:]
+ACCEL = IMU_SIGNALS[:3]
+GYRO = IMU_SIGNALS[3:]
 UPSIDE_DOWN = ("accel_y", "accel_z", "gyro_y", "gyro_z")
 _RESTFUL = frozenset(("gear", "throttle", *BRAKES, *MOTORS))  # rightly constant for much of a lap
-_FITTED, _UNUSUAL = 1.5, 0.3  # penalties: for a value that is fitted, and for what is merely less common
+_FITTED = 1.5  # the penalty for a value that is fitted
+_UNUSUAL = 0.3  # and for what is merely less common
 _ALIKE_NOISE = 5.0  # times, within which siblings in one unit shake alike
 _ALIKE = 0.9  # within which two causes fit alike
 _REMOVES = 0.5  # share of its checks' residual that a cause must remove; the windows at its onset are half sound
@@ -54,7 +56,8 @@ class _Trial(NamedTuple):
 
 class Search:
     def __init__(self, profile: Profile, history: History) -> None:
-        self._history, self._radius = history, profile.vehicle.wheel_radius_m
+        self._history = history
+        self._radius = profile.vehicle.wheel_radius_m
         tested = {name for name, involved in zip(COLUMNS, history.involves.T, strict=True) if involved.any()}
         groups = [(name,) for name in SIGNALS] + [RADARS, ACCEL[:2], ACCEL, GYRO, UPSIDE_DOWN, MOTORS[-2:]]
         swaps: list[tuple[str, ...]] = [*combinations(ACCEL, 2), *combinations(GYRO, 2)]
@@ -65,7 +68,8 @@ class Search:
 
     def __call__(self, checks: Mask, excluded: Collection[str]) -> Searching:
         """On the newest failures among these checks, as the history holds them now."""
-        failing, tables = self._history.failing() & checks, {}
+        failing = self._history.failing() & checks
+        tables = {}
         for signals in dict.fromkeys((*self._groups, *self._swaps)):
             own = self._history.touching(signals) & checks
             if (failing[-1] & own).any() and set(signals).isdisjoint(excluded):
@@ -77,7 +81,8 @@ class Search:
         trials = []
         for signals, table in tables.items():
             before = table.costs(table.residual)[::-1]
-            costs, fails = before.sum(axis=1), np.asarray((before == 1).any(axis=1))
+            costs = before.sum(axis=1)
+            fails = np.asarray((before == 1).any(axis=1))
             for cause in self._causes(table, signals):
                 trials.append(self._try(table, cause, costs, fails))
                 yield

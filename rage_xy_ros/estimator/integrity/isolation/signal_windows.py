@@ -31,22 +31,29 @@ class Summary(NamedTuple):
 class SignalWindows:
     def __init__(self) -> None:
         self._frames: list[Frame] = []  # since the last window; the samples before them follow
-        self._signals, self._stamps_ns, self._values = np.zeros(0, np.intp), np.zeros(0, np.int64), np.zeros(0)
+        self._signals = np.zeros(0, np.intp)
+        self._stamps_ns = np.zeros(0, np.int64)
+        self._values = np.zeros(0)
 
     def add(self, frame: Frame) -> None:
         self._frames.append(frame)
 
     def _since(self, start_ns: int) -> None:
-        frames, self._frames, kept = self._frames, [], (self._stamps_ns >= start_ns).nonzero()[0]
+        frames = self._frames
+        self._frames = []
+        kept = (self._stamps_ns >= start_ns).nonzero()[0]
         self._signals = np.concatenate([self._signals[kept], *[frame.signals for frame in frames]])
         self._stamps_ns = np.concatenate([self._stamps_ns[kept], *[frame.stamps_ns for frame in frames]])
         self._values = np.concatenate([self._values[kept], *[frame.values for frame in frames]])
 
     def close(self, end_ns: int) -> Summary:
         self._since(end_ns - WINDOW_NS)
-        size, since_ns = len(COLUMNS), self._stamps_ns - (end_ns - WINDOW_NS // 2)
+        size = len(COLUMNS)
+        since_ns = self._stamps_ns - (end_ns - WINDOW_NS // 2)
         inside = (np.abs(since_ns) <= WINDOW_NS // 2).nonzero()[0]
-        signals, times, values = self._signals[inside], since_ns[inside] / SECOND, self._values[inside]
+        signals = self._signals[inside]
+        times = since_ns[inside] / SECOND
+        values = self._values[inside]
         count = np.bincount(signals, minlength=size).astype(float)
         some = np.maximum(count, 1)
         mean, when, square, product = (
@@ -76,7 +83,8 @@ class RadarWindows:
         for name, scans in self._scans.items():
             self._scans[name] = scans = {at: scan for at, scan in scans.items() if at > end_ns - WINDOW_NS}
             timed[name] = [((at - end_ns + WINDOW_NS // 2) / SECOND, s) for at, s in scans.items() if at <= end_ns]
-        along, across = self._rate(timed, 0), self._rate(timed, 1)
+        along = self._rate(timed, 0)
+        across = self._rate(timed, 1)
         if along is None or across is None:
             return RadarMotion()
         times, terms = zip(*[(time, scan.information) for scans in timed.values() for time, scan in scans], strict=True)
@@ -84,7 +92,8 @@ class RadarWindows:
         covariance = inverse(total[:3] + _VAGUE)
         speed, sideways, yaw_rate = covariance.dot(total[3] - along[0] * moment[0] - across[0] * moment[1]).tolist()
         (of_speed, _, _), (_, of_sideways, mixed), (_, _, of_yaw_rate) = covariance.tolist()
-        x, y = across[2], along[2]
+        x = across[2]
+        y = along[2]
         at_centre = of_sideways + 2 * x * mixed + x * x * of_yaw_rate
         levels = (speed, sqrt(of_speed), sideways + x * yaw_rate, sqrt(at_centre), yaw_rate, sqrt(of_yaw_rate))
         return RadarMotion(1.0, *levels, *along[:2], *across[:2], x, y)
@@ -96,11 +105,16 @@ class RadarWindows:
             if len(scans) > 1:
                 weight = mean_time = mean = square = product = 0.0
                 for time, scan in scans:
-                    w, value = scan.noise_std[axis] ** -2, scan.measured[axis]
-                    weight, mean_time, mean = weight + w, mean_time + w * time, mean + w * value
-                    square, product = square + w * time * time, product + w * time * value
+                    w = scan.noise_std[axis] ** -2
+                    value = scan.measured[axis]
+                    weight = weight + w
+                    mean_time = mean_time + w * time
+                    mean = mean + w * value
+                    square = square + w * time * time
+                    product = product + w * time * value
                 own = square - mean_time * mean_time / weight
-                information, place = information + own, place + own * self._arms[name][1 - axis]
+                information = information + own
+                place = place + own * self._arms[name][1 - axis]
                 total += product - mean_time * mean / weight
         variance = quotient(1.0, information)
         return (total * variance, sqrt(variance), place * variance) if variance > 0 else None
