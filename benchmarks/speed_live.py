@@ -157,7 +157,7 @@ def _steady(bag: Bag, duration_s: float) -> bool:
     sent, lost, seconds, latencies, hop, cores, memory, stolen = drive = _drive(bag, duration_s)
     rate = len(latencies) / seconds
     growth = growth_mb(memory)
-    (median, p99) = np.percentile(latencies, [50, 99])
+    median, p99 = np.percentile(latencies, [50, 99])
     met = line(f"inputs lost, at {sent / seconds:.0f} messages a second", f"{lost} of {sent}", "none", lost == 0)
     met &= line("output rate", f"{rate:.1f} Hz", "100 Hz", rate > 99.5)
     line("one bare rclpy hop beside it, median / p99", f"{hop[0]:.2f} / {hop[1]:.2f} ms")

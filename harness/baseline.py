@@ -119,7 +119,7 @@ class KalmanBaseline:
         signals = self._smooth
         if not self._profile.has_tire_model:
             return {}
-        (ax, ay) = self._at_cog(signals)
+        ax, ay = self._at_cog(signals)
         steer = self._held["steering"]
         moment = car.yaw_inertia_kgm2 * self._yaw_accel + car.pneumatic_trail_m * car.mass_kg * ay
         fy_f = (car.mass_kg * ay * car.lr_m + moment) / car.wheelbase_m / cos(steer)

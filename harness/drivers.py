@@ -88,7 +88,7 @@ def srr520(messages: Iterable[Message], radar: str, periods: Callable[[int], flo
     """It is planar. Each scan wraps with the period that its number gives, which its list states."""
     for number, (head, _, rows, at) in enumerate(_scans(messages, radar)):
         period = periods(number)
-        (ranges, azimuths, elevations, rates) = rows.T
+        ranges, azimuths, elevations, rates = rows.T
         rates = rates / np.cos(elevations)
         rates -= period * np.rint(rates / period)
         detections = [make(_SRR520, *row) for row in zip(ranges, azimuths, rates, strict=True)]

@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 from dataclasses import fields, is_dataclass
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -116,14 +117,25 @@ def test_the_message_constants_are_the_signal_indices():
     assert {name.lower(): value for name, _, value in constants} == SIGNAL_INDEX
 
 
+def columns_in(cell):
+    """Braces hold alternatives, and `_std` gives a deviation to the names before it."""
+    names = []
+    for word in re.findall(r"`([^`]+)`", cell):
+        choices = product(*(part.split(",") for part in re.split("[{}]", word)))
+        names += [f"{name}_std" for name in names] if word == "_std" else map("".join, choices)
+    return names
+
+
 def test_the_manual_names_every_key_and_column():
     page = (ROOT / "docs" / "configuration.md").read_text("utf-8")
     for section in filter(is_dataclass, (vars(car) | vars(inputs) | vars(schema)).values()):
         for field in fields(section):
             assert not field.metadata.get("about") or f"`{field.name}`" in page, field.name
     page = (ROOT / "docs" / "interfaces.md").read_text("utf-8")
-    for name in Estimate._fields:
-        assert re.sub(r"^pacejka_._.*", "pacejka_", name).removesuffix("_std") in page, name
+    rows = re.search(r"^\| Columns of `estimates.csv`.*?\n\n", page, re.MULTILINE | re.DOTALL)[0].splitlines()
+    named = {name for row in rows[2:-1] for name in columns_in(row.split("|")[1])}
+    assert set(Estimate._fields) - named == set()
+    assert {name for name in named - {"lap", *Estimate._fields} if "NAME" not in name} == set()
 
 
 def test_the_method_page_points_at_real_code():

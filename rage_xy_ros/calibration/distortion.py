@@ -45,7 +45,7 @@ class DistortionFilter:
         self._outliers = [*same_side, measured] if is_outlier else []
         if len(self._outliers) < _CONVINCING:
             return False
-        (centre, std) = map(median, zip(*self._outliers, strict=True))
+        centre, std = map(median, zip(*self._outliers, strict=True))
         self._outliers = []
         # Some scenery passes for a small bend, for seconds on end.
         if self._parameter.is_at_bound(centre) or abs(centre - value) < _OUTLIER * self._parameter.std:

@@ -113,15 +113,15 @@ class MountFilter:
 
         None stands for reversing, a flipped sign or a wrong mount, which the MHE names.
         """
-        (x, y, z) = self._rotation.dot(motion.velocity).tolist()
+        x, y, z = self._rotation.dot(motion.velocity).tolist()
         radar = self._radar
         if degrees(atan2(hypot(y, z), x)) > self._most_deg:
             return None
         speed = hypot(x, y, z)
         axes = np.dot(((-y / speed, x / speed, 0), (0, 0, 1)), self._rotation)
         variances = axes.dot(motion.covariance).dot(axes.T).diagonal().tolist()
-        of_speed, of_direction, _ = radar.shared_noise
-        sideways, upwards = (hypot(sqrt(v + of_speed**2) / speed, of_direction) for v in variances)
+        shared = radar.shared_noise
+        sideways, upwards = (hypot(sqrt(v + shared.scan_mps**2) / speed, shared.scan_rad) for v in variances)
         self._age(stamp_ns)
         turned = self.azimuth.update(atan2(y, x) - travel[0], sideways, travel[1], weight) if travel else 0
         tilted = self.elevation.update(atan2(z, hypot(x, y)), hypot(upwards, _PITCHING), 0 if travel else _ROLLING)

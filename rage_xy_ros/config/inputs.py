@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal
 
 from rage_xy_ros.config.checks import Rule, key
 from rage_xy_ros.core import limits
-from rage_xy_ros.core.samples import SECOND
+from rage_xy_ros.core.samples import SECOND, SharedNoise
 
 TOPIC = r"(~/|/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
 TYPE = r"\w+/(msg/)?\w+"
@@ -165,9 +165,8 @@ class Radar(Input):
         return self.doppler_gain_std
 
     @property
-    def shared_noise(self) -> tuple[float, float, float]:
-        """Beyond a measurement's own covariance: in m/s, in rad of direction, and in m/s per rad/s of turning."""
-        return self.scan_noise_mps, radians(self.scan_noise_deg), self.turn_noise_m
+    def shared_noise(self) -> SharedNoise:
+        return SharedNoise(self.scan_noise_mps, radians(self.scan_noise_deg), self.turn_noise_m)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -178,7 +177,7 @@ class Velocity(Input):
     KIND: ClassVar = "velocity"
     PREFIX: ClassVar = ""
     pitch_deg: ClassVar = 0.0
-    shared_noise: ClassVar = (0.005, radians(0.01), 0.0)  # the body's flex
+    shared_noise: ClassVar = SharedNoise(scan_mps=0.005, scan_rad=radians(0.01))  # the body's flex
 
     position_m: Position = key("Where its velocity holds, from `vehicle.origin_m`")
     yaw_deg: float = key("Of its x axis, positive to the left", 0.0, ge=-360, le=360)

@@ -2,16 +2,18 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import reduce
 from math import degrees, isfinite, nan
 from pathlib import Path
+from time import time
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 
-from rage_xy_ros.config.car import ASSUMED, Pacejka
+from rage_xy_ros.config.car import ASSUMED, SET_NAME, Pacejka
 from rage_xy_ros.config.checks import InvalidError, Rule, build, is_unknown
 from rage_xy_ros.config.estimated import Parameter, Parameters
 from rage_xy_ros.config.inputs import Position
@@ -20,8 +22,9 @@ from rage_xy_ros.core import limits
 from rage_xy_ros.core.errors import UserError
 from rage_xy_ros.core.files import write_json
 from rage_xy_ros.core.rotations import from_euler, from_euler_deg
-from rage_xy_ros.core.samples import GripMap, Learned, LearnedValues, Mount, MountState, TireMemory
+from rage_xy_ros.core.samples import GripMap, Learned, LearnedValues, Mount, MountState, PitState, TireMemory
 
+_SAME_SESSION_S = 120.0  # in which a node or the whole launch is started again; a crew could do little unseen
 _Angle = Annotated[float, Rule(ge=-7, le=7)]
 _Std = Annotated[float, Rule(gt=0, le=1)]
 _TWELVE = Rule(min_length=12, max_length=12)
@@ -89,6 +92,18 @@ class _SavedValue:
 class _SavedValues:
     format_version: Literal[1]
     figures: dict[str, _SavedValue]
+
+
+@dataclass
+class _SavedPit:
+    format_version: Literal[1]
+    saved_at_s: float
+    profile_mass_kg: float
+    profile_tire_set: str
+    mass_kg: Annotated[float, Rule(ge=0)]
+    added_std_kg: Annotated[float, Rule(ge=0)]
+    fuel_kg: Annotated[list[float], Rule(max_length=1)]
+    tire_set: str
 
 
 def _identity(profile: Profile, name: str) -> dict[str, Any]:
@@ -183,6 +198,23 @@ def load_map(path: Path, profile: Profile) -> GripMap:
         origin=complex(*reversed(saved.origin_deg)),
         line=saved.counter_at_m[0] if saved.counter_at_m else nan,
     )
+
+
+def save_pit(path: Path, profile: Profile, state: PitState) -> None:
+    started_from = {"profile_mass_kg": profile.vehicle.mass_kg, "profile_tire_set": profile.tires.set}
+    content = state._asdict() | {"fuel_kg": [state.fuel_kg] * isfinite(state.fuel_kg)}
+    write_json(path, {"format_version": 1, "saved_at_s": time(), **started_from, **content})
+
+
+def load_pit(path: Path, profile: Profile) -> PitState | None:
+    """None if it is of an earlier session, or the profile has since been given another mass or set."""
+    saved = _read(path, _SavedPit)
+    if (saved.profile_mass_kg, saved.profile_tire_set) != (profile.vehicle.mass_kg, profile.tires.set):
+        return None
+    if saved.tire_set and not re.fullmatch(SET_NAME, saved.tire_set):
+        raise _refusal(path, "tire_set is no name for a set")
+    state = PitState(saved.mass_kg, saved.added_std_kg, saved.fuel_kg[0] if saved.fuel_kg else nan, saved.tire_set)
+    return state if abs(time() - saved.saved_at_s) < _SAME_SESSION_S else None
 
 
 def beside_calibration(profile: Profile, kind: str) -> str:

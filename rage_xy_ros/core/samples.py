@@ -121,7 +121,7 @@ class Learned(NamedTuple):
     std: float
 
     def shrunk(self, towards: float) -> float:
-        """The value as far as it is beyond doubt, so that a profile that was right is not spoilt by noise."""
+        """The value as far as it is significant, so that a profile that was right is not spoilt by noise."""
         change = self.value - towards
         return towards + change * sin(atan2(change, _DOUBTFUL * self.std)) ** 2
 
@@ -138,6 +138,14 @@ class RadarErrors(NamedTuple):
 
     delay: Learned  # s, by which its stamps are late
     gain: Learned  # of its speed; the deviation is that against the other radars
+
+
+class SharedNoise(NamedTuple):
+    """What a measurement's own covariance leaves out, since all its points share it."""
+
+    scan_mps: float
+    scan_rad: float  # of its direction
+    turn_noise_m: float = 0.0  # m/s for each rad/s of yaw rate
 
 
 class ScanFit(NamedTuple):
@@ -182,6 +190,15 @@ class TireMemory(NamedTuple):
     covariance: Array
     max_slips: Array
     others: LearnedValues = {}  # noqa: RUF012  # the rest of `models.tire.Tire`, by field and axle
+
+
+class PitState(NamedTuple):
+    """How the car left its last stop."""
+
+    mass_kg: float
+    added_std_kg: float  # of what stops have added, where nobody told it
+    fuel_kg: float  # in that mass; NaN without a gauge
+    tire_set: str
 
 
 class LapSignals(NamedTuple):

@@ -52,7 +52,7 @@ def lateness(delays: Parameters, learned: LearnedValues) -> Lateness:
     sensors = np.array([name != SIGNALS_DELAY for name in seen], dtype=float)
     if not sensors.any():
         return Lateness()
-    (values, stds) = np.array([learned[name] for name in seen]).T
+    values, stds = np.array([learned[name] for name in seen]).T
     priors = np.array([delays[n].std for n in seen])
     # What the driving alone says of each. The velocity sensors' errors are the filter's own, which they share.
     kept = 1 - (stds / priors) ** 2

@@ -52,8 +52,8 @@ class CourseIntake:
         window = self._window
         radars = self._supervisor.radars
         noise = self._noises[name]
-        (step, when) = window.locate(stamp_ns)
-        (x, y, z) = self._arms[name]
+        step, when = window.locate(stamp_ns)
+        x, y, z = self._arms[name]
         delay = radars.errors(name).delay
         heading, vy, vx, yaw_rate = window.states[step].take(self._states).tolist()
         if vx < CRAWL_MPS:  # in reverse, a speed has lost its sign

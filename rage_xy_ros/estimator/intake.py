@@ -100,9 +100,9 @@ class ScanIntake:
         fit = fit._replace(stamp_ns=self._taken_ns(fit))
         name = fit.radar
         radars = self._supervisor.radars
-        (step, _) = self._window.locate(fit.stamp_ns)
-        doubts = (radars.mount_std, radars.delay_std, *self._noise.scales(name))
-        candidates = self.model.compare(fit, radars.mount(name), radars.errors(name), doubts)
+        step, _ = self._window.locate(fit.stamp_ns)
+        self.model.allow_for(radars.mount_std, radars.delay_std)
+        candidates = self.model.compare(fit, radars.mount(name), radars.errors(name), self._noise.scales(name))
         road = self._supervisor.gate(fit, candidates, step)
         if road is not None:
             weight = self._noise.weight(name)

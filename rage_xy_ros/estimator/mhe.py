@@ -7,7 +7,18 @@ from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.config.unused import unused_signals
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.samples import CRAWL_MPS, SECOND, Array, Frame, LapSignals, Learned, LearnedValues, Mount, ScanFit
+from rage_xy_ros.core.samples import (
+    CRAWL_MPS,
+    SECOND,
+    Array,
+    Frame,
+    LapSignals,
+    Learned,
+    LearnedValues,
+    Mount,
+    PitState,
+    ScanFit,
+)
 from rage_xy_ros.estimator.clock import Clock
 from rage_xy_ros.estimator.course_intake import CourseIntake
 from rage_xy_ros.estimator.factors.base import DELAY_STD, MOUNT_STD
@@ -104,6 +115,18 @@ class MovingHorizonEstimator:
         """Raises UserError if that is no name for a set."""
         check_set(self._profile, name)
         self.pit.tell_tires(name)
+        self.tire_sets.fit(self.pit.fitted, self.tires)
+
+    @property
+    def pit_state(self) -> PitState:
+        added_std = self.car.filter["added_mass"].std
+        return PitState(self.car.mass.value, added_std, self.pit.gauge.fuel_kg, self.pit.tire_set)
+
+    def resume(self, state: PitState) -> None:
+        """Go on from where a process that has died was."""
+        self.car.set_mass(state.mass_kg, state.added_std_kg)
+        self.pit.gauge.fuel_kg = state.fuel_kg
+        self.pit.tell_tires(state.tire_set)
         self.tire_sets.fit(self.pit.fitted, self.tires)
 
     def _relearn_steering_offset(self, now_ns: int) -> None:

@@ -86,7 +86,7 @@ class Odometer:
     def _widen(self, dx: float, dy: float, dt: float) -> None:
         """F P F' + Q, written out: an error of the heading turns the step (dx, dy)."""
         unknown_s = min(self._unknown_s, _COASTING_S)
-        (xx, xy, xh, yy, yh, hh) = self._moments
+        xx, xy, xh, yy, yh, hh = self._moments
         moving = 2 * _VELOCITY_LASTS_S * dt * (self._stds[0] + _COASTING_MPS2 * unknown_s) ** 2
         turning = 2 * dt * (_YAW_RATE_LASTS_S * self._stds[1] ** 2 + unknown_s * (_COASTING_RAD_S2 * unknown_s) ** 2)
         new_xh = xh - dy * hh

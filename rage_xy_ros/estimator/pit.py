@@ -72,7 +72,7 @@ class FuelGauge:
     def __init__(self, profile: Profile, health: Health) -> None:
         self._health = health
         self._mass_kg = profile.vehicle.mass_kg
-        self._fuel_kg = profile.vehicle.fuel_kg if profile.vehicle.fuel_kg >= 0 else nan
+        self.fuel_kg = profile.vehicle.fuel_kg if profile.vehicle.fuel_kg >= 0 else nan
         self._reading = nan
         self._unchanged_s = inf
 
@@ -92,12 +92,12 @@ class FuelGauge:
         is_first = isnan(self._reading)
         if not is_first and reading != self._reading:
             self._unchanged_s = 0.0
-        if isnan(self._fuel_kg):
-            self._fuel_kg = reading
+        if isnan(self.fuel_kg):
+            self.fuel_kg = reading
         most = _BURN * self._mass_kg * seconds if moving and not is_first else inf
-        change = clip(reading - self._fuel_kg, -most, most)
+        change = clip(reading - self.fuel_kg, -most, most)
         self._reading = reading
-        self._fuel_kg += change
+        self.fuel_kg += change
         return float(change)
 
 

@@ -28,7 +28,7 @@ class DriftWatch:
         self._blocks: deque[tuple[int, int, int]] = deque(maxlen=_SPANS[-1])  # lead, jitter and tick
         self._block = self._tick_ns = self._unseen = 0
         self._leads_ns = [0]
-        self.rate = 0.0  # s/s, by which its clock gains; 0 unless that is beyond doubt
+        self.rate = 0.0  # s/s, by which its clock gains; 0 unless that is significant
 
     def add(self, stamp_ns: int, now_ns: int, tick_ns: int) -> None:
         """`tick_ns` is the step in which data time has last moved."""

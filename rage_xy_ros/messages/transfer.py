@@ -38,7 +38,7 @@ class Transfer:
 
     def __call__(self, e: Estimate, with_yaw_rate: Array) -> PointMotion:
         """`with_yaw_rate` holds the covariances of vx and vy with the yaw rate."""
-        (xr, yr) = with_yaw_rate.tolist()
+        xr, yr = with_yaw_rate.tolist()
         xy = e.vx_vy_covariance
         least = 0.0 if e.status == Status.OK else e.protection_level / _LEVEL_STDS
         xx = max(e.vx_std, least) ** 2

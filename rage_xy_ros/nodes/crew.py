@@ -6,7 +6,7 @@ from rclpy.parameter import Parameter
 
 from rage_xy_ros.config import saved_state
 from rage_xy_ros.core.errors import UserError
-from rage_xy_ros.core.samples import TireMemory
+from rage_xy_ros.core.samples import PitState, TireMemory
 from rage_xy_ros.estimator.mhe import MovingHorizonEstimator
 from rage_xy_ros.estimator.pit import check_mass, check_set
 from rage_xy_ros.nodes.base import StageNode
@@ -24,6 +24,16 @@ class Crew:
         self._diagnostics = node.diagnostics
         self._files: dict[str, SavedFile[TireMemory]] = {}
         self._has_driven = False  # on this set; else its file would only get a prior
+        self._told = False
+        self._pit_file = SavedFile[PitState](
+            saved_state.beside_calibration(self._profile, "pit"),
+            lambda path: saved_state.load_pit(path, self._profile),
+            lambda path, state: saved_state.save_pit(path, self._profile, state),
+            self._health,
+        )
+        if self._pit_file.restored:
+            self._told = True
+            stage.resume(self._pit_file.restored)
         self._open_file()
         node.add_on_set_parameters_callback(self._on_parameters)
 
@@ -52,7 +62,14 @@ class Crew:
             self._stage.set_mass(float(given[MASS]))
         if TIRE_SET in given:
             self._change_tires(str(given[TIRE_SET]))
+        self._told |= MASS in given or TIRE_SET in given
+        self.save_pit(at_once=True)
         return SetParametersResult(successful=True)
+
+    def save_pit(self, at_once: bool = False) -> None:
+        """A node that crashes is started again, and must not go back to the profile's mass and set."""
+        if self._told or self._stage.pit.stops:
+            self._pit_file.save(self._stage.pit_state, at_once)
 
     def _change_tires(self, name: str) -> None:
         self._save_if_driven()
@@ -76,5 +93,7 @@ class Crew:
 
     def close(self) -> None:
         self._save_if_driven()
+        self.save_pit(at_once=True)
+        self._pit_file.close()
         for file in self._files.values():
             file.close()

@@ -154,6 +154,7 @@ class MheNode(StageNode):
         self._car.replace(self._stage.car.learned)
 
     def on_report(self) -> list[DiagnosticStatus]:
+        self._crew.save_pit()
         updates = self._updates
         self._updates = []
         if updates:

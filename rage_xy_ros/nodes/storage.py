@@ -17,7 +17,7 @@ class SavedFile(Generic[Content]):
     """An empty name saves nothing. A file that was refused is never written over."""
 
     def __init__(
-        self, name: str, load: Callable[[Path], Content], save: Callable[[Path, Content], None], health: Health
+        self, name: str, load: Callable[[Path], Content | None], save: Callable[[Path, Content], None], health: Health
     ) -> None:
         self._path = Path(name).expanduser() if name else None
         self._save = save

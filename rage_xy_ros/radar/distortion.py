@@ -25,7 +25,7 @@ def _turns(bearings: Array) -> Array:
 
 def _turned_back(bearings: Array, angles: Array) -> Array:
     """Each by its own small angle of azimuth."""
-    (x, y, z) = bearings
+    x, y, z = bearings
     cosines = 1.0 - 0.5 * angles * angles
     return np.array((cosines * x + angles * y, cosines * y - angles * x, z))
 

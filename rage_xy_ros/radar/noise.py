@@ -7,7 +7,7 @@ import numpy as np
 
 from rage_xy_ros.config.inputs import Radar
 from rage_xy_ros.core.samples import Array, Motion
-from rage_xy_ros.models.radar import LASTING_SCANS
+from rage_xy_ros.models.radar import CORRELATED_SCANS
 from rage_xy_ros.radar.doppler import Detections, Noise, student_weights
 
 _SHARE = 0.2  # of the way to what one scan shows, so the noise settles in a few seconds
@@ -76,5 +76,5 @@ class PointNoise:
         """At a crawl all points fall into a few bins, so their rounding averages out neither in a scan nor in time."""
         if not (width := max(self._bins)):
             return motion
-        variance = LASTING_SCANS * width**2 / 12 / (1 + motion.velocity.dot(motion.velocity) / width**2) ** 1.5
+        variance = CORRELATED_SCANS * width**2 / 12 / (1 + motion.velocity.dot(motion.velocity) / width**2) ** 1.5
         return Motion(motion.velocity, motion.covariance + variance * _IDENTITY, motion.inliers)

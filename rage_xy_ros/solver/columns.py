@@ -110,7 +110,7 @@ class Columns:
         self._shifts += 1
         # The youngest two meet in every second step, the next two in every fourth, and so on.
         rank = min((self._shifts & -self._shifts).bit_length() - 1, ONSETS - 2)
-        (younger, older) = self._by_age[rank : rank + 2]
+        younger, older = self._by_age[rank : rank + 2]
         likelihoods = self._likelihoods
         kept = np.where((likelihoods[rank] > likelihoods[rank + 1])[self._owners], younger, older)
         freed = younger + older - kept
@@ -121,7 +121,7 @@ class Columns:
         """The prior had the `old` moments. Each fault moves the new one as far, and its evidence fades."""
         kept = np.exp(-seconds / np.minimum(self._memories_s, self.longest_memory_s))
         oldest = self._on_node[0]
-        (information, score, shifts) = _net(self._on_node[0], *old)
+        information, score, shifts = _net(self._on_node[0], *old)
         oldest[:_CROSS] = -symmetric(new.information).dot(shifts)
         oldest[_CROSS] = kept * score - new.gradient.dot(shifts)
         oldest[_SQUARE] = kept * information - _dots(oldest[:_CROSS], shifts)

@@ -56,7 +56,7 @@ def elimination(steps: int, n: int, m: int, terms: Cells, direct_states: tuple[i
 
 def _assembled(cells: np.ndarray, numbers: Expr, side: int) -> Expr:
     """The lower half of the matrix to whose cells these numbers are added."""
-    (rows, columns) = cells
+    rows, columns = cells
     lower = np.flatnonzero(cells[0] >= cells[1])
     filled, places = np.unique((columns * side + rows)[lower], return_inverse=True)
     adding = ca.DM(ca.Sparsity.triplet(len(filled), len(rows), places.tolist(), lower.tolist()), 1)

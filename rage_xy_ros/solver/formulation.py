@@ -56,7 +56,7 @@ class Formulation:
         for factor in self.factors:
             factor.adapt(self._settled(factor))
         slow_residuals = self._slow_residuals()
-        (last, covariance, outputs) = self._outputs()
+        last, covariance, outputs = self._outputs()
         self._inputs.check_reads()
         self.inputs = {name: index for index, name in enumerate(self._inputs.definitions)}
         self.learned = self._learned_index()

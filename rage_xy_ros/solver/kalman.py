@@ -43,8 +43,8 @@ class KalmanFilter:
 
     def believed(self, name: str) -> Learned:
         """The filter allows for a gross error. This weighs that against a usual one, by how well each fits."""
-        (initial, gross_std) = self.prior(name)
-        (value, std) = self[name]
+        initial, gross_std = self.prior(name)
+        value, std = self[name]
         if not 0 < (usual_std := self._usual_stds.item(self.index[name])) < gross_std:
             return self[name]
         precision = max(std**-2 - gross_std**-2, 0) + usual_std**-2

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import casadi as ca
+import numpy as np
 
 from rage_xy_ros.core.samples import Array
 from rage_xy_ros.solver import libraries
@@ -24,6 +25,18 @@ class Kernel:
             self._buffer.set_arg(index, _view(array, function.nnz_in(index)))
         for index, array in enumerate(outputs):
             self._buffer.set_res(index, _view(array, function.nnz_out(index)))
+
+
+class Numbers:
+    """A kernel's argument, filled by the names of the `Symbols` that it stands for."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.vector = np.zeros(len(names))
+        self._places = {name: place for place, name in enumerate(names)}
+
+    def set(self, **values: float) -> None:
+        for name, value in values.items():
+            self.vector[self._places[name]] = value
 
 
 def _view(array: Array, size: int) -> memoryview:

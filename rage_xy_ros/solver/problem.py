@@ -113,7 +113,7 @@ class Problem:
     def _set_prior(self, whole: Moments, parameters: Sequence[str], part: Moments) -> None:
         if self.listener:
             self.listener.cut()
-        (mean, covariance) = whole
+        mean, covariance = whole
         at = self._places(parameters)
         mean[at] = self.window.parameters[at - len(self.states)] = part[0]
         for matrix in (covariance, self.covariance):

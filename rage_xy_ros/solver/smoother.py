@@ -31,7 +31,7 @@ def backwards(solver: Solver, links: Sequence[Link], last: Prior) -> Iterator[tu
     Both arrays are used again, so read them before asking for the next.
     """
     gains, scatters = solver.conditionals(np.array([link.factors for link in links]))
-    (mean, covariance) = last.moments()
+    mean, covariance = last.moments()
     n = gains.shape[1]
     for link, gain, scatter in zip(reversed(links), gains[::-1], scatters[::-1], strict=True):
         if link.walk:
@@ -46,8 +46,8 @@ def backwards(solver: Solver, links: Sequence[Link], last: Prior) -> Iterator[tu
 
 
 def _undo(walk: Walk, mean: Array, covariance: Array) -> None:
-    (before, spread) = walk.before.moments()
-    (after, widened) = walk.after.moments()
+    before, spread = walk.before.moments()
+    after, widened = walk.after.moments()
     gain = np.linalg.solve(widened, (spread * walk.kept).T).T
     mean[:] = before + gain.dot(mean - after)
     covariance[:] = spread + gain.dot(covariance - widened).dot(gain.T)

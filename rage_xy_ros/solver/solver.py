@@ -157,7 +157,7 @@ class Solver:
 
     def _unpacked(self, factors: Array) -> tuple[Array, Array]:
         n = self._n
-        (in_root, in_scaled) = self._parts
+        in_root, in_scaled = self._parts
         root = np.zeros((len(factors), n, n))
         scaled = np.zeros((len(factors), n + self._m + 1, n))
         root[:, in_root[0], in_root[1]] = factors[:, : len(in_root[0])]

@@ -155,7 +155,7 @@ class Window:
         for channel, stamp_ns, value in samples:
             if stamp_ns != last_ns:  # those of one message share it
                 last_ns = stamp_ns
-                (node, into_ns) = divmod(stamp_ns - origin_ns, step_ns)
+                node, into_ns = divmod(stamp_ns - origin_ns, step_ns)
                 row = node * self._row_size
                 when = (into_ns + slack) / step_ns
                 if node < self._changed_from:

@@ -28,7 +28,7 @@ def test_the_covariance_follows_the_matrix_form():
     for k in range(200):
         estimate = Estimate(ns(k / 100), vx=30.0, vy=1.0, yaw_rate=0.7, vx_std=0.3, vy_std=0.4)
         place = np.array(odometer.advance(estimate, 0.1)[:2])
-        (dx, dy) = place - before
+        dx, dy = place - before
         before = place
         transition = np.eye(3)
         transition[:2, 2] = -dy, dx

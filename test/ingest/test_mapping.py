@@ -100,7 +100,7 @@ def test_paths_joints_scales_and_offsets(seed):
     names = rng.permutation(list("abcd")).tolist()
     position = rng.normal(size=4)
     stamp = int(rng.integers(10**12, 10**18))
-    (scale, offset, shift) = rng.normal(size=3)
+    scale, offset, shift = rng.normal(size=3)
     index = rng.integers(4)
     message = new_message("sensor_msgs/msg/JointState", header=header(stamp), name=names, position=position)
     common = ANY | {"scale": scale, "offset": offset, "time_offset_s": shift}

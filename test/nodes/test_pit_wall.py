@@ -125,3 +125,27 @@ def test_a_crew_sets_the_mass_and_the_tyre_set_on_the_running_node(ears, process
     assert set(processes.stop().values()) == {0}
     assert json.loads((tmp_path / "tires.dry.json").read_text())["max_slips"][0] >= learned
     assert not (tmp_path / "tires.json").exists()
+
+
+@pytest.mark.long
+def test_a_node_that_crashes_keeps_the_mass_and_the_set_that_it_was_told(ears, processes, tmp_path):
+    from rcl_interfaces.srv import SetParameters
+    from rclpy.parameter import Parameter
+
+    def pit():
+        return next((values for _, values in ears.diagnostics(": pit")[-1:]), {})
+
+    settings = ("simulator", "-p", f"calibration.file:={tmp_path / 'c.json'}")
+    processes.start_nodes(*settings, names=["mhe"])
+    told = [Parameter("vehicle.mass_kg", value=870.0), Parameter("tires.set", value="wet")]
+    ears.call("mhe/set_parameters", SetParameters, parameters=[one.to_parameter_msg() for one in told])
+    saved = tmp_path / "c.pit.json"
+    ears.wait_for(lambda: saved.exists() and "wet" in saved.read_text())
+    processes.running["mhe"].kill()
+    processes.running["mhe"].wait()
+    ears.listen(0.5)
+    ears.heard["diagnostics"].clear()
+    processes.start_nodes(*settings, names=["mhe"])
+    ears.wait_for(pit)
+    assert float(pit()["mass_kg"]) == pytest.approx(870)
+    assert pit()["tire_set"] == "wet"

@@ -34,7 +34,7 @@ def errors_and_stds(buffer, scans, velocity):
 
 def test_the_cars_own_returns_are_left_out_with_no_setting():
     rng = np.random.default_rng(0)
-    (buffer, findings) = buffer_for()
+    buffer, findings = buffer_for()
     distance = np.r_[rng.uniform(0.4, 2.8, 60), rng.uniform(5, 50, 20)]
     taken = scan(rng, (40, 0), rng.uniform(-1, 1, 80), distance=distance)
     taken.doppler[:60] = 0
@@ -51,7 +51,7 @@ def test_bare_bearings_are_not_the_cars_own_returns():
 
 def test_a_profile_gives_ranges_and_a_field_of_view():
     rng = np.random.default_rng(0)
-    (buffer, _) = buffer_for(min_range_m=2, max_range_m=30, azimuth_range_deg=[-10, 45])
+    buffer, _ = buffer_for(min_range_m=2, max_range_m=30, azimuth_range_deg=[-10, 45])
     azimuth = rng.uniform(-1, 1, 500)
     distance = rng.uniform(1.5, 40, 500)
     inside = (distance > 2) & (distance < 30) & (azimuth > np.radians(-10)) & (azimuth < np.radians(45))
@@ -68,7 +68,7 @@ def test_a_radar_that_sees_nothing_is_not_silent():
 
 def test_most_scans_of_spray_hold_no_motion():
     rng = np.random.default_rng(0)
-    (buffer, _) = buffer_for()
+    buffer, _ = buffer_for()
     plumes = (scan(rng, (50, 0), rng.normal(0, 0.25, 300)) for _ in range(60))
     assert sum(bool(buffer.fit(one._replace(doppler=one.doppler * rng.beta(4, 1.5, 300)))) for one in plumes) < 15
 
@@ -76,7 +76,7 @@ def test_most_scans_of_spray_hold_no_motion():
 @pytest.mark.parametrize(("doppler_mps", "azimuth_deg"), [(0.03, 0.2), (0.25, 0.2), (0.06, 1.6)])
 def test_the_covariance_is_honest_on_heavy_tails_whatever_the_profile_guessed(doppler_mps, azimuth_deg):
     rng = np.random.default_rng(1)
-    (buffer, _) = buffer_for()
+    buffer, _ = buffer_for()
     scans = [
         scan(rng, (12, 0), rng.uniform(-0.6, 0.6, 40), doppler_mps * rng.standard_t(2.5, 40), np.radians(azimuth_deg))
         for _ in range(500)
@@ -99,7 +99,7 @@ def test_weak_returns_count_less():
 def test_noisy_bearings_do_not_slow_a_narrow_view_to_the_side():
     """Least squares would read 40 * (0.01 / 0.087) ** 2 = 0.5 m/s too little."""
     rng = np.random.default_rng(3)
-    (buffer, _) = buffer_for("left", azimuth_noise_deg=0.5)
+    buffer, _ = buffer_for("left", azimuth_noise_deg=0.5)
     scans = [scan(rng, (0, -40), rng.uniform(-0.15, 0.15, 150), 0.03, 0.01, name="left") for _ in range(300)]
     assert abs(errors_and_stds(buffer, scans, (0, -40))[0][:, 1].mean()) < 0.2
 
@@ -107,7 +107,7 @@ def test_noisy_bearings_do_not_slow_a_narrow_view_to_the_side():
 @pytest.mark.parametrize("speed", [0.25, 30])
 def test_coarse_bins_widen_a_crawl_and_hardly_a_car_at_speed(speed):
     rng = np.random.default_rng(4)
-    (buffer, _) = buffer_for()
+    buffer, _ = buffer_for()
     scans = [scan(rng, (speed, 0), rng.uniform(-1, 1, 200)) for _ in range(150)]
     for one in scans:
         one.doppler[:20] = rng.uniform(-20, 20, 20)
@@ -119,7 +119,7 @@ def test_coarse_bins_widen_a_crawl_and_hardly_a_car_at_speed(speed):
 
 def test_periods_that_alternate_need_no_wrap_field():
     rng = np.random.default_rng(5)
-    (buffer, _) = buffer_for(wrap_field="", wrap_periods_mps=[39.87, 53.13])
+    buffer, _ = buffer_for(wrap_field="", wrap_periods_mps=[39.87, 53.13])
     for period in rng.choice([39.87, 53.13], 30):
         taken = scan(rng, (62, 1), rng.uniform(-1, 1, 100))
         taken.doppler[:] -= period * np.rint(taken.doppler / period)
@@ -129,7 +129,7 @@ def test_periods_that_alternate_need_no_wrap_field():
 @pytest.mark.parametrize("seed", range(10))
 def test_a_narrow_scan_is_unwrapped_towards_forward_travel(seed):
     rng = np.random.default_rng(seed)
-    (buffer, _) = buffer_for("left")
+    buffer, _ = buffer_for("left")
     taken = scan(rng, (0, -45), rng.uniform(0.85, 0.95, 60), name="left", period=48.0)
     taken.doppler[:] -= 48 * np.rint(taken.doppler / 48)
     assert buffer.fit(taken).motions[0].velocity[:2] == pytest.approx((0, -45), abs=1)
@@ -138,7 +138,7 @@ def test_a_narrow_scan_is_unwrapped_towards_forward_travel(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_car_ahead_is_not_unwrapped_into_a_road_one_period_faster(seed):
     rng = np.random.default_rng(seed)
-    (buffer, _) = buffer_for()
+    buffer, _ = buffer_for()
     buffer.fit(scan(rng, (50, 0), rng.uniform(-1, 1, 200), period=48.0))
     ahead = scan(rng, (2.5, 0), rng.normal(-0.1, 0.12, 200), period=48.0)
     assert buffer.fit(ahead).motions[0].velocity[0] == pytest.approx(2.5, abs=0.1)
@@ -147,7 +147,7 @@ def test_a_car_ahead_is_not_unwrapped_into_a_road_one_period_faster(seed):
 @pytest.mark.parametrize("bend_deg", [0, 1])
 def test_noisy_bearings_in_a_narrow_view_pass_for_no_further_bend(bend_deg):
     rng = np.random.default_rng(0)
-    (buffer, _) = buffer_for(azimuth_noise_deg=0.6, bend_deg=bend_deg)
+    buffer, _ = buffer_for(azimuth_noise_deg=0.6, bend_deg=bend_deg)
     measured = []
     for _ in range(1200):
         bent = rng.uniform(-0.3, 0.3, 150)
@@ -160,7 +160,7 @@ def test_noisy_bearings_in_a_narrow_view_pass_for_no_further_bend(bend_deg):
 
 def test_scans_that_were_on_their_way_when_the_clock_stepped_back_are_dropped():
     rng = np.random.default_rng(0)
-    (buffer, findings) = buffer_for()
+    buffer, findings = buffer_for()
 
     def tick(seconds):
         return buffer.advance(Frame(ns(seconds), np.zeros(0, np.uint8), np.zeros(0, np.int64), np.zeros(0)))

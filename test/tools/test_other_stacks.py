@@ -64,7 +64,7 @@ def stack_bag(path, reports):
     ids=["Autoware", "raptor_dbw"],
 )
 def test_init_maps_a_stacks_reports_in_its_frame(rage_xy, tmp_path, reports, signals, lacking):
-    (bag, examples) = stack_bag(tmp_path / "bag", reports)
+    bag, examples = stack_bag(tmp_path / "bag", reports)
     out = tmp_path / "p.yaml"
     code, printed = rage_xy("init", bag, "--out", out)
     assert code == 0

@@ -263,9 +263,9 @@ def test_a_force_status_that_is_lowered_has_its_reason_in_the_summary_and_the_re
     rows = [(row["status"], row["lateral_status"]) for row in read_rows(out / "estimates.csv")]
     explained = sum(one["count"] for one in forces if one["of"] == "lateral_status")
     assert 100 < rows.count(("0", "1")) <= explained <= rows.count(("0", "1")) + rows.count(("1", "1"))
-    assert "lateral forces not ok: silent or in doubt: load_fl" in printed
+    assert "lateral forces not ok: silent or suspect: load_fl" in printed
     assert rage_xy("report", out)[0] == 0
-    assert "silent or in doubt: load_fl" in (out / "report.html").read_text()
+    assert "silent or suspect: load_fl" in (out / "report.html").read_text()
 
 
 def test_working_ahead_changes_no_estimate_and_no_diagnosis(profile, lap):

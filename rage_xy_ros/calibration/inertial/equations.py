@@ -11,8 +11,9 @@ import casadi as ca
 
 from rage_xy_ros.calibration.inertial.imu_blocks import BLOCK_S, STEP_S, STEPS
 from rage_xy_ros.config.estimated import GYRO_DELAY, IMU_ANGLES, IMU_GAINS
+from rage_xy_ros.core.samples import SharedNoise
 from rage_xy_ros.models import tire, vehicle
-from rage_xy_ros.models.radar import SCAN_NOISE, radar_velocity, scan_covariance
+from rage_xy_ros.models.radar import radar_velocity, scan_covariance
 from rage_xy_ros.models.smooth import Expr, quadrature
 from rage_xy_ros.solver.symbols import Symbols, function
 
@@ -32,7 +33,19 @@ SHARED = (
 PER_RADAR = ("delay", "drift", "gain", "yaw")
 DENOISED = ("ax", "ay", "az", "roll_rate", "pitch_rate", "yaw_rate", "vx_rate", "vy_rate", "yaw_accel")
 RIG = ("has_accel", "has_tilt", "rate_variance", "axle_arm", "slip_per_mps2", "grip_per_slip", "slip_std")
-SCAN = ("when", "x", "y", "z", "delay", "delay_std", "yaw", *SCAN_NOISE, "gain_std", "noise_scale", "scans_in_block")
+SCAN: tuple[str, ...] = (
+    "when",
+    "x",
+    "y",
+    "z",
+    "delay",
+    "delay_std",
+    "yaw",
+    "gain_std",
+    "noise_scale",
+    "scans_in_block",
+)
+SCAN += SharedNoise._fields
 
 _WITHIN_BLOCK_MPS = 0.008  # what the IMU's noise adds between the scans of one block
 _CLEARLY_TILTED = 9.0  # variances of the vertical speed, beyond which it is the forward speed of a pitched radar
@@ -79,8 +92,8 @@ class _Block:
 
     def _rates(self, state: Expr, imu: Expr) -> Expr:
         """With no accelerometer, gx and gy are minus the velocity's own rates."""
-        (vx, vy, gx, gy) = ca.vertsplit(state)
-        (ax, ay, _, roll_rate, pitch_rate, yaw_rate) = ca.vertsplit(imu)
+        vx, vy, gx, gy = ca.vertsplit(state)
+        ax, ay, _, roll_rate, pitch_rate, yaw_rate = ca.vertsplit(imu)
         velocity = vehicle.velocity_rates(vx, vy, ax - gx, ay - gy, self.rig.has_accel * yaw_rate)
         gravity = vehicle.gravity_rates(gx, gy, roll_rate, pitch_rate, yaw_rate)
         return ca.vertcat(*velocity, self.rig.has_accel * self.rig.has_tilt * ca.vertcat(*gravity))

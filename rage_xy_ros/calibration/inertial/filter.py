@@ -26,7 +26,7 @@ from rage_xy_ros.core.samples import SECOND, Array, Frame, Learned, LearnedValue
 from rage_xy_ros.models.losses import capped
 from rage_xy_ros.models.noise import NoiseScale
 from rage_xy_ros.models.vehicle import G
-from rage_xy_ros.solver.kernel import Kernel
+from rage_xy_ros.solver.kernel import Kernel, Numbers
 
 _LONGEST_GAP_NS = SECOND // 4  # between frames
 _BAND = 3.0  # deviations of a smoothed signal's noise, within which it counts as steady
@@ -85,14 +85,19 @@ class InertialFilter:
         self._means = np.zeros((STEPS, 6))
         self._sharp = np.zeros((STEPS + 1, 6))
         self._denoised = np.zeros((STEPS + 1, len(DENOISED)))
-        self._rig = np.zeros(len(RIG))
-        block = [self.state.mean[:shared], self._means, self._sharp, self._denoised, self._rig]
+        self._rig = Numbers(RIG)
+        block = [self.state.mean[:shared], self._means, self._sharp, self._denoised, self._rig.vector]
         self._propagated = [np.zeros(len(MOVING)), np.zeros((len(MOVING), shared))]
-        self._scan = [np.zeros(len(PER_RADAR)), np.zeros(len(SCAN)), np.zeros(3), *np.zeros((2, 3, 3))]
+        self._radar_states = np.zeros(len(PER_RADAR))
+        self._scan = Numbers(SCAN)
+        self._velocity = np.zeros(3)
+        self._covariance = np.zeros((3, 3))
+        self._rotation = np.zeros((3, 3))
+        scan = [self._radar_states, self._scan.vector, self._velocity, self._covariance, self._rotation]
         self._compared = [np.zeros(2), np.zeros((2, shared + len(PER_RADAR))), np.zeros((2, 2))]
         self._slipping = [np.zeros(3), np.zeros((1, shared))]
         self._propagate = Kernel(model.propagate, block, self._propagated)
-        self._compare = Kernel(model.scan, [*block, *self._scan], self._compared)
+        self._compare = Kernel(model.scan, [*block, *scan], self._compared)
         self._slip = Kernel(model.rear_axle, block, self._slipping)
 
     def yaw(self, radar: str) -> Learned | None:
@@ -208,28 +213,37 @@ class InertialFilter:
         if not profile.imu.accel:
             self._denoised[:, 2] = G
         b, c = profile.tires.rear.initial[:2]
-        axle = (self._axle_arm, rear_compliance(profile, vx), b * c, radians(profile.calibration.slip_std_deg))
-        self._rig[:] = (accel, profile.imu.follows_gravity, block.densities[5] / (2 * imu_blocks.STEP_S), *axle)
+        self._rig.set(
+            has_accel=accel,
+            has_tilt=profile.imu.follows_gravity,
+            rate_variance=block.densities[5] / (2 * imu_blocks.STEP_S),
+            axle_arm=self._axle_arm,
+            slip_per_mps2=rear_compliance(profile, vx),
+            grip_per_slip=b * c,
+            slip_std=radians(profile.calibration.slip_std_deg),
+        )
 
     def _take_scan(self, scan: _Scan, scans_in_block: int) -> bool:
         """Returns whether one of its motions was the road."""
         name = scan.fit.radar
         state = self.state
-        (innovation, jacobian, noise) = self._compared
+        innovation, jacobian, noise = self._compared
         at = state.places[name]
         scale = self._noises[name]
         radar = self._profile.sensors[name]
-        self._scan[0][:] = state.mean[at[len(SHARED) :]]
-        self._scan[4][:] = _turned(scan.mount).T
+        self._radar_states[:] = state.mean[at[len(SHARED) :]]
+        self._rotation[:] = _turned(scan.mount).T
         # The block's earlier scans may have moved the offset, and with it this one, even out of the block.
         taken, delay = self._timed(scan.fit)
         when = min(max(taken, 0), STEPS)
-        own = (delay.value + (taken - when) * imu_blocks.STEP_S, delay.std, scan.mount.yaw, *radar.shared_noise)
+        x, y, z = self._arms[name]
+        self._scan.set(x=x, y=y, z=z, yaw=scan.mount.yaw, **radar.shared_noise._asdict())
+        self._scan.set(when=when, delay=delay.value + (taken - when) * imu_blocks.STEP_S, delay_std=delay.std)
         gain_std = BEND_AS_GAIN * scan.bend_std / sqrt(BLOCK_S)
-        self._scan[1][:] = (when, *self._arms[name], *own, gain_std, scale.on_std, scans_in_block)
+        self._scan.set(gain_std=gain_std, noise_scale=scale.on_std, scans_in_block=scans_in_block)
         for motion in scan.fit.motions:
-            self._scan[2][:] = motion.velocity
-            self._scan[3][:] = motion.covariance
+            self._velocity[:] = motion.velocity
+            self._covariance[:] = motion.covariance
             self._compare.run()
             if (nis := self._fuse(at, innovation, jacobian, noise, _SOFT_LIMIT, _GATE)) < _GATE:
                 self._lives[name].passes(self._start_ns)
@@ -257,7 +271,7 @@ class InertialFilter:
         if self.state.mean[0] < self._profile.calibration.min_speed_mps / 2:  # a crawl is where slip is least
             return
         self._slip.run()
-        (_, std, slip) = self._slipping[0].tolist()
+        _, std, slip = self._slipping[0].tolist()
         before = self.state.yaw_information
         self._fuse(slice(len(SHARED)), self._slipping[0][:1], self._slipping[1], std**2 + 1e-10, *_SLIDING)
         gained = self.state.yaw_information - before

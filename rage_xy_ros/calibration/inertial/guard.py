@@ -39,7 +39,7 @@ class LearningGuard:
         self._was_learning = False
         self._noise = NoiseScale(1.0, 1.0, _FIRST_NIS)
         self._scans = 0
-        self._doubt = 0.0
+        self._inconsistent = 0.0
 
     def _remember(self) -> None:
         self._history.append(((self._state.mean.copy(), self._state.covariance.copy()), self._state.learned))
@@ -73,9 +73,9 @@ class LearningGuard:
             self._hold_off = _HOLD_OFF
         # Scans that keep fitting badly may do so because what was learned or restored no longer holds.
         fitting = share or (not all_rejected and sum(self._latest) < _CONSISTENT[0] * len(self._latest))
-        self._doubt = max(self._doubt + (-_FORGIVEN if fitting else 1), 0)
+        self._inconsistent = max(self._inconsistent + (-_FORGIVEN if fitting else 1), 0)
         self._latest = []
-        if self._doubt >= _RESET_AFTER:
+        if self._inconsistent >= _RESET_AFTER:
             self._state.reset_covariance()
             self._start()
             return True  # or a fault that has ended has left them too far out to recover

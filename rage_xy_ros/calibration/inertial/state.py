@@ -162,7 +162,7 @@ class InertialState(KalmanFilter):
         growing[delays] = followed
         self.covariance[:] = (covariance + covariance.T) / 2 + self._noise * growing * growing[:, None]
         if self._has_accelerometer:
-            (ax, ay, _, roll, pitch, yaw) = densities.tolist()
-            (vx, vy) = moved[:2].tolist()
+            ax, ay, _, roll, pitch, yaw = densities.tolist()
+            vx, vy = moved[:2].tolist()
             of_imu = [ax + yaw * vy**2, ay + yaw * vx**2, G**2 * pitch + load**2, G**2 * roll + load**2]
             self.variances[:n] += BLOCK_S * np.array(of_imu)

@@ -28,7 +28,7 @@ def upset(source: str, shape: str, **changes: Any) -> Hypothesis:
 class Conditions(NamedTuple):
     """What the integrity monitor knows and the window cannot."""
 
-    learning: float = 0.0  # 1 while the velocity is sound and no signal is in doubt
+    learning: float = 0.0  # 1 while the velocity is sound and no signal is suspect
     radars_confirm: float = 0.0  # 1 while scans pass the gate, so that a model's residual is its own error
     radars_at_rest: float = 0.0
     speed_std: float = 0.0  # m/s

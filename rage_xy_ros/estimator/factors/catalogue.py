@@ -37,7 +37,7 @@ from rage_xy_ros.solver.formulation import Formulation, Layout
 OUTPUTS = Estimate._fields[Estimate._fields.index("vx") :]  # the integrity monitor fills in those that no factor gives
 _VELOCITY_STDS = 3.5  # a protection level with no fault
 _FORCE_STDS = 3.0
-# The slow parameters that count only as far as they are beyond doubt.
+# The slow parameters that count only as far as they are significant.
 APPLIED = ("steering_gain", "steering_lead", "mass", "added_mass", "weight_shift")
 # What the estimators outside the window tell the factors.
 _SUPPLIED = (

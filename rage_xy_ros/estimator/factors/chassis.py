@@ -42,7 +42,7 @@ class Chassis(CarFactor):
         Imu="gyro_z_weight",
         Loads="fz_f fz_r",
         Steering="steer",
-        Tires="rolling tire_innovation_f tire_innovation_r lasting_innovation_f lasting_innovation_r",
+        Tires="rolling tire_innovation_f tire_innovation_r smooth_innovation_f smooth_innovation_r",
         Torques="torques_known",
         Traction="applied_mass fx_over_fz_f fx_over_fz_r",
         Wheels="unslipped_innovation_f",
@@ -111,7 +111,7 @@ class Chassis(CarFactor):
     def residuals(self, s: Step) -> Iterator[Expr]:
         car = self.car
         b = s.b
-        (fx_f, _) = self._front_force(s.b, s.p, s.u)
+        fx_f, _ = self._front_force(s.b, s.p, s.u)
         front = vehicle.across_front_axle(fx_f, b.fy_f, s.u.steer)
         yield (s.u.applied_mass * b.ay / (1 + s.u.roll_gain) - front - b.fy_r) / (_SIDE_WIND * self.weight)
         mean_front = vehicle.across_front_axle(fx_f, s.at("fy_f"), s.u.steer)
@@ -147,7 +147,7 @@ class Chassis(CarFactor):
         steered = self._front_force(x, solution.p, u)[1] * ca.tan(u.steer)
         for axle, own in (("f", steered), ("r", 0)) if self.profile.has_tire_model else ():
             # The gyro takes some steps to show which axle has just lost its grip.
-            sudden = (u[f"tire_innovation_{axle}"] - u[f"lasting_innovation_{axle}"]) * u[f"fz_{axle}"] * u.rolling
+            sudden = (u[f"tire_innovation_{axle}"] - u[f"smooth_innovation_{axle}"]) * u[f"fz_{axle}"] * u.rolling
             force = x[f"fy_{axle}"]
             yield (
                 f"fy_{axle}_std",

@@ -67,7 +67,7 @@ def _evidence(viscous_error: Expr, clutch_error: Expr, apart: Expr) -> Expr:
 
 
 class Differential(CarFactor):
-    """`split_error` is the lasting deviation, in N, of the right wheel's force less the left one's."""
+    """`split_error` is the correlated deviation, in N, of the right wheel's force less the left one's."""
 
     takes = inputs_of(
         Drives="axle_torque_f axle_torque_r",
@@ -182,8 +182,8 @@ class Differential(CarFactor):
         # Where the tyres do not bear the law out, it is the wrong law, or a wheel's speed is wrong.
         # The second moves the two answers opposite ways, and the truth then lies between them.
         by_law = blend(viscous, clutch, share)
-        doubt = known * ramp(ca.fabs(by_tires - by_law) / quadrature(std, error), *_CONTRADICTED)
-        disputed = _DISPUTED_SHARE * doubt * (clip(by_tires, -most, most) - by_law)
+        contradicted = known * ramp(ca.fabs(by_tires - by_law) / quadrature(std, error), *_CONTRADICTED)
+        disputed = _DISPUTED_SHARE * contradicted * (clip(by_tires, -most, most) - by_law)
         new[f"disputed_transfer_{axle}"] = disputed * ramp(-by_tires * ca.sign(by_law) / (most + floor), *_OPPOSED)
         return quadrature(share * locked, mistaken, disputed)
 

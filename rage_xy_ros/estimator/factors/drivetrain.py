@@ -222,7 +222,7 @@ class Drivetrain(CarFactor):
             sum(b[f"fx_{axle}"] * vehicle.along_body(axle, u.steer) for axle in car.driven) - force
         ) * u.balance_weight
 
-    def _lasting_error(self, axle: str, u: Any) -> Expr:
+    def _correlated_error(self, axle: str, u: Any) -> Expr:
         """Of each wheel's force."""
         own = u.brake_direction * u[f"brake_torque_{axle}l"] / self.radius
         braking = own / self.train.brake_share(axle)  # of one side of the car
@@ -238,9 +238,9 @@ class Drivetrain(CarFactor):
     def outputs(self, solution: Solution) -> Iterator[tuple[str, Expr]]:
         for wheel in wheels_of(self.car.driven):
             force = self._force(wheel, solution.x, solution.u)
-            lasting = self._lasting_error(wheel.axle, solution.u)
+            correlated = self._correlated_error(wheel.axle, solution.u)
             yield f"fx_{wheel}", force
-            yield f"fx_{wheel}_std", solution.std(force, self.force_error(solution.learned) * force, lasting)
+            yield f"fx_{wheel}_std", solution.std(force, self.force_error(solution.learned) * force, correlated)
         if "r" in self.profile.drives.differentials:
             yield "delta_m", solution.x.delta_m_r
 

@@ -101,7 +101,7 @@ class Imu(CarFactor):
         least |= {f"gyro_{axis}": imu.gyro_noise_rad_s for axis in "xyz"}
         stds = {name: measure_vibration(node, name, std, self.uses("adaptive_noise")) for name, std in least.items()}
         for name in ("accel_x", "accel_y"):
-            node.new[f"{name}_lasting"] = low_frequency_share(node, name) if self.uses("adaptive_noise") else 1.0
+            node.new[f"{name}_low_share"] = low_frequency_share(node, name) if self.uses("adaptive_noise") else 1.0
         # Misaligned tilt gyros read some of the yaw rate. That is allowed for only once the scans have found
         # the process model poor, or are too poor to tell, since a looser gravity costs accuracy in a radar outage.
         node.new.misaligned = misaligned = quadrature(node.learned.imu_roll_std, node.learned.imu_pitch_std)

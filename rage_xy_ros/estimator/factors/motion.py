@@ -16,7 +16,7 @@ from rage_xy_ros.solver.factor import STALE_S, Hypothesis, Node, Solution, Step,
 # For each axis, from the scans' innovations: the logarithm of the process noise's scale; the share by which
 # they exceed their predicted deviation.
 ADAPTED_BY_SCANS = ("log_process_noise", "excess_innovation")
-RADAR_SCATTER = "radar_scatter"  # m/s, by which the radars lastingly disagree with each other
+RADAR_SCATTER = "radar_scatter"  # m/s, by which the radars keep disagreeing with each other
 _SCALE_ERROR_AT_MPS2 = 15.0  # an accelerometer's scale error equals the profile's `velocity_walk` at this load
 USUAL_ERROR_MPS = 0.15  # that a sound IMU may seem to give
 _SCAN_DELAY_S = 0.05  # in which a larger one must be let go
@@ -39,10 +39,10 @@ def letting_go(error: Expr) -> Expr:
 
 class Motion(CarFactor):
     takes = inputs_of(
-        Imu="""accel_x_weight accel_y_weight accel_x_when accel_y_when accel_x_lasting accel_y_lasting
+        Imu="""accel_x_weight accel_y_weight accel_x_when accel_y_when accel_x_low_share accel_y_low_share
             accel_x_variance accel_y_variance""",
         Steering="steer steer_std steering_rate",
-        Torques="against_accelerometer drivetrain_doubt",
+        Torques="against_accelerometer drivetrain_suspect",
         Wheels="wheel_speed_jump wheels_age wheels_departure",
     )
 
@@ -119,11 +119,11 @@ class Motion(CarFactor):
         rates = vehicle.velocity_rates(s.at("vx"), s.at("vy"), ax, ay, s.at("yaw_rate"))
         # The velocity integrates the accelerometer's whole reading, and not only the smoothed ax and ay, so that a
         # wrong force model cannot move it through them. Only a drivetrain model that fits may.
-        shares = {"x": u.drivetrain_doubt if self.profile.has_drive_forces else 1, "y": 1}
+        shares = {"x": u.drivetrain_suspect if self.profile.has_drive_forces else 1, "y": 1}
         for axis, rate, rest in zip("xy", rates, accelerometer_residual(self.profile, s), strict=True):
             weight = u[f"accel_{axis}_weight"]
             whole = shares[axis] * (weight > 0) * self.uses("earned_weights")
-            of_vibration = whole * ca.sqrt(self.dt * u[f"accel_{axis}_lasting"]) / ca.fmax(weight, 1e-6)
+            of_vibration = whole * ca.sqrt(self.dt * u[f"accel_{axis}_low_share"]) / ca.fmax(weight, 1e-6)
             noise = quadrature(u[f"v{axis}_noise"], of_vibration)
             yield (s.rate(f"v{axis}") - rate - whole * rest + u[f"v{axis}_rate_error"]) * self.dt**0.5 / noise
         yield s.random_walk("ax", u.ax_noise)
@@ -157,10 +157,10 @@ class Motion(CarFactor):
         for axis in "xy":
             excess = known[f"excess_innovation_{axis}"] * solution.std(x[f"v{axis}"])
             late = conditions.delay_std * u[f"v{axis}_rate"]
-            ringing = self.dt * ca.sqrt((1 - u[f"accel_{axis}_lasting"]) * u[f"accel_{axis}_variance"] / 2)
+            ringing = self.dt * ca.sqrt((1 - u[f"accel_{axis}_low_share"]) * u[f"accel_{axis}_variance"] / 2)
             stds[f"v{axis}"] = quadrature(excess, known[RADAR_SCATTER] / 2, late, ringing)
-        # The window weighs the wheels by their lasting errors, and so misses a quick change in all of them. At a crawl,
-        # or where the torques side with them, that is no slip but a manoeuvre which the accelerometer has not shown.
+        # The window weighs the wheels by their correlated errors, and so misses a quick change in all of them.
+        # At a crawl, or where the torques side with them, that is a manoeuvre which the accelerometer has not shown.
         unslipped = ca.fmax(bool(self.car.undriven) * (ca.fabs(x.vx) < CRAWL_MPS), u.against_accelerometer)
         stds["vx"] = quadrature(stds["vx"], unslipped * _DEPARTURE_SHARE * u.wheels_departure)
         if not (self.profile.has_accelerometer or self.profile.wheels()):

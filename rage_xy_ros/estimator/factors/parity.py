@@ -39,7 +39,7 @@ class RadarMotion(NamedTuple):
 class ParityResidual(NamedTuple):
     """Deviations are those of a sound car that differs from its profile as far as that allows."""
 
-    about: tuple[str, ...]  # the signals that are in doubt while it fails
+    about: tuple[str, ...]  # the signals that are suspect while it fails
     value: Expr
     below: Expr  # its deviation where it is negative; infinite if that proves nothing
     above: Expr

@@ -10,13 +10,13 @@ import numpy as np
 
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.rotations import from_euler
-from rage_xy_ros.core.samples import Array, Mount, RadarErrors, ScanFit
+from rage_xy_ros.core.samples import Array, Motion, Mount, RadarErrors, ScanFit, SharedNoise
 from rage_xy_ros.ingest.velocities import is_speed
 from rage_xy_ros.models.losses import capped
-from rage_xy_ros.models.radar import SCAN_NOISE, radar_velocity, scan_covariance, yaw_covariance
+from rage_xy_ros.models.radar import radar_velocity, scan_covariance, yaw_covariance
 from rage_xy_ros.models.smooth import Expr, blend, ramp
 from rage_xy_ros.solver.factor import STALE_S
-from rage_xy_ros.solver.kernel import Kernel
+from rage_xy_ros.solver.kernel import Kernel, Numbers
 from rage_xy_ros.solver.problem import Problem
 from rage_xy_ros.solver.symbols import Symbols, function
 
@@ -28,10 +28,20 @@ _PITCHING = radians(0.5)  # the body's, on its springs; the model has no vertica
 _BETWEEN_SCANS = 0.25  # share of the estimate's variance that builds between scans, and not over their whole delay
 _SOFT_LIMIT = 9.0  # of the NIS, past which a scan's weight falls
 _DIRECTED_MPS = 0.2  # below it, the direction of travel is noise
+
+
+class ScanScales(NamedTuple):
+    """On the deviation that a scan claims, along x and y."""
+
+    scale_x: float  # of one scan's error, for the gate
+    scale_y: float
+    correlated_x: float  # of the error that a mean of scans keeps, for the weight
+    correlated_y: float
+
+
 _SCALARS = (
-    *("when", "roll_rate", "pitch_rate", "ax", "ay", "state_yaw_std", "state_delay_std"),
-    *("scale_x", "scale_y", "lasting_x", "lasting_y"),
-    *("yaw_std", "pitch_std", *SCAN_NOISE, "has_gyro", "gain", "gain_std", "delay_std"),
+    *("when", "roll_rate", "pitch_rate", "has_gyro", "ax", "ay", "state_yaw_std", "state_delay_std"),
+    *("yaw_std", "pitch_std", "gain", "gain_std", "delay_std", *ScanScales._fields, *SharedNoise._fields),
 )
 
 
@@ -58,63 +68,82 @@ class DopplerModel:
         self._window = problem.window
         self._covariance = problem.covariance
         self._states = [problem.states.index[name] for name in (*RADAR_STATES, "ax", "ay")]
-        self._sensors = profile.sensors
         self._poses: dict[str, Array] = {}
-        self._scalars = np.zeros(len(_SCALARS))
+        self._scalars = Numbers(_SCALARS)
         self._ends = np.zeros((2, 3))
         self._state_covariance = np.zeros((3, 3))
         self._velocity = np.zeros(3)
         self._noise = np.zeros((3, 3))
         self._pose = np.zeros((4, 3))
-        self._results: list[Array] = [np.zeros(12), np.zeros_like(self._window.direct[0]), np.zeros((4, 3))]
-        arguments = [self._velocity, self._noise, self._pose, self._ends, self._state_covariance, self._scalars]
+        self._results: list[Array] = [np.zeros((6, 2)), np.zeros_like(self._window.direct[0]), np.zeros((4, 3))]
+        arguments = [self._velocity, self._noise, self._pose, self._ends, self._state_covariance, self._scalars.vector]
         self._kernel = Kernel(_doppler_function(), arguments, self._results)
 
     def set_mount(self, mount: Mount) -> None:
         position = self._profile.lever_arm(self._profile.sensors[mount.radar])
         self._poses[mount.radar] = np.vstack((from_euler(mount.roll, mount.pitch, mount.yaw).T, position))
 
-    def compare(self, fit: ScanFit, mount: Mount, errors: RadarErrors, doubts: tuple[float, ...]) -> list[Candidate]:
-        """`doubts`: the deviations in direction and time that earlier scans gave the estimate; the noise scales."""
-        window = self._window
-        (step, when) = self._window.locate(fit.stamp_ns)
-        inputs = window.inputs[step + 1]
-        index = window.input_index
-        tilting = self._profile.imu.tilt_rates and inputs.item(index["gyro_x_age"]) < STALE_S
-        rates = (inputs[index["gyro_x"]], inputs[index["gyro_y"]]) if tilting else (0.0, 0.0)
-        has_gyro = inputs.item(index["gyro_z_age"]) < STALE_S
-        vx, vy, yaw_rate, ax, ay = window.states[step].take(self._states).tolist()
-        sensor = self._sensors[fit.radar]
-        delay_std = errors.delay.std * self._profile.has_accelerometer  # without one, the radars set the time
-        own = (mount.yaw_std, mount.pitch_std, *sensor.shared_noise, has_gyro, *errors.gain)
-        self._scalars[:] = (when, *rates, ax, ay - yaw_rate * vx, *doubts, *own, delay_std)
+    def allow_for(self, mount_std: float, delay_std: float) -> None:
+        """The errors of direction and of time that earlier scans have given the estimate."""
+        self._scalars.set(state_yaw_std=mount_std, state_delay_std=delay_std)
+
+    def compare(self, fit: ScanFit, mount: Mount, errors: RadarErrors, scales: ScanScales) -> list[Candidate]:
+        step, when = self._window.locate(fit.stamp_ns)
+        vx, vy, yaw_rate, ax, ay = self._window.states[step].take(self._states).tolist()
+        sensor = self._profile.sensors[fit.radar]
+        self._read_the_gyros(step)
+        self._scalars.set(
+            when=when,
+            ax=ax,
+            ay=ay - yaw_rate * vx,
+            yaw_std=mount.yaw_std,
+            pitch_std=mount.pitch_std,
+            gain=errors.gain.value,
+            gain_std=errors.gain.std,
+            delay_std=errors.delay.std * self._profile.has_accelerometer,  # without one, the radars set the time
+            **scales._asdict(),
+            **sensor.shared_noise._asdict(),
+        )
         self._pose[:] = self._poses[fit.radar]
-        self._ends[:] = window.states[step : step + 2, :3]
+        self._ends[:] = self._window.states[step : step + 2, :3]
+        self._state_covariance[:] = self._covariance[:3, :3]
         if is_speed(sensor, fit):  # it measures along the direction of travel, whichever that is
             x, y, _ = self._pose[3].tolist()
             travel = complex(vx - yaw_rate * y, vy + yaw_rate * x)
             self._pose[:3] = from_euler(0, 0, phase(travel) * (abs(travel) > _DIRECTED_MPS)).T
-        self._state_covariance[:] = self._covariance[:3, :3]
-        candidates = []
-        (summary, terms, information) = self._results
-        for motion in fit.motions:
-            self._velocity[:] = motion.velocity
-            self._noise[:] = motion.covariance
-            self._kernel.run()
-            nis, rms, x, y, expected_x, expected_y, *stds = summary.tolist()
-            sizes = (nis, rms, [x - expected_x, y - expected_y], stds[:2], stds[2:4], stds[4:])
-            velocities = ((x, y), (expected_x, expected_y))
-            candidates.append(
-                Candidate(
-                    *sizes,
-                    *velocities,
-                    terms.copy(),
-                    information.copy(),
-                    motion.inliers,
-                    (ax + yaw_rate * vy, ay - yaw_rate * vx),
-                )
-            )
-        return candidates
+        rate = (ax + yaw_rate * vy, ay - yaw_rate * vx)
+        return [self._candidate(motion, rate) for motion in fit.motions]
+
+    def _read_the_gyros(self, step: int) -> None:
+        inputs = self._window.inputs[step + 1]
+        index = self._window.input_index
+        tilting = self._profile.imu.tilt_rates and inputs.item(index["gyro_x_age"]) < STALE_S
+        self._scalars.set(
+            roll_rate=tilting * inputs.item(index["gyro_x"]),
+            pitch_rate=tilting * inputs.item(index["gyro_y"]),
+            has_gyro=inputs.item(index["gyro_z_age"]) < STALE_S,
+        )
+
+    def _candidate(self, motion: Motion, rate: tuple[float, float]) -> Candidate:
+        self._velocity[:] = motion.velocity
+        self._noise[:] = motion.covariance
+        self._kernel.run()
+        summary, terms, information = self._results
+        (nis, rms), (x, y), (expected_x, expected_y), claimed_std, innovation_std, noise_std = summary.tolist()
+        return Candidate(
+            nis=nis,
+            innovation_rms=rms,
+            innovation=[x - expected_x, y - expected_y],
+            claimed_std=claimed_std,
+            innovation_std=innovation_std,
+            noise_std=noise_std,
+            measured=(x, y),
+            predicted=(expected_x, expected_y),
+            terms=terms.copy(),
+            information=information.copy(),
+            inliers=motion.inliers,
+            rate=rate,
+        )
 
 
 def _scaled(covariance: Expr, x: Expr, y: Expr) -> Expr:
@@ -160,7 +189,7 @@ def _doppler_function() -> ca.Function:
     summary = ca.vertcat(nis, rms, measured[:2], predicted[:2], *(ca.sqrt(ca.diag(one)[:2]) for one in covariances))
 
     repeated = yaw_covariance(measured, s.yaw_std) * _SCANS_PER_MOUNT_ERROR * ramp(s.yaw_std, *_CALIBRATED)
-    weighted = jacobian.T @ ca.inv(_scaled(own, s.lasting_x, s.lasting_y) + mount + repeated)
+    weighted = jacobian.T @ ca.inv(_scaled(own, s.correlated_x, s.correlated_y) + mount + repeated)
     information = ca.horzcat(weighted @ jacobian, weighted @ (measured - offset))
     # While a gyro measures the yaw rate, scans leave it alone: a tiny difference between two mounts
     # would pass for a gyro bias.

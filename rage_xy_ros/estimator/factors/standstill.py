@@ -14,7 +14,7 @@ _STILL_MPS = 0.08
 _STILL_RAD_S = 0.03
 _STILL_MPS2 = 0.3
 _STILL_WHEELS_RAD_S = 0.4
-_CREEP = 5.0  # times the radars' lasting error, since it is the same in every step
+_CREEP = 5.0  # times the radars' correlated error, since it is the same in every step
 _ROCKING = {"vx": 0.02, "vy": 0.02, "yaw_rate": 0.002}  # m/s and rad/s: the body moves on its tyres
 # A tyre that carries no lateral force does not slip sideways, on any surface but ice.
 _FORCE_FREE_MPS2 = (1.0, 0.5)  # the lateral acceleration from which that starts to hold, and holds in full

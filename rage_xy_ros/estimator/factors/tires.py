@@ -98,8 +98,8 @@ class Tires(CarFactor):
             new[f"lagged_grip_{axle}"] = lagged
             new[f"off_curve_{axle}"] = 0.0  # for a hypothesis to move
             new[f"tire_innovation_{axle}"] = self.low_pass(old[f"tire_innovation_{axle}"], grip - lagged, _INNOVATION_S)
-            new[f"lasting_innovation_{axle}"] = self.low_pass(
-                old[f"lasting_innovation_{axle}"], grip - lagged, _VIBRATION_S
+            new[f"smooth_innovation_{axle}"] = self.low_pass(
+                old[f"smooth_innovation_{axle}"], grip - lagged, _VIBRATION_S
             )
             new[f"grip_{axle}"] = self.low_pass(old[f"grip_{axle}"], new.rolling * grip, _GRIP_S)
             self._weigh(node, axle, grip, curve[2])
@@ -213,7 +213,7 @@ class Tires(CarFactor):
             innovation = x[f"fy_{axle}"] / load - tire.relaxed(
                 u[f"lagged_grip_{axle}"], steady, u[f"lag_{axle}"], self.dt
             )
-            vibration = self.low_pass(innovation - u[f"lasting_innovation_{axle}"], 0, _VIBRATION_S) * load
+            vibration = self.low_pass(innovation - u[f"smooth_innovation_{axle}"], 0, _VIBRATION_S) * load
             most = _VIBRATION_STDS * solution.std(x[f"fy_{axle}"])
             yield f"fy_{axle}", x[f"fy_{axle}"] - u.rolling * self.uses("learning_apart") * clip(vibration, -most, most)
             curve = curve_outputs(self.profile, solution, axle)

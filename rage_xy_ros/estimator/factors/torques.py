@@ -29,7 +29,7 @@ _USUAL_STDS = 3.0  # that is so many deviations
 _IMBALANCE_S = 0.05  # smooths the accelerometer
 _STEADY_S = 0.3  # outlasts a gear shift
 _SUSPECT_SHARE = 2.0  # times the braking, so that none is in dispute without it
-_DOUBT_S = 1.0  # after such an excess, or wheels that slip, for which the estimated gains may still be wrong
+_SUSPECT_S = 1.0  # after such an excess, or wheels that slip, for which the estimated gains may still be wrong
 _CUT = 0.4  # share of the drive; if more is missing, a limiter or traction control has cut it, and the map is right
 # The errors of the balance that do not average out.
 _WIND = 0.012  # share of the weight
@@ -135,8 +135,8 @@ class Torques(CarFactor):
         spinning = (new.imbalance < 0) * (new.accel_x > 0) * (not self.car.undriven)
         new.against_accelerometer = (new.torque_excess > 0) * (1 - locking) * (1 - spinning)
         vague = of_gains > _USUAL_IMBALANCE * self.weight * self.radius
-        doubted = ca.fmax(ca.fmax(new.torque_excess, new.worst_wheel_gap) > 0, vague)
-        new.drivetrain_doubt = ca.fmax(self.low_pass(old.drivetrain_doubt, 0, _DOUBT_S), doubted)
+        suspected = ca.fmax(ca.fmax(new.torque_excess, new.worst_wheel_gap) > 0, vague)
+        new.drivetrain_suspect = ca.fmax(self.low_pass(old.drivetrain_suspect, 0, _SUSPECT_S), suspected)
         node.report("drivetrain", _USUAL_STDS * new.imbalance / usual, present, new.torque_excess == 0)
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:

@@ -173,7 +173,7 @@ class GripFilter:
     def published(self, cell: int | None) -> list[float]:
         """The values of `curves.IDENTIFIED`, in this cell."""
         self.road.cell = cell
-        (grip, share) = self.road.here()
+        grip, share = self.road.here()
         stds = np.sqrt(self._variances(self.road.local)).tolist()
         of_slopes = exp(self.state.mean.item(self.road.slope))
         found = list[float]()

@@ -80,7 +80,7 @@ class Road:
         self._laid = min(max(self._laid, route.first), route.end)
         for cell in range(self._laid, route.end):
             k = cell - route.first
-            (before, place) = self._places(np.array([cell - 1, cell]))
+            before, place = self._places(np.array([cell - 1, cell]))
             alike = exp((route.starts[k - 1] - route.starts[k]) / _PATCH_M) if k else 0.0
             state.follow(place, before, alike, _CELL_STD**2 * (1 - alike**2))
         self._laid = route.end

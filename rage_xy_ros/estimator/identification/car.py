@@ -79,10 +79,10 @@ class CarIdentification:
         self._confirmed.fill(0)
         self._publish()
 
-    def set_mass(self, mass_kg: float) -> None:
+    def set_mass(self, mass_kg: float, added_std_kg: float = 0.0) -> None:
         """As well known as the profile's, and in place of all that was learned of it."""
         self.filter["mass"] = self.filter.prior("mass")
-        self.filter["added_mass"] = Learned(self.filter.prior("added_mass").value, 0.0)
+        self.filter["added_mass"] = Learned(self.filter.prior("added_mass").value, added_std_kg)
         self.add_mass(mass_kg - self.filter["mass"].value - self.filter["added_mass"].value)
         self._publish()
 

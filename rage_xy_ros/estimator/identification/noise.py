@@ -11,9 +11,9 @@ from statistics import median
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.samples import CRAWL_MPS, SECOND
 from rage_xy_ros.estimator.factors.motion import ADAPTED_BY_SCANS, RADAR_SCATTER
-from rage_xy_ros.estimator.factors.radar import Candidate
+from rage_xy_ros.estimator.factors.radar import Candidate, ScanScales
 from rage_xy_ros.models.noise import NoiseScale
-from rage_xy_ros.models.radar import LASTING_SCANS
+from rage_xy_ros.models.radar import CORRELATED_SCANS
 from rage_xy_ros.models.smooth import clip
 from rage_xy_ros.solver.problem import Problem
 
@@ -24,11 +24,11 @@ _FALL = 0.04  # two seconds down
 _ACCEPTED_SHARE = 0.1
 _BIAS_SHARE = 0.03
 _NIS_SHARE = 0.05
-_LASTING_SHARE = 0.1  # of its error: over half a second
+_CORRELATED_SHARE = 0.1  # of its error: over half a second
 _STANDING_SHARE = 0.005  # and ten seconds, which is its mount's
-_MEAN_SCANS = 2 / _LASTING_SHARE - 1  # by which that mean divides the variance of white noise
-_LASTING_RISE = 0.05
-_LASTING_FALL = 0.01
+_MEAN_SCANS = 2 / _CORRELATED_SHARE - 1  # by which that mean divides the variance of white noise
+_CORRELATED_RISE = 0.05
+_CORRELATED_FALL = 0.01
 _WORST_MPS = 0.25  # a radar that scatters more than that is faulty, and the gate must still reject it
 _NEAR_MISS_MPS = 3 * _WORST_MPS  # a rejected scan that is no further out may show noise
 _SURPRISE = 4.0  # deviations
@@ -47,12 +47,12 @@ class _MeasurementNoise:
 
     def __init__(self) -> None:
         self._single = NoiseScale(_RISE, _FALL, 0.0)
-        self._mean = NoiseScale(_LASTING_RISE, _LASTING_FALL, 0.0)
+        self._mean = NoiseScale(_CORRELATED_RISE, _CORRELATED_FALL, 0.0)
         self._recent = self._standing = 0.0
         self.usual_weight = 0.0  # one over the variance that it claims
         self.scale = 1.0  # of one scan's error
-        self.lasting = 1.0  # of white noise that would leave the same error in a mean of scans
-        self.lasting_mps = 0.0  # what is left in that mean, beyond the claimed noise
+        self.correlated = 1.0  # of white noise that would leave the same error in a mean of scans
+        self.correlated_mps = 0.0  # what is left in that mean, beyond the claimed noise
         self.bias = 0.0  # of its innovations, in deviations, from its mount's error
 
     def add(self, axis: int, scan: Candidate, others: "list[_Radar]") -> None:
@@ -67,13 +67,13 @@ class _MeasurementNoise:
         most = max(_WORST_MPS / claimed_std, 2.0)
         error = clip(error, -2 * most, 2 * most)
         self._standing += _STANDING_SHARE * (error - self._standing)
-        self._recent += _LASTING_SHARE * (error - self._standing - self._recent)
+        self._recent += _CORRELATED_SHARE * (error - self._standing - self._recent)
         self._single.update(error**2)
         self._mean.update(self._recent**2 * _MEAN_SCANS)
         self.scale = min(self._single.on_std, most)
-        self.lasting = max(self._mean.on_std, self._single.on_std)
-        self.usual_weight += _LASTING_SHARE * (claimed_std**-2 - self.usual_weight)  # so vague scans count little
-        self.lasting_mps = sqrt((self._mean.on_variance - 1) / _MEAN_SCANS / max(self.usual_weight, claimed_std**-2))
+        self.correlated = max(self._mean.on_std, self._single.on_std)
+        self.usual_weight += _CORRELATED_SHARE * (claimed_std**-2 - self.usual_weight)  # so vague scans count little
+        self.correlated_mps = sqrt((self._mean.on_variance - 1) / _MEAN_SCANS / max(self.usual_weight, claimed_std**-2))
 
 
 class _Radar:
@@ -108,7 +108,7 @@ class _ProcessNoise:
         return bool(before < 0)
 
     def add(self, stamp_ns: int, innovation: float, own: _MeasurementNoise, scales: list[float]) -> None:
-        """`innovation` is in deviations. `scales` are those of all radars' lasting errors."""
+        """`innovation` is in deviations. `scales` are those of all radars' correlated errors."""
         own.bias += _BIAS_SHARE * (innovation - own.bias)
         history = self._history
         learned = self._learned
@@ -147,16 +147,15 @@ class ScanNoise:
             radar.accepted = 1.0
             radar.road_ns = -inf
 
-    def scales(self, name: str) -> tuple[float, ...]:
-        """Along x and y, for the gate; and the same for the weight."""
+    def scales(self, name: str) -> ScanScales:
         x = self._radars[name].x
         y = self._radars[name].y
         shared = (self._window.learned.item(self._scatter) / 2) ** 2 * _MEAN_SCANS
-        return (
-            x.scale,
-            y.scale,
-            sqrt(x.lasting**2 + shared * x.usual_weight),
-            sqrt(y.lasting**2 + shared * y.usual_weight),
+        return ScanScales(
+            scale_x=x.scale,
+            scale_y=y.scale,
+            correlated_x=sqrt(x.correlated**2 + shared * x.usual_weight),
+            correlated_y=sqrt(y.correlated**2 + shared * y.usual_weight),
         )
 
     def weight(self, name: str) -> float:
@@ -182,12 +181,12 @@ class ScanNoise:
 
     def _adapt_process(self, radar: _Radar, stamp_ns: int, recent: list[_Radar]) -> None:
         # Radars of one make share errors as large as those that set them apart, along whichever axis the scene has it.
-        scatter = median([hypot(one.x.lasting_mps, one.y.lasting_mps) for one in recent])
+        scatter = median([hypot(one.x.correlated_mps, one.y.correlated_mps) for one in recent])
         # At a crawl the scene does not change, so neither does a scan's error.
-        standing = 2 * min([std for one in recent for std in one.road.noise_std]) / sqrt(LASTING_SCANS)
+        standing = 2 * min([std for one in recent for std in one.road.noise_std]) / sqrt(CORRELATED_SCANS)
         standing /= 1 + (radar.road.measured[0] / CRAWL_MPS) ** 2
         self._window.learned[self._scatter] = min(hypot(scatter, standing), _WORST_MPS)
-        (x, y) = radar.road.innovation
-        (x_std, y_std) = radar.road.innovation_std
-        self._axes[0].add(stamp_ns, x / x_std, radar.x, [one.x.lasting for one in recent])
-        self._axes[1].add(stamp_ns, y / y_std, radar.y, [one.y.lasting for one in recent])
+        x, y = radar.road.innovation
+        x_std, y_std = radar.road.innovation_std
+        self._axes[0].add(stamp_ns, x / x_std, radar.x, [one.x.correlated for one in recent])
+        self._axes[1].add(stamp_ns, y / y_std, radar.y, [one.y.correlated for one in recent])

@@ -23,13 +23,13 @@ class SignalFindings:
         self._profile = profile
         self._health = health
         self.last: dict[str, Diagnosis] = {}  # on each signal that has had one
-        self._doubted: set[str] = set()
+        self._suspects: set[str] = set()
 
     def report(self, diagnoses: Diagnoses, failed: set[str], now_ns: int) -> None:
         """Those that have only `failed` a check are not blamed: a model that is out of its range fails so too."""
         if failed:
-            self._doubted |= failed
-            detail = f"at times these did not fit the other signals: {', '.join(sorted(self._doubted))}"
+            self._suspects |= failed
+            detail = f"at times these did not fit the other signals: {', '.join(sorted(self._suspects))}"
             self._health.note("estimator", "doubt", detail, now_ns)
         reported = [one.diagnosis for one in diagnoses.active if one.is_reported]
         cleared = diagnoses.take_overturned()

@@ -50,7 +50,7 @@ class ForceReasons(NamedTuple):
     traction_status: str = ""
 
 
-class _Doubt(NamedTuple):
+class _Objection(NamedTuple):
     reason: str
     lowers: tuple[int, ...]
     hold_ns: int = 0
@@ -81,19 +81,19 @@ class ForceStatus:
         self.reasons = ForceReasons()
 
     def grade(
-        self, e: Estimate, doubted: Set[str], of_faults: list[float], culprit: Callable[[int], str], values: list[Any]
+        self, e: Estimate, suspects: Set[str], of_faults: list[float], culprit: Callable[[int], str], values: list[Any]
     ) -> None:
         """Writes the statuses into the last solve's `values`, and NaN for what lacks a signal.
 
         `of_faults` is what faults add to each protected output's level, and `culprit` names the worst for one.
         """
-        for doubt in (*self._bounds(e, of_faults, culprit), *self._misfits(e)):
-            for kind in doubt.lowers:
-                self._held[kind] = doubt.reason, max(self._held[kind][1], e.stamp_ns + doubt.hold_ns)
+        for objection in (*self._bounds(e, of_faults, culprit), *self._misfits(e)):
+            for kind in objection.lowers:
+                self._held[kind] = objection.reason, max(self._held[kind][1], e.stamp_ns + objection.hold_ns)
         reasons = [reason * (e.stamp_ns <= until_ns) for reason, until_ns in self._held]
         for kind, inputs in enumerate(self._inputs):
-            if not inputs.isdisjoint(doubted):
-                reasons[kind] = f"silent or in doubt: {', '.join(sorted(inputs & doubted))}"
+            if not inputs.isdisjoint(suspects):
+                reasons[kind] = f"silent or suspect: {', '.join(sorted(inputs & suspects))}"
         modelled = self._modelled
         needed = self._needed
         given = [modelled[k] and all(self._input(f"{name}_age") < STALE_S for name in needed[k]) for k in (0, 1)]
@@ -108,40 +108,40 @@ class ForceStatus:
                 values[place] = nan
         self.reasons = ForceReasons._make(reasons)
 
-    def _bounds(self, e: Estimate, of_faults: list[float], culprit: Callable[[int], str]) -> Iterator[_Doubt]:
+    def _bounds(self, e: Estimate, of_faults: list[float], culprit: Callable[[int], str]) -> Iterator[_Objection]:
         most_std = _FORCE_LIMIT * max(self._weight, self._input("fz_f") + self._input("fz_r"))
         most_slip = max(_SLIP_LIMIT, _SLIP_SHARE * abs(e.alpha_f)) if e.vx > CRAWL_MPS else inf
         if max(e.fy_f_std, e.fy_r_std) > most_std:
-            yield _Doubt("the lateral forces are uncertain", _ACROSS)
+            yield _Objection("the lateral forces are uncertain", _ACROSS)
         if max(e[place] for place in self._driven_stds) > most_std:
-            yield _Doubt("the longitudinal forces are uncertain", _ALONG)
+            yield _Objection("the longitudinal forces are uncertain", _ALONG)
         if sum(map(self._input, ("steer_std", "frozen_steer_error", "steer_jump"))) > most_slip:
-            yield _Doubt("the steering angle is uncertain", (LATERAL,))
+            yield _Objection("the steering angle is uncertain", (LATERAL,))
         for output, (name, error) in enumerate(zip(self._protected, of_faults, strict=True)):
             if name[0] != "v" and error > (most_slip if name[0] == "a" else _FORCE_LIMIT * self._weight):
-                yield _Doubt(culprit(output), _ALONG if name.startswith("fx") else _ACROSS)
+                yield _Objection(culprit(output), _ALONG if name.startswith("fx") else _ACROSS)
 
-    def _misfits(self, e: Estimate) -> Iterator[_Doubt]:
+    def _misfits(self, e: Estimate) -> Iterator[_Objection]:
         """Gross ones, whose models have lost their weight in the window, so that no column shows them."""
         if self._input("steer_excess") > _SLIP_LIMIT / 2:
             hold_ns = round(_CORNER_NS * min(self._input("steer_excess_s") / BUMP_S, 1))
-            yield _Doubt("the front tyres' force does not fit the steering angle", (LATERAL,), hold_ns)
+            yield _Objection("the front tyres' force does not fit the steering angle", (LATERAL,), hold_ns)
         # In an engine cut, the acceleration gives the force.
         unexplained = self._input("unexplained_torque") * (not self._input("engine_cut"))
         if unexplained > _TORQUE_EXCESS * self._weight or self._input("disputed_force") > _FORCE_LIMIT * self._weight:
             # One wheel may have all that is missed. That turns the car, and so moves lateral force between the axles.
             lowers = _ALONG + _ACROSS * (unexplained > _FORCE_LIMIT * self._weight)
-            yield _Doubt("the drive and brake torques do not explain the acceleration", lowers, _HOLD_NS)
+            yield _Objection("the drive and brake torques do not explain the acceleration", lowers, _HOLD_NS)
         for axle in self._differentials:
             if abs(self._input(f"wheels_apart_{axle}")) > _WHEELS_APART:
                 reason = f"the {AXLES[axle]} wheel speeds differ by more than tyre slip explains"
-                yield _Doubt(reason, (LATERAL, *_ALONG), _HOLD_NS)
+                yield _Objection(reason, (LATERAL, *_ALONG), _HOLD_NS)
         for axle, word in AXLES.items():
             # A load that the profile leaves open, as by unknown downforce, scatters the points of a sound tyre too.
             of_load = self._input(f"fz_model_error_{axle}") / _USUAL_LOAD_ERROR
             if (rms := self._input(f"curve_rms_{axle}")) > CURVE_RMS * max(of_load, 1):
                 self._health.note(f"tires_{word}", "misfit", _NO_FIT.format(rms), e.stamp_ns)
-                yield _Doubt("a tyre curve does not fit the slip angles and forces", _ACROSS)
+                yield _Objection("a tyre curve does not fit the slip angles and forces", _ACROSS)
 
     def _input(self, name: str) -> float:
         """0 on a rig that lacks it."""

@@ -106,8 +106,8 @@ class Grader:
         values[_STATUS] = status
         values[_LEVEL] = level.error
         values[_LIMIT] = limit
-        doubted = self._signals.doubted | self._signals.silent
-        self.forces.grade(estimate, doubted, protection.of_faults.tolist(), self._culprit, values)
+        suspects = self._signals.suspects | self._signals.silent
+        self.forces.grade(estimate, suspects, protection.of_faults.tolist(), self._culprit, values)
 
     def _culprit(self, output: int) -> str:
         fault = self._hypotheses[self._protection.culprit(output)]

@@ -125,7 +125,7 @@ class RadarGate:
         """The motion in a scan that is the road, if any."""
         name = fit.radar
         stamp_ns = fit.stamp_ns
-        (wheel_speed, has_velocity, _) = others
+        wheel_speed, has_velocity, _ = others
         if self._leaves_vy_open(fit):
             self.speed_only.add(name)
         else:
@@ -219,7 +219,7 @@ class RadarGate:
         return agrees_with_wheels(hypot(*scan.measured), hypot(*scan.predicted))
 
     def _is_blamed(self, scan: Candidate, others: Witnesses, stamp_ns: int) -> bool:
-        """Where the IMU is in doubt, or most radars and the wheels agree, it is the estimate that is at fault."""
+        """Where the IMU is suspect, or most radars and the wheels agree, it is the estimate that is at fault."""
         apart = [abs(velocity[0] - (others.wheel_speed or 0)) for velocity in (scan.measured, scan.predicted)]
         wheels_agree = others.wheel_speed is not None and apart[0] < apart[1] + SAME_MPS
         return not (others.imu_suspect or (wheels_agree and self.in_conflict(stamp_ns)))

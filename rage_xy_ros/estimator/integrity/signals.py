@@ -20,7 +20,7 @@ from rage_xy_ros.solver.problem import Problem
 
 _LAG_NS = SECOND // 10  # a signal window ends so long ago that its scans have come
 _RATE_EVERY_NS = SECOND // 2  # rates are counted over seconds
-_DOUBT_NS = SECOND // 2  # after a failure: the estimate takes about that long to forget a bad signal
+_SUSPECT_NS = SECOND // 2  # after a failure: the estimate takes about that long to forget a bad signal
 # No car does more, whatever the other sensors say.
 _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "throttle": 1.2}
 _RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5, "torque": 3e4}
@@ -55,7 +55,7 @@ class SignalMonitor:
         self._due_ns = now_ns + EVERY_NS + _LAG_NS
         self._rated_ns = now_ns
         self._started_ns = now_ns
-        self._lives = {name: LifeCycle(round(STALE_S * SECOND), _DOUBT_NS) for name in COLUMNS}
+        self._lives = {name: LifeCycle(round(STALE_S * SECOND), _SUSPECT_NS) for name in COLUMNS}
         self._sort(now_ns)
 
     def reset(self) -> None:
@@ -68,7 +68,7 @@ class SignalMonitor:
         """By the phases of their life cycles. The radars as a whole stay in use, since nothing could replace them."""
         phases = {name: life.phase(now_ns) for name, life in self._lives.items()}
         self.silent = {name for name in self._needed if not self._lives[name].is_live(now_ns)}
-        self.doubted = self.slow | {name for name in phases if phases[name] not in (Phase.SOUND, Phase.SILENT)}
+        self.suspects = self.slow | {name for name in phases if phases[name] not in (Phase.SOUND, Phase.SILENT)}
         failing = {name for name in phases if phases[name] is Phase.FAILING}
         # A tilt gyro has carried gravity off before its check fails, so one failure counts.
         failing |= {name for name in _TILT_GYROS if phases[name] is Phase.SUSPECT}
@@ -103,7 +103,7 @@ class SignalMonitor:
                 detail = f"reads {value:.4g}, which no car does; check its unit and {key}"
                 self._health.note(name, "out_of_range", detail, now_ns)
                 self._lives[name].fails(now_ns)
-                self.doubted.add(name)
+                self.suspects.add(name)
         return [sample for sample in samples if sample not in refused] if refused else samples, refused
 
     def review(self, now_ns: int, speed: float | None, imu_suspected: bool) -> list[int]:

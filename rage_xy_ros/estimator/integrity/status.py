@@ -67,11 +67,11 @@ class MotionStatus:
             return Term(0.0, "")
         if hypot(e.vx, e.vy) < _AT_REST_MPS and not self._shows_rest(e):
             self._unsteady_ns = e.stamp_ns
-        if self.doubts_rest(e.stamp_ns):
+        if self.rest_is_suspect(e.stamp_ns):
             return Term(_ANY_SPEED_MPS, AT_REST if self._profile.radars else "nothing confirms that the car is at rest")
         return Term(2 * max(-e.vx, 0.0), REVERSING)
 
-    def doubts_rest(self, now_ns: int) -> bool:
+    def rest_is_suspect(self, now_ns: int) -> bool:
         return 0 <= now_ns - self._unsteady_ns < _QUIET_NS
 
     def _shows_rest(self, e: Estimate) -> bool:

@@ -62,7 +62,7 @@ class Supervisor:
     def gate(self, fit: ScanFit, candidates: list[Candidate], step: int) -> Candidate | None:
         """The motion in a scan that is the road, if any."""
         then = self._wheel_speed(step + 1)
-        imu_suspect = not self.signals.doubted.isdisjoint(IMU_SIGNALS)
+        imu_suspect = not self.signals.suspects.isdisjoint(IMU_SIGNALS)
         others = Witnesses(self._wheel_speed(-1) if then is None else then, self.has_velocity, imu_suspect)
         road = self.radars.gate(fit, candidates, others)
         against = road is None and self.radars.contradicts_estimate(fit, candidates, others)
@@ -102,7 +102,7 @@ class Supervisor:
         wheel_speed = self._wheel_speed(-1)
         self._at_rest = self.radars.at_rest(now_ns, otherwise=wheel_speed == 0)
         vx = self._window.states.item(-1, 0)
-        may_be_moving = not self.radars.seen_moving and self.grader.motion.doubts_rest(now_ns)
+        may_be_moving = not self.radars.seen_moving and self.grader.motion.rest_is_suspect(now_ns)
         speed = vx if self.has_velocity and not may_be_moving else None
         if newly_excluded := self.signals.review(now_ns, speed, self._suspects_imu):
             self._window.refuse_channels(newly_excluded)
@@ -119,7 +119,7 @@ class Supervisor:
     def _review_imu(self, now_ns: int) -> None:
         """As a whole, against the velocity sensors."""
         apart = self._suspects_imu or self.radars.in_conflict(now_ns)
-        failed = apart or not self.signals.doubted.isdisjoint(IMU_SIGNALS)
+        failed = apart or not self.signals.suspects.isdisjoint(IMU_SIGNALS)
         self._imu.judge(now_ns, failed, excluded=not self.signals.excluded.isdisjoint(IMU_SIGNALS))
         self._imu_suspected_ns = now_ns if self._suspects_imu else self._imu_suspected_ns
         lately = 0 <= now_ns - self._imu_suspected_ns < SETTLING_NS
@@ -140,9 +140,9 @@ class Supervisor:
 
     def conditions(self, estimate: Estimate) -> Conditions:
         sound = self.grader.velocity_sound
-        (imu_error_x, imu_error_y) = self.grader.imu_errors
+        imu_error_x, imu_error_y = self.grader.imu_errors
         return Conditions(
-            learning=sound and not self.signals.doubted and not abs(estimate.alpha_r) > _SLIDE_RAD,
+            learning=sound and not self.signals.suspects and not abs(estimate.alpha_r) > _SLIDE_RAD,
             radars_confirm=sound and not self._suspects_imu,
             radars_at_rest=self._at_rest,
             speed_std=estimate.vx_std,

@@ -127,7 +127,7 @@ class FitResult:
         imu = self._profile.imu
         mounted = from_euler_deg(*self._profile.imu.rpy_deg)
         if self._late.is_sure:
-            (delay, std) = self._late.delay
+            delay, std = self._late.delay
             mapped = self._profile.signals
             yield _rounded("imu.time_offset_s", imu.time_offset_s - delay, std)
             for name in mapped.keys() - CAR_SIGNALS:
@@ -227,7 +227,7 @@ class FitResult:
 
     def _brakes(self, train: Drivetrain, grown: float) -> Iterator[Setting]:
         """One gain serves both axles until the driving has shown that they differ."""
-        (overall, std) = self._known["brake_gain"]
+        overall, std = self._known["brake_gain"]
         ratio = self._known.get(BRAKE_RATIO, Learned(1.0, 0.0))
         differ = BRAKE_RATIO in self._observed and abs(ratio.value - 1) > ratio.std
         keys = {"f": "brake_gain_nm_pa", "r": "brake_gain_rear_nm_pa"}

@@ -67,7 +67,7 @@ def _settings(profile: Profile, cause: Cause) -> Settings:
 
 
 def _of_the_imu(profile: Profile, cause: Cause) -> Settings:
-    (kind, signals, value) = cause
+    kind, signals, value = cause
     imu = profile.imu
     mounted = from_euler_deg(*imu.rpy_deg)
     if kind in (Kind.SCALE, Kind.FLIPPED):

@@ -86,8 +86,8 @@ class Survey:
 
     def pose(self, frame: str) -> Array | None:
         """4 x 4, from a frame to the body frame, if the static transforms connect the two."""
-        (root, pose) = self._to_root(frame)
-        (body_root, body) = self._to_root(self.body_frame)
+        root, pose = self._to_root(frame)
+        body_root, body = self._to_root(self.body_frame)
         connected = frame not in ("", self.body_frame) and root == body_root
         return np.asarray(np.linalg.inv(body) @ pose, dtype=float) if connected else None
 

@@ -1,4 +1,4 @@
-"""One run of the estimator for `rage-xy check`: its diagnoses, the parameters that it moved far, and its doubts."""
+"""One run of the estimator for `rage-xy check`: its diagnoses, the parameters that it moved far, and its statuses."""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
@@ -59,7 +59,7 @@ _LEFT_OUT = {"outlier", "disagrees", "at_rest", "no_road", "unplaced", "mount", 
 _NOTED = {*HARMLESS, "gap", "jump", "not_available"} - _LEFT_OUT  # no setting would remove them
 _REPORTED_ELSEWHERE = ("contradicted", "at_bound")
 _LEAST_USED = 0.5  # share of a radar's scans
-_MOST_DOUBTED = 0.25  # share of a run
+_MOST_SUSPECT = 0.25  # share of a run
 _MOST_UNCERTAIN = 0.6  # likewise
 _FORCES = {"lateral_status": "the lateral forces", "longitudinal_status": "the longitudinal forces"}
 
@@ -109,7 +109,7 @@ class Trial:
             faults = [*self._mounts(), *self._parameters(), *self._steering_ratio()]
         reported = {advice.subject for advice in faults}
         faults += [advice for advice in self._other_findings() if advice.subject not in reported]
-        return faults or ([] if explained else list(self._doubts()))
+        return faults or ([] if explained else list(self._lowered()))
 
     def _other_findings(self) -> Iterator[Advice]:
         profile = self._profile
@@ -190,18 +190,18 @@ class Trial:
             scale = profile.signals["steering"].scale / gain
             yield Advice(_RATIO_KEY, evidence, scale, std=abs(scale) * std / gain)
 
-    def _doubts(self) -> Iterator[Advice]:
+    def _lowered(self) -> Iterator[Advice]:
         total = self._reasons.total() or 1
-        doubts = Counter({reason: count for reason, count in self._reasons.items() if reason})
-        lasting = Counter({reason: count for reason, count in doubts.items() if not is_transient(reason)})
-        for reasons, most in ((lasting, _MOST_DOUBTED), (doubts, _MOST_UNCERTAIN)):
+        lowered = Counter({reason: count for reason, count in self._reasons.items() if reason})
+        distrusted = Counter({reason: count for reason, count in lowered.items() if not is_transient(reason)})
+        for reasons, most in ((distrusted, _MOST_SUSPECT), (lowered, _MOST_UNCERTAIN)):
             if reasons.total() > most * total:
-                share = f"{doubts.total() / total:.0%} of the estimates are not ok"
+                share = f"{lowered.total() / total:.0%} of the estimates are not ok"
                 straight = any(mount.confirmed_ns for mount in self._playback.mhe.mounts)
                 poor = "; the data are too poor: record some straight driving" * (not straight)
                 yield Advice("estimator", f"{share}, mostly because {reasons.most_common(1)[0][0]}{poor}")
                 break
         for name, reasons in self._forces.items():
-            if reasons.total() > _MOST_DOUBTED * total:
+            if reasons.total() > _MOST_SUSPECT * total:
                 share = f"{_FORCES[name]} are not ok in {reasons.total() / total:.0%} of the run"
                 yield Advice("estimator", f"{share}, mostly for this reason: {reasons.most_common(1)[0][0]}")

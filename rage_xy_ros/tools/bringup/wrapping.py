@@ -32,7 +32,7 @@ def wrap_advice(profile: Profile, samples: dict[str, list[Scan]]) -> Iterator[Ad
         given = [*radar.wrap_periods_mps, *{float(np.median(scan.period)) for scan in scans if len(scan.doppler)}]
         if all(any(abs(value - one) < _TOLERANCE_MPS + 3 * std for one in given) for value, std in periods):
             continue
-        (values, stds) = np.transpose(periods).tolist()
+        values, stds = np.transpose(periods).tolist()
         key = f"radars.{name}"
         unset = {"wrap_field": "", "wrap_periods_mps": []} if len(values) == 1 else {"wrap_field": ""}
         beside = {f"{key}.{other}": empty for other, empty in unset.items() if getattr(radar, other)}

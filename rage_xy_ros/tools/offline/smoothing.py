@@ -67,7 +67,7 @@ class Smoother:
         self._covariance = problem.covariance.copy()
         self._known = self._known_now()
         self._outputs = problem.outputs.copy()
-        (inputs, conditions, learned) = self._known
+        inputs, conditions, learned = self._known
         n = len(problem.states)
         arguments = [self._mean[:n], self._mean[n:], inputs, conditions, problem.outputs, self._covariance, learned]
         self._describe = Kernel(problem.formulation.outputs, arguments, [self._outputs])

@@ -93,7 +93,7 @@ class HealthSection:
         for parameter in estimated_parameters(self._results):
             name = parameter.name
             label = sentence(parameter.title)
-            (unit, scale) = unit_of(parameter)
+            unit, scale = unit_of(parameter)
             known = Learned(self._results[name][-1], self._results[f"{name}_std"][-1])
             off = known.value - parameter.initial
             outside = abs(off) > _OUTSIDE * parameter.std or parameter.is_at_bound(known.value)

@@ -108,7 +108,7 @@ def _filled(lines: list[Line], length: float) -> list[Line]:
 
 def _by_the_path(way: Way) -> list[Line]:
     closer = LoopCloser()
-    (_, rows) = np.unique(way.distance // 1, return_index=True)
+    _, rows = np.unique(way.distance // 1, return_index=True)
     for place, distance in zip(way.places[rows].tolist(), way.distance[rows].tolist(), strict=True):
         closer.add(place, distance)
     lines = [Line(at) for at in closer.crossings[:1]]

@@ -18,7 +18,7 @@ from rage_xy_ros.tools.simulation.scenery import Scenery, unit
 
 _IMU_AHEAD_M = 0.35
 _GHOSTS = 0.1
-_LASTING = 0.75  # share of a scan's error of direction that the next keeps
+_CORRELATION = 0.75  # share of a scan's error of direction that the next keeps
 _BIN_MPS = 0.08
 _CLOUD_FIELDS = ("x", "y", "z", "doppler", "wrap_period", "snr")
 
@@ -145,7 +145,7 @@ class Sensors:
         real = scenario.barriers
         # Real returns have heavy tails, weak ones are noisier, and a scan's error lasts into the next ones.
         snr = np.clip(30 - 10 * np.log10(distance) + (rng.normal(0, 4, count) if real else 0), 6, 40)
-        blur, kept = (10 ** ((16 - snr) / 50), _LASTING) if real else (1.0, 0.0)
+        blur, kept = (10 ** ((16 - snr) / 50), _CORRELATION) if real else (1.0, 0.0)
         doppler += rng.normal(0, 0.015) + blur * (0.05 if real else 0.07) * rng.standard_t(2.5 if real else 4, count)
         doppler = np.where(rng.random(count) < _GHOSTS, rng.uniform(-70, 70, count), doppler)
         self._turned[name] = turned = kept * self._turned[name] + rng.normal(0, 0.03 * (1 - kept**2) ** 0.5, 3)
@@ -164,8 +164,8 @@ class Sensors:
 
 
 def _velocity_at(position: Sequence[float], now: Moment) -> Array:
-    (p, q, r) = now.rates
-    (x, y, z) = position
+    p, q, r = now.rates
+    x, y, z = position
     return np.array([now.car.vx + q * z - r * y, now.vy + r * x - p * z, p * y - q * x])
 
 

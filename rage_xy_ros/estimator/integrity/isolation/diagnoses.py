@@ -1,4 +1,4 @@
-"""The active diagnoses: each follows lasting failures, is revised with more data, and is lifted once disproved."""
+"""The active diagnoses: each follows repeated failures, is revised with more data, and is lifted once disproved."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from rage_xy_ros.estimator.integrity.isolation.history import History, Mask
 from rage_xy_ros.estimator.integrity.isolation.search import Diagnosis, Search, Searching
 
 # In signal windows, ten to a second.
-_LASTING = 6  # failures for a diagnosis: a shift, a kerb or a flick is over sooner
+_REPEATED = 6  # failures for a diagnosis: a shift, a kerb or a flick is over sooner
 _URGENT = 2  # while the IMU does harm
 _PERSISTENT = 25  # failures, after which a diagnosis is given although it is unclear or names no simple cause
 _MEMORY = 50  # in which that many must lie
@@ -34,7 +34,7 @@ class ActiveDiagnosis:
     def is_reported(self) -> bool:
         """Until then its signals are excluded, for safety, but no finding blames them."""
         simple = self.diagnosis.is_clear and self.diagnosis.cause.kind is not Kind.ERRATIC
-        return self.failures >= (_LASTING if simple else _PERSISTENT)
+        return self.failures >= (_REPEATED if simple else _PERSISTENT)
 
 
 class Diagnoses:
@@ -92,7 +92,7 @@ class Diagnoses:
 
     def _judge(self, urgent: bool) -> None:
         failures = np.asarray((self._history.failing() & self.open).any(axis=1))
-        if failures.sum() < (_URGENT if urgent else _LASTING) or (self._wait > 0 and not urgent):
+        if failures.sum() < (_URGENT if urgent else _REPEATED) or (self._wait > 0 and not urgent):
             return
         self._wait = _RETRY
         lately = int(failures[-_MEMORY:].sum())
