@@ -129,9 +129,7 @@ class ForceStatus:
         # In an engine cut, the acceleration gives the force.
         unexplained = self._input("unexplained_torque") * (not self._input("engine_cut"))
         if unexplained > _TORQUE_EXCESS * self._weight or self._input("disputed_force") > _FORCE_LIMIT * self._weight:
-            # One wheel may have all that is missed. That turns the car, and so moves lateral force between the axles.
-            lowers = _ALONG + _ACROSS * (unexplained > _FORCE_LIMIT * self._weight)
-            yield _Objection("the drive and brake torques do not explain the acceleration", lowers, _HOLD_NS)
+            yield _Objection("the drive and brake torques do not explain the acceleration", _ALONG, _HOLD_NS)
         for axle in self._differentials:
             if abs(self._input(f"wheels_apart_{axle}")) > _WHEELS_APART:
                 reason = f"the {AXLES[axle]} wheel speeds differ by more than tyre slip explains"
