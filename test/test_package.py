@@ -131,11 +131,21 @@ def test_the_manual_names_every_key_and_column():
     for section in filter(is_dataclass, (vars(car) | vars(inputs) | vars(schema)).values()):
         for field in fields(section):
             assert not field.metadata.get("about") or f"`{field.name}`" in page, field.name
-    page = (ROOT / "docs" / "interfaces.md").read_text("utf-8")
+    page = (ROOT / "docs" / "results.md").read_text("utf-8")
     rows = re.search(r"^\| Columns of `estimates.csv`.*?\n\n", page, re.MULTILINE | re.DOTALL)[0].splitlines()
     named = {name for row in rows[2:-1] for name in columns_in(row.split("|")[1])}
     assert set(Estimate._fields) - named == set()
     assert {name for name in named - {"lap", *Estimate._fields} if "NAME" not in name} == set()
+
+
+def test_every_link_in_the_manual_leads_to_a_file_and_a_heading():
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings], page.name
 
 
 def test_the_method_page_points_at_real_code():

@@ -17,7 +17,7 @@ class Estimate(NamedTuple):
     """The newest state, at the centre of gravity, in SI units; x forward, y left, z up.
 
     NaN stands for a value that the sensors at hand cannot give. The fields are columns of
-    estimates.csv, and docs/interfaces.md describes them.
+    estimates.csv, and docs/results.md describes them.
     """
 
     stamp_ns: int

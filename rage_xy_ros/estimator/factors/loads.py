@@ -63,13 +63,26 @@ class Loads(CarFactor):
         height = self.profile.vehicle.assumption("cog_height_m")
         return height.std / height.value if height else _TRANSFER_STD
 
-    def _loads(self, known: Any, vx: Expr, ax: Expr, az: Expr, prefix: str = "applied_") -> tuple[Expr, Expr]:
-        """With no `prefix`, for the mass and its place as their filter has them."""
-        mass = known.applied_mass if prefix else known.mass + known.added_mass
-        car = replace(self.car, mass_kg=mass, lift_area_front_m2=known.lift_area_f, lift_area_rear_m2=known.lift_area_r)
-        front, rear = vehicle.axle_loads(car, vx, ax, az)
-        shifted = known[f"{prefix}weight_shift"] * mass * az
+    def _loads(self, known: Any, vx: Expr, ax: Expr, az: Expr) -> tuple[Expr, Expr]:
+        areas = {"lift_area_front_m2": known.lift_area_f, "lift_area_rear_m2": known.lift_area_r}
+        front, rear = vehicle.axle_loads(replace(self.car, mass_kg=known.applied_mass, **areas), vx, ax, az)
+        shifted = known.applied_weight_shift * known.applied_mass * az
         return front + shifted, rear - shifted
+
+    def _cells_sum(self, s: SettledStep, axle: str) -> Expr:
+        """What they should read. It is linear in the slow parameters, and must stay so.
+
+        Nothing tells the cells' gain from the mass. As a product, they would seem to, and drift apart for good.
+        """
+        known = s.learned
+        rear = axle == "r"
+        applied = self._loads(known, s.b.vx, known[f"transfer_gain_{axle}"] * s.b.ax, s.u.az)[rear]
+        static = vehicle.axle_loads(self.car, 0, 0, s.u.az)[rear]
+        of_mass = (known.mass + known.added_mass - known.applied_mass) / self.car.mass_kg * static
+        shifted = (known.weight_shift - known.applied_weight_shift) * self.car.mass_kg * s.u.az
+        of_gain = (known[f"cell_gain_{axle}"] - 1) * vehicle.axle_loads(self.car, s.b.vx, 0, s.u.az)[rear]
+        of_mismatch = known[f"cell_mismatch_{axle}"] * _ROLL_TRANSFER * self.car.mass_kg * s.b.ay
+        return applied + of_mass + (-shifted if rear else shifted) + of_gain + of_mismatch
 
     def prepare(self, node: Node) -> None:
         new = node.new
@@ -145,17 +158,15 @@ class Loads(CarFactor):
         u = s.u
         known = s.learned
         for axle in AXLES:
-            load = self._loads(known, s.b.vx, known[f"transfer_gain_{axle}"] * s.b.ax, u.az, "")[axle == "r"]
             cells = (f"load_{axle}l", f"load_{axle}r")
             if self.profile.maps(*cells):
-                residual = u[cells[0]] + u[cells[1]] - known[f"cell_gain_{axle}"] * load
-                residual -= known[f"cell_mismatch_{axle}"] * _ROLL_TRANSFER * self.car.mass_kg * s.b.ay
+                residual = u[cells[0]] + u[cells[1]] - self._cells_sum(s, axle)
                 # A car that stands may be on its jacks, or lack its driver.
                 weight = s.conditions.learning * s.live(*cells) * (s.b.vx > CRAWL_MPS)
                 yield SlowResidual(residual, _RIDE_HEIGHT_ERROR * u[f"fz_{axle}"], weight)
             if self.profile.maps(*cells) and self.profile.has_tracks:
                 split = self._split(axle, known, s.b.ay)
-                residual = self._split_by_cells(axle, known, u) - known[f"cell_gain_{axle}"] * split
+                residual = self._split_by_cells(axle, known, u) - split
                 unsettled = split - u[f"split_model_{axle}"]
                 yield SlowResidual(residual, quadrature(_RIDE_HEIGHT_ERROR * u[f"fz_{axle}"], unsettled), weight)
 

@@ -1,5 +1,7 @@
 """Keeps the samples of a signal out of the window while the diagnosis holds it faulty."""
 
+from math import inf
+
 import numpy as np
 
 from rage_xy_ros.config.estimated import car_parameters
@@ -24,6 +26,7 @@ _SUSPECT_NS = SECOND // 2  # after a failure: the estimate takes about that long
 # No car does more, whatever the other sensors say.
 _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "throttle": 1.2}
 _RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5, "torque": 3e4}
+_LOWEST = {"load": -1e3, "brake": -3e5}  # N and Pa: a wheel that hangs, and a sensor's zero
 _FULL_SIZE_M = 3.0  # the wheelbase for which those hold
 # An IMU that is wrong on one of these axes is likely wrong on its neighbours, which little checks.
 _TILT_GYROS = ("gyro_x", "gyro_y")
@@ -40,7 +43,9 @@ class SignalMonitor:
         self._diagnoses = Diagnoses(profile, self.history)
         # A smaller car turns faster, and its wheels too.
         faster = dict.fromkeys(("gyro", "wheel", "engine"), max(1, _FULL_SIZE_M / profile.vehicle.length_m) ** 0.5)
-        self._ranges = [_RANGES[kind] * faster.get(kind, 1.0) for kind in (name.split("_")[0] for name in SIGNALS)]
+        kinds = [name.split("_")[0] for name in SIGNALS]
+        self._ranges = [_RANGES[kind] * faster.get(kind, 1.0) for kind in kinds]
+        self._lowest = [_LOWEST.get(kind, -inf) for kind in kinds]
         offset = car_parameters(profile).get("steering_offset")
         self._learned_up_to = offset.max_error if offset and offset.estimated else 0.0
         self._offset_moved = False
@@ -95,13 +100,15 @@ class SignalMonitor:
     def screen(self, samples: list[Sample], now_ns: int) -> tuple[list[Sample], list[Sample]]:
         """Those that the window may have, and the rest."""
         limits = self._limits
-        refused = [sample for sample in samples if not abs(sample[2]) < limits[sample[0]]]
+        lowest = self._lowest
+        refused = [one for one in samples if not abs(one[2]) < limits[one[0]] or one[2] < lowest[one[0]]]
         for signal, _, value in refused:
+            name = SIGNALS[signal]
             if abs(value) >= self._ranges[signal]:
-                name = SIGNALS[signal]
                 key = key_of(self._profile, name, "scale")
                 detail = f"reads {value:.4g}, which no car does; check its unit and {key}"
                 self._health.note(name, "out_of_range", detail, now_ns)
+            if abs(value) >= self._ranges[signal] or value < lowest[signal]:
                 self._lives[name].fails(now_ns)
                 self.suspects.add(name)
         return [sample for sample in samples if sample not in refused] if refused else samples, refused

@@ -1,4 +1,4 @@
-"""Writing the files of a results folder. docs/interfaces.md describes their formats."""
+"""Writing the files of a results folder. docs/results.md describes their formats."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
