@@ -68,6 +68,8 @@ class LifeCycle:
         else:
             self.passes(stamp_ns)
         self._strikes = STRIKES * excluded
+        if excluded:  # so it comes back as a suspect: a late signal fits again whenever the car is steady
+            self._failed_ns = stamp_ns
 
     def may_reset(self, now_ns: int) -> bool:
         """The estimate, on its word alone."""

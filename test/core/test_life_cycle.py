@@ -64,3 +64,12 @@ def test_fault_isolation_sets_it_aside_for_as_long_as_it_says():
     assert life.phase(NOW) is Phase.SET_ASIDE
     life.judge(NOW, failed=True, excluded=False)
     assert life.phase(NOW) is Phase.SUSPECT
+
+
+def test_one_that_was_excluded_comes_back_as_a_suspect():
+    life = LifeCycle(timeout_ns=1000, hold_ns=50)
+    life.heard_ns = 100
+    life.judge(100, failed=False, excluded=True)
+    life.judge(110, failed=False, excluded=False)
+    assert life.phase(140) is Phase.SUSPECT
+    assert life.phase(160) is Phase.SOUND

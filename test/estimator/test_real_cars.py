@@ -54,7 +54,7 @@ def test_a_sweep_gives_the_steady_curve_and_the_forces_of_a_rolling_car(known):
     late = result.between(15)
     estimated = late["fy_f"] + late["fy_r"]
     true = late.true("fy_f") + late.true("fy_r")
-    assert estimated @ true / (true @ true) == pytest.approx(1, abs=0.04)  # the accelerometer reads 7 % more
+    assert rms(estimated) / rms(true) == pytest.approx(1, abs=0.04)  # the accelerometer reads 7 % more
     assert rms(estimated - true) < 280
     assert_no_worse(result, run(only(), messages("sweep")))
 

@@ -163,6 +163,7 @@ class Loads(CarFactor):
                 residual = u[cells[0]] + u[cells[1]] - self._cells_sum(s, axle)
                 # A car that stands may be on its jacks, or lack its driver.
                 weight = s.conditions.learning * s.live(*cells) * (s.b.vx > CRAWL_MPS)
+                weight *= self.uses("car_errors")  # or a wrong downforce would pass for the mass
                 yield SlowResidual(residual, _RIDE_HEIGHT_ERROR * u[f"fz_{axle}"], weight)
             if self.profile.maps(*cells) and self.profile.has_tracks:
                 split = self._split(axle, known, s.b.ay)

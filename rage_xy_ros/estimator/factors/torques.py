@@ -132,7 +132,7 @@ class Torques(CarFactor):
         new.drive_left = 1 - new.engine_cut * ca.fmin(missing, 1)  # the share of the drive that is really there
         # Tyres at their limit give less than the brakes ask for, or than the drive does if all of them spin.
         locking = (new.imbalance > 0) * (new.accel_x < -LOCKING_MPS2)
-        spinning = (new.imbalance < 0) * (new.accel_x > 0) * (not self.car.undriven)
+        spinning = (new.imbalance < 0) * (not self.car.undriven)
         new.against_accelerometer = (new.torque_excess > 0) * (1 - locking) * (1 - spinning)
         vague = of_gains > _USUAL_IMBALANCE * self.weight * self.radius
         suspected = ca.fmax(ca.fmax(new.torque_excess, new.worst_wheel_gap) > 0, vague)

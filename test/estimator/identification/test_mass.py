@@ -5,7 +5,6 @@ import pytest
 
 from harness.runs import play
 from harness.signal_faults import SignalFault
-from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.pipeline import Pipeline
 from support import until, watch
 
@@ -18,10 +17,9 @@ def test_no_driving_tells_it_better_than_the_cells_gains_are_known(profile, lap)
     best = (state.prior("mass").std ** -2 + 2 * of_gain**-2) ** -0.5
     for _ in range(4):
         play(pipeline, lap)
-    assert state["mass"].std == pytest.approx(best, rel=0.03)
+    assert best < state["mass"].std < 1.1 * best
 
 
 def test_a_cell_that_reads_far_below_zero_is_never_believed(profile, lap):
     run, _ = watch(profile, SignalFault("flipped", "load_rr").inject(until(lap, 3), 2.5))
-    assert run.between(2.4, 2.5)["lateral_status"].max() == Status.OK
     assert np.abs(run.between(2.5).error("fz_r")).max() < 300

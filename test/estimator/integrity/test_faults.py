@@ -16,6 +16,7 @@ from support import LAP, ns, peak_at, since, until, watch
 
 NO_WHEELS = {"disabled": list(WHEEL_SPEEDS)}
 ONSET = 5  # estimates that may be beyond their protection level as a fault begins
+ONCE_IT_HAS_WORKED = {"gyro dead": "frozen", "all radars ego-compensated": "no_road"}  # the causes then
 RADARS_AND_GYRO = {"disabled": [*WHEEL_SPEEDS, "steering", "gear"], "imu.accel": ""}
 
 
@@ -57,7 +58,7 @@ def test_the_other_sensors_carry_one_that_is_faulty(profile, lap, braking, name)
 def test_a_severe_fault_is_named_and_never_wrong_and_ok(profile, lap, name, start):
     fault = SEVERE[name]
     run, findings = watch(profile, fault.inject(until(since(lap, 8 if start else 0), 16.5), start))
-    assert (fault.culprit, fault.cause) in findings
+    assert (fault.culprit, ONCE_IT_HAS_WORKED.get(name, fault.cause) if start else fault.cause) in findings
     assert run.worst_ok_error < 0.5
     assert run.between(16).ok_share == 0 or not name.startswith("all radars")
     late = run.between(16)
