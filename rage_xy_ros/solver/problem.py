@@ -129,20 +129,17 @@ class Problem:
         solver = self.solver
         self._adapt.run()
         window.learned[:] = self._newly_learned
-        if self._marginalise:
-            window.update_inputs()
-            solver.marginalise()
+        window.update_inputs()
+        solver.marginalise()  # a fixed prior replaces the result, but the faults' columns go on from it
         prior = None if self._marginalise else self._fixed_prior()
         factors = solver.oldest_factors if self.listener else None
         walk = None
-        solved = self._solved
         self._solved = False
         self._shifts = self._shifts + 1
         window.shift()
         solver.shift()
         if prior:
-            if solved:
-                solver.columns.rebase(solver.prior.moments(), prior, self.formulation.layout.step_s)
+            solver.columns.rebase(solver.prior.moments(), prior, self.formulation.layout.step_s)
             solver.prior = prior
         elif self._shifts % _WALK_EVERY == 0:
             before = solver.prior
