@@ -42,7 +42,7 @@ class LearningGuard:
         self._inconsistent = 0.0
 
     def _remember(self) -> None:
-        self._history.append(((self._state.mean.copy(), self._state.covariance.copy()), self._state.learned))
+        self._history.append((self._state.copy(), self._state.learned))
 
     @property
     def learned(self) -> LearnedValues:

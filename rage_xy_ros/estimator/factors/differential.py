@@ -75,7 +75,7 @@ class Differential(CarFactor):
         Motion="direction",
         Steering="steer",
         Tires="grip_f grip_r",
-        Torques="torque_change_f torque_change_r torques_known drive_left",
+        Torques="torque_change_f torque_change_r torques_known delivered_share",
         Traction="fx_over_fz_f fx_over_fz_r",
     )
 
@@ -102,7 +102,8 @@ class Differential(CarFactor):
 
     def _most(self, axle: str, u: Any) -> Expr:
         added = _PRELOAD_ADDED * self.uses("locked_differential")
-        return drivetrain.locking_torque(self.train, self._kinds[axle], u.drive_left * u[f"axle_torque_{axle}"], added)
+        torque = u.delivered_share * u[f"axle_torque_{axle}"]
+        return drivetrain.locking_torque(self.train, self._kinds[axle], torque, added)
 
     def prepare(self, node: Node) -> None:
         for axle in AXLES:

@@ -72,7 +72,8 @@ class Loads(CarFactor):
     def _cells_sum(self, s: SettledStep, axle: str) -> Expr:
         """What they should read. It is linear in the slow parameters, and must stay so.
 
-        Nothing tells the cells' gain from the mass. As a product, they would seem to, and drift apart for good.
+        The cells' gain and the mass are unobservable apart. With their product here, the filter would gain false
+        information each time it linearised anew, and the mass would drift.
         """
         known = s.learned
         rear = axle == "r"

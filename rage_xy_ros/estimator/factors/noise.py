@@ -67,7 +67,7 @@ def low_frequency_share(node: Node, name: str) -> Expr:
 def roughness(node: Node, dt: float, name: str, innovation: Expr, expected: Expr, sound: Expr) -> Expr:
     """The RMS of an innovation's quick changes so far, beyond the `expected` one: bumps, and a driver's corrections.
 
-    It takes no shock, and holds while the innovation is not `sound`: a fault would raise it, and hide behind it.
+    Outliers are clipped, and it is frozen unless the innovation is `sound`. Else a fault would raise its own threshold.
     """
     new = node.new
     old = node.old

@@ -129,7 +129,7 @@ class Torques(CarFactor):
         new.drive_cut = (new.torque_excess > 0) * (new.imbalance < 0) * new.driving
         new.engine_cut = new.drive_cut * (not several)
         missing = -new.imbalance * self.radius / ca.fmax(new.drive_torque, 1)
-        new.drive_left = 1 - new.engine_cut * ca.fmin(missing, 1)  # the share of the drive that is really there
+        new.delivered_share = 1 - new.engine_cut * ca.fmin(missing, 1)  # of the torque that is signalled
         # Tyres at their limit give less than the brakes ask for, or than the drive does if all of them spin.
         locking = (new.imbalance > 0) * (new.accel_x < -LOCKING_MPS2)
         spinning = (new.imbalance < 0) * (not self.car.undriven)
