@@ -147,8 +147,9 @@ class DopplerModel:
 
 
 def _scaled(covariance: Expr, x: Expr, y: Expr) -> Expr:
-    scales = ca.diag(ca.vertcat(x, y, ca.fmax(x, y)))
-    return scales @ covariance @ scales
+    """What one axis has beyond the other is added. Stretching would turn a narrow scan's vague direction."""
+    shared = ca.fmin(x, y) ** 2
+    return shared * covariance + ca.diag((ca.vertcat(x, y, ca.fmax(x, y)) ** 2 - shared) * ca.diag(covariance))
 
 
 @cache
