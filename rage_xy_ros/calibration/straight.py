@@ -60,11 +60,12 @@ class StraightDetector:
         yaw_rate = self._fresh("gyro_z")
         ay = self._fresh("accel_y")
         steer = self._fresh("steering")
-        if (yaw_rate, ay, steer) == (None, None, None) or speed < settings.min_speed_mps or not self._is_full:
+        if (yaw_rate, ay) == (None, None) or speed < settings.min_speed_mps or not self._is_full:
             return None
         most_turn = max(self._turns)
         most_lateral = max(self._forces)
         # Gyro and accelerometer together prove a straight; steering stands in for one that is missing.
+        # It is no proof alone, since a car that oversteers corners with its wheels straight.
         steered = None in (yaw_rate, ay) and abs(steer or 0) > _MAX_STEER + _MAX_STEER_AT_1_MPS / speed**2
         if steered or most_turn > _MAX_YAW_RATE or max(most_lateral, most_turn * speed) > settings.max_lateral_mps2:
             self._straight_ns = self._now_ns
