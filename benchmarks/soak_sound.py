@@ -14,6 +14,7 @@ from rage_xy_ros.core.estimate import Status
 
 _CAR_S = 120
 _LEAST_OK = 0.995
+_WORST_CARS = 5
 _FORCES = {"lateral_status": "fy_f", "longitudinal_status": "fx_rl"}
 
 
@@ -21,7 +22,8 @@ def _report(cars: list[SoundCar], runs: list[Run]) -> bool:
     shares = [run.ok_share for run in runs]
     ok = np.average(shares, weights=[len(run["t"]) for run in runs])
     met = line("ok, once calibrated", f"{ok:.2%}", f"{_LEAST_OK:.1%}", ok >= _LEAST_OK)
-    line("  the worst car", f"{min(shares):.2%}, {cars[int(np.argmin(shares))]}")
+    for place in np.argsort(shares)[:_WORST_CARS]:
+        print(f"    {shares[place]:.2%}, {cars[place]}")
     for status, force in _FORCES.items():
         given = [run[status] for run in runs if np.isfinite(run[force]).any()]
         if given:
