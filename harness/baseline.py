@@ -13,7 +13,7 @@ from rage_xy_ros.config.estimated import priors, sensor_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate, Status
 from rage_xy_ros.core.rotations import from_euler
-from rage_xy_ros.core.samples import BRAKES, SECOND, SIGNALS, Array, Frame, LearnedValues, Mount, ScanFit
+from rage_xy_ros.core.samples import BRAKES, IMU_SIGNALS, SECOND, SIGNALS, Array, Frame, LearnedValues, Mount, ScanFit
 from rage_xy_ros.estimator.corrections import FrameCorrector
 from rage_xy_ros.models import vehicle
 from rage_xy_ros.pipeline import Pipeline
@@ -57,7 +57,7 @@ class KalmanBaseline:
         self._fits.append(fit._replace(stamp_ns=fit.stamp_ns - round(delay * SECOND), motions=motions))
 
     def update(self, frame: Frame) -> Estimate:
-        samples = self._correct_frame(frame, 0.0)
+        samples = self._correct_frame(frame, 0.0, [mean or 0.0 for mean in frame.means[: len(IMU_SIGNALS)]])
         dt = (frame.stamp_ns - self._last_ns) / SECOND if self._last_ns else 0.01
         self._last_ns = frame.stamp_ns
         rate_before = self._smooth["gyro_z"]

@@ -22,10 +22,11 @@ class Phase(Enum):
 
 
 class LifeCycle:
-    def __init__(self, timeout_ns: int, hold_ns: int = 0) -> None:
+    def __init__(self, timeout_ns: int, hold_ns: int = 0, patience: int = PATIENCE) -> None:
         """After a failure it is not sound for `hold_ns`, whatever it passes meanwhile."""
         self._timeout_ns = timeout_ns
         self._hold_ns = hold_ns
+        self._patience = patience
         self.heard_ns = self.passed_ns = self._failed_ns = self._failing_ns = -inf
         self.failures = self._strikes = 0
         self._resets_ns = deque([-inf] * _RESETS, _RESETS)
@@ -33,7 +34,7 @@ class LifeCycle:
     def phase(self, now_ns: int) -> Phase:
         if self.is_set_aside:
             return Phase.SET_ASIDE
-        if self.failures >= PATIENCE or 0 <= now_ns - self._failing_ns < self._hold_ns:
+        if self.failures >= self._patience or 0 <= now_ns - self._failing_ns < self._hold_ns:
             return Phase.FAILING
         if self.failures or 0 <= now_ns - self._failed_ns < self._hold_ns:
             return Phase.SUSPECT
@@ -54,7 +55,7 @@ class LifeCycle:
         self._failed_ns = stamp_ns
         self.failures += 1
         self._strikes += outvoted
-        if self.failures >= PATIENCE:
+        if self.failures >= self._patience:
             self._failing_ns = stamp_ns
 
     def excuse(self) -> None:

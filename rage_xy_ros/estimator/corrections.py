@@ -1,5 +1,6 @@
 """Takes the learned errors out of each frame: the IMU's mount and gains, and the delays of gyros and signals."""
 
+from collections.abc import Sequence
 from math import hypot
 
 import numpy as np
@@ -13,7 +14,6 @@ _IMU = len(IMU_SIGNALS)
 _GYROS = IMU_SIGNALS.index("gyro_x")
 _IDENTITY = np.eye(3)
 _AT_REST = (0, 0, G, 0, 0, 0)  # gravity's share of a mount's error is constant, and is left to the biases
-_LARGEST = (80.0,) * 3 + (12.0,) * 3  # m/s2 and rad/s; a faulty axis must not spoil the others
 
 
 class FrameCorrector:
@@ -34,10 +34,9 @@ class FrameCorrector:
             self._gyro_delay_s = delay.if_significant(self._stated_gyro_delay_s)
             self.gyro_delay_error_s = hypot(delay.std, delay.value - self._gyro_delay_s)
 
-    def __call__(self, frame: Frame, delay_s: float) -> list[Sample]:
-        axes = zip(frame.means, _AT_REST, _LARGEST, strict=False)
-        moving = [mean - rest if mean is not None and -most < mean < most else 0.0 for mean, rest, most in axes]
-        changes = self._errors.dot(moving).tolist()
+    def __call__(self, frame: Frame, delay_s: float, imu: Sequence[float]) -> list[Sample]:
+        """`imu` is the best that is known of each axis, since the mount's error mixes each into the others."""
+        changes = self._errors.dot(np.subtract(imu, _AT_REST)).tolist()
         delay_ns = round(delay_s * SECOND)
         gyro_ns = round(self._gyro_delay_s * SECOND)
         samples = [

@@ -12,6 +12,7 @@ from rage_xy_ros.estimator.factors.radar import DopplerModel
 from rage_xy_ros.estimator.factors.scan_faults import ScanMoves
 from rage_xy_ros.estimator.identification.noise import ScanNoise
 from rage_xy_ros.estimator.integrity.supervisor import Supervisor
+from rage_xy_ros.models.vehicle import G
 from rage_xy_ros.radar.buffer import describe_expiry
 from rage_xy_ros.solver.problem import Problem
 
@@ -23,6 +24,7 @@ class SampleIntake:
         self._health = health
         self._window = problem.window
         self._monitor = supervisor.signals
+        self._motion = [problem.states.index[name] for name in ("ax", "ay", "yaw_rate")]
         self.corrector = FrameCorrector(self._window.step_ns, profile.imu.gyro_delay_s)
 
     def take(self, frame: Frame, delay_s: float) -> None:
@@ -30,7 +32,7 @@ class SampleIntake:
         self._monitor.samples.add(frame)
         window = self._window
         now_ns = frame.stamp_ns
-        samples = self.corrector(frame, delay_s)
+        samples = self.corrector(frame, delay_s, self._imu_axes(frame))
         oldest_ns = window.start_ns + slack_ns(window.step_ns)
         signal, stamp_ns, _ = min(samples, key=_STAMP, default=(0, now_ns, 0.0))
         if stamp_ns <= oldest_ns:
@@ -41,6 +43,12 @@ class SampleIntake:
         if refused:
             window.add_samples(refused, refused=True)
         window.update_inputs()
+
+    def _imu_axes(self, frame: Frame) -> list[float]:
+        """The estimate stands in for one that is missing or faulty."""
+        ax, ay, yaw_rate = self._window.states[-1].take(self._motion).tolist()
+        axes = zip(frame.means, self._monitor.limits, (ax, ay, G, 0.0, 0.0, yaw_rate), strict=False)
+        return [mean if mean is not None and abs(mean) < most else estimated for mean, most, estimated in axes]
 
 
 class ScanIntake:

@@ -21,7 +21,7 @@ from rage_xy_ros.core.samples import (
 )
 from rage_xy_ros.estimator.clock import Clock
 from rage_xy_ros.estimator.course_intake import CourseIntake
-from rage_xy_ros.estimator.factors.base import DELAY_STD, MOUNT_STD
+from rage_xy_ros.estimator.factors.base import DELAY_STD, MOUNT_STD, RADARS_CONFIRM
 from rage_xy_ros.estimator.factors.catalogue import formulate
 from rage_xy_ros.estimator.factors.wheels import wheel_radii
 from rage_xy_ros.estimator.identification.car import CarIdentification
@@ -81,8 +81,8 @@ class MovingHorizonEstimator:
             self._courses.take_up_to(now_ns)
             self._samples.take(frame, self.car.applied_delay)
             if self._scans.close(now_ns):
-                self._restart(supervisor.consensus(now_ns))
-            self._restart(supervisor.review(now_ns))
+                self._restart(supervisor.consensus(now_ns), explained=False)
+            self._restart(supervisor.review(now_ns), explained=True)
             if supervisor.signals.take_new_offset():
                 self._relearn_steering_offset(now_ns)
             if not supervisor.has_velocity:
@@ -154,6 +154,8 @@ class MovingHorizonEstimator:
         values[_GRIP] = max(values[_LATERAL], Status.DEGRADED if self.tires.is_prior else Status.OK)
         values[POSE:] = self.odometer.advance(estimate, self.yaw_rate_error(estimate, self.problem.covariance))
         conditions[:] = supervisor.conditions(estimate)
+        if conditions[RADARS_CONFIRM]:
+            self.problem.remember()
         self._last = Estimate._make(values)
         return self._last
 
@@ -188,6 +190,7 @@ class MovingHorizonEstimator:
         if not (self._running and 0 < self._tick_ns <= _LONGEST_GAP_NS):
             self._window.clear(now_ns)
             self._window.conditions.fill(0)
+            self.problem.forget()
             self.supervisor.start(now_ns)
             self._scans.start()
             self._running = True
@@ -206,11 +209,11 @@ class MovingHorizonEstimator:
             else:
                 window.shift()
 
-    def _restart(self, velocity: Velocity | None) -> None:
+    def _restart(self, velocity: Velocity | None, explained: bool) -> None:
         """Start again from this velocity, with each radar's last scan."""
         if velocity is not None:
             self.set_sensor_errors({})  # without what a faulty IMU has just taught
-            self.problem.restart(velocity._asdict(), wheel_radii(self._profile, self.car.filter))
+            self.problem.restart(velocity._asdict(), wheel_radii(self._profile, self.car.filter), explained)
             self._window.conditions.fill(0)
             self._scans.restart()
 

@@ -58,6 +58,7 @@ class Problem:
         self.settled = [*window.states[:2], window.parameters, window.inputs[1], window.conditions, window.learned]
         self._newly_learned = window.learned.copy()
         self._adapt = Kernel(formulation.adapt, self.settled, [self._newly_learned])
+        self.forget()
         self._solved = self._is_rough = False
         self._shifts = 0
         self.listener: Listener | None = None
@@ -88,15 +89,25 @@ class Problem:
         for name, value in learned.items():
             self.window.learned[self.formulation.learned[name]] = value
 
-    def restart(self, states: Mapping[str, float], known: LearnedValues) -> None:
-        """Start again from a rough state, and from what is `known` of some parameters outside the window.
+    def remember(self) -> None:
+        """The newest values are sound, so a restart may begin from them."""
+        self._sound = self.window.values[-len(self._stds) :].copy(), self.covariance.diagonal().copy()
 
+    def forget(self) -> None:
+        self._sound = self._initial, self._stds**2
+
+    def restart(self, states: Mapping[str, float], known: LearnedValues, explained: bool) -> None:
+        """Start again from these rough states, what is `known` of some parameters, and else the last sound values.
+
+        If the error is `explained` by a sensor that is now left out, the parameters are as sure as they were then.
         Persistent parameters and the samples are kept; the direct terms are not.
         """
         kept = self.moments(self._persistent)
         n = len(self.states)
-        mean = self._initial.copy()
+        mean = self._sound[0].copy()
         stds = self._stds.copy()
+        if explained:
+            stds[n:] = np.sqrt(self._sound[1][n:])
         mean[[self.states.index[name] for name in states]] = list(states.values())
         for name in known.keys() & self.parameters.index:
             place = n + self.parameters.index[name]

@@ -73,3 +73,13 @@ def test_one_that_was_excluded_comes_back_as_a_suspect():
     life.judge(110, failed=False, excluded=False)
     assert life.phase(140) is Phase.SUSPECT
     assert life.phase(160) is Phase.SOUND
+
+
+def test_with_no_patience_one_failure_is_failing_but_a_return_is_not():
+    life = LifeCycle(timeout_ns=1000, hold_ns=50, patience=1)
+    life.heard_ns = 100
+    life.judge(100, failed=False, excluded=True)
+    life.judge(110, failed=False, excluded=False)
+    assert life.phase(110) is Phase.SUSPECT
+    life.judge(120, failed=True, excluded=False)
+    assert life.phase(120) is Phase.FAILING

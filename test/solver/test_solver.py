@@ -175,3 +175,15 @@ def test_the_backward_pass_gives_what_the_window_has_for_its_own_nodes(lap):
         assert mean == pytest.approx(np.r_[state, parameters], rel=1e-4, abs=1e-3)
     assert np.diag(moments[0][1]) == pytest.approx(np.diag(newest), rel=1e-3)
     assert moments[10][1][1, 1] < newest[1, 1]
+
+
+@pytest.mark.parametrize("explained", [True, False])
+def test_a_restart_begins_from_the_last_sound_values(lap, explained):
+    problem = in_a_corner(lap, {}).mhe.problem
+    [bias], [[variance]] = problem.moments(["bias_ay"])
+    problem.remember()
+    problem.window.parameters[problem.parameters.index["bias_ay"]] = 5.0
+    problem.restart({"vx": 30.0}, {}, explained)
+    [value], [[now]] = problem.moments(["bias_ay"])
+    assert value == bias
+    assert now == pytest.approx(variance if explained else problem.initial_moments(["bias_ay"])[1].item())

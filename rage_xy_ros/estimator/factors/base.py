@@ -41,7 +41,7 @@ class Conditions(NamedTuple):
     course_error: float = 0.0  # m/s, by which a faulty course has probably carried vy off
 
 
-MOUNT_STD, DELAY_STD = map(Conditions._fields.index, ("mount_std", "delay_std"))
+RADARS_CONFIRM, MOUNT_STD, DELAY_STD = map(Conditions._fields.index, ("radars_confirm", "mount_std", "delay_std"))
 
 
 class CarFactor(Factor):

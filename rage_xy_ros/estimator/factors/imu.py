@@ -44,7 +44,8 @@ _TILT_STEP_RAD_S = 0.1  # that of a tilt gyro: what it reads on a banking
 CORRECTED_S = 0.3  # for which an error of the IMU adds up, before the scans have removed it
 SHORT_LIVED: dict[str, Any] = {"memory_s": CORRECTED_S, "oldest_s": 2.0}  # one that lasts shows from a later onset too
 _BUMP_S = 0.1  # smooths the vertical axis
-_BANK_NOISE = 0.5  # share of the bank that it shows, per root second
+_BANK_NOISE = 0.1  # share of the bank that it shows, per root second
+_BANK_CHANGE_NOISE = 0.7  # and of its change within `_TURN_S`: a banking changes where the turn does
 _BANK_ERROR = 0.5  # share of that bank, times root seconds
 _BANK_MPS2 = 2.0  # the gravity that the entry to a banked turn brings
 # The errors of the parity residuals. m/s2: a road's slope or bank; heave, and the same per (m/s)^2 over crests.
@@ -123,6 +124,7 @@ class Imu(CarFactor):
         readable = node.live("accel_z") * (not self.profile.imu.follows_gravity)
         new.pressed = self.low_pass(node.old.pressed, node.live("accel_z") * (new.accel_z - vehicle.G), _BUMP_S)
         new.gy_by_load = readable * vehicle.gravity_on_a_bank(vehicle.G + new.pressed, node.x.yaw_rate * node.x.vx)
+        new.steady_bank = self.low_pass(node.old.steady_bank, new.gy_by_load, _TURN_S)
 
     def residuals(self, s: Step) -> Iterator[Expr]:
         yield (s.at("yaw_rate", s.u.gyro_z_when) + s.p.bias_yaw_rate - s.u.gyro_z) * s.u.gyro_z_weight
@@ -163,8 +165,9 @@ class Imu(CarFactor):
         for name, rate, gyro in zip(("gx", "gy"), rates, ("gyro_y", "gyro_x"), strict=True):
             of_gyros = _TILT_NOISE**2 + vehicle.G**2 * u[f"{gyro}_variance"] * self.dt / 2 + _TURN_S * u.tilt_error**2
             noise = ca.sqrt(blend(vehicle.ROAD_TILT_NOISE**2, of_gyros, measured))
-            bank = u.gy_by_load if name == "gy" else 0
-            yield (s.rate(name) - measured * rate) * self.dt**0.5 / quadrature(noise, _BANK_NOISE * bank)
+            bank, steady = (u.gy_by_load, u.steady_bank) if name == "gy" else (0, 0)
+            of_bank = quadrature(_BANK_NOISE * bank, _BANK_CHANGE_NOISE * (bank - steady))
+            yield (s.rate(name) - measured * rate) * self.dt**0.5 / quadrature(noise, of_bank)
             level = _LEVEL_ROAD if tilt_rates else quadrature(_LEVEL_ROAD_UNSEEN, _BANK_ERROR * bank)
             yield (s.b[name] - bank) * self.dt**0.5 / level
 

@@ -147,7 +147,8 @@ class RadarGate:
                 return one
         is_road = supported and bool(moving) and self._is_same_speed(moving[0])
         others_fused = self._confirmed_stamp_ns > max(radar.life.passed_ns, stamp_ns - _RECENT_NS)
-        radar.life.fails(stamp_ns, outvoted=has_velocity and is_road and others_fused)
+        outvoted = has_velocity and is_road and others_fused and not self.in_conflict(stamp_ns)
+        radar.life.fails(stamp_ns, outvoted)
         radar.candidates = moving
         if not supported:  # a scan that shows little may confirm the estimate, but says nothing against it
             radar.excuse()

@@ -7,7 +7,7 @@ import numpy as np
 from rage_xy_ros.config.estimated import car_parameters
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.health import Health
-from rage_xy_ros.core.life_cycle import LifeCycle, Phase
+from rage_xy_ros.core.life_cycle import PATIENCE, LifeCycle, Phase
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNAL_INDEX, SIGNALS, Sample
 from rage_xy_ros.estimator.factors.parity import RadarMotion
 from rage_xy_ros.estimator.integrity.findings import SignalFindings
@@ -28,8 +28,8 @@ _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "
 _RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5, "torque": 3e4}
 _LOWEST = {"load": -1e3, "brake": -3e5}  # N and Pa: a wheel that hangs, and a sensor's zero
 _FULL_SIZE_M = 3.0  # the wheelbase for which those hold
+_PATIENCE = {"gyro_x": 1, "gyro_y": 1}  # failures; a tilt gyro has carried gravity off before its check fails
 # An IMU that is wrong on one of these axes is likely wrong on its neighbours, which little checks.
-_TILT_GYROS = ("gyro_x", "gyro_y")
 _TAINTS = {"accel_z": IMU_SIGNALS[:3], "gyro_z": IMU_SIGNALS[3:]}
 
 
@@ -60,12 +60,13 @@ class SignalMonitor:
         self._due_ns = now_ns + EVERY_NS + _LAG_NS
         self._rated_ns = now_ns
         self._started_ns = now_ns
-        self._lives = {name: LifeCycle(round(STALE_S * SECOND), _SUSPECT_NS) for name in COLUMNS}
+        timeout_ns = round(STALE_S * SECOND)
+        self._lives = {name: LifeCycle(timeout_ns, _SUSPECT_NS, _PATIENCE.get(name, PATIENCE)) for name in COLUMNS}
         self._sort(now_ns)
 
     def reset(self) -> None:
         self._diagnoses.reset()
-        self._limits = self._ranges
+        self.limits = self._ranges  # of the size of a usable sample; 0 for a signal that is set aside
         self.excluded: set[str] = set()
         self.slow: set[str] = set()
 
@@ -75,8 +76,6 @@ class SignalMonitor:
         self.silent = {name for name in self._needed if not self._lives[name].is_live(now_ns)}
         self.suspects = self.slow | {name for name in phases if phases[name] not in (Phase.SOUND, Phase.SILENT)}
         failing = {name for name in phases if phases[name] is Phase.FAILING}
-        # A tilt gyro has carried gravity off before its check fails, so one failure counts.
-        failing |= {name for name in _TILT_GYROS if phases[name] is Phase.SUSPECT}
         self.contradicting = (failing | self.excluded.intersection(RADARS)) - self.slow
 
     def _hear(self, now_ns: int) -> None:
@@ -99,7 +98,7 @@ class SignalMonitor:
 
     def screen(self, samples: list[Sample], now_ns: int) -> tuple[list[Sample], list[Sample]]:
         """Those that the window may have, and the rest."""
-        limits = self._limits
+        limits = self.limits
         lowest = self._lowest
         refused = [one for one in samples if not abs(one[2]) < limits[one[0]] or one[2] < lowest[one[0]]]
         for signal, _, value in refused:
@@ -152,6 +151,6 @@ class SignalMonitor:
 
     def _exclude(self) -> list[int]:
         tainted = {axis for name in self.excluded for axis in _TAINTS.get(name, (name,))}
-        newly = [index for index, name in enumerate(SIGNALS) if name in tainted and self._limits[index]]
-        self._limits = [0.0 if name in tainted else most for name, most in zip(SIGNALS, self._ranges, strict=True)]
+        newly = [index for index, name in enumerate(SIGNALS) if name in tainted and self.limits[index]]
+        self.limits = [0.0 if name in tainted else most for name, most in zip(SIGNALS, self._ranges, strict=True)]
         return newly

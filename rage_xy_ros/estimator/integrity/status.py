@@ -1,7 +1,7 @@
 """The status of the motion: its protection level, held against the alert limit."""
 
 from collections.abc import Set
-from math import hypot, isfinite
+from math import hypot, isfinite, sqrt
 from typing import NamedTuple
 
 from rage_xy_ros.config.schema import Profile
@@ -107,7 +107,8 @@ class MotionStatus:
             return "the sensors' delays are not learned yet"
         if not self._is_live("accel_y"):
             return "there is no accelerometer to bridge the time between scans"
-        if max(e.ax_std, e.ay_std) * _RADAR_DELAY_S > std / 2:
+        vibration = max(self._input("accel_x_variance"), self._input("accel_y_variance"))
+        if sqrt(vibration * self._profile.estimator.step_s * _RADAR_DELAY_S) > std / 2:
             return "the IMU vibrates strongly"
         return "the measurements of velocity are few or noisy"
 

@@ -1,0 +1,30 @@
+"""What is left when the IMU, or an axis of it, is faulty: the others must lose nothing by it."""
+
+import pytest
+
+from harness.faults import SEVERE, SINGLE
+from harness.runs import wrong_and_ok
+from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.tools.simulation.car import LF
+from rage_xy_ros.tools.simulation.drives import profile_of
+from rage_xy_ros.tools.simulation.recording import record
+from rage_xy_ros.tools.simulation.scenario import Scenario
+from support import watch
+
+pytestmark = pytest.mark.long
+# The car, the fault, and from when until when it lasts.
+SPELLS = {
+    "no accelerometer as four wheels brake": (3, "axle_motors", SINGLE["accel in g"], 64.14, 65.24),
+    "a flipped axis of an IMU that is askew": (4, "wheel_motors", SEVERE["accel y flipped"], 61.92, 63.64),
+    "no IMU while the car corners with its wheels straight": (2, "all", SEVERE["imu silent"], 84.09, 87.82),
+}
+
+
+@pytest.mark.parametrize("name", SPELLS)
+def test_it_is_ok_within_a_second_and_no_radar_is_blamed_after(name):
+    seed, drive, fault, start, end = SPELLS[name]
+    scenario = Scenario(seed, end + 2.1, hills_deg=2, drive=drive, wheel_truth=True)
+    run, findings = watch(load_profile(profile_of(drive)), fault.inject(record(scenario), start, end))
+    assert wrong_and_ok(run.between(start, end + 2), LF) == {}
+    assert run.between(end + 1, end + 2).ok_share == 1
+    assert "knocked" not in {cause for _, cause in findings}
