@@ -17,7 +17,6 @@ _GROSS_RATIO = 3.0  # times the profile's deviation: the ratio of another rack
 _WIDEST_GAIN_STD = 0.3  # beyond it, the gain is not linear enough to learn
 _FASTEST_RAD_S = 2.0  # at the road wheel; more is a glitch
 _FAST_MPS = 20.0  # below that speed a small car's servo may be quicker
-_JUMP_S = 0.3  # for which a glitch is remembered
 _RATE_S = 0.02  # smooths the rate of a quantised angle
 _EXTRAPOLATED_STEPS = 2
 _UNDERSTEER = 1.5  # a turn takes so many times its kinematic steering angle
@@ -71,10 +70,10 @@ class Steering(CarFactor):
         new.kinematic_steer = self.low_pass(old.kinematic_steer, kinematic, _HELD_S, still)
         new.still_s = still * (old.still_s + self.dt)
         new.frozen_steer_error = (new.still_s > _UPDATED_S) * _UNDERSTEER * ca.fabs(kinematic - new.kinematic_steer)
-        # And how much further it has lately moved than any hand could have turned it.
+        # And whether it has moved further than any hand could have turned it.
         fastest = _FASTEST_RAD_S * ca.fmax(_FAST_MPS / ca.fmax(node.x.vx, 1), 1)
-        jump = ca.fmax(ca.fabs(new.steering - old.steering) - fastest * (apart + old.still_s), 0)
-        new.steer_jump = self.low_pass(old.steer_jump, 0, _JUMP_S) + (old.steering_age < STALE_S) * jump
+        too_far = ca.fabs(new.steering - old.steering) > fastest * (apart + old.still_s)
+        new.steer_jumped = (old.steering_age < STALE_S) * too_far
 
     def parity_residuals(self, w: SignalWindow) -> list[ParityResidual]:
         return [self._front_slip(w), self._held_wheel(w)] if self.profile.has_tire_model else []

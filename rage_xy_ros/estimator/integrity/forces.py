@@ -115,7 +115,7 @@ class ForceStatus:
             yield _Objection("the lateral forces are uncertain", _ACROSS)
         if max(e[place] for place in self._driven_stds) > most_std:
             yield _Objection("the longitudinal forces are uncertain", _ALONG)
-        if sum(map(self._input, ("steer_std", "frozen_steer_error", "steer_jump"))) > most_slip:
+        if self._input("steer_std") + self._input("frozen_steer_error") > most_slip:
             yield _Objection("the steering angle is uncertain", (LATERAL,))
         for output, (name, error) in enumerate(zip(self._protected, of_faults, strict=True)):
             if name[0] != "v" and error > (most_slip if name[0] == "a" else _FORCE_LIMIT * self._weight):
@@ -123,6 +123,8 @@ class ForceStatus:
 
     def _misfits(self, e: Estimate) -> Iterator[_Objection]:
         """Gross ones, whose models have lost their weight in the window, so that no column shows them."""
+        if self._input("steer_jumped"):
+            yield _Objection("the steering angle has jumped", (LATERAL,), _CORNER_NS)
         if self._input("steer_excess") > _SLIP_LIMIT / 2:
             hold_ns = round(_CORNER_NS * min(self._input("steer_excess_s") / BUMP_S, 1))
             yield _Objection("the front tyres' force does not fit the steering angle", (LATERAL,), hold_ns)
