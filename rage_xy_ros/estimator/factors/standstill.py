@@ -7,7 +7,7 @@ import casadi as ca
 from rage_xy_ros.core.samples import WHEEL_SPEEDS
 from rage_xy_ros.estimator.factors.base import CarFactor
 from rage_xy_ros.models.smooth import Expr, quadrature, ramp
-from rage_xy_ros.solver.factor import Node, Step
+from rage_xy_ros.solver.factor import Node, Step, inputs_of
 
 # Each is a few times what a standing car shows.
 _STILL_MPS = 0.08
@@ -24,6 +24,8 @@ _SLIP_LASTS_S = 1.0  # after a corner; the samples of that time count as one
 
 
 class Standstill(CarFactor):
+    takes = inputs_of(Tires="rolling")
+
     def prepare(self, node: Node) -> None:
         x = node.x
         heard = node.samples.heard("gyro_z")
@@ -32,10 +34,10 @@ class Standstill(CarFactor):
         still *= (ca.fabs(x.ax - x.gx) < _STILL_MPS2) * (turning < _STILL_WHEELS_RAD_S)
         node.new.standstill = node.conditions.radars_at_rest * still
         node.new.unseen_creep = _CREEP * node.learned.radar_scatter  # radars with coarse bins read a crawl as rest
-        # Without a tyre model, nothing else holds vy while the radars see little.
+        # Where no tyre curve applies, as at a crawl, nothing else holds vy while the radars see little.
         cornering = ca.fmax(ca.fabs(x.ay), ca.fabs(x.yaw_rate * x.vx))
         node.new.cornered = ca.fmax(cornering, self.low_pass(node.old.cornered, 0, _SLIP_LASTS_S))
-        rolls = ramp(node.new.cornered, *_FORCE_FREE_MPS2) * node.live("accel_y", "gyro_z")
+        rolls = ramp(node.new.cornered, *_FORCE_FREE_MPS2) * node.live("accel_y", "gyro_z") * (1 - node.new.rolling)
         node.new.rolling_weight = (
             rolls * (self.dt / _SLIP_LASTS_S) ** 0.5 / quadrature(_ROLLING_MPS, _ROLLING_RAD * x.vx)
         )
@@ -46,5 +48,4 @@ class Standstill(CarFactor):
     def residuals(self, s: Step) -> Iterator[Expr]:
         for name, std in _ROCKING.items():
             yield s.u.standstill * s.b[name] / (std if name == "yaw_rate" else quadrature(std, s.u.unseen_creep))
-        if not self.profile.has_tire_model:
-            yield s.u.rolling_weight * (s.b.vy - self.car.lr_m * s.b.yaw_rate)
+        yield s.u.rolling_weight * (s.b.vy - self.car.lr_m * s.b.yaw_rate)
