@@ -19,6 +19,7 @@ _HEAVE_S = 0.2  # smooths the vertical acceleration, which is mostly vibration
 _TRANSFER_S = 0.02  # the suspension's lag in moving load
 _ROLL_S = 0.04  # the same sideways
 _CELLS_S = 0.1  # smooths the load cells' noise
+_USUAL_S = 0.5  # cells that leave the model sooner may be faulty, and fault isolation takes as long to tell
 _MOST_G = 4.0  # a compression; more is a kerb
 _MOST_CORRECTION = 0.5  # share of the model's load; a cell that asks for more is faulty
 _LEAST_LOAD = 0.05  # share of the weight; keeps Fy / Fz finite over a crest
@@ -100,6 +101,8 @@ class Loads(CarFactor):
             offset = self.low_pass(old[f"fz_offset_{axle}"], clip(excess, -most, most), _CELLS_S)
             new[f"fz_model_{axle}"] = model
             new[f"fz_offset_{axle}"] = offset
+            new[f"usual_fz_offset_{axle}"] = usual = self.low_pass(old[f"usual_fz_offset_{axle}"], offset, _USUAL_S)
+            new[f"fz_disputed_std_{axle}"] = ca.fabs(offset - usual) / 2  # either of the two may be right
             new[f"fz_{axle}"] = ca.fmax(model + offset, _LEAST_LOAD * self.weight)
             of_model = self._model_std(node, axle)
             unmeasured = ca.if_else(node.live(left, right), ca.fmax(ca.fabs(excess) - most, 0), of_model)
@@ -201,4 +204,5 @@ class Loads(CarFactor):
         for axle in AXLES if self.profile.has_tire_model else ():
             load = solution.u[f"fz_{axle}"]
             yield f"fz_{axle}", load
-            yield f"fz_{axle}_std", load * quadrature(LOAD_ERROR, solution.u[f"fz_model_error_{axle}"])
+            usual = load * quadrature(LOAD_ERROR, solution.u[f"fz_model_error_{axle}"])
+            yield f"fz_{axle}_std", ca.fmax(usual, solution.u[f"fz_disputed_std_{axle}"])

@@ -101,6 +101,7 @@ class Tires(CarFactor):
             new[f"smooth_innovation_{axle}"] = self.low_pass(
                 old[f"smooth_innovation_{axle}"], grip - lagged, _VIBRATION_S
             )
+            new[f"smooth_fy_{axle}"] = self.low_pass(old[f"smooth_fy_{axle}"], x[f"fy_{axle}"], _VIBRATION_S)
             new[f"grip_{axle}"] = self.low_pass(old[f"grip_{axle}"], new.rolling * grip, _GRIP_S)
             self._weigh(node, axle, grip, curve[2])
 
@@ -214,8 +215,11 @@ class Tires(CarFactor):
                 u[f"lagged_grip_{axle}"], steady, u[f"lag_{axle}"], self.dt
             )
             vibration = self.low_pass(innovation - u[f"smooth_innovation_{axle}"], 0, _VIBRATION_S) * load
-            most = _VIBRATION_STDS * solution.std(x[f"fy_{axle}"])
-            yield f"fy_{axle}", x[f"fy_{axle}"] - u.rolling * self.uses("learning_apart") * clip(vibration, -most, most)
+            # Only what the force itself shows may go, or a faulty input of the curve would move it.
+            std = solution.std(x[f"fy_{axle}"])
+            shown = clip(x[f"fy_{axle}"] - u[f"smooth_fy_{axle}"], -_VIBRATION_STDS * std, _VIBRATION_STDS * std)
+            vibration = clip(vibration, ca.fmin(shown, -std), ca.fmax(shown, std))
+            yield f"fy_{axle}", x[f"fy_{axle}"] - u.rolling * self.uses("learning_apart") * vibration
             curve = curve_outputs(self.profile, solution, axle)
             if not self.uses("learning_apart"):
                 slip = u.rolling * ca.fabs(self._slip(axle, x, u))

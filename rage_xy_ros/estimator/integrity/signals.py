@@ -28,7 +28,8 @@ _RANGES = {"accel": 80, "gyro": 6, "steering": 1.0, "wheel": 3000, "gear": 20, "
 _RANGES |= {"engine": 30_000, "brake": 5e7, "load": 2e5, "torque": 3e4}
 _LOWEST = {"load": -1e3, "brake": -3e5}  # N and Pa: a wheel that hangs, and a sensor's zero
 _FULL_SIZE_M = 3.0  # the wheelbase for which those hold
-_PATIENCE = {"gyro_x": 1, "gyro_y": 1}  # failures; a tilt gyro has carried gravity off before its check fails
+# They carry gravity off for good, and can be done without. So one failure leaves them out, before any diagnosis.
+_TILT_GYROS = ("gyro_x", "gyro_y")
 # An IMU that is wrong on one of these axes is likely wrong on its neighbours, which little checks.
 _TAINTS = {"accel_z": IMU_SIGNALS[:3], "gyro_z": IMU_SIGNALS[3:]}
 
@@ -61,13 +62,16 @@ class SignalMonitor:
         self._rated_ns = now_ns
         self._started_ns = now_ns
         timeout_ns = round(STALE_S * SECOND)
-        self._lives = {name: LifeCycle(timeout_ns, _SUSPECT_NS, _PATIENCE.get(name, PATIENCE)) for name in COLUMNS}
+        self._lives = {
+            name: LifeCycle(timeout_ns, _SUSPECT_NS, 1 if name in _TILT_GYROS else PATIENCE) for name in COLUMNS
+        }
         self._sort(now_ns)
 
     def reset(self) -> None:
         self._diagnoses.reset()
         self.limits = self._ranges  # of the size of a usable sample; 0 for a signal that is set aside
         self.excluded: set[str] = set()
+        self._left_out: set[str] = set()
         self.slow: set[str] = set()
 
     def _sort(self, now_ns: int) -> None:
@@ -118,12 +122,12 @@ class SignalMonitor:
         An IMU that is suspected is already doing visible harm, so fewer failures exclude it.
         """
         self._hear(now_ns)
-        before = self.excluded
         if now_ns >= self._due_ns:
             self._due_ns = now_ns + EVERY_NS
             self._judge(now_ns, speed, imu_suspected)
         self._sort(now_ns)
-        return [] if self.excluded == before else self._exclude()
+        left_out = self.excluded | self.contradicting.intersection(_TILT_GYROS)
+        return [] if left_out == self._left_out else self._leave_out(left_out)
 
     def _judge(self, now_ns: int, speed: float | None, imu_suspected: bool) -> None:
         summary = self.samples.close(now_ns - _LAG_NS)
@@ -149,8 +153,9 @@ class SignalMonitor:
     def work_ahead(self) -> None:
         self._diagnoses.work_ahead()
 
-    def _exclude(self) -> list[int]:
-        tainted = {axis for name in self.excluded for axis in _TAINTS.get(name, (name,))}
+    def _leave_out(self, signals: set[str]) -> list[int]:
+        self._left_out = signals
+        tainted = {axis for name in signals for axis in _TAINTS.get(name, (name,))}
         newly = [index for index, name in enumerate(SIGNALS) if name in tainted and self.limits[index]]
         self.limits = [0.0 if name in tainted else most for name, most in zip(SIGNALS, self._ranges, strict=True)]
         return newly

@@ -11,6 +11,7 @@ from rage_xy_ros.core.samples import IMU_SIGNALS
 from rage_xy_ros.estimator.integrity.isolation.causes import Kind
 from rage_xy_ros.estimator.integrity.isolation.history import History, Mask
 from rage_xy_ros.estimator.integrity.isolation.search import Diagnosis, Search, Searching
+from rage_xy_ros.models.smooth import ramp
 
 # In signal windows, ten to a second.
 _REPEATED = 6  # failures for a diagnosis: a shift, a kerb or a flick is over sooner
@@ -20,6 +21,7 @@ _MEMORY = 50  # in which that many must lie
 _RETRY = 3  # between two searches for a first diagnosis
 _REVISE = 40  # at most, for a better one
 _DISPROOF = 3.0  # by which the signals must fit better without the cause than with it
+_DOUBTFUL = 0.15  # their cost as they are, from which they show nothing: one check at 2.5 deviations
 _TRIALS_PER_STEP = 20  # some milliseconds; most searches then end before the next window
 
 
@@ -143,8 +145,8 @@ class Diagnoses:
         as_it_is = float(table.costs(table.residual).sum())
         margin = float(cause.costs(table)[0]) - as_it_is
         # The cause may be the wrong one, and the signal is not shown to be sound; but a frozen one has thawed.
-        if as_it_is and cause.kind is not Kind.FROZEN:
-            margin = min(margin, 0)
+        if margin > 0 and cause.kind is not Kind.FROZEN:
+            margin *= ramp(as_it_is, _DOUBTFUL, 0)
         one.failures = one.failures + fails
         one.disproof = 0.0 if fails else max(one.disproof + margin, 0)
         if one.disproof >= _DISPROOF:
