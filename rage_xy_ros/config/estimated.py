@@ -31,6 +31,7 @@ PEAK_SHOWN = 0.6  # and to show the peak
 _NONE = Learned(0.0, 0.0)  # only a radar has a bend
 _ASSUMED_STDS = 3.0  # how much further from a value that was only assumed the truth may lie
 _STATED_TRANSFER = 0.03  # the deviation of a share that springs and bars give; tyres and frame flex too
+_UNDERSTEER_AS_GAIN = 0.02  # a change of the balance with speed passes for a steering ratio, alike in every lap
 _RESTORED = 0.15  # share of the prior's deviation by which a parameter may have changed while the car stood
 _MENDED = 0.5  # share of its distance from the profile, which so lies within two deviations
 
@@ -99,7 +100,8 @@ def car_parameters(profile: Profile) -> Parameters:
     stds = profile.uncertainty
     keys = tuple(f"signals.steering.{key}" for key in ("topic", "field", "scale", "offset"))
     most = max(0.3, 2.3 * stds.steering_gain)  # a wider prior is of no use within the usual bound
-    gain = Parameter("steering_gain", "the steering ratio", "", 1.0, stds.steering_gain, most, 0.004, keys, CORNERS)
+    sizes = (1.0, stds.steering_gain, most, _UNDERSTEER_AS_GAIN)
+    gain = Parameter("steering_gain", "the steering ratio", "", *sizes, keys, CORNERS)
     sizes = (0.0, radians(stds.steering_offset_deg), radians(8), radians(0.02))
     offset = Parameter("steering_offset", "the steering's zero", "rad", *sizes, keys, STRAIGHT)
     others = [*_of_the_wheels(profile), *[gain] * profile.has_tire_model, *_of_the_forces(profile)]

@@ -16,6 +16,8 @@ pytestmark = pytest.mark.long
 SPELLS = {
     "no accelerometer as four wheels brake": (3, "axle_motors", SINGLE["accel in g"], 64.14, 65.24),
     "a flipped axis of an IMU that is askew": (4, "wheel_motors", SEVERE["accel y flipped"], 61.92, 63.64),
+    "tilt gyros in degrees, too briefly for a diagnosis": (1, "front", SEVERE["gyro in degrees"], 70.89, 71.43),
+    "an IMU that comes right in a hard corner": (1, "front", SEVERE["imu upside down"], 93.25, 94.5),
     "no IMU while the car corners with its wheels straight": (2, "all", SEVERE["imu silent"], 84.09, 87.82),
 }
 

@@ -18,12 +18,9 @@ ONSETS = {
     "an accelerometer loses its sign as four driven wheels brake": (2, "all", SignalFault("sign_lost", "accel_x"), 71),
     "the steering flips on a straight before a corner": (2, "all", SignalFault("flipped", "steering"), 41.6),
     "the tilt gyros change to degrees on a straight": (2, "all", SEVERE["gyro in degrees"], 89.87),
-    "the throttle reads high as driven fronts turn in": (
-        1,
-        "front",
-        SignalFault("offset", "throttle", 0.4),
-        72.7,
-    ),
+    "the throttle reads high as driven fronts turn in": (1, "front", SignalFault("offset", "throttle", 0.4), 72.7),
+    "the steering flips with the front at its limit": (9, "wheel_motors", SignalFault("flipped", "steering"), 36.28),
+    "a load cell fails in a fast corner": (3, "axle_motors", SignalFault("scale", "load_rr", 0.1), 21.0),
 }
 
 
