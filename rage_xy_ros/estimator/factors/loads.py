@@ -102,7 +102,7 @@ class Loads(CarFactor):
             new[f"fz_model_{axle}"] = model
             new[f"fz_offset_{axle}"] = offset
             new[f"usual_fz_offset_{axle}"] = usual = self.low_pass(old[f"usual_fz_offset_{axle}"], offset, _USUAL_S)
-            new[f"fz_disputed_std_{axle}"] = ca.fabs(offset - usual) / 2  # either of the two may be right
+            new[f"fz_disputed_{axle}"] = ca.fabs(offset - usual)
             new[f"fz_{axle}"] = ca.fmax(model + offset, _LEAST_LOAD * self.weight)
             of_model = self._model_std(node, axle)
             unmeasured = ca.if_else(node.live(left, right), ca.fmax(ca.fabs(excess) - most, 0), of_model)
@@ -205,4 +205,4 @@ class Loads(CarFactor):
             load = solution.u[f"fz_{axle}"]
             yield f"fz_{axle}", load
             usual = load * quadrature(LOAD_ERROR, solution.u[f"fz_model_error_{axle}"])
-            yield f"fz_{axle}_std", ca.fmax(usual, solution.u[f"fz_disputed_std_{axle}"])
+            yield f"fz_{axle}_std", ca.fmax(usual, solution.u[f"fz_disputed_{axle}"] / 2)  # either may be right

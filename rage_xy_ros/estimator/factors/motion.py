@@ -29,9 +29,8 @@ _PERIOD_MEMORY_S = 0.5  # of the longest time that the IMU's samples have lately
 _GRIPPING = 0.06  # rad of rear slip, within which it follows the force
 _REVERSE_MPS = -0.05  # clear of the noise at rest
 _SIDESLIP_FROM_MPS = 1.0  # below it the angle means nothing
-_MODEL_ERROR = 0.04  # share of an acceleration that only torques or tyres give
-_MODEL_LAG = 0.2  # and of its change within `_ONSET_S`, which they follow some 20 ms late
-_MISMATCH_NOISE = 0.3  # per root second: the calibration corrects the gains anew within some seconds
+_TORQUE_ERROR = 0.04  # share of an acceleration that only the torques give
+_TORQUE_LAG = 0.2  # and of its change within `_ONSET_S`, which they follow some 20 ms late
 _CORRECTION_MEMORY_S = 0.2  # a few scans
 
 
@@ -62,16 +61,13 @@ class Motion(CarFactor):
             Variable("gy", std=0.4, estimated=gravity),
         ]
 
-    def parameters(self) -> Iterator[Variable]:
-        """In deviations: by how much the gains of the accelerometer and the yaw gyro disagree in a corner."""
-        unknown = self.profile.has_accelerometer and self.profile.learns_sensors
-        yield Variable("gain_mismatch", 1.0, 0.0, _MISMATCH_NOISE, mean_reverting=True, estimated=unknown)
-
     def prepare(self, node: Node) -> None:
         x = node.x
         new = node.new
         old = node.old
         new.direction = ca.if_else(x.vx < _REVERSE_MPS, -1, 1)
+        new.held_gx = x.gx
+        new.held_gy = x.gy
         new.vx_rate_error = new.vy_rate_error = 0.0  # for hypotheses to move
         self._process_noise(node)
         rates = vehicle.velocity_rates(x.vx, x.vy, x.ax - x.gx, x.ay - x.gy, x.yaw_rate)
@@ -91,7 +87,7 @@ class Motion(CarFactor):
         settings = self.profile.estimator
         load = quadrature(1, x.ax / _SCALE_ERROR_AT_MPS2, x.ay / _SCALE_ERROR_AT_MPS2)
         # Whichever state carries the velocity from scan to scan has its noise scaled by the scans' innovations.
-        for axis, error in self._acceleration_errors(node):
+        for axis, error in self._acceleration_errors(node).items():
             scale = ca.exp(node.learned[f"log_process_noise_{axis}"])
             of_velocity = settings.velocity_walk * load
             if self.profile.has_accelerometer:
@@ -118,21 +114,15 @@ class Motion(CarFactor):
             new[f"a{axis}_noise"] = quadrature(new[f"a{axis}_noise"], missing * change / _ONSET_S**1.5)
         new.rear_vy_noise = quadrature(_REAR_SLIP_S * new.ay_noise, turning_in * _ONSET_S**0.5, sliding / _ONSET_S**0.5)
 
-    def _acceleration_errors(self, node: Node) -> Iterator[tuple[str, Expr]]:
-        """By axis: the accelerometer's, or while that is missing, those of the force models which stand in for it."""
+    def _acceleration_errors(self, node: Node) -> dict[str, Expr]:
+        """By axis. The torques stand in for a missing ax, and unlike the tyres' error, theirs is no state."""
         x = node.x
         new = node.new
-        known = node.learned
-        turning = x.yaw_rate * x.vx
-        new.mismatch_std = quadrature(known.imu_gain_ay_std, known.imu_gain_yaw_rate_std) * turning
-        beside_mismatch = quadrature(known.imu_gain_ay_std * (x.ay - turning), known.imu_yaw_std * x.ax)
-        for axis, of_imu in (("x", uncalibrated_stds(x, known)[0]), ("y", beside_mismatch)):
-            value = x[f"a{axis}"]
-            steady = self.low_pass(node.old[f"steady_a{axis}"], value, _ONSET_S, node.old.started)
-            new[f"steady_a{axis}"] = steady
-            new[f"held_g{axis}"] = x[f"g{axis}"]
-            of_models = quadrature(_MODEL_ERROR * value, _MODEL_LAG * (value - steady))
-            yield axis, ca.if_else(node.live(f"accel_{axis}"), of_imu, of_models)
+        along, across = uncalibrated_stds(x, node.learned)
+        new.steady_ax = self.low_pass(node.old.steady_ax, x.ax, _ONSET_S, node.old.started)
+        of_torques = quadrature(_TORQUE_ERROR * x.ax, _TORQUE_LAG * (x.ax - new.steady_ax))
+        of_gyro = node.learned.imu_gain_yaw_rate_std * x.yaw_rate * x.vx
+        return {"x": ca.if_else(node.live("accel_x"), along, of_torques), "y": quadrature(across, of_gyro)}
 
     def residuals(self, s: Step) -> Iterator[Expr]:
         u = s.u
@@ -140,7 +130,7 @@ class Motion(CarFactor):
         # Only the accelerometer may correct gravity. Without it, the errors of the force models would.
         gx, gy = (ca.if_else(s.live(f"accel_{axis}"), s.at(f"g{axis}"), u[f"held_g{axis}"]) for axis in "xy")
         ax = s.at("ax") - gx
-        ay = s.at("ay") - gy - s.p.gain_mismatch * u.mismatch_std
+        ay = s.at("ay") - gy
         rates = vehicle.velocity_rates(s.at("vx"), s.at("vy"), ax, ay, s.at("yaw_rate"))
         # The velocity integrates the accelerometer's whole reading, and not only the smoothed ax and ay, so that a
         # wrong force model cannot move it through them. Only a drivetrain model that fits may.

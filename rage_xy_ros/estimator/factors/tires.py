@@ -58,7 +58,7 @@ class Tires(CarFactor):
     """`grip` is Fy / Fz throughout."""
 
     takes = inputs_of(
-        Loads="fz_f fz_r fz_split_f fz_split_r fz_model_error_f fz_model_error_r",
+        Loads="fz_f fz_r fz_split_f fz_split_r fz_model_error_f fz_model_error_r fz_disputed_f fz_disputed_r",
         Steering="steer steer_std steering_rate",
         Traction="fx_over_fz_f fx_over_fz_r",
         Wheels="unslipped_innovation_f unslipped_innovation_r",
@@ -101,7 +101,6 @@ class Tires(CarFactor):
             new[f"smooth_innovation_{axle}"] = self.low_pass(
                 old[f"smooth_innovation_{axle}"], grip - lagged, _VIBRATION_S
             )
-            new[f"smooth_fy_{axle}"] = self.low_pass(old[f"smooth_fy_{axle}"], x[f"fy_{axle}"], _VIBRATION_S)
             new[f"grip_{axle}"] = self.low_pass(old[f"grip_{axle}"], new.rolling * grip, _GRIP_S)
             self._weigh(node, axle, grip, curve[2])
 
@@ -215,11 +214,10 @@ class Tires(CarFactor):
                 u[f"lagged_grip_{axle}"], steady, u[f"lag_{axle}"], self.dt
             )
             vibration = self.low_pass(innovation - u[f"smooth_innovation_{axle}"], 0, _VIBRATION_S) * load
-            # Only what the force itself shows may go, or a faulty input of the curve would move it.
             std = solution.std(x[f"fy_{axle}"])
-            shown = clip(x[f"fy_{axle}"] - u[f"smooth_fy_{axle}"], -_VIBRATION_STDS * std, _VIBRATION_STDS * std)
-            vibration = clip(vibration, ca.fmin(shown, -std), ca.fmax(shown, std))
-            yield f"fy_{axle}", x[f"fy_{axle}"] - u.rolling * self.uses("learning_apart") * vibration
+            # A faulty load cell moves the curve's force by about its own error, which would pass for vibration.
+            most = _VIBRATION_STDS * std * cauchy((u[f"fz_disputed_{axle}"] / std) ** 2)
+            yield f"fy_{axle}", x[f"fy_{axle}"] - u.rolling * self.uses("learning_apart") * clip(vibration, -most, most)
             curve = curve_outputs(self.profile, solution, axle)
             if not self.uses("learning_apart"):
                 slip = u.rolling * ca.fabs(self._slip(axle, x, u))

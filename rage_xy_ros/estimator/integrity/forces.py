@@ -113,7 +113,7 @@ class ForceStatus:
         most_slip = max(_SLIP_LIMIT, _SLIP_SHARE * abs(e.alpha_f)) if e.vx > CRAWL_MPS else inf
         if max(e.fy_f_std, e.fy_r_std) > most_std:
             yield _Objection("the lateral forces are uncertain", _ACROSS)
-        if max(self._input(f"fz_disputed_std_{axle}") for axle in AXLES) > most_std:
+        if max(self._input(f"fz_disputed_{axle}") for axle in AXLES) / 2 > most_std:
             yield _Objection("the load cells have left the loads that the motion gives", _ACROSS)
         if max(e[place] for place in self._driven_stds) > most_std:
             yield _Objection("the longitudinal forces are uncertain", _ALONG)
