@@ -104,6 +104,7 @@ class RadarGate:
         self._started_ns = now_ns
         self._suspect_ns = 0
         self.accepted_ns = 0
+        self._accepted = 0j  # the velocity that was measured then
         self._confirmed_stamp_ns = self._confirmed_ns = 0  # of the last that `confirms` counts; and when it came
         self._now_ns = now_ns
         self.rejected_by = (0.0, 0.0)  # m/s along x and y, by which a sound scan was off while most are rejected
@@ -179,7 +180,7 @@ class RadarGate:
         """
         scan = candidates[0]
         if others.wheel_speed is None:
-            plausible = not is_vague(scan) and self.is_reachable(hypot(*scan.innovation), fit.stamp_ns)
+            plausible = not is_vague(scan) and self.is_reachable(scan.measured, scan.predicted, fit.stamp_ns)
         else:
             plausible = agrees_with_wheels(scan.measured[0], others.wheel_speed)
         if self._is_sparse(fit.radar, scan) or not (
@@ -190,9 +191,10 @@ class RadarGate:
         self.rejected_by = (abs(along), abs(across))
         return True
 
-    def is_reachable(self, change: float, now_ns: int) -> bool:
-        """Of the velocity that a sensor last confirmed, if one has."""
-        return abs(change) <= _MOST_JUMP_MPS + _MOST_ACCEL_MPS2 * (now_ns - self.accepted_ns) / SECOND
+    def is_reachable(self, velocity: Sequence[float], estimate: Sequence[float], now_ns: int) -> bool:
+        """From the estimate, or, since that may have diverged, from what a sensor last measured."""
+        change = min(abs(complex(*velocity) - start) for start in (complex(*estimate), self._accepted))
+        return change <= _MOST_JUMP_MPS + _MOST_ACCEL_MPS2 * (now_ns - self.accepted_ns) / SECOND
 
     def _accept(self, radar: _Radar, stamp_ns: int, road: Candidate) -> None:
         name = radar.mount.radar
@@ -201,6 +203,7 @@ class RadarGate:
         radar.candidates = []
         self._rejections.accept(name, radar.speed)
         self.accepted_ns = max(self.accepted_ns, stamp_ns)
+        self._accepted = complex(*road.measured)
         if not (radar.drifting or name in self.speed_only):
             self._confirmed_stamp_ns = max(self._confirmed_stamp_ns, stamp_ns)
             self._confirmed_ns = self._now_ns

@@ -72,6 +72,7 @@ class SignalMonitor:
         self.limits = self._ranges  # of the size of a usable sample; 0 for a signal that is set aside
         self.excluded: set[str] = set()
         self._left_out: set[str] = set()
+        self._impossible: set[str] = set()  # the suspects that have been out of range
         self.slow: set[str] = set()
 
     def _sort(self, now_ns: int) -> None:
@@ -114,6 +115,7 @@ class SignalMonitor:
             if abs(value) >= self._ranges[signal] or value < lowest[signal]:
                 self._lives[name].fails(now_ns)
                 self.suspects.add(name)
+                self._impossible.add(name)
         return [sample for sample in samples if sample not in refused] if refused else samples, refused
 
     def review(self, now_ns: int, speed: float | None, imu_suspected: bool) -> list[int]:
@@ -126,7 +128,8 @@ class SignalMonitor:
             self._due_ns = now_ns + EVERY_NS
             self._judge(now_ns, speed, imu_suspected)
         self._sort(now_ns)
-        left_out = self.excluded | self.contradicting.intersection(_TILT_GYROS)
+        self._impossible &= self.suspects  # a wrong unit comes back into range whenever its signal nears zero
+        left_out = self.excluded | self.contradicting & {*self._impossible, *_TILT_GYROS}
         return [] if left_out == self._left_out else self._leave_out(left_out)
 
     def _judge(self, now_ns: int, speed: float | None, imu_suspected: bool) -> None:

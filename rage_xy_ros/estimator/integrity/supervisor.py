@@ -82,7 +82,7 @@ class Supervisor:
         if agreed is None:
             return None
         drifted = self.has_velocity and bool(self.radars.accepted_ns)
-        if drifted and not self.radars.is_reachable(agreed[0] - vx, now_ns):
+        if drifted and not self.radars.is_reachable(agreed, (vx, agreed[1]), now_ns):
             return None
         drifted &= now_ns - self._started_ns > SETTLING_NS  # the first scans may predate a step of the clock
         if drifted:
