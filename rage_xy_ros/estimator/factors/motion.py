@@ -25,11 +25,11 @@ _REAR_SLIP_S = 0.15  # the process noise of the rear axle's vy over that of ay, 
 _MISSED_MPS2 = 8.0  # a manoeuvre that no sensor shows: usual braking, or a turn-in
 _DEPARTURE_SHARE = 0.7  # as a deviation; the wheels show about half of such an error
 _ONSET_S = 0.1  # in which braking or a slide builds up
-_PERIOD_MEMORY_S = 0.5  # of the longest time that the IMU's samples have lately been apart
+_PERIOD_MEMORY_S = 0.5  # of the longest time between two samples
 _GRIPPING = 0.06  # rad of rear slip, within which it follows the force
 _REVERSE_MPS = -0.05  # clear of the noise at rest
 _SIDESLIP_FROM_MPS = 1.0  # below it the angle means nothing
-_TORQUE_ERROR = 0.04  # share of an acceleration that only the torques give
+_BY_TORQUES_ERROR = 0.04  # share of an acceleration that only the torques give
 _TORQUE_LAG = 0.2  # and of its change within `_ONSET_S`, which they follow some 20 ms late
 _CORRECTION_MEMORY_S = 0.2  # a few scans
 
@@ -85,6 +85,7 @@ class Motion(CarFactor):
         new = node.new
         old = node.old
         settings = self.profile.estimator
+        new.no_accel_x = new.accel_x_age > ca.fmin(self._longest_wait(node, "accel_x"), STALE_S)
         load = quadrature(1, x.ax / _SCALE_ERROR_AT_MPS2, x.ay / _SCALE_ERROR_AT_MPS2)
         # Whichever state carries the velocity from scan to scan has its noise scaled by the scans' innovations.
         for axis, error in self._acceleration_errors(node).items():
@@ -99,9 +100,7 @@ class Motion(CarFactor):
             new[f"a{axis}_noise"] = settings.acceleration_walk * scale
         # While every input is overdue, the clock may have stepped: then that time has not passed at all.
         age = ca.fmin(new.gyro_z_age, new.wheels_age)
-        fading = self.low_pass(old.imu_period, 0, _PERIOD_MEMORY_S)
-        new.imu_period = ca.fmax(fading, (new.gyro_z_age < old.gyro_z_age) * ca.fmin(old.gyro_z_age, STALE_S))
-        overdue = (age > 2 * new.imu_period + self.dt) * (age < STALE_S) * ca.sqrt(2 * ca.fabs(age))
+        overdue = (age > self._longest_wait(node, "gyro_z")) * (age < STALE_S) * ca.sqrt(2 * ca.fabs(age))
         for name in ("vx", "vy"):
             new[f"{name}_noise"] = quadrature(new[f"{name}_noise"], overdue * old[f"{name}_rate"])
         # Without an accelerometer, the noise must rise as soon as the gyro or the wheels show a manoeuvre.
@@ -109,20 +108,32 @@ class Motion(CarFactor):
         turning_in = ca.fabs((x.yaw_rate - new.steady_yaw_rate) * quadrature(x.vx, x.vy))  # m/s2
         sliding = ca.fmax(ca.fabs(x.vy - self.car.lr_m * x.yaw_rate) - _GRIPPING * ca.fabs(x.vx), 0)  # m/s
         unseen = {"x": old.wheel_speed_jump + sliding, "y": quadrature(turning_in * _ONSET_S, sliding)}  # m/s
+        missing = {"x": new.no_accel_x, "y": 1 - node.live("accel_y")}
         for axis, change in unseen.items():
-            missing = 1 - node.live(f"accel_{axis}")
-            new[f"a{axis}_noise"] = quadrature(new[f"a{axis}_noise"], missing * change / _ONSET_S**1.5)
+            new[f"a{axis}_noise"] = quadrature(new[f"a{axis}_noise"], missing[axis] * change / _ONSET_S**1.5)
         new.rear_vy_noise = quadrature(_REAR_SLIP_S * new.ay_noise, turning_in * _ONSET_S**0.5, sliding / _ONSET_S**0.5)
 
+    def _longest_wait(self, node: Node, channel: str) -> Expr:
+        """For its next sample, by the longest time that they have lately been apart."""
+        before = node.old[f"{channel}_age"]
+        ended = (node.new[f"{channel}_age"] < before) * ca.fmin(before, STALE_S)
+        period = ca.fmax(self.low_pass(node.old[f"{channel}_period"], 0, _PERIOD_MEMORY_S), ended)
+        node.new[f"{channel}_period"] = period
+        return 2 * period + self.dt
+
     def _acceleration_errors(self, node: Node) -> dict[str, Expr]:
-        """By axis. The torques stand in for a missing ax, and unlike the tyres' error, theirs is no state."""
+        """By axis. The torques stand in for a missing ax, and unlike the tyres' error, theirs is no state.
+
+        They do not show a shift or a limiter. The wheels do.
+        """
         x = node.x
         new = node.new
         along, across = uncalibrated_stds(x, node.learned)
         new.steady_ax = self.low_pass(node.old.steady_ax, x.ax, _ONSET_S, node.old.started)
-        of_torques = quadrature(_TORQUE_ERROR * x.ax, _TORQUE_LAG * (x.ax - new.steady_ax))
+        lagging = _TORQUE_LAG * (x.ax - new.steady_ax)
+        of_torques = quadrature(_BY_TORQUES_ERROR * x.ax, lagging, node.old.wheel_speed_jump / _ONSET_S)
         of_gyro = node.learned.imu_gain_yaw_rate_std * x.yaw_rate * x.vx
-        return {"x": ca.if_else(node.live("accel_x"), along, of_torques), "y": quadrature(across, of_gyro)}
+        return {"x": ca.if_else(new.no_accel_x, of_torques, along), "y": quadrature(across, of_gyro)}
 
     def residuals(self, s: Step) -> Iterator[Expr]:
         u = s.u
@@ -177,11 +188,12 @@ class Motion(CarFactor):
         # The window weighs the wheels by their correlated errors, and so misses a quick change in all of them.
         # At a crawl, or where the torques side with them, that is a manoeuvre which the accelerometer has not shown.
         unslipped = ca.fmax(bool(self.car.undriven) * (ca.fabs(x.vx) < CRAWL_MPS), u.against_accelerometer)
+        unslipped = ca.fmax(unslipped, self.profile.has_accelerometer * u.no_accel_x)
         stds["vx"] = quadrature(stds["vx"], unslipped * _DEPARTURE_SHARE * u.wheels_departure)
-        if not (self.profile.has_accelerometer or self.profile.wheels()):
-            # However calm the car has been, nothing would show braking that began after the last scan.
-            sudden = self.profile.estimator.acceleration_walk * ca.sqrt((conditions.scan_age + self.dt) ** 3 / 3)
-            stds["vx"] = quadrature(stds["vx"], sudden)
+        # With neither, nothing would show braking that began after the last scan, however calm the car has been.
+        unseen_s = ca.fmin(conditions.scan_age + self.dt, ca.fmin(u.accel_x_age, u.wheels_age))
+        sudden = self.profile.estimator.acceleration_walk * ca.sqrt(ca.fmax(unseen_s, 0) ** 3 / 3)
+        stds["vx"] = quadrature(stds["vx"], u.no_accel_x * (u.wheels_age > STALE_S) * sudden)
         turn = conditions.mount_std
         stds["sideslip"] = stds["alpha_r"] = quadrature(turn, stds["vy"] / ca.fmax(ca.fabs(x.vx), _SIDESLIP_FROM_MPS))
         late = quadrature(known.signals_delay_std, known.applied_steering_lead / 2)  # the lead may be the gyro's lag

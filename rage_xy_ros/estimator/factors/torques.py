@@ -44,7 +44,8 @@ _RESISTANCE_STD = 0.02  # share of the weight: rolling resistance, engine brakin
 
 class Torques(CarFactor):
     takes = inputs_of(
-        Brakes="rolls_f rolls_r undriven_rolls undriven_brakes_known",
+        Brakes="""brake_torque_fl brake_torque_fr brake_torque_rl brake_torque_rr rolls_f rolls_r undriven_rolls
+            undriven_brakes_known""",
         Drives="""axle_torque_f axle_torque_r torque_split_f torque_split_r gained_torque gained_torque_std
             crank_torque open_torque engaged""",
         Imu="accel_x_usual",
@@ -126,18 +127,25 @@ class Torques(CarFactor):
         # With one source of torque, the acceleration gives its force. Of several, any one may be out by all of it.
         several = len(self.profile.drives.motors()) + bool(self.profile.drives.engine_axles) > 1
         new.disputed_force = ca.fabs(new.imbalance) if several else ca.fmin(ca.fabs(new.imbalance), suspect)
+        new.disputed_lateral = largest(*(self._disputed_moment(axle, new) for axle in AXLES)) / self.car.wheelbase_m
         new.drive_cut = (new.torque_excess > 0) * (new.imbalance < 0) * new.driving
         new.engine_cut = new.drive_cut * (not several)
         missing = -new.imbalance * self.radius / ca.fmax(new.drive_torque, 1)
         new.delivered_share = 1 - new.engine_cut * ca.fmin(missing, 1)  # of the torque that is signalled
         # Tyres at their limit give less than the brakes ask for, or than the drive does if all of them spin.
         locking = (new.imbalance > 0) * (new.accel_x < -LOCKING_MPS2)
-        spinning = (new.imbalance < 0) * (not self.car.undriven)
+        spinning = new.drive_cut * (not self.car.undriven)
         new.against_accelerometer = (new.torque_excess > 0) * (1 - locking) * (1 - spinning)
         vague = of_gains > _USUAL_IMBALANCE * self.weight * self.radius
         suspected = ca.fmax(ca.fmax(new.torque_excess, new.worst_wheel_gap) > 0, vague)
         new.drivetrain_suspect = ca.fmax(self.low_pass(old.drivetrain_suspect, 0, _SUSPECT_S), suspected)
         node.report("drivetrain", _USUAL_STDS * new.imbalance / usual, present, new.torque_excess == 0)
+
+    def _disputed_moment(self, axle: str, u: Any) -> Expr:
+        """The imbalance may lie with one wheel, if that has a motor or a brake that reads unlike its neighbour's."""
+        unequal = ca.fabs(u[f"brake_torque_{axle}r"] - u[f"brake_torque_{axle}l"]) / self.radius
+        most = ca.inf if len(self.profile.drives.motors(axle)) > 1 else unequal
+        return ca.fmin(ca.fabs(u.imbalance), most) * self.car.track(axle) / 2
 
     def slow_residuals(self, s: SettledStep) -> Iterator[SlowResidual]:
         b = s.b

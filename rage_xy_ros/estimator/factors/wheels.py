@@ -92,15 +92,11 @@ def axle_is_live(profile: Profile, node: Node | Step, axle: str) -> Expr:
 
 class Wheels(CarFactor):
     takes = inputs_of(
-        Motion="direction vx_rate",
+        Motion="direction vx_rate no_accel_x",
         Steering="steer",
         Tires="grip_f grip_r",
         Traction="fx_over_fz_f fx_over_fz_r",
     )
-
-    @property
-    def _correlation_s(self) -> float:
-        return _CORRELATION_S if self.profile.has_accelerometer else _ALONE_CORRELATION_S
 
     def _odometry(self, axle: str) -> bool:
         return self.uses("wheel_odometry") and bool(self.profile.wheels(axle))
@@ -193,7 +189,8 @@ class Wheels(CarFactor):
         new[f"wheels_std_{axle}"] = std
         new[f"prior_radius_{axle}"] = radius
         new[f"smooth_omega_{axle}"] = self.low_pass(old[f"smooth_omega_{axle}"], omega, _SLOW_S, running)
-        new[f"wheels_weight_{axle}"] = used / (std * (self._correlation_s / self.dt) ** 0.5)
+        correlation_s = ca.if_else(new.no_accel_x, _ALONE_CORRELATION_S, _CORRELATION_S)
+        new[f"wheels_weight_{axle}"] = used / (std * ca.sqrt(correlation_s / self.dt))
         if self._odometry(axle):
             raw = per_reading * self._mean_rate(axle, node.raw) * radius - predicted
             node.report(f"wheels_{AXLES[axle]}", raw / claimed, node.samples.heard(signals[0]), used)

@@ -134,6 +134,8 @@ class ForceStatus:
         unexplained = self._input("unexplained_torque") * (not self._input("engine_cut"))
         if unexplained > _TORQUE_EXCESS * self._weight or self._input("disputed_force") > _FORCE_LIMIT * self._weight:
             yield _Objection("the drive and brake torques do not explain the acceleration", _ALONG, _HOLD_NS)
+        if self._input("disputed_lateral") > _FORCE_LIMIT * self._weight / 2:  # the usual errors take the other half
+            yield _Objection("one wheel's torque may be wrong, and with it the yaw moment", _ACROSS, _HOLD_NS)
         for axle in self._differentials:
             if abs(self._input(f"wheels_apart_{axle}")) > _WHEELS_APART:
                 reason = f"the {AXLES[axle]} wheel speeds differ by more than tyre slip explains"

@@ -5,7 +5,7 @@ import pytest
 from harness.faults import SEVERE
 from harness.runs import wrong_and_ok
 from harness.signal_faults import SignalFault
-from harness.sound_cars import draw_car, once_calibrated
+from harness.sound_cars import draw_car, drive_of, once_calibrated
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.tools.simulation.car import LF
 from rage_xy_ros.tools.simulation.drives import profile_of
@@ -21,6 +21,14 @@ ONSETS = {
     "the throttle reads high as driven fronts turn in": (1, "front", SignalFault("offset", "throttle", 0.4), 72.7),
     "the steering flips with the front at its limit": (9, "wheel_motors", SignalFault("flipped", "steering"), 36.28),
     "a load cell fails in a fast corner": (3, "axle_motors", SignalFault("scale", "load_rr", 0.1), 21.0),
+    "the accelerometer turns late as motors brake": (8, "axle_motors", SignalFault("delayed", "accel_x"), 98.35),
+}
+# The car's seed, the fault, and from when until when it lasts.
+RACE_DAYS = {
+    "the accelerometer freezes before a gear shift": (10002, SignalFault("frozen", "accel_x"), 81.1, 82.24),
+    "one brake pressure freezes before a stop": (10006, SignalFault("frozen", "brake_fr"), 67.41, 69.3),
+    "one motor's torque freezes before a corner's exit": (10014, SignalFault("frozen", "torque_rl"), 74.4, 76.18),
+    "a gyro in degrees passes through zero": (10003, SEVERE["gyro in degrees"], 90.4, 91.85),
 }
 
 
@@ -31,6 +39,15 @@ def test_nothing_is_wrong_and_ok_when(name):
     run, _ = watch(load_profile(profile_of(drive)), fault.inject(record(scenario), start))
     assert run.between(start - 5, start).ok_share > 0.9
     assert wrong_and_ok(run.between(start, start + 3.9), LF) == {}
+
+
+@pytest.mark.parametrize("name", RACE_DAYS)
+def test_nothing_is_wrong_and_ok_and_it_soon_recovers_when(name):
+    seed, fault, start, end = RACE_DAYS[name]
+    car = draw_car(seed, end + 2.1, drive_of(seed))
+    run, _ = watch(car.profile, fault.inject(record(car.scenario), start, end))
+    assert wrong_and_ok(run.between(start, end + 2), LF) == {}
+    assert run.between(end + 1, end + 2).ok_share == 1
 
 
 @pytest.mark.parametrize("seed", [9213, 9218], ids=["locked front wheels plough", "a lone radar fits by chance"])
