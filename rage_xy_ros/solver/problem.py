@@ -131,7 +131,7 @@ class Problem:
             matrix[at] = matrix[:, at] = 0
             matrix[np.ix_(at, at)] = part[1]
         self.solver.prior = Prior.from_moments(mean, covariance)
-        self.solver.columns.clear()
+        self.solver.clear_columns()
         self._solved = False
 
     def advance(self) -> None:

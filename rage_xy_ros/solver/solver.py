@@ -125,6 +125,10 @@ class Solver:
         self.columns.eliminate(first, terms, *self._unpacked(self._factors[first:steps]))
         self._columns_eliminated = steps
 
+    def clear_columns(self) -> None:
+        self.columns.clear()
+        self._columns_eliminated = 0
+
     def evidence(self, by_variable: Array, by_hypothesis: Array) -> Evidence:
         """After a solve, on the outputs that have these derivatives."""
         self._eliminate_columns(self._window.steps)

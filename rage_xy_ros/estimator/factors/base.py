@@ -38,6 +38,8 @@ class Conditions(NamedTuple):
     imu_error_x: float = 0.0  # m/s, by which a faulty IMU has probably carried the estimate off
     imu_error_y: float = 0.0
     disputed_vy: float = 0.0  # m/s: that much of the second is known from the window alone, and may be the tyres' fault
+    gx_suspect: float = 0.0  # the probability that a fault of the IMU has left an error in gravity
+    gy_suspect: float = 0.0
     course_error: float = 0.0  # m/s, by which a faulty course has probably carried vy off
 
 

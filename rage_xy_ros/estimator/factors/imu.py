@@ -28,6 +28,7 @@ _RADARS_POOR = (0.03, 0.07)  # m/s of `radar_scatter`, for the same
 # m/s2 times root seconds. Roads are level on average; without tilt rates, only that tells gravity from a bias.
 _LEVEL_ROAD = 10.0
 _LEVEL_ROAD_UNSEEN = 0.4
+_DISPUTE_S = 3.0  # a long corner
 _AT_REST_S = 0.1  # in which a tilt is taken from the accelerometer
 _LEVELLING_S = (4.0, 40.0)  # in which a slope and a bank are forgotten
 _STEEPEST_MPS2 = 7.0  # gravity at 45 degrees
@@ -108,7 +109,10 @@ class Imu(CarFactor):
         node.new.misaligned = misaligned = quadrature(node.learned.imu_roll_std, node.learned.imu_pitch_std)
         poor = ramp(node.learned.log_process_noise_y, *_MODEL_POOR), ramp(node.learned.radar_scatter, *_RADARS_POOR)
         node.new.tilt_error = vehicle.G * x.yaw_rate * misaligned * ca.fmax(*poor)
+        node.new.gx_suspect = node.conditions.gx_suspect
+        node.new.gy_suspect = node.conditions.gy_suspect
         self._read_the_bank(node)
+        self._dispute_gravity(node)
         expected = [("gyro", "gyro_z", x.yaw_rate + p.bias_yaw_rate, _USUAL_YAW_ACCEL_RAD_S2)]
         if self.profile.has_accelerometer:
             ax, ay = vehicle.acceleration_at(_lever_arm(self.profile), x.ax, x.ay, x.yaw_rate, 0)
@@ -125,6 +129,17 @@ class Imu(CarFactor):
         new.pressed = self.low_pass(node.old.pressed, node.live("accel_z") * (new.accel_z - vehicle.G), _BUMP_S)
         new.gy_by_load = readable * vehicle.gravity_on_a_bank(vehicle.G + new.pressed, node.x.yaw_rate * node.x.vx)
         new.steady_bank = self.low_pass(node.old.steady_bank, new.gy_by_load, _TURN_S)
+
+    def _dispute_gravity(self, node: Node) -> None:
+        """How far the accelerometer has lately moved gravity from the gyros' path. Its own error would do that too."""
+        x = node.x
+        new = node.new
+        old = node.old
+        p = node.p
+        rates = (new.gyro_x - p.bias_roll_rate, new.gyro_y - p.bias_pitch_rate, x.yaw_rate)
+        new.next_gy = x.gy + self.dt * vehicle.gravity_rates(x.gx, x.gy, *rates)[1]
+        moved = node.live("gyro_x", "gyro_y") * self.profile.imu.follows_gravity * old.started * (x.gy - old.next_gy)
+        new.disputed_gy = self.low_pass(old.disputed_gy, 0, _DISPUTE_S) + moved
 
     def residuals(self, s: Step) -> Iterator[Expr]:
         yield (s.at("yaw_rate", s.u.gyro_z_when) + s.p.bias_yaw_rate - s.u.gyro_z) * s.u.gyro_z_weight
@@ -164,7 +179,7 @@ class Imu(CarFactor):
         rates = vehicle.gravity_rates(s.at("gx"), s.at("gy"), roll_rate, pitch_rate, s.at("yaw_rate"))
         for name, rate, gyro in zip(("gx", "gy"), rates, ("gyro_y", "gyro_x"), strict=True):
             of_gyros = _TILT_NOISE**2 + vehicle.G**2 * u[f"{gyro}_variance"] * self.dt / 2 + _TURN_S * u.tilt_error**2
-            noise = ca.sqrt(blend(vehicle.ROAD_TILT_NOISE**2, of_gyros, measured))
+            noise = blend(vehicle.ROAD_TILT_NOISE, ca.sqrt(of_gyros), measured * (1 - u[f"{name}_suspect"]))
             bank, steady = (u.gy_by_load, u.steady_bank) if name == "gy" else (0, 0)
             of_bank = quadrature(_BANK_NOISE * bank, _BANK_CHANGE_NOISE * (bank - steady))
             yield (s.rate(name) - measured * rate) * self.dt**0.5 / quadrature(noise, of_bank)

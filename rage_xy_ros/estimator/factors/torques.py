@@ -134,7 +134,7 @@ class Torques(CarFactor):
         new.delivered_share = 1 - new.engine_cut * ca.fmin(missing, 1)  # of the torque that is signalled
         # Tyres at their limit give less than the brakes ask for, or than the drive does if all of them spin.
         locking = (new.imbalance > 0) * (new.accel_x < -LOCKING_MPS2)
-        spinning = new.drive_cut * (not self.car.undriven)
+        spinning = new.drive_cut * (new.accel_x > 0) * (not self.car.undriven)
         new.against_accelerometer = (new.torque_excess > 0) * (1 - locking) * (1 - spinning)
         vague = of_gains > _USUAL_IMBALANCE * self.weight * self.radius
         suspected = ca.fmax(ca.fmax(new.torque_excess, new.worst_wheel_gap) > 0, vague)

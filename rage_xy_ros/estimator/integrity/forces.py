@@ -17,6 +17,7 @@ from rage_xy_ros.solver.window import Window
 
 _USUAL_LOAD_ERROR = 0.08  # share; a curve's deviation allows for so much, as from a known car with no load cells
 _FORCE_LIMIT = 0.1  # share of the weight: with its downforce for a deviation, and without for what a fault may add
+_DISPUTE_LIMIT = _FORCE_LIMIT / 2  # for a lateral force in dispute; the usual errors take the other half
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
 _WHEELS_APART = 1.5  # deviations, between a differential's wheels; sound ones stay under 1 for 99 % of the time
 CURVE_RMS = 3.0  # deviations, over some seconds of cornering; sound cars stay under 2, even as the rain starts
@@ -134,7 +135,9 @@ class ForceStatus:
         unexplained = self._input("unexplained_torque") * (not self._input("engine_cut"))
         if unexplained > _TORQUE_EXCESS * self._weight or self._input("disputed_force") > _FORCE_LIMIT * self._weight:
             yield _Objection("the drive and brake torques do not explain the acceleration", _ALONG, _HOLD_NS)
-        if self._input("disputed_lateral") > _FORCE_LIMIT * self._weight / 2:  # the usual errors take the other half
+        if abs(self._input("disputed_gy")) > _DISPUTE_LIMIT * G:
+            yield _Objection("the lateral acceleration does not fit the motion and the tilt gyros", _ACROSS)
+        if self._input("disputed_lateral") > _DISPUTE_LIMIT * self._weight:
             yield _Objection("one wheel's torque may be wrong, and with it the yaw moment", _ACROSS, _HOLD_NS)
         for axle in self._differentials:
             if abs(self._input(f"wheels_apart_{axle}")) > _WHEELS_APART:

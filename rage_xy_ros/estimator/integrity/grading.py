@@ -52,6 +52,7 @@ class Grader:
         self._of_the_imu = np.array([one.source in IMU_SIGNALS for one in self._hypotheses], float)
         self._of_a_course = np.array([one.shape.startswith("course") for one in self._hypotheses], float)
         sources = [one.source for one in self._hypotheses]
+        self._of_source = {name: np.equal(sources, name) for name in IMU_SIGNALS}
         # A swap or a wrong unit spoils both axes of the accelerometer at once.
         self._compete = np.array([[{a, b} != {"accel_x", "accel_y"} for a in sources] for b in sources], float)
         self._places = list(map(_stds_of, protected(profile)))
@@ -69,6 +70,7 @@ class Grader:
         self.velocity_sound = False
         self.expected = [0.0, 0.0]
         self.course_error = 0.0
+        self._weights = np.zeros(len(self._hypotheses))  # of each hypothesis, over all its onsets
         self._of_columns = 0.0
         self.added_stds: list[tuple[int, float]] = []  # to the last estimate for its faults, by their places in it
 
@@ -76,6 +78,10 @@ class Grader:
     def imu_errors(self) -> list[float]:
         """In m/s along x and y: how far a faulty IMU has probably carried the estimate off."""
         return list(map(max, self.expected, self._radars.rejected_by))
+
+    def tilt_fault(self, gyro: str) -> float:
+        """Its probability. An error in gravity, whatever left it there, looks the same."""
+        return min(float(self._weights.dot(self._of_source[gyro])), 1.0)
 
     def __call__(self, estimate: Estimate, imu_ns: int, stamp_error_s: float, values: list[Any]) -> None:
         """Writes into the `values` that are published. Each protected deviation grows to what its level asks for."""
@@ -88,6 +94,7 @@ class Grader:
         for place, added in self.added_stds:
             values[place] += added
         self.expected = protection.expected(self._of_the_imu)[:2].tolist()
+        self._weights = weights.sum(axis=0)
         self.course_error = protection.expected(self._of_a_course).item(1) if self._has_course else 0.0
 
         axis = int(protection.levels[:2].argmax())

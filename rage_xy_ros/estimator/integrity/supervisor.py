@@ -8,7 +8,7 @@ import numpy as np
 from rage_xy_ros.config.schema import Profile
 from rage_xy_ros.core.estimate import Estimate
 from rage_xy_ros.core.health import SEE_CHECK, Health
-from rage_xy_ros.core.life_cycle import LifeCycle
+from rage_xy_ros.core.life_cycle import LifeCycle, Phase
 from rage_xy_ros.core.samples import IMU_SIGNALS, SECOND, SIGNALS, WHEEL_SPEEDS, LearnedValues, ScanFit
 from rage_xy_ros.estimator.factors.base import Conditions
 from rage_xy_ros.estimator.factors.imu import CORRECTED_S
@@ -41,7 +41,7 @@ class Supervisor:
         self.radars = RadarGate(profile, health)
         self.signals = SignalMonitor(profile, health, problem)
         self.grader = Grader(profile, health, problem, self.radars, self.signals)
-        self._columns = problem.solver.columns
+        self._solver = problem.solver
         self._measures_vy = profile.measures_vy
         self._imu = LifeCycle(_REVIEW_NS, _RECOVERY_NS)
         self._quarantine = Quarantine()
@@ -120,10 +120,13 @@ class Supervisor:
         """As a whole, against the velocity sensors."""
         apart = self._suspects_imu or self.radars.in_conflict(now_ns)
         failed = apart or not self.signals.suspects.isdisjoint(IMU_SIGNALS)
-        self._imu.judge(now_ns, failed, excluded=not self.signals.excluded.isdisjoint(IMU_SIGNALS))
+        excluded = not self.signals.excluded.isdisjoint(IMU_SIGNALS)
+        if self._imu.is_set_aside and not excluded:  # the models' errors have meanwhile passed for the radars'
+            self._solver.clear_columns()
+        self._imu.judge(now_ns, failed, excluded)
         self._imu_suspected_ns = now_ns if self._suspects_imu else self._imu_suspected_ns
         lately = 0 <= now_ns - self._imu_suspected_ns < SETTLING_NS
-        self._columns.longest_memory_s = CORRECTED_S if lately else np.inf
+        self._solver.columns.longest_memory_s = CORRECTED_S if lately else np.inf
 
     def trusted(self, learned: LearnedValues) -> LearnedValues:
         """The calibration's values, but for what a fault has spoilt."""
@@ -141,6 +144,7 @@ class Supervisor:
     def conditions(self, estimate: Estimate) -> Conditions:
         sound = self.grader.velocity_sound
         imu_error_x, imu_error_y = self.grader.imu_errors
+        recovering = self._imu.phase(self._reviewed_ns) in (Phase.SUSPECT, Phase.FAILING)
         return Conditions(
             learning=sound and not self.signals.suspects and not abs(estimate.alpha_r) > _SLIDE_RAD,
             radars_confirm=sound and not self._suspects_imu,
@@ -152,6 +156,8 @@ class Supervisor:
             imu_error_x=imu_error_x,
             imu_error_y=imu_error_y,
             disputed_vy=self.grader.expected[1] * self._measures_vy,  # or nothing could decide the dispute
+            gx_suspect=1.0 if recovering else self.grader.tilt_fault("gyro_y"),
+            gy_suspect=1.0 if recovering else self.grader.tilt_fault("gyro_x"),
             course_error=self.grader.course_error,
         )
 

@@ -4,6 +4,7 @@ import pytest
 
 from harness.faults import SEVERE, SINGLE
 from harness.runs import wrong_and_ok
+from harness.signal_faults import SignalFault
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.tools.simulation.car import LF
 from rage_xy_ros.tools.simulation.drives import profile_of
@@ -19,6 +20,8 @@ SPELLS = {
     "tilt gyros in degrees, too briefly for a diagnosis": (1, "front", SEVERE["gyro in degrees"], 70.89, 71.43),
     "an IMU that comes right in a hard corner": (1, "front", SEVERE["imu upside down"], 93.25, 94.5),
     "no IMU while the car corners with its wheels straight": (2, "all", SEVERE["imu silent"], 84.09, 87.82),
+    "a late accelerometer that has moved gravity": (11002, "all", SignalFault("delayed", "accel_x"), 77.55, 80.06),
+    "models that stood in for the IMU in a stop": (11004, "wheel_motors", SEVERE["imu upside down"], 107.82, 109.93),
 }
 
 
