@@ -20,6 +20,7 @@ _TRANSFER_S = 0.02  # the suspension's lag in moving load
 _ROLL_S = 0.04  # the same sideways
 _CELLS_S = 0.1  # smooths the load cells' noise
 _USUAL_S = 0.5  # cells that leave the model sooner may be faulty, and fault isolation takes as long to tell
+_SETTLED_S = 15.0  # a few corners and straights, on which fault isolation can name a cell that strays a little
 _MOST_G = 4.0  # a compression; more is a kerb
 _MOST_CORRECTION = 0.5  # share of the model's load; a cell that asks for more is faulty
 _LEAST_LOAD = 0.05  # share of the weight; keeps Fy / Fz finite over a crest
@@ -102,8 +103,9 @@ class Loads(CarFactor):
             new[f"fz_model_{axle}"] = model
             new[f"fz_offset_{axle}"] = offset
             new[f"usual_fz_offset_{axle}"] = usual = self.low_pass(old[f"usual_fz_offset_{axle}"], offset, _USUAL_S)
-            new[f"fz_disputed_{axle}"] = ca.fabs(offset - usual)
-            new[f"fz_{axle}"] = ca.fmax(model + offset, _LEAST_LOAD * self.weight)
+            stray = self._stray_cell(node, axle)
+            new[f"fz_disputed_{axle}"] = ca.fmax(ca.fabs(offset - usual), ca.fabs(stray))
+            new[f"fz_{axle}"] = ca.fmax(model + offset - stray, _LEAST_LOAD * self.weight)
             of_model = self._model_std(node, axle)
             unmeasured = ca.if_else(node.live(left, right), ca.fmax(ca.fabs(excess) - most, 0), of_model)
             new[f"fz_model_error_{axle}"] = unmeasured / new[f"fz_{axle}"]  # the share that no load cell corrects
@@ -112,6 +114,20 @@ class Loads(CarFactor):
                 innovation = (node.raw(left) + node.raw(right) - model) / expected
                 node.report(f"loads_{AXLES[axle]}", innovation, node.samples.heard(left), node.live(left, right))
         self._prepare_splits(node)
+
+    def _stray_cell(self, node: Node, axle: str) -> Expr:
+        """What one cell alone has lately added to the axle's load. It moves the split as far, as heave does not."""
+        new = node.new
+        old = node.old
+        changes = []
+        for part, offset in (("fz", new[f"fz_offset_{axle}"]), ("split", old[f"split_offset_{axle}"])):
+            name = f"settled_{part}_offset_{axle}"
+            new[name] = self.low_pass(old[name], offset, _SETTLED_S)
+            changes.append(offset - new[name])
+        of_load, of_split = changes
+        size = ca.fmax(ca.fmin(ca.fabs(of_load), ca.fabs(of_split)) - LOAD_ERROR * new[f"fz_model_{axle}"], 0)
+        new[f"stray_split_{axle}"] = ca.sign(of_split) * size
+        return ca.sign(of_load) * size
 
     def _split(self, axle: str, known: Any, ay: Expr) -> Expr:
         """The right wheel's load less the left one's."""
@@ -147,7 +163,7 @@ class Loads(CarFactor):
         of_share = vehicle.load_split(self.car, axle, node.x.ay, 1 / 2) * 2 * known[f"{LOAD_TRANSFER}_std"]
         of_model = quadrature(self._transfer_std * model, of_share, _CORNER_WEIGHTS * self.weight)
         new[f"fz_split_std_{axle}"] = ca.if_else(live, _CELL_MISMATCH * load, of_model)
-        return model + offset
+        return model + offset - new[f"stray_split_{axle}"]
 
     def _model_std(self, node: Node, axle: str) -> Expr:
         """What the profile's errors make of an axle's load."""

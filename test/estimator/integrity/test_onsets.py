@@ -21,6 +21,7 @@ ONSETS = {
     "the throttle reads high as driven fronts turn in": (1, "front", SignalFault("offset", "throttle", 0.4), 72.7),
     "the steering flips with the front at its limit": (9, "wheel_motors", SignalFault("flipped", "steering"), 36.28),
     "a load cell fails in a fast corner": (3, "axle_motors", SignalFault("scale", "load_rr", 0.1), 21.0),
+    "a load cell strays too little to be named": (7, "all", SignalFault("offset", "load_rl", 1500), 88.15),
     "the accelerometer turns late as motors brake": (8, "axle_motors", SignalFault("delayed", "accel_x"), 98.35),
     "the accelerometer turns late as brakes let go": (11004, "wheel_motors", SignalFault("delayed", "accel_x"), 47.75),
     "the accelerometer turns late in a long corner": (11002, "all", SignalFault("delayed", "accel_y"), 35.92),
