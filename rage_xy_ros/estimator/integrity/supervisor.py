@@ -49,6 +49,7 @@ class Supervisor:
         index = self._window.input_index
         self._wheels = np.array([(index[name], index[f"{name}_age"]) for name in WHEEL_SPEEDS])
         self.has_velocity = self._at_rest = False
+        self._imu_was_whole = True
         self._started_ns = self._reviewed_ns = self._imu_suspected_ns = 0
 
     def start(self, now_ns: int) -> None:
@@ -120,10 +121,11 @@ class Supervisor:
         """As a whole, against the velocity sensors."""
         apart = self._suspects_imu or self.radars.in_conflict(now_ns)
         failed = apart or not self.signals.suspects.isdisjoint(IMU_SIGNALS)
-        excluded = not self.signals.excluded.isdisjoint(IMU_SIGNALS)
-        if self._imu.is_set_aside and not excluded:  # the models' errors have meanwhile passed for the radars'
+        self._imu.judge(now_ns, failed, excluded=not self.signals.excluded.isdisjoint(IMU_SIGNALS))
+        whole = (self.signals.excluded | self.signals.silent - self.signals.slow).isdisjoint(IMU_SIGNALS)
+        if whole and not self._imu_was_whole:  # the errors of the models that stood in have passed for the radars'
             self._solver.clear_columns()
-        self._imu.judge(now_ns, failed, excluded)
+        self._imu_was_whole = whole
         self._imu_suspected_ns = now_ns if self._suspects_imu else self._imu_suspected_ns
         lately = 0 <= now_ns - self._imu_suspected_ns < SETTLING_NS
         self._solver.columns.longest_memory_s = CORRECTED_S if lately else np.inf
