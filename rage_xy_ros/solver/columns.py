@@ -57,10 +57,11 @@ class Columns:
         self.longest_memory_s = np.inf  # lowered while a fault is known, whose traces would pass for others
         self.clear()
 
-    def clear(self) -> None:
-        """Any fault may have been there all along."""
-        self._on_node[0].fill(0)
-        self._onsets.fill(-_LONG_AGO)
+    def clear(self, hypotheses: Sequence[int] | None = None) -> None:
+        """Any of these faults, or of all, may have been there all along."""
+        chosen = np.isin(self._owners, self._owners if hypotheses is None else hypotheses)
+        self._on_node[0][:, np.tile(chosen, ONSETS)] = 0
+        self._onsets[:, chosen] = -_LONG_AGO
 
     def _activity(self, first: int, count: int) -> Array:
         """The share of its size that each fault has in these steps."""

@@ -1,5 +1,6 @@
 """Gauss-Newton with bounds. The nodes are eliminated one by one, oldest first, and only from the first that changed."""
 
+from collections.abc import Sequence
 from math import inf
 
 import numpy as np
@@ -125,8 +126,8 @@ class Solver:
         self.columns.eliminate(first, terms, *self._unpacked(self._factors[first:steps]))
         self._columns_eliminated = steps
 
-    def clear_columns(self) -> None:
-        self.columns.clear()
+    def clear_columns(self, hypotheses: Sequence[int] | None = None) -> None:
+        self.columns.clear(hypotheses)
         self._columns_eliminated = 0
 
     def evidence(self, by_variable: Array, by_hypothesis: Array) -> Evidence:

@@ -133,8 +133,10 @@ class Torques(CarFactor):
         missing = -new.imbalance * self.radius / ca.fmax(new.drive_torque, 1)
         new.delivered_share = 1 - new.engine_cut * ca.fmin(missing, 1)  # of the torque that is signalled
         # Tyres at their limit give less than the brakes ask for, or than the drive does if all of them spin.
+        # An engine's limiter shakes four driven wheels too, and leaves none to bear the torques out.
         locking = (new.imbalance > 0) * (new.accel_x < -LOCKING_MPS2)
-        spinning = new.drive_cut * (new.accel_x > 0) * (not self.car.undriven)
+        at_the_limit = (new.accel_x > 0) * (quadrature(new.accel_x, new.accel_y) > LOCKING_MPS2)
+        spinning = ca.fmax(new.drive_cut * at_the_limit, new.engine_cut) * (not self.car.undriven)
         new.against_accelerometer = (new.torque_excess > 0) * (1 - locking) * (1 - spinning)
         vague = of_gains > _USUAL_IMBALANCE * self.weight * self.radius
         suspected = ca.fmax(ca.fmax(new.torque_excess, new.worst_wheel_gap) > 0, vague)

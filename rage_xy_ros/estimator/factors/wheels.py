@@ -7,7 +7,7 @@ from typing import Any
 import casadi as ca
 
 from rage_xy_ros.config.schema import Profile
-from rage_xy_ros.core.samples import AXLES, WHEEL_SPEEDS, Learned, LearnedValues
+from rage_xy_ros.core.samples import AXLES, CRAWL_MPS, WHEEL_SPEEDS, Learned, LearnedValues
 from rage_xy_ros.core.variables import Variable
 from rage_xy_ros.estimator.factors.base import CarFactor, upset
 from rage_xy_ros.estimator.factors.noise import noise_scale, update_noise_scale
@@ -182,6 +182,8 @@ class Wheels(CarFactor):
         claimed = quadrature(_NOISE_MPS / len(signals) ** 0.5, speed * share)
         late = quadrature(known.signals_delay_std, known.signals_delay - known.applied_delay)
         std = quadrature(claimed, late * new.vx_rate, known.tire_growth_std * (speed / _GROWN_AT_MPS) ** 2 * speed)
+        on_stands = (not self.car.undriven) * (speed < CRAWL_MPS)  # where all four may turn as they will
+        std = quadrature(std, on_stands * size)
         gate = _GATE_MPS + _GATE_SHARE * speed + 3 * node.conditions.speed_std
         used = cauchy((size / gate) ** 4)  # of the square, since a wheel either grips or says nothing
         used *= prod(node.samples.counts[name] > 0 for name in signals) / scale

@@ -42,6 +42,8 @@ class Supervisor:
         self.signals = SignalMonitor(profile, health, problem)
         self.grader = Grader(profile, health, problem, self.radars, self.signals)
         self._solver = problem.solver
+        hypotheses = problem.formulation.hypotheses
+        self._not_of_the_imu = [place for place, one in enumerate(hypotheses) if one.source not in IMU_SIGNALS]
         self._measures_vy = profile.measures_vy
         self._imu = LifeCycle(_REVIEW_NS, _RECOVERY_NS)
         self._quarantine = Quarantine()
@@ -124,7 +126,7 @@ class Supervisor:
         self._imu.judge(now_ns, failed, excluded=not self.signals.excluded.isdisjoint(IMU_SIGNALS))
         whole = (self.signals.excluded | self.signals.silent - self.signals.slow).isdisjoint(IMU_SIGNALS)
         if whole and not self._imu_was_whole:  # the errors of the models that stood in have passed for the radars'
-            self._solver.clear_columns()
+            self._solver.clear_columns(self._not_of_the_imu)
         self._imu_was_whole = whole
         self._imu_suspected_ns = now_ns if self._suspects_imu else self._imu_suspected_ns
         lately = 0 <= now_ns - self._imu_suspected_ns < SETTLING_NS
@@ -146,7 +148,6 @@ class Supervisor:
     def conditions(self, estimate: Estimate) -> Conditions:
         sound = self.grader.velocity_sound
         imu_error_x, imu_error_y = self.grader.imu_errors
-        recovering = self._imu.phase(self._reviewed_ns) in (Phase.SUSPECT, Phase.FAILING)
         return Conditions(
             learning=sound and not self.signals.suspects and not abs(estimate.alpha_r) > _SLIDE_RAD,
             radars_confirm=sound and not self._suspects_imu,
@@ -158,10 +159,17 @@ class Supervisor:
             imu_error_x=imu_error_x,
             imu_error_y=imu_error_y,
             disputed_vy=self.grader.expected[1] * self._measures_vy,  # or nothing could decide the dispute
-            gx_suspect=1.0 if recovering else self.grader.tilt_fault("gyro_y"),
-            gy_suspect=1.0 if recovering else self.grader.tilt_fault("gyro_x"),
+            gx_suspect=self._gravity_suspect("gyro_y"),
+            gy_suspect=self._gravity_suspect("gyro_x"),
             course_error=self.grader.course_error,
         )
+
+    def _gravity_suspect(self, gyro: str) -> float:
+        """Not while the IMU is still failing, or gravity would take up its error."""
+        if self._imu.failures:
+            return 0.0
+        recovering = self._imu.phase(self._reviewed_ns) in (Phase.SUSPECT, Phase.FAILING)
+        return 1.0 if recovering else self.grader.tilt_fault(gyro)
 
     def _wheel_speed(self, node: int) -> float | None:
         wheels = self._window.inputs[node].take(self._wheels).tolist()

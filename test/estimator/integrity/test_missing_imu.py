@@ -22,6 +22,7 @@ SPELLS = {
     "no IMU while the car corners with its wheels straight": (2, "all", SEVERE["imu silent"], 84.09, 87.82),
     "a late accelerometer that has moved gravity": (11002, "all", SignalFault("delayed", "accel_x"), 77.55, 80.06),
     "models that stood in for the IMU in a stop": (11004, "wheel_motors", SEVERE["imu upside down"], 107.82, 109.93),
+    "a flipped axis that is slow to show": (13003, "axle_motors", SEVERE["accel x flipped"], 107.99, 111.38),
     "a long silence": (12012, "all", SEVERE["imu silent"], 78.86, 86.32),
 }
 

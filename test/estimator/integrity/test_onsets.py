@@ -7,6 +7,7 @@ from harness.runs import wrong_and_ok
 from harness.signal_faults import SignalFault
 from harness.sound_cars import draw_car, drive_of, once_calibrated
 from rage_xy_ros.config.loader import load_profile
+from rage_xy_ros.core.estimate import Status
 from rage_xy_ros.tools.simulation.car import LF
 from rage_xy_ros.tools.simulation.drives import profile_of
 from rage_xy_ros.tools.simulation.recording import record
@@ -24,6 +25,7 @@ ONSETS = {
     "a load cell strays too little to be named": (7, "all", SignalFault("offset", "load_rl", 1500), 88.15),
     "the accelerometer turns late as motors brake": (8, "axle_motors", SignalFault("delayed", "accel_x"), 98.35),
     "the accelerometer turns late as brakes let go": (11004, "wheel_motors", SignalFault("delayed", "accel_x"), 47.75),
+    "the accelerometer turns late as motors pull": (11003, "axle_motors", SignalFault("delayed", "accel_x"), 104.85),
     "the accelerometer turns late in a long corner": (11002, "all", SignalFault("delayed", "accel_y"), 35.92),
 }
 # The car's seed, the fault, and from when until when it lasts.
@@ -53,8 +55,23 @@ def test_nothing_is_wrong_and_ok_and_it_soon_recovers_when(name):
     assert run.between(end + 1, end + 2).ok_share == 1
 
 
-@pytest.mark.parametrize("seed", [9213, 9218], ids=["locked front wheels plough", "a lone radar fits by chance"])
-def test_no_sensor_is_blamed_when(seed):
-    run, blames = draw_car(seed, 120, "axle_motors").drive()
+SOUND = {
+    "locked front wheels plough": (9213, "axle_motors"),
+    "a lone radar fits by chance": (9218, "axle_motors"),
+    "four driven wheels turn on stands": (14027, "all"),
+}
+
+
+@pytest.mark.parametrize("name", SOUND)
+def test_no_sensor_is_blamed_when(name):
+    seed, drive = SOUND[name]
+    run, blames = draw_car(seed, 120, drive).drive()
     assert blames == []
     assert once_calibrated(run).ok_share > 0.98
+    assert run.axis_error[run["status"] == Status.OK].max() < 0.5
+
+
+def test_an_axis_that_comes_back_faulty_from_a_silence_keeps_its_evidence():
+    scenario = Scenario(11005, 79, hills_deg=2, drive="rear")
+    run, _ = watch(load_profile(profile_of("rear")), SignalFault("delayed", "accel_y").inject(record(scenario), 77.07))
+    assert run.between(77, 78.9).worst_ok_error < 0.5
