@@ -44,8 +44,8 @@ class Cart(Factor):
         yield "v", solution.x.v
 
 
-def solved(speed, push, factor=None):
-    """The newest speed, and the evidence on it."""
+def solved(speed, push, factor=None, cleared=None):
+    """The newest speed, and the evidence on it. Some hypotheses may be `cleared` at the end."""
     layout = Layout(STEP_S, 5, ("speed", "push"), (), (), ("v",), ("v",), ("v",))
     problem = Problem(Formulation([factor or Cart()], layout), marginalise=True, max_iterations=3)
     problem.window.clear(SECOND)
@@ -53,6 +53,9 @@ def solved(speed, push, factor=None):
         problem.advance()
         problem.window.add_samples([(channel, problem.window.end_ns, value) for channel, value in enumerate(values)])
         problem.solve()
+        evidence = problem.evidence()
+    if cleared:
+        problem.solver.clear_columns(cleared)
         evidence = problem.evidence()
     return problem.window.states[-1, 0], evidence
 
@@ -107,6 +110,14 @@ def test_evidence_fades_and_its_size_stays():
     best = np.unravel_index(kept.log_likelihoods.argmax(), kept.sizes.shape)
     assert faded.log_likelihoods[best] < kept.log_likelihoods[best] / 2
     assert faded.sizes[best] == pytest.approx(kept.sizes[best], rel=0.05)
+
+
+def test_clearing_one_hypothesis_leaves_the_others_their_evidence():
+    data = 0.8 * column_of(SPEED_OFFSET, 40)
+    kept = solved(*data)[1].log_likelihoods
+    cleared = solved(*data, cleared=[SPEED_OFFSET])[1].log_likelihoods
+    assert cleared[:, SPEED_OFFSET].max() < kept[:, SPEED_OFFSET].max() / 10
+    assert cleared[:, PUSH_OFFSET:] == pytest.approx(kept[:, PUSH_OFFSET:])
 
 
 def test_a_twin_that_is_the_same_as_its_fault_leaves_it_no_evidence():

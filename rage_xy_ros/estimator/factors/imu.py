@@ -138,7 +138,7 @@ class Imu(CarFactor):
         p = node.p
         rates = (new.gyro_x - p.bias_roll_rate, new.gyro_y - p.bias_pitch_rate, x.yaw_rate)
         new.next_gy = x.gy + self.dt * vehicle.gravity_rates(x.gx, x.gy, *rates)[1]
-        moved = node.live("gyro_x", "gyro_y") * self.profile.imu.follows_gravity * old.started * (x.gy - old.next_gy)
+        moved = node.live("gyro_x", "gyro_y") * ("bias_roll_rate" in p) * old.started * (x.gy - old.next_gy)
         new.disputed_gy = self.low_pass(old.disputed_gy, 0, _DISPUTE_S) + moved
 
     def residuals(self, s: Step) -> Iterator[Expr]:

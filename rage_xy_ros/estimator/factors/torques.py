@@ -135,7 +135,7 @@ class Torques(CarFactor):
         # Tyres at their limit give less than the brakes ask for, or than the drive does if all of them spin.
         # An engine's limiter shakes four driven wheels too, and leaves none to bear the torques out.
         locking = (new.imbalance > 0) * (new.accel_x < -LOCKING_MPS2)
-        at_the_limit = (new.accel_x > 0) * (quadrature(new.accel_x, new.accel_y) > LOCKING_MPS2)
+        at_the_limit = (new.accel_x > -LOCKING_MPS2) * (quadrature(new.accel_x, new.accel_y) > LOCKING_MPS2)
         spinning = ca.fmax(new.drive_cut * at_the_limit, new.engine_cut) * (not self.car.undriven)
         new.against_accelerometer = (new.torque_excess > 0) * (1 - locking) * (1 - spinning)
         vague = of_gains > _USUAL_IMBALANCE * self.weight * self.radius

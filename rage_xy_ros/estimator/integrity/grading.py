@@ -52,7 +52,7 @@ class Grader:
         self._of_the_imu = np.array([one.source in IMU_SIGNALS for one in self._hypotheses], float)
         self._of_a_course = np.array([one.shape.startswith("course") for one in self._hypotheses], float)
         sources = [one.source for one in self._hypotheses]
-        self._of_source = {name: np.equal(sources, name) for name in IMU_SIGNALS}
+        self._of_source = {name: np.array([one == name for one in sources], float) for name in IMU_SIGNALS}
         # A swap or a wrong unit spoils both axes of the accelerometer at once.
         self._compete = np.array([[{a, b} != {"accel_x", "accel_y"} for a in sources] for b in sources], float)
         self._places = list(map(_stds_of, protected(profile)))

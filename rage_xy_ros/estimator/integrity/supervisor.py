@@ -52,6 +52,7 @@ class Supervisor:
         self._wheels = np.array([(index[name], index[f"{name}_age"]) for name in WHEEL_SPEEDS])
         self.has_velocity = self._at_rest = False
         self._imu_was_whole = True
+        self._imu_did_harm = False  # since it was last sound
         self._started_ns = self._reviewed_ns = self._imu_suspected_ns = 0
 
     def start(self, now_ns: int) -> None:
@@ -128,6 +129,8 @@ class Supervisor:
         if whole and not self._imu_was_whole:  # the errors of the models that stood in have passed for the radars'
             self._solver.clear_columns(self._not_of_the_imu)
         self._imu_was_whole = whole
+        recovered = self._imu.phase(now_ns) in (Phase.SOUND, Phase.SILENT)
+        self._imu_did_harm = self._suspects_imu or (self._imu_did_harm and not recovered)
         self._imu_suspected_ns = now_ns if self._suspects_imu else self._imu_suspected_ns
         lately = 0 <= now_ns - self._imu_suspected_ns < SETTLING_NS
         self._solver.columns.longest_memory_s = CORRECTED_S if lately else np.inf
@@ -160,7 +163,7 @@ class Supervisor:
             imu_error_y=imu_error_y,
             disputed_vy=self.grader.expected[1] * self._measures_vy,  # or nothing could decide the dispute
             gx_suspect=self._gravity_suspect("gyro_y"),
-            gy_suspect=self._gravity_suspect("gyro_x"),
+            gy_suspect=self._gravity_suspect("gyro_x") * self._measures_vy,
             course_error=self.grader.course_error,
         )
 
@@ -168,8 +171,7 @@ class Supervisor:
         """Not while the IMU is still failing, or gravity would take up its error."""
         if self._imu.failures:
             return 0.0
-        recovering = self._imu.phase(self._reviewed_ns) in (Phase.SUSPECT, Phase.FAILING)
-        return 1.0 if recovering else self.grader.tilt_fault(gyro)
+        return 1.0 if self._imu_did_harm else self.grader.tilt_fault(gyro)
 
     def _wheel_speed(self, node: int) -> float | None:
         wheels = self._window.inputs[node].take(self._wheels).tolist()
