@@ -10,7 +10,7 @@ from harness.runs import play, rms, run
 from harness.scenarios import GT_CAR, ok_beyond_3_std
 from rage_xy_ros.config.loader import load_profile
 from rage_xy_ros.core.errors import UserError
-from rage_xy_ros.core.samples import WHEEL_SPEEDS
+from rage_xy_ros.core.samples import BRAKES, ENGINE, WHEEL_SPEEDS
 from rage_xy_ros.pipeline import Pipeline
 from rage_xy_ros.tools.simulation.flaws import FLAWLESS
 from rage_xy_ros.tools.simulation.recording import record
@@ -120,3 +120,11 @@ def test_one_pressure_maps_both_wheels_of_an_axle():
     signals = load_profile("revs", {f"signals.brake_front.{key}": value for key, value in signal.items()}).signals
     assert signals["brake_fl"] == signals["brake_fr"]
     assert signals["brake_fl"].topic == "/brakes"
+
+
+def test_a_car_of_unknown_tracks_still_has_axle_loads(lap):
+    profile = load_profile("simulator", {"disabled": [*ENGINE, *BRAKES]})
+    profile = replace(profile, vehicle=replace(profile.vehicle, track_front_m=0.0, track_rear_m=0.0))
+    result = run(profile, until(lap, 3)).between(1, 2.9)
+    assert not profile.has_tracks
+    assert rms(result.error("fz_r")) < 200

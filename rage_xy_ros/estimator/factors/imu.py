@@ -131,7 +131,7 @@ class Imu(CarFactor):
         new.steady_bank = self.low_pass(node.old.steady_bank, new.gy_by_load, _TURN_S)
 
     def _dispute_gravity(self, node: Node) -> None:
-        """How far the accelerometer has lately moved gravity from the gyros' path. Its own error would do that too."""
+        """How far a suspect accelerometer has lately moved gravity from the gyros' path. That may be its own error."""
         x = node.x
         new = node.new
         old = node.old
@@ -139,7 +139,8 @@ class Imu(CarFactor):
         rates = (new.gyro_x - p.bias_roll_rate, new.gyro_y - p.bias_pitch_rate, x.yaw_rate)
         new.next_gy = x.gy + self.dt * vehicle.gravity_rates(x.gx, x.gy, *rates)[1]
         moved = node.live("gyro_x", "gyro_y") * ("bias_roll_rate" in p) * old.started * (x.gy - old.next_gy)
-        new.disputed_gy = self.low_pass(old.disputed_gy, 0, _DISPUTE_S) + moved
+        suspect = ca.fmax(new.gy_suspect, 1 - node.conditions.radars_confirm)
+        new.disputed_gy = self.low_pass(old.disputed_gy, 0, _DISPUTE_S) + suspect * moved
 
     def residuals(self, s: Step) -> Iterator[Expr]:
         yield (s.at("yaw_rate", s.u.gyro_z_when) + s.p.bias_yaw_rate - s.u.gyro_z) * s.u.gyro_z_weight

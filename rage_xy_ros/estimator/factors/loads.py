@@ -103,7 +103,7 @@ class Loads(CarFactor):
             new[f"fz_model_{axle}"] = model
             new[f"fz_offset_{axle}"] = offset
             new[f"usual_fz_offset_{axle}"] = usual = self.low_pass(old[f"usual_fz_offset_{axle}"], offset, _USUAL_S)
-            stray = self._stray_cell(node, axle)
+            stray = self._stray_cell(node, axle) if self.profile.has_tracks else 0.0
             new[f"fz_disputed_{axle}"] = ca.fmax(ca.fabs(offset - usual), ca.fabs(stray))
             new[f"fz_{axle}"] = ca.fmax(model + offset - stray, _LEAST_LOAD * self.weight)
             of_model = self._model_std(node, axle)

@@ -17,7 +17,7 @@ from rage_xy_ros.solver.window import Window
 
 _USUAL_LOAD_ERROR = 0.08  # share; a curve's deviation allows for so much, as from a known car with no load cells
 _FORCE_LIMIT = 0.1  # share of the weight: with its downforce for a deviation, and without for what a fault may add
-_DISPUTE_LIMIT = _FORCE_LIMIT / 2  # for a lateral force in dispute; the usual errors take the other half
+_DISPUTE_LIMIT = _FORCE_LIMIT / 2  # for a lateral force in dispute; usual errors take the rest
 _TORQUE_EXCESS = 0.03  # share of the weight by which the torques may miss the acceleration, beyond the usual
 _WHEELS_APART = 1.5  # deviations, between a differential's wheels; sound ones stay under 1 for 99 % of the time
 CURVE_RMS = 3.0  # deviations, over some seconds of cornering; sound cars stay under 2, even as the rain starts
