@@ -123,7 +123,7 @@ def test_one_pressure_maps_both_wheels_of_an_axle():
 
 
 def test_a_car_of_unknown_tracks_still_has_axle_loads(lap):
-    profile = load_profile("simulator", {"disabled": [*ENGINE, *BRAKES]})
+    profile = load_profile("simulator", {"disabled": [*ENGINE, *BRAKES, *WHEEL_SPEEDS]})
     profile = replace(profile, vehicle=replace(profile.vehicle, track_front_m=0.0, track_rear_m=0.0))
     result = run(profile, until(lap, 3)).between(1, 2.9)
     assert not profile.has_tracks
